@@ -1,0 +1,1 @@
+"""Desk work on runs and bags: replay, tuning, identification, reports, benchmarks."""

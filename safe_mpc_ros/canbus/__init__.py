@@ -1,0 +1,1 @@
+"""Commands to CAN frames, and CAN frames to reports."""

@@ -1,0 +1,1 @@
+"""Where the car is, from GNSS, IMU, wheel speed and the setpoints sent."""

@@ -1,0 +1,1 @@
+"""Records as ROS messages, on topics and in bags."""

@@ -1,0 +1,1 @@
+"""The rclpy adapters. No other package imports ROS."""

@@ -1,0 +1,1 @@
+"""Where people, seen or hidden, could be, and when they could touch the car."""

@@ -1,0 +1,67 @@
+"""What prediction reads and what it concludes. Positions are in the map frame."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+from safe_mpc_ros.records.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Detections:
+    """One frame of perception. It has no track ids, since nothing may rely on them."""
+
+    stamp: float
+    sensor: Array  # (3,) x, y, yaw
+    range: float
+    field_of_view: float  # rad, centred on the sensor's yaw
+    positions: Array  # (people, 2)
+    velocities: Array  # (people, 2); NaN where perception gives none
+    obstacles: tuple[Array, ...] = ()  # outlines, each (corners, 2), of things that the site does not hold
+
+
+class Cause(IntEnum):
+    """What could touch the car first."""
+
+    NOTHING = 0
+    PERSON = 1
+    HIDDEN = 2
+    OBSTACLE = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Conflicts:
+    """For each cell of the route ahead, the time from which the car may only be there at rest.
+
+    The conflicts at step k are the runs of cells whose `reach_time` is at most k steps. Cell i holds every
+    position s of the rear axle within half a `spacing` of `start + i * spacing`. Times count from `stamp`.
+    """
+
+    stamp: float
+    start: float
+    spacing: float
+    allowances: Array  # (rows,) rising: how far the footprint may stray from the route, in each row
+    reach_time: Array  # (rows, cells); infinite where nobody can come
+    cause: NDArray[np.uint8]  # (cells,) a `Cause`
+    expected_from: Array  # (cells,) when somebody who keeps their velocity is in the way; infinite if never
+    expected_until: Array  # (cells,) when the last such person is out of the way
+    broken_bounds: tuple[str, ...] = ()  # the names of the bounds that this tick found broken
+    fault: str = ""  # why nothing can be predicted; empty when healthy
+
+    @property
+    def positions(self) -> Array:
+        """The s of each cell."""
+        return self.start + self.spacing * np.arange(self.reach_time.shape[1], dtype=np.float64)
+
+
+@dataclass(frozen=True, eq=False)
+class ReachableSets:
+    """The sets behind the conflicts, for display. Each outline is (corners, 2)."""
+
+    stamp: float
+    view: Array  # the outline of the ground that is seen
+    outlines: tuple[Array, ...]
+    times: Array  # (outlines,) seconds ahead at which each holds
+    virtual: NDArray[np.bool_]  # (outlines,) whether it is a hidden person's

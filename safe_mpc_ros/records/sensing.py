@@ -1,0 +1,53 @@
+"""What localization reads and what it concludes. Stamps are seconds on the ROS clock."""
+
+from dataclasses import dataclass
+
+from safe_mpc_ros.records.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class GnssFix:
+    """A sensor_msgs/NavSatFix."""
+
+    stamp: float
+    latitude: float  # degrees
+    longitude: float  # degrees
+    covariance: Array  # (2, 2) east and north, m²; zeros if unknown
+    status: int = 0  # NavSatStatus: negative means no fix
+
+
+@dataclass(frozen=True, eq=False)
+class ImuSample:
+    """A sensor_msgs/Imu, in the IMU's own axes."""
+
+    stamp: float
+    angular_velocity: Array  # (3,) rad/s
+    acceleration: Array  # (3,) m/s², specific force: up is positive at rest
+    orientation: Array | None = None  # (4,) quaternion x, y, z, w against east, north, up
+
+
+@dataclass(frozen=True)
+class WheelSpeed:
+    """The forward speed that the car reports."""
+
+    stamp: float
+    speed: float
+
+
+@dataclass(frozen=True, eq=False)
+class VehicleState:
+    """The estimate of the rear axle's centre in the map frame."""
+
+    stamp: float
+    x: float
+    y: float
+    yaw: float
+    speed: float
+    acceleration: float  # what drive and brakes deliver; negative at rest while the brake is held
+    steering: float  # road-wheel angle
+    steering_rate: float
+    pending_steering: Array  # the delay states: setpoints sent but not yet acting, one a tick, oldest first
+    position_sigma: float = 0.0  # along the least certain direction
+    yaw_sigma: float = 0.0
+    speed_sigma: float = 0.0
+    fault: str = ""  # why this state must not be driven on; empty when healthy

@@ -1,0 +1,19 @@
+"""The worst case that the plan check assumes."""
+
+from safe_mpc_ros.settings.section import Section, setting
+
+
+class SafetySettings(Section):
+    """The bounds on the car that the guarantee rests on."""
+
+    command_delay: float = setting(
+        0.1, "s", "Longest time from a state's stamp until the command made from it is on the bus.", ge=0.05, le=0.5
+    )
+    brake_strength: float = setting(0.9, "", "The brakes give at least this share of a request.", ge=0.3, le=1)
+    drive_strength: float = setting(1.1, "", "Drive and brakes give at most this share of a request.", ge=1, le=2)
+    lag_factor: float = setting(1.15, "", "The true lag is within this factor of the model's.", ge=1, le=3)
+    speed_error: float = setting(0.05, "m/s", "Least error allowed for in the speed.", ge=0, le=2)
+    acceleration_error: float = setting(0.2, "m/s²", "Error allowed for in the acceleration.", ge=0, le=3)
+    sigmas: float = setting(3.0, "", "Standard deviations of the state's uncertainty allowed for.", ge=1, le=6)
+    max_position_error: float = setting(1.2, "m", "The car stops when its position is less certain.", gt=0, le=1.5)
+    hold_braking: float = setting(1.0, "m/s²", "The request that keeps the car at rest.", gt=0, le=5)

@@ -1,0 +1,38 @@
+"""The car as the controller knows it."""
+
+from safe_mpc_ros.settings.section import Section, setting
+
+
+class VehicleSettings(Section):
+    """Size, actuators and limits. Lengths along the car count from the rear axle."""
+
+    wheelbase: float = setting(2.9, "m", "Distance between the axles.", ge=0.5, le=8)
+    length: float = setting(4.95, "m", "Bumper to bumper.", ge=1, le=15)
+    width: float = setting(2.0, "m", "Over the mirrors.", ge=0.5, le=3)
+    rear_overhang: float = setting(1.05, "m", "Rear bumper to rear axle.", ge=0, le=5)
+    sensor_offset: float = setting(3.7, "m", "Rear axle to the sensor that sees people.", ge=-5, le=15)
+    steering_frequency: float = setting(
+        20.0, "1/s", "Natural frequency of the steering, w0. `safe-mpc identify` fits it.", ge=2, le=50
+    )
+    steering_damping: float = setting(
+        0.9, "", "Damping ratio of the steering, w1. `safe-mpc identify` fits it.", ge=0.2, le=2
+    )
+    steering_delay: float = setting(
+        0.15, "s", "From a setpoint on the bus to its first effect. `safe-mpc identify` fits it.", ge=0, le=0.5
+    )
+    acceleration_rate: float = setting(
+        1.8, "1/s", "Inverse of the drive's and brakes' lag, tacc. `safe-mpc identify` fits it.", ge=0.5, le=20
+    )
+    max_speed: float = setting(15.28, "m/s", "Never exceeded, whatever the route allows.", ge=0.5, le=25)
+    max_acceleration: float = setting(2.0, "m/s²", "Greatest request.", ge=0.3, le=5)
+    max_braking: float = setting(5.0, "m/s²", "The request that a stop plan makes.", ge=1, le=10)
+    max_steering: float = setting(0.53, "rad", "Greatest road-wheel angle.", ge=0.1, le=0.8)
+    max_steering_rate: float = setting(0.35, "rad/s", "Greatest road-wheel rate.", ge=0.05, le=2)
+    steering_ratio: float = setting(
+        16.8, "", "Turns the speed-dependent limit on the steering wheel into one on the road wheels.", ge=1, le=40
+    )
+
+    @property
+    def front(self) -> float:
+        """Rear axle to front bumper, in metres."""
+        return self.length - self.rear_overhang

@@ -1,0 +1,1 @@
+"""The simulated car, sensors and people, the lock-step loop, and campaigns."""

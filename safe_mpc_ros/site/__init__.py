@@ -1,0 +1,1 @@
+"""The ground that is driven: route, walkways, occluders, and the files that describe them."""

@@ -1,0 +1,1 @@
+"""The car: its model, limits and footprint."""
