@@ -1,0 +1,56 @@
+"""The list of commands, and how each of them ends."""
+
+import signal
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated
+
+import typer
+
+from safe_mpc_ros import __version__
+from safe_mpc_ros.errors import InputError
+
+BAD_INPUT = 2
+
+# Each command is the function of its own name in the module of its own name.
+COMMANDS = {
+    "Drive": ("demo", "run", "sim", "check"),
+    "Bags": ("record", "play", "replay", "report"),
+    "Tune and measure": ("identify", "tune", "campaign", "terminal", "bench"),
+}
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+for panel, names in COMMANDS.items():
+    for name in names:
+        if find_spec(f"safe_mpc_ros.cli.{name}"):
+            app.command(rich_help_panel=panel)(getattr(import_module(f"safe_mpc_ros.cli.{name}"), name))
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"safe-mpc {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _overview(
+    _version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
+    """Safe MPC for a test car among pedestrians that it may not be able to see.
+
+    Exit status: 0 done; 1 a collision, or short of the goal; 2 bad input; 130 interrupted.
+
+    Example: safe-mpc demo
+    """
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run one command and exit with its status."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # close the outputs, as after Ctrl-C
+    try:
+        app(arguments, prog_name="safe-mpc")
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(BAD_INPUT)

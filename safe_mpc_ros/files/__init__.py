@@ -1,0 +1,1 @@
+"""Reading and writing files. The lowest layer, beside the errors."""
