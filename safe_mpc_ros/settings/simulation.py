@@ -1,10 +1,43 @@
 """The simulated car and its sensors."""
 
+from typing import Literal
+
 from safe_mpc_ros.settings.section import Section, setting
+
+GnssQuality = Literal["fixed", "float", "single", "lost"]
 
 
 class SimulationSettings(Section):
-    """The simulated car and its sensors. The controller never reads these."""
+    """The simulated car and its sensors. The controller never reads these.
+
+    The car has the size given under `vehicle` and the sensors sit where `localization` says. Its actuators are
+    stated against the model's, so the mismatch stays when a team enters its own constants.
+    """
+
+    brake_strength: float = setting(0.95, "", "Share of a braking request that is delivered.", ge=0.1, le=2)
+    drive_strength: float = setting(1.03, "", "Share of a positive request that is delivered.", ge=0.1, le=2)
+    lag_factor: float = setting(1.06, "", "The lag of drive and brakes, over the model's.", ge=0.2, le=5)
+    steering_frequency_factor: float = setting(0.9, "", "The steering's w0, over the model's.", ge=0.2, le=3)
+    steering_damping_factor: float = setting(0.95, "", "The steering's w1, over the model's.", ge=0.2, le=3)
+    steering_delay_error: float = setting(0.0, "s", "Added to the model's steering delay.", ge=-0.5, le=0.5)
+    rear_slip: float = setting(0.004, "rad s²/m", "Rear slip angle per lateral acceleration.", ge=0, le=0.02)
+    understeer: float = setting(0.001, "rad s²/m", "How much more the front tyres slip.", ge=0, le=0.01)
+
+    gnss: GnssQuality = setting("fixed", "", "The GNSS solution at the start: fixed, float, single or lost.")
+    gnss_rate: float = setting(10.0, "Hz", "Fixes each second.", ge=1, le=50)
+    gnss_latency: float = setting(0.05, "s", "From a fix's stamp to its arrival.", ge=0, le=1)
+    gnss_fixed_sigma: float = setting(0.012, "m", "Error of an RTK-fixed position, on each axis.", gt=0, le=1)
+    gnss_float_sigma: float = setting(0.15, "m", "Error of an RTK-float position.", gt=0, le=5)
+    gnss_single_sigma: float = setting(0.8, "m", "Error of a position without corrections.", gt=0, le=20)
+
+    imu_rate: float = setting(40.0, "Hz", "IMU samples each second.", ge=20, le=1000)
+    imu_orientation: bool = setting(True, "", "Whether the IMU gives an orientation, as with two GNSS antennas.")
+    heading_error: float = setting(0.002, "rad", "Standard deviation of that orientation's heading.", ge=0, le=0.5)
+    gyro_noise: float = setting(0.0002, "rad/s/√Hz", "Noise density of the gyroscope.", ge=0, le=0.02)
+    gyro_bias: float = setting(0.002, "rad/s", "Standard deviation of its bias, drawn once a run.", ge=0, le=0.05)
+    accelerometer_noise: float = setting(0.005, "m/s²/√Hz", "Noise density of the accelerometer.", ge=0, le=0.5)
+    accelerometer_bias: float = setting(0.05, "m/s²", "Standard deviation of its bias.", ge=0, le=1)
+    wheel_speed_scale: float = setting(1.005, "", "The reported speed over the true one.", ge=0.8, le=1.2)
 
     detection_noise: float = setting(0.03, "m", "Greatest error of a scripted person's position.", ge=0, le=2)
     detection_velocity_noise: float = setting(0.05, "m/s", "Greatest error of their velocity.", ge=0, le=2)

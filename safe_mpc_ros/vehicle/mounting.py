@@ -1,0 +1,37 @@
+"""How the IMU sits in the car. Plain arithmetic, as scipy's rotations cost more per sample than the whole filter."""
+
+import math
+
+import numpy as np
+
+from safe_mpc_ros.records import Array
+from safe_mpc_ros.settings.localization import LocalizationSettings
+
+GRAVITY = 9.80665  # m/s²
+
+
+def imu_quaternion(settings: LocalizationSettings, heading: float = 0.0) -> Array:
+    """The orientation (x, y, z, w) of the IMU in a level car that points along `heading`."""
+    halves = settings.imu_roll / 2, settings.imu_pitch / 2, (settings.imu_yaw + heading) / 2
+    (cr, sr), (cp, sp), (cy, sy) = ((math.cos(half), math.sin(half)) for half in halves)
+    return np.array(
+        [
+            sr * cp * cy - cr * sp * sy,
+            cr * sp * cy + sr * cp * sy,
+            cr * cp * sy - sr * sp * cy,
+            cr * cp * cy + sr * sp * sy,
+        ]
+    )
+
+
+def rotation_matrix(quaternion: Array) -> Array:
+    """The (3, 3) matrix of a quaternion (x, y, z, w) that is not zero."""
+    x, y, z, w = quaternion.tolist()
+    k = 2 / (x * x + y * y + z * z + w * w)
+    return np.array(
+        [
+            [1 - k * (y * y + z * z), k * (x * y - z * w), k * (x * z + y * w)],
+            [k * (x * y + z * w), 1 - k * (x * x + z * z), k * (y * z - x * w)],
+            [k * (x * z - y * w), k * (y * z + x * w), 1 - k * (x * x + y * y)],
+        ]
+    )
