@@ -1,0 +1,18 @@
+# For each cell of the route ahead, the time from which the car may only be there at rest.
+# Cell i holds the rear axle's positions within half a spacing of start + i * spacing. Times count from the stamp.
+
+uint8 CAUSE_NOTHING=0
+uint8 CAUSE_PERSON=1
+uint8 CAUSE_HIDDEN=2
+uint8 CAUSE_OBSTACLE=3
+
+std_msgs/Header header
+float64 start              # m along the route
+float64 spacing            # m
+float64[] allowances       # m, rising: how far the footprint may stray from the route
+float64[] reach_time       # s: a row of cells for each allowance; infinite where nobody can come
+uint8[] cause              # for each cell, what could touch the car first
+float64[] expected_from    # s, for each cell: when somebody who keeps their velocity is in the way; infinite if never
+float64[] expected_until   # s, for each cell: when the last such person is out of the way
+string[] broken_bounds     # the bounds that this tick found broken
+string fault               # why nothing can be predicted; empty when healthy

@@ -1,0 +1,9 @@
+# One frame of perception, in the map frame. Send one even when nobody is seen: it says which ground is empty.
+
+std_msgs/Header header
+float64[3] sensor       # x (m), y (m), yaw (rad)
+float64 range           # m
+float64 field_of_view   # rad, centred on the sensor's yaw
+float64[] positions     # m: x, y of each person
+float64[] velocities    # m/s: x, y of each person; NaN where perception gives none
+Outlines obstacles      # things that the site does not hold

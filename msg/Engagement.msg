@@ -1,0 +1,5 @@
+# Whether the CAN bridge commands the car.
+
+std_msgs/Header header
+bool engaged
+string reason   # why it is disengaged, or why it is stopping the car by itself

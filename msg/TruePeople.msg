@@ -1,0 +1,4 @@
+# Every scripted person who is present, seen or not, in the map frame. No node that drives reads this.
+
+std_msgs/Header header
+float64[] positions   # m: x, y of each person

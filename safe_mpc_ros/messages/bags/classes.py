@@ -1,0 +1,56 @@
+"""Message definitions and classes for bags, with no ROS installed."""
+
+from collections.abc import Callable, Mapping
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+from rosbags.interfaces import Nodetype
+from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+from rosbags.typesys.store import Typestore
+
+from safe_mpc_ros.files.bundled import bundled
+from safe_mpc_ros.messages.building import Classes, FieldType, build
+
+PACKAGE = "safe_mpc_msgs"
+
+
+@cache
+def typestore() -> Typestore:
+    """Jazzy's standard messages and ours."""
+    store = get_typestore(Stores.ROS2_JAZZY)
+    own: dict[str, Any] = {}
+    for file in bundled("../msg").glob("*.msg"):
+        own |= get_types_from_msg(file.read_text(encoding="utf-8"), f"{PACKAGE}/msg/{file.stem}")
+    store.register(own)
+    return store
+
+
+class _BagClasses:
+    def fields(self, type_name: str) -> Mapping[str, FieldType]:
+        return {name: _field_type(*description) for name, description in typestore().fielddefs[type_name][1]}
+
+    def constructor(self, type_name: str) -> Callable[..., Any]:
+        blanks = {name: _blank(field) for name, field in self.fields(type_name).items()}
+        return partial(typestore().types[type_name], **blanks)
+
+    def sequence(self, numbers: np.ndarray) -> Any:
+        return numbers
+
+
+BAG: Classes = _BagClasses()
+
+
+def _field_type(node: Nodetype, detail: Any) -> FieldType:
+    if node in (Nodetype.ARRAY, Nodetype.SEQUENCE):
+        item, length = detail
+        return FieldType(_field_type(*item).item, length if node == Nodetype.ARRAY else 0)
+    return FieldType(detail if node == Nodetype.NAME else detail[0])
+
+
+def _blank(field: FieldType) -> Any:
+    """The value of a field that is left out. The classes of `rosbags` have no defaults."""
+    if "/" not in field.item and field.item != "string":
+        return 0 if field.length is None else np.zeros(field.length, field.item)
+    item = "" if field.item == "string" else build(field.item, {}, BAG)
+    return item if field.length is None else [item] * field.length

@@ -1,0 +1,116 @@
+"""Records to and from messages, for the classes of ROS and of `rosbags` alike.
+
+Our own messages repeat their record's fields by name, so a new field needs only its line in `msg/`.
+"""
+
+import dataclasses
+from collections.abc import Callable, Mapping
+from enum import Enum
+from functools import cache
+from typing import Any, TypeVar, get_args, get_origin, get_type_hints
+
+import numpy as np
+
+from safe_mpc_ros.errors import InputError
+from safe_mpc_ros.messages import standard
+from safe_mpc_ros.messages.building import ROS, Classes, Fields, build
+from safe_mpc_ros.messages.run_info import RunInfo
+from safe_mpc_ros.messages.stamps import header, stamp_of
+from safe_mpc_ros.messages.topics import ODOMETRY, PATH, TF, TOPICS
+from safe_mpc_ros.records import Array, Decision, GnssFix, ImuSample, Record, VehicleState, WheelSpeed
+
+R = TypeVar("R")
+
+_STANDARD: Mapping[type, tuple[Callable[[Any], Fields], Callable[[Any], Any]]] = {
+    GnssFix: (standard.fix_fields, standard.read_fix),
+    ImuSample: (standard.imu_fields, standard.read_imu),
+    WheelSpeed: (standard.twist_fields, standard.read_twist),
+}
+_COLUMNS = {"positions": 2, "velocities": 2, "view": 2, "path": 6}  # of the tables that travel flat
+_MESSAGE_NAMES = {"virtual": "hidden"}  # C++ reserves the word
+_OUTLINES = tuple[Array, ...]
+
+
+def to_message(record: Record | RunInfo, classes: Classes = ROS) -> Any:
+    """The message for `TOPICS[type(record)]`."""
+    kind = type(record)
+    fields = _STANDARD[kind][0](record) if kind in _STANDARD else _pack(record)
+    return build(TOPICS[kind].type, fields, classes)
+
+
+def from_message(kind: type[R], message: Any) -> R:
+    """The record of type `kind` in a message. Raises `InputError` if its arrays do not fit together."""
+    try:
+        return _STANDARD[kind][1](message) if kind in _STANDARD else _unpack(kind, message)
+    except ValueError as error:
+        raise InputError(f"malformed {kind.__name__} message: {error}") from error
+
+
+def to_odometry(state: VehicleState, wheelbase: float, classes: Classes = ROS) -> Any:
+    """The message for `ODOMETRY`."""
+    return build(ODOMETRY.type, standard.odometry_fields(state, wheelbase), classes)
+
+
+def to_tf(state: VehicleState, classes: Classes = ROS) -> Any:
+    """The message for `TF`."""
+    return build(TF.type, standard.tf_fields(state), classes)
+
+
+def to_path(decision: Decision, classes: Classes = ROS) -> Any:
+    """The message for `PATH`."""
+    return build(PATH.type, standard.path_fields(decision), classes)
+
+
+@cache
+def _layout(kind: type) -> tuple[tuple[str, str, Any], ...]:
+    """Each field but the stamp: its name in the record, its name in the message, and its type."""
+    hints = get_type_hints(kind)
+    return tuple((name, _MESSAGE_NAMES.get(name, name), hint) for name, hint in hints.items() if name != "stamp")
+
+
+def _pack(record: Any) -> Fields:
+    fields = {sent: _pack_value(getattr(record, name), hint) for name, sent, hint in _layout(type(record))}
+    if hasattr(record, "stamp"):
+        fields["header"] = header(record.stamp, standard.MAP)
+    return fields
+
+
+def _pack_value(value: Any, hint: Any) -> Any:
+    if not isinstance(value, tuple | list):
+        return _pack(value) if dataclasses.is_dataclass(value) else value
+    if hint == _OUTLINES:
+        return {"corner_counts": [len(outline) for outline in value], "corners": np.concatenate(value) if value else ()}
+    return [_pack_value(item, None) for item in value]
+
+
+def _unpack(kind: Any, message: Any) -> Any:
+    # A field that an older recording lacks keeps the record's default.
+    values = {
+        name: _unpack_value(name, getattr(message, sent), hint)
+        for name, sent, hint in _layout(kind)
+        if hasattr(message, sent)
+    }
+    if "stamp" in kind.__dataclass_fields__:
+        values["stamp"] = stamp_of(message)
+    if "reach_time" in values:
+        values["reach_time"] = values["reach_time"].reshape(len(values["allowances"]), len(values["cause"]))
+    if "velocities" in values and values["velocities"].shape != values["positions"].shape:
+        raise ValueError(f"{len(values['positions'])} positions but {len(values['velocities'])} velocities")
+    return kind(**values)
+
+
+def _unpack_value(name: str, value: Any, hint: Any) -> Any:
+    if hint in (float, int, bool, str):
+        return value
+    if hint == _OUTLINES:
+        counts = np.array(value.corner_counts, dtype=np.int64)
+        corners = np.array(value.corners).reshape(counts.sum(), 2)
+        return tuple(corners[end - count : end] for count, end in zip(counts, counts.cumsum(), strict=True))
+    if get_origin(hint) is tuple:
+        return tuple(_unpack_value(name, item, get_args(hint)[0]) for item in value)
+    if dataclasses.is_dataclass(hint):
+        return _unpack(hint, value)
+    if isinstance(hint, type) and issubclass(hint, Enum):
+        return hint(value)
+    numbers = np.array(value, dtype=bool if isinstance(value, list) else None)  # rclpy holds only flags in lists
+    return numbers.reshape(-1, _COLUMNS[name]) if name in _COLUMNS else numbers

@@ -1,0 +1,54 @@
+"""The name, type and quality of service of every topic."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from safe_mpc_ros import records
+from safe_mpc_ros.messages.run_info import RunInfo
+
+
+@dataclass(frozen=True)
+class Qos:
+    """A quality of service that keeps the last `depth` messages."""
+
+    reliable: bool
+    depth: int
+    latched: bool = False  # transient local: a late subscriber still gets the last message
+
+
+@dataclass(frozen=True)
+class Topic:
+    """One topic."""
+
+    name: str
+    type: str
+    qos: Qos
+
+
+# A best-effort subscriber hears drivers of either kind. The depth holds half a second of a 100 Hz IMU.
+_SENSOR = Qos(reliable=False, depth=50)
+_STREAM = Qos(reliable=True, depth=10)
+_LATCHED = Qos(reliable=True, depth=1, latched=True)
+
+TOPICS: Mapping[type, Topic] = {
+    records.GnssFix: Topic("/gnss/fix", "sensor_msgs/msg/NavSatFix", _SENSOR),
+    records.ImuSample: Topic("/imu/data", "sensor_msgs/msg/Imu", _SENSOR),
+    records.WheelSpeed: Topic("/vehicle/twist", "geometry_msgs/msg/TwistStamped", _SENSOR),
+    records.SteeringReport: Topic("/vehicle/steering", "safe_mpc_msgs/msg/SteeringReport", _SENSOR),
+    records.Setpoint: Topic("/vehicle/setpoint", "safe_mpc_msgs/msg/Setpoint", Qos(reliable=True, depth=50)),
+    records.Engagement: Topic("/vehicle/engagement", "safe_mpc_msgs/msg/Engagement", _STREAM),
+    records.VehicleState: Topic("/localization/state", "safe_mpc_msgs/msg/VehicleState", _STREAM),
+    records.Detections: Topic("/perception/detections", "safe_mpc_msgs/msg/Detections", _SENSOR),
+    records.Conflicts: Topic("/prediction/conflicts", "safe_mpc_msgs/msg/Conflicts", _STREAM),
+    records.ReachableSets: Topic("/prediction/reachable_sets", "safe_mpc_msgs/msg/ReachableSets", _STREAM),
+    records.Command: Topic("/controller/command", "safe_mpc_msgs/msg/Command", _STREAM),
+    records.Decision: Topic("/controller/decision", "safe_mpc_msgs/msg/Decision", _STREAM),
+    records.TrueState: Topic("/sim/true_state", "safe_mpc_msgs/msg/TrueState", _STREAM),
+    records.TruePeople: Topic("/sim/true_people", "safe_mpc_msgs/msg/TruePeople", _STREAM),
+    RunInfo: Topic("/run_info", "safe_mpc_msgs/msg/RunInfo", _LATCHED),
+}
+
+# For other people's tools. Nothing here reads them.
+ODOMETRY = Topic("/localization/odometry", "nav_msgs/msg/Odometry", _STREAM)
+PATH = Topic("/controller/path", "nav_msgs/msg/Path", _STREAM)
+TF = Topic("/tf", "tf2_msgs/msg/TFMessage", Qos(reliable=True, depth=100))
