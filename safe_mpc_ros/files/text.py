@@ -1,0 +1,60 @@
+"""Text files, however they were saved."""
+
+import codecs
+from pathlib import Path
+
+from safe_mpc_ros.errors import InputError
+
+MEGABYTE = 1_000_000
+MAX_FILE_SIZE = 200 * MEGABYTE
+
+# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+def read_text(path: Path, max_size: int = MAX_FILE_SIZE) -> str:
+    """The text of a UTF-8, UTF-16, UTF-32 or Windows code page file, with `\\n` ending its lines."""
+    try:
+        with path.open("rb") as file:
+            # A pipe or a device states no size, so the read is bounded as well.
+            too_large = path.stat().st_size > max_size or len(data := file.read(max_size + 1)) > max_size
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file") from None
+    except IsADirectoryError:
+        raise InputError(f"{path}: is a folder, not a file") from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', error)}") from None
+    if too_large:
+        raise InputError(f"{path}: larger than the limit of {max_size / MEGABYTE:g} MB")
+
+    encoding = _marked_encoding(data)
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding:
+            raise InputError(f"{path}: byte {error.start} is not {encoding}; the file is cut off or damaged") from None
+        # Code pages agree on digits and punctuation, so a wrong guess changes only names and comments.
+        text = data.decode("cp1252", errors="replace")
+    if "\0" in text:
+        raise InputError(f"{path}: is not a text file")
+    # Old Windows tools end a file with Ctrl-Z.
+    return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows as a zero in every other byte.
+    even, odd = data[:400:2], data[1:400:2]
+    if odd.count(0) > len(odd) / 2 > even.count(0):
+        return "utf-16-le"
+    if even.count(0) > len(even) / 2 > odd.count(0):
+        return "utf-16-be"
+    return None

@@ -1,0 +1,78 @@
+"""From the points that a user gives to a route, and to the stretches where the two had to part."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from safe_mpc_ros.records import Array
+from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.site.route import Route
+from safe_mpc_ros.site.smoothing import KNOT_SPACING, Points, curvature_of, smooth
+from safe_mpc_ros.site.speed_profile import speed_profile
+
+_GRID_SPACING = 0.25  # m, at most
+
+
+@dataclass(frozen=True)
+class Detour:
+    """A stretch that cannot be steered as given, so that the route leaves it by more than `route.max_deviation`."""
+
+    start: float  # m along the route
+    end: float
+    x: float  # the given point that is missed by most
+    y: float
+    deviation: float  # m
+
+    def __str__(self) -> str:
+        return (
+            f"the route cannot be steered as given from {self.start:.0f} to {self.end:.0f} m; "
+            f"the car would pass {self.deviation:.1f} m from ({self.x:.1f}, {self.y:.1f})"
+        )
+
+
+def fit_route(points: Array, speed: float, settings: Settings) -> tuple[Route, tuple[Detour, ...]]:
+    """The steerable route along `points`, (n, 2), driven at up to `speed`."""
+    origin = complex(*points[0])  # UTM-sized coordinates would cost the fit its precision
+    corners = points[:, 0] + 1j * points[:, 1] - origin
+    stations = _stations(corners)
+    even = np.linspace(0, stations[-1], max(round(stations[-1] / KNOT_SPACING), 4) + 1)
+    given = np.interp(even, stations, corners)
+    knots = smooth(given, settings)
+    route = _route_through(knots + origin, speed, settings)
+    return route, _detours(given + origin, knots + origin, settings.route.max_deviation)
+
+
+def _stations(points: Points) -> Array:
+    return np.concatenate([[0.0], np.cumsum(np.abs(np.diff(points)))])
+
+
+def _route_through(knots: Points, speed: float, settings: Settings) -> Route:
+    chords, curvature = np.diff(knots), np.pad(curvature_of(knots), 1, mode="edge")
+    # An arc is longer than its chord, and leaves it at half the angle that it turns through.
+    turn = np.abs(chords) * (curvature[:-1] + curvature[1:]) / 2
+    arcs = np.abs(chords) * (1 + turn**2 / 24)
+    stations = np.concatenate([[0.0], np.cumsum(arcs)])
+    heading = np.unwrap(np.angle(chords))
+    yaw = np.append(heading - arcs * curvature[:-1] / 2, heading[-1] + arcs[-1] * curvature[-1] / 2)
+
+    s = np.linspace(0, stations[-1], int(np.ceil(stations[-1] / _GRID_SPACING - 1e-6)) + 1)
+    chord = np.minimum(np.searchsorted(stations, s, side="right") - 1, len(chords) - 1)
+    share = (s - stations[chord]) / arcs[chord]
+    points = knots[chord] + chords[chord] * (share - 0.5j * turn[chord] * share * (1 - share))
+    points[-1] = knots[-1]
+    curvature = np.interp(s, stations, curvature)
+    speeds = speed_profile(s, curvature, speed, settings)
+    return Route(s, points.real.copy(), points.imag.copy(), np.interp(s, stations, yaw), curvature, speeds)
+
+
+def _detours(given: Points, knots: Points, max_deviation: float) -> tuple[Detour, ...]:
+    deviation = np.abs(((given - knots) * np.exp(-1j * np.angle(np.gradient(knots)))).imag)
+    stations = _stations(knots)
+    far = np.flatnonzero(deviation > max_deviation)
+    detours = []
+    for stretch in np.split(far, np.flatnonzero(np.diff(stations[far]) > 15) + 1) if len(far) else ():
+        worst = stretch[deviation[stretch].argmax()]
+        detours.append(
+            Detour(stations[stretch[0]], stations[stretch[-1]], given[worst].real, given[worst].imag, deviation[worst])
+        )
+    return tuple(detours)

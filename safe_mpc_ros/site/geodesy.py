@@ -1,0 +1,64 @@
+"""Between WGS 84 and the map frame."""
+
+import cmath
+from dataclasses import dataclass
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from pyproj import Proj
+
+MIN_LATITUDE, MAX_LATITUDE = -80.0, 84.0  # degrees; UTM ends here
+
+
+@dataclass(frozen=True)
+class Geodesy:
+    """The map frame: the UTM grid of the origin's zone, kept across zone edges and the equator.
+
+    With only `lat` and `lon` given, it is the frame of Lanelet2's `UtmProjector`. The methods take floats or arrays.
+    """
+
+    lat: float = 49.0  # degrees
+    lon: float = 9.0  # degrees; the default lies on a zone's meridian, where the grid's north is true north
+    x: float = 0.0  # m, the origin's map coordinates
+    y: float = 0.0
+    rotation: float = 0.0  # rad, the yaw in the map frame of the UTM grid's east
+    scale: float = 1.0  # map metres per UTM metre
+
+    def to_map(self, lat: Any, lon: Any) -> tuple[Any, Any]:
+        """Map x and y, in metres, of a latitude and longitude in degrees."""
+        projection, origin = _grid(self.lat, self.lon)
+        east, north = projection(lon, lat)
+        point = (east + 1j * north - origin) * cmath.rect(self.scale, self.rotation)
+        return point.real + self.x, point.imag + self.y
+
+    def to_wgs84(self, x: Any, y: Any) -> tuple[Any, Any]:
+        """Latitude and longitude, in degrees, of a map position."""
+        projection, origin = _grid(self.lat, self.lon)
+        point = (x - self.x + 1j * (y - self.y)) / cmath.rect(self.scale, self.rotation) + origin
+        lon, lat = projection(point.real, point.imag, inverse=True)
+        return lat, lon
+
+    def convergence(self, x: Any, y: Any) -> Any:
+        """The map yaw of true east at a position: map yaw = yaw from true east + convergence."""
+        lat, lon = self.to_wgs84(x, y)
+        north_x, north_y = self.to_map(lat + 1e-4, lon)
+        return np.arctan2(x - north_x, north_y - y)
+
+
+@cache
+def _grid(lat: float, lon: float) -> tuple["Proj", complex]:
+    from pyproj import Proj  # slow to import, and most nodes never convert a position
+
+    projection = Proj(proj="utm", zone=_zone(lat, lon), ellps="WGS84")
+    return projection, complex(*projection(lon, lat))
+
+
+def _zone(lat: float, lon: float) -> int:
+    if 56 <= lat < 64 and 3 <= lon < 12:  # south-west Norway
+        return 32
+    if lat >= 72 and 0 <= lon < 42:  # Svalbard
+        return 31 + 2 * int((lon + 3) // 12)
+    return int((lon + 180) // 6) % 60 + 1

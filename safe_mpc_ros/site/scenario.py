@@ -1,0 +1,136 @@
+"""A site, and what happens on it in a simulated run."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+
+from safe_mpc_ros.files.documents import Document
+from safe_mpc_ros.files.yaml_text import write_yaml
+from safe_mpc_ros.records import Array
+from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.site.fitting import Detour, fit_route
+from safe_mpc_ros.site.geodesy import Geodesy
+from safe_mpc_ros.site.resolving import resolve
+from safe_mpc_ros.site.route import Route
+from safe_mpc_ros.site.schema import MAX_DURATION, VERSION, ScenarioEntry, Sensor, Start
+from safe_mpc_ros.site.walkways import Edge, walkway_graph
+
+_WALL_THICKNESS = 0.1  # m, given to an outline that encloses nothing
+
+
+@dataclass(frozen=True, eq=False)
+class Site:
+    """What the car knows before it drives."""
+
+    route: Route
+    walkways: tuple[Edge, ...]
+    occluders: tuple[Array, ...]  # (corners, 2) each: a simple polygon whose first corner is not repeated
+    geodesy: Geodesy
+    georeferenced: bool = True  # False if `geodesy` is made up, which will do only for a simulation
+    detours: tuple[Detour, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Obstacle:
+    """Something that perception reports from `since` to `until`, and that the site does not know of."""
+
+    outline: Array  # (corners, 2)
+    since: float  # s
+    until: float  # s, infinite if it stays
+
+
+@dataclass(frozen=True)
+class Fault:
+    """Something that goes wrong at a time: `{at: 12, kill: controller}` has the kind `kill`."""
+
+    at: float  # s
+    kind: str
+    value: Any  # a word or a number, by kind
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """A scenario file, read."""
+
+    name: str
+    site: Site
+    sensor: Sensor
+    start: Start
+    duration: float  # s
+    pedestrians: tuple[Array, ...]  # (rows, 3) each: t, x, y
+    obstacles: tuple[Obstacle, ...]
+    faults: tuple[Fault, ...]  # in order of time
+    simulation: Mapping[str, Any]  # overrides of `settings.simulation`, by name
+    entry: ScenarioEntry = field(repr=False)  # the file, with everything that it refers to written out
+
+    def to_yaml(self) -> str:
+        """A scenario file that needs no other. With the same settings it gives this scenario, bit for bit."""
+        return write_yaml({"version": VERSION} | self.entry.model_dump(exclude_defaults=True), compact=True)
+
+
+def load_scenario(path: Path, settings: Settings) -> Scenario:
+    """The scenario in a file, whose paths count from its folder."""
+    path = Path(path)
+    return _build(resolve(Document.read(path), path.parent, settings), path.stem, settings)
+
+
+def parse_scenario(text: str, settings: Settings, source: str = "scenario") -> Scenario:
+    """The scenario in a text that refers to no files. Messages call it `source`."""
+    return _build(resolve(Document.parse(text, source), None, settings), Path(source).stem, settings)
+
+
+def _build(entry: ScenarioEntry, default_name: str, settings: Settings) -> Scenario:
+    name = entry.name or default_name
+    site = _site(entry, settings)
+    return Scenario(
+        name=name,
+        site=site,
+        sensor=entry.sensor,
+        start=entry.start,
+        duration=entry.duration or _ample_time(site.route),
+        pedestrians=tuple(np.array(person.track) for person in entry.pedestrians),
+        obstacles=tuple(
+            Obstacle(_outline(item.outline), item.since, math.inf if item.until is None else item.until)
+            for item in entry.obstacles
+        ),
+        faults=tuple(
+            Fault(item.at, item.kind, getattr(item, item.kind)) for item in sorted(entry.faults, key=lambda f: f.at)
+        ),
+        simulation=entry.simulation,
+        entry=entry.model_copy(update={"name": name}),
+    )
+
+
+def _site(entry: ScenarioEntry, settings: Settings) -> Site:
+    points = np.array(entry.route.points)
+    route, detours = fit_route(points, entry.route.speed or settings.route.speed, settings)
+    # A made-up origin has to lie near the route, whose coordinates may be UTM-sized.
+    x, y = points[0].round(-4).tolist()
+    return Site(
+        route=route,
+        walkways=walkway_graph([(np.array(walkway.points), walkway.width) for walkway in entry.walkways]),
+        occluders=tuple(_outline(corners) for corners in entry.occluders),
+        geodesy=Geodesy(**entry.origin.model_dump()) if entry.origin else Geodesy(x=x, y=y),
+        georeferenced=entry.origin is not None,
+        detours=detours,
+    )
+
+
+def _outline(corners: list[list[float]]) -> Array:
+    shape = shapely.Polygon(corners) if len(corners) > 2 else shapely.Polygon()
+    if shape.is_empty or not shape.is_valid:
+        shape = shapely.MultiPoint(corners).convex_hull
+    if not isinstance(shape, shapely.Polygon):
+        shape = shape.buffer(_WALL_THICKNESS / 2, cap_style="flat")
+    return shapely.get_coordinates(shape.exterior)[:-1]
+
+
+def _ample_time(route: Route) -> float:
+    """Three times what the empty road takes, and a minute."""
+    empty_road = float(np.sum(2 * np.diff(route.s) / (route.speed[:-1] + route.speed[1:])))
+    return min(math.ceil(3 * empty_road) + 60.0, MAX_DURATION)

@@ -1,0 +1,209 @@
+"""What a scenario file may hold. docs/formats.md describes each key."""
+
+from itertools import pairwise
+from math import dist
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validator, model_validator
+
+from safe_mpc_ros.site.geodesy import MAX_LATITUDE, MIN_LATITUDE
+
+VERSION = 1
+MIN_ROUTE_LENGTH, MAX_ROUTE_LENGTH = 1.0, 100_000.0  # m
+MAX_WALKWAY_LENGTH = 500_000.0  # m, all together
+MAX_PEOPLE = 10_000
+MAX_SHAPES = 20_000  # of each kind: walkways, occluders, obstacles
+MAX_COORDINATE = 1e8  # m; well above UTM's
+MAX_DURATION = 86_400.0  # s
+
+Coordinate = Annotated[float, Field(ge=-MAX_COORDINATE, le=MAX_COORDINATE)]
+Latitude = Annotated[float, Field(ge=MIN_LATITUDE, le=MAX_LATITUDE)]
+Longitude = Annotated[float, Field(ge=-180, le=180)]
+LaneletId = Annotated[int, Field(gt=-(2**63), lt=2**63)]
+NodeName = Literal["localization", "prediction", "controller", "can_bridge", "visualizer", "scripted_people"]
+
+
+def _row(*names: str) -> AfterValidator:
+    def check(row: list[float]) -> list[float]:
+        if len(row) != len(names):
+            raise ValueError(f"should be [{', '.join(names)}], but has {len(row)} values")
+        return row
+
+    return AfterValidator(check)
+
+
+def _spread_out(points: list[list[float]]) -> list[list[float]]:
+    if all(point == points[0] for point in points):
+        raise ValueError("all its points are the same")
+    return points
+
+
+Point = Annotated[list[Coordinate], _row("x", "y")]
+Line = Annotated[list[Point], Field(min_length=2), AfterValidator(_spread_out)]
+
+
+def length_of(points: list[list[float]]) -> float:
+    """The length of a line, in metres."""
+    return sum(dist(a, b) for a, b in pairwise(points))
+
+
+class Entry(BaseModel):
+    """A part of the file, in which an unknown key or a NaN is an error and an empty key is as good as none."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _without_empty_keys(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        return {key: value for key, value in given.items() if value is not None or key not in cls.model_fields}
+
+    def _one_of(self, *keys: str) -> str:
+        given = [key for key in keys if getattr(self, key) is not None]
+        if len(given) != 1:
+            raise ValueError(f"needs exactly one of {', '.join(keys)}, but has {' and '.join(given) or 'none'}")
+        return given[0]
+
+
+class OriginEntry(Entry):
+    """Ties the map frame to the Earth. `[lat, lon]` is short for a frame whose (0, 0) is there."""
+
+    lat: Latitude
+    lon: Longitude
+    x: Coordinate = 0.0
+    y: Coordinate = 0.0
+    rotation: float = Field(0.0, ge=-6.3, le=6.3)
+    scale: float = Field(1.0, ge=0.99, le=1.01)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_pair(cls, given: Any) -> Any:
+        if isinstance(given, list | tuple):
+            if len(given) != 2:
+                raise ValueError(f"should be [lat, lon], but has {len(given)} values")
+            return {"lat": given[0], "lon": given[1]}
+        return given
+
+
+class MapEntry(Entry):
+    """A Lanelet2 map."""
+
+    file: str
+    origin: OriginEntry | None = None
+
+
+class RouteEntry(Entry):
+    """The rear axle's path."""
+
+    points: Line | None = None
+    file: str | None = None
+    lanelets: Annotated[list[LaneletId], Field(min_length=1)] | None = None
+    lane: list[Annotated[list[Annotated[float, Field(ge=0, le=100)]], _row("left", "right")]] | None = None
+    speed: float | None = Field(None, gt=0, le=70)
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        self._one_of("points", "file", "lanelets")
+        if self.lane is not None and len(self.lane) != len(self.points or ()):
+            raise ValueError("lane needs one row for each row of points")
+        return self
+
+
+class WalkwayEntry(Entry):
+    """A strip on which people are expected."""
+
+    points: Line
+    width: float = Field(2.0, gt=0, le=100)
+
+
+class Sensor(Entry):
+    """What sees people."""
+
+    range: float = Field(60.0, gt=0, le=1000)  # m
+    fov_deg: float = Field(360.0, gt=0, le=360)  # centred on the car's heading
+
+
+class Start(Entry):
+    """The simulated car at t = 0, at the route's first point."""
+
+    speed: float = Field(0.0, ge=0, le=25)  # m/s
+    lateral: float = Field(0.0, ge=-10, le=10)  # m to the left
+    steering: float = Field(0.0, ge=-0.8, le=0.8)  # rad
+
+
+class PedestrianEntry(Entry):
+    """One person's track, or a file of many."""
+
+    track: Annotated[list[Annotated[list[Coordinate], _row("t", "x", "y")]], Field(min_length=2)] | None = None
+    file: str | None = None
+    start: float | None = None
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if self._one_of("track", "file") == "track" and self.start is not None:
+            raise ValueError("start goes with file; a track has its own times")
+        return self
+
+
+class ObstacleEntry(Entry):
+    """Something that only perception reports."""
+
+    outline: Line
+    since: float = 0.0
+    until: float | None = None
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.until is not None and self.until <= self.since:
+            raise ValueError(f"time runs backwards: until {self.until:g} is not after since {self.since:g}")
+        return self
+
+
+class FaultEntry(Entry):
+    """One thing that goes wrong, and when."""
+
+    at: float = Field(ge=0)
+    kill: NodeName | None = None
+    freeze: NodeName | None = None
+    gnss: Literal["lost", "float", "single", "fixed"] | None = None
+    gnss_step: float | None = Field(None, ge=-1000, le=1000)
+    driver: Literal["brake", "steer"] | None = None
+    detections: Literal["cease"] | None = None
+    corrupt_solver: float | None = Field(None, ge=0, le=1)
+
+    @property
+    def kind(self) -> str:
+        """The key that is given beside `at`."""
+        return self._one_of(*(key for key in FaultEntry.model_fields if key != "at"))
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        _ = self.kind
+        return self
+
+
+class ScenarioEntry(Entry):
+    """The whole file."""
+
+    version: int = Field(VERSION, ge=1)
+    name: Annotated[str, Field(coerce_numbers_to_str=True)] | None = None
+    origin: OriginEntry | None = None
+    map: MapEntry | None = None
+    route: RouteEntry
+    walkways: list[WalkwayEntry] = Field([], max_length=MAX_SHAPES)
+    occluders: list[Line] = Field([], max_length=MAX_SHAPES)
+    sensor: Sensor = Sensor()
+    start: Start = Start()
+    pedestrians: list[PedestrianEntry] = Field([], max_length=MAX_PEOPLE)
+    obstacles: list[ObstacleEntry] = Field([], max_length=MAX_SHAPES)
+    faults: list[FaultEntry] = []
+    simulation: dict[str, Any] = {}
+    duration: float | None = Field(None, gt=0, le=MAX_DURATION)
+
+    @field_validator("version")
+    @classmethod
+    def _known_version(cls, version: int) -> int:
+        if version > VERSION:
+            raise ValueError(f"the file has format {version}, but this release reads up to {VERSION}; upgrade it")
+        return version

@@ -1,0 +1,29 @@
+"""The fastest speed along a route that its bends, the steering and the settings allow."""
+
+import numpy as np
+
+from safe_mpc_ros.records import Array
+from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.vehicle.limits import steering_limit
+
+_TINY = 1e-9  # keeps a straight from dividing by zero
+
+
+def speed_profile(s: Array, curvature: Array, limit: float, settings: Settings) -> Array:
+    """The speed at each `s`, at most `limit`, and zero at the end. It does not start from rest: the car may not."""
+    vehicle, route = settings.vehicle, settings.route
+    steering = np.arctan(vehicle.wheelbase * curvature)
+
+    speeds = np.linspace(min(limit, vehicle.max_speed), 0.0, 500)
+    usable = route.steering_share * steering_limit(speeds, vehicle)
+    by_angle = speeds[np.searchsorted(usable, np.minimum(np.abs(steering), usable[-1] - _TINY))]
+    by_rate = route.steering_rate_share * vehicle.max_steering_rate / (np.abs(np.gradient(steering, s)) + _TINY)
+    by_cornering = np.sqrt(route.cornering / (np.abs(curvature) + _TINY))
+
+    # At a constant acceleration v² is linear in s, so each pass is a running minimum.
+    squared = np.minimum.reduce([by_angle, by_rate, by_cornering]) ** 2
+    squared[-1] = 0.0
+    gain, loss = 2 * route.acceleration * s, 2 * route.braking * (s[-1] - s)
+    squared = np.minimum(squared, np.minimum.accumulate(squared - gain) + gain)
+    squared = np.minimum(squared, np.minimum.accumulate((squared - loss)[::-1])[::-1] + loss)
+    return np.sqrt(np.maximum(squared, 0.0))
