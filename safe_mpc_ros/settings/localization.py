@@ -13,3 +13,26 @@ class LocalizationSettings(Section):
     imu_roll: float = setting(0.0, "rad", "The IMU's mounting, as in a URDF. π if its z points down.", ge=-6.3, le=6.3)
     imu_pitch: float = setting(0.0, "rad", "The IMU's mounting. Positive if its x dips.", ge=-6.3, le=6.3)
     imu_yaw: float = setting(0.0, "rad", "The IMU's mounting. π/2 if its x points left.", ge=-6.3, le=6.3)
+
+    use_orientation: bool = setting(
+        True, "", "Take the first heading from the IMU's orientation. Turn off if that is not against true east."
+    )
+    orientation_sigma: float = setting(
+        0.01, "rad", "Error of that heading: 0.01 with two antennas, 0.2 with a compass.", gt=0, le=0.5
+    )
+    gnss_delay: float = setting(0.0, "s", "How late the receiver's driver stamps a fix.", ge=0, le=0.5)
+    gnss_default_sigma: float = setting(1.0, "m", "Error of a fix that states no covariance.", gt=0, le=50)
+    gyro_noise: float = setting(
+        0.001, "rad/s/√Hz", "Noise of the yaw rate, vibration included. More trusts GNSS more.", gt=0, le=0.1
+    )
+    accelerometer_noise: float = setting(
+        0.03, "m/s²/√Hz", "Noise of the acceleration, vibration included. More trusts GNSS more.", gt=0, le=2
+    )
+    wheel_speed_sigma: float = setting(0.02, "m/s", "Error of one report of the speed.", gt=0, le=2)
+
+    gnss_timeout: float = setting(5.0, "s", "Longest drive without a usable fix.", ge=0.2, le=600)
+    imu_timeout: float = setting(0.3, "s", "Longest drive without an IMU sample.", ge=0.05, le=2)
+    steering_tolerance: float = setting(
+        0.05, "rad", "A report that stays further than this from the dead-reckoned angle is a fault.", gt=0, le=1
+    )
+    steering_report_delay: float = setting(0.3, "s", "The most that a report lags the road wheels.", ge=0, le=2)

@@ -5,17 +5,15 @@ import math
 import random
 from collections import deque
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from functools import lru_cache
 
 import numpy as np
 
 from safe_mpc_ros.records import GnssFix, ImuSample, TrueState
 from safe_mpc_ros.settings.schema import Settings
+from safe_mpc_ros.site.geodesy import Geodesy
+from safe_mpc_ros.site.scenario import Fault
 from safe_mpc_ros.vehicle.mounting import GRAVITY, imu_quaternion, rotation_matrix
-
-if TYPE_CHECKING:
-    from safe_mpc_ros.site.geodesy import Geodesy
-    from safe_mpc_ros.site.scenario import Fault
 
 _WANDERING_SHARE = 0.75  # of the variance of a fix; multipath and the atmosphere change slowly
 _WANDERING_TIME = 60.0  # s
@@ -26,7 +24,7 @@ _ROUNDING = 1e-6  # s; the resolution of a Unix time in a float
 class SimulatedSensors:
     """Samples the truth at each sensor's own rate, however often it is handed the truth."""
 
-    def __init__(self, settings: Settings, geodesy: "Geodesy", seed: int) -> None:
+    def __init__(self, settings: Settings, geodesy: Geodesy, seed: int) -> None:
         self._simulation = settings.simulation
         self._receiver = _Receiver(settings, geodesy, random.Random(f"gnss {seed}"))
         self._imu = _Imu(settings, geodesy, random.Random(f"imu {seed}"))
@@ -34,7 +32,7 @@ class SimulatedSensors:
         self._last: TrueState | None = None
         self._in_transit: deque[GnssFix] = deque()
 
-    def inject(self, fault: "Fault") -> None:
+    def inject(self, fault: Fault) -> None:
         """Apply a `gnss` or `gnss_step` fault from now on. Other kinds are not the sensors'."""
         if fault.kind == "gnss":
             self._receiver.change_quality(str(fault.value))
@@ -59,7 +57,8 @@ class SimulatedSensors:
 
     def _due(self, last: TrueState, truth: TrueState, rate: float) -> Iterator[float]:
         done, due = (math.floor((state.stamp - self._first_stamp + _ROUNDING) * rate) for state in (last, truth))
-        return (min(self._first_stamp + count / rate, truth.stamp) for count in range(done + 1, due + 1))
+        for count in range(done + 1, due + 1):
+            yield min(round(self._first_stamp + count / rate, 9), truth.stamp)  # a bag holds whole nanoseconds
 
 
 def _share(last: TrueState, truth: TrueState, stamp: float) -> float:
@@ -73,7 +72,7 @@ def _turn(last: TrueState, truth: TrueState) -> float:
 class _Receiver:
     """Fixes of the antenna, whose errors wander and have the variance that they state. Points are x + iy."""
 
-    def __init__(self, settings: Settings, geodesy: "Geodesy", draws: random.Random) -> None:
+    def __init__(self, settings: Settings, geodesy: Geodesy, draws: random.Random) -> None:
         simulation = settings.simulation
         self._geodesy, self._draws = geodesy, draws
         self._antenna = complex(settings.localization.antenna_x, settings.localization.antenna_y)
@@ -113,10 +112,10 @@ class _Receiver:
 class _Imu:
     """Rates, specific force and orientation, in the axes and at the place where the IMU is mounted."""
 
-    def __init__(self, settings: Settings, geodesy: "Geodesy", draws: random.Random) -> None:
+    def __init__(self, settings: Settings, geodesy: Geodesy, draws: random.Random) -> None:
         simulation = settings.simulation
         self._simulation, self._mounting = simulation, settings.localization
-        self._geodesy, self._draws = geodesy, draws
+        self._convergence, self._draws = lru_cache(maxsize=1)(geodesy.convergence), draws
         self._to_imu = rotation_matrix(imu_quaternion(settings.localization)).T
         self._gyro_bias = [draws.gauss(0, simulation.gyro_bias) for _ in range(3)]
         self._accelerometer_bias = [draws.gauss(0, simulation.accelerometer_bias) for _ in range(3)]
@@ -132,7 +131,8 @@ class _Imu:
 
         orientation = None
         if simulation.imu_orientation:
-            heading = last.yaw + share * _turn(last, truth) - self._geodesy.convergence(truth.x, truth.y)
+            convergence = self._convergence(round(truth.x, -2), round(truth.y, -2))  # it changes by 2e-5 rad in 100 m
+            heading = last.yaw + share * _turn(last, truth) - convergence
             orientation = imu_quaternion(mounting, self._draws.gauss(heading, simulation.heading_error))
         rates = self._noisy((0.0, 0.0, yaw_rate), self._gyro_bias, simulation.gyro_noise)
         forces = self._noisy(

@@ -1,0 +1,108 @@
+"""The actuators' states, which no sensor gives in time: their models, run on the setpoints that were sent."""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from safe_mpc_ros.records import Array, Setpoint, SteeringReport
+from safe_mpc_ros.settings.schema import Settings
+from safe_mpc_ros.vehicle.actuators import DelayedSteering, lagged
+
+_SETPOINT_TIMEOUT = 0.5  # s; by then a kit has let go
+_LASTING = 0.5  # s of disagreement that make a fault
+_CORRECTION_RATE = 15.0  # 1/s; leaves a ninth of the model's error and a third of the accelerometer's noise at 100 Hz
+
+
+class SteeringReckoner:
+    """Follows the report while a driver steers, and the setpoints from the moment of engaging."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._vehicle, self._settings, self._step = settings.vehicle, settings.localization, settings.control.step
+        self._model: DelayedSteering | None = None  # while engaged
+        self._sent = -math.inf
+        self._report: SteeringReport | None = None
+        self._recent: deque[tuple[float, float]] = deque()  # (time, angle) as far back as a report may lag
+        self._agreed = -math.inf
+
+    def send(self, setpoint: Setpoint) -> None:
+        """Take in what went out on the bus."""
+        if not setpoint.engaged:
+            self._model = None
+            return
+        if self._model is None:
+            vehicle = self._vehicle
+            angle = self._report.steering if self._report else setpoint.steering
+            self._model = DelayedSteering(
+                vehicle.steering_frequency, vehicle.steering_damping, vehicle.steering_delay, setpoint.stamp, angle
+            )
+            self._recent, self._agreed = deque([(setpoint.stamp, angle)]), setpoint.stamp
+        self._model.send(setpoint.stamp, setpoint.steering)
+        self._sent = setpoint.stamp
+
+    def report(self, report: SteeringReport) -> None:
+        """Take in what the car says. It agrees if it is near any angle that the model had lately."""
+        self._report = report
+        if self._model:
+            angles = [angle for _, angle in self._recent]
+            tolerance = self._settings.steering_tolerance
+            if min(angles) - tolerance <= report.steering <= max(angles) + tolerance:
+                self._agreed = report.stamp
+
+    def advance(self, now: float) -> tuple[float, float, Array]:
+        """The angle, its rate and the delay states at `now`."""
+        if now - self._sent > _SETPOINT_TIMEOUT:
+            self._model = None
+        ticks = round(self._vehicle.steering_delay / self._step)
+        if self._model is None:
+            angle = self._report.steering if self._report else 0.0
+            return angle, 0.0, np.full(ticks, angle)
+        self._model.advance(now)
+        self._recent.append((now, self._model.angle))
+        while len(self._recent) > 1 and self._recent[1][0] <= now - self._settings.steering_report_delay:
+            self._recent.popleft()
+        pending = [self._model.setpoint_at(now + (tick + 0.5) * self._step) for tick in range(ticks)]
+        return self._model.angle, self._model.rate, np.array(pending)
+
+    @property
+    def fault(self) -> str:
+        """Why the dead-reckoned angle cannot be trusted, if so."""
+        if self._model is None or self._report is None or self._report.stamp - self._agreed < _LASTING:
+            return ""
+        return "the reported steering does not follow the setpoints: check the profile's steering ratio and sign"
+
+
+class DriveReckoner:
+    """What drive and brakes deliver: the lag model on the requests, drawn towards what the IMU feels."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._rate = settings.vehicle.acceleration_rate
+        self._setpoint: Setpoint | None = None
+        self._time = self._felt = -math.inf
+        self._acceleration = 0.0
+
+    def send(self, setpoint: Setpoint) -> None:
+        """Take in what went out on the bus."""
+        self.advance(setpoint.stamp)
+        self._setpoint = setpoint
+
+    def feel(self, stamp: float, acceleration: float, speed: float) -> None:
+        """Take in the measured acceleration. A car at rest, or about to be, does not feel the brakes that hold it."""
+        self.advance(stamp)
+        interval, self._felt = stamp - self._felt, stamp
+        if not self._driven() or speed + 0.1 * min(self._acceleration, 0.0) > 0.05:
+            self._acceleration = lagged(self._acceleration, acceleration, _CORRECTION_RATE, interval)
+
+    def advance(self, now: float) -> float:
+        """The acceleration at `now`."""
+        if now > self._time:
+            if self._setpoint and self._driven():
+                self._acceleration = lagged(
+                    self._acceleration, self._setpoint.acceleration, self._rate, now - self._time
+                )
+            self._time = now
+        return self._acceleration
+
+    def _driven(self) -> bool:
+        setpoint = self._setpoint
+        return setpoint is not None and setpoint.engaged and self._time - setpoint.stamp <= _SETPOINT_TIMEOUT

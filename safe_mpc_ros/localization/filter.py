@@ -1,0 +1,249 @@
+"""The extended Kalman filter: the IMU drives a car that rolls where it points; GNSS and the wheels correct it."""
+
+import cmath
+import copy
+import math
+
+import numpy as np
+
+from safe_mpc_ros.localization.readings import Motion, Position
+from safe_mpc_ros.records import Array
+from safe_mpc_ros.settings.localization import LocalizationSettings
+from safe_mpc_ros.vehicle.mounting import GRAVITY
+
+(
+    X,
+    Y,
+    YAW,
+    SPEED,
+    ROLL,  # roll and pitch are the IMU's, so they take in its bias and small errors of its mounting
+    PITCH,
+    BIAS_P,  # of the gyroscope, about the car's three axes
+    BIAS_Q,
+    BIAS_R,
+    WHEEL_SCALE,
+    WHEEL_LAG,  # s
+    SLIP,  # the rear tyres' slip angle per lateral acceleration
+    AXLE,  # how far the true rear axle lies behind the one that the lever arms count from
+    IMU_LAG,  # s; how late the IMU is stamped against GNSS
+    SKEW,  # the error of the IMU's mounting about the vertical
+    WANDER_X,  # the slow part of the GNSS error, in units of the fix's own sigma
+    WANDER_Y,
+) = range(17)
+
+# The first standard deviation of each state, in the order above.
+_PRIOR = np.array([0, 0, 0, 20, 0.1, 0.1, 0.005, 0.005, 0.005, 0.02, 0.02, 0.004, 0.3, 0.02, 0.02, 1, 1])
+# How far each state drifts in a second. The first six also get the noise that depends on the motion.
+_DRIFT = np.array([1e-3, 1e-3, 0, 0, 3e-3, 3e-3, 1e-4, 1e-4, 5e-5, 1e-4, 1e-4, 2e-5, 1e-3, 3e-4, 1e-4, 0, 0])
+_IDENTITY = np.eye(len(_PRIOR))
+
+_PATH_NOISE = 0.004  # m/√s per m/s: bumps, camber and the sway of the roof
+_TURN_NOISE = 0.005  # rad/√s per rad/s: the gyroscope's scale
+_BLIND_TURN, _BLIND_ACCELERATION = 0.2, 2.0  # per √s: what the car may do while there is no IMU
+_SWAY_NOISE = 0.15  # m/s²/√Hz; lateral acceleration that the yaw rate does not explain
+_WANDERING_SHARE = 0.7  # of a fix's variance; no amount of averaging removes it
+_WANDERING_TIME = 60.0  # s
+_STEEPEST = 0.6  # rad; keeps the Euler angles regular whatever is fed in
+_GATE = 36.0  # squared sigmas; wide, as real errors have long tails and a good fix refused costs much
+
+
+class Filter:
+    """The mean and covariance of the states above. The arrays are replaced and never changed, so copies are cheap."""
+
+    def __init__(self, settings: LocalizationSettings) -> None:
+        self._settings = settings
+        self._antenna = complex(settings.antenna_x, settings.antenna_y)
+        self.mean = [0.0] * len(_PRIOR)
+        self.mean[WHEEL_SCALE], self.mean[SLIP] = 1.0, 0.004
+        self.covariance: Array = np.diag(_PRIOR**2)
+        self.yaw_rate = 0.0
+        self.acceleration = 0.0
+
+    def copy(self) -> "Filter":
+        """A filter that can move on without this one."""
+        return copy.copy(self)
+
+    @property
+    def point(self) -> complex:
+        """The rear axle, as x + iy."""
+        return complex(self.mean[X], self.mean[Y])
+
+    @property
+    def antenna(self) -> complex:
+        """Where the antenna should be."""
+        return self.point + self._antenna * cmath.rect(1, self.mean[YAW])
+
+    @property
+    def position_sigma(self) -> float:
+        """Along the least certain direction."""
+        (xx, xy), (_, yy) = self.covariance[:2, :2].tolist()
+        return math.sqrt((xx + yy) / 2 + math.hypot((xx - yy) / 2, xy))
+
+    def sigma(self, state: int) -> float:
+        """The standard deviation of one state."""
+        return math.sqrt(max(self.covariance.item(state, state), 0.0))
+
+    def acceleration_in(self, motion: Motion) -> float:
+        """The forward acceleration that the IMU feels, less gravity: fx + g sin θ."""
+        return motion.force[0] - self.mean[SKEW] * motion.force[1] + GRAVITY * math.sin(self.mean[PITCH])
+
+    def predict(self, dt: float, motion: Motion | None, at_rest: bool) -> None:
+        """Move on by `dt` with `motion` held, or blindly without one."""
+        state = self.mean.copy()
+        jacobian = _IDENTITY.copy()
+        noise = _DRIFT**2
+        if motion:
+            self._follow_imu(dt, motion, at_rest, state, jacobian)
+            noise[YAW] = 0.0 if at_rest else self._settings.gyro_noise**2 + (_TURN_NOISE * self.yaw_rate) ** 2
+            noise[SPEED] = self._settings.accelerometer_noise**2
+        else:
+            self.yaw_rate = self.acceleration = 0.0
+            noise[YAW], noise[SPEED] = 0.0 if at_rest else _BLIND_TURN**2, _BLIND_ACCELERATION**2
+        self._roll_on(dt, state, jacobian)
+        speed = state[SPEED]
+        noise[X] = noise[Y] = noise[X] + (_PATH_NOISE * speed) ** 2 + (noise[SPEED] + speed**2 * noise[YAW]) * dt**2 / 3
+        noise *= dt
+
+        memory = math.exp(-dt / _WANDERING_TIME)
+        for wander in (WANDER_X, WANDER_Y):
+            state[wander] *= memory
+            jacobian[wander, wander], noise[wander] = memory, 1 - memory**2
+        self.mean = state
+        self.covariance = jacobian.dot(self.covariance).dot(jacobian.T) + _IDENTITY * noise
+
+    def _follow_imu(self, dt: float, motion: Motion, at_rest: bool, state: list[float], jacobian: Array) -> None:
+        """Integrate the Euler angles and the speed."""
+        p, q, r = motion.rates
+        p, q, r = p - state[BIAS_P], q - state[BIAS_Q], r - state[BIAS_R]
+        roll, pitch, skew = state[ROLL], state[PITCH], state[SKEW]
+        p, q = p - skew * q, q + skew * p
+        pitch_rate = q * math.cos(roll) - r * math.sin(roll)
+        self.yaw_rate = 0.0 if at_rest else (q * math.sin(roll) + r * math.cos(roll)) / math.cos(pitch)
+        self.acceleration = self.acceleration_in(motion)
+
+        state[YAW] += dt * self.yaw_rate
+        state[SPEED] += dt * (self.acceleration + self.yaw_rate * self._sideways())
+        state[ROLL] = _limited(roll + dt * (p + self.yaw_rate * math.sin(pitch)))
+        state[PITCH] = _limited(pitch + dt * pitch_rate)
+        jacobian[YAW, BIAS_R] = 0.0 if at_rest else -dt
+        jacobian[SPEED, PITCH], jacobian[SPEED, AXLE] = dt * GRAVITY, dt * r * r
+        jacobian[SPEED, SKEW] = -dt * motion.force[1]
+        jacobian[ROLL, BIAS_P] = jacobian[PITCH, BIAS_Q] = -dt
+        jacobian[ROLL, PITCH], jacobian[PITCH, ROLL] = dt * r, -dt * r
+
+    def _sideways(self) -> float:
+        return self.yaw_rate * (self.mean[AXLE] - self.mean[SLIP] * self.mean[SPEED] * abs(self.mean[SPEED]))
+
+    def _roll_on(self, dt: float, state: list[float], jacobian: Array) -> None:
+        """Move the position along the mean heading of the step."""
+        speed = (self.mean[SPEED] + state[SPEED]) / 2
+        step = cmath.rect(dt, (self.mean[YAW] + state[YAW]) / 2)
+        lead = complex(self.acceleration, speed * self.yaw_rate)
+        moved = step * (complex(speed * math.cos(state[PITCH]), self._sideways()) + state[IMU_LAG] * lead)
+        state[X] += moved.real
+        state[Y] += moved.imag
+        for cause, effect in (
+            (YAW, 1j * moved),
+            (SPEED, step),
+            (PITCH, step * (GRAVITY * dt / 2 - speed * state[PITCH])),
+            (SLIP, -1j * step * self.yaw_rate * speed * abs(speed)),
+            (AXLE, 1j * step * self.yaw_rate),
+            (IMU_LAG, step * lead),
+        ):
+            jacobian[X, cause], jacobian[Y, cause] = effect.real, effect.imag
+
+    def catch_up(self, held: Motion, motion: Motion, at_rest: bool) -> None:
+        """Make the time for which `held` stood in for `motion` up to the trapezoidal rule, so that nothing lags."""
+        half = (motion.stamp - held.stamp) / 2
+        state = self.mean.copy()
+        state[ROLL] += half * (motion.rates[0] - held.rates[0])
+        state[PITCH] += half * (motion.rates[1] - held.rates[1])
+        state[SPEED] += half * (motion.force[0] - held.force[0])
+        if not at_rest:
+            state[YAW] += half * (motion.rates[2] - held.rates[2])
+        self.mean = state
+
+    def fuse_sway(self, motion: Motion, interval: float) -> None:
+        """Find the roll from fy = v r + g sin φ. On a slope, a turn makes roll into pitch."""
+        forward, left, _ = motion.force
+        felt = left + self.mean[SKEW] * forward
+        expected = self.mean[SPEED] * self.yaw_rate + GRAVITY * math.sin(self.mean[ROLL])
+        variance = _SWAY_NOISE**2 / interval + (self.yaw_rate * self.sigma(SPEED)) ** 2
+        self._fuse(felt - expected, variance, (ROLL, GRAVITY))
+
+    def fuse_stillness(self, motion: Motion, interval: float) -> None:
+        """A car that does not roll does not turn, so the gyroscope shows its bias."""
+        variance = self._settings.gyro_noise**2 / interval + (0.2 * self.mean[SPEED]) ** 2  # 0.2/m: full lock
+        self._fuse(motion.rates[2] - self.mean[BIAS_R], variance, (BIAS_R, 1.0))
+
+    def fuse_wheel_speed(self, reported: float) -> bool:
+        """Returns whether the report was credible."""
+        scale, speed = self.mean[WHEEL_SCALE], self.mean[SPEED]
+        error = reported - scale * speed + self.mean[WHEEL_LAG] * self.acceleration
+        # Tyres creep under load, and a report is stamped up to a polling period late.
+        variance = self._settings.wheel_speed_sigma**2 + (self.acceleration * (0.005 + 0.001 * abs(speed))) ** 2
+        return self._fuse(error, variance, (SPEED, scale), (WHEEL_SCALE, reported), (WHEEL_LAG, -self.acceleration))
+
+    def fuse_speed(self, speed: float, sigma: float) -> None:
+        """Take in a speed that does not come from the wheels."""
+        self._fuse(speed - self.mean[SPEED], sigma**2, (SPEED, 1.0))
+
+    def fuse_position(self, position: Position) -> bool:
+        """Returns whether the fix was credible."""
+        wander = position.sigma * math.sqrt(_WANDERING_SHARE)
+        arm = self.antenna - self.point
+        error = position.point - self.antenna - wander * complex(self.mean[WANDER_X], self.mean[WANDER_Y])
+        rows = _IDENTITY[:2].copy()
+        rows[0, YAW], rows[1, YAW] = -arm.imag, arm.real
+        rows[0, WANDER_X] = rows[1, WANDER_Y] = wander
+        shared = rows.dot(self.covariance)
+        (xx, xy), (_, yy) = shared.dot(rows.T).tolist()
+        white = position.sigma**2 - wander**2
+        xx, yy = xx + white, yy + white
+        inverse = np.array([[yy, -xy], [-xy, xx]]) / (xx * yy - xy * xy)
+        errors = np.array([error.real, error.imag])
+        if not errors.dot(inverse).dot(errors) <= _GATE:
+            return False
+        gain = inverse.dot(shared)
+        self.mean = (errors.dot(gain) + self.mean).tolist()
+        covariance = self.covariance - shared.T.dot(gain)
+        self.covariance = (covariance + covariance.T) / 2
+        return True
+
+    def _fuse(self, error: float, variance: float, *slopes: tuple[int, float]) -> bool:
+        row = np.zeros(len(_PRIOR))
+        for state, slope in slopes:
+            row[state] = slope
+        shared = self.covariance.dot(row)
+        spread = float(shared.dot(row)) + variance
+        if not error * error <= _GATE * spread:
+            return False
+        gain = shared / spread
+        self.mean = (gain * error + self.mean).tolist()
+        self.covariance = self.covariance - gain[:, None] * shared
+        return True
+
+    def restart(self, state: int, value: float, sigma: float) -> None:
+        """Forget what is known of one state."""
+        self.mean, self.covariance = self.mean.copy(), self.covariance.copy()
+        self.mean[state] = value
+        self.covariance[state, :] = self.covariance[:, state] = 0.0
+        self.covariance[state, state] = sigma**2
+
+    def forget_wander(self) -> None:
+        """The receiver has changed to another kind of solution, whose error is a new one."""
+        self.restart(WANDER_X, 0.0, 1.0)
+        self.restart(WANDER_Y, 0.0, 1.0)
+
+    def move_to(self, position: Position) -> None:
+        """Believe this fix and no earlier one."""
+        axle = position.point - (self.antenna - self.point)
+        unknown = 100 * (position.sigma + abs(self._antenna))
+        self.restart(X, axle.real, unknown)
+        self.restart(Y, axle.imag, unknown)
+        self.forget_wander()
+        self.fuse_position(position)
+
+
+def _limited(angle: float) -> float:
+    return min(max(angle, -_STEEPEST), _STEEPEST)

@@ -1,0 +1,88 @@
+"""Notices an IMU that is not mounted as the settings say. It uses nothing that the filter concludes."""
+
+import cmath
+import math
+
+from safe_mpc_ros.localization.readings import Motion, Position
+from safe_mpc_ros.records import WheelSpeed
+from safe_mpc_ros.settings.localization import LocalizationSettings
+
+_SMOOTHING = 1.0  # s; takes out vibration
+_SETTLING = 4.0  # s; takes out slopes and bias
+_MEMORY = 60.0  # s
+_GREATEST_TILT = math.radians(40)  # full braking down a steep hill leans the specific force by 35°
+_GREATEST_TURN = math.radians(30)
+_EVIDENCE = 0.3  # m²/s³: squared acceleration over time, about one gentle start
+_SPEED_NOISE = 0.3  # m/s; fixes that give a worse speed than this are not used
+
+
+class MountingCheck:
+    """Gravity shows which way is up. The direction in which the IMU feels (v', v r) shows which way is forward."""
+
+    def __init__(self, settings: LocalizationSettings) -> None:
+        self._imu_yaw = settings.imu_yaw
+        self._stamp = -math.inf
+        self._level, self._up = 0j, 0.0  # the specific force, smoothed
+        self._speed: float | None = None
+        self._wheels_stamp = -math.inf
+        self._position: Position | None = None
+        self._smooth_speed = self._cornering = 0.0
+        self._slow_felt = self._slow_expected = 0j
+        self._agreement, self._evidence = 0j, 0.0
+
+    @property
+    def upright(self) -> bool:
+        """Whether gravity points roughly down."""
+        return math.atan2(abs(self._level), self._up) < _GREATEST_TILT
+
+    @property
+    def fault(self) -> str:
+        """What is wrong with the mounting, if anything."""
+        if not self.upright:
+            return (
+                "the IMU's mounting is wrong, as gravity does not point down: set localization.imu_roll and imu_pitch"
+            )
+        if self._stamp > -math.inf and not 5 < math.hypot(abs(self._level), self._up) < 15:
+            return "the IMU does not feel gravity: it must give the specific force, in m/s²"
+        turn = cmath.phase(self._agreement)
+        if self._evidence > _EVIDENCE and abs(self._agreement) > self._evidence / 2 and abs(turn) > _GREATEST_TURN:
+            likely = round(math.remainder(self._imu_yaw - turn, math.tau) / (math.pi / 4)) * math.pi / 4
+            return f"the IMU's mounting is wrong, as it is turned: set localization.imu_yaw, to about {likely:.2f}"
+        return ""
+
+    def take(self, reading: Position | Motion | WheelSpeed) -> None:
+        """Take in a reading."""
+        if isinstance(reading, Motion):
+            self._take_motion(reading)
+        elif isinstance(reading, WheelSpeed):
+            self._take_speed(reading.speed)
+            self._wheels_stamp = reading.stamp
+        elif reading.stamp - self._wheels_stamp > 1.0:
+            last = self._position or reading
+            interval = reading.stamp - last.stamp
+            if last is reading or interval > 0.2:
+                self._position = reading
+            if interval > 0.2 and max(last.sigma, reading.sigma) < _SPEED_NOISE * interval:
+                self._take_speed(abs(reading.point - last.point) / interval)
+
+    def _take_speed(self, speed: float) -> None:
+        if self._speed is None:
+            self._smooth_speed, self._slow_felt = speed, self._level
+        self._speed = speed
+
+    def _take_motion(self, motion: Motion) -> None:
+        interval, self._stamp = motion.stamp - self._stamp, motion.stamp
+        quick, slow, kept = (1 - math.exp(-interval / time) for time in (_SMOOTHING, _SETTLING, _MEMORY))
+        self._level += quick * (complex(*motion.force[:2]) - self._level)
+        self._up += quick * (motion.force[2] - self._up)
+        if self._speed is None or interval > _SMOOTHING:
+            self._speed = None
+            return
+        self._smooth_speed += quick * (self._speed - self._smooth_speed)
+        self._cornering += quick * (self._speed * motion.rates[2] - self._cornering)
+        expected = complex((self._speed - self._smooth_speed) / _SMOOTHING, self._cornering)
+        self._slow_felt += slow * (self._level - self._slow_felt)
+        self._slow_expected += slow * (expected - self._slow_expected)
+        felt, expected = self._level - self._slow_felt, expected - self._slow_expected
+        self._agreement += interval * felt * expected.conjugate() - kept * self._agreement
+        self._evidence += interval * abs(expected) ** 2 - kept * self._evidence

@@ -1,0 +1,182 @@
+"""What the filter is told, and when: the first heading, rest, and fixes that do not fit."""
+
+import cmath
+import copy
+import math
+from dataclasses import dataclass
+
+from safe_mpc_ros.localization.filter import BIAS_R, PITCH, ROLL, SPEED, YAW, Filter
+from safe_mpc_ros.localization.readings import Motion, Position
+from safe_mpc_ros.records import WheelSpeed
+from safe_mpc_ros.settings.localization import LocalizationSettings
+
+Reading = Position | Motion | WheelSpeed
+
+_PATIENCE = 0.45  # s; fixes that are refused for longer are a step, not a spike
+_RELAPSE = 5.0  # s; a second step this soon means that the filter is at fault, not the receiver
+_WHEEL_TIMEOUT = 0.5  # s
+_STANDING = 0.05  # m/s
+_STANDING_TURN = 0.03  # rad/s; more than any gyroscope's bias
+_BASELINE_SIGMAS = 8.0  # a first heading takes a move of this many sigmas,
+_LEAST_BASELINE = 0.5  # and of this many metres
+
+
+@dataclass(frozen=True)
+class _Anchor:
+    """A fix, and where dead reckoning had the antenna then."""
+
+    position: Position
+    reckoned: complex
+
+
+class Navigator:
+    """Feeds the filter readings in the order of their stamps.
+
+    Until the heading is known the filter dead-reckons in a frame of its own. The angle between its path and the
+    path of the fixes then turns that frame into the map.
+    """
+
+    def __init__(self, settings: LocalizationSettings, time: float) -> None:
+        self._settings = settings
+        self.time = time
+        self.filter = Filter(settings)
+        self.aligned = False
+        self.misled = False  # the heading was once found to be wrong
+        self.position: Position | None = None  # the last fix that was believed
+        self.doubt = 0.0  # m; how far off the fixes are, once more than one in a row has been refused
+        self._motion: Motion | None = None
+        self._wheels: WheelSpeed | None = None
+        self._wheels_believed = -math.inf
+        self._anchor: _Anchor | None = None
+        self._paced: Position | None = None
+        self._refused_since: float | None = None
+        self._stepped = -math.inf
+
+    def copy(self) -> "Navigator":
+        """A navigator that can move on without this one."""
+        twin = copy.copy(self)
+        twin.filter = self.filter.copy()
+        return twin
+
+    @property
+    def at_rest(self) -> bool:
+        """Whether the car stands still."""
+        mean = self.filter.mean
+        if self._motion and abs(self._motion.rates[2] - mean[BIAS_R]) > _STANDING_TURN:
+            return False
+        if wheels := self._fresh_wheels():
+            return wheels.speed == 0 and abs(mean[SPEED]) < 2 * _STANDING
+        return abs(mean[SPEED]) < _STANDING and self.filter.sigma(SPEED) < 4 * _STANDING
+
+    @property
+    def wheels_disagree(self) -> bool:
+        """Whether the reported speed has been refused for longer than a wheel spins or locks."""
+        return self._fresh_wheels() is not None and self.time - self._wheels_believed > 1.0
+
+    def take(self, reading: Reading) -> None:
+        """Move on to the reading's stamp and fuse it."""
+        if isinstance(reading, Motion):
+            self._take_motion(reading)
+            return
+        self.advance(reading.stamp)
+        if isinstance(reading, WheelSpeed):
+            if self.filter.fuse_wheel_speed(reading.speed) or not self._fresh_wheels():
+                self._wheels_believed = reading.stamp
+            self._wheels = reading
+        elif self.aligned:
+            self._take_position(reading)
+        else:
+            self._align(reading)
+
+    def advance(self, time: float) -> None:
+        """Move on to `time` with the last motion held."""
+        if time > self.time:
+            self.filter.predict(time - self.time, self._fresh_motion(time), self.at_rest)
+            self.time = time
+
+    def _fresh_motion(self, time: float) -> Motion | None:
+        return self._motion if self._motion and time - self._motion.stamp <= self._settings.imu_timeout else None
+
+    def _fresh_wheels(self) -> WheelSpeed | None:
+        return self._wheels if self._wheels and self.time - self._wheels.stamp <= _WHEEL_TIMEOUT else None
+
+    def _take_motion(self, motion: Motion) -> None:
+        last = self._fresh_motion(motion.stamp)
+        if last is None:
+            self.advance(motion.stamp)
+            self._level(motion)
+            self._motion = motion
+            return
+        interval = motion.stamp - last.stamp
+        self.advance(motion.stamp)
+        self._motion = motion
+        self.filter.catch_up(last, motion, self.at_rest)
+        self.filter.fuse_sway(motion, interval)
+        if self.at_rest:
+            self.filter.fuse_stillness(motion, interval)
+
+    def _level(self, motion: Motion) -> None:
+        """Start roll and pitch from gravity, which one sample cannot tell from acceleration."""
+        forward, left, up = motion.force
+        self.filter.restart(ROLL, math.atan2(left, up), 0.2)
+        self.filter.restart(PITCH, math.atan2(-forward, up), 0.2)
+
+    def _take_position(self, position: Position) -> None:
+        if self.position and not 0.5 < position.sigma / self.position.sigma < 2:
+            self.filter.forget_wander()
+        if not self.filter.fuse_position(position):
+            if self._refused_since is None:
+                self._refused_since = position.stamp
+                return
+            self.doubt = abs(position.point - self.filter.antenna)
+            if position.stamp - self._refused_since < _PATIENCE:
+                return
+            self._give_in(position)
+        self.position, self.doubt, self._refused_since = position, 0.0, None
+
+    def _give_in(self, position: Position) -> None:
+        """Accept a step in the fixes. If they keep running away, start again from the motion alone."""
+        if position.stamp - self._stepped > _RELAPSE:
+            self.filter.move_to(position)
+        else:
+            self.filter, self._motion = Filter(self._settings), None
+            self.aligned, self.misled, self._anchor, self._paced = False, True, None, None
+        self._stepped = position.stamp
+
+    def _align(self, position: Position) -> None:
+        self.position = position
+        motion = self._fresh_motion(position.stamp)
+        if motion and motion.heading is not None and self._settings.use_orientation and not self.misled:
+            self._set_heading(motion.heading + position.convergence, self._settings.orientation_sigma, position)
+            return
+        if not self._fresh_wheels():
+            self._pace(position)
+        if self._anchor is None or position.sigma < self._anchor.position.sigma / 2:
+            self._anchor = _Anchor(position, self.filter.antenna)
+        moved, reckoned = position.point - self._anchor.position.point, self.filter.antenna - self._anchor.reckoned
+        sigma = math.hypot(position.sigma, self._anchor.position.sigma)
+        if abs(moved) < max(_BASELINE_SIGMAS * sigma, _LEAST_BASELINE):
+            return
+        if 0.5 < abs(reckoned / moved) < 2:
+            heading = self.filter.mean[YAW] + cmath.phase(moved / reckoned)
+            self._set_heading(heading, math.hypot(sigma / abs(moved), 0.1), position)
+        else:
+            self._anchor = _Anchor(position, self.filter.antenna)
+
+    def _pace(self, position: Position) -> None:
+        """Without wheels, take the speed from the fixes: forwards, unless the accelerometer felt the car back up."""
+        last = self._paced
+        if last and position.stamp - last.stamp < _PATIENCE:
+            return
+        self._paced = position
+        if last:
+            interval = position.stamp - last.stamp
+            speed = abs(position.point - last.point) / interval
+            backwards = self.filter.mean[SPEED] < -min(2 * self.filter.sigma(SPEED), 1.0 + speed)
+            sigma = 2 * position.sigma / interval + min(speed, interval)  # the mean lags by up to 2 m/s² · interval / 2
+            self.filter.fuse_speed(-speed if backwards else speed, sigma)
+
+    def _set_heading(self, heading: float, sigma: float, position: Position) -> None:
+        self.filter.restart(YAW, heading, sigma)
+        self.filter.move_to(position)
+        self.aligned = True
