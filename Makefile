@@ -1,0 +1,45 @@
+# `make demo` and `make test` work in a fresh clone: each first sets up .venv/ with pinned versions.
+
+PYTHON ?= $(shell for p in python3 python3.12 python3.11; do \
+	$$p -c 'import sys; sys.exit(sys.version_info[:2] not in [(3, 11), (3, 12)])' 2>/dev/null && echo $$p && break; done)
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+# With a sourced ROS 2, its packages are used and the wheels are left out.
+ROS_WHEELS := $(if $(ROS_DISTRO)$(SAFE_MPC_WITHOUT_ROS),^ros-,^$$)
+
+.PHONY: demo test lint install pin clean
+
+demo: install
+	$(BIN)/safe-mpc demo
+
+test: lint
+	$(BIN)/pytest $(PYTEST_ARGS)
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+install: $(VENV)/.package
+
+$(VENV)/.libraries: requirements/pinned.txt
+	@PYTHON="$(PYTHON)" sh requirements/check-system.sh
+	$(PYTHON) -m venv $(if $(ROS_DISTRO),--system-site-packages) $(VENV)
+	grep -v '$(ROS_WHEELS)' $< > $(VENV)/pinned.txt
+	$(BIN)/pip install --quiet --no-deps --requirement $(VENV)/pinned.txt
+	@touch $@
+
+$(VENV)/.package: $(VENV)/.libraries setup.py package.xml $(shell find msg launch -type f -not -name '*.pyc')
+	@echo "Installing safe_mpc_ros. Building its ROS messages takes a minute or two, the first time."
+	$(BIN)/pip install --quiet --no-deps --no-build-isolation --use-pep517 --editable .
+	@touch $@
+
+# Needs uv. Run it after changing a file requirements/*.in.
+pin:
+	uv pip compile --quiet --universal --python-version 3.11 --no-annotate --custom-compile-command "make pin" \
+		requirements/*.in --output-file requirements/pinned.txt
+
+clean:
+	rm -rf $(VENV) build safe_mpc_ros.egg-info
