@@ -1,0 +1,80 @@
+"""The CAN bridge node."""
+
+import time
+from functools import cached_property
+from typing import Any
+
+from std_srvs.srv import Trigger
+
+from safe_mpc_ros.canbus.bridge import Bridge
+from safe_mpc_ros.canbus.link import Link
+from safe_mpc_ros.canbus.profile import load_profile
+from safe_mpc_ros.nodes.base import Level, SuiteNode
+from safe_mpc_ros.nodes.wiring import DISENGAGE, ENGAGE, LONGEST_STOP
+from safe_mpc_ros.records import Command, Engagement, Setpoint, SteeringReport, WheelSpeed
+
+POLL_PERIOD = 0.01  # s; reports are stamped when they are read
+AT_REST = 0.02  # m/s
+HOLD_TIME = 0.3  # s at rest before the process ends, for the brakes to bite
+
+
+class CanBridgeNode(SuiteNode):
+    """Sends setpoints on its own timer, whatever the other nodes do. `Bridge` itself deals with a jump of the clock."""
+
+    def __init__(self) -> None:
+        super().__init__("can_bridge")
+        self._bridge = Bridge(self.settings, load_profile(self.settings.can.profile))
+        self._engaged = False
+        self.subscribe(Command, self._bridge.command)
+        self.every(1 / self.settings.can.rate, self._tick)
+        self.every(POLL_PERIOD, self._poll)
+        self.advertise(WheelSpeed, SteeringReport, Engagement, Setpoint)
+        self._engage_service = self.create_service(Trigger, ENGAGE, self._engage)
+        self.create_service(Trigger, DISENGAGE, self._disengage)
+
+    @cached_property
+    def _link(self) -> Link:
+        """Opened at the first tick: a simulated adapter is there only once the simulated clock runs."""
+        return Link(self.settings.can)
+
+    def wind_down(self) -> None:
+        """Bring the car to rest first."""
+        self.destroy_service(self._engage_service)
+        self._bridge.halt("shutting down")
+        give_up = time.monotonic() + LONGEST_STOP / self.options.clock_rate
+        moving_at = self.now
+        while self._engaged and self.now - moving_at < HOLD_TIME and time.monotonic() < give_up:
+            self.spin_once()
+            if abs(self._bridge.speed) > AT_REST:
+                moving_at = self.now
+        if "_link" in vars(self):
+            self._link.close()
+
+    def _poll(self) -> None:
+        now = self.now
+        for frame in self._link.receive():
+            for report in self._bridge.receive(frame, now):
+                self.publish(report)
+
+    def _tick(self) -> None:
+        self._poll()
+        output = self._bridge.tick(self.now, self._link.fault)
+        self._link.send(output.frames)
+        self.publish(output.setpoint)
+        self.publish(output.engagement)
+        self._engaged, reason = output.engagement.engaged, output.engagement.reason
+        if self._engaged:
+            level = Level.ERROR if reason else Level.OK
+        else:
+            level, reason = Level.WARN, f"disengaged: {reason}; {self._bridge.problem(self.now) or 'ready to engage'}"
+        bridge = self._bridge
+        self.report(level, reason, dropped_reports=bridge.dropped_reports, dropped_commands=bridge.dropped_commands)
+
+    def _engage(self, _: Any, response: Any) -> Any:
+        refusal = self._bridge.engage(self.now).reason
+        response.success, response.message = not refusal, refusal or "engaged"
+        return response
+
+    def _disengage(self, _: Any, response: Any) -> Any:
+        response.success, response.message = True, self._bridge.disengage(self.now).reason
+        return response

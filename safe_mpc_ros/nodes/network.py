@@ -1,0 +1,58 @@
+"""Keeps DDS on loopback, and gives a simulation a domain of its own."""
+
+import os
+import socket
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from safe_mpc_ros.errors import InputError
+from safe_mpc_ros.files.bundled import bundled
+
+NETWORK = "SAFE_MPC_NETWORK"  # set it to OPEN to leave a process's DDS configuration as it is
+OPEN = "open"
+
+_FAST_DDS = "rmw_fastrtps_cpp"
+_DOMAINS = range(60, 102)  # the ports of higher ones are among Linux's ephemeral ports
+
+
+def confine() -> None:
+    """Bind this process's DDS to 127.0.0.1, unless it was opened. Call before `rclpy.init`."""
+    if os.environ.get(NETWORK) == OPEN:
+        return
+    if (middleware := os.environ.get("RMW_IMPLEMENTATION") or _FAST_DDS) != _FAST_DDS:
+        raise InputError(
+            f"RMW_IMPLEMENTATION is {middleware}, but only {_FAST_DDS} can be bound to loopback here. "
+            f"Unset it, or confine the network yourself and set {NETWORK}={OPEN}"
+        )
+    for name in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER", "ROS_LOCALHOST_ONLY", "FASTDDS_ENVIRONMENT_FILE"):
+        os.environ.pop(name, None)
+    os.environ.update(
+        RMW_IMPLEMENTATION=_FAST_DDS,
+        FASTRTPS_DEFAULT_PROFILES_FILE=str(bundled("dds_loopback.xml")),
+        SKIP_DEFAULT_XML_FILE="1",
+        # LOCALHOST would add a transport that listens on every address. This value leaves the profile in charge.
+        ROS_AUTOMATIC_DISCOVERY_RANGE="SYSTEM_DEFAULT",
+    )
+
+
+@contextmanager
+def own_domain(wanted: int | None = None) -> Iterator[int]:
+    """Hold a domain in which no node of this machine runs, so that simulated commands never reach a real bridge."""
+    for domain in _DOMAINS if wanted is None else [wanted]:
+        with socket.socket(socket.AF_UNIX) as claim:
+            try:
+                claim.bind(f"\0safe-mpc-domain-{domain}")  # an abstract name, which ends with this process
+                _probe_ports(domain)
+            except OSError:
+                continue
+            yield domain
+            return
+    raise InputError("every ROS domain from 60 to 101 is in use" if wanted is None else f"domain {wanted} is in use")
+
+
+def _probe_ports(domain: int) -> None:
+    """Raise OSError if a participant holds one of the domain's discovery ports, which the RTPS standard fixes."""
+    first = 7400 + 250 * domain + 10
+    for port in range(first, first + 64, 2):
+        with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
+            probe.bind(("127.0.0.1", port))

@@ -1,0 +1,69 @@
+"""The settings as described, read-only ROS parameters."""
+
+import json
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+from rcl_interfaces.msg import ParameterDescriptor
+from rclpy.node import Node
+
+from safe_mpc_ros.errors import InputError
+from safe_mpc_ros.settings import Settings, load_settings
+
+
+@dataclass(frozen=True)
+class Options:
+    """The parameters of a node that are not settings."""
+
+    site: str = ""
+    params: str = ""
+    seed: int = 0
+    start_time: float = 0.0
+    clock_rate: float = 1.0
+
+
+_MEANINGS = {
+    "site": "The scenario file that holds the site.",
+    "params": "A parameter file, as for --params. Parameters named section.name are applied after it.",
+    "seed": "Seeds the noise of the simulation.",
+    "start_time": "When the scenario's time is zero, in s on the ROS clock. If 0, when the car is first engaged.",
+    "clock_rate": "Seconds on the simulated clock for each second of wall time.",
+}
+
+
+def declare(node: Node) -> tuple[Options, Settings]:
+    """Check the parameters that the node was started with, and declare all of them."""
+    given = {name: parameter.value for name, parameter in node.get_parameters_by_prefix("").items()}
+    given.pop("use_sim_time")
+    for name in given:
+        node.undeclare_parameter(name)
+
+    options = Options(**{field.name: _option(field, given) for field in fields(Options)})
+    assignments = [f"{name}={json.dumps(_plain(value))}" for name, value in given.items()]
+    settings = load_settings(Path(options.params) if options.params else None, assignments)
+
+    described = [(name, getattr(options, name), meaning) for name, meaning in _MEANINGS.items()]
+    for section, values in settings:
+        for name, field in type(values).model_fields.items():
+            unit = (field.json_schema_extra or {}).get("unit")
+            meaning = f"{field.description} In {unit}." if unit else field.description
+            described.append((f"{section}.{name}", getattr(values, name), meaning))
+    declarations = [
+        (name, value, ParameterDescriptor(description=meaning, read_only=True, dynamic_typing=value is None))
+        for name, value, meaning in described
+    ]
+    node.declare_parameters("", declarations, ignore_override=True)
+    return options, settings
+
+
+def _option(field: Any, given: dict[str, Any]) -> Any:
+    value = given.pop(field.name, field.default)
+    try:
+        return field.type(value)
+    except (TypeError, ValueError):
+        raise InputError(f"parameter {field.name}: {value!r} is not of type {field.type.__name__}") from None
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if hasattr(value, "tolist") else value

@@ -1,0 +1,92 @@
+"""The node that stands in for the car. It owns the simulated clock."""
+
+import time
+from pathlib import Path
+from typing import Any
+
+from std_srvs.srv import Trigger
+
+from safe_mpc_ros.canbus.link import Link
+from safe_mpc_ros.canbus.profile import load_profile
+from safe_mpc_ros.errors import InputError
+from safe_mpc_ros.messages.stamps import NANOSECONDS, to_nanoseconds
+from safe_mpc_ros.messages.topics import TOPICS
+from safe_mpc_ros.nodes.base import Level, SuiteNode
+from safe_mpc_ros.nodes.cable import Cable
+from safe_mpc_ros.nodes.wiring import CLOCK, ENGAGE, LEAD_IN, LONGEST_STOP, clock_message
+from safe_mpc_ros.records import Command, Conflicts, Detections, GnssFix, ImuSample, TrueState, VehicleState
+from safe_mpc_ros.sim.vehicle import SimulatedVehicle
+
+RUN_OUT = 1.0  # s at rest before the clock ends, in which the bridge sees the car stand
+
+
+class SimulatedVehicleNode(SuiteNode):
+    """Starts the clock once the other nodes are up, and asks to engage at the start time, as a safety driver would.
+
+    The clock moves in equal steps. If this process is held up, the clock is late and does not leap.
+    """
+
+    def __init__(self) -> None:
+        super().__init__("simulated_vehicle")
+        settings, options = self.settings, self.options
+        if settings.can.interface != "slcan" or options.start_time < LEAD_IN:
+            raise InputError("simulated_vehicle is started by `safe-mpc run` or simulation.launch.py")
+        profile = load_profile(settings.can.profile)
+        self._vehicle = SimulatedVehicle(settings, self.load_scenario(), profile, options.seed, options.start_time)
+        self._cable = Cable(Path(settings.can.channel))
+        self._link = Link(settings.can.model_copy(update={"channel": self._cable.near_end}))
+        self._tick_length = to_nanoseconds(settings.control.step)
+        self._step = min(self._tick_length // 4, to_nanoseconds(1 / settings.can.rate))
+        self._clock_time = 0
+        self._moving_at = 0.0
+        self._engage = self.create_client(Trigger, ENGAGE)
+        self._request: Any = None
+        self.every(self._step / NANOSECONDS / options.clock_rate, self._advance)
+        self.advertise(GnssFix, ImuSample, TrueState, CLOCK)
+
+    @property
+    def now(self) -> float:
+        return self._clock_time / NANOSECONDS
+
+    def wind_down(self) -> None:
+        """Go on while the bridge stops the car."""
+        give_up = time.monotonic() + LONGEST_STOP / self.options.clock_rate
+        self._moving_at = self.now
+        while self.now - self._moving_at < RUN_OUT and self._engage.service_is_ready() and time.monotonic() < give_up:
+            if not self._clock_time:
+                break
+            self.spin_once()
+        self._link.close()
+
+    def _advance(self) -> None:
+        if not self._clock_time:
+            if not self._others_are_up():
+                return
+            self._clock_time = to_nanoseconds(self.options.start_time - LEAD_IN) // self._step * self._step
+        self._cable.carry()
+        for frame in self._link.receive():
+            self._vehicle.receive(frame, self.now)
+        self._clock_time += self._step
+        output = self._vehicle.advance(self.now)
+        self._link.send(output.frames)
+        self._cable.carry()
+        for measurement in output.measurements:
+            self.publish(measurement)
+        self.send(CLOCK, clock_message(self.now))
+        if output.truth.speed > 0:
+            self._moving_at = self.now
+        if self._clock_time % self._tick_length < self._step:
+            self.publish(output.truth)
+            self.report(Level.OK, speed=output.truth.speed)
+        else:
+            self._ask_to_engage()
+
+    def _others_are_up(self) -> bool:
+        outputs = (VehicleState, Detections, Conflicts, Command)
+        return self._engage.service_is_ready() and all(self.count_publishers(TOPICS[kind].name) for kind in outputs)
+
+    def _ask_to_engage(self) -> None:
+        if self.now < self.options.start_time - self.settings.control.step:
+            return
+        if self._request is None or (self._request.done() and not self._request.result().success):
+            self._request = self._engage.call_async(Trigger.Request())
