@@ -1,0 +1,28 @@
+# The simulated car's drive-by-wire kit, and the file to copy for a real one. docs/can.md has the format.
+version: 1
+dbc: generic.dbc
+steering_ratio: 16.8  # steering-wheel angle per road-wheel angle
+timeout: 0.3          # seconds without requests after which the kit brakes by itself
+
+send:
+  AccelerationRequest:
+    Acceleration: acceleration
+    Enable: enable
+    Counter: counter
+    Checksum: {role: checksum, algorithm: crc8_j1850}
+  SteeringRequest:
+    SteeringWheelAngle: steering
+    Enable: enable
+    Counter: counter
+    Checksum: {role: checksum, algorithm: crc8_j1850}
+
+receive:
+  VehicleReport:
+    Speed: speed
+    SteeringWheelAngle: steering
+    Enabled: enabled
+    DriverBraking: override
+    DriverSteering: override
+    Fault: fault
+    Counter: counter
+    Checksum: {role: checksum, algorithm: crc8_j1850}

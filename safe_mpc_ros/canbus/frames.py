@@ -1,0 +1,161 @@
+"""Frames to and from values, with their counters and checksums. Both ends of the bus use these."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+import can
+from cantools.database import DecodeError, EncodeError, Message
+
+from safe_mpc_ros.canbus.checksums import checksum
+from safe_mpc_ros.canbus.roles import FLAGS, UNITS, Meaning, Role
+from safe_mpc_ros.canbus.signals import Binding
+
+
+class Layout:
+    """One message of a DBC, with the meanings of its signals. Raises ValueError where they do not fit it."""
+
+    def __init__(self, message: Message, bindings: Sequence[Binding]) -> None:
+        self.message, self.name = message, message.name
+        self.bindings = tuple(binding for binding in bindings if binding.role in FLAGS or binding.role in UNITS)
+        self.counter = _single(bindings, Role.COUNTER)
+        self._algorithm, self._checksum_byte = None, 0
+        if binding := _single(bindings, Role.CHECKSUM):
+            signal = binding.signal
+            if signal.length != 8 or signal.start % 8 != (7 if signal.byte_order == "big_endian" else 0):
+                raise ValueError(f"the checksum {signal.name} must fill exactly one byte")
+            self._algorithm, self._checksum_byte = binding.meaning.algorithm, signal.start // 8
+        self.constants = {b.name: b.encode(b.meaning.value) for b in bindings if b.meaning.value is not None}
+        self._blank = self._blank_frame()
+        if absent := [binding.name for binding in bindings if binding.name not in self._blank]:
+            raise ValueError(f"{absent[0]} is multiplexed: give its multiplexer the constant that selects it")
+
+    def encode(self, values: Mapping[Role, float], count: int) -> can.Message:
+        """The `count`th frame of this message. Signals that share a role each carry what the last left over."""
+        raw, left = dict(self._blank), dict(values)
+        for binding in self.bindings:
+            raw[binding.name] = binding.encode(left[binding.role])
+            if binding.role in UNITS:
+                left[binding.role] -= binding.decode(raw[binding.name])
+        if self.counter:
+            low, high = self.counter.raw_range
+            raw[self.counter.name] = low + count % (high - low + 1)
+        data = bytearray(self.message.encode(raw, scaling=False, strict=False))
+        if self._algorithm:
+            data[self._checksum_byte] = self._checksum(data)
+        message = self.message
+        return can.Message(
+            arbitration_id=message.frame_id, is_extended_id=message.is_extended_frame, is_fd=message.is_fd, data=data
+        )
+
+    def damage(self, data: bytes | bytearray) -> str:
+        """What is wrong with a frame's bytes; empty if nothing is."""
+        if len(data) != self.message.length:
+            return "the wrong length"
+        if self._algorithm and data[self._checksum_byte] != self._checksum(data):
+            return "a bad checksum"
+        return ""
+
+    def _checksum(self, data: bytes | bytearray) -> int:
+        assert self._algorithm
+        payload = bytes(data[: self._checksum_byte] + data[self._checksum_byte + 1 :])
+        return checksum(self._algorithm, self.message.frame_id, payload)
+
+    def _blank_frame(self) -> dict[str, float]:
+        """The raw values of the signals that the constants select; the others are at the DBC's start value or 0."""
+        raw = {}
+        for signal in self.message.signals:
+            zero = Binding(signal, Meaning(role=Role.COUNTER), 1.0).encode(0.0) if signal.scale else 0
+            raw[signal.name] = zero if signal.raw_initial is None else signal.raw_initial
+        raw |= self.constants
+        try:
+            return {name: raw[name] for name in self.message.gather_signals(raw)}
+        except EncodeError as error:
+            raise ValueError(f"give its multiplexer a constant that the DBC knows ({error})") from None
+
+
+def _single(bindings: Sequence[Binding], role: Role) -> Binding | None:
+    found = [binding for binding in bindings if binding.role is role]
+    if len(found) > 1:
+        raise ValueError(f"only one signal can be the {role}")
+    return found[0] if found else None
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What one sound frame said."""
+
+    stamp: float
+    values: Mapping[Role, float]  # signals that share a role are summed; `enabled` and `enable` need them all
+    raised: Mapping[Role, str]  # for each flag that is up, the name of a signal that says so
+
+
+class Inbox:
+    """The newest sound frame of each message, and a count of the others."""
+
+    def __init__(self, layouts: Iterable[Layout]) -> None:
+        self._layouts = {(layout.message.frame_id, layout.message.is_extended_frame): layout for layout in layouts}
+        self._counters: dict[str, float] = {}
+        self._bad_runs: dict[str, tuple[int, str]] = {}
+        self._readings: dict[str, Reading] = {}
+        self.dropped = 0
+
+    def receive(self, frame: can.Message, now: float) -> Reading | None:
+        """Take in a frame. None if it is bad, or not one of ours."""
+        layout = self._layouts.get((frame.arbitration_id, frame.is_extended_id))
+        if layout is None or frame.is_error_frame or frame.is_remote_frame:
+            return None
+        if damage := layout.damage(frame.data):
+            return self._drop(layout, damage)
+        try:
+            raw: Mapping[str, float] = layout.message.decode_simple(bytes(frame.data), False, False)  # type: ignore[assignment]
+        except DecodeError:  # a multiplexer value that the DBC does not list
+            return None
+        if any(raw.get(name) != value for name, value in layout.constants.items()):
+            return None
+        if layout.counter:
+            if self._counters.get(layout.name) == raw[layout.counter.name]:
+                return self._drop(layout, "a stuck counter")
+            self._counters[layout.name] = raw[layout.counter.name]
+        return self._read(layout, raw, now)
+
+    def flagged(self, role: Role) -> str:
+        """The name of a signal that raises this flag at present; empty if none does."""
+        return next((reading.raised[role] for reading in self._readings.values() if role in reading.raised), "")
+
+    def values(self, role: Role) -> list[float]:
+        """The newest value from each message that has this role."""
+        return [reading.values[role] for reading in self._readings.values() if role in reading.values]
+
+    def problem(self, now: float, timeout: float, max_bad: int) -> str:
+        """Which message is missing or keeps arriving damaged; empty if none."""
+        for layout in self._layouts.values():
+            run, damage = self._bad_runs.get(layout.name, (0, ""))
+            if run >= max_bad:
+                return f"{layout.name} keeps arriving with {damage}"
+            reading = self._readings.get(layout.name)
+            if reading is None or abs(now - reading.stamp) > timeout:
+                return f"{layout.name} is not arriving"
+        return ""
+
+    def _read(self, layout: Layout, raw: Mapping[str, float], now: float) -> Reading | None:
+        values: dict[Role, float] = {}
+        raised = {}
+        for binding in layout.bindings:
+            role, value = binding.role, binding.decode(raw[binding.name])
+            if not math.isfinite(value):
+                return self._drop(layout, "a value that is not a number")
+            if role in (Role.ENABLE, Role.ENABLED):
+                values[role] = min(values.get(role, 1.0), value)
+            else:
+                values[role] = values.get(role, 0.0) + value
+            if value and role in FLAGS:
+                raised[role] = binding.name
+        self._bad_runs.pop(layout.name, None)
+        self._readings[layout.name] = Reading(now, values, raised)
+        return self._readings[layout.name]
+
+    def _drop(self, layout: Layout, damage: str) -> Reading | None:
+        self.dropped += 1
+        self._bad_runs[layout.name] = (self._bad_runs.get(layout.name, (0, ""))[0] + 1, damage)
+        return None

@@ -1,0 +1,41 @@
+"""The last limits on a setpoint. They know nothing of plans, so they hold whatever the controller does."""
+
+from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.vehicle.limits import steering_limit
+
+_RATE_ROOM = 1.25  # over the wheel's rate limit, which the solver keeps only at its nodes
+_SPEED_ROOM = 0.5  # m/s over the speed limit, for an error in the wheels' scale
+
+
+class Gate:
+    """Limits value and rate. Braking passes at once, up to `vehicle.max_braking`."""
+
+    def __init__(self, settings: Settings, steering: float) -> None:
+        """Start with no throttle and the wheel at `steering`."""
+        self._vehicle, self._can = settings.vehicle, settings.can
+        self._throttle = 0.0
+        self._wheel = steering  # where a wheel that chases the setpoints at its rate limit would be
+
+    def limit(self, acceleration: float, steering: float, speed: float) -> tuple[float, float]:
+        """One period's acceleration and steering, at the reported `speed`."""
+        return self._acceleration(acceleration, speed), self._steering(steering, speed)
+
+    def _acceleration(self, request: float, speed: float) -> float:
+        most = min(self._vehicle.max_acceleration, self._throttle + self._can.max_jerk / self._can.rate)
+        if speed > self._vehicle.max_speed + _SPEED_ROOM:
+            most = 0.0
+        request = min(max(request, -self._vehicle.max_braking), most)
+        self._throttle = max(request, 0.0)
+        return request
+
+    def _steering(self, setpoint: float, speed: float) -> float:
+        # The limits are the wheel's. A setpoint has to lead the wheel to move it, and jumps when it turns back.
+        lead = self._can.steering_lead
+        most = min(float(steering_limit(speed, self._vehicle)) + lead, self._vehicle.max_steering)
+        setpoint = _within(_within(setpoint, 0.0, most), self._wheel, lead)
+        self._wheel = _within(setpoint, self._wheel, _RATE_ROOM * self._vehicle.max_steering_rate / self._can.rate)
+        return setpoint
+
+
+def _within(value: float, centre: float, distance: float) -> float:
+    return min(max(value, centre - distance), centre + distance)

@@ -1,0 +1,133 @@
+"""The adapter: a python-can bus whose troubles become named faults and never exceptions."""
+
+import errno
+import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+
+import can
+from can.interfaces.slcan import slcanBus
+
+from safe_mpc_ros.errors import InputError
+from safe_mpc_ros.settings.can import CanSettings
+
+_SEND_TIMEOUT = 0.002  # s; a frame that waits longer is dropped, since the next period has a better one
+_FAILED_PERIODS = 3  # in a row: pyserial also reports a time-out when the process was merely descheduled
+_ERROR_FRAMES = 5  # within _MEMORY; a single one is routine, and the hardware repeats the frame by itself
+_MEMORY = 1.0  # s, also between attempts to open an adapter that was lost
+_MOST_READS = 1000  # in one call, so that a flooded bus cannot hold up a period
+_EMPTY_READS = 3  # slcan answers an adapter's acknowledgement with None, though frames may wait behind it
+_TROUBLES = (can.CanError, OSError, ValueError)  # a closed socket raises ValueError
+
+
+class Link:
+    """Sends and receives without blocking. An adapter that is lost is opened again when it is back."""
+
+    def __init__(self, settings: CanSettings, clock: Callable[[], float] = time.monotonic) -> None:
+        self._settings, self._clock = settings, clock
+        self._name = f"{settings.interface} {settings.channel}"
+        self._failed_periods = 0
+        self._error_times: list[float] = []
+        self._loss, self._retry_at = "", 0.0
+        try:
+            self._bus: can.BusABC | None = self._open()
+        except (*_TROUBLES, ImportError, TypeError) as error:
+            raise InputError(f"can.interface, can.channel: cannot open {self._name}: {error}") from None
+
+    @property
+    def fault(self) -> str:
+        """What is wrong at present; empty if nothing is."""
+        if self._bus is None:
+            return f"the CAN adapter is lost ({self._name}: {self._loss})"
+        if self._failed_periods >= _FAILED_PERIODS:
+            return f"the CAN transmit buffer is full ({self._name})"
+        if len(self._error_times) == _ERROR_FRAMES and self._clock() - self._error_times[0] < _MEMORY:
+            return f"error frames on the CAN bus ({self._name})"
+        return ""
+
+    def receive(self) -> list[can.Message]:
+        """The frames that have arrived."""
+        self._reopen()
+        frames, empty = [], 0
+        for _ in range(_MOST_READS):
+            if self._bus is None or empty == _EMPTY_READS:
+                break
+            frame = self._read(self._bus)
+            empty = empty + 1 if frame is None else 0
+            if frame is not None and frame.is_error_frame:
+                self._note_error()
+            elif frame is not None:
+                frames.append(frame)
+        return frames
+
+    def send(self, frames: Sequence[can.Message]) -> None:
+        """Send one period's frames. None is kept for later."""
+        if self._bus is None:
+            return
+        try:
+            for frame in frames:
+                self._bus.send(frame, timeout=_SEND_TIMEOUT)
+            self._failed_periods = 0
+        except _TROUBLES as error:
+            if not _is_full(error):
+                self._lose(error)
+                return
+            self._failed_periods += 1
+            if self._failed_periods >= _FAILED_PERIODS:
+                self._discard_backlog(self._bus)
+
+    def close(self) -> None:
+        """Release the adapter."""
+        bus, self._bus, self._loss, self._retry_at = self._bus, None, "closed", float("inf")
+        if bus is not None:
+            with suppress(*_TROUBLES):
+                bus.shutdown()
+
+    def _open(self) -> can.BusABC:
+        settings = self._settings
+        options = {"sleep_after_open": 0, "timeout": 0} if settings.interface == "slcan" else {}
+        return can.Bus(settings.channel, settings.interface, ignore_config=True, bitrate=settings.bitrate, **options)
+
+    def _read(self, bus: can.BusABC) -> can.Message | None:
+        try:
+            return bus.recv(timeout=0)
+        except (ValueError, IndexError):  # slcan, on a garbled line
+            self._note_error()
+        except _TROUBLES as error:
+            if isinstance(error.__cause__, UnicodeDecodeError) and isinstance(bus, slcanBus):
+                self._note_error()
+                with suppress(*_TROUBLES):
+                    bus.flush()  # or it would stumble over the same bytes for ever
+            else:
+                self._lose(error)
+        return None
+
+    def _note_error(self) -> None:
+        self._error_times = [*self._error_times[1 - _ERROR_FRAMES :], self._clock()]
+
+    def _discard_backlog(self, bus: can.BusABC) -> None:
+        with suppress(NotImplementedError, *_TROUBLES):
+            if isinstance(bus, slcanBus):
+                bus.serialPortOrig.reset_output_buffer()
+            else:
+                bus.flush_tx_buffer()
+
+    def _lose(self, error: Exception) -> None:
+        self.close()
+        self._loss, self._retry_at = str(error), self._clock() + _MEMORY
+
+    def _reopen(self) -> None:
+        if self._bus is None and self._clock() >= self._retry_at:
+            self._retry_at = self._clock() + _MEMORY
+            with suppress(*_TROUBLES):
+                self._bus, self._failed_periods = self._open(), 0
+
+
+def _is_full(error: Exception) -> bool:
+    """Whether a send failed for want of room. python-can has no one way to say so."""
+    words = f"{error} {error.__cause__}".lower()
+    return (
+        isinstance(error, can.CanTimeoutError)
+        or getattr(error, "error_code", None) in (errno.ENOBUFS, errno.EAGAIN)
+        or any(sign in words for sign in ("buffer full", "queue is full", "timeout"))
+    )

@@ -1,0 +1,164 @@
+"""A vehicle profile: which signals of a DBC drive the car, and which report on it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Literal, TypeVar
+
+import cantools.database
+from cantools.database import Database
+from pydantic import Field
+
+from safe_mpc_ros.canbus.frames import Layout
+from safe_mpc_ros.canbus.roles import ONLY_RECEIVED, ONLY_SENT, Meaning, Role
+from safe_mpc_ros.canbus.signals import Binding
+from safe_mpc_ros.errors import InputError
+from safe_mpc_ros.files.bundled import bundled
+from safe_mpc_ros.files.documents import load_document
+from safe_mpc_ros.files.text import read_text
+from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.settings.section import Section
+
+_SPEED_REQUEST = {Role.SPEED, Role.ACCELERATION_LIMIT, Role.BRAKING_LIMIT}
+_Found = TypeVar("_Found")
+
+
+class _ProfileFile(Section):
+    version: Literal[1]
+    dbc: str
+    steering_ratio: float = Field(ge=1, le=40)
+    timeout: float = Field(gt=0, le=5)
+    speed_lead: float = Field(1.0, gt=0, le=10)
+    send: dict[str, dict[str, Meaning]]
+    receive: dict[str, dict[str, Meaning]]
+
+
+@dataclass(frozen=True)
+class Profile:
+    """One car's side of the bus."""
+
+    path: Path
+    requests: tuple[Layout, ...]
+    reports: tuple[Layout, ...]
+    timeout: float  # s without requests after which the kit acts by itself
+    speed_lead: float  # s: a speed request is the speed that the acceleration would give by then
+
+    def carried(self, role: Role, value: float) -> float:
+        """What the car makes of a request for `value`, once it is clamped and rounded to fit its signals."""
+        left = value
+        for binding in self.bindings(role):
+            left -= binding.carried(left)
+        return value - left
+
+    def bindings(self, role: Role) -> list[Binding]:
+        """The signals of the first request that has this role."""
+        for layout in self.requests:
+            if found := [binding for binding in layout.bindings if binding.role is role]:
+                return found
+        return []
+
+    def check(self, settings: Settings) -> None:
+        """Refuse settings that promise more than this profile can put on the bus."""
+        vehicle, by_speed = settings.vehicle, not self.bindings(Role.ACCELERATION)
+        needs = [
+            ("max_braking", Role.BRAKING_LIMIT, 1) if by_speed else ("max_braking", Role.ACCELERATION, -1),
+            ("max_acceleration", Role.ACCELERATION_LIMIT if by_speed else Role.ACCELERATION, 1),
+            ("max_steering", Role.STEERING, 1),
+            ("max_steering", Role.STEERING, -1),
+            *([("max_speed", Role.SPEED, 1)] if by_speed else []),
+        ]
+        for name, role, sign in needs:
+            wanted, binding = getattr(vehicle, name), self.bindings(role)[0]
+            reached = sign * self.carried(role, sign * wanted)
+            if reached < wanted - binding.resolution / 2 - 1e-9:
+                raise InputError(f"{self.path}: {binding.name} ends at {reached:.4g}, but vehicle.{name} is {wanted:g}")
+        # One frame may be lost, and the next a little late, without the kit timing out.
+        if settings.can.rate * self.timeout < 3:
+            raise InputError(
+                f"{self.path}: the kit times out after {self.timeout:g} s, "
+                f"so can.rate must be at least {3 / self.timeout:.3g}, not {settings.can.rate:g}"
+            )
+
+
+def load_profile(source: str | Path) -> Profile:
+    """Read a profile and its DBC. `source` is a file, or the name of a bundled profile."""
+    path = _locate(source)
+    file = load_document(path, _ProfileFile)
+    database = _read_dbc(path.parent / file.dbc)
+    try:
+        requests = _layouts(database, "send", file.send, file.steering_ratio)
+        reports = _layouts(database, "receive", file.receive, file.steering_ratio)
+        _check_complete(requests, reports)
+    except ValueError as error:
+        raise InputError(f"{path}: {error}") from None
+    return Profile(path, requests, reports, file.timeout, file.speed_lead)
+
+
+def _locate(source: str | Path) -> Path:
+    path = Path(source)
+    if path.suffix or len(path.parts) > 1 or path.is_file():
+        return path
+    known = {file.stem: file for file in bundled("vehicles").glob("*.yaml")}
+    if path.name not in known:
+        raise InputError(f"can.profile: '{source}' is neither a file nor one of the bundled {', '.join(sorted(known))}")
+    return known[path.name]
+
+
+def _read_dbc(path: Path) -> Database:
+    try:
+        # Published DBCs often have overlapping signals somewhere. Only the messages in use are held to the rules.
+        database = cantools.database.load_string(read_text(path), database_format="dbc", strict=False)
+    except cantools.database.UnsupportedDatabaseFormatError as error:
+        raise InputError(f"{path}: not a valid DBC: {str(error.e_dbc)[:200]}") from None
+    assert isinstance(database, Database)
+    return database
+
+
+def _layouts(
+    database: Database, direction: str, entries: Mapping[str, Mapping[str, Meaning]], steering_ratio: float
+) -> tuple[Layout, ...]:
+    messages = {message.name: message for message in database.messages}
+    barred = ONLY_RECEIVED if direction == "send" else ONLY_SENT
+    layouts = []
+    for name, meanings in entries.items():
+        place = f"{direction}.{name}"
+        try:
+            message = _look_up(name, messages, "the DBC has no such message")
+            message.refresh(strict=True)
+            signals = {signal.name: signal for signal in message.signals}
+            bindings = []
+            for signal, meaning in meanings.items():
+                place = f"{direction}.{name}.{signal}"
+                if meaning.role in barred:
+                    raise ValueError(f"the role {meaning.role} does not belong under `{direction}`")
+                bindings.append(
+                    Binding(_look_up(signal, signals, "no such signal in the DBC"), meaning, steering_ratio)
+                )
+            place = f"{direction}.{name}"
+            layouts.append(Layout(message, bindings))
+        except (ValueError, cantools.database.Error) as error:
+            raise ValueError(f"{place}: {error}") from None
+    return tuple(layouts)
+
+
+def _look_up(name: str, known: Mapping[str, _Found], complaint: str) -> _Found:
+    if name not in known:
+        raise ValueError(complaint + "".join(f"; did you mean {near}?" for near in get_close_matches(name, known, 1)))
+    return known[name]
+
+
+def _check_complete(requests: tuple[Layout, ...], reports: tuple[Layout, ...]) -> None:
+    if both := {layout.name for layout in requests} & {layout.name for layout in reports}:
+        raise ValueError(f"{min(both)} is under both `send` and `receive`")
+    sent = {binding.role for layout in requests for binding in layout.bindings}
+    received = {binding.role for layout in reports for binding in layout.bindings}
+    if sent & (_SPEED_REQUEST | {Role.ACCELERATION}) not in (_SPEED_REQUEST, {Role.ACCELERATION}):
+        raise ValueError("send: give either acceleration, or all of speed, acceleration_limit and braking_limit")
+    if missing := {Role.STEERING, Role.ENABLE} - sent:
+        raise ValueError(f"send: no signal has the role {min(missing)}")
+    if missing := {Role.SPEED, Role.STEERING, Role.OVERRIDE} - received:
+        raise ValueError(f"receive: no signal has the role {min(missing)}")
+    for role in (Role.SPEED, Role.STEERING):
+        if sum(any(binding.role is role for binding in layout.bindings) for layout in reports) > 1:
+            raise ValueError(f"receive: only one message can report the {role}")

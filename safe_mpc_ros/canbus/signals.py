@@ -1,0 +1,84 @@
+"""One signal of a DBC, tied to what it means."""
+
+import math
+
+from cantools.database import Signal
+
+from safe_mpc_ros.canbus.roles import FLAGS, UNITS, Meaning, Role
+
+
+class Binding:
+    """Converts between a signal's raw value and SI units. Steering is the road-wheel angle; flags are 0 or 1.
+
+    Raises ValueError where the signal cannot have that meaning.
+    """
+
+    def __init__(self, signal: Signal, meaning: Meaning, steering_ratio: float) -> None:
+        self.signal, self.meaning = signal, meaning
+        self.name, self.role = signal.name, meaning.role
+        if signal.scale == 0:
+            raise ValueError("its factor in the DBC is 0")
+        self._factor = meaning.scale * self._unit() / (steering_ratio if self.role is Role.STEERING else 1.0)
+        self.raw_range = self._raw_range()
+        self.resolution = abs(signal.scale * self._factor)
+        for value in self._fixed_values():
+            if abs(self._physical(self._raw(value)) - value) > abs(signal.scale) / 2:
+                low, high = sorted(map(self._physical, self.raw_range))
+                raise ValueError(f"{value:g} is outside its range, {low:g} to {high:g}")
+
+    def encode(self, value: float) -> float:
+        """The raw value nearest to `value` within the signal's range."""
+        if self.role not in FLAGS:
+            return self._raw(value / self._factor)
+        if value and self.meaning.above is not None:
+            return self.raw_range[1]
+        return self._raw(self.meaning.active if value else self.meaning.inactive)
+
+    def decode(self, raw: float) -> float:
+        """What `raw` means."""
+        if self.role not in FLAGS:
+            return self._physical(raw) * self._factor
+        if self.meaning.above is not None:
+            return float(abs(self._physical(raw)) > self.meaning.above)
+        return float(raw == self._raw(self.meaning.active))
+
+    def carried(self, value: float) -> float:
+        """What the receiver makes of `value`."""
+        return self.decode(self.encode(value))
+
+    def _physical(self, raw: float) -> float:
+        return raw * self.signal.scale + self.signal.offset
+
+    def _raw(self, physical: float) -> float:
+        raw = min(max((physical - self.signal.offset) / self.signal.scale, self.raw_range[0]), self.raw_range[1])
+        return raw if self.signal.is_float else round(raw)
+
+    def _raw_range(self) -> tuple[float, float]:
+        """What both the bits and the DBC's stated range allow."""
+        signal = self.signal
+        low: float = -(2 ** (signal.length - 1)) if signal.is_signed else 0
+        high: float = low + 2**signal.length - 1
+        if signal.is_float:
+            low, high = -3e38, 3e38
+        if signal.minimum is None or signal.maximum is None or signal.minimum >= signal.maximum:
+            return low, high
+        least, most = sorted((limit - signal.offset) / signal.scale for limit in (signal.minimum, signal.maximum))
+        if not signal.is_float:
+            least, most = math.ceil(least - 1e-6), math.floor(most + 1e-6)
+        return max(low, least), min(high, most)
+
+    def _unit(self) -> float:
+        if self.role not in UNITS:
+            return 1.0
+        unit = (self.meaning.unit or self.signal.unit or "").strip().lower()
+        if unit not in UNITS[self.role]:
+            raise ValueError(f"'{unit}' is no unit of {self.role}; set `unit` to one of {', '.join(UNITS[self.role])}")
+        return UNITS[self.role][unit]
+
+    def _fixed_values(self) -> tuple[float, ...]:
+        """The values that the profile spells out, none of which may be clamped."""
+        if self.meaning.value is not None:
+            return (self.meaning.value,)
+        if self.meaning.above is not None:
+            return (self.meaning.above,)
+        return (self.meaning.active, self.meaning.inactive) if self.role in FLAGS else ()
