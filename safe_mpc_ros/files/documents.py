@@ -15,7 +15,7 @@ from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.files.text import MEGABYTE, read_text
 from safe_mpc_ros.files.yaml_text import line_of, parse_yaml
 
-MAX_DOCUMENT_SIZE = 20 * MEGABYTE
+MAX_DOCUMENT_SIZE = 40 * MEGABYTE
 
 Model = TypeVar("Model", bound=BaseModel)
 Keys = Sequence[str | int]

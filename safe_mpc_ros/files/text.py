@@ -6,7 +6,7 @@ from pathlib import Path
 from safe_mpc_ros.errors import InputError
 
 MEGABYTE = 1_000_000
-MAX_FILE_SIZE = 200 * MEGABYTE
+MAX_FILE_SIZE = 100 * MEGABYTE
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = (

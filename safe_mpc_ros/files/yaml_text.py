@@ -10,7 +10,7 @@ import yaml
 from safe_mpc_ros.errors import InputError
 
 MAX_DEPTH = 20
-MAX_VALUES = 1_000_000
+MAX_VALUES = 2_000_000
 
 
 class _Loader(yaml.CSafeLoader):

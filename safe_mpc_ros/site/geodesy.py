@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from pyproj import Proj
 
 MIN_LATITUDE, MAX_LATITUDE = -80.0, 84.0  # degrees; UTM ends here
+MAX_REACH = 200_000.0  # m from the origin; much farther, and the grid's metres are no longer true
+_METRES_PER_DEGREE = 111_200.0
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,11 @@ class Geodesy:
         lat, lon = self.to_wgs84(x, y)
         north_x, north_y = self.to_map(lat + 1e-4, lon)
         return np.arctan2(x - north_x, north_y - y)
+
+    def is_out_of_reach(self, lat: Any, lon: Any) -> Any:
+        """Whether a latitude and longitude lie too far from the origin to belong to this site."""
+        east = ((lon - self.lon + 180) % 360 - 180) * np.cos(np.radians(self.lat))
+        return np.hypot(lat - self.lat, east) * _METRES_PER_DEGREE > MAX_REACH
 
 
 @cache

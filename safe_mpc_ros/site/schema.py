@@ -12,6 +12,8 @@ VERSION = 1
 MIN_ROUTE_LENGTH, MAX_ROUTE_LENGTH = 1.0, 100_000.0  # m
 MAX_WALKWAY_LENGTH = 500_000.0  # m, all together
 MAX_PEOPLE = 10_000
+MAX_TRACK_ROWS = 300_000  # all together, within the run's duration
+MAX_WIDTH = 100.0  # m, of a lane or a walkway
 MAX_SHAPES = 20_000  # of each kind: walkways, occluders, obstacles
 MAX_COORDINATE = 1e8  # m; well above UTM's
 MAX_DURATION = 86_400.0  # s
@@ -19,6 +21,7 @@ MAX_DURATION = 86_400.0  # s
 Coordinate = Annotated[float, Field(ge=-MAX_COORDINATE, le=MAX_COORDINATE)]
 Latitude = Annotated[float, Field(ge=MIN_LATITUDE, le=MAX_LATITUDE)]
 Longitude = Annotated[float, Field(ge=-180, le=180)]
+Width = Annotated[float, Field(gt=0, le=MAX_WIDTH)]
 LaneletId = Annotated[int, Field(gt=-(2**63), lt=2**63)]
 NodeName = Literal["localization", "prediction", "controller", "can_bridge", "visualizer", "scripted_people"]
 
@@ -99,22 +102,27 @@ class RouteEntry(Entry):
     points: Line | None = None
     file: str | None = None
     lanelets: Annotated[list[LaneletId], Field(min_length=1)] | None = None
-    lane: list[Annotated[list[Annotated[float, Field(ge=0, le=100)]], _row("left", "right")]] | None = None
+    lane_width: list[Width] | None = None  # one for each point, or one for all
     speed: float | None = Field(None, gt=0, le=70)
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
         self._one_of("points", "file", "lanelets")
-        if self.lane is not None and len(self.lane) != len(self.points or ()):
-            raise ValueError("lane needs one row for each row of points")
+        if self.lane_width is not None and len(self.lane_width) not in (1, len(self.points or [None])):
+            raise ValueError("lane_width needs one number, or one for each of the points")
         return self
+
+    @field_validator("lane_width", mode="before")
+    @classmethod
+    def _from_number(cls, given: Any) -> Any:
+        return given if isinstance(given, list) else [given]
 
 
 class WalkwayEntry(Entry):
     """A strip on which people are expected."""
 
     points: Line
-    width: float = Field(2.0, gt=0, le=100)
+    width: Width = 2.0
 
 
 class Sensor(Entry):

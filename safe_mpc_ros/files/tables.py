@@ -1,0 +1,206 @@
+"""Tables of numbers in text files, as loggers and spreadsheets save them."""
+
+import csv
+import math
+import re
+import reprlib
+from array import array
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from safe_mpc_ros.errors import InputError
+from safe_mpc_ros.files.numbers import Mark, decimal_mark, is_number, parse_number
+
+_SEPARATORS = (";", "\t", "|", ",", " ")  # the earlier wins a tie: in `1,5;2,5` the commas are decimal marks
+_SAMPLE = 200  # rows from which the layout is told
+_LONGEST_LINE = 100_000  # characters
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """What a column may be called, in order of preference, and what each of its units is in SI."""
+
+    names: tuple[str, ...]
+    units: Mapping[str, float]  # "" is the unit that goes without saying
+
+
+@dataclass(frozen=True)
+class Column:
+    """Where a quantity stands, and the factor that makes it SI."""
+
+    index: int
+    factor: float = 1.0
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Some columns of a table."""
+
+    lines: NDArray[np.int64]  # (rows,), for messages
+    numbers: NDArray[np.float64]  # (rows, columns)
+    labels: list[str]  # empty unless a label column was asked for
+
+
+class Table:
+    """Finds the separator and the header, and passes over titles, comments and blank rows."""
+
+    def __init__(self, text: str, path: Path) -> None:
+        self.path = path
+        self._text = text
+        self.separator = max(_SEPARATORS, key=self._fit)
+        sample = list(islice(self._rows(self.separator), _SAMPLE))
+        first = _first_data_row([cells for _, cells in sample])
+        if first is None:
+            raise InputError(f"{path}: has no rows of two or more numbers")
+        self._first_line, self.width = sample[first][0], len(sample[first][1])
+        self._above = [[cell.lstrip("#%/ ") for cell in cells] for _, cells in sample[:first]]
+        # Split at spaces, a comment sign is a cell of its own.
+        self._above = [cells[1:] if self.separator == " " and not cells[0] else cells for cells in self._above]
+        self._header: list[str] = []
+
+    @property
+    def heading(self) -> str:
+        """The last row above the numbers that has a cell for each column, or nothing if there is none."""
+        rows = [cells for cells in self._above if sum(map(bool, cells)) >= max(self.width - 1, 2)]
+        return ", ".join(rows[-1]) if rows and self.separator != " " else ""
+
+    def find(self, *quantities: Quantity) -> list[Column] | None:
+        """The columns of `quantities` in the nearest row above the numbers that names them all."""
+        for row in reversed(range(len(self._above))):
+            cells = self._above[row]
+            below = self._above[row + 1] if row + 1 < len(self._above) else []
+            columns = [column for quantity in quantities if (column := self._column(quantity, cells, below))]
+            if len(columns) == len(quantities):
+                self._header = cells
+                return columns
+        return None
+
+    def read(self, columns: Sequence[Column], label: Column | None = None) -> Rows:
+        """The finite numbers in `columns`, and the text in `label`."""
+        indices = [column.index for column in columns]
+        needed = max(*indices, label.index if label else 0) + 1
+        mark = self._decimal_mark(indices)
+        lines, numbers, labels = array("q"), array("d"), []
+        for line, cells in self._data():
+            self._check_width(line, cells, needed)
+            lines.append(line)
+            numbers.extend(self._number(line, cells, index, mark) for index in indices)
+            if label:
+                labels.append(cells[label.index])
+        factors = [column.factor for column in columns]
+        return Rows(np.array(lines), np.array(numbers).reshape(-1, len(columns)) * factors, labels)
+
+    def _rows(self, separator: str) -> Iterator[tuple[int, list[str]]]:
+        """Line number and cells of each row that is not blank."""
+        reader = csv.reader(self._lines(separator), delimiter=separator, skipinitialspace=True)
+        try:
+            for row in reader:
+                cells = [cell.strip() for cell in row]
+                while cells and not cells[-1]:
+                    cells.pop()
+                if cells:
+                    yield reader.line_num, cells
+        except csv.Error as error:
+            raise InputError(f"{self.path}, line {reader.line_num}: {error}; is a quote left open?") from None
+
+    def _lines(self, separator: str) -> Iterator[str]:
+        for number, match in enumerate(re.finditer(r".*\n|.+", self._text), start=1):
+            if match.end() - match.start() > _LONGEST_LINE:
+                raise InputError(f"{self.path}, line {number}: longer than the limit of {_LONGEST_LINE:,} characters")
+            yield match[0].replace("\t", " ") if separator == " " else match[0]
+
+    def _data(self) -> Iterator[tuple[int, list[str]]]:
+        for line, cells in self._rows(self.separator):
+            # Files that were joined end to end repeat their header.
+            if line >= self._first_line and cells != self._header and not _is_comment(cells):
+                yield line, cells
+
+    def _fit(self, separator: str) -> tuple[int, float]:
+        """How many rows `separator` splits into numbers, and how cleanly."""
+        rows = [cells for _, cells in islice(self._rows(separator), _SAMPLE) if _is_data(cells)]
+        numbers = sum(is_number(cell) for cells in rows for cell in cells)
+        return len(rows), numbers / max(sum(map(len, rows)), 1)
+
+    def _column(self, quantity: Quantity, cells: list[str], below: list[str]) -> Column | None:
+        titles = [re.findall(r"[a-z0-9]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", cell).lower()) for cell in cells]
+        for name in quantity.names:
+            words = name.split()
+            matches = []
+            for index, title in enumerate(titles):
+                unit = title[-1] if title[:-1] == words else ""
+                if title == words and index < len(below) and below[index].strip("[]()") in quantity.units:
+                    unit = below[index].strip("[]()")
+                if title == words or (unit and unit in quantity.units):
+                    matches.append((index, unit))
+            if len(matches) > 1:
+                raise InputError(f"{self.path}: the header has {len(matches)} columns called '{name}'; keep one")
+            if matches:
+                index, unit = matches[0]
+                if unit not in quantity.units:
+                    options = " or ".join(f"{cells[index]}_{unit}" for unit in islice(quantity.units, 2))
+                    raise InputError(f"{self.path}: the column '{cells[index]}' has no unit; call it {options}")
+                return Column(index, quantity.units[unit])
+        return None
+
+    def _decimal_mark(self, indices: list[int]) -> Mark:
+        def cells() -> Iterator[tuple[int, str]]:
+            return (
+                (line, row[i]) for line, row in self._data() for i in indices if i < len(row) and not row[i].isdigit()
+            )
+
+        if mark := decimal_mark(cell for _, cell in cells()):
+            return mark
+        doubtful = next(((line, cell) for line, cell in cells() if "," in cell and is_number(cell)), None)
+        if doubtful and self.separator == ",":
+            line, cell = doubtful
+            raise InputError(f"{self.path}, line {line}: the comma in '{cell}' may group thousands; use decimal points")
+        return "," if doubtful else "."
+
+    def _check_width(self, line: int, cells: list[str], needed: int) -> None:
+        place = f"{self.path}, line {line}"
+        if len(cells) < needed:
+            raise InputError(f"{place}: a value is missing from {reprlib.repr(' '.join(cells))}; is the file cut off?")
+        # Unquoted decimal commas split numbers in two, and shift every column after them.
+        widest = len(self._header) or self.width
+        if self.separator == "," and len(cells) > widest and not any("." in cell for cell in cells):
+            raise InputError(
+                f"{place}: {len(cells)} values for {widest} columns; with decimal commas, separate columns by semicolons"
+            )
+
+    def _number(self, line: int, cells: list[str], index: int, mark: Mark) -> float:
+        value = parse_number(cells[index], mark)
+        if value is None or not math.isfinite(value):
+            column = self._header[index] if self._header else f"column {index + 1}"
+            cause = "is not a finite number"
+            if value is None and is_number(cells[index]):
+                cause = f"does not use the decimal mark '{mark}' of the rows above"
+            raise InputError(f"{self.path}, line {line}: {column}: {reprlib.repr(cells[index])} {cause}")
+        return value
+
+
+def _is_comment(cells: list[str]) -> bool:
+    return cells[0].startswith(("#", "%", "//")) and not cells[0].startswith(("#N", "#VALUE", "#DIV", "#REF"))
+
+
+def _is_data(cells: list[str]) -> bool:
+    return not _is_comment(cells) and sum(map(is_number, cells)) >= 2
+
+
+def _first_data_row(rows: list[list[str]]) -> int | None:
+    """The first row with as many numbers as the rows usually have. A title may hold a number or two."""
+    data = [index for index, cells in enumerate(rows) if _is_data(cells)]
+    if not data:
+        return None
+    usual = [is_number(cell) for cell in rows[data[len(data) // 2]]]
+    first = next(i for i in data if is_number(rows[i][0]) == usual[0] or len(rows[i]) == len(usual))
+    # A damaged row at the top is to be refused, not taken for a title.
+    while first and all(is_number(cell) or cell.lower() in ("", "nan", "inf", "-inf") for cell in rows[first - 1]):
+        if len(rows[first - 1]) == 1 and first == 1:
+            break
+        first -= 1
+    return first

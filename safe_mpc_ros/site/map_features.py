@@ -1,0 +1,87 @@
+"""Where a Lanelet2 map expects people, and what in it hides them."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import shapely
+
+from safe_mpc_ros.records import Array
+from safe_mpc_ros.site.map_files import SiteMap, line_string, tag
+from safe_mpc_ros.site.strips import Strip, are_a_pair, strip_between, strips_within
+
+_WALKED = {"crosswalk", "walkway", "shared_walkway", "stairs"}
+_CROSSING_LINES = {"zebra", "zebra_marking", "pedestrian_marking"}
+_LOW_WALL = 1.0  # m; a wall that is tagged as lower hides nobody
+_WALL_THICKNESS = 0.1  # m
+
+
+def walkways_of(site_map: SiteMap, region: shapely.Geometry) -> list[Strip]:
+    """The crosswalks and walkways that reach into `region`, be they lanelets, pairs of painted lines or areas."""
+    layers = site_map.layers
+    strips, covered = [], []
+    for lanelet in _by_id(layers.laneletLayer):
+        if tag(lanelet, "subtype") in _WALKED:
+            left, right = line_string(lanelet.leftBound), line_string(lanelet.rightBound)
+            if region.intersects(left) or region.intersects(right):
+                strips.append(strip_between(left, right))
+                covered += [left, right]
+
+    painted = [line_string(line) for line in _by_id(layers.lineStringLayer) if tag(line, "type") in _CROSSING_LINES]
+    mapped = shapely.MultiLineString(covered).buffer(0.5)
+    loose = [line for line in painted if region.intersects(line) and not mapped.covers(line)]
+    strips += [strip_between(*pair) for pair in _pairs(loose)]
+
+    entrances = [strip.points[end] for strip in strips for end in (0, -1)]
+    for area in _areas(layers, _WALKED):
+        if region.intersects(area):
+            strips += strips_within(area, entrances)
+    return [strip for strip in strips if strip.width > 0 and np.ptp(strip.points, axis=0).any()]
+
+
+def occluders_of(site_map: SiteMap, region: shapely.Geometry) -> list[Array]:
+    """The outlines of the buildings and walls that reach into `region`. Fences and kerbs are seen through or over."""
+    layers = site_map.layers
+    buildings = [area for area in _areas(layers, {"building"}) if region.intersects(area)]
+    built_up = shapely.union_all(buildings).buffer(_WALL_THICKNESS)
+    outlines = [shapely.get_coordinates(building.simplify(0.02).exterior)[:-1] for building in buildings]
+    for line in _by_id(layers.lineStringLayer):
+        if tag(line, "type") == "wall" and not _is_low(line) and region.intersects(wall := line_string(line)):
+            # One polygon for each straight piece: a wall around a yard does not fill the yard.
+            corners = shapely.get_coordinates(wall.simplify(0.02))
+            pieces = shapely.linestrings(np.stack([corners[:-1], corners[1:]], axis=1))
+            thin = [p.buffer(_WALL_THICKNESS / 2, cap_style="square") for p in pieces if not built_up.covers(p)]
+            outlines += [shapely.get_coordinates(piece.exterior)[:-1] for piece in thin]
+    return outlines
+
+
+def _by_id(layer: Any) -> list[Any]:
+    """Layers are hash tables, whose order is not the file's."""
+    return sorted(layer, key=lambda primitive: primitive.id)
+
+
+def _is_low(wall: Any) -> bool:
+    try:
+        return float(tag(wall, "height")) < _LOW_WALL
+    except ValueError:
+        return False
+
+
+def _areas(layers: Any, kinds: set[str]) -> Iterator[shapely.Polygon]:
+    rings = [area.outerBoundPolygon() for area in _by_id(layers.areaLayer) if tag(area, "subtype") in kinds]
+    rings += [ring for ring in _by_id(layers.polygonLayer) if {tag(ring, "type"), tag(ring, "subtype")} & kinds]
+    for ring in rings:
+        if len(ring) >= 3:
+            repaired = shapely.make_valid(shapely.Polygon(line_string(ring).coords)).buffer(0)
+            yield from (part for part in shapely.get_parts(repaired) if part.area > 0)
+
+
+def _pairs(painted: list[shapely.LineString]) -> Iterator[tuple[shapely.LineString, shapely.LineString]]:
+    """The two sides of each crossing, nearest pairs first. A side is often drawn in pieces, one for each lane."""
+    lines = shapely.get_parts(shapely.line_merge(shapely.MultiLineString(painted)))
+    near = shapely.STRtree(lines).query(lines, "dwithin", 10.0).T if len(lines) else []
+    unpaired = set(range(len(lines)))
+    for _, a, b in sorted((lines[a].distance(lines[b]), a, b) for a, b in near if a < b):
+        if {a, b} <= unpaired and are_a_pair(lines[a], lines[b]):
+            unpaired -= {a, b}
+            yield lines[a], lines[b]
