@@ -31,6 +31,9 @@ class FieldType:
 class Classes(Protocol):
     """A family of message classes."""
 
+    def __hash__(self) -> int:
+        """Builders are cached by family."""
+
     def fields(self, type_name: str) -> Mapping[str, FieldType]:
         """The fields of a message type."""
 

@@ -69,7 +69,8 @@ def _layout(kind: type) -> tuple[tuple[str, str, Any], ...]:
 
 
 def _pack(record: Any) -> Fields:
-    fields = {sent: _pack_value(getattr(record, name), hint) for name, sent, hint in _layout(type(record))}
+    kind: type = type(record)
+    fields = {sent: _pack_value(getattr(record, name), hint) for name, sent, hint in _layout(kind)}
     if hasattr(record, "stamp"):
         fields["header"] = header(record.stamp, standard.MAP)
     return fields

@@ -98,7 +98,9 @@ def tf_fields(state: VehicleState) -> Fields:
 
 def path_fields(decision: Decision) -> Fields:
     """A nav_msgs/Path of the plan that was applied. It is empty if none was."""
-    nodes = next((mode.path[::_PATH_STRIDE].tolist() for mode in decision.modes if mode.verdict == "applied"), [])
+    nodes: list[list[float]] = next(
+        (mode.path[::_PATH_STRIDE].tolist() for mode in decision.modes if mode.verdict == "applied"), []
+    )
     poses = [{"header": header(decision.stamp + t, MAP), "pose": _pose(x, y, yaw)} for t, _, x, y, yaw, _ in nodes]
     return {"header": header(decision.stamp, MAP), "poses": poses}
 

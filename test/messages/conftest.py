@@ -26,6 +26,7 @@ def _samples(stamp):
         records.WheelSpeed(stamp, 4.5),
         records.SteeringReport(stamp, -0.1),
         records.VehicleState(stamp, 5e5, 5.4e6, 0.3, 8.0, -1.0, 0.1, 0.02, random(3), 0.05, 0.01, 0.03, "no fix"),
+        records.VehicleState(stamp, 5e5, 5.4e6, 0.3, 8.0, -1.0, 0.1, 0.02, np.empty(0), 0.05, 0.01, 0.03),
         records.Detections(stamp, random(3), 60.0, 6.28, random((2, 2)), velocities, outlines),
         records.Detections(stamp, random(3), 60.0, 6.28, np.empty((0, 2)), np.empty((0, 2))),
         records.Conflicts(stamp, 3.0, 0.25, random(4), reach_time, cause, random(400), random(400), ("speed",), "old"),

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from safe_mpc_ros import records
 from safe_mpc_ros.errors import InputError
-from safe_mpc_ros.messages.bags.classes import BAG, typestore
+from safe_mpc_ros.messages.bags.classes import BAG, deserializer, serialize
 from safe_mpc_ros.messages.building import build, ros_class
 from safe_mpc_ros.messages.convert import from_message, to_message, to_odometry, to_path, to_tf
 from safe_mpc_ros.messages.topics import ODOMETRY, PATH, TF, TOPICS
@@ -20,7 +20,7 @@ DATE = 1_797_857_123.4567893
 
 
 def through_bag(message):
-    return typestore().deserialize_cdr(typestore().serialize_cdr(message, message.__msgtype__), message.__msgtype__)
+    return deserializer(message.__msgtype__)(serialize(message))
 
 
 def first(samples, kind):
@@ -47,8 +47,8 @@ def test_ros_and_bags_read_each_other(samples, assert_same, wire):
     for record in samples(DATE):
         kind, name = type(record), TOPICS[type(record)].type
         from_ros = wire.serialize_message(to_message(record))
-        from_bag = bytes(typestore().serialize_cdr(to_message(record, BAG), name))
-        assert_same(from_message(kind, typestore().deserialize_cdr(from_ros, name)), record)
+        from_bag = serialize(to_message(record, BAG))
+        assert_same(from_message(kind, deserializer(name)(from_ros)), record)
         assert_same(from_message(kind, wire.deserialize_message(from_bag, ros_class(name))), record)
 
 

@@ -1,11 +1,13 @@
 """Message definitions and classes for bags, with no ROS installed."""
 
+import struct
 from collections.abc import Callable, Mapping
 from functools import cache, partial
 from typing import Any
 
 import numpy as np
 from rosbags.interfaces import Nodetype
+from rosbags.serde import SerdeError
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from rosbags.typesys.store import Typestore
 
@@ -24,6 +26,37 @@ def typestore() -> Typestore:
         own |= get_types_from_msg(file.read_text(encoding="utf-8"), f"{PACKAGE}/msg/{file.stem}")
     store.register(own)
     return store
+
+
+def definition(type_name: str) -> str:
+    """The .msg text of a type and of all that it contains, as a bag holds it."""
+    return typestore().generate_msgdef(type_name, ros_version=2)[0]
+
+
+def serialize(message: Any) -> bytes:
+    """The CDR of a message that was built with `BAG`."""
+    return bytes(typestore().serialize_cdr(message, message.__msgtype__))
+
+
+def deserializer(type_name: str, recorded_definition: str = "") -> Callable[[bytes], Any]:
+    """Reads CDR. Our messages are read as they were defined when recorded, since a release may add fields."""
+    store = typestore()
+    if type_name.startswith(PACKAGE) and recorded_definition not in ("", definition(type_name)):
+        store = get_typestore(Stores.EMPTY)
+        store.register(get_types_from_msg(recorded_definition, type_name))
+    layout = store.get_msgdef(type_name)
+    by_header = {b"\0\0": layout.deserialize_cdr_be, b"\0\1": layout.deserialize_cdr_le}
+
+    # `store.deserialize_cdr` refuses the spare bytes that Fast DDS leaves at the end for each empty sequence.
+    def deserialize(data: bytes) -> Any:
+        if data[:2] not in by_header:
+            raise SerdeError("it is not CDR")
+        try:
+            return by_header[data[:2]](data[4:], 0, layout.cls, store)[0]
+        except (struct.error, ValueError) as error:
+            raise SerdeError(str(error)) from error
+
+    return deserialize
 
 
 class _BagClasses:

@@ -1,0 +1,159 @@
+"""Reading records out of a bag."""
+
+import json
+from collections import Counter
+from collections.abc import Collection, Iterator, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+from rosbags.serde import SerdeError
+from rosbags.typesys import TypesysError
+
+from safe_mpc_ros.errors import InputError
+from safe_mpc_ros.messages.bags.classes import BAG, deserializer, serialize
+from safe_mpc_ros.messages.bags.matching import match_topics
+from safe_mpc_ros.messages.bags.storage import Storage
+from safe_mpc_ros.messages.convert import from_message, to_message
+from safe_mpc_ros.messages.run_info import FORMAT_VERSION, RunInfo
+from safe_mpc_ros.messages.stamps import NANOSECONDS
+from safe_mpc_ros.messages.topics import TOPICS, Topic
+from safe_mpc_ros.records import Record
+from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.site.scenario import Scenario, parse_scenario
+
+_UNDECODABLE = (SerdeError, TypesysError, InputError, TypeError)  # the last: a field that has no default is missing
+
+
+class BagReader:
+    """The records, site and settings in a bag. Other topics are skipped, and nothing is held in memory."""
+
+    def __init__(self, path: Path, remap: Sequence[str] = ()) -> None:
+        """Open a bag, or raise `InputError` if it holds nothing of use. `remap` is as for `match_topics`."""
+        self.path = path
+        self._storage = Storage(path)
+        channels = self._storage.counts
+        if not channels:
+            raise InputError(f"{path}: the bag holds no messages")
+        matching = match_topics(channels, remap)
+        self._topics, self._ambiguous = matching.topics, matching.ambiguous
+        self.counts: Counter[type] = Counter()  # of the messages for each record type
+        for kind, topic in self._topics.items():
+            self.counts[kind] = sum(count for channel, count in channels.items() if channel.topic == topic)
+        if not self.counts:
+            self.require(*self._ambiguous)
+            raise InputError(f"{path}: no topic is of a type that is read here. {self._contents()}")
+
+        self.notes = [  # what a user should know; reading may add more
+            *(f"{file} was not closed, so its last moments may be missing" for file in self._storage.unfinished),
+            *(
+                f"{topic} is read as {TOPICS[kind].name}"
+                for kind, topic in self._topics.items()
+                if topic != TOPICS[kind].name
+            ),
+            *(self._choice(kind) for kind in self._ambiguous),
+        ]
+        self._info = self._read_info()
+        self.settings = self._read_settings(self._info.settings) if self._info else Settings()
+
+    @cached_property
+    def start_time(self) -> float:
+        """When the scenario's clock read zero; without a scenario, the first stamp."""
+        return (self._info or next(self.records())).stamp
+
+    @cached_property
+    def scenario(self) -> Scenario | None:
+        """The site and its scripted people, if the bag holds them."""
+        return self.scenario_with(self.settings)
+
+    def scenario_with(self, settings: Settings) -> Scenario | None:
+        """The scenario with its route laid out under other settings."""
+        if self._info is None:
+            return None
+        return parse_scenario(self._info.scenario, settings, source=f"the scenario in {self.path}")
+
+    def require(self, *kinds: type) -> None:
+        """Raise `InputError`, saying what to do, unless there are records of each type."""
+        for kind in kinds:
+            if kind in self._ambiguous:
+                raise InputError(f"{self.path}: {self._choice(kind)}")
+            if not self.counts[kind]:
+                raise InputError(
+                    f"{self.path}: nothing for {TOPICS[kind].name} ({TOPICS[kind].type}). {self._contents()}"
+                )
+
+    def records(self, *kinds: type) -> Iterator[Record]:
+        """The records of the given types, or all, in the order of their receipt."""
+        return (record for _, record in self.received(*kinds))
+
+    def received(self, *kinds: type) -> Iterator[tuple[float, Record]]:
+        """As `records`, each with its time of receipt."""
+        return self._decode(kinds or self._topics.keys() - {RunInfo})
+
+    def raw(self) -> Iterator[tuple[Topic, float, bytes]]:
+        """Everything as today's nodes would publish it: the topic, the time of receipt and the CDR."""
+        for time, record in self._decode(self._topics):
+            yield TOPICS[type(record)], time, serialize(to_message(record, BAG))
+
+    def _decode(self, kinds: Collection[type]) -> Iterator[tuple[float, Any]]:
+        wanted = {topic: kind for kind, topic in self._topics.items() if kind in kinds}
+        readers = {}
+        failures: Counter[str] = Counter()
+        for channel, time, data in self._storage.entries(wanted) if wanted else ():
+            kind = wanted[channel.topic]
+            try:
+                if channel not in readers:
+                    readers[channel] = deserializer(channel.type, channel.definition)
+                record: Any = from_message(kind, readers[channel](data))
+            except _UNDECODABLE as error:
+                failures[channel.topic] += 1
+                if failures[channel.topic] == self.counts[kind]:
+                    raise InputError(f"{self.path}: no message on {channel.topic} can be decoded: {error}") from error
+            else:
+                yield time / NANOSECONDS, record
+        notes = [f"skipped {count} malformed messages on {topic}" for topic, count in failures.items()]
+        self.notes += [note for note in notes if note not in self.notes]
+
+    def _read_info(self) -> RunInfo | None:
+        infos = (info for _, info in self._decode({RunInfo}))
+        first = next(infos, None)
+        if first and first.format_version > FORMAT_VERSION:
+            raise InputError(
+                f"{self.path}: the bag is of format {first.format_version}, and this release reads up to "
+                f"{FORMAT_VERSION}: upgrade safe_mpc_ros"
+            )
+        if first and any((info.scenario, info.settings) != (first.scenario, first.settings) for info in infos):
+            self.notes.append("the site or the settings change during the bag; the first are used")
+        return first
+
+    def _read_settings(self, text: str) -> Settings:
+        """A setting that was added since the recording takes its default; one that is gone is dropped."""
+        known = {f"{section}.{name}" for section, values in Settings().model_dump().items() for name in values}
+        try:
+            stored = {
+                f"{section}.{name}": value
+                for section, values in json.loads(text).items()
+                for name, value in values.items()
+            }
+            settings = Settings().changed({key: value for key, value in stored.items() if key in known})
+        except ValidationError as error:
+            problem = error.errors()[0]
+            place = ".".join(map(str, problem["loc"]))
+            raise InputError(f"{self.path}: the recorded setting {place}: {problem['msg']}") from error
+        except (ValueError, AttributeError) as error:
+            raise InputError(f"{self.path}: the recorded settings are not sections of values in JSON") from error
+        if unknown := sorted(stored.keys() - known):
+            self.notes.append(f"this release does not have the recorded settings {', '.join(unknown)}")
+        return settings
+
+    def _choice(self, kind: type) -> str:
+        candidates, ours = self._ambiguous[kind], TOPICS[kind].name
+        return f"{' and '.join(candidates)} could each be {ours}: choose one, as in --remap {candidates[0]}:={ours}"
+
+    def _contents(self) -> str:
+        listing = [
+            f"{count} on {channel.topic} ({channel.type})" for channel, count in self._storage.counts.most_common()
+        ]
+        more = f", and {len(listing) - 12} more topics" if len(listing) > 12 else ""
+        return f"The bag's messages: {', '.join(listing[:12])}{more}."

@@ -1,0 +1,92 @@
+"""A bag's storage files as one stream: whether a folder or one file, split, compressed or cut short."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import zstandard
+
+from safe_mpc_ros.errors import InputError
+from safe_mpc_ros.messages.bags.formats import Channel, Entry, McapFile, Ros1File, SqliteFile, StorageFile
+from safe_mpc_ros.messages.bags.metadata import listed_files
+
+_ZSTD = b"\x28\xb5\x2f\xfd"
+_FORMATS: Mapping[bytes, Callable[[Path], StorageFile]] = {
+    b"\x89MCAP0\r\n": McapFile,
+    b"SQLite f": SqliteFile,
+    b"#ROSBAG ": Ros1File,
+}
+_SUFFIXES = (".mcap", ".db3", ".bag", ".zstd")
+
+
+class Storage:
+    """The serialized messages of a bag."""
+
+    def __init__(self, path: Path) -> None:
+        """Open a bag's folder, the output folder around it, or a single storage file."""
+        self._unpacked: list[TemporaryDirectory[str]] = []  # removed with this object
+        with _blaming(path):
+            paths = _storage_paths(path)
+            # A recorder that is killed just after it begins a new file leaves it empty.
+            self._files = {file: self._open(file) for file in paths if file.stat().st_size}
+        self.counts: Counter[Channel] = sum((file.counts for file in self._files.values()), Counter())
+        self.unfinished = [file for file in paths if file not in self._files or not self._files[file].complete]
+
+    def entries(self, topics: Collection[str]) -> Iterator[Entry]:
+        """The messages on `topics`, in the order of their receipt."""
+        for path, file in self._files.items():
+            with _blaming(path):
+                for channel, time, data in file.entries(topics):
+                    # `--compression-mode message`. No CDR begins like this.
+                    yield channel, time, zstandard.decompress(data) if data.startswith(_ZSTD) else data
+
+    def _open(self, path: Path) -> StorageFile:
+        with _blaming(path), path.open("rb") as file:
+            magic = file.read(8)
+            if magic.startswith(_ZSTD):  # `--compression-mode file`
+                self._unpacked.append(TemporaryDirectory(prefix="safe-mpc-"))
+                plain = Path(self._unpacked[-1].name, path.stem)
+                file.seek(0)
+                with plain.open("wb") as output:
+                    zstandard.ZstdDecompressor().copy_stream(file, output)
+                return self._open(plain)
+            if magic not in _FORMATS:
+                raise InputError(f"{path}: not a bag: it is neither MCAP, SQLite nor a ROS 1 bag")
+            return _FORMATS[magic](path)
+
+
+def _storage_paths(path: Path) -> list[Path]:
+    if not path.exists():
+        raise InputError(f"{path}: no such file or folder")
+    if path.name == "metadata.yaml":
+        return _storage_paths(path.parent)
+    if not path.is_dir():
+        return [path]
+    found = listed_files(path) or sorted(
+        (file for file in path.iterdir() if file.suffix in _SUFFIXES), key=_split_order
+    )
+    if found:
+        return found
+    if (path / "bag").is_dir():
+        return _storage_paths(path / "bag")
+    raise InputError(f"{path}: not a bag: the folder holds no .mcap, .db3 or .bag file")
+
+
+def _split_order(path: Path) -> str:
+    """Puts bag_10 after bag_9."""
+    return re.sub(r"\d+", lambda number: number[0].zfill(20), path.name)
+
+
+@contextmanager
+def _blaming(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror or error}") from error
+    except Exception as error:  # damaged bytes surface as almost any error, from five libraries
+        raise InputError(f"{path}: the file is damaged: {str(error) or type(error).__name__}") from error

@@ -1,0 +1,94 @@
+"""Writing a rosbag2 of one MCAP file."""
+
+from collections import Counter
+from pathlib import Path
+from typing import Any, Self
+
+import yaml
+from mcap.writer import Writer
+
+from safe_mpc_ros.messages.bags import metadata
+from safe_mpc_ros.messages.bags.classes import BAG, definition, serialize, typestore
+from safe_mpc_ros.messages.convert import to_message, to_odometry, to_path, to_tf
+from safe_mpc_ros.messages.run_info import RunInfo
+from safe_mpc_ros.messages.stamps import NANOSECONDS, to_nanoseconds
+from safe_mpc_ros.messages.topics import ODOMETRY, PATH, TF, TOPICS, Topic
+from safe_mpc_ros.records import Decision, Record, VehicleState
+from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.site.scenario import Scenario
+
+_FLUSH_PERIOD = NANOSECONDS  # the most that a killed recording loses
+_TICKS_PER_PATH = 5  # a Path only repeats part of the decision, and costs half as much as the rest of a tick
+
+
+class BagWriter:
+    """Writes records, or messages as they came off the wire, in the order in which they are added."""
+
+    def __init__(
+        self, folder: Path, settings: Settings | None = None, scenario: Scenario | None = None, start_time: float = 0.0
+    ) -> None:
+        """Start a bag in `folder`. A recorder gives no scenario, since the nodes publish their own."""
+        settings = settings or Settings()
+        self._wheelbase = settings.vehicle.wheelbase
+        self._info = RunInfo(start_time, scenario.to_yaml(), settings.model_dump_json()) if scenario else None
+        folder.mkdir(parents=True, exist_ok=True)
+        self._path = folder / f"{folder.resolve().name}_0.mcap"
+        self._file = self._path.open("xb")
+        self._mcap = Writer(self._file)
+        self._mcap.start(profile="ros2")
+        self._channels: dict[Topic, int] = {}
+        self._counts: Counter[Topic] = Counter()
+        self._first = self._last = self._flushed = 0
+
+    def add(self, record: Record) -> None:
+        """Write a record on its topic, with the standard views that its node also publishes."""
+        if self._info:
+            info, self._info = self._info, None
+            self._add_message(TOPICS[RunInfo], record.stamp, to_message(info, BAG))
+        self._add_message(TOPICS[type(record)], record.stamp, to_message(record, BAG))
+        if isinstance(record, VehicleState):
+            self._add_message(ODOMETRY, record.stamp, to_odometry(record, self._wheelbase, BAG))
+            self._add_message(TF, record.stamp, to_tf(record, BAG))
+        elif isinstance(record, Decision) and self._counts[TOPICS[Decision]] % _TICKS_PER_PATH == 1:
+            self._add_message(PATH, record.stamp, to_path(record, BAG))
+
+    def add_raw(self, topic: Topic, received: float, data: bytes) -> None:
+        """Write a serialized message that arrived at `received` seconds."""
+        # Readers sort by this time, so it must rise for them to keep the order that replay depends on.
+        self._last = max(to_nanoseconds(received), self._last + 1)
+        self._first = self._first or self._last
+        if topic not in self._channels:
+            self._channels[topic] = self._register(topic)
+        self._mcap.add_message(self._channels[topic], self._last, data, self._last)
+        self._counts[topic] += 1
+        if topic.qos.latched or self._last - self._flushed >= _FLUSH_PERIOD:
+            self._mcap.flush()
+            self._flushed = self._last
+
+    def close(self) -> None:
+        """Write the index and the metadata. `BagReader` manages without them."""
+        if self._file.closed:
+            return
+        described = metadata.describe(self._path.name, self._counts, self._first, self._last)
+        with self._file:
+            self._mcap.add_metadata("rosbag2", {"serialized_metadata": yaml.safe_dump(described, sort_keys=False)})
+            self._mcap.finish()
+        text = yaml.safe_dump({metadata.ROOT: described}, sort_keys=False)
+        self._path.with_name(metadata.FILE_NAME).write_text(text, encoding="utf-8")
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _add_message(self, topic: Topic, stamp: float, message: Any) -> None:
+        self.add_raw(topic, stamp, serialize(message))
+
+    def _register(self, topic: Topic) -> int:
+        schema = self._mcap.register_schema(topic.type, "ros2msg", definition(topic.type).encode())
+        details = {
+            "offered_qos_profiles": yaml.safe_dump(metadata.qos_profiles(topic.qos)),
+            "topic_type_hash": typestore().hash_rihs01(topic.type),
+        }
+        return self._mcap.register_channel(topic.name, "cdr", schema, details)
