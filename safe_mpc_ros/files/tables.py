@@ -169,7 +169,7 @@ class Table:
         widest = len(self._header) or self.width
         if self.separator == "," and len(cells) > widest and not any("." in cell for cell in cells):
             raise InputError(
-                f"{place}: {len(cells)} values for {widest} columns; with decimal commas, separate columns by semicolons"
+                f"{place}: {len(cells)} values for {widest} columns; decimal commas need semicolons between columns"
             )
 
     def _number(self, line: int, cells: list[str], index: int, mark: Mark) -> float:

@@ -7,10 +7,11 @@ import numpy as np
 from safe_mpc_ros.records import Array
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.site.route import Route
-from safe_mpc_ros.site.smoothing import KNOT_SPACING, Points, curvature_of, smooth
+from safe_mpc_ros.site.smoothing import KNOT_SPACING, Points, curvature_of, smooth, tangents
 from safe_mpc_ros.site.speed_profile import speed_profile
 
 _GRID_SPACING = 0.25  # m, at most
+_SAME_DETOUR = 15.0  # m; places that are nearer each other are reported as one
 
 
 @dataclass(frozen=True)
@@ -30,16 +31,20 @@ class Detour:
         )
 
 
-def fit_route(points: Array, speed: float, settings: Settings) -> tuple[Route, tuple[Detour, ...]]:
-    """The steerable route along `points`, (n, 2), driven at up to `speed`."""
+def fit_route(
+    points: Array, lane_width: Array | None, speed: float, settings: Settings
+) -> tuple[Route, tuple[Detour, ...]]:
+    """The steerable route along `points`, (n, 2), driven at up to `speed`. `lane_width` is (n,) or (1,)."""
     origin = complex(*points[0])  # UTM-sized coordinates would cost the fit its precision
     corners = points[:, 0] + 1j * points[:, 1] - origin
     stations = _stations(corners)
     even = np.linspace(0, stations[-1], max(round(stations[-1] / KNOT_SPACING), 4) + 1)
     given = np.interp(even, stations, corners)
-    knots = smooth(given, settings)
+    if lane_width is not None:
+        lane_width = np.interp(even, stations, np.broadcast_to(lane_width, stations.shape))
+    knots, tolerance = smooth(given, lane_width, settings)
     route = _route_through(knots + origin, speed, settings)
-    return route, _detours(given + origin, knots + origin, settings.route.max_deviation)
+    return route, _detours(given + origin, knots + origin, max(settings.route.max_deviation, tolerance))
 
 
 def _stations(points: Points) -> Array:
@@ -66,11 +71,11 @@ def _route_through(knots: Points, speed: float, settings: Settings) -> Route:
 
 
 def _detours(given: Points, knots: Points, max_deviation: float) -> tuple[Detour, ...]:
-    deviation = np.abs(((given - knots) * np.exp(-1j * np.angle(np.gradient(knots)))).imag)
+    deviation = np.abs(((given - knots) / tangents(knots)).imag)
     stations = _stations(knots)
     far = np.flatnonzero(deviation > max_deviation)
     detours = []
-    for stretch in np.split(far, np.flatnonzero(np.diff(stations[far]) > 15) + 1) if len(far) else ():
+    for stretch in np.split(far, np.flatnonzero(np.diff(stations[far]) > _SAME_DETOUR) + 1) if len(far) else ():
         worst = stretch[deviation[stretch].argmax()]
         detours.append(
             Detour(stations[stretch[0]], stations[stretch[-1]], given[worst].real, given[worst].imag, deviation[worst])

@@ -89,7 +89,7 @@ def read_map(path: Path, geodesy: Geodesy | None) -> SiteMap:
 
 def tag(primitive: Any, key: str) -> str:
     """An attribute of a lanelet, area or line; empty if it has none."""
-    return str(primitive.attributes[key]) if key in primitive.attributes else ""  # noqa: SIM401 (it has no `get`)
+    return str(primitive.attributes[key]) if key in primitive.attributes else ""
 
 
 def line_string(points: Any) -> shapely.LineString:
@@ -139,8 +139,8 @@ def _positions(nodes: list[ElementTree.Element], geodesy: Geodesy | None, path: 
     if (far := geodesy.is_out_of_reach(lat, lon)).any():
         i = far.argmax()
         raise InputError(
-            f"{path}, line {line_of(nodes[i])}: the node at ({lat[i]:.9g}, {lon[i]:.9g}) is over {MAX_REACH / 1000:g} km "
-            f"from the origin ({geodesy.lat:.9g}, {geodesy.lon:.9g}); an origin is [lat, lon]"
+            f"{path}, line {line_of(nodes[i])}: the node at ({lat[i]:.9g}, {lon[i]:.9g}) is over "
+            f"{MAX_REACH / 1000:g} km from the origin ({geodesy.lat:.9g}, {geodesy.lon:.9g}); an origin is [lat, lon]"
         )
     projected = np.column_stack(geodesy.to_map(lat, lon))
     return (projected, geodesy) if local is None else (local, _fitted(geodesy, projected, local))

@@ -18,6 +18,7 @@ from safe_mpc_ros.site.geodesy import Geodesy
 from safe_mpc_ros.site.resolving import resolve
 from safe_mpc_ros.site.route import Route
 from safe_mpc_ros.site.schema import MAX_DURATION, VERSION, ScenarioEntry, Sensor, Start
+from safe_mpc_ros.site.strips import Strip
 from safe_mpc_ros.site.walkways import Edge, walkway_graph
 
 _WALL_THICKNESS = 0.1  # m, given to an outline that encloses nothing
@@ -108,12 +109,13 @@ def _build(entry: ScenarioEntry, default_name: str, settings: Settings) -> Scena
 
 def _site(entry: ScenarioEntry, settings: Settings) -> Site:
     points = np.array(entry.route.points)
-    route, detours = fit_route(points, entry.route.speed or settings.route.speed, settings)
+    lane_width = np.array(entry.route.lane_width) if entry.route.lane_width else None
+    route, detours = fit_route(points, lane_width, entry.route.speed or settings.route.speed, settings)
     # A made-up origin has to lie near the route, whose coordinates may be UTM-sized.
     x, y = points[0].round(-4).tolist()
     return Site(
         route=route,
-        walkways=walkway_graph([(np.array(walkway.points), walkway.width) for walkway in entry.walkways]),
+        walkways=walkway_graph([Strip(np.array(walkway.points), walkway.width) for walkway in entry.walkways]),
         occluders=tuple(_outline(corners) for corners in entry.occluders),
         geodesy=Geodesy(**entry.origin.model_dump()) if entry.origin else Geodesy(x=x, y=y),
         georeferenced=entry.origin is not None,

@@ -5,7 +5,7 @@ from the given points, the change of curvature, and whatever exceeds the toleran
 Each term ties only neighbouring knots together, so a step is one banded solve, in time linear in the length.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,7 @@ from scipy.linalg import solveh_banded
 
 from safe_mpc_ros.records import Array
 from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.settings.vehicle import VehicleSettings
 
 Points = NDArray[np.complex128]
 
@@ -25,48 +26,56 @@ _CURVATURE_CHANGE = 4.5**3
 _BEYOND_TOLERANCE = 8.0
 _ALONG = 2.0
 _UNEVEN_SPACING = 60.0
-_FIXED_END = 1e4
+_OUT_OF_LANE = 15.0
 _OVER_STEERING = (100.0, 1e3, 1e4)  # raised in stages, since a stiff penalty from afar allows only tiny steps
 
+_NOISE_BAND = 4.0  # standard deviations of the given points that are taken for noise, not shape
 _MAX_STEPS = 60  # for each stage
 _SETTLED = 1e-3  # m
 
 
 @dataclass(frozen=True)
 class _Term:
-    """Residuals, of which the i-th depends on the knots from `first + i` on."""
+    """Residuals, of which the i-th depends on the knots from the i-th on."""
 
     value: Array  # (rows,)
     gradient: Points  # (rows, knots); d value / dx + i d value / dy
-    first: int = 0
 
     def __mul__(self, weight: float) -> "_Term":
-        return _Term(self.value * weight, self.gradient * weight, self.first)
+        return _Term(self.value * weight, self.gradient * weight)
 
-    def beyond(self, bound: float) -> "_Term":
+    def beyond(self, bound: float | Array) -> "_Term":
         """The part of each residual that lies outside ±`bound`."""
         excess = self.value - np.clip(self.value, -bound, bound)
-        return _Term(excess, self.gradient * (excess != 0)[:, None], self.first)
+        return _Term(excess, self.gradient * (excess != 0)[:, None])
 
     def combined(self, this: float | Array, following: float | Array) -> "_Term":
         """A weighted sum of each residual and the next."""
         gradient = np.zeros((len(self.value) - 1, self.gradient.shape[1] + 1), dtype=np.complex128)
         gradient[:, :-1] = np.reshape(this, (-1, 1)) * self.gradient[:-1]
         gradient[:, 1:] += np.reshape(following, (-1, 1)) * self.gradient[1:]
-        return _Term(this * self.value[:-1] + following * self.value[1:], gradient, self.first)
+        return _Term(this * self.value[:-1] + following * self.value[1:], gradient)
 
 
-def smooth(given: Points, settings: Settings) -> Points:
-    """A knot for each of the evenly spaced points `given`, on a steerable line with the same ends."""
+def smooth(given: Points, lane_width: Array | None, settings: Settings) -> tuple[Points, float]:
+    """A knot for each of the evenly spaced points `given`, on a steerable line with the same ends.
+
+    Also returns the tolerance that was used, which is wider than the setting's if the points are noisy.
+    """
     vehicle = settings.vehicle
     limit = np.tan(settings.route.steering_share * vehicle.max_steering) / vehicle.wheelbase
+    fit = _Fit(given, lane_width, vehicle, max(settings.route.tolerance, _NOISE_BAND * _noise(given)), limit)
     knots = _first_guess(given)
     for over_steering in _OVER_STEERING:
-        knots = _descend(knots, _Fit(given, settings.route.tolerance, limit, over_steering))
+        knots = _descend(knots, replace(fit, over_steering=over_steering))
         if np.abs(curvature_of(knots)).max() <= limit:
             break
-    knots[[0, -1]] = given[[0, -1]]
-    return knots
+    return knots, fit.tolerance
+
+
+def tangents(points: Points) -> Points:
+    """The direction of a line at each of its points, as unit numbers."""
+    return np.exp(1j * np.angle(np.gradient(points)))
 
 
 def curvature_of(knots: Points) -> Array:
@@ -80,9 +89,11 @@ class _Fit:
     """The sum of squares."""
 
     given: Points
+    lane_width: Array | None  # m, at each given point
+    vehicle: VehicleSettings
     tolerance: float  # m
     curvature_limit: float  # 1/m
-    over_steering: float
+    over_steering: float = 0.0
 
     def terms(self, knots: Points, tangent: Points) -> list[_Term]:
         """The residuals at `knots`, with distances split along and across `tangent`."""
@@ -104,7 +115,40 @@ class _Fit:
             stretch * _UNEVEN_SPACING,
             curvature.combined(-1, 1) * (_CURVATURE_CHANGE / KNOT_SPACING),
             curvature.beyond(self.curvature_limit) * self.over_steering,
+            *(self._out_of_lane(knots, self.lane_width) if self.lane_width is not None else ()),
         ]
+
+    def _out_of_lane(self, knots: Points, lane_width: Array) -> list[_Term]:
+        """How far the car's middle line strays, at the rear axle and the front bumper, beyond the room beside it."""
+        chord = knots[2:] - knots[:-2]
+        heading = chord / np.abs(chord)
+        terms = []
+        for ahead in (0.0, self.vehicle.front):
+            point = knots[1:-1] + ahead * heading
+            nearest, tangent = self._nearest_given(point, round(ahead / KNOT_SPACING))
+            # A car that stands across the lane reaches less far to its side.
+            room = (lane_width[nearest] - self.vehicle.width * np.abs((heading / tangent).real)) / 2
+            swing = ahead * (heading / tangent).real * 1j * heading / np.abs(chord)
+            left = _Term(((point - self.given[nearest]) / tangent).imag, np.column_stack([-swing, 1j * tangent, swing]))
+            terms.append(left.beyond(np.maximum(room, self.tolerance)) * _OUT_OF_LANE)
+        return terms
+
+    def _nearest_given(self, points: Points, shift: int) -> tuple[NDArray[np.int64], Points]:
+        """The given point nearest to each inner knot's `points`, about `shift` knots on, and the direction there."""
+        window = np.arange(1, len(points) + 1)[:, None] + shift + np.arange(-2, 3)
+        window = np.clip(window, 0, len(self.given) - 1)
+        nearest = window[np.arange(len(points)), np.abs(self.given[window] - points[:, None]).argmin(axis=1)]
+        return nearest, tangents(self.given)[nearest]
+
+
+def _noise(given: Points) -> float:
+    """The standard deviation of the points across the line. Bends are few or smooth, so the median passes over them."""
+    if len(given) < 20:
+        return 0.0
+    # Fourth differences over two knots leave out arcs and clothoids, and have 70 times the variance of white noise.
+    fourth = given[8:] - 4 * given[6:-2] + 6 * given[4:-4] - 4 * given[2:-6] + given[:-8]
+    across = (fourth * np.exp(-1j * np.angle(given[8:] - given[:-8]))).imag
+    return float(np.median(np.abs(across)) / (0.6745 * np.sqrt(70)))
 
 
 def _first_guess(given: Points) -> Points:
@@ -118,7 +162,7 @@ def _first_guess(given: Points) -> Points:
 
 def _descend(knots: Points, fit: _Fit) -> Points:
     for _ in range(_MAX_STEPS):
-        tangent = np.exp(1j * np.angle(np.gradient(knots)))
+        tangent = tangents(knots)
         terms = fit.terms(knots, tangent)
         step, cost = _gauss_newton_step(terms, len(knots)), _cost(terms)
         while np.abs(step).max() > _SETTLED and not _cost(fit.terms(knots + step, tangent)) < cost:
@@ -139,10 +183,8 @@ def _gauss_newton_step(terms: list[_Term], knots: int) -> Points:
     for term in terms:
         jacobian = np.ascontiguousarray(term.gradient).view(np.float64).T
         for column, entries in enumerate(jacobian):
-            unknowns = slice(2 * term.first + column, 2 * (term.first + len(entries)) + column, 2)
+            unknowns = slice(column, 2 * len(entries) + column, 2)
             slope[unknowns] += entries * term.value
             bands[: len(jacobian) - column, unknowns] += entries * jacobian[column:]
-    bands[0, [0, 1, -2, -1]] += _FIXED_END**2
-    step: Points = solveh_banded(bands, -slope, lower=True).view(np.complex128)
-    step[[0, -1]] = 0
-    return step
+    # The first and the last knot stay, so they are left out.
+    return np.pad(solveh_banded(bands[:, 2:-2], -slope[2:-2], lower=True).view(np.complex128), 1)

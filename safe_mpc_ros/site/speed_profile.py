@@ -1,12 +1,14 @@
 """The fastest speed along a route that its bends, the steering and the settings allow."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from safe_mpc_ros.records import Array
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.vehicle.limits import steering_limit
 
 _TINY = 1e-9  # keeps a straight from dividing by zero
+_SHORTEST_PEAK = 6.0  # m; the wheel rests for a moment at an apex, which is no reason to accelerate
 
 
 def speed_profile(s: Array, curvature: Array, limit: float, settings: Settings) -> Array:
@@ -20,10 +22,18 @@ def speed_profile(s: Array, curvature: Array, limit: float, settings: Settings) 
     by_rate = route.steering_rate_share * vehicle.max_steering_rate / (np.abs(np.gradient(steering, s)) + _TINY)
     by_cornering = np.sqrt(route.cornering / (np.abs(curvature) + _TINY))
 
+    ceiling = _without_peaks(np.minimum.reduce([by_angle, by_rate, by_cornering]), round(_SHORTEST_PEAK / s[1] / 2))
+
     # At a constant acceleration v² is linear in s, so each pass is a running minimum.
-    squared = np.minimum.reduce([by_angle, by_rate, by_cornering]) ** 2
+    squared = ceiling**2
     squared[-1] = 0.0
     gain, loss = 2 * route.acceleration * s, 2 * route.braking * (s[-1] - s)
     squared = np.minimum(squared, np.minimum.accumulate(squared - gain) + gain)
     squared = np.minimum(squared, np.minimum.accumulate((squared - loss)[::-1])[::-1] + loss)
     return np.sqrt(np.maximum(squared, 0.0))
+
+
+def _without_peaks(values: Array, reach: int) -> Array:
+    """`values` with every peak narrower than 2 `reach` cut off. No value is raised."""
+    lowest = sliding_window_view(np.pad(values, reach, mode="edge"), 2 * reach + 1).min(axis=1)
+    return sliding_window_view(np.pad(lowest, reach, mode="edge"), 2 * reach + 1).max(axis=1)

@@ -1,17 +1,22 @@
 """The walkway graph: straight edges that share an end wherever walkways meet."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 import shapely
+from numpy.typing import NDArray
 
 from safe_mpc_ros.records import Array
+from safe_mpc_ros.site.strips import Strip
 
 MAX_EDGE_LENGTH = 20.0  # m
 _STRAIGHTNESS = 0.15  # m that an edge may stray from its walkway; it is widened to make up for it
-_SAME_PLACE = 0.3  # m; nodes that are closer are one
+_SAME_PLACE = 0.1  # m; nodes that are closer are one
+_DUPLICATE = 0.5  # m; walkways that are closer are the same, or at least meet
+_LINK_WIDTH = 1.0  # m, at most, so that a link does not reach into the road
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,38 +28,80 @@ class Edge:
     width: float  # m
 
 
-def walkway_graph(walkways: Sequence[tuple[Array, float]]) -> tuple[Edge, ...]:
-    """The edges of walkways that are each given as points, (n, 2), and a width."""
-    pieces = _joined([edge for points, width in walkways for edge in _straightened(points, width)])
+def walkway_graph(walkways: Sequence[Strip]) -> tuple[Edge, ...]:
+    """The edges that cover `walkways`."""
+    edges = [edge for walkway in walkways for edge in _straightened(walkway)]
+    if not edges:
+        return ()
+    edges = _without_duplicates(edges)
     return tuple(
-        Edge(start, end, piece.width)
-        for piece in pieces
-        for start, end in pairwise(
-            np.linspace(piece.start, piece.end, int(np.ceil(_length(piece) / MAX_EDGE_LENGTH)) + 1)
-        )
+        Edge(start, end, edge.width)
+        for edge in _joined(edges + _links(edges))
+        for start, end in pairwise(np.linspace(edge.start, edge.end, math.ceil(_length(edge) / MAX_EDGE_LENGTH) + 1))
     )
 
 
 def _length(edge: Edge) -> float:
-    return float(np.hypot(*(edge.end - edge.start)))
+    return math.dist(edge.start, edge.end)
 
 
-def _straightened(points: Array, width: float) -> list[Edge]:
-    line = shapely.LineString(points)
-    simple = line.simplify(_STRAIGHTNESS)
-    strayed = float(shapely.distance(shapely.points(points), simple).max())
-    corners = shapely.get_coordinates(simple)
-    edges = (Edge(start, end, width + 2 * round(strayed, 3)) for start, end in pairwise(corners))
-    return [edge for edge in edges if _length(edge) > 0]
+def _lines(edges: list[Edge]) -> NDArray[np.object_]:
+    return np.asarray(shapely.linestrings([[edge.start, edge.end] for edge in edges]))
+
+
+def _ends(edges: list[Edge]) -> NDArray[np.object_]:
+    """Edge i starts at 2i and ends at 2i + 1."""
+    return np.asarray(shapely.points([end for edge in edges for end in (edge.start, edge.end)]))
+
+
+def _straightened(walkway: Strip) -> list[Edge]:
+    simple = shapely.LineString(walkway.points).simplify(_STRAIGHTNESS)
+    pieces = [Edge(start, end, walkway.width) for start, end in pairwise(shapely.get_coordinates(simple))]
+    (_, piece), distance = shapely.STRtree(_lines(pieces)).query_nearest(
+        shapely.points(walkway.points), return_distance=True
+    )
+    strayed = np.zeros(len(pieces))
+    np.maximum.at(strayed, piece, distance.round(3))
+    widened = (replace(edge, width=edge.width + 2 * float(by)) for edge, by in zip(pieces, strayed, strict=True))
+    return [edge for edge in widened if _length(edge) > 0]
+
+
+def _without_duplicates(edges: list[Edge]) -> list[Edge]:
+    """Drop each edge that runs along a longer one, as when both the file and the map give a crosswalk."""
+    edges = sorted(edges, key=_length, reverse=True)
+    lines, ends = _lines(edges), _ends(edges).reshape(-1, 2)
+    widths = {index: edge.width for index, edge in enumerate(edges)}
+    for short, long in sorted(shapely.STRtree(lines).query(lines, "dwithin", _DUPLICATE).T.tolist()):
+        if long < short and long in widths and short in widths:
+            offset = float(shapely.distance(ends[short], lines[long]).max())
+            needed = widths[short] + 2 * round(offset, 3)
+            # A short, wide piece must not widen a whole pavement into the road.
+            alike = needed <= widths[long] or _length(edges[short]) > 0.7 * _length(edges[long])
+            if offset <= min(_DUPLICATE, 0.2 * _length(edges[short])) and alike:
+                widths[long] = max(widths[long], needed)
+                del widths[short]
+    return [replace(edges[index], width=width) for index, width in widths.items()]
+
+
+def _links(edges: list[Edge]) -> list[Edge]:
+    """Short edges from each dead end to the walkways on which it lies: a crosswalk ends at a pavement's edge."""
+    lines, ends = _lines(edges), _ends(edges)
+    tree = shapely.STRtree(lines)
+    dead = np.flatnonzero(np.bincount(tree.query(ends, "dwithin", _SAME_PLACE)[0], minlength=len(ends)) == 1)
+    reach = np.array([edge.width / 2 + _DUPLICATE for edge in edges])
+    links = []
+    for other, index in shapely.STRtree(ends[dead]).query(lines, "dwithin", reach).T:
+        own = dead[index] // 2
+        if not shapely.dwithin(lines[own], lines[other], _SAME_PLACE):
+            start, end = shapely.get_coordinates(shapely.shortest_line(ends[dead[index]], lines[other]))
+            links.append(Edge(start, end, min(edges[own].width, edges[other].width, _LINK_WIDTH)))
+    return links
 
 
 def _joined(edges: list[Edge]) -> list[Edge]:
     """Split edges where they cross or where one ends on another, and keep one of those that then coincide."""
-    if not edges:
-        return []
-    lines = shapely.linestrings([[edge.start, edge.end] for edge in edges])
+    lines, ends = _lines(edges), _ends(edges)
     tree = shapely.STRtree(lines)
-    ends = shapely.points([end for edge in edges for end in (edge.start, edge.end)])
     first, second = tree.query(lines, predicate="crosses")
     places = np.concatenate([ends, shapely.centroid(shapely.intersection(lines[first], lines[second])[first < second])])
 
@@ -73,7 +120,7 @@ def _joined(edges: list[Edge]) -> list[Edge]:
     widths: dict[tuple[int, int], float] = {}
     for index, edge in enumerate(edges):
         start, end = node[2 * index], node[2 * index + 1]
-        if start == end and _length(edge) > 0 and len(on_edge[index]) == 1:
+        if start == end and len(on_edge[index]) == 1:
             end = 2 * index + 1  # shorter than the joining distance, yet ground on which somebody may be
         direction = (edge.end - edge.start) / _length(edge)
         along = {n: float((position[n] - edge.start) @ direction) for n in on_edge[index] if n not in (start, end)}
