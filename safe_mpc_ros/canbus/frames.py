@@ -17,6 +17,7 @@ class Layout:
 
     def __init__(self, message: Message, bindings: Sequence[Binding]) -> None:
         self.message, self.name = message, message.name
+        self.identifier = (message.frame_id, message.is_extended_frame)
         self.bindings = tuple(binding for binding in bindings if binding.role in FLAGS or binding.role in UNITS)
         self.counter = _single(bindings, Role.COUNTER)
         self._algorithm, self._checksum_byte = None, 0
@@ -94,7 +95,7 @@ class Inbox:
     """The newest sound frame of each message, and a count of the others."""
 
     def __init__(self, layouts: Iterable[Layout]) -> None:
-        self._layouts = {(layout.message.frame_id, layout.message.is_extended_frame): layout for layout in layouts}
+        self._layouts = {layout.identifier: layout for layout in layouts}
         self._counters: dict[str, float] = {}
         self._bad_runs: dict[str, tuple[int, str]] = {}
         self._readings: dict[str, Reading] = {}

@@ -4,6 +4,7 @@ import errno
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from typing import Any
 
 import can
 from can.interfaces.slcan import slcanBus
@@ -31,7 +32,7 @@ class Link:
         self._loss, self._retry_at = "", 0.0
         try:
             self._bus: can.BusABC | None = self._open()
-        except (*_TROUBLES, ImportError, TypeError) as error:
+        except (*_TROUBLES, ImportError, NotImplementedError, TypeError) as error:
             raise InputError(f"can.interface, can.channel: cannot open {self._name}: {error}") from None
 
     @property
@@ -85,7 +86,7 @@ class Link:
 
     def _open(self) -> can.BusABC:
         settings = self._settings
-        options = {"sleep_after_open": 0, "timeout": 0} if settings.interface == "slcan" else {}
+        options: dict[str, Any] = {"sleep_after_open": 0, "timeout": 0} if settings.interface == "slcan" else {}
         return can.Bus(settings.channel, settings.interface, ignore_config=True, bitrate=settings.bitrate, **options)
 
     def _read(self, bus: can.BusABC) -> can.Message | None:
@@ -129,5 +130,5 @@ def _is_full(error: Exception) -> bool:
     return (
         isinstance(error, can.CanTimeoutError)
         or getattr(error, "error_code", None) in (errno.ENOBUFS, errno.EAGAIN)
-        or any(sign in words for sign in ("buffer full", "queue is full", "timeout"))
+        or any(sign in words for sign in ("buffer full", "queue is full", "timeout", "could not send message"))
     )

@@ -1,6 +1,7 @@
 """A vehicle profile: which signals of a DBC drive the car, and which report on it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from difflib import get_close_matches
 from pathlib import Path
@@ -15,12 +16,13 @@ from safe_mpc_ros.canbus.roles import ONLY_RECEIVED, ONLY_SENT, Meaning, Role
 from safe_mpc_ros.canbus.signals import Binding
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.files.bundled import bundled
-from safe_mpc_ros.files.documents import load_document
+from safe_mpc_ros.files.documents import Document
 from safe_mpc_ros.files.text import read_text
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.settings.section import Section
 
 _SPEED_REQUEST = {Role.SPEED, Role.ACCELERATION_LIMIT, Role.BRAKING_LIMIT}
+_CLOSED_STATEMENTS = ("VAL_", "CM_ ", "BA_", "SIG_")  # those of a DBC that end in a semicolon
 _Found = TypeVar("_Found")
 
 
@@ -84,14 +86,12 @@ class Profile:
 def load_profile(source: str | Path) -> Profile:
     """Read a profile and its DBC. `source` is a file, or the name of a bundled profile."""
     path = _locate(source)
-    file = load_document(path, _ProfileFile)
+    document = Document.read(path)
+    file = document.validate(_ProfileFile)
     database = _read_dbc(path.parent / file.dbc)
-    try:
-        requests = _layouts(database, "send", file.send, file.steering_ratio)
-        reports = _layouts(database, "receive", file.receive, file.steering_ratio)
-        _check_complete(requests, reports)
-    except ValueError as error:
-        raise InputError(f"{path}: {error}") from None
+    requests = _layouts(document, database, file, "send")
+    reports = _layouts(document, database, file, "receive")
+    _check_complete(document, requests, reports)
     return Profile(path, requests, reports, file.timeout, file.speed_lead)
 
 
@@ -106,40 +106,50 @@ def _locate(source: str | Path) -> Path:
 
 
 def _read_dbc(path: Path) -> Database:
+    text = read_text(path)
     try:
         # Published DBCs often have overlapping signals somewhere. Only the messages in use are held to the rules.
-        database = cantools.database.load_string(read_text(path), database_format="dbc", strict=False)
+        database = cantools.database.load_string(text, database_format="dbc", strict=False)
     except cantools.database.UnsupportedDatabaseFormatError as error:
-        raise InputError(f"{path}: not a valid DBC: {str(error.e_dbc)[:200]}") from None
+        line = getattr(error.e_dbc, "line", None)
+        if line is None:
+            raise InputError(f"{path}: not a valid DBC: {error.e_dbc}") from None
+        # The parser stumbles only at the statement after the one that was left open.
+        before = "\n".join(text.split("\n")[: line - 1]).rstrip().split("\n")
+        if before[-1].startswith(_CLOSED_STATEMENTS) and not before[-1].endswith(";"):
+            raise InputError(f"{path}, line {len(before)}: a semicolon is missing at the end") from None
+        raise InputError(f"{path}, line {line}: not valid in a DBC") from None
     assert isinstance(database, Database)
     return database
 
 
-def _layouts(
-    database: Database, direction: str, entries: Mapping[str, Mapping[str, Meaning]], steering_ratio: float
-) -> tuple[Layout, ...]:
+def _layouts(document: Document, database: Database, file: _ProfileFile, direction: str) -> tuple[Layout, ...]:
     messages = {message.name: message for message in database.messages}
-    barred = ONLY_RECEIVED if direction == "send" else ONLY_SENT
+    entries, barred = (file.send, ONLY_RECEIVED) if direction == "send" else (file.receive, ONLY_SENT)
     layouts = []
     for name, meanings in entries.items():
-        place = f"{direction}.{name}"
-        try:
+        with _blame(document, direction, name):
             message = _look_up(name, messages, "the DBC has no such message")
             message.refresh(strict=True)
-            signals = {signal.name: signal for signal in message.signals}
-            bindings = []
-            for signal, meaning in meanings.items():
-                place = f"{direction}.{name}.{signal}"
+        signals = {signal.name: signal for signal in message.signals}
+        bindings = []
+        for signal_name, meaning in meanings.items():
+            with _blame(document, direction, name, signal_name):
                 if meaning.role in barred:
                     raise ValueError(f"the role {meaning.role} does not belong under `{direction}`")
-                bindings.append(
-                    Binding(_look_up(signal, signals, "no such signal in the DBC"), meaning, steering_ratio)
-                )
-            place = f"{direction}.{name}"
+                signal = _look_up(signal_name, signals, "the DBC has no such signal in this message")
+                bindings.append(Binding(signal, meaning, file.steering_ratio))
+        with _blame(document, direction, name):
             layouts.append(Layout(message, bindings))
-        except (ValueError, cantools.database.Error) as error:
-            raise ValueError(f"{place}: {error}") from None
     return tuple(layouts)
+
+
+@contextmanager
+def _blame(document: Document, *keys: str) -> Iterator[None]:
+    try:
+        yield
+    except (ValueError, cantools.database.Error) as error:
+        raise document.refusal(keys, str(error)) from None
 
 
 def _look_up(name: str, known: Mapping[str, _Found], complaint: str) -> _Found:
@@ -148,17 +158,20 @@ def _look_up(name: str, known: Mapping[str, _Found], complaint: str) -> _Found:
     return known[name]
 
 
-def _check_complete(requests: tuple[Layout, ...], reports: tuple[Layout, ...]) -> None:
-    if both := {layout.name for layout in requests} & {layout.name for layout in reports}:
-        raise ValueError(f"{min(both)} is under both `send` and `receive`")
+def _check_complete(document: Document, requests: tuple[Layout, ...], reports: tuple[Layout, ...]) -> None:
+    identifiers = [layout.identifier for layout in requests + reports]
+    for layout in requests + reports:
+        if identifiers.count(layout.identifier) > 1:
+            keys = ("send" if layout in requests else "receive", layout.name)
+            raise document.refusal(keys, "another entry of the profile has the same CAN identifier")
     sent = {binding.role for layout in requests for binding in layout.bindings}
-    received = {binding.role for layout in reports for binding in layout.bindings}
+    received = [role for layout in reports for role in {binding.role for binding in layout.bindings}]
     if sent & (_SPEED_REQUEST | {Role.ACCELERATION}) not in (_SPEED_REQUEST, {Role.ACCELERATION}):
-        raise ValueError("send: give either acceleration, or all of speed, acceleration_limit and braking_limit")
+        raise document.refusal(["send"], "give either acceleration, or speed, acceleration_limit and braking_limit")
     if missing := {Role.STEERING, Role.ENABLE} - sent:
-        raise ValueError(f"send: no signal has the role {min(missing)}")
-    if missing := {Role.SPEED, Role.STEERING, Role.OVERRIDE} - received:
-        raise ValueError(f"receive: no signal has the role {min(missing)}")
+        raise document.refusal(["send"], f"no signal has the role {min(missing)}")
+    if missing := {Role.SPEED, Role.STEERING, Role.OVERRIDE}.difference(received):
+        raise document.refusal(["receive"], f"no signal has the role {min(missing)}")
     for role in (Role.SPEED, Role.STEERING):
-        if sum(any(binding.role is role for binding in layout.bindings) for layout in reports) > 1:
-            raise ValueError(f"receive: only one message can report the {role}")
+        if received.count(role) > 1:
+            raise document.refusal(["receive"], f"only one message can report the {role}")

@@ -25,13 +25,15 @@ class Binding:
             if abs(self._physical(self._raw(value)) - value) > abs(signal.scale) / 2:
                 low, high = sorted(map(self._physical, self.raw_range))
                 raise ValueError(f"{value:g} is outside its range, {low:g} to {high:g}")
+        if self.role in FLAGS and not self.carried(1.0):
+            raise ValueError(f"it is never above {meaning.above:g}")
 
     def encode(self, value: float) -> float:
         """The raw value nearest to `value` within the signal's range."""
         if self.role not in FLAGS:
             return self._raw(value / self._factor)
         if value and self.meaning.above is not None:
-            return self.raw_range[1]
+            return max(self.raw_range, key=lambda raw: abs(self._physical(raw)))
         return self._raw(self.meaning.active if value else self.meaning.inactive)
 
     def decode(self, raw: float) -> float:
@@ -80,5 +82,5 @@ class Binding:
         if self.meaning.value is not None:
             return (self.meaning.value,)
         if self.meaning.above is not None:
-            return (self.meaning.above,)
+            return ()
         return (self.meaning.active, self.meaning.inactive) if self.role in FLAGS else ()
