@@ -13,3 +13,12 @@ Assignments = Annotated[
     list[str] | None, typer.Option("--set", metavar="SECTION.NAME=VALUE", help="Change one setting. Repeatable.")
 ]
 Seed = Annotated[int, typer.Option("--seed", min=0, help="Seeds the noise of the simulation.")]
+BagPath = Annotated[Path, typer.Argument(metavar="BAG", help="A bag's folder or file.", show_default=False)]
+Remap = Annotated[
+    list[str] | None, typer.Option("--remap", metavar="THEIRS:=OURS", help="Read a topic as one of ours. Repeatable.")
+]
+Workers = Annotated[int | None, typer.Option("--workers", min=1, help="Processes to use.", show_default="every core")]
+Cluster = Annotated[str | None, typer.Option("--cluster", metavar="ADDRESS", help="Use this dask scheduler instead.")]
+Rate = Annotated[
+    float, typer.Option("--rate", min=0.01, max=10, help="Speed of the clock. Below 1, a slow machine keeps up.")
+]
