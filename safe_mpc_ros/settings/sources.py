@@ -1,15 +1,117 @@
-"""Settings from a parameter file and from `--set`."""
+"""Settings from a parameter file and from `--set`, and back into a file."""
 
-from collections.abc import Sequence
+import os
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
+from typing import Any
 
-import yaml
+from pydantic import ValidationError
 
+from safe_mpc_ros.errors import InputError
+from safe_mpc_ros.files.documents import Document, dotted, explain
+from safe_mpc_ros.files.yaml_text import parse_yaml, write_yaml
 from safe_mpc_ros.settings.schema import Settings
+
+_ROS_KEY = "ros__parameters"
+_NODE_PARAMETERS = {"use_sim_time", "site", "seed", "start_time", "clock_rate"}  # at home in a ROS file; no settings
+_DEFAULTS = Settings().model_dump(mode="json")
+
+
+@dataclass(frozen=True)
+class _Given:
+    """One value, and the way to blame the place that it came from."""
+
+    key: str  # section.name
+    value: Any
+    refusal: Callable[[str], InputError]
 
 
 def load_settings(file: Path | None = None, assignments: Sequence[str] = ()) -> Settings:
-    """The defaults, then `file`, then each `section.name=value`."""
-    settings = Settings.model_validate(yaml.safe_load(file.read_text()) if file else {})
-    pairs = (assignment.split("=", 1) for assignment in assignments)
-    return settings.changed({key: yaml.safe_load(value) for key, value in pairs})
+    """The defaults, then `file`, then each `section.name=value`. The file may also be a ROS parameter file."""
+    given = [*(_from_file(Path(file)) if file else ()), *map(_from_assignment, assignments)]
+    try:
+        return Settings().changed({item.key: _typed(item) for item in given})
+    except ValidationError as error:
+        keys, cause = explain(error, Settings)
+        raise _culprit(given, dotted(keys[:2]), cause).refusal(cause) from None
+
+
+def write_settings(path: Path, settings: Settings, comment: str = "") -> None:
+    """Write a parameter file that holds whatever differs from the defaults, below `comment`."""
+    sections = {
+        section: {name: value for name, value in values.items() if value != _DEFAULTS[section][name]}
+        for section, values in settings.model_dump(mode="json").items()
+    }
+    if "profile" in sections["can"] and Path(settings.can.profile).suffix:
+        sections["can"]["profile"] = os.path.relpath(settings.can.profile, path.parent)
+    heading = "".join(f"# {line}\n" for line in comment.splitlines())
+    text = heading + write_yaml({section: values for section, values in sections.items() if values})
+    unfinished = path.with_name(f".{path.name}.part")  # an interrupted write leaves the old file whole
+    try:
+        unfinished.write_text(text, encoding="utf-8")
+        unfinished.replace(path)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+    finally:
+        unfinished.unlink(missing_ok=True)
+
+
+def _from_file(path: Path) -> list[_Given]:
+    document = Document.read(path)
+    if not isinstance(document.values, dict):
+        raise document.refusal((), "should hold sections of `name: value` pairs")
+    given: dict[str, _Given] = {}
+    for keys, value in _leaves(document.values, ()):
+        in_ros_file = _ROS_KEY in keys
+        key = ".".join(keys[keys.index(_ROS_KEY) + 1 :] if in_ros_file else keys)
+        if (in_ros_file and key in _NODE_PARAMETERS) or (key in _DEFAULTS and value is None):
+            continue
+        refusal = partial(document.refusal, keys)
+        if key == "can.profile" and isinstance(value, str) and Path(value).suffix:
+            value = str(path.parent / value)
+        if key in given and given[key].value != value:
+            raise refusal(f"is already set to {given[key].value!r}; all nodes share one set of settings")
+        given[key] = _Given(key, value, refusal)
+    return list(given.values())
+
+
+def _leaves(tree: dict[Any, Any], parents: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], Any]]:
+    for key, value in tree.items():
+        if isinstance(value, dict):
+            yield from _leaves(value, (*parents, str(key)))
+        else:
+            yield (*parents, str(key)), value
+
+
+def _from_assignment(assignment: str) -> _Given:
+    def refusal(cause: str) -> InputError:
+        return InputError(f"--set {assignment}: {cause}")
+
+    key, equals, text = assignment.partition("=")
+    if not equals:
+        raise refusal("should be section.name=value")
+    return _Given(key.strip(), parse_yaml(text, f"--set {assignment}"), refusal)
+
+
+def _typed(item: _Given) -> Any:
+    """The value, where YAML's guess at its type and pydantic's leniency would otherwise mislead."""
+    section, _, name = item.key.partition(".")
+    if section in _DEFAULTS and not name:
+        raise item.refusal(f"is a section; its settings are {', '.join(_DEFAULTS[section])}")
+    default = _DEFAULTS.get(section, {}).get(name)
+    if isinstance(item.value, bool) and type(default) in (int, float):
+        raise item.refusal(f"should be a number, but is {str(item.value).lower()}")
+    if isinstance(default, str) and type(item.value) is int:  # some adapters number their channels
+        return str(item.value)
+    return item.value
+
+
+def _culprit(given: list[_Given], key: str, cause: str) -> _Given:
+    """The last value given for `key`. Where a rule ties several settings together, the last one that it names."""
+
+    def fit(item: _Given) -> tuple[bool, bool, bool]:
+        return item.key == key, f"{item.key}.".startswith(f"{key}.") or not key, item.key.rpartition(".")[2] in cause
+
+    return max(reversed(given), key=fit)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from safe_mpc_ros.records import Array
 from safe_mpc_ros.settings import Settings
@@ -25,8 +26,9 @@ class Detour:
     deviation: float  # m
 
     def __str__(self) -> str:
+        place = f"from {self.start:.0f} to {self.end:.0f} m" if self.end - self.start > 2 else f"at {self.start:.0f} m"
         return (
-            f"the route cannot be steered as given from {self.start:.0f} to {self.end:.0f} m; "
+            f"the route cannot be steered as given {place}; "
             f"the car would pass {self.deviation:.1f} m from ({self.x:.1f}, {self.y:.1f})"
         )
 
@@ -44,7 +46,13 @@ def fit_route(
         lane_width = np.interp(even, stations, np.broadcast_to(lane_width, stations.shape))
     knots, tolerance = smooth(given, lane_width, settings)
     route = _route_through(knots + origin, speed, settings)
-    return route, _detours(given + origin, knots + origin, max(settings.route.max_deviation, tolerance))
+    deviation = np.abs(((given - knots) / tangents(knots)).imag)
+    # Between fixed ends that are close together, a bend may have no room to open out.
+    too_tight = (
+        np.arctan(settings.vehicle.wheelbase * np.abs(curvature_of(knots))) > settings.vehicle.max_steering + 0.01
+    )
+    unsteerable = (deviation > max(settings.route.max_deviation, tolerance)) | np.pad(too_tight, 1)
+    return route, _detours(np.flatnonzero(unsteerable), _stations(knots), given + origin, deviation)
 
 
 def _stations(points: Points) -> Array:
@@ -70,10 +78,7 @@ def _route_through(knots: Points, speed: float, settings: Settings) -> Route:
     return Route(s, points.real.copy(), points.imag.copy(), np.interp(s, stations, yaw), curvature, speeds)
 
 
-def _detours(given: Points, knots: Points, max_deviation: float) -> tuple[Detour, ...]:
-    deviation = np.abs(((given - knots) / tangents(knots)).imag)
-    stations = _stations(knots)
-    far = np.flatnonzero(deviation > max_deviation)
+def _detours(far: NDArray[np.intp], stations: Array, given: Points, deviation: Array) -> tuple[Detour, ...]:
     detours = []
     for stretch in np.split(far, np.flatnonzero(np.diff(stations[far]) > _SAME_DETOUR) + 1) if len(far) else ():
         worst = stretch[deviation[stretch].argmax()]

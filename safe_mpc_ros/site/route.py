@@ -32,6 +32,11 @@ class Route:
         """In metres."""
         return float(self.s[-1])
 
+    @property
+    def duration(self) -> float:
+        """The seconds that the speed profile takes."""
+        return float(np.sum(2 * np.diff(self.s) / (self.speed[:-1] + self.speed[1:])))
+
     def pose(self, s: ArrayLike) -> tuple[Any, Any, Any]:
         """x, y and yaw at `s`, a number or an array. The route continues straight beyond both ends."""
         along = np.asarray(s, dtype=np.float64)

@@ -134,5 +134,4 @@ def _outline(corners: list[list[float]]) -> Array:
 
 def _ample_time(route: Route) -> float:
     """Three times what the empty road takes, and a minute."""
-    empty_road = float(np.sum(2 * np.diff(route.s) / (route.speed[:-1] + route.speed[1:])))
-    return min(math.ceil(3 * empty_road) + 60.0, MAX_DURATION)
+    return min(math.ceil(3 * route.duration) + 60.0, MAX_DURATION)

@@ -62,6 +62,13 @@ class Entry(BaseModel):
             return given
         return {key: value for key, value in given.items() if value is not None or key not in cls.model_fields}
 
+    @field_validator("*", mode="before")
+    @classmethod
+    def _no_truth_values(cls, given: Any) -> Any:
+        if isinstance(given, bool):  # pydantic would take it for 0 or 1
+            raise ValueError("cannot be true or false")
+        return given
+
     def _one_of(self, *keys: str) -> str:
         given = [key for key in keys if getattr(self, key) is not None]
         if len(given) != 1:

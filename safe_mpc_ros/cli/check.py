@@ -1,0 +1,34 @@
+"""safe-mpc check"""
+
+import typer
+
+from safe_mpc_ros.cli.options import Assignments, Params, ScenarioFile
+
+
+def check(scenario: ScenarioFile, params: Params = None, assignments: Assignments = None) -> None:
+    """Say what is wrong or risky in a site and its settings, without driving.
+
+    Exit status: 0 with warnings at most; 1 with an error; 2 if the files cannot be read.
+
+    Example: safe-mpc check config/scenarios/left_turn.yaml --set control.horizon=100
+    """
+    from safe_mpc_ros.analysis.site_check import check_site
+    from safe_mpc_ros.settings import load_settings
+    from safe_mpc_ros.site.scenario import load_scenario
+
+    settings = load_settings(params, assignments or ())
+    loaded = load_scenario(scenario, settings)
+    findings = check_site(loaded, settings)
+
+    site, route = loaded.site, loaded.site.route
+    print(f"{loaded.name}: {route.length:.0f} m at up to {route.speed.max():.1f} m/s, {route.duration:.0f} s if empty")
+    print(f"walkway edges: {len(site.walkways)}, occluders: {len(site.occluders)}, people: {len(loaded.pedestrians)}")
+    for finding in findings:
+        typer.secho(
+            "error: " if finding.is_error else "warning: ", fg="red" if finding.is_error else "yellow", nl=False
+        )
+        typer.echo(finding.text)
+    errors = sum(finding.is_error for finding in findings)
+    print(f"errors: {errors}, warnings: {len(findings) - errors}")
+    if errors:
+        raise typer.Exit(1)
