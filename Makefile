@@ -34,6 +34,7 @@ $(VENV)/.libraries: requirements/pinned.txt
 $(VENV)/.package: $(VENV)/.libraries setup.py package.xml $(shell find msg launch -type f -not -name '*.pyc')
 	@echo "Installing safe_mpc_ros. Building its ROS messages takes a minute or two, the first time."
 	$(BIN)/pip install --quiet --no-deps --no-build-isolation --use-pep517 --editable .
+	$(BIN)/python -m compileall -q safe_mpc_ros
 	@touch $@
 
 # Needs uv. Run it after changing a file requirements/*.in.

@@ -4,7 +4,8 @@ import gc
 import math
 from enum import IntEnum
 from pathlib import Path
-from typing import Any
+from threading import Event
+from typing import TYPE_CHECKING, Any
 
 from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 
@@ -15,10 +16,11 @@ from safe_mpc_ros.messages.topics import TOPICS
 from safe_mpc_ros.nodes import parameters
 from safe_mpc_ros.nodes.loop import LoopNode
 from safe_mpc_ros.nodes.wiring import DIAGNOSTICS
-from safe_mpc_ros.site.scenario import Scenario, load_scenario
+
+if TYPE_CHECKING:
+    from safe_mpc_ros.site.scenario import Scenario
 
 REPORT_PERIOD = 1.0  # s between diagnostics while the level stays the same
-SILENCE = 0.25  # s without an input, after which the diagnostics name it
 FUTURE_LIMIT = 0.5  # s; a stamp further ahead is from another clock, or from before a jump back
 
 
@@ -41,8 +43,10 @@ class SuiteNode(LoopNode):
         self._refusal = ""
         self.advertise(DIAGNOSTICS)
 
-    def load_scenario(self) -> Scenario:
+    def load_scenario(self) -> "Scenario":
         """Read the file that the `site` parameter names."""
+        from safe_mpc_ros.site.scenario import load_scenario  # slow to import, and the bridge needs no site
+
         if not self.options.site:
             raise InputError("no site: name a scenario file with --ros-args -p site:=FILE")
         return load_scenario(Path(self.options.site), self.settings)
@@ -75,14 +79,15 @@ class SuiteNode(LoopNode):
         super().refuse(reason)
         self._refusal = reason
 
-    def run(self, stopping: list[int]) -> None:
-        """Serve until something is put in `stopping`, and then until the node has wound down."""
+    def run(self, stop: Event) -> None:
+        """Serve until `stop` is set, then wind down."""
         gc.collect()
         gc.freeze()  # what start-up made is never looked at again, so a collection is short
         gc.disable()
-        while not stopping:
+        while not stop.is_set():
             self.spin_once()
         self.wind_down()
+        self.destroy_node()
 
     def wind_down(self) -> None:
         """Do what must be done before the process ends."""

@@ -10,6 +10,8 @@ from safe_mpc_ros.canbus.bridge import Bridge
 from safe_mpc_ros.canbus.link import Link
 from safe_mpc_ros.canbus.profile import load_profile
 from safe_mpc_ros.nodes.base import Level, SuiteNode
+from safe_mpc_ros.nodes.loop import Take
+from safe_mpc_ros.nodes.network import claim_bridge
 from safe_mpc_ros.nodes.wiring import DISENGAGE, ENGAGE, LONGEST_STOP
 from safe_mpc_ros.records import Command, Engagement, Setpoint, SteeringReport, WheelSpeed
 
@@ -23,9 +25,10 @@ class CanBridgeNode(SuiteNode):
 
     def __init__(self) -> None:
         super().__init__("can_bridge")
+        self._claim = claim_bridge()
         self._bridge = Bridge(self.settings, load_profile(self.settings.can.profile))
         self._engaged = False
-        self.subscribe(Command, self._bridge.command)
+        self.subscribe(Command, self._bridge.command, Take.LATER)
         self.every(1 / self.settings.can.rate, self._tick)
         self.every(POLL_PERIOD, self._poll)
         self.advertise(WheelSpeed, SteeringReport, Engagement, Setpoint)

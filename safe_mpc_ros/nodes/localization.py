@@ -5,6 +5,7 @@ from safe_mpc_ros.messages.convert import to_odometry, to_tf
 from safe_mpc_ros.messages.run_info import RunInfo
 from safe_mpc_ros.messages.topics import ODOMETRY, TF
 from safe_mpc_ros.nodes.base import Level, SuiteNode
+from safe_mpc_ros.nodes.loop import Take
 from safe_mpc_ros.records import GnssFix, ImuSample, Setpoint, SteeringReport, VehicleState, WheelSpeed
 
 
@@ -17,7 +18,7 @@ class LocalizationNode(SuiteNode):
         self._geodesy = scenario.site.geodesy
         self.reset()
         for kind in (Setpoint, SteeringReport, WheelSpeed, ImuSample, GnssFix):
-            self.subscribe(kind, lambda record: self._localizer.receive(record))
+            self.subscribe(kind, lambda record: self._localizer.receive(record), Take.LATER)
         self.every(self.settings.control.step, self._tick)
         self.advertise(RunInfo, ODOMETRY, TF, VehicleState)
         start_time = self.options.start_time or self.now

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from enum import Enum, auto
 from functools import partial
 from typing import Any, TypeVar
 
@@ -21,6 +22,14 @@ from safe_mpc_ros.records import Record
 R = TypeVar("R")
 
 LONGEST_WAIT = 100_000_000  # ns; Python sees a signal only once the wait is over
+
+
+class Take(Enum):
+    """How a subscription's messages are taken."""
+
+    EACH = auto()  # every one, on arrival
+    NEWEST = auto()  # on arrival, skipping any backlog
+    LATER = auto()  # every one, when something else wakes the node: waking costs more than most callbacks do
 
 
 @dataclass
@@ -46,7 +55,7 @@ class LoopNode(Node):
     def __init__(self, name: str, **options: Any) -> None:
         super().__init__(name, **options)
         self._outputs: dict[str, Publisher] = {}
-        self._newest_only: set[Any] = set()
+        self._takes: dict[Any, Take] = {}
         self._schedule: list[_Timer] = []
         self._time = 0
         self._simulated_time = self.get_parameter("use_sim_time").value
@@ -76,15 +85,16 @@ class LoopNode(Node):
         """Whether anybody subscribes to an advertised topic. What is only for display need not be built otherwise."""
         return self._outputs[topic.name].get_subscription_count() > 0
 
-    def subscribe(self, kind: type[R], callback: Callable[[R], None], newest_only: bool = False) -> None:
-        """Call back with each record of a type or, to skip any backlog, with the newest only."""
-        subscription = self.listen(TOPICS[kind], partial(self._deliver, kind, callback))
-        if newest_only:
-            self._newest_only.add(subscription)
+    def subscribe(self, kind: type[R], callback: Callable[[R], None], take: Take = Take.EACH) -> None:
+        """Call back with the records of a type."""
+        self.listen(TOPICS[kind], partial(self._deliver, kind, callback), take)
 
-    def listen(self, topic: Topic, callback: Callable[..., None], raw: bool = False) -> Any:
+    def listen(self, topic: Topic, callback: Callable[..., None], take: Take = Take.EACH, raw: bool = False) -> None:
         """Call back with each message, or its CDR bytes, and with rclpy's message info if the callback takes two."""
-        return self.create_subscription(ros_class(topic.type), topic.name, callback, _profile(topic.qos), raw=raw)
+        subscription = self.create_subscription(
+            ros_class(topic.type), topic.name, callback, _profile(topic.qos), raw=raw
+        )
+        self._takes[subscription] = take
 
     def every(self, period: float, callback: Callable[[], None], phase: float = 0.0) -> None:
         """Call back at `phase` past each multiple of `period` on the ROS clock. Missed calls are not made up."""
@@ -104,10 +114,11 @@ class LoopNode(Node):
     def spin_once(self, timeout: float = 0.1) -> None:
         """Wait up to `timeout` seconds of wall time for work, and do all that there is."""
         subscriptions, services, clients = list(self.subscriptions), list(self.services), list(self.clients)
-        wait_set = self._wait(subscriptions, services, clients, self._patience(timeout))
+        waking = [subscription for subscription in subscriptions if self._takes.get(subscription) is not Take.LATER]
+        wait_set = self._wait(waking, services, clients, self._patience(timeout))
         ready = wait_set.get_ready_entities("subscription")
         for subscription in subscriptions:
-            if subscription.handle.pointer in ready:
+            if subscription not in waking or subscription.handle.pointer in ready:
                 self._drain(subscription)
                 if subscription is subscriptions[0]:  # under use_sim_time this is /clock
                     self._follow_clock()
@@ -166,7 +177,7 @@ class LoopNode(Node):
                 break
             taken.append(message)
         arguments = 1 if subscription._callback_type is subscription.CallbackType.MessageOnly else 2
-        for message in taken[-1:] if subscription in self._newest_only else taken:
+        for message in taken[-1:] if self._takes.get(subscription) is Take.NEWEST else taken:
             subscription.callback(*message[:arguments])
 
     def _deliver(self, kind: type[R], callback: Callable[[R], None], message: Any) -> None:

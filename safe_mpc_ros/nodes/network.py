@@ -1,4 +1,4 @@
-"""Keeps DDS on loopback, and gives a simulation a domain of its own."""
+"""Who can reach whom: DDS on loopback, and a simulation or a bag kept away from a real car."""
 
 import os
 import socket
@@ -48,6 +48,26 @@ def own_domain(wanted: int | None = None) -> Iterator[int]:
             yield domain
             return
     raise InputError("every ROS domain from 60 to 101 is in use" if wanted is None else f"domain {wanted} is in use")
+
+
+def claim_bridge() -> socket.socket:
+    """Mark this domain as having a CAN bridge, for as long as the returned socket is open."""
+    domain = os.environ.get("ROS_DOMAIN_ID") or "0"
+    claim = socket.socket(socket.AF_UNIX)
+    try:
+        claim.bind(f"\0safe-mpc-bridge-{domain}")
+    except OSError:
+        claim.close()
+        raise InputError(
+            f"a CAN bridge already runs in ROS domain {domain}, and may command a car. "
+            "End it, or set another ROS_DOMAIN_ID"
+        ) from None
+    return claim
+
+
+def refuse_beside_bridge() -> None:
+    """Raise `InputError` if a CAN bridge of this machine would hear what is published in this domain."""
+    claim_bridge().close()
 
 
 def _probe_ports(domain: int) -> None:

@@ -23,6 +23,7 @@ class Options:
     clock_rate: float = 1.0
 
 
+_RCLPY_OWN = ("use_sim_time", "start_type_description_service")
 _MEANINGS = {
     "site": "The scenario file that holds the site.",
     "params": "A parameter file, as for --params. Parameters named section.name are applied after it.",
@@ -34,8 +35,7 @@ _MEANINGS = {
 
 def declare(node: Node) -> tuple[Options, Settings]:
     """Check the parameters that the node was started with, and declare all of them."""
-    given = {name: parameter.value for name, parameter in node.get_parameters_by_prefix("").items()}
-    given.pop("use_sim_time")
+    given = {name: p.value for name, p in node.get_parameters_by_prefix("").items() if name not in _RCLPY_OWN}
     for name in given:
         node.undeclare_parameter(name)
 

@@ -3,6 +3,7 @@
 import math
 
 from safe_mpc_ros.nodes.base import Level, SuiteNode
+from safe_mpc_ros.nodes.loop import Take
 from safe_mpc_ros.records import Detections, Engagement, TruePeople, VehicleState
 from safe_mpc_ros.sim.people import ScriptedPeople
 
@@ -15,8 +16,8 @@ class ScriptedPeopleNode(SuiteNode):
         self._scenario = self.load_scenario()
         self.reset()
         if not self.options.start_time:
-            self.subscribe(Engagement, self._on_engagement, newest_only=True)
-        self.subscribe(VehicleState, self._on_state, newest_only=True)
+            self.subscribe(Engagement, self._on_engagement, Take.NEWEST)
+        self.subscribe(VehicleState, self._on_state, Take.NEWEST)
         self.advertise(TruePeople, Detections)
 
     def reset(self) -> None:

@@ -36,7 +36,7 @@ class SimulatedVehicleNode(SuiteNode):
         self._cable = Cable(Path(settings.can.channel))
         self._link = Link(settings.can.model_copy(update={"channel": self._cable.near_end}))
         self._tick_length = to_nanoseconds(settings.control.step)
-        self._step = min(self._tick_length // 4, to_nanoseconds(1 / settings.can.rate))
+        self._step = min(self._tick_length // 2, to_nanoseconds(1 / settings.can.rate))
         self._clock_time = 0
         self._moving_at = 0.0
         self._engage = self.create_client(Trigger, ENGAGE)

@@ -1,10 +1,12 @@
 """What running nodes agree on, beyond the topics of `messages.topics`."""
 
+from collections.abc import Iterable
 from typing import Any
 
+from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.messages.building import build
 from safe_mpc_ros.messages.stamps import header
-from safe_mpc_ros.messages.topics import Qos, Topic
+from safe_mpc_ros.messages.topics import TOPICS, Qos, Topic
 
 CLOCK = Topic("/clock", "rosgraph_msgs/msg/Clock", Qos(reliable=False, depth=1))
 DIAGNOSTICS = Topic("/diagnostics", "diagnostic_msgs/msg/DiagnosticArray", Qos(reliable=True, depth=20))
@@ -20,3 +22,15 @@ LONGEST_STOP = 10.0  # s for which a node that is shutting down waits for the ca
 def clock_message(now: float) -> Any:
     """The message for `CLOCK`."""
     return build(CLOCK.type, {"clock": header(now, "")["stamp"]})
+
+
+def remappings(rules: Iterable[str]) -> list[tuple[str, str]]:
+    """Pairs of our topic and a driver's, as ROS takes them, from rules such as `/fix:=/gnss/fix`."""
+    names = [topic.name for topic in TOPICS.values()]
+    pairs = []
+    for rule in rules:
+        theirs, _, ours = rule.partition(":=")
+        if not theirs or ours not in names:
+            raise InputError(f"remap {rule}: write your topic, then := and one of {', '.join(names)}")
+        pairs.append((ours, theirs))
+    return pairs
