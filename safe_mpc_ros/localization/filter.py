@@ -24,21 +24,21 @@ from safe_mpc_ros.vehicle.mounting import GRAVITY
     WHEEL_SCALE,
     WHEEL_LAG,  # s
     SLIP,  # the rear tyres' slip angle per lateral acceleration
-    AXLE,  # how far the true rear axle lies behind the one that the lever arms count from
     IMU_LAG,  # s; how late the IMU is stamped against GNSS
-    SKEW,  # the error of the IMU's mounting about the vertical
     WANDER_X,  # the slow part of the GNSS error, in units of the fix's own sigma
     WANDER_Y,
-) = range(17)
+) = range(15)
 
 # The first standard deviation of each state, in the order above.
-_PRIOR = np.array([0, 0, 0, 20, 0.1, 0.1, 0.005, 0.005, 0.005, 0.02, 0.02, 0.004, 0.3, 0.02, 0.02, 1, 1])
-# How far each state drifts in a second. The first six also get the noise that depends on the motion.
-_DRIFT = np.array([1e-3, 1e-3, 0, 0, 3e-3, 3e-3, 1e-4, 1e-4, 5e-5, 1e-4, 1e-4, 2e-5, 1e-3, 3e-4, 1e-4, 0, 0])
+_PRIOR = np.array([0, 0, 0, 20, 0.1, 0.1, 0.005, 0.005, 0.005, 0.02, 0.02, 0.003, 0.02, 1, 1])
+# How far each state drifts in a second. The first four get more, which depends on the motion.
+_DRIFT = np.array([1e-3, 1e-3, 0, 0, 3e-3, 3e-3, 1e-4, 1e-4, 5e-5, 1e-4, 1e-4, 2e-5, 3e-4, 0, 0])
 _IDENTITY = np.eye(len(_PRIOR))
 
-_PATH_NOISE = 0.004  # m/√s per m/s: bumps, camber and the sway of the roof
-_TURN_NOISE = 0.005  # rad/√s per rad/s: the gyroscope's scale
+_PATH_NOISE = 0.002  # m/√s per m/s: bumps, camber and the sway of the roof
+_TURN_NOISE = 0.003  # rad/√s per rad/s: the gyroscope's scale
+_SWING_NOISE = 0.03  # m/√s per rad/s: lever arms that are a hand's breadth out
+_SKEW_NOISE = 0.01  # √s: the share of the lateral force that a slightly turned IMU feels as forward
 _BLIND_TURN, _BLIND_ACCELERATION = 0.2, 2.0  # per √s: what the car may do while there is no IMU
 _SWAY_NOISE = 0.15  # m/s²/√Hz; lateral acceleration that the yaw rate does not explain
 _WANDERING_SHARE = 0.7  # of a fix's variance; no amount of averaging removes it
@@ -85,24 +85,18 @@ class Filter:
 
     def acceleration_in(self, motion: Motion) -> float:
         """The forward acceleration that the IMU feels, less gravity: fx + g sin θ."""
-        return motion.force[0] - self.mean[SKEW] * motion.force[1] + GRAVITY * math.sin(self.mean[PITCH])
+        return motion.force[0] + GRAVITY * math.sin(self.mean[PITCH])
 
-    def predict(self, dt: float, motion: Motion | None, at_rest: bool) -> None:
-        """Move on by `dt` with `motion` held, or blindly without one."""
+    def predict(self, dt: float, motion: Motion | None, blindness: float, at_rest: bool) -> None:
+        """Move on by `dt` with `motion` held. `blindness` goes from 0, while that is fresh, to 1, without any."""
         state = self.mean.copy()
         jacobian = _IDENTITY.copy()
-        noise = _DRIFT**2
         if motion:
             self._follow_imu(dt, motion, at_rest, state, jacobian)
-            noise[YAW] = 0.0 if at_rest else self._settings.gyro_noise**2 + (_TURN_NOISE * self.yaw_rate) ** 2
-            noise[SPEED] = self._settings.accelerometer_noise**2
         else:
             self.yaw_rate = self.acceleration = 0.0
-            noise[YAW], noise[SPEED] = 0.0 if at_rest else _BLIND_TURN**2, _BLIND_ACCELERATION**2
         self._roll_on(dt, state, jacobian)
-        speed = state[SPEED]
-        noise[X] = noise[Y] = noise[X] + (_PATH_NOISE * speed) ** 2 + (noise[SPEED] + speed**2 * noise[YAW]) * dt**2 / 3
-        noise *= dt
+        noise = self._noise(dt, blindness, at_rest)
 
         memory = math.exp(-dt / _WANDERING_TIME)
         for wander in (WANDER_X, WANDER_Y):
@@ -111,12 +105,21 @@ class Filter:
         self.mean = state
         self.covariance = jacobian.dot(self.covariance).dot(jacobian.T) + _IDENTITY * noise
 
+    def _noise(self, dt: float, blindness: float, at_rest: bool) -> Array:
+        """The variance that each state gains in `dt`."""
+        settings, speed, rate = self._settings, self.mean[SPEED], self.yaw_rate
+        turn = 0.0 if at_rest else math.hypot(settings.gyro_noise, _TURN_NOISE * rate, _BLIND_TURN * blindness)
+        surge = math.hypot(settings.accelerometer_noise, _SKEW_NOISE * speed * rate, _BLIND_ACCELERATION * blindness)
+        path = math.hypot(_DRIFT[X], _PATH_NOISE * speed, _SWING_NOISE * rate, surge * dt / 2, turn * speed * dt / 2)
+        drift = _DRIFT.copy()
+        drift[X], drift[Y], drift[YAW], drift[SPEED] = path, path, turn, surge
+        return drift * drift * dt
+
     def _follow_imu(self, dt: float, motion: Motion, at_rest: bool, state: list[float], jacobian: Array) -> None:
         """Integrate the Euler angles and the speed."""
         p, q, r = motion.rates
         p, q, r = p - state[BIAS_P], q - state[BIAS_Q], r - state[BIAS_R]
-        roll, pitch, skew = state[ROLL], state[PITCH], state[SKEW]
-        p, q = p - skew * q, q + skew * p
+        roll, pitch = state[ROLL], state[PITCH]
         pitch_rate = q * math.cos(roll) - r * math.sin(roll)
         self.yaw_rate = 0.0 if at_rest else (q * math.sin(roll) + r * math.cos(roll)) / math.cos(pitch)
         self.acceleration = self.acceleration_in(motion)
@@ -126,13 +129,12 @@ class Filter:
         state[ROLL] = _limited(roll + dt * (p + self.yaw_rate * math.sin(pitch)))
         state[PITCH] = _limited(pitch + dt * pitch_rate)
         jacobian[YAW, BIAS_R] = 0.0 if at_rest else -dt
-        jacobian[SPEED, PITCH], jacobian[SPEED, AXLE] = dt * GRAVITY, dt * r * r
-        jacobian[SPEED, SKEW] = -dt * motion.force[1]
+        jacobian[SPEED, PITCH] = dt * GRAVITY
         jacobian[ROLL, BIAS_P] = jacobian[PITCH, BIAS_Q] = -dt
         jacobian[ROLL, PITCH], jacobian[PITCH, ROLL] = dt * r, -dt * r
 
     def _sideways(self) -> float:
-        return self.yaw_rate * (self.mean[AXLE] - self.mean[SLIP] * self.mean[SPEED] * abs(self.mean[SPEED]))
+        return -self.mean[SLIP] * self.yaw_rate * self.mean[SPEED] * abs(self.mean[SPEED])
 
     def _roll_on(self, dt: float, state: list[float], jacobian: Array) -> None:
         """Move the position along the mean heading of the step."""
@@ -147,7 +149,6 @@ class Filter:
             (SPEED, step),
             (PITCH, step * (GRAVITY * dt / 2 - speed * state[PITCH])),
             (SLIP, -1j * step * self.yaw_rate * speed * abs(speed)),
-            (AXLE, 1j * step * self.yaw_rate),
             (IMU_LAG, step * lead),
         ):
             jacobian[X, cause], jacobian[Y, cause] = effect.real, effect.imag
@@ -165,11 +166,9 @@ class Filter:
 
     def fuse_sway(self, motion: Motion, interval: float) -> None:
         """Find the roll from fy = v r + g sin φ. On a slope, a turn makes roll into pitch."""
-        forward, left, _ = motion.force
-        felt = left + self.mean[SKEW] * forward
         expected = self.mean[SPEED] * self.yaw_rate + GRAVITY * math.sin(self.mean[ROLL])
         variance = _SWAY_NOISE**2 / interval + (self.yaw_rate * self.sigma(SPEED)) ** 2
-        self._fuse(felt - expected, variance, (ROLL, GRAVITY))
+        self._fuse(motion.force[1] - expected, variance, (ROLL, GRAVITY))
 
     def fuse_stillness(self, motion: Motion, interval: float) -> None:
         """A car that does not roll does not turn, so the gyroscope shows its bias."""

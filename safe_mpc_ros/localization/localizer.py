@@ -90,7 +90,7 @@ class Localizer:
             pending_steering=pending,
             position_sigma=position_sigma,
             yaw_sigma=yaw_sigma,
-            speed_sigma=estimate.sigma(SPEED),
+            speed_sigma=math.hypot(estimate.sigma(SPEED), (estimate.mean[SPEED] - speed) / 2),
             fault=self._fault(navigator, navigator.position),
         )
 
@@ -128,7 +128,7 @@ class Localizer:
         if self._now - position.stamp > settings.gnss_timeout:
             return f"no GNSS fix stamped in the last {settings.gnss_timeout:g} s"
         if not navigator.aligned and navigator.misled:
-            return "the heading disagreed with the motion: check the IMU's mounting and localization.use_orientation"
+            return "the fixes left the car's track: check the sensors' mounting and localization.use_orientation"
         if not navigator.aligned:
             return "the heading is unknown: drive a few metres by hand"
         if navigator.wheels_disagree:

@@ -10,9 +10,10 @@ from safe_mpc_ros.settings.localization import LocalizationSettings
 _SMOOTHING = 1.0  # s; takes out vibration
 _SETTLING = 4.0  # s; takes out slopes and bias
 _MEMORY = 60.0  # s
-_GREATEST_TILT = math.radians(40)  # full braking down a steep hill leans the specific force by 35°
+_GREATEST_TILT = math.radians(50)  # braking at 1 g leans the specific force by 45°
 _GREATEST_TURN = math.radians(30)
 _EVIDENCE = 0.3  # m²/s³: squared acceleration over time, about one gentle start
+_WHEEL_TIMEOUT = 1.0  # s; after it the speed comes from the fixes, which cannot tell forwards from backwards
 _SPEED_NOISE = 0.3  # m/s; fixes that give a worse speed than this are not used
 
 
@@ -47,7 +48,9 @@ class MountingCheck:
         turn = cmath.phase(self._agreement)
         if self._evidence > _EVIDENCE and abs(self._agreement) > self._evidence / 2 and abs(turn) > _GREATEST_TURN:
             likely = round(math.remainder(self._imu_yaw - turn, math.tau) / (math.pi / 4)) * math.pi / 4
-            return f"the IMU's mounting is wrong, as it is turned: set localization.imu_yaw, to about {likely:.2f}"
+            unsure = abs(turn) > math.pi - _GREATEST_TURN and self._stamp - self._wheels_stamp > _WHEEL_TIMEOUT
+            cause = "the car backs up, or the IMU's mounting is turned" if unsure else "the IMU's mounting is turned"
+            return f"{cause}: set localization.imu_yaw, to about {likely:.2f}"
         return ""
 
     def take(self, reading: Position | Motion | WheelSpeed) -> None:
@@ -57,7 +60,7 @@ class MountingCheck:
         elif isinstance(reading, WheelSpeed):
             self._take_speed(reading.speed)
             self._wheels_stamp = reading.stamp
-        elif reading.stamp - self._wheels_stamp > 1.0:
+        elif reading.stamp - self._wheels_stamp > _WHEEL_TIMEOUT:
             last = self._position or reading
             interval = reading.stamp - last.stamp
             if last is reading or interval > 0.2:

@@ -15,7 +15,8 @@ Reading = Position | Motion | WheelSpeed
 _PATIENCE = 0.45  # s; fixes that are refused for longer are a step, not a spike
 _RELAPSE = 5.0  # s; a second step this soon means that the filter is at fault, not the receiver
 _WHEEL_TIMEOUT = 0.5  # s
-_STANDING = 0.05  # m/s
+_IMU_INTERVAL = 0.06  # s; a sample that is held for longer is overdue
+_STANDING = 0.08  # m/s
 _STANDING_TURN = 0.03  # rad/s; more than any gyroscope's bias
 _BASELINE_SIGMAS = 8.0  # a first heading takes a move of this many sigmas,
 _LEAST_BASELINE = 0.5  # and of this many metres
@@ -65,8 +66,8 @@ class Navigator:
         if self._motion and abs(self._motion.rates[2] - mean[BIAS_R]) > _STANDING_TURN:
             return False
         if wheels := self._fresh_wheels():
-            return wheels.speed == 0 and abs(mean[SPEED]) < 2 * _STANDING
-        return abs(mean[SPEED]) < _STANDING and self.filter.sigma(SPEED) < 4 * _STANDING
+            return wheels.speed == 0 and abs(mean[SPEED]) < _STANDING
+        return abs(mean[SPEED]) < _STANDING and self.filter.sigma(SPEED) < 2 * _STANDING
 
     @property
     def wheels_disagree(self) -> bool:
@@ -91,7 +92,9 @@ class Navigator:
     def advance(self, time: float) -> None:
         """Move on to `time` with the last motion held."""
         if time > self.time:
-            self.filter.predict(time - self.time, self._fresh_motion(time), self.at_rest)
+            motion = self._fresh_motion(time)
+            overdue = max(time - motion.stamp - _IMU_INTERVAL, 0.0) / self._settings.imu_timeout if motion else 1.0
+            self.filter.predict(time - self.time, motion, overdue, self.at_rest)
             self.time = time
 
     def _fresh_motion(self, time: float) -> Motion | None:

@@ -23,10 +23,10 @@ class LocalizationSettings(Section):
     gnss_delay: float = setting(0.0, "s", "How late the receiver's driver stamps a fix.", ge=0, le=0.5)
     gnss_default_sigma: float = setting(1.0, "m", "Error of a fix that states no covariance.", gt=0, le=50)
     gyro_noise: float = setting(
-        0.001, "rad/s/√Hz", "Noise of the yaw rate, vibration included. More trusts GNSS more.", gt=0, le=0.1
+        0.0005, "rad/s/√Hz", "Noise of the yaw rate, vibration included. More trusts GNSS more.", gt=0, le=0.1
     )
     accelerometer_noise: float = setting(
-        0.03, "m/s²/√Hz", "Noise of the acceleration, vibration included. More trusts GNSS more.", gt=0, le=2
+        0.02, "m/s²/√Hz", "Noise of the acceleration, vibration included. More trusts GNSS more.", gt=0, le=2
     )
     wheel_speed_sigma: float = setting(0.02, "m/s", "Error of one report of the speed.", gt=0, le=2)
 

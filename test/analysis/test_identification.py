@@ -1,0 +1,150 @@
+import math
+import random
+
+import pytest
+
+from safe_mpc_ros.analysis.identification import ExcitationError, identify
+from safe_mpc_ros.cli.main import main
+from safe_mpc_ros.messages.bags import BagWriter
+from safe_mpc_ros.records import GnssFix, ImuSample, Setpoint, SteeringReport, WheelSpeed
+from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.settings.sources import load_settings
+from safe_mpc_ros.sim.car import SimulatedCar
+from safe_mpc_ros.sim.sensors import SimulatedSensors
+from safe_mpc_ros.site.geodesy import Geodesy
+
+EXACT = {f"simulation.{name}_factor": 1.0 for name in ("lag", "steering_frequency", "steering_damping")}
+
+
+def brisk(t):
+    return (1.5, 0.0, -2.0, 0.5)[int(t / 1.5) % 4], 0.06 * math.sin(1.3 * t) + 0.03 * math.copysign(
+        1, math.sin(2.9 * t)
+    )
+
+
+def recording(car_values=None, script=brisk, duration=20, engaged=lambda t: True, report_noise=0.0, start=100.0):
+    """Setpoints at 20 Hz; reports at 50 Hz in steps of 0.1° at the steering wheel, and 0.1 s late."""
+    settings = Settings().changed(EXACT | {f"vehicle.{name}": value for name, value in (car_values or {}).items()})
+    car, sensors = SimulatedCar(settings, 0, 0, 0, 5.0, 0), SimulatedSensors(settings, Geodesy(), 0)
+    draws, angles, records = random.Random(0), [0.0] * 10, []
+    for step in range(duration * 100):
+        t, now = step / 100, round(start + step / 100, 9)
+        truth = car.truth(now)
+        angles.append(truth.steering)
+        records += [record for record in sensors.sample(truth) if not isinstance(record, GnssFix)]
+        if step % 2 == 0:
+            records.append(SteeringReport(now, round(draws.gauss(angles[-11], report_noise), 4)))
+            records.append(WheelSpeed(now, round(truth.speed, 2)))
+        if step % 5 == 0:
+            records.append(Setpoint(now, *script(t), engaged=engaged(t)))
+            acting = script(t) if engaged(t) else (0.3, -0.1)
+        car.advance(0.01, *acting)
+    return records
+
+
+def values(found):
+    return {constant.name: constant.value for constant in found.constants}
+
+
+def assert_recovered(found, car):
+    assert found["steering_delay"] == pytest.approx(car["steering_delay"], abs=0.02)
+    for name in ("steering_frequency", "steering_damping", "acceleration_rate"):
+        assert found[name] == pytest.approx(car[name], rel=0.05)
+
+
+def constants(delay, frequency, damping, rate):
+    return {
+        "steering_delay": delay,
+        "steering_frequency": frequency,
+        "steering_damping": damping,
+        "acceleration_rate": rate,
+    }
+
+
+CARS = [constants(0.15, 20, 0.9, 1.8), constants(0.32, 8, 0.6, 0.9), constants(0.04, 14, 1.2, 5.0)]
+
+
+@pytest.mark.parametrize("car", CARS)
+def test_recovers_the_constants_of_a_car_that_it_was_not_told_of(car):
+    found = identify(recording(car), Settings())
+    assert_recovered(values(found), car)
+    assert found.report_delay == pytest.approx(0.1, abs=0.02)
+    assert found.brake_strength == pytest.approx(0.95, abs=0.02)
+    assert found.drive_strength == pytest.approx(1.03, abs=0.02)
+
+
+def test_leaves_out_the_time_in_which_the_driver_has_the_car():
+    found = identify(recording(CARS[0], duration=30, engaged=lambda t: not 12 < t < 16), Settings())
+    assert_recovered(values(found), CARS[0])
+    assert found.duration == pytest.approx(26, abs=0.2)
+
+
+def test_two_drives_with_the_same_stamps_and_a_nan_are_not_mixed_up():
+    first, second = recording(CARS[1], duration=12), recording(CARS[1], script=lambda t: brisk(t + 3), duration=12)
+    first.insert(500, SteeringReport(first[500].stamp, math.nan))
+    assert_recovered(values(identify(first + second, Settings())), CARS[1])
+
+
+def test_without_a_gyroscope_the_delay_includes_the_reports():
+    found = identify([record for record in recording(CARS[0]) if not isinstance(record, ImuSample)], Settings())
+    assert found.report_delay is None
+    assert values(found)["steering_delay"] == pytest.approx(0.25, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("how", "cause"),
+    [
+        ({"script": lambda t: (brisk(t)[0], 0.0)}, "too little steering"),
+        (
+            {"script": lambda t: (brisk(t)[0], 0.05 * math.sin(0.3 * t)), "report_noise": 3e-4},
+            "w0 and w1 are uncertain",
+        ),
+        ({"script": lambda t: (0.0, brisk(t)[1])}, "too little change of speed"),
+        ({"engaged": lambda t: t % 4 < 2}, "never engaged"),
+    ],
+)
+def test_refuses_a_drive_that_does_not_show_the_constants(how, cause):
+    with pytest.raises(ExcitationError, match=cause):
+        identify(recording(duration=12, **how), Settings())
+
+
+def write_bag(folder, records):
+    writer = BagWriter(folder)
+    for record in records:
+        writer.add(record)
+    writer.close()
+    return folder
+
+
+def run(*arguments):
+    with pytest.raises(SystemExit) as stop:
+        main(["identify", *map(str, arguments)])
+    return stop.value.code or 0
+
+
+def test_the_command_writes_a_parameter_file_and_does_not_replace_one_unasked(tmp_path, capsys):
+    bag, out = write_bag(tmp_path / "bag", recording(CARS[1], duration=12)), tmp_path / "car.yaml"
+    assert run(bag, "--out", out) == 0
+    assert_recovered(load_settings(out).vehicle.model_dump(), CARS[1])
+
+    out.write_text("# mine")
+    assert run(bag, "--out", out) == 2
+    assert "--overwrite" in capsys.readouterr().err
+    assert out.read_text() == "# mine"
+
+
+@pytest.mark.parametrize(
+    ("how", "cause"),
+    [
+        ({"script": lambda t: (0.0, 0.0)}, "too little steering"),
+        ({"car_values": {"steering_delay": 0.5}}, "cannot drive"),
+    ],
+)
+def test_the_command_names_the_bag_and_writes_nothing_when_it_refuses(tmp_path, capsys, how, cause):
+    records = [record for record in recording(duration=10, **how) if not isinstance(record, ImuSample)]
+    bag, out = write_bag(tmp_path / "bag", records), tmp_path / "car.yaml"
+    assert run(bag, "--out", out) == 2
+    message = " ".join(capsys.readouterr().err.split())
+    assert cause in message
+    assert "bag:" in message
+    assert not out.exists()
