@@ -1,0 +1,109 @@
+"""People on the walkway graph: the hidden set that is carried from tick to tick, and those who are seen."""
+
+import numpy as np
+import shapely
+
+from safe_mpc_ros.prediction.footprints import ALLOWANCES, HORIZON, SPACING, Footprints, as_pairs
+from safe_mpc_ros.prediction.slices import THICKNESS, Slices, seconds_from
+from safe_mpc_ros.prediction.strips import StripTable
+from safe_mpc_ros.prediction.visibility import View
+from safe_mpc_ros.records import Array
+
+_STRIDE = 80  # cells that the car drives before the slices in play are chosen again
+
+
+class Walkways:
+    """Keeps, for each slice near the route ahead, the time from which somebody unseen could be in it.
+
+    That time never moves earlier, so the hidden set nests by construction, and it holds what a set of whole slices
+    would round away: how far into a slice somebody may have got.
+    """
+
+    def __init__(self, slices: Slices, footprints: Footprints, lookahead: float) -> None:
+        self._slices, self._footprints, self._span = slices, footprints, round(lookahead / SPACING) + 2 * _STRIDE
+        self._index = shapely.STRtree([strip.polygon() for strip in slices.strips])
+        self._first_sample = np.searchsorted(slices.sample_slice, np.arange(len(slices.centres) + 1))
+        self._reach = HORIZON * max(strip.speed for strip in slices.strips)
+        self._anchor: int | None = None
+        self._live = np.empty(0, dtype=np.intp)
+        self.entry = np.empty(0)  # for each slice in play
+        self.hiding = np.empty(0, dtype=complex)  # the centres of those that somebody unseen may be in
+
+    def follow(self, cell: int) -> None:
+        """Keep the slices in play that can matter from `cell` on. The work of a tick depends only on these."""
+        if cell // _STRIDE == self._anchor:
+            return
+        self._anchor, slices = cell // _STRIDE, self._slices
+        cells = slice(self._anchor * _STRIDE, self._anchor * _STRIDE + self._span)
+        way = shapely.multipoints(as_pairs(self._footprints.centres[cells][::8]))
+        reach = self._reach + self._footprints.radius + ALLOWANCES[-1] + 2
+        self._near = np.sort(self._index.query(way, predicate="dwithin", distance=reach))
+        self.table = StripTable.of([slices.strips[number] for number in self._near])
+        live = _ranges(slices.first[self._near], slices.first[self._near + 1])
+        live = live[slices.matters[live]]
+
+        entry = np.full(len(live), -np.inf)
+        _, kept, former = np.intersect1d(live, self._live, assume_unique=True, return_indices=True)
+        entry[kept] = self.entry[former]
+        self._live, self.entry, self._links = live, entry, slices.links[live][:, live]
+        self._crossing = THICKNESS / self.table.speed[np.searchsorted(self._near, slices.strip[live])]
+        counts = self._first_sample[live + 1] - self._first_sample[live]
+        self._samples = slices.samples[_ranges(self._first_sample[live], self._first_sample[live + 1])]
+        self._sample_slice = np.repeat(np.arange(len(live)), counts)
+        self._covered = counts == 0  # wholly inside an occluder
+
+        low, high = np.searchsorted(slices.touches[0], np.array([cells.start, cells.stop], dtype=np.int32))
+        touched, rows, touching = slices.touches[:, low:high]
+        self._touching = np.searchsorted(live, touching)
+        keys, self._groups = np.unique((touched - cells.start) * len(ALLOWANCES) + rows, return_index=True)
+        self._group_cells, self._group_rows = np.divmod(keys, len(ALLOWANCES))
+
+    def look(self, view: View) -> None:
+        """Grow the hidden set at the speed bound, and take away what is seen."""
+        unseen = self._covered.copy()
+        unseen[self._sample_slice[~view.sees(self._samples)]] = True
+        occupied = np.flatnonzero(unseen & (self.entry <= view.stamp))
+        self.hiding = self._slices.centres[self._live[occupied]]
+        seconds = np.minimum(seconds_from(self._links, occupied), HORIZON + 1)
+        self.entry = np.maximum(self.entry, view.stamp + seconds - self._crossing)
+
+    def hide(self, arrival: Array) -> None:
+        """Add to the hidden set somebody who was lost, and who can be in each slice from `arrival`."""
+        self.entry = np.minimum(self.entry, arrival)
+
+    def arrival(self, positions: np.ndarray, error: float) -> Array:
+        """Seconds until anybody within `error` of `positions` can be in each slice, at the strips' speed bounds."""
+        if not len(self._live):
+            return np.empty(0)
+        _, strips, local = self.table.locate(positions, error)
+        first, count = self._slices.first[self._near[strips]], np.diff(self._slices.first)[self._near[strips]]
+        numbers = first + np.clip((local.real / self.table.length[strips] * count).astype(np.intp), 0, count - 1)
+        sources = np.searchsorted(self._live, numbers).clip(0, len(self._live) - 1)
+        seconds = seconds_from(self._links, sources[self._live[sources] == numbers])
+        return np.asarray(seconds - self._crossing * (1 + error / THICKNESS))
+
+    def reach_times(self, arrival: Array, cells: slice) -> Array:
+        """(rows, cells): when each cell can be touched by people who can be in each slice from `arrival`."""
+        times = np.full((len(ALLOWANCES), self._span), np.inf)
+        if len(self._groups):
+            times[self._group_rows, self._group_cells] = np.minimum.reduceat(arrival[self._touching], self._groups)
+        offset = cells.start % _STRIDE
+        return np.minimum.accumulate(times[:, offset : offset + cells.stop - cells.start])
+
+    def outlines(self, inside: np.ndarray) -> list[Array]:
+        """The boxes that the slices marked `inside` make up, for display."""
+        numbers = self._live[inside]
+        breaks = np.flatnonzero((np.diff(numbers) > 1) | (np.diff(self._slices.strip[numbers]) > 0)) + 1
+        boxes = []
+        for run in np.split(numbers, breaks) if len(numbers) else ():
+            strip = self._slices.strips[self._slices.strip[run[0]]]
+            corners = np.array([-1 - 1j, -1 + 1j, 1 + 1j, 1 - 1j])
+            corners = (corners.real * THICKNESS + 1j * corners.imag * strip.width) / 2 * strip.direction
+            boxes.append(as_pairs(self._slices.centres[run[[0, 0, -1, -1]]] + corners))
+        return boxes
+
+
+def _ranges(starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
+    """The numbers of every range(start, stop), joined."""
+    counts = stops - starts
+    return np.arange(counts.sum()) + np.repeat(starts - (np.cumsum(counts) - counts), counts)
