@@ -14,6 +14,10 @@ class SafetySettings(Section):
     lag_factor: float = setting(1.15, "", "The true lag is within this factor of the model's.", ge=1, le=3)
     speed_error: float = setting(0.05, "m/s", "Least error allowed for in the speed.", ge=0, le=2)
     acceleration_error: float = setting(0.2, "m/s²", "Error allowed for in the acceleration.", ge=0, le=3)
+    tracking_error: float = setting(
+        0.08, "m", "How much further than its model the footprint may stray from the route in a stop.", ge=0, le=1
+    )
+    max_input_age: float = setting(0.3, "s", "The car stops when its conflicts are older.", ge=0.1, le=1)
     sigmas: float = setting(3.0, "", "Standard deviations of the state's uncertainty allowed for.", ge=1, le=6)
     max_position_error: float = setting(1.2, "m", "The car stops when its position is less certain.", gt=0, le=1.5)
     hold_braking: float = setting(1.0, "m/s²", "The request that keeps the car at rest.", gt=0, le=5)

@@ -1,10 +1,12 @@
 """The sections of the settings, put together."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Self
+
+from pydantic import model_validator
 
 from safe_mpc_ros.settings.can import CanSettings
-from safe_mpc_ros.settings.control import ControlSettings
+from safe_mpc_ros.settings.control import ControlSettings, TerminalSettings
 from safe_mpc_ros.settings.localization import LocalizationSettings
 from safe_mpc_ros.settings.prediction import PredictionSettings
 from safe_mpc_ros.settings.route import RouteSettings
@@ -22,9 +24,21 @@ class Settings(Section):
     localization: LocalizationSettings = LocalizationSettings()
     prediction: PredictionSettings = PredictionSettings()
     control: ControlSettings = ControlSettings()
+    terminal: TerminalSettings = TerminalSettings()
     safety: SafetySettings = SafetySettings()
     can: CanSettings = CanSettings()
     simulation: SimulationSettings = SimulationSettings()
+
+    @property
+    def delay_steps(self) -> int:
+        """How many steering setpoints are sent but not yet acting."""
+        return round(self.vehicle.steering_delay / self.control.step)
+
+    @model_validator(mode="after")
+    def _steering_acts_in_time(self) -> Self:
+        if self.delay_steps >= self.control.cost_horizon:
+            raise ValueError("control.cost_horizon must be longer than vehicle.steering_delay")
+        return self
 
     def changed(self, values: Mapping[str, Any]) -> "Settings":
         """A validated copy with `values`, whose keys are `section.name`."""

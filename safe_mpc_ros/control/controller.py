@@ -1,0 +1,209 @@
+"""The controller's tick."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from safe_mpc_ros.control.check import PlanCheck, StopPlan
+from safe_mpc_ros.control.modes import Mode, Modes
+from safe_mpc_ros.control.planner import Plan, Planner
+from safe_mpc_ros.control.situation import Situation, locate
+from safe_mpc_ros.control.stop_steering import StopSteering
+from safe_mpc_ros.control.worst_case import WorstCase
+from safe_mpc_ros.records import Cause, Command, Conflicts, Decision, ModeOutcome, Status, VehicleState
+from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.site.scenario import Site
+
+_AT_REST = 0.02  # m/s
+_DRAWING_UP = 0.3  # m/s; from here the holding brake finishes a stop
+_SPARE_ALLOWANCE = 0.02  # m that the modes allow beyond what the last stop plan needed
+_ALLOWANCE_DECAY = 0.1  # m/s at which they give up more than that
+_GRACE = 0.5  # s by which a pass may be late and still harm less than stopping in the way
+
+Tamper = Callable[[float, list[Plan]], list[Plan]]
+
+
+@dataclass(frozen=True)
+class _Choice:
+    stop: StopPlan
+    status: Status
+    reason: str
+    outcomes: tuple[ModeOutcome, ...] = ()
+    broken_bounds: tuple[str, ...] = ()
+
+
+class Controller:
+    """Safe MPC: solves a problem for each mode, and sends only what leaves a checked way to stop.
+
+    `tamper` sees each tick's stamp and plans on their way from the solver to the check, for injecting faults.
+    """
+
+    def __init__(self, settings: Settings, site: Site, tamper: Tamper | None = None) -> None:
+        self._settings, self._route, self._tamper = settings, site.route, tamper
+        self._modes, self._planner = Modes(settings, site), Planner(settings, site.route)
+        self._check, self._steering = PlanCheck(settings, site.route), StopSteering(settings, site.route)
+        self._delay = WorstCase(settings).delay
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget the drive so far."""
+        self._position: float | None = None
+        self._mode: Mode | None = None
+        self._last: Command | None = None
+        self._requests = (0.0,) * self._delay
+        self._lead_in: tuple[float, ...] = ()
+        self._allowance = 0.0
+        self._planner.start_from(None)
+
+    def step(
+        self, state: VehicleState, conflicts: Conflicts | None, engaged: bool = True, deadline: float | None = None
+    ) -> Decision:
+        """Decide one tick. A solve that takes more than `deadline` seconds is given up."""
+        began = time.perf_counter()
+        state = _without_nan(state)
+        now = self._situation(state, engaged)
+        doubt = self._doubt(now, conflicts)
+        if doubt or conflicts is None:
+            choice = self._stop(now, doubt)
+        else:
+            choice = self._choose(now, conflicts, deadline)
+        command = self._commit(now, choice)
+        return Decision(
+            command,
+            now.position,
+            now.lateral_error,
+            now.heading_error,
+            float(np.interp(now.position, self._route.s, self._route.speed)),
+            choice.stop.end,
+            choice.stop.allowance,
+            choice.outcomes,
+            1e3 * (time.perf_counter() - began),
+            choice.broken_bounds,
+        )
+
+    def close(self) -> None:
+        """Free the solvers and their threads."""
+        self._planner.close()
+
+    def _choose(self, now: Situation, conflicts: Conflicts, deadline: float | None) -> _Choice:
+        """Apply the cheapest plan that leaves a checked way to stop."""
+        allowance = min(
+            max(self._allowance, self._steering.allowance(now)) + _SPARE_ALLOWANCE, conflicts.allowances[-1]
+        )
+        modes = self._modes.reachable(now, conflicts, allowance, self._mode)
+        if hold := self._hold(now, modes, conflicts):
+            return hold
+        plans = self._planner.plans(now, modes, deadline)
+        if self._tamper:
+            plans = self._tamper(now.state.stamp, plans)
+        for rank, plan in enumerate(plans):
+            if not plan.solution.failure and (
+                stop := self._check.stop_plan(now, plan.requests, plan.setpoint, conflicts)
+            ):
+                self._mode = plan.mode
+                self._planner.start_from(plan)
+                return _Choice(stop, Status.OPTIMAL, plan.mode.reason, self._outcomes(now, plans, rank))
+        self._planner.start_from(None)
+        return replace(self._fall_back(now, conflicts), outcomes=self._outcomes(now, plans, len(plans)))
+
+    def _hold(self, now: Situation, modes: list[Mode], conflicts: Conflicts) -> _Choice | None:
+        """Hold the brake and the wheel, if the car has all but stopped and no mode has anywhere to go."""
+        if now.state.speed > _DRAWING_UP or any(m.wait.position - now.position > m.wait.worth_moving for m in modes):
+            return None
+        stop = self._check.judge(now, (-self._settings.safety.hold_braking,), now.last_steering, conflicts)
+        at_rest = now.state.speed < _AT_REST and now.state.acceleration < 0
+        if stop.margin <= 0 and not at_rest:
+            return None
+        self._planner.start_from(None)
+        if not modes:
+            return _Choice(stop, Status.HOLDING, "no room to move off")
+        self._mode = modes[0]
+        return _Choice(stop, Status.HOLDING, "arrived" if self._mode.wait.cause == Cause.NOTHING else self._mode.reason)
+
+    def _fall_back(self, now: Situation, conflicts: Conflicts) -> _Choice:
+        """Go on with the last stop plan. If that is no longer safe, a bound was broken: do the least harm."""
+        going_on = self._check.judge(now, self._lead_in[max(self._elapsed(now), 1) :], None, conflicts)
+        if going_on.margin > 0:
+            return _Choice(going_on, Status.FALLBACK, "no plan passed the check")
+        braking = self._check.judge(now, (), None, conflicts)
+        if braking.margin > 0:
+            return _Choice(braking, Status.FALLBACK, "no plan passed the check")
+        self._mode = None
+        way = (conflicts.positions > now.position) & (conflicts.positions < going_on.end)
+        if going_on.margin > max(braking.margin, -_GRACE) and (conflicts.reach_time[0, way] > 0).all():
+            return _Choice(going_on, Status.EMERGENCY, "no safe stop: finishing the pass", (), ("stop_plan",))
+        return _Choice(braking, Status.EMERGENCY, "no safe stop: braking fully", (), ("stop_plan",))
+
+    def _stop(self, now: Situation, reason: str) -> _Choice:
+        """Brake fully. If the state itself is in doubt, steer as the last stop plan made from a sound one did."""
+        self._planner.start_from(None)
+        stop = self._check.judge(now, (), None, None)
+        if now.state.fault and self._last:
+            stop = replace(
+                stop, steerings=self._last.steerings[min(self._elapsed(now), len(self._last.steerings) - 1) :]
+            )
+        return _Choice(stop, Status.STOPPING, reason)
+
+    def _elapsed(self, now: Situation) -> int:
+        """Steps since the last command."""
+        return round((now.state.stamp - self._last.stamp) / self._last.step) if self._last else 0
+
+    def _doubt(self, now: Situation, conflicts: Conflicts | None) -> str:
+        """Why the car cannot be driven on these inputs, if it cannot."""
+        state, safety = now.state, self._settings.safety
+        if state.fault:
+            return state.fault
+        if safety.sigmas * state.position_sigma > safety.max_position_error:
+            return f"the position is uncertain by {safety.sigmas * state.position_sigma:.1f} m"
+        if conflicts is None or abs(state.stamp - conflicts.stamp) > safety.max_input_age:
+            return "no fresh conflicts from prediction"
+        if conflicts.fault:
+            return conflicts.fault
+        if abs(now.heading_error) > self._settings.control.max_heading_error:
+            return f"the car points {abs(now.heading_error):.2f} rad off the route"
+        if self._steering.allowance(now) > conflicts.allowances[-1]:
+            return f"the car may be {self._steering.allowance(now):.1f} m off the route"
+        return ""
+
+    def _situation(self, state: VehicleState, engaged: bool) -> Situation:
+        if self._last and state.stamp < self._last.stamp:
+            self.reset()
+        # A driver may take the car anywhere, so off the line it is looked for along the whole route.
+        position, lateral, heading = locate(self._route, state, self._position)
+        self._position = None if state.fault or (not engaged and abs(lateral) > 1) else position
+        pending = state.pending_steering
+        if len(pending) != self._settings.delay_steps:
+            pending = np.full(self._settings.delay_steps, pending[-1] if len(pending) else state.steering)
+        if not engaged:
+            self._requests = (0.0,) * self._delay
+        steering = float(self._last.steerings[0]) if self._last and engaged else state.steering
+        return Situation(state, position, lateral, heading, pending, steering, self._requests)
+
+    def _commit(self, now: Situation, choice: _Choice) -> Command:
+        stop, step = choice.stop, self._settings.control.step
+        requests = np.full(len(stop.steerings), -self._settings.vehicle.max_braking)
+        requests[: len(stop.requests)] = stop.requests
+        self._last = Command(now.state.stamp, step, requests, stop.steerings, choice.status, choice.reason)
+        self._requests, self._lead_in = (*self._requests[1:], float(requests[0])), stop.requests
+        self._allowance = max(stop.allowance, self._allowance - _ALLOWANCE_DECAY * step)
+        return self._last
+
+    def _outcomes(self, now: Situation, plans: list[Plan], applied: int) -> tuple[ModeOutcome, ...]:
+        verdicts = (
+            "unsafe" if rank < applied else "applied" if rank == applied else "dearer" for rank in range(len(plans))
+        )
+        return tuple(self._planner.outcome(now, plan, verdict) for plan, verdict in zip(plans, verdicts, strict=True))
+
+
+def _without_nan(state: VehicleState) -> VehicleState:
+    """`state`, or a faulty one at rest if any of its numbers is not finite."""
+    numbers = (state.x, state.y, state.yaw, state.speed, state.acceleration, state.steering, state.steering_rate)
+    if math.isfinite(
+        sum(numbers) + state.position_sigma + state.yaw_sigma + state.speed_sigma + state.pending_steering.sum()
+    ):
+        return state
+    steering = state.steering if math.isfinite(state.steering) else 0.0
+    return VehicleState(state.stamp, 0, 0, 0, 0, 0, steering, 0, np.empty(0), fault="the state is not a number")

@@ -1,0 +1,61 @@
+"""The speeds from which the car could still stop before anybody can reach it."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from safe_mpc_ros.records import Array
+from safe_mpc_ros.settings import Settings
+
+
+class Envelope:
+    """Turns reach times into a reference speed. It only shapes the drive: the plan check does not rely on it."""
+
+    def __init__(self, settings: Settings) -> None:
+        vehicle, safety, self._control = settings.vehicle, settings.safety, settings.control
+        # The steady speed from which the weakest car stops t seconds after its braking begins, and how far it goes.
+        braking, rate = vehicle.max_braking * safety.brake_strength, vehicle.acceleration_rate / safety.lag_factor
+        t = np.linspace(0, (vehicle.max_speed + 1) / braking + 2 / rate, 200)
+        reaction, excess = safety.command_delay + settings.control.step, safety.acceleration_error + braking
+        initial = braking * t + excess * np.expm1(-rate * t) / rate
+        braked = initial * t - braking * t**2 / 2 + excess * (t + np.expm1(-rate * t) / rate) / rate
+        speeds = initial - safety.speed_error - safety.acceleration_error * reaction
+        moving = speeds > 0
+        reserve = 1 - settings.control.time_reserve
+        self._speeds = speeds[moving] - speeds[moving][0]
+        self._times = (t + reaction)[moving] / reserve
+        self._distances = (braked + initial * reaction)[moving] / reserve
+
+    def stopping_time(self, speed: Array | float) -> Array:
+        """The reach time that `speed` needs."""
+        return np.asarray(np.interp(speed, self._speeds, self._times))
+
+    def stopping_distance(self, speed: float) -> float:
+        """The road that `speed` needs."""
+        return float(np.interp(speed, self._speeds, self._distances))
+
+    def speed_within(self, distance: Array) -> Array:
+        """The greatest speed that stops within `distance`."""
+        return np.interp(distance, self._distances, self._speeds)
+
+    def speeds(self, reach_time: Array, empty_road: Array, spacing: float) -> Array:
+        """For each cell, the speed at which every cell ahead is either not reached, or reached and left at rest in time."""
+        in_time = np.interp(reach_time, self._times, self._speeds)
+        fastest = float(empty_road.max())
+        limiting = np.flatnonzero(in_time < fastest)
+        if not len(limiting):
+            return empty_road
+        window = int(self.stopping_distance(fastest) / spacing) + 2
+        first, end = max(limiting[0] - window, 0), limiting[-1] + 1
+        ahead = sliding_window_view(np.concatenate([in_time[first:end], np.full(window - 1, fastest)]), window)
+        speeds = empty_road.copy()
+        safe = np.maximum(ahead, self.speed_within(spacing * np.arange(-1.0, window - 1))).min(axis=1)
+        speeds[first:end] = np.minimum(speeds[first:end], safe)
+        return speeds
+
+    def eased(self, speeds: Array, spacing: float, acceleration: float) -> Array:
+        """`speeds` lowered until they ask for no more than comfortable braking and for `acceleration`."""
+        distance = 2 * spacing * np.arange(len(speeds))
+        squared = speeds**2
+        down, up = self._control.comfort_braking * distance, acceleration * distance
+        squared = np.minimum.accumulate((squared + down)[::-1])[::-1] - down
+        return np.sqrt(np.maximum(np.minimum.accumulate(squared - up) + up, 0))

@@ -1,0 +1,157 @@
+"""The ways through the conflicts ahead: pass the nearest few, and yield to, or creep past, the rest."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from safe_mpc_ros.control.check import margins, reach_times
+from safe_mpc_ros.control.crosswalks import runs
+from safe_mpc_ros.control.envelope import Envelope
+from safe_mpc_ros.control.situation import Situation
+from safe_mpc_ros.control.worst_case import WorstCase
+from safe_mpc_ros.control.yielding import Yield, Yielding
+from safe_mpc_ros.records import Array, Cause, Conflicts
+from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.site.scenario import Site
+
+# How much tighter than the plan check the modes are, so that it rarely refuses a plan.
+_SPARE_TIME = 0.02  # s, on the first input
+_PASS_TIME = 0.15  # s, on a pass
+_PASS_DISTANCE = 0.6  # m, on a pass: what the weakest car loses to the model
+_REQUEST_CHOICES = 15
+_CREEPING = 0.3  # m/s; stands in for slower speeds in arrival times
+_CAUSES = {
+    Cause.NOTHING: "the end of what is predicted",
+    Cause.PERSON: "a person",
+    Cause.HIDDEN: "hidden ground",
+    Cause.OBSTACLE: "an obstacle",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Mode:
+    """One way through, as a reference speed and bounds for the problem."""
+
+    name: str
+    reason: str  # what limits the car, in words
+    positions: Array  # (cells,) the route ahead
+    speeds: Array  # (cells,) the reference
+    deadlines: Array  # (passed cells,) when the car must be beyond each of the first cells
+    wait: Yield
+    max_request: float  # on the first input
+    in_force: bool
+
+    @property
+    def yield_position(self) -> float:
+        """σL: the car stays at or before this s."""
+        return self.wait.bound
+
+    def pass_positions(self, times: Array, speeds: Array) -> Array:
+        """σU at each node. A deadline that falls between two nodes binds the earlier one, at its planned speed."""
+        bounds = np.full(len(times), -np.inf)
+        cells = np.flatnonzero(self.deadlines < times[-1])
+        nodes = np.maximum(np.searchsorted(times, self.deadlines[cells], side="right") - 1, 0)
+        beyond = self.positions[cells] + _PASS_DISTANCE - speeds[nodes] * (self.deadlines[cells] - times[nodes])
+        np.maximum.at(bounds, nodes, beyond)
+        return bounds
+
+
+class Modes:
+    """Lists the modes that full throttle or full braking can satisfy."""
+
+    def __init__(self, settings: Settings, site: Site) -> None:
+        self._settings, self._route = settings, site.route
+        self._envelope, self._worst_case = Envelope(settings), WorstCase(settings)
+        self._yielding = Yielding(settings, site, self._envelope)
+        vehicle = settings.vehicle
+        self._requests = np.linspace(vehicle.max_acceleration, -vehicle.max_braking, _REQUEST_CHOICES).tolist()
+
+    def reachable(self, now: Situation, conflicts: Conflicts, allowance: float, last: Mode | None) -> list[Mode]:
+        """The mode that passes nothing, then those that pass one conflict, two, and so on."""
+        first = min(max(round((now.position - conflicts.start) / conflicts.spacing), 0), len(conflicts.cause) - 2)
+        ahead = replace(
+            conflicts,
+            start=conflicts.start + first * conflicts.spacing,
+            reach_time=conflicts.reach_time[:, first:],
+            cause=conflicts.cause[first:],
+            expected_from=conflicts.expected_from[first:],
+            expected_until=conflicts.expected_until[first:],
+        )
+        reach_time, positions = reach_times(ahead, allowance, now.state.stamp), ahead.positions
+        empty_road = np.interp(positions, self._route.s, self._route.speed)
+        passing_until = last.positions[len(last.deadlines) - 1] if last and len(last.deadlines) else -np.inf
+        fastest = np.maximum(empty_road, min(now.state.speed, self._settings.vehicle.max_speed))
+        stretches = runs(reach_time < self._envelope.stopping_time(fastest))
+        committed = int((positions[stretches[:, 0]] < passing_until).sum())
+
+        modes = []
+        if (request := self._max_request(now, conflicts, allowance)) is not None:
+            modes.append(
+                replace(
+                    self._mode(now, ahead, reach_time, empty_road, 0, last), max_request=request, in_force=not committed
+                )
+            )
+        for count, (_, end) in enumerate(stretches, 1):
+            spare = 0.0 if count <= committed else _PASS_TIME  # a pass once begun is not given up lightly
+            if not self._can_pass(now, positions, empty_road, reach_time[:end] - spare):
+                break
+            mode = self._mode(now, ahead, reach_time, empty_road, end, last)
+            if mode.wait.position > positions[end - 1] and self._can_pass(
+                now, positions, mode.speeds, reach_time[:end] - spare
+            ):
+                reason = "passing ahead of " + _CAUSES[Cause(ahead.cause[reach_time[:end].argmin()])]
+                modes.append(replace(mode, name=f"pass {count}", reason=reason, in_force=count == committed))
+            if len(modes) >= self._settings.control.max_modes and count >= committed:
+                break
+        return sorted(modes, key=lambda mode: not mode.in_force)[: self._settings.control.max_modes]
+
+    def _mode(
+        self, now: Situation, ahead: Conflicts, reach_time: Array, empty_road: Array, passed: int, last: Mode | None
+    ) -> Mode:
+        """The mode that is beyond the first `passed` cells before anybody can reach them."""
+        positions, envelope = ahead.positions, self._envelope
+        remaining = np.concatenate([np.full(passed, np.inf), reach_time[passed:]])
+        speeds = envelope.speeds(remaining, empty_road, ahead.spacing)
+        wait = self._yielding.first(
+            now, ahead, remaining, self._arrivals(now, positions, speeds), last.wait if last else None
+        )
+        if wait.position < positions[-1] + envelope.stopping_distance(empty_road[-1]):
+            speeds = np.minimum(speeds, envelope.speed_within(wait.position - positions))
+        speeds = envelope.eased(speeds, ahead.spacing, self._settings.route.acceleration)
+
+        slowest = int(np.argmin(speeds - empty_road >= -0.1))  # the first cell that is slower than on an empty road
+        if speeds[0] > empty_road[0] - 0.1 or slowest:
+            reason = "following the route"
+        elif (
+            wait.position - now.position
+            < envelope.stopping_distance(speeds[0]) + speeds[0] ** 2 / self._settings.control.comfort_braking + 1
+        ):
+            reason = "arriving" if wait.cause == Cause.NOTHING else f"yielding to {_CAUSES[wait.cause]}"
+        else:
+            limiting = np.argmin(remaining + (positions - now.position) / max(speeds[0], 2.5) / 2)
+            reason = f"slowing for {_CAUSES[Cause(ahead.cause[limiting])]}"
+        name = "follow" if reason in ("following the route", "arriving") else "yield" if reason[0] == "y" else "creep"
+        deadlines = reach_time[:passed] - _PASS_TIME / 2
+        return Mode(name, reason, positions, speeds, deadlines, wait, self._settings.vehicle.max_acceleration, False)
+
+    def _max_request(self, now: Situation, conflicts: Conflicts, allowance: float) -> float | None:
+        """The greatest request that can be followed by a safe stop at once; None if not even full braking can."""
+        for requests in (self._requests[:1], self._requests[1:]):
+            spare = margins(self._worst_case.sweep_first(now, requests), conflicts, allowance, now.state.stamp)
+            if (spare > _SPARE_TIME).any():
+                return requests[int((spare > _SPARE_TIME).argmax())]
+        return self._requests[-1] if spare[-1] > -_PASS_TIME else None
+
+    def _can_pass(self, now: Situation, positions: Array, speeds: Array, deadlines: Array) -> bool:
+        arrivals = self._arrivals(now, positions, speeds)
+        return bool((np.interp(positions[: len(deadlines)] + _PASS_DISTANCE, positions, arrivals) < deadlines).all())
+
+    def _arrivals(self, now: Situation, positions: Array, speeds: Array) -> Array:
+        """When the car gets to each cell, if it accelerates as hard as the route allows but keeps under `speeds`."""
+        state, lag = now.state, 1 / self._settings.vehicle.acceleration_rate
+        distance = np.maximum(positions - now.position, 0)
+        settled = max(state.speed + state.acceleration * lag, 0.0)
+        reached = np.minimum(speeds, np.sqrt(settled**2 + 2 * self._settings.route.acceleration * distance))
+        reached = np.maximum(reached, _CREEPING)
+        lagging = lag * np.maximum(1 - state.speed / reached, 0)
+        return np.cumsum(np.diff(distance, prepend=0) / reached) + np.maximum.accumulate(lagging)

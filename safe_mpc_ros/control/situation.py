@@ -1,0 +1,26 @@
+"""The car's state, seen from the route."""
+
+import math
+from dataclasses import dataclass
+
+from safe_mpc_ros.records import Array, VehicleState
+from safe_mpc_ros.site.route import Route
+
+
+@dataclass(frozen=True, eq=False)
+class Situation:
+    """Where the car is on the route, and what it has been told that has yet to act."""
+
+    state: VehicleState
+    position: float  # s
+    lateral_error: float
+    heading_error: float
+    pending_steering: Array  # oldest first
+    last_steering: float  # the setpoint of the last command
+    last_requests: tuple[float, ...]  # those that may still be on the bus, oldest first
+
+
+def locate(route: Route, state: VehicleState, near: float | None) -> tuple[float, float, float]:
+    """s, ey and eψ. `near` keeps s on the same leg where the route meets itself."""
+    position, lateral = route.project(state.x, state.y, near, state.yaw)
+    return position, lateral, math.remainder(state.yaw - float(route.pose(position)[2]), math.tau)
