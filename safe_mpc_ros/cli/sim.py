@@ -1,0 +1,35 @@
+"""safe-mpc sim"""
+
+from contextlib import closing
+
+from safe_mpc_ros.cli.options import Assignments, Out, Overwrite, Params, ScenarioFile, Seed
+
+
+def sim(
+    scenario_file: ScenarioFile,
+    out: Out,
+    params: Params = None,
+    assignments: Assignments = None,
+    seed: Seed = 0,
+    overwrite: Overwrite = False,
+) -> None:
+    """Drive a scenario in lock step in one process: fast, repeatable, and without ROS.
+
+    Example: safe-mpc sim config/scenarios/left_turn.yaml --out out/left_turn
+    """
+    from safe_mpc_ros.cli.results import Results
+    from safe_mpc_ros.files.output import prepare_output
+    from safe_mpc_ros.settings import load_settings
+    from safe_mpc_ros.sim.lockstep import START_TIME, LockStep
+    from safe_mpc_ros.site.scenario import load_scenario
+
+    settings = load_settings(params, assignments or ())
+    scenario = load_scenario(scenario_file, settings)
+    with closing(LockStep(settings, scenario, seed)) as run:
+        prepare_output(out, overwrite)
+        with Results(settings, scenario, START_TIME, out) as results:
+            for record in run.records(display=True):
+                results.add(record)
+                if results.outcome.finished:
+                    break
+    results.conclude()

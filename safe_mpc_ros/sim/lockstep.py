@@ -1,0 +1,126 @@
+"""The components of every node in one process, one tick at a time. For a seed, it repeats bit for bit."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
+from itertools import count
+from pathlib import Path
+
+from safe_mpc_ros.canbus.bridge import Bridge
+from safe_mpc_ros.canbus.profile import load_profile
+from safe_mpc_ros.control.controller import Controller
+from safe_mpc_ros.localization.localizer import Localizer
+from safe_mpc_ros.prediction.predictor import Predictor
+from safe_mpc_ros.records import Conflicts, Detections, Record, VehicleState
+from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.sim.chasers import Chaser
+from safe_mpc_ros.sim.corruption import solver_corruption
+from safe_mpc_ros.sim.outcome import Outcome
+from safe_mpc_ros.sim.people import ScriptedPeople
+from safe_mpc_ros.sim.summary import Summary
+from safe_mpc_ros.sim.vehicle import SimulatedVehicle
+from safe_mpc_ros.site.scenario import Scenario
+
+START_TIME = 2.0  # the stamp of the scenario's t = 0
+_LEAD_IN = 1.0  # s before it, in which localization settles
+_HANDOVER = 0.2  # s before it, in which the rest start up and the bridge engages
+_DISPLAY_TICKS = 4
+
+
+class LockStep:
+    """A scenario's car, people and components. A node that is killed or frozen is no longer stepped."""
+
+    def __init__(self, settings: Settings, scenario: Scenario, seed: int, chasers: Sequence[Chaser] = ()) -> None:
+        self._settings, self._scenario, site = settings, scenario, scenario.site
+        profile = load_profile(settings.can.profile)
+        self._vehicle = SimulatedVehicle(settings, scenario, profile, seed, START_TIME)
+        self._people = ScriptedPeople(settings, scenario, seed, START_TIME, chasers)
+        self._localizer, self._predictor = Localizer(settings, site.geodesy), Predictor(settings, site)
+        self._bridge = Bridge(settings, profile)
+        self._controller = Controller(settings, site, solver_corruption(settings, scenario, seed, START_TIME))
+        self._state: VehicleState | None = None
+        self._detections: Detections | None = None
+        self._conflicts: Conflicts | None = None
+        self._engaged = self._was_engaged = False
+
+    def records(self, display: bool = False) -> Iterator[Record]:
+        """Every record, in the order in which it is made, without end. `display` adds the reachable sets."""
+        step = self._settings.control.step
+        periods = max(round(self._settings.can.rate * step), 1)
+        for tick in count(-round(_LEAD_IN / step)):
+            for period in range(periods):
+                now = round(START_TIME + (tick + period / periods) * step, 9)
+                dead = {
+                    f.value for f in self._scenario.faults if f.kind in ("kill", "freeze") and START_TIME + f.at <= now
+                }
+                car = self._vehicle.advance(now)
+                sensed: list[Record] = [] if "simulated_vehicle" in dead else list(car.measurements)
+                for frame in () if dead & {"can_bridge", "simulated_vehicle"} else car.frames:
+                    sensed += self._bridge.receive(frame, now)
+                yield from self._localized(sensed, dead)
+                if period == 0:
+                    yield from self._tick(now, dead, display and tick % _DISPLAY_TICKS == 0)
+                if "can_bridge" not in dead:
+                    yield from self._send(now, dead)
+                if period == 0:
+                    yield car.truth
+
+    def close(self) -> None:
+        """Free the solvers."""
+        self._controller.close()
+
+    def _localized(self, records: list, dead: set[str]) -> list[Record]:
+        for record in () if "localization" in dead else records:
+            self._localizer.receive(record)
+        return records
+
+    def _tick(self, now: float, dead: set[str], display: bool) -> Iterator[Record]:
+        fresh = None if "localization" in dead else self._localizer.estimate(now)
+        if fresh:
+            yield fresh
+        state = self._state = fresh or self._state
+        if state is None or now < START_TIME - _HANDOVER - 1e-6:
+            return
+        if fresh and "scripted_people" not in dead:
+            detections, people = self._people.step(state)
+            self._detections = detections or self._detections
+            yield from (detections, people) if detections else (people,)
+        if "prediction" not in dead:
+            self._conflicts = self._predictor.step(now, state, self._detections)
+            yield self._conflicts
+            if display:
+                yield self._predictor.reachable_sets()
+        if "controller" not in dead:
+            decision = self._controller.step(state, self._conflicts, self._engaged)
+            self._bridge.command(decision.command)
+            yield from (decision.command, decision)
+
+    def _send(self, now: float, dead: set[str]) -> Iterator[Record]:
+        # Until t = 0 the car is carried, so a setpoint sent earlier would act in the estimate but not on the car.
+        if now >= START_TIME and not self._was_engaged:
+            self._was_engaged = self._bridge.engage(now).engaged
+        sent = self._bridge.tick(now)
+        self._engaged = sent.engagement.engaged
+        for frame in sent.frames:
+            self._vehicle.receive(frame, now)
+        yield from self._localized([sent.setpoint], dead)
+        yield sent.engagement
+
+
+def simulate(
+    settings: Settings,
+    scenario: Scenario,
+    seed: int = 0,
+    sink: Callable[[Record], None] | None = None,
+    folder: Path | None = None,
+    chasers: Sequence[Chaser] = (),
+) -> Summary:
+    """Drive `scenario` to its end. `sink` gets every record, and `folder` gets trace.csv and summary.json."""
+    with closing(LockStep(settings, scenario, seed, chasers)) as run:
+        outcome = Outcome(settings, scenario, START_TIME, folder)
+        for record in run.records(display=sink is not None):
+            outcome.add(record)
+            if sink:
+                sink(record)
+            if outcome.finished:
+                break
+        return outcome.close()

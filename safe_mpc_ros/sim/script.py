@@ -1,0 +1,29 @@
+"""Where the people of a scenario are at any time."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from safe_mpc_ros.records import Array
+
+
+class Script:
+    """Tracks of (t, x, y): straight between rows, present from the first to the last."""
+
+    def __init__(self, tracks: Sequence[Array]) -> None:
+        self._first, self._last = (np.array([track[row, 0] for track in tracks]) for row in (0, -1))
+        self._ends = np.cumsum([len(track) for track in tracks], dtype=np.intp) - 1
+        self._rows = np.concatenate([np.empty((0, 3)), *tracks])
+        # One rising key over all rows, so that a single search serves everybody.
+        spans = self._last - self._first + 1
+        self._offsets = np.cumsum(spans) - spans - self._first
+        self._keys = self._rows[:, 0] + np.repeat(self._offsets, [len(track) for track in tracks])
+
+    def at(self, t: float) -> tuple[Array, Array]:
+        """The positions and velocities, each (people, 2), of those present."""
+        present = (self._first <= t) & (t <= self._last)
+        row = np.searchsorted(self._keys, t + self._offsets[present], side="right") - 1
+        before, after = self._rows[row], self._rows[np.minimum(row + 1, self._ends[present])]
+        change = after - before
+        velocity = change[:, 1:] / np.maximum(change[:, :1], 1e-9)
+        return before[:, 1:] + velocity * (t - before[:, :1]), velocity

@@ -1,0 +1,54 @@
+"""What a run came to."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Summary:
+    """The figures of summary.json. Times are the scenario's; comfort is the true car's while it moves."""
+
+    scenario: str
+    duration: float
+    arrival_time: float | None  # when the axle came within 2 m of the route's last point
+    collisions: int
+    collision_times: tuple[float, ...]
+    struck_obstacle: bool
+    least_clearance: float | None  # between the moving car and a body; None if there was nobody
+    max_lateral_error: float
+    max_braking: float
+    max_cornering: float
+    max_jerk: float
+    rms_jerk: float
+    ticks: int
+    fallbacks: int
+    emergencies: int
+    broken_bounds: dict[str, int]  # ticks, by name
+    tick_ms_median: float
+    tick_ms_p99: float
+    tick_ms_max: float
+    last_reason: str
+
+    @property
+    def success(self) -> bool:
+        """Whether the car got to its goal and hit nothing."""
+        return self.arrival_time is not None and not self.collisions and not self.struck_obstacle
+
+    @property
+    def verdict(self) -> str:
+        """One line for a person."""
+        if self.collisions:
+            harm = f"COLLISION at {self.collision_times[0]:.1f} s"
+        else:
+            harm = "STRUCK AN OBSTACLE" if self.struck_obstacle else "no collision"
+        if self.arrival_time is None:
+            progress = f"short of its goal after {self.duration:.1f} s ({self.last_reason})"
+        else:
+            progress = f"arrived in {self.arrival_time:.1f} s"
+        parts = [progress, harm]
+        if self.least_clearance is not None and not self.collisions:
+            parts.append(f"least clearance {self.least_clearance:.2f} m")
+        parts.append(f"hardest braking {self.max_braking:.1f} m/s²")
+        parts.append(f"{self.fallbacks + self.emergencies} of {self.ticks} ticks fell back")
+        if self.broken_bounds:
+            parts.append("broken bounds: " + ", ".join(self.broken_bounds))
+        return f"{self.scenario}: " + "; ".join(parts)
