@@ -1,0 +1,5 @@
+"""One HTML file that says what happened in a drive, and why."""
+
+from safe_mpc_ros.analysis.report.page import Report
+
+__all__ = ["Report"]

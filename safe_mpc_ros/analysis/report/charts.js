@@ -1,0 +1,95 @@
+// States and inputs against their limits, and the solver's work.
+
+const MODE_TONES = ["car", "person", "hidden", "free", "obstacle", "fallback"];
+
+const line = (label, colour, series, value) => ({ label, colour, series, value });
+const column = (label, colour, series, name) => line(label, colour, series, (row) => row[name]);
+
+/** One line for each name of a mode, from one of its figures. */
+function perMode(index) {
+  const names = new Set(drive.decision.rows.flatMap((row) => row.modes.map(([name]) => name)));
+  return [...names].sort().slice(0, 12).map((name, i) => ({
+    ...line(name, MODE_TONES[i % MODE_TONES.length], drive.decision, (row) => row.modes.find(([own]) => own === name)?.[index]),
+    dots: true,
+  }));
+}
+
+function describeCharts() {
+  const { vehicle, control, safety } = drive.settings;
+  const { car, state, decision, setpoint } = drive;
+  const source = car === state ? "estimated" : "true";
+  const both = (limit) => [-limit, limit];
+  const bySpeed = (sign) => ({ ...line("", "alarm", state, (row) => row.steeringLimit && sign * row.steeringLimit), limit: true });
+  const request = setpoint.rows.length ? column("on the bus", "person", setpoint, "acceleration") : column("requested", "person", decision, "request");
+  return [
+    { title: "Speed, m/s", digits: 1, limits: [vehicle.max_speed],
+      lines: [column("empty road", "muted", decision, "reference"), column(source, "car", car, "speed")] },
+    { title: "Acceleration, m/s²", digits: 1, limits: [-vehicle.max_braking, vehicle.max_acceleration],
+      lines: [request, column(source, "car", car, "acceleration")] },
+    { title: "Steering, rad", digits: 3, limits: [],
+      lines: [bySpeed(1), bySpeed(-1), column("on the bus", "person", setpoint, "steering"), column(source, "car", car, "steering")] },
+    { title: "Steering rate, rad/s", digits: 2, limits: both(vehicle.max_steering_rate),
+      lines: [column("estimated", "car", state, "steeringRate")] },
+    { title: "Lateral error, m", digits: 2, limits: both(control.max_lateral_error),
+      lines: [column("estimated", "car", decision, "lateral")] },
+    { title: "Position uncertainty, m", digits: 2, limits: [safety.max_position_error],
+      lines: [line(`${safety.sigmas} σ`, "car", state, (row) => row.sigma && safety.sigmas * row.sigma)] },
+    { title: "Solve time, ms", digits: 1, limits: [1000 * control.step], ownScale: true,
+      lines: [column("whole tick", "muted", decision, "tick"), ...perMode(1)] },
+    { title: "Solver iterations", digits: 0, limits: [control.max_iterations], lines: perMode(2) },
+  ];
+}
+
+class Chart {
+  constructor(description, seek) {
+    Object.assign(this, description);
+    this.lines = this.lines.filter(({ series }) => series.rows.length);
+    this.canvas = element("canvas", "");
+    this.canvas.onpointerdown = this.canvas.onpointermove = (event) => event.buttons && seek(this.plot.timeAt(event.offsetX));
+    this.legend = element("p", "legend");
+    byId("charts").append(element("div", "", this.legend, this.canvas));
+
+    let [low, high] = [0, 1e-3];
+    const values = this.lines.flatMap(({ series, value }) => series.rows.map(value));
+    for (const value of this.ownScale ? values : [...values, ...this.limits]) {
+      if (value != null) [low, high] = [Math.min(low, value), Math.max(high, value)];
+    }
+    this.range = [low - 0.05 * (high - low), high + 0.08 * (high - low)];
+  }
+
+  /** All but the cursor. A long drive has too many points to draw in every frame, so the picture is kept. */
+  drawBackdrop([start, end]) {
+    const plot = (this.plot = new Plot(this.canvas, [start, end], this.range));
+    const dashed = { dash: [5, 4], alpha: 0.7 };
+    plot.stroke(this.limits.map((limit) => [[start, limit], [end, limit]]), "alarm", 1, dashed);
+    for (const { colour, series, value, limit, dots } of this.lines) {
+      const paths = curves(series.between(start, end), value, series.gap);
+      plot.pen.lineCap = dots ? "round" : "butt";
+      if (dots) plot.stroke(paths.flat().map(([t, y]) => [[t, y], [t + 1e-3, y]]), colour, 2.5, { alpha: 0.8 });
+      else plot.stroke(paths, colour, limit || colour === "muted" ? 1 : 1.6, limit ? dashed : {});
+    }
+    this.backdrop = plot.pen.getImageData(0, 0, this.canvas.width, this.canvas.height);
+  }
+
+  draw(t, times) {
+    const key = [times, this.canvas.clientWidth, devicePixelRatio, document.documentElement.dataset.theme].join();
+    if (key === this.key) this.plot.pen.putImageData(this.backdrop, 0, 0);
+    else this.drawBackdrop(times);
+    this.key = key;
+    this.plot.stroke([this.range.map((value) => [t, value])], "ink", 1, { alpha: 0.6 });
+    const readings = this.lines.filter(({ label }) => label).map(({ label, colour, series, value }) => {
+      const row = series.at(t);
+      const reading = row && value(row);
+      return element("span", `${colour} line`, reading == null ? label : `${label} ${fixed(reading, this.digits)}`);
+    });
+    this.legend.replaceChildren(element("b", "", this.title), ...readings);
+  }
+}
+
+/** The times that the charts show: pages of the chosen span, so that they hold still under the pointer. */
+function chartTimes(t) {
+  const span = Number(byId("span").value);
+  if (span >= drive.end) return [0, drive.end];
+  const start = clamp(Math.floor(t / (0.8 * span)) * 0.8 * span - 0.1 * span, 0, drive.end - span);
+  return [start, start + span];
+}

@@ -1,0 +1,100 @@
+// Unpacks what recording.py packed. The scripts are joined into one module, in the order that page.py gives.
+
+const GRID = 0.05;
+const NEVER = 12;
+const CAUSES = [null, "person", "hidden", "obstacle"];
+const MOTION = ["x", "y", "yaw", "speed", "acceleration", "steering"];
+const COLUMNS = {
+  state: [...MOTION, "steeringRate", "steeringLimit", "sigma"],
+  truth: MOTION,
+  setpoint: ["acceleration", "steering"],
+  decision: ["s", "stop", "reference", "request", "tick", "lateral", "modes"],
+  plans: ["modes"],
+  conflicts: ["start", "spacing", "reach", "from", "until", "cause"],
+  detections: ["people", "obstacles"],
+  people: ["positions"],
+  sets: ["view", "outlines"],
+};
+
+/** Rows of `width` numbers, from their flattened differences. */
+function unpack(differences, width = 2, unit = GRID) {
+  const rows = [];
+  const sums = new Array(width).fill(0);
+  for (let i = 0; i < differences.length; i += width) {
+    rows.push(sums.map((_, column) => (sums[column] += differences[i + column]) * unit));
+  }
+  return rows;
+}
+
+/** The index of the last item whose `t` is at most this, or -1. */
+function lastUpTo(items, t) {
+  let [low, high] = [0, items.length];
+  while (low < high) {
+    const middle = (low + high) >> 1;
+    if (items[middle].t <= t + 1e-3) low = middle + 1;
+    else high = middle;
+  }
+  return low - 1;
+}
+
+class Series {
+  constructor({ period, rows }, columns) {
+    this.gap = 2 * period + 0.3; // a longer silence is shown as one
+    this.period = period;
+    this.rows = rows.map((row) => Object.fromEntries(["t", ...columns].map((name, i) => [name, row[i]])));
+  }
+
+  /** The row in force at `t`, if there is one. */
+  at(t) {
+    const row = this.rows[Math.max(lastUpTo(this.rows, t), 0)];
+    return row && t - row.t < this.gap && row.t - t < this.period ? row : undefined;
+  }
+
+  between(start, end) {
+    return this.rows.slice(Math.max(lastUpTo(this.rows, start), 0), lastUpTo(this.rows, end) + 2);
+  }
+}
+
+/** The route's [x, y, yaw] at `s`; straight beyond its ends. */
+function poseAt(s) {
+  const { route, spacing } = drive.site;
+  const i = Math.min(Math.max(Math.floor(s / spacing), 0), route.length - 2);
+  const [[x, y], [nextX, nextY]] = [route[i], route[i + 1]];
+  const share = s / spacing - i;
+  return [x + share * (nextX - x), y + share * (nextY - y), Math.atan2(nextY - y, nextX - x)];
+}
+
+/** A row of conflicts as cells: from `s` on, and with times in seconds after the row's. */
+function cellsOf(conflicts) {
+  const [reach, from, until] = ["reach", "from", "until"].map((name) => unpack(conflicts[name], 1).flat());
+  return reach.map((time, i) => ({
+    s: conflicts.start + i * conflicts.spacing,
+    reach: time,
+    from: from[i],
+    until: until[i],
+    cause: time < NEVER - GRID ? CAUSES[conflicts.cause[i]] : null,
+  }));
+}
+
+/** A row of plans as modes, the applied one last. */
+function modesOf(plans) {
+  const modes = (plans?.modes ?? []).map(([name, verdict, cost, solve, iterations, packed]) => {
+    const path = unpack(packed, 5).map(([ahead, s, x, y, speed]) => ({ t: plans.t + ahead, s, x, y, speed }));
+    return { name, verdict, cost, solve, iterations, path, applied: verdict === "applied" };
+  });
+  return modes.sort((a, b) => a.applied - b.applied);
+}
+
+async function load() {
+  const bytes = Uint8Array.from(atob(document.getElementById("data").textContent), (c) => c.charCodeAt(0));
+  const data = await new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"))).json();
+  for (const [name, columns] of Object.entries(COLUMNS)) data[name] = new Series(data[name], columns);
+  data.car = data.truth.rows.length ? data.truth : data.state;
+  if (data.site) {
+    data.site.route = unpack(data.site.route, 2, 0.001);
+    data.site.occluders = data.site.occluders.map((outline) => unpack(outline));
+  }
+  return data;
+}
+
+const drive = await load();

@@ -1,0 +1,59 @@
+// The s–t diagram. Left of the cursor is what came to pass, and right of it what the controller foresaw.
+
+const PAST = 3; // s
+const AT_HAND = 0.15; // s; a cell that can be reached this soon counts as taken
+
+function drawRegions(plot, conflicts, end) {
+  const cells = cellsOf(conflicts);
+  const band = (s, from, until) => box(conflicts.t + from, s, Math.min(conflicts.t + until, end), s + conflicts.spacing);
+  for (const cause of CAUSES.slice(1)) {
+    plot.fill(cells.filter((cell) => cell.cause === cause).map(({ s, reach }) => band(s, reach, NEVER)), cause, 0.3);
+  }
+  const expected = cells.filter(({ from, until }) => from < until);
+  plot.fill(expected.map(({ s, from, until }) => band(s, from, until)), "person", 0.75);
+}
+
+function drawPast(plot, start, now) {
+  const rows = drive.conflicts.between(start, now);
+  const taken = Object.fromEntries(CAUSES.slice(1).map((cause) => [cause, []]));
+  rows.forEach((row, i) => {
+    const until = Math.min(rows[i + 1]?.t ?? now, row.t + drive.conflicts.gap, now);
+    for (const { s, reach, cause } of row.t < now ? cellsOf(row) : []) {
+      if (cause && reach <= AT_HAND) taken[cause].push(box(row.t, s, until, s + row.spacing));
+    }
+  });
+  for (const [cause, boxes] of Object.entries(taken)) plot.fill(boxes, cause, 0.3);
+}
+
+function drawDiagram(t) {
+  const { step, horizon } = drive.settings.control;
+  const [start, end] = [t - PAST, t + Math.min(step * horizon + 0.5, NEVER)];
+  const here = (drive.decision.rows[Math.max(lastUpTo(drive.decision.rows, t), 0)] ?? {}).s ?? 0;
+  // The scale follows the speeds around this moment, so that a crawl fills the diagram too.
+  const speeds = drive.car.between(t - 4, t + 4).map(({ speed }) => speed ?? 0);
+  const span = 28 + (5.5 * speeds.reduce((sum, speed) => sum + Math.abs(speed), 0)) / Math.max(speeds.length, 1);
+  const [low, high] = [here - 0.25 * span, here + span];
+  const plot = new Plot(byId("diagram"), [start, end], [low, high]);
+
+  const conflicts = drive.conflicts.at(t);
+  drawPast(plot, start, conflicts?.t ?? t);
+  if (conflicts) drawRegions(plot, conflicts, end);
+  const past = drive.decision.between(start, t).filter((row) => row.t <= t + 1e-3);
+  const stops = curves(past, (row) => row.stop, drive.decision.gap);
+  const stop = drive.decision.at(t)?.stop;
+  if (stop != null) stops.push([[t, stop], [end, stop]]);
+  plot.stroke(stops, "ink", 1.2, { dash: [4, 3] });
+  plot.stroke([[[t, low], [t, high]]], "ink", 1, { alpha: 0.6 });
+  plot.stroke(curves(past, (row) => row.s, drive.decision.gap), "car", 3);
+
+  const labelled = [];
+  for (const { name, verdict, path, applied } of modesOf(drive.plans.at(t))) {
+    plot.stroke([path.map((node) => [node.t, node.s])], applied ? "car" : "muted", applied ? 3 : 1.5);
+    const last = path.findLast((node) => node.s < here + 0.93 * span && node.t < end);
+    if (!last) continue;
+    let [x, y] = plot.place([last.t, last.s]);
+    while (labelled.some((other) => Math.abs(other - y) < 13)) y -= 13;
+    labelled.push(y);
+    plot.write(`${name}, ${verdict}`, x - 4, y - 10, applied ? "ink" : "muted", "right");
+  }
+}

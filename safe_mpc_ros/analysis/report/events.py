@@ -1,0 +1,145 @@
+"""The moments of a drive that are worth a look."""
+
+import re
+from dataclasses import dataclass, field
+
+from safe_mpc_ros.analysis.explanation import Limit, explain
+from safe_mpc_ros.records import Conflicts, Decision, Engagement, Record, Setpoint, TrueState, VehicleState
+
+_SILENCE = 0.5  # s without a decision, after which that is what happened
+_BRIEF = 0.35  # s; a routine decision that lasts no longer is in the ribbon, but is no event
+_BRAKING, _RELEASED = 1.0, 0.4  # m/s² at which an episode of braking begins and ends
+_MOVING = 0.3  # m/s
+_SAME_BREACH = 1.0  # s within which a bound that breaks again is the same event
+_MOST = 5000  # of each kind
+_LONGEST_TEXT = 200
+
+
+@dataclass(frozen=True)
+class Event:
+    """One line of the list."""
+
+    t: float
+    kind: str  # decision, braking, fallback, bound or fault
+    limit: Limit  # gives the colour
+    text: str
+
+
+@dataclass
+class Spell:
+    """A time through which one thing limited the car."""
+
+    start: float
+    end: float
+    limit: Limit
+    words: str
+
+
+@dataclass
+class _Braking:
+    start: float
+    speed: float
+    hardest: float = 0.0
+    blame: dict[tuple[Limit, str], float] = field(default_factory=dict)  # the braking that each reason asked for
+
+
+class Events:
+    """Follows the records, and keeps the spells and the events."""
+
+    def __init__(self) -> None:
+        self.spells: list[Spell] = []
+        self._breaches: list[Event] = []
+        self._brakings: list[Event] = []
+        self._broken_at: dict[str, float] = {}
+        self._decision: Decision | None = None
+        self._engagement: Engagement | None = None
+        self._braking: _Braking | None = None
+        self._speed = 0.0
+        self._bridged = False
+        self.complete = True  # False once some have been left out
+
+    def add(self, t: float, record: Record) -> None:
+        """Take in a record whose stamp is `t` in scenario time."""
+        match record:
+            case VehicleState() | TrueState():
+                self._speed = record.speed
+            case Conflicts():
+                self._note_breaches(t, record.broken_bounds)
+            case Decision():
+                self._decision = record
+                self._note_breaches(t, record.broken_bounds)
+                self._extend(t, record.stamp)
+                if not self._bridged and len(record.command.accelerations):
+                    self._follow_braking(t, record.stamp, float(record.command.accelerations[0]))
+            case Engagement():
+                self._engagement = record
+                self._extend(t, record.stamp)
+            case Setpoint():
+                self._bridged = True
+                self._follow_braking(t, record.stamp, record.acceleration if record.engaged else 0.0)
+
+    def listed(self) -> list[Event]:
+        """Every event so far, in no order."""
+        events = self._breaches + self._brakings + ([self._braking_event(self._braking)] if self._braking else [])
+        said = ""
+        for spell in self.spells:
+            kind = {Limit.FALLBACK: "fallback", Limit.ALARM: "fault", Limit.IDLE: "fault"}.get(spell.limit, "decision")
+            if kind != "decision" or (spell.end - spell.start > _BRIEF and spell.words != said):
+                events.append(Event(spell.start, kind, spell.limit, f"{spell.words} ({spell.end - spell.start:.2f} s)"))
+                said = spell.words if kind == "decision" else said
+        return events
+
+    def _explain(self, stamp: float) -> tuple[Limit, str]:
+        decision, engagement = (
+            record if record and stamp - record.stamp < _SILENCE else None
+            for record in (self._decision, self._engagement)
+        )
+        limit, words = explain(decision, engagement)  # type: ignore[arg-type]
+        return limit, words[:_LONGEST_TEXT]
+
+    def _extend(self, t: float, stamp: float) -> None:
+        limit, words = self._explain(stamp)
+        last = self.spells[-1] if self.spells else None
+        if last is None and self._decision is None and limit is Limit.ALARM and t < _SILENCE:
+            return  # the first decision is on its way
+        if last and t - last.end < _SILENCE:
+            t = last.end = max(t, last.end)
+            if last.words == words or _gist(last.words) == _gist(words):
+                return
+        if self._has_room(len(self.spells) // 2):
+            self.spells.append(Spell(t, t, limit, words))
+
+    def _note_breaches(self, t: float, bounds: tuple[str, ...]) -> None:
+        for bound in bounds:
+            if t - self._broken_at.get(bound, -_SAME_BREACH - 1) > _SAME_BREACH and self._has_room(len(self._breaches)):
+                self._breaches.append(Event(t, "bound", Limit.ALARM, f"broken bound: {bound[:_LONGEST_TEXT]}"))
+            self._broken_at[bound] = t
+
+    def _follow_braking(self, t: float, stamp: float, request: float) -> None:
+        if self._braking is None and request < -_BRAKING and self._speed > _MOVING:
+            self._braking = _Braking(t, self._speed)
+        if (braking := self._braking) is None:
+            return
+        if request < -_RELEASED and self._speed > _MOVING / 3:
+            reason = self._explain(stamp)
+            braking.hardest = max(braking.hardest, -request)
+            braking.blame[reason] = braking.blame.get(reason, 0.0) - request
+            return
+        if self._has_room(len(self._brakings)):
+            self._brakings.append(self._braking_event(braking))
+        self._braking = None
+
+    def _braking_event(self, braking: _Braking) -> Event:
+        limit, words = max(braking.blame, key=braking.blame.__getitem__)
+        speeds = f"from {braking.speed:.1f} to {max(self._speed, 0):.1f} m/s"
+        text = f"brakes {speeds}, asking for up to {braking.hardest:.1f} m/s²: {words.removeprefix('optimal: ')}"
+        return Event(braking.start, "braking", limit, text)
+
+    def _has_room(self, count: int) -> bool:
+        self.complete &= count < _MOST
+        return count < _MOST
+
+
+def _gist(words: str) -> str:
+    """A reason without its figures, which change from tick to tick."""
+    return re.sub(r"[\d.]+", "", words)

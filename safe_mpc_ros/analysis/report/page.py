@@ -1,0 +1,103 @@
+"""Puts the page together."""
+
+import gzip
+from base64 import b64encode
+from collections.abc import Iterator, Sequence
+from hashlib import sha256
+from html import escape
+from importlib.resources import files
+from operator import attrgetter
+from pathlib import Path
+from string import Template
+
+from safe_mpc_ros import __version__
+from safe_mpc_ros.analysis.report.events import Event, Events
+from safe_mpc_ros.analysis.report.recording import Recording, site_drawing
+from safe_mpc_ros.analysis.report.series import to_json
+from safe_mpc_ros.analysis.report.verdict import Judging
+from safe_mpc_ros.files.drafts import new_file
+from safe_mpc_ros.records import Conflicts, Decision, Record, TrueState, VehicleState
+from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.site.scenario import Scenario
+
+_SCRIPTS = ("data.js", "plot.js", "scene.js", "diagram.js", "charts.js", "player.js")
+_JUMP = 2.0  # s by which a stamp must go back to be another pass of the clock, and not merely late
+
+
+class Report:
+    """A sink for records, from which `write` makes the page. Its size is bounded, however long the drive."""
+
+    def __init__(self, settings: Settings, scenario: Scenario | None, start_time: float) -> None:
+        self._settings, self._scenario, self._start_time = settings, scenario, start_time
+        self._recording, self._events = Recording(settings), Events()
+        self._judging = Judging(settings, scenario, start_time)
+        self._end = 0.0
+        self._jumped = False
+
+    def add(self, record: Record) -> None:
+        """Take in any record. Those from before the start time are left out."""
+        t = record.stamp - self._start_time
+        if isinstance(record, VehicleState | TrueState | Conflicts | Decision):
+            self._jumped |= self._end > 0 and t < self._end - _JUMP
+            self._end = self._end if self._jumped else max(self._end, t)
+        if t >= -1e-6 and not self._jumped:
+            for sink in (self._recording, self._events, self._judging):
+                sink.add(max(t, 0.0), record)
+
+    def write(self, path: Path, notes: Sequence[str] = ()) -> None:
+        """Write the page, with any `notes` on where its records came from."""
+        events = self._events.listed()
+        verdict = self._judging.verdict(self._end, events)
+        script = "\n".join(map(_asset, _SCRIPTS))
+        page = Template(_asset("page.html")).substitute(
+            name=escape(self._scenario.name if self._scenario else "A recorded drive"),
+            verdict=escape(verdict.words),
+            grade=verdict.grade,
+            figures="".join(f"<div><dt>{name}</dt><dd>{escape(value)}</dd></div>" for name, value in verdict.figures),
+            notes="".join(f"<li>{escape(note)}</li>" for note in (*notes, *self._notes())),
+            settings="".join(f"<tr><td>{key}</td><td>{escape(value)}</td></tr>" for key, value in self._changes()),
+            version=__version__,
+            style=_asset("style.css"),
+            script=script,
+            script_hash="sha256-" + b64encode(sha256(script.encode()).digest()).decode(),
+            data=b64encode(gzip.compress(self._data(events + verdict.events).encode(), 6, mtime=0)).decode(),
+        )
+        with new_file(path, overwrite=True) as draft:
+            draft.write_text(page, encoding="utf-8", errors="replace", newline="\n")
+
+    def _data(self, events: list[Event]) -> str:
+        overview = {
+            "end": max(round(self._end, 3), 0.1),
+            "settings": self._settings.model_dump(mode="json"),
+            "site": site_drawing(self._scenario.site) if self._scenario else None,
+            "events": [
+                {"t": round(event.t, 3), "kind": event.kind, "limit": event.limit, "text": event.text}
+                for event in sorted(events, key=attrgetter("t"))
+            ],
+            "spells": [
+                {"t": round(spell.start, 3), "end": round(spell.end, 3), "limit": spell.limit, "words": spell.words}
+                for spell in self._events.spells
+            ],
+        }
+        parts = {name: to_json(value) for name, value in overview.items()}
+        parts |= {name: series.text() for name, series in self._recording.series.items()}
+        return "{" + ",".join(f'"{name}":{text}' for name, text in parts.items()) + "}"
+
+    def _notes(self) -> Iterator[str]:
+        if self._scenario is None:
+            yield "The bag holds no site or settings: there is no route, and the limits are the defaults."
+        if self._jumped:
+            yield f"The clock jumped back after {self._end:.1f} s. What followed is left out."
+        if not self._events.complete:
+            yield "There were too many events to keep. The later ones are left out."
+
+    def _changes(self) -> Iterator[tuple[str, str]]:
+        defaults = Settings().model_dump()
+        for section, values in self._settings.model_dump().items():
+            for name, value in values.items():
+                if value != defaults[section][name]:
+                    yield f"{section}.{name}", f"{value} (default {defaults[section][name]})"
+
+
+def _asset(name: str) -> str:
+    return files("safe_mpc_ros.analysis.report").joinpath(name).read_text(encoding="utf-8")

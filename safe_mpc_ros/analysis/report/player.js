@@ -1,0 +1,133 @@
+// The time, and everything that moves it or follows it.
+
+let now = 0;
+let playing = null; // the wall time of the last frame, while playing
+const charts = describeCharts().map((description) => new Chart(description, seek));
+const eventButtons = drive.events.map(({ t, kind, limit, text }) => {
+  const button = element("button", limit, element("time", "", `${fixed(t, 2)} s`), element("span", "", text));
+  button.dataset.kind = kind;
+  button.onclick = () => seek(t);
+  return button;
+});
+
+function drawRibbon() {
+  const sheet = new Sheet(byId("ribbon"));
+  const pixel = drive.end / sheet.width;
+  sheet.place = ([t, y]) => [t / pixel, y];
+  sheet.fill([box(0, 9, drive.end, 25)], "rule");
+  for (const limit of ["free", "idle", "obstacle", "hidden", "person", "fallback", "alarm"]) {
+    const spells = drive.spells.filter((spell) => spell.limit === limit);
+    sheet.fill(spells.map(({ t, end }) => box(t, 9, Math.max(end, t + pixel), 25)), limit);
+  }
+  const alarms = drive.events.filter(({ limit }) => limit === "alarm");
+  sheet.fill(alarms.map(({ t }) => [[t - 4 * pixel, 0], [t + 4 * pixel, 0], [t, 7]]), "alarm");
+  const knob = clamp(now, 2 * pixel, drive.end - 2 * pixel);
+  sheet.fill([box(knob - 2 * pixel, 4, knob + 2 * pixel, 30)], "ink");
+}
+
+function sayWhy() {
+  const spell = drive.spells[lastUpTo(drive.spells, now)];
+  const [car, decision] = [drive.car.at(now), drive.decision.at(now)];
+  const request = drive.setpoint.at(now)?.acceleration ?? decision?.request;
+  const facts = [
+    car && `${fixed(car.speed, 1)} m/s` + (decision ? ` where an empty road allows ${fixed(decision.reference, 1)}` : ""),
+    request != null && `asking for ${fixed(request, 1)} m/s²`,
+    decision?.stop != null && `would stop within ${fixed(Math.max(decision.stop - decision.s, 0), 1)} m`,
+  ];
+  const known = spell && now < spell.end + 0.5;
+  byId("why").className = known ? spell.limit : "idle";
+  byId("why").replaceChildren(element("b", "", known ? spell.words : "no decision recorded"), facts.filter(Boolean).join(" · "));
+}
+
+function listModes() {
+  const rows = modesOf(drive.plans.at(now)).reverse().map(({ name, verdict, cost, solve, iterations, applied }) => {
+    const cells = [name, verdict, fixed(cost, 1), fixed(solve, 2), iterations].map((text) => element("td", "", text));
+    return element("tr", applied ? "applied" : "", ...cells);
+  });
+  byId("modes").replaceChildren(...rows);
+}
+
+function markEvent() {
+  const [list, current] = [byId("events"), eventButtons[lastUpTo(drive.events, now)]];
+  if (current?.classList.contains("current")) return;
+  list.querySelector(".current")?.classList.remove("current");
+  current?.classList.add("current");
+  if (current?.offsetParent && !list.matches(":hover")) list.scrollTop = current.offsetTop - list.clientHeight / 2;
+}
+
+function redraw() {
+  byId("time").value = now;
+  byId("clock").value = `${fixed(now, 2)} s`;
+  drawRibbon();
+  sayWhy();
+  drawScene(now);
+  drawDiagram(now);
+  for (const chart of charts) chart.draw(now, chartTimes(now));
+  listModes();
+  markEvent();
+}
+
+function seek(t) {
+  now = clamp(t, 0, drive.end);
+  redraw();
+}
+
+function advance(wallTime) {
+  if (playing === null) return;
+  seek(now + (Math.max(wallTime - playing, 0) / 1000) * byId("pace").value);
+  playing = wallTime;
+  if (now < drive.end) frame = requestAnimationFrame(advance);
+  else togglePlay();
+}
+
+let frame = 0;
+function togglePlay() {
+  cancelAnimationFrame(frame);
+  playing = playing === null ? performance.now() : null;
+  byId("play").textContent = playing === null ? "Play" : "Pause";
+  if (playing === null) return;
+  if (now >= drive.end) now = 0;
+  frame = requestAnimationFrame(advance);
+}
+
+function wireEvents() {
+  byId("events").append(...eventButtons.map((button) => element("li", "", button)));
+  for (const kind of new Set(drive.events.map((event) => event.kind))) {
+    const own = eventButtons.filter((button) => button.dataset.kind === kind);
+    const tick = Object.assign(element("input", ""), { type: "checkbox", checked: true, name: kind });
+    tick.onchange = () => own.forEach((button) => (button.parentElement.hidden = !tick.checked));
+    byId("filters").append(element("label", "", tick, `${kind} ${own.length}`));
+  }
+}
+
+function onKey(event) {
+  const steps = { ArrowLeft: -1, ArrowRight: 1 }[event.key];
+  if (event.altKey || event.metaKey || event.target.matches("select")) return;
+  if (steps) seek(now + steps * (event.shiftKey ? 1 : drive.settings.control.step));
+  else if (event.key === " " && !event.target.matches("button, [type=checkbox]")) togglePlay();
+  else return;
+  event.preventDefault();
+}
+
+function setTheme(dark) {
+  document.documentElement.dataset.theme = dark ? "dark" : "light";
+  redraw();
+}
+
+function followLink() {
+  seek(Number(new URLSearchParams(location.hash.slice(1)).get("t")) || 0);
+}
+
+const prefersDark = matchMedia("(prefers-color-scheme: dark)");
+prefersDark.onchange = () => setTheme(prefersDark.matches);
+byId("theme").onclick = () => setTheme(document.documentElement.dataset.theme === "light");
+byId("time").max = drive.end;
+byId("time").oninput = (event) => seek(Number(event.target.value));
+byId("play").onclick = togglePlay;
+byId("span").onchange = redraw;
+Object.assign(window, { onresize: redraw, onkeydown: onKey, onhashchange: followLink });
+wireScene(redraw);
+wireEvents();
+setTheme(prefersDark.matches);
+followLink();
+document.body.dataset.ready = "true";

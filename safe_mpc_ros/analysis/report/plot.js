@@ -1,0 +1,112 @@
+// Drawing on a canvas, in the colours of the style sheet.
+
+const byId = (id) => document.getElementById(id);
+const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
+const fixed = (value, digits) => (value == null ? "–" : value.toFixed(digits).replace(/^-(?=[0.]+$)/, ""));
+const tones = new Map();
+
+function tone(name) {
+  const key = `${document.documentElement.dataset.theme} ${name}`;
+  if (!tones.has(key)) tones.set(key, getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim());
+  return tones.get(key);
+}
+
+/** A new element. Text goes in as text, never as markup. */
+function element(tag, className, ...children) {
+  const made = Object.assign(document.createElement(tag), { className });
+  made.append(...children);
+  return made;
+}
+
+/** A cleared canvas. `place` takes a point of the drawing to CSS pixels. */
+class Sheet {
+  constructor(canvas, place = (point) => point) {
+    [this.width, this.height, this.place] = [canvas.clientWidth, canvas.clientHeight, place];
+    [canvas.width, canvas.height] = [this.width * devicePixelRatio, this.height * devicePixelRatio];
+    this.pen = canvas.getContext("2d");
+    this.pen.scale(devicePixelRatio, devicePixelRatio);
+    Object.assign(this.pen, { lineJoin: "round", font: "11px system-ui, sans-serif", textBaseline: "middle" });
+  }
+
+  trace(paths, colour, alpha) {
+    const style = colour.startsWith("color-mix") ? colour : tone(colour);
+    Object.assign(this.pen, { fillStyle: style, strokeStyle: style, globalAlpha: alpha });
+    this.pen.beginPath();
+    for (const path of paths) path.forEach((point, i) => this.pen[i ? "lineTo" : "moveTo"](...this.place(point)));
+  }
+
+  fill(outlines, colour, alpha = 1) {
+    this.trace(outlines, colour, alpha);
+    this.pen.fill();
+  }
+
+  stroke(paths, colour, width = 1.5, { alpha = 1, dash = [] } = {}) {
+    this.trace(paths, colour, alpha);
+    this.pen.lineWidth = width;
+    this.pen.setLineDash(dash);
+    this.pen.stroke();
+  }
+
+  /** Text at a place in pixels. */
+  write(text, x, y, colour = "muted", textAlign = "left") {
+    Object.assign(this.pen, { fillStyle: tone(colour), globalAlpha: 1, textAlign });
+    this.pen.fillText(text, x, y);
+  }
+}
+
+const box = (x0, y0, x1, y1) => [[x0, y0], [x1, y0], [x1, y1], [x0, y1]];
+
+/** A round number near `size`: 1, 2 or 5 times a power of ten. */
+function roundStep(size) {
+  const power = 10 ** Math.floor(Math.log10(size));
+  return power * [1, 2, 5, 10].find((factor) => factor * power >= size * 0.8);
+}
+
+function ticks(low, high, count) {
+  const step = roundStep((high - low) / count);
+  const first = Math.ceil(low / step);
+  return Array.from({ length: Math.floor(high / step) - first + 1 }, (_, i) => +((first + i) * step).toPrecision(10));
+}
+
+const MARGIN = { left: 38, right: 6, top: 6, bottom: 18 };
+
+/** A sheet with time along the bottom, clipped to its axes. */
+class Plot extends Sheet {
+  constructor(canvas, [start, end], [low, high]) {
+    super(canvas);
+    const [width, height] = [this.width - MARGIN.left - MARGIN.right, this.height - MARGIN.top - MARGIN.bottom];
+    this.place = ([t, value]) => [
+      MARGIN.left + (width * (t - start)) / (end - start),
+      MARGIN.top + (height * (high - value)) / (high - low),
+    ];
+    this.timeAt = (x) => start + ((x - MARGIN.left) / width) * (end - start);
+    for (const value of ticks(low, high, height / 36)) {
+      this.stroke([[[start, value], [end, value]]], "rule", 1);
+      this.write(value, MARGIN.left - 5, this.place([start, value])[1], "muted", "right");
+    }
+    for (const t of ticks(start, end, Math.max(width / 70, 1))) {
+      const x = this.place([t, low])[0];
+      if (x < this.width - 14) this.write(`${t} s`, x, this.height - 7, "muted", "center");
+    }
+    this.pen.beginPath();
+    this.pen.rect(MARGIN.left, MARGIN.top, width, height);
+    this.pen.clip();
+  }
+}
+
+/** Paths of [t, value] through rows, broken where a value or a row is missing. */
+function curves(rows, value, gap) {
+  const paths = [];
+  let last = -Infinity;
+  for (const row of rows) {
+    const y = value(row);
+    if (y == null) {
+      last = -Infinity;
+      continue;
+    }
+    if (row.t - last > gap) paths.push([]);
+    paths.at(-1).push([row.t, y]);
+    last = row.t;
+  }
+  return paths;
+}

@@ -1,0 +1,158 @@
+"""What the page draws, taken from the records. data.js unpacks it, and must agree on columns and units."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import shapely
+
+from safe_mpc_ros.analysis.explanation import way_ahead
+from safe_mpc_ros.analysis.report.series import Series, differences, rounded
+from safe_mpc_ros.records import (
+    Array,
+    Conflicts,
+    Decision,
+    Detections,
+    ReachableSets,
+    Record,
+    Setpoint,
+    TruePeople,
+    TrueState,
+    VehicleState,
+)
+from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.site.scenario import Site
+from safe_mpc_ros.vehicle.limits import steering_limit
+
+_GRID = 0.05  # m, s and m/s: the unit of everything that is packed as differences
+_CELL = 0.5  # m; conflicts are pooled into cells of about this length
+_NEVER = 12.0  # s; a later conflict is not shown
+_PATH_NODES = 24
+_MEGABYTE = 1_000_000
+
+
+class Recording:
+    """One series for each kind of record. Together they stay under 14 MB, which gzip and base64 take below 9."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._vehicle = settings.vehicle
+        self._decision: Decision | None = None
+        tick = settings.control.step
+        plan = {
+            "state": (tick, 1.0),
+            "truth": (tick, 0.8),
+            "setpoint": (tick, 0.4),
+            "decision": (tick, 1.6),
+            "plans": (0.1, 1.5),
+            "conflicts": (0.1, 1.7),
+            "detections": (0.1, 1.3),
+            "people": (0.1, 0.7),
+            "sets": (0.2, 5.0),
+        }
+        self.series = {name: Series(period, int(size * _MEGABYTE)) for name, (period, size) in plan.items()}
+
+    def add(self, t: float, record: Record) -> None:
+        """Take in a record whose stamp is `t` in scenario time."""
+        series = self.series
+        match record:
+            case VehicleState():
+                series["state"].add(t, lambda: self._state(record))
+            case TrueState():
+                series["truth"].add(t, lambda: _motion(record))
+            case Setpoint(engaged=True):
+                series["setpoint"].add(t, lambda: rounded(2, record.acceleration) + rounded(4, record.steering))
+            case Decision():
+                self._decision = record
+                series["decision"].add(t, lambda: _decision(record))
+                series["plans"].add(t, lambda: [[_plan(mode) for mode in record.modes]])
+            case Conflicts() if record.reach_time.size:
+                series["conflicts"].add(t, lambda: _conflicts(record, self._decision))
+            case Detections():
+                series["detections"].add(t, lambda: _detections(record))
+            case TruePeople():
+                series["people"].add(t, lambda: [differences(record.positions, _GRID)])
+            case ReachableSets():
+                series["sets"].add(t, lambda: _sets(record))
+
+    def _state(self, state: VehicleState) -> list[Any]:
+        limit = float(steering_limit(np.clip(state.speed, 0, 100), self._vehicle))
+        return _motion(state) + rounded(3, state.steering_rate, limit, state.position_sigma)
+
+
+def site_drawing(site: Site) -> dict[str, Any]:
+    """The site, for the page."""
+    route = site.route
+    s = np.linspace(0, route.length, int(np.clip(route.length / 0.5, 2, 20_000)))
+    x, y, _ = route.pose(s)
+    return {
+        "spacing": s[1],
+        "route": differences(np.column_stack([x, y]), 0.001),
+        "walkways": [rounded(2, *edge.start, *edge.end, edge.width) for edge in site.walkways],
+        "occluders": _outlines(site.occluders),
+    }
+
+
+def _motion(car: VehicleState | TrueState) -> list[Any]:
+    return (
+        rounded(2, car.x, car.y)
+        + rounded(3, car.yaw)
+        + rounded(2, car.speed, car.acceleration)
+        + rounded(4, car.steering)
+    )
+
+
+def _decision(decision: Decision) -> list[Any]:
+    request = decision.command.accelerations[0] if len(decision.command.accelerations) else np.nan
+    return [
+        *rounded(2, decision.position, decision.stop_position, decision.reference_speed, request, decision.tick_ms),
+        *rounded(3, decision.lateral_error),
+        [[mode.name, *rounded(2, mode.solve_ms), mode.iterations] for mode in decision.modes],
+    ]
+
+
+def _plan(mode: Any) -> list[Any]:
+    nodes = (
+        np.unique(np.searchsorted(mode.path[:, 0], np.linspace(0, mode.path[-1, 0], _PATH_NODES)))
+        if len(mode.path)
+        else []
+    )
+    path = differences(mode.path[nodes][:, [0, 1, 2, 3, 5]], _GRID)
+    return [mode.name, mode.verdict, *rounded(2, mode.cost, mode.solve_ms), mode.iterations, path]
+
+
+def _conflicts(conflicts: Conflicts, decision: Decision | None) -> list[Any]:
+    """Each pooled cell shows the one of its cells that is reached first."""
+    times = way_ahead(conflicts, decision)
+    pool = min(max(round(_CELL / conflicts.spacing), 1), len(times))
+    groups = times[: len(times) // pool * pool].reshape(-1, pool)
+    cells = groups.argmin(axis=1) + pool * np.arange(len(groups))
+    columns = (times, conflicts.expected_from, conflicts.expected_until)
+    return [
+        *rounded(3, conflicts.start - conflicts.spacing / 2, pool * conflicts.spacing),
+        *(differences(np.fmin(column[cells], _NEVER).clip(0), _GRID) for column in columns),
+        "".join(map(str, conflicts.cause[cells].tolist())),
+    ]
+
+
+def _detections(detections: Detections) -> list[Any]:
+    people = np.hstack([detections.positions, np.nan_to_num(detections.velocities, posinf=0, neginf=0)])
+    return [differences(people, _GRID), _outlines(detections.obstacles)]
+
+
+def _sets(sets: ReachableSets) -> list[Any]:
+    view, *outlines = _outlines([sets.view, *sets.outlines])
+    return [view, list(zip(rounded(2, *sets.times), sets.virtual.astype(int).tolist(), outlines, strict=True))]
+
+
+def _outlines(outlines: Sequence[Array]) -> list[list[int]]:
+    """Simplified, and all anticlockwise, so that the page can fill their union in one go."""
+    packed = []
+    for outline in outlines:
+        if len(outline) < 3 or not np.isfinite(outline).all():
+            packed.append([])
+            continue
+        ring = shapely.linearrings(outline)
+        corners = shapely.get_coordinates(shapely.simplify(ring, _GRID / 2, preserve_topology=False))
+        corners = corners[:-1] if len(corners) > 3 else outline
+        packed.append(differences(corners if ring.is_ccw else corners[::-1], _GRID))
+    return packed

@@ -1,0 +1,134 @@
+// The view from above.
+
+const camera = { x: 0, y: 0, scale: 9 }; // pixels per metre
+const LOOK_AHEAD = 14; // m
+const NEAR_CONFLICT = 3; // s
+
+/** Points of the car's frame, in the map's. */
+function onCar(points, [x, y, yaw]) {
+  const [cos, sin] = [Math.cos(yaw), Math.sin(yaw)];
+  return points.map(([ahead, left]) => [x + ahead * cos - left * sin, y + ahead * sin + left * cos]);
+}
+
+function footprint(pose) {
+  const { length, rear_overhang: rear, width } = drive.settings.vehicle;
+  const corners = onCar(box(-rear, -width / 2, length - rear, width / 2), pose);
+  return [...corners, corners[0]];
+}
+
+function disc([x, y], radius) {
+  return Array.from({ length: 17 }, (_, i) => [x + radius * Math.cos(i * Math.PI / 8), y + radius * Math.sin(i * Math.PI / 8)]);
+}
+
+function drawSite(sheet) {
+  const { route, walkways } = drive.site;
+  const lane = drive.settings.vehicle.width + 2 * drive.settings.control.max_lateral_error;
+  sheet.stroke([route], "road", lane * camera.scale);
+  const strips = walkways.map(([x, y, endX, endY, width]) =>
+    onCar(box(0, -width / 2, Math.hypot(endX - x, endY - y), width / 2), [x, y, Math.atan2(endY - y, endX - x)]));
+  sheet.fill(strips, "walkway", 0.55);
+  sheet.stroke([route], "muted", 1, { alpha: 0.5, dash: [2, 5] });
+}
+
+function drawSets(sheet, sets) {
+  const layers = new Map();
+  for (const [time, virtual, outline] of sets.outlines) {
+    const key = `${virtual} ${time}`;
+    if (!layers.has(key)) layers.set(key, { time, virtual, outlines: [] });
+    layers.get(key).outlines.push(unpack(outline));
+  }
+  for (const { time, virtual, outlines } of [...layers.values()].sort((a, b) => b.virtual - a.virtual || b.time - a.time)) {
+    sheet.fill(outlines, virtual ? "hidden" : "person", 0.3 / (1 + 1.2 * time));
+  }
+}
+
+/** Where the front bumper would be, since that is what has to stop short. */
+function drawConflicts(sheet, conflicts) {
+  const front = drive.settings.vehicle.length - drive.settings.vehicle.rear_overhang;
+  for (const { s, reach, cause } of cellsOf(conflicts)) {
+    if (!cause || reach >= NEAR_CONFLICT) continue;
+    const ends = [poseAt(s + front), poseAt(s + front + conflicts.spacing)];
+    sheet.stroke([ends], cause, camera.scale, { alpha: 0.95 * (1 - reach / NEAR_CONFLICT) });
+  }
+}
+
+function drawPlans(sheet, plans) {
+  for (const { path, applied } of modesOf(plans)) {
+    const points = path.map(({ x, y }) => [x, y]);
+    if (!applied) sheet.stroke([points], "muted", 2, { alpha: 0.6 });
+    else path.slice(1).forEach(({ speed }, i) => {
+      const share = clamp((100 * speed) / drive.settings.vehicle.max_speed, 0, 100).toFixed(0);
+      sheet.stroke([points.slice(i, i + 2)], `color-mix(in srgb, ${tone("fast")} ${share}%, ${tone("slow")})`, 3.5);
+    });
+  }
+}
+
+function drawPeople(sheet, t) {
+  const radius = Math.max(drive.settings.prediction.body_radius, 3.5 / camera.scale);
+  const detections = drive.detections.at(t);
+  const seen = unpack(detections?.people ?? [], 4);
+  const present = unpack(drive.people.at(t)?.positions ?? []).map((centre) => disc(centre, radius));
+  sheet.fill((detections?.obstacles ?? []).map((outline) => unpack(outline)), "obstacle");
+  sheet.fill(present, "card");
+  sheet.fill(seen.map((centre) => disc(centre, radius)), "person");
+  sheet.stroke(seen.map(([x, y, east, north]) => [[x, y], [x + east, y + north]]), "ink", 1.2);
+  sheet.stroke(drive.people.rows.length ? present : seen.map((centre) => disc(centre, radius)), "ink", 1.2);
+}
+
+function drawCar(sheet, { x, y, yaw }) {
+  const { length, rear_overhang: rear, width } = drive.settings.vehicle;
+  const nose = [[length - rear - 1.4, -width / 3], [length - rear - 0.4, 0], [length - rear - 1.4, width / 3]];
+  sheet.fill([footprint([x, y, yaw])], "car");
+  sheet.fill([onCar(nose, [x, y, yaw])], "card", 0.85);
+}
+
+function drawScene(t) {
+  const car = drive.car.at(t);
+  if (car?.x != null && byId("follow").checked) {
+    const ahead = Math.min(LOOK_AHEAD, 130 / camera.scale);
+    [[camera.x, camera.y]] = onCar([[ahead, 0]], [car.x, car.y, car.yaw]);
+  }
+  const sheet = new Sheet(byId("scene"));
+  sheet.fill([box(0, 0, sheet.width, sheet.height)], "ground");
+  sheet.place = ([x, y]) => [sheet.width / 2 + (x - camera.x) * camera.scale, sheet.height / 2 - (y - camera.y) * camera.scale];
+
+  const [sets, conflicts, decision] = [drive.sets.at(t), drive.conflicts.at(t), drive.decision.at(t)];
+  if (sets) sheet.fill([unpack(sets.view)], "view");
+  if (drive.site) drawSite(sheet);
+  if (sets) drawSets(sheet, sets);
+  if (drive.site) sheet.fill(drive.site.occluders, "occluder");
+  if (drive.site && conflicts) drawConflicts(sheet, conflicts);
+  sheet.stroke([drive.car.between(t - 20, t).filter((row) => row.x != null).map(({ x, y }) => [x, y])], "car", 1.5, { alpha: 0.5 });
+  drawPlans(sheet, drive.plans.at(t));
+  if (drive.site && decision?.stop != null) sheet.stroke([footprint(poseAt(decision.stop))], "ink", 1.2, { dash: [4, 3] });
+  if (car?.x != null) drawCar(sheet, car);
+  drawPeople(sheet, t);
+
+  const metres = roundStep(70 / camera.scale);
+  sheet.place = (point) => point;
+  sheet.stroke([[[12, sheet.height - 12], [12 + metres * camera.scale, sheet.height - 12]]], "ink", 2);
+  sheet.write(`${metres} m`, 12, sheet.height - 23, "ink");
+}
+
+function wireScene(redraw) {
+  const canvas = byId("scene");
+  const zoom = (factor) => {
+    camera.scale = clamp(camera.scale * factor, 0.2, 80);
+    redraw();
+  };
+  byId("zoom-in").onclick = () => zoom(1.4);
+  byId("zoom-out").onclick = () => zoom(1 / 1.4);
+  byId("follow").onchange = redraw;
+  canvas.onwheel = (event) => {
+    if (!event.ctrlKey) return; // a plain wheel scrolls the page; a pinch arrives with Ctrl
+    event.preventDefault();
+    zoom(Math.exp(-clamp(event.deltaY, -40, 40) / 150));
+  };
+  canvas.onpointermove = (event) => {
+    if (!event.buttons) return;
+    byId("follow").checked = false;
+    camera.x -= event.movementX / camera.scale;
+    camera.y += event.movementY / camera.scale;
+    redraw();
+  };
+}

@@ -1,0 +1,132 @@
+"""The top of the page: what the drive came to."""
+
+import math
+from array import array
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from safe_mpc_ros.analysis.explanation import Limit
+from safe_mpc_ros.analysis.report.events import Event
+from safe_mpc_ros.records import Conflicts, Decision, Detections, Record, Status, TruePeople, TrueState, VehicleState
+from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.sim.judge import MOVING, Judge
+from safe_mpc_ros.sim.outcome import Outcome
+from safe_mpc_ros.sim.summary import Summary
+from safe_mpc_ros.site.scenario import Scenario
+
+_FRESH = 0.2  # s for which people's positions are compared with the car's
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """A sentence, and the figures below it."""
+
+    words: str
+    grade: Limit  # gives the colour
+    figures: list[tuple[str, str]]
+    events: list[Event]
+
+
+class Judging:
+    """Judges a simulated drive by the truth, as summary.json does, and a real one by the car's own estimates."""
+
+    def __init__(self, settings: Settings, scenario: Scenario | None, start_time: float) -> None:
+        self._outcome = Outcome(settings, scenario, start_time) if scenario else None
+        self._judge = Judge(settings, scenario) if scenario else None
+        self._faults = scenario.faults if scenario else ()
+        self._simulated = False
+        self._state: VehicleState | None = None
+        self._people: Detections | TruePeople | None = None
+        self._distance = self._top_speed = self._braking = 0.0
+        self._statuses: Counter[Status] = Counter()
+        self._broken: set[str] = set()
+        self._tick_ms = array("f")
+
+    def add(self, t: float, record: Record) -> None:
+        """Take in a record whose stamp is `t` in scenario time."""
+        if self._outcome:
+            self._outcome.add(record)
+            self._simulated |= isinstance(record, TrueState)
+        if isinstance(record, Conflicts | Decision):
+            self._broken.update(record.broken_bounds)
+        if isinstance(record, Decision):
+            self._statuses[record.command.status] += 1
+            self._tick_ms.append(record.tick_ms)
+        elif isinstance(record, TruePeople | Detections) and not (
+            isinstance(self._people, TruePeople) and isinstance(record, Detections)
+        ):
+            self._people = record
+        elif isinstance(record, VehicleState) and not self._simulated:
+            self._follow(t, record)
+
+    def verdict(self, end: float, events: list[Event]) -> Verdict:
+        """Of a drive that lasted until `end`, and had these events."""
+        if self._outcome and self._simulated:
+            return self._from_truth(self._outcome.close(), events)
+        return self._from_estimates(end, events)
+
+    def _follow(self, t: float, state: VehicleState) -> None:
+        if not math.isfinite(state.x + state.y + state.yaw + state.speed + state.acceleration):
+            return
+        if self._state:
+            self._distance += abs(state.speed) * min(max(state.stamp - self._state.stamp, 0), 1)
+        self._state, self._top_speed = state, max(self._top_speed, state.speed)
+        self._braking = max(self._braking, -state.acceleration if state.speed > MOVING else 0.0)
+        if self._judge and self._people and abs(state.stamp - self._people.stamp) < _FRESH:
+            car = TrueState(state.stamp, state.x, state.y, state.yaw, state.speed, 0.0, 0.0, 0.0)
+            self._judge.add(t, car, self._people.positions[np.isfinite(self._people.positions).all(axis=1)])
+
+    def _from_truth(self, summary: Summary, events: list[Event]) -> Verdict:
+        if summary.collisions:
+            harm = f"Collision at {summary.collision_times[0]:.1f} s."
+        else:
+            harm = "Struck an obstacle." if summary.struck_obstacle else "No collision."
+        if summary.arrival_time is None:
+            progress = f"Short of its goal after {summary.duration:.1f} s ({summary.last_reason})."
+        else:
+            progress = f"Arrived in {summary.arrival_time:.1f} s."
+        figures = [
+            (
+                "Least clearance",
+                "nobody near" if summary.least_clearance is None else f"{summary.least_clearance:.2f} m",
+            ),
+            ("Hardest braking", f"{summary.max_braking:.1f} m/s²"),
+            ("Hardest cornering", f"{summary.max_cornering:.1f} m/s²"),
+            ("Jerk, rms", f"{summary.rms_jerk:.2f} m/s³"),
+            ("Off the route, at most", f"{summary.max_lateral_error:.2f} m"),
+        ]
+        found = [Event(t, "collision", Limit.ALARM, "collision") for t in summary.collision_times]
+        injected = (fault for fault in self._faults if fault.at <= summary.duration)
+        found += [Event(fault.at, "fault", Limit.IDLE, f"injected: {fault.kind} {fault.value}") for fault in injected]
+        grade = self._grade(events) if summary.success else Limit.ALARM
+        return Verdict(f"{harm} {progress}", grade, figures + self._controller_figures(), found)
+
+    def _from_estimates(self, end: float, events: list[Event]) -> Verdict:
+        figures = [("Top speed", f"{self._top_speed:.1f} m/s"), ("Hardest braking", f"{self._braking:.1f} m/s²")]
+        touches = self._judge.collision_times if self._judge else []
+        if self._judge and math.isfinite(self._judge.least_clearance):
+            figures.insert(0, ("Least clearance, as perceived", f"{self._judge.least_clearance:.2f} m"))
+        words = f"Drove {self._distance:.0f} m in {end:.0f} s." if self._state else "No position was recorded."
+        if touches:
+            words = f"By its own estimates, the moving car touched somebody at {touches[0]:.1f} s. {words}"
+        found = [Event(t, "collision", Limit.ALARM, "touches somebody, by its own estimates") for t in touches]
+        grade = Limit.ALARM if touches else self._grade(events) if self._statuses else Limit.IDLE
+        return Verdict(words, grade, figures + self._controller_figures(), found)
+
+    def _grade(self, events: list[Event]) -> Limit:
+        return Limit.PERSON if any(event.limit is Limit.ALARM for event in events) else Limit.FREE
+
+    def _controller_figures(self) -> list[tuple[str, str]]:
+        if not self._statuses:
+            return []
+        fallbacks = self._statuses[Status.FALLBACK] + self._statuses[Status.EMERGENCY]
+        return [
+            ("Ticks that fell back", f"{fallbacks} of {self._statuses.total()}"),
+            (
+                "Tick: median, p99, worst",
+                "{:.1f}, {:.1f}, {:.1f} ms".format(*np.percentile(self._tick_ms, [50, 99, 100])),
+            ),
+            ("Broken bounds", ", ".join(sorted(self._broken)) or "none"),
+        ]

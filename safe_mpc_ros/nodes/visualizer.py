@@ -1,0 +1,67 @@
+"""The visualizer node."""
+
+from typing import Any
+
+import numpy as np
+
+from safe_mpc_ros.analysis.scene import SHOWN, Scene
+from safe_mpc_ros.messages.building import build
+from safe_mpc_ros.messages.stamps import header
+from safe_mpc_ros.messages.topics import TF, Qos, Topic
+from safe_mpc_ros.nodes.base import Level, SuiteNode
+from safe_mpc_ros.nodes.loop import Take
+from safe_mpc_ros.nodes.markers import SITE_FRAME, scene_markers, site_markers
+from safe_mpc_ros.records import Array
+
+_MARKERS = "visualization_msgs/msg/MarkerArray"
+_LATCHED = Qos(reliable=True, depth=1, latched=True)
+SITE = Topic("/visualizer/site", _MARKERS, _LATCHED)
+SCENE = Topic("/visualizer/scene", _MARKERS, Qos(reliable=True, depth=1))
+_STATIC_TF = Topic("/tf_static", TF.type, _LATCHED)
+
+# What the camera follows. `base_link` will not do: it moves between scenes, and a remote RViz does not hear of it.
+FOCUS_FRAME = "focus"
+_PERIOD = 0.2  # s
+
+
+class VisualizerNode(SuiteNode):
+    """Draws the site once, and the scene five times a second while anybody is watching."""
+
+    def __init__(self) -> None:
+        super().__init__("visualizer")
+        self._site = self.load_scenario().site
+        self._origin = np.array([self._site.route.x[0], self._site.route.y[0]])
+        self._watched = False
+        self.reset()
+        self.every(_PERIOD, self._tick)
+        self.advertise(_STATIC_TF, TF, SITE, SCENE)
+        self.send(_STATIC_TF, self._transform("map", SITE_FRAME, self._origin))
+        self.send(SITE, site_markers(self._scene.site_shapes(), self._origin))
+
+    def reset(self) -> None:
+        self._scene = Scene(self.settings, self._site)
+        self._focus = self._origin
+
+    def _tick(self) -> None:
+        if self.is_heard(SCENE):
+            self._watch()
+            now, scene = self.now, self._scene
+            if car := scene.car(now):
+                self._focus = np.array([car.x, car.y])
+            self.send(TF, self._transform(SITE_FRAME, FOCUS_FRAME, self._focus - self._origin))
+            self.send(SCENE, scene_markers(scene.shapes(now), self._origin, scene.status(now), self._focus))
+        self.report(Level.OK)
+
+    def _watch(self) -> None:
+        """Subscribe only for the first viewer: a subscriber costs the nodes that drive some time."""
+        if not self._watched:
+            self._watched = True
+            for kind in SHOWN:
+                self.subscribe(kind, lambda record: self._scene.add(record), Take.LATER)
+
+    def _transform(self, parent: str, child: str, offset: Array) -> Any:
+        transform = {"translation": {"x": offset[0], "y": offset[1]}}
+        return build(
+            TF.type,
+            {"transforms": [{"header": header(self.now, parent), "child_frame_id": child, "transform": transform}]},
+        )
