@@ -172,15 +172,12 @@ class Bridge:
         values = {Role.ENABLE: float(engaged), Role.STEERING: steering}
         if profile.bindings(Role.ACCELERATION):
             values[Role.ACCELERATION] = acceleration
-            acceleration = profile.carried(Role.ACCELERATION, acceleration)
         else:
             values |= self._speed_request(acceleration)
-            limit = Role.ACCELERATION_LIMIT if acceleration > 0 else Role.BRAKING_LIMIT
-            acceleration = math.copysign(profile.carried(limit, abs(acceleration)), acceleration)
         frames = [layout.encode(values, self._count) for layout in profile.requests]
         self._count += 1
         self._sent_steering = profile.carried(Role.STEERING, steering)
-        setpoint = Setpoint(now, acceleration, self._sent_steering, engaged, command_stamp)
+        setpoint = Setpoint(now, profile.carried_acceleration(acceleration), self._sent_steering, engaged, command_stamp)
         return BridgeOutput(frames, setpoint, Engagement(now, engaged, self._reason))
 
     def _speed_request(self, acceleration: float) -> dict[Role, float]:

@@ -1,5 +1,6 @@
 """A vehicle profile: which signals of a DBC drive the car, and which report on it."""
 
+import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -52,6 +53,13 @@ class Profile:
         for binding in self.bindings(role):
             left -= binding.carried(left)
         return value - left
+
+    def carried_acceleration(self, acceleration: float) -> float:
+        """As `carried`, also for a kit that is sent an acceleration as the limit on a speed request."""
+        if self.bindings(Role.ACCELERATION):
+            return self.carried(Role.ACCELERATION, acceleration)
+        limit = Role.ACCELERATION_LIMIT if acceleration > 0 else Role.BRAKING_LIMIT
+        return math.copysign(self.carried(limit, abs(acceleration)), acceleration)
 
     def bindings(self, role: Role) -> list[Binding]:
         """The signals of the first request that has this role."""
