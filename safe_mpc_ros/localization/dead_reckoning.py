@@ -90,7 +90,9 @@ class DriveReckoner:
         """Take in the measured acceleration. A car at rest, or about to be, does not feel the brakes that hold it."""
         self.advance(stamp)
         interval, self._felt = stamp - self._felt, stamp
-        if not self._driven() or speed + 0.1 * min(self._acceleration, 0.0) > 0.05:
+        rolling = speed + 0.1 * min(self._acceleration, 0.0) > 0.05
+        pulling_away = self._acceleration > 0 or (acceleration > 0.15 and speed > 0.005)
+        if rolling or pulling_away or not self._driven():
             self._acceleration = lagged(self._acceleration, acceleration, _CORRECTION_RATE, interval)
 
     def advance(self, now: float) -> float:

@@ -29,8 +29,9 @@ from safe_mpc_ros.vehicle.mounting import GRAVITY
     WANDER_Y,
 ) = range(15)
 
+GYRO_BIAS_SIGMA = 0.005  # rad/s
 # The first standard deviation of each state, in the order above.
-_PRIOR = np.array([0, 0, 0, 20, 0.1, 0.1, 0.005, 0.005, 0.005, 0.02, 0.02, 0.003, 0.02, 1, 1])
+_PRIOR = np.array([0, 0, 0, 20, 0.1, 0.1, *[GYRO_BIAS_SIGMA] * 3, 0.02, 0.02, 0.003, 0.02, 1, 1])
 # How far each state drifts in a second. The first four get more, which depends on the motion.
 _DRIFT = np.array([1e-3, 1e-3, 0, 0, 3e-3, 3e-3, 1e-4, 1e-4, 5e-5, 1e-4, 1e-4, 2e-5, 3e-4, 0, 0])
 _IDENTITY = np.eye(len(_PRIOR))
@@ -78,6 +79,11 @@ class Filter:
         """Along the least certain direction."""
         (xx, xy), (_, yy) = self.covariance[:2, :2].tolist()
         return math.sqrt((xx + yy) / 2 + math.hypot((xx - yy) / 2, xy))
+
+    @property
+    def wander(self) -> float:
+        """How far the fixes are taken to have wandered, in standard deviations."""
+        return math.hypot(self.mean[WANDER_X], self.mean[WANDER_Y])
 
     def sigma(self, state: int) -> float:
         """The standard deviation of one state."""

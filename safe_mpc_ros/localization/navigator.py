@@ -5,7 +5,7 @@ import copy
 import math
 from dataclasses import dataclass
 
-from safe_mpc_ros.localization.filter import BIAS_R, PITCH, ROLL, SPEED, YAW, Filter
+from safe_mpc_ros.localization.filter import BIAS_R, GYRO_BIAS_SIGMA, PITCH, ROLL, SPEED, YAW, Filter
 from safe_mpc_ros.localization.readings import Motion, Position
 from safe_mpc_ros.records import WheelSpeed
 from safe_mpc_ros.settings.localization import LocalizationSettings
@@ -13,7 +13,9 @@ from safe_mpc_ros.settings.localization import LocalizationSettings
 Reading = Position | Motion | WheelSpeed
 
 _PATIENCE = 0.45  # s; fixes that are refused for longer are a step, not a spike
-_RELAPSE = 5.0  # s; a second step this soon means that the filter is at fault, not the receiver
+_RELAPSE = 5.0  # s; three steps within it mean that the filter is at fault, not the receiver
+_WIDEST_DOUBT = 0.5  # rad; the filter is linear enough to mend a heading that is out by less
+_GREATEST_WANDER = 4.0  # sigmas; fixes that pull further, however gently, show that the filter is off
 _WHEEL_TIMEOUT = 0.5  # s
 _IMU_INTERVAL = 0.06  # s; a sample that is held for longer is overdue
 _STANDING = 0.08  # m/s
@@ -49,9 +51,11 @@ class Navigator:
         self._wheels: WheelSpeed | None = None
         self._wheels_believed = -math.inf
         self._anchor: _Anchor | None = None
+        self._oriented = False  # the heading rests on the IMU's orientation
         self._paced: Position | None = None
         self._refused_since: float | None = None
-        self._stepped = -math.inf
+        self._steps: tuple[float, ...] = ()  # when it last gave in
+        self._travelled = 0.0  # m since then
 
     def copy(self) -> "Navigator":
         """A navigator that can move on without this one."""
@@ -95,6 +99,7 @@ class Navigator:
             motion = self._fresh_motion(time)
             overdue = max(time - motion.stamp - _IMU_INTERVAL, 0.0) / self._settings.imu_timeout if motion else 1.0
             self.filter.predict(time - self.time, motion, overdue, self.at_rest)
+            self._travelled += abs(self.filter.mean[SPEED]) * (time - self.time)
             self.time = time
 
     def _fresh_motion(self, time: float) -> Motion | None:
@@ -135,22 +140,49 @@ class Navigator:
             if position.stamp - self._refused_since < _PATIENCE:
                 return
             self._give_in(position)
+        elif self.filter.wander > _GREATEST_WANDER:
+            self._give_in(position)
+        elif self._oriented:
+            self._check_orientation(position)
         self.position, self.doubt, self._refused_since = position, 0.0, None
 
+    def _check_orientation(self, position: Position) -> None:
+        """Poor fixes undo a confident, wrong start only by inventing a gyro bias. So withdraw the confidence."""
+        heading = self._orientation(position)
+        error = 0.0 if heading is None else abs(math.remainder(heading - self.filter.mean[YAW], math.tau))
+        if error > 4 * math.hypot(self._settings.orientation_sigma, self.filter.sigma(YAW)):
+            self._oriented = False
+            self.filter.restart(BIAS_R, 0.0, GYRO_BIAS_SIGMA)
+            self._set_heading(self.filter.mean[YAW], min(2 * error, _WIDEST_DOUBT), position)
+
+    def _orientation(self, position: Position) -> float | None:
+        """The heading in the map that the IMU gives at the time of this fix."""
+        motion = self._fresh_motion(position.stamp)
+        if motion is None or motion.heading is None:
+            return None
+        return motion.heading + motion.rates[2] * (position.stamp - motion.stamp) + position.convergence
+
     def _give_in(self, position: Position) -> None:
-        """Accept a step in the fixes. If they keep running away, start again from the motion alone."""
-        if position.stamp - self._stepped > _RELAPSE:
-            self.filter.move_to(position)
-        else:
+        """Move to the fixes, and doubt the heading by as much as would explain how far off they were.
+
+        If the first heading was far out, or the fixes keep running away, start again from the motion alone.
+        """
+        angle = abs(position.point - self.filter.antenna) / max(self._travelled, 1e-3)
+        misaligned = not self._steps and _WIDEST_DOUBT < angle < 2.5  # heading the opposite way makes 2
+        self._steps = (*self._steps[-2:], position.stamp)
+        if misaligned or (len(self._steps) == 3 and position.stamp - self._steps[0] < _RELAPSE):
             self.filter, self._motion = Filter(self._settings), None
-            self.aligned, self.misled, self._anchor, self._paced = False, True, None, None
-        self._stepped = position.stamp
+            self.aligned, self.misled, self._anchor, self._paced, self._steps = False, True, None, None, ()
+            return
+        doubt = angle if angle < _WIDEST_DOUBT else 0.0
+        self._set_heading(self.filter.mean[YAW], math.hypot(self.filter.sigma(YAW), doubt), position)
 
     def _align(self, position: Position) -> None:
         self.position = position
-        motion = self._fresh_motion(position.stamp)
-        if motion and motion.heading is not None and self._settings.use_orientation and not self.misled:
-            self._set_heading(motion.heading + position.convergence, self._settings.orientation_sigma, position)
+        heading = self._orientation(position) if self._settings.use_orientation and not self.misled else None
+        self._oriented = heading is not None
+        if heading is not None:
+            self._set_heading(heading, self._settings.orientation_sigma, position)
             return
         if not self._fresh_wheels():
             self._pace(position)
@@ -182,4 +214,4 @@ class Navigator:
     def _set_heading(self, heading: float, sigma: float, position: Position) -> None:
         self.filter.restart(YAW, heading, sigma)
         self.filter.move_to(position)
-        self.aligned = True
+        self.aligned, self._travelled = True, 0.0

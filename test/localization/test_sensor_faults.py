@@ -125,7 +125,8 @@ def test_a_lasting_step_of_2_m_is_doubted_and_then_accepted_without_turning_the_
     run = drive(script=cruise, faults=[Fault(3.0, "gnss_step", 2.0)], duration=6)
     assert run.since(3.2, 3.5).stated("position_sigma").min() > 0.6
     assert run.since(3.8).error("position") == pytest.approx(2, abs=0.05)
-    assert run.since(1).error("yaw").max() < 0.005
+    assert run.since(1).error("yaw").max() < 0.03
+    assert run.since(4.5).error("yaw").max() < 0.005
     assert not run.since(1).faults
 
 
@@ -200,3 +201,23 @@ def test_when_the_clock_jumps_back_it_starts_afresh():
     for name in ("x", "y", "yaw", "speed", "steering", "acceleration"):
         assert np.array_equal(first.stated(name), again.stated(name))
     assert not again.faults
+
+
+@pytest.mark.parametrize("speed", [0.0, 3.0])
+def test_fixes_that_step_away_and_back_do_not_cost_the_heading(speed):
+    faults = [Fault(3.0, "gnss_step", 2.0), Fault(4.0, "gnss_step", -2.0)]
+    run = drive(script=cruise, speed=speed, faults=faults, duration=7)
+    assert not run.since(1).faults
+    assert run.since(5.5).error("position").max() < 0.05
+    assert run.since(5.5).error("yaw").max() < 0.02
+
+
+def test_a_compass_that_is_somewhat_out_does_not_lead_it_away_from_poor_fixes():
+    def compass(record):
+        turned = np.array([0, 0, math.sin(0.15), math.cos(0.15)])
+        return [replace(record, orientation=turned) if isinstance(record, ImuSample) else record]
+
+    run = drive({"simulation.gnss": "single"}, script=cruise, speed=1.5, yaw=0.0, tamper=compass, duration=40)
+    assert run.since(1).error("position").max() < 4.5
+    assert run.since(30).error("yaw").max() < 0.06
+    assert_covered(run.since(30))
