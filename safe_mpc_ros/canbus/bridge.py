@@ -177,7 +177,9 @@ class Bridge:
         frames = [layout.encode(values, self._count) for layout in profile.requests]
         self._count += 1
         self._sent_steering = profile.carried(Role.STEERING, steering)
-        setpoint = Setpoint(now, profile.carried_acceleration(acceleration), self._sent_steering, engaged, command_stamp)
+        setpoint = Setpoint(
+            now, profile.carried_acceleration(acceleration), self._sent_steering, engaged, command_stamp
+        )
         return BridgeOutput(frames, setpoint, Engagement(now, engaged, self._reason))
 
     def _speed_request(self, acceleration: float) -> dict[Role, float]:
