@@ -14,7 +14,7 @@ import acados
 import numpy as np
 
 from safe_mpc_ros.control.cache import cached
-from safe_mpc_ros.control.layout import BOUNDED, INPUTS, PARAMETERS, STATES
+from safe_mpc_ros.control.layout import BOUNDED, INPUTS, PARAMETERS, SOFT, STATES
 from safe_mpc_ros.control.structure import FREE, Structure
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.settings import Settings
@@ -36,7 +36,7 @@ def solver_library(settings: Settings, structure: Structure) -> ctypes.CDLL:
             _template().AcadosOcpSolver.generate(_ocp(settings, structure, folder), str(folder / "ocp.json"))
         includes = [folder, *(Path(acados.INCLUDE_DIR, name) for name in ("", "blasfeo/include", "hpipm/include"))]
         sources = [_HERE / "trajectories.c", folder / "acados_solver_safe_mpc.c", *folder.glob("safe_mpc_*/*.c")]
-        flags = ["-O1", "-shared", "-fPIC", "-Wl,-Bsymbolic", *(f"-I{path}" for path in includes)]
+        flags = ["-O2", "-shared", "-fPIC", "-Wl,-Bsymbolic", *(f"-I{path}" for path in includes)]
         subprocess.run([compiler, *flags, *map(str, sources), "-lm", "-o", str(folder / "solver.so")], check=True)
 
     code = (_HERE / "trajectories.c", _HERE / "layout.py", _HERE.parent / "vehicle" / "model.py", Path(__file__))
@@ -72,17 +72,18 @@ def least_squares_ocp(name: str, x: Any, u: Any, p: Any, following: Any, nodes: 
 
 
 def set_bounds(ocp: Any, rows: Any, linear: Any, quadratic: Any) -> None:
-    """Give `ocp` hard bounds on the inputs, and soft ones on the first states and on `rows` x."""
+    """Give `ocp` bounds on the inputs and on the first states, and soft ones on `rows` x."""
     bounds, cost = ocp.constraints, ocp.cost
     bounds.idxbu, bounds.lbu, bounds.ubu = np.arange(INPUTS), np.full(INPUTS, -FREE), np.full(INPUTS, FREE)
-    bounds.idxbx = bounds.idxbx_e = bounds.idxsbx = bounds.idxsbx_e = np.arange(BOUNDED)
+    bounds.idxbx = bounds.idxbx_e = bounds.idxsbx_e = np.arange(BOUNDED)
+    bounds.idxsbx = np.array(SOFT)
     bounds.lbx = bounds.lbx_e = np.full(BOUNDED, -FREE)
     bounds.ubx = bounds.ubx_e = np.full(BOUNDED, FREE)
     bounds.C, bounds.D, bounds.idxsg = rows, np.zeros((len(rows), INPUTS)), np.arange(len(rows))
     bounds.lg, bounds.ug = np.full(len(rows), -FREE), np.full(len(rows), FREE)
     cost.zl, cost.zu, cost.Zl, cost.Zu = linear, linear, quadratic, quadratic
-    cost.zl_e = cost.zu_e = linear[:BOUNDED]
-    cost.Zl_e = cost.Zu_e = quadratic[:BOUNDED]
+    cost.zl_e = cost.zu_e = np.full(BOUNDED, linear[0])
+    cost.Zl_e = cost.Zu_e = np.full(BOUNDED, quadratic[0])
 
 
 def _ocp(settings: Settings, structure: Structure, folder: Path) -> Any:
@@ -94,6 +95,7 @@ def _ocp(settings: Settings, structure: Structure, folder: Path) -> Any:
     set_bounds(ocp, structure.rows, structure.linear_penalty, structure.quadratic_penalty)
     ocp.code_export_directory = str(folder)
     ocp.solver_options.qp_solver_iter_max = settings.control.max_iterations
+    ocp.solver_options.qp_solver_cond_N = ocp.dims.N // 2
     ocp.solver_options.qp_tol = _TOLERANCE
     return ocp
 

@@ -66,10 +66,7 @@ class Controller:
         state = _without_nan(state)
         now = self._situation(state, engaged)
         doubt = self._doubt(now, conflicts)
-        if doubt or conflicts is None:
-            choice = self._stop(now, doubt)
-        else:
-            choice = self._choose(now, conflicts, deadline)
+        choice = self._choose(now, conflicts, deadline) if conflicts and not doubt else self._stop(now, doubt)
         command = self._commit(now, choice)
         return Decision(
             command,

@@ -10,7 +10,7 @@ from safe_mpc_ros.vehicle.footprint import corners
 
 
 def crosswalk_stretches(site: Site, vehicle: VehicleSettings) -> Array:
-    """(stretches, 2): the first and last s of each run of the route where the footprint is on a walkway that crosses it."""
+    """(stretches, 2): the first and last s of each run where the footprint is on a walkway across the route."""
     route = site.route
     line = shapely.LineString(np.column_stack([route.x, route.y]))
     shapely.prepare(line)

@@ -38,7 +38,7 @@ class Envelope:
         return np.interp(distance, self._distances, self._speeds)
 
     def speeds(self, reach_time: Array, empty_road: Array, spacing: float) -> Array:
-        """For each cell, the speed at which every cell ahead is either not reached, or reached and left at rest in time."""
+        """For each cell, the speed from which a stop ends short of each cell ahead, or before anybody reaches it."""
         in_time = np.interp(reach_time, self._times, self._speeds)
         fastest = float(empty_road.max())
         limiting = np.flatnonzero(in_time < fastest)

@@ -9,6 +9,7 @@ S, LATERAL, HEADING, STEERING, STEERING_RATE, SPEED, ACCELERATION = range(7)
 REQUEST, SETPOINT = range(2)
 DURATION, CURVATURE, IS_PENDING, PENDING, IS_RAMP = range(5)
 STATES, INPUTS, PARAMETERS = 7, 2, 5
+SOFT = (S, LATERAL, STEERING)  # the bounds that the inputs cannot always keep; at the last node, all are soft
 BOUNDED = 6  # the states up to the speed; the acceleration only follows its request, which is bounded
 
 

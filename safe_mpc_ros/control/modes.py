@@ -18,6 +18,7 @@ from safe_mpc_ros.site.scenario import Site
 _SPARE_TIME = 0.02  # s, on the first input
 _PASS_TIME = 0.15  # s, on a pass
 _PASS_DISTANCE = 0.6  # m, on a pass: what the weakest car loses to the model
+_SPEED_IN_HAND = 2.0  # m/s; a car that could stop from this much faster may request anything
 _REQUEST_CHOICES = 15
 _CREEPING = 0.3  # m/s; stands in for slower speeds in arrival times
 _CAUSES = {
@@ -68,7 +69,7 @@ class Modes:
 
     def reachable(self, now: Situation, conflicts: Conflicts, allowance: float, last: Mode | None) -> list[Mode]:
         """The mode that passes nothing, then those that pass one conflict, two, and so on."""
-        first = min(max(round((now.position - conflicts.start) / conflicts.spacing), 0), len(conflicts.cause) - 2)
+        first = min(max(int((now.position - conflicts.start) / conflicts.spacing), 0), len(conflicts.cause) - 2)
         ahead = replace(
             conflicts,
             start=conflicts.start + first * conflicts.spacing,
@@ -136,6 +137,15 @@ class Modes:
 
     def _max_request(self, now: Situation, conflicts: Conflicts, allowance: float) -> float | None:
         """The greatest request that can be followed by a safe stop at once; None if not even full braking can."""
+        envelope, soon = self._envelope, now.state.speed + _SPEED_IN_HAND
+        around = (
+            np.abs(conflicts.positions - now.position - envelope.stopping_distance(soon) / 2)
+            < envelope.stopping_distance(soon) / 2 + 1
+        )
+        if reach_times(conflicts, allowance, now.state.stamp)[around].min(initial=np.inf) > envelope.stopping_time(
+            soon
+        ):
+            return self._requests[0]
         for requests in (self._requests[:1], self._requests[1:]):
             spare = margins(self._worst_case.sweep_first(now, requests), conflicts, allowance, now.state.stamp)
             if (spare > _SPARE_TIME).any():

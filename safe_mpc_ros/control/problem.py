@@ -14,6 +14,7 @@ from safe_mpc_ros.site.route import Route
 from safe_mpc_ros.vehicle.limits import steering_limit
 
 _ROOM = 0.02  # keeps a pair of bounds, or a car at rest and v ≥ 0, apart: an interior-point method needs an interior
+_SLOPE_TIME = 0.4  # s over which the reference's acceleration is taken; cell by cell it would be rough
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +77,9 @@ class Problems:
         lead = 2 * vehicle.steering_damping / vehicle.steering_frequency + self._durations / 2
         references[:, at.STEERING], references[:, at.STEERING_RATE] = steering, rate
         references[:, at.STATES + at.SETPOINT] = steering + lead * rate
-        acceleration = np.clip(np.diff(speed) / self._durations, -vehicle.max_braking, vehicle.max_acceleration)
+        times = self._structure.times
+        change = np.interp(times[:-1] + _SLOPE_TIME, times, speed) - speed[:-1]
+        acceleration = np.clip(change / _SLOPE_TIME, -vehicle.max_braking, vehicle.max_acceleration)
         references[:, at.SPEED] = speed[:-1]
         references[:, at.ACCELERATION] = references[:, at.STATES + at.REQUEST] = acceleration
         return references
@@ -96,7 +99,8 @@ class Problems:
         # The model's brakes can reverse it. Allow the speed that the braking under way leads to, as the car's cannot.
         braking = min(states[0, at.ACCELERATION], 0) / vehicle.acceleration_rate + min(mode.max_request, 0) * times[1]
         lower[:, at.SPEED] = min(states[0, at.SPEED] + braking, 0) - _ROOM
-        upper[:, at.SPEED] = vehicle.max_speed
+        driving = max(states[0, at.ACCELERATION], 0) / vehicle.acceleration_rate
+        upper[:, at.SPEED] = max(vehicle.max_speed, states[0, at.SPEED] + driving + _ROOM)
         upper[-1, at.SPEED] = 0  # the safe set
 
         upper[:, at.S] = min(mode.yield_position - now.position, FREE)

@@ -31,7 +31,7 @@ class StopSteering:
         return stray + self._safety.sigmas * doubt + self._safety.tracking_error
 
     def follow(self, now: Situation, requests: Sequence[float], first_setpoint: float | None) -> tuple[Array, float]:
-        """The setpoints for `requests` and the full braking after them, up to rest, and the allowance that they need."""
+        """The setpoints for `requests` and the full braking after them, and the allowance that they need."""
         vehicle, dt, last = self._vehicle, self._step, len(self._curvature) - 1
         s, ey, epsi = now.position, now.lateral_error, now.heading_error
         v, a, delta = max(now.state.speed, 0.0), now.state.acceleration, now.state.steering

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import block_diag
 
-from safe_mpc_ros.control.layout import ACCELERATION, BOUNDED, INPUTS, LATERAL, SPEED, STATES, node_times
+from safe_mpc_ros.control.layout import ACCELERATION, INPUTS, LATERAL, SOFT, SPEED, STATES, node_times
 from safe_mpc_ros.control.terminal import terminal_ingredients
 from safe_mpc_ros.records import Array
 from safe_mpc_ros.settings import Settings
@@ -24,7 +24,7 @@ class Structure:
     rows: Array  # (rows, 7)
     lower: Array  # (rows,)
     upper: Array  # (rows,)
-    linear_penalty: Array  # on the slack of each bounded state, then of each row
+    linear_penalty: Array  # on the slack of each softly bounded state, then of each row
     quadratic_penalty: Array
 
 
@@ -45,8 +45,8 @@ def structure_of(settings: Settings) -> Structure:
     rows, lower, upper = _two_sided(H, np.concatenate([terminal.b_lat, terminal.b_lon]))
 
     # Conflict bounds and limits are exact penalties. The set is only a quadratic one: no real junction fits in it.
-    linear = np.concatenate([[control.penalty], np.full(BOUNDED - 1, control.penalty), np.zeros(len(rows))])
-    quadratic = np.concatenate([np.full(BOUNDED, 100.0), np.full(len(rows), 10.0)])
+    linear = np.concatenate([np.full(len(SOFT), control.penalty), np.zeros(len(rows))])
+    quadratic = np.concatenate([np.full(len(SOFT), 100.0), np.full(len(rows), 10.0)])
     return Structure(times, weights, rows, lower, upper, linear, quadratic)
 
 

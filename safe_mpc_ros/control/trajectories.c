@@ -20,6 +20,8 @@
 safe_mpc_solver_capsule *create(double *weights) {
     safe_mpc_solver_capsule *c = safe_mpc_acados_create_capsule();
     if (safe_mpc_acados_create(c)) return NULL;
+    double barrier = 100; /* of the size of the penalties; from the default of 1 it takes more iterations */
+    ocp_nlp_solver_opts_set(c->nlp_config, c->nlp_opts, "qp_mu0", &barrier);
     for (int k = 0; k < NODES; k++) COST(k, "W", weights + k * NY * NY);
     return c;
 }
@@ -35,7 +37,7 @@ void reset(safe_mpc_solver_capsule *c) { safe_mpc_acados_reset(c, 1); }
  * Returns acados's status; `report` gets the QP's iterations and its seconds inside HPIPM. */
 int solve(safe_mpc_solver_capsule *c, double *x, double *u, double *p, double *yref, double *lbx, double *ubx,
           double *lbu, double *ubu, double *lg, double *ug, double *report) {
-    double no_slack[NS] = {0};
+    double no_slack[NS + NBX] = {0};
     BOUND(0, "lbx", x);
     BOUND(0, "ubx", x);
     for (int k = 0; k <= NODES; k++) {

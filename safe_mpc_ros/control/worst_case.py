@@ -80,11 +80,8 @@ class WorstCase:
         settled = -math.expm1(-rate * dt)
         following = a + (target - a) * settled
         gained = target * dt + (a - target) * settled / rate
-        if side == AHEAD:
-            # Brakes do not reverse a car: one that stops early in the step still gets whatever drive follows.
-            speed = max(v + gained, following * dt / 2, 0.0)
-        else:
-            speed = max(v + gained, 0.0)
+        # Brakes do not reverse a car: one that stops early in the step still gets whatever drive follows.
+        speed = max(v + gained, following * dt / 2 if side == AHEAD else 0.0, 0.0)
         # The trapezium rule is off by at most the change in acceleration times dt²/8, or half the step if it stops.
         travelled = (v + speed) / 2 * dt + side * abs(following - a) * dt**2 / 8
         return Motion(s + (travelled if side == AHEAD or speed > 0 else 0.0), speed, following)

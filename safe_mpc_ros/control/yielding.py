@@ -13,6 +13,7 @@ from safe_mpc_ros.site.scenario import Site
 
 _ARRIVED = 0.6  # m from the route's end
 _GIVE = 0.3  # m from where the car means to wait to the solver's bound, which is then rarely active at rest
+_SAME_PLACE = 16  # cells within which a person, and not hidden ground, is what the car waits for
 _STICKY_TIME = 1.0  # s more of a gap that ends a yield than begins one
 _STICKY_SPEED = 1.5  # times the creep speed that ends a wait
 
@@ -50,7 +51,8 @@ class Yielding:
         cell = int((blocked | crossed).argmax())
         if not (blocked[cell] or crossed[cell]) or positions[cell] > self._end + _ARRIVED:
             return Yield(self._end, self._end + 3 * _GIVE, Cause.NOTHING, _ARRIVED)
-        cause = Cause.PERSON if crossed[cell] else Cause(ahead.cause[cell])
+        for_somebody = (crossed | (blocked & (ahead.cause == Cause.PERSON)))[cell : cell + _SAME_PLACE].any()
+        cause = Cause.PERSON if for_somebody else Cause(ahead.cause[cell])
         position = positions[cell] - ahead.spacing / 2
         if cause == Cause.HIDDEN:  # every centimetre nearer opens the view
             return self._at(now, position, cause, 0.0)

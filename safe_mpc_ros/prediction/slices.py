@@ -36,6 +36,7 @@ class Slices:
     sample_slice: np.ndarray  # (samples,)
     links: sparse.csr_array  # (slices, slices) seconds from one to the next, at the strip's speed bound
     touches: np.ndarray  # (3, touches) cell, narrowest row of conflicts, slice; in that order
+    loose_ends: np.ndarray  # (slices,) whether each ends its strip and leads to no other
     matters: np.ndarray  # (slices,) whether anybody there could touch the car within the horizon
 
 
@@ -70,6 +71,9 @@ def cut(
     a, b, seconds = np.concatenate(links, axis=1)
     graph = sparse.coo_array((seconds, (a.astype(np.int32), b.astype(np.int32))), shape=(first[-1], first[-1]))
     graph = (graph + graph.T).tocsr()
+    loose_ends = np.zeros(first[-1], dtype=bool)
+    loose_ends[first[:-1]] = True
+    loose_ends[first[1:][walkways] - 1] = True
     touching = np.concatenate(touches, axis=1)
     return Slices(
         strips=tuple(strips),
@@ -80,6 +84,7 @@ def cut(
         sample_slice=np.concatenate([owners + offset for (_, owners), offset in zip(samples, first[:-1], strict=True)]),
         links=graph,
         touches=touching[:, np.lexsort(touching[::-1])],
+        loose_ends=loose_ends & (np.diff(graph.indptr) <= 1),
         matters=np.isfinite(seconds_from(graph, np.unique(touching[2]))),
     )
 

@@ -8,7 +8,8 @@ from dataclasses import dataclass, fields
 import numpy as np
 import shapely
 
-from safe_mpc_ros.prediction.footprints import Footprints, as_complex
+from safe_mpc_ros.prediction.footprints import Footprints, as_complex, as_pairs
+from safe_mpc_ros.prediction.visibility import Occluders
 from safe_mpc_ros.records import Array
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.site.walkways import Edge
@@ -86,23 +87,35 @@ def walkway_strips(edges: Sequence[Edge], speed: float) -> list[Strip]:
     return [Strip(drawn_out(a, b, width), drawn_out(b, a, width), width, speed) for a, b, width in ends if a != b]
 
 
-def step_out_strips(outline: shapely.Geometry, footprints: Footprints, settings: Settings) -> list[Strip]:
+def step_out_strips(
+    outline: shapely.Geometry, occluders: Sequence[Occluders], footprints: Footprints, settings: Settings
+) -> list[Strip]:
     """If `outline` is a vehicle parked beside the lane, a strip over the ground beyond its far end, for each pass."""
-    box = as_complex(shapely.get_coordinates(shapely.oriented_envelope(outline)))
-    if not settings.prediction.parked_vehicles or len(box) < 5:
+    bounds, box = settings.prediction, as_complex(shapely.get_coordinates(shapely.oriented_envelope(outline)))
+    if not bounds.parked_vehicles or len(box) < 5:
         return []
     width, length = sorted(np.abs(np.diff(box[:3])))
     if not (_VEHICLE_LENGTHS[0] <= length <= _VEHICLE_LENGTHS[1] and _VEHICLE_WIDTHS[0] <= width <= _VEHICLE_WIDTHS[1]):
         return []
     cells = footprints.near(outline, _BESIDE_LANE)
+    neighbours = np.concatenate([group.near(outline, _STEP_OUT_GROUND[1] + 1) for group in occluders])
     strips = []
     for one_pass in np.split(cells, np.flatnonzero(np.diff(cells) > 1) + 1):
-        if len(one_pass) and 0 < shapely.distance(outline, footprints.polygons(one_pass)).min() <= _BESIDE_LANE:
-            abreast = one_pass[np.abs(box[:4, None] - footprints.centres[one_pass]).argmin(axis=1).max()]
-            centre, heading = footprints.centres[abreast], footprints.headings[abreast]
-            local = (box[:4] - centre) / heading
-            along, side = local.real.max() + sum(_STEP_OUT_GROUND) / 2, np.sign(local.imag.mean())
-            start = centre + heading * complex(along, side * (np.abs(local.imag).min() + _STEP_OUT_DEPTH))
-            end = centre + heading * complex(along, -side * _PAST_LANE)
-            strips.append(Strip(start, end, float(np.ptp(_STEP_OUT_GROUND)), settings.prediction.step_out_speed, True))
+        if not len(one_pass) or not 0 < shapely.distance(outline, footprints.polygons(one_pass)).min() <= _BESIDE_LANE:
+            continue
+        abreast = one_pass[np.abs(box[:4, None] - footprints.centres[one_pass]).argmin(axis=1).max()]
+        centre, heading = footprints.centres[abreast], footprints.headings[abreast]
+        local = (box[:4] - centre) / heading
+        far_end, side, near_side = local.real.max(), np.sign(local.imag.mean()), np.abs(local.imag).min()
+        first, last = (far_end + beyond for beyond in _STEP_OUT_GROUND)
+        # Whatever stands across the ground, such as the next vehicle, leaves only the gap before it.
+        across = centre + heading * (np.array([first, last + bounds.body_radius]) + 1j * local.imag.mean())
+        cut = shapely.get_coordinates(shapely.intersection(neighbours, shapely.linestrings(as_pairs(across))))
+        last = (((as_complex(cut) - centre) / heading).real - bounds.body_radius).min(initial=last)
+        if last > first:
+            ends = (
+                centre + heading * complex((first + last) / 2, side * y)
+                for y in (near_side + _STEP_OUT_DEPTH, -_PAST_LANE)
+            )
+            strips.append(Strip(next(ends), next(ends), float(last - first), bounds.step_out_speed, steps_out=True))
     return strips

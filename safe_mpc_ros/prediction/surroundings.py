@@ -36,7 +36,7 @@ class Surroundings:
             s for s in walkway_strips(site.walkways, bounds.max_speed) if shapely.dwithin(way, s.polygon(), reach)
         ]
         for polygon in self._fixed.near(way, 2 * footprints.radius):
-            strips += step_out_strips(polygon, footprints, settings)
+            strips += step_out_strips(polygon, self.occluders, footprints, settings)
         self._site_walkways = self._walkways(strips)
 
     @property
@@ -68,7 +68,10 @@ class Surroundings:
         for polygon in self._reported.polygons:
             match = next((p for p in self._parked if shapely.hausdorff_distance(p[0], polygon) < _SAME_VEHICLE), None)
             if match is None:
-                match = polygon, self._walkways(step_out_strips(polygon, self._footprints, self._settings))
+                match = (
+                    polygon,
+                    self._walkways(step_out_strips(polygon, self.occluders, self._footprints, self._settings)),
+                )
                 discovered |= bool(match[1])
             parked.append(match)
         self._parked = parked
@@ -78,7 +81,7 @@ class Surroundings:
         if not strips:
             return []
         bounds = self._settings.prediction
-        return [Walkways(cut(strips, self._footprints, self.occluders, bounds), self._footprints, bounds.lookahead)]
+        return [Walkways(cut(strips, self._footprints, self.occluders, bounds), self._footprints, bounds)]
 
     def _cells_blocked_by(self, occluders: Occluders) -> np.ndarray:
         spare, blocked = self._settings.control.max_lateral_error, [np.empty(0, dtype=np.intp)]

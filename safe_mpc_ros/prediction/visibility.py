@@ -51,6 +51,7 @@ class View:
     def __init__(self, detections: Detections, occluders: Sequence[Occluders]) -> None:
         x, y, yaw = detections.sensor
         self.origin, self.range, self.stamp = complex(x, y), detections.range, detections.stamp
+        self.heading = complex(math.cos(yaw), math.sin(yaw))
         self._depth = np.full(_BINS, self.range)
         if detections.field_of_view < math.tau - 1e-6:
             off_axis = np.abs((_WIDTH * (np.arange(_BINS) + 0.5) - yaw + math.pi) % math.tau - math.pi)

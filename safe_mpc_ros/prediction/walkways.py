@@ -8,6 +8,7 @@ from safe_mpc_ros.prediction.slices import THICKNESS, Slices, seconds_from
 from safe_mpc_ros.prediction.strips import StripTable
 from safe_mpc_ros.prediction.visibility import View
 from safe_mpc_ros.records import Array
+from safe_mpc_ros.settings.prediction import PredictionSettings
 
 _STRIDE = 80  # cells that the car drives before the slices in play are chosen again
 
@@ -19,8 +20,9 @@ class Walkways:
     would round away: how far into a slice somebody may have got.
     """
 
-    def __init__(self, slices: Slices, footprints: Footprints, lookahead: float) -> None:
-        self._slices, self._footprints, self._span = slices, footprints, round(lookahead / SPACING) + 2 * _STRIDE
+    def __init__(self, slices: Slices, footprints: Footprints, bounds: PredictionSettings) -> None:
+        self._slices, self._footprints, self._span = slices, footprints, round(bounds.lookahead / SPACING) + 2 * _STRIDE
+        self._entrance_time = bounds.entrance_time
         self._index = shapely.STRtree([strip.polygon() for strip in slices.strips])
         self._first_sample = np.searchsorted(slices.sample_slice, np.arange(len(slices.centres) + 1))
         self._reach = HORIZON * max(strip.speed for strip in slices.strips)
@@ -46,11 +48,14 @@ class Walkways:
         _, kept, former = np.intersect1d(live, self._live, assume_unique=True, return_indices=True)
         entry[kept] = self.entry[former]
         self._live, self.entry, self._links = live, entry, slices.links[live][:, live]
-        self._crossing = THICKNESS / self.table.speed[np.searchsorted(self._near, slices.strip[live])]
-        counts = self._first_sample[live + 1] - self._first_sample[live]
-        self._samples = slices.samples[_ranges(self._first_sample[live], self._first_sample[live + 1])]
-        self._sample_slice = np.repeat(np.arange(len(live)), counts)
-        self._covered = counts == 0  # wholly inside an occluder
+        self._strip = np.searchsorted(self._near, slices.strip[live])
+        self._crossing = THICKNESS / self.table.speed[self._strip]
+        self._sample_start, self._sample_stop = self._first_sample[live], self._first_sample[live + 1]
+        # People come onto the graph at its loose ends, and from the slices that are out of play.
+        cut_off = np.diff(self._links.indptr) < np.diff(slices.links.indptr)[live]
+        self._entrances = np.flatnonzero(slices.loose_ends[live] | cut_off)
+        self._from_entrances = np.minimum(self._entrance_time + seconds_from(self._links, self._entrances), HORIZON + 1)
+        self._occupied = np.array([-1])
 
         low, high = np.searchsorted(slices.touches[0], np.array([cells.start, cells.stop], dtype=np.int32))
         touched, rows, touching = slices.touches[:, low:high]
@@ -60,12 +65,23 @@ class Walkways:
 
     def look(self, view: View) -> None:
         """Grow the hidden set at the speed bound, and take away what is seen."""
-        unseen = self._covered.copy()
-        unseen[self._sample_slice[~view.sees(self._samples)]] = True
-        occupied = np.flatnonzero(unseen & (self.entry <= view.stamp))
-        self.hiding = self._slices.centres[self._live[occupied]]
-        seconds = np.minimum(seconds_from(self._links, occupied), HORIZON + 1)
-        self.entry = np.maximum(self.entry, view.stamp + seconds - self._crossing)
+        # Nobody new is expected from behind a parked vehicle that the car is already going by.
+        ahead = ((self.table.start - view.origin) * view.heading.conjugate()).real > 0
+        entrances = self._entrances[(ahead | np.logical_not(self.table.steps_out))[self._strip[self._entrances]]]
+        possible = self.entry <= view.stamp
+        possible[entrances] = True
+        # One sample settles most slices. Only those in which it is seen need the rest.
+        asked = np.flatnonzero(possible & (self._sample_stop > self._sample_start))
+        asked = asked[view.sees(self._slices.samples[self._sample_start[asked]])]
+        if len(asked):
+            starts, stops = self._sample_start[asked], self._sample_stop[asked]
+            seen = view.sees(self._slices.samples[_ranges(starts, stops)])
+            possible[asked] = ~np.logical_and.reduceat(seen, np.cumsum(stops - starts) - (stops - starts))
+        occupied = np.flatnonzero(possible)
+        if not np.array_equal(occupied, self._occupied):
+            self._occupied, self.hiding = occupied, self._slices.centres[self._live[occupied]]
+            self._seconds = np.minimum(seconds_from(self._links, occupied), self._from_entrances)
+        self.entry = np.maximum(self.entry, view.stamp + self._seconds - self._crossing)
 
     def hide(self, arrival: Array) -> None:
         """Add to the hidden set somebody who was lost, and who can be in each slice from `arrival`."""

@@ -21,6 +21,9 @@ class PredictionSettings(Section):
     lost_time: float = setting(
         5.0, "s", "Somebody lost off the walkways who stays hidden this long is taken to be waiting there.", ge=0, le=60
     )
+    entrance_time: float = setting(
+        4.0, "s", "Nobody unseen enters at a walkway's loose end sooner than this after it was in view.", ge=0, le=8
+    )
     parked_vehicles: bool = setting(
         True, "", "Expect people from behind parked vehicles. At 1 m from the car's side this means a crawl."
     )
