@@ -3,15 +3,16 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from safe_mpc_ros.records import Array
 from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.site.chain import Points, curvature_of, stations_of, tangents
 from safe_mpc_ros.site.route import Route
-from safe_mpc_ros.site.smoothing import KNOT_SPACING, Points, curvature_of, smooth, tangents
+from safe_mpc_ros.site.smoothing import Smoothed, smooth
 from safe_mpc_ros.site.speed_profile import speed_profile
 
 _GRID_SPACING = 0.25  # m, at most
+_SLIDE = 4.0  # m
 _SAME_DETOUR = 15.0  # m; places that are nearer each other are reported as one
 
 
@@ -29,7 +30,8 @@ class Detour:
         place = f"from {self.start:.0f} to {self.end:.0f} m" if self.end - self.start > 2 else f"at {self.start:.0f} m"
         return (
             f"the route cannot be steered as given {place}; "
-            f"the car would pass {self.deviation:.1f} m from ({self.x:.1f}, {self.y:.1f})"
+            f"the car would pass {self.deviation:.1f} m from ({self.x:.1f}, {self.y:.1f}). "
+            "Redraw it, or raise route.max_deviation if there is room"
         )
 
 
@@ -39,24 +41,9 @@ def fit_route(
     """The steerable route along `points`, (n, 2), driven at up to `speed`. `lane_width` is (n,) or (1,)."""
     origin = complex(*points[0])  # UTM-sized coordinates would cost the fit its precision
     corners = points[:, 0] + 1j * points[:, 1] - origin
-    stations = _stations(corners)
-    even = np.linspace(0, stations[-1], max(round(stations[-1] / KNOT_SPACING), 4) + 1)
-    given = np.interp(even, stations, corners)
-    if lane_width is not None:
-        lane_width = np.interp(even, stations, np.broadcast_to(lane_width, stations.shape))
-    knots, tolerance = smooth(given, lane_width, settings)
-    route = _route_through(knots + origin, speed, settings)
-    deviation = np.abs(((given - knots) / tangents(knots)).imag)
-    # Between fixed ends that are close together, a bend may have no room to open out.
-    too_tight = (
-        np.arctan(settings.vehicle.wheelbase * np.abs(curvature_of(knots))) > settings.vehicle.max_steering + 0.01
-    )
-    unsteerable = (deviation > max(settings.route.max_deviation, tolerance)) | np.pad(too_tight, 1)
-    return route, _detours(np.flatnonzero(unsteerable), _stations(knots), given + origin, deviation)
-
-
-def _stations(points: Points) -> Array:
-    return np.concatenate([[0.0], np.cumsum(np.abs(np.diff(points)))])
+    widths = None if lane_width is None else np.broadcast_to(lane_width, corners.shape)
+    line = smooth(corners, widths, settings)
+    return _route_through(line.knots + origin, speed, settings), _detours(line, origin, settings)
 
 
 def _route_through(knots: Points, speed: float, settings: Settings) -> Route:
@@ -78,11 +65,17 @@ def _route_through(knots: Points, speed: float, settings: Settings) -> Route:
     return Route(s, points.real.copy(), points.imag.copy(), np.interp(s, stations, yaw), curvature, speeds)
 
 
-def _detours(far: NDArray[np.intp], stations: Array, given: Points, deviation: Array) -> tuple[Detour, ...]:
+def _detours(line: Smoothed, origin: complex, settings: Settings) -> tuple[Detour, ...]:
+    offset = (line.given - line.knots) / tangents(line.knots)
+    # A knot may slide a little along the line without leaving it. Farther, and it has cut something off.
+    deviation = np.where(np.abs(offset.real) > _SLIDE, np.abs(offset), np.abs(offset.imag))
+    steering = np.pad(np.arctan(settings.vehicle.wheelbase * np.abs(curvature_of(line.knots))), 1)
+    too_tight = steering > 1.02 * settings.vehicle.max_steering  # where the fit found no way round
+    far = np.flatnonzero((deviation > max(settings.route.max_deviation, line.tolerance)) | too_tight)
+    stations = stations_of(line.knots)
     detours = []
     for stretch in np.split(far, np.flatnonzero(np.diff(stations[far]) > _SAME_DETOUR) + 1) if len(far) else ():
         worst = stretch[deviation[stretch].argmax()]
-        detours.append(
-            Detour(stations[stretch[0]], stations[stretch[-1]], given[worst].real, given[worst].imag, deviation[worst])
-        )
+        missed = line.given[worst] + origin
+        detours.append(Detour(stations[stretch[0]], stations[stretch[-1]], missed.real, missed.imag, deviation[worst]))
     return tuple(detours)

@@ -104,7 +104,7 @@ def _drop_deleted(root: ElementTree.Element) -> None:
 
 def _check_references(root: ElementTree.Element, path: Path) -> None:
     """Lanelet2 would leave out what is broken, and a missing crosswalk or wall is not safe to overlook."""
-    known = {(element.tag, element.get("id")) for element in root}
+    known = {(element.tag, element.get("id")): element for element in root}
     for element in root:
         tags = {(t.get("k"), t.get("v")) for t in element.findall("tag")}
         if ("type", "regulatory_element") in tags:
@@ -114,9 +114,13 @@ def _check_references(root: ElementTree.Element, path: Path) -> None:
         for kind, part in parts:
             if (kind, part.get("ref")) not in known:
                 raise InputError(f"{path}, line {line_of(part)}: the map has no {kind} {part.get('ref')}")
-        roles = [part.get("role") for _, part in parts]
-        if ("type", "lanelet") in tags and (roles.count("left"), roles.count("right")) != (1, 1):
-            raise InputError(f"{path}, line {line_of(element)}: a lanelet needs one left and one right bound")
+        if ("type", "lanelet") in tags:
+            for side in ("left", "right"):
+                bounds = [known[kind, part.get("ref")] for kind, part in parts if part.get("role") == side]
+                if len(bounds) != 1:
+                    raise InputError(f"{path}, line {line_of(element)}: a lanelet needs one left and one right bound")
+                if len(bounds[0].findall("nd")) < 2:
+                    raise InputError(f"{path}, line {line_of(bounds[0])}: a lanelet's bound needs two or more nodes")
 
 
 def _positions(nodes: list[ElementTree.Element], geodesy: Geodesy | None, path: Path) -> tuple[Array, Geodesy | None]:

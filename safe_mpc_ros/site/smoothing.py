@@ -1,24 +1,23 @@
 """Moves a line as little as it takes for the car to steer along it.
 
-The line is a chain of knots, held as complex numbers x + iy. Gauss-Newton steps lower a sum of squares: the distance
-from the given points, the change of curvature, and whatever exceeds the tolerance, the steering limit or the lane.
-Each term ties only neighbouring knots together, so a step is one banded solve, in time linear in the length.
+Gauss-Newton steps lower a sum of squares over a chain of knots: the distance from the given points, the change of
+curvature, and whatever exceeds the tolerance, the steering limit or the lane.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import solveh_banded
 
 from safe_mpc_ros.records import Array
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.settings.vehicle import VehicleSettings
+from safe_mpc_ros.site.chain import REACH, Points, Term, cost_of, curvature_of, gauss_newton_step, stations_of, tangents
 
-Points = NDArray[np.complex128]
-
-KNOT_SPACING = 1.0  # m
-_REACH = 4  # knots that one term can tie together
+_KNOT_SPACING = 1.0  # m
+_LONGEST_CHORD = 1.3 * _KNOT_SPACING  # a longer one could hide a sharp corner in a low curvature
+_SECTION = 500  # knots that are fitted at a time, so that one hard bend does not hold up a long route
+_OVERLAP = 100  # knots that are fitted again with the next section; a knot's pull dies out well within this
 
 # Weights of the residuals, against 1 for a metre between a knot and its given point. A weight of L³ on the change of
 # curvature irons out wiggles shorter than 2πL.
@@ -30,58 +29,67 @@ _OUT_OF_LANE = 15.0
 _OVER_STEERING = (100.0, 1e3, 1e4)  # raised in stages, since a stiff penalty from afar allows only tiny steps
 
 _NOISE_BAND = 4.0  # standard deviations of the given points that are taken for noise, not shape
+_MAX_STAGES = 12
 _MAX_STEPS = 60  # for each stage
 _SETTLED = 1e-3  # m
 
 
 @dataclass(frozen=True)
-class _Term:
-    """Residuals, of which the i-th depends on the knots from the i-th on."""
+class Smoothed:
+    """A steerable line, knot by knot beside the points that it stands for."""
 
-    value: Array  # (rows,)
-    gradient: Points  # (rows, knots); d value / dx + i d value / dy
-
-    def __mul__(self, weight: float) -> "_Term":
-        return _Term(self.value * weight, self.gradient * weight)
-
-    def beyond(self, bound: float | Array) -> "_Term":
-        """The part of each residual that lies outside ±`bound`."""
-        excess = self.value - np.clip(self.value, -bound, bound)
-        return _Term(excess, self.gradient * (excess != 0)[:, None])
-
-    def combined(self, this: float | Array, following: float | Array) -> "_Term":
-        """A weighted sum of each residual and the next."""
-        gradient = np.zeros((len(self.value) - 1, self.gradient.shape[1] + 1), dtype=np.complex128)
-        gradient[:, :-1] = np.reshape(this, (-1, 1)) * self.gradient[:-1]
-        gradient[:, 1:] += np.reshape(following, (-1, 1)) * self.gradient[1:]
-        return _Term(this * self.value[:-1] + following * self.value[1:], gradient)
+    knots: Points
+    given: Points
+    tolerance: float  # m; wider than the setting's if the points are noisy
 
 
-def smooth(given: Points, lane_width: Array | None, settings: Settings) -> tuple[Points, float]:
-    """A knot for each of the evenly spaced points `given`, on a steerable line with the same ends.
+def smooth(corners: Points, lane_width: Array | None, settings: Settings) -> Smoothed:
+    """The steerable line along `corners`, with the same ends. `lane_width` has a value for each corner."""
+    stations = stations_of(corners)
+    places = _evenly_spaced(stations[-1])
+    given = np.interp(places, stations, corners)
+    tolerance = max(settings.route.tolerance, _NOISE_BAND * _noise(given))
+    smoother, guess = _Smoother(corners, stations, lane_width, tolerance, settings), _first_guess(given)
 
-    Also returns the tolerance that was used, which is wider than the setting's if the points are noisy.
-    """
-    vehicle = settings.vehicle
-    limit = np.tan(settings.route.steering_share * vehicle.max_steering) / vehicle.wheelbase
-    fit = _Fit(given, lane_width, vehicle, max(settings.route.tolerance, _NOISE_BAND * _noise(given)), limit)
-    knots = _first_guess(given)
-    for over_steering in _OVER_STEERING:
-        knots = _descend(knots, replace(fit, over_steering=over_steering))
-        if np.abs(curvature_of(knots)).max() <= limit:
-            break
-    return knots, fit.tolerance
+    finished: list[tuple[Points, Array]] = []
+    knots, along = guess[:0], places[:0]  # the section in hand, and where on the given line each knot belongs
+    for start in range(0, len(places), _SECTION):
+        knots = np.append(knots, guess[start : start + _SECTION])
+        along = np.append(along, places[start : start + _SECTION])
+        # Three knots hand position, heading and curvature on from the section before.
+        knots, along = smoother.fitted(knots, along, pinned=3 if start else 1)
+        finished.append((knots[:-_OVERLAP], along[:-_OVERLAP]))
+        knots, along = knots[-_OVERLAP:], along[-_OVERLAP:]
+    knots, along = (np.concatenate(parts) for parts in zip(*finished, (knots, along), strict=True))
+    return Smoothed(knots, np.interp(along, stations, corners), tolerance)
 
 
-def tangents(points: Points) -> Points:
-    """The direction of a line at each of its points, as unit numbers."""
-    return np.exp(1j * np.angle(np.gradient(points)))
+@dataclass(frozen=True)
+class _Smoother:
+    """The given line, and what is asked of the one that replaces it."""
 
+    corners: Points
+    stations: Array
+    lane_width: Array | None
+    tolerance: float
+    settings: Settings
 
-def curvature_of(knots: Points) -> Array:
-    """The curvature at each knot but the first and the last."""
-    chords = np.diff(knots)
-    return 2 * np.angle(chords[1:] / chords[:-1]) / (np.abs(chords[1:]) + np.abs(chords[:-1]))
+    def fitted(self, knots: Points, along: Array, pinned: int) -> tuple[Points, Array]:
+        """One section, of which the first `pinned` knots and the last stay. It may gain knots."""
+        vehicle = self.settings.vehicle
+        limit = np.tan(self.settings.route.steering_share * vehicle.max_steering) / vehicle.wheelbase
+        for stage in range(_MAX_STAGES):
+            if _is_stretched(knots):  # opening a bend out takes more knots than it was given
+                reached = stations_of(knots)
+                even = reached[pinned - 1] + _evenly_spaced(reached[-1] - reached[pinned - 1])
+                knots, along = (np.interp(np.append(reached[: pinned - 1], even), reached, v) for v in (knots, along))
+            given = np.interp(along, self.stations, self.corners)
+            widths = None if self.lane_width is None else np.interp(along, self.stations, self.lane_width)
+            over_steering = _OVER_STEERING[min(stage, len(_OVER_STEERING) - 1)]
+            knots = _descend(knots, _Fit(given, widths, vehicle, self.tolerance, limit, over_steering), pinned)
+            if np.abs(curvature_of(knots)).max() <= limit * 1.005 and not _is_stretched(knots):
+                break
+        return knots, along
 
 
 @dataclass(frozen=True)
@@ -93,43 +101,44 @@ class _Fit:
     vehicle: VehicleSettings
     tolerance: float  # m
     curvature_limit: float  # 1/m
-    over_steering: float = 0.0
+    over_steering: float
 
-    def terms(self, knots: Points, tangent: Points) -> list[_Term]:
+    def terms(self, knots: Points, tangent: Points) -> list[Term]:
         """The residuals at `knots`, with distances split along and across `tangent`."""
         offset = (knots - self.given) / tangent
-        along, across = _Term(offset.real, tangent[:, None]), _Term(offset.imag, 1j * tangent[:, None])
+        along, across = Term(offset.real, tangent[:, None]), Term(offset.imag, 1j * tangent[:, None])
 
         chords = np.diff(knots)
         direction = np.outer(chords / np.abs(chords), [-1, 1])
-        length = _Term(np.abs(chords), direction)
+        length = Term(np.abs(chords), direction)
         span = length.combined(0.5, 0.5)
-        turn = _Term(np.angle(chords), 1j * direction / length.value[:, None]).combined(-1, 1)
+        turn = Term(np.angle(chords), 1j * direction / length.value[:, None]).combined(-1, 1)
         bend = curvature_of(knots)
-        curvature = _Term(bend, (turn.gradient - bend[:, None] * span.gradient) / span.value[:, None])
-        stretch = _Term(np.log(length.value), direction / length.value[:, None]).combined(-1, 1)
+        curvature = Term(bend, (turn.gradient - bend[:, None] * span.gradient) / span.value[:, None])
+        stretch = Term(np.log(length.value), direction / length.value[:, None]).combined(-1, 1)
         return [
             across,
             across.beyond(self.tolerance) * _BEYOND_TOLERANCE,
             along * _ALONG,
             stretch * _UNEVEN_SPACING,
-            curvature.combined(-1, 1) * (_CURVATURE_CHANGE / KNOT_SPACING),
+            length.beyond(_LONGEST_CHORD) * self.over_steering,
+            curvature.combined(-1, 1) * (_CURVATURE_CHANGE / _KNOT_SPACING),
             curvature.beyond(self.curvature_limit) * self.over_steering,
             *(self._out_of_lane(knots, self.lane_width) if self.lane_width is not None else ()),
         ]
 
-    def _out_of_lane(self, knots: Points, lane_width: Array) -> list[_Term]:
+    def _out_of_lane(self, knots: Points, lane_width: Array) -> list[Term]:
         """How far the car's middle line strays, at the rear axle and the front bumper, beyond the room beside it."""
         chord = knots[2:] - knots[:-2]
         heading = chord / np.abs(chord)
         terms = []
         for ahead in (0.0, self.vehicle.front):
             point = knots[1:-1] + ahead * heading
-            nearest, tangent = self._nearest_given(point, round(ahead / KNOT_SPACING))
+            nearest, tangent = self._nearest_given(point, round(ahead / _KNOT_SPACING))
             # A car that stands across the lane reaches less far to its side.
             room = (lane_width[nearest] - self.vehicle.width * np.abs((heading / tangent).real)) / 2
             swing = ahead * (heading / tangent).real * 1j * heading / np.abs(chord)
-            left = _Term(((point - self.given[nearest]) / tangent).imag, np.column_stack([-swing, 1j * tangent, swing]))
+            left = Term(((point - self.given[nearest]) / tangent).imag, np.column_stack([-swing, 1j * tangent, swing]))
             terms.append(left.beyond(np.maximum(room, self.tolerance)) * _OUT_OF_LANE)
         return terms
 
@@ -139,6 +148,14 @@ class _Fit:
         window = np.clip(window, 0, len(self.given) - 1)
         nearest = window[np.arange(len(points)), np.abs(self.given[window] - points[:, None]).argmin(axis=1)]
         return nearest, tangents(self.given)[nearest]
+
+
+def _evenly_spaced(length: float) -> Array:
+    return np.linspace(0, length, max(round(length / _KNOT_SPACING), REACH) + 1)
+
+
+def _is_stretched(knots: Points) -> bool:
+    return bool(np.abs(np.diff(knots)).max() >= _LONGEST_CHORD)
 
 
 def _noise(given: Points) -> float:
@@ -154,37 +171,20 @@ def _noise(given: Points) -> float:
 def _first_guess(given: Points) -> Points:
     """The given points with their corners rounded. The sideways nudge tells a dead reversal which way to turn."""
     knots = given.copy()
-    knots[1:-1] += 1e-6j * np.diff(given)[1:] * (np.abs(given[2:] - given[:-2]) < 0.5 * KNOT_SPACING)
+    knots[1:-1] += 1e-6j * np.diff(given)[1:] * (np.abs(given[2:] - given[:-2]) < 0.5 * _KNOT_SPACING)
     for _ in range(2):
         knots[1:-1] = (knots[:-2] + 2 * knots[1:-1] + knots[2:]) / 4
     return knots
 
 
-def _descend(knots: Points, fit: _Fit) -> Points:
+def _descend(knots: Points, fit: _Fit, pinned: int) -> Points:
     for _ in range(_MAX_STEPS):
         tangent = tangents(knots)
         terms = fit.terms(knots, tangent)
-        step, cost = _gauss_newton_step(terms, len(knots)), _cost(terms)
-        while np.abs(step).max() > _SETTLED and not _cost(fit.terms(knots + step, tangent)) < cost:
+        step, cost = gauss_newton_step(terms, len(knots), pinned), cost_of(terms)
+        while np.abs(step).max() > _SETTLED and not cost_of(fit.terms(knots + step, tangent)) < cost:
             step /= 2
         knots = knots + step
         if np.abs(step).max() <= _SETTLED:
             break
     return knots
-
-
-def _cost(terms: list[_Term]) -> float:
-    return sum(float(np.square(term.value).sum()) for term in terms)
-
-
-def _gauss_newton_step(terms: list[_Term], knots: int) -> Points:
-    """Solve JᵀJ step = -Jᵀr, for unknowns ordered x₀, y₀, x₁, y₁, …"""
-    bands, slope = np.zeros((2 * _REACH, 2 * knots)), np.zeros(2 * knots)
-    for term in terms:
-        jacobian = np.ascontiguousarray(term.gradient).view(np.float64).T
-        for column, entries in enumerate(jacobian):
-            unknowns = slice(column, 2 * len(entries) + column, 2)
-            slope[unknowns] += entries * term.value
-            bands[: len(jacobian) - column, unknowns] += entries * jacobian[column:]
-    # The first and the last knot stay, so they are left out.
-    return np.pad(solveh_banded(bands[:, 2:-2], -slope[2:-2], lower=True).view(np.complex128), 1)

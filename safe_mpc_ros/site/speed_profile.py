@@ -9,6 +9,7 @@ from safe_mpc_ros.vehicle.limits import steering_limit
 
 _TINY = 1e-9  # keeps a straight from dividing by zero
 _SHORTEST_PEAK = 6.0  # m; the wheel rests for a moment at an apex, which is no reason to accelerate
+_SETTLING = 3.0  # m before and after a bend in which its speed holds; the car lags, and would cut a V-shaped dip short
 
 
 def speed_profile(s: Array, curvature: Array, limit: float, settings: Settings) -> Array:
@@ -22,7 +23,8 @@ def speed_profile(s: Array, curvature: Array, limit: float, settings: Settings) 
     by_rate = route.steering_rate_share * vehicle.max_steering_rate / (np.abs(np.gradient(steering, s)) + _TINY)
     by_cornering = np.sqrt(route.cornering / (np.abs(curvature) + _TINY))
 
-    ceiling = _without_peaks(np.minimum.reduce([by_angle, by_rate, by_cornering]), round(_SHORTEST_PEAK / s[1] / 2))
+    in_bends = _nearby(np.minimum(by_angle, by_cornering), round(_SETTLING / s[1])).min(axis=1)
+    ceiling = _without_peaks(np.minimum(in_bends, by_rate), round(_SHORTEST_PEAK / s[1] / 2))
 
     # At a constant acceleration v² is linear in s, so each pass is a running minimum.
     squared = ceiling**2
@@ -35,5 +37,9 @@ def speed_profile(s: Array, curvature: Array, limit: float, settings: Settings) 
 
 def _without_peaks(values: Array, reach: int) -> Array:
     """`values` with every peak narrower than 2 `reach` cut off. No value is raised."""
-    lowest = sliding_window_view(np.pad(values, reach, mode="edge"), 2 * reach + 1).min(axis=1)
-    return sliding_window_view(np.pad(lowest, reach, mode="edge"), 2 * reach + 1).max(axis=1)
+    return _nearby(_nearby(values, reach).min(axis=1), reach).max(axis=1)
+
+
+def _nearby(values: Array, reach: int) -> Array:
+    """Row i holds the values from i - `reach` to i + `reach`."""
+    return sliding_window_view(np.pad(values, reach, mode="edge"), 2 * reach + 1)

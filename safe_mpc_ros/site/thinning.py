@@ -3,7 +3,7 @@
 import numpy as np
 
 from safe_mpc_ros.records import Array
-from safe_mpc_ros.site.smoothing import Points
+from safe_mpc_ros.site.chain import Points
 
 _LEAST_RADIUS, _GREATEST_RADIUS = 0.6, 3.0  # m, of a cluster of fixes that counts as one point
 _DENSE = 5.0  # m; with points farther apart, shape cannot be told from noise
