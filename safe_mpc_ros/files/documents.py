@@ -37,6 +37,7 @@ class Document:
     @classmethod
     def parse(cls, text: str, source: str) -> "Document":
         """The document in `text`, which messages call `source`. An empty one has no keys."""
+        text = text.replace("\u00a0", " ")  # web pages indent with no-break spaces
         values = parse_yaml(text, source)
         return cls(text, source, {} if values is None else values)
 

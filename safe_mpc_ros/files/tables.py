@@ -47,36 +47,40 @@ class Rows:
 
 
 class Table:
-    """Finds the separator and the header, and passes over titles, comments and blank rows."""
+    """Finds the separator and the header, and passes over titles, comments, totals and blank rows."""
 
     def __init__(self, text: str, path: Path) -> None:
         self.path = path
         self._text = text
+        self._unpaired_quote = text.count('"') % 2 == 1
         self.separator = max(_SEPARATORS, key=self._fit)
         sample = list(islice(self._rows(self.separator), _SAMPLE))
         first = _first_data_row([cells for _, cells in sample])
         if first is None:
             raise InputError(f"{path}: has no rows of two or more numbers")
         self._first_line, self.width = sample[first][0], len(sample[first][1])
-        self._above = [[cell.lstrip("#%/ ") for cell in cells] for _, cells in sample[:first]]
-        # Split at spaces, a comment sign is a cell of its own.
-        self._above = [cells[1:] if self.separator == " " and not cells[0] else cells for cells in self._above]
+        self._above = sample[:first]
+        self._numbered = [cells[0] for _, cells in sample[first : first + 2]] in (["0", "1"], ["1", "2"])
         self._header: list[str] = []
 
     @property
     def heading(self) -> str:
         """The last row above the numbers that has a cell for each column, or nothing if there is none."""
-        rows = [cells for cells in self._above if sum(map(bool, cells)) >= max(self.width - 1, 2)]
-        return ", ".join(rows[-1]) if rows and self.separator != " " else ""
+        rows = [cells for _, cells in self._above if len(cells) >= max(self.width - 1, 2) and not _is_remark(cells)]
+        fitting = [cells for cells in rows if self.separator != " " or len(cells) == self.width]
+        return ", ".join(fitting[-1]) if fitting else ""
 
     def find(self, *quantities: Quantity) -> list[Column] | None:
         """The columns of `quantities` in the nearest row above the numbers that names them all."""
         for row in reversed(range(len(self._above))):
-            cells = self._above[row]
-            below = self._above[row + 1] if row + 1 < len(self._above) else []
-            columns = [column for quantity in quantities if (column := self._column(quantity, cells, below))]
+            titles, between = self._titles(self._above[row][1]), self._above[row + 1 :]
+            units = between[0][1] if between else []
+            columns = [column for quantity in quantities if (column := self._column(quantity, titles, units))]
             if len(columns) == len(quantities):
-                self._header = cells
+                self._header = titles
+                # Below the header, a row with even one number is data, and is refused if it is damaged.
+                damaged = (line for line, cells in between if any(map(is_number, cells)))
+                self._first_line = next(damaged, self._first_line)
                 return columns
         return None
 
@@ -98,15 +102,19 @@ class Table:
     def _rows(self, separator: str) -> Iterator[tuple[int, list[str]]]:
         """Line number and cells of each row that is not blank."""
         reader = csv.reader(self._lines(separator), delimiter=separator, skipinitialspace=True)
+        line = 0
         try:
             for row in reader:
                 cells = [cell.strip() for cell in row]
+                if reader.line_num > line + 1 and self._unpaired_quote:
+                    raise csv.Error("a cell runs on over the following lines")
+                line = reader.line_num
                 while cells and not cells[-1]:
                     cells.pop()
                 if cells:
-                    yield reader.line_num, cells
+                    yield line, cells
         except csv.Error as error:
-            raise InputError(f"{self.path}, line {reader.line_num}: {error}; is a quote left open?") from None
+            raise InputError(f"{self.path}, line {line + 1}: {error}; is a quote left open?") from None
 
     def _lines(self, separator: str) -> Iterator[str]:
         for number, match in enumerate(re.finditer(r".*\n|.+", self._text), start=1):
@@ -117,7 +125,7 @@ class Table:
     def _data(self) -> Iterator[tuple[int, list[str]]]:
         for line, cells in self._rows(self.separator):
             # Files that were joined end to end repeat their header.
-            if line >= self._first_line and cells != self._header and not _is_comment(cells):
+            if line >= self._first_line and cells != self._header and not _is_remark(cells):
                 yield line, cells
 
     def _fit(self, separator: str) -> tuple[int, float]:
@@ -125,6 +133,13 @@ class Table:
         rows = [cells for _, cells in islice(self._rows(separator), _SAMPLE) if _is_data(cells)]
         numbers = sum(is_number(cell) for cells in rows for cell in cells)
         return len(rows), numbers / max(sum(map(len, rows)), 1)
+
+    def _titles(self, cells: list[str]) -> list[str]:
+        titles = [cell.lstrip("#%/ ") for cell in cells]
+        if self.separator == " ":  # a comment sign, or a unit in brackets, is then a cell of its own
+            titles = re.split(r" (?![\[(])", " ".join(titles).strip())
+        # R numbers its rows, and leaves that column without a title.
+        return ["", *titles] if self._numbered and len(titles) == self.width - 1 else titles
 
     def _column(self, quantity: Quantity, cells: list[str], below: list[str]) -> Column | None:
         titles = [re.findall(r"[a-z0-9]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", cell).lower()) for cell in cells]
@@ -183,12 +198,15 @@ class Table:
         return value
 
 
-def _is_comment(cells: list[str]) -> bool:
-    return cells[0].startswith(("#", "%", "//")) and not cells[0].startswith(("#N", "#VALUE", "#DIV", "#REF"))
+def _is_remark(cells: list[str]) -> bool:
+    """A comment or a spreadsheet's row of totals, but not one of its error values."""
+    first = cells[0].lower()
+    is_error = first.startswith(("#n/a", "#num!", "#name?", "#value!", "#div/", "#ref!"))
+    return first.rstrip(":") in ("total", "sum") or (first.startswith(("#", "%", "//")) and not is_error)
 
 
 def _is_data(cells: list[str]) -> bool:
-    return not _is_comment(cells) and sum(map(is_number, cells)) >= 2
+    return not _is_remark(cells) and sum(map(is_number, cells)) >= 2
 
 
 def _first_data_row(rows: list[list[str]]) -> int | None:

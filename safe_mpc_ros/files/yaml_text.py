@@ -12,6 +12,8 @@ from safe_mpc_ros.errors import InputError
 MAX_DEPTH = 20
 MAX_VALUES = 2_000_000
 
+_TOO_DEEP = f"nested deeper than the limit of {MAX_DEPTH} levels"
+
 
 class _Loader(yaml.CSafeLoader):
     """Reads numbers as people mean them. To YAML 1.1, `1e-3` is text, `010` is eight and `1:30` is ninety."""
@@ -46,7 +48,11 @@ class _Collection:
     is_mapping: bool
     values_before: int
     children: int = 0
+    height: int = 1  # levels of nesting from here down, aliases included
     key_lines: dict[str, int] = field(default_factory=dict)
+
+    def holds(self, height: int) -> None:
+        self.height = max(self.height, height + 1)
 
 
 def parse_yaml(text: str, source: str) -> Any:
@@ -89,12 +95,14 @@ def line_of(text: str, keys: Sequence[str | int]) -> int:
 def _check_structure(text: str, source: str) -> None:
     """Refuse deep nesting, aliases that multiply and repeated keys, before anything is built."""
     unfinished: list[_Collection] = []
-    anchor_sizes: dict[str | None, int] = {}
+    anchored: dict[str | None, tuple[int, int]] = {}  # values and height
     values = 0
     for event in yaml.parse(text, _Loader):
         if isinstance(event, yaml.CollectionEndEvent):
             finished = unfinished.pop()
-            anchor_sizes[finished.anchor] = values - finished.values_before
+            anchored[finished.anchor] = values - finished.values_before, finished.height
+            if unfinished:
+                unfinished[-1].holds(finished.height)
         if not isinstance(event, yaml.NodeEvent):
             continue
         line = event.start_mark.line + 1 if event.start_mark else 1
@@ -105,16 +113,18 @@ def _check_structure(text: str, source: str) -> None:
                     raise InputError(f"{source}, line {line}: '{event.value}' is already given on line {first}")
                 parent.key_lines[event.value] = line
             parent.children += 1
+        size, height = 1, 0
         if isinstance(event, yaml.AliasEvent):
             if any(collection.anchor == event.anchor for collection in unfinished):
                 raise InputError(f"{source}, line {line}: the alias *{event.anchor} contains itself")
-            values += anchor_sizes.get(event.anchor, 1)
-        else:
-            if isinstance(event, yaml.CollectionStartEvent):
-                unfinished.append(_Collection(event.anchor, isinstance(event, yaml.MappingStartEvent), values))
-            values += 1
-        if len(unfinished) > MAX_DEPTH:
-            raise InputError(f"{source}, line {line}: nested deeper than the limit of {MAX_DEPTH} levels")
+            size, height = anchored.get(event.anchor, (1, 0))
+            if unfinished:
+                unfinished[-1].holds(height)
+        elif isinstance(event, yaml.CollectionStartEvent):
+            unfinished.append(_Collection(event.anchor, isinstance(event, yaml.MappingStartEvent), values))
+        values += size
+        if len(unfinished) + height > MAX_DEPTH:
+            raise InputError(f"{source}, line {line}: {_TOO_DEEP}")
         if values > MAX_VALUES:
             raise InputError(f"{source}, line {line}: more than the limit of {MAX_VALUES:,} values, aliases included")
 
@@ -123,6 +133,8 @@ def _explain_syntax(error: yaml.MarkedYAMLError, text: str, source: str) -> str:
     lines = text.rstrip("\n").split("\n")
     line = min(error.problem_mark.line + 1 if error.problem_mark else 1, len(lines))
     cause = error.problem
+    if cause == "exceeded maximum nesting depth":  # LibYAML looks ahead, and may meet its own limit first
+        return f"{source}, line {line}: {_TOO_DEEP}"
     if "\t" in lines[line - 1]:
         cause = f"{cause}; indent with spaces, not tabs"
     elif error.context and error.context_mark:

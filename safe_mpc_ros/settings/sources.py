@@ -28,11 +28,11 @@ class _Given:
     refusal: Callable[[str], InputError]
 
 
-def load_settings(file: Path | None = None, assignments: Sequence[str] = ()) -> Settings:
-    """The defaults, then `file`, then each `section.name=value`. The file may also be a ROS parameter file."""
+def load_settings(file: Path | None = None, assignments: Sequence[str] = (), base: Settings | None = None) -> Settings:
+    """`base` or the defaults, then `file`, then each `section.name=value`. The file may be a ROS parameter file."""
     given = [*(_from_file(Path(file)) if file else ()), *map(_from_assignment, assignments)]
     try:
-        return Settings().changed({item.key: _typed(item) for item in given})
+        return (base or Settings()).changed({item.key: _typed(item) for item in given})
     except ValidationError as error:
         keys, cause = explain(error, Settings)
         raise _culprit(given, dotted(keys[:2]), cause).refusal(cause) from None

@@ -1,0 +1,77 @@
+import shutil
+
+import pytest
+
+from safe_mpc_ros.cli.main import main
+from safe_mpc_ros.files.bundled import bundled
+
+ROAD = "origin: [49, 8]\nroute: {points: [[0, 0], [200, 0]], speed: 13.89}\n"
+CROSSWALK = "walkways: [{points: [[50, -6], [50, 6]]}]\n"
+
+
+@pytest.fixture
+def check(tmp_path, capsys):
+    def check(text, *assignments):
+        (tmp_path / "site.yaml").write_text(text)
+        with pytest.raises(SystemExit) as stop:
+            main(["check", str(tmp_path / "site.yaml"), *(f"--set={assignment}" for assignment in assignments)])
+        return stop.value.code, "".join(capsys.readouterr())
+
+    return check
+
+
+@pytest.mark.parametrize("text", [ROAD, ROAD + CROSSWALK, ROAD + "sensor: {fov_deg: 120}"])
+def test_a_sound_site_has_no_findings(check, text):
+    status, output = check(text)
+    assert (status, output.splitlines()[-1]) == (0, "errors: 0, warnings: 0")
+
+
+@pytest.mark.parametrize(
+    ("text", "assignments", "status", "finding"),
+    [
+        (
+            "route: {points: [[0, 0], [50, 0], [50, 4], [0, 4]]}",
+            [],
+            1,
+            "error: the route cannot be steered as given from 4",
+        ),
+        (ROAD, ["control.horizon=50"], 1, "error: the horizon is too short to stop in"),
+        (ROAD, ["control.horizon=100", "control.cost_horizon=65"], 0, "warning: the horizon is too short"),
+        (ROAD + "sensor: {range: 30}", [], 1, "error: the sensor range of 30 m is too short for 13.9 m/s"),
+        (ROAD, ["prediction.lookahead=20"], 1, "error: prediction.lookahead is 20 m"),
+        (
+            ROAD + CROSSWALK + "sensor: {fov_deg: 120}",
+            [],
+            0,
+            "warning: a field of view of 120° leaves the car's flanks",
+        ),
+        (
+            ROAD + "occluders: [[[30, 0.9], [35, 0.9], [35, 4]]]",
+            [],
+            1,
+            "is in the lane: the car would touch it at 26 m",
+        ),
+        (ROAD + "occluders: [[[30, 1.2], [35, 1.2], [35, 4]]]", [], 0, "is within 0.4 m of the car"),
+        (ROAD + "occluders: [[[30, 5], [35, 5]]]", [], 0, "occluders but no walkways"),
+        ("route: {points: [[0, 0], [50, 0]], lane_width: 1.2}", [], 0, "swings 0.4 m out of the lane"),
+        ("route: {points: [[0, 0], [9, 0]]}\nstart: {speed: 8}", [], 0, "the route allows 6.0 there"),
+        ("route: {points: [[0, 0], [9, 0]]}", [], 0, "warning: the site has no origin"),
+        (ROAD + "duration: 5", [], 0, "warning: duration is 5 s"),
+        (ROAD, ["prediction.virtual_pedestrians=false"], 0, "does not cover hidden people"),
+        (ROAD, ["can.profile=gone.yaml"], 2, "no such file: gone.yaml"),
+        (ROAD + "sensr: {}", [], 2, "site.yaml, line 3: sensr: unknown key; did you mean 'sensor'?"),
+    ],
+)
+def test_each_risk_is_named_and_sets_the_exit_status(check, text, assignments, status, finding):
+    code, output = check(text, *assignments)
+    assert finding in output
+    assert code == status
+
+
+def test_a_profile_that_does_not_match_its_dbc_is_an_error(check, tmp_path):
+    folder = shutil.copytree(bundled("vehicles"), tmp_path / "car")
+    dbc = folder / "generic.dbc"
+    dbc.write_text(dbc.read_text().replace(" SG_ ", " SG_ Other"))
+    status, output = check(ROAD, f"can.profile={folder / 'generic.yaml'}")
+    assert status == 1
+    assert "error: the vehicle profile does not fit its DBC" in output
