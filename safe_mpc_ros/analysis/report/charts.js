@@ -34,9 +34,9 @@ function describeCharts() {
       lines: [column("estimated", "car", decision, "lateral")] },
     { title: "Position uncertainty, m", digits: 2, limits: [safety.max_position_error],
       lines: [line(`${safety.sigmas} σ`, "car", state, (row) => row.sigma && safety.sigmas * row.sigma)] },
-    { title: "Solve time, ms", digits: 1, limits: [1000 * control.step], ownScale: true,
+    { title: "Solve time, ms", digits: 1, limits: [1000 * control.step], ownScale: true, tall: true,
       lines: [column("whole tick", "muted", decision, "tick"), ...perMode(1)] },
-    { title: "Solver iterations", digits: 0, limits: [control.max_iterations], lines: perMode(2) },
+    { title: "Solver iterations", digits: 0, limits: [control.max_iterations], tall: true, lines: perMode(2) },
   ];
 }
 
@@ -47,7 +47,7 @@ class Chart {
     this.canvas = element("canvas", "");
     this.canvas.onpointerdown = this.canvas.onpointermove = (event) => event.buttons && seek(this.plot.timeAt(event.offsetX));
     this.legend = element("p", "legend");
-    byId("charts").append(element("div", "", this.legend, this.canvas));
+    byId("charts").append(element("div", this.tall ? "tall" : "", this.legend, this.canvas));
 
     let [low, high] = [0, 1e-3];
     const values = this.lines.flatMap(({ series, value }) => series.rows.map(value));
@@ -68,19 +68,23 @@ class Chart {
       if (dots) plot.stroke(paths.flat().map(([t, y]) => [[t, y], [t + 1e-3, y]]), colour, 2.5, { alpha: 0.8 });
       else plot.stroke(paths, colour, limit || colour === "muted" ? 1 : 1.6, limit ? dashed : {});
     }
-    this.backdrop = plot.pen.getImageData(0, 0, this.canvas.width, this.canvas.height);
+    this.backdrop = new OffscreenCanvas(this.canvas.width, this.canvas.height);
+    this.backdrop.getContext("2d").drawImage(this.canvas, 0, 0);
   }
 
   draw(t, times) {
     const key = [times, this.canvas.clientWidth, devicePixelRatio, document.documentElement.dataset.theme].join();
-    if (key === this.key) this.plot.pen.putImageData(this.backdrop, 0, 0);
-    else this.drawBackdrop(times);
+    if (key !== this.key) this.drawBackdrop(times);
     this.key = key;
+    const { pen, width, height } = this.plot;
+    pen.clearRect(0, 0, width, height);
+    pen.globalAlpha = 1;
+    pen.drawImage(this.backdrop, 0, 0, width, height);
     this.plot.stroke([this.range.map((value) => [t, value])], "ink", 1, { alpha: 0.6 });
     const readings = this.lines.filter(({ label }) => label).map(({ label, colour, series, value }) => {
       const row = series.at(t);
       const reading = row && value(row);
-      return element("span", `${colour} line`, reading == null ? label : `${label} ${fixed(reading, this.digits)}`);
+      return element("span", `${colour} line`, reading == null ? label : `${label}: ${fixed(reading, this.digits)}`);
     });
     this.legend.replaceChildren(element("b", "", this.title), ...readings);
   }

@@ -1,6 +1,7 @@
 """The moments of a drive that are worth a look."""
 
 import re
+from collections import defaultdict
 from dataclasses import dataclass, field
 
 from safe_mpc_ros.analysis.explanation import Limit, explain
@@ -9,6 +10,8 @@ from safe_mpc_ros.records import Conflicts, Decision, Engagement, Record, Setpoi
 _SILENCE = 0.5  # s without a decision, after which that is what happened
 _BRIEF = 0.35  # s; a routine decision that lasts no longer is in the ribbon, but is no event
 _BRAKING, _RELEASED = 1.0, 0.4  # m/s² at which an episode of braking begins and ends
+_HARD = 3.0  # m/s²
+_PAUSE = 0.8  # s off the brakes that end an episode
 _MOVING = 0.3  # m/s
 _SAME_BREACH = 1.0  # s within which a bound that breaks again is the same event
 _MOST = 5000  # of each kind
@@ -20,7 +23,7 @@ class Event:
     """One line of the list."""
 
     t: float
-    kind: str  # decision, braking, fallback, bound or fault
+    kind: str  # decision, braking, fallback, bound, fault or collision
     limit: Limit  # gives the colour
     text: str
 
@@ -38,9 +41,19 @@ class Spell:
 @dataclass
 class _Braking:
     start: float
+    end: float
     speed: float
+    slowest: float
     hardest: float = 0.0
-    blame: dict[tuple[Limit, str], float] = field(default_factory=dict)  # the braking that each reason asked for
+    blame: defaultdict[tuple[Limit, str], float] = field(default_factory=lambda: defaultdict(float))  # by reason
+
+    def events(self) -> list[Event]:
+        """One event, under the reason that asked for the most braking; none for a mere touch of the brakes."""
+        if self.speed - self.slowest < _MOVING and self.hardest < _HARD:
+            return []
+        limit, words = max(self.blame, key=self.blame.__getitem__)
+        text = f"brakes from {self.speed:.1f} to {self.slowest:.1f} m/s, asking for up to {self.hardest:.1f} m/s²"
+        return [Event(self.start, "braking", limit, f"{text}: {words.removeprefix('optimal: ')}")]
 
 
 class Events:
@@ -80,7 +93,7 @@ class Events:
 
     def listed(self) -> list[Event]:
         """Every event so far, in no order."""
-        events = self._breaches + self._brakings + ([self._braking_event(self._braking)] if self._braking else [])
+        events = self._breaches + self._brakings + (self._braking.events() if self._braking else [])
         said = ""
         for spell in self.spells:
             kind = {Limit.FALLBACK: "fallback", Limit.ALARM: "fault", Limit.IDLE: "fault"}.get(spell.limit, "decision")
@@ -116,24 +129,16 @@ class Events:
             self._broken_at[bound] = t
 
     def _follow_braking(self, t: float, stamp: float, request: float) -> None:
+        if self._braking and t - self._braking.end > _PAUSE:
+            self._brakings += self._braking.events() if self._has_room(len(self._brakings)) else []
+            self._braking = None
         if self._braking is None and request < -_BRAKING and self._speed > _MOVING:
-            self._braking = _Braking(t, self._speed)
-        if (braking := self._braking) is None:
-            return
-        if request < -_RELEASED and self._speed > _MOVING / 3:
-            reason = self._explain(stamp)
-            braking.hardest = max(braking.hardest, -request)
-            braking.blame[reason] = braking.blame.get(reason, 0.0) - request
-            return
-        if self._has_room(len(self._brakings)):
-            self._brakings.append(self._braking_event(braking))
-        self._braking = None
-
-    def _braking_event(self, braking: _Braking) -> Event:
-        limit, words = max(braking.blame, key=braking.blame.__getitem__)
-        speeds = f"from {braking.speed:.1f} to {max(self._speed, 0):.1f} m/s"
-        text = f"brakes {speeds}, asking for up to {braking.hardest:.1f} m/s²: {words.removeprefix('optimal: ')}"
-        return Event(braking.start, "braking", limit, text)
+            self._braking = _Braking(t, t, self._speed, self._speed)
+        if braking := self._braking:
+            braking.slowest = min(braking.slowest, max(self._speed, 0.0))
+            if request < -_RELEASED and self._speed > _MOVING:
+                braking.end, braking.hardest = t, max(braking.hardest, -request)
+                braking.blame[self._explain(stamp)] -= request
 
     def _has_room(self, count: int) -> bool:
         self.complete &= count < _MOST

@@ -80,7 +80,7 @@ class Plot extends Sheet {
       MARGIN.top + (height * (high - value)) / (high - low),
     ];
     this.timeAt = (x) => start + ((x - MARGIN.left) / width) * (end - start);
-    for (const value of ticks(low, high, height / 36)) {
+    for (const value of ticks(low, high, Math.max(height / 45, 4))) {
       this.stroke([[[start, value], [end, value]]], "rule", 1);
       this.write(value, MARGIN.left - 5, this.place([start, value])[1], "muted", "right");
     }

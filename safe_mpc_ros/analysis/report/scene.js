@@ -26,7 +26,7 @@ function drawSite(sheet) {
   sheet.stroke([route], "road", lane * camera.scale);
   const strips = walkways.map(([x, y, endX, endY, width]) =>
     onCar(box(0, -width / 2, Math.hypot(endX - x, endY - y), width / 2), [x, y, Math.atan2(endY - y, endX - x)]));
-  sheet.fill(strips, "walkway", 0.55);
+  sheet.fill(strips, "walkway", 0.7);
   sheet.stroke([route], "muted", 1, { alpha: 0.5, dash: [2, 5] });
 }
 
@@ -38,17 +38,22 @@ function drawSets(sheet, sets) {
     layers.get(key).outlines.push(unpack(outline));
   }
   for (const { time, virtual, outlines } of [...layers.values()].sort((a, b) => b.virtual - a.virtual || b.time - a.time)) {
-    sheet.fill(outlines, virtual ? "hidden" : "person", 0.3 / (1 + 1.2 * time));
+    sheet.fill(outlines, virtual ? "hidden" : "person", 0.42 / (1 + time));
   }
 }
 
 /** Where the front bumper would be, since that is what has to stop short. */
 function drawConflicts(sheet, conflicts) {
   const front = drive.settings.vehicle.length - drive.settings.vehicle.rear_overhang;
+  const stretches = [];
   for (const { s, reach, cause } of cellsOf(conflicts)) {
-    if (!cause || reach >= NEAR_CONFLICT) continue;
-    const ends = [poseAt(s + front), poseAt(s + front + conflicts.spacing)];
-    sheet.stroke([ends], cause, camera.scale, { alpha: 0.95 * (1 - reach / NEAR_CONFLICT) });
+    const seconds = Math.ceil(reach);
+    const last = stretches.at(-1);
+    if (last?.cause !== cause || last.seconds !== seconds) stretches.push({ cause, seconds, path: [poseAt(s + front)] });
+    stretches.at(-1).path.push(poseAt(s + front + conflicts.spacing));
+  }
+  for (const { cause, seconds, path } of stretches) {
+    if (cause && seconds <= NEAR_CONFLICT) sheet.stroke([path], cause, 0.8 * camera.scale, { alpha: 0.95 - 0.24 * seconds });
   }
 }
 
