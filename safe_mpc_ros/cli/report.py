@@ -1,11 +1,19 @@
 """safe-mpc report"""
 
+from collections.abc import Iterator
+from contextlib import closing
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from safe_mpc_ros.cli.options import Overwrite, Remap
+from safe_mpc_ros.errors import InputError
+from safe_mpc_ros.files.drafts import new_file
+
+if TYPE_CHECKING:
+    from safe_mpc_ros.messages.bags import BagReader
+    from safe_mpc_ros.records import Record
 
 
 def report(
@@ -21,25 +29,31 @@ def report(
 
     Example: safe-mpc report out/left_turn --out left_turn.html
     """
-    from safe_mpc_ros.analysis.report import Report
-    from safe_mpc_ros.errors import InputError
-    from safe_mpc_ros.files.drafts import new_file
+    from safe_mpc_ros.analysis.report import REPORTED, Report
+    from safe_mpc_ros.cli.results import progress_bar
     from safe_mpc_ros.messages.bags import BagReader
     from safe_mpc_ros.records import Decision, TrueState, VehicleState
 
     bag = BagReader(source, remap or ())
-    if not any(bag.counts[kind] for kind in (VehicleState, TrueState, Decision)):
-        raise InputError(
-            f"{source}: the bag holds no state of the car. `safe-mpc replay` estimates it from the sensors"
-        )
     out = out or (source / "report.html" if source.is_dir() else source.with_suffix(".html"))
     if out.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{out}: --out takes the name of an .html file")
-    with new_file(out, overwrite) as draft:
+    has_car = any(bag.counts[kind] for kind in (VehicleState, TrueState, Decision))
+    with new_file(out, overwrite) as draft, progress_bar() as bar:
         page = Report(bag.settings, bag.scenario, bag.start_time)
-        for record in bag.records():
+        total = sum(bag.counts[kind] for kind in REPORTED) if has_car else None
+        for record in bar.track(bag.records(*REPORTED) if has_car else _localized(bag), total, description="reading"):
             page.add(record)
         page.write(draft, bag.notes)
     for note in bag.notes:
         typer.echo(f"warning: {note}", err=True)
     typer.echo(f"report: {out}")
+
+
+def _localized(bag: "BagReader") -> Iterator["Record"]:
+    """The states that localization makes of a bag's sensor topics."""
+    from safe_mpc_ros.analysis.replay.open_loop import OpenLoop
+
+    with closing(OpenLoop(bag, bag.settings, bag.scenario)) as replay:
+        bag.notes.append("the bag holds no state of the car, so what is shown was computed from its sensor topics")
+        yield from replay.records()

@@ -10,10 +10,10 @@ const COLUMNS = {
   setpoint: ["acceleration", "steering"],
   decision: ["s", "stop", "reference", "request", "tick", "lateral", "modes"],
   plans: ["modes"],
-  conflicts: ["start", "spacing", "reach", "from", "until", "cause"],
+  conflicts: ["start", "spacing", "times", "causes"],
   detections: ["people", "obstacles"],
   people: ["positions"],
-  sets: ["view", "outlines"],
+  sets: ["view", "outlines", "times", "virtual"],
 };
 
 /** Rows of `width` numbers, from their flattened differences. */
@@ -24,6 +24,17 @@ function unpack(differences, width = 2, unit = GRID) {
     rows.push(sums.map((_, column) => (sums[column] += differences[i + column]) * unit));
   }
   return rows;
+}
+
+/** Outlines, all anticlockwise, so that one fill covers their union. */
+function outlinesOf([counts, differences]) {
+  const corners = unpack(differences);
+  let end = 0;
+  return counts.map((count) => {
+    const outline = corners.slice(end, (end += count));
+    const area = outline.reduce((sum, [x, y], i) => sum + (outline.at(i - 1)[0] - x) * (outline.at(i - 1)[1] + y), 0);
+    return area < 0 ? outline.reverse() : outline;
+  });
 }
 
 /** The index of the last item whose `t` is at most this, or -1. */
@@ -66,14 +77,10 @@ function poseAt(s) {
 
 /** A row of conflicts as cells: from `s` on, and with times in seconds after the row's. */
 function cellsOf(conflicts) {
-  const [reach, from, until] = ["reach", "from", "until"].map((name) => unpack(conflicts[name], 1).flat());
-  return reach.map((time, i) => ({
-    s: conflicts.start + i * conflicts.spacing,
-    reach: time,
-    from: from[i],
-    until: until[i],
-    cause: time < NEVER - GRID ? CAUSES[conflicts.cause[i]] : null,
-  }));
+  return unpack(conflicts.times, 3).map(([reach, from, until], i) => {
+    const cause = reach < NEVER - GRID ? CAUSES[conflicts.causes[i]] : null;
+    return { s: conflicts.start + i * conflicts.spacing, reach, from, until, cause };
+  });
 }
 
 /** A row of plans as modes, the applied one last. */
@@ -92,7 +99,7 @@ async function load() {
   data.car = data.truth.rows.length ? data.truth : data.state;
   if (data.site) {
     data.site.route = unpack(data.site.route, 2, 0.001);
-    data.site.occluders = data.site.occluders.map((outline) => unpack(outline));
+    data.site.occluders = outlinesOf(data.site.occluders);
   }
   return data;
 }

@@ -2,20 +2,31 @@
 
 import re
 from collections import defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from safe_mpc_ros.analysis.explanation import Limit, explain
-from safe_mpc_ros.records import Conflicts, Decision, Engagement, Record, Setpoint, TrueState, VehicleState
+from safe_mpc_ros.records import Conflicts, Decision, Engagement, Record, Setpoint, Status, TrueState, VehicleState
 
 _SILENCE = 0.5  # s without a decision, after which that is what happened
-_BRIEF = 0.35  # s; a routine decision that lasts no longer is in the ribbon, but is no event
+_BRIEF = 0.35  # s; a routine decision that lasts no longer is in the ribbon, and counts to the event before
 _BRAKING, _RELEASED = 1.0, 0.4  # m/s² at which an episode of braking begins and ends
 _HARD = 3.0  # m/s²
 _PAUSE = 0.8  # s off the brakes that end an episode
 _MOVING = 0.3  # m/s
 _SAME_BREACH = 1.0  # s within which a bound that breaks again is the same event
 _MOST = 5000  # of each kind
+_MAIN_REASON = 0.3  # a reason is named if it asked for this share of what the strongest did
 _LONGEST_TEXT = 200
+_KINDS = {Limit.FALLBACK: "fallback", Limit.ALARM: "fault", Limit.IDLE: "fault"}  # any other is a routine decision
+_BOUNDS = {
+    "appeared": "somebody appeared where nobody could be",
+    "left_walkway": "somebody left their walkway towards the route",
+    "speed": "somebody moved faster than assumed",
+    "acceleration": "somebody changed pace or course more sharply than assumed",
+    "stop_plan": "the last stop plan is no longer safe",
+}
+
+_Reason = tuple[Limit, str]
 
 
 @dataclass(frozen=True)
@@ -40,20 +51,22 @@ class Spell:
 
 @dataclass
 class _Braking:
-    start: float
     end: float
     speed: float
     slowest: float
     hardest: float = 0.0
-    blame: defaultdict[tuple[Limit, str], float] = field(default_factory=lambda: defaultdict(float))  # by reason
+    blame: defaultdict[_Reason, float] = field(default_factory=lambda: defaultdict(float))  # the braking asked for
+    since: dict[_Reason, float] = field(default_factory=dict)
 
     def events(self) -> list[Event]:
-        """One event, under the reason that asked for the most braking; none for a mere touch of the brakes."""
+        """One event, with the reasons that asked for most of the braking; none for a mere touch of the brakes."""
         if self.speed - self.slowest < _MOVING and self.hardest < _HARD:
             return []
-        limit, words = max(self.blame, key=self.blame.__getitem__)
-        text = f"brakes from {self.speed:.1f} to {self.slowest:.1f} m/s, asking for up to {self.hardest:.1f} m/s²"
-        return [Event(self.start, "braking", limit, f"{text}: {words.removeprefix('optimal: ')}")]
+        most = max(self.blame.values())
+        reasons = [reason for reason, asked in self.blame.items() if asked >= _MAIN_REASON * most]
+        why = ", then ".join(_without_routine(words) for _, words in reasons[:3])
+        text = f"brakes from {self.speed:.1f} to {self.slowest:.1f} m/s, asking up to {self.hardest:.1f} m/s²: {why}"
+        return [Event(self.since[reasons[0]], "braking", max(self.blame, key=self.blame.__getitem__)[0], text)]
 
 
 class Events:
@@ -94,15 +107,19 @@ class Events:
     def listed(self) -> list[Event]:
         """Every event so far, in no order."""
         events = self._breaches + self._brakings + (self._braking.events() if self._braking else [])
-        said = ""
+        merged: list[Spell] = []
         for spell in self.spells:
-            kind = {Limit.FALLBACK: "fallback", Limit.ALARM: "fault", Limit.IDLE: "fault"}.get(spell.limit, "decision")
-            if kind != "decision" or (spell.end - spell.start > _BRIEF and spell.words != said):
-                events.append(Event(spell.start, kind, spell.limit, f"{spell.words} ({spell.end - spell.start:.2f} s)"))
-                said = spell.words if kind == "decision" else said
+            last = merged[-1] if merged and merged[-1].limit not in _KINDS else None
+            if last and spell.limit not in _KINDS and (spell.end - spell.start < _BRIEF or spell.words == last.words):
+                last.end = spell.end
+            else:
+                merged.append(replace(spell))
+        for spell in merged:
+            text = f"{_without_routine(spell.words)} ({spell.end - spell.start:.2f} s)"
+            events.append(Event(spell.start, _KINDS.get(spell.limit, "decision"), spell.limit, text))
         return events
 
-    def _explain(self, stamp: float) -> tuple[Limit, str]:
+    def _explain(self, stamp: float) -> _Reason:
         decision, engagement = (
             record if record and stamp - record.stamp < _SILENCE else None
             for record in (self._decision, self._engagement)
@@ -125,7 +142,8 @@ class Events:
     def _note_breaches(self, t: float, bounds: tuple[str, ...]) -> None:
         for bound in bounds:
             if t - self._broken_at.get(bound, -_SAME_BREACH - 1) > _SAME_BREACH and self._has_room(len(self._breaches)):
-                self._breaches.append(Event(t, "bound", Limit.ALARM, f"broken bound: {bound[:_LONGEST_TEXT]}"))
+                text = f"broken bound {bound}: {_BOUNDS[bound]}" if bound in _BOUNDS else f"broken bound {bound}"
+                self._breaches.append(Event(t, "bound", Limit.ALARM, text[:_LONGEST_TEXT]))
             self._broken_at[bound] = t
 
     def _follow_braking(self, t: float, stamp: float, request: float) -> None:
@@ -133,16 +151,22 @@ class Events:
             self._brakings += self._braking.events() if self._has_room(len(self._brakings)) else []
             self._braking = None
         if self._braking is None and request < -_BRAKING and self._speed > _MOVING:
-            self._braking = _Braking(t, t, self._speed, self._speed)
+            self._braking = _Braking(t, self._speed, self._speed)
         if braking := self._braking:
             braking.slowest = min(braking.slowest, max(self._speed, 0.0))
             if request < -_RELEASED and self._speed > _MOVING:
                 braking.end, braking.hardest = t, max(braking.hardest, -request)
-                braking.blame[self._explain(stamp)] -= request
+                reason = self._explain(stamp)
+                braking.blame[reason] -= request
+                braking.since.setdefault(reason, t)
 
     def _has_room(self, count: int) -> bool:
         self.complete &= count < _MOST
         return count < _MOST
+
+
+def _without_routine(words: str) -> str:
+    return words.removeprefix(f"{Status.OPTIMAL}: ")
 
 
 def _gist(words: str) -> str:

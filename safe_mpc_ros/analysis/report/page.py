@@ -1,8 +1,9 @@
 """Puts the page together."""
 
 import gzip
+import math
 from base64 import b64encode
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from hashlib import sha256
 from html import escape
 from importlib.resources import files
@@ -15,34 +16,49 @@ from safe_mpc_ros.analysis.report.events import Event, Events
 from safe_mpc_ros.analysis.report.recording import Recording, site_drawing
 from safe_mpc_ros.analysis.report.series import to_json
 from safe_mpc_ros.analysis.report.verdict import Judging
+from safe_mpc_ros.analysis.scene import SHOWN
 from safe_mpc_ros.files.drafts import new_file
-from safe_mpc_ros.records import Conflicts, Decision, Record, TrueState, VehicleState
+from safe_mpc_ros.records import Record, Setpoint
 from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.sim.summary import Summary
 from safe_mpc_ros.site.scenario import Scenario
 
+REPORTED = (*SHOWN, Setpoint)  # the kinds of record that are of use
+
 _SCRIPTS = ("data.js", "plot.js", "scene.js", "diagram.js", "charts.js", "player.js")
-_JUMP = 2.0  # s by which a stamp must go back to be another pass of the clock, and not merely late
+_JUMP = 2.0  # s by which the stamps of one kind must go back to be another pass of the clock, and not merely late
 
 
 class Report:
-    """A sink for records, from which `write` makes the page. Its size is bounded, however long the drive."""
+    """A sink for records, from which `write` makes the page. Its size is bounded, however long the drive.
 
-    def __init__(self, settings: Settings, scenario: Scenario | None, start_time: float) -> None:
+    A caller that judges the drive anyway gives `summary`, which `write` calls, and spares the report doing it again.
+    """
+
+    def __init__(
+        self,
+        settings: Settings,
+        scenario: Scenario | None,
+        start_time: float,
+        summary: Callable[[], Summary] | None = None,
+    ) -> None:
         self._settings, self._scenario, self._start_time = settings, scenario, start_time
         self._recording, self._events = Recording(settings), Events()
-        self._judging = Judging(settings, scenario, start_time)
-        self._end = 0.0
+        self._judging = Judging(settings, scenario, start_time, summary)
+        self._latest: dict[type, float] = {}
         self._jumped = False
 
     def add(self, record: Record) -> None:
         """Take in any record. Those from before the start time are left out."""
-        t = record.stamp - self._start_time
-        if isinstance(record, VehicleState | TrueState | Conflicts | Decision):
-            self._jumped |= self._end > 0 and t < self._end - _JUMP
-            self._end = self._end if self._jumped else max(self._end, t)
+        kind, t = type(record), record.stamp - self._start_time
+        if kind not in REPORTED or self._jumped or not math.isfinite(t):
+            return
+        self._jumped = t < self._latest.get(kind, -math.inf) - _JUMP
         if t >= -1e-6 and not self._jumped:
+            t = max(t, 0.0)
+            self._latest[kind] = max(t, self._latest.get(kind, t))
             for sink in (self._recording, self._events, self._judging):
-                sink.add(max(t, 0.0), record)
+                sink.add(t, record)
 
     def write(self, path: Path, notes: Sequence[str] = ()) -> None:
         """Write the page, with any `notes` on where its records came from."""
@@ -64,6 +80,10 @@ class Report:
         )
         with new_file(path, overwrite=True) as draft:
             draft.write_text(page, encoding="utf-8", errors="replace", newline="\n")
+
+    @property
+    def _end(self) -> float:
+        return max(self._latest.values(), default=0.0)
 
     def _data(self, events: list[Event]) -> str:
         overview = {

@@ -2,6 +2,8 @@
 
 let now = 0;
 let playing = null; // the wall time of the last frame, while playing
+const topSpeed = drive.car.rows.reduce((most, { speed }) => Math.max(most, Math.abs(speed)), 1);
+let frame = 0;
 const charts = describeCharts().map((description) => new Chart(description, seek));
 const eventButtons = drive.events.map(({ t, kind, limit, text }) => {
   const button = element("button", limit, element("time", "", `${fixed(t, 2)} s`), element("span", "", text));
@@ -10,19 +12,24 @@ const eventButtons = drive.events.map(({ t, kind, limit, text }) => {
   return button;
 });
 
+/** The speed, over the colour of what limits it. */
 function drawRibbon() {
   const sheet = new Sheet(byId("ribbon"));
-  const pixel = drive.end / sheet.width;
+  const [pixel, top, bottom] = [drive.end / sheet.width, 9, sheet.height - 3];
   sheet.place = ([t, y]) => [t / pixel, y];
-  sheet.fill([box(0, 9, drive.end, 25)], "rule");
+  sheet.fill([box(0, top, drive.end, bottom)], "rule");
   for (const limit of ["free", "idle", "obstacle", "hidden", "person", "fallback", "alarm"]) {
     const spells = drive.spells.filter((spell) => spell.limit === limit);
-    sheet.fill(spells.map(({ t, end }) => box(t, 9, Math.max(end, t + pixel), 25)), limit);
+    sheet.fill(spells.map(({ t, end }) => box(t, top, Math.max(end, t + pixel), bottom)), limit, 0.75);
   }
+  const times = Array.from({ length: sheet.width / 2 + 1 }, (_, i) => 2 * i * pixel);
+  const samples = times.map((t) => ({ t, speed: drive.car.at(t)?.speed }));
+  const height = ({ speed }) => (speed == null ? null : bottom - 2 - ((bottom - top - 4) * Math.abs(speed)) / topSpeed);
+  sheet.stroke(curves(samples, height, Infinity), "ink", 1.5);
   const alarms = drive.events.filter(({ limit }) => limit === "alarm");
   sheet.fill(alarms.map(({ t }) => [[t - 4 * pixel, 0], [t + 4 * pixel, 0], [t, 7]]), "alarm");
   const knob = clamp(now, 2 * pixel, drive.end - 2 * pixel);
-  sheet.fill([box(knob - 2 * pixel, 4, knob + 2 * pixel, 30)], "ink");
+  sheet.fill([box(knob - 2 * pixel, 4, knob + 2 * pixel, sheet.height)], "ink");
 }
 
 function sayWhy() {
@@ -80,7 +87,6 @@ function advance(wallTime) {
   else togglePlay();
 }
 
-let frame = 0;
 function togglePlay() {
   cancelAnimationFrame(frame);
   playing = playing === null ? performance.now() : null;

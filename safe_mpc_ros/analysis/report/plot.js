@@ -97,14 +97,14 @@ class Plot extends Sheet {
 /** Paths of [t, value] through rows, broken where a value or a row is missing. */
 function curves(rows, value, gap) {
   const paths = [];
-  let last = -Infinity;
+  let last = null; // the time of the row before, if it had a value
   for (const row of rows) {
     const y = value(row);
     if (y == null) {
-      last = -Infinity;
+      last = null;
       continue;
     }
-    if (row.t - last > gap) paths.push([]);
+    if (last === null || row.t - last > gap) paths.push([]);
     paths.at(-1).push([row.t, y]);
     last = row.t;
   }

@@ -4,15 +4,15 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import shapely
 
 from safe_mpc_ros.analysis.explanation import way_ahead
-from safe_mpc_ros.analysis.report.series import Series, differences, rounded
+from safe_mpc_ros.analysis.report.series import FARTHEST, Series, differences, rounded
 from safe_mpc_ros.records import (
     Array,
     Conflicts,
     Decision,
     Detections,
+    ModeOutcome,
     ReachableSets,
     Record,
     Setpoint,
@@ -27,7 +27,7 @@ from safe_mpc_ros.vehicle.limits import steering_limit
 _GRID = 0.05  # m, s and m/s: the unit of everything that is packed as differences
 _CELL = 0.5  # m; conflicts are pooled into cells of about this length
 _NEVER = 12.0  # s; a later conflict is not shown
-_PATH_NODES = 24
+_PATH_NODES = 30
 _MEGABYTE = 1_000_000
 
 
@@ -75,7 +75,7 @@ class Recording:
                 series["sets"].add(t, lambda: _sets(record))
 
     def _state(self, state: VehicleState) -> list[Any]:
-        limit = float(steering_limit(np.clip(state.speed, 0, 100), self._vehicle))
+        limit = float(steering_limit(min(abs(state.speed), self._vehicle.max_speed), self._vehicle))
         return _motion(state) + rounded(3, state.steering_rate, limit, state.position_sigma)
 
 
@@ -110,13 +110,9 @@ def _decision(decision: Decision) -> list[Any]:
     ]
 
 
-def _plan(mode: Any) -> list[Any]:
-    nodes = (
-        np.unique(np.searchsorted(mode.path[:, 0], np.linspace(0, mode.path[-1, 0], _PATH_NODES)))
-        if len(mode.path)
-        else []
-    )
-    path = differences(mode.path[nodes][:, [0, 1, 2, 3, 5]], _GRID)
+def _plan(mode: ModeOutcome) -> list[Any]:
+    nodes = np.concatenate([mode.path[: -1 : len(mode.path) // _PATH_NODES + 1], mode.path[-1:]])
+    path = differences(nodes[:, [0, 1, 2, 3, 5]], _GRID)
     return [mode.name, mode.verdict, *rounded(2, mode.cost, mode.solve_ms), mode.iterations, path]
 
 
@@ -126,11 +122,11 @@ def _conflicts(conflicts: Conflicts, decision: Decision | None) -> list[Any]:
     pool = min(max(round(_CELL / conflicts.spacing), 1), len(times))
     groups = times[: len(times) // pool * pool].reshape(-1, pool)
     cells = groups.argmin(axis=1) + pool * np.arange(len(groups))
-    columns = (times, conflicts.expected_from, conflicts.expected_until)
+    columns = np.stack([times, conflicts.expected_from, conflicts.expected_until], axis=1)[cells]
     return [
         *rounded(3, conflicts.start - conflicts.spacing / 2, pool * conflicts.spacing),
-        *(differences(np.fmin(column[cells], _NEVER).clip(0), _GRID) for column in columns),
-        "".join(map(str, conflicts.cause[cells].tolist())),
+        differences(np.maximum(np.fmin(columns, _NEVER), 0), _GRID),
+        conflicts.cause[cells].tolist(),
     ]
 
 
@@ -140,19 +136,13 @@ def _detections(detections: Detections) -> list[Any]:
 
 
 def _sets(sets: ReachableSets) -> list[Any]:
-    view, *outlines = _outlines([sets.view, *sets.outlines])
-    return [view, list(zip(rounded(2, *sets.times), sets.virtual.astype(int).tolist(), outlines, strict=True))]
+    times = rounded(2, *sets.times.tolist())
+    return [differences(sets.view, _GRID), _outlines(sets.outlines), times, sets.virtual.astype(int).tolist()]
 
 
 def _outlines(outlines: Sequence[Array]) -> list[list[int]]:
-    """Simplified, and all anticlockwise, so that the page can fill their union in one go."""
-    packed = []
-    for outline in outlines:
-        if len(outline) < 3 or not np.isfinite(outline).all():
-            packed.append([])
-            continue
-        ring = shapely.linearrings(outline)
-        corners = shapely.get_coordinates(shapely.simplify(ring, _GRID / 2, preserve_topology=False))
-        corners = corners[:-1] if len(corners) > 3 else outline
-        packed.append(differences(corners if ring.is_ccw else corners[::-1], _GRID))
-    return packed
+    """How many corners each has, and the corners of all. One with garbage in it has none."""
+    corners = np.concatenate([np.empty((0, 2)), *outlines])
+    if not (np.abs(corners) < FARTHEST).all():
+        return _outlines([outline if (np.abs(outline) < FARTHEST).all() else outline[:0] for outline in outlines])
+    return [[len(outline) for outline in outlines], differences(corners, _GRID)]

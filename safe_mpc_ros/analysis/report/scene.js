@@ -32,10 +32,11 @@ function drawSite(sheet) {
 
 function drawSets(sheet, sets) {
   const layers = new Map();
-  for (const [time, virtual, outline] of sets.outlines) {
+  for (const [i, outline] of outlinesOf(sets.outlines).entries()) {
+    const [time, virtual] = [sets.times[i], sets.virtual[i]];
     const key = `${virtual} ${time}`;
     if (!layers.has(key)) layers.set(key, { time, virtual, outlines: [] });
-    layers.get(key).outlines.push(unpack(outline));
+    layers.get(key).outlines.push(outline);
   }
   for (const { time, virtual, outlines } of [...layers.values()].sort((a, b) => b.virtual - a.virtual || b.time - a.time)) {
     sheet.fill(outlines, virtual ? "hidden" : "person", 0.42 / (1 + time));
@@ -73,7 +74,7 @@ function drawPeople(sheet, t) {
   const detections = drive.detections.at(t);
   const seen = unpack(detections?.people ?? [], 4);
   const present = unpack(drive.people.at(t)?.positions ?? []).map((centre) => disc(centre, radius));
-  sheet.fill((detections?.obstacles ?? []).map((outline) => unpack(outline)), "obstacle");
+  if (detections) sheet.fill(outlinesOf(detections.obstacles), "obstacle");
   sheet.fill(present, "card");
   sheet.fill(seen.map((centre) => disc(centre, radius)), "person");
   sheet.stroke(seen.map(([x, y, east, north]) => [[x, y], [x + east, y + north]]), "ink", 1.2);

@@ -1,12 +1,16 @@
 """Rows of JSON over time, within a budget of bytes however long the drive."""
 
 import json
-import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+
+from safe_mpc_ros.records import Array
+
+FARTHEST = 1e9  # a larger number is taken for garbage, like one that is not finite
+
+to_json = json.JSONEncoder(separators=(",", ":"), allow_nan=False, check_circular=False).encode
 
 
 class Series:
@@ -33,18 +37,15 @@ class Series:
         return f'{{"period":{self._period},"rows":[{",".join(text for _, text in self._rows)}]}}'
 
 
-def to_json(value: Any) -> str:
-    """Compact JSON."""
-    return json.dumps(value, separators=(",", ":"), allow_nan=False)
-
-
 def rounded(digits: int, *values: float) -> list[float | None]:
-    """Short numbers, with None for what JSON cannot hold."""
-    return [round(float(value), digits) if math.isfinite(value) else None for value in values]
+    """Short numbers, with None for garbage."""
+    return [round(float(value), digits) if abs(value) < FARTHEST else None for value in values]
 
 
-def differences(values: ArrayLike, unit: float) -> list[int]:
+def differences(table: Array, unit: float) -> list[int]:
     """Rows in whole `unit`s, each less the row before, flattened. Small numbers that repeat compress well."""
-    table = np.asarray(values, dtype=np.float64)
-    table = table[np.isfinite(table).all(axis=tuple(range(1, table.ndim)))]
-    return np.diff(np.rint(table / unit).astype(np.int64), axis=0, prepend=0).ravel().tolist()
+    if not (sound := np.abs(table) < FARTHEST).all():
+        table = table[sound.all(axis=1)]
+    whole = np.rint(table / unit).astype(np.int64)
+    whole[1:] = whole[1:] - whole[:-1]
+    return whole.ravel().tolist()

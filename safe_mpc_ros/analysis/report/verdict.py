@@ -3,6 +3,7 @@
 import math
 from array import array
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -32,8 +33,11 @@ class Verdict:
 class Judging:
     """Judges a simulated drive by the truth, as summary.json does, and a real one by the car's own estimates."""
 
-    def __init__(self, settings: Settings, scenario: Scenario | None, start_time: float) -> None:
-        self._outcome = Outcome(settings, scenario, start_time) if scenario else None
+    def __init__(
+        self, settings: Settings, scenario: Scenario | None, start_time: float, summary: Callable[[], Summary] | None
+    ) -> None:
+        self._outcome = Outcome(settings, scenario, start_time) if scenario and not summary else None
+        self._summary = self._outcome.close if self._outcome else summary
         self._judge = Judge(settings, scenario) if scenario else None
         self._faults = scenario.faults if scenario else ()
         self._simulated = False
@@ -48,7 +52,7 @@ class Judging:
         """Take in a record whose stamp is `t` in scenario time."""
         if self._outcome:
             self._outcome.add(record)
-            self._simulated |= isinstance(record, TrueState)
+        self._simulated |= isinstance(record, TrueState) and self._summary is not None
         if isinstance(record, Conflicts | Decision):
             self._broken.update(record.broken_bounds)
         if isinstance(record, Decision):
@@ -63,8 +67,8 @@ class Judging:
 
     def verdict(self, end: float, events: list[Event]) -> Verdict:
         """Of a drive that lasted until `end`, and had these events."""
-        if self._outcome and self._simulated:
-            return self._from_truth(self._outcome.close(), events)
+        if self._summary and self._simulated:
+            return self._from_truth(self._summary(), events)
         return self._from_estimates(end, events)
 
     def _follow(self, t: float, state: VehicleState) -> None:
@@ -101,7 +105,7 @@ class Judging:
         injected = (fault for fault in self._faults if fault.at <= summary.duration)
         found += [Event(fault.at, "fault", Limit.IDLE, f"injected: {fault.kind} {fault.value}") for fault in injected]
         grade = self._grade(events) if summary.success else Limit.ALARM
-        return Verdict(f"{harm} {progress}", grade, figures + self._controller_figures(), found)
+        return Verdict(f"{harm} {progress}{_caveat(events)}", grade, figures + self._controller_figures(), found)
 
     def _from_estimates(self, end: float, events: list[Event]) -> Verdict:
         figures = [("Top speed", f"{self._top_speed:.1f} m/s"), ("Hardest braking", f"{self._braking:.1f} m/s²")]
@@ -113,7 +117,7 @@ class Judging:
             words = f"By its own estimates, the moving car touched somebody at {touches[0]:.1f} s. {words}"
         found = [Event(t, "collision", Limit.ALARM, "touches somebody, by its own estimates") for t in touches]
         grade = Limit.ALARM if touches else self._grade(events) if self._statuses else Limit.IDLE
-        return Verdict(words, grade, figures + self._controller_figures(), found)
+        return Verdict(words + _caveat(events), grade, figures + self._controller_figures(), found)
 
     def _grade(self, events: list[Event]) -> Limit:
         return Limit.PERSON if any(event.limit is Limit.ALARM for event in events) else Limit.FREE
@@ -130,3 +134,13 @@ class Judging:
             ),
             ("Broken bounds", ", ".join(sorted(self._broken)) or "none"),
         ]
+
+
+def _caveat(events: list[Event]) -> str:
+    """Why a drive that ended well is not graded so."""
+    alarms = [event for event in events if event.limit is Limit.ALARM]
+    if not alarms:
+        return ""
+    what = "broken bound" if all(event.kind == "bound" for event in alarms) else "alarm"
+    first = min(event.t for event in alarms)
+    return f" One {what}, at {first:.1f} s." if len(alarms) == 1 else f" {len(alarms)} {what}s, from {first:.1f} s on."
