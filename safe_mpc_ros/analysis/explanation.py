@@ -1,9 +1,14 @@
 """Why the car does what it does, put the same way in RViz, the report and the animation."""
 
 from enum import StrEnum
+from typing import Any, TypeVar
 
 from safe_mpc_ros.control.check import reach_times
-from safe_mpc_ros.records import Array, Conflicts, Decision, Engagement, Status
+from safe_mpc_ros.records import Array, Conflicts, Decision, Engagement, Record, Status, VehicleState
+
+R = TypeVar("R")
+
+UNDECIDED = "no decision yet"
 
 
 class Limit(StrEnum):
@@ -18,14 +23,39 @@ class Limit(StrEnum):
     IDLE = "idle"
 
 
-def explain(decision: Decision | None, engagement: Engagement | None) -> tuple[Limit, str]:
-    """What limits the car, and the words for it. None stands for a record that has stopped arriving."""
+class Newest:
+    """The newest record of each kind. One that is more than `patience` seconds old no longer counts."""
+
+    def __init__(self, patience: float) -> None:
+        self._patience = patience
+        self._records: dict[type, Any] = {}
+
+    def add(self, record: Record) -> None:
+        """Take in any record."""
+        self._records[type(record)] = record
+
+    def fresh(self, kind: type[R], now: float) -> R | None:
+        """The record of this kind that is in force, if there is one."""
+        record = self._records.get(kind)
+        return record if record and abs(now - record.stamp) <= self._patience else None
+
+    def ceased(self, kind: type, now: float) -> bool:
+        """Whether records of this kind came once, and come no longer."""
+        return kind in self._records and not self.fresh(kind, now)
+
+
+def explain(newest: Newest, now: float) -> tuple[Limit, str]:
+    """What limits the car, and the words for it. A node that is silent comes before what follows from that."""
+    decision, engagement = newest.fresh(Decision, now), newest.fresh(Engagement, now)
     if engagement and not engagement.engaged:
         return Limit.IDLE, f"disengaged: {engagement.reason}"
+    for kind, node in ((VehicleState, "localization"), (Decision, "the controller"), (Engagement, "the CAN bridge")):
+        if newest.ceased(kind, now):
+            return Limit.ALARM, f"{node} is silent"
     if engagement and engagement.reason:
         return Limit.ALARM, f"halted by the bridge: {engagement.reason}"
     if decision is None:
-        return Limit.ALARM, "no decision from the controller"
+        return Limit.IDLE, UNDECIDED
     status, reason = decision.command.status, decision.command.reason
     words = f"{status}: {reason}" if reason else str(status)
     if status in (Status.EMERGENCY, Status.STOPPING):

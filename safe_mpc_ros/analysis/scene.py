@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import shapely
 
-from safe_mpc_ros.analysis.explanation import Limit, explain, way_ahead
+from safe_mpc_ros.analysis.explanation import Limit, Newest, explain, way_ahead
 from safe_mpc_ros.records import (
     Array,
     Cause,
@@ -26,7 +26,6 @@ from safe_mpc_ros.site.scenario import Site
 from safe_mpc_ros.vehicle.footprint import corners
 
 Colour = tuple[float, float, float]
-R = TypeVar("R")
 
 GROUND: Colour = (0.07, 0.09, 0.12)
 WHITE: Colour = (0.93, 0.95, 0.97)
@@ -71,24 +70,26 @@ class Line:
 
 
 class Scene:
-    """Keeps the newest record of each kind. Shapes come bottom first."""
+    """Follows the records of a drive. Shapes come bottom first."""
 
     def __init__(self, settings: Settings, site: Site) -> None:
         self._settings, self._site = settings, site
-        self._newest: dict[type, Any] = {}
+        self._newest = Newest(_STALE)
 
     def add(self, record: Record) -> None:
         """Take in any record."""
-        self._newest[type(record)] = record
+        self._newest.add(record)
 
     def car(self, now: float) -> VehicleState | TrueState | None:
         """Where the car is: its estimate, or else the simulation's truth."""
-        state = self._fresh(VehicleState, now)
-        return state if state and np.isfinite([state.x, state.y, state.yaw]).all() else self._fresh(TrueState, now)
+        state = self._newest.fresh(VehicleState, now)
+        return (
+            state if state and np.isfinite([state.x, state.y, state.yaw]).all() else self._newest.fresh(TrueState, now)
+        )
 
     def status(self, now: float) -> tuple[str, Colour]:
         """A line that says what limits the car, and its colour."""
-        limit, words = explain(self._fresh(Decision, now), self._fresh(Engagement, now))
+        limit, words = explain(self._newest, now)
         car = self.car(now)
         return (f"{car.speed:.1f} m/s, {words}" if car else words), COLOURS[limit]
 
@@ -108,24 +109,20 @@ class Scene:
 
     def shapes(self, now: float) -> Iterator[Area | Line]:
         """All else. What has stopped arriving is left out."""
-        decision, car = self._fresh(Decision, now), self.car(now)
-        if sets := self._fresh(ReachableSets, now):
+        decision, car = self._newest.fresh(Decision, now), self.car(now)
+        if sets := self._newest.fresh(ReachableSets, now):
             yield from self._sets(sets)
-        if conflicts := self._fresh(Conflicts, now):
+        if conflicts := self._newest.fresh(Conflicts, now):
             yield from self._conflicts(conflicts, decision)
         if decision:
             yield from self._plans(decision)
         if car:
             yield Area("car", _CAR, 0.9, _ground([corners(car.x, car.y, car.yaw, self._settings.vehicle)]))
-        if people := self._fresh(TruePeople, now):
+        if people := self._newest.fresh(TruePeople, now):
             yield Area("true people", WHITE, 1.0, self._discs(people.positions, 1.5))
-        if detections := self._fresh(Detections, now):
+        if detections := self._newest.fresh(Detections, now):
             yield Area("obstacles", COLOURS[Limit.OBSTACLE], 1.0, _ground(detections.obstacles))
             yield Area("people", COLOURS[Limit.PERSON], 1.0, self._discs(detections.positions, 1.1))
-
-    def _fresh(self, kind: type[R], now: float) -> R | None:
-        record = self._newest.get(kind)
-        return record if record and abs(now - record.stamp) <= _STALE else None
 
     def _sets(self, sets: ReachableSets) -> Iterator[Area]:
         yield Area("field of view", _VIEW, 0.07, _ground([sets.view]))

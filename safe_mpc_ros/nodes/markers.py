@@ -20,6 +20,7 @@ SITE_FRAME = "site"
 _LIFETIME = 1  # s, so that a visualizer that dies leaves nothing behind
 _RISE = 0.004  # m from each shape to the next, which settles what covers what
 _TEXT_HEIGHT, _TEXT_OFFSET = 1.3, 4.0  # m
+_SPACE_WIDTH = 0.5  # m; rviz2 takes it from scale.x, and its own choice tears the words apart
 
 
 def site_markers(shapes: Iterable[Area | Line], origin: Array) -> Any:
@@ -32,7 +33,7 @@ def scene_markers(shapes: Iterable[Area | Line], origin: Array, status: tuple[st
     array = _array(shapes, origin, floor=0.0, lifetime=_LIFETIME)
     x, y = car - origin
     text = _marker("status", 0, Marker.TEXT_VIEW_FACING, _colour(status[1], 1.0), _LIFETIME, (x, y + _TEXT_OFFSET, 2.0))
-    text.scale.x = text.scale.y = 0.0
+    text.scale.x, text.scale.y = _SPACE_WIDTH, 0.0
     text.scale.z, text.text = _TEXT_HEIGHT, status[0].encode("ascii", "replace").decode()  # all that RViz's font has
     array.markers.append(text)
     return array

@@ -1,13 +1,14 @@
 """The moments of a drive that are worth a look."""
 
+import math
 import re
 from collections import defaultdict
 from dataclasses import dataclass, field, replace
 
-from safe_mpc_ros.analysis.explanation import Limit, explain
+from safe_mpc_ros.analysis.explanation import UNDECIDED, Limit, Newest, explain
 from safe_mpc_ros.records import Conflicts, Decision, Engagement, Record, Setpoint, Status, TrueState, VehicleState
 
-_SILENCE = 0.5  # s without a decision, after which that is what happened
+_SILENCE = 0.22  # s without a word from a node, after which that is what happened
 _BRIEF = 0.35  # s; a routine decision that lasts no longer is in the ribbon, and counts to the event before
 _BRAKING, _RELEASED = 1.0, 0.4  # m/s² at which an episode of braking begins and ends
 _HARD = 3.0  # m/s²
@@ -77,8 +78,8 @@ class Events:
         self._breaches: list[Event] = []
         self._brakings: list[Event] = []
         self._broken_at: dict[str, float] = {}
-        self._decision: Decision | None = None
-        self._engagement: Engagement | None = None
+        self._newest = Newest(_SILENCE)
+        self._stamp = self._resumed = -math.inf  # the latest stamp, and the first after a gap in all records
         self._braking: _Braking | None = None
         self._speed = 0.0
         self._bridged = False
@@ -86,23 +87,27 @@ class Events:
 
     def add(self, t: float, record: Record) -> None:
         """Take in a record whose stamp is `t` in scenario time."""
+        if record.stamp > self._stamp + _SILENCE:
+            self._resumed = record.stamp
+        self._newest.add(record)
+        self._stamp = max(self._stamp, record.stamp)
         match record:
             case VehicleState() | TrueState():
                 self._speed = record.speed
+                if not self._newest.fresh(Decision, self._stamp):
+                    self._extend(t)
             case Conflicts():
                 self._note_breaches(t, record.broken_bounds)
             case Decision():
-                self._decision = record
                 self._note_breaches(t, record.broken_bounds)
-                self._extend(t, record.stamp)
+                self._extend(t)
                 if not self._bridged and len(record.command.accelerations):
-                    self._follow_braking(t, record.stamp, float(record.command.accelerations[0]))
+                    self._follow_braking(t, float(record.command.accelerations[0]))
             case Engagement():
-                self._engagement = record
-                self._extend(t, record.stamp)
+                self._extend(t)
             case Setpoint():
                 self._bridged = True
-                self._follow_braking(t, record.stamp, record.acceleration if record.engaged else 0.0)
+                self._follow_braking(t, record.acceleration if record.engaged else 0.0)
 
     def listed(self) -> list[Event]:
         """Every event so far, in no order."""
@@ -119,19 +124,16 @@ class Events:
             events.append(Event(spell.start, _KINDS.get(spell.limit, "decision"), spell.limit, text))
         return events
 
-    def _explain(self, stamp: float) -> _Reason:
-        decision, engagement = (
-            record if record and stamp - record.stamp < _SILENCE else None
-            for record in (self._decision, self._engagement)
-        )
-        limit, words = explain(decision, engagement)  # type: ignore[arg-type]
+    def _explain(self) -> _Reason:
+        limit, words = explain(self._newest, self._stamp)
         return limit, words[:_LONGEST_TEXT]
 
-    def _extend(self, t: float, stamp: float) -> None:
-        limit, words = self._explain(stamp)
+    def _extend(self, t: float) -> None:
+        limit, words = self._explain()
+        awaited = (VehicleState, Decision, Engagement) if self._stamp - self._resumed < _SILENCE else ()
+        if words == UNDECIDED or any(self._newest.ceased(kind, self._stamp) for kind in awaited):
+            return
         last = self.spells[-1] if self.spells else None
-        if last is None and self._decision is None and limit is Limit.ALARM and t < _SILENCE:
-            return  # the first decision is on its way
         if last and t - last.end < _SILENCE:
             t = last.end = max(t, last.end)
             if last.words == words or _gist(last.words) == _gist(words):
@@ -146,7 +148,7 @@ class Events:
                 self._breaches.append(Event(t, "bound", Limit.ALARM, text[:_LONGEST_TEXT]))
             self._broken_at[bound] = t
 
-    def _follow_braking(self, t: float, stamp: float, request: float) -> None:
+    def _follow_braking(self, t: float, request: float) -> None:
         if self._braking and t - self._braking.end > _PAUSE:
             self._brakings += self._braking.events() if self._has_room(len(self._brakings)) else []
             self._braking = None
@@ -156,7 +158,7 @@ class Events:
             braking.slowest = min(braking.slowest, max(self._speed, 0.0))
             if request < -_RELEASED and self._speed > _MOVING:
                 braking.end, braking.hardest = t, max(braking.hardest, -request)
-                reason = self._explain(stamp)
+                reason = self._explain()
                 braking.blame[reason] -= request
                 braking.since.setdefault(reason, t)
 

@@ -138,7 +138,7 @@ class Judging:
 
 def _caveat(events: list[Event]) -> str:
     """Why a drive that ended well is not graded so."""
-    alarms = [event for event in events if event.limit is Limit.ALARM]
+    alarms = [event for event in events if event.limit is Limit.ALARM and event.kind != "braking"]
     if not alarms:
         return ""
     what = "broken bound" if all(event.kind == "bound" for event in alarms) else "alarm"
