@@ -28,42 +28,42 @@ def identify(
 
     Example: safe-mpc identify runs/first/bag --out my_car.yaml
     """
-    from pydantic import ValidationError
-
     from safe_mpc_ros.analysis import identification
+    from safe_mpc_ros.files.drafts import new_file
     from safe_mpc_ros.files.yaml_text import write_yaml
     from safe_mpc_ros.messages.bags import BagReader
     from safe_mpc_ros.records import ImuSample, Setpoint, SteeringReport, WheelSpeed
 
-    if out.is_dir() or out.resolve().is_relative_to(bag.resolve()):
-        raise InputError(f"{out}: --out takes the name of a file outside the bag")
-    if out.exists() and not overwrite:
-        raise InputError(f"{out}: the file exists. Name another, or replace it: --overwrite")
     reader = BagReader(bag, remap or ())
     reader.require(Setpoint, SteeringReport, WheelSpeed)
-    try:
-        found = identification.identify(
-            reader.records(Setpoint, SteeringReport, WheelSpeed, ImuSample), reader.settings
-        )
-    except identification.ExcitationError as error:
-        raise InputError(f"{bag}: {error}") from None
-    for line in (*reader.notes, *_findings(found, reader.settings)):
-        typer.echo(line)
+    if any(out.resolve() == file.resolve() for file in reader.files):
+        raise InputError(f"{out}: writing there would replace the bag. Name another file")
+    with new_file(out, overwrite) as draft:
+        records = reader.records(Setpoint, SteeringReport, WheelSpeed, ImuSample)
+        try:
+            found = identification.identify(records, reader.settings)
+        except identification.ExcitationError as error:
+            raise InputError(f"{bag}: {error}") from None
+        for line in (*reader.notes, *_findings(found, reader.settings)):
+            typer.echo(line)
+        draft.write_text(write_yaml({"vehicle": _usable_values(found, bag)}), encoding="utf-8")
+    typer.echo(f"Wrote {out}. Use it with --params.")
+
+
+def _usable_values(found: "Identification", bag: Path) -> dict[str, float]:
+    from pydantic import ValidationError
+
+    from safe_mpc_ros.settings.vehicle import VehicleSettings
 
     values = {constant.name: round(constant.value, 3) for constant in found.constants}
     try:
-        reader.settings.changed({f"vehicle.{name}": value for name, value in values.items()})
+        VehicleSettings.model_validate(values)
     except ValidationError as error:
         problem = error.errors()[0]
         raise InputError(
-            f"{bag}: the controller cannot drive with this {problem['loc'][-1]}: {problem['msg']}"
+            f"{bag}: the controller cannot drive with this {problem['loc'][0]}: {problem['msg']}"
         ) from None
-    try:
-        out.parent.mkdir(parents=True, exist_ok=True)
-        out.write_text(write_yaml({"vehicle": values}), encoding="utf-8")
-    except OSError as error:
-        raise InputError(f"{out}: cannot write there: {error.strerror}") from None
-    typer.echo(f"Wrote {out}. Use it with --params.")
+    return values
 
 
 def _findings(found: "Identification", settings: "Settings") -> Iterator[str]:

@@ -91,7 +91,7 @@ class DriveReckoner:
         self.advance(stamp)
         interval, self._felt = stamp - self._felt, stamp
         rolling = speed + 0.1 * min(self._acceleration, 0.0) > 0.05
-        pulling_away = self._acceleration > 0 or (acceleration > 0.15 and speed > 0.005)
+        pulling_away = self._acceleration > 0 or (acceleration > 0.1 and self._acceleration > -0.6)
         if rolling or pulling_away or not self._driven():
             self._acceleration = lagged(self._acceleration, acceleration, _CORRECTION_RATE, interval)
 

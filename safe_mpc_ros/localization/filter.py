@@ -1,7 +1,6 @@
 """The extended Kalman filter: the IMU drives a car that rolls where it points; GNSS and the wheels correct it."""
 
 import cmath
-import copy
 import math
 
 import numpy as np
@@ -62,7 +61,9 @@ class Filter:
 
     def copy(self) -> "Filter":
         """A filter that can move on without this one."""
-        return copy.copy(self)
+        twin = object.__new__(Filter)  # `copy.copy` would take a tenth of localization's time
+        twin.__dict__ = self.__dict__.copy()
+        return twin
 
     @property
     def point(self) -> complex:

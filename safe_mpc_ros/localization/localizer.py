@@ -65,9 +65,10 @@ class Localizer:
         steering, steering_rate, pending = self._steering.advance(now)
         if self._timeline is None:
             return None
-        self._navigator = navigator = self._timeline.navigator_at(now)
+        navigator = self._timeline.navigator_at(now)
         if navigator.position is None:
             return None
+        self._navigator = navigator  # only now: a call that gives no state is not in a bag, so it must leave no trace
 
         estimate = navigator.filter
         speed = 0.0 if navigator.at_rest else estimate.mean[SPEED]

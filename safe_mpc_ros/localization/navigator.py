@@ -1,7 +1,6 @@
 """What the filter is told, and when: the first heading, rest, and fixes that do not fit."""
 
 import cmath
-import copy
 import math
 from dataclasses import dataclass
 
@@ -59,7 +58,8 @@ class Navigator:
 
     def copy(self) -> "Navigator":
         """A navigator that can move on without this one."""
-        twin = copy.copy(self)
+        twin = object.__new__(Navigator)
+        twin.__dict__ = self.__dict__.copy()
         twin.filter = self.filter.copy()
         return twin
 

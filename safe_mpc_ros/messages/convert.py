@@ -28,6 +28,7 @@ _STANDARD: Mapping[type, tuple[Callable[[Any], Fields], Callable[[Any], Any]]] =
 }
 _COLUMNS = {"positions": 2, "velocities": 2, "view": 2, "path": 6}  # of the tables that travel flat
 _MESSAGE_NAMES = {"virtual": "hidden"}  # C++ reserves the word
+_SCALARS = (float, int, bool, str)
 _OUTLINES = tuple[Array, ...]
 
 
@@ -70,7 +71,10 @@ def _layout(kind: type) -> tuple[tuple[str, str, Any], ...]:
 
 def _pack(record: Any) -> Fields:
     kind: type = type(record)
-    fields = {sent: _pack_value(getattr(record, name), hint) for name, sent, hint in _layout(kind)}
+    fields = {
+        sent: getattr(record, name) if hint in _SCALARS else _pack_value(getattr(record, name), hint)
+        for name, sent, hint in _layout(kind)
+    }
     if hasattr(record, "stamp"):
         fields["header"] = header(record.stamp, standard.MAP)
     return fields
@@ -101,7 +105,7 @@ def _unpack(kind: Any, message: Any) -> Any:
 
 
 def _unpack_value(name: str, value: Any, hint: Any) -> Any:
-    if hint in (float, int, bool, str):
+    if hint in _SCALARS:
         return value
     if hint == _OUTLINES:
         counts = np.array(value.corner_counts, dtype=np.int64)

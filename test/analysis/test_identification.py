@@ -131,6 +131,7 @@ def test_the_command_writes_a_parameter_file_and_does_not_replace_one_unasked(tm
     assert run(bag, "--out", out) == 2
     assert "--overwrite" in capsys.readouterr().err
     assert out.read_text() == "# mine"
+    assert run(bag, "--out", next(bag.glob("*.mcap")), "--overwrite") == 2
 
 
 @pytest.mark.parametrize(

@@ -30,6 +30,11 @@ def qos_profiles(qos: Qos) -> list[dict[str, Any]]:
     ]
 
 
+def text_of(values: Any) -> str:
+    """As YAML, by libyaml where PyYAML has it, which is ten times faster."""
+    return yaml.dump(values, Dumper=getattr(yaml, "CSafeDumper", yaml.SafeDumper), sort_keys=False)
+
+
 def describe(file_name: str, counts: Mapping[Topic, int], first: int, last: int) -> dict[str, Any]:
     """The metadata of a bag of one MCAP file. `first` and `last` are in nanoseconds."""
 

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar, overload
 
 from pydantic import ValidationError
 from rosbags.serde import SerdeError
@@ -23,6 +23,8 @@ from safe_mpc_ros.records import Record
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.site.scenario import Scenario, parse_scenario
 
+R = TypeVar("R")
+
 _UNDECODABLE = (SerdeError, TypesysError, InputError, TypeError)  # the last: a field that has no default is missing
 
 
@@ -33,6 +35,7 @@ class BagReader:
         """Open a bag, or raise `InputError` if it holds nothing of use. `remap` is as for `match_topics`."""
         self.path = path
         self._storage = Storage(path)
+        self.files = self._storage.paths
         channels = self._storage.counts
         if not channels:
             raise InputError(f"{path}: the bag holds no messages")
@@ -83,7 +86,13 @@ class BagReader:
                     f"{self.path}: nothing for {TOPICS[kind].name} ({TOPICS[kind].type}). {self._contents()}"
                 )
 
-    def records(self, *kinds: type) -> Iterator[Record]:
+    @overload
+    def records(self, kind: type[R], /) -> Iterator[R]: ...
+
+    @overload
+    def records(self, *kinds: type) -> Iterator[Record]: ...
+
+    def records(self, *kinds: type) -> Iterator[Any]:
         """The records of the given types, or all, in the order of their receipt."""
         return (record for _, record in self.received(*kinds))
 

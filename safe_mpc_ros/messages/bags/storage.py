@@ -29,7 +29,7 @@ class Storage:
         """Open a bag's folder, the output folder around it, or a single storage file."""
         self._unpacked: list[TemporaryDirectory[str]] = []  # removed with this object
         with _blaming(path):
-            paths = _storage_paths(path)
+            self.paths = paths = _storage_paths(path)
             # A recorder that is killed just after it begins a new file leaves it empty.
             self._files = {file: self._open(file) for file in paths if file.stat().st_size}
         self.counts: Counter[Channel] = sum((file.counts for file in self._files.values()), Counter())
