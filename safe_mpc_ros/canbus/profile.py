@@ -114,7 +114,7 @@ def _locate(source: str | Path) -> Path:
 
 
 def _read_dbc(path: Path) -> Database:
-    text = read_text(path)
+    text = read_text(path).replace("\u00a0", " ")  # web pages indent with no-break spaces
     try:
         # Published DBCs often have overlapping signals somewhere. Only the messages in use are held to the rules.
         database = cantools.database.load_string(text, database_format="dbc", strict=False)
@@ -126,7 +126,9 @@ def _read_dbc(path: Path) -> Database:
         before = "\n".join(text.split("\n")[: line - 1]).rstrip().split("\n")
         if before[-1].startswith(_CLOSED_STATEMENTS) and not before[-1].endswith(";"):
             raise InputError(f"{path}, line {len(before)}: a semicolon is missing at the end") from None
-        raise InputError(f"{path}, line {line}: not valid in a DBC") from None
+        found = "".join(text.split("\n")[line - 1 : line]).strip()[:120]
+        hint = "" if "".join(text.split("\n")[line:]).strip() else "; is the file cut off?"
+        raise InputError(f"{path}, line {line}: not valid in a DBC: {found!r}{hint}") from None
     assert isinstance(database, Database)
     return database
 

@@ -19,13 +19,14 @@ from safe_mpc_ros.files.numbers import Mark, decimal_mark, is_number, parse_numb
 _SEPARATORS = (";", "\t", "|", ",", " ")  # the earlier wins a tie: in `1,5;2,5` the commas are decimal marks
 _SAMPLE = 200  # rows from which the layout is told
 _LONGEST_LINE = 100_000  # characters
+_CLOCK = re.compile(r"\d\d?:\d\d")
 
 
 @dataclass(frozen=True)
 class Quantity:
     """What a column may be called, in order of preference, and what each of its units is in SI."""
 
-    names: tuple[str, ...]
+    names: tuple[str, ...]  # words in lower case; a first `*` stands for any words
     units: Mapping[str, float]  # "" is the unit that goes without saying
 
 
@@ -60,6 +61,7 @@ class Table:
             raise InputError(f"{path}: has no rows of two or more numbers")
         self._first_line, self.width = sample[first][0], len(sample[first][1])
         self._above = sample[:first]
+        self._first_cells = sample[first][1]
         self._numbered = [cells[0] for _, cells in sample[first : first + 2]] in (["0", "1"], ["1", "2"])
         self._header: list[str] = []
 
@@ -77,6 +79,7 @@ class Table:
             units = between[0][1] if between else []
             columns = [column for quantity in quantities if (column := self._column(quantity, titles, units))]
             if len(columns) == len(quantities):
+                self._check_alignment(self._above[row][0], titles)
                 self._header = titles
                 # Below the header, a row with even one number is data, and is refused if it is damaged.
                 damaged = (line for line, cells in between if any(map(is_number, cells)))
@@ -96,6 +99,7 @@ class Table:
             numbers.extend(self._number(line, cells, index, mark) for index in indices)
             if label:
                 labels.append(cells[label.index])
+        self._check_ending(lines[-1])
         factors = [column.factor for column in columns]
         return Rows(np.array(lines), np.array(numbers).reshape(-1, len(columns)) * factors, labels)
 
@@ -138,22 +142,25 @@ class Table:
         titles = [cell.lstrip("#%/ ") for cell in cells]
         if self.separator == " ":  # a comment sign, or a unit in brackets, is then a cell of its own
             titles = re.split(r" (?![\[(])", " ".join(titles).strip())
+            clock = next((i for i, cell in enumerate(self._first_cells) if _CLOCK.match(cell)), 0)
+            if clock and len(titles) == self.width - 1:  # a date and a time of day under one title
+                titles.insert(clock, "")
         # R numbers its rows, and leaves that column without a title.
         return ["", *titles] if self._numbered and len(titles) == self.width - 1 else titles
 
     def _column(self, quantity: Quantity, cells: list[str], below: list[str]) -> Column | None:
         titles = [re.findall(r"[a-z0-9]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", cell).lower()) for cell in cells]
         for name in quantity.names:
-            words = name.split()
             matches = []
             for index, title in enumerate(titles):
-                unit = title[-1] if title[:-1] == words else ""
-                if title == words and index < len(below) and below[index].strip("[]()") in quantity.units:
-                    unit = below[index].strip("[]()")
-                if title == words or (unit and unit in quantity.units):
-                    matches.append((index, unit))
+                if _is_called(title, name):
+                    unit = below[index].strip("[]()") if index < len(below) else ""
+                    matches.append((index, unit if unit in quantity.units else ""))
+                elif _is_called(title[:-1], name) and title[-1] in quantity.units:
+                    matches.append((index, title[-1]))
             if len(matches) > 1:
-                raise InputError(f"{self.path}: the header has {len(matches)} columns called '{name}'; keep one")
+                rivals = " and ".join(f"'{cells[index]}'" for index, _ in matches[:2])
+                raise InputError(f"{self.path}: the header has both {rivals}; keep one, or rename the other")
             if matches:
                 index, unit = matches[0]
                 if unit not in quantity.units:
@@ -176,6 +183,20 @@ class Table:
             raise InputError(f"{self.path}, line {line}: the comma in '{cell}' may group thousands; use decimal points")
         return "," if doubtful else "."
 
+    def _check_alignment(self, line: int, titles: list[str]) -> None:
+        """Between spaces, a title of two words or a value without a title shifts the columns that follow."""
+        if self.separator == " " and not sum(map(is_number, self._first_cells)) <= len(titles) <= self.width:
+            raise InputError(
+                f"{self.path}, line {line}: {len(titles)} titles for {self.width} columns; give each column one word"
+            )
+
+    def _check_ending(self, last_row: int) -> None:
+        """A logger that was stopped in the middle of a row may have left half a number."""
+        if self._header and last_row == self._text.count("\n") + 1:
+            before, last = (line.count(self.separator) for line in self._text[-2 * _LONGEST_LINE :].split("\n")[-2:])
+            if last < min(before, len(self._header) - 1):
+                raise InputError(f"{self.path}, line {last_row}: the last row is incomplete; is the file cut off?")
+
     def _check_width(self, line: int, cells: list[str], needed: int) -> None:
         place = f"{self.path}, line {line}"
         if len(cells) < needed:
@@ -194,8 +215,15 @@ class Table:
             cause = "is not a finite number"
             if value is None and is_number(cells[index]):
                 cause = f"does not use the decimal mark '{mark}' of the rows above"
+            elif not self._header and line == self._first_line:
+                cause += "; if another column is meant, add a header"
             raise InputError(f"{self.path}, line {line}: {column}: {reprlib.repr(cells[index])} {cause}")
         return value
+
+
+def _is_called(title: list[str], name: str) -> bool:
+    words = name.split()
+    return title[1 - len(words) :] == words[1:] if words[0] == "*" else title == words
 
 
 def _is_remark(cells: list[str]) -> bool:
@@ -209,6 +237,13 @@ def _is_data(cells: list[str]) -> bool:
     return not _is_remark(cells) and sum(map(is_number, cells)) >= 2
 
 
+def _is_damaged(cells: list[str], width: int) -> bool:
+    """Whether a row that is not data was meant to be."""
+    if len(cells) == width and any(is_number(cell) and not cell.isdigit() for cell in cells):
+        return True
+    return all(is_number(cell) or cell.lower() in ("", "nan", "inf", "-inf") for cell in cells)
+
+
 def _first_data_row(rows: list[list[str]]) -> int | None:
     """The first row with as many numbers as the rows usually have. A title may hold a number or two."""
     data = [index for index, cells in enumerate(rows) if _is_data(cells)]
@@ -217,7 +252,7 @@ def _first_data_row(rows: list[list[str]]) -> int | None:
     usual = [is_number(cell) for cell in rows[data[len(data) // 2]]]
     first = next(i for i in data if is_number(rows[i][0]) == usual[0] or len(rows[i]) == len(usual))
     # A damaged row at the top is to be refused, not taken for a title.
-    while first and all(is_number(cell) or cell.lower() in ("", "nan", "inf", "-inf") for cell in rows[first - 1]):
+    while first and _is_damaged(rows[first - 1], len(usual)):
         if len(rows[first - 1]) == 1 and first == 1:
             break
         first -= 1

@@ -16,6 +16,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+# Each byte that is not UTF-8 is taken on its own, since two editors may have saved one file.
+_CP1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(0x80, 0x100)}
 
 
 def read_text(path: Path, max_size: int = MAX_FILE_SIZE) -> str:
@@ -40,11 +42,14 @@ def read_text(path: Path, max_size: int = MAX_FILE_SIZE) -> str:
         if encoding:
             raise InputError(f"{path}: byte {error.start} is not {encoding}; the file is cut off or damaged") from None
         # Code pages agree on digits and punctuation, so a wrong guess changes only names and comments.
-        text = data.decode("cp1252", errors="replace")
+        text = data.decode("utf-8", errors="surrogateescape").translate(_CP1252)
     if "\0" in text:
         raise InputError(f"{path}: is not a text file")
     # Old Windows tools end a file with Ctrl-Z.
-    return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
+    text = text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
+    if not text or text.isspace():
+        raise InputError(f"{path}: is empty")
+    return text
 
 
 def _marked_encoding(data: bytes) -> str | None:

@@ -1,16 +1,32 @@
 """What the columns of route files and track files may be called."""
 
+import math
+
 from safe_mpc_ros.files.tables import Quantity
 
 _METRES = {"": 1.0, "m": 1.0, "meters": 1.0, "metres": 1.0, "cm": 0.01, "mm": 0.001, "km": 1000.0, "ft": 0.3048}
-_DEGREES = {"": 1.0, "deg": 1.0, "degrees": 1.0}
+_DEGREES = {"": 1.0, "deg": 1.0, "degrees": 1.0, "dd": 1.0, "wgs84": 1.0, "rad": math.degrees(1)}
 _SECONDS = {"s": 1.0, "ms": 1e-3, "sec": 1.0, "us": 1e-6, "ns": 1e-9}
-_POSITIONS = ("pos", "position", "local", "utm", "pose position", "field pose position", "field pose pose position")
+# A bare `x` or `lat` at the end of a title is as often a velocity's or an acceleration's.
+_FRAMES = ("pos", "position", "pose", "local", "utm", "map", "world", "ref", "* position")
+_RECEIVERS = ("gps", "gnss", "fix")
 
-X = Quantity(("x", "east", "easting", *(f"{prefix} x" for prefix in _POSITIONS)), _METRES)
-Y = Quantity(("y", "north", "northing", *(f"{prefix} y" for prefix in _POSITIONS)), _METRES)
-LATITUDE = Quantity(("lat", "latitude", "gps lat", "field latitude"), _DEGREES)
-LONGITUDE = Quantity(("lon", "longitude", "long", "lng", "gps lon", "field longitude"), _DEGREES)
+
+def _coordinate(axis: str, compass: str) -> Quantity:
+    framed = (name for frame in _FRAMES for name in (f"{frame} {axis}", f"{axis} {frame}"))
+    return Quantity((axis, compass, f"* {compass}ing", *framed, f"p{axis}", f"utm {compass[0]}"), _METRES)
+
+
+def _angle(word: str, short: tuple[str, ...], hemispheres: dict[str, float]) -> Quantity:
+    received = (f"{receiver} {name}" for receiver in _RECEIVERS for name in short)
+    return Quantity((short[0], word, *short[1:], f"* {word}", *received), _DEGREES | hemispheres)
+
+
+X = _coordinate("x", "east")
+Y = _coordinate("y", "north")
+LATITUDE = _angle("latitude", ("lat",), {"n": 1.0, "s": -1.0})
+LONGITUDE = _angle("longitude", ("lon", "long", "lng"), {"e": 1.0, "w": -1.0})
 TRACK_ID = Quantity(("track id", "trackid", "id", "track", "person"), {"": 1.0})
 TIME = Quantity(("t", "time"), {"": 1.0} | _SECONDS)
 TIMESTAMP = Quantity(("timestamp", "time stamp", "stamp"), _SECONDS)  # in seconds as often as not, so it needs a unit
+ORDER = Quantity(TIME.names + TIMESTAMP.names, TIME.units)  # either, where the unit does not matter

@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from safe_mpc_ros.errors import InputError
-from safe_mpc_ros.files.tables import Column, Rows, Table
+from safe_mpc_ros.files.tables import Column, Quantity, Rows, Table
 from safe_mpc_ros.files.text import read_text
 from safe_mpc_ros.files.xml_text import line_of, number_in, parse_xml
 from safe_mpc_ros.records import Array
-from safe_mpc_ros.site.columns import LATITUDE, LONGITUDE, X, Y
+from safe_mpc_ros.site.columns import LATITUDE, LONGITUDE, ORDER, X, Y
 from safe_mpc_ros.site.geodesy import MAX_LATITUDE, MAX_REACH, MIN_LATITUDE, Geodesy
-from safe_mpc_ros.site.schema import MAX_COORDINATE, MAX_ROUTE_LENGTH
+from safe_mpc_ros.site.schema import MAX_COORDINATE, MAX_ROUTE_LENGTH, MIN_ROUTE_LENGTH
 from safe_mpc_ros.site.thinning import thinned
 
 
@@ -52,7 +52,19 @@ def read_route(path: Path, geodesy: Geodesy | None) -> tuple[Array, Geodesy | No
     refuse(np.abs(points).max(axis=1) > MAX_COORDINATE, f"is beyond ±{MAX_COORDINATE:g} m")
     steps = np.hypot(*np.diff(points, axis=0, prepend=points[:1]).T)
     refuse(steps > MAX_ROUTE_LENGTH, f"is farther from the row before than the limit of {MAX_ROUTE_LENGTH / 1000:g} km")
+    if not text.endswith("\n") and _ends_in_a_leap(points):
+        refuse(np.arange(len(points)) == len(points) - 1, "is far from the row before; is the file cut off?")
+    if not recording.in_degrees and len(points) > 1 and _fits_degrees(points) and steps.sum() < MIN_ROUTE_LENGTH:
+        raise InputError(f"{path}: the route is under {MIN_ROUTE_LENGTH:g} m long; call columns in degrees lat and lon")
     return thinned(points).round(4), geodesy
+
+
+def _ends_in_a_leap(points: Array) -> bool:
+    """Whether a long recording's last point lies far off to the side or behind, as it does with digits missing."""
+    steps = np.diff(points @ [1, 1j])
+    if len(steps) < 20 or abs(steps[-1]) <= 10 * np.abs(steps[:-1]).max():
+        return False
+    return bool(abs(np.angle(steps[-1] * steps[-2].conjugate())) > 0.2)
 
 
 def _from_gpx(text: str, path: Path) -> _Recording:
@@ -71,22 +83,43 @@ def _from_gpx(text: str, path: Path) -> _Recording:
 def _from_table(table: Table, prefer_degrees: bool) -> _Recording:
     # Where a file has both, its x and y may be in any frame, so degrees are safer once the site's frame is known.
     for in_degrees in (prefer_degrees, not prefer_degrees):
-        if columns := table.find(*((LATITUDE, LONGITUDE) if in_degrees else (X, Y))):
+        position = (LATITUDE, LONGITUDE) if in_degrees else (X, Y)
+        if columns := table.find(*position):
             rows = table.read(columns)
+            _check_order(table, position, rows)
             return _Recording(rows.numbers, rows.lines, in_degrees)
     if table.heading:
         raise InputError(f"{table.path}: needs the columns x, y or lat, lon, but its header is: {table.heading[:200]}")
     return _without_header(table)
 
 
+def _check_order(table: Table, position: tuple[Quantity, ...], rows: Rows) -> None:
+    """Rows that were sorted by another column are no route, or the route backwards."""
+    try:
+        columns = table.find(ORDER, *position)
+        times = table.read(columns[:1]).numbers[:, 0] if columns else np.zeros(0)
+    except InputError:  # dates, times of day or gaps: the column is not needed
+        return
+    closed = (rows.numbers[-1] == rows.numbers[0]).all()  # a lap may be closed with a copy of its first row
+    if len(late := np.flatnonzero(np.diff(times[:-1] if closed else times) < 0)):
+        i = late[0]
+        raise InputError(
+            f"{table.path}, line {rows.lines[i + 1]}: time runs backwards: {times[i + 1]:.15g} follows "
+            f"{times[i]:.15g}; sort the rows by time, or drop that column to drive them as they stand"
+        )
+
+
+def _fits_degrees(points: Array) -> bool:
+    """In metres, a route that fits into half a unit could not be driven."""
+    spread = np.percentile(points, 90, axis=0) - np.percentile(points, 10, axis=0)
+    return bool(spread.max() < 0.5 and np.abs(points).max() <= 180)
+
+
 def _without_header(table: Table) -> _Recording:
     rows = table.read([Column(0), Column(1)])
-    if table.width > 2 and (doubt := _doubt_about(table, rows)):
+    points, in_degrees = rows.numbers, _fits_degrees(rows.numbers)
+    if table.width > 2 and not (in_degrees and (points % 1).any()) and (doubt := _doubt_about(table, rows)):
         raise InputError(f"{table.path}, line {rows.lines[0]}: {doubt}; add a header that names x, y or lat, lon")
-    points = rows.numbers
-    # In metres, a route that fits into half a unit could not be driven.
-    spread = np.percentile(points, 90, axis=0) - np.percentile(points, 10, axis=0)
-    in_degrees = bool(spread.max() < 0.5 and np.abs(points).max() <= 180)
     if in_degrees and np.abs(points[0, 0]) > 90:
         points = points[:, ::-1]
     return _Recording(points, rows.lines, in_degrees)

@@ -51,16 +51,18 @@ def length_of(points: list[list[float]]) -> float:
 
 
 class Entry(BaseModel):
-    """A part of the file, in which an unknown key or a NaN is an error and an empty key is as good as none."""
+    """A part of the file, in which an unknown key or a NaN is an error."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     @model_validator(mode="before")
     @classmethod
     def _without_empty_keys(cls, given: Any) -> Any:
+        """An empty section is as good as none. A forgotten number must not turn into the default."""
         if not isinstance(given, dict):
             return given
-        return {key: value for key, value in given.items() if value is not None or key not in cls.model_fields}
+        optional = {key for key, field in cls.model_fields.items() if not isinstance(field.default, float)}
+        return {key: value for key, value in given.items() if value is not None or key not in optional}
 
     @field_validator("*", mode="before")
     @classmethod

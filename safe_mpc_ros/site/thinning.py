@@ -15,6 +15,8 @@ def thinned(points: Array) -> Array:
     """`points`, (n, 2), with each cluster of fixes replaced by its mean, and without short doublings back."""
     fixes = points[:, 0] + 1j * points[:, 1]
     fixes = fixes[np.append(True, np.diff(fixes) != 0)]
+    if _is_dense(fixes):
+        fixes = np.delete(fixes, _spikes(fixes))
     clusters = np.split(fixes, _cluster_starts(fixes, _radius(fixes)))
     line = np.array([cluster.mean() for cluster in clusters])
     # The ends stay as given, unless the car stood there.
@@ -27,9 +29,20 @@ def thinned(points: Array) -> Array:
     return np.column_stack([line.real, line.imag])
 
 
+def _is_dense(fixes: Points) -> bool:
+    return len(fixes) >= 20 and bool(np.median(np.abs(np.diff(fixes))) <= _DENSE)
+
+
+def _spikes(fixes: Points) -> list[int]:
+    """Single fixes that lie far from both neighbours, which are themselves close together."""
+    legs, gap = np.abs(np.diff(fixes)), np.abs(fixes[2:] - fixes[:-2])
+    far = np.minimum(legs[:-1], legs[1:]) > np.maximum(2 * gap, _GREATEST_RADIUS)
+    return (np.flatnonzero(far & (gap < 2 * _DENSE)) + 1).tolist()
+
+
 def _radius(fixes: Points) -> float:
     """Four standard deviations of the noise, which shows in third differences where driving does not."""
-    if len(fixes) < 20 or np.median(np.abs(np.diff(fixes))) > _DENSE:
+    if not _is_dense(fixes):
         return _LEAST_RADIUS
     # A third difference has 20 times the variance, and the median of a 2-D normal's length is 1.177 σ.
     sigma = np.median(np.abs(np.diff(fixes, 3))) / (1.177 * np.sqrt(20))

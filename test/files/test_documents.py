@@ -23,6 +23,11 @@ def test_what_is_not_text_is_refused(tmp_path, content, message):
         read_text(tmp_path / "a", max_size=100)
 
 
+def test_a_stray_byte_does_not_spoil_the_rest_of_a_utf8_file(tmp_path):
+    (tmp_path / "a").write_bytes("file: Süd.csv\n".encode() + "# 5°\n".encode("cp1252"))
+    assert read_text(tmp_path / "a") == "file: Süd.csv\n# 5°\n"
+
+
 def test_a_missing_file_and_a_folder_are_named(tmp_path):
     with pytest.raises(InputError, match="gone: no such file"):
         read_text(tmp_path / "gone")

@@ -33,6 +33,8 @@ def file(tmp_path):
         "1200,5 -3,25\n1210,5 -3,5\n1220,25 -1,75\n",
         "Lap 2, 14 May\n\nY [m];X [m];note\n-3,25;1.200,5;a\n;;\n-3,5;1.210,5;\n−1,75;1.220,25;b\n",
         'sep=,\n"x","y"\n"1,200.5",-3.25\n"1,210.5",-3.5\n"1,220.25",-1.75\nTotal,-8.5\n',
+        "vel_x,/odom/pose/position/x,/odom/pose/position/y\n1,1200.5,-3.25\n1,1210.5,-3.5\n1,1220.25,-1.75\n",
+        "time,x_pos,y_pos,note\n10:00:01,1200.5,-3.25,a\n10:00:02,1210.5,-3.5,b\n10:00:03,1220.25,-1.75,",
         "# t x [m] y [m]\n0 1200.5 -3.25\n# stopped\n1\t1210.5  -3.5\n2 1210.5 -3.5\n3 1220.25 -1.75\n",
         "easting,northing\nmm,mm\n1200500,-3250\n1210500,-3500\neasting,northing\n1220250,-1750\n",
         '"x" "y"\n"1" 1200.5 -3.25\n"2" 1210.5 -3.5\n"3" 1220.25 -1.75\n',
@@ -79,6 +81,13 @@ def test_any_text_is_read_or_refused_by_name(file, pieces):
     [
         ("a.csv", "Longitude;Latitude\n11,9;57,7\n11,9;57,701\n"),
         ("b.csv", "57.7,11.9\n57.701,11.9\n"),
+        ("height.csv", "57.7,11.9,30.5\n57.7005,11.9001,31\n57.701,11.9,32\n"),
+        ("topics.csv", "a_lat,/fix/latitude,/fix/longitude\n0.1,57.7,11.9\n0.2,57.701,11.9\n"),
+        ("west.csv", "Lat [°N],Lon [°W]\n57.7,-11.9\n57.701,-11.9\n"),
+        (
+            "rtk.pos",
+            "%  GPST latitude(deg) longitude(deg)\n2025/07/08 19:34:18 57.7 11.9\n2025/07/08 19:34:19 57.701 11.9",
+        ),
         (
             "c.gpx",
             '\n<?xml version="1.0"?><gpx xmlns="urn:x"><rte><rtept lat="57.7" lon="11.9"/>'
@@ -104,7 +113,15 @@ def test_degrees_become_metres_about_the_first_point(file, name, text):
         ("x;y\n0,5;1\n5.5;1\n", "line 3: x: '5.5' does not use the decimal mark"),
         ("0.0,5.5,1.5\n0.1,6.5,2.5\n0.2,7.5,3.5\n", "may be a time"),
         ("a,b\n0,0\n5,0\n", "needs the columns x, y or lat, lon, but its header is: a, b"),
-        ("x,y,x\n0,0,1\n5,0,2\n", "2 columns called 'x'"),
+        ("x,y,x\n0,0,1\n5,0,2\n", "has both 'x' and 'x'"),
+        ("x,y,v\n1010.5,2002.5,3\n1020.5,2003.5,3\n1030.5,20", "line 4: the last row is incomplete"),
+        ("x,y\n" + "".join(f"{x},2003.5\n" for x in range(30)) + "30,20", "line 32: .*far from the row before"),
+        ("t,x,y\n0,0,0\n2,20,0\n1,10,0\n3,30,0\n", "line 4: time runs backwards: 1 follows 2"),
+        ("Run no x y z\n1 10.5 2.5 7\n1 20.5 3.5 7\n", "line 1: 5 titles for 4 columns"),
+        ("week x y\n2025 19 10.5 2.5\n2025 19 20.5 3.5\n", "line 1: 3 titles for 4 columns"),
+        ("x,y\n11.9,57.7\n11.9,57.701\n", "call columns in degrees lat and lon"),
+        ("n/a,2.5\n10.5,2.5\n20.5,3.5\n", "line 1: column 1: 'n/a' is not a finite number"),
+        (" \n", "is empty"),
         ('x,y,note\n0,0,"open\n5,0,b\n9,0,c\n', "line 2: .*quote left open"),
         ("lat,lon\n57.7,11.9\n0,0\n57.701,11.9\n", "line 3: .*without a fix"),
         ("lat,lon\n5770.1,1190.2\n5770.2,1190.2\n", "line 2: .*is not a latitude"),
@@ -133,12 +150,18 @@ def test_a_jittery_closed_lap_with_stops_and_a_stray_fix_is_the_lap(file, sigma,
         0, sigma, (len(s), 2)
     )
     fixes[np.searchsorted(s, 60)] *= 1.12
+    fixes[np.searchsorted(s, 200)] *= 2
     file("x,y\n" + "\n".join(f"{x:.3f},{y:.3f}" for x, y in fixes))
     site = load_scenario(file("route: {file: recorded.csv}", "site.yaml"), Settings()).site
     assert site.route.length == pytest.approx(lap, abs=1.0)
     assert np.abs(np.hypot(site.route.x, site.route.y) - 40).max() < 0.1 + sigma
     assert site.route.speed[:-70].min() > 7.5
     assert not site.detours
+
+
+def test_a_lap_may_be_closed_with_a_copy_of_its_first_row(file):
+    points, _ = read_route(file("t,x,y\n0,0,0\n5,50,0\n10,50,50\n0,0,0\n"), None)
+    assert points.tolist() == [[0, 0], [50, 0], [50, 50], [0, 0]]
 
 
 def test_a_recorded_dead_end_is_reported_not_cut_off(file):

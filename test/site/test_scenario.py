@@ -72,6 +72,7 @@ def test_the_bundled_scenarios_can_be_steered():
         (ROUTE + "speed: 5", "line 2: speed: unknown key; did you mean 'route.speed'?"),
         (ROUTE + "sensor: {range: -1}", "line 2: sensor.range: should be greater than 0, but is -1"),
         (ROUTE + "duration: .nan", "line 2: duration: should be a finite number"),
+        (ROUTE + "sensor:\n  range:", "line 3: sensor.range: should be a number, but is empty"),
         (ROUTE + "duration: yes", "line 2: duration: cannot be true or false"),
         (ROUTE + "duration: 1,5", "line 2: duration: should be a number with a decimal point"),
         (ROUTE + "start: {speed: 20}", "line 2: start.speed: is above vehicle.max_speed"),
