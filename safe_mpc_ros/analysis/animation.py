@@ -1,5 +1,6 @@
 """Drives as an animated GIF, one above the other and in step."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -11,14 +12,17 @@ from matplotlib.font_manager import findfont
 from PIL import Image, ImageDraw, ImageFont
 
 from safe_mpc_ros.analysis.explanation import Limit
+from safe_mpc_ros.analysis.replay.trace import recorded_summary
 from safe_mpc_ros.analysis.scene import COLOURS, GROUND, SHOWN, WHITE, Area, Colour, Line, Scene, polygons
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.messages.bags import BagReader
 from safe_mpc_ros.records import Array, VehicleState
+from safe_mpc_ros.site.scenario import Site
+from safe_mpc_ros.vehicle.footprint import corners
 
 _PERIOD = 0.1  # s between frames
 _WIDTH = 800  # pixels
-_HEIGHTS = (190, 520)  # pixels that one drive may take
+_HEIGHTS = (200, 520)  # pixels that one drive may take
 _MARGIN = 8.0  # m around the ground that the cars cover
 _FINE = 2  # Pillow does not smooth edges, so frames are drawn this much larger
 _LAST_FRAME = 1.5  # s for which it stays
@@ -38,12 +42,23 @@ class _Window:
         ]
 
 
-def write_animation(bags: Sequence[BagReader], labels: Sequence[str], seconds: float, path: Path) -> None:
-    """The first `seconds` of each bag, all in the same window on the map."""
-    tracks = [_track(bag, seconds) for bag in bags]
-    window = _window(np.concatenate(tracks)[:, 1:])
-    times = np.arange(0.0, max(track[-1, 0] for track in tracks) + 1e-6, _PERIOD)
-    panels = [_panels(bag, label, window, times) for bag, label in zip(bags, labels, strict=True)]
+@dataclass(frozen=True)
+class _Drive:
+    """The part of a bag that is shown."""
+
+    bag: BagReader
+    site: Site
+    track: Array  # (rows, 3) t, x, y
+    collided: bool  # at the end of the track
+
+
+def write_animation(bags: Sequence[BagReader], labels: Sequence[str], start: float, end: float, path: Path) -> None:
+    """Each bag from `start` to `end` or to a collision, all in the same window on the map."""
+    drives = [_drive(bag, start, end) for bag in bags]
+    track = np.concatenate([drive.track for drive in drives])
+    window = _window(track[:, 1:])
+    times = np.arange(start, track[:, 0].max() + _PERIOD - 1e-6, _PERIOD)
+    panels = [_panels(drive, label, window, times) for drive, label in zip(drives, labels, strict=True)]
     frames = [Image.fromarray(np.vstack(images)) for images in zip(*panels, strict=True)]
     # One palette for all, so that a pixel that has not changed need not be stored again.
     sample = Image.fromarray(np.vstack([np.asarray(frame) for frame in frames[:: len(frames) // 16 + 1]]))
@@ -53,47 +68,61 @@ def write_animation(bags: Sequence[BagReader], labels: Sequence[str], seconds: f
     first.save(path, "GIF", save_all=True, append_images=others, duration=durations, loop=0, optimize=True)
 
 
-def _track(bag: BagReader, seconds: float) -> Array:
-    """(rows, 3) t, x, y."""
+def _drive(bag: BagReader, start: float, end: float) -> _Drive:
     bag.require(VehicleState)
-    states = (record for record in bag.records(VehicleState) if isinstance(record, VehicleState))
-    rows = [(t, state.x, state.y) for state in states if 0 <= (t := state.stamp - bag.start_time) <= seconds]
-    if not rows:
-        raise InputError(f"{bag.path}: the car has no position in the first {seconds:g} s")
-    return np.array(rows)
+    if bag.scenario is None:
+        raise InputError(f"{bag.path}: the bag does not hold its site")
+    collisions = recorded_summary(bag, bag.scenario, bag.start_time).collision_times
+    collision = next((t for t in collisions if start <= t <= end), math.inf)
+    rows = ((state.stamp - bag.start_time, state.x, state.y) for state in bag.records(VehicleState))
+    track = [row for row in rows if start - 1e-6 <= row[0] <= min(end, collision) + 1e-6 and math.isfinite(sum(row))]
+    if not track:
+        raise InputError(f"{bag.path}: the car has no position between {start:g} and {end:g} s")
+    return _Drive(bag, bag.scenario.site, np.array(track), collision <= end)
 
 
 def _window(points: Array) -> _Window:
-    low, high = np.nanmin(points, axis=0) - _MARGIN, np.nanmax(points, axis=0) + _MARGIN
+    low, high = points.min(axis=0) - _MARGIN, points.max(axis=0) + _MARGIN
     width, height = high - low
     rows = int(np.clip(_WIDTH * height / width, *_HEIGHTS))
     return _Window((low + high) / 2, _FINE * min(_WIDTH / width, rows / height), (_FINE * _WIDTH, _FINE * rows))
 
 
-def _panels(bag: BagReader, label: str, window: _Window, times: Array) -> Iterator[Array]:
-    if bag.scenario is None:
-        raise InputError(f"{bag.path}: the bag does not hold its site")
-    scene, font = Scene(bag.settings, bag.scenario.site), ImageFont.truetype(findfont("DejaVu Sans"), 15 * _FINE)
+def _panels(drive: _Drive, label: str, window: _Window, times: Array) -> Iterator[Array]:
+    """A drive that has ended stays as it was."""
+    scene, records = Scene(drive.bag.settings, drive.site), drive.bag.records(*SHOWN)
     site = Image.new("RGB", window.size, _bytes(GROUND))
     for shape in scene.site_shapes():
         _draw(site, shape, window)
-    records = bag.records(*SHOWN)
-    waiting, now = next(records, None), bag.start_time
-    for t in times:
-        if waiting:  # a drive that has ended stays as it was
-            now = bag.start_time + t
+    waiting = next(records, None)
+    for t in np.where(times < drive.track[-1, 0] - 1e-6, times, drive.track[-1, 0]):
+        now = drive.bag.start_time + t
         while waiting and waiting.stamp <= now + 1e-6:
             scene.add(waiting)
             waiting = next(records, None)
-        image = site.copy()
+        image, status = site.copy(), scene.status(now)
         for shape in scene.shapes(now):
             _draw(image, shape, window)
-        pen, (words, colour) = ImageDraw.Draw(image), scene.status(now)
-        pen.rectangle((0, 0, image.width, 28 * _FINE), _bytes((0.03, 0.04, 0.06)))
-        pen.text((10 * _FINE, 14 * _FINE), label, _bytes(WHITE), font, "lm")
-        pen.text((300 * _FINE, 14 * _FINE), words, _bytes(colour), font, "lm")
-        pen.text((image.width - 10 * _FINE, 14 * _FINE), f"{t:.1f} s", _bytes(COLOURS[Limit.IDLE]), font, "rm")
+        if t == drive.track[-1, 0] and drive.collided and (car := scene.car(now)):
+            status = f"COLLISION at {car.speed:.1f} m/s", COLOURS[Limit.ALARM]
+            outline = shapely.polygons(corners(car.x, car.y, car.yaw, drive.bag.settings.vehicle))
+            _draw(image, Area("collision", COLOURS[Limit.ALARM], 0.45, outline.buffer(1.5)), window)
+        _caption(image, label, status, t)
         yield np.asarray(image.reduce(_FINE))
+
+
+def _caption(image: Image.Image, label: str, status: tuple[str, Colour], t: float) -> None:
+    pen, font = ImageDraw.Draw(image), ImageFont.truetype(findfont("DejaVu Sans"), 15 * _FINE)
+    pen.rectangle((0, 0, image.width, 28 * _FINE), _bytes((0.03, 0.04, 0.06)))
+    pen.text((10 * _FINE, 14 * _FINE), label, _bytes(WHITE), font, "lm")
+    pen.text(
+        (max(300 * _FINE, pen.textlength(label, font) + 30 * _FINE), 14 * _FINE),
+        status[0],
+        _bytes(status[1]),
+        font,
+        "lm",
+    )
+    pen.text((image.width - 10 * _FINE, 14 * _FINE), f"{t:.1f} s", _bytes(COLOURS[Limit.IDLE]), font, "rm")
 
 
 def _draw(image: Image.Image, shape: Area | Line, window: _Window) -> None:

@@ -40,7 +40,7 @@ COLOURS: dict[Limit, Colour] = {
 }
 SHOWN = (VehicleState, Detections, ReachableSets, Conflicts, Decision, Engagement, TrueState, TruePeople)
 
-_ROAD, _WALKWAY, _OCCLUDER = (0.19, 0.22, 0.27), (0.17, 0.29, 0.31), (0.36, 0.4, 0.46)
+_ROAD, _WALKWAY, _OCCLUDER = (0.19, 0.22, 0.27), (0.15, 0.26, 0.28), (0.36, 0.4, 0.46)
 _CAR, _VIEW = (0.3, 0.65, 1.0), (0.8, 0.88, 1.0)
 _STANDSTILL, _FULL_SPEED = np.array([0.15, 0.3, 1.0]), np.array([0.3, 1.0, 0.75])
 _STALE = 0.5  # s after which a record is no longer shown
@@ -103,7 +103,7 @@ class Scene:
             for edge in site.walkways
         ]
         yield Area("corridor", _ROAD, 1.0, corridor)
-        yield Area("walkways", _WALKWAY, 0.8, shapely.union_all(strips))
+        yield Area("walkways", _WALKWAY, 1.0, shapely.union_all(strips))
         yield Area("occluders", _OCCLUDER, 1.0, _ground(site.occluders))
         yield Line("route", COLOURS[Limit.IDLE], 0.6, 0.08, shapely.get_coordinates(route))
 
@@ -117,7 +117,7 @@ class Scene:
         if decision:
             yield from self._plans(decision)
         if car:
-            yield Area("car", _CAR, 0.9, _ground([corners(car.x, car.y, car.yaw, self._settings.vehicle)]))
+            yield Area("car", _CAR, 1.0, _ground([corners(car.x, car.y, car.yaw, self._settings.vehicle)]))
         if people := self._newest.fresh(TruePeople, now):
             yield Area("true people", WHITE, 1.0, self._discs(people.positions, 1.5))
         if detections := self._newest.fresh(Detections, now):
@@ -154,7 +154,7 @@ class Scene:
                 share = np.clip(mode.path[:, 5:] / max(route.speed.max(), 0.1), 0, 1)
                 yield Line("plan", _STANDSTILL + share * (_FULL_SPEED - _STANDSTILL), 1.0, 0.35, mode.path[:, 2:4])
             else:
-                yield Line("other modes", WHITE, 0.3, 0.15, mode.path[:, 2:4])
+                yield Line("other modes", WHITE, 0.18, 1.5, mode.path[:, 2:4])  # wide: all modes share one line
         if np.isfinite(decision.stop_position):
             outline = corners(*route.pose(decision.stop_position), vehicle)
             yield Line("stop", WHITE, 0.9, 0.1, outline[[0, 1, 2, 3, 0]])

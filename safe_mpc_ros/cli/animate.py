@@ -16,10 +16,11 @@ def animate(
     labels: Annotated[
         list[str] | None, typer.Option("--label", help="One for each drive.", show_default="the folders' names")
     ] = None,
+    start: Annotated[float, typer.Option("--start", min=0, help="The second at which to begin.")] = 0,
     seconds: Annotated[int, typer.Option("--seconds", min=1, max=60, help="How much of the drives to show.")] = 15,
     overwrite: Overwrite = False,
 ) -> None:
-    """Draw drives from above as an animated GIF, one below the other.
+    """Draw drives from above as an animated GIF, one below the other. A drive ends at a collision.
 
     Example: safe-mpc animate out/reactive out/safe --out wall.gif --seconds 10
     """
@@ -32,5 +33,5 @@ def animate(
         raise InputError(f"--label: {len(labels)} given for {len(runs)} drives")
     bags = [BagReader(run) for run in runs]
     with new_file(out, overwrite) as draft:
-        write_animation(bags, labels or [run.resolve().name for run in runs], seconds, draft)
+        write_animation(bags, labels or [run.resolve().name for run in runs], start, start + seconds, draft)
     typer.echo(f"animation: {out}")

@@ -19,7 +19,8 @@ SITE_FRAME = "site"
 
 _LIFETIME = 1  # s, so that a visualizer that dies leaves nothing behind
 _RISE = 0.004  # m from each shape to the next, which settles what covers what
-_TEXT_HEIGHT, _TEXT_OFFSET = 1.3, 4.0  # m
+_TEXT_HEIGHT, _TEXT_OFFSET = 1.6, 4.5  # m
+_NORTHWARD = 0.12  # the sine of a heading; not zero, or the text would flicker on a road due east
 _SPACE_WIDTH = 0.5  # m; rviz2 takes it from scale.x, and its own choice tears the words apart
 
 
@@ -28,11 +29,12 @@ def site_markers(shapes: Iterable[Area | Line], origin: Array) -> Any:
     return _array(shapes, origin, floor=-0.05, lifetime=0)
 
 
-def scene_markers(shapes: Iterable[Area | Line], origin: Array, status: tuple[str, Colour], car: Array) -> Any:
-    """A MarkerArray that replaces the last, with the status written beside the `car`."""
+def scene_markers(shapes: Iterable[Area | Line], origin: Array, status: tuple[str, Colour], pose: Array) -> Any:
+    """A MarkerArray that replaces the last, with the status written near the car's `pose`: x, y, yaw."""
     array = _array(shapes, origin, floor=0.0, lifetime=_LIFETIME)
-    x, y = car - origin
-    text = _marker("status", 0, Marker.TEXT_VIEW_FACING, _colour(status[1], 1.0), _LIFETIME, (x, y + _TEXT_OFFSET, 2.0))
+    x, y = pose[:2] - origin
+    y += -_TEXT_OFFSET if np.sin(pose[2]) > _NORTHWARD else _TEXT_OFFSET  # clear of the way ahead
+    text = _marker("status", 0, Marker.TEXT_VIEW_FACING, _colour(status[1], 1.0), _LIFETIME, (x, y, 2.0))
     text.scale.x, text.scale.y = _SPACE_WIDTH, 0.0
     text.scale.z, text.text = _TEXT_HEIGHT, status[0].encode("ascii", "replace").decode()  # all that RViz's font has
     array.markers.append(text)

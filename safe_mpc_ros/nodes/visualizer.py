@@ -40,16 +40,16 @@ class VisualizerNode(SuiteNode):
 
     def reset(self) -> None:
         self._scene = Scene(self.settings, self._site)
-        self._focus = self._origin
+        self._pose = np.append(self._origin, 0.0)
 
     def _tick(self) -> None:
         if self.is_heard(SCENE):
             self._watch()
             now, scene = self.now, self._scene
             if car := scene.car(now):
-                self._focus = np.array([car.x, car.y])
-            self.send(TF, self._transform(SITE_FRAME, FOCUS_FRAME, self._focus - self._origin))
-            self.send(SCENE, scene_markers(scene.shapes(now), self._origin, scene.status(now), self._focus))
+                self._pose = np.array([car.x, car.y, car.yaw])
+            self.send(TF, self._transform(SITE_FRAME, FOCUS_FRAME, self._pose[:2] - self._origin))
+            self.send(SCENE, scene_markers(scene.shapes(now), self._origin, scene.status(now), self._pose))
         self.report(Level.OK)
 
     def _watch(self) -> None:

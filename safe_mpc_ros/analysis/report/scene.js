@@ -61,7 +61,7 @@ function drawConflicts(sheet, conflicts) {
 function drawPlans(sheet, plans) {
   for (const { path, applied } of modesOf(plans)) {
     const points = path.map(({ x, y }) => [x, y]);
-    if (!applied) sheet.stroke([points], "muted", 2, { alpha: 0.6 });
+    if (!applied) sheet.stroke([points], "muted", 1.5 * camera.scale, { alpha: 0.3 });
     else path.slice(1).forEach(({ speed }, i) => {
       const share = clamp((100 * speed) / drive.settings.vehicle.max_speed, 0, 100).toFixed(0);
       sheet.stroke([points.slice(i, i + 2)], `color-mix(in srgb, ${tone("fast")} ${share}%, ${tone("slow")})`, 3.5);
