@@ -13,7 +13,7 @@ from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.settings.can import CanSettings
 
 _SEND_TIMEOUT = 0.002  # s; a frame that waits longer is dropped, since the next period has a better one
-_FAILED_PERIODS = 3  # in a row: pyserial also reports a time-out when the process was merely descheduled
+_FAILED_PERIODS = 3  # in a row
 _ERROR_FRAMES = 5  # within _MEMORY; a single one is routine, and the hardware repeats the frame by itself
 _MEMORY = 1.0  # s, also between attempts to open an adapter that was lost
 _MOST_READS = 1000  # in one call, so that a flooded bus cannot hold up a period
@@ -65,9 +65,11 @@ class Link:
         """Send one period's frames. None is kept for later."""
         if self._bus is None:
             return
+        # Given any time at all, pyserial reports a time-out after a good write if the process was descheduled.
+        timeout = 0 if isinstance(self._bus, slcanBus) else _SEND_TIMEOUT
         try:
             for frame in frames:
-                self._bus.send(frame, timeout=_SEND_TIMEOUT)
+                self._bus.send(frame, timeout=timeout)
             self._failed_periods = 0
         except _TROUBLES as error:
             if not _is_full(error):

@@ -17,7 +17,7 @@ BAD_INPUT = 2
 # Each command is the function of its own name in the module of its own name.
 COMMANDS = {
     "Drive": ("demo", "run", "sim", "check"),
-    "Bags": ("record", "play", "replay", "report"),
+    "Bags": ("record", "play", "replay", "report", "animate"),
     "Tune and measure": ("identify", "tune", "campaign", "terminal", "bench"),
 }
 

@@ -19,6 +19,4 @@ Remap = Annotated[
 ]
 Workers = Annotated[int | None, typer.Option("--workers", min=1, help="Processes to use.", show_default="every core")]
 Cluster = Annotated[str | None, typer.Option("--cluster", metavar="ADDRESS", help="Use this dask scheduler instead.")]
-Rate = Annotated[
-    float, typer.Option("--rate", min=0.01, max=10, help="Speed of the clock. Below 1, a slow machine keeps up.")
-]
+Rate = Annotated[float, typer.Option("--rate", min=0.01, max=10, help="The clock's speed, against the wall clock.")]

@@ -2,6 +2,8 @@
 
 import gc
 import math
+import time
+from collections.abc import Callable
 from enum import IntEnum
 from pathlib import Path
 from threading import Event
@@ -15,13 +17,14 @@ from safe_mpc_ros.messages.stamps import header
 from safe_mpc_ros.messages.topics import TOPICS
 from safe_mpc_ros.nodes import parameters
 from safe_mpc_ros.nodes.loop import LoopNode
-from safe_mpc_ros.nodes.wiring import DIAGNOSTICS
+from safe_mpc_ros.nodes.wiring import DIAGNOSTICS, LONGEST_STOP
 
 if TYPE_CHECKING:
     from safe_mpc_ros.site.scenario import Scenario
 
 REPORT_PERIOD = 1.0  # s between diagnostics while the level stays the same
 FUTURE_LIMIT = 0.5  # s; a stamp further ahead is from another clock, or from before a jump back
+_LONGEST_STALL = 5.0  # s of wall time for which a node that is ending waits for a simulated clock to move
 
 
 class Level(IntEnum):
@@ -91,3 +94,12 @@ class SuiteNode(LoopNode):
 
     def wind_down(self) -> None:
         """Do what must be done before the process ends."""
+
+    def linger(self, is_needed: Callable[[], bool]) -> None:
+        """Serve for as long as `is_needed`, but no longer than a stop can take, nor once the clock has ended."""
+        began = last = self.now
+        moved_at = time.monotonic()
+        while is_needed() and last - began < LONGEST_STOP and time.monotonic() - moved_at < _LONGEST_STALL:
+            self.spin_once()
+            if self.now > last:
+                last, moved_at = self.now, time.monotonic()

@@ -1,6 +1,5 @@
 """The CAN bridge node."""
 
-import time
 from functools import cached_property
 from typing import Any
 
@@ -12,7 +11,7 @@ from safe_mpc_ros.canbus.profile import load_profile
 from safe_mpc_ros.nodes.base import Level, SuiteNode
 from safe_mpc_ros.nodes.loop import Take
 from safe_mpc_ros.nodes.network import claim_bridge
-from safe_mpc_ros.nodes.wiring import DISENGAGE, ENGAGE, LONGEST_STOP
+from safe_mpc_ros.nodes.wiring import DISENGAGE, ENGAGE
 from safe_mpc_ros.records import Command, Engagement, Setpoint, SteeringReport, WheelSpeed
 
 POLL_PERIOD = 0.01  # s; reports are stamped when they are read
@@ -44,12 +43,15 @@ class CanBridgeNode(SuiteNode):
         """Bring the car to rest first."""
         self.destroy_service(self._engage_service)
         self._bridge.halt("shutting down")
-        give_up = time.monotonic() + LONGEST_STOP / self.options.clock_rate
         moving_at = self.now
-        while self._engaged and self.now - moving_at < HOLD_TIME and time.monotonic() < give_up:
-            self.spin_once()
+
+        def is_stopping() -> bool:
+            nonlocal moving_at
             if abs(self._bridge.speed) > AT_REST:
                 moving_at = self.now
+            return self._engaged and self.now - moving_at < HOLD_TIME
+
+        self.linger(is_stopping)
         if "_link" in vars(self):
             self._link.close()
 

@@ -1,5 +1,7 @@
 """The controller node."""
 
+import math
+
 from safe_mpc_ros.control.controller import Controller
 from safe_mpc_ros.messages.convert import to_path
 from safe_mpc_ros.messages.topics import PATH
@@ -7,6 +9,7 @@ from safe_mpc_ros.nodes.base import Level
 from safe_mpc_ros.nodes.follower import FollowerNode
 from safe_mpc_ros.nodes.loop import Take
 from safe_mpc_ros.records import Command, Conflicts, Decision, Engagement, Status, VehicleState
+from safe_mpc_ros.sim.corruption import solver_corruption
 
 _LEVELS = {Status.FALLBACK: Level.WARN, Status.STOPPING: Level.ERROR, Status.EMERGENCY: Level.ERROR}
 
@@ -16,7 +19,10 @@ class ControllerNode(FollowerNode):
 
     def __init__(self) -> None:
         super().__init__("controller", patience=0.75)
-        self._controller = Controller(self.settings, self.load_scenario().site)
+        scenario, options = self.load_scenario(), self.options
+        # A fault needs a start time, which only a simulation gives.
+        tamper = solver_corruption(self.settings, scenario, options.seed, options.start_time or math.inf)
+        self._controller = Controller(self.settings, scenario.site, tamper)
         self._engaged = False
         self._conflicts: Conflicts | None = None
         self.subscribe(Engagement, self._on_engagement, Take.LATER)
@@ -32,7 +38,7 @@ class ControllerNode(FollowerNode):
         self._controller.close()
 
     def tick(self, state: VehicleState) -> None:
-        deadline = self.settings.control.step / self.options.clock_rate
+        deadline = None if self.options.clock_waits else self.settings.control.step / self.options.clock_rate
         decision = self._controller.step(state, self._conflicts, self._engaged, deadline)
         command = decision.command
         self.publish(command)
@@ -48,4 +54,4 @@ class ControllerNode(FollowerNode):
 
     def _on_conflicts(self, conflicts: Conflicts) -> None:
         self._conflicts = conflicts
-        self.proceed(conflicts.stamp)
+        self.note_input(conflicts.stamp)

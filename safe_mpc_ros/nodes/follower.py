@@ -18,8 +18,8 @@ class FollowerNode(SuiteNode):
     def __init__(self, name: str, patience: float) -> None:
         super().__init__(name)
         self._unused: VehicleState | None = None
-        self._used_stamp = -math.inf
-        self.subscribe(VehicleState, self._on_state, Take.LATER)
+        self._used_stamp = self._input_stamp = -math.inf
+        self.subscribe(VehicleState, self._on_state, Take.NEWEST)
         step = self.settings.control.step
         self.every(step, self._on_timer, phase=patience * step)
 
@@ -27,9 +27,14 @@ class FollowerNode(SuiteNode):
         """The node's work."""
         raise NotImplementedError
 
-    def proceed(self, stamp: float = math.inf) -> None:
-        """Tick, if a state from no later than `stamp` is waiting."""
-        if (state := self._unused) is not None and state.stamp <= stamp:
+    def note_input(self, stamp: float) -> None:
+        """The other input has come. DDS keeps no order between topics, so the state that it follows may yet come."""
+        self._input_stamp = stamp
+        self._proceed_if_followed()
+
+    def proceed(self) -> None:
+        """Tick, if a state is waiting."""
+        if (state := self._unused) is not None:
             self._unused, self._used_stamp = None, state.stamp
             self.tick(state)
 
@@ -38,10 +43,16 @@ class FollowerNode(SuiteNode):
         return round(state.stamp / self.settings.control.step) % _DISPLAY_TICKS == 0 and self.is_heard(topic)
 
     def reset(self) -> None:
-        self._unused, self._used_stamp = None, -math.inf
+        self._unused = None
+        self._used_stamp = self._input_stamp = -math.inf
 
     def _on_state(self, state: VehicleState) -> None:
         self._unused = state
+        self._proceed_if_followed()
+
+    def _proceed_if_followed(self) -> None:
+        if self._unused is not None and self._unused.stamp <= self._input_stamp:
+            self.proceed()
 
     def _on_timer(self) -> None:
         ticks = (self.now - self._used_stamp) / self.settings.control.step

@@ -24,7 +24,9 @@ class Member:
     parameters: Parameters
 
 
-def simulation(folder: Path, settings: Settings, scenario: Scenario, seed: int, rate: float) -> list[Member]:
+def simulation(
+    folder: Path, settings: Settings, scenario: Scenario, seed: int, rate: float, wait: bool
+) -> list[Member]:
     """All the nodes, joined to the simulated car. `folder` is theirs for as long as they run."""
     load_profile(settings.can.profile).check(settings)
     shared = {
@@ -32,6 +34,7 @@ def simulation(folder: Path, settings: Settings, scenario: Scenario, seed: int, 
         "seed": seed,
         "start_time": START_TIME,
         "clock_rate": rate,
+        "clock_waits": wait,
         "can.interface": "slcan",
         "can.channel": str(folder / "can"),
     }

@@ -2,92 +2,136 @@
 
 import math
 import time
-from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 import psutil
 
+from safe_mpc_ros.errors import InputError
+from safe_mpc_ros.nodes.endurance import endurance_scenario
 from safe_mpc_ros.nodes.lineup import START_TIME
 from safe_mpc_ros.nodes.live import LiveRun, live_run
 from safe_mpc_ros.nodes.observer import Arrival
-from safe_mpc_ros.records import Array, Detections, Setpoint
+from safe_mpc_ros.records import Detections, Setpoint, TrueState
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.site.scenario import Scenario
 
-_SAMPLE_PERIOD = 1.0  # s between readings of CPU and memory
+_WINDOW = 0.1  # the share of a drive that counts as its start, and as its end
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
+class Spread:
+    """A sample of times, in ms."""
+
+    median: float
+    p99: float
+    worst: float
+
+    @classmethod
+    def of(cls, seconds: Iterable[float]) -> Self:
+        """All three are NaN for an empty sample."""
+        return cls(*(1e3 * np.percentile(list(seconds) or [math.nan], [50, 99, 100])).tolist())
+
+
+@dataclass(frozen=True)
 class NodeUsage:
-    """What one process used, over the drive."""
+    """What one process used in the first tenth of the drive, and in the last."""
 
     name: str
-    times: Array  # (samples,) s of scenario time
-    cpu: Array  # (samples,) share of one core since the sample before
-    memory: Array  # (samples,) resident MB
+    cpu_start: float  # share of one core
+    cpu_end: float
+    memory_start_mb: float  # resident, at the end of that tenth
+    memory_end_mb: float
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class NodeTiming:
     """One drive on the real nodes."""
 
-    start_up: float  # s from starting the processes until the simulated clock runs, which waits for all of them
-    latency: Array  # s from sending a frame of detections to sending the first CAN frame that was decided on it
-    can_jitter: Array  # s by which each CAN period differs from the nominal one
-    late_share: float  # of ticks: the command was not on the bus one tick after its state, or never was
+    duration: float  # s
+    distance_m: float
+    ready_s: float  # from starting the processes until the simulated clock runs, which waits for those that drive
+    latency_ms: Spread  # from sending a frame of detections to sending the first CAN frame that was decided on it
+    can_jitter_ms: Spread  # by which a CAN period differs from the nominal one, either way
+    late_share: float  # see `LiveRun.late_share`
     clock_rate: float  # simulated seconds for each wall second; below 1, the machine fell behind
     usage: tuple[NodeUsage, ...]
 
 
-def measure_nodes(settings: Settings, scenario: Scenario, duration: float, seed: int = 0) -> NodeTiming:
-    """Drive `scenario` in real time for `duration` seconds. The nodes tick on if the car arrives sooner."""
+def measure_nodes(
+    settings: Settings, scenario: Scenario | None = None, duration: float = 60.0, seed: int = 0
+) -> NodeTiming:
+    """Drive in real time for `duration` seconds: `scenario`, or else a road with crossings that lasts that long."""
+    scenario = scenario or endurance_scenario(settings, duration)
     log = _Log(settings.control.step)
     began = time.monotonic()
-    with live_run(settings, scenario, log.add, seed) as run:
-        run.run_until(lambda: run.time is not None)
-        start_up = time.monotonic() - began
-        usage = _sample_usage(run, duration)
+    with live_run(settings, scenario, seed) as run:
+        run.wait_for_clock()
+        ready = time.monotonic() - began
+        readings = []
+        for share in (0, _WINDOW, 1 - _WINDOW, 1):
+            for arrival in run.arrivals(until=share * duration):
+                log.add(arrival)
+            readings.append(_read(run))
     stamps, sent = np.array(log.setpoints).T
-    ticks = range(log.tick(START_TIME), log.tick(stamps[-1]) - 1)
-    played = {tick: log.played[tick] for tick in ticks if tick in log.played}
     return NodeTiming(
-        start_up=start_up,
-        latency=np.array([wall - log.detected[tick] for tick, (_, wall) in played.items() if tick in log.detected]),
-        can_jitter=np.diff(sent) - 1 / settings.can.rate,
-        late_share=1 - sum(played_in <= tick + 1 for tick, (played_in, _) in played.items()) / len(ticks),
+        duration=duration,
+        distance_m=log.distance,
+        ready_s=ready,
+        latency_ms=Spread.of(log.latencies),
+        can_jitter_ms=Spread.of(np.abs(np.diff(sent) - 1 / settings.can.rate)),
+        late_share=run.late_share,
         clock_rate=float((stamps[-1] - stamps[0]) / (sent[-1] - sent[0])),
-        usage=usage,
+        usage=tuple(_usage(name, *(reading[name] for reading in readings)) for name in run.processes),
     )
 
 
 class _Log:
-    """When things were sent, by tick. The bridge publishes a setpoint straight after its frames."""
+    """When things were sent. The bridge publishes a setpoint straight after its frames."""
 
     def __init__(self, step: float) -> None:
         self._step = step
-        self.detected: dict[int, float] = {}
-        self.played: dict[int, tuple[int, float]] = {}  # the tick and the time at which a command first went out
+        self._unanswered: dict[float, float] = {}  # when each frame of detections was sent, by its stamp
+        self.latencies: list[float] = []
         self.setpoints: list[tuple[float, float]] = []
-
-    def tick(self, stamp: float) -> int:
-        return math.floor(stamp / self._step + 1e-6)
+        self.distance = 0.0
 
     def add(self, arrival: Arrival) -> None:
-        if arrival.kind is Detections:
-            self.detected[self.tick(arrival.record.stamp)] = arrival.sent
-        elif arrival.kind is Setpoint and isinstance(setpoint := arrival.record, Setpoint):
-            self.played.setdefault(self.tick(setpoint.command_stamp), (self.tick(setpoint.stamp), arrival.sent))
-            if setpoint.stamp >= START_TIME:
-                self.setpoints.append((setpoint.stamp, arrival.sent))
+        if arrival.kind not in (Detections, Setpoint, TrueState) or (record := arrival.record).stamp < START_TIME:
+            return
+        if isinstance(record, Detections):
+            self._unanswered[record.stamp] = arrival.sent
+        elif isinstance(record, TrueState):
+            self.distance += record.speed * self._step
+        elif isinstance(record, Setpoint):
+            self.setpoints.append((record.stamp, arrival.sent))
+            # A frame whose own command never went out has waited until a later one did.
+            for stamp in [stamp for stamp in self._unanswered if stamp <= record.command_stamp + 1e-6]:
+                self.latencies.append(arrival.sent - self._unanswered.pop(stamp))
 
 
-def _sample_usage(run: LiveRun, duration: float) -> tuple[NodeUsage, ...]:
-    processes = {name: psutil.Process(process.pid) for name, process in run.processes.items()}
-    rows = defaultdict(list)
-    for moment in np.linspace(0, duration, math.ceil(duration / _SAMPLE_PERIOD) + 1):
-        run.run_to(moment)
-        for name, process in processes.items():
-            if run.processes[name].poll() is None:
-                rows[name].append((moment, process.cpu_percent() / 100, process.memory_info().rss / 1e6))
-    return tuple(NodeUsage(name, *np.array(samples[1:]).reshape(-1, 3).T) for name, samples in rows.items())
+@dataclass(frozen=True)
+class _Reading:
+    wall: float  # s
+    cpu: float  # s
+    memory: float  # MB
+
+
+def _read(run: LiveRun) -> dict[str, _Reading]:
+    readings = {}
+    for name, child in run.processes.items():
+        if child.poll() is not None:
+            raise InputError(f"the {name} node has ended, so the drive cannot be measured")
+        process = psutil.Process(child.pid)
+        used = process.cpu_times()
+        readings[name] = _Reading(time.monotonic(), used.user + used.system, process.memory_info().rss / 1e6)
+    return readings
+
+
+def _usage(name: str, first: _Reading, warm: _Reading, late: _Reading, last: _Reading) -> NodeUsage:
+    start, end = (
+        (after.cpu - before.cpu) / (after.wall - before.wall) for before, after in ((first, warm), (late, last))
+    )
+    return NodeUsage(name, start, end, warm.memory, last.memory)

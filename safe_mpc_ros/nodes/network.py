@@ -52,7 +52,7 @@ def own_domain(wanted: int | None = None) -> Iterator[int]:
 
 def claim_bridge() -> socket.socket:
     """Mark this domain as having a CAN bridge, for as long as the returned socket is open."""
-    domain = os.environ.get("ROS_DOMAIN_ID") or "0"
+    domain = os.environ.get("ROS_DOMAIN_ID", "").lstrip("0") or "0"
     claim = socket.socket(socket.AF_UNIX)
     try:
         claim.bind(f"\0safe-mpc-bridge-{domain}")

@@ -21,6 +21,7 @@ class Options:
     seed: int = 0
     start_time: float = 0.0
     clock_rate: float = 1.0
+    clock_waits: bool = False
 
 
 _RCLPY_OWN = ("use_sim_time", "start_type_description_service")
@@ -30,6 +31,7 @@ _MEANINGS = {
     "seed": "Seeds the noise of the simulation.",
     "start_time": "When the scenario's time is zero, in s on the ROS clock. If 0, when the car is first engaged.",
     "clock_rate": "Seconds on the simulated clock for each second of wall time.",
+    "clock_waits": "Whether the simulated clock waits for slow nodes. No solve is then given up as late.",
 }
 
 

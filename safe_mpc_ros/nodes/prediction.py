@@ -35,4 +35,5 @@ class PredictionNode(FollowerNode):
 
     def _on_detections(self, detections: Detections) -> None:
         self._detections = detections
-        self.proceed()
+        self.note_input(detections.stamp)
+        self.proceed()  # a real sensor's frame is older than the state that waits for it

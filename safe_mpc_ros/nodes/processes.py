@@ -6,7 +6,7 @@ import os
 import signal
 import subprocess
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
 
 from safe_mpc_ros.nodes.lineup import Member
@@ -24,12 +24,17 @@ def started(members: Iterable[Member], domain: int) -> Iterator[dict[str, subpro
             processes[member.name] = _start(member, domain)
         yield processes
     finally:
-        for process in processes.values():
-            if process.poll() is None:
-                with suppress(ProcessLookupError):
-                    os.killpg(process.pid, signal.SIGKILL)  # with any compiler that it has started
-        for process in processes.values():
-            process.wait()
+        kill(processes.values())
+
+
+def kill(processes: Collection[subprocess.Popen[bytes]]) -> None:
+    """End those that still run, each with any compiler that it has started, and wait for them."""
+    for process in processes:
+        if process.poll() is None:
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
+    for process in processes:
+        process.wait()
 
 
 def _start(member: Member, domain: int) -> subprocess.Popen[bytes]:
@@ -41,9 +46,12 @@ def _start(member: Member, domain: int) -> subprocess.Popen[bytes]:
 
     def in_child() -> None:
         prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
-        if member.name == "visualizer":
+        if member.name != "visualizer":
+            os.setsid()  # Linux shares the cores between sessions first, so a busy neighbour takes less
+        else:
+            os.setpgid(0, 0)
             os.nice(_DISPLAY_NICENESS)
 
     # In a group of its own, a node does not get the terminal's Ctrl-C.
     environment = os.environ | {"ROS_DOMAIN_ID": str(domain)}
-    return subprocess.Popen(command, env=environment, stdin=subprocess.DEVNULL, process_group=0, preexec_fn=in_child)
+    return subprocess.Popen(command, env=environment, stdin=subprocess.DEVNULL, preexec_fn=in_child)

@@ -1,6 +1,6 @@
 """The node that stands in for the car. It owns the simulated clock."""
 
-import time
+import math
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +13,11 @@ from safe_mpc_ros.messages.stamps import NANOSECONDS, to_nanoseconds
 from safe_mpc_ros.messages.topics import TOPICS
 from safe_mpc_ros.nodes.base import Level, SuiteNode
 from safe_mpc_ros.nodes.cable import Cable
-from safe_mpc_ros.nodes.wiring import CLOCK, ENGAGE, LEAD_IN, LONGEST_STOP, clock_message
-from safe_mpc_ros.records import Command, Conflicts, Detections, GnssFix, ImuSample, TrueState, VehicleState
+from safe_mpc_ros.nodes.pace import Awaited
+from safe_mpc_ros.nodes.wiring import CLOCK, ENGAGE, LEAD_IN, clock_message
+from safe_mpc_ros.records import Command, Conflicts, Detections, GnssFix, ImuSample, Setpoint, TrueState, VehicleState
 from safe_mpc_ros.sim.vehicle import SimulatedVehicle
+from safe_mpc_ros.site.scenario import Fault
 
 RUN_OUT = 1.0  # s at rest before the clock ends, in which the bridge sees the car stand
 
@@ -32,7 +34,8 @@ class SimulatedVehicleNode(SuiteNode):
         if settings.can.interface != "slcan" or options.start_time < LEAD_IN:
             raise InputError("simulated_vehicle is started by `safe-mpc run` or simulation.launch.py")
         profile = load_profile(settings.can.profile)
-        self._vehicle = SimulatedVehicle(settings, self.load_scenario(), profile, options.seed, options.start_time)
+        scenario = self.load_scenario()
+        self._vehicle = SimulatedVehicle(settings, scenario, profile, options.seed, options.start_time)
         self._cable = Cable(Path(settings.can.channel))
         self._link = Link(settings.can.model_copy(update={"channel": self._cable.near_end}))
         self._tick_length = to_nanoseconds(settings.control.step)
@@ -41,7 +44,14 @@ class SimulatedVehicleNode(SuiteNode):
         self._moving_at = 0.0
         self._engage = self.create_client(Trigger, ENGAGE)
         self._request: Any = None
-        self.every(self._step / NANOSECONDS / options.clock_rate, self._advance)
+        self._awaited: dict[type, Awaited] = {}
+        self._held = False
+        if options.clock_waits:
+            # Once an input is missing, the nodes tick on their timers, for which the clock has to move.
+            losses = [fault for fault in scenario.faults if fault.kind in ("kill", "freeze", "detections")]
+            self._await(Command, settings.control.step, [fault for fault in losses if fault.value != "visualizer"])
+            self._await(Setpoint, 1 / settings.can.rate, [fault for fault in losses if fault.value == "can_bridge"])
+        self.every(self._step / NANOSECONDS / options.clock_rate, self._on_timer)
         self.advertise(GnssFix, ImuSample, TrueState, CLOCK)
 
     @property
@@ -50,19 +60,35 @@ class SimulatedVehicleNode(SuiteNode):
 
     def wind_down(self) -> None:
         """Go on while the bridge stops the car."""
-        give_up = time.monotonic() + LONGEST_STOP / self.options.clock_rate
         self._moving_at = self.now
-        while self.now - self._moving_at < RUN_OUT and self._engage.service_is_ready() and time.monotonic() < give_up:
-            if not self._clock_time:
-                break
-            self.spin_once()
+        if Command in self._awaited:
+            self._awaited[Command].end_time = self.now
+        if self._clock_time:
+            self.linger(lambda: self.now - self._moving_at < RUN_OUT and self._engage.service_is_ready())
         self._link.close()
 
-    def _advance(self) -> None:
+    def _await(self, kind: type, period: float, losses: list[Fault]) -> None:
+        start_time = self.options.start_time
+        end_time = start_time + min((fault.at for fault in losses), default=math.inf)
+        awaited = self._awaited[kind] = Awaited(period, start_time, end_time)
+
+        def hear(record: Command | Setpoint) -> None:
+            awaited.hear(record.stamp)
+            if self._held:
+                self._on_timer()
+
+        self.subscribe(kind, hear)
+
+    def _on_timer(self) -> None:
         if not self._clock_time:
-            if not self._others_are_up():
-                return
-            self._clock_time = to_nanoseconds(self.options.start_time - LEAD_IN) // self._step * self._step
+            if self._others_are_up():
+                self._clock_time = to_nanoseconds(self.options.start_time - LEAD_IN) // self._step * self._step
+            return
+        self._held = any(awaited.holds(self.now) for awaited in self._awaited.values())
+        if not self._held:
+            self._advance()
+
+    def _advance(self) -> None:
         self._cable.carry()
         for frame in self._link.receive():
             self._vehicle.receive(frame, self.now)
