@@ -13,3 +13,4 @@ class RunInfo:
     scenario: str  # `Scenario.to_yaml()`
     settings: str  # `Settings.model_dump_json()`
     format_version: int = FORMAT_VERSION
+    seed: int = 0  # of a simulation

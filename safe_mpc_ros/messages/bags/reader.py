@@ -59,6 +59,7 @@ class BagReader:
         ]
         self._info = self._read_info()
         self.settings = self._read_settings(self._info.settings) if self._info else Settings()
+        self.seed = self._info.seed if self._info else 0
 
     @cached_property
     def start_time(self) -> float:

@@ -26,12 +26,19 @@ class BagWriter:
     """Writes records, or messages as they came off the wire, in the order in which they are added."""
 
     def __init__(
-        self, folder: Path, settings: Settings | None = None, scenario: Scenario | None = None, start_time: float = 0.0
+        self,
+        folder: Path,
+        settings: Settings | None = None,
+        scenario: Scenario | None = None,
+        start_time: float = 0.0,
+        seed: int = 0,
     ) -> None:
         """Start a bag in `folder`. A recorder gives no scenario, since the nodes publish their own."""
         settings = settings or Settings()
         self._wheelbase = settings.vehicle.wheelbase
-        self._info = RunInfo(start_time, scenario.to_yaml(), settings.model_dump_json()) if scenario else None
+        self._info = (
+            RunInfo(start_time, scenario.to_yaml(), settings.model_dump_json(), seed=seed) if scenario else None
+        )
         folder.mkdir(parents=True, exist_ok=True)
         self._path = folder / f"{folder.resolve().name}_0.mcap"
         self._file = self._path.open("xb")

@@ -1,0 +1,1 @@
+"""A recorded drive, run again with other settings."""

@@ -1,0 +1,66 @@
+"""The scenario in which a simulated car meets what the recorded car met."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from safe_mpc_ros.analysis.replay.tracks import SeenWorld
+from safe_mpc_ros.errors import InputError
+from safe_mpc_ros.files.yaml_text import write_yaml
+from safe_mpc_ros.messages.bags import BagReader
+from safe_mpc_ros.records import Detections, Engagement, TrueState, VehicleState
+from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.site.scenario import Scenario
+from safe_mpc_ros.site.schema import MIN_ROUTE_LENGTH
+
+_SPACING = 1.0  # m between the points of a route that is cut short
+
+
+@dataclass(frozen=True)
+class Rerun:
+    """A recorded drive as a scenario file."""
+
+    scenario: str
+    start_time: float  # the stamp in the bag that is the scenario's time zero
+
+
+def recorded_scenario(bag: BagReader, settings: Settings) -> Scenario:
+    """The bag's scenario, which a closed loop cannot do without."""
+    scenario = bag.scenario_with(settings)
+    if scenario is None:
+        raise InputError(f"{bag.path}: no site to drive on: /run_info was not recorded")
+    return scenario
+
+
+def rerun_of(bag: BagReader, scenario: Scenario) -> Rerun:
+    """A simulation is run again as it was. A real drive starts where and when the car was first engaged."""
+    if bag.counts[TrueState]:
+        return Rerun(scenario.to_yaml(), bag.start_time)
+    bag.require(VehicleState)
+    state = _first_driven_state(bag)
+    route, entry = scenario.site.route, scenario.entry
+    position, lateral = route.project(state.x, state.y, None, state.yaw)
+    if position > route.length - 2 * MIN_ROUTE_LENGTH:
+        raise InputError(f"{bag.path}: the car was first engaged at the route's end, so there is nothing to drive")
+
+    file = entry.model_dump(exclude_defaults=True)
+    file["start"] = {"speed": max(state.speed, 0.0), "lateral": float(lateral), "steering": state.steering}
+    if position > _SPACING:
+        x, y, _ = route.pose(np.linspace(position, route.length, int((route.length - position) / _SPACING) + 1))
+        file["route"] = {"points": np.column_stack([x, y]).tolist(), "speed": entry.route.speed}
+    if not entry.pedestrians and not entry.obstacles:  # a script starts on engaging, so its times hold as they are
+        world = SeenWorld(state.stamp)
+        for frame in bag.records(Detections):
+            world.add(frame)
+        file["pedestrians"] = [person.model_dump(exclude_defaults=True) for person in world.pedestrians()]
+        file["obstacles"] = [obstacle.model_dump(exclude_defaults=True) for obstacle in world.obstacles()]
+    return Rerun(write_yaml(file, compact=True), state.stamp)
+
+
+def _first_driven_state(bag: BagReader) -> VehicleState:
+    """The first healthy state while engaged; in a bag of a drive by hand, the first healthy state."""
+    since = next((report.stamp for report in bag.records(Engagement) if report.engaged), -np.inf)
+    for state in bag.records(VehicleState):
+        if state.stamp >= since and not state.fault:
+            return state
+    raise InputError(f"{bag.path}: no recorded state is free of faults, so the drive has no start")

@@ -1,0 +1,125 @@
+"""The components on a bag's inputs. The car moves as it was recorded, whatever they command."""
+
+from collections.abc import Iterable, Iterator
+
+from safe_mpc_ros.analysis.replay.estimates import geodesy_of_first_fix
+from safe_mpc_ros.analysis.replay.setpoints import Setpoints
+from safe_mpc_ros.analysis.replay.ticks import RECORDED_STAGES, Stage, Turn, recorded_turns, regular_turns
+from safe_mpc_ros.control.controller import Controller
+from safe_mpc_ros.localization.localizer import Input, Localizer
+from safe_mpc_ros.messages.bags import BagReader
+from safe_mpc_ros.messages.run_info import RunInfo
+from safe_mpc_ros.prediction.predictor import Predictor
+from safe_mpc_ros.records import (
+    Command,
+    Conflicts,
+    Decision,
+    Detections,
+    Engagement,
+    GnssFix,
+    ImuSample,
+    ReachableSets,
+    Record,
+    Setpoint,
+    VehicleState,
+)
+from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.sim.corruption import solver_corruption
+from safe_mpc_ros.site.scenario import Scenario
+
+_DISPLAY_PERIOD = 0.199  # s between reachable sets
+
+
+class OpenLoop:
+    """Runs each component whose inputs the bag holds. Without sensor topics, the recorded states stand."""
+
+    def __init__(self, bag: BagReader, settings: Settings, scenario: Scenario | None, seed: int = 0) -> None:
+        self._bag, self._step = bag, settings.control.step
+        localizes = bool(bag.counts[GnssFix] and bag.counts[ImuSample])
+        if not (bag.counts[VehicleState] and scenario and bag.counts[Detections]):
+            bag.require(GnssFix, ImuSample)
+        self.geodesy = scenario.site.geodesy if scenario else geodesy_of_first_fix(bag)
+        self._localizer = Localizer(settings, self.geodesy) if localizes else None
+        self._driver = (
+            _Driver(settings, scenario, seed, bag.start_time) if scenario and bag.counts[Detections] else None
+        )
+        self.drives = self._driver is not None
+        self._state: VehicleState | None = None
+        self._read = 0
+        self._kinds = [kind for kind in bag.counts if kind not in (Decision, ReachableSets, RunInfo)]
+
+    @property
+    def progress(self) -> float:
+        """How much of the bag has been read: 0 to 1."""
+        return self._read / sum(self._bag.counts[kind] for kind in self._kinds)
+
+    def records(self) -> Iterator[Record]:
+        """The records of the recorded drive, with each component's outputs replaced by its new ones."""
+        as_recorded = (
+            all(self._bag.counts[kind] for kind in RECORDED_STAGES) and self._step == self._bag.settings.control.step
+        )
+        recorded = self._counted(self._bag.records(*self._kinds))
+        for item in recorded_turns(recorded) if as_recorded else regular_turns(recorded, self._step):
+            if not isinstance(item, Turn):
+                yield from self._receive(item)
+            elif item.stage is Stage.LOCALIZATION:
+                if self._localizer and (state := self._localizer.estimate(item.stamp)):
+                    self._state = state
+                    yield state
+            elif self._driver and self._state:
+                yield from self._driver.take(item, self._state)
+
+    def close(self) -> None:
+        """Free the solvers."""
+        if self._driver:
+            self._driver.close()
+
+    def _counted(self, records: Iterable[Record]) -> Iterator[Record]:
+        for record in records:
+            self._read += 1
+            yield record
+
+    def _receive(self, record: Record) -> Iterator[Record]:
+        if self._localizer and isinstance(record, Input):
+            self._localizer.receive(record)  # the recorded setpoints, since those are what moved the car
+        if isinstance(record, VehicleState):
+            if not self._localizer:
+                self._state = record
+                yield record
+        elif not isinstance(record, Conflicts | Command):
+            yield self._driver.receive(record) if self._driver else record
+
+
+class _Driver:
+    """Prediction, the controller and the bridge."""
+
+    def __init__(self, settings: Settings, scenario: Scenario, seed: int, start_time: float) -> None:
+        self._predictor, self._setpoints = Predictor(settings, scenario.site), Setpoints(settings)
+        self._controller = Controller(settings, scenario.site, solver_corruption(settings, scenario, seed, start_time))
+        self._detections: Detections | None = None
+        self._conflicts: Conflicts | None = None
+        self._engaged = False
+        self._displayed_at = 0.0
+
+    def receive(self, record: Record) -> Record:
+        self._setpoints.receive(record)
+        if isinstance(record, Detections):
+            self._detections = record
+        elif isinstance(record, Engagement):
+            self._engaged = record.engaged
+        return self._setpoints.instead_of(record) if isinstance(record, Setpoint) else record
+
+    def take(self, turn: Turn, state: VehicleState) -> Iterator[Record]:
+        if turn.stage is Stage.CONTROL:
+            decision = self._controller.step(state, self._conflicts, self._engaged)
+            self._setpoints.receive(decision.command)
+            yield from (decision.command, decision)
+            return
+        self._conflicts = self._predictor.step(turn.stamp, state, self._detections)
+        yield self._conflicts
+        if abs(turn.stamp - self._displayed_at) > _DISPLAY_PERIOD:
+            self._displayed_at = turn.stamp
+            yield self._predictor.reachable_sets()
+
+    def close(self) -> None:
+        self._controller.close()

@@ -1,0 +1,1 @@
+"""Finding good settings by driving scenarios with many."""

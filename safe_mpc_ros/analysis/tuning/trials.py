@@ -1,0 +1,121 @@
+"""Drives each candidate through every scenario, and scores it."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from statistics import fmean
+from typing import Any
+
+from pydantic import ValidationError
+
+from safe_mpc_ros.errors import InputError
+from safe_mpc_ros.files.documents import explain
+from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.sim.lockstep import simulate
+from safe_mpc_ros.sim.summary import Summary
+from safe_mpc_ros.sim.workers import run_jobs
+from safe_mpc_ros.site.scenario import parse_scenario
+
+_COMFORTABLE_BRAKING = 3.0  # m/s²
+_COMFORTABLE_CORNERING = 2.5  # m/s²
+_AMPLE_CLEARANCE = 1.0  # m
+
+Values = tuple[tuple[str, Any], ...]  # `section.name` and value, for each setting that is varied
+
+
+@dataclass(frozen=True)
+class Drive:
+    """One scenario with one seed. It holds the scenario's text, so a worker needs no file."""
+
+    name: str
+    scenario: str
+    seed: int
+    empty_road: float  # s that the route takes under the starting settings
+
+
+@dataclass(frozen=True)
+class Weights:
+    """What comfort and clearance are worth, in shares of the time that the empty road takes."""
+
+    comfort: float  # per m/s³ of rms jerk, and per m/s² of braking or cornering beyond the comfortable
+    clearance: float  # per metre closer than is ample
+
+    def cost(self, drive: Drive, summary: Summary) -> float:
+        """Of a drive that arrived."""
+        discomfort = (
+            summary.rms_jerk
+            + max(summary.max_braking - _COMFORTABLE_BRAKING, 0)
+            + max(summary.max_cornering - _COMFORTABLE_CORNERING, 0)
+        )
+        closeness = 0 if summary.least_clearance is None else max(_AMPLE_CLEARANCE - summary.least_clearance, 0)
+        return (summary.arrival_time or 0) / drive.empty_road + self.comfort * discomfort + self.clearance * closeness
+
+
+@dataclass(frozen=True)
+class Trial:
+    """How one candidate did on all the drives."""
+
+    values: Values
+    score: float  # the mean cost; infinite if rejected
+    rejection: str = ""
+    time: float = math.nan  # s, the mean
+    rms_jerk: float = math.nan  # m/s³, the mean
+    max_braking: float = math.nan  # m/s²
+    least_clearance: float = math.nan  # m; also NaN if there was nobody
+
+
+@dataclass(frozen=True)
+class Course:
+    """The drives on which candidates are tried, and who drives them."""
+
+    base: Settings
+    drives: Sequence[Drive]
+    weights: Weights
+    workers: int | None = None
+    cluster: str | None = None
+
+    def try_out(self, candidates: Sequence[Values], on_drive: Callable[[], None] = lambda: None) -> list[Trial]:
+        """A trial for each candidate. One that collides or fails to arrive, even once, is rejected."""
+        jobs = [_Job(self.base, values, drive) for values in candidates for drive in self.drives]
+        results = {}
+        for job, result in run_jobs(_run, jobs, self.workers, self.cluster):
+            results[job.values, job.drive] = result
+            on_drive()
+        return [self._trial(values, {drive: results[values, drive] for drive in self.drives}) for values in candidates]
+
+    def _trial(self, values: Values, results: Mapping[Drive, Summary | str]) -> Trial:
+        summaries = {drive: result for drive, result in results.items() if isinstance(result, Summary)}
+        rejections = [
+            *(result for result in results.values() if isinstance(result, str)),
+            *(f"collides in {d.name}" for d, s in summaries.items() if s.collisions or s.struck_obstacle),
+            *(f"does not arrive in {d.name}" for d, s in summaries.items() if s.arrival_time is None),
+        ]
+        if rejections:
+            return Trial(values, math.inf, rejections[0])
+        runs = summaries.values()
+        return Trial(
+            values,
+            fmean(self.weights.cost(drive, summary) for drive, summary in summaries.items()),
+            time=fmean(run.arrival_time or 0 for run in runs),
+            rms_jerk=fmean(run.rms_jerk for run in runs),
+            max_braking=max(run.max_braking for run in runs),
+            least_clearance=min((r.least_clearance for r in runs if r.least_clearance is not None), default=math.nan),
+        )
+
+
+@dataclass(frozen=True)
+class _Job:
+    base: Settings
+    values: Values
+    drive: Drive
+
+
+def _run(job: _Job) -> Summary | str:
+    """The drive's summary, or why these settings cannot drive."""
+    try:
+        settings = job.base.changed(dict(job.values))
+        return simulate(settings, parse_scenario(job.drive.scenario, settings, job.drive.name), job.drive.seed)
+    except ValidationError as error:
+        return explain(error, Settings)[1]
+    except InputError as error:
+        return str(error)
