@@ -26,6 +26,7 @@ _BOUNDS = {
     "acceleration": "somebody changed pace or course more sharply than assumed",
     "stop_plan": "the last stop plan is no longer safe",
 }
+_LATE = (Limit.FALLBACK, "a command came late, so the bridge followed the last stop plan")
 
 _Reason = tuple[Limit, str]
 
@@ -107,7 +108,7 @@ class Events:
                 self._extend(t)
             case Setpoint():
                 self._bridged = True
-                self._follow_braking(t, record.acceleration if record.engaged else 0.0)
+                self._follow_braking(t, record.acceleration if record.engaged else 0.0, self._is_late(record))
 
     def listed(self) -> list[Event]:
         """Every event so far, in no order."""
@@ -148,7 +149,15 @@ class Events:
                 self._breaches.append(Event(t, "bound", Limit.ALARM, text[:_LONGEST_TEXT]))
             self._broken_at[bound] = t
 
-    def _follow_braking(self, t: float, request: float) -> None:
+    def _is_late(self, setpoint: Setpoint) -> bool:
+        """Whether the bridge has run on into the braking of a stop plan, for want of the next command."""
+        decision = self._newest.fresh(Decision, self._stamp)
+        if decision is None or setpoint.command_stamp > decision.stamp or self._explain()[0] is Limit.ALARM:
+            return False
+        waited, asked = setpoint.stamp - setpoint.command_stamp, decision.command.accelerations[:1]
+        return waited > 0.9 * decision.command.step and bool((setpoint.acceleration < asked - _BRAKING).any())
+
+    def _follow_braking(self, t: float, request: float, late: bool = False) -> None:
         if self._braking and t - self._braking.end > _PAUSE:
             self._brakings += self._braking.events() if self._has_room(len(self._brakings)) else []
             self._braking = None
@@ -158,7 +167,7 @@ class Events:
             braking.slowest = min(braking.slowest, max(self._speed, 0.0))
             if request < -_RELEASED and self._speed > _MOVING:
                 braking.end, braking.hardest = t, max(braking.hardest, -request)
-                reason = self._explain()
+                reason = _LATE if late else self._explain()
                 braking.blame[reason] -= request
                 braking.since.setdefault(reason, t)
 

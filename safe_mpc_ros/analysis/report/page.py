@@ -26,6 +26,7 @@ from safe_mpc_ros.site.scenario import Scenario
 REPORTED = (*SHOWN, Setpoint)  # the kinds of record that are of use
 
 _SCRIPTS = ("data.js", "plot.js", "scene.js", "diagram.js", "charts.js", "player.js")
+_BATCH = 500  # records; taken together they find the processor's cache warm
 _JUMP = 2.0  # s by which the stamps of one kind must go back to be another pass of the clock, and not merely late
 
 
@@ -46,22 +47,19 @@ class Report:
         self._recording, self._events = Recording(settings), Events()
         self._judging = Judging(settings, scenario, start_time, summary)
         self._latest: dict[type, float] = {}
+        self._waiting: list[Record] = []
         self._jumped = False
 
     def add(self, record: Record) -> None:
         """Take in any record. Those from before the start time are left out."""
-        kind, t = type(record), record.stamp - self._start_time
-        if kind not in REPORTED or self._jumped or not math.isfinite(t):
-            return
-        self._jumped = t < self._latest.get(kind, -math.inf) - _JUMP
-        if t >= -1e-6 and not self._jumped:
-            t = max(t, 0.0)
-            self._latest[kind] = max(t, self._latest.get(kind, t))
-            for sink in (self._recording, self._events, self._judging):
-                sink.add(t, record)
+        if type(record) in REPORTED:
+            self._waiting.append(record)
+            if len(self._waiting) >= _BATCH:
+                self._take_waiting()
 
     def write(self, path: Path, notes: Sequence[str] = ()) -> None:
         """Write the page, with any `notes` on where its records came from."""
+        self._take_waiting()
         events = self._events.listed()
         verdict = self._judging.verdict(self._end, events)
         script = "\n".join(map(_asset, _SCRIPTS))
@@ -80,6 +78,17 @@ class Report:
         )
         with new_file(path, overwrite=True) as draft:
             draft.write_text(page, encoding="utf-8", errors="replace", newline="\n")
+
+    def _take_waiting(self) -> None:
+        for record in self._waiting:
+            kind, t = type(record), record.stamp - self._start_time
+            self._jumped |= t < self._latest.get(kind, -math.inf) - _JUMP
+            if -1e-6 <= t < math.inf and not self._jumped:
+                t = max(t, 0.0)
+                self._latest[kind] = max(t, self._latest.get(kind, t))
+                for sink in (self._recording, self._events, self._judging):
+                    sink.add(t, record)
+        self._waiting.clear()
 
     @property
     def _end(self) -> float:
