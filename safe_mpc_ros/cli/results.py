@@ -32,7 +32,7 @@ class Results:
         for detour in scenario.site.detours:
             typer.echo(f"warning: {detour}", err=True)
         self.outcome = Outcome(settings, scenario, start_time, folder)
-        self._report = Report(settings, scenario, start_time)
+        self._report = Report(settings, scenario, start_time, lambda: self.summary)
         self._bag = self._stack.enter_context(BagWriter(folder / "bag", settings, scenario, start_time))
         self._bar = self._stack.enter_context(progress_bar())
         self._task, self._name, self._fifths = self._bar.add_task(scenario.name, total=1), scenario.name, 0

@@ -18,6 +18,7 @@ from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.site.scenario import Site
 
 _AT_REST = 0.02  # m/s
+_COASTING = 0.1  # m/s²; the holding brake overcomes this before the car has moved
 _DRAWING_UP = 0.3  # m/s; from here the holding brake finishes a stop
 _SPARE_ALLOWANCE = 0.02  # m that the modes allow beyond what the last stop plan needed
 _ALLOWANCE_DECAY = 0.1  # m/s at which they give up more than that
@@ -111,7 +112,7 @@ class Controller:
         if now.state.speed > _DRAWING_UP or any(m.wait.position - now.position > m.wait.worth_moving for m in modes):
             return None
         stop = self._check.judge(now, (-self._settings.safety.hold_braking,), now.last_steering, conflicts)
-        at_rest = now.state.speed < _AT_REST and now.state.acceleration < 0
+        at_rest = now.state.speed < _AT_REST and now.state.acceleration < _COASTING
         if stop.margin <= 0 and not at_rest:
             return None
         self._planner.start_from(None)

@@ -7,6 +7,7 @@ import numpy as np
 from safe_mpc_ros.control.check import margins, reach_times
 from safe_mpc_ros.control.crosswalks import runs
 from safe_mpc_ros.control.envelope import Envelope
+from safe_mpc_ros.control.reasons import CAUSES, describe
 from safe_mpc_ros.control.situation import Situation
 from safe_mpc_ros.control.worst_case import WorstCase
 from safe_mpc_ros.control.yielding import Yield, Yielding
@@ -21,12 +22,6 @@ _PASS_DISTANCE = 0.6  # m, on a pass: what the weakest car loses to the model
 _SPEED_IN_HAND = 2.0  # m/s; a car that could stop from this much faster may request anything
 _REQUEST_CHOICES = 15
 _CREEPING = 0.3  # m/s; stands in for slower speeds in arrival times
-_CAUSES = {
-    Cause.NOTHING: "the end of what is predicted",
-    Cause.PERSON: "a person",
-    Cause.HIDDEN: "hidden ground",
-    Cause.OBSTACLE: "an obstacle",
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,11 +82,8 @@ class Modes:
 
         modes = []
         if (request := self._max_request(now, conflicts, allowance)) is not None:
-            modes.append(
-                replace(
-                    self._mode(now, ahead, reach_time, empty_road, 0, last), max_request=request, in_force=not committed
-                )
-            )
+            mode = self._mode(now, ahead, reach_time, empty_road, 0, last)
+            modes.append(replace(mode, max_request=min(request, self._smooth_request(now)), in_force=not committed))
         for count, (_, end) in enumerate(stretches, 1):
             spare = 0.0 if count <= committed else _PASS_TIME  # a pass once begun is not given up lightly
             if not self._can_pass(now, positions, empty_road, reach_time[:end] - spare):
@@ -100,7 +92,7 @@ class Modes:
             if mode.wait.position > positions[end - 1] and self._can_pass(
                 now, positions, mode.speeds, reach_time[:end] - spare
             ):
-                reason = "passing ahead of " + _CAUSES[Cause(ahead.cause[reach_time[:end].argmin()])]
+                reason = "passing ahead of " + CAUSES[Cause(ahead.cause[reach_time[:end].argmin()])]
                 modes.append(replace(mode, name=f"pass {count}", reason=reason, in_force=count == committed))
             if len(modes) >= self._settings.control.max_modes and count >= committed:
                 break
@@ -119,32 +111,22 @@ class Modes:
         if wait.position < positions[-1] + envelope.stopping_distance(empty_road[-1]):
             speeds = np.minimum(speeds, envelope.speed_within(wait.position - positions))
         speeds = envelope.eased(speeds, ahead.spacing, self._settings.route.acceleration)
-
-        slowest = int(np.argmin(speeds - empty_road >= -0.1))  # the first cell that is slower than on an empty road
-        if speeds[0] > empty_road[0] - 0.1 or slowest:
-            reason = "following the route"
-        elif (
-            wait.position - now.position
-            < envelope.stopping_distance(speeds[0]) + speeds[0] ** 2 / self._settings.control.comfort_braking + 1
-        ):
-            reason = "arriving" if wait.cause == Cause.NOTHING else f"yielding to {_CAUSES[wait.cause]}"
-        else:
-            limiting = np.argmin(remaining + (positions - now.position) / max(speeds[0], 2.5) / 2)
-            reason = f"slowing for {_CAUSES[Cause(ahead.cause[limiting])]}"
-        name = "follow" if reason in ("following the route", "arriving") else "yield" if reason[0] == "y" else "creep"
+        name, reason = describe(now, ahead, remaining, empty_road, speeds, wait)
         deadlines = reach_time[:passed] - _PASS_TIME / 2
         return Mode(name, reason, positions, speeds, deadlines, wait, self._settings.vehicle.max_acceleration, False)
 
+    def _smooth_request(self, now: Situation) -> float:
+        """The greatest request that is no jolt. Only a rise is limited: braking never waits."""
+        control = self._settings.control
+        return max(now.last_requests[-1], now.state.acceleration) + control.request_rise * control.step
+
     def _max_request(self, now: Situation, conflicts: Conflicts, allowance: float) -> float | None:
         """The greatest request that can be followed by a safe stop at once; None if not even full braking can."""
-        envelope, soon = self._envelope, now.state.speed + _SPEED_IN_HAND
-        around = (
-            np.abs(conflicts.positions - now.position - envelope.stopping_distance(soon) / 2)
-            < envelope.stopping_distance(soon) / 2 + 1
-        )
-        if reach_times(conflicts, allowance, now.state.stamp)[around].min(initial=np.inf) > envelope.stopping_time(
-            soon
-        ):
+        soon = now.state.speed + _SPEED_IN_HAND
+        distance = conflicts.positions - now.position
+        on_the_way = (distance > -1) & (distance < self._envelope.stopping_distance(soon) + 1)
+        soonest = reach_times(conflicts, allowance, now.state.stamp)[on_the_way].min(initial=np.inf)
+        if soonest > self._envelope.stopping_time(soon):
             return self._requests[0]
         for requests in (self._requests[:1], self._requests[1:]):
             spare = margins(self._worst_case.sweep_first(now, requests), conflicts, allowance, now.state.stamp)

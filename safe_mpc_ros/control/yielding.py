@@ -15,6 +15,7 @@ _ARRIVED = 0.6  # m from the route's end
 _GIVE = 0.3  # m from where the car means to wait to the solver's bound, which is then rarely active at rest
 _SAME_PLACE = 16  # cells within which a person, and not hidden ground, is what the car waits for
 _STICKY_TIME = 1.0  # s more of a gap that ends a yield than begins one
+_STICKY_DISTANCE = 1.1  # m by which the place to wait must move on to be followed; less is noise
 _STICKY_SPEED = 1.5  # times the creep speed that ends a wait
 
 
@@ -57,6 +58,8 @@ class Yielding:
         if cause == Cause.HIDDEN:  # every centimetre nearer opens the view
             return self._at(now, position, cause, 0.0)
         position -= control.yield_distance
+        if last and for_person and last.position < position < last.position + _STICKY_DISTANCE:
+            position = last.position
         for start, end in self._crosswalks[self._crosswalks[:, 0] < position][::-1]:
             if position <= end and now.position + self._braking_distance(now, 1.3) < start:
                 position = start - _GIVE

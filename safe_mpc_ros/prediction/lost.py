@@ -7,6 +7,7 @@ import numpy as np
 import shapely
 
 from safe_mpc_ros.prediction.footprints import ALLOWANCES, HORIZON, Footprints
+from safe_mpc_ros.prediction.reach import time_to_cover
 from safe_mpc_ros.prediction.visibility import Occluders, View
 from safe_mpc_ros.records import Array
 from safe_mpc_ros.settings.prediction import PredictionSettings
@@ -20,15 +21,16 @@ _FROM_ROUTE = 15.0  # m beyond which somebody lost is like anybody else who was 
 class LostPeople:
     """Grows at the speed bound, and loses what is seen.
 
-    After `lost_time` a square stops spreading and its people count as waiting there. Without that, the set would
-    refill each shadow behind the sensor, and a car could never pull clear of an occluder beside its lane.
+    After `lost_time` a square stops spreading and its people count as waiting there: they step out at
+    `step_out_speed`, or from rest once the sensor has gone by. Without that, the set would refill each shadow behind
+    the sensor, and a car could never pull clear of an occluder beside its lane.
     """
 
     def __init__(self, bounds: PredictionSettings, footprints: Footprints) -> None:
         self._bounds, self._footprints, self._origin = bounds, footprints, footprints.centres[0]
         self._keys, self._spreads_until = np.empty(0, dtype=np.int64), np.empty(0)
         self._stamp, self._speed = -math.inf, bounds.max_speed
-        self._rim = np.empty(0, dtype=bool)
+        self._rim = self._gone_by = np.empty(0, dtype=bool)
         self._times: tuple[slice, Array] | None = None
 
     def __bool__(self) -> bool:
@@ -67,9 +69,10 @@ class LostPeople:
         way = self._footprints.centres[cells][::16]
         kept[new] = np.abs(points[new, None] - way).min(axis=1, initial=np.inf) < _FROM_ROUTE
         for group in occluders:
-            kept[new] &= ~group.contain(points[new])
+            kept[new] &= ~group.within(points[new], max(self._bounds.body_radius - _SQUARE / 2, 0))
         self._keys, self._spreads_until, self._stamp = self._keys[kept], self._spreads_until[kept], view.stamp
         self._rim = ~self._holds((self._keys[:, None] + _NEIGHBOURS[:4]).ravel()).reshape(-1, 4).all(axis=1)
+        self._gone_by = ((points[kept] - view.origin) * view.heading.conjugate()).real < 0
         self._times = None
 
     def reach_times(self, cells: slice) -> Array:
@@ -90,16 +93,22 @@ class LostPeople:
     def _reach_times(self, cells: slice) -> Array:
         bounds = self._bounds
         times = np.full((len(ALLOWANCES), cells.stop - cells.start), np.inf)
-        reaches = (ALLOWANCES + bounds.body_radius + bounds.clearance + _SQUARE)[:, None]
+        reaches = (ALLOWANCES + bounds.body_radius + bounds.clearance + _SQUARE / math.sqrt(2))[:, None]
         spreading = self._spreads_until >= self._stamp
-        for which, speed in ((spreading, self._speed), (~spreading, bounds.step_out_speed)):
+        kinds = (
+            (spreading, self._speed, self._speed),
+            (~spreading & ~self._gone_by, bounds.step_out_speed, bounds.step_out_speed),
+            (~spreading & self._gone_by, 0.0, bounds.max_speed),
+        )
+        for which, first_speed, speed in kinds:
             points = self._points(self._keys[which & self._rim])
             if len(points):
                 middle = points.mean()
                 around = np.abs(points - middle).max() + HORIZON * speed + self._footprints.radius + reaches[-1, 0]
                 near = np.flatnonzero(np.abs(self._footprints.centres[cells] - middle) < around)
                 distance = self._footprints.distances(points, near + cells.start).min(axis=0)
-                times[:, near] = np.minimum(times[:, near], self._stamp + np.maximum(distance - reaches, 0) / speed)
+                seconds = time_to_cover(distance - reaches, np.array(first_speed), speed, bounds.max_acceleration)
+                times[:, near] = np.minimum(times[:, near], self._stamp + seconds)
         return times
 
     def _join(self, keys: np.ndarray, spreads_until: Array) -> None:

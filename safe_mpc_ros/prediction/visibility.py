@@ -35,13 +35,13 @@ class Occluders:
         """The polygons within `distance`."""
         return self.polygons[self._index.query(geometry, predicate="dwithin", distance=distance)]
 
-    def contain(self, points: np.ndarray) -> np.ndarray:
-        """Whether each point is inside an occluder."""
+    def within(self, points: np.ndarray, distance: float) -> np.ndarray:
+        """Whether each point is within `distance` of an occluder."""
         inside = np.zeros(len(points), dtype=bool)
         if len(points):
             x, y = points.real, points.imag
-            for polygon in self.near(shapely.box(x.min(), y.min(), x.max(), y.max()), 0):
-                inside |= shapely.contains_xy(polygon, x, y)
+            for polygon in self.near(shapely.box(x.min(), y.min(), x.max(), y.max()), distance):
+                inside |= shapely.contains_xy(polygon.buffer(distance, quad_segs=2), x, y)
         return inside
 
 

@@ -37,6 +37,9 @@ class ControlSettings(Section):
         0.1, "", "Share by which a mode must be cheaper than the one in force. Raise it if they chatter.", ge=0, lt=1
     )
     comfort_braking: float = setting(2.2, "m/s²", "Planned braking towards a conflict.", ge=0.3, le=5)
+    request_rise: float = setting(
+        8.0, "m/s³", "How fast the request may rise outside a pass. Lower is smoother and slower.", ge=1, le=200
+    )
     time_reserve: float = setting(
         0.1, "", "Share of the time to a conflict that the reference leaves unused. More is smoother.", ge=0, le=0.5
     )

@@ -10,7 +10,7 @@ from safe_mpc_ros.canbus.profile import load_profile
 from safe_mpc_ros.control.controller import Controller
 from safe_mpc_ros.localization.localizer import Localizer
 from safe_mpc_ros.prediction.predictor import Predictor
-from safe_mpc_ros.records import Conflicts, Detections, Record, VehicleState
+from safe_mpc_ros.records import Conflicts, Detections, Record
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.sim.chasers import Chaser
 from safe_mpc_ros.sim.corruption import solver_corruption
@@ -37,7 +37,6 @@ class LockStep:
         self._localizer, self._predictor = Localizer(settings, site.geodesy), Predictor(settings, site)
         self._bridge = Bridge(settings, profile)
         self._controller = Controller(settings, site, solver_corruption(settings, scenario, seed, START_TIME))
-        self._state: VehicleState | None = None
         self._detections: Detections | None = None
         self._conflicts: Conflicts | None = None
         self._engaged = self._was_engaged = False
@@ -74,13 +73,13 @@ class LockStep:
         return records
 
     def _tick(self, now: float, dead: set[str], display: bool) -> Iterator[Record]:
-        fresh = None if "localization" in dead else self._localizer.estimate(now)
-        if fresh:
-            yield fresh
-        state = self._state = fresh or self._state
-        if state is None or now < START_TIME - _HANDOVER - 1e-6:
+        state = None if "localization" in dead else self._localizer.estimate(now)
+        if state is None:  # the other nodes tick on a state
             return
-        if fresh and "scripted_people" not in dead:
+        yield state
+        if now < START_TIME - _HANDOVER - 1e-6:
+            return
+        if "scripted_people" not in dead:
             detections, people = self._people.step(state)
             self._detections = detections or self._detections
             yield from (detections, people) if detections else (people,)

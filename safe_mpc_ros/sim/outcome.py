@@ -158,6 +158,8 @@ class Outcome:
         self._judge.add(t, car, people.positions if people else self._script.at(t)[0])
         decision, setpoint = _in_force(self._decisions, car.stamp), _in_force(self._setpoints, car.stamp)
         self._reason = decision.command.reason if decision else "the controller is silent"
+        if not setpoint:
+            self._reason = "the CAN bridge is silent"
         if self._rows:
             sent = (setpoint.acceleration, setpoint.steering) if setpoint else (0.0, car.steering)
             numbers = (t, car.x, car.y, car.yaw, car.speed, car.acceleration, car.steering, *sent)
