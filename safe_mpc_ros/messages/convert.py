@@ -28,7 +28,8 @@ _STANDARD: Mapping[type, tuple[Callable[[Any], Fields], Callable[[Any], Any]]] =
 }
 _COLUMNS = {"positions": 2, "velocities": 2, "view": 2, "path": 6}  # of the tables that travel flat
 _MESSAGE_NAMES = {"virtual": "hidden"}  # C++ reserves the word
-_SCALARS = (float, int, bool, str)
+_SCALARS = frozenset((float, int, bool, str))
+_PLAIN = _SCALARS | {Array}  # a message takes these as they are
 _OUTLINES = tuple[Array, ...]
 
 
@@ -72,7 +73,7 @@ def _layout(kind: type) -> tuple[tuple[str, str, Any], ...]:
 def _pack(record: Any) -> Fields:
     kind: type = type(record)
     fields = {
-        sent: getattr(record, name) if hint in _SCALARS else _pack_value(getattr(record, name), hint)
+        sent: getattr(record, name) if hint in _PLAIN else _pack_value(getattr(record, name), hint)
         for name, sent, hint in _layout(kind)
     }
     if hasattr(record, "stamp"):

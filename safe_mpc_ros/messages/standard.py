@@ -43,12 +43,12 @@ def imu_fields(sample: ImuSample) -> Fields:
     """A sensor_msgs/Imu."""
     fields: dict[str, Any] = {
         "header": header(sample.stamp, "imu"),
-        "angular_velocity": dict(zip("xyz", sample.angular_velocity, strict=True)),
-        "linear_acceleration": dict(zip("xyz", sample.acceleration, strict=True)),
+        "angular_velocity": dict(zip("xyz", sample.angular_velocity.tolist(), strict=True)),
+        "linear_acceleration": dict(zip("xyz", sample.acceleration.tolist(), strict=True)),
     }
     if sample.orientation is None:
         return fields | {"orientation": {"w": 1}, "orientation_covariance": [_NO_ESTIMATE] + [0] * 8}
-    return fields | {"orientation": dict(zip("xyzw", sample.orientation, strict=True))}
+    return fields | {"orientation": dict(zip("xyzw", sample.orientation.tolist(), strict=True))}
 
 
 def read_imu(message: Any) -> ImuSample:

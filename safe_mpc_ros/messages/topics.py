@@ -1,7 +1,7 @@
 """The name, type and quality of service of every topic."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from safe_mpc_ros import records
 from safe_mpc_ros.messages.run_info import RunInfo
@@ -21,8 +21,8 @@ class Topic:
     """One topic."""
 
     name: str
-    type: str
-    qos: Qos
+    type: str = field(hash=False)  # a bag looks each message's topic up, and the name is enough
+    qos: Qos = field(hash=False)
 
 
 # A best-effort subscriber hears drivers of either kind. The depth holds half a second of a 100 Hz IMU.
