@@ -15,6 +15,8 @@ _WRITTEN_WITH: dict[Mark, re.Pattern[str]] = {
 
 def parse_number(cell: str, mark: Mark) -> float | None:
     """The value of `cell` if `mark` is the decimal mark, or None if it then is no number."""
+    if cell.removeprefix("-").replace(mark, "", 1).isdecimal():  # nearly every cell, so it is spared the pattern
+        return float(cell.replace(",", "."))
     text = cell if cell.isascii() and "'" not in cell else cell.translate(_PLAIN).strip()
     if not _WRITTEN_WITH[mark].fullmatch(text):
         return None

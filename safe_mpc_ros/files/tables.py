@@ -16,6 +16,8 @@ from numpy.typing import NDArray
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.files.numbers import Mark, decimal_mark, is_number, parse_number
 
+MAX_LINES = 1_000_000
+
 _SEPARATORS = (";", "\t", "|", ",", " ")  # the earlier wins a tie: in `1,5;2,5` the commas are decimal marks
 _SAMPLE = 200  # rows from which the layout is told
 _LONGEST_LINE = 100_000  # characters
@@ -51,6 +53,8 @@ class Table:
     """Finds the separator and the header, and passes over titles, comments, totals and blank rows."""
 
     def __init__(self, text: str, path: Path) -> None:
+        if text.count("\n") > MAX_LINES:
+            raise InputError(f"{path}: has more than the limit of {MAX_LINES:,} lines")
         self.path = path
         self._text = text
         self._unpaired_quote = text.count('"') % 2 == 1
@@ -91,12 +95,18 @@ class Table:
         """The finite numbers in `columns`, and the text in `label`."""
         indices = [column.index for column in columns]
         needed = max(*indices, label.index if label else 0) + 1
+        widest = len(self._header) or self.width
         mark = self._decimal_mark(indices)
         lines, numbers, labels = array("q"), array("d"), []
         for line, cells in self._data():
-            self._check_width(line, cells, needed)
+            if not needed <= len(cells) <= widest:
+                self._check_width(line, cells, needed, widest)
             lines.append(line)
-            numbers.extend(self._number(line, cells, index, mark) for index in indices)
+            for index in indices:
+                value = parse_number(cells[index], mark)
+                if value is None or not math.isfinite(value):
+                    raise self._refusal(line, cells, index, mark)
+                numbers.append(value)
             if label:
                 labels.append(cells[label.index])
         self._check_ending(lines[-1])
@@ -122,9 +132,9 @@ class Table:
 
     def _lines(self, separator: str) -> Iterator[str]:
         for number, match in enumerate(re.finditer(r".*\n|.+", self._text), start=1):
-            if match.end() - match.start() > _LONGEST_LINE:
+            if len(line := match[0]) > _LONGEST_LINE:
                 raise InputError(f"{self.path}, line {number}: longer than the limit of {_LONGEST_LINE:,} characters")
-            yield match[0].replace("\t", " ") if separator == " " else match[0]
+            yield line.replace("\t", " ") if separator == " " else line
 
     def _data(self) -> Iterator[tuple[int, list[str]]]:
         for line, cells in self._rows(self.separator):
@@ -197,28 +207,24 @@ class Table:
             if last < min(before, len(self._header) - 1):
                 raise InputError(f"{self.path}, line {last_row}: the last row is incomplete; is the file cut off?")
 
-    def _check_width(self, line: int, cells: list[str], needed: int) -> None:
+    def _check_width(self, line: int, cells: list[str], needed: int, widest: int) -> None:
         place = f"{self.path}, line {line}"
         if len(cells) < needed:
             raise InputError(f"{place}: a value is missing from {reprlib.repr(' '.join(cells))}; is the file cut off?")
         # Unquoted decimal commas split numbers in two, and shift every column after them.
-        widest = len(self._header) or self.width
-        if self.separator == "," and len(cells) > widest and not any("." in cell for cell in cells):
+        if self.separator == "," and not any("." in cell for cell in cells):
             raise InputError(
                 f"{place}: {len(cells)} values for {widest} columns; decimal commas need semicolons between columns"
             )
 
-    def _number(self, line: int, cells: list[str], index: int, mark: Mark) -> float:
-        value = parse_number(cells[index], mark)
-        if value is None or not math.isfinite(value):
-            column = self._header[index] if self._header else f"column {index + 1}"
-            cause = "is not a finite number"
-            if value is None and is_number(cells[index]):
-                cause = f"does not use the decimal mark '{mark}' of the rows above"
-            elif not self._header and line == self._first_line:
-                cause += "; if another column is meant, add a header"
-            raise InputError(f"{self.path}, line {line}: {column}: {reprlib.repr(cells[index])} {cause}")
-        return value
+    def _refusal(self, line: int, cells: list[str], index: int, mark: Mark) -> InputError:
+        column, cell = self._header[index] if self._header else f"column {index + 1}", cells[index]
+        cause = "is not a finite number"
+        if parse_number(cell, mark) is None and is_number(cell):
+            cause = f"does not use the decimal mark '{mark}' of the rows above"
+        elif not self._header and line == self._first_line:
+            cause += "; if another column is meant, add a header"
+        return InputError(f"{self.path}, line {line}: {column}: {reprlib.repr(cell)} {cause}")
 
 
 def _is_called(title: list[str], name: str) -> bool:
@@ -228,6 +234,8 @@ def _is_called(title: list[str], name: str) -> bool:
 
 def _is_remark(cells: list[str]) -> bool:
     """A comment or a spreadsheet's row of totals, but not one of its error values."""
+    if cells[0][:1].isdigit():
+        return False
     first = cells[0].lower()
     is_error = first.startswith(("#n/a", "#num!", "#name?", "#value!", "#div/", "#ref!"))
     return first.rstrip(":") in ("total", "sum") or (first.startswith(("#", "%", "//")) and not is_error)

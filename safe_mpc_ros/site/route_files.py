@@ -16,6 +16,8 @@ from safe_mpc_ros.site.geodesy import MAX_LATITUDE, MAX_REACH, MIN_LATITUDE, Geo
 from safe_mpc_ros.site.schema import MAX_COORDINATE, MAX_ROUTE_LENGTH, MIN_ROUTE_LENGTH
 from safe_mpc_ros.site.thinning import thinned
 
+_STRIDE = 100  # rows
+
 
 @dataclass(frozen=True)
 class _Recording:
@@ -52,6 +54,9 @@ def read_route(path: Path, geodesy: Geodesy | None) -> tuple[Array, Geodesy | No
     refuse(np.abs(points).max(axis=1) > MAX_COORDINATE, f"is beyond ±{MAX_COORDINATE:g} m")
     steps = np.hypot(*np.diff(points, axis=0, prepend=points[:1]).T)
     refuse(steps > MAX_ROUTE_LENGTH, f"is farther from the row before than the limit of {MAX_ROUTE_LENGTH / 1000:g} km")
+    # Jitter adds little to strides of many rows, so this falls short of the length, and spares thinning.
+    if np.hypot(*np.diff(points[::_STRIDE], axis=0).T).sum() > 1.1 * MAX_ROUTE_LENGTH:
+        raise InputError(f"{path}: the route is longer than the limit of {MAX_ROUTE_LENGTH / 1000:g} km")
     if not text.endswith("\n") and _ends_in_a_leap(points):
         refuse(np.arange(len(points)) == len(points) - 1, "is far from the row before; is the file cut off?")
     if not recording.in_degrees and len(points) > 1 and _fits_degrees(points) and steps.sum() < MIN_ROUTE_LENGTH:

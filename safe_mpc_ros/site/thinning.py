@@ -17,12 +17,12 @@ def thinned(points: Array) -> Array:
     fixes = fixes[np.append(True, np.diff(fixes) != 0)]
     if _is_dense(fixes):
         fixes = np.delete(fixes, _spikes(fixes))
-    clusters = np.split(fixes, _cluster_starts(fixes, _radius(fixes)))
-    line = np.array([cluster.mean() for cluster in clusters])
+    bounds = np.array([0, *_cluster_starts(fixes, _radius(fixes)), len(fixes)])
+    line = np.add.reduceat(fixes, bounds[:-1]) / np.diff(bounds)
     # The ends stay as given, unless the car stood there.
-    if not _stood(clusters[0]):
+    if not _stood(fixes[: bounds[1]]):
         line[0] = fixes[0]
-    if not _stood(clusters[-1]):
+    if not _stood(fixes[bounds[-2] :]):
         line[-1] = fixes[-1]
     for _ in range(_PASSES):
         line = np.delete(line, _doublings_back(line))

@@ -122,6 +122,8 @@ def test_degrees_become_metres_about_the_first_point(file, name, text):
         ("x,y\n11.9,57.7\n11.9,57.701\n", "call columns in degrees lat and lon"),
         ("n/a,2.5\n10.5,2.5\n20.5,3.5\n", "line 1: column 1: 'n/a' is not a finite number"),
         (" \n", "is empty"),
+        pytest.param("0,0\n" * 1_000_001, "limit of 1,000,000 lines", id="many lines"),
+        pytest.param("".join(f"{200 * i},0\n" for i in range(1000)), "longer than the limit of 100 km", id="far"),
         ('x,y,note\n0,0,"open\n5,0,b\n9,0,c\n', "line 2: .*quote left open"),
         ("lat,lon\n57.7,11.9\n0,0\n57.701,11.9\n", "line 3: .*without a fix"),
         ("lat,lon\n5770.1,1190.2\n5770.2,1190.2\n", "line 2: .*is not a latitude"),
