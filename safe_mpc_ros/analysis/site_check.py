@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 import shapely
@@ -139,13 +138,11 @@ def _flanks(scenario: Scenario, settings: Settings, footprints: shapely.STRtree)
 
 
 def _profile(settings: Settings) -> Iterator[Finding]:
-    name = Path(settings.can.profile)
-    if name.suffix and not name.is_file():
-        raise InputError(f"can.profile: no such file: {name}")
+    profile = load_profile(settings.can.profile)  # one that does not match its DBC is bad input, as it is for a drive
     try:
-        load_profile(settings.can.profile).check(settings)
+        profile.check(settings)
     except InputError as error:
-        yield Finding(True, f"the vehicle profile does not fit its DBC or the settings: {error}")
+        yield Finding(True, f"the vehicle profile does not fit the settings: {error}")
 
 
 def _assumptions(scenario: Scenario, settings: Settings) -> Iterator[Finding]:

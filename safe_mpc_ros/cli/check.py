@@ -2,13 +2,14 @@
 
 import typer
 
-from safe_mpc_ros.cli.options import Assignments, Params, ScenarioFile
+from safe_mpc_ros.cli.options import Assignments, Params, ScenarioFile, Seed
 
 
-def check(scenario: ScenarioFile, params: Params = None, assignments: Assignments = None) -> None:
-    """Say what is wrong or risky in a site and its settings, without driving.
+def check(scenario: ScenarioFile, params: Params = None, assignments: Assignments = None, _seed: Seed = 0) -> None:
+    """Say what is wrong or risky in a site and its settings, without driving. The seed changes nothing.
 
-    Exit status: 0 with warnings at most; 1 with an error; 2 if the files cannot be read.
+    Exit status: 0 with warnings at most; 1 with an error; 2 if a file is refused, such as a profile that does not
+    match its DBC.
 
     Example: safe-mpc check config/scenarios/left_turn.yaml --set control.horizon=100
     """

@@ -54,11 +54,6 @@ class Document:
         return InputError(f"{place}: {dotted(keys)}: {cause}" if keys else f"{place}: {cause}")
 
 
-def load_document(path: Path, model: type[Model]) -> Model:
-    """The YAML file at `path` as a `model`."""
-    return Document.read(path).validate(model)
-
-
 def explain(error: ValidationError, model: type[BaseModel]) -> tuple[Keys, str]:
     """The keys and the cause of the one fault that is most worth telling."""
     # A misspelt key also makes the right one missing, and a newer format brings unknown keys.

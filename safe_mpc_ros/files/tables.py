@@ -5,7 +5,7 @@ import math
 import re
 import reprlib
 from array import array
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from safe_mpc_ros.errors import InputError
+from safe_mpc_ros.files.headers import Column, HeaderError, Quantity
 from safe_mpc_ros.files.numbers import Mark, decimal_mark, is_number, parse_number
 
 MAX_LINES = 1_000_000
@@ -22,22 +23,6 @@ _SEPARATORS = (";", "\t", "|", ",", " ")  # the earlier wins a tie: in `1,5;2,5`
 _SAMPLE = 200  # rows from which the layout is told
 _LONGEST_LINE = 100_000  # characters
 _CLOCK = re.compile(r"\d\d?:\d\d")
-
-
-@dataclass(frozen=True)
-class Quantity:
-    """What a column may be called, in order of preference, and what each of its units is in SI."""
-
-    names: tuple[str, ...]  # words in lower case; a first `*` stands for any words
-    units: Mapping[str, float]  # "" is the unit that goes without saying
-
-
-@dataclass(frozen=True)
-class Column:
-    """Where a quantity stands, and the factor that makes it SI."""
-
-    index: int
-    factor: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -81,7 +66,10 @@ class Table:
         for row in reversed(range(len(self._above))):
             titles, between = self._titles(self._above[row][1]), self._above[row + 1 :]
             units = between[0][1] if between else []
-            columns = [column for quantity in quantities if (column := self._column(quantity, titles, units))]
+            try:
+                columns = [column for quantity in quantities if (column := quantity.column_in(titles, units))]
+            except HeaderError as error:
+                raise InputError(f"{self.path}, line {self._above[row][0]}: {error}") from None
             if len(columns) == len(quantities):
                 self._check_alignment(self._above[row][0], titles)
                 self._header = titles
@@ -158,27 +146,6 @@ class Table:
         # R numbers its rows, and leaves that column without a title.
         return ["", *titles] if self._numbered and len(titles) == self.width - 1 else titles
 
-    def _column(self, quantity: Quantity, cells: list[str], below: list[str]) -> Column | None:
-        titles = [re.findall(r"[a-z0-9]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", cell).lower()) for cell in cells]
-        for name in quantity.names:
-            matches = []
-            for index, title in enumerate(titles):
-                if _is_called(title, name):
-                    unit = below[index].strip("[]()") if index < len(below) else ""
-                    matches.append((index, unit if unit in quantity.units else ""))
-                elif _is_called(title[:-1], name) and title[-1] in quantity.units:
-                    matches.append((index, title[-1]))
-            if len(matches) > 1:
-                rivals = " and ".join(f"'{cells[index]}'" for index, _ in matches[:2])
-                raise InputError(f"{self.path}: the header has both {rivals}; keep one, or rename the other")
-            if matches:
-                index, unit = matches[0]
-                if unit not in quantity.units:
-                    options = " or ".join(f"{cells[index]}_{unit}" for unit in islice(quantity.units, 2))
-                    raise InputError(f"{self.path}: the column '{cells[index]}' has no unit; call it {options}")
-                return Column(index, quantity.units[unit])
-        return None
-
     def _decimal_mark(self, indices: list[int]) -> Mark:
         def cells() -> Iterator[tuple[int, str]]:
             return (
@@ -225,11 +192,6 @@ class Table:
         elif not self._header and line == self._first_line:
             cause += "; if another column is meant, add a header"
         return InputError(f"{self.path}, line {line}: {column}: {reprlib.repr(cell)} {cause}")
-
-
-def _is_called(title: list[str], name: str) -> bool:
-    words = name.split()
-    return title[1 - len(words) :] == words[1:] if words[0] == "*" else title == words
 
 
 def _is_remark(cells: list[str]) -> bool:

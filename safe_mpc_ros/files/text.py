@@ -1,6 +1,7 @@
 """Text files, however they were saved."""
 
 import codecs
+import re
 from pathlib import Path
 
 from safe_mpc_ros.errors import InputError
@@ -18,6 +19,7 @@ _MARKS = (
 )
 # Each byte that is not UTF-8 is taken on its own, since two editors may have saved one file.
 _CP1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(0x80, 0x100)}
+_FENCE = re.compile(r"\s*```\w* *\n")  # copied along with an example from a manual
 
 
 def read_text(path: Path, max_size: int = MAX_FILE_SIZE) -> str:
@@ -44,9 +46,12 @@ def read_text(path: Path, max_size: int = MAX_FILE_SIZE) -> str:
         # Code pages agree on digits and punctuation, so a wrong guess changes only names and comments.
         text = data.decode("utf-8", errors="surrogateescape").translate(_CP1252)
     if "\0" in text:
-        raise InputError(f"{path}: is not a text file")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(f"{path}, line {line}: holds a zero byte, so it is damaged or not a text file")
     # Old Windows tools end a file with Ctrl-Z.
     text = text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
+    if opening := _FENCE.match(text):  # blanked, not removed, so that lines keep their numbers
+        text = "\n" * opening[0].count("\n") + text[opening.end() :].rstrip().removesuffix("```")
     if not text or text.isspace():
         raise InputError(f"{path}: is empty")
     return text

@@ -11,6 +11,7 @@ from pydantic import ValidationError
 
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.files.documents import Document, dotted, explain
+from safe_mpc_ros.files.drafts import new_file
 from safe_mpc_ros.files.yaml_text import parse_yaml, write_yaml
 from safe_mpc_ros.settings.schema import Settings
 
@@ -48,14 +49,8 @@ def write_settings(path: Path, settings: Settings, comment: str = "") -> None:
         sections["can"]["profile"] = os.path.relpath(settings.can.profile, path.parent)
     heading = "".join(f"# {line}\n" for line in comment.splitlines())
     text = heading + write_yaml({section: values for section, values in sections.items() if values})
-    unfinished = path.with_name(f".{path.name}.part")  # an interrupted write leaves the old file whole
-    try:
-        unfinished.write_text(text, encoding="utf-8")
-        unfinished.replace(path)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
-    finally:
-        unfinished.unlink(missing_ok=True)
+    with new_file(path, overwrite=True) as draft:
+        draft.write_text(text, encoding="utf-8")
 
 
 def _from_file(path: Path) -> list[_Given]:

@@ -2,7 +2,7 @@
 
 import math
 
-from safe_mpc_ros.files.tables import Quantity
+from safe_mpc_ros.files.headers import Quantity
 
 _METRES = {"": 1.0, "m": 1.0, "meters": 1.0, "metres": 1.0, "cm": 0.01, "mm": 0.001, "km": 1000.0, "ft": 0.3048}
 _DEGREES = {"": 1.0, "deg": 1.0, "degrees": 1.0, "dd": 1.0, "wgs84": 1.0, "rad": math.degrees(1)}

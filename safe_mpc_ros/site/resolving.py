@@ -1,21 +1,25 @@
 """Checks a scenario file, and writes out the map, the route and the tracks that it refers to."""
 
 from dataclasses import asdict
+from functools import cache, partial
 from pathlib import Path, PureWindowsPath
 
 import shapely
 from pydantic import ValidationError
 
 from safe_mpc_ros.files.documents import Document, Keys, dotted, explain
+from safe_mpc_ros.records import Array
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.settings.simulation import SimulationSettings
 from safe_mpc_ros.site import schema
 from safe_mpc_ros.site.geodesy import Geodesy
 from safe_mpc_ros.site.map_features import occluders_of, walkways_of
-from safe_mpc_ros.site.map_files import RoutingError, SiteMap, read_map
+from safe_mpc_ros.site.map_files import SiteMap, read_map
+from safe_mpc_ros.site.map_routes import RoutingError, route_through
 from safe_mpc_ros.site.route_files import read_route
 from safe_mpc_ros.site.schema import PedestrianEntry, RouteEntry, ScenarioEntry, WalkwayEntry, length_of
 from safe_mpc_ros.site.track_files import excerpt, read_tracks
+from safe_mpc_ros.site.walkways import meet_more_than
 
 _BEYOND_SIGHT = 50.0  # m of the map that are kept past the sensor's range, for the people who may come from there
 
@@ -54,7 +58,7 @@ class _Resolver:
             "route": route,
             "walkways": walkways,
             "occluders": occluders,
-            "pedestrians": self._pedestrians(),
+            "pedestrians": self._pedestrians(geodesy),
         }
         try:
             return ScenarioEntry.model_validate(dict(entry) | written_out)
@@ -71,7 +75,8 @@ class _Resolver:
         except OSError:  # a name that is too long, or a folder that is closed to us
             found = False
         if not found:
-            raise self._refusal(keys, f"no such file: {path}")
+            hint = "" if name.isascii() else "; if the name is garbled, save the scenario as UTF-8"
+            raise self._refusal(keys, f"no such file: {path}{hint}")
         return path
 
     def _check_against_settings(self) -> None:
@@ -104,7 +109,7 @@ class _Resolver:
             if site_map is None:
                 raise self._refusal(("route", "lanelets"), "needs a map; add `map: {file: ...}`")
             try:
-                points, widths = site_map.route(route.lanelets)
+                points, widths = route_through(site_map, route.lanelets)
             except RoutingError as error:
                 raise self._refusal(("route", "lanelets"), str(error)) from None
             lane_width = route.lane_width or widths.clip(0.01, schema.MAX_WIDTH).round(2).tolist()
@@ -124,14 +129,19 @@ class _Resolver:
             raise self._refusal(("route",), f"is {length:,.2f} m long, outside the limits of {limits}{hint}")
         if sum(length_of(walkway.points) for walkway in walkways) > schema.MAX_WALKWAY_LENGTH:
             raise self._refusal(("walkways",), f"are longer than the limit of {schema.MAX_WALKWAY_LENGTH / 1000:g} km")
+        if meet_more_than(schema.MAX_MEETINGS, [walkway.points for walkway in walkways]):
+            raise self._refusal(("walkways",), f"cross or touch more often than the limit of {schema.MAX_MEETINGS:,}")
 
-    def _pedestrians(self) -> list[PedestrianEntry]:
+    def _pedestrians(self, geodesy: Geodesy | None) -> list[PedestrianEntry]:
+        read = cache(partial(read_tracks, geodesy=geodesy))  # several entries may start from one file
         people: list[PedestrianEntry] = []
         rows = 0
         for index, person in enumerate(self._entry.pedestrians):
             keys = ("pedestrians", index)
             self._check_times(person.track or [], keys)
-            added = [person] if person.file is None else self._recorded(person.file, person.start or 0.0, keys)
+            added = [person]
+            if person.file is not None:
+                added = self._excerpts(read(self._path(*keys, "file", name=person.file)), person, keys)
             people += added
             rows += sum(len(other.track or ()) for other in added)
             if len(people) > schema.MAX_PEOPLE or rows > schema.MAX_TRACK_ROWS:
@@ -145,12 +155,11 @@ class _Resolver:
                 cause = f"time runs backwards or stands still: {track[row][0]:g} s follows {track[row - 1][0]:g} s"
                 raise self._refusal((*keys, "track", row), cause)
 
-    def _recorded(self, name: str, start: float, keys: Keys) -> list[PedestrianEntry]:
-        tracks = read_tracks(self._path(*keys, "file", name=name))
-        duration = self._entry.duration or schema.MAX_DURATION
+    def _excerpts(self, tracks: list[Array], person: PedestrianEntry, keys: Keys) -> list[PedestrianEntry]:
+        start, duration = person.start or 0.0, self._entry.duration or schema.MAX_DURATION
         first, last = min(track[0, 0] for track in tracks), max(track[-1, 0] for track in tracks)
         if not first - duration < start < last:
-            cause = f"nobody is there from {start:.12g} s on: {name} runs from {first:.1f} to {last:.1f} s"
+            cause = f"nobody is there from {start:.12g} s on: {person.file} runs from {first:.1f} to {last:.1f} s"
             raise self._refusal((*keys, "start"), cause)
         excerpts = (excerpt(track, start, duration) for track in tracks)
         return [PedestrianEntry.model_construct(track=rows.tolist()) for rows in excerpts if len(rows) > 1]

@@ -1,65 +1,39 @@
 """Recorded routes, from CSV and GPX."""
 
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from safe_mpc_ros.errors import InputError
-from safe_mpc_ros.files.tables import Column, Quantity, Rows, Table
+from safe_mpc_ros.files.headers import Column, Quantity
+from safe_mpc_ros.files.tables import Rows, Table
 from safe_mpc_ros.files.text import read_text
-from safe_mpc_ros.files.xml_text import line_of, number_in, parse_xml
+from safe_mpc_ros.files.xml_text import line_of, parse_xml
 from safe_mpc_ros.records import Array
 from safe_mpc_ros.site.columns import LATITUDE, LONGITUDE, ORDER, X, Y
-from safe_mpc_ros.site.geodesy import MAX_LATITUDE, MAX_REACH, MIN_LATITUDE, Geodesy
-from safe_mpc_ros.site.schema import MAX_COORDINATE, MAX_ROUTE_LENGTH, MIN_ROUTE_LENGTH
+from safe_mpc_ros.site.geodesy import Geodesy
+from safe_mpc_ros.site.positions import Positions
+from safe_mpc_ros.site.schema import MAX_ROUTE_LENGTH, MIN_ROUTE_LENGTH
 from safe_mpc_ros.site.thinning import thinned
 
 _STRIDE = 100  # rows
-
-
-@dataclass(frozen=True)
-class _Recording:
-    points: Array  # (n, 2): x, y or lat, lon
-    lines: NDArray[np.int64]
-    in_degrees: bool
 
 
 def read_route(path: Path, geodesy: Geodesy | None) -> tuple[Array, Geodesy | None]:
     """The route's points in the map frame, and that frame: a file in degrees sets it at its first point if need be."""
     text = read_text(path)
     is_gpx = path.suffix.lower() == ".gpx" or text.lstrip().startswith("<")
-    recording = _from_gpx(text, path) if is_gpx else _from_table(Table(text, path), prefer_degrees=geodesy is not None)
-    points = recording.points
-
-    def refuse(where: NDArray[np.bool_], cause: str) -> None:
-        if where.any():
-            first, second = recording.points[where.argmax()]
-            raise InputError(f"{path}, line {recording.lines[where.argmax()]}: ({first:.9g}, {second:.9g}) {cause}")
-
-    if recording.in_degrees:
-        lat, lon = points.T
-        refuse(
-            (lat < MIN_LATITUDE) | (lat > MAX_LATITUDE) | (np.abs(lon) > 180),
-            f"is not a latitude from {MIN_LATITUDE:g} to {MAX_LATITUDE:g} and a longitude within ±180, in degrees",
-        )
-        geodesy = geodesy or Geodesy(float(lat[0]), float(lon[0]))
-        refuse(
-            geodesy.is_out_of_reach(lat, lon),
-            f"is over {MAX_REACH / 1000:g} km from the origin ({geodesy.lat:.9g}, {geodesy.lon:.9g}); "
-            "are lat and lon exchanged, or is one a row without a fix?",
-        )
-        points = np.column_stack(geodesy.to_map(lat, lon))
-    refuse(np.abs(points).max(axis=1) > MAX_COORDINATE, f"is beyond ±{MAX_COORDINATE:g} m")
+    positions = _from_gpx(text, path) if is_gpx else _from_table(Table(text, path), prefer_degrees=geodesy is not None)
+    points, geodesy = positions.in_map_frame(geodesy)
     steps = np.hypot(*np.diff(points, axis=0, prepend=points[:1]).T)
-    refuse(steps > MAX_ROUTE_LENGTH, f"is farther from the row before than the limit of {MAX_ROUTE_LENGTH / 1000:g} km")
+    limit = f"the limit of {MAX_ROUTE_LENGTH / 1000:g} km"
+    positions.refuse(steps > MAX_ROUTE_LENGTH, f"is farther from the row before than {limit}")
     # Jitter adds little to strides of many rows, so this falls short of the length, and spares thinning.
     if np.hypot(*np.diff(points[::_STRIDE], axis=0).T).sum() > 1.1 * MAX_ROUTE_LENGTH:
-        raise InputError(f"{path}: the route is longer than the limit of {MAX_ROUTE_LENGTH / 1000:g} km")
+        raise InputError(f"{path}: the route is longer than {limit}")
     if not text.endswith("\n") and _ends_in_a_leap(points):
-        refuse(np.arange(len(points)) == len(points) - 1, "is far from the row before; is the file cut off?")
-    if not recording.in_degrees and len(points) > 1 and _fits_degrees(points) and steps.sum() < MIN_ROUTE_LENGTH:
+        positions.refuse(np.arange(len(points)) == len(points) - 1, "is far from the row before; is the file cut off?")
+    if not positions.in_degrees and len(points) > 1 and _fits_degrees(points) and steps.sum() < MIN_ROUTE_LENGTH:
         raise InputError(f"{path}: the route is under {MIN_ROUTE_LENGTH:g} m long; call columns in degrees lat and lon")
     return thinned(points).round(4), geodesy
 
@@ -72,27 +46,25 @@ def _ends_in_a_leap(points: Array) -> bool:
     return bool(abs(np.angle(steps[-1] * steps[-2].conjugate())) > 0.2)
 
 
-def _from_gpx(text: str, path: Path) -> _Recording:
+def _from_gpx(text: str, path: Path) -> Positions:
     root = parse_xml(text, path, "gpx")
     for holder, kind in (("trk", "trkpt"), ("rte", "rtept"), ("gpx", "wpt")):
         holders = [element for element in root.iter(holder) if element.find(f".//{kind}") is not None]
         if len(holders) > 1:
             raise InputError(f"{path}, line {line_of(holders[1])}: a second <{holder}>; keep only the one to drive")
         if holders:
-            elements = list(holders[0].iter(kind))
-            points = [[number_in(e, name, e.get(name), 180, path) for name in ("lat", "lon")] for e in elements]
-            return _Recording(np.array(points), np.array([line_of(e) for e in elements]), in_degrees=True)
+            return Positions.of_elements(path, list(holders[0].iter(kind)))
     raise InputError(f"{path}: has no track points, route points or waypoints")
 
 
-def _from_table(table: Table, prefer_degrees: bool) -> _Recording:
+def _from_table(table: Table, prefer_degrees: bool) -> Positions:
     # Where a file has both, its x and y may be in any frame, so degrees are safer once the site's frame is known.
     for in_degrees in (prefer_degrees, not prefer_degrees):
         position = (LATITUDE, LONGITUDE) if in_degrees else (X, Y)
         if columns := table.find(*position):
             rows = table.read(columns)
             _check_order(table, position, rows)
-            return _Recording(rows.numbers, rows.lines, in_degrees)
+            return Positions(table.path, rows.numbers, rows.lines, in_degrees)
     if table.heading:
         raise InputError(f"{table.path}: needs the columns x, y or lat, lon, but its header is: {table.heading[:200]}")
     return _without_header(table)
@@ -120,14 +92,14 @@ def _fits_degrees(points: Array) -> bool:
     return bool(spread.max() < 0.5 and np.abs(points).max() <= 180)
 
 
-def _without_header(table: Table) -> _Recording:
+def _without_header(table: Table) -> Positions:
     rows = table.read([Column(0), Column(1)])
     points, in_degrees = rows.numbers, _fits_degrees(rows.numbers)
     if table.width > 2 and not (in_degrees and (points % 1).any()) and (doubt := _doubt_about(table, rows)):
         raise InputError(f"{table.path}, line {rows.lines[0]}: {doubt}; add a header that names x, y or lat, lon")
     if in_degrees and np.abs(points[0, 0]) > 90:
         points = points[:, ::-1]
-    return _Recording(points, rows.lines, in_degrees)
+    return Positions(table.path, points, rows.lines, in_degrees)
 
 
 def _doubt_about(table: Table, rows: Rows) -> str:

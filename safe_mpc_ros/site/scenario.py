@@ -15,13 +15,12 @@ from safe_mpc_ros.records import Array
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.site.fitting import Detour, fit_route
 from safe_mpc_ros.site.geodesy import Geodesy
+from safe_mpc_ros.site.map_features import WALL_THICKNESS
 from safe_mpc_ros.site.resolving import resolve
 from safe_mpc_ros.site.route import Route
 from safe_mpc_ros.site.schema import MAX_DURATION, VERSION, ScenarioEntry, Sensor, Start
 from safe_mpc_ros.site.strips import Strip
 from safe_mpc_ros.site.walkways import Edge, walkway_graph
-
-_WALL_THICKNESS = 0.1  # m, given to an outline that encloses nothing
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,7 +127,7 @@ def _outline(corners: list[list[float]]) -> Array:
     if shape.is_empty or not shape.is_valid:
         shape = shapely.MultiPoint(corners).convex_hull
     if not isinstance(shape, shapely.Polygon):
-        shape = shape.buffer(_WALL_THICKNESS / 2, cap_style="flat")
+        shape = shape.buffer(WALL_THICKNESS / 2, cap_style="flat")
     return shapely.get_coordinates(shape.exterior)[:-1]
 
 

@@ -11,6 +11,7 @@ from safe_mpc_ros.site.geodesy import MAX_LATITUDE, MIN_LATITUDE
 VERSION = 1
 MIN_ROUTE_LENGTH, MAX_ROUTE_LENGTH = 1.0, 100_000.0  # m
 MAX_WALKWAY_LENGTH = 500_000.0  # m, all together
+MAX_MEETINGS = 200_000  # pairs of straight pieces of walkway that cross or touch
 MAX_PEOPLE = 10_000
 MAX_TRACK_ROWS = 300_000  # all together, within the run's duration
 MAX_WIDTH = 100.0  # m, of a lane or a walkway

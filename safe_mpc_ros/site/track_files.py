@@ -5,20 +5,26 @@ from pathlib import Path
 import numpy as np
 
 from safe_mpc_ros.errors import InputError
-from safe_mpc_ros.files.tables import Column, Table
+from safe_mpc_ros.files.headers import Column
+from safe_mpc_ros.files.tables import Table
 from safe_mpc_ros.files.text import read_text
 from safe_mpc_ros.records import Array
-from safe_mpc_ros.site.columns import TIME, TIMESTAMP, TRACK_ID, X, Y
-from safe_mpc_ros.site.schema import MAX_COORDINATE
+from safe_mpc_ros.site.columns import LATITUDE, LONGITUDE, TIME, TIMESTAMP, TRACK_ID, X, Y
+from safe_mpc_ros.site.geodesy import Geodesy
+from safe_mpc_ros.site.positions import Positions
+
+_ABSURD_SPEED = 50.0  # m/s; a walker at the wrong unit of time or length is a hundred times too fast, or more
 
 
-def read_tracks(path: Path) -> list[Array]:
+def read_tracks(path: Path, geodesy: Geodesy | None) -> list[Array]:
     """Each person's rows of t, x, y, in the order in which the people first appear. Times are the file's, in s."""
     table = Table(read_text(path), path)
-    person, *columns = _columns(table)
+    (person, *columns), in_degrees = _columns(table)
+    if in_degrees and geodesy is None:
+        raise InputError(f"{path}: is in degrees, so the scenario needs `origin: [lat, lon]`")
     rows = table.read(columns, label=person)
-    if len(far := np.flatnonzero(np.abs(rows.numbers[:, 1:]).max(axis=1) > MAX_COORDINATE)):
-        raise InputError(f"{path}, line {rows.lines[far[0]]}: x and y should be within ±{MAX_COORDINATE:g} m")
+    points, _ = Positions(path, rows.numbers[:, 1:], rows.lines, in_degrees).in_map_frame(geodesy)
+    numbers = np.column_stack([rows.numbers[:, 0], points])
 
     members: dict[str, list[int]] = {}
     for index, label in enumerate(rows.labels):
@@ -28,7 +34,7 @@ def read_tracks(path: Path) -> list[Array]:
 
     tracks = []
     for label, indices in members.items():
-        track, lines = rows.numbers[indices], rows.lines[indices]
+        track, lines = numbers[indices], rows.lines[indices]
         fresh = np.append(True, np.diff(track, axis=0).any(axis=1))  # a row that is merely repeated is harmless
         track, lines = track[fresh], lines[fresh]
         if len(late := np.flatnonzero(np.diff(track[:, 0]) <= 0)):
@@ -38,6 +44,7 @@ def read_tracks(path: Path) -> list[Array]:
                 f"{track[i + 1, 0]:.3f} s follows {track[i, 0]:.3f} s on line {lines[i]}"
             )
         tracks.append(track)
+    _check_units(tracks, path)
     return tracks
 
 
@@ -50,10 +57,20 @@ def excerpt(track: Array, start: float, duration: float) -> Array:
     return np.column_stack([time.round(6), track[:, 1:].round(4)])[first : last + 1]
 
 
-def _columns(table: Table) -> list[Column]:
-    if columns := table.find(TRACK_ID, TIME, X, Y) or table.find(TRACK_ID, TIMESTAMP, X, Y):
-        return columns
+def _columns(table: Table) -> tuple[list[Column], bool]:
+    """The columns of the id, the time and the position, and whether that is in degrees."""
+    for position in ((X, Y), (LATITUDE, LONGITUDE)):
+        if columns := table.find(TRACK_ID, TIME, *position) or table.find(TRACK_ID, TIMESTAMP, *position):
+            return columns, LATITUDE in position
     if table.heading or table.width != 4:
         found = f"its header is: {table.heading[:200]}" if table.heading else "it has no header"
         raise InputError(f"{table.path}: needs the columns track_id, timestamp_ms, x and y, but {found}")
-    return [Column(0), Column(1, 1e-3), Column(2), Column(3)]
+    return [Column(0), Column(1, 1e-3), Column(2), Column(3)], False
+
+
+def _check_units(tracks: list[Array], path: Path) -> None:
+    steps = np.concatenate([np.diff(track, axis=0) for track in tracks])
+    if len(steps) and (speed := np.median(np.hypot(steps[:, 1], steps[:, 2]) / steps[:, 0])) > _ABSURD_SPEED:
+        raise InputError(
+            f"{path}: its people move at about {speed:.0f} m/s; name the units in the header, as in time_s or x_mm"
+        )

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 import numpy as np
 import shapely
@@ -17,6 +17,7 @@ _STRAIGHTNESS = 0.15  # m that an edge may stray from its walkway; it is widened
 _SAME_PLACE = 0.1  # m; nodes that are closer are one
 _DUPLICATE = 0.5  # m; walkways that are closer are the same, or at least meet
 _LINK_WIDTH = 1.0  # m, at most, so that a link does not reach into the road
+_BATCH = 16  # pieces
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +40,19 @@ def walkway_graph(walkways: Sequence[Strip]) -> tuple[Edge, ...]:
         for edge in _joined(edges + _links(edges))
         for start, end in pairwise(np.linspace(edge.start, edge.end, math.ceil(_length(edge) / MAX_EDGE_LENGTH) + 1))
     )
+
+
+def meet_more_than(limit: int, walkways: Sequence[list[list[float]]]) -> bool:
+    """Whether more than `limit` pairs of straight pieces cross or touch. The graph grows with that number."""
+    corners = [shapely.get_coordinates(shapely.LineString(points).simplify(_STRAIGHTNESS)) for points in walkways]
+    if not corners:
+        return False
+    pieces = np.asarray(shapely.linestrings([ends for line in corners for ends in pairwise(line)]))
+    tree = shapely.STRtree(pieces)
+    # A few at a time, since all the pairs at once are what would not fit in memory.
+    batches = (pieces[start : start + _BATCH] for start in range(0, len(pieces), _BATCH))
+    counts = (tree.query(batch, "dwithin", _DUPLICATE).shape[1] - len(batch) for batch in batches)
+    return any(twice > 2 * limit for twice in accumulate(counts))
 
 
 def _length(edge: Edge) -> float:

@@ -1,3 +1,4 @@
+import re
 import shutil
 
 import pytest
@@ -58,7 +59,7 @@ def test_a_sound_site_has_no_findings(check, text):
         ("route: {points: [[0, 0], [9, 0]]}", [], 0, "warning: the site has no origin"),
         (ROAD + "duration: 5", [], 0, "warning: duration is 5 s"),
         (ROAD, ["prediction.virtual_pedestrians=false"], 0, "does not cover hidden people"),
-        (ROAD, ["can.profile=gone.yaml"], 2, "no such file: gone.yaml"),
+        (ROAD, ["can.profile=gone.yaml"], 2, "gone.yaml: no such file"),
         (ROAD + "sensr: {}", [], 2, "site.yaml, line 3: sensr: unknown key; did you mean 'sensor'?"),
     ],
 )
@@ -68,10 +69,18 @@ def test_each_risk_is_named_and_sets_the_exit_status(check, text, assignments, s
     assert code == status
 
 
-def test_a_profile_that_does_not_match_its_dbc_is_an_error(check, tmp_path):
+def test_a_profile_that_does_not_match_its_dbc_is_refused(check, tmp_path):
     folder = shutil.copytree(bundled("vehicles"), tmp_path / "car")
     dbc = folder / "generic.dbc"
-    dbc.write_text(dbc.read_text().replace(" SG_ ", " SG_ Other"))
+    dbc.write_text(dbc.read_text().replace(" Acceleration ", " Acceleration2 "))
     status, output = check(ROAD, f"can.profile={folder / 'generic.yaml'}")
+    assert status == 2
+    assert re.fullmatch(r"error: .*generic.yaml, line \d+: send\..*the DBC has no such signal.*\n", output)
+
+
+def test_a_profile_that_cannot_keep_up_with_the_settings_is_an_error(check, tmp_path):
+    profile = shutil.copytree(bundled("vehicles"), tmp_path / "car") / "generic.yaml"
+    profile.write_text(re.sub(r"timeout: [\d.]+", "timeout: 0.1", profile.read_text()))
+    status, output = check(ROAD, f"can.profile={profile}")
     assert status == 1
-    assert "error: the vehicle profile does not fit its DBC" in output
+    assert re.search("error: the vehicle profile does not fit the settings: .*can.rate must be at least 30", output)

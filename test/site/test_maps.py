@@ -1,6 +1,10 @@
+import contextlib
+
 import numpy as np
 import pytest
 import shapely
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
 
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.settings import Settings
@@ -30,15 +34,15 @@ RELATIONS = {
 }
 
 
-def street(local=None, degrees=True):
+def street(local=None, degrees=True, ways=WAYS):
     """A straight street with a crosswalk, a zebra crossing, a wall, a fence and a house, at (49, 8.4)."""
-    nodes = {point: 1000 + i for i, point in enumerate(dict.fromkeys(p for _, line in WAYS.values() for p in line))}
+    nodes = {point: 1000 + i for i, point in enumerate(dict.fromkeys(p for _, line in ways.values() for p in line))}
     lines = ["<osm version='0.6'>"]
     for (x, y), number in nodes.items():
         lat, lon = Geodesy(49.0, 8.4).to_wgs84(x, y) if degrees else ("", "")
         tags = "".join(f"<tag k='local_{k}' v='{v}'/>" for k, v in zip("xy", local(x, y), strict=True)) if local else ""
         lines.append(f"<node id='{number}' lat='{lat}' lon='{lon}'>{tags}</node>")
-    for number, (kind, line) in WAYS.items():
+    for number, (kind, line) in ways.items():
         parts = "".join(f"<nd ref='{nodes[point]}'/>" for point in line)
         lines.append(f"<way id='{number}'>{parts}<tag k='type' v='{kind}'/></way>")
     for number, (kind, subtype, members) in RELATIONS.items():
@@ -73,6 +77,49 @@ def test_a_map_gives_the_route_the_crossings_and_what_cannot_be_seen_through(loa
     assert (house, wall, yard, fence) == (True, True, False, False)
 
 
+def hides(site, x, y):
+    return any(shapely.Polygon(outline).contains(shapely.Point(x, y)) for outline in site.occluders)
+
+
+@pytest.mark.parametrize(
+    "osm",
+    [
+        street().replace("multipolygon", "area"),
+        street().replace("building", "Building"),
+        street(ways=WAYS | {11: ("wall", [(25, 6), (35, 12), (35, 6), (25, 12), (25, 6)])}),
+        street().replace("<tag k='type' v='wall'/>", "<tag k='type' v='wall'/><tag k='area' v='yes'/>"),
+    ],
+    ids=["type=area", "capitals", "crossed outline", "area=yes"],
+)
+def test_what_lanelet2_would_leave_out_still_hides_people(load, osm):
+    site = load(osm)
+    assert hides(site, 27, 9)
+    assert hides(site, 10, -4)
+
+
+def test_participant_tags_overrule_the_subtype(load):
+    osm = street().replace("v='road '/>", "v='bus_lane'/><tag k='participant:vehicle:car' v='yes'/>")
+    site = load(osm.replace("v='crosswalk'/>", "v='road'/><tag k='participant:pedestrian' v='yes'/>"))
+    assert ends(site.route) == pytest.approx([0, 0, 60, 0], abs=1e-3)
+    assert sorted(edge.start[0] for edge in site.walkways) == [20, 41.5]
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_drawn_centre_line_is_followed_whichever_way_it_runs(load, order):
+    osm = street(ways=WAYS | {12: ("virtual", [(0, 0.5), (30, 0)][::order])})
+    osm = osm.replace("<relation id='101'>", "<relation id='101'><member type='way' ref='12' role='centerline'/>")
+    assert ends(load(osm).route) == pytest.approx([0, 0.5, 60, 0], abs=1e-3)
+
+
+@settings(max_examples=60, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(st.data(), st.sampled_from(["", "0", "2", "11", "101", "1000", "1e99", "left", "way", "lanelet", "area", "49"]))
+def test_a_damaged_map_is_read_or_refused_but_never_crashes(load, data, value):
+    pieces = street().split("'")
+    pieces[data.draw(st.sampled_from(range(len(pieces) - 2, 0, -2)))] = value
+    with contextlib.suppress(InputError):
+        assert np.isfinite(load("'".join(pieces)).route.speed).all()
+
+
 def test_without_an_origin_the_first_node_is_the_origin(load):
     assert ends(load(street(), origin="null").route) == pytest.approx([0, -2, 60, -2], abs=1e-3)
 
@@ -95,12 +142,20 @@ def test_a_map_with_local_coordinates_alone_is_not_georeferenced(load):
         ({"lanelets": "[101, 999]"}, "site.yaml, line 2: route.lanelets: .*street.osm has no lanelet 999"),
         ({"lanelets": "[102, 101]"}, "site.yaml, line 2: route.lanelets: no route from lanelet 102 to 101"),
         ({"lanelets": "[101, 103]"}, r"lanelet 103 \(crosswalk\) is closed to cars"),
-        ({"origin": "[8.4, 49.0]"}, r"street.osm, line 2: .* an origin is \[lat, lon\]"),
+        ({"origin": "[8.4, 49.0]"}, r"street.osm, line 2: .* are lat and lon exchanged"),
         ({"osm": street()[:700]}, r"street.osm, line \d+: not valid XML.*cut off"),
         ({"osm": street().replace("ref='1003'", "ref='7'")}, r"street.osm, line \d+: the map has no node 7"),
         ({"osm": street().replace("role='left'", "role='lfet'")}, "needs one left and one right bound"),
         ({"osm": street().replace("<nd ref='1000'/>", "")}, "bound needs two or more nodes"),
         ({"osm": street().replace("lat='49", "lat='N49", 1)}, "line 2: lat should be a number"),
+        ({"osm": street().replace("way id='10'", "way id='9'")}, r"line \d+: another way has the id 9, on line"),
+        ({"osm": street().replace("way id='10'", "way id='w10'")}, "id should be a whole number, but is 'w10'"),
+        ({"osm": street().replace("k='type' v='curbstone'", "k='area' v='yes'")}, "cannot be an area"),
+        ({"osm": street(ways=WAYS | {11: ("wall", WAYS[11][1][:-1])})}, "outline of this building is not closed"),
+        (
+            {"osm": street(lambda x, y: (x + 5e6 * (y == -9), y), degrees=False), "origin": "null"},
+            "hundreds of kilometres from the rest",
+        ),
         ({"osm": "<osm/>"}, "the map has no nodes"),
     ],
 )

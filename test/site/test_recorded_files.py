@@ -32,6 +32,7 @@ def file(tmp_path):
         "1200.5,-3.25\n1210.5,-3.5\n1220.25,-1.75",
         "1200,5 -3,25\n1210,5 -3,5\n1220,25 -1,75\n",
         "Lap 2, 14 May\n\nY [m];X [m];note\n-3,25;1.200,5;a\n;;\n-3,5;1.210,5;\n−1,75;1.220,25;b\n",
+        "```csv\nx,y\n1200.5,-3.25\n1210.5,-3.5\n1220.25,-1.75\n```\n",
         'sep=,\n"x","y"\n"1,200.5",-3.25\n"1,210.5",-3.5\n"1,220.25",-1.75\nTotal,-8.5\n',
         "vel_x,/odom/pose/position/x,/odom/pose/position/y\n1,1200.5,-3.25\n1,1210.5,-3.5\n1,1220.25,-1.75\n",
         "time,x_pos,y_pos,note\n10:00:01,1200.5,-3.25,a\n10:00:02,1210.5,-3.5,b\n10:00:03,1220.25,-1.75,",
@@ -69,7 +70,7 @@ def test_any_way_of_saving_a_route_gives_its_points(file, steps, style, encoding
 )
 def test_any_text_is_read_or_refused_by_name(file, pieces):
     path = file("".join(pieces))
-    for read in (lambda: [read_route(path, None)[0]], lambda: read_tracks(path)):
+    for read in (lambda: [read_route(path, None)[0]], lambda: read_tracks(path, None)):
         try:
             assert all(np.isfinite(rows).all() for rows in read())
         except InputError as error:
@@ -181,7 +182,10 @@ def test_a_recorded_dead_end_is_reported_not_cut_off(file):
     ],
 )
 def test_tracks_are_grouped_by_person(file, text):
-    assert [track.tolist() for track in read_tracks(file(text))] == [[[1, 1.5, 2], [2, 2.5, 2]], [[1, 7, 8], [3, 7, 9]]]
+    assert [track.tolist() for track in read_tracks(file(text), None)] == [
+        [[1, 1.5, 2], [2, 2.5, 2]],
+        [[1, 7, 8], [3, 7, 9]],
+    ]
 
 
 @pytest.mark.parametrize(
@@ -191,11 +195,21 @@ def test_tracks_are_grouped_by_person(file, text):
         (TRACKS + ",4000,3,2\n", "line 6: the track id is missing"),
         (TRACKS.replace("timestamp_ms", "timestamp"), "'timestamp' has no unit"),
         (TRACKS.replace("track_id", "who"), "needs the columns track_id"),
+        ("7,0.0,1.5,2\n7,0.1,1.6,2\n7,0.2,1.7,2\n", "about 1000 m/s; name the units"),
+        (TRACKS.replace("x,y", "lat,lon"), "is in degrees, so the scenario needs `origin"),
     ],
 )
 def test_bad_tracks_are_refused_with_place_and_cause(file, text, message):
     with pytest.raises(InputError, match=message):
-        read_tracks(file(text))
+        read_tracks(file(text), None)
+
+
+def test_tracks_in_degrees_are_put_into_the_frame_of_the_site(file):
+    file("id,time,lon,lat\n1,0,9,49\n1,100,9,49.001\n")
+    text = "origin: [49, 9]\nroute: {points: [[0, 0], [9, 0]]}\npedestrians: [{file: recorded.csv}]"
+    (track,) = load_scenario(file(text, "site.yaml"), Settings()).pedestrians
+    north = Geod(ellps="WGS84").inv(9, 49, 9, 49.001)[2]
+    assert track == pytest.approx(np.array([[0, 0, 0], [100, 0, north]]), abs=0.05)
 
 
 def test_start_becomes_time_zero_and_those_who_left_before_are_dropped(file):

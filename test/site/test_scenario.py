@@ -94,6 +94,7 @@ def test_the_bundled_scenarios_can_be_steered():
         ("route: {points: [[0, 0], [2e5, 0]]}", "outside the limits of 1 m to 100 km"),
         ("route: {points: [[49, 8], [49.001, 8]]}", "degrees need a route file"),
         (ROUTE + "pedestrians: [&p {track: [[0, 0, 0], [1, 1, 1]]}" + ", *p" * 10_000 + "]", "limit of 10,000"),
+        (ROUTE + "walkways: [&w {points: [[0, 0], [9, 9]]}" + ", *w" * 999 + "]", "more often than the limit"),
     ],
     ids=lambda value: value[-40:],
 )

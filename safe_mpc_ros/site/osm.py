@@ -1,0 +1,111 @@
+"""A Lanelet2 map's XML: tidied, checked, and its nodes placed in the site's frame."""
+
+import cmath
+import re
+from pathlib import Path
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from safe_mpc_ros.errors import InputError
+from safe_mpc_ros.files.text import read_text
+from safe_mpc_ros.files.xml_text import line_of, number_in, parse_xml
+from safe_mpc_ros.records import Array
+from safe_mpc_ros.site.geodesy import Geodesy
+from safe_mpc_ros.site.positions import Positions
+from safe_mpc_ros.site.schema import MAX_COORDINATE
+
+_WORST_FIT = 1.0  # m; if local_x and local_y agree no better with lat and lon, one of them is made up
+_ID = re.compile(r"-?[0-9]{1,19}")
+
+_Index = dict[tuple[str, str | None], Element]  # by kind and id
+
+
+def read_osm(path: Path) -> Element:
+    """The map's nodes, ways and relations.
+
+    Lanelet2 would leave out what is broken, and a missing crosswalk or wall is not safe to overlook.
+    """
+    root = parse_xml(read_text(path), path, "osm")
+    root[:] = [item for item in root if item.tag in ("node", "way", "relation") and item.get("action") != "delete"]
+    if root.find("node") is None:
+        raise InputError(f"{path}: the map has no nodes")
+    for tag in root.iter("tag"):  # Lanelet2 takes 'road ' and 'Road' for subtypes that it does not know
+        tag.set("v", tag.get("v", "").strip().lower())
+    index = _index(root, path)
+    for element in root:
+        kind = tags_of(element).get("type")
+        if kind != "regulatory_element":
+            _check_references(element, index, path)
+        if kind == "lanelet" and element.tag == "relation":
+            _check_lanelet(element, index, path)
+    return root
+
+
+def tags_of(element: Element) -> dict[str, str]:
+    """The tags of a node, way or relation."""
+    return {tag.get("k", ""): tag.get("v", "") for tag in element.findall("tag")}
+
+
+def ways_of(relation: Element, role: str) -> list[str]:
+    """The ids of the ways that have `role` in a relation."""
+    members = relation.findall("member")
+    return [member.get("ref", "") for member in members if (member.get("type"), member.get("role")) == ("way", role)]
+
+
+def node_positions(nodes: list[Element], geodesy: Geodesy | None, path: Path) -> tuple[Array, Geodesy | None]:
+    """x and y in the frame of `geodesy`; without one, local_x and local_y, or else about the first node."""
+    local = None
+    if geodesy is None and all({"local_x", "local_y"} <= tags_of(node).keys() for node in nodes):
+        keys = ("local_x", "local_y")
+        local = np.array([[number_in(n, key, tags_of(n)[key], MAX_COORDINATE, path) for key in keys] for n in nodes])
+        if not all(node.get("lat") and node.get("lon") for node in nodes):  # Autoware's editor may leave them empty
+            return local, None
+
+    projected, geodesy = Positions.of_elements(path, nodes).in_map_frame(geodesy)
+    assert geodesy is not None
+    return (projected, geodesy) if local is None else (local, _fitted(geodesy, projected, local))
+
+
+def _fitted(geodesy: Geodesy, projected: Array, local: Array) -> Geodesy | None:
+    """The frame in which the nodes lie at `local`. It may be a national grid, turned against UTM's."""
+    source, target = projected @ [1, 1j], local @ [1, 1j]
+    (offset, factor), *_ = np.linalg.lstsq(np.column_stack([np.ones_like(source), source]), target, rcond=None)
+    scale, rotation = cmath.polar(factor)
+    if abs(scale - 1) > 0.01 or np.abs(offset + factor * source - target).max() > _WORST_FIT:
+        return None
+    return Geodesy(geodesy.lat, geodesy.lon, float(offset.real), float(offset.imag), rotation, scale)
+
+
+def _index(root: Element, path: Path) -> _Index:
+    """Of two elements with one id Lanelet2 keeps the later, and it reads an id that is no number as 0."""
+    index: _Index = {}
+    for element in root:
+        name = element.get("id", "")
+        if not _ID.fullmatch(name) or abs(int(name)) >= 2**63:
+            raise _refusal(path, element, f"a {element.tag}'s id should be a whole number, but is {name[:40]!r}")
+        first = index.setdefault((element.tag, name), element)
+        if first is not element and [part.attrib for part in first.iter()] != [part.attrib for part in element.iter()]:
+            raise _refusal(path, element, f"another {element.tag} has the id {name}, on line {line_of(first)}")
+    return index
+
+
+def _check_references(element: Element, index: _Index, path: Path) -> None:
+    for part in element:
+        kind = "node" if part.tag == "nd" else "way" if part.get("type") == "way" else None
+        if kind and (kind, part.get("ref")) not in index:
+            raise _refusal(path, part, f"the map has no {kind} {part.get('ref')}")
+
+
+def _check_lanelet(lanelet: Element, index: _Index, path: Path) -> None:
+    """For a line that is missing, doubled or an area, Lanelet2 puts one without points."""
+    left, right, centre = (ways_of(lanelet, role) for role in ("left", "right", "centerline"))
+    if len(left) != 1 or len(right) != 1 or len(centre) > 1:
+        raise _refusal(path, lanelet, "a lanelet needs one left and one right bound, and at most one centerline")
+    for way in (index["way", name] for name in left + right + centre):
+        if len(way.findall("nd")) < 2 or tags_of(way).get("area") in ("yes", "true", "1"):
+            raise _refusal(path, way, "a lanelet's centerline or bound needs two or more nodes, and cannot be an area")
+
+
+def _refusal(path: Path, element: Element, cause: str) -> InputError:
+    return InputError(f"{path}, line {line_of(element)}: {cause}")
