@@ -20,7 +20,9 @@ function describeCharts() {
   const source = car === state ? "estimated" : "true";
   const both = (limit) => [-limit, limit];
   const bySpeed = (sign) => ({ ...line("", "alarm", state, (row) => row.steeringLimit && sign * row.steeringLimit), limit: true });
-  const request = setpoint.rows.length ? column("on the bus", "person", setpoint, "acceleration") : column("requested", "person", decision, "request");
+  const request = setpoint.rows.length
+    ? column("on the bus", "person", setpoint, "acceleration")
+    : line("requested", "person", decision, (row) => row.requests[0]);
   return [
     { title: "Speed, m/s", digits: 1, limits: [vehicle.max_speed],
       lines: [column("empty road", "muted", decision, "reference"), column(source, "car", car, "speed")] },

@@ -8,7 +8,7 @@ const COLUMNS = {
   state: [...MOTION, "steeringRate", "steeringLimit", "sigma"],
   truth: MOTION,
   setpoint: ["acceleration", "steering"],
-  decision: ["s", "stop", "reference", "request", "tick", "lateral", "modes"],
+  decision: ["s", "stop", "reference", "tick", "lateral", "requests", "modes"],
   plans: ["modes"],
   conflicts: ["start", "spacing", "times", "causes"],
   detections: ["people", "obstacles"],
@@ -73,6 +73,12 @@ function poseAt(s) {
   const [[x, y], [nextX, nextY]] = [route[i], route[i + 1]];
   const share = s / spacing - i;
   return [x + share * (nextX - x), y + share * (nextY - y), Math.atan2(nextY - y, nextX - x)];
+}
+
+/** The mean speed over some seconds around `t`. Views that take their scale from it change smoothly. */
+function speedAround(t) {
+  const rows = drive.car.between(t - 3, t + 3);
+  return rows.reduce((sum, { speed }) => sum + Math.abs(speed), 0) / Math.max(rows.length, 1);
 }
 
 /** A row of conflicts as cells: from `s` on, and with times in seconds after the row's. */

@@ -25,15 +25,34 @@ function drawPast(plot, start, now) {
   for (const [cause, boxes] of Object.entries(taken)) plot.fill(boxes, cause, 0.3);
 }
 
+/** [t, s] up to rest, as the controller's model follows a decision's requests. The plan check assumes worse. */
+function stopPlan({ t, s, requests }, { speed, acceleration }) {
+  const { step } = drive.settings.control;
+  const settled = 1 - Math.exp(-drive.settings.vehicle.acceleration_rate * step);
+  const path = [[t, s]];
+  for (let k = 0; k * step < NEVER && (k < requests.length || speed > 0); k++) {
+    acceleration += settled * (requests[Math.min(k, requests.length - 1)] - acceleration);
+    speed = Math.max(speed + acceleration * step, 0);
+    path.push([t + (k + 1) * step, (s += speed * step)]);
+  }
+  return path;
+}
+
+function drawStopPlan(plot, t) {
+  const [decision, state] = [drive.decision.at(t), drive.state.at(t)];
+  if (decision?.s == null || state?.speed == null || !decision.requests.length) return;
+  const path = stopPlan(decision, state);
+  plot.stroke([path], "free", 2);
+  plot.dot(path.at(-1), "free", 4);
+}
+
 function drawDiagram(t) {
   const { step, horizon } = drive.settings.control;
   const [start, end] = [t - PAST, t + Math.min(step * horizon + 0.5, NEVER)];
   const here = (drive.decision.rows[Math.max(lastUpTo(drive.decision.rows, t), 0)] ?? {}).s ?? 0;
-  // The scale follows the speeds around this moment, so that a crawl fills the diagram too.
-  const speeds = drive.car.between(t - 4, t + 4).map(({ speed }) => speed ?? 0);
-  const span = 28 + (5.5 * speeds.reduce((sum, speed) => sum + Math.abs(speed), 0)) / Math.max(speeds.length, 1);
+  const span = 28 + 5.5 * speedAround(t); // so that a crawl fills the diagram too
   const [low, high] = [here - 0.25 * span, here + span];
-  const plot = new Plot(byId("diagram"), [start, end], [low, high]);
+  const plot = new Plot(byId("diagram"), [start, end], [low, high], " m");
 
   const conflicts = drive.conflicts.at(t);
   drawPast(plot, start, conflicts?.t ?? t);
@@ -45,15 +64,21 @@ function drawDiagram(t) {
   plot.stroke(stops, "ink", 1.2, { dash: [4, 3] });
   plot.stroke([[[t, low], [t, high]]], "ink", 1, { alpha: 0.6 });
   plot.stroke(curves(past, (row) => row.s, drive.decision.gap), "car", 3);
+  drawModes(plot, drive.plans.at(t), end, here + 0.93 * span);
+  drawStopPlan(plot, t);
+}
 
-  const labelled = [];
-  for (const { name, verdict, path, applied } of modesOf(drive.plans.at(t))) {
+/** Each is named at its last point before `end` and below `top`. */
+function drawModes(plot, plans, end, top) {
+  const labels = [];
+  for (const { name, verdict, path, applied } of modesOf(plans)) {
     plot.stroke([path.map((node) => [node.t, node.s])], applied ? "car" : "muted", applied ? 3 : 1.5);
-    const last = path.findLast((node) => node.s < here + 0.93 * span && node.t < end);
-    if (!last) continue;
-    let [x, y] = plot.place([last.t, last.s]);
-    while (labelled.some((other) => Math.abs(other - y) < 13)) y -= 13;
-    labelled.push(y);
-    plot.write(`${name}, ${verdict}`, x - 4, y - 10, applied ? "ink" : "muted", "right");
+    const last = path.findLast((node) => node.s < top && node.t < end);
+    if (last) labels.push([...plot.place([last.t, last.s]), `${name}, ${verdict}`, applied ? "ink" : "muted"]);
+  }
+  let below = Infinity; // labels that would overlap are stacked, in the order of their lines
+  for (const [x, y, text, colour] of labels.sort((a, b) => b[1] - a[1])) {
+    below = Math.min(y, below - 13);
+    plot.write(text, x - 4, below - 10, colour, "right");
   }
 }

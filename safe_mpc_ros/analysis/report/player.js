@@ -2,8 +2,8 @@
 
 let now = 0;
 let playing = null; // the wall time of the last frame, while playing
-const topSpeed = drive.car.rows.reduce((most, { speed }) => Math.max(most, Math.abs(speed)), 1);
 let frame = 0;
+const topSpeed = drive.car.rows.reduce((most, { speed }) => Math.max(most, Math.abs(speed)), 1);
 const charts = describeCharts().map((description) => new Chart(description, seek));
 const eventButtons = drive.events.map(({ t, kind, limit, text }) => {
   const button = element("button", limit, element("time", "", `${fixed(t, 2)} s`), element("span", "", text));
@@ -35,7 +35,7 @@ function drawRibbon() {
 function sayWhy() {
   const spell = drive.spells[lastUpTo(drive.spells, now)];
   const [car, decision] = [drive.car.at(now), drive.decision.at(now)];
-  const request = drive.setpoint.at(now)?.acceleration ?? decision?.request;
+  const request = drive.setpoint.at(now)?.acceleration ?? decision?.requests[0];
   const facts = [
     car && `${fixed(car.speed, 1)} m/s` + (decision ? ` where an empty road allows ${fixed(decision.reference, 1)}` : ""),
     request != null && `asking for ${fixed(request, 1)} m/s²`,

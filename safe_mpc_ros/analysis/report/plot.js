@@ -47,6 +47,13 @@ class Sheet {
     this.pen.stroke();
   }
 
+  /** A disc whose radius is in pixels. */
+  dot(point, colour, radius) {
+    this.trace([], colour, 1);
+    this.pen.arc(...this.place(point), radius, 0, 2 * Math.PI);
+    this.pen.fill();
+  }
+
   /** Text at a place in pixels. */
   write(text, x, y, colour = "muted", textAlign = "left") {
     Object.assign(this.pen, { fillStyle: tone(colour), globalAlpha: 1, textAlign });
@@ -68,11 +75,11 @@ function ticks(low, high, count) {
   return Array.from({ length: Math.floor(high / step) - first + 1 }, (_, i) => +((first + i) * step).toPrecision(10));
 }
 
-const MARGIN = { left: 38, right: 6, top: 6, bottom: 18 };
+const MARGIN = { left: 48, right: 6, top: 6, bottom: 18 };
 
 /** A sheet with time along the bottom, clipped to its axes. */
 class Plot extends Sheet {
-  constructor(canvas, [start, end], [low, high]) {
+  constructor(canvas, [start, end], [low, high], unit = "") {
     super(canvas);
     const [width, height] = [this.width - MARGIN.left - MARGIN.right, this.height - MARGIN.top - MARGIN.bottom];
     this.place = ([t, value]) => [
@@ -82,7 +89,7 @@ class Plot extends Sheet {
     this.timeAt = (x) => start + ((x - MARGIN.left) / width) * (end - start);
     for (const value of ticks(low, high, Math.max(height / 45, 4))) {
       this.stroke([[[start, value], [end, value]]], "rule", 1);
-      this.write(value, MARGIN.left - 5, this.place([start, value])[1], "muted", "right");
+      this.write(value + unit, MARGIN.left - 5, this.place([start, value])[1], "muted", "right");
     }
     for (const t of ticks(start, end, Math.max(width / 70, 1))) {
       const x = this.place([t, low])[0];

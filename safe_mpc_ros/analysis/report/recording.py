@@ -102,10 +102,13 @@ def _motion(car: VehicleState | TrueState) -> list[Any]:
 
 
 def _decision(decision: Decision) -> list[Any]:
-    request = decision.command.accelerations[0] if len(decision.command.accelerations) else np.nan
+    requests = decision.command.accelerations.tolist()
+    while len(requests) > 1 and requests[-1] == requests[-2]:  # the last is held anyway
+        requests.pop()
     return [
-        *rounded(2, decision.position, decision.stop_position, decision.reference_speed, request, decision.tick_ms),
+        *rounded(2, decision.position, decision.stop_position, decision.reference_speed, decision.tick_ms),
         *rounded(3, decision.lateral_error),
+        rounded(2, *requests),
         [[mode.name, *rounded(2, mode.solve_ms), mode.iterations] for mode in decision.modes],
     ]
 

@@ -1,7 +1,8 @@
 // The view from above.
 
-const camera = { x: 0, y: 0, scale: 9 }; // pixels per metre
-const LOOK_AHEAD = 14; // m
+const camera = { x: 0, y: 0, scale: 9, zoom: 1 }; // the scale is in pixels per metre
+const CLOSEST = 32; // m of the way ahead that are in view at a crawl
+const FORESIGHT = 4.5; // s of driving that are in view at speed
 const NEAR_CONFLICT = 3; // s
 
 /** Points of the car's frame, in the map's. */
@@ -88,13 +89,16 @@ function drawCar(sheet, { x, y, yaw }) {
   sheet.fill([onCar(nose, [x, y, yaw])], "card", 0.85);
 }
 
+/** The faster the car, the farther ahead is what it brakes for. */
+function follow(sheet, car, t) {
+  const pixels = 0.8 * Math.min(sheet.width, sheet.height);
+  camera.scale = (camera.zoom * pixels) / Math.hypot(CLOSEST, FORESIGHT * speedAround(t));
+  [[camera.x, camera.y]] = onCar([[(0.42 * pixels) / camera.scale, 0]], [car.x, car.y, car.yaw]);
+}
+
 function drawScene(t) {
-  const car = drive.car.at(t);
-  if (car?.x != null && byId("follow").checked) {
-    const ahead = Math.min(LOOK_AHEAD, 130 / camera.scale);
-    [[camera.x, camera.y]] = onCar([[ahead, 0]], [car.x, car.y, car.yaw]);
-  }
-  const sheet = new Sheet(byId("scene"));
+  const [sheet, car] = [new Sheet(byId("scene")), drive.car.at(t)];
+  if (car?.x != null && byId("follow").checked) follow(sheet, car, t);
   sheet.fill([box(0, 0, sheet.width, sheet.height)], "ground");
   sheet.place = ([x, y]) => [sheet.width / 2 + (x - camera.x) * camera.scale, sheet.height / 2 - (y - camera.y) * camera.scale];
 
@@ -119,7 +123,8 @@ function drawScene(t) {
 function wireScene(redraw) {
   const canvas = byId("scene");
   const zoom = (factor) => {
-    camera.scale = clamp(camera.scale * factor, 0.2, 80);
+    const scale = clamp(camera.scale * factor, 0.2, 80);
+    Object.assign(camera, { scale, zoom: (camera.zoom * scale) / camera.scale });
     redraw();
   };
   byId("zoom-in").onclick = () => zoom(1.4);

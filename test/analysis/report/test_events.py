@@ -4,7 +4,7 @@ import pytest
 from safe_mpc_ros.analysis.report.events import Events
 from safe_mpc_ros.records import Command, Decision, Engagement, Setpoint, Status, TrueState, VehicleState
 
-ROUTE, PERSON, HIDDEN = "following the route", "yielding to a person", "slowing for hidden ground"
+ROUTE, PERSON, HIDDEN = "following the route", "yielding to a person", "held back by hidden ground"
 
 
 def listed(*phases):

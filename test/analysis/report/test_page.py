@@ -55,8 +55,8 @@ def test_it_shows_why_the_car_brakes_before_anybody_is_seen(page, wall):
     assert page["#why b"].text == f"{row['status']}: {row['reason']}"
     assert page["#why"].get_attribute("class") == "hidden"
     assert page.painted("#diagram", "hidden") > 1000 and page.painted("#diagram", "person") == 0
-    assert page.painted("#scene", "occluder") == pytest.approx(23.8 * 11.5 * 9**2, rel=0.05)  # at 9 pixels a metre
-    assert page.painted("#scene", "car") > 400
+    assert page.painted("#diagram", "free") > 50  # the stop plan
+    assert page.painted("#scene", "car") > 100
     assert page.texts("#modes .applied td")[1] == "applied"
 
     speed, acceleration = page.texts("#charts .legend")[:2]
@@ -68,6 +68,14 @@ def test_it_shows_why_the_car_brakes_before_anybody_is_seen(page, wall):
 
     page.open(wall / "report.html", t=3)  # the person is in the lane
     assert page.painted("#diagram", "person") > 1000 and page.painted("#scene", "person") > 10
+
+
+def test_the_scene_reaches_as_far_as_what_the_car_brakes_for(page, wall):
+    """At 13.9 m/s the whole wall, which ends 44 m ahead, is in view: zooming out shows no more of it."""
+    fast = page.open(wall / "report.html").painted("#scene", "occluder")
+    page["#zoom-out"].click()
+    assert page.painted("#scene", "occluder") * 1.4**2 == pytest.approx(fast, rel=0.05) and fast > 4000
+    assert page.open(wall / "report.html", t=5).painted("#scene", "car") > 300  # closer, at a crawl
 
 
 def test_play_runs_to_the_end_and_pause_holds(page, wall):
@@ -167,7 +175,7 @@ def test_numbers_that_are_garbage_leave_the_rest_readable(page, wall, tmp_path):
 
     path = changed_report(wall, tmp_path / "report.html", spoiled)
     for t in (0.5, 1.5):
-        assert page.open(path, t).painted("#scene", "car") > 400
+        assert page.open(path, t).painted("#scene", "car") > 100
     assert page.painted("#diagram", "car") > 200
 
 

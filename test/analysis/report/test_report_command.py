@@ -26,7 +26,7 @@ def test_a_real_cars_bag_is_judged_by_its_own_estimates(safe_mpc, page, wall, tm
     _, metres, *rest = page.open(bag / "report.html", t=3)["#verdict"].text.split()
     assert (float(metres), rest) == (pytest.approx(last.x, abs=1.5), ["m", "in", "5", "s."])
     assert page.texts("dt")[0] == "Least clearance, as perceived"
-    assert page.painted("#scene", "car") > 400 and page.painted("#diagram", "person") > 1000
+    assert page.painted("#scene", "car") > 100 and page.painted("#diagram", "person") > 1000
 
 
 def test_sensor_topics_alone_are_localized(safe_mpc, page, wall, tmp_path):
@@ -36,7 +36,7 @@ def test_sensor_topics_alone_are_localized(safe_mpc, page, wall, tmp_path):
     assert page["#verdict"].text.startswith("Drove ")
     assert float(page.texts("dd")[0].split()[0]) == pytest.approx(13.89, abs=0.3)  # the top speed
     assert "computed from its sensor topics" in page["#notes"].text and "no site" in page["#notes"].text
-    assert page.painted("#scene", "car") > 400
+    assert page.painted("#scene", "car") > 100
 
 
 def test_a_bag_that_cannot_place_the_car_is_refused(safe_mpc, wall, tmp_path, capsys):
