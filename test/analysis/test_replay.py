@@ -6,6 +6,7 @@ from contextlib import closing
 
 import numpy as np
 import pytest
+from ros2_bag_record import as_ros2_bag_record
 
 from safe_mpc_ros.analysis.replay.open_loop import OpenLoop
 from safe_mpc_ros.analysis.replay.ticks import Stage, Turn, regular_turns
@@ -72,6 +73,17 @@ def copy_of(drive, folder, keep, site=None, settings=None):
     return folder
 
 
+def assert_replayed_exactly(bag):
+    with closing(OpenLoop(bag, bag.settings, bag.scenario, bag.seed)) as run:
+        replayed = [record for record in run.records() if isinstance(record, Command)]
+    assert len(replayed) > 50
+    for old, new in zip(bag.records(Command), replayed, strict=True):
+        assert (new.stamp, new.status) == (old.stamp, old.status)
+        assert np.r_[new.accelerations, new.steerings] == pytest.approx(
+            np.r_[old.accelerations, old.steerings], abs=1e-6
+        )
+
+
 def test_unchanged_settings_give_the_same_commands(drive, tmp_path, capsys):
     assert command("replay", drive / "bag", "--out", tmp_path) == 0
     old, new, compared = table(drive / "trace.csv"), table(tmp_path / "trace.csv"), table(tmp_path / "comparison.csv")
@@ -98,6 +110,14 @@ def test_a_changed_weight_gives_other_commands_beside_the_old(drive, tmp_path, c
     assert summary(tmp_path)["settings"]["route"]["cornering"] == 2
 
 
+@pytest.mark.parametrize("preset", ["none", "fastwrite"])
+def test_a_bag_as_ros2_bag_record_makes_it_gives_the_same_commands(drive, tmp_path, preset):
+    as_ros2_bag_record(drive / "bag/bag_0.mcap", tmp_path, seconds=3.5, chunked=preset == "none")
+    bag = BagReader(tmp_path)
+    assert (len(bag.files), bag.notes) == (4, [])
+    assert_replayed_exactly(bag)
+
+
 @pytest.mark.parametrize(
     "faults", ["[]", "[{at: 0, corrupt_solver: 0.3}, {at: 1, gnss: float}, {at: 1.5, kill: prediction}]"]
 )
@@ -107,15 +127,7 @@ def test_whole_stop_plans_repeat_at_real_dates_and_under_faults(tmp_path, monkey
     scenario = parse_scenario(f"{SITE}{PERSON}faults: {faults}\nduration: 2.5", settings)
     with BagWriter(tmp_path, settings, scenario, lockstep.START_TIME, seed=3) as writer:
         lockstep.simulate(settings, scenario, 3, writer.add)
-    bag = BagReader(tmp_path)
-    with closing(OpenLoop(bag, bag.settings, bag.scenario, bag.seed)) as run:
-        replayed = [record for record in run.records() if isinstance(record, Command)]
-    assert len(replayed) > 50
-    for old, new in zip(bag.records(Command), replayed, strict=True):
-        assert (new.stamp, new.status) == (old.stamp, old.status)
-        assert np.r_[new.accelerations, new.steerings] == pytest.approx(
-            np.r_[old.accelerations, old.steerings], abs=1e-6
-        )
+    assert_replayed_exactly(BagReader(tmp_path))
 
 
 def test_sensor_topics_alone_give_an_estimate_at_every_step(drive, tmp_path, capsys):
@@ -141,7 +153,8 @@ def test_a_bag_that_lacks_some_topics_still_drives(drive, tmp_path, missing):
     assert command("replay", bag, "--out", tmp_path / "out") == 0
     new = column(table(tmp_path / "out/trace.csv"), "a_req")
     assert len(new) == 50
-    assert new == pytest.approx(column(table(drive / "trace.csv"), "a_req")[:50], abs=0.2)
+    old = column(table(drive / "trace.csv"), "a_req")[:50]
+    assert np.abs(new - old).mean() < 0.2 * old.std()  # the first ticks differ, so braking may begin a tick apart
 
 
 def test_closed_loop_repeats_a_simulation_and_answers_a_change(drive, tmp_path, capsys):

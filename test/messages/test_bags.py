@@ -75,9 +75,10 @@ def test_records_come_back_in_their_order_with_site_and_settings(bag, written, a
 
 
 def test_a_copy_made_from_raw_messages_is_as_good(bag, written, assert_same, tmp_path):
-    with BagWriter(tmp_path) as copy:
-        for message in BagReader(bag).raw():
-            copy.add_raw(*message)
+    topics = {topic.name: topic for topic in TOPICS.values()}
+    with BagWriter(tmp_path) as copy, (bag / "bag_0.mcap").open("rb") as file:
+        for _, channel, message in make_reader(file).iter_messages(topics):
+            copy.add_raw(topics[channel.topic], message.log_time / 1e9, message.data)
     assert_same(list(BagReader(tmp_path).records()), written)
     assert BagReader(tmp_path).settings == SETTINGS
 

@@ -4,6 +4,7 @@ from collections import Counter
 from contextlib import closing
 
 import pytest
+from mcap.writer import Writer as McapWriter
 from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
@@ -49,6 +50,33 @@ def test_split_files_without_metadata_are_read_in_their_order(tmp_path):
         shutil.copy(record(tmp_path / str(part), {"/fix": FIX}, [part]) / f"{part}.db3", split / f"b_{part}.db3")
     (split / "b_11.db3").touch()
     assert stamps(split) == [1, 2, 10]
+
+
+def test_a_file_that_the_metadata_does_not_list_is_named(tmp_path):
+    shutil.copy(record(tmp_path / "bag", {"/gnss/fix": FIX}) / "bag.db3", tmp_path / "bag/bag_1.db3")
+    assert stamps(tmp_path / "bag") == [1, 2, 3]
+    assert "bag_1.db3 is left out" in BagReader(tmp_path / "bag").notes[0]
+    assert BagReader(tmp_path / "bag/bag.db3").notes == []
+
+
+@pytest.mark.parametrize(
+    ("heard", "sent", "order"),  # in ms
+    [
+        ([1010, 1011, 1012], [1003, 1001, 1002], [1, 2, 0]),
+        ([1010, 1011, 1012], [9003, 9001, 0], [0, 1, 2]),
+        ([5000, 1000, 1050], [5000, 1000, 1050], [0, 1, 2]),
+    ],
+    ids=["overtaken", "sent by another clock", "the clock jumps back"],
+)
+def test_mcap_is_read_in_the_order_of_sending(tmp_path, heard, sent, order):
+    writer = McapWriter(str(tmp_path / "a.mcap"), use_chunking=False)
+    writer.start()
+    channel = writer.register_channel("/fix", "cdr", writer.register_schema(FIX, "", b""))
+    for number, times in enumerate(zip(heard, sent, strict=True)):
+        data = serialize(build(FIX, {"header": {"stamp": {"sec": number}}}, BAG))
+        writer.add_message(channel, times[0] * 10**6, data, times[1] * 10**6)
+    writer.finish()
+    assert stamps(tmp_path) == order
 
 
 def test_the_log_of_a_killed_sqlite_recording_is_read(tmp_path):

@@ -1,9 +1,10 @@
 """The three kinds of storage file, each as a stream of CDR messages."""
 
+import heapq
 import sqlite3
 import struct
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import closing, suppress
 from dataclasses import dataclass
 from io import BufferedReader
@@ -20,6 +21,8 @@ from rosbags import rosbag1
 
 from safe_mpc_ros.messages.bags.classes import typestore
 
+_LONGEST_TRANSIT = 200_000_000  # ns; a message that seems to have taken longer was sent by another clock
+
 
 @dataclass(frozen=True)
 class Channel:
@@ -30,7 +33,7 @@ class Channel:
     definition: str = ""  # the .msg text, if the bag has it
 
 
-Entry = tuple[Channel, int, bytes]  # with the time of receipt in nanoseconds, and the message
+Entry = tuple[Channel, int, bytes]  # with its time in nanoseconds, and the message
 
 
 class StorageFile(Protocol):
@@ -40,7 +43,7 @@ class StorageFile(Protocol):
     complete: bool  # whether its recorder closed it
 
     def entries(self, topics: Collection[str]) -> Iterator[Entry]:
-        """The messages on `topics`, in the order of their receipt."""
+        """The messages on `topics`, as they were sent if the file tells, or else as they were received."""
 
 
 class McapFile:
@@ -56,21 +59,23 @@ class McapFile:
         self.counts = _indexed_counts(summary)
         self._indexed = bool(self.counts)
         if not self._indexed:
-            self.counts = Counter(channel for channel, _, _ in self._scan())
+            self.counts = Counter(channel for channel, _ in self._scan())
 
     def entries(self, topics: Collection[str]) -> Iterator[Entry]:
-        """The messages on `topics`, in the order of their receipt."""
-        if not self._indexed:
-            yield from (entry for entry in self._scan() if entry[0].topic in topics)
-            return
+        """The messages on `topics`, in the order in which they were sent."""
+        if self._indexed:
+            return _as_sent(self._look_up(topics))
+        return _as_sent((channel, message) for channel, message in self._scan() if channel.topic in topics)
+
+    def _look_up(self, topics: Collection[str]) -> Iterator[tuple[Channel, mcap.Message]]:
         channels: dict[int, Channel] = {}
         with self._path.open("rb") as file:
             for schema, channel, message in SeekingReader(file, validate_crcs=True).iter_messages(topics):
                 if channel.id not in channels:
                     channels[channel.id] = _mcap_channel(channel, schema)
-                yield channels[channel.id], message.log_time, message.data
+                yield channels[channel.id], message
 
-    def _scan(self) -> Iterator[Entry]:
+    def _scan(self) -> Iterator[tuple[Channel, mcap.Message]]:
         schemas: dict[int, mcap.Schema] = {}
         channels: dict[int, Channel] = {}
         for record in self._whole_records():
@@ -79,13 +84,27 @@ class McapFile:
             elif isinstance(record, mcap.Channel):
                 channels[record.id] = _mcap_channel(record, schemas.get(record.schema_id))
             elif isinstance(record, mcap.Message):
-                yield channels[record.channel_id], record.log_time, record.data
+                yield channels[record.channel_id], record
 
     def _whole_records(self) -> Iterator[mcap.McapRecord]:
         cut_short = () if self.complete else (McapError, struct.error, UnicodeDecodeError)
         with _ExactReads(self._path.open("rb", buffering=0)) as file, suppress(*cut_short):
             for record in StreamReader(file, emit_chunks=True).records:
                 yield from breakup_chunk(record, validate_crc=True) if isinstance(record, mcap.Chunk) else [record]
+
+
+def _as_sent(received: Iterable[tuple[Channel, mcap.Message]]) -> Iterator[Entry]:
+    """DDS keeps no order between topics, so `ros2 bag record` may hear a command before the state that it answers."""
+    waiting: list[tuple[int, int, Entry]] = []
+    latest = 0
+    for number, (channel, message) in enumerate(received):
+        heard, sent = message.log_time, message.publish_time
+        jumped_back, latest = heard < latest - _LONGEST_TRANSIT, heard
+        while waiting and (jumped_back or waiting[0][0] < heard - _LONGEST_TRANSIT):
+            yield heapq.heappop(waiting)[2]
+        time = sent if heard - _LONGEST_TRANSIT <= sent <= heard else heard
+        heapq.heappush(waiting, (time, number, (channel, time, message.data)))
+    yield from (entry for _, _, entry in sorted(waiting))
 
 
 class _ExactReads(BufferedReader):

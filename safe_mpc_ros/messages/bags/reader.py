@@ -12,13 +12,13 @@ from rosbags.serde import SerdeError
 from rosbags.typesys import TypesysError
 
 from safe_mpc_ros.errors import InputError
-from safe_mpc_ros.messages.bags.classes import BAG, deserializer, serialize
+from safe_mpc_ros.messages.bags.classes import deserializer
 from safe_mpc_ros.messages.bags.matching import match_topics
 from safe_mpc_ros.messages.bags.storage import Storage
-from safe_mpc_ros.messages.convert import from_message, to_message
+from safe_mpc_ros.messages.convert import from_message
 from safe_mpc_ros.messages.run_info import FORMAT_VERSION, RunInfo
 from safe_mpc_ros.messages.stamps import NANOSECONDS
-from safe_mpc_ros.messages.topics import TOPICS, Topic
+from safe_mpc_ros.messages.topics import TOPICS
 from safe_mpc_ros.records import Record
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.site.scenario import Scenario, parse_scenario
@@ -50,6 +50,7 @@ class BagReader:
 
         self.notes = [  # what a user should know; reading may add more
             *(f"{file} was not closed, so its last moments may be missing" for file in self._storage.unfinished),
+            *(f"{file} is left out, since metadata.yaml does not list it" for file in self._storage.unlisted),
             *(
                 f"{topic} is read as {TOPICS[kind].name}"
                 for kind, topic in self._topics.items()
@@ -94,17 +95,12 @@ class BagReader:
     def records(self, *kinds: type) -> Iterator[Record]: ...
 
     def records(self, *kinds: type) -> Iterator[Any]:
-        """The records of the given types, or all, in the order of their receipt."""
+        """The records of the given types, or all, in the order of the recording."""
         return (record for _, record in self.received(*kinds))
 
     def received(self, *kinds: type) -> Iterator[tuple[float, Record]]:
-        """As `records`, each with its time of receipt."""
+        """As `records`, each with its time in the recording."""
         return self._decode(kinds or self._topics.keys() - {RunInfo})
-
-    def raw(self) -> Iterator[tuple[Topic, float, bytes]]:
-        """Everything as today's nodes would publish it: the topic, the time of receipt and the CDR."""
-        for time, record in self._decode(self._topics):
-            yield TOPICS[type(record)], time, serialize(to_message(record, BAG))
 
     def _decode(self, kinds: Collection[type]) -> Iterator[tuple[float, Any]]:
         wanted = {topic: kind for kind, topic in self._topics.items() if kind in kinds}

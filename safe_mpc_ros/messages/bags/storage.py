@@ -11,7 +11,7 @@ import zstandard
 
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.messages.bags.formats import Channel, Entry, McapFile, Ros1File, SqliteFile, StorageFile
-from safe_mpc_ros.messages.bags.metadata import listed_files
+from safe_mpc_ros.messages.bags.metadata import FILE_NAME, listed_files
 
 _ZSTD = b"\x28\xb5\x2f\xfd"
 _FORMATS: Mapping[bytes, Callable[[Path], StorageFile]] = {
@@ -34,9 +34,10 @@ class Storage:
             self._files = {file: self._open(file) for file in paths if file.stat().st_size}
         self.counts: Counter[Channel] = sum((file.counts for file in self._files.values()), Counter())
         self.unfinished = [file for file in paths if file not in self._files or not self._files[file].complete]
+        self.unlisted = [] if paths == [path] else [file for file in _found_in(paths[0].parent) if file not in paths]
 
     def entries(self, topics: Collection[str]) -> Iterator[Entry]:
-        """The messages on `topics`, in the order of their receipt."""
+        """The messages on `topics`, file after file."""
         for path, file in self._files.items():
             with _blaming(path):
                 for channel, time, data in file.entries(topics):
@@ -61,18 +62,19 @@ class Storage:
 def _storage_paths(path: Path) -> list[Path]:
     if not path.exists():
         raise InputError(f"{path}: no such file or folder")
-    if path.name == "metadata.yaml":
+    if path.name == FILE_NAME:
         return _storage_paths(path.parent)
     if not path.is_dir():
         return [path]
-    found = listed_files(path) or sorted(
-        (file for file in path.iterdir() if file.suffix in _SUFFIXES), key=_split_order
-    )
-    if found:
+    if found := listed_files(path) or _found_in(path):
         return found
     if (path / "bag").is_dir():
         return _storage_paths(path / "bag")
     raise InputError(f"{path}: not a bag: the folder holds no .mcap, .db3 or .bag file")
+
+
+def _found_in(folder: Path) -> list[Path]:
+    return sorted((file for file in folder.iterdir() if file.suffix in _SUFFIXES), key=_split_order)
 
 
 def _split_order(path: Path) -> str:
