@@ -6,6 +6,7 @@ import math
 from safe_mpc_ros.localization.readings import Motion, Position
 from safe_mpc_ros.records import WheelSpeed
 from safe_mpc_ros.settings.localization import LocalizationSettings
+from safe_mpc_ros.vehicle.mounting import imu_quaternion, rotation_matrix
 
 _SMOOTHING = 1.0  # s; takes out vibration
 _SETTLING = 4.0  # s; takes out slopes and bias
@@ -21,7 +22,7 @@ class MountingCheck:
     """Gravity shows which way is up. The direction in which the IMU feels (v', v r) shows which way is forward."""
 
     def __init__(self, settings: LocalizationSettings) -> None:
-        self._imu_yaw = settings.imu_yaw
+        self._imu_yaw, self._to_imu = settings.imu_yaw, rotation_matrix(imu_quaternion(settings)).T
         self._stamp = -math.inf
         self._level, self._up = 0j, 0.0  # the specific force, smoothed
         self._speed: float | None = None
@@ -40,14 +41,12 @@ class MountingCheck:
     def fault(self) -> str:
         """What is wrong with the mounting, if anything."""
         if not self.upright:
-            return (
-                "the IMU's mounting is wrong, as gravity does not point down: set localization.imu_roll and imu_pitch"
-            )
+            return f"the IMU's mounting is wrong, as gravity does not point down: {self._levelling()}"
         if self._stamp > -math.inf and not 5 < math.hypot(abs(self._level), self._up) < 15:
             return "the IMU does not feel gravity: it must give the specific force, in m/s²"
         turn = cmath.phase(self._agreement)
         if self._evidence > _EVIDENCE and abs(self._agreement) > self._evidence / 2 and abs(turn) > _GREATEST_TURN:
-            likely = round(math.remainder(self._imu_yaw - turn, math.tau) / (math.pi / 4)) * math.pi / 4
+            likely = _nearest_eighth(self._imu_yaw - turn)
             unsure = abs(turn) > math.pi - _GREATEST_TURN and self._stamp - self._wheels_stamp > _WHEEL_TIMEOUT
             cause = "the car backs up, or the IMU's mounting is turned" if unsure else "the IMU's mounting is turned"
             return f"{cause}: set localization.imu_yaw, to about {likely:.2f}"
@@ -67,6 +66,12 @@ class MountingCheck:
                 self._position = reading
             if interval > 0.2 and max(last.sigma, reading.sigma) < _SPEED_NOISE * interval:
                 self._take_speed(abs(reading.point - last.point) / interval)
+
+    def _levelling(self) -> str:
+        x, y, z = (self._to_imu @ [self._level.real, self._level.imag, self._up]).tolist()
+        pitch = _nearest_eighth(math.atan2(-x, math.hypot(y, z)))
+        roll = _nearest_eighth(math.atan2(y, z)) if abs(pitch) < math.pi / 2 else 0.0  # on its nose, roll is yaw
+        return f"set localization.imu_roll to about {roll:.2f} and imu_pitch to about {pitch:.2f}"
 
     def _take_speed(self, speed: float) -> None:
         if self._speed is None:
@@ -89,3 +94,8 @@ class MountingCheck:
         felt, expected = self._level - self._slow_felt, expected - self._slow_expected
         self._agreement += interval * felt * expected.conjugate() - kept * self._agreement
         self._evidence += interval * abs(expected) ** 2 - kept * self._evidence
+
+
+def _nearest_eighth(angle: float) -> float:
+    """The nearest multiple of 45°, in (−π, π]. Advice that is finer would change with every bump."""
+    return (4 - (4 - round(angle / (math.pi / 4))) % 8) * math.pi / 4

@@ -42,11 +42,11 @@ def test_a_drive_due_east_shows_no_jump_and_no_heading_bias(lat, lon):
 
 
 MOUNTINGS = [
-    ({"imu_roll": math.pi}, "imu_roll"),
-    ({"imu_pitch": math.pi / 2}, "imu_pitch"),
+    ({"imu_roll": math.pi}, "imu_roll to about 3.14 and imu_pitch to about 0.00"),
+    ({"imu_pitch": math.pi / 2}, "imu_roll to about 0.00 and imu_pitch to about 1.57"),
     ({"imu_yaw": math.pi / 2}, "imu_yaw, to about 1.57"),
     ({"imu_yaw": -math.pi / 2}, "imu_yaw, to about -1.57"),
-    ({"imu_yaw": math.pi}, "3.14"),
+    ({"imu_yaw": math.pi}, "about 3.14"),
 ]
 
 
