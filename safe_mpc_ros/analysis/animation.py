@@ -115,13 +115,8 @@ def _caption(image: Image.Image, label: str, status: tuple[str, Colour], t: floa
     pen, font = ImageDraw.Draw(image), ImageFont.truetype(findfont("DejaVu Sans"), 15 * _FINE)
     pen.rectangle((0, 0, image.width, 28 * _FINE), _bytes((0.03, 0.04, 0.06)))
     pen.text((10 * _FINE, 14 * _FINE), label, _bytes(WHITE), font, "lm")
-    pen.text(
-        (max(300 * _FINE, pen.textlength(label, font) + 30 * _FINE), 14 * _FINE),
-        status[0],
-        _bytes(status[1]),
-        font,
-        "lm",
-    )
+    after_label = max(300 * _FINE, pen.textlength(label, font) + 30 * _FINE)
+    pen.text((after_label, 14 * _FINE), status[0], _bytes(status[1]), font, "lm")
     pen.text((image.width - 10 * _FINE, 14 * _FINE), f"{t:.1f} s", _bytes(COLOURS[Limit.IDLE]), font, "rm")
 
 

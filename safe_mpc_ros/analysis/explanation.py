@@ -4,7 +4,8 @@ from enum import StrEnum
 from typing import Any, TypeVar
 
 from safe_mpc_ros.control.check import reach_times
-from safe_mpc_ros.records import Array, Conflicts, Decision, Engagement, Record, Status, VehicleState
+from safe_mpc_ros.control.reasons import CAUSES
+from safe_mpc_ros.records import Array, Cause, Conflicts, Decision, Engagement, Record, Status, VehicleState
 
 R = TypeVar("R")
 
@@ -21,6 +22,9 @@ class Limit(StrEnum):
     FALLBACK = "fallback"
     ALARM = "alarm"
     IDLE = "idle"
+
+
+LIMITS = {Cause.PERSON: Limit.PERSON, Cause.HIDDEN: Limit.HIDDEN, Cause.OBSTACLE: Limit.OBSTACLE}
 
 
 class Newest:
@@ -62,8 +66,8 @@ def explain(newest: Newest, now: float) -> tuple[Limit, str]:
         return Limit.ALARM, words
     if status is Status.FALLBACK:
         return Limit.FALLBACK, words
-    causes = (Limit.HIDDEN, Limit.PERSON, Limit.OBSTACLE)
-    return next((cause for cause in causes if cause in reason), Limit.FREE), words
+    unnamed = Limit.IDLE if status is Status.HOLDING else Limit.FREE
+    return next((limit for cause, limit in LIMITS.items() if CAUSES[cause] in reason), unnamed), words
 
 
 def way_ahead(conflicts: Conflicts, decision: Decision | None) -> Array:

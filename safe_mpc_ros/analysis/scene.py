@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from safe_mpc_ros.analysis.explanation import Limit, Newest, explain, way_ahead
+from safe_mpc_ros.analysis.explanation import LIMITS, Limit, Newest, explain, way_ahead
 from safe_mpc_ros.records import (
     Array,
     Cause,
@@ -83,9 +83,9 @@ class Scene:
     def car(self, now: float) -> VehicleState | TrueState | None:
         """Where the car is: its estimate, or else the simulation's truth."""
         state = self._newest.fresh(VehicleState, now)
-        return (
-            state if state and np.isfinite([state.x, state.y, state.yaw]).all() else self._newest.fresh(TrueState, now)
-        )
+        if state and np.isfinite([state.x, state.y, state.yaw]).all():
+            return state
+        return self._newest.fresh(TrueState, now)
 
     def status(self, now: float) -> tuple[str, Colour]:
         """A line that says what limits the car, and its colour."""
@@ -144,7 +144,7 @@ class Scene:
             if kinds[first]:
                 count = 2 + int((end - first) * conflicts.spacing)
                 x, y, _ = self._site.route.pose(edge + conflicts.spacing * np.linspace(first, end, count))
-                colour = COLOURS[Limit(Cause(conflicts.cause[first]).name.lower())]
+                colour = COLOURS[LIMITS[Cause(conflicts.cause[first])]]
                 yield Line("conflicts", colour, _CONFLICT_BANDS[bands[first]][1], 1.0, np.column_stack([x, y]))
 
     def _plans(self, decision: Decision) -> Iterator[Line]:

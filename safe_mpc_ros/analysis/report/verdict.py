@@ -91,11 +91,9 @@ class Judging:
             progress = f"Short of its goal after {summary.duration:.1f} s ({summary.last_reason})."
         else:
             progress = f"Arrived in {summary.arrival_time:.1f} s."
+        clearance = "nobody near" if summary.least_clearance is None else f"{summary.least_clearance:.2f} m"
         figures = [
-            (
-                "Least clearance",
-                "nobody near" if summary.least_clearance is None else f"{summary.least_clearance:.2f} m",
-            ),
+            ("Least clearance", clearance),
             ("Hardest braking", f"{summary.max_braking:.1f} m/s²"),
             ("Hardest cornering", f"{summary.max_cornering:.1f} m/s²"),
             ("Jerk, rms", f"{summary.rms_jerk:.2f} m/s³"),
@@ -126,12 +124,10 @@ class Judging:
         if not self._statuses:
             return []
         fallbacks = self._statuses[Status.FALLBACK] + self._statuses[Status.EMERGENCY]
+        median, p99, worst = np.percentile(self._tick_ms, [50, 99, 100])
         return [
             ("Ticks that fell back", f"{fallbacks} of {self._statuses.total()}"),
-            (
-                "Tick: median, p99, worst",
-                "{:.1f}, {:.1f}, {:.1f} ms".format(*np.percentile(self._tick_ms, [50, 99, 100])),
-            ),
+            ("Tick: median, p99, worst", f"{median:.1f}, {p99:.1f}, {worst:.1f} ms"),
             ("Broken bounds", ", ".join(sorted(self._broken)) or "none"),
         ]
 

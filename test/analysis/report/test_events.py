@@ -49,6 +49,24 @@ def test_a_braking_is_blamed_on_the_reasons_that_asked_for_most_of_it():
     ]
 
 
+@pytest.mark.parametrize(
+    ("status", "reason", "limit"),
+    [
+        (Status.OPTIMAL, "slowing for a bend", "free"),
+        (Status.OPTIMAL, "passing ahead of a person", "person"),
+        (Status.OPTIMAL, HIDDEN, "hidden"),
+        (Status.HOLDING, "yielding to an obstacle", "obstacle"),
+        (Status.HOLDING, "arrived", "idle"),
+        (Status.EMERGENCY, "no safe stop: braking fully", "alarm"),
+    ],
+)
+def test_a_decision_has_the_colour_of_what_limits_the_car(status, reason, limit):
+    events = Events()
+    for record in tick(0.0, 5.0, reason, status=status):
+        events.add(0.0, record)
+    assert [event.limit for event in events.listed()] == [limit]
+
+
 def test_a_touch_of_the_brakes_is_no_event():
     assert of_kind("braking", listed((1, {}), (0.1, {"request": -1.5}), (2, {}))) == []
 

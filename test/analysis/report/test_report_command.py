@@ -46,6 +46,19 @@ def test_a_bag_that_cannot_place_the_car_is_refused(safe_mpc, wall, tmp_path, ca
     assert not list(bag.glob("*report*"))
 
 
+@pytest.mark.parametrize(
+    ("name", "cause"),
+    [
+        ("autoware_ego_trajectory", "nothing for /gnss/fix"),
+        ("empty_bag", "holds no messages"),
+        ("talker_mcap", "10 on /topic (std_msgs/msg/String)"),
+    ],
+)
+def test_a_foreign_bag_is_refused_with_its_cause(safe_mpc, shared, tmp_path, capsys, name, cause):
+    assert safe_mpc("report", shared / "data/rosbag2" / name, "--out", tmp_path / "report.html") == 2
+    assert cause in capsys.readouterr().err and not list(tmp_path.iterdir())
+
+
 def test_nothing_is_overwritten_unasked(safe_mpc, wall, tmp_path, capsys):
     folder = shutil.copytree(wall, tmp_path / "run")
     (folder / "report.html").write_text("mine")
