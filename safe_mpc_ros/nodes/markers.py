@@ -18,15 +18,15 @@ from safe_mpc_ros.records import Array
 SITE_FRAME = "site"
 
 _LIFETIME = 1  # s, so that a visualizer that dies leaves nothing behind
-_RISE = 0.004  # m from each shape to the next, which settles what covers what
-_TEXT_HEIGHT, _TEXT_OFFSET = 1.6, 4.5  # m
+_RISE = 0.02  # m from each layer to the next, which settles what covers what; the view from above resolves no less
+_TEXT_HEIGHT, _TEXT_OFFSET = 2.0, 4.5  # m
 _NORTHWARD = 0.12  # the sine of a heading; not zero, or the text would flicker on a road due east
-_SPACE_WIDTH = 0.5  # m; rviz2 takes it from scale.x, and its own choice tears the words apart
+_SPACE_WIDTH = 0.6  # m; rviz2 takes it from scale.x, and its own choice tears the words apart
 
 
 def site_markers(shapes: Iterable[Area | Line], origin: Array) -> Any:
     """A MarkerArray that stays for ever, just below the ground."""
-    return _array(shapes, origin, floor=-0.05, lifetime=0)
+    return _array(shapes, origin, floor=-0.12, lifetime=0)
 
 
 def scene_markers(shapes: Iterable[Area | Line], origin: Array, status: tuple[str, Colour], pose: Array) -> Any:
@@ -34,7 +34,8 @@ def scene_markers(shapes: Iterable[Area | Line], origin: Array, status: tuple[st
     array = _array(shapes, origin, floor=0.0, lifetime=_LIFETIME)
     x, y = pose[:2] - origin
     y += -_TEXT_OFFSET if np.sin(pose[2]) > _NORTHWARD else _TEXT_OFFSET  # clear of the way ahead
-    text = _marker("status", 0, Marker.TEXT_VIEW_FACING, _colour(status[1], 1.0), _LIFETIME, (x, y, 2.0))
+    pale = (np.array(status[1]) + 1) / 2  # it must be legible over the sets, which have the same colours
+    text = _marker("status", 0, Marker.TEXT_VIEW_FACING, _colour(pale, 1.0), _LIFETIME, (x, y, 2.0))
     text.scale.x, text.scale.y = _SPACE_WIDTH, 0.0
     text.scale.z, text.text = _TEXT_HEIGHT, status[0].encode("ascii", "replace").decode()  # all that RViz's font has
     array.markers.append(text)
@@ -51,14 +52,14 @@ def _array(shapes: Iterable[Area | Line], origin: Array, floor: float, lifetime:
         shaded = isinstance(shape.colour, np.ndarray)
         kind = Marker.TRIANGLE_LIST if isinstance(shape, Area) else Marker.LINE_STRIP
         colour = _colour(shape.colour[0] if shaded else shape.colour, shape.opacity)
-        marker = _marker(shape.layer, counts[shape.layer], kind, colour, lifetime, (0, 0, floor + _RISE * len(markers)))
+        counts[shape.layer] += 1
+        marker = _marker(shape.layer, counts[shape.layer], kind, colour, lifetime, (0, 0, floor + _RISE * len(counts)))
         marker.points = [Point(x=x, y=y) for x, y in points.tolist()]
         if shaded:
             marker.colors = [build("std_msgs/msg/ColorRGBA", _colour(rgb, shape.opacity)) for rgb in shape.colour]
         if isinstance(shape, Line):
             marker.scale.x, marker.scale.y, marker.scale.z = shape.width, 0.0, 0.0
         markers.append(marker)
-        counts[shape.layer] += 1
     return MarkerArray(markers=markers)
 
 

@@ -113,6 +113,12 @@ def test_the_scene_shows_the_car_its_plans_and_what_limits_it(scenario, newest):
     assert status.text == f"{newest[VehicleState].speed:.1f} m/s, optimal: {decision.command.reason}"
 
 
+def test_a_seen_person_covers_the_true_one_by_more_than_rviz_resolves(scenario, newest):
+    markers = drawn(scenario, newest.values())
+    (seen,), (true,) = layer(markers, "people"), layer(markers, "true people")
+    assert seen.pose.position.z - true.pose.position.z > 2 * 1e5 / 2**24  # 24 bits of depth over Ogre's 100 km
+
+
 def test_real_and_virtual_sets_differ_in_colour_and_fade_as_they_grow(scenario, newest):
     markers = drawn(scenario, newest.values())
     real, virtual = layer(markers, "real sets"), layer(markers, "virtual sets")
