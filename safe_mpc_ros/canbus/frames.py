@@ -16,6 +16,8 @@ class Layout:
     """One message of a DBC, with the meanings of its signals. Raises ValueError where they do not fit it."""
 
     def __init__(self, message: Message, bindings: Sequence[Binding]) -> None:
+        if message.is_fd or message.length > 8:
+            raise ValueError("this is a CAN FD message, and only classic CAN is supported")
         self.message, self.name = message, message.name
         self.identifier = (message.frame_id, message.is_extended_frame)
         self.bindings = tuple(binding for binding in bindings if binding.role in FLAGS or binding.role in UNITS)
@@ -45,9 +47,7 @@ class Layout:
         if self._algorithm:
             data[self._checksum_byte] = self._checksum(data)
         message = self.message
-        return can.Message(
-            arbitration_id=message.frame_id, is_extended_id=message.is_extended_frame, is_fd=message.is_fd, data=data
-        )
+        return can.Message(arbitration_id=message.frame_id, is_extended_id=message.is_extended_frame, data=data)
 
     def damage(self, data: bytes | bytearray) -> str:
         """What is wrong with a frame's bytes; empty if nothing is."""

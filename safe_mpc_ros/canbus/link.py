@@ -1,6 +1,8 @@
 """The adapter: a python-can bus whose troubles become named faults and never exceptions."""
 
 import errno
+import select
+import termios
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -18,7 +20,7 @@ _ERROR_FRAMES = 5  # within _MEMORY; a single one is routine, and the hardware r
 _MEMORY = 1.0  # s, also between attempts to open an adapter that was lost
 _MOST_READS = 1000  # in one call, so that a flooded bus cannot hold up a period
 _EMPTY_READS = 3  # slcan answers an adapter's acknowledgement with None, though frames may wait behind it
-_TROUBLES = (can.CanError, OSError, ValueError)  # a closed socket raises ValueError
+_TROUBLES = (can.CanError, OSError, termios.error, NotImplementedError, ValueError)  # the last from a closed socket
 
 
 class Link:
@@ -32,7 +34,7 @@ class Link:
         self._loss, self._retry_at = "", 0.0
         try:
             self._bus: can.BusABC | None = self._open()
-        except (*_TROUBLES, ImportError, NotImplementedError, TypeError) as error:
+        except (*_TROUBLES, ImportError, TypeError) as error:
             raise InputError(f"can.interface, can.channel: cannot open {self._name}: {error}") from None
 
     @property
@@ -65,11 +67,9 @@ class Link:
         """Send one period's frames. None is kept for later."""
         if self._bus is None:
             return
-        # Given any time at all, pyserial reports a time-out after a good write if the process was descheduled.
-        timeout = 0 if isinstance(self._bus, slcanBus) else _SEND_TIMEOUT
         try:
             for frame in frames:
-                self._bus.send(frame, timeout=timeout)
+                _write(self._bus, frame)
             self._failed_periods = 0
         except _TROUBLES as error:
             if not _is_full(error):
@@ -77,13 +77,15 @@ class Link:
                 return
             self._failed_periods += 1
             if self._failed_periods >= _FAILED_PERIODS:
-                self._discard_backlog(self._bus)
+                _discard_backlog(self._bus)
 
     def close(self) -> None:
         """Release the adapter."""
         bus, self._bus, self._loss, self._retry_at = self._bus, None, "closed", float("inf")
         if bus is not None:
             with suppress(*_TROUBLES):
+                if _is_clogged(bus):
+                    _discard_backlog(bus)  # slcan writes a last command
                 bus.shutdown()
 
     def _open(self) -> can.BusABC:
@@ -108,13 +110,6 @@ class Link:
     def _note_error(self) -> None:
         self._error_times = [*self._error_times[1 - _ERROR_FRAMES :], self._clock()]
 
-    def _discard_backlog(self, bus: can.BusABC) -> None:
-        with suppress(NotImplementedError, *_TROUBLES):
-            if isinstance(bus, slcanBus):
-                bus.serialPortOrig.reset_output_buffer()
-            else:
-                bus.flush_tx_buffer()
-
     def _lose(self, error: Exception) -> None:
         self.close()
         self._loss, self._retry_at = str(error), self._clock() + _MEMORY
@@ -124,6 +119,26 @@ class Link:
             self._retry_at = self._clock() + _MEMORY
             with suppress(*_TROUBLES):
                 self._bus, self._failed_periods = self._open(), 0
+
+
+def _write(bus: can.BusABC, frame: can.Message) -> None:
+    if _is_clogged(bus):
+        raise can.CanTimeoutError
+    # Given any time at all, pyserial reports a time-out after a good write if the process was descheduled.
+    bus.send(frame, timeout=0 if isinstance(bus, slcanBus) else _SEND_TIMEOUT)
+
+
+def _is_clogged(bus: can.BusABC) -> bool:
+    """Whether a serial line has no room. Asked not to wait, pyserial would try such a line again for ever."""
+    return isinstance(bus, slcanBus) and not select.select([], [bus], [], 0)[1]
+
+
+def _discard_backlog(bus: can.BusABC) -> None:
+    with suppress(*_TROUBLES):
+        if isinstance(bus, slcanBus):
+            bus.serialPortOrig.reset_output_buffer()
+        else:
+            bus.flush_tx_buffer()
 
 
 def _is_full(error: Exception) -> bool:

@@ -106,6 +106,15 @@ def test_a_full_serial_line_is_a_fault_and_what_waited_is_discarded(adapter):
     assert len(adapter.hear(10**6)) <= 4096 // 22 + 1 < sent / 2
 
 
+def test_a_link_whose_serial_line_is_full_can_still_be_closed(adapter):
+    os.set_blocking(adapter.near, False)
+    while select.select([], [adapter.near], [], 0.2)[1]:
+        with suppress(BlockingIOError):
+            os.write(adapter.near, bytes(4096))
+    adapter.link.close()
+    assert "closed" in adapter.link.fault
+
+
 def test_a_full_queue_is_a_fault_and_no_frame_is_kept_for_later():
     with (
         can.Bus("full", "virtual", rx_queue_size=1) as car,

@@ -101,6 +101,7 @@ def test_a_wrong_profile_is_refused_with_its_place_and_cause(edited, old, new, m
         ("Checksum : 56|8", "Checksum : 55|8", "exactly one byte"),
         ('"km/h"', '""', "no unit of speed"),
         ("(0.001,0)", "(0,0)", "factor"),
+        ("SteeringRequest: 8", "SteeringRequest: 16", "CAN FD"),
         ("BO_ 257", "BO_ 256", "same CAN identifier"),
     ],
 )
