@@ -27,13 +27,13 @@ def progress_bar() -> Progress:
 class Results:
     """A sink that fills `folder`. However the run ends, every file is left whole."""
 
-    def __init__(self, settings: Settings, scenario: Scenario, start_time: float, folder: Path) -> None:
+    def __init__(self, settings: Settings, scenario: Scenario, start_time: float, folder: Path, seed: int = 0) -> None:
         self._folder, self._stack = folder, ExitStack()
         for detour in scenario.site.detours:
             typer.echo(f"warning: {detour}", err=True)
         self.outcome = Outcome(settings, scenario, start_time, folder)
         self._report = Report(settings, scenario, start_time, lambda: self.summary)
-        self._bag = self._stack.enter_context(BagWriter(folder / "bag", settings, scenario, start_time))
+        self._bag = self._stack.enter_context(BagWriter(folder / "bag", settings, scenario, start_time, seed=seed))
         self._bar = self._stack.enter_context(progress_bar())
         self._task, self._name, self._fifths = self._bar.add_task(scenario.name, total=1), scenario.name, 0
 

@@ -27,7 +27,7 @@ def sim(
     scenario = load_scenario(scenario_file, settings)
     with closing(LockStep(settings, scenario, seed)) as run:
         prepare_output(out, overwrite)
-        with Results(settings, scenario, START_TIME, out) as results:
+        with Results(settings, scenario, START_TIME, out, seed) as results:
             for record in run.records(display=True):
                 results.add(record)
                 if results.outcome.finished:

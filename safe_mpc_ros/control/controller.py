@@ -10,6 +10,7 @@ import numpy as np
 from safe_mpc_ros.control.check import PlanCheck, StopPlan
 from safe_mpc_ros.control.modes import Mode, Modes
 from safe_mpc_ros.control.planner import Plan, Planner
+from safe_mpc_ros.control.reasons import CAUSES
 from safe_mpc_ros.control.situation import Situation, locate
 from safe_mpc_ros.control.stop_steering import StopSteering
 from safe_mpc_ros.control.worst_case import WorstCase
@@ -117,7 +118,8 @@ class Controller:
             return None
         self._planner.start_from(None)
         if not modes:
-            return _Choice(stop, Status.HOLDING, "no room to move off")
+            nearest = Cause(conflicts.cause[np.abs(conflicts.positions - now.position).argmin()])
+            return _Choice(stop, Status.HOLDING, f"yielding to {CAUSES[nearest]}")
         self._mode = modes[0]
         return _Choice(stop, Status.HOLDING, "arrived" if self._mode.wait.cause == Cause.NOTHING else self._mode.reason)
 

@@ -112,24 +112,24 @@ class Predictor:
             people = tracks[tracks.on_graph == on_graph]
             soonest, certain, first = self._seen.reach_times(people, cells)
             if on_graph:
-                along_graph = self._graph_reach_times(people, cells)
+                along_graph, by_exits = self._graph_reach_times(people, cells)
+                soonest = np.maximum(soonest, np.minimum(along_graph, by_exits))
                 doubt = (2 * self._bounds.position_error + 2 * THICKNESS) / self._bounds.step_out_speed
-                soonest, certain = (
-                    np.maximum(soonest, along_graph),
-                    np.maximum(certain, along_graph[0] + doubt + self._bounds.coast_time),
-                )
+                certain = np.maximum(certain, along_graph[0] + doubt + self._bounds.coast_time)
             times = np.minimum(times, soonest)
             evidence.append(Evidence(people, certain, first))
         return times, evidence
 
-    def _graph_reach_times(self, people: Tracks, cells: slice) -> Array:
-        bounds = self._bounds
-        slowing = bounds.max_speed / people.top_speed(bounds).max()
-        times = np.full((len(ALLOWANCES), cells.stop - cells.start), np.inf)
+    def _graph_reach_times(self, people: Tracks, cells: slice) -> tuple[Array, Array]:
+        """The reach times of `people` if they keep to the graph, and if they walk off the end of a crossing."""
+        bounds, top_speed = self._bounds, float(people.top_speed(self._bounds).max())
+        along_graph = by_exits = np.full((len(ALLOWANCES), cells.stop - cells.start), np.inf)
         for walkways in self._surroundings.walkways:
-            arrival = walkways.arrival(people.position, bounds.position_error) * slowing
-            times = np.minimum(times, walkways.reach_times(people.seen_at.min() + arrival, cells))
-        return times
+            seconds = walkways.arrival(people.position, bounds.position_error) * bounds.max_speed / top_speed
+            arrival = people.seen_at.min() + seconds
+            along_graph = np.minimum(along_graph, walkways.reach_times(arrival, cells))
+            by_exits = np.minimum(by_exits, walkways.exit_times(arrival, top_speed, cells))
+        return along_graph, by_exits
 
     def _hidden_reach_times(self, cells: slice) -> Array:
         """The virtual pedestrians: on hidden walkways, where somebody was lost, out of range, and on unseen lane."""
@@ -143,7 +143,7 @@ class Predictor:
         unseen_lane[: round((_BEHIND + _OWN_GROUND) / SPACING)] = False
         times[:, unseen_lane] = view.stamp
         for walkways in self._surroundings.walkways:
-            times = np.minimum(times, walkways.reach_times(walkways.entry, cells))
+            times = np.minimum(times, walkways.hidden_reach_times(cells))
         return np.minimum(times, self._lost.reach_times(cells)) if self._lost else times
 
     def _fault(self) -> str:

@@ -36,7 +36,8 @@ class Slices:
     sample_slice: np.ndarray  # (samples,)
     links: sparse.csr_array  # (slices, slices) seconds from one to the next, at the strip's speed bound
     touches: np.ndarray  # (3, touches) cell, narrowest row of conflicts, slice; in that order
-    loose_ends: np.ndarray  # (slices,) whether each ends its strip and leads to no other
+    entrances: np.ndarray  # (slices,) whether people may come onto the graph there: at its loose ends
+    exits: np.ndarray  # (slices,) whether people who have crossed the lane are expected to walk off there
     matters: np.ndarray  # (slices,) whether anybody there could touch the car within the horizon
 
 
@@ -71,20 +72,21 @@ def cut(
     a, b, seconds = np.concatenate(links, axis=1)
     graph = sparse.coo_array((seconds, (a.astype(np.int32), b.astype(np.int32))), shape=(first[-1], first[-1]))
     graph = (graph + graph.T).tocsr()
-    loose_ends = np.zeros(first[-1], dtype=bool)
-    loose_ends[first[:-1]] = True
-    loose_ends[first[1:][walkways] - 1] = True
-    touching = np.concatenate(touches, axis=1)
+    touching, strip_of = np.concatenate(touches, axis=1), np.repeat(np.arange(len(strips)), counts)
+    starts, ends = (np.isin(np.arange(first[-1]), end) & (np.diff(graph.indptr) <= 1) for end in (first, first - 1))
+    on_walkway = np.isin(strip_of, walkways)
+    crosses_lane = np.isin(strip_of, strip_of[touching[2, touching[1] == 0]])
     return Slices(
         strips=tuple(strips),
         first=first,
-        strip=np.repeat(np.arange(len(strips)), counts),
+        strip=strip_of,
         centres=np.concatenate(centres),
         samples=np.concatenate([points for points, _ in samples]),
         sample_slice=np.concatenate([owners + offset for (_, owners), offset in zip(samples, first[:-1], strict=True)]),
         links=graph,
         touches=touching[:, np.lexsort(touching[::-1])],
-        loose_ends=loose_ends & (np.diff(graph.indptr) <= 1),
+        entrances=starts | (ends & on_walkway),
+        exits=(ends | (starts & on_walkway)) & crosses_lane,
         matters=np.isfinite(seconds_from(graph, np.unique(touching[2]))),
     )
 

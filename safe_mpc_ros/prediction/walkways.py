@@ -22,7 +22,7 @@ class Walkways:
 
     def __init__(self, slices: Slices, footprints: Footprints, bounds: PredictionSettings) -> None:
         self._slices, self._footprints, self._span = slices, footprints, round(bounds.lookahead / SPACING) + 2 * _STRIDE
-        self._entrance_time = bounds.entrance_time
+        self._bounds = bounds
         self._index = shapely.STRtree([strip.polygon() for strip in slices.strips])
         self._first_sample = np.searchsorted(slices.sample_slice, np.arange(len(slices.centres) + 1))
         self._reach = HORIZON * max(strip.speed for strip in slices.strips)
@@ -53,9 +53,13 @@ class Walkways:
         self._sample_start, self._sample_stop = self._first_sample[live], self._first_sample[live + 1]
         # People come onto the graph at its loose ends, and from the slices that are out of play.
         cut_off = np.diff(self._links.indptr) < np.diff(slices.links.indptr)[live]
-        self._entrances = np.flatnonzero(slices.loose_ends[live] | cut_off)
-        self._from_entrances = np.minimum(self._entrance_time + seconds_from(self._links, self._entrances), HORIZON + 1)
+        self._entrances = np.flatnonzero(slices.entrances[live] | cut_off)
+        soonest = self._bounds.entrance_time + seconds_from(self._links, self._entrances)
+        self._from_entrances = np.minimum(soonest, HORIZON + 1)
         self._occupied = np.array([-1])
+        self._exits = np.flatnonzero(slices.exits[live])
+        self._exit_distances = self._footprints.distances(slices.centres[live[self._exits]], cells)
+        self._exit_distances -= self.table.width[self._strip[self._exits], None] / 2 + self._bounds.position_error
 
         low, high = np.searchsorted(slices.touches[0], np.array([cells.start, cells.stop], dtype=np.int32))
         touched, rows, touching = slices.touches[:, low:high]
@@ -105,6 +109,21 @@ class Walkways:
             times[self._group_rows, self._group_cells] = np.minimum.reduceat(arrival[self._touching], self._groups)
         offset = cells.start % _STRIDE
         return np.minimum.accumulate(times[:, offset : offset + cells.stop - cells.start])
+
+    def exit_times(self, arrival: Array, speed: float, cells: slice) -> Array:
+        """Like `reach_times`, for those who walk off the end of a crossing and then go any way at `speed`."""
+        offset, bounds = cells.start % _STRIDE, self._bounds
+        distances = self._exit_distances[:, offset : offset + cells.stop - cells.start]
+        times = (arrival[self._exits, None] + distances / speed).min(axis=0, initial=np.inf)
+        return np.asarray(times - (ALLOWANCES[:, None] + bounds.body_radius + bounds.clearance) / speed)
+
+    def hidden_reach_times(self, cells: slice) -> Array:
+        """`reach_times` of the hidden set. Whoever steps out from behind a vehicle may go any way once across."""
+        times = self.reach_times(self.entry, cells)
+        if self.table.steps_out.any():
+            stepping_out = np.where(self.table.steps_out[self._strip], self.entry, np.inf)
+            times = np.minimum(times, self.exit_times(stepping_out, self._bounds.max_speed, cells))
+        return times
 
     def outlines(self, inside: np.ndarray) -> list[Array]:
         """The boxes that the slices marked `inside` make up, for display."""

@@ -150,11 +150,12 @@ class _Drawing:
                 break
         else:
             return
-        if kind == "chases" and len(self._chasers) < 2:
-            bounds = self._bounds
-            self._chasers.append(
-                Chaser(start, random.uniform(5, 25), random.uniform(1.5, 4), bounds.max_speed, bounds.max_acceleration)
-            )
+        speed, acceleration = self._bounds.max_speed, self._bounds.max_acceleration
+        # A chase ends before it could lead through a wall or a vehicle.
+        room = shapely.distance(shapely.Point(start.real, start.imag), self._occluders).min(initial=math.inf)
+        duration = min(random.uniform(1.5, 4), (room - 1) / speed)
+        if kind == "chases" and len(self._chasers) < 2 and duration >= 1.5:
+            self._chasers.append(Chaser(start, random.uniform(5, 25), duration, speed, acceleration))
         else:
             stops = [start + (end - start) * share for share in self._stops(0.0, 1.0)]
             self._add_walk(start, stops, s, away, self._bounds.max_speed)
