@@ -17,6 +17,8 @@ FLAGS = (
     "--disable-background-networking",
     "--disable-component-update",
     "--disable-sync",
+    "--disable-site-isolation-trials",  # with the next: no new process for each page
+    "--renderer-process-limit=1",
     "--host-resolver-rules=MAP * ~NOTFOUND",
     "--window-size=1400,1000",
 )

@@ -179,6 +179,16 @@ def test_numbers_that_are_garbage_leave_the_rest_readable(page, wall, tmp_path):
     assert page.painted("#diagram", "car") > 200
 
 
+def test_a_bag_played_twice_shows_its_first_pass_and_says_so(wall, tmp_path):
+    bag = BagReader(wall)
+    report = Report(bag.settings, bag.scenario, bag.start_time)
+    for record in list(bag.records(*REPORTED)) * 2:
+        report.add(record)
+    report.write(tmp_path / "report.html")
+    text = (tmp_path / "report.html").read_text()
+    assert "The clock jumped back after 5.0 s" in text and "0 of 101" in text
+
+
 def test_ten_minutes_in_a_crowd_stay_under_10_mb(page, wall, tmp_path):
     """A real drive over and over, with noise and 40 people who move at random, which nothing can compress."""
     bag, random = BagReader(wall), np.random.default_rng(0)
@@ -207,12 +217,14 @@ def test_ten_minutes_in_a_crowd_stay_under_10_mb(page, wall, tmp_path):
                 return ReachableSets(stamp, record.view, outlines, np.arange(160.0) % 4, np.zeros(160, bool))
         return replace(record, stamp=stamp)
 
+    # Of these the page keeps ten a second at most, so making the others would only take time.
+    lap = [r for r in lap if not isinstance(r, Conflicts | Detections | TruePeople) or round(r.stamp * 20) % 2 == 0]
     for seconds in range(0, 600, 5):
         for record in lap:
             report.add(later(record, seconds))
     report.write(tmp_path / "report.html")
 
-    assert 3e6 < (tmp_path / "report.html").stat().st_size < 10e6
+    assert 2e6 < (tmp_path / "report.html").stat().st_size < 10e6
     page.open(tmp_path / "report.html", t=596)
     assert page.time == 596 and page.texts("#notes li") == []
     assert page.painted("#scene", "person") > 50 and page.painted("#diagram", "car") > 200

@@ -67,13 +67,3 @@ def test_nothing_is_overwritten_unasked(safe_mpc, wall, tmp_path, capsys):
     assert safe_mpc("report", folder, "--out", folder / "trace.csv", "--overwrite") == 2
     assert safe_mpc("report", folder, "--overwrite") == 0
     assert (folder / "report.html").read_text().startswith("<!doctype html>")
-
-
-def test_a_bag_played_twice_shows_its_first_pass_and_says_so(safe_mpc, wall, tmp_path):
-    bag = BagReader(wall)
-    with BagWriter(tmp_path / "twice", bag.settings, bag.scenario, bag.start_time) as writer:
-        for delay in (0, 10):
-            for topic, received, data in bag.raw():
-                writer.add_raw(topic, received + delay, data)
-    assert safe_mpc("report", tmp_path / "twice") == 0
-    assert "The clock jumped back after 5.0 s" in (tmp_path / "twice/report.html").read_text()
