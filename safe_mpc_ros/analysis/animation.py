@@ -106,7 +106,7 @@ def _panels(drive: _Drive, label: str, window: _Window, times: Array) -> Iterato
         if t == drive.track[-1, 0] and drive.collided and (car := scene.car(now)):
             status = f"COLLISION at {car.speed:.1f} m/s", COLOURS[Limit.ALARM]
             outline = shapely.polygons(corners(car.x, car.y, car.yaw, drive.bag.settings.vehicle))
-            _draw(image, Area("collision", COLOURS[Limit.ALARM], 0.45, outline.buffer(1.5)), window)
+            _draw(image, Area("collision", COLOURS[Limit.ALARM], 0.6, outline.buffer(1.5) - outline), window)
         _caption(image, label, status, t)
         yield np.asarray(image.reduce(_FINE))
 

@@ -66,8 +66,7 @@ def explain(newest: Newest, now: float) -> tuple[Limit, str]:
         return Limit.ALARM, words
     if status is Status.FALLBACK:
         return Limit.FALLBACK, words
-    unnamed = Limit.IDLE if status is Status.HOLDING else Limit.FREE
-    return next((limit for cause, limit in LIMITS.items() if CAUSES[cause] in reason), unnamed), words
+    return next((limit for cause, limit in LIMITS.items() if CAUSES[cause] in reason), Limit.FREE), words
 
 
 def way_ahead(conflicts: Conflicts, decision: Decision | None) -> Array:

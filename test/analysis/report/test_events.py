@@ -56,7 +56,7 @@ def test_a_braking_is_blamed_on_the_reasons_that_asked_for_most_of_it():
         (Status.OPTIMAL, "passing ahead of a person", "person"),
         (Status.OPTIMAL, HIDDEN, "hidden"),
         (Status.HOLDING, "yielding to an obstacle", "obstacle"),
-        (Status.HOLDING, "arrived", "idle"),
+        (Status.HOLDING, "arrived", "free"),
         (Status.EMERGENCY, "no safe stop: braking fully", "alarm"),
     ],
 )
