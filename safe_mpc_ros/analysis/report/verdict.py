@@ -106,7 +106,9 @@ class Judging:
         return Verdict(f"{harm} {progress}{_caveat(events)}", grade, figures + self._controller_figures(), found)
 
     def _from_estimates(self, end: float, events: list[Event]) -> Verdict:
-        figures = [("Top speed", f"{self._top_speed:.1f} m/s"), ("Hardest braking", f"{self._braking:.1f} m/s²")]
+        figures = [("Top speed", f"{self._top_speed:.1f} m/s")]
+        if self._braking:  # without setpoints or a usable IMU, the estimate holds no acceleration
+            figures.append(("Hardest braking", f"{self._braking:.1f} m/s²"))
         touches = self._judge.collision_times if self._judge else []
         if self._judge and math.isfinite(self._judge.least_clearance):
             figures.insert(0, ("Least clearance, as perceived", f"{self._judge.least_clearance:.2f} m"))
