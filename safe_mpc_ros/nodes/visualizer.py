@@ -57,7 +57,10 @@ class VisualizerNode(SuiteNode):
         if not self._watched:
             self._watched = True
             for kind in SHOWN:
-                self.subscribe(kind, lambda record: self._scene.add(record), Take.LATER)
+                self.subscribe(kind, self._receive, Take.LATER)
+
+    def _receive(self, record: Any) -> None:
+        self._scene.add(record)  # looked up each time, since `reset` replaces the scene
 
     def _transform(self, parent: str, child: str, offset: Array) -> Any:
         transform = {"translation": {"x": offset[0], "y": offset[1]}}
