@@ -40,6 +40,7 @@ class StopSteering:
         steered, driven = -math.expm1(-dt / steering_lag), -math.expm1(-dt * vehicle.acceleration_rate)
         turn, setpoint = vehicle.max_steering_rate * dt, now.last_steering
         setpoints, speeds, stray = now.pending_steering.tolist(), [], self._stray(ey, epsi)
+        cornering = 0.0
         for k in range(round(_LONGEST / dt)):
             if k == 0 and first_setpoint is not None:
                 setpoint = first_setpoint
@@ -62,8 +63,10 @@ class StopSteering:
             epsi += travelled * math.tan(delta + change / 2) / vehicle.wheelbase - curvature * progress
             delta += change
             stray = max(stray, self._stray(ey, epsi))
+            cornering = max(cornering, speeds[0] * v * abs(curvature))  # a car with weaker brakes is faster here
         limit = steering_limit(speeds, vehicle)
-        return np.clip(setpoints[len(now.pending_steering) :], -limit, limit), self.allowance(now, stray)
+        allowance = self.allowance(now, stray + self._safety.cornering_error * cornering)
+        return np.clip(setpoints[len(now.pending_steering) :], -limit, limit), allowance
 
     def _stray(self, ey: float, epsi: float) -> float:
         """The farthest that a corner is from where it would be with the car on the route."""

@@ -17,6 +17,9 @@ class SafetySettings(Section):
     tracking_error: float = setting(
         0.08, "m", "How much further than its model the footprint may stray from the route in a stop.", ge=0, le=1
     )
+    cornering_error: float = setting(
+        0.05, "m/(m/s²)", "Added to that for each m/s² of cornering in the stop, since tyres slip.", ge=0, le=1
+    )
     max_input_age: float = setting(0.3, "s", "The car stops when its conflicts are older.", ge=0.1, le=1)
     sigmas: float = setting(3.0, "", "Standard deviations of the state's uncertainty allowed for.", ge=1, le=6)
     max_position_error: float = setting(1.2, "m", "The car stops when its position is less certain.", gt=0, le=1.5)
