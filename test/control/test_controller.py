@@ -1,0 +1,139 @@
+import subprocess
+import sys
+from contextlib import closing
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from safe_mpc_ros.control.cache import cached
+from safe_mpc_ros.control.controller import Controller
+from safe_mpc_ros.control.modes import Modes
+from safe_mpc_ros.control.planner import Planner
+from safe_mpc_ros.records import Status
+from safe_mpc_ros.settings import Settings
+
+
+@pytest.fixture
+def controller(road):
+    with closing(Controller(Settings(), road)) as controller:
+        yield controller
+
+
+def cruise(controller, car, conflicts, deadlines):
+    return [
+        controller.step(car(x=0.5 * tick, stamp=tick / 20), conflicts(stamp=tick / 20), deadline=deadline)
+        for tick, deadline in enumerate(deadlines)
+    ]
+
+
+def test_a_cold_start_at_rest_moves_off_on_its_first_tick(controller, car, conflicts):
+    command = controller.step(car(speed=0), conflicts()).command
+    assert command.status == Status.OPTIMAL
+    assert command.accelerations[0] > 0
+
+
+def test_every_command_carries_a_stop(controller, car, conflicts):
+    command = controller.step(car(), conflicts()).command
+    assert (command.accelerations[1:] == -5).all()
+    assert len(command.steerings) == len(command.accelerations) > 10 / 5 / 0.05
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda plan: replace(plan, requests=plan.requests * np.nan),
+        lambda plan: replace(plan, requests=plan.requests + 40),
+        lambda plan: replace(plan, setpoint=0.5),
+        lambda plan: replace(plan, solution=replace(plan.solution, failure="failed")),
+    ],
+)
+def test_a_bad_plan_costs_one_fallback_tick(road, car, conflicts, spoil):
+    with closing(Controller(Settings(), road, lambda t, plans: [spoil(p) if t == 0.1 else p for p in plans])) as c:
+        decisions = cruise(c, car, conflicts, [None] * 5)
+    assert [d.command.status for d in decisions] == ["optimal", "optimal", "fallback", "optimal", "optimal"]
+    assert decisions[2].command.accelerations[0] == decisions[1].command.accelerations[1]
+
+
+def test_a_late_solve_costs_one_fallback_tick(controller, car, conflicts):
+    """With no time at all, a solve is in time only if its thread ran to the end before the controller looked."""
+    decisions = cruise(controller, car, conflicts, [None, 0] * 30)
+    verdicts = [(decision.modes[0].verdict, decision.command.status) for decision in decisions]
+    assert set(verdicts[::2]) == {("applied", "optimal")}
+    assert set(verdicts[1::2]) - {("applied", "optimal")} == {("late", "fallback")}
+
+
+@pytest.mark.parametrize("bad", [{"speed": np.nan}, {"speed": 500.0, "acceleration": 300.0, "yaw": 1.5}], ids=str)
+def test_the_solver_recovers_at_once_from_a_problem_with_no_solution(road, situation, conflicts, bad):
+    modes = Modes(Settings(), road).reachable(situation(), conflicts(), 0.2, None)
+    with closing(Planner(Settings(), road.route)) as planner:
+        before, _, after = (planner.plans(now, modes, None)[0] for now in (situation(), situation(**bad), situation()))
+    assert not after.solution.failure
+    assert after.requests == pytest.approx(before.requests, abs=1e-6)
+
+
+def test_a_pass_that_is_a_little_late_is_finished_and_reported(controller, car, conflicts):
+    assert controller.step(car(), conflicts((10, 18, 2.2))).command.reason == "passing ahead of a person"
+    decision = controller.step(car(x=0.5, stamp=0.05), conflicts((10, 18, 1.8), stamp=0.05))
+    assert decision.command.reason == "no safe stop: finishing the pass"
+    assert decision.command.accelerations[0] > -1
+    assert decision.broken_bounds == ("stop_plan",)
+
+
+def test_a_pass_is_given_up_when_somebody_is_in_the_way(controller, car, conflicts):
+    controller.step(car(), conflicts((10, 18, 2.2)))
+    command = controller.step(car(x=0.5, stamp=0.05), conflicts((10, 18, 0), stamp=0.05)).command
+    assert (command.status, command.accelerations[0]) == (Status.EMERGENCY, -5)
+
+
+@pytest.mark.parametrize(
+    ("state", "given", "reason"),
+    [
+        ({"x": np.nan}, {}, "not a number"),
+        ({"fault": "no GNSS"}, {}, "no GNSS"),
+        ({"position_sigma": 0.5}, {}, "uncertain by 1.5 m"),
+        ({"yaw": 0.7}, {}, "rad off the route"),
+        ({"y": 2.5}, {}, "m off the route"),
+        ({}, {"stamp": -0.4}, "no fresh conflicts"),
+        ({}, None, "no fresh conflicts"),
+        ({}, {"fault": "detections have ceased"}, "detections have ceased"),
+    ],
+)
+def test_doubt_ends_in_a_stop_with_its_reason(controller, car, conflicts, state, given, reason):
+    command = controller.step(car(**state), None if given is None else conflicts(**given)).command
+    assert command.status == Status.STOPPING
+    assert reason in command.reason
+    assert (command.accelerations == -5).all()
+    assert np.isfinite(command.steerings).all()
+
+
+def test_two_horizons_in_one_process_each_get_their_own_solver(road, controller, car, conflicts):
+    paper = Settings().changed({"control.horizon": 100, "control.tail_stride": 1})
+    with closing(Controller(paper, road)) as other:
+        paths = [c.step(car(), conflicts()).modes[0].path for c in (controller, other, controller)]
+    assert [(len(path), path[-1, 0]) for path in paths] == [(41, 6), (101, 5), (41, 6)]
+    assert [path[-1, 5] for path in paths] == pytest.approx([0, 0, 0], abs=0.05)
+
+
+def test_two_processes_that_share_a_cache_build_once(tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    program = (
+        "import time; from safe_mpc_ros.control.cache import cached\n"
+        "def make(folder): print('built'); time.sleep(0.5); (folder / 'whole').touch()\n"
+        "assert (cached('kind', 'key', make) / 'whole').exists()"
+    )
+    both = [subprocess.Popen([sys.executable, "-c", program], stdout=subprocess.PIPE, text=True) for _ in range(2)]
+    assert sorted(process.communicate()[0] for process in both) == ["", "built\n"]
+    assert [process.returncode for process in both] == [0, 0]
+
+
+def test_an_interrupted_build_is_not_reused(tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+
+    def interrupted(folder):
+        (folder / "half").touch()
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        cached("kind", "key", interrupted)
+    assert not (cached("kind", "key", lambda folder: None) / "half").exists()

@@ -1,0 +1,66 @@
+"""Lock-step drives, kept whole so that tests can look at any tick."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+import yaml
+
+from safe_mpc_ros.files.bundled import bundled
+from safe_mpc_ros.records import Decision, TrueState
+from safe_mpc_ros.settings import Settings, load_settings
+from safe_mpc_ros.sim.lockstep import START_TIME, simulate
+from safe_mpc_ros.sim.summary import Summary
+from safe_mpc_ros.site.scenario import load_scenario, parse_scenario
+
+
+@dataclass
+class Drive:
+    summary: Summary
+    records: list
+
+    def of(self, kind):
+        return [record for record in self.records if isinstance(record, kind) and record.stamp >= START_TIME]
+
+    def car(self, field):
+        return np.array([getattr(car, field) for car in self.of(TrueState)])
+
+    @property
+    def t(self):
+        return self.car("stamp") - START_TIME
+
+    @property
+    def decisions(self):
+        return self.of(Decision)
+
+    def stops(self):
+        """How often the car comes to rest and then drives on."""
+        speed = self.car("speed")
+        moving = speed[(speed < 0.02) | (speed > 0.2)] > 0.2
+        return int((np.diff(np.trim_zeros(moving.astype(int), "f")) == 1).sum())
+
+
+def scenario_of(document, settings=None):
+    return parse_scenario(yaml.safe_dump(document), settings or Settings())
+
+
+def straight(length, speed, **rest):
+    """A scenario on a road due east, begun at full speed."""
+    return {"route": {"points": [[0, 0], [length, 0]], "speed": speed}, "start": {"speed": speed}} | rest
+
+
+def drive(document, seed=0, **changes):
+    """Keyword arguments are settings, with __ for the dot."""
+    settings = Settings().changed({key.replace("__", "."): value for key, value in changes.items()})
+    return _drive(settings, scenario_of(document, settings), seed)
+
+
+@cache
+def drive_bundled(name, params, *assignments):
+    settings = load_settings(bundled(params) if params else None, assignments)
+    return _drive(settings, load_scenario(bundled(f"scenarios/{name}.yaml"), settings), 0)
+
+
+def _drive(settings, scenario, seed):
+    records = []
+    return Drive(simulate(settings, scenario, seed, records.append), records)

@@ -1,0 +1,193 @@
+"""Prediction against people who keep the bounds, and against people who break them.
+
+The car's footprint is worked out here from its size alone: on a road due east, with its axle at s, it spans
+s − 1.05 to s + 3.9, and 1 m to either side.
+"""
+
+import math
+from functools import cache
+
+import numpy as np
+import pytest
+import shapely
+from drives import scenario_of, straight
+
+from safe_mpc_ros.prediction.predictor import Predictor
+from safe_mpc_ros.records import Cause, Detections, VehicleState
+from safe_mpc_ros.settings import Settings
+
+STEP = 0.05
+WALL = [[20, -14], [38.5, -14], [38.5, -2.5], [20, -2.5]]
+PARKED = [[35, -3.8], [39.5, -3.8], [39.5, -2], [35, -2]]
+SITES = {
+    "open": {},
+    "crosswalk": {"walkways": [{"points": [[40, -14], [40, 8]], "width": 2}]},
+    "wall": {"walkways": [{"points": [[40, -14], [40, 8]], "width": 2}], "occluders": [WALL]},
+    "pavement": {"walkways": [{"points": [[0, -4], [100, -4]], "width": 2}]},
+    "branch": {"walkways": [{"points": [[0, -6], [100, -6]], "width": 2}, {"points": [[40, -6], [40, 8]], "width": 2}]},
+    "parked": {"occluders": [PARKED]},
+    "kiosk": {"occluders": [[[30, -9], [37, -9], [37, -4], [30, -4]]]},
+}
+
+
+@cache
+def site(name):
+    return scenario_of(straight(100, 10, **SITES[name])).site
+
+
+class Watch:
+    """Feeds a predictor what a sensor on a car at `speed` would see. `noise` adds errors as large as the bounds."""
+
+    def __init__(self, name, speed=0.0, start=0.0, noise=None, **changes):
+        self.predictor = Predictor(Settings().changed({f"prediction.{k}": v for k, v in changes.items()}), site(name))
+        self.solid = shapely.MultiPolygon([shapely.Polygon(outline) for outline in site(name).occluders])
+        self.t, self.speed, self.start, self.noise = -STEP, speed, start, noise
+
+    def tick(self, *people, obstacles=()):
+        """Each person is a complex position, or a pair of that and a velocity."""
+        self.t += STEP
+        x = self.start + self.speed * self.t
+        people = np.array([p if isinstance(p, tuple) else (p, 0) for p in people], dtype=complex).reshape(-1, 2)
+        sights = [shapely.LineString([(x + 3.7, 0), (p.real, p.imag)]) for p in people[:, 0]]
+        seen = people[[not self.solid.intersects(sight) for sight in sights]]
+        if self.noise:
+            seen = seen + [0.1, 0.15] * np.exp(1j * self.noise.uniform(0, math.tau, seen.shape))
+            seen = seen[self.noise.random(len(seen)) > 0.1 * (self.t > 0)]
+        positions, velocities = np.stack([seen.real, seen.imag], axis=-1).transpose(1, 0, 2)
+        frame = Detections(self.t, np.array([x + 3.7, 0, 0]), 70, math.tau, positions, velocities, obstacles)
+        return self.predictor.step(self.t, VehicleState(self.t, x, 0, 0, self.speed, 0, 0, 0, np.zeros(3)), frame)
+
+
+def reach_time(conflicts, s):
+    return conflicts.reach_time[0, round((s - conflicts.start) / conflicts.spacing)]
+
+
+def wander(start, goals, speed):
+    """Positions and velocities of somebody who heads for each goal for 2 s, as hard as the bounds allow."""
+    position, velocity, rows = start, 0j, []
+    for goal in np.repeat(goals, 40).tolist():
+        way = goal - position
+        change = way / abs(way) * min(speed, abs(way)) - velocity
+        change *= min(1.7 * STEP / max(abs(change), 1e-9), 1)
+        rows.append((position, velocity))
+        position, velocity = position + (velocity + change / 2) * STEP, velocity + change
+    return rows
+
+
+def first_touch(rows, positions, allowance):
+    """(ticks, cells): seconds from each tick until the person really touches a car that strays by `allowance`."""
+    points = np.array([position for position, _ in rows])[:, None]
+    along = np.maximum(np.abs(points.real - positions - 1.425) - 2.475, 0)
+    touching = np.hypot(along, np.maximum(np.abs(points.imag) - 1, 0)) <= 0.3 + allowance
+    ticks = np.arange(len(rows))[:, None]
+    return (np.minimum.accumulate(np.where(touching, ticks, np.inf)[::-1])[::-1] - ticks) * STEP
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize(
+    ("name", "xs", "depth", "speed"),
+    [
+        ("open", (30, 50), 8, 2.5),
+        ("crosswalk", (39, 41), 9, 2.5),
+        ("wall", (39, 41), 9, 2.5),
+        ("parked", (40, 41.5), 3.5, 1.5),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_nobody_within_the_bounds_arrives_sooner_than_predicted_and_the_sets_nest(name, xs, depth, speed, seed):
+    random = np.random.default_rng(seed)
+    x = random.uniform(*xs, 6 if name == "open" else 1)
+    start, *goals = x + 1j * np.append(-random.uniform(3, depth), random.uniform(-2, 6, 5))
+    rows, watch = wander(start, goals, speed), Watch(name, speed=3.0, start=12, noise=random)
+    cells = np.arange(28, 60, 0.25)
+    ticks = [watch.tick(row) for row in rows[:100]]
+    predicted = np.array([c.reach_time[:, round((28 - c.start) / 0.25) :][:, : len(cells)] for c in ticks])
+    for row, allowance in enumerate(ticks[0].allowances):
+        really = first_touch(rows, cells, allowance)[:100]
+        assert (predicted[:, row] <= really)[really < 7.9].all()
+    assert (really < 7.9).any()
+    assert (np.minimum(predicted[1:], 8) >= np.minimum(predicted[:-1], 8) - STEP - 1e-9).all()
+    assert not any(conflicts.broken_bounds for conflicts in ticks)
+
+
+def test_somebody_who_stands_by_the_lane_needs_the_time_that_the_acceleration_bound_gives():
+    watch = Watch("open")
+    for _ in range(400):  # no time-out dismisses them
+        conflicts = watch.tick(30 - 3.2j)
+    gap = 3.2 - 1 - 0.3 - 0.2 - 0.1 - 0.1  # less half the car, the body, the allowance, clearance and error
+    assert reach_time(conflicts, 29) == pytest.approx((math.sqrt(0.15**2 + 2 * 1.7 * gap) - 0.15) / 1.7, abs=0.01)
+    assert conflicts.cause[round((29 - conflicts.start) / 0.25)] == Cause.PERSON
+
+
+def test_a_person_on_a_pavement_matters_only_where_an_edge_leads_into_the_lane():
+    assert reach_time(Watch("pavement").tick((30 - 4j, 1.3)), 29) > 7
+    conflicts = Watch("branch").tick((36 - 6j, 1.3))
+    assert reach_time(conflicts, 30) > 7
+    assert 2 < reach_time(conflicts, 39) < 4
+
+
+def test_somebody_who_walks_off_the_end_of_a_crosswalk_breaks_no_bound():
+    watch = Watch("crosswalk")
+    ticks = [watch.tick((40 + 4j + 1.5j * STEP * tick, 1.5j)) for tick in range(80)]
+    assert not any(conflicts.broken_bounds for conflicts in ticks)
+    assert reach_time(ticks[0], 45) < 7
+
+
+def test_a_hidden_walkway_holds_a_virtual_pedestrian():
+    assert reach_time(Watch("wall").tick(), 39) < 0.6
+    assert reach_time(Watch("crosswalk").tick(), 39) > 6
+    assert reach_time(Watch("wall", virtual_pedestrians=False).tick(), 39) == math.inf
+
+
+def test_people_are_expected_from_behind_a_parked_vehicle_whether_it_is_mapped_or_perceived():
+    assert reach_time(Watch("parked").tick(), 39) < 0.6
+    assert reach_time(Watch("open").tick(obstacles=(np.array(PARKED),)), 39) < 0.6
+    assert reach_time(Watch("parked", parked_vehicles=False).tick(), 39) > 7
+
+
+def test_somebody_who_walks_out_of_sight_stays_in_the_sets():
+    with_person, without = Watch("kiosk"), Watch("kiosk")
+    for tick in range(80):
+        remembered, empty = with_person.tick((39 - 2j - 1.5j * STEP * tick, -1.5j)), without.tick()
+    assert reach_time(remembered, 38) < 1.5
+    assert reach_time(empty, 38) > 7
+
+
+def test_ground_out_of_range_is_hidden():
+    conflicts = Watch("open").tick()
+    assert reach_time(conflicts, 72) == 0
+    assert reach_time(conflicts, 55) == pytest.approx((73.7 - 58.9 - 0.6) / 2.5, abs=0.3)
+
+
+@pytest.mark.parametrize(
+    ("name", "person", "bound"),
+    [
+        ("open", lambda t: [30 - 3j] if t > 1 else [], "appeared"),
+        ("open", lambda t: [(30 - 12j + 1j * max(t - 1, 0) * 2.4, 2.4j * (t > 1))], "acceleration"),
+        ("open", lambda t: [(30 - 14j + 1j * (2 * t + 0.75 * t * t), 1j * (2 + 1.5 * t))], "speed"),
+        ("pavement", lambda t: [(30 - 4j + 0.5j * t * t, 1j * t)], "left_walkway"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_broken_bound_is_named_and_the_person_is_predicted_from_where_they_are(name, person, bound):
+    watch = Watch(name)
+    ticks = [watch.tick(*person(tick * STEP)) for tick in range(45)]
+    assert {name for conflicts in ticks for name in conflicts.broken_bounds} == {bound}
+    assert reach_time(ticks[-1], 29) <= reach_time(Watch("open").tick(*person(44 * STEP)), 29) + 0.3
+
+
+@pytest.mark.parametrize(
+    ("frame", "fault"),
+    [
+        (None, "no detections yet"),
+        ((0.0, [[math.nan, 0]], [[0, 0]]), "not a number"),
+        ((0.0, [[9, 9]], []), "one velocity for each"),
+        ((5.0, [], []), "in the future"),
+    ],
+)
+def test_without_a_usable_frame_nothing_counts_as_seen(frame, fault):
+    if frame:
+        frame = Detections(frame[0], np.zeros(3), 60, math.tau, *(np.reshape(rows, (-1, 2)) for rows in frame[1:]))
+    conflicts = Predictor(Settings(), site("open")).step(0, VehicleState(0, 0, 0, 0, 0, 0, 0, 0, np.zeros(3)), frame)
+    assert fault in conflicts.fault
+    assert (conflicts.reach_time == 0).all()
