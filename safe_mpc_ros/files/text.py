@@ -26,8 +26,9 @@ def read_text(path: Path, max_size: int = MAX_FILE_SIZE) -> str:
     """The text of a UTF-8, UTF-16, UTF-32 or Windows code page file, with `\\n` ending its lines."""
     try:
         with path.open("rb") as file:
-            # A pipe or a device states no size, so the read is bounded as well.
-            too_large = path.stat().st_size > max_size or len(data := file.read(max_size + 1)) > max_size
+            # A read reserves all that it asks for, so it asks for the limit only where no size is stated, as by a pipe.
+            size = path.stat().st_size
+            too_large = size > max_size or len(data := file.read(size or max_size + 1)) > max_size
     except FileNotFoundError:
         raise InputError(f"{path}: no such file") from None
     except IsADirectoryError:

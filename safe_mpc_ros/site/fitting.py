@@ -25,12 +25,14 @@ class Detour:
     x: float  # the given point that is missed by most
     y: float
     deviation: float  # m
+    wgs84: tuple[float, float] | None = None  # lat and lon of that point, if the site has an origin
 
     def __str__(self) -> str:
         place = f"from {self.start:.0f} to {self.end:.0f} m" if self.end - self.start > 2 else f"at {self.start:.0f} m"
+        degrees = f", at lat {self.wgs84[0]:.6f}, lon {self.wgs84[1]:.6f}" if self.wgs84 else ""
         return (
             f"the route cannot be steered as given {place}; "
-            f"the car would pass {self.deviation:.1f} m from ({self.x:.1f}, {self.y:.1f}). "
+            f"the car would pass {self.deviation:.1f} m from ({self.x:.1f}, {self.y:.1f}){degrees}. "
             "Redraw it, or raise route.max_deviation if there is room"
         )
 

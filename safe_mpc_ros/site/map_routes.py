@@ -19,7 +19,8 @@ class RoutingError(Exception):
 
 def route_through(site_map: SiteMap, ids: Sequence[int]) -> tuple[Array, Array]:
     """The centre line, (n, 2), and the lane's width, (n,), from the first of `ids` by way of the rest."""
-    centres, widths = [], []
+    centres: list[Array] = []
+    widths = []
     for lanelet in _lanelets_through(site_map, ids):
         left, right = line_string(lanelet.leftBound), line_string(lanelet.rightBound)
         middle = _running_with(line_string(lanelet.centerline), left)

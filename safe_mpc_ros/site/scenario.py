@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -112,11 +112,14 @@ def _site(entry: ScenarioEntry, settings: Settings) -> Site:
     route, detours = fit_route(points, lane_width, entry.route.speed or settings.route.speed, settings)
     # A made-up origin has to lie near the route, whose coordinates may be UTM-sized.
     x, y = points[0].round(-4).tolist()
+    geodesy = Geodesy(**entry.origin.model_dump()) if entry.origin else Geodesy(x=x, y=y)
+    if entry.origin:
+        detours = tuple(replace(detour, wgs84=geodesy.to_wgs84(detour.x, detour.y)) for detour in detours)
     return Site(
         route=route,
         walkways=walkway_graph([Strip(np.array(walkway.points), walkway.width) for walkway in entry.walkways]),
         occluders=tuple(_outline(corners) for corners in entry.occluders),
-        geodesy=Geodesy(**entry.origin.model_dump()) if entry.origin else Geodesy(x=x, y=y),
+        geodesy=geodesy,
         georeferenced=entry.origin is not None,
         detours=detours,
     )

@@ -86,8 +86,8 @@ class OriginEntry(Entry):
     lon: Longitude
     x: Coordinate = 0.0
     y: Coordinate = 0.0
-    rotation: float = Field(0.0, ge=-6.3, le=6.3)
-    scale: float = Field(1.0, ge=0.99, le=1.01)
+    rotation: float = Field(default=0.0, ge=-6.3, le=6.3)
+    scale: float = Field(default=1.0, ge=0.99, le=1.01)
 
     @model_validator(mode="before")
     @classmethod
@@ -113,7 +113,7 @@ class RouteEntry(Entry):
     file: str | None = None
     lanelets: Annotated[list[LaneletId], Field(min_length=1)] | None = None
     lane_width: list[Width] | None = None  # one for each point, or one for all
-    speed: float | None = Field(None, gt=0, le=70)
+    speed: float | None = Field(default=None, gt=0, le=70)
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -138,16 +138,16 @@ class WalkwayEntry(Entry):
 class Sensor(Entry):
     """What sees people."""
 
-    range: float = Field(60.0, gt=0, le=1000)  # m
-    fov_deg: float = Field(360.0, gt=0, le=360)  # centred on the car's heading
+    range: float = Field(default=60.0, gt=0, le=1000)  # m
+    fov_deg: float = Field(default=360.0, gt=0, le=360)  # centred on the car's heading
 
 
 class Start(Entry):
     """The simulated car at t = 0, at the route's first point."""
 
-    speed: float = Field(0.0, ge=0, le=25)  # m/s
-    lateral: float = Field(0.0, ge=-10, le=10)  # m to the left
-    steering: float = Field(0.0, ge=-0.8, le=0.8)  # rad
+    speed: float = Field(default=0.0, ge=0, le=25)  # m/s
+    lateral: float = Field(default=0.0, ge=-10, le=10)  # m to the left
+    steering: float = Field(default=0.0, ge=-0.8, le=0.8)  # rad
 
 
 class PedestrianEntry(Entry):
@@ -185,10 +185,10 @@ class FaultEntry(Entry):
     kill: NodeName | None = None
     freeze: NodeName | None = None
     gnss: Literal["lost", "float", "single", "fixed"] | None = None
-    gnss_step: float | None = Field(None, ge=-1000, le=1000)
+    gnss_step: float | None = Field(default=None, ge=-1000, le=1000)
     driver: Literal["brake", "steer"] | None = None
     detections: Literal["cease"] | None = None
-    corrupt_solver: float | None = Field(None, ge=0, le=1)
+    corrupt_solver: float | None = Field(default=None, ge=0, le=1)
 
     @property
     def kind(self) -> str:
@@ -204,20 +204,20 @@ class FaultEntry(Entry):
 class ScenarioEntry(Entry):
     """The whole file."""
 
-    version: int = Field(VERSION, ge=1)
+    version: int = Field(default=VERSION, ge=1)
     name: Annotated[str, Field(coerce_numbers_to_str=True)] | None = None
     origin: OriginEntry | None = None
     map: MapEntry | None = None
     route: RouteEntry
-    walkways: list[WalkwayEntry] = Field([], max_length=MAX_SHAPES)
-    occluders: list[Line] = Field([], max_length=MAX_SHAPES)
+    walkways: list[WalkwayEntry] = Field(default=[], max_length=MAX_SHAPES)
+    occluders: list[Line] = Field(default=[], max_length=MAX_SHAPES)
     sensor: Sensor = Sensor()
     start: Start = Start()
-    pedestrians: list[PedestrianEntry] = Field([], max_length=MAX_PEOPLE)
-    obstacles: list[ObstacleEntry] = Field([], max_length=MAX_SHAPES)
+    pedestrians: list[PedestrianEntry] = Field(default=[], max_length=MAX_PEOPLE)
+    obstacles: list[ObstacleEntry] = Field(default=[], max_length=MAX_SHAPES)
     faults: list[FaultEntry] = []
     simulation: dict[str, Any] = {}
-    duration: float | None = Field(None, gt=0, le=MAX_DURATION)
+    duration: float | None = Field(default=None, gt=0, le=MAX_DURATION)
 
     @field_validator("version")
     @classmethod

@@ -82,7 +82,8 @@ class _Smoother:
             if _is_stretched(knots):  # opening a bend out takes more knots than it was given
                 reached = stations_of(knots)
                 even = reached[pinned - 1] + _evenly_spaced(reached[-1] - reached[pinned - 1])
-                knots, along = (np.interp(np.append(reached[: pinned - 1], even), reached, v) for v in (knots, along))
+                even = np.append(reached[: pinned - 1], even)
+                knots, along = np.interp(even, reached, knots), np.interp(even, reached, along)
             given = np.interp(along, self.stations, self.corners)
             widths = None if self.lane_width is None else np.interp(along, self.stations, self.lane_width)
             over_steering = _OVER_STEERING[min(stage, len(_OVER_STEERING) - 1)]

@@ -36,6 +36,7 @@ def test_a_sound_site_has_no_findings(check, text):
             1,
             "error: the route cannot be steered as given from 4",
         ),
+        ("origin: [49, 9]\nroute: {points: [[0, 0], [0, 111], [4, 111], [4, 0]]}", [], 1, "at lat 49.0009"),
         (ROAD, ["control.horizon=50"], 1, "error: the horizon is too short to stop in"),
         (ROAD, ["control.horizon=100", "control.cost_horizon=65"], 0, "warning: the horizon is too short"),
         (ROAD + "sensor: {range: 30}", [], 1, "error: the sensor range of 30 m is too short for 13.9 m/s"),

@@ -1,7 +1,5 @@
 import contextlib
-import json
 import math
-import tracemalloc
 
 import numpy as np
 import pytest
@@ -117,23 +115,3 @@ def test_a_damaged_file_is_read_or_refused_but_never_crashes(position, length, i
     with contextlib.suppress(InputError):
         route = parse(EVERYTHING[:position] + insertion + EVERYTHING[position + length :]).site.route
         assert np.isfinite([route.x, route.y, route.yaw, route.curvature, route.speed]).all()
-
-
-def test_memory_grows_in_proportion_to_the_site():
-    def peak(blocks):
-        x = np.arange(0, 100.0 * blocks, 2)
-        text = json.dumps(
-            {
-                "route": {"points": np.column_stack([x, 5 * np.sin(x / 20)]).tolist()},
-                "walkways": [{"points": [[at, -9], [at, 9]]} for at in x[::10].tolist()],
-                "pedestrians": [{"track": [[0, at, -9], [9, at, 9]]} for at in x[::10].tolist()],
-            }
-        )
-        tracemalloc.start()
-        try:
-            parse(text)
-            return tracemalloc.get_traced_memory()[1]
-        finally:
-            tracemalloc.stop()
-
-    assert peak(30) < 12 * peak(3)

@@ -1,0 +1,55 @@
+import pytest
+
+from safe_mpc_ros.errors import InputError
+from safe_mpc_ros.files.drafts import new_file
+from safe_mpc_ros.files.output import prepare_output
+
+
+@pytest.fixture
+def folder(tmp_path):
+    (tmp_path / "bag").mkdir()
+    for name in ("trace.csv", "notes.txt", "bag/0.mcap"):
+        (tmp_path / name).write_text("old")
+    return tmp_path
+
+
+def contents(folder):
+    return {str(path.relative_to(folder)): path.read_text() for path in folder.rglob("*") if path.is_file()}
+
+
+def test_overwriting_removes_the_results_and_nothing_else(folder):
+    prepare_output(folder, overwrite=True)
+    assert contents(folder) == {"notes.txt": "old"}
+
+
+@pytest.mark.parametrize(
+    ("out", "overwrite", "inputs", "message"),
+    [
+        (".", False, [], "the folder is not empty.*--overwrite"),
+        (".", True, ["bag/0.mcap"], "would replace the input"),
+        ("notes.txt", True, [], "this is a file"),
+        ("notes.txt/below", True, [], "cannot write there"),
+    ],
+)
+def test_a_refused_folder_is_left_as_it_was(folder, out, overwrite, inputs, message):
+    before = contents(folder)
+    with pytest.raises(InputError, match=message):
+        prepare_output(folder / out, overwrite, inputs=[folder / name for name in inputs])
+    assert contents(folder) == before
+
+
+def test_a_file_is_replaced_only_on_request_and_only_by_a_finished_one(folder):
+    def write(overwrite, interrupted=False):
+        with new_file(folder / "notes.txt", overwrite) as draft:
+            draft.write_text("new")
+            if interrupted:
+                raise KeyboardInterrupt
+
+    before = contents(folder)
+    with pytest.raises(InputError, match="the file exists"):
+        write(overwrite=False)
+    with pytest.raises(KeyboardInterrupt):
+        write(overwrite=True, interrupted=True)
+    assert contents(folder) == before
+    write(overwrite=True)
+    assert contents(folder) == before | {"notes.txt": "new"}
