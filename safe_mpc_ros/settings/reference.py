@@ -11,10 +11,35 @@ from safe_mpc_ros.settings.schema import Settings
 _INTRODUCTION = """\
 # Parameters
 
-Every setting, by section. Change them with `--set section.name=value`, with a
-[parameter file](formats.md#parameter-files), or as ROS parameters of the same names.
+Change a setting with `--set section.name=value`, with a [parameter file](formats.md#parameter-files), or as the ROS
+parameter of the same name. `safe-mpc check` judges the result against a site, and [`safe-mpc tune`](tuning.md)
+searches for better values.
 
 This page is generated from the schema: `python -m safe_mpc_ros.settings.reference > docs/parameters.md`.
+
+## What to change
+
+Measure `vehicle` and `localization` first; `safe-mpc identify` fits the actuators. Then tune `route` and `control`, one
+setting at a time. `prediction` and `safety` are not for tuning: they state what people and the car can do, and
+[the guarantee](safety.md) holds only while that is true. The report names what limits the car at each moment.
+
+| The car | Change |
+|---|---|
+| Is slow in bends | Raise `route.cornering`, or in tight ones `route.steering_rate_share` |
+| Is slow on a straight that was recorded | Raise `route.tolerance`, which irons out the receiver's jitter |
+| Never reaches the route's speed | Raise `control.horizon`; `safe-mpc check` says how far |
+| Runs wide in bends | Lower `route.steering_rate_share`, or raise `control.lateral_weight` |
+| Weaves | Check `vehicle.steering_delay`, then raise `control.heading_weight` |
+| Jerks | Raise `control.request_weight`, or lower `control.request_rise` |
+| Brakes late and hard for people whom it saw in time | Lower `control.comfort_braking` |
+| Waits too near people | Raise `control.yield_distance` |
+| Changes its mind between yielding and passing | Raise `control.switch_margin` |
+| Crawls past a wall or a parked vehicle | No tuning helps, since somebody may step out. Move the route away from it |
+| Often falls back | Compare the car with `safety` and `vehicle`, then raise `control.max_iterations` |
+| Overruns its tick | Lower `control.max_modes` or `control.horizon` |
+
+The tables use the symbols of [the method](method.md): ey and eψ are the lateral and heading errors, δ and α the
+road wheels' angle and rate, v and a the speed and acceleration. An e before a symbol is its error from the reference.
 """
 _BOUNDS = {"minimum": "≥", "exclusiveMinimum": ">", "maximum": "≤", "exclusiveMaximum": "<"}
 

@@ -1,5 +1,7 @@
+import re
 from pathlib import Path
 
+from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.settings.reference import reference
 
 
@@ -10,3 +12,10 @@ def test_the_page_of_parameters_is_current():
 
 def test_a_row_gives_default_unit_range_and_meaning():
     assert "| `wheelbase` | `2.9` | m | ≥ 0.5, ≤ 8 | Distance between the axles. |" in reference()
+
+
+def test_the_advice_names_only_settings_that_exist():
+    sections = Settings().model_dump()
+    named = re.findall(rf"`({'|'.join(sections)})\.(\w+)`", reference())
+    assert named
+    assert [(section, name) for section, name in named if name not in sections[section]] == []
