@@ -126,6 +126,9 @@ def _print_trials(title: str, trials: list["Trial"], start: "Values") -> None:
             (trial.score, trial.time, trial.rms_jerk, trial.max_braking, trial.least_clearance), "31212", strict=True
         )
         cells = [f"{figure:.{digits}f}" if math.isfinite(figure) else "–" for figure, digits in figures]
-        remark = "; ".join(filter(None, ("start" if trial.values == start else "", trial.rejection)))
-        rows.append([*(str(value) for _, value in trial.values), *cells, remark])
+        cells[0] = "rejected" if trial.rejection else cells[0]
+        rows.append([*(str(value) for _, value in trial.values), *cells, "start" if trial.values == start else ""])
     print_table(title, headings, rows)
+    for trial in trials:
+        if trial.rejection:
+            typer.echo(f"{', '.join(f'{key}={value}' for key, value in trial.values)}: {trial.rejection}\n")

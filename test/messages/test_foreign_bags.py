@@ -5,6 +5,7 @@ from contextlib import closing
 
 import pytest
 from mcap.writer import Writer as McapWriter
+from rosbags import rosbag1
 from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
@@ -146,6 +147,29 @@ def test_what_is_not_a_bag_is_refused_with_its_cause(tmp_path):
     for name, cause in (causes | {"cut": "damaged"}).items():
         with pytest.raises(InputError, match=cause):
             BagReader(tmp_path / name)
+
+
+@pytest.mark.parametrize(
+    ("how", "end", "cause"),
+    [
+        ({}, -100, "cut short"),
+        ({"compression": CompressionMode.FILE}, 100, "cut short"),
+        ({"plugin": StoragePlugin.MCAP}, 8, "cut short before the first"),
+    ],
+)
+def test_a_file_that_is_cut_beyond_use_is_refused_by_its_own_name(tmp_path, how, end, cause):
+    (file,) = record(tmp_path / "bag", {"/fix": FIX}, **how).glob("bag.*")
+    file.write_bytes(file.read_bytes()[:end])
+    with pytest.raises(InputError, match=f"{file.name}: .*{cause}"):
+        BagReader(file)
+
+
+def test_a_ros_1_bag_without_its_index_is_refused_with_the_remedy(tmp_path):
+    with rosbag1.Writer(file := tmp_path / "old.bag") as writer:
+        writer.add_connection("/fix", FIX, typestore=get_typestore(Stores.ROS1_NOETIC))
+    file.write_bytes(file.read_bytes()[:-10])
+    with pytest.raises(InputError, match="rosbag reindex"):
+        BagReader(file)
 
 
 @pytest.mark.parametrize(

@@ -21,6 +21,7 @@ from rosbags import rosbag1
 
 from safe_mpc_ros.messages.bags.classes import typestore
 
+_SMALLEST_PAGE = 512  # bytes, of an SQLite file
 _LONGEST_TRANSIT = 200_000_000  # ns; a message that seems to have taken longer was sent by another clock
 
 
@@ -53,7 +54,7 @@ class McapFile:
         self._path = path
         with path.open("rb") as file:
             file.seek(-MAGIC_SIZE, 2)
-            self.complete = file.read() == MCAP0_MAGIC
+            self.complete = file.tell() > 0 and file.read() == MCAP0_MAGIC  # it also begins with these bytes
             file.seek(0)
             summary = SeekingReader(file).get_summary() if self.complete else None
         self.counts = _indexed_counts(summary)
@@ -134,6 +135,8 @@ class SqliteFile:
     """Read with `sqlite3`, since `rosbags` ignores the log that holds the end of a killed recording."""
 
     def __init__(self, path: Path) -> None:
+        if path.stat().st_size % _SMALLEST_PAGE:  # SQLite would fill the rest of the page with zeros
+            raise EOFError("it is cut short")
         log = path.with_name(f"{path.name}-wal")
         self.complete = not (log.is_file() and log.stat().st_size)
         self._address = f"{path.resolve().as_uri()}?{'immutable=1' if self.complete else 'mode=ro'}"
@@ -164,14 +167,17 @@ class SqliteFile:
 class Ros1File:
     """Only its messages of the standard types, which ROS 2 kept, can be read."""
 
-    complete = True  # `rosbags` refuses one that is not, and says to reindex it
+    complete = True  # `rosbags` refuses one that is not
 
     def __init__(self, path: Path) -> None:
         self._path = path
         self.counts: Counter[Channel] = Counter()
-        with rosbag1.Reader(path) as bag:
-            for connection in bag.connections:
-                self.counts[Channel(connection.topic, connection.msgtype)] += connection.msgcount
+        try:
+            with rosbag1.Reader(path) as bag:
+                for connection in bag.connections:
+                    self.counts[Channel(connection.topic, connection.msgtype)] += connection.msgcount
+        except rosbag1.ReaderError as error:
+            raise EOFError(f"its index cannot be read, which `rosbag reindex` may mend ({error})") from error
 
     def entries(self, topics: Collection[str]) -> Iterator[Entry]:
         """The messages on `topics`, in the order of their receipt."""

@@ -38,7 +38,8 @@ class BagReader:
         self.files = self._storage.paths
         channels = self._storage.counts
         if not channels:
-            raise InputError(f"{path}: the bag holds no messages")
+            cause = ": it is cut short before the first" if self._storage.unfinished else ""
+            raise InputError(f"{path}: the bag holds no messages{cause}")
         matching = match_topics(channels, remap)
         self._topics, self._ambiguous = matching.topics, matching.ambiguous
         self.counts: Counter[type] = Counter()  # of the messages for each record type

@@ -45,18 +45,25 @@ class Storage:
                     yield channel, time, zstandard.decompress(data) if data.startswith(_ZSTD) else data
 
     def _open(self, path: Path) -> StorageFile:
-        with _blaming(path), path.open("rb") as file:
-            magic = file.read(8)
-            if magic.startswith(_ZSTD):  # `--compression-mode file`
-                self._unpacked.append(TemporaryDirectory(prefix="safe-mpc-"))
-                plain = Path(self._unpacked[-1].name, path.stem)
-                file.seek(0)
-                with plain.open("wb") as output:
-                    zstandard.ZstdDecompressor().copy_stream(file, output)
-                return self._open(plain)
-            if magic not in _FORMATS:
-                raise InputError(f"{path}: not a bag: it is neither MCAP, SQLite nor a ROS 1 bag")
-            return _FORMATS[magic](path)
+        with _blaming(path):
+            packed = _magic(path).startswith(_ZSTD)  # `--compression-mode file`
+            plain = self._unpack(path) if packed else path
+            if opener := _FORMATS.get(_magic(plain)):
+                return opener(plain)
+        cause = "it is cut short, or unpacks to" if packed else "it is"
+        raise InputError(f"{path}: not a bag: {cause} neither MCAP, SQLite nor a ROS 1 bag")
+
+    def _unpack(self, path: Path) -> Path:
+        self._unpacked.append(TemporaryDirectory(prefix="safe-mpc-"))
+        plain = Path(self._unpacked[-1].name, path.stem)
+        with path.open("rb") as file, plain.open("wb") as output:
+            zstandard.ZstdDecompressor().copy_stream(file, output)
+        return plain
+
+
+def _magic(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(8)
 
 
 def _storage_paths(path: Path) -> list[Path]:
