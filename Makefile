@@ -13,8 +13,9 @@ ROS_WHEELS := $(if $(ROS_DISTRO)$(SAFE_MPC_WITHOUT_ROS),^ros-,^$$)
 demo: install
 	$(BIN)/safe-mpc demo
 
+# A file's tests stay on one worker, since they share drives that are slow to make.
 test: lint
-	$(BIN)/pytest $(PYTEST_ARGS)
+	$(BIN)/pytest --numprocesses logical --maxprocesses 4 --dist loadfile $(PYTEST_ARGS)
 
 lint: install
 	$(BIN)/ruff check .

@@ -3,6 +3,9 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from safe_mpc_ros.threads import pin_blas_threads
+
+pin_blas_threads()  # as the commands do; idle BLAS workers would spin on the other test worker's core
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 

@@ -48,7 +48,7 @@ def run(
         typer.echo(f"Starting {len(live.processes)} nodes in ROS domain {live.domain}.", err=True)
         live.wait_for_clock()
         prepare_output(out, overwrite)
-        with Results(settings, scenario, START_TIME, out) as results:
+        with Results(settings, scenario, START_TIME, out, seed) as results:
             for arrival in live.arrivals():
                 if arrival.kind:
                     results.add(arrival.record)

@@ -39,7 +39,10 @@ def ros_context(arguments: Sequence[str] = (), domain: int | None = None) -> Ite
     from rclpy.signals import SignalHandlerOptions
 
     # rclpy's own signal handlers would end the context at once, and the bridge could not stop the car.
-    rclpy.init(args=list(arguments), domain_id=domain, signal_handler_options=SignalHandlerOptions.NO)
+    try:
+        rclpy.init(args=list(arguments), domain_id=domain, signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:
+        raise InputError(f"ROS does not accept its arguments or its environment: {error}") from None
     try:
         yield rclpy.get_default_context()
     finally:

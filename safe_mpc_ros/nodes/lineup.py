@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
+from safe_mpc_ros.analysis.site_check import check_site
 from safe_mpc_ros.canbus.profile import load_profile
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.nodes import table
@@ -42,14 +43,13 @@ def simulation(
 
 
 def vehicle(folder: Path, settings: Settings, scenario: Scenario, scripted_people: bool) -> list[Member]:
-    """The nodes of a real car."""
+    """The nodes of a real car. What `safe-mpc check` calls an error is refused."""
     if not scenario.site.georeferenced:
         raise InputError(f"{scenario.name}: a real car needs to know where the site is: give it an `origin`")
-    if scenario.site.detours:
-        raise InputError(f"{scenario.name}: {scenario.site.detours[0]}")
     if scenario.faults:
         raise InputError(f"{scenario.name}: `faults` are for simulation: remove them before a real drive")
-    load_profile(settings.can.profile).check(settings)
+    if errors := [finding.text for finding in check_site(scenario, settings) if finding.is_error]:
+        raise InputError(f"{scenario.name}: {errors[0]}")
     names = (*table.VEHICLE, "scripted_people") if scripted_people else table.VEHICLE
     return _alike(names, _hand_over(folder, settings, scenario))
 

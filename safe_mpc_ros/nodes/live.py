@@ -92,7 +92,7 @@ class LiveRun:
                     _log.warning("warning: the %s node ended with status %d", name, process.returncode)
         self._waiting += self._observer.arrivals()
         if time.monotonic() - self._heard_at > _LONGEST_SILENCE:
-            raise InputError("nothing is heard from the nodes. They need UDP on 127.0.0.1: is loopback up?")
+            raise InputError("nothing is heard from the nodes. Does a firewall block UDP on 127.0.0.1?")
 
     def _count_period(self, setpoint: Setpoint) -> None:
         if setpoint.engaged and self._lost <= {"visualizer"}:

@@ -22,7 +22,7 @@ class LocalizationNode(SuiteNode):
         self.every(self.settings.control.step, self._tick)
         self.advertise(RunInfo, ODOMETRY, TF, VehicleState)
         start_time = self.options.start_time or self.now
-        self.publish(RunInfo(start_time, scenario.to_yaml(), self.settings.model_dump_json()))
+        self.publish(RunInfo(start_time, scenario.to_yaml(), self.settings.model_dump_json(), seed=self.options.seed))
 
     def reset(self) -> None:
         self._localizer = Localizer(self.settings, self._geodesy)

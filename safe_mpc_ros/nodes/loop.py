@@ -85,6 +85,10 @@ class LoopNode(Node):
         """Whether anybody subscribes to an advertised topic. What is only for display need not be built otherwise."""
         return self._outputs[topic.name].get_subscription_count() > 0
 
+    def is_published(self, *kinds: type) -> bool:
+        """Whether each of these record types has a publisher."""
+        return all(self.count_publishers(TOPICS[kind].name) for kind in kinds)
+
     def subscribe(self, kind: type[R], callback: Callable[[R], None], take: Take = Take.EACH) -> None:
         """Call back with the records of a type."""
         self.listen(TOPICS[kind], partial(self._deliver, kind, callback), take)

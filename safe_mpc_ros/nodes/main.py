@@ -9,14 +9,20 @@ from safe_mpc_ros.nodes.signals import stop_requests
 from safe_mpc_ros.nodes.table import NODES
 from safe_mpc_ros.threads import pin_blas_threads
 
+_USAGE = f"""usage: safe-mpc-node {"|".join(NODES)} [--ros-args ...]
+Example: safe-mpc-node controller --ros-args -p site:=site.yaml -p params:=car.yaml"""
+
 
 def main() -> None:
     """Run the node that the first argument names, until it is asked to stop."""
     name = sys.argv[1] if len(sys.argv) > 1 else ""
+    if "--help" in sys.argv:
+        print(_USAGE)
+        return
     pin_blas_threads()
     try:
         if name not in NODES:
-            raise InputError(f"usage: safe-mpc-node {'|'.join(NODES)} [--ros-args ...]")
+            raise InputError(_USAGE)
         with stop_requests() as stop, ros_context(sys.argv[1:]):
             node = getattr(import_module(f"safe_mpc_ros.nodes.{name}"), NODES[name])()
             node.run(stop)

@@ -1,14 +1,12 @@
 """How the real nodes keep time, and what they cost. Everything here is on the wall clock."""
 
-import math
 import time
-from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 import psutil
 
+from safe_mpc_ros.analysis.spread import Spread
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.nodes.endurance import endurance_scenario
 from safe_mpc_ros.nodes.lineup import START_TIME
@@ -19,20 +17,6 @@ from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.site.scenario import Scenario
 
 _WINDOW = 0.1  # the share of a drive that counts as its start, and as its end
-
-
-@dataclass(frozen=True)
-class Spread:
-    """A sample of times, in ms."""
-
-    median: float
-    p99: float
-    worst: float
-
-    @classmethod
-    def of(cls, seconds: Iterable[float]) -> Self:
-        """All three are NaN for an empty sample."""
-        return cls(*(1e3 * np.percentile(list(seconds) or [math.nan], [50, 99, 100])).tolist())
 
 
 @dataclass(frozen=True)

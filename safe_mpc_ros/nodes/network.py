@@ -5,6 +5,8 @@ import socket
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+import psutil
+
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.files.bundled import bundled
 
@@ -24,6 +26,8 @@ def confine() -> None:
             f"RMW_IMPLEMENTATION is {middleware}, but only {_FAST_DDS} can be bound to loopback here. "
             f"Unset it, or confine the network yourself and set {NETWORK}={OPEN}"
         )
+    if not psutil.net_if_stats()["lo"].isup:
+        raise InputError("the nodes talk over the loopback interface, which is down: ip link set lo up")
     for name in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER", "ROS_LOCALHOST_ONLY", "FASTDDS_ENVIRONMENT_FILE"):
         os.environ.pop(name, None)
     os.environ.update(

@@ -2,7 +2,6 @@
 
 from safe_mpc_ros import records
 from safe_mpc_ros.messages.bags import BagReader
-from safe_mpc_ros.messages.topics import TOPICS
 from safe_mpc_ros.nodes.loop import LoopNode
 from safe_mpc_ros.nodes.wiring import CLOCK, clock_message
 
@@ -42,8 +41,7 @@ class Player(LoopNode):
 
     def _advance(self) -> None:
         if self._waiting:
-            outputs = (records.VehicleState, records.Conflicts, records.Command)
-            self._waiting -= all(self.count_publishers(TOPICS[kind].name) for kind in outputs)
+            self._waiting -= self.is_published(records.VehicleState, records.Conflicts, records.Command)
             return
         self._steps += 1
         now = round(self._steps * self._step, 9)

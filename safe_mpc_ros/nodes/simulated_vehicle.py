@@ -10,7 +10,6 @@ from safe_mpc_ros.canbus.link import Link
 from safe_mpc_ros.canbus.profile import load_profile
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.messages.stamps import NANOSECONDS, to_nanoseconds
-from safe_mpc_ros.messages.topics import TOPICS
 from safe_mpc_ros.nodes.base import Level, SuiteNode
 from safe_mpc_ros.nodes.cable import Cable
 from safe_mpc_ros.nodes.pace import Awaited
@@ -49,7 +48,8 @@ class SimulatedVehicleNode(SuiteNode):
         if options.clock_waits:
             # Once an input is missing, the nodes tick on their timers, for which the clock has to move.
             losses = [fault for fault in scenario.faults if fault.kind in ("kill", "freeze", "detections")]
-            self._await(Command, settings.control.step, [fault for fault in losses if fault.value != "visualizer"])
+            upstream = [fault for fault in losses if fault.value not in ("visualizer", "can_bridge")]
+            self._await(Command, settings.control.step, upstream)
             self._await(Setpoint, 1 / settings.can.rate, [fault for fault in losses if fault.value == "can_bridge"])
         self.every(self._step / NANOSECONDS / options.clock_rate, self._on_timer)
         self.advertise(GnssFix, ImuSample, TrueState, CLOCK)
@@ -64,7 +64,7 @@ class SimulatedVehicleNode(SuiteNode):
         if Command in self._awaited:
             self._awaited[Command].end_time = self.now
         if self._clock_time:
-            self.linger(lambda: self.now - self._moving_at < RUN_OUT and self._engage.service_is_ready())
+            self.linger(lambda: self.now - self._moving_at < RUN_OUT and self.is_published(Setpoint))
         self._link.close()
 
     def _await(self, kind: type, period: float, losses: list[Fault]) -> None:
@@ -108,8 +108,7 @@ class SimulatedVehicleNode(SuiteNode):
             self._ask_to_engage()
 
     def _others_are_up(self) -> bool:
-        outputs = (VehicleState, Detections, Conflicts, Command)
-        return self._engage.service_is_ready() and all(self.count_publishers(TOPICS[kind].name) for kind in outputs)
+        return self._engage.service_is_ready() and self.is_published(VehicleState, Detections, Conflicts, Command)
 
     def _ask_to_engage(self) -> None:
         if self.now < self.options.start_time - self.settings.control.step:

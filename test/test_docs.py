@@ -1,0 +1,115 @@
+"""The manual stays true.
+
+A page's `sh` blocks are run, in order, in an empty folder that has a link to config/. A `yaml` block whose first
+line is `# name.yaml` is written to that file on the way. `bash` blocks, which need a car, ROS tools or minutes, are
+only parsed.
+"""
+
+import os
+import re
+import shlex
+import subprocess
+import sys
+from itertools import takewhile
+from pathlib import Path
+
+import pytest
+import typer
+
+from safe_mpc_ros.cli.main import app
+from safe_mpc_ros.messages.topics import ODOMETRY, PATH, TF, TOPICS
+from safe_mpc_ros.nodes.table import NODES
+from safe_mpc_ros.settings import Settings, load_settings
+
+ROOT = Path(__file__).resolve().parents[1]
+PAGES = [*ROOT.glob("*.md"), *sorted(ROOT.glob("docs/*.md"))]
+COMMANDS = typer.main.get_command(app).commands
+FENCED = re.compile(r"^( *)```(\w*)\n(.*?)^\1```$", re.MULTILINE | re.DOTALL)
+
+
+def blocks(page):
+    """The language and the text of each block of code."""
+    found = FENCED.findall(page.read_text(encoding="utf-8"))
+    return [(language, re.sub(rf"(?m)^{indent}", "", text)) for indent, language, text in found]
+
+
+def prose(page):
+    return FENCED.sub("", page.read_text(encoding="utf-8"))
+
+
+def each_page(having=None):
+    pages = [page for page in PAGES if not having or having in dict(blocks(page))]
+    return pytest.mark.parametrize("page", pages, ids=[page.name for page in pages])
+
+
+def arguments_of(program, script):
+    """What follows `program` on each line of a shell script that calls it."""
+    calls = re.findall(rf"(?m)^[^#\n]*?(?<![\w-]){program} (.*)$", script.replace("\\\n", " "))
+    return [list(takewhile(lambda word: word[:1] not in "|&>", shlex.split(call, comments=True))) for call in calls]
+
+
+def parse(command, *arguments):
+    """Raises unless safe-mpc takes these arguments, and every setting that they name."""
+    if not command.startswith("--") and "--help" not in arguments:
+        context = COMMANDS[command].make_context(command, list(arguments))
+        load_settings(assignments=context.params.get("assignments") or ())
+
+
+def launch_arguments(name):
+    text = (ROOT / "launch" / name).read_text() + (ROOT / "safe_mpc_ros/nodes/launching.py").read_text()
+    return set(re.findall(r'[aA]rgument\(\s*"(\w+)"', text))
+
+
+@each_page(having="sh")
+def test_the_commands_of_a_page_run(page, tmp_path):
+    (tmp_path / "config").symlink_to(ROOT / "config")
+    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    for language, text in blocks(page):
+        if language == "yaml" and (name := re.match(r"# ([\w.-]+\.yaml)\b", text)):
+            (tmp_path / name[1]).write_text(text, encoding="utf-8")
+        elif language == "sh":
+            result = subprocess.run(["bash", "-ec", text], cwd=tmp_path, env=environment, capture_output=True)
+            assert result.returncode == 0, f"{text}\n{(result.stdout + result.stderr).decode()}"
+
+
+@each_page(having="bash")
+def test_the_commands_that_are_not_run_here_would_be_accepted(page):
+    script = "".join(text for language, text in blocks(page) if language == "bash")
+    subprocess.run(["bash", "-nc", script], check=True)
+    for arguments in arguments_of("safe-mpc", script):
+        parse(*arguments)
+    for name, *arguments in arguments_of("ros2 launch safe_mpc_ros", script):
+        assert {word.partition(":=")[0] for word in arguments if ":=" in word} <= launch_arguments(name)
+
+
+@each_page()
+def test_links_lead_somewhere(page):
+    for target in re.findall(r"\]\((?!https?:)([^)\s]+)\)", prose(page)):
+        name, _, anchor = target.partition("#")
+        file = page.parent / name if name else page
+        assert file.exists(), target
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)$", prose(file))
+            assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings], target
+
+
+@each_page()
+def test_the_settings_that_a_page_names_exist(page):
+    sections = Settings().model_dump()
+    named = re.findall(rf"`({'|'.join(sections)})\.(?!(?:py|md|yaml|launch)\b)(\w+)[`=]", prose(page))
+    assert not [f"{section}.{name}" for section, name in named if name not in sections[section]]
+
+
+def test_every_node_topic_and_launch_argument_is_in_the_manual():
+    topics = [topic.name for topic in (*TOPICS.values(), ODOMETRY, PATH, TF)]
+    arguments = [name for file in ROOT.glob("launch/*.py") for name in launch_arguments(file.name)]
+    text = prose(ROOT / "docs/nodes.md")
+    assert not [name for name in (*NODES, *topics, *arguments) if f"`{name}`" not in text]
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_each_command_has_an_example_that_it_accepts(name):
+    examples = arguments_of("safe-mpc", COMMANDS[name].help.partition("Example")[2])
+    assert name in [example[0] for example in examples]
+    for example in examples:
+        parse(*example)
