@@ -1,0 +1,97 @@
+"""The controller's tick on recorded inputs, beside the baseline and the time inside HPIPM."""
+
+import os
+import tempfile
+import threading
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from safe_mpc_ros.analysis.bench.baseline import Baseline
+from safe_mpc_ros.analysis.spread import Spread
+from safe_mpc_ros.control.controller import Controller
+from safe_mpc_ros.control.planner import Plan
+from safe_mpc_ros.control.situation import Situation, locate
+from safe_mpc_ros.records import Conflicts, Decision, Record, VehicleState
+from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.sim.lockstep import START_TIME, simulate
+from safe_mpc_ros.site.scenario import Scenario, Site
+
+ALL, THREE_MODES = "all", "three modes"
+_KINDS = ("yielding at rest", "one mode", "two modes", THREE_MODES)  # by the number of problems solved
+_DEADLINE = 10.0  # s; never met, but with one the solves run on threads, as they do in the node
+
+Inputs = list[tuple[VehicleState, Conflicts]]
+
+
+@dataclass(frozen=True)
+class TickTimes:
+    """The ticks of one kind, in ms."""
+
+    ticks: int
+    whole: Spread  # modes, solves and plan check
+    one_core: Spread  # the same with every thread on one core
+    floor: Spread  # inside HPIPM, added up over the modes, on one core
+    baseline: Spread  # the same modes, solved the plain way
+
+
+def recorded_inputs(settings: Settings, scenario: Scenario) -> Inputs:
+    """What the controller is handed on each tick of a lock-step drive."""
+    records: list[Record] = []
+    simulate(settings, scenario, sink=records.append)
+    states = {record.stamp: record for record in records if isinstance(record, VehicleState)}
+    return [(states[r.stamp], r) for r in records if isinstance(r, Conflicts) and r.stamp >= START_TIME]
+
+
+def time_ticks(settings: Settings, site: Site, inputs: Inputs, rounds: int) -> dict[str, TickTimes]:
+    """Run each tick on all cores, on one, and through the baseline, before the next."""
+    samples = defaultdict(list)
+    plans: list[Plan] = []
+
+    def keep(_stamp: float, solved: list[Plan]) -> list[Plan]:
+        plans.extend(solved)
+        return solved
+
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        closing(Controller(settings, site)) as spread_out,
+        closing(Controller(settings, site, keep)) as confined,
+    ):
+        baseline = Baseline(settings, site.route, Path(folder))
+        for state, conflicts in inputs * rounds:  # the clock jumps back, which resets the controllers
+            plans.clear()
+            decision = spread_out.step(state, conflicts, deadline=_DEADLINE)
+            with _one_core():
+                one_core = confined.step(state, conflicts, deadline=_DEADLINE).tick_ms
+            sound = [plan for plan in plans if not plan.solution.failure]
+            plain, _ = baseline.solve(_situation(site, state, decision), sound)
+            times = (decision.tick_ms, one_core, sum(plan.solution.hpipm_ms for plan in plans), plain)
+            for kind in (ALL, _KINDS[min(len(plans), 3)]):
+                samples[kind].append([ms / 1e3 for ms in times])
+    return {
+        kind: TickTimes(len(samples[kind]), *map(Spread.of, zip(*samples[kind], strict=True)))
+        for kind in (*_KINDS, ALL)
+        if kind in samples
+    }
+
+
+def _situation(site: Site, state: VehicleState, decision: Decision) -> Situation:
+    place = locate(site.route, state, decision.position)
+    return Situation(state, *place, state.pending_steering, state.steering, ())
+
+
+@contextmanager
+def _one_core() -> Iterator[None]:
+    cores = os.sched_getaffinity(0)
+
+    def allow(allowed: set[int]) -> None:
+        for thread in threading.enumerate():
+            os.sched_setaffinity(thread.native_id or 0, allowed)
+
+    allow({min(cores)})
+    try:
+        yield
+    finally:
+        allow(cores)
