@@ -4,7 +4,6 @@ import signal
 import sys
 from collections.abc import Sequence
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -24,8 +23,7 @@ COMMANDS = {
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for panel, names in COMMANDS.items():
     for name in names:
-        if find_spec(f"safe_mpc_ros.cli.{name}"):
-            app.command(rich_help_panel=panel)(getattr(import_module(f"safe_mpc_ros.cli.{name}"), name))
+        app.command(rich_help_panel=panel)(getattr(import_module(f"safe_mpc_ros.cli.{name}"), name))
 
 
 def _print_version(asked: bool) -> None:

@@ -62,8 +62,8 @@ def longitudinal_system(settings: Settings) -> System:
 def lateral_system(nu_heading: float, nu_steering: float, settings: Settings) -> System:
     """ey' = ν1 eψ, eψ' = ν2 eδ, and the steering actuator, held over one step."""
     w0, w1 = settings.vehicle.steering_frequency, settings.vehicle.steering_damping
-    rows = [[0, nu_heading, 0, 0, 0], [0, 0, nu_steering, 0, 0], [0, 0, 0, 1, 0], [0, 0, -(w0**2), -2 * w0 * w1, w0**2]]
-    return _held(rows, settings)
+    actuator = [0, 0, -(w0**2), -2 * w0 * w1, w0**2]
+    return _held([[0, nu_heading, 0, 0, 0], [0, 0, nu_steering, 0, 0], [0, 0, 0, 1, 0], actuator], settings)
 
 
 def _longitudinal(settings: Settings) -> tuple[Array, Array, Array, Array]:

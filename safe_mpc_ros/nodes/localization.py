@@ -1,5 +1,7 @@
 """The localization node. Its timer starts each tick of the suite."""
 
+from typing import Any
+
 from safe_mpc_ros.localization.localizer import Localizer
 from safe_mpc_ros.messages.convert import to_odometry, to_tf
 from safe_mpc_ros.messages.run_info import RunInfo
@@ -18,7 +20,7 @@ class LocalizationNode(SuiteNode):
         self._geodesy = scenario.site.geodesy
         self.reset()
         for kind in (Setpoint, SteeringReport, WheelSpeed, ImuSample, GnssFix):
-            self.subscribe(kind, lambda record: self._localizer.receive(record), Take.LATER)
+            self.subscribe(kind, self._receive, Take.LATER)
         self.every(self.settings.control.step, self._tick)
         self.advertise(RunInfo, ODOMETRY, TF, VehicleState)
         start_time = self.options.start_time or self.now
@@ -26,6 +28,9 @@ class LocalizationNode(SuiteNode):
 
     def reset(self) -> None:
         self._localizer = Localizer(self.settings, self._geodesy)
+
+    def _receive(self, record: Any) -> None:
+        self._localizer.receive(record)  # not bound once and for all, since a reset replaces the localizer
 
     def _tick(self) -> None:
         state = self._localizer.estimate(self.now)

@@ -37,7 +37,8 @@ _MEANINGS = {
 
 def declare(node: Node) -> tuple[Options, Settings]:
     """Check the parameters that the node was started with, and declare all of them."""
-    given = {name: p.value for name, p in node.get_parameters_by_prefix("").items() if name not in _RCLPY_OWN}
+    names = [name for name in node.get_parameters_by_prefix("") if name not in _RCLPY_OWN]
+    given = {name: node.get_parameter(name).value for name in names}
     for name in given:
         node.undeclare_parameter(name)
 
@@ -51,7 +52,7 @@ def declare(node: Node) -> tuple[Options, Settings]:
             unit = (field.json_schema_extra or {}).get("unit")
             meaning = f"{field.description} In {unit}." if unit else field.description
             described.append((f"{section}.{name}", getattr(values, name), meaning))
-    declarations = [
+    declarations: list[Any] = [
         (name, value, ParameterDescriptor(description=meaning, read_only=True, dynamic_typing=value is None))
         for name, value, meaning in described
     ]

@@ -71,7 +71,7 @@ class LostPeople:
         for group in occluders:
             kept[new] &= ~group.within(points[new], max(self._bounds.body_radius - _SQUARE / 2, 0))
         self._keys, self._spreads_until, self._stamp = self._keys[kept], self._spreads_until[kept], view.stamp
-        self._rim = ~self._holds((self._keys[:, None] + _NEIGHBOURS[:4]).ravel()).reshape(-1, 4).all(axis=1)
+        self._rim = ~np.all(self._holds((self._keys[:, None] + _NEIGHBOURS[:4]).ravel()).reshape(-1, 4), axis=1)
         self._gone_by = ((points[kept] - view.origin) * view.heading.conjugate()).real < 0
         self._times = None
 

@@ -5,19 +5,18 @@ half-plane in every direction, and one such half-plane between a person and the 
 """
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from safe_mpc_ros.records import Array
 
 
-def reach(time: ArrayLike, approach: Array, top_speed: ArrayLike, acceleration: float) -> Array:
+def reach(time: Array | float, approach: Array, top_speed: Array | float, acceleration: float) -> Array:
     """The greatest advance in `time`, from the speed `approach` in that direction."""
     approach = np.minimum(approach, top_speed)
     speeding_up = np.minimum(time, (top_speed - approach) / acceleration)
     return np.asarray(approach * speeding_up + acceleration * speeding_up**2 / 2 + top_speed * (time - speeding_up))
 
 
-def time_to_cover(distance: Array, approach: Array, top_speed: ArrayLike, acceleration: float) -> Array:
+def time_to_cover(distance: Array, approach: Array, top_speed: Array | float, acceleration: float) -> Array:
     """The inverse of `reach`: the least time in which `distance` is covered. Zero if there is none to cover."""
     approach = np.minimum(approach, top_speed)
     squared = approach * approach + 2 * acceleration * np.maximum(distance, 0)  # of the speed, were there no top speed

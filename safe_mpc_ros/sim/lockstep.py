@@ -8,7 +8,7 @@ from pathlib import Path
 from safe_mpc_ros.canbus.bridge import Bridge
 from safe_mpc_ros.canbus.profile import load_profile
 from safe_mpc_ros.control.controller import Controller
-from safe_mpc_ros.localization.localizer import Localizer
+from safe_mpc_ros.localization.localizer import Input, Localizer
 from safe_mpc_ros.prediction.predictor import Predictor
 from safe_mpc_ros.records import Conflicts, Detections, Record
 from safe_mpc_ros.settings import Settings
@@ -52,7 +52,7 @@ class LockStep:
                     f.value for f in self._scenario.faults if f.kind in ("kill", "freeze") and START_TIME + f.at <= now
                 }
                 car = self._vehicle.advance(now)
-                sensed: list[Record] = [] if "simulated_vehicle" in dead else list(car.measurements)
+                sensed: list[Input] = [] if "simulated_vehicle" in dead else list(car.measurements)
                 for frame in () if dead & {"can_bridge", "simulated_vehicle"} else car.frames:
                     sensed += self._bridge.receive(frame, now)
                 yield from self._localized(sensed, dead)
@@ -67,7 +67,7 @@ class LockStep:
         """Free the solvers."""
         self._controller.close()
 
-    def _localized(self, records: list, dead: set[str]) -> list[Record]:
+    def _localized(self, records: list[Input], dead: set[str]) -> list[Input]:
         for record in () if "localization" in dead else records:
             self._localizer.receive(record)
         return records

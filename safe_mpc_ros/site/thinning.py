@@ -18,7 +18,7 @@ def thinned(points: Array) -> Array:
     if _is_dense(fixes):
         fixes = np.delete(fixes, _spikes(fixes))
     bounds = np.array([0, *_cluster_starts(fixes, _radius(fixes)), len(fixes)])
-    line: Points = np.add.reduceat(fixes, bounds[:-1]) / np.diff(bounds)
+    line = np.asarray(np.add.reduceat(fixes, bounds[:-1]) / np.diff(bounds), dtype=complex)
     # The ends stay as given, unless the car stood there.
     if not _stood(fixes[: bounds[1]]):
         line[0] = fixes[0]

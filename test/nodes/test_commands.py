@@ -42,7 +42,8 @@ def nodes_under_way(process):
     """The command's children, once it has reported progress."""
     said = ""
     while "%" not in said:
-        assert (line := process.stderr.readline()), said
+        line = process.stderr.readline()
+        assert line, said
         said += line
     children = psutil.Process(process.pid).children()
     assert len(children) == 7

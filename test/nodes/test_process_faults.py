@@ -71,7 +71,10 @@ def test_with_the_controller_killed_at_8_m_s_the_car_stops_in_its_lane():
     assert {state.speed for state in heard.since(TrueState, heard.end_of(Command) + 3.5)} == {0}
     assert off_the_line(after) < 0.4
     assert heard.records[Setpoint][-1].engaged and heard.records[Setpoint][-1].acceleration < 0
-    assert (heard.diagnostics["can_bridge"].level, heard.diagnostics["can_bridge"].message) == (b"\2", "commands ceased")
+    assert (heard.diagnostics["can_bridge"].level, heard.diagnostics["can_bridge"].message) == (
+        b"\2",
+        "commands ceased",
+    )
 
 
 def test_with_the_controller_frozen_while_accelerating_the_stop_plan_is_played():

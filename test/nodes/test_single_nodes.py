@@ -73,7 +73,11 @@ def test_localization_hears_a_best_effort_imu_at_500_hz_and_ticks_at_20(domain, 
                 probe.spin_once()
     assert len(states) >= 5
     assert np.diff([state.stamp for state in states[-5:]]) == pytest.approx(0.05)
-    assert (states[-1].x, states[-1].y, states[-1].fault) == (pytest.approx(12, abs=0.05), pytest.approx(3, abs=0.05), "")
+    assert (states[-1].x, states[-1].y, states[-1].fault) == (
+        pytest.approx(12, abs=0.05),
+        pytest.approx(3, abs=0.05),
+        "",
+    )
 
 
 def test_controllers_that_start_together_on_an_empty_cache_each_get_their_own_solver(

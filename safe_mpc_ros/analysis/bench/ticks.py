@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
+from itertools import cycle, islice
 from pathlib import Path
 
 from safe_mpc_ros.analysis.bench.baseline import Baseline
@@ -37,16 +38,16 @@ class TickTimes:
     baseline: Spread  # the same modes, solved the plain way
 
 
-def recorded_inputs(settings: Settings, scenario: Scenario) -> Inputs:
+def recorded_inputs(settings: Settings, scenario: Scenario, seed: int) -> Inputs:
     """What the controller is handed on each tick of a lock-step drive."""
     records: list[Record] = []
-    simulate(settings, scenario, sink=records.append)
+    simulate(settings, scenario, seed, records.append)
     states = {record.stamp: record for record in records if isinstance(record, VehicleState)}
     return [(states[r.stamp], r) for r in records if isinstance(r, Conflicts) and r.stamp >= START_TIME]
 
 
-def time_ticks(settings: Settings, site: Site, inputs: Inputs, rounds: int) -> dict[str, TickTimes]:
-    """Run each tick on all cores, on one, and through the baseline, before the next."""
+def time_ticks(settings: Settings, site: Site, inputs: Inputs, ticks: int) -> dict[str, TickTimes]:
+    """Run each tick on all cores, on one, and through the baseline, before the next. `inputs` repeat if need be."""
     samples = defaultdict(list)
     plans: list[Plan] = []
 
@@ -60,11 +61,15 @@ def time_ticks(settings: Settings, site: Site, inputs: Inputs, rounds: int) -> d
         closing(Controller(settings, site, keep)) as confined,
     ):
         baseline = Baseline(settings, site.route, Path(folder))
-        for state, conflicts in inputs * rounds:  # the clock jumps back, which resets the controllers
+        for tick, (state, conflicts) in enumerate(islice(cycle(inputs), ticks)):  # a jump back resets the controllers
             plans.clear()
-            decision = spread_out.step(state, conflicts, deadline=_DEADLINE)
-            with _one_core():
-                one_core = confined.step(state, conflicts, deadline=_DEADLINE).tick_ms
+            # Whichever follows the baseline finds the CPU's cache cold, so they take turns.
+            for on_one_core in (tick % 2 == 0, tick % 2 == 1):
+                if on_one_core:
+                    with _one_core():
+                        one_core = confined.step(state, conflicts, deadline=_DEADLINE).tick_ms
+                else:
+                    decision = spread_out.step(state, conflicts, deadline=_DEADLINE)
             sound = [plan for plan in plans if not plan.solution.failure]
             plain, _ = baseline.solve(_situation(site, state, decision), sound)
             times = (decision.tick_ms, one_core, sum(plan.solution.hpipm_ms for plan in plans), plain)
