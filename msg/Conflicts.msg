@@ -5,6 +5,7 @@ uint8 CAUSE_NOTHING=0
 uint8 CAUSE_PERSON=1
 uint8 CAUSE_HIDDEN=2
 uint8 CAUSE_OBSTACLE=3
+uint8 CAUSE_OUT_OF_RANGE=4
 
 std_msgs/Header header
 float64 start              # m along the route

@@ -24,7 +24,12 @@ class Limit(StrEnum):
     IDLE = "idle"
 
 
-LIMITS = {Cause.PERSON: Limit.PERSON, Cause.HIDDEN: Limit.HIDDEN, Cause.OBSTACLE: Limit.OBSTACLE}
+LIMITS = {
+    Cause.PERSON: Limit.PERSON,
+    Cause.HIDDEN: Limit.HIDDEN,
+    Cause.OBSTACLE: Limit.OBSTACLE,
+    Cause.OUT_OF_RANGE: Limit.HIDDEN,
+}
 
 
 class Newest:

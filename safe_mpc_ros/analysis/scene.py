@@ -136,7 +136,7 @@ class Scene:
         times = way_ahead(conflicts, decision)
         bands = np.searchsorted([until for until, _ in _CONFLICT_BANDS], times)
         kinds = np.where(
-            (bands < len(_CONFLICT_BANDS)) & (conflicts.cause != Cause.NOTHING), 4 * bands + conflicts.cause, 0
+            (bands < len(_CONFLICT_BANDS)) & (conflicts.cause != Cause.NOTHING), len(Cause) * bands + conflicts.cause, 0
         )
         starts = np.flatnonzero(np.diff(kinds, prepend=-1))
         edge = conflicts.start + self._settings.vehicle.front - conflicts.spacing / 2

@@ -52,6 +52,13 @@ class Envelope:
         speeds[first:end] = np.minimum(speeds[first:end], safe)
         return speeds
 
+    def steady_speed(self, reach_time: Array, spacing: float) -> float:
+        """`speeds` at the first cell, lowered to what comfortable braking would bring down in time for the rest."""
+        distance = spacing * np.arange(len(reach_time))
+        in_time = np.interp(reach_time, self._times, self._speeds)
+        comfortable = np.sqrt(in_time**2 + 2 * self._control.comfort_braking * distance)
+        return float(np.minimum(np.maximum(in_time, self.speed_within(distance - spacing)), comfortable).min())
+
     def eased(self, speeds: Array, spacing: float, acceleration: float) -> Array:
         """`speeds` lowered until they ask for no more than comfortable braking and for `acceleration`."""
         distance = 2 * spacing * np.arange(len(speeds))

@@ -104,11 +104,15 @@ class Modes:
         """The mode that is beyond the first `passed` cells before anybody can reach them."""
         positions, envelope = ahead.positions, self._envelope
         remaining = np.concatenate([np.full(passed, np.inf), reach_time[passed:]])
-        speeds = envelope.speeds(remaining, empty_road, ahead.spacing)
+        # The edge of the sensor's range moves on with the car, so it sets a steady speed and not a place to stop.
+        receding = ahead.cause == Cause.OUT_OF_RANGE
+        steady = envelope.steady_speed(np.where(receding, remaining, np.inf), ahead.spacing)
+        speeds = envelope.speeds(np.where(receding, np.inf, remaining), np.minimum(empty_road, steady), ahead.spacing)
         wait = self._yielding.first(
             now, ahead, remaining, self._arrivals(now, positions, speeds), last.wait if last else None
         )
-        if wait.position < positions[-1] + envelope.stopping_distance(empty_road[-1]):
+        in_reach = wait.position < positions[-1] + envelope.stopping_distance(empty_road[-1])
+        if in_reach and wait.cause != Cause.OUT_OF_RANGE:
             speeds = np.minimum(speeds, envelope.speed_within(wait.position - positions))
         speeds = envelope.eased(speeds, ahead.spacing, self._settings.route.acceleration)
         name, reason = describe(now, ahead, remaining, empty_road, speeds, wait)

@@ -11,6 +11,7 @@ CAUSES = {
     Cause.PERSON: "a person",
     Cause.HIDDEN: "hidden ground",
     Cause.OBSTACLE: "an obstacle",
+    Cause.OUT_OF_RANGE: "the sensor's range",
 }
 _NOTICE = 0.7  # s before the reference falls at which the car begins to brake
 _SLOWER = 0.1  # m/s that count as a difference
@@ -30,7 +31,7 @@ def describe(
         return "follow", "arriving"
     if not held_back:
         return "follow", "slowing for a bend" if falling else "following the route"
-    if stopping:
+    if stopping and wait.cause != Cause.OUT_OF_RANGE:
         return "yield", f"yielding to {CAUSES[wait.cause]}"
     limiting = np.argmin(reach_time + (ahead.positions - now.position) / max(speeds[0], _WALKING) / 2)
     return "creep", f"held back by {CAUSES[Cause(ahead.cause[limiting])]}"

@@ -55,7 +55,7 @@ class Yielding:
         for_somebody = (crossed | (blocked & (ahead.cause == Cause.PERSON)))[cell : cell + _SAME_PLACE].any()
         cause = Cause.PERSON if for_somebody else Cause(ahead.cause[cell])
         position = positions[cell] - ahead.spacing / 2
-        if cause == Cause.HIDDEN:  # every centimetre nearer opens the view
+        if cause in (Cause.HIDDEN, Cause.OUT_OF_RANGE):  # every centimetre nearer opens the view
             return self._at(now, position, cause, 0.0)
         position -= control.yield_distance
         if last and for_person and last.position < position < last.position + _STICKY_DISTANCE:

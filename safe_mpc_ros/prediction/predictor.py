@@ -20,6 +20,7 @@ from safe_mpc_ros.site.scenario import Site
 
 _BEHIND = 2.0  # m of cells behind the car
 _OWN_GROUND = 1.5  # m ahead of the bumper that was seen on the way there, or is under the sensor's nose
+_CAUSES = np.array([Cause.PERSON, Cause.HIDDEN, Cause.OUT_OF_RANGE])
 _CLOCK_SKEW = 0.1  # s by which a frame's stamp may be ahead of now
 
 
@@ -55,11 +56,11 @@ class Predictor:
                 self._take_in(detections, cells)
 
         seen, evidence = self._seen_reach_times(cells)
-        hidden = self._hidden_reach_times(cells)
-        times, broken = self._nesting.nest(now, cells, np.minimum(seen, hidden), evidence)
+        sources = np.stack([seen, self._hidden_reach_times(cells), self._out_of_range_reach_times(cells)])
+        times, broken = self._nesting.nest(now, cells, sources.min(axis=0), evidence)
         times = np.where(times < now + HORIZON, np.maximum(times - now, 0), np.inf)
         row = 2  # the allowance of a car in a bend
-        cause = np.where(seen[row] <= hidden[row], Cause.PERSON, Cause.HIDDEN) * np.isfinite(times[row])
+        cause = _CAUSES[sources[:, row].argmin(axis=0)] * np.isfinite(times[row])
         blocked = self._surroundings.blocked(cells)
         times[:, blocked], cause[blocked] = 0, Cause.OBSTACLE
         start, expected = self._footprints.positions[cells.start], self._seen.expected(self._tracker.tracks, cells, now)
@@ -132,19 +133,26 @@ class Predictor:
         return along_graph, by_exits
 
     def _hidden_reach_times(self, cells: slice) -> Array:
-        """The virtual pedestrians: on hidden walkways, where somebody was lost, out of range, and on unseen lane."""
+        """The virtual pedestrians in range: on hidden walkways, where somebody was lost, and on unseen lane."""
         bounds, view, footprints = self._bounds, self._view, self._footprints
         shape = (len(ALLOWANCES), cells.stop - cells.start)
         if view is None or not bounds.virtual_pedestrians:
             return np.full(shape, np.inf if view else self._now)
-        in_range = view.range - np.abs(footprints.centres[cells] - view.origin) - footprints.radius - bounds.body_radius
-        times = view.stamp + (in_range - bounds.clearance - ALLOWANCES[:, None]) / bounds.max_speed
+        times = np.full(shape, np.inf)
         unseen_lane = ~view.sees(footprints.bumpers[cells])
         unseen_lane[: round((_BEHIND + _OWN_GROUND) / SPACING)] = False
         times[:, unseen_lane] = view.stamp
         for walkways in self._surroundings.walkways:
             times = np.minimum(times, walkways.hidden_reach_times(cells))
         return np.minimum(times, self._lost.reach_times(cells)) if self._lost else times
+
+    def _out_of_range_reach_times(self, cells: slice) -> Array:
+        """The virtual pedestrians who come in from beyond the sensor's range."""
+        bounds, view, footprints = self._bounds, self._view, self._footprints
+        if view is None or not bounds.virtual_pedestrians:
+            return np.full((len(ALLOWANCES), cells.stop - cells.start), np.inf)
+        in_range = view.range - np.abs(footprints.centres[cells] - view.origin) - footprints.radius - bounds.body_radius
+        return np.asarray(view.stamp + (in_range - bounds.clearance - ALLOWANCES[:, None]) / bounds.max_speed)
 
     def _fault(self) -> str:
         if self._view and self._now - self._view.stamp <= self._bounds.detection_timeout:

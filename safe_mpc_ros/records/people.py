@@ -29,6 +29,7 @@ class Cause(IntEnum):
     PERSON = 1
     HIDDEN = 2
     OBSTACLE = 3
+    OUT_OF_RANGE = 4
 
 
 @dataclass(frozen=True, eq=False)

@@ -60,8 +60,8 @@ def test_a_plan_of_one_step_has_no_longer_stop_plan(check, situation, conflicts)
 
 
 def test_a_pass_is_refused_if_it_would_stray_into_a_wider_conflict(check, situation, conflicts):
-    drifting, full_throttle = situation(speed=2, yaw=0.2), COASTING + 2
-    crossing = conflicts((1, 2.5, 1.1))
+    drifting, full_throttle = situation(speed=8, yaw=0.05), COASTING + 2
+    crossing = conflicts((12, 14, 2.0))
     assert len(check.stop_plan(drifting, full_throttle, 0.1, crossing).requests) > 1
     braking_at_once = check.judge(drifting, [2.0], 0.1, crossing).allowance
     narrow = replace(crossing, allowances=np.array([braking_at_once, 2.2]), reach_time=crossing.reach_time[:2].copy())

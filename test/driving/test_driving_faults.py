@@ -137,3 +137,11 @@ def test_when_detections_cease_the_car_stops_and_says_so():
     assert run.car("speed")[-1] == 0
     assert run.summary.last_reason == "detections have ceased"
     assert [status for status, _ in groupby(d.command.status for d in run.decisions)] == ["optimal", "stopping"]
+
+
+def test_a_short_sensor_range_sets_a_steady_speed():
+    """In the 2.5 s and 12 m of a stop from 7 m/s, somebody from out of range covers the other 7 m."""
+    run = drive(straight(200, 13.89, start={"speed": 7}, sensor={"range": 20}, duration=6))
+    assert run.car("speed") == pytest.approx(7, abs=0.4)
+    assert run.summary.last_reason == "held back by the sensor's range"
+    assert run.summary.fallbacks == 0

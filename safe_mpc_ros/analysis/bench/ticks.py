@@ -71,7 +71,7 @@ def time_ticks(settings: Settings, site: Site, inputs: Inputs, ticks: int) -> di
                 else:
                     decision = spread_out.step(state, conflicts, deadline=_DEADLINE)
             sound = [plan for plan in plans if not plan.solution.failure]
-            plain, _ = baseline.solve(_situation(site, state, decision), sound)
+            plain, _ = baseline.solve(situation_of(site, state, decision), sound)
             times = (decision.tick_ms, one_core, sum(plan.solution.hpipm_ms for plan in plans), plain)
             for kind in (ALL, _KINDS[min(len(plans), 3)]):
                 samples[kind].append([ms / 1e3 for ms in times])
@@ -82,7 +82,8 @@ def time_ticks(settings: Settings, site: Site, inputs: Inputs, ticks: int) -> di
     }
 
 
-def _situation(site: Site, state: VehicleState, decision: Decision) -> Situation:
+def situation_of(site: Site, state: VehicleState, decision: Decision) -> Situation:
+    """The situation in which `decision` was made, as far as posing its problems needs it."""
     place = locate(site.route, state, decision.position)
     return Situation(state, *place, state.pending_steering, state.steering, ())
 

@@ -2,7 +2,7 @@
 
 const GRID = 0.05;
 const NEVER = 12;
-const CAUSES = [null, "person", "hidden", "obstacle"];
+const CAUSES = [null, "person", "hidden", "obstacle", "hidden"]; // the last is out of range
 const MOTION = ["x", "y", "yaw", "speed", "acceleration", "steering"];
 const COLUMNS = {
   state: [...MOTION, "steeringRate", "steeringLimit", "sigma"],

@@ -6,7 +6,7 @@ const AT_HAND = 0.15; // s; a cell that can be reached this soon counts as taken
 function drawRegions(plot, conflicts, end) {
   const cells = cellsOf(conflicts);
   const band = (s, from, until) => box(conflicts.t + from, s, Math.min(conflicts.t + until, end), s + conflicts.spacing);
-  for (const cause of CAUSES.slice(1)) {
+  for (const cause of new Set(CAUSES.slice(1))) {
     plot.fill(cells.filter((cell) => cell.cause === cause).map(({ s, reach }) => band(s, reach, NEVER)), cause, 0.3);
   }
   const expected = cells.filter(({ from, until }) => from < until);
