@@ -14,9 +14,18 @@ from safe_mpc_ros.nodes.base import Level, SuiteNode
 from safe_mpc_ros.nodes.cable import Cable
 from safe_mpc_ros.nodes.pace import Awaited
 from safe_mpc_ros.nodes.wiring import CLOCK, ENGAGE, LEAD_IN, clock_message
-from safe_mpc_ros.records import Command, Conflicts, Detections, GnssFix, ImuSample, Setpoint, TrueState, VehicleState
+from safe_mpc_ros.records import (
+    Command,
+    Conflicts,
+    Detections,
+    GnssFix,
+    ImuSample,
+    Setpoint,
+    Status,
+    TrueState,
+    VehicleState,
+)
 from safe_mpc_ros.sim.vehicle import SimulatedVehicle
-from safe_mpc_ros.site.scenario import Fault
 
 RUN_OUT = 1.0  # s at rest before the clock ends, in which the bridge sees the car stand
 
@@ -49,8 +58,10 @@ class SimulatedVehicleNode(SuiteNode):
             # Once an input is missing, the nodes tick on their timers, for which the clock has to move.
             losses = [fault for fault in scenario.faults if fault.kind in ("kill", "freeze", "detections")]
             upstream = [fault for fault in losses if fault.value not in ("visualizer", "can_bridge")]
-            self._await(Command, settings.control.step, upstream)
-            self._await(Setpoint, 1 / settings.can.rate, [fault for fault in losses if fault.value == "can_bridge"])
+            self._await(Command, settings.control.step, [fault.at for fault in upstream])
+            self._await(Setpoint, 1 / settings.can.rate, [fault.at for fault in losses if fault.value == "can_bridge"])
+        else:  # a car that starts at speed must not get there before the nodes have found each other
+            self._await(Command, settings.control.step, [0.0])
         self.every(self._step / NANOSECONDS / options.clock_rate, self._on_timer)
         self.advertise(GnssFix, ImuSample, TrueState, CLOCK)
 
@@ -61,19 +72,20 @@ class SimulatedVehicleNode(SuiteNode):
     def wind_down(self) -> None:
         """Go on while the bridge stops the car."""
         self._moving_at = self.now
-        if Command in self._awaited:
-            self._awaited[Command].end_time = self.now
+        self._awaited[Command].end_time = min(self._awaited[Command].end_time, self.now)
         if self._clock_time:
             self.linger(lambda: self.now - self._moving_at < RUN_OUT and self.is_published(Setpoint))
         self._link.close()
 
-    def _await(self, kind: type, period: float, losses: list[Fault]) -> None:
+    def _await(self, kind: type, period: float, until: list[float]) -> None:
+        """Hold the clock for each record of `kind`, up to the first of these times of the scenario."""
         start_time = self.options.start_time
-        end_time = start_time + min((fault.at for fault in losses), default=math.inf)
+        end_time = start_time + min(until, default=math.inf)
         awaited = self._awaited[kind] = Awaited(period, start_time, end_time)
 
         def hear(record: Command | Setpoint) -> None:
-            awaited.hear(record.stamp)
+            if record.stamp >= start_time or not isinstance(record, Command) or record.status is not Status.STOPPING:
+                awaited.hear(record.stamp)
             if self._held:
                 self._on_timer()
 
