@@ -1,6 +1,7 @@
 """Solves each mode's problem, side by side."""
 
 import ctypes
+import math
 import queue
 import time
 from collections.abc import Sequence
@@ -29,7 +30,7 @@ class Solution:
 
 
 class Solvers:
-    """An acados solver for each mode that may be live, each run on a thread of its own."""
+    """An acados solver for each mode that may be live. They run without Python's lock."""
 
     def __init__(self, settings: Settings, structure: Structure) -> None:
         self._library = library = solver_library(settings, structure)
@@ -42,17 +43,21 @@ class Solvers:
         self._threads = ThreadPoolExecutor(settings.control.max_modes, thread_name_prefix="solver")
 
     def solve(self, problems: Sequence[Problem], deadline: float | None = None) -> list[Solution]:
-        """One real-time iteration on each problem. Those not done within `deadline` seconds are given up as late."""
-        if deadline is None and len(problems) == 1:
-            return [self._iterate(problems[0])]
-        futures = [self._threads.submit(self._iterate, problem) for problem in problems]
-        done, late = wait(futures, deadline)
+        """One real-time iteration on each problem. Those not done within `deadline` seconds are given up as late.
+
+        The first runs on this thread, since waking another takes half as long as a solve. The limit on iterations
+        bounds its time.
+        """
+        due = math.inf if deadline is None else time.perf_counter() + deadline
+        others = [self._threads.submit(self._iterate, problem) for problem in problems[1:]]
+        first = [self._iterate(problem) for problem in problems[:1]]
+        left = due - time.perf_counter()
+        done, late = wait(others, None if deadline is None else max(left, 0))
         for future in late:
             future.cancel()
-        return [
-            future.result() if future in done else Solution(problem.states, problem.inputs, "late")
-            for future, problem in zip(futures, problems, strict=True)
-        ]
+        solutions = [solution if left > 0 else None for solution in first]
+        solutions += [future.result() if future in done else None for future in others]
+        return [s or Solution(p.states, p.inputs, "late") for s, p in zip(solutions, problems, strict=True)]
 
     def close(self) -> None:
         """End the threads and free the solvers."""

@@ -56,11 +56,10 @@ def test_a_bad_plan_costs_one_fallback_tick(road, car, conflicts, spoil):
 
 
 def test_a_late_solve_costs_one_fallback_tick(controller, car, conflicts):
-    """With no time at all, a solve is in time only if its thread ran to the end before the controller looked."""
-    decisions = cruise(controller, car, conflicts, [None, 0] * 30)
+    decisions = cruise(controller, car, conflicts, [None, 0] * 3)
     verdicts = [(decision.modes[0].verdict, decision.command.status) for decision in decisions]
     assert set(verdicts[::2]) == {("applied", "optimal")}
-    assert set(verdicts[1::2]) - {("applied", "optimal")} == {("late", "fallback")}
+    assert set(verdicts[1::2]) == {("late", "fallback")}
 
 
 @pytest.mark.parametrize("bad", [{"speed": np.nan}, {"speed": 500.0, "acceleration": 300.0, "yaw": 1.5}], ids=str)
