@@ -1,5 +1,7 @@
 """The list of commands, and how each of them ends."""
 
+import atexit
+import gc
 import signal
 import sys
 from collections.abc import Sequence
@@ -47,6 +49,7 @@ def _overview(
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run one command and exit with its status."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # close the outputs, as after Ctrl-C
+    atexit.register(gc.freeze)  # spares the last collections, which take a fifth of a second
     try:
         app(arguments, prog_name="safe-mpc")
     except InputError as error:

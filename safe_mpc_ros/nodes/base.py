@@ -69,7 +69,7 @@ class SuiteNode(LoopNode):
         name = self.get_name()
         message.status = [DiagnosticStatus(level=bytes([level]), name=name, message=reason, values=details)]
         self.send(DIAGNOSTICS, message)
-        gc.collect()  # only here, after the tick's work: `run` has turned automatic collection off
+        gc.collect()  # only here, after the tick's work: `main` has turned automatic collection off
 
     def accepts(self, record: Any) -> bool:
         now = self.now
@@ -86,7 +86,6 @@ class SuiteNode(LoopNode):
         """Serve until `stop` is set, then wind down."""
         gc.collect()
         gc.freeze()  # what start-up made is never looked at again, so a collection is short
-        gc.disable()
         while not stop.is_set():
             self.spin_once()
         self.wind_down()

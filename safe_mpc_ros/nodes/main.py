@@ -1,5 +1,6 @@
 """`safe-mpc-node NAME [--ros-args ...]`: one node, in this process."""
 
+import gc
 import sys
 from importlib import import_module
 
@@ -20,6 +21,7 @@ def main() -> None:
         print(_USAGE)
         return
     pin_blas_threads()
+    gc.disable()  # it would slow the imports, and then a tick; a node collects between ticks
     try:
         if name not in NODES:
             raise InputError(_USAGE)

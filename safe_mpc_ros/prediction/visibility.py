@@ -69,7 +69,9 @@ class View:
     def outline(self) -> Array:
         """The ground in view, for display."""
         rim = self.origin + self._depth * np.exp(1j * _WIDTH * (np.arange(_BINS) + 0.5))
-        return np.asarray(shapely.get_coordinates(shapely.simplify(shapely.linestrings(as_pairs(rim)), 0.15)))
+        return np.asarray(
+            shapely.get_coordinates(shapely.simplify(shapely.linestrings(as_pairs(rim)), 0.15, preserve_topology=False))
+        )
 
     def _shade(self, sides: np.ndarray) -> None:
         """Lower the depth of each bin to the nearest point of any side within it."""
