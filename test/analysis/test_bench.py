@@ -1,0 +1,52 @@
+"""What the benchmark compares. How fast any of it runs is not tested."""
+
+import re
+
+import numpy as np
+import pytest
+from drives import scenario_of, straight
+
+from safe_mpc_ros.analysis.bench.baseline import Baseline
+from safe_mpc_ros.analysis.bench.crowds import enlarged
+from safe_mpc_ros.analysis.bench.ticks import recorded_inputs, situation_of
+from safe_mpc_ros.cli.main import main
+from safe_mpc_ros.control import layout as at
+from safe_mpc_ros.control.controller import Controller
+from safe_mpc_ros.control.problem import Problems
+from safe_mpc_ros.control.solver import Solvers
+from safe_mpc_ros.control.structure import structure_of
+from safe_mpc_ros.settings import Settings
+
+
+def test_the_baseline_finds_the_same_plans(tmp_path):
+    settings, plans = Settings(), []
+    bend = {"points": [[0, 0], [20, 0], [40, 5]], "speed": 7}
+    scenario = scenario_of(straight(40, 7, route=bend, pedestrians=[{"track": [[0, 25, -8], [12, 25, 8]]}], duration=3))
+    controller = Controller(settings, scenario.site, lambda _, solved: plans.append(solved) or solved)
+    baseline, structure = Baseline(settings, scenario.site.route, tmp_path), structure_of(settings)
+    problems, solvers = Problems(settings, structure, scenario.site.route), Solvers(settings, structure)
+    for tick, (state, conflicts) in enumerate(recorded_inputs(settings, scenario, 0)):
+        now = situation_of(scenario.site, state, controller.step(state, conflicts))
+        if tick % 10 == 9:  # the baseline starts from our plan, so it is held against our next iteration
+            posed = [problems.pose(now, plan.mode, plan.solution.states, plan.solution.inputs) for plan in plans[-1]]
+            for ours, plain in zip(solvers.solve(posed), baseline.solve(now, plans[-1])[1], strict=True):
+                assert plain[:21, at.SPEED] == pytest.approx(ours.states[:21, at.SPEED], abs=0.05)
+                assert plain[:21, at.LATERAL] == pytest.approx(ours.states[:21, at.LATERAL], abs=0.01)
+    solvers.close()
+    controller.close()
+    assert np.ptp([solved[0].solution.states[0, at.SPEED] for solved in plans]) > 1
+
+
+def test_an_enlarged_site_has_ten_times_the_route_and_a_crossing_in_each_block():
+    site = enlarged(scenario_of(straight(100, 7)).site)
+    assert site.route.length == pytest.approx(1000, rel=0.01)
+    assert len(site.walkways) == len(site.occluders) == 22
+
+
+def test_the_command_prints_every_table(capsys):
+    with pytest.raises(SystemExit) as ended:
+        main(["bench", "--ticks=10", "--nodes=0"])
+    output = capsys.readouterr().out
+    assert not ended.value.code
+    assert re.search(r"(?m)^all +10( +\d+\.\d\d){6}", output)
+    assert re.findall(r"(?m)^(\d+)(?: +\d+\.\d\d){4}", output) == ["1", "10", "100"]

@@ -1,0 +1,63 @@
+"""The default car reaches from 1.05 m behind its axle to 3.9 m ahead of it, and 1 m to each side."""
+
+import math
+
+import numpy as np
+import pytest
+from drives import scenario_of, straight
+
+from safe_mpc_ros.records import TrueState
+from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.sim.judge import Judge
+
+BOX = [[20, 0.9], [21, 0.9], [21, 2], [20, 2]]
+
+
+def judged(*ticks, **scenario):
+    """Each tick is the car's x, yaw and speed, then the people."""
+    judge = Judge(Settings(), scenario_of(straight(30, 5, **scenario)))
+    for k, (x, yaw, speed, *people) in enumerate(ticks):
+        judge.add(k * 0.05, TrueState(0, x, 0, yaw, speed, 0, 0, 0), np.reshape(people, (-1, 2)))
+    return judge
+
+
+@pytest.mark.parametrize(
+    ("yaw", "person", "clearance"),
+    [
+        (0, (5, 0), 0.8),
+        (0, (-2, 0.5), 0.65),
+        (0, (1, -1.5), 0.2),
+        (0, (4.2, 1.4), 0.2),
+        (math.pi / 2, (0, 5), 0.8),
+        (0, (4.19, 0), -0.01),
+    ],
+)
+def test_clearance_is_from_the_rectangle_to_the_disc(yaw, person, clearance):
+    judge = judged((0, yaw, 1, person))
+    assert judge.least_clearance == pytest.approx(clearance)
+    assert len(judge.collision_times) == (clearance < 0)
+
+
+@pytest.mark.parametrize(("speed", "collisions"), [(0.04, 0), (0.06, 1), (-0.06, 1)])
+def test_a_touch_counts_only_while_the_car_moves(speed, collisions):
+    assert len(judged((0, 0, speed, (4, 0)), (0, 0, speed, (4, 0))).collision_times) == collisions
+
+
+def test_a_graze_between_two_ticks_is_a_collision():
+    before, after = (0, 0, 14, (4.25, 1.2)), (0.7, 0, 14, (4.25, 1.32))
+    assert not judged(before).collision_times
+    assert not judged(after).collision_times
+    assert judged(before, after).collision_times == [0.05]
+
+
+@pytest.mark.parametrize(
+    ("scenario", "struck"),
+    [
+        ({"occluders": [BOX]}, True),
+        ({"obstacles": [{"outline": BOX}]}, True),
+        ({"obstacles": [{"outline": BOX, "since": 9}]}, False),
+    ],
+)
+def test_whatever_is_there_can_be_struck(scenario, struck):
+    assert not judged((16, 0, 5), **scenario).struck_obstacle
+    assert judged((16.2, 0, 5), **scenario).struck_obstacle == struck
