@@ -19,6 +19,7 @@ _MARKS = (
 )
 # Each byte that is not UTF-8 is taken on its own, since two editors may have saved one file.
 _CP1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(0x80, 0x100)}
+_CP1252 |= dict.fromkeys(range(0x80, 0xA0), "\ufffd")  # bytes that pass for a control character in UTF-8 by chance
 _FENCE = re.compile(r"\s*```\w* *\n")  # copied along with an example from a manual
 
 

@@ -83,3 +83,8 @@ _SCALARS = (
 @given(st.dictionaries(st.text("ab1", min_size=1), _SCALARS | st.lists(_SCALARS)), st.booleans())
 def test_what_is_written_is_read_back_exactly(values, compact):
     assert parse_yaml(write_yaml(values, compact), "a") == values
+
+
+def test_a_comment_in_another_code_page_does_not_spoil_the_yaml(tmp_path):
+    (tmp_path / "a.yaml").write_bytes("# 仰釜表\nspeed: 3\n".encode("cp932"))
+    assert Document.read(tmp_path / "a.yaml").values == {"speed": 3}
