@@ -3,6 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from safe_mpc_ros.errors import InputError
+from safe_mpc_ros.files.documents import Document
 from safe_mpc_ros.files.text import read_text
 from safe_mpc_ros.files.yaml_text import parse_yaml, write_yaml
 
