@@ -1,4 +1,4 @@
-"""The people who are seen: matched from frame to frame by position alone, and placed on the graph or off it."""
+"""The people who are seen: matched from frame to frame without ids, and placed on the graph or off it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
@@ -102,7 +102,9 @@ class Tracker:
         if len(set(earlier.tolist())) == len(set(later.tolist())) == len(earlier):
             return earlier, later
         # Some are close together. Each track may also go unmatched, at a price above any match.
-        costs = np.hstack([np.where(distance <= gate[:, None], distance + 1, 0), np.diag(gate + 2)])
+        # Velocities tell those apart whose paths cross, so that it is the one who was missed who coasts.
+        unlike = np.minimum(np.abs(old.velocity[:, None] - new.velocity), 1) / 2
+        costs = np.hstack([np.where(distance <= gate[:, None], distance + unlike + 1, 0), np.diag(gate + 2)])
         earlier, later = min_weight_full_bipartite_matching(csr_array(costs))
         return earlier[later < len(new)], later[later < len(new)]
 

@@ -13,6 +13,7 @@ import shapely
 from drives import scenario_of, straight
 
 from safe_mpc_ros.prediction.predictor import Predictor
+from safe_mpc_ros.prediction.tracks import Tracker
 from safe_mpc_ros.records import Cause, Detections, VehicleState
 from safe_mpc_ros.settings import Settings
 
@@ -191,3 +192,13 @@ def test_without_a_usable_frame_nothing_counts_as_seen(frame, fault):
     conflicts = Predictor(Settings(), site("open")).step(0, VehicleState(0, 0, 0, 0, 0, 0, 0, 0, np.zeros(3)), frame)
     assert fault in conflicts.fault
     assert (conflicts.reach_time == 0).all()
+
+
+def test_where_two_paths_cross_it_is_the_person_who_is_missed_who_coasts():
+    def frame(stamp, positions, velocities):
+        return Detections(stamp, np.zeros(3), 60.0, math.tau, np.array(positions), np.array(velocities))
+
+    tracker, nowhere = Tracker(Settings().prediction), np.empty(0)
+    tracker.update(frame(0.0, [[10.0, 0.0], [10.1, 0.0]], [[0.0, 2.0], [0.0, -2.0]]), [], nowhere)
+    tracker.update(frame(0.05, [[10.0, 0.0]], [[0.0, -2.0]]), [], nowhere)  # the second, with 0.14 m of noise
+    assert sorted(tracker.tracks.velocity.imag) == [-2, 2]
