@@ -67,8 +67,16 @@ class Controller:
         began = time.perf_counter()
         state = _without_nan(state)
         now = self._situation(state, engaged)
-        doubt = self._doubt(now, conflicts)
-        choice = self._choose(now, conflicts, deadline) if conflicts and not doubt else self._stop(now, doubt)
+        if doubt := self._doubt(now):
+            choice = self._stop(now, (), doubt)
+        elif conflicts is None or abs(state.stamp - conflicts.stamp) > self._settings.safety.max_input_age:
+            choice = self._stop(now, self._rest_of_lead_in(now), "no fresh conflicts from prediction")
+        elif conflicts.fault:
+            choice = self._stop(now, self._rest_of_lead_in(now), conflicts.fault)
+        elif (allowance := self._steering.allowance(now)) > conflicts.allowances[-1]:
+            choice = self._stop(now, (), f"the car may be {allowance:.1f} m off the route")
+        else:
+            choice = self._choose(now, conflicts, deadline)
         command = self._commit(now, choice)
         return Decision(
             command,
@@ -125,7 +133,7 @@ class Controller:
 
     def _fall_back(self, now: Situation, conflicts: Conflicts) -> _Choice:
         """Go on with the last stop plan. If that is no longer safe, a bound was broken: do the least harm."""
-        going_on = self._check.judge(now, self._lead_in[max(self._elapsed(now), 1) :], None, conflicts)
+        going_on = self._check.judge(now, self._rest_of_lead_in(now), None, conflicts)
         if going_on.margin > 0:
             return _Choice(going_on, Status.FALLBACK, "no plan passed the check")
         braking = self._check.judge(now, (), None, conflicts)
@@ -137,35 +145,33 @@ class Controller:
             return _Choice(going_on, Status.EMERGENCY, "no safe stop: finishing the pass", (), ("stop_plan",))
         return _Choice(braking, Status.EMERGENCY, "no safe stop: braking fully", (), ("stop_plan",))
 
-    def _stop(self, now: Situation, reason: str) -> _Choice:
-        """Brake fully. If the state itself is in doubt, steer as the last stop plan made from a sound one did."""
+    def _stop(self, now: Situation, requests: tuple[float, ...], reason: str) -> _Choice:
+        """Brake fully after `requests`. With a faulty state, steer as the last stop plan made from a sound one did."""
         self._planner.start_from(None)
-        stop = self._check.judge(now, (), None, None)
+        stop = self._check.judge(now, requests, None, None)
         if now.state.fault and self._last:
             stop = replace(
                 stop, steerings=self._last.steerings[min(self._elapsed(now), len(self._last.steerings) - 1) :]
             )
         return _Choice(stop, Status.STOPPING, reason)
 
+    def _rest_of_lead_in(self, now: Situation) -> tuple[float, ...]:
+        """What the last stop plan still requests before it brakes. Braking sooner could leave a pass half done."""
+        return self._lead_in[max(self._elapsed(now), 1) :]
+
     def _elapsed(self, now: Situation) -> int:
         """Steps since the last command."""
         return round((now.state.stamp - self._last.stamp) / self._last.step) if self._last else 0
 
-    def _doubt(self, now: Situation, conflicts: Conflicts | None) -> str:
-        """Why the car cannot be driven on these inputs, if it cannot."""
+    def _doubt(self, now: Situation) -> str:
+        """Why the car cannot be driven from this state, if it cannot."""
         state, safety = now.state, self._settings.safety
         if state.fault:
             return state.fault
         if safety.sigmas * state.position_sigma > safety.max_position_error:
             return f"the position is uncertain by {safety.sigmas * state.position_sigma:.1f} m"
-        if conflicts is None or abs(state.stamp - conflicts.stamp) > safety.max_input_age:
-            return "no fresh conflicts from prediction"
-        if conflicts.fault:
-            return conflicts.fault
         if abs(now.heading_error) > self._settings.control.max_heading_error:
             return f"the car points {abs(now.heading_error):.2f} rad off the route"
-        if self._steering.allowance(now) > conflicts.allowances[-1]:
-            return f"the car may be {self._steering.allowance(now):.1f} m off the route"
         return ""
 
     def _situation(self, state: VehicleState, engaged: bool) -> Situation:

@@ -79,6 +79,15 @@ def test_a_pass_that_is_a_little_late_is_finished_and_reported(controller, car, 
     assert decision.broken_bounds == ("stop_plan",)
 
 
+def test_a_pass_is_finished_as_it_was_checked_when_detections_cease(controller, car, conflicts):
+    checked = controller.step(car(), conflicts((10, 18, 2.2))).command.accelerations
+    command = controller.step(car(x=0.5, stamp=0.05), conflicts(stamp=0.05, fault="detections have ceased")).command
+    assert (command.status, command.reason) == (Status.STOPPING, "detections have ceased")
+    assert checked[1] > -1
+    assert command.accelerations[:40] == pytest.approx(checked[1:41])
+    assert command.accelerations[-1] == -5
+
+
 def test_a_pass_is_given_up_when_somebody_is_in_the_way(controller, car, conflicts):
     controller.step(car(), conflicts((10, 18, 2.2)))
     command = controller.step(car(x=0.5, stamp=0.05), conflicts((10, 18, 0), stamp=0.05)).command
