@@ -13,7 +13,7 @@ def sim(
     seed: Seed = 0,
     overwrite: Overwrite = False,
 ) -> None:
-    """Drive a scenario in lock step in one process: fast, repeatable, and without ROS.
+    """Drive a scenario in lock step: fast, repeatable, and without ROS.
 
     Example: safe-mpc sim config/scenarios/left_turn.yaml --out out/left_turn
     """
