@@ -16,4 +16,4 @@ def stop_requests() -> Iterator[Event]:
         yield stop
     finally:
         for number, handler in zip(numbers, handlers, strict=True):
-            signal.signal(number, handler)
+            signal.signal(number, signal.SIG_IGN if stop.is_set() else handler)  # launch may signal twice
