@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from scipy.spatial import ConvexHull
 
 from safe_mpc_ros.records import Array
 
@@ -33,6 +32,8 @@ def control_invariant_set(rows: Array, A: Array, B: Array, lowest: float, highes
 
 
 def _fixed_point(rows: Array, predecessors: Callable[[Array], Array]) -> Array:
+    from scipy.spatial import ConvexHull  # slow to import, which a warm cache never pays
+
     for _ in range(_MAX_ROUNDS):
         # The rows that matter are the corners of the rows' hull, and its facets are the set's corners.
         hull = ConvexHull(rows)

@@ -5,7 +5,6 @@ from pathlib import Path
 
 import numpy as np
 from scipy.linalg import expm, solve_discrete_are
-from scipy.spatial import ConvexHull, QhullError
 
 from safe_mpc_ros.control import polytopes
 from safe_mpc_ros.control.cache import cached
@@ -40,6 +39,8 @@ def terminal_ingredients(settings: Settings) -> Terminal:
     """The ingredients for `settings`, from the cache if they were computed before."""
 
     def make(folder: Path) -> None:
+        from scipy.spatial import QhullError  # slow to import, like cvxpy
+
         try:
             np.savez(folder / "terminal.npz", **asdict(Terminal(*_longitudinal(settings), *_lateral(settings))))
         except (ArithmeticError, QhullError, np.linalg.LinAlgError) as error:
@@ -85,6 +86,8 @@ def _longitudinal(settings: Settings) -> tuple[Array, Array, Array, Array]:
 
 
 def _lateral(settings: Settings) -> tuple[Array, Array, Array, Array]:
+    from scipy.spatial import ConvexHull
+
     vehicle, control, terminal = settings.vehicle, settings.control, settings.terminal
     design = lateral_system(terminal.lat_lqr_speed, terminal.lat_lqr_speed / vehicle.wheelbase, settings)
     K = _lqr(design, terminal.lat_lqr_weights)

@@ -84,7 +84,6 @@ class SuiteNode(LoopNode):
 
     def run(self, stop: Event) -> None:
         """Serve until `stop` is set, then wind down."""
-        gc.collect()
         gc.freeze()  # what start-up made is never looked at again, so a collection is short
         while not stop.is_set():
             self.spin_once()

@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from functools import cached_property
 
 import numpy as np
 import shapely
@@ -31,12 +32,12 @@ class Strip:
     speed: float  # the bound on the people on it
     steps_out: bool = False  # it is beyond a parked vehicle: only those who come out of hiding there are held to it
 
-    @property
+    @cached_property
     def length(self) -> float:
         """In metres."""
         return abs(self.end - self.start)
 
-    @property
+    @cached_property
     def direction(self) -> complex:
         """A unit vector from start to end."""
         return (self.end - self.start) / self.length

@@ -11,6 +11,7 @@ from safe_mpc_ros.records import Array
 from safe_mpc_ros.settings.prediction import PredictionSettings
 
 _STRIDE = 80  # cells that the car drives before the slices in play are chosen again
+_CORNERS = np.array([-1 - 1j, -1 + 1j, 1 + 1j, 1 - 1j])
 
 
 class Walkways:
@@ -127,15 +128,15 @@ class Walkways:
 
     def outlines(self, inside: np.ndarray) -> list[Array]:
         """The boxes that the slices marked `inside` make up, for display."""
-        numbers = self._live[inside]
-        breaks = np.flatnonzero((np.diff(numbers) > 1) | (np.diff(self._slices.strip[numbers]) > 0)) + 1
-        boxes = []
-        for run in np.split(numbers, breaks) if len(numbers) else ():
-            strip = self._slices.strips[self._slices.strip[run[0]]]
-            corners = np.array([-1 - 1j, -1 + 1j, 1 + 1j, 1 - 1j])
-            corners = (corners.real * THICKNESS + 1j * corners.imag * strip.width) / 2 * strip.direction
-            boxes.append(as_pairs(self._slices.centres[run[[0, 0, -1, -1]]] + corners))
-        return boxes
+        if not inside.any():
+            return []
+        numbers, strips = self._live[inside], self._strip[inside]
+        lasts = np.append(np.flatnonzero((np.diff(numbers) > 1) | (np.diff(strips) > 0)), len(numbers) - 1)
+        firsts = np.append(0, lasts[:-1] + 1)
+        ends = self._slices.centres[numbers[np.column_stack([firsts, firsts, lasts, lasts])]]
+        strip = strips[firsts, None]
+        corners = (_CORNERS.real * THICKNESS + 1j * _CORNERS.imag * self.table.width[strip]) / 2
+        return list(as_pairs(ends + corners * self.table.direction[strip]))
 
 
 def _ranges(starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
