@@ -9,7 +9,8 @@ import yaml
 from safe_mpc_ros.files.bundled import bundled
 from safe_mpc_ros.records import Decision, TrueState
 from safe_mpc_ros.settings import Settings, load_settings
-from safe_mpc_ros.sim.lockstep import START_TIME, simulate
+from safe_mpc_ros.sim.clock import START_TIME
+from safe_mpc_ros.sim.lockstep import simulate
 from safe_mpc_ros.sim.summary import Summary
 from safe_mpc_ros.site.scenario import load_scenario, parse_scenario
 

@@ -20,7 +20,8 @@ from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.messages.bags import BagReader
 from safe_mpc_ros.records import Command, Record, Status, VehicleState
 from safe_mpc_ros.settings import Settings
-from safe_mpc_ros.sim.lockstep import START_TIME, LockStep
+from safe_mpc_ros.sim.clock import START_TIME
+from safe_mpc_ros.sim.lockstep import LockStep
 from safe_mpc_ros.site.scenario import Scenario, parse_scenario
 
 SCENARIO_FILE = "scenario.yaml"

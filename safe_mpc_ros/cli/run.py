@@ -33,9 +33,9 @@ def run(
 
     require_ros()
     from safe_mpc_ros.files.output import prepare_output
-    from safe_mpc_ros.nodes.lineup import START_TIME
     from safe_mpc_ros.nodes.live import live_run
     from safe_mpc_ros.settings import load_settings
+    from safe_mpc_ros.sim.clock import START_TIME
     from safe_mpc_ros.site.scenario import load_scenario
 
     settings = load_settings(params, assignments or ())

@@ -20,7 +20,8 @@ def sim(
     from safe_mpc_ros.files.output import prepare_output
     from safe_mpc_ros.settings import load_settings
     from safe_mpc_ros.sim.ahead import made_ahead
-    from safe_mpc_ros.sim.lockstep import START_TIME, LockStep
+    from safe_mpc_ros.sim.clock import START_TIME
+    from safe_mpc_ros.sim.lockstep import LockStep
     from safe_mpc_ros.site.scenario import load_scenario
 
     settings = load_settings(params, assignments or ())

@@ -10,9 +10,8 @@ from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.nodes import table
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.settings.sources import write_settings
+from safe_mpc_ros.sim.clock import START_TIME
 from safe_mpc_ros.site.scenario import Scenario
-
-START_TIME = 2.0  # s on the simulated clock at which a scenario's time is zero
 
 Parameters = Mapping[str, bool | int | float | str]
 

@@ -21,6 +21,7 @@ from safe_mpc_ros.nodes.processes import kill, started
 from safe_mpc_ros.nodes.signals import stop_requests
 from safe_mpc_ros.records import Setpoint, TrueState
 from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.sim.clock import START_TIME
 from safe_mpc_ros.site.scenario import Scenario
 
 _SIGNALS = {"kill": signal.SIGKILL, "freeze": signal.SIGSTOP}
@@ -41,7 +42,7 @@ class LiveRun:
         stop: Event,
     ) -> None:
         self.processes, self.domain, self._stop = processes, domain, stop
-        self.time = -lineup.START_TIME  # the scenario's, as of the last arrival that was handed out
+        self.time = -START_TIME  # the scenario's, as of the last arrival that was handed out
         self._observer = Observer()
         self._waiting: deque[Arrival] = deque()
         self._faults = deque(fault for fault in scenario.faults if fault.kind in _SIGNALS)
@@ -72,7 +73,7 @@ class LiveRun:
                 continue
             arrival = self._waiting.popleft()
             if arrival.kind is TrueState:
-                self.time, self._heard_at = arrival.record.stamp - lineup.START_TIME, time.monotonic()
+                self.time, self._heard_at = arrival.record.stamp - START_TIME, time.monotonic()
                 self._apply_faults()
             elif arrival.kind is Setpoint and isinstance(setpoint := arrival.record, Setpoint):
                 self._count_period(setpoint)

@@ -9,11 +9,11 @@ import psutil
 from safe_mpc_ros.analysis.spread import Spread
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.nodes.endurance import endurance_scenario
-from safe_mpc_ros.nodes.lineup import START_TIME
 from safe_mpc_ros.nodes.live import LiveRun, live_run
 from safe_mpc_ros.nodes.observer import Arrival
 from safe_mpc_ros.records import Detections, Setpoint, TrueState
 from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.sim.clock import START_TIME
 from safe_mpc_ros.site.scenario import Scenario
 
 _WINDOW = 0.1  # the share of a drive that counts as its start, and as its end

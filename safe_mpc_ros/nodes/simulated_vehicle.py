@@ -13,7 +13,7 @@ from safe_mpc_ros.messages.stamps import NANOSECONDS, to_nanoseconds
 from safe_mpc_ros.nodes.base import Level, SuiteNode
 from safe_mpc_ros.nodes.cable import Cable
 from safe_mpc_ros.nodes.pace import Awaited
-from safe_mpc_ros.nodes.wiring import CLOCK, ENGAGE, LEAD_IN, clock_message
+from safe_mpc_ros.nodes.wiring import CLOCK, ENGAGE, clock_message
 from safe_mpc_ros.records import (
     Command,
     Conflicts,
@@ -25,6 +25,7 @@ from safe_mpc_ros.records import (
     TrueState,
     VehicleState,
 )
+from safe_mpc_ros.sim.clock import LEAD_IN
 from safe_mpc_ros.sim.vehicle import SimulatedVehicle
 
 RUN_OUT = 1.0  # s at rest before the clock ends, in which the bridge sees the car stand

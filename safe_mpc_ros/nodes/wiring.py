@@ -15,7 +15,6 @@ DIAGNOSTICS = Topic("/diagnostics", "diagnostic_msgs/msg/DiagnosticArray", Qos(r
 ENGAGE = "/vehicle/engage"
 DISENGAGE = "/vehicle/disengage"
 
-LEAD_IN = 1.0  # s for which the simulated clock runs before the start time, so that localization settles
 LONGEST_STOP = 10.0  # s for which a node that is shutting down waits for the car to come to rest
 
 

@@ -13,6 +13,7 @@ from safe_mpc_ros.prediction.predictor import Predictor
 from safe_mpc_ros.records import Conflicts, Detections, Record
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.sim.chasers import Chaser
+from safe_mpc_ros.sim.clock import LEAD_IN, START_TIME
 from safe_mpc_ros.sim.corruption import solver_corruption
 from safe_mpc_ros.sim.outcome import Outcome
 from safe_mpc_ros.sim.people import ScriptedPeople
@@ -20,9 +21,7 @@ from safe_mpc_ros.sim.summary import Summary
 from safe_mpc_ros.sim.vehicle import SimulatedVehicle
 from safe_mpc_ros.site.scenario import Scenario
 
-START_TIME = 2.0  # the stamp of the scenario's t = 0
-_LEAD_IN = 1.0  # s before it, in which localization settles
-_HANDOVER = 0.2  # s before it, in which the rest start up and the bridge engages
+_HANDOVER = 0.2  # s before the start, in which the rest start up and the bridge engages
 _DISPLAY_TICKS = 4
 
 
@@ -45,7 +44,7 @@ class LockStep:
         """Every record, in the order in which it is made, without end. `display` adds the reachable sets."""
         step = self._settings.control.step
         periods = max(round(self._settings.can.rate * step), 1)
-        for tick in count(-round(_LEAD_IN / step)):
+        for tick in count(-round(LEAD_IN / step)):
             for period in range(periods):
                 now = round(START_TIME + (tick + period / periods) * step, 9)
                 dead = {

@@ -6,11 +6,11 @@ from collections import defaultdict
 import numpy as np
 import yaml
 
-from safe_mpc_ros.nodes.lineup import START_TIME
 from safe_mpc_ros.nodes.live import live_run
 from safe_mpc_ros.nodes.wiring import DIAGNOSTICS
 from safe_mpc_ros.records import Command, Conflicts, Detections, Engagement, Setpoint, TrueState
 from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.sim.clock import START_TIME
 from safe_mpc_ros.site.scenario import parse_scenario
 
 RADIUS = 35.0

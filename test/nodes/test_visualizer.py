@@ -21,7 +21,8 @@ from safe_mpc_ros.nodes.visualizer import FOCUS_FRAME, SCENE, SITE
 from safe_mpc_ros.nodes.wiring import CLOCK, clock_message
 from safe_mpc_ros.records import Decision, Detections, ReachableSets, TrueState, VehicleState
 from safe_mpc_ros.settings import Settings
-from safe_mpc_ros.sim.lockstep import START_TIME, LockStep
+from safe_mpc_ros.sim.clock import START_TIME
+from safe_mpc_ros.sim.lockstep import LockStep
 from safe_mpc_ros.site.scenario import load_scenario
 
 WALL = bundled("scenarios/occluded_crossing.yaml")

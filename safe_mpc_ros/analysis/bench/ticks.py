@@ -17,7 +17,8 @@ from safe_mpc_ros.control.planner import Plan
 from safe_mpc_ros.control.situation import Situation, locate
 from safe_mpc_ros.records import Conflicts, Decision, Record, VehicleState
 from safe_mpc_ros.settings import Settings
-from safe_mpc_ros.sim.lockstep import START_TIME, simulate
+from safe_mpc_ros.sim.clock import START_TIME
+from safe_mpc_ros.sim.lockstep import simulate
 from safe_mpc_ros.site.scenario import Scenario, Site
 
 ALL, THREE_MODES = "all", "three modes"
