@@ -20,6 +20,8 @@ _SPARE_TIME = 0.02  # s, on the first input
 _PASS_TIME = 0.15  # s, on a pass
 _PASS_DISTANCE = 0.6  # m, on a pass: what the weakest car loses to the model
 _SPEED_IN_HAND = 2.0  # m/s; a car that could stop from this much faster may request anything
+_FIRM = 1.25  # times the planned braking; only the plan check asks for more
+_OVERSPEED = 1.0  # m/s above the empty road's speed that is more than an error of tracking
 _REQUEST_CHOICES = 15
 _CREEPING = 0.3  # m/s; stands in for slower speeds in arrival times
 
@@ -34,6 +36,7 @@ class Mode:
     speeds: Array  # (cells,) the reference
     deadlines: Array  # (passed cells,) when the car must be beyond each of the first cells
     wait: Yield
+    min_request: float  # on the first input; `max_request` overrules it
     max_request: float  # on the first input
     in_force: bool
 
@@ -117,7 +120,20 @@ class Modes:
         speeds = envelope.eased(speeds, ahead.spacing, self._settings.route.acceleration)
         name, reason = describe(now, ahead, remaining, empty_road, speeds, wait)
         deadlines = reach_time[:passed] - _PASS_TIME / 2
-        return Mode(name, reason, positions, speeds, deadlines, wait, self._settings.vehicle.max_acceleration, False)
+        requests = self._min_request(now, wait, empty_road[0]), self._settings.vehicle.max_acceleration
+        return Mode(name, reason, positions, speeds, deadlines, wait, *requests, False)
+
+    def _min_request(self, now: Situation, wait: Yield, empty_road: float) -> float:
+        """Braking for a person builds up quickly, and levels off when it is firm.
+
+        Somebody who comes nearer lowers the reference on every tick, and to follow it would take ever harder braking.
+        """
+        settings = self._settings
+        full, firm = settings.vehicle.max_braking, _FIRM * max(settings.control.comfort_braking, settings.route.braking)
+        # The plan check knows nothing of bends and the route's end, so braking for those is never held back.
+        if wait.cause != Cause.PERSON or now.state.speed > empty_road + _OVERSPEED:
+            return -full
+        return max(-firm - max(firm + now.state.acceleration, 0.0), -full)
 
     def _smooth_request(self, now: Situation) -> float:
         """The greatest request that is no jolt. Only a rise is limited: braking never waits."""

@@ -112,7 +112,7 @@ class Problems:
         bounds = np.empty((2, len(steering), at.INPUTS))
         bounds[0, :, at.REQUEST], bounds[1, :, at.REQUEST] = -vehicle.max_braking, vehicle.max_acceleration
         bounds[0, :, at.SETPOINT], bounds[1, :, at.SETPOINT] = -steering, steering
-        bounds[0, 0, at.REQUEST] = min(-vehicle.max_braking, mode.max_request - _ROOM)
+        bounds[0, 0, at.REQUEST] = min(mode.min_request, mode.max_request - _ROOM)
         bounds[1, 0, at.REQUEST] = mode.max_request
         return bounds
 

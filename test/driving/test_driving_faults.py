@@ -9,6 +9,7 @@ import pytest
 from drives import drive, drive_bundled, straight
 
 from safe_mpc_ros.records import Conflicts, Detections, Status
+from safe_mpc_ros.sim.campaign.walks import walk
 
 CROSSWALK = [{"points": [[30, -8], [30, 8]], "width": 3}]
 
@@ -145,3 +146,10 @@ def test_a_short_sensor_range_sets_a_steady_speed():
     assert run.car("speed") == pytest.approx(7, abs=0.4)
     assert run.summary.last_reason == "held back by the sensor's range"
     assert run.summary.fallbacks == 0
+
+
+def test_braking_for_somebody_who_walks_at_the_car_levels_off_under_3_m_s2():
+    walker = {"track": walk(38 - 5j, [(0.8, 22 + 8j)], 1.8, 1.7, 30)}
+    run = drive(straight(55, 9, pedestrians=[walker], duration=30))
+    assert run.summary.success and not run.summary.broken_bounds
+    assert 2.5 < run.summary.max_braking < 3
