@@ -1,9 +1,25 @@
-"""Keeps the linear algebra libraries on one thread."""
+"""Which threads run, and on which cores."""
 
+import ctypes
 import os
+
+_LIBC = ctypes.PyDLL(None)  # a call keeps Python's lock
 
 
 def pin_blas_threads() -> None:
     """Call before numpy is first imported. Our matrices are small, and idle BLAS workers spin on a needed core."""
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ[name] = "1"
+
+
+def current_core() -> int:
+    """The core that this thread is on."""
+    return int(_LIBC.sched_getcpu())
+
+
+def leave_core(core: int) -> None:
+    """Move this thread off `core`, if it may run elsewhere. Linux often wakes a thread on the core of its waker."""
+    allowed = os.sched_getaffinity(0)
+    if current_core() == core and len(allowed) > 1:
+        os.sched_setaffinity(0, allowed - {core})
+        os.sched_setaffinity(0, allowed)

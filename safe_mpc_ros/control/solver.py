@@ -2,6 +2,7 @@
 
 import ctypes
 import math
+import os
 import queue
 import time
 from collections.abc import Sequence
@@ -15,6 +16,7 @@ from safe_mpc_ros.control.problem import Problem
 from safe_mpc_ros.control.structure import Structure
 from safe_mpc_ros.records import Array
 from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.threads import current_core, leave_core
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,30 +42,40 @@ class Solvers:
         self._idle: queue.LifoQueue[int] = queue.LifoQueue()  # the solver used last is the one in the CPU's cache
         for _ in range(settings.control.max_modes):
             self._idle.put(library.create(structure.weights.ctypes.data))
-        self._threads = ThreadPoolExecutor(settings.control.max_modes, thread_name_prefix="solver")
+        cores = min(settings.control.max_modes, len(os.sched_getaffinity(0)))
+        self._threads = ThreadPoolExecutor(max(cores - 1, 1), thread_name_prefix="solver")
 
     def solve(self, problems: Sequence[Problem], deadline: float | None = None) -> list[Solution]:
         """One real-time iteration on each problem. Those not done within `deadline` seconds are given up as late.
 
-        The first runs on this thread, since waking another takes half as long as a solve. The limit on iterations
-        bounds its time.
+        Waking another thread takes half as long as a solve. So this one solves the first, and then, from the back,
+        those that no other has begun. The limit on iterations bounds the time of each.
         """
         due = math.inf if deadline is None else time.perf_counter() + deadline
-        others = [self._threads.submit(self._iterate, problem) for problem in problems[1:]]
-        first = [self._iterate(problem) for problem in problems[:1]]
-        left = due - time.perf_counter()
-        done, late = wait(others, None if deadline is None else max(left, 0))
-        for future in late:
-            future.cancel()
-        solutions = [solution if left > 0 else None for solution in first]
-        solutions += [future.result() if future in done else None for future in others]
-        return [s or Solution(p.states, p.inputs, "late") for s, p in zip(solutions, problems, strict=True)]
+        solutions = [Solution(problem.states, problem.inputs, "late") for problem in problems]
+        offered = {
+            k: self._threads.submit(self._iterate_beside, current_core(), problem)
+            for k, problem in enumerate(problems[1:], 1)
+        }
+        for k in (0, *reversed(offered)) if problems else ():
+            if (k == 0 or offered[k].cancel()) and time.perf_counter() < due:
+                solution = self._iterate(problems[k])
+                if time.perf_counter() < due:
+                    solutions[k] = solution
+        begun = {future: k for k, future in offered.items() if not future.cancelled()}
+        for future in wait(begun, None if deadline is None else max(due - time.perf_counter(), 0)).done:
+            solutions[begun[future]] = future.result()
+        return solutions
 
     def close(self) -> None:
         """End the threads and free the solvers."""
         self._threads.shutdown()
         while not self._idle.empty():
             self._library.destroy(self._idle.get())
+
+    def _iterate_beside(self, busy_core: int, problem: Problem) -> Solution:
+        leave_core(busy_core)
+        return self._iterate(problem)
 
     def _iterate(self, problem: Problem) -> Solution:
         began = time.perf_counter()

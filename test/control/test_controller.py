@@ -71,6 +71,16 @@ def test_the_solver_recovers_at_once_from_a_problem_with_no_solution(road, situa
     assert after.requests == pytest.approx(before.requests, abs=1e-6)
 
 
+def test_modes_solved_together_get_the_plans_that_they_get_alone(road, situation, conflicts):
+    now, stretches = situation(), conflicts((5, 10, 3.1), (14, 20, 3.1), (50, 58, 3.1))
+    modes = Modes(Settings(), road).reachable(now, stretches, 0.2, None)
+    with closing(Planner(Settings(), road.route)) as planner:
+        alone = {mode.name: planner.plans(now, [mode], None)[0].requests.tolist() for mode in modes}
+        for _ in range(20):  # which thread gets which mode differs from time to time
+            assert {plan.mode.name: plan.requests.tolist() for plan in planner.plans(now, modes, None)} == alone
+        assert [plan.solution.failure for plan in planner.plans(now, modes, 0)] == ["late"] * 3
+
+
 def test_a_pass_that_is_a_little_late_is_finished_and_reported(controller, car, conflicts):
     assert controller.step(car(), conflicts((10, 18, 2.2))).command.reason == "passing ahead of a person"
     decision = controller.step(car(x=0.5, stamp=0.05), conflicts((10, 18, 1.8), stamp=0.05))
