@@ -1,6 +1,7 @@
 """Makes a run's records on another core, while this process writes them."""
 
 import fcntl
+import gc
 import multiprocessing
 import signal
 from collections.abc import Iterable, Iterator
@@ -22,7 +23,9 @@ def made_ahead(records: Iterable[Record]) -> Iterator[Iterator[Record]]:
     with suppress(OSError):
         fcntl.fcntl(sink, fcntl.F_SETPIPE_SZ, _PIPE_SIZE)
     maker = context.Process(target=_make, args=(iter(records), source, sink))
+    gc.freeze()  # or the fork would finalize our garbage: a ROS node's, whose threads it lacks, crashes it
     maker.start()
+    gc.unfreeze()
     sink.close()
     try:
         yield _received(source)
