@@ -13,3 +13,5 @@ float64 position_sigma       # m, along the least certain direction
 float64 yaw_sigma            # rad
 float64 speed_sigma          # m/s
 string fault                 # why this state must not be driven on; empty when healthy
+float64 grade                # rise over run along the heading; the net acceleration is acceleration - g sin(atan(grade))
+float64 grade_sigma

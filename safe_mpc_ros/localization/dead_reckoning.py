@@ -8,6 +8,7 @@ import numpy as np
 from safe_mpc_ros.records import Array, Setpoint, SteeringReport
 from safe_mpc_ros.settings.schema import Settings
 from safe_mpc_ros.vehicle.actuators import DelayedSteering, lagged
+from safe_mpc_ros.vehicle.mounting import GRAVITY
 
 _SETPOINT_TIMEOUT = 0.5  # s; by then a kit has let go
 _LASTING = 0.5  # s of disagreement that make a fault
@@ -86,14 +87,16 @@ class DriveReckoner:
         self.advance(setpoint.stamp)
         self._setpoint = setpoint
 
-    def feel(self, stamp: float, acceleration: float, speed: float) -> None:
-        """Take in the measured acceleration. A car at rest, or about to be, does not feel the brakes that hold it."""
+    def feel(self, stamp: float, acceleration: float, speed: float, slope: float = 0.0) -> None:
+        """Take in the net acceleration. A car at rest, or about to be, does not feel how hard its brakes hold it."""
         self.advance(stamp)
         interval, self._felt = stamp - self._felt, stamp
-        rolling = speed + 0.1 * min(self._acceleration, 0.0) > 0.05
-        pulling_away = self._acceleration > 0 or (acceleration > 0.1 and self._acceleration > -0.6)
+        climbing = GRAVITY * math.sin(slope)
+        expected = self._acceleration - climbing
+        rolling = speed + 0.1 * min(expected, 0.0) > 0.05
+        pulling_away = expected > 0 or (acceleration > 0.1 and expected > -0.6)
         if rolling or pulling_away or not self._driven():
-            self._acceleration = lagged(self._acceleration, acceleration, _CORRECTION_RATE, interval)
+            self._acceleration = lagged(self._acceleration, acceleration + climbing, _CORRECTION_RATE, interval)
 
     def advance(self, now: float) -> float:
         """The acceleration at `now`."""

@@ -90,6 +90,12 @@ class Filter:
         """The standard deviation of one state."""
         return math.sqrt(max(self.covariance.item(state, state), 0.0))
 
+    @property
+    def slope(self) -> float:
+        """The road's angle along the heading, positive uphill: the pitch, less the body's squat or dive."""
+        pitch = self.mean[PITCH]
+        return -pitch - self._settings.pitch_gradient * (self.acceleration - GRAVITY * math.sin(pitch))
+
     def acceleration_in(self, motion: Motion) -> float:
         """The forward acceleration that the IMU feels, less gravity: fx + g sin θ."""
         return motion.force[0] + GRAVITY * math.sin(self.mean[PITCH])

@@ -5,7 +5,7 @@ from collections import deque
 from operator import attrgetter
 
 from safe_mpc_ros.localization.dead_reckoning import DriveReckoner, SteeringReckoner
-from safe_mpc_ros.localization.filter import SPEED, YAW
+from safe_mpc_ros.localization.filter import PITCH, SPEED, YAW
 from safe_mpc_ros.localization.mounting_check import MountingCheck
 from safe_mpc_ros.localization.navigator import Navigator
 from safe_mpc_ros.localization.readings import ImuReader, Position, position_of
@@ -93,6 +93,8 @@ class Localizer:
             yaw_sigma=yaw_sigma,
             speed_sigma=math.hypot(estimate.sigma(SPEED), (estimate.mean[SPEED] - speed) / 2),
             fault=self._fault(navigator, navigator.position),
+            grade=math.tan(estimate.slope),
+            grade_sigma=math.hypot(estimate.sigma(PITCH), self._settings.localization.pitch_sigma),
         )
 
     def _take(self, record: Input) -> None:
@@ -109,7 +111,8 @@ class Localizer:
                     self._timeline.add(motion)
                     if self._navigator:
                         estimate = self._navigator.filter
-                        self._drive.feel(motion.stamp, estimate.acceleration_in(motion), abs(estimate.mean[SPEED]))
+                        net = estimate.acceleration_in(motion)
+                        self._drive.feel(motion.stamp, net, estimate.mean[SPEED], estimate.slope)
             case WheelSpeed() if abs(record.speed) < 150 and record.stamp - self._wheels_stamp >= _WHEEL_INTERVAL:
                 self._wheels_stamp = record.stamp
                 self._mounting.take(record)

@@ -6,7 +6,7 @@ import math
 from safe_mpc_ros.localization.readings import Motion, Position
 from safe_mpc_ros.records import WheelSpeed
 from safe_mpc_ros.settings.localization import LocalizationSettings
-from safe_mpc_ros.vehicle.mounting import imu_quaternion, rotation_matrix
+from safe_mpc_ros.vehicle.mounting import GRAVITY, imu_quaternion, rotation_matrix
 
 _SMOOTHING = 1.0  # s; takes out vibration
 _SETTLING = 4.0  # s; takes out slopes and bias
@@ -19,7 +19,11 @@ _SPEED_NOISE = 0.3  # m/s; fixes that give a worse speed than this are not used
 
 
 class MountingCheck:
-    """Gravity shows which way is up. The direction in which the IMU feels (v', v r) shows which way is forward."""
+    """Gravity shows which way is up. The direction in which the IMU feels (v', v r) shows which way is forward.
+
+    Where the slope changes, so does the share of gravity in what is felt. The gyroscope can take that out, but adds
+    its bias. So the comparison is made both ways, and the mounting is blamed only if neither fits.
+    """
 
     def __init__(self, settings: LocalizationSettings) -> None:
         self._imu_yaw, self._to_imu = settings.imu_yaw, rotation_matrix(imu_quaternion(settings)).T
@@ -30,7 +34,10 @@ class MountingCheck:
         self._position: Position | None = None
         self._smooth_speed = self._cornering = 0.0
         self._slow_felt = self._slow_expected = 0j
-        self._agreement, self._evidence = 0j, 0.0
+        self._tilt_rate = self._tilt = 0j  # gravity's share of what is felt, by the gyroscope
+        self._agreement = self._levelled_agreement = 0j
+        self._evidence = 0.0
+        self._signed = False  # the wheels have been seen to report backing up
 
     @property
     def upright(self) -> bool:
@@ -44,10 +51,11 @@ class MountingCheck:
             return f"the IMU's mounting is wrong, as gravity does not point down: {self._levelling()}"
         if self._stamp > -math.inf and not 5 < math.hypot(abs(self._level), self._up) < 15:
             return "the IMU does not feel gravity: it must give the specific force, in m/s²"
-        turn = cmath.phase(self._agreement)
-        if self._evidence > _EVIDENCE and abs(self._agreement) > self._evidence / 2 and abs(turn) > _GREATEST_TURN:
+        if self._is_turned(self._agreement) and self._is_turned(self._levelled_agreement):
+            turn = cmath.phase(self._agreement)
             likely = _nearest_eighth(self._imu_yaw - turn)
-            unsure = abs(turn) > math.pi - _GREATEST_TURN and self._stamp - self._wheels_stamp > _WHEEL_TIMEOUT
+            signed = self._signed and self._stamp - self._wheels_stamp <= _WHEEL_TIMEOUT
+            unsure = abs(turn) > math.pi - _GREATEST_TURN and not signed
             cause = "the car backs up, or the IMU's mounting is turned" if unsure else "the IMU's mounting is turned"
             return f"{cause}: set localization.imu_yaw, to about {likely:.2f}"
         return ""
@@ -58,7 +66,7 @@ class MountingCheck:
             self._take_motion(reading)
         elif isinstance(reading, WheelSpeed):
             self._take_speed(reading.speed)
-            self._wheels_stamp = reading.stamp
+            self._wheels_stamp, self._signed = reading.stamp, self._signed or reading.speed < 0
         elif reading.stamp - self._wheels_stamp > _WHEEL_TIMEOUT:
             last = self._position or reading
             interval = reading.stamp - last.stamp
@@ -66,6 +74,10 @@ class MountingCheck:
                 self._position = reading
             if interval > 0.2 and max(last.sigma, reading.sigma) < _SPEED_NOISE * interval:
                 self._take_speed(abs(reading.point - last.point) / interval)
+
+    def _is_turned(self, agreement: complex) -> bool:
+        evident = self._evidence > _EVIDENCE and abs(agreement) > self._evidence / 2
+        return evident and abs(cmath.phase(agreement)) > _GREATEST_TURN
 
     def _levelling(self) -> str:
         x, y, z = (self._to_imu @ [self._level.real, self._level.imag, self._up]).tolist()
@@ -93,6 +105,11 @@ class MountingCheck:
         self._slow_expected += slow * (expected - self._slow_expected)
         felt, expected = self._level - self._slow_felt, expected - self._slow_expected
         self._agreement += interval * felt * expected.conjugate() - kept * self._agreement
+        (p, q, r), gravity = motion.rates, self._slow_felt + self._tilt - self._slow_expected
+        self._tilt_rate += quick * (GRAVITY * complex(-q, p) - 1j * r * gravity - self._tilt_rate)
+        self._tilt += interval * self._tilt_rate - slow * self._tilt
+        levelled = interval * (felt - self._tilt) * expected.conjugate()
+        self._levelled_agreement += levelled - kept * self._levelled_agreement
         self._evidence += interval * abs(expected) ** 2 - kept * self._evidence
 
 

@@ -51,3 +51,5 @@ class VehicleState:
     yaw_sigma: float = 0.0
     speed_sigma: float = 0.0
     fault: str = ""  # why this state must not be driven on; empty when healthy
+    grade: float = 0.0  # rise over run along the heading; the net acceleration is acceleration − g sin(atan(grade))
+    grade_sigma: float = 0.0

@@ -13,6 +13,12 @@ class LocalizationSettings(Section):
     imu_roll: float = setting(0.0, "rad", "The IMU's mounting, as in a URDF. π if its z points down.", ge=-6.3, le=6.3)
     imu_pitch: float = setting(0.0, "rad", "The IMU's mounting. Positive if its x dips.", ge=-6.3, le=6.3)
     imu_yaw: float = setting(0.0, "rad", "The IMU's mounting. π/2 if its x points left.", ge=-6.3, le=6.3)
+    pitch_sigma: float = setting(
+        0.005, "rad", "Pitch that is not the road's: the accelerometer's bias over g, mounting and load.", ge=0, le=0.1
+    )
+    pitch_gradient: float = setting(
+        0.0, "rad s²/m", "How far the body dives under braking; about 0.005 for a passenger car.", ge=0, le=0.02
+    )
 
     use_orientation: bool = setting(
         True, "", "Take the first heading from the IMU's orientation. Turn off if that is not against true east."

@@ -92,7 +92,7 @@ def test_a_record_without_a_usable_value_is_ignored_even_as_the_first(kind, valu
         return [replace(record, **values), record] if isinstance(record, kind) else [record]
 
     run = drive(tamper=spoil, duration=3).since(0.5)
-    assert all(np.isfinite(np.hstack(astuple(state)[:-1])).all() for state in run.states)
+    assert all(np.isfinite(np.hstack(astuple(replace(state, fault=0)))).all() for state in run.states)
     assert not run.since(1).faults
     assert run.since(1).error("position").max() < 0.05
 
