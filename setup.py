@@ -75,7 +75,7 @@ def compile_messages(source: Path, build: Path, prefix: Path, ros: Path) -> None
 def write_node_scripts(folder: Path) -> None:
     """One executable for each node, where `ros2 run` and launch_ros look."""
     folder.mkdir(parents=True, exist_ok=True)
-    for node in run_path(str(HERE / NAME / "nodes" / "table.py"))["NODES"]:
+    for node in run_path(str(HERE / NAME / "nodes" / "registry.py"))["NODES"]:
         script = folder / node
         search = 'here=$(dirname "$0")\nPATH="$here:$here/../../bin:$PATH"'  # colcon's scripts, then pip's
         script.write_text(f'#!/bin/sh\n{search} exec safe-mpc-node {node} "$@"\n')

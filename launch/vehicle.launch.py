@@ -4,21 +4,21 @@ from pathlib import Path
 
 from launch import Action, LaunchDescription
 
-from safe_mpc_ros.nodes import launching, lineup
+from safe_mpc_ros.bringup import launch_actions, node_sets
 from safe_mpc_ros.site.scenario import load_scenario
 
 
-def actions(arguments: launching.Arguments, folder: Path) -> list[Action]:
-    settings = launching.settings_of(arguments)
+def actions(arguments: launch_actions.Arguments, folder: Path) -> list[Action]:
+    settings = launch_actions.settings_of(arguments)
     scenario = load_scenario(Path(arguments["site"]), settings)
-    members = lineup.vehicle(folder, settings, scenario, arguments["scripted_people"] == "true")
-    return launching.nodes(members, arguments, arguments["remap"])
+    members = node_sets.vehicle(folder, settings, scenario, arguments["scripted_people"] == "true")
+    return launch_actions.nodes(members, arguments, arguments["remap"])
 
 
 def generate_launch_description() -> LaunchDescription:
     arguments = [
-        launching.argument("site", "The scenario file that holds the site."),
-        launching.argument("scripted_people", "Take the file's people in place of perception.", "false"),
-        launching.argument("remap", "Your drivers' topics, as /fix:=/gnss/fix, with spaces between them.", ""),
+        launch_actions.argument("site", "The scenario file that holds the site."),
+        launch_actions.argument("scripted_people", "Take the file's people in place of perception.", "false"),
+        launch_actions.argument("remap", "Your drivers' topics, as /fix:=/gnss/fix, with spaces between them.", ""),
     ]
-    return launching.description(arguments, actions)
+    return launch_actions.description(arguments, actions)

@@ -18,7 +18,7 @@ import typer
 
 from safe_mpc_ros.cli.main import app
 from safe_mpc_ros.messages.topics import ODOMETRY, PATH, TF, TOPICS
-from safe_mpc_ros.nodes.table import NODES
+from safe_mpc_ros.nodes.registry import NODES
 from safe_mpc_ros.settings import Settings, load_settings
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -56,7 +56,7 @@ def parse(command, *arguments):
 
 
 def launch_arguments(name):
-    text = (ROOT / "launch" / name).read_text() + (ROOT / "safe_mpc_ros/nodes/launching.py").read_text()
+    text = (ROOT / "launch" / name).read_text() + (ROOT / "safe_mpc_ros/bringup/launch_actions.py").read_text()
     return set(re.findall(r'[aA]rgument\(\s*"(\w+)"', text))
 
 

@@ -9,7 +9,7 @@ import shapely
 from numpy.typing import NDArray
 
 from safe_mpc_ros.canbus.profile import load_profile
-from safe_mpc_ros.control.envelope import Envelope
+from safe_mpc_ros.control.speed_envelope import Envelope
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.site.route import Route

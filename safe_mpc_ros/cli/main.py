@@ -15,17 +15,17 @@ from safe_mpc_ros.errors import InputError
 
 BAD_INPUT = 2
 
-# Each command is the function of its own name in the module of its own name.
+# Each command is the function of its own name in the module of its own name. They are listed by folder and heading.
 COMMANDS = {
-    "Drive": ("demo", "run", "sim", "check"),
-    "Bags": ("record", "play", "replay", "report", "animate"),
-    "Tune and measure": ("identify", "tune", "campaign", "terminal", "bench"),
+    ("drive", "Drive"): ("demo", "run", "sim", "check"),
+    ("bags", "Bags"): ("record", "play", "replay", "report", "animate"),
+    ("measure", "Tune and measure"): ("identify", "tune", "campaign", "terminal", "bench"),
 }
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for panel, names in COMMANDS.items():
+for (folder, panel), names in COMMANDS.items():
     for name in names:
-        app.command(rich_help_panel=panel)(getattr(import_module(f"safe_mpc_ros.cli.{name}"), name))
+        app.command(rich_help_panel=panel)(getattr(import_module(f"safe_mpc_ros.cli.{folder}.{name}"), name))
 
 
 def _print_version(asked: bool) -> None:

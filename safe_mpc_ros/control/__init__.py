@@ -1,1 +1,1 @@
-"""The modes, the optimal control problem, and the check that decides what is sent."""
+"""The controller: its modes, their reference speeds, and the choice among their plans."""

@@ -7,14 +7,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from safe_mpc_ros.control.check import PlanCheck, StopPlan
 from safe_mpc_ros.control.modes import Mode, Modes
 from safe_mpc_ros.control.planner import Plan, Planner
 from safe_mpc_ros.control.reasons import CAUSES
-from safe_mpc_ros.control.situation import Situation, locate
-from safe_mpc_ros.control.stop_steering import StopSteering
-from safe_mpc_ros.control.worst_case import WorstCase
 from safe_mpc_ros.records import Cause, Command, Conflicts, Decision, ModeOutcome, Status, VehicleState
+from safe_mpc_ros.safety.plan_check import PlanCheck, StopPlan
+from safe_mpc_ros.safety.situation import Situation, locate
+from safe_mpc_ros.safety.stop_steering import StopSteering
+from safe_mpc_ros.safety.worst_case import WorstCase
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.site.scenario import Site
 

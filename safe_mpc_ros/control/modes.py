@@ -4,14 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from safe_mpc_ros.control.check import margins, reach_times
 from safe_mpc_ros.control.crosswalks import runs
-from safe_mpc_ros.control.envelope import Envelope
 from safe_mpc_ros.control.reasons import CAUSES, describe
-from safe_mpc_ros.control.situation import Situation
-from safe_mpc_ros.control.worst_case import WorstCase
+from safe_mpc_ros.control.speed_envelope import Envelope
 from safe_mpc_ros.control.yielding import Yield, Yielding
 from safe_mpc_ros.records import Array, Cause, Conflicts
+from safe_mpc_ros.safety.plan_check import margins, reach_times
+from safe_mpc_ros.safety.situation import Situation
+from safe_mpc_ros.safety.worst_case import WorstCase
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.site.scenario import Site
 

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from safe_mpc_ros.control import layout as at
 from safe_mpc_ros.control.modes import Mode
-from safe_mpc_ros.control.problem import Problem, Problems
-from safe_mpc_ros.control.situation import Situation
-from safe_mpc_ros.control.solver import Solution, Solvers
-from safe_mpc_ros.control.structure import structure_of
+from safe_mpc_ros.control.ocp import indices as at
+from safe_mpc_ros.control.ocp.problem import Problem, Problems
+from safe_mpc_ros.control.ocp.solver import Solution, Solvers
+from safe_mpc_ros.control.ocp.structure import structure_of
 from safe_mpc_ros.records import Array, ModeOutcome
+from safe_mpc_ros.safety.situation import Situation
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.site.route import Route
 

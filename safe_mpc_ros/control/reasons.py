@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from safe_mpc_ros.control.situation import Situation
 from safe_mpc_ros.control.yielding import Yield
 from safe_mpc_ros.records import Array, Cause, Conflicts
+from safe_mpc_ros.safety.situation import Situation
 
 CAUSES = {
     Cause.NOTHING: "the end of what is predicted",

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from safe_mpc_ros.control.crosswalks import crosswalk_stretches
-from safe_mpc_ros.control.envelope import Envelope
-from safe_mpc_ros.control.situation import Situation
+from safe_mpc_ros.control.speed_envelope import Envelope
 from safe_mpc_ros.records import Array, Cause, Conflicts
+from safe_mpc_ros.safety.situation import Situation
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.site.scenario import Site
 

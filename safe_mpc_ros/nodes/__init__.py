@@ -1,1 +1,1 @@
-"""The rclpy adapters. No other package imports ROS."""
+"""The nodes that ride in the car, one in each module."""

@@ -8,10 +8,10 @@ from std_srvs.srv import Trigger
 from safe_mpc_ros.canbus.bridge import Bridge
 from safe_mpc_ros.canbus.link import Link
 from safe_mpc_ros.canbus.profile import load_profile
-from safe_mpc_ros.nodes.base import Level, SuiteNode
-from safe_mpc_ros.nodes.loop import Take
-from safe_mpc_ros.nodes.network import claim_bridge
-from safe_mpc_ros.nodes.wiring import DISENGAGE, ENGAGE
+from safe_mpc_ros.nodes.runtime.interfaces import DISENGAGE, ENGAGE
+from safe_mpc_ros.nodes.runtime.network import claim_bridge
+from safe_mpc_ros.nodes.runtime.record_node import Take
+from safe_mpc_ros.nodes.runtime.suite_node import Level, SuiteNode
 from safe_mpc_ros.records import Command, Engagement, Setpoint, SteeringReport, WheelSpeed
 
 POLL_PERIOD = 0.01  # s; reports are stamped when they are read

@@ -5,11 +5,11 @@ import math
 from safe_mpc_ros.control.controller import Controller
 from safe_mpc_ros.messages.convert import to_path
 from safe_mpc_ros.messages.topics import PATH
-from safe_mpc_ros.nodes.base import Level
-from safe_mpc_ros.nodes.follower import FollowerNode
-from safe_mpc_ros.nodes.loop import Take
+from safe_mpc_ros.nodes.runtime.follower_node import FollowerNode
+from safe_mpc_ros.nodes.runtime.record_node import Take
+from safe_mpc_ros.nodes.runtime.suite_node import Level
 from safe_mpc_ros.records import Command, Conflicts, Decision, Engagement, Status, VehicleState
-from safe_mpc_ros.sim.corruption import solver_corruption
+from safe_mpc_ros.sim.solver_faults import solver_corruption
 
 _LEVELS = {Status.FALLBACK: Level.WARN, Status.STOPPING: Level.ERROR, Status.EMERGENCY: Level.ERROR}
 

@@ -6,8 +6,8 @@ from safe_mpc_ros.localization.localizer import Localizer
 from safe_mpc_ros.messages.convert import to_odometry, to_tf
 from safe_mpc_ros.messages.run_info import RunInfo
 from safe_mpc_ros.messages.topics import ODOMETRY, TF
-from safe_mpc_ros.nodes.base import Level, SuiteNode
-from safe_mpc_ros.nodes.loop import Take
+from safe_mpc_ros.nodes.runtime.record_node import Take
+from safe_mpc_ros.nodes.runtime.suite_node import Level, SuiteNode
 from safe_mpc_ros.records import GnssFix, ImuSample, Setpoint, SteeringReport, VehicleState, WheelSpeed
 
 

@@ -5,9 +5,9 @@ import sys
 from importlib import import_module
 
 from safe_mpc_ros.errors import InputError
-from safe_mpc_ros.nodes.context import ros_context
-from safe_mpc_ros.nodes.signals import stop_requests
-from safe_mpc_ros.nodes.table import NODES
+from safe_mpc_ros.nodes.registry import NODES
+from safe_mpc_ros.nodes.runtime.context import ros_context
+from safe_mpc_ros.nodes.runtime.signals import stop_requests
 from safe_mpc_ros.threads import pin_blas_threads
 
 _USAGE = f"""usage: safe-mpc-node {"|".join(NODES)} [--ros-args ...]
@@ -25,8 +25,9 @@ def main() -> None:
     try:
         if name not in NODES:
             raise InputError(_USAGE)
+        module, node_class = NODES[name]
         with stop_requests() as stop, ros_context(sys.argv[1:]):
-            node = getattr(import_module(f"safe_mpc_ros.nodes.{name}"), NODES[name])()
+            node = getattr(import_module(f"safe_mpc_ros.{module}"), node_class)()
             node.run(stop)
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)

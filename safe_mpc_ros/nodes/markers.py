@@ -9,7 +9,7 @@ import shapely
 from geometry_msgs.msg import Point
 from visualization_msgs.msg import Marker, MarkerArray
 
-from safe_mpc_ros.analysis.scene import Area, Colour, Line, polygons
+from safe_mpc_ros.display.scene import Area, Colour, Line, polygons
 from safe_mpc_ros.messages.building import Fields, build
 from safe_mpc_ros.messages.stamps import header
 from safe_mpc_ros.records import Array

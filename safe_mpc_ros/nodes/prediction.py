@@ -1,9 +1,9 @@
 """The prediction node."""
 
 from safe_mpc_ros.messages.topics import TOPICS
-from safe_mpc_ros.nodes.base import Level
-from safe_mpc_ros.nodes.follower import FollowerNode
-from safe_mpc_ros.nodes.loop import Take
+from safe_mpc_ros.nodes.runtime.follower_node import FollowerNode
+from safe_mpc_ros.nodes.runtime.record_node import Take
+from safe_mpc_ros.nodes.runtime.suite_node import Level
 from safe_mpc_ros.prediction.predictor import Predictor
 from safe_mpc_ros.records import Conflicts, Detections, ReachableSets, VehicleState
 

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from safe_mpc_ros.analysis.scene import SHOWN, Scene
+from safe_mpc_ros.display.scene import SHOWN, Scene
 from safe_mpc_ros.messages.building import build
 from safe_mpc_ros.messages.stamps import header
 from safe_mpc_ros.messages.topics import TF, Qos, Topic
-from safe_mpc_ros.nodes.base import Level, SuiteNode
-from safe_mpc_ros.nodes.loop import Take
 from safe_mpc_ros.nodes.markers import SITE_FRAME, scene_markers, site_markers
+from safe_mpc_ros.nodes.runtime.record_node import Take
+from safe_mpc_ros.nodes.runtime.suite_node import Level, SuiteNode
 from safe_mpc_ros.records import Array
 
 _MARKERS = "visualization_msgs/msg/MarkerArray"

@@ -12,13 +12,13 @@ from safe_mpc_ros.localization.localizer import Input, Localizer
 from safe_mpc_ros.prediction.predictor import Predictor
 from safe_mpc_ros.records import Conflicts, Detections, Record
 from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.sim.car.vehicle import SimulatedVehicle
 from safe_mpc_ros.sim.chasers import Chaser
 from safe_mpc_ros.sim.clock import LEAD_IN, START_TIME
-from safe_mpc_ros.sim.corruption import solver_corruption
 from safe_mpc_ros.sim.outcome import Outcome
 from safe_mpc_ros.sim.people import ScriptedPeople
+from safe_mpc_ros.sim.solver_faults import solver_corruption
 from safe_mpc_ros.sim.summary import Summary
-from safe_mpc_ros.sim.vehicle import SimulatedVehicle
 from safe_mpc_ros.site.scenario import Scenario
 
 _HANDOVER = 0.2  # s before the start, in which the rest start up and the bridge engages

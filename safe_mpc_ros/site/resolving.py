@@ -13,10 +13,10 @@ from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.settings.simulation import SimulationSettings
 from safe_mpc_ros.site import schema
 from safe_mpc_ros.site.geodesy import Geodesy
-from safe_mpc_ros.site.map_features import occluders_of, walkways_of
-from safe_mpc_ros.site.map_files import SiteMap, read_map
-from safe_mpc_ros.site.map_routes import RoutingError, route_through
-from safe_mpc_ros.site.route_files import read_route
+from safe_mpc_ros.site.maps.features import occluders_of, walkways_of
+from safe_mpc_ros.site.maps.loading import SiteMap, read_map
+from safe_mpc_ros.site.maps.routing import RoutingError, route_through
+from safe_mpc_ros.site.route.reading import read_route
 from safe_mpc_ros.site.schema import PedestrianEntry, RouteEntry, ScenarioEntry, WalkwayEntry, length_of
 from safe_mpc_ros.site.track_files import excerpt, read_tracks
 from safe_mpc_ros.site.walkways import meet_more_than

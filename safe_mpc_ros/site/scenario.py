@@ -13,11 +13,11 @@ from safe_mpc_ros.files.documents import Document
 from safe_mpc_ros.files.yaml_text import write_yaml
 from safe_mpc_ros.records import Array
 from safe_mpc_ros.settings import Settings
-from safe_mpc_ros.site.fitting import Detour, fit_route
 from safe_mpc_ros.site.geodesy import Geodesy
-from safe_mpc_ros.site.map_features import WALL_THICKNESS
+from safe_mpc_ros.site.maps.features import WALL_THICKNESS
 from safe_mpc_ros.site.resolving import resolve
 from safe_mpc_ros.site.route import Route
+from safe_mpc_ros.site.route.fitting import Detour, fit_route
 from safe_mpc_ros.site.schema import MAX_DURATION, VERSION, ScenarioEntry, Sensor, Start
 from safe_mpc_ros.site.strips import Strip
 from safe_mpc_ros.site.walkways import Edge, walkway_graph

@@ -10,11 +10,11 @@ from safe_mpc_ros.analysis.bench.baseline import Baseline
 from safe_mpc_ros.analysis.bench.crowds import enlarged
 from safe_mpc_ros.analysis.bench.ticks import recorded_inputs, situation_of
 from safe_mpc_ros.cli.main import main
-from safe_mpc_ros.control import layout as at
 from safe_mpc_ros.control.controller import Controller
-from safe_mpc_ros.control.problem import Problems
-from safe_mpc_ros.control.solver import Solvers
-from safe_mpc_ros.control.structure import structure_of
+from safe_mpc_ros.control.ocp import indices as at
+from safe_mpc_ros.control.ocp.problem import Problems
+from safe_mpc_ros.control.ocp.solver import Solvers
+from safe_mpc_ros.control.ocp.structure import structure_of
 from safe_mpc_ros.settings import Settings
 
 

@@ -9,8 +9,8 @@ from safe_mpc_ros.messages.bags import BagWriter
 from safe_mpc_ros.records import GnssFix, ImuSample, Setpoint, SteeringReport, WheelSpeed
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.settings.sources import load_settings
-from safe_mpc_ros.sim.car import SimulatedCar
-from safe_mpc_ros.sim.sensors import SimulatedSensors
+from safe_mpc_ros.sim.car.dynamics import SimulatedCar
+from safe_mpc_ros.sim.car.sensors import SimulatedSensors
 from safe_mpc_ros.site.geodesy import Geodesy
 
 EXACT = {f"simulation.{name}_factor": 1.0 for name in ("lag", "steering_frequency", "steering_damping")}

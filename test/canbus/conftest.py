@@ -8,8 +8,8 @@ from safe_mpc_ros.canbus.profile import load_profile
 from safe_mpc_ros.files.bundled import bundled
 from safe_mpc_ros.records import Command, Status
 from safe_mpc_ros.settings import Settings
-from safe_mpc_ros.sim.car import SimulatedCar
-from safe_mpc_ros.sim.kit import Kit
+from safe_mpc_ros.sim.car.drive_by_wire import Kit
+from safe_mpc_ros.sim.car.dynamics import SimulatedCar
 
 OUTSIDE = {path.stem: path for path in (Path(__file__).parent / "profiles").glob("*.yaml")}
 BUNDLED = sorted(path.stem for path in bundled("vehicles").glob("*.yaml"))

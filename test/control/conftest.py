@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from drives import scenario_of, straight
 
-from safe_mpc_ros.control.situation import Situation
 from safe_mpc_ros.prediction.footprints import ALLOWANCES
 from safe_mpc_ros.records import Cause, Conflicts, VehicleState
+from safe_mpc_ros.safety.situation import Situation
 
 
 @pytest.fixture(scope="session")

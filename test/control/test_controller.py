@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from safe_mpc_ros.control.cache import cached
 from safe_mpc_ros.control.controller import Controller
 from safe_mpc_ros.control.modes import Modes
+from safe_mpc_ros.control.ocp.cache import cached
 from safe_mpc_ros.control.planner import Planner
 from safe_mpc_ros.records import Status
 from safe_mpc_ros.settings import Settings
@@ -136,7 +136,7 @@ def test_two_horizons_in_one_process_each_get_their_own_solver(road, controller,
 def test_two_processes_that_share_a_cache_build_once(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
     program = (
-        "import time; from safe_mpc_ros.control.cache import cached\n"
+        "import time; from safe_mpc_ros.control.ocp.cache import cached\n"
         "def make(folder): print('built'); time.sleep(0.5); (folder / 'whole').touch()\n"
         "assert (cached('kind', 'key', make) / 'whole').exists()"
     )

@@ -8,8 +8,8 @@ import numpy as np
 from safe_mpc_ros.localization.localizer import Localizer
 from safe_mpc_ros.records import Setpoint, SteeringReport, WheelSpeed
 from safe_mpc_ros.settings.schema import Settings
-from safe_mpc_ros.sim.car import SimulatedCar
-from safe_mpc_ros.sim.sensors import SimulatedSensors
+from safe_mpc_ros.sim.car.dynamics import SimulatedCar
+from safe_mpc_ros.sim.car.sensors import SimulatedSensors
 from safe_mpc_ros.site.geodesy import Geodesy
 
 TICK = 0.05

@@ -3,8 +3,8 @@ import time
 
 import pytest
 
-from safe_mpc_ros.nodes.context import missing_ros, ros_context
-from safe_mpc_ros.nodes.network import own_domain
+from safe_mpc_ros.nodes.runtime.context import missing_ros, ros_context
+from safe_mpc_ros.nodes.runtime.network import own_domain
 
 os.environ["ROS_PYTHON_CHECK_FIELDS"] = "1"  # for the nodes too: a value of the wrong type is then an error
 

@@ -11,15 +11,15 @@ from rclpy.parameter import Parameter
 from rclpy.qos import ReliabilityPolicy
 from std_srvs.srv import Trigger
 
+from safe_mpc_ros.bringup.node_sets import Member
+from safe_mpc_ros.bringup.processes import started
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.files.bundled import bundled
 from safe_mpc_ros.messages.run_info import RunInfo
 from safe_mpc_ros.messages.topics import TOPICS
-from safe_mpc_ros.nodes.lineup import Member
-from safe_mpc_ros.nodes.loop import LoopNode
-from safe_mpc_ros.nodes.network import refuse_beside_bridge
-from safe_mpc_ros.nodes.processes import started
-from safe_mpc_ros.nodes.wiring import CLOCK, DIAGNOSTICS, ENGAGE, clock_message
+from safe_mpc_ros.nodes.runtime.interfaces import CLOCK, DIAGNOSTICS, ENGAGE, clock_message
+from safe_mpc_ros.nodes.runtime.network import refuse_beside_bridge
+from safe_mpc_ros.nodes.runtime.record_node import LoopNode
 from safe_mpc_ros.records import Command, GnssFix, ImuSample, VehicleState
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.site.scenario import parse_scenario

@@ -10,15 +10,15 @@ import shapely
 import yaml
 from visualization_msgs.msg import Marker
 
-from safe_mpc_ros.analysis.scene import SHOWN, Scene
+from safe_mpc_ros.bringup.node_sets import Member
+from safe_mpc_ros.bringup.processes import started
+from safe_mpc_ros.display.scene import SHOWN, Scene
 from safe_mpc_ros.files.bundled import bundled
 from safe_mpc_ros.messages.topics import TF
-from safe_mpc_ros.nodes.lineup import Member
-from safe_mpc_ros.nodes.loop import LoopNode
 from safe_mpc_ros.nodes.markers import SITE_FRAME, scene_markers, site_markers
-from safe_mpc_ros.nodes.processes import started
+from safe_mpc_ros.nodes.runtime.interfaces import CLOCK, clock_message
+from safe_mpc_ros.nodes.runtime.record_node import LoopNode
 from safe_mpc_ros.nodes.visualizer import FOCUS_FRAME, SCENE, SITE
-from safe_mpc_ros.nodes.wiring import CLOCK, clock_message
 from safe_mpc_ros.records import Decision, Detections, ReachableSets, TrueState, VehicleState
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.sim.clock import START_TIME

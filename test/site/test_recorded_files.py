@@ -8,7 +8,7 @@ from pyproj import Geod
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.site.geodesy import Geodesy
-from safe_mpc_ros.site.route_files import read_route
+from safe_mpc_ros.site.route.reading import read_route
 from safe_mpc_ros.site.scenario import load_scenario
 from safe_mpc_ros.site.track_files import read_tracks
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from safe_mpc_ros.analysis.spread import Spread
+from safe_mpc_ros.analysis.bench.spread import Spread
 from safe_mpc_ros.control.crosswalks import crosswalk_stretches
 from safe_mpc_ros.prediction.footprints import as_pairs
 from safe_mpc_ros.prediction.predictor import Predictor

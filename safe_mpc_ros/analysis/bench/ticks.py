@@ -11,11 +11,11 @@ from itertools import cycle, islice
 from pathlib import Path
 
 from safe_mpc_ros.analysis.bench.baseline import Baseline
-from safe_mpc_ros.analysis.spread import Spread
+from safe_mpc_ros.analysis.bench.spread import Spread
 from safe_mpc_ros.control.controller import Controller
 from safe_mpc_ros.control.planner import Plan
-from safe_mpc_ros.control.situation import Situation, locate
 from safe_mpc_ros.records import Conflicts, Decision, Record, VehicleState
+from safe_mpc_ros.safety.situation import Situation, locate
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.sim.clock import START_TIME
 from safe_mpc_ros.sim.lockstep import simulate

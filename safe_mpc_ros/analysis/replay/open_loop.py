@@ -24,7 +24,7 @@ from safe_mpc_ros.records import (
     VehicleState,
 )
 from safe_mpc_ros.settings import Settings
-from safe_mpc_ros.sim.corruption import solver_corruption
+from safe_mpc_ros.sim.solver_faults import solver_corruption
 from safe_mpc_ros.site.scenario import Scenario
 
 _DISPLAY_PERIOD = 0.199  # s between reachable sets

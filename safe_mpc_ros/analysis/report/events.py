@@ -5,7 +5,7 @@ import re
 from collections import defaultdict
 from dataclasses import dataclass, field, replace
 
-from safe_mpc_ros.analysis.explanation import UNDECIDED, Limit, Newest, explain
+from safe_mpc_ros.display.explanation import UNDECIDED, Limit, Newest, explain
 from safe_mpc_ros.records import Conflicts, Decision, Engagement, Record, Setpoint, Status, TrueState, VehicleState
 
 _SILENCE = 0.22  # s without a word from a node, after which that is what happened

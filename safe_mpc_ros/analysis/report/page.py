@@ -16,7 +16,7 @@ from safe_mpc_ros.analysis.report.events import Event, Events
 from safe_mpc_ros.analysis.report.recording import Recording, site_drawing
 from safe_mpc_ros.analysis.report.series import to_json
 from safe_mpc_ros.analysis.report.verdict import Judging
-from safe_mpc_ros.analysis.scene import SHOWN
+from safe_mpc_ros.display.scene import SHOWN
 from safe_mpc_ros.files.drafts import new_file
 from safe_mpc_ros.records import Record, Setpoint
 from safe_mpc_ros.settings import Settings

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from safe_mpc_ros.analysis.explanation import way_ahead
 from safe_mpc_ros.analysis.report.series import FARTHEST, Series, differences, rounded
+from safe_mpc_ros.display.explanation import way_ahead
 from safe_mpc_ros.records import (
     Array,
     Conflicts,

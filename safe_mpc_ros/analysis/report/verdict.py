@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from safe_mpc_ros.analysis.explanation import Limit
 from safe_mpc_ros.analysis.report.events import Event
+from safe_mpc_ros.display.explanation import Limit
 from safe_mpc_ros.records import Conflicts, Decision, Detections, Record, Status, TruePeople, TrueState, VehicleState
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.sim.judge import MOVING, Judge

@@ -1,0 +1,1 @@
+"""Which nodes start, where and how; and the tools that watch or feed them."""

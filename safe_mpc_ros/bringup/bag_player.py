@@ -1,0 +1,57 @@
+"""Feeds a bag's inputs to the running nodes, on /clock."""
+
+from safe_mpc_ros import records
+from safe_mpc_ros.messages.bags import BagReader
+from safe_mpc_ros.nodes.runtime.interfaces import CLOCK, clock_message
+from safe_mpc_ros.nodes.runtime.record_node import LoopNode
+
+# What came from outside the nodes of `registry.REPLAY`. They compute the rest again.
+_INPUTS = (
+    records.GnssFix,
+    records.ImuSample,
+    records.WheelSpeed,
+    records.SteeringReport,
+    records.Setpoint,
+    records.Engagement,
+    records.Detections,
+    records.TrueState,
+    records.TruePeople,
+)
+_SETTLING_STEPS = 20  # between seeing the nodes and starting, for them to find each other too
+
+
+class Player(LoopNode):
+    """Waits for the nodes, then moves the clock in equal steps and publishes what has become due."""
+
+    def __init__(self, bag: BagReader, rate: float, loop: bool) -> None:
+        super().__init__("player")
+        self.finished = False
+        self._bag, self._loop = bag, loop
+        self._step = bag.settings.control.step / 2
+        self._waiting = _SETTLING_STEPS
+        bag.require(records.GnssFix, records.ImuSample)
+        self._rewind()
+        self.advertise(*_INPUTS, CLOCK)
+        self.every(self._step / rate, self._advance)
+
+    def _rewind(self) -> None:
+        self._records = self._bag.received(*_INPUTS)
+        self._next = next(self._records)
+        self._steps = int(self._next[0] / self._step)
+
+    def _advance(self) -> None:
+        if self._waiting:
+            self._waiting -= self.is_published(records.VehicleState, records.Conflicts, records.Command)
+            return
+        self._steps += 1
+        now = round(self._steps * self._step, 9)
+        self.send(CLOCK, clock_message(now))
+        while not self.finished and self._next[0] <= now + 1e-6:
+            self.publish(self._next[1])
+            if (following := next(self._records, None)) is not None:
+                self._next = following
+            elif self._loop:
+                self._rewind()
+                return
+            else:
+                self.finished = True

@@ -1,0 +1,70 @@
+"""Which nodes run, and with which parameters. `safe-mpc run` and the launch files both start these."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from safe_mpc_ros.analysis.site_check import check_site
+from safe_mpc_ros.canbus.profile import load_profile
+from safe_mpc_ros.errors import InputError
+from safe_mpc_ros.nodes import registry
+from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.settings.sources import write_settings
+from safe_mpc_ros.sim.clock import START_TIME
+from safe_mpc_ros.site.scenario import Scenario
+
+Parameters = Mapping[str, bool | int | float | str]
+
+
+@dataclass(frozen=True)
+class Member:
+    """One node to start."""
+
+    name: str
+    parameters: Parameters
+
+
+def simulation(
+    folder: Path, settings: Settings, scenario: Scenario, seed: int, rate: float, wait: bool
+) -> list[Member]:
+    """All the nodes, joined to the simulated car. `folder` is theirs for as long as they run."""
+    load_profile(settings.can.profile).check(settings)
+    shared = {
+        **_hand_over(folder, settings, scenario),
+        "seed": seed,
+        "start_time": START_TIME,
+        "clock_rate": rate,
+        "clock_waits": wait,
+        "can.interface": "slcan",
+        "can.channel": str(folder / "can"),
+    }
+    return [Member(name, shared | {"use_sim_time": name != "simulated_vehicle"}) for name in registry.SIMULATION]
+
+
+def vehicle(folder: Path, settings: Settings, scenario: Scenario, scripted_people: bool) -> list[Member]:
+    """The nodes of a real car. What `safe-mpc check` calls an error is refused."""
+    if not scenario.site.georeferenced:
+        raise InputError(f"{scenario.name}: a real car needs to know where the site is: give it an `origin`")
+    if scenario.faults:
+        raise InputError(f"{scenario.name}: `faults` are for simulation: remove them before a real drive")
+    if errors := [finding.text for finding in check_site(scenario, settings) if finding.is_error]:
+        raise InputError(f"{scenario.name}: {errors[0]}")
+    names = (*registry.VEHICLE, "scripted_people") if scripted_people else registry.VEHICLE
+    return _alike(names, _hand_over(folder, settings, scenario))
+
+
+def replay(folder: Path, settings: Settings, scenario: Scenario, rate: float) -> list[Member]:
+    """The nodes that `safe-mpc play` feeds."""
+    return _alike(registry.REPLAY, {**_hand_over(folder, settings, scenario), "use_sim_time": True, "clock_rate": rate})
+
+
+def _alike(names: Iterable[str], parameters: Parameters) -> list[Member]:
+    return [Member(name, parameters) for name in names]
+
+
+def _hand_over(folder: Path, settings: Settings, scenario: Scenario) -> Parameters:
+    """Files are read and checked once, here, so that bad input gets one message and no node reads a map."""
+    site, params = folder / "site.yaml", folder / "settings.yaml"
+    site.write_text(scenario.to_yaml(), encoding="utf-8")
+    write_settings(params, settings)
+    return {"site": str(site), "params": str(params)}

@@ -1,0 +1,57 @@
+"""Nodes as child processes that cannot outlive this one."""
+
+import ctypes
+import json
+import os
+import signal
+import subprocess
+import sys
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager, suppress
+
+from safe_mpc_ros.bringup.node_sets import Member
+
+_PR_SET_PDEATHSIG = 1
+_DISPLAY_NICENESS = 10  # the visualizer gives way to the nodes that drive
+
+
+@contextmanager
+def started(members: Iterable[Member], domain: int) -> Iterator[dict[str, subprocess.Popen[bytes]]]:
+    """Each member's process, by name. They are killed outright at the end, so this is not for a real car."""
+    processes: dict[str, subprocess.Popen[bytes]] = {}
+    try:
+        for member in members:
+            processes[member.name] = _start(member, domain)
+        yield processes
+    finally:
+        kill(processes.values())
+
+
+def kill(processes: Collection[subprocess.Popen[bytes]]) -> None:
+    """End those that still run, each with any compiler that it has started, and wait for them."""
+    for process in processes:
+        if process.poll() is None:
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
+    for process in processes:
+        process.wait()
+
+
+def _start(member: Member, domain: int) -> subprocess.Popen[bytes]:
+    command = [sys.executable, "-m", "safe_mpc_ros.nodes.main", member.name, "--ros-args"]
+    command += ["--log-level", "warn", "--disable-external-lib-logs"]
+    for name, value in member.parameters.items():
+        command += ["--param", f"{name}:={json.dumps(value, ensure_ascii=False)}"]
+    prctl = ctypes.CDLL(None).prctl
+
+    def in_child() -> None:
+        prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+        if member.name != "visualizer":
+            os.setsid()  # Linux shares the cores between sessions first, so a busy neighbour takes less
+        else:
+            os.setpgid(0, 0)
+            os.nice(_DISPLAY_NICENESS)
+
+    # In a group of its own, a node does not get the terminal's Ctrl-C.
+    environment = os.environ | {"ROS_DOMAIN_ID": str(domain)}
+    return subprocess.Popen(command, env=environment, stdin=subprocess.DEVNULL, preexec_fn=in_child)

@@ -1,0 +1,36 @@
+"""`safe-mpc play`."""
+
+from typing import Annotated
+
+import typer
+
+from safe_mpc_ros.cli.options import BagPath, Rate, Remap
+
+
+def play(
+    bag: BagPath,
+    rate: Rate = 1.0,
+    loop: Annotated[bool, typer.Option("--loop", help="Start again at the end, until Ctrl-C.")] = False,
+    remap: Remap = None,
+) -> None:
+    """Feed a bag's inputs to nodes that run with use_sim_time. replay.launch.py starts both.
+
+    Example: safe-mpc play out/demo --loop
+    """
+    from safe_mpc_ros.nodes.runtime.context import require_ros, ros_context
+
+    require_ros()
+    from safe_mpc_ros.bringup.bag_player import Player
+    from safe_mpc_ros.messages.bags import BagReader
+    from safe_mpc_ros.nodes.runtime.network import refuse_beside_bridge
+    from safe_mpc_ros.nodes.runtime.signals import stop_requests
+
+    reader = BagReader(bag, remap or ())
+    refuse_beside_bridge()
+    with stop_requests() as stop, ros_context():
+        player = Player(reader, rate, loop)
+        print(f"Playing {bag} once localization, prediction and the controller are up.", flush=True)
+        while not (player.finished or stop.is_set()):
+            player.spin_once()
+    for note in reader.notes:
+        typer.echo(f"warning: {note}", err=True)

@@ -1,0 +1,1 @@
+"""The commands that drive a scenario, or check one."""

@@ -1,0 +1,1 @@
+"""The optimal control problem, its solver and its terminal ingredients."""

@@ -1,0 +1,146 @@
+"""The problem written for acados, and compiled. All use of acados's Python API is here."""
+
+import contextlib
+import ctypes
+import io
+import os
+import shutil
+import subprocess
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import acados
+import numpy as np
+
+from safe_mpc_ros.control.ocp.cache import cached
+from safe_mpc_ros.control.ocp.indices import BOUNDED, INPUTS, PARAMETERS, SOFT, STATES
+from safe_mpc_ros.control.ocp.structure import FREE, Structure
+from safe_mpc_ros.errors import InputError
+from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.settings.vehicle import VehicleSettings
+
+_HERE = Path(__file__).parent
+_SUBSTEPS = 5
+_TOLERANCE = 1e-3  # of the QP: a millimetre, which the plan check does not rely on
+
+
+def solver_library(settings: Settings, structure: Structure) -> ctypes.CDLL:
+    """The functions of trajectories.c for this problem, compiled the first time that it is met."""
+
+    def make(folder: Path) -> None:
+        compiler = shutil.which(os.environ.get("CC", "cc"))
+        if compiler is None:
+            raise InputError("no C compiler to build the solver with: install gcc, or name one in $CC")
+        with contextlib.redirect_stdout(io.StringIO()):
+            _template().AcadosOcpSolver.generate(_ocp(settings, structure, folder), str(folder / "ocp.json"))
+        includes = [folder, *(Path(acados.INCLUDE_DIR, name) for name in ("", "blasfeo/include", "hpipm/include"))]
+        sources = [_HERE / "trajectories.c", folder / "acados_solver_safe_mpc.c", *folder.glob("safe_mpc_*/*.c")]
+        flags = ["-O2", "-shared", "-fPIC", "-Wl,-Bsymbolic", *(f"-I{path}" for path in includes)]
+        subprocess.run([compiler, *flags, *map(str, sources), "-lm", "-o", str(folder / "solver.so")], check=True)
+
+    code = (_HERE / "trajectories.c", _HERE / "indices.py", _HERE.parents[1] / "vehicle/model.py", Path(__file__))
+    fixed = (structure.rows, structure.linear_penalty, structure.quadratic_penalty)
+    key = [version("comma-deps-acados"), settings.vehicle, settings.control.max_iterations, len(structure.times)]
+    key += [_substeps(settings, structure), *(array.tolist() for array in fixed), *(path.read_text() for path in code)]
+    _load_acados()
+    return ctypes.CDLL(str(cached("solver", repr(key), make) / "solver.so"))
+
+
+def plain_solver(ocp: Any, folder: Path) -> Any:
+    """acados_template's own solver object for `ocp`, built in `folder`. The benchmark's baseline uses it."""
+    _load_acados()
+    ocp.code_export_directory = str(folder)
+    with contextlib.redirect_stdout(io.StringIO()):
+        return _template().AcadosOcpSolver(ocp, str(folder / "ocp.json"), verbose=False)
+
+
+def least_squares_ocp(name: str, x: Any, u: Any, p: Any, following: Any, nodes: int) -> Any:
+    """An RTI problem on HPIPM with x⁺ = `following` and a least-squares cost on (x, u), yet without bounds."""
+    ocp = _template().AcadosOcp()
+    ocp.acados_include_path, ocp.acados_lib_path = acados.INCLUDE_DIR, acados.LIB_DIR
+    ocp.model.name, ocp.model.x, ocp.model.u, ocp.model.p, ocp.model.disc_dyn_expr = name, x, u, p, following
+    ocp.dims.N, ocp.parameter_values, ocp.constraints.x0 = nodes, np.zeros(p.numel()), np.zeros(x.numel())
+    identity = np.eye(x.numel() + u.numel())
+    ocp.cost.Vx, ocp.cost.Vu = identity[:, : x.numel()], identity[:, x.numel() :]
+    ocp.cost.W, ocp.cost.yref = identity, np.zeros(len(identity))
+    options = ocp.solver_options
+    options.tf = float(nodes)  # acados multiplies costs by the time step, so make that one
+    options.integrator_type, options.nlp_solver_type = "DISCRETE", "SQP_RTI"
+    options.qp_solver, options.hpipm_mode = "PARTIAL_CONDENSING_HPIPM", "SPEED"
+    return ocp
+
+
+def set_bounds(ocp: Any, rows: Any, linear: Any, quadratic: Any) -> None:
+    """Give `ocp` bounds on the inputs and on the first states, and soft ones on `rows` x."""
+    bounds, cost = ocp.constraints, ocp.cost
+    bounds.idxbu, bounds.lbu, bounds.ubu = np.arange(INPUTS), np.full(INPUTS, -FREE), np.full(INPUTS, FREE)
+    bounds.idxbx = bounds.idxbx_e = bounds.idxsbx_e = np.arange(BOUNDED)
+    bounds.idxsbx = np.array(SOFT)
+    bounds.lbx = bounds.lbx_e = np.full(BOUNDED, -FREE)
+    bounds.ubx = bounds.ubx_e = np.full(BOUNDED, FREE)
+    bounds.C, bounds.D, bounds.idxsg = rows, np.zeros((len(rows), INPUTS)), np.arange(len(rows))
+    bounds.lg, bounds.ug = np.full(len(rows), -FREE), np.full(len(rows), FREE)
+    cost.zl, cost.zu, cost.Zl, cost.Zu = linear, linear, quadratic, quadratic
+    cost.zl_e = cost.zu_e = np.full(BOUNDED, linear[0])
+    cost.Zl_e = cost.Zu_e = np.full(BOUNDED, quadratic[0])
+
+
+def _ocp(settings: Settings, structure: Structure, folder: Path) -> Any:
+    import casadi
+
+    x, u, p = casadi.SX.sym("x", STATES), casadi.SX.sym("u", INPUTS), casadi.SX.sym("p", PARAMETERS)
+    following = _step(x, u, p, settings.vehicle, _substeps(settings, structure))
+    ocp = least_squares_ocp("safe_mpc", x, u, p, following, len(structure.times) - 1)
+    set_bounds(ocp, structure.rows, structure.linear_penalty, structure.quadratic_penalty)
+    ocp.code_export_directory = str(folder)
+    ocp.solver_options.qp_solver_iter_max = settings.control.max_iterations
+    ocp.solver_options.qp_solver_cond_N = ocp.dims.N // 2
+    ocp.solver_options.qp_tol = _TOLERANCE
+    return ocp
+
+
+def _step(x: Any, u: Any, p: Any, vehicle: VehicleSettings, substeps: int) -> Any:
+    """The state one node on.
+
+    The input of a node is the setpoint that *acts* there, and the delay states take the place of the first few.
+    That is the delayed model exactly, without three more states in every node. Across a long node of the tail the
+    setpoint is a ramp, since a step would have died away by the node's end and so escape the limit on α.
+    """
+    import casadi
+
+    from safe_mpc_ros.vehicle.model import derivative, runge_kutta
+
+    duration, curvature, is_pending, pending, is_ramp = casadi.vertsplit(p)
+    last = is_pending * pending + (1 - is_pending) * u[1]
+    sustaining = x[3] + 2 * vehicle.steering_damping / vehicle.steering_frequency * x[4]
+    first = is_ramp * sustaining + (1 - is_ramp) * last
+
+    def rates(state: Any, share: float) -> Any:
+        return derivative(state, u[0], first + (last - first) * share, curvature, vehicle)
+
+    return runge_kutta(rates, x, duration, substeps)
+
+
+def _substeps(settings: Settings, structure: Structure) -> int:
+    """The paper's five, or as many more as keep RK4 stable on a fast actuator."""
+    vehicle = settings.vehicle
+    fastest = max(vehicle.steering_frequency * max(1, 2 * vehicle.steering_damping), vehicle.acceleration_rate)
+    return max(_SUBSTEPS, int(np.ceil(fastest * np.diff(structure.times).max() / 2)))
+
+
+def _template() -> Any:
+    # With no renderer at TERA_PATH acados would offer to download one.
+    os.environ.update(
+        ACADOS_SOURCE_DIR=acados.DIR, ACADOS_PYTHON_INTERFACE_PATH=acados.TEMPLATE_DIR, TERA_PATH=acados.TERA_PATH
+    )
+    if not os.access(acados.TERA_PATH, os.X_OK):
+        raise InputError(f"{acados.TERA_PATH}: acados's renderer is missing: install comma-deps-acados again")
+    from acados import acados_template
+
+    return acados_template
+
+
+def _load_acados() -> None:
+    for name in ("blasfeo", "hpipm", "qpOASES_e", "acados"):
+        ctypes.CDLL(str(Path(acados.LIB_DIR, f"lib{name}.so")), mode=ctypes.RTLD_GLOBAL)

@@ -1,0 +1,49 @@
+"""Starting and ending ROS in this process."""
+
+import os
+import platform
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from importlib.util import find_spec
+from typing import Any
+
+from safe_mpc_ros.errors import InputError
+from safe_mpc_ros.nodes.runtime.network import confine
+
+
+def missing_ros() -> str:
+    """What the nodes lack here and how to get it; empty if nothing."""
+    if not find_spec("rclpy"):
+        wheels = (
+            "install this package again without SAFE_MPC_WITHOUT_ROS, or " if platform.machine() == "x86_64" else ""
+        )
+        return f"ROS 2 is missing (no rclpy): {wheels}source ROS 2 Jazzy and build the package with colcon"
+    if not find_spec("safe_mpc_msgs"):
+        return "the ROS messages are not built (no safe_mpc_msgs): install this package with pip or colcon"
+    return ""
+
+
+def require_ros() -> None:
+    """Raise `InputError` unless the nodes can run."""
+    if missing := missing_ros():
+        raise InputError(f"{missing}. `safe-mpc sim` and `safe-mpc replay` need no ROS")
+
+
+@contextmanager
+def ros_context(arguments: Sequence[str] = (), domain: int | None = None) -> Iterator[Any]:
+    """rclpy's default context, bound to loopback. Without a `domain`, that of ROS_DOMAIN_ID."""
+    require_ros()
+    confine()
+    os.environ.setdefault("RCUTILS_CONSOLE_OUTPUT_FORMAT", "[{severity}] [{name}]: {message}")
+    import rclpy
+    from rclpy.signals import SignalHandlerOptions
+
+    # rclpy's own signal handlers would end the context at once, and the bridge could not stop the car.
+    try:
+        rclpy.init(args=list(arguments), domain_id=domain, signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:
+        raise InputError(f"ROS does not accept its arguments or its environment: {error}") from None
+    try:
+        yield rclpy.get_default_context()
+    finally:
+        rclpy.shutdown()

@@ -1,0 +1,39 @@
+"""The node that stands in for perception, on a simulated car or a real one."""
+
+import math
+
+from safe_mpc_ros.nodes.runtime.record_node import Take
+from safe_mpc_ros.nodes.runtime.suite_node import Level, SuiteNode
+from safe_mpc_ros.records import Detections, Engagement, TruePeople, VehicleState
+from safe_mpc_ros.sim.people import ScriptedPeople
+
+
+class ScriptedPeopleNode(SuiteNode):
+    """Answers each state with what the sensor would see of the scenario's people."""
+
+    def __init__(self) -> None:
+        super().__init__("scripted_people")
+        self._scenario = self.load_scenario()
+        self.reset()
+        if not self.options.start_time:
+            self.subscribe(Engagement, self._on_engagement, Take.NEWEST)
+        self.subscribe(VehicleState, self._on_state, Take.NEWEST)
+        self.advertise(TruePeople, Detections)
+
+    def reset(self) -> None:
+        self._start(self.options.start_time or math.inf)
+
+    def _start(self, start_time: float) -> None:
+        self._started = start_time < math.inf
+        self._people = ScriptedPeople(self.settings, self._scenario, self.options.seed, start_time)
+
+    def _on_engagement(self, engagement: Engagement) -> None:
+        if engagement.engaged and not self._started:
+            self._start(engagement.stamp)
+
+    def _on_state(self, state: VehicleState) -> None:
+        detections, truth = self._people.step(state)
+        if detections is not None:
+            self.publish(detections)
+        self.publish(truth)
+        self.report(Level.OK, "" if self._started else "the script starts on engaging", people=len(truth.positions))

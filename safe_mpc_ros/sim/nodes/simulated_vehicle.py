@@ -1,0 +1,130 @@
+"""The node that stands in for the car. It owns the simulated clock."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+from std_srvs.srv import Trigger
+
+from safe_mpc_ros.canbus.link import Link
+from safe_mpc_ros.canbus.profile import load_profile
+from safe_mpc_ros.errors import InputError
+from safe_mpc_ros.messages.stamps import NANOSECONDS, to_nanoseconds
+from safe_mpc_ros.nodes.runtime.interfaces import CLOCK, ENGAGE, clock_message
+from safe_mpc_ros.nodes.runtime.suite_node import Level, SuiteNode
+from safe_mpc_ros.records import (
+    Command,
+    Conflicts,
+    Detections,
+    GnssFix,
+    ImuSample,
+    Setpoint,
+    Status,
+    TrueState,
+    VehicleState,
+)
+from safe_mpc_ros.sim.car.vehicle import SimulatedVehicle
+from safe_mpc_ros.sim.clock import LEAD_IN
+from safe_mpc_ros.sim.nodes.clock_hold import Awaited
+from safe_mpc_ros.sim.nodes.serial_can import Cable
+
+RUN_OUT = 1.0  # s at rest before the clock ends, in which the bridge sees the car stand
+
+
+class SimulatedVehicleNode(SuiteNode):
+    """Starts the clock once the other nodes are up, and asks to engage at the start time, as a safety driver would.
+
+    The clock moves in equal steps. If this process is held up, the clock is late and does not leap.
+    """
+
+    def __init__(self) -> None:
+        super().__init__("simulated_vehicle")
+        settings, options = self.settings, self.options
+        if settings.can.interface != "slcan" or options.start_time < LEAD_IN:
+            raise InputError("simulated_vehicle is started by `safe-mpc run` or simulation.launch.py")
+        profile = load_profile(settings.can.profile)
+        scenario = self.load_scenario()
+        self._vehicle = SimulatedVehicle(settings, scenario, profile, options.seed, options.start_time)
+        self._cable = Cable(Path(settings.can.channel))
+        self._link = Link(settings.can.model_copy(update={"channel": self._cable.near_end}))
+        self._tick_length = to_nanoseconds(settings.control.step)
+        self._step = min(self._tick_length // 2, to_nanoseconds(1 / settings.can.rate))
+        self._clock_time = 0
+        self._moving_at = 0.0
+        self._engage = self.create_client(Trigger, ENGAGE)
+        self._request: Any = None
+        self._awaited: dict[type, Awaited] = {}
+        self._held = False
+        if options.clock_waits:
+            # Once an input is missing, the nodes tick on their timers, for which the clock has to move.
+            losses = [fault for fault in scenario.faults if fault.kind in ("kill", "freeze", "detections")]
+            upstream = [fault for fault in losses if fault.value not in ("visualizer", "can_bridge")]
+            self._await(Command, settings.control.step, [fault.at for fault in upstream])
+            self._await(Setpoint, 1 / settings.can.rate, [fault.at for fault in losses if fault.value == "can_bridge"])
+        else:  # a car that starts at speed must not get there before the nodes have found each other
+            self._await(Command, settings.control.step, [0.0])
+        self.every(self._step / NANOSECONDS / options.clock_rate, self._on_timer)
+        self.advertise(GnssFix, ImuSample, TrueState, CLOCK)
+
+    @property
+    def now(self) -> float:
+        return self._clock_time / NANOSECONDS
+
+    def wind_down(self) -> None:
+        """Go on while the bridge stops the car."""
+        self._moving_at = self.now
+        self._awaited[Command].end_time = min(self._awaited[Command].end_time, self.now)
+        if self._clock_time:
+            self.linger(lambda: self.now - self._moving_at < RUN_OUT and self.is_published(Setpoint))
+        self._link.close()
+
+    def _await(self, kind: type, period: float, until: list[float]) -> None:
+        """Hold the clock for each record of `kind`, up to the first of these times of the scenario."""
+        start_time = self.options.start_time
+        end_time = start_time + min(until, default=math.inf)
+        awaited = self._awaited[kind] = Awaited(period, start_time, end_time)
+
+        def hear(record: Command | Setpoint) -> None:
+            if record.stamp >= start_time or not isinstance(record, Command) or record.status is not Status.STOPPING:
+                awaited.hear(record.stamp)
+            if self._held:
+                self._on_timer()
+
+        self.subscribe(kind, hear)
+
+    def _on_timer(self) -> None:
+        if not self._clock_time:
+            if self._others_are_up():
+                self._clock_time = to_nanoseconds(self.options.start_time - LEAD_IN) // self._step * self._step
+            return
+        self._held = any(awaited.holds(self.now) for awaited in self._awaited.values())
+        if not self._held:
+            self._advance()
+
+    def _advance(self) -> None:
+        self._cable.carry()
+        for frame in self._link.receive():
+            self._vehicle.receive(frame, self.now)
+        self._clock_time += self._step
+        output = self._vehicle.advance(self.now)
+        self._link.send(output.frames)
+        self._cable.carry()
+        for measurement in output.measurements:
+            self.publish(measurement)
+        self.send(CLOCK, clock_message(self.now))
+        if output.truth.speed > 0:
+            self._moving_at = self.now
+        if self._clock_time % self._tick_length < self._step:
+            self.publish(output.truth)
+            self.report(Level.OK, speed=output.truth.speed)
+        else:
+            self._ask_to_engage()
+
+    def _others_are_up(self) -> bool:
+        return self._engage.service_is_ready() and self.is_published(VehicleState, Detections, Conflicts, Command)
+
+    def _ask_to_engage(self) -> None:
+        if self.now < self.options.start_time - self.settings.control.step:
+            return
+        if self._request is None or (self._request.done() and not self._request.result().success):
+            self._request = self._engage.call_async(Trigger.Request())

@@ -1,0 +1,83 @@
+"""From the points that a user gives to a route, and to the stretches where the two had to part."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from safe_mpc_ros.records import Array
+from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.site.route import Route
+from safe_mpc_ros.site.route.knots import Points, curvature_of, stations_of, tangents
+from safe_mpc_ros.site.route.smoothing import Smoothed, smooth
+from safe_mpc_ros.site.route.speed_profile import speed_profile
+
+_GRID_SPACING = 0.25  # m, at most
+_SLIDE = 4.0  # m
+_SAME_DETOUR = 15.0  # m; places that are nearer each other are reported as one
+
+
+@dataclass(frozen=True)
+class Detour:
+    """A stretch that cannot be steered as given, so that the route leaves it by more than `route.max_deviation`."""
+
+    start: float  # m along the route
+    end: float
+    x: float  # the given point that is missed by most
+    y: float
+    deviation: float  # m
+    wgs84: tuple[float, float] | None = None  # lat and lon of that point, if the site has an origin
+
+    def __str__(self) -> str:
+        place = f"from {self.start:.0f} to {self.end:.0f} m" if self.end - self.start > 2 else f"at {self.start:.0f} m"
+        degrees = f", at lat {self.wgs84[0]:.6f}, lon {self.wgs84[1]:.6f}" if self.wgs84 else ""
+        return (
+            f"the route cannot be steered as given {place}; "
+            f"the car would pass {self.deviation:.1f} m from ({self.x:.1f}, {self.y:.1f}){degrees}. "
+            "Redraw it, or raise route.max_deviation if there is room"
+        )
+
+
+def fit_route(
+    points: Array, lane_width: Array | None, speed: float, settings: Settings
+) -> tuple[Route, tuple[Detour, ...]]:
+    """The steerable route along `points`, (n, 2), driven at up to `speed`. `lane_width` is (n,) or (1,)."""
+    origin = complex(*points[0])  # UTM-sized coordinates would cost the fit its precision
+    corners = points[:, 0] + 1j * points[:, 1] - origin
+    widths = None if lane_width is None else np.broadcast_to(lane_width, corners.shape)
+    line = smooth(corners, widths, settings)
+    return _route_through(line.knots + origin, speed, settings), _detours(line, origin, settings)
+
+
+def _route_through(knots: Points, speed: float, settings: Settings) -> Route:
+    chords, curvature = np.diff(knots), np.pad(curvature_of(knots), 1, mode="edge")
+    # An arc is longer than its chord, and leaves it at half the angle that it turns through.
+    turn = np.abs(chords) * (curvature[:-1] + curvature[1:]) / 2
+    arcs = np.abs(chords) * (1 + turn**2 / 24)
+    stations = np.concatenate([[0.0], np.cumsum(arcs)])
+    heading = np.unwrap(np.angle(chords))
+    yaw = np.append(heading - arcs * curvature[:-1] / 2, heading[-1] + arcs[-1] * curvature[-1] / 2)
+
+    s = np.linspace(0, stations[-1], int(np.ceil(stations[-1] / _GRID_SPACING - 1e-6)) + 1)
+    chord = np.minimum(np.searchsorted(stations, s, side="right") - 1, len(chords) - 1)
+    share = (s - stations[chord]) / arcs[chord]
+    points = knots[chord] + chords[chord] * (share - 0.5j * turn[chord] * share * (1 - share))
+    points[-1] = knots[-1]
+    curvature = np.interp(s, stations, curvature)
+    speeds = speed_profile(s, curvature, speed, settings)
+    return Route(s, points.real.copy(), points.imag.copy(), np.interp(s, stations, yaw), curvature, speeds)
+
+
+def _detours(line: Smoothed, origin: complex, settings: Settings) -> tuple[Detour, ...]:
+    offset = (line.given - line.knots) / tangents(line.knots)
+    # A knot may slide a little along the line without leaving it. Farther, and it has cut something off.
+    deviation = np.where(np.abs(offset.real) > _SLIDE, np.abs(offset), np.abs(offset.imag))
+    steering = np.pad(np.arctan(settings.vehicle.wheelbase * np.abs(curvature_of(line.knots))), 1)
+    too_tight = steering > 1.02 * settings.vehicle.max_steering  # where the fit found no way round
+    far = np.flatnonzero((deviation > max(settings.route.max_deviation, line.tolerance)) | too_tight)
+    stations = stations_of(line.knots)
+    detours = []
+    for stretch in np.split(far, np.flatnonzero(np.diff(stations[far]) > _SAME_DETOUR) + 1) if len(far) else ():
+        worst = stretch[deviation[stretch].argmax()]
+        missed = line.given[worst] + origin
+        detours.append(Detour(stations[stretch[0]], stations[stretch[-1]], missed.real, missed.imag, deviation[worst]))
+    return tuple(detours)

@@ -1,0 +1,1 @@
+from control.conftest import car, conflicts, road, situation  # noqa: F401

@@ -1,0 +1,54 @@
+import math
+
+import pytest
+
+from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.sim.car.dynamics import SimulatedCar
+
+
+def driven(seconds, request, steering, speed, changes=None, dt=0.05):
+    car = SimulatedCar(Settings().changed(changes or {}), 0.0, 0.0, 0.0, speed, 0.0)
+    truths = []
+    for step in range(round(seconds / dt)):
+        car.advance(dt, request, steering)
+        truths.append(car.truth((step + 1) * dt))
+    return truths
+
+
+def test_the_brakes_stop_it_and_hold_it_without_reversing():
+    truths = driven(6, -5.0, 0.3, speed=4.0)
+    assert min(truth.speed for truth in truths) == 0
+    held = truths[50:]
+    assert {(truth.x, truth.y, truth.yaw, truth.speed, truth.acceleration) for truth in held} == {
+        (held[0].x, held[0].y, held[0].yaw, 0, 0)
+    }
+
+
+def test_it_gains_speed_as_its_own_lag_and_strength_say():
+    changes = {"simulation.lag_factor": 1.8, "simulation.drive_strength": 0.5}
+    assert driven(2, 2.0, 0.0, 3.0, changes)[-1].speed == pytest.approx(3 + 2 - (1 - math.exp(-2)), abs=1e-3)
+
+
+def test_the_wheels_begin_to_turn_150_ms_after_the_setpoint():
+    angles = [truth.steering for truth in driven(0.25, 0.0, 0.1, speed=5.0)]
+    assert angles[:3] == pytest.approx([0, 0, 0], abs=1e-9)
+    assert angles[3] > 0.01
+
+
+@pytest.mark.parametrize("speed", [0.01, 1.0, 8.0, 25.0])
+def test_in_a_steady_bend_it_understeers_and_its_rear_slips_outwards(speed):
+    before, after = driven(5, 0.0, 0.03, speed)[-2:]
+    assert after.yaw_rate == pytest.approx(speed * math.tan(0.03) / (2.9 + 0.001 * speed**2), rel=1e-3)
+    course = math.atan2(after.y - before.y, after.x - before.x)
+    assert (before.yaw + after.yaw) / 2 - course == pytest.approx(0.004 * speed * after.yaw_rate, abs=1e-4)
+
+
+def test_the_path_does_not_depend_on_how_often_it_is_advanced():
+    coarse, fine = (driven(3, 1.0, 0.1, 5.0, dt=dt)[-1] for dt in (0.1, 0.004))
+    assert math.hypot(coarse.x - fine.x, coarse.y - fine.y) < 0.02
+
+
+def test_by_default_it_differs_from_the_model_but_keeps_the_bounds_of_the_plan_check():
+    simulation, safety = Settings().simulation, Settings().safety
+    assert safety.brake_strength < simulation.brake_strength < 1 < simulation.drive_strength < safety.drive_strength
+    assert 1 < simulation.lag_factor < safety.lag_factor
