@@ -3,6 +3,8 @@ version: 1
 dbc: generic.dbc
 steering_ratio: 16.8  # steering-wheel angle per road-wheel angle
 timeout: 0.3          # seconds without requests after which the kit brakes by itself
+max_braking: 10       # the most that it accepts, in m/s², which can be far less than the DBC's range
+max_acceleration: 5
 
 send:
   AccelerationRequest:

@@ -50,7 +50,7 @@ class Bridge:
 
     @property
     def dropped_reports(self) -> int:
-        """Frames with a bad checksum, a stuck counter or the wrong length, so far."""
+        """Frames with a bad checksum, a stuck counter, the wrong length or no value, so far."""
         return self._reports.dropped
 
     @property
@@ -63,7 +63,7 @@ class Bridge:
         self._playback.offer(command)
 
     def receive(self, frame: can.Message, now: float) -> list[WheelSpeed | SteeringReport]:
-        """Take in any frame from the bus, and return what it measured."""
+        """Take in any frame from the bus, which arrived at `now`, and return what it measured."""
         reading = self._reports.receive(frame, now)
         if reading is None:
             return []

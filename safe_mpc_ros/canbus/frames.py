@@ -1,25 +1,29 @@
 """Frames to and from values, with their counters and checksums. Both ends of the bus use these."""
 
-import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import can
 from cantools.database import DecodeError, EncodeError, Message
 
+from safe_mpc_ros.canbus import j1939
 from safe_mpc_ros.canbus.checksums import checksum
 from safe_mpc_ros.canbus.roles import FLAGS, UNITS, Meaning, Role
 from safe_mpc_ros.canbus.signals import Binding
+
+_SENDER_PATIENCE = 0.25  # s of silence after which another J1939 sender's report is taken; most come every 0.1 s
 
 
 class Layout:
     """One message of a DBC, with the meanings of its signals. Raises ValueError where they do not fit it."""
 
-    def __init__(self, message: Message, bindings: Sequence[Binding]) -> None:
+    def __init__(self, message: Message, bindings: Sequence[Binding], any_sender: bool = False) -> None:
+        """With `any_sender`, a frame is this message if it has its J1939 parameter group."""
         if message.is_fd or message.length > 8:
             raise ValueError("this is a CAN FD message, and only classic CAN is supported")
         self.message, self.name = message, message.name
         self.identifier = (message.frame_id, message.is_extended_frame)
+        self.any_sender = any_sender
         self.bindings = tuple(binding for binding in bindings if binding.role in FLAGS or binding.role in UNITS)
         self.counter = _single(bindings, Role.COUNTER)
         self._algorithm, self._checksum_byte = None, 0
@@ -49,18 +53,18 @@ class Layout:
         message = self.message
         return can.Message(arbitration_id=message.frame_id, is_extended_id=message.is_extended_frame, data=data)
 
-    def damage(self, data: bytes | bytearray) -> str:
-        """What is wrong with a frame's bytes; empty if nothing is."""
+    def damage(self, data: bytes | bytearray, frame_id: int | None = None) -> str:
+        """What is wrong with a frame's bytes, under its own identifier or the DBC's; empty if nothing is."""
         if len(data) != self.message.length:
             return "the wrong length"
-        if self._algorithm and data[self._checksum_byte] != self._checksum(data):
+        if self._algorithm and data[self._checksum_byte] != self._checksum(data, frame_id):
             return "a bad checksum"
         return ""
 
-    def _checksum(self, data: bytes | bytearray) -> int:
+    def _checksum(self, data: bytes | bytearray, frame_id: int | None = None) -> int:
         assert self._algorithm
         payload = bytes(data[: self._checksum_byte] + data[self._checksum_byte + 1 :])
-        return checksum(self._algorithm, self.message.frame_id, payload)
+        return checksum(self._algorithm, frame_id or self.message.frame_id, payload)
 
     def _blank_frame(self) -> dict[str, float]:
         """The raw values of the signals that the constants select; the others are at the DBC's start value or 0."""
@@ -84,7 +88,7 @@ def _single(bindings: Sequence[Binding], role: Role) -> Binding | None:
 
 @dataclass(frozen=True)
 class Reading:
-    """What one sound frame said."""
+    """What one undamaged frame said. A role with a signal that holds no value is left out."""
 
     stamp: float
     values: Mapping[Role, float]  # signals that share a role are summed; `enabled` and `enable` need them all
@@ -96,6 +100,8 @@ class Inbox:
 
     def __init__(self, layouts: Iterable[Layout]) -> None:
         self._layouts = {layout.identifier: layout for layout in layouts}
+        self._groups = [layout for layout in self._layouts.values() if layout.any_sender]
+        self._senders: dict[str, tuple[int, float]] = {}  # who last sent each message in full, and when
         self._counters: dict[str, float] = {}
         self._bad_runs: dict[str, tuple[int, str]] = {}
         self._readings: dict[str, Reading] = {}
@@ -103,10 +109,10 @@ class Inbox:
 
     def receive(self, frame: can.Message, now: float) -> Reading | None:
         """Take in a frame. None if it is bad, or not one of ours."""
-        layout = self._layouts.get((frame.arbitration_id, frame.is_extended_id))
+        layout = self._layouts.get((frame.arbitration_id, frame.is_extended_id)) or self._by_group(frame, now)
         if layout is None or frame.is_error_frame or frame.is_remote_frame:
             return None
-        if damage := layout.damage(frame.data):
+        if damage := layout.damage(frame.data, frame.arbitration_id):
             return self._drop(layout, damage)
         try:
             raw: Mapping[str, float] = layout.message.decode_simple(bytes(frame.data), False, False)  # type: ignore[assignment]
@@ -118,7 +124,10 @@ class Inbox:
             if self._counters.get(layout.name) == raw[layout.counter.name]:
                 return self._drop(layout, "a stuck counter")
             self._counters[layout.name] = raw[layout.counter.name]
-        return self._read(layout, raw, now)
+        reading = self._read(layout, raw, now)
+        if layout.name not in self._bad_runs:
+            self._senders[layout.name] = (frame.arbitration_id & 0xFF, now)
+        return reading
 
     def flagged(self, role: Role) -> str:
         """The name of a signal that raises this flag at present; empty if none does."""
@@ -139,22 +148,38 @@ class Inbox:
                 return f"{layout.name} is not arriving"
         return ""
 
-    def _read(self, layout: Layout, raw: Mapping[str, float], now: float) -> Reading | None:
+    def _by_group(self, frame: can.Message, now: float) -> Layout | None:
+        """Several units may send one J1939 group, each with the values that it has. One is followed while it lasts."""
+        for layout in self._groups if frame.is_extended_id else ():
+            if j1939.same_group(layout.message.frame_id, frame.arbitration_id):
+                address = frame.arbitration_id & 0xFF
+                followed, heard = self._senders.get(layout.name, (address, now))
+                if address in (followed, layout.message.frame_id & 0xFF) or abs(now - heard) > _SENDER_PATIENCE:
+                    return layout
+        return None
+
+    def _read(self, layout: Layout, raw: Mapping[str, float], now: float) -> Reading:
+        """A signal without a value makes the frame a bad one, but must not hide an override beside it."""
         values: dict[Role, float] = {}
-        raised = {}
+        raised, flaws = {}, {}
         for binding in layout.bindings:
             role, value = binding.role, binding.decode(raw[binding.name])
-            if not math.isfinite(value):
-                return self._drop(layout, "a value that is not a number")
+            if flaw := binding.flaw(raw[binding.name]):
+                flaws[role] = flaw
+                continue
             if role in (Role.ENABLE, Role.ENABLED):
                 values[role] = min(values.get(role, 1.0), value)
             else:
                 values[role] = values.get(role, 0.0) + value
             if value and role in FLAGS:
                 raised[role] = binding.name
-        self._bad_runs.pop(layout.name, None)
-        self._readings[layout.name] = Reading(now, values, raised)
-        return self._readings[layout.name]
+        reading = Reading(now, {role: value for role, value in values.items() if role not in flaws}, raised)
+        if flaws:
+            self._drop(layout, next(iter(flaws.values())))
+        else:
+            self._bad_runs.pop(layout.name, None)
+            self._readings[layout.name] = reading
+        return reading
 
     def _drop(self, layout: Layout, damage: str) -> Reading | None:
         self.dropped += 1

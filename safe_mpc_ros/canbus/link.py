@@ -10,6 +10,7 @@ from typing import Any
 
 import can
 from can.interfaces.slcan import slcanBus
+from can.util import cast_from_string
 
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.settings.can import CanSettings
@@ -22,6 +23,12 @@ _MOST_READS = 1000  # in one call, so that a flooded bus cannot hold up a period
 _EMPTY_READS = 3  # slcan answers an adapter's acknowledgement with None, though frames may wait behind it
 _TROUBLES = (can.CanError, OSError, termios.error, NotImplementedError, ValueError)  # the last from a closed socket
 
+# These drivers pass on Linux's error frames, whose identifier is a set of the classes in linux/can/error.h.
+_LINUX_ERRORS = ("socketcan", "socketcand", "gs_usb", "virtual")
+_LOST_ARBITRATION, _CONTROLLER, _BUS_OFF, _RESTARTED, _COUNTERS = 0x002, 0x004, 0x040, 0x100, 0x200
+_RECOVERED = b"\x40"  # in the second byte of a controller's error frame
+_HOST_STAMPS = ("socketcan", "virtual")  # these stamp a frame on arrival by this computer's wall clock
+
 
 class Link:
     """Sends and receives without blocking. An adapter that is lost is opened again when it is back."""
@@ -31,17 +38,21 @@ class Link:
         self._name = f"{settings.interface} {settings.channel}"
         self._failed_periods = 0
         self._error_times: list[float] = []
+        self._bus_off = False
         self._loss, self._retry_at = "", 0.0
         try:
             self._bus: can.BusABC | None = self._open()
         except (*_TROUBLES, ImportError, TypeError) as error:
-            raise InputError(f"can.interface, can.channel: cannot open {self._name}: {error}") from None
+            blamed = "can.options" if isinstance(error, TypeError) else "can.interface, can.channel"
+            raise InputError(f"{blamed}: cannot open {self._name}: {error}") from None
 
     @property
     def fault(self) -> str:
         """What is wrong at present; empty if nothing is."""
         if self._bus is None:
             return f"the CAN adapter is lost ({self._name}: {self._loss})"
+        if self._bus_off:
+            return f"the CAN controller is bus-off ({self._name}): check the wiring and bit rate, and set restart-ms"
         if self._failed_periods >= _FAILED_PERIODS:
             return f"the CAN transmit buffer is full ({self._name})"
         if len(self._error_times) == _ERROR_FRAMES and self._clock() - self._error_times[0] < _MEMORY:
@@ -58,10 +69,17 @@ class Link:
             frame = self._read(self._bus)
             empty = empty + 1 if frame is None else 0
             if frame is not None and frame.is_error_frame:
-                self._note_error()
+                self._take_error_frame(frame)
             elif frame is not None:
                 frames.append(frame)
+                self._bus_off &= not frame.is_rx  # `ip link set down`, then `up`, announces no restart
         return frames
+
+    def age(self, frame: can.Message) -> float:
+        """The seconds since a received frame arrived; 0 where the driver does not say."""
+        if self._settings.interface not in _HOST_STAMPS or not frame.timestamp:
+            return 0.0
+        return max(time.time() - frame.timestamp, 0.0)
 
     def send(self, frames: Sequence[can.Message]) -> None:
         """Send one period's frames. None is kept for later."""
@@ -91,6 +109,8 @@ class Link:
     def _open(self) -> can.BusABC:
         settings = self._settings
         options: dict[str, Any] = {"sleep_after_open": 0, "timeout": 0} if settings.interface == "slcan" else {}
+        for name, _, value in (option.partition("=") for option in settings.options.split()):
+            options[name] = cast_from_string(value)
         return can.Bus(settings.channel, settings.interface, ignore_config=True, bitrate=settings.bitrate, **options)
 
     def _read(self, bus: can.BusABC) -> can.Message | None:
@@ -107,6 +127,14 @@ class Link:
                 self._lose(error)
         return None
 
+    def _take_error_frame(self, frame: can.Message) -> None:
+        classes = frame.arbitration_id if self._settings.interface in _LINUX_ERRORS else 0
+        if classes & (_BUS_OFF | _RESTARTED):
+            self._bus_off = bool(classes & _BUS_OFF)
+        harmless = _LOST_ARBITRATION | _RESTARTED | _COUNTERS | (_CONTROLLER if frame.data[1:2] == _RECOVERED else 0)
+        if not classes or classes & ~harmless:
+            self._note_error()
+
     def _note_error(self) -> None:
         self._error_times = [*self._error_times[1 - _ERROR_FRAMES :], self._clock()]
 
@@ -118,7 +146,7 @@ class Link:
         if self._bus is None and self._clock() >= self._retry_at:
             self._retry_at = self._clock() + _MEMORY
             with suppress(*_TROUBLES):
-                self._bus, self._failed_periods = self._open(), 0
+                self._bus, self._failed_periods, self._bus_off = self._open(), 0, False
 
 
 def _write(bus: can.BusABC, frame: can.Message) -> None:

@@ -1,30 +1,27 @@
 """A vehicle profile: which signals of a DBC drive the car, and which report on it."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Literal, TypeVar
+from typing import Literal
 
 import cantools.database
-from cantools.database import Database
 from pydantic import Field
 
+from safe_mpc_ros.canbus.dbc import Dbc
 from safe_mpc_ros.canbus.frames import Layout
 from safe_mpc_ros.canbus.roles import ONLY_RECEIVED, ONLY_SENT, Meaning, Role
 from safe_mpc_ros.canbus.signals import Binding
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.files.bundled import bundled
 from safe_mpc_ros.files.documents import Document
-from safe_mpc_ros.files.text import read_text
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.settings.section import Section
 
 _SPEED_REQUEST = {Role.SPEED, Role.ACCELERATION_LIMIT, Role.BRAKING_LIMIT}
-_CLOSED_STATEMENTS = ("VAL_", "CM_ ", "BA_", "SIG_")  # those of a DBC that end in a semicolon
-_Found = TypeVar("_Found")
 
 
 class _ProfileFile(Section):
@@ -33,6 +30,9 @@ class _ProfileFile(Section):
     steering_ratio: float = Field(ge=1, le=40)
     timeout: float = Field(gt=0, le=5)
     speed_lead: float = Field(1.0, gt=0, le=10)
+    max_braking: float | None = Field(None, gt=0)
+    max_acceleration: float | None = Field(None, gt=0)
+    j1939: bool | None = None
     send: dict[str, dict[str, Meaning]]
     receive: dict[str, dict[str, Meaning]]
 
@@ -46,6 +46,8 @@ class Profile:
     reports: tuple[Layout, ...]
     timeout: float  # s without requests after which the kit acts by itself
     speed_lead: float  # s: a speed request is the speed that the acceleration would give by then
+    max_braking: float = math.inf  # m/s² that the drive-by-wire system accepts, whatever its signals can carry
+    max_acceleration: float = math.inf
 
     def carried(self, role: Role, value: float) -> float:
         """What the car makes of a request for `value`, once it is clamped and rounded to fit its signals."""
@@ -71,6 +73,13 @@ class Profile:
     def check(self, settings: Settings) -> None:
         """Refuse settings that promise more than this profile can put on the bus."""
         vehicle, by_speed = settings.vehicle, not self.bindings(Role.ACCELERATION)
+        for name in ("max_braking", "max_acceleration"):
+            accepted, wanted = getattr(self, name), getattr(vehicle, name)
+            if wanted > accepted:
+                raise InputError(
+                    f"{self.path}: the drive-by-wire system accepts {accepted:g} m/s², "
+                    f"but vehicle.{name} is {wanted:g}: set it to {accepted:g} or less"
+                )
         needs = [
             ("max_braking", Role.BRAKING_LIMIT, 1) if by_speed else ("max_braking", Role.ACCELERATION, -1),
             ("max_acceleration", Role.ACCELERATION_LIMIT if by_speed else Role.ACCELERATION, 1),
@@ -96,11 +105,12 @@ def load_profile(source: str | Path) -> Profile:
     path = _locate(source)
     document = Document.read(path)
     file = document.validate(_ProfileFile)
-    database = _read_dbc(path.parent / file.dbc)
-    requests = _layouts(document, database, file, "send")
-    reports = _layouts(document, database, file, "receive")
+    dbc = Dbc(path.parent / file.dbc)
+    requests = _layouts(document, dbc, file, "send")
+    reports = _layouts(document, dbc, file, "receive")
     _check_complete(document, requests, reports)
-    return Profile(path, requests, reports, file.timeout, file.speed_lead)
+    limits = file.max_braking or math.inf, file.max_acceleration or math.inf
+    return Profile(path, requests, reports, file.timeout, file.speed_lead, *limits)
 
 
 def _locate(source: str | Path) -> Path:
@@ -113,44 +123,25 @@ def _locate(source: str | Path) -> Path:
     return known[path.name]
 
 
-def _read_dbc(path: Path) -> Database:
-    text = read_text(path).replace("\u00a0", " ")  # web pages indent with no-break spaces
-    try:
-        # Published DBCs often have overlapping signals somewhere. Only the messages in use are held to the rules.
-        database = cantools.database.load_string(text, database_format="dbc", strict=False)
-    except cantools.database.UnsupportedDatabaseFormatError as error:
-        line = getattr(error.e_dbc, "line", None)
-        if line is None:
-            raise InputError(f"{path}: not a valid DBC: {error.e_dbc}") from None
-        # The parser stumbles only at the statement after the one that was left open.
-        before = "\n".join(text.split("\n")[: line - 1]).rstrip().split("\n")
-        if before[-1].startswith(_CLOSED_STATEMENTS) and not before[-1].endswith(";"):
-            raise InputError(f"{path}, line {len(before)}: a semicolon is missing at the end") from None
-        found = "".join(text.split("\n")[line - 1 : line]).strip()[:120]
-        hint = "" if "".join(text.split("\n")[line:]).strip() else "; is the file cut off?"
-        raise InputError(f"{path}, line {line}: not valid in a DBC: {found!r}{hint}") from None
-    assert isinstance(database, Database)
-    return database
-
-
-def _layouts(document: Document, database: Database, file: _ProfileFile, direction: str) -> tuple[Layout, ...]:
-    messages = {message.name: message for message in database.messages}
+def _layouts(document: Document, dbc: Dbc, file: _ProfileFile, direction: str) -> tuple[Layout, ...]:
     entries, barred = (file.send, ONLY_RECEIVED) if direction == "send" else (file.receive, ONLY_SENT)
     layouts = []
     for name, meanings in entries.items():
         with _blame(document, direction, name):
-            message = _look_up(name, messages, "the DBC has no such message")
-            message.refresh(strict=True)
+            _require(name, dbc.names, "the DBC has no such message")
+            message = dbc.message(name)
+        is_j1939 = message.is_extended_frame and (message.protocol == "j1939" if file.j1939 is None else file.j1939)
         signals = {signal.name: signal for signal in message.signals}
         bindings = []
         for signal_name, meaning in meanings.items():
             with _blame(document, direction, name, signal_name):
                 if meaning.role in barred:
                     raise ValueError(f"the role {meaning.role} does not belong under `{direction}`")
-                signal = _look_up(signal_name, signals, "the DBC has no such signal in this message")
-                bindings.append(Binding(signal, meaning, file.steering_ratio))
+                _require(signal_name, signals, "the DBC has no such signal in this message")
+                bindings.append(Binding(signals[signal_name], meaning, file.steering_ratio, is_j1939))
         with _blame(document, direction, name):
-            layouts.append(Layout(message, bindings))
+            any_sender = is_j1939 and direction == "receive" and not dbc.has_namesake(message)
+            layouts.append(Layout(message, bindings, any_sender))
     return tuple(layouts)
 
 
@@ -162,10 +153,9 @@ def _blame(document: Document, *keys: str) -> Iterator[None]:
         raise document.refusal(keys, str(error)) from None
 
 
-def _look_up(name: str, known: Mapping[str, _Found], complaint: str) -> _Found:
+def _require(name: str, known: Collection[str], complaint: str) -> None:
     if name not in known:
         raise ValueError(complaint + "".join(f"; did you mean {near}?" for near in get_close_matches(name, known, 1)))
-    return known[name]
 
 
 def _check_complete(document: Document, requests: tuple[Layout, ...], reports: tuple[Layout, ...]) -> None:

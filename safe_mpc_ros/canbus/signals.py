@@ -4,7 +4,11 @@ import math
 
 from cantools.database import Signal
 
+from safe_mpc_ros.canbus import j1939
 from safe_mpc_ros.canbus.roles import FLAGS, UNITS, Meaning, Role
+
+_IMPOSSIBLE = {Role.SPEED: 100.0, Role.STEERING: math.pi / 2}  # m/s and rad, whatever range a DBC states
+_FINE_SPEED = 5.0  # m/s; a signal that spans less is the fraction of a speed, and needs all its values
 
 
 class Binding:
@@ -13,13 +17,14 @@ class Binding:
     Raises ValueError where the signal cannot have that meaning.
     """
 
-    def __init__(self, signal: Signal, meaning: Meaning, steering_ratio: float) -> None:
+    def __init__(self, signal: Signal, meaning: Meaning, steering_ratio: float, is_j1939: bool = False) -> None:
         self.signal, self.meaning = signal, meaning
         self.name, self.role = signal.name, meaning.role
         if signal.scale == 0:
             raise ValueError("its factor in the DBC is 0")
         self._factor = meaning.scale * self._unit() / (steering_ratio if self.role is Role.STEERING else 1.0)
-        self.raw_range = self._raw_range()
+        self._greatest_valid = j1939.greatest_valid(signal.length) if self._reserves_values(is_j1939) else math.inf
+        self.raw_range = self._raw_range(self._greatest_valid if is_j1939 else math.inf)
         self.resolution = abs(signal.scale * self._factor)
         for value in self._fixed_values():
             if abs(self._physical(self._raw(value)) - value) > abs(signal.scale) / 2:
@@ -44,9 +49,33 @@ class Binding:
             return float(abs(self._physical(raw)) > self.meaning.above)
         return float(raw == self._raw(self.meaning.active))
 
+    def flaw(self, raw: float) -> str:
+        """Why `raw` is no reading; empty if it is one."""
+        if not math.isfinite(raw):
+            return "a value that is not a number"
+        if raw > self._greatest_valid:
+            return f"{self.name} not available or in error"
+        if self.role in UNITS and not self.raw_range[0] <= raw <= self.raw_range[1]:
+            return f"{self.name} outside the DBC's range"
+        if abs(self.decode(raw)) > _IMPOSSIBLE.get(self.role, math.inf):
+            return f"an impossible {self.name}"
+        return ""
+
     def carried(self, value: float) -> float:
         """What the receiver makes of `value`."""
         return self.decode(self.encode(value))
+
+    def _reserves_values(self, is_j1939: bool) -> bool:
+        """Whether the highest raw values mean "no value". Under any protocol, a speed of all ones does."""
+        signal, meaning = self.signal, self.meaning
+        if signal.is_signed or signal.is_float:
+            return False
+        if self.role in FLAGS:
+            spelt_out = max((value - signal.offset) / signal.scale for value in (meaning.active, meaning.inactive))
+            return is_j1939 and spelt_out <= j1939.greatest_valid(signal.length)
+        if self.role is Role.SPEED and signal.length >= 8 and not is_j1939:
+            return 2**signal.length * abs(signal.scale) * self._unit() > _FINE_SPEED
+        return is_j1939 and self.role in UNITS
 
     def _physical(self, raw: float) -> float:
         return raw * self.signal.scale + self.signal.offset
@@ -55,11 +84,11 @@ class Binding:
         raw = min(max((physical - self.signal.offset) / self.signal.scale, self.raw_range[0]), self.raw_range[1])
         return raw if self.signal.is_float else round(raw)
 
-    def _raw_range(self) -> tuple[float, float]:
+    def _raw_range(self, greatest: float) -> tuple[float, float]:
         """What both the bits and the DBC's stated range allow."""
         signal = self.signal
         low: float = -(2 ** (signal.length - 1)) if signal.is_signed else 0
-        high: float = low + 2**signal.length - 1
+        high: float = min(low + 2**signal.length - 1, greatest)
         if signal.is_float:
             low, high = -3e38, 3e38
         if signal.minimum is None or signal.maximum is None or signal.minimum >= signal.maximum:

@@ -13,7 +13,7 @@ from safe_mpc_ros.sim.car.dynamics import SimulatedCar
 
 OUTSIDE = {path.stem: path for path in (Path(__file__).parent / "profiles").glob("*.yaml")}
 BUNDLED = sorted(path.stem for path in bundled("vehicles").glob("*.yaml"))
-NEEDS = {"new_eagle": {"can.rate": 50}, "toyota": {"vehicle.max_steering": 0.52}}
+NEEDS = {"new_eagle": {"can.rate": 50}, "toyota": {"vehicle.max_steering": 0.52, "vehicle.max_braking": 3.5}}
 
 
 class Rig:

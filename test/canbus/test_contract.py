@@ -55,7 +55,7 @@ def test_full_braking_reaches_the_car_in_the_same_period(make_rig, name, speed):
     rig.run(0.2)
     rig.input = (-5.0, 0.0)
     rig.tick()
-    assert rig.request[0] == pytest.approx(-5.0)
+    assert rig.request[0] == pytest.approx(-rig.settings.vehicle.max_braking)
 
 
 def test_a_dead_controller_ends_at_rest_with_the_brake_held_until_a_request(make_rig, name):
@@ -66,7 +66,7 @@ def test_a_dead_controller_ends_at_rest_with_the_brake_held_until_a_request(make
     rig.run(3.5)
     assert rig.truth.speed == 0
     assert rig.run(3.0)[-1].engagement.reason == "commands ceased"
-    assert rig.request == pytest.approx((-5.0, 0.1), abs=1e-3)
+    assert rig.request == pytest.approx((-rig.settings.vehicle.max_braking, 0.1), abs=1e-3)
     rig.input = (1.5, 0.1)
     rig.run(2.0)
     assert rig.truth.speed == 0

@@ -3,7 +3,10 @@
 import os
 import pty
 import select
+import socket
+import time
 import tty
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
 
 import can
@@ -11,6 +14,7 @@ import pytest
 
 from safe_mpc_ros.canbus.link import Link
 from safe_mpc_ros.errors import InputError
+from safe_mpc_ros.settings import load_settings
 from safe_mpc_ros.settings.can import CanSettings
 
 
@@ -148,3 +152,70 @@ def test_error_frames_are_a_fault_only_while_they_come_thick_and_fast():
 def test_an_adapter_that_cannot_be_opened_is_named(tmp_path, interface):
     with pytest.raises(InputError, match=f"cannot open {interface}"):
         Link(CanSettings(interface=interface, channel=str(tmp_path / "absent")))
+
+
+@pytest.fixture
+def wired():
+    """The car's end of a virtual bus, which keeps the stamps that it is given, and the link."""
+    with (
+        can.Bus("wired", "virtual", preserve_timestamps=True) as car,
+        closing(Link(CanSettings(interface="virtual", channel="wired"), clock=lambda: 0.0)) as link,
+    ):
+        yield car, link
+
+
+def fault_after(wired, classes, count=1, detail=0):
+    """The classes and the controller's detail are those of linux/can/error.h."""
+    car, link = wired
+    for _ in range(count):
+        car.send(can.Message(arbitration_id=classes, is_error_frame=True, data=[0, detail, 0, 0, 0, 0, 0, 0]))
+    link.receive()
+    return link.fault
+
+
+def test_lost_arbitration_and_recovery_are_normal_traffic(wired):
+    assert fault_after(wired, 0x002, 50) == ""
+    assert fault_after(wired, 0x204, 50, detail=0x40) == ""
+    assert "error frames" in fault_after(wired, 0x08A, 5)
+
+
+def test_one_bus_off_is_a_fault_until_the_controller_restarts_or_hears_the_bus(wired):
+    assert "bus-off" in fault_after(wired, 0x040)
+    assert "restart-ms" in fault_after(wired, 0x002)
+    assert fault_after(wired, 0x100) == ""
+    assert "bus-off" in fault_after(wired, 0x040)
+    wired[0].send(frame(1))
+    assert fault_after(wired, 0x002) == ""
+
+
+def test_a_frame_that_waited_in_the_queue_has_its_age(wired):
+    car, link = wired
+    arrived = time.time() - 0.3
+    car.send(can.Message(timestamp=arrived))
+    assert 0.3 <= link.age(*link.receive()) <= time.time() - arrived
+
+
+def test_options_reach_the_driver():
+    def socketcand(server):
+        client, _ = server.accept()
+        client.sendall(b"< hi >")
+        for _ in range(2):
+            client.recv(100)
+            client.sendall(b"< ok >")
+        return client
+
+    with socket.create_server(("127.0.0.1", 0)) as server, ThreadPoolExecutor() as pool:
+        server.settimeout(30)
+        served = pool.submit(socketcand, server)
+        options = f"can.options=host=127.0.0.1 port={server.getsockname()[1]}"
+        settings = load_settings(None, ["can.interface=socketcand", options])
+        with closing(Link(settings.can)) as link, served.result() as client:
+            link.send([frame(7)])
+            assert client.recv(100) == b"< send 100 8 0 0 0 0 0 0 0 7 >"
+
+
+def test_options_that_are_missing_or_malformed_are_named():
+    with pytest.raises(InputError, match=r"can\.options: .*'host' and 'port'"):
+        Link(CanSettings(interface="socketcand"))
+    with pytest.raises(InputError, match="should be name=value"):
+        load_settings(None, ["can.options=host=a,port=1"])

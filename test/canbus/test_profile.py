@@ -1,3 +1,5 @@
+import re
+
 import pytest
 
 from safe_mpc_ros.canbus.frames import Inbox
@@ -149,7 +151,63 @@ def test_a_published_dbc_with_overlapping_signals_loads_if_the_used_messages_are
         load_profile(path)
 
 
-def test_a_published_dbc_that_lacks_a_semicolon_is_refused_with_its_line(shared, edited):
+def test_a_published_dbc_that_lacks_a_semicolon_loads(shared, profiles, tmp_path):
     dbc = shared / "data/can/opendbc_toyota/toyota_new_mc_pt_generated_2024_unparsable.dbc"
-    with pytest.raises(InputError, match=r"unparsable.dbc.*line 569"):
-        edited(("dbc: generic.dbc", f"dbc: {dbc}"))
+    sound = profiles("toyota")
+    (tmp_path / "car.yaml").write_text(re.sub("dbc: .*", f"dbc: {dbc}", sound.path.read_text()))
+    assert payloads(load_profile(tmp_path / "car.yaml")) == payloads(sound)
+
+
+@pytest.mark.parametrize(
+    "flaw",
+    [
+        'VAL_ 272 Gone 0 "off" 1 "on";',
+        'VAL_ 272 Fault 0 "off" 1 "on"',
+        'BO_ 316495015 Camera: 8 Kit\n SG_ Sign : 0|8@1+ (1,0) [0|255] "" Bridge',
+        'BO_ 1275 2017_5: 8 Kit\n SG_ 0_COUNTER : 35|4@0+ (1,0) [0|255] "" Bridge',
+        "BO_ 1276 Torn: 8 Kit\n SG_ Half : 35|",
+        'CM_ SG_ 272 "no signal is named"',
+        'CM_ SG_ 272 Speed "never closed;',
+        'CM_ "Once it was\nBO_ 256 AccelerationRequest: 4 Bridge\nbut no longer.";',
+        'BA_ "Undefined" BO_ 256 1;',
+    ],
+)
+def test_a_flaw_that_does_not_bear_on_the_used_messages_changes_nothing(edited, flaw):
+    for before in ("BO_ 272", "CM_ SG_ 257"):
+        assert payloads(edited(dbc=(before, f"{flaw}\n{before}"))) == payloads(load_profile("generic"))
+
+
+def test_slips_with_only_one_reading_are_mended_in_a_used_message(edited):
+    assert edited(dbc=("BO_ 257", "BO_ 316495015")).requests[1].identifier == (316495015, True)
+    assert payloads(edited(dbc=("(0.001,0)", "(.001,0)"))) == payloads(load_profile("generic"))
+    digit = edited(("Counter: counter", "0_Counter: counter"), ("SG_ Counter", "SG_ 0_Counter"))
+    assert payloads(digit) == payloads(load_profile("generic"))
+
+
+def test_attributes_that_bear_on_the_bytes_are_kept(edited):
+    spare = """ SG_ Spare : 24|8@1+ (1,0) [0|255] "" Kit
+BA_DEF_ SG_ "GenSigStartValue" INT 0 255;
+BA_DEF_ BO_ "SystemMessageLongSymbol" STRING;
+BA_ "GenSigStartValue" SG_ 256 Spare 77; BA_ "SystemMessageLongSymbol" BO_ 256 "TheLongName";
+BO_ 257"""
+    assert payloads(edited(("AccelerationRequest", "TheLongName"), ("BO_ 257", spare)))[0][3] == 77
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("(0.01,0) [0|250]", "(0.01) [0|250]", "line 22: not valid in a DBC: 'SG_ Speed"),
+        ("CM_ SG_ 256 Acc", "SIG_VALTYPE_ 272 Speed : 1\nCM_ SG_ 256 Acc", "line 31: a semicolon is missing"),
+        ('272 Checksum "CRC-8/SAE-J1850 of bytes 0 to 6.";\n', "272 Check", "line 37: .*cut off"),
+    ],
+)
+def test_a_flaw_that_may_bear_on_a_used_message_is_refused_with_its_line(edited, old, new, message):
+    with pytest.raises(InputError, match=f"generic.dbc, {message}"):
+        edited(dbc=(old, new))
+
+
+def test_more_braking_than_the_drive_by_wire_system_accepts_is_refused(edited):
+    profile = edited(("max_braking: 10", "max_braking: 3.5"))
+    with pytest.raises(InputError, match=r"accepts 3\.5 m/s², but vehicle\.max_braking is 5"):
+        profile.check(Settings())
+    profile.check(Settings().changed({"vehicle.max_braking": 3.5}))

@@ -22,7 +22,7 @@ def recorded(shared, source, layouts):
 
 def test_toyota_speed_and_steering_agree_with_the_datasets_own_decoding(shared, profiles):
     profile = profiles("toyota")
-    bridge = Bridge(Settings().changed({"vehicle.max_steering": 0.52}), profile)
+    bridge = Bridge(Settings().changed({"vehicle.max_steering": 0.52, "vehicle.max_braking": 3.5}), profile)
     records = [record for t, frame in recorded(shared, 0, profile.reports) for record in bridge.receive(frame, t)]
     assert bridge.dropped_reports == 0
 

@@ -3,6 +3,8 @@ version: 1
 dbc: ../../../../shared/data/can/opendbc_toyota/toyota_new_mc_pt_generated.dbc
 steering_ratio: 16.88
 timeout: 0.3
+max_braking: 3.5       # comma's panda blocks a frame that asks for more, though the signal goes to 20
+max_acceleration: 2.0
 
 send:
   ACC_CONTROL:
