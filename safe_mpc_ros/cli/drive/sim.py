@@ -17,21 +17,19 @@ def sim(
 
     Example: safe-mpc sim config/scenarios/left_turn.yaml --out out/left_turn
     """
+    from safe_mpc_ros.cli.results import Results
     from safe_mpc_ros.files.output import prepare_output
     from safe_mpc_ros.settings import load_settings
-    from safe_mpc_ros.sim.ahead import made_ahead
     from safe_mpc_ros.sim.clock import START_TIME
     from safe_mpc_ros.sim.lockstep import LockStep
     from safe_mpc_ros.site.scenario import load_scenario
 
     settings = load_settings(params, assignments or ())
     scenario = load_scenario(scenario_file, settings)
-    with closing(LockStep(settings, scenario, seed)) as run, made_ahead(run.records(display=True)) as records:
-        from safe_mpc_ros.cli.results import Results  # slow to import, so the drive is already under way
-
+    with closing(LockStep(settings, scenario, seed)) as run:
         prepare_output(out, overwrite)
         with Results(settings, scenario, START_TIME, out, seed) as results:
-            for record in records:
+            for record in run.records(display=True):
                 results.add(record)
                 if results.outcome.finished:
                     break
