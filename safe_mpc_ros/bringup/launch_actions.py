@@ -75,7 +75,7 @@ def nodes(members: list[Member], arguments: Arguments, remap: str = "") -> list[
     actions = [
         Node(
             package="safe_mpc_ros",
-            executable=member.name,
+            executable=member.stand_in or member.name,
             exec_name=member.name,
             parameters=[
                 {key: ParameterValue(value, value_type=type(value)) for key, value in member.parameters.items()}

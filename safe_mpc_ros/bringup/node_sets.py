@@ -22,6 +22,7 @@ class Member:
 
     name: str
     parameters: Parameters
+    stand_in: str = ""  # the executable to start, if it is not the one of the node's name
 
 
 def simulation(
@@ -38,7 +39,12 @@ def simulation(
         "can.interface": "slcan",
         "can.channel": str(folder / "can"),
     }
-    return [Member(name, shared | {"use_sim_time": name != "simulated_vehicle"}) for name in registry.SIMULATION]
+    is_corrupted = any(fault.kind == "corrupt_solver" for fault in scenario.faults)
+    stand_ins = {"controller": "faulty_controller"} if is_corrupted else {}
+    return [
+        Member(name, shared | {"use_sim_time": name != "simulated_vehicle"}, stand_ins.get(name, ""))
+        for name in registry.SIMULATION
+    ]
 
 
 def vehicle(folder: Path, settings: Settings, scenario: Scenario, scripted_people: bool) -> list[Member]:

@@ -38,7 +38,7 @@ def kill(processes: Collection[subprocess.Popen[bytes]]) -> None:
 
 
 def _start(member: Member, domain: int) -> subprocess.Popen[bytes]:
-    command = [sys.executable, "-m", "safe_mpc_ros.nodes.main", member.name, "--ros-args"]
+    command = [sys.executable, "-m", "safe_mpc_ros.nodes.main", member.stand_in or member.name, "--ros-args"]
     command += ["--log-level", "warn", "--disable-external-lib-logs"]
     for name, value in member.parameters.items():
         command += ["--param", f"{name}:={json.dumps(value, ensure_ascii=False)}"]

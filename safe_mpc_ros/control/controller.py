@@ -2,7 +2,6 @@
 
 import math
 import time
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -25,8 +24,6 @@ _SPARE_ALLOWANCE = 0.02  # m that the modes allow beyond what the last stop plan
 _ALLOWANCE_DECAY = 0.1  # m/s at which they give up more than that
 _GRACE = 0.5  # s by which a pass may be late and still harm less than stopping in the way
 
-Tamper = Callable[[float, list[Plan]], list[Plan]]
-
 
 @dataclass(frozen=True)
 class _Choice:
@@ -38,14 +35,11 @@ class _Choice:
 
 
 class Controller:
-    """Safe MPC: solves a problem for each mode, and sends only what leaves a checked way to stop.
+    """Safe MPC: solves a problem for each mode, and sends only what leaves a checked way to stop."""
 
-    `tamper` sees each tick's stamp and plans on their way from the solver to the check, for injecting faults.
-    """
-
-    def __init__(self, settings: Settings, site: Site, tamper: Tamper | None = None) -> None:
-        self._settings, self._route, self._tamper = settings, site.route, tamper
-        self._modes, self._planner = Modes(settings, site), Planner(settings, site.route)
+    def __init__(self, settings: Settings, site: Site, planner: Planner | None = None) -> None:
+        self._settings, self._route = settings, site.route
+        self._modes, self._planner = Modes(settings, site), planner or Planner(settings, site.route)
         self._check, self._steering = PlanCheck(settings, site.route), StopSteering(settings, site.route)
         self._delay = WorstCase(settings).delay
         self.reset()
@@ -104,8 +98,6 @@ class Controller:
         if hold := self._hold(now, modes, conflicts):
             return hold
         plans = self._planner.plans(now, modes, deadline)
-        if self._tamper:
-            plans = self._tamper(now.state.stamp, plans)
         for rank, plan in enumerate(plans):
             if not plan.solution.failure and (
                 stop := self._check.stop_plan(now, plan.requests, plan.setpoint, conflicts)

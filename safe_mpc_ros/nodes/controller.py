@@ -1,7 +1,5 @@
 """The controller node."""
 
-import math
-
 from safe_mpc_ros.control.controller import Controller
 from safe_mpc_ros.messages.convert import to_path
 from safe_mpc_ros.messages.topics import PATH
@@ -9,7 +7,6 @@ from safe_mpc_ros.nodes.runtime.follower_node import FollowerNode
 from safe_mpc_ros.nodes.runtime.record_node import Take
 from safe_mpc_ros.nodes.runtime.suite_node import Level
 from safe_mpc_ros.records import Command, Conflicts, Decision, Engagement, Status, VehicleState
-from safe_mpc_ros.sim.solver_faults import solver_corruption
 
 _LEVELS = {Status.FALLBACK: Level.WARN, Status.STOPPING: Level.ERROR, Status.EMERGENCY: Level.ERROR}
 
@@ -19,15 +16,16 @@ class ControllerNode(FollowerNode):
 
     def __init__(self) -> None:
         super().__init__("controller", patience=0.75)
-        scenario, options = self.load_scenario(), self.options
-        # A fault needs a start time, which only a simulation gives.
-        tamper = solver_corruption(self.settings, scenario, options.seed, options.start_time or math.inf)
-        self._controller = Controller(self.settings, scenario.site, tamper)
+        self._controller = self.make_controller()
         self._engaged = False
         self._conflicts: Conflicts | None = None
         self.subscribe(Engagement, self._on_engagement, Take.LATER)
         self.subscribe(Conflicts, self._on_conflicts, Take.NEWEST)
         self.advertise(PATH, Decision, Command)
+
+    def make_controller(self) -> Controller:
+        """The controller that this node wraps."""
+        return Controller(self.settings, self.load_scenario().site)
 
     def reset(self) -> None:
         super().reset()

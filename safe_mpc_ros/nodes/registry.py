@@ -9,6 +9,7 @@ NODES = {
     "visualizer": ("nodes.visualizer", "VisualizerNode"),
     "scripted_people": ("sim.nodes.scripted_people", "ScriptedPeopleNode"),
     "simulated_vehicle": ("sim.nodes.simulated_vehicle", "SimulatedVehicleNode"),
+    "faulty_controller": ("sim.nodes.faulty_controller", "FaultyControllerNode"),
 }
 
 REPLAY = ("localization", "prediction", "controller", "visualizer")  # no bridge: a bag must never reach a car

@@ -7,7 +7,6 @@ from pathlib import Path
 
 from safe_mpc_ros.canbus.bridge import Bridge
 from safe_mpc_ros.canbus.profile import load_profile
-from safe_mpc_ros.control.controller import Controller
 from safe_mpc_ros.localization.localizer import Input, Localizer
 from safe_mpc_ros.prediction.predictor import Predictor
 from safe_mpc_ros.records import Conflicts, Detections, Record
@@ -17,7 +16,7 @@ from safe_mpc_ros.sim.chasers import Chaser
 from safe_mpc_ros.sim.clock import LEAD_IN, START_TIME
 from safe_mpc_ros.sim.outcome import Outcome
 from safe_mpc_ros.sim.people import ScriptedPeople
-from safe_mpc_ros.sim.solver_faults import solver_corruption
+from safe_mpc_ros.sim.solver_faults import controller_with_faults
 from safe_mpc_ros.sim.summary import Summary
 from safe_mpc_ros.site.scenario import Scenario
 
@@ -35,7 +34,7 @@ class LockStep:
         self._people = ScriptedPeople(settings, scenario, seed, START_TIME, chasers)
         self._localizer, self._predictor = Localizer(settings, site.geodesy), Predictor(settings, site)
         self._bridge = Bridge(settings, profile)
-        self._controller = Controller(settings, site, solver_corruption(settings, scenario, seed, START_TIME))
+        self._controller = controller_with_faults(settings, scenario, seed, START_TIME)
         self._detections: Detections | None = None
         self._conflicts: Conflicts | None = None
         self._engaged = self._was_engaged = False

@@ -126,3 +126,12 @@ def test_ctrl_c_to_every_node_stops_the_car_before_the_bridge_ends():
     assert heard.since(TrueState, last.stamp - START_TIME)[0].speed == 0
     assert heard.records[Engagement][-1].reason == "shutting down"
     assert off_the_line(heard.since(TrueState, FAULT_AT)) < 0.4
+
+
+def test_corrupted_plans_reach_the_plan_check_of_a_simulated_controller():
+    text = "route: {points: [[0, 0], [80, 0]]}\nstart: {speed: 3}\nfaults: [{at: 0.5, corrupt_solver: 1}]"
+    with live_run(Settings(), parse_scenario(text, Settings()), rate=10, wait=True) as run:
+        run.wait_for_clock()
+        commands = [arrival.record for arrival in run.arrivals(until=1.5) if arrival.kind is Command]
+    fallbacks = [command.stamp - START_TIME for command in commands if command.status == "fallback"]
+    assert fallbacks and min(fallbacks) >= 0.5 - 1e-6

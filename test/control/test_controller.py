@@ -12,6 +12,7 @@ from safe_mpc_ros.control.ocp.cache import cached
 from safe_mpc_ros.control.planner import Planner
 from safe_mpc_ros.records import Status
 from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.sim.solver_faults import TamperedPlanner
 
 
 @pytest.fixture
@@ -40,7 +41,7 @@ def test_every_command_carries_a_stop(controller, car, conflicts):
 
 
 @pytest.mark.parametrize(
-    "spoil",
+    "corrupt",
     [
         lambda plan: replace(plan, requests=plan.requests * np.nan),
         lambda plan: replace(plan, requests=plan.requests + 40),
@@ -48,8 +49,9 @@ def test_every_command_carries_a_stop(controller, car, conflicts):
         lambda plan: replace(plan, solution=replace(plan.solution, failure="failed")),
     ],
 )
-def test_a_bad_plan_costs_one_fallback_tick(road, car, conflicts, spoil):
-    with closing(Controller(Settings(), road, lambda t, plans: [spoil(p) if t == 0.1 else p for p in plans])) as c:
+def test_a_bad_plan_costs_one_fallback_tick(road, car, conflicts, corrupt):
+    planner = TamperedPlanner(Settings(), road.route, lambda t, plans: [corrupt(p) if t == 0.1 else p for p in plans])
+    with closing(Controller(Settings(), road, planner)) as c:
         decisions = cruise(c, car, conflicts, [None] * 5)
     assert [d.command.status for d in decisions] == ["optimal", "optimal", "fallback", "optimal", "optimal"]
     assert decisions[2].command.accelerations[0] == decisions[1].command.accelerations[1]

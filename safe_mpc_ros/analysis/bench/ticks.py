@@ -19,6 +19,7 @@ from safe_mpc_ros.safety.situation import Situation, locate
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.sim.clock import START_TIME
 from safe_mpc_ros.sim.lockstep import simulate
+from safe_mpc_ros.sim.solver_faults import TamperedPlanner
 from safe_mpc_ros.site.scenario import Scenario, Site
 
 ALL, THREE_MODES = "all", "three modes"
@@ -59,7 +60,7 @@ def time_ticks(settings: Settings, site: Site, inputs: Inputs, ticks: int) -> di
     with (
         tempfile.TemporaryDirectory() as folder,
         closing(Controller(settings, site)) as spread_out,
-        closing(Controller(settings, site, keep)) as confined,
+        closing(Controller(settings, site, TamperedPlanner(settings, site.route, keep))) as confined,
     ):
         baseline = Baseline(settings, site.route, Path(folder))
         for tick, (state, conflicts) in enumerate(islice(cycle(inputs), ticks)):  # a jump back resets the controllers

@@ -5,7 +5,6 @@ from collections.abc import Iterable, Iterator
 from safe_mpc_ros.analysis.replay.estimates import geodesy_of_first_fix
 from safe_mpc_ros.analysis.replay.setpoints import Setpoints
 from safe_mpc_ros.analysis.replay.ticks import RECORDED_STAGES, Stage, Turn, recorded_turns, regular_turns
-from safe_mpc_ros.control.controller import Controller
 from safe_mpc_ros.localization.localizer import Input, Localizer
 from safe_mpc_ros.messages.bags import BagReader
 from safe_mpc_ros.messages.run_info import RunInfo
@@ -24,7 +23,7 @@ from safe_mpc_ros.records import (
     VehicleState,
 )
 from safe_mpc_ros.settings import Settings
-from safe_mpc_ros.sim.solver_faults import solver_corruption
+from safe_mpc_ros.sim.solver_faults import controller_with_faults
 from safe_mpc_ros.site.scenario import Scenario
 
 _DISPLAY_PERIOD = 0.199  # s between reachable sets
@@ -95,7 +94,7 @@ class _Driver:
 
     def __init__(self, settings: Settings, scenario: Scenario, seed: int, start_time: float) -> None:
         self._predictor, self._setpoints = Predictor(settings, scenario.site), Setpoints(settings)
-        self._controller = Controller(settings, scenario.site, solver_corruption(settings, scenario, seed, start_time))
+        self._controller = controller_with_faults(settings, scenario, seed, start_time)
         self._detections: Detections | None = None
         self._conflicts: Conflicts | None = None
         self._engaged = False
