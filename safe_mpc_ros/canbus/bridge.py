@@ -10,8 +10,10 @@ from safe_mpc_ros.canbus.gate import Gate
 from safe_mpc_ros.canbus.playback import Playback
 from safe_mpc_ros.canbus.profile import Profile
 from safe_mpc_ros.canbus.roles import Role
-from safe_mpc_ros.records import Command, Engagement, Setpoint, Status, SteeringReport, WheelSpeed
+from safe_mpc_ros.canbus.stop_guidance import StopGuidance
+from safe_mpc_ros.records import Command, Engagement, Setpoint, Status, SteeringReport, VehicleState, WheelSpeed
 from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.site.route import Route
 
 _FRESH_STEPS = 3  # a command is too old to engage on once its stop plan is further along than this
 _HANDSHAKE = 1.0  # s that a kit may take to report that it is enabled
@@ -32,10 +34,12 @@ class Bridge:
     Only `engage` leads to following commands.
     """
 
-    def __init__(self, settings: Settings, profile: Profile) -> None:
+    def __init__(self, settings: Settings, profile: Profile, route: Route | None = None) -> None:
+        """Given the route, and states to `observe`, it steers a stop by feedback once commands are overdue."""
         profile.check(settings)
         self._settings, self._profile = settings, profile
         self._playback = Playback(settings)
+        self._guidance = None if route is None else StopGuidance(settings, route)
         self._reports = Inbox(profile.reports)
         self._gate: Gate | None = None  # there is one while engaged
         self._reason = "no request to engage yet"  # while engaged, a reason means halted
@@ -61,6 +65,11 @@ class Bridge:
     def command(self, command: Command) -> None:
         """Take in the controller's latest."""
         self._playback.offer(command)
+
+    def observe(self, state: VehicleState) -> None:
+        """Take in localization's latest."""
+        if self._guidance and self._gate:
+            self._guidance.observe(state)
 
     def receive(self, frame: can.Message, now: float) -> list[WheelSpeed | SteeringReport]:
         """Take in any frame from the bus, which arrived at `now`, and return what it measured."""
@@ -156,6 +165,9 @@ class Bridge:
         if command is None:
             return full_braking, self._sent_steering
         acceleration, steering = self._playback.play(command, now)
+        if self._guidance and self._playback.due(command, now) > 0:
+            guided = self._guidance.steering(now, self._sent_steering)
+            steering = steering if guided is None else guided
         if not self._reason:
             return acceleration, steering
         # Halted. A controller that is still alive steers, and may brake sooner than the stop plan but not later.
