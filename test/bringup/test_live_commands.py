@@ -15,7 +15,7 @@ from safe_mpc_ros.bringup.processes import started
 from safe_mpc_ros.files.bundled import bundled
 from safe_mpc_ros.messages.bags import BagReader
 from safe_mpc_ros.messages.topics import TOPICS
-from safe_mpc_ros.nodes.runtime.record_node import LoopNode
+from safe_mpc_ros.nodes.runtime.record_node import RecordNode
 from safe_mpc_ros.records import Command, Conflicts, Decision, Status, TrueState, VehicleState
 
 OUTPUTS = {"trace.csv", "summary.json", "report.html", "bag"}
@@ -122,7 +122,7 @@ def test_when_a_bag_loops_every_node_starts_again_and_a_recorder_hears_it(domain
     def drives_after_a_jump():
         return any(command.status is Status.OPTIMAL for lap in laps[Command][1:] for command in lap)
 
-    probe = LoopNode("probe")
+    probe = RecordNode("probe")
     for kind in laps:
         probe.subscribe(kind, hear)
     recorder = safe_mpc("record", "--out", "heard")

@@ -19,7 +19,7 @@ from safe_mpc_ros.messages.run_info import RunInfo
 from safe_mpc_ros.messages.topics import TOPICS
 from safe_mpc_ros.nodes.runtime.interfaces import CLOCK, DIAGNOSTICS, ENGAGE, clock_message
 from safe_mpc_ros.nodes.runtime.network import refuse_beside_bridge
-from safe_mpc_ros.nodes.runtime.record_node import LoopNode
+from safe_mpc_ros.nodes.runtime.record_node import RecordNode
 from safe_mpc_ros.records import Command, GnssFix, ImuSample, VehicleState
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.site.scenario import parse_scenario
@@ -29,7 +29,7 @@ SITE = str(bundled("scenarios/free_road.yaml"))
 
 @pytest.fixture
 def probe(domain):
-    return LoopNode("probe")
+    return RecordNode("probe")
 
 
 @pytest.fixture
@@ -47,7 +47,7 @@ def call(probe, wait_for):
 def test_localization_hears_a_best_effort_imu_at_500_hz_and_ticks_at_20(domain, probe, wait_for):
     states, infos, reports = [], [], []
     probe.subscribe(VehicleState, states.append)
-    probe.listen(DIAGNOSTICS, lambda message: reports.append(message))
+    probe.listen(DIAGNOSTICS, lambda message, _: reports.append(message))
     probe.advertise(ImuSample, GnssFix, CLOCK)
     assert probe.get_publishers_info_by_topic("/imu/data")[0].qos_profile.reliability == ReliabilityPolicy.BEST_EFFORT
     with started([Member("localization", {"site": SITE, "use_sim_time": True, "vehicle.width": 1.8})], domain):

@@ -17,7 +17,7 @@ from safe_mpc_ros.files.bundled import bundled
 from safe_mpc_ros.messages.topics import TF
 from safe_mpc_ros.nodes.markers import SITE_FRAME, scene_markers, site_markers
 from safe_mpc_ros.nodes.runtime.interfaces import CLOCK, clock_message
-from safe_mpc_ros.nodes.runtime.record_node import LoopNode
+from safe_mpc_ros.nodes.runtime.record_node import RecordNode
 from safe_mpc_ros.nodes.visualizer import FOCUS_FRAME, SCENE, SITE
 from safe_mpc_ros.records import Decision, Detections, ReachableSets, TrueState, VehicleState
 from safe_mpc_ros.settings import Settings
@@ -152,7 +152,7 @@ def test_broken_shapes_are_mended_or_left_out(scenario, newest):
 
 
 def test_the_node_serves_a_late_viewer_and_clears_what_ceases(domain, wait_for, newest):
-    probe, sites, scenes, transforms = LoopNode("probe"), [], [], []
+    probe, sites, scenes, transforms = RecordNode("probe"), [], [], []
     probe.advertise(*SHOWN, CLOCK)
     clock = iter(np.arange(100, 1e5, 0.1))
 
@@ -170,7 +170,7 @@ def test_the_node_serves_a_late_viewer_and_clears_what_ceases(domain, wait_for, 
         wait_for(lambda: probe.count_publishers(SCENE.name))
         assert probe.count_subscribers("/controller/decision") == 0  # nobody watches yet
         for topic, heard in ((SITE, sites), (SCENE, scenes), (TF, transforms)):
-            probe.listen(topic, lambda message, heard=heard: heard.append(message))
+            probe.listen(topic, lambda message, _, heard=heard: heard.append(message))
         everything = {"field of view", "virtual sets", "real sets", "conflicts", "plan", "other modes", "stop"}
         everything |= {"car", "people", "true people", "status"}
         wait_for(lambda: shows(newest.values(), everything) and sites and transforms, probe)

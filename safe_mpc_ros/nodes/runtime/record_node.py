@@ -1,12 +1,16 @@
 """A node that speaks in records, and the loop that serves it."""
 
+from collections import deque
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from enum import Enum, auto
 from functools import partial
 from typing import Any, TypeVar
 
-from rclpy.impl.implementation_singleton import rclpy_implementation
+from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
+from rclpy.executors import SingleThreadedExecutor, TimeoutException
 from rclpy.node import Node
 from rclpy.publisher import Publisher
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
@@ -45,22 +49,42 @@ class _Timer:
         self.due = now - (now - self.phase) % self.period + self.period
 
 
-class LoopNode(Node):
-    """An rclpy node that is served by its own `spin_once`.
+@dataclass
+class _Inbox:
+    """The messages of one subscription that have been taken but not yet handled, each with rclpy's message info."""
 
-    rclpy's executor rebuilds its wait set and starts a coroutine for every message, and takes one message a turn.
-    This loop empties each subscription in the order of subscribing, and only then fires the timers that are due.
+    callback: Callable[[Any, Any], None]
+    messages: deque[tuple[Any, Any]]
+
+    def add(self, message: Any, info: Any) -> None:
+        self.messages.append((message, info))
+
+
+class _Gate(ReentrantCallbackGroup):
+    """While it is closed, the executor does not wake for the subscriptions of this group."""
+
+    is_open = False
+
+    def can_execute(self, _: Any) -> bool:
+        return self.is_open
+
+
+class RecordNode(Node):
+    """An rclpy node that handles its inputs in a fixed order.
+
+    rclpy's executor takes one message of each topic in turn, so a timer could fire on half of its inputs. Here it only
+    fills inboxes. `spin_once` empties them in the order of subscribing, and only then fires the timers that are due.
     """
 
     def __init__(self, name: str, **options: Any) -> None:
         super().__init__(name, **options)
         self._outputs: dict[str, Publisher] = {}
-        self._takes: dict[Any, Take] = {}
+        self._inboxes: list[_Inbox] = []
         self._schedule: list[_Timer] = []
         self._time = 0
         self._simulated_time = self.get_parameter("use_sim_time").value
-        self._wait_set: Any = None
-        self._wait_set_size = (0, 0, 0)
+        self._later, self._executor = _Gate(), SingleThreadedExecutor(context=self.context)
+        self._executor.add_node(self)
 
     @property
     def now(self) -> float:
@@ -71,7 +95,8 @@ class LoopNode(Node):
         """Create the publishers of these record types and topics."""
         for output in outputs:
             topic = output if isinstance(output, Topic) else TOPICS[output]
-            self._outputs[topic.name] = self.create_publisher(ros_class(topic.type), topic.name, _profile(topic.qos))
+            kind, events = ros_class(topic.type), PublisherEventCallbacks(use_default_callbacks=False)
+            self._outputs[topic.name] = self.create_publisher(kind, topic.name, _qos(topic.qos), event_callbacks=events)
 
     def publish(self, record: Record | RunInfo) -> None:
         """Send a record on its topic, which must have been advertised."""
@@ -94,11 +119,18 @@ class LoopNode(Node):
         self.listen(TOPICS[kind], partial(self._deliver, kind, callback), take)
 
     def listen(self, topic: Topic, callback: Callable[..., None], take: Take = Take.EACH, raw: bool = False) -> None:
-        """Call back with each message, or its CDR bytes, and with rclpy's message info if the callback takes two."""
-        subscription = self.create_subscription(
-            ros_class(topic.type), topic.name, callback, _profile(topic.qos), raw=raw
+        """Call back with each message, or its CDR bytes, and with rclpy's message info."""
+        inbox = _Inbox(callback, deque(maxlen=1 if take is Take.NEWEST else None))
+        self._inboxes.append(inbox)
+        self.create_subscription(
+            ros_class(topic.type),
+            topic.name,
+            inbox.add,  # type: ignore[arg-type]  # rclpy's annotation leaves the message info out
+            _qos(topic.qos),
+            callback_group=self._later if take is Take.LATER else None,
+            event_callbacks=SubscriptionEventCallbacks(use_default_callbacks=False),  # each one slows every wait
+            raw=raw,
         )
-        self._takes[subscription] = take
 
     def every(self, period: float, callback: Callable[[], None], phase: float = 0.0) -> None:
         """Call back at `phase` past each multiple of `period` on the ROS clock. Missed calls are not made up."""
@@ -117,24 +149,18 @@ class LoopNode(Node):
 
     def spin_once(self, timeout: float = 0.1) -> None:
         """Wait up to `timeout` seconds of wall time for work, and do all that there is."""
-        subscriptions, services, clients = list(self.subscriptions), list(self.services), list(self.clients)
-        waking = [subscription for subscription in subscriptions if self._takes.get(subscription) is not Take.LATER]
-        wait_set = self._wait(waking, services, clients, self._patience(timeout))
-        ready = wait_set.get_ready_entities("subscription")
-        for subscription in subscriptions:
-            if subscription not in waking or subscription.handle.pointer in ready:
-                self._drain(subscription)
-                if subscription is subscriptions[0]:  # under use_sim_time this is /clock
-                    self._follow_clock()
+        self._later.is_open = False
+        self._executor.spin_once(self._patience(timeout) / NANOSECONDS)
+        self._later.is_open = True
+        # No more than a queue holds, so that a flood on one topic cannot keep the timers waiting.
+        for _ in range(max((subscription.qos_profile.depth for subscription in self.subscriptions), default=1)):
+            if not self._take_round():
+                break
         self._follow_clock()
-        ready = wait_set.get_ready_entities("service")
-        for service in services:
-            if service.handle.pointer in ready:
-                _answer(service)
-        ready = wait_set.get_ready_entities("client")
-        for client in clients:
-            if client.handle.pointer in ready:
-                _complete(client)
+        for inbox in self._inboxes:
+            while inbox.messages:
+                inbox.callback(*inbox.messages.popleft())
+        self._follow_clock()
         for timer in self._schedule:
             if 0 < timer.due <= self._time:
                 timer.schedule(self._time)
@@ -147,21 +173,16 @@ class LoopNode(Node):
             patience = min(patience, min(timer.due for timer in self._schedule) - self.get_clock().now().nanoseconds)
         return max(patience, 0)
 
-    def _wait(self, subscriptions: list[Any], services: list[Any], clients: list[Any], patience: int) -> Any:
-        size = (len(subscriptions), len(clients), len(services))
-        if size != self._wait_set_size:
-            self._wait_set = rclpy_implementation.WaitSet(size[0], 0, 0, *size[1:], 0, self.context.handle)
-            self._wait_set_size = size
-        wait_set = self._wait_set
-        wait_set.clear_entities()
-        for subscription in subscriptions:
-            wait_set.add_subscription(subscription.handle)
-        for client in clients:
-            wait_set.add_client(client.handle)
-        for service in services:
-            wait_set.add_service(service.handle)
-        wait_set.wait(patience)
-        return wait_set
+    def _take_round(self) -> int:
+        """Take one message of each topic, and serve each request that waits. Returns how many there were."""
+        taken = 0
+        with suppress(TimeoutException):  # which ends the round
+            while True:
+                task, _, _ = self._executor.wait_for_ready_callbacks(timeout_sec=0)
+                task()
+                task.result()  # raises what the callback raised
+                taken += 1
+        return taken
 
     def _follow_clock(self) -> None:
         before, self._time = self._time, self.get_clock().now().nanoseconds
@@ -173,18 +194,7 @@ class LoopNode(Node):
             if jumped_back or (self._time and not timer.due):
                 timer.schedule(self._time)
 
-    def _drain(self, subscription: Any) -> None:
-        # No more than the queue holds, so that a flood on one topic cannot keep the timers waiting.
-        taken = []
-        for _ in range(subscription.qos_profile.depth):
-            if (message := subscription.handle.take_message(subscription.msg_type, subscription.raw)) is None:
-                break
-            taken.append(message)
-        arguments = 1 if subscription._callback_type is subscription.CallbackType.MessageOnly else 2
-        for message in taken[-1:] if self._takes.get(subscription) is Take.NEWEST else taken:
-            subscription.callback(*message[:arguments])
-
-    def _deliver(self, kind: type[R], callback: Callable[[R], None], message: Any) -> None:
+    def _deliver(self, kind: type[R], callback: Callable[[R], None], message: Any, _: Any) -> None:
         try:
             record = from_message(kind, message)
         except InputError as error:
@@ -194,23 +204,9 @@ class LoopNode(Node):
             callback(record)
 
 
-def _profile(qos: Qos) -> QoSProfile:
+def _qos(qos: Qos) -> QoSProfile:
     return QoSProfile(
         depth=qos.depth,
         reliability=ReliabilityPolicy.RELIABLE if qos.reliable else ReliabilityPolicy.BEST_EFFORT,
         durability=DurabilityPolicy.TRANSIENT_LOCAL if qos.latched else DurabilityPolicy.VOLATILE,
     )
-
-
-def _answer(service: Any) -> None:
-    request, header = service.handle.service_take_request(service.srv_type.Request)
-    if header is not None:
-        service.send_response(service.callback(request, service.srv_type.Response()), header)
-
-
-def _complete(client: Any) -> None:
-    header, response = client.handle.take_response(client.srv_type.Response)
-    if header is not None:
-        future = client.get_pending_request(header.request_id.sequence_number)
-        future.set_result(response)
-        client.remove_pending_request(future)

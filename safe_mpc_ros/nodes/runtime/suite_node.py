@@ -17,7 +17,7 @@ from safe_mpc_ros.messages.stamps import header
 from safe_mpc_ros.messages.topics import TOPICS
 from safe_mpc_ros.nodes.runtime import parameters
 from safe_mpc_ros.nodes.runtime.interfaces import DIAGNOSTICS, LONGEST_STOP
-from safe_mpc_ros.nodes.runtime.record_node import LoopNode
+from safe_mpc_ros.nodes.runtime.record_node import RecordNode
 
 if TYPE_CHECKING:
     from safe_mpc_ros.site.scenario import Scenario
@@ -35,7 +35,7 @@ class Level(IntEnum):
     ERROR = 2
 
 
-class SuiteNode(LoopNode):
+class SuiteNode(RecordNode):
     """One process of the suite. A subclass advertises last, since that is how others know that it is ready."""
 
     def __init__(self, name: str) -> None:

@@ -7,11 +7,11 @@ from rclpy.parameter import Parameter
 from safe_mpc_ros.messages.building import build
 from safe_mpc_ros.messages.topics import TOPICS
 from safe_mpc_ros.nodes.runtime.interfaces import CLOCK, clock_message
-from safe_mpc_ros.nodes.runtime.record_node import LoopNode, Take
+from safe_mpc_ros.nodes.runtime.record_node import RecordNode, Take
 from safe_mpc_ros.records import Detections, Setpoint
 
 
-class Subject(LoopNode):
+class Subject(RecordNode):
     resets = 0
 
     def reset(self):
@@ -20,7 +20,7 @@ class Subject(LoopNode):
 
 @pytest.fixture
 def source(domain):
-    node = LoopNode("source")
+    node = RecordNode("source")
     node.advertise(CLOCK, Setpoint, Detections)
     return node
 
