@@ -46,9 +46,10 @@ class Envelope:
             return empty_road
         window = int(self.stopping_distance(fastest) / spacing) + 2
         first, end = max(limiting[0] - window, 0), limiting[-1] + 1
-        ahead = sliding_window_view(np.concatenate([in_time[first:end], np.full(window - 1, fastest)]), window)
-        speeds = empty_road.copy()
-        safe = np.maximum(ahead, self.speed_within(spacing * np.arange(-1.0, window - 1))).min(axis=1)
+        padded = np.concatenate([in_time[first:end], np.full(window - 1, fastest)])
+        stops_in_time = sliding_window_view(padded, window)  # (cells, cells ahead of each)
+        stops_short = self.speed_within(spacing * np.arange(-1.0, window - 1))  # (cells ahead,)
+        speeds, safe = empty_road.copy(), np.maximum(stops_in_time, stops_short).min(axis=1)
         speeds[first:end] = np.minimum(speeds[first:end], safe)
         return speeds
 

@@ -83,8 +83,12 @@ def margins(sweep: Sweep, conflicts: Conflicts, allowance: float, stamp: float) 
     """For each stop plan, the least time between the car being on the move in a cell and anybody reaching that cell."""
     # A cell of padding at each end: nothing is known of the route outside the conflicts, so somebody is there now.
     times = np.concatenate([[0.0], reach_times(conflicts, allowance, stamp), [0.0, 0.0]])
-    spans = np.stack([sweep.nearest, sweep.farthest], axis=-1)
-    cells = np.rint((spans - conflicts.start) / conflicts.spacing + 1).clip(0, len(times) - 2).astype(np.intp)
-    cells[..., 1] += 1
-    earliest = np.minimum.reduceat(times, cells.ravel())[::2].reshape(sweep.until.shape)
+    # (plans, steps) each: the first and the last cell that the car may be in during a step.
+    first, last = (
+        np.rint((s - conflicts.start) / conflicts.spacing + 1).clip(0, len(times) - 2).astype(np.intp)
+        for s in (sweep.nearest, sweep.farthest)
+    )
+    # reduceat takes the least between each index and the next, so every other result is min(times[first : last + 1]).
+    slices = np.stack([first, last + 1], axis=-1).ravel()
+    earliest = np.minimum.reduceat(times, slices)[::2].reshape(first.shape)
     return (earliest - sweep.until).min(axis=1)

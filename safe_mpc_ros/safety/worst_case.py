@@ -97,18 +97,20 @@ class WorstCase:
         nearest, _, _ = self._braked(behind, steps, BEHIND)
         farthest, speed, acceleration = self._braked(ahead, steps, AHEAD)
         # While braking builds up, the speed stays under its tangent. Before that, take the whole step.
-        building = (acceleration[:, :-1] < 0) & (acceleration[:, 1:] <= acceleration[:, :-1])
-        left = np.divide(speed[:, :-1], -acceleration[:, :-1], out=np.full(building.shape, np.inf), where=building)
-        moving = (speed[:, :-1] > 0) | (speed[:, 1:] > 0)
-        until = np.where(moving, steps[:-1] * self._step + np.minimum(left, self._step), -np.inf)
-        farthest = np.maximum(
-            farthest[:, 1:], farthest[:, :-1] + np.maximum(speed[:, :-1], 0) * self._step * (speed[:, 1:] <= 0)
-        )
+        v, v_next, a, a_next = speed[:, :-1], speed[:, 1:], acceleration[:, :-1], acceleration[:, 1:]  # (plans, steps)
+        building = (a < 0) & (a_next <= a)
+        time_to_rest = np.divide(v, -a, out=np.full(v.shape, np.inf), where=building)
+        moving = (v > 0) | (v_next > 0)
+        until = np.where(moving, steps[:-1] * self._step + np.minimum(time_to_rest, self._step), -np.inf)
+        last_roll = np.maximum(v, 0) * self._step * (v_next <= 0)  # in the step in which it comes to rest
+        farthest = np.maximum(farthest[:, 1:], farthest[:, :-1] + last_roll)
         return Sweep(nearest[:, :-1], np.maximum.accumulate(farthest, axis=1), until)
 
     def _braked(self, lead_ins: list[list[Motion]], steps: np.ndarray, side: int) -> tuple[Array, Array, Array]:
-        s, v, a = np.array([motions[-1] for motions in lead_ins]).T[:, :, None]
-        t = (steps - np.array([len(motions) - 1 for motions in lead_ins])[:, None]).clip(0) * self._step
+        """Position, speed and acceleration, (plans, instants) each: the lead-ins, then the full braking."""
+        s, v, a = np.array([motions[-1] for motions in lead_ins]).T[:, :, None]  # (plans, 1) each, as braking begins
+        braking_from = np.array([[len(motions) - 1] for motions in lead_ins])
+        t = (steps - braking_from).clip(0) * self._step
         target, rate = self._target(-self._braking, side), self._slow if side == AHEAD else self._fast
         a = np.maximum(a, target) if side == AHEAD else a
         target = np.minimum(a, target)

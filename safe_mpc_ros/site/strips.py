@@ -38,13 +38,15 @@ def strip_between(left: shapely.LineString, right: shapely.LineString) -> Strip:
 
 def are_a_pair(one: shapely.LineString, other: shapely.LineString) -> bool:
     """Whether two lines run side by side as the edges of a crossing do."""
-    a, b = (shapely.get_coordinates(line)[[0, -1]] @ [1, 1j] for line in (one, other))
-    if a[0] == a[1] or b[0] == b[1]:
+    (start, end), ends = (shapely.get_coordinates(line)[[0, -1]] @ [1, 1j] for line in (one, other))  # as x + iy
+    if start == end or ends[0] == ends[1]:
         return False
-    beside = (b - a[0]) / (a[1] - a[0]) * abs(a[1] - a[0])  # in a frame along `one`
-    overlap = min(beside.real.max(), abs(a[1] - a[0])) - max(beside.real.min(), 0)
-    parallel = np.ptp(beside.imag) < 0.35 * np.ptp(beside.real)
-    apart = _NARROWEST <= abs(beside.imag.mean()) <= _WIDEST
+    length = abs(end - start)
+    turned = (ends - start) / (end - start) * length
+    along, across = turned.real, turned.imag  # (2,) each: the ends of `other`, in the frame of `one`
+    overlap = min(along.max(), length) - max(along.min(), 0)
+    parallel = np.ptp(across) < 0.35 * np.ptp(along)
+    apart = _NARROWEST <= abs(across.mean()) <= _WIDEST
     return bool(parallel and apart and overlap > 0.5 * min(one.length, other.length))
 
 

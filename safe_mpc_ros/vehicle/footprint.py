@@ -12,5 +12,6 @@ def corners(x: ArrayLike, y: ArrayLike, yaw: ArrayLike, vehicle: VehicleSettings
     along = np.array([vehicle.front, -vehicle.rear_overhang, -vehicle.rear_overhang, vehicle.front])
     across = np.array([1, 1, -1, -1]) * vehicle.width / 2
     axle = np.asarray(x) + 1j * np.asarray(y)
-    points = axle[..., None] + np.exp(1j * np.asarray(yaw))[..., None] * (along + 1j * across)
+    heading = np.exp(1j * np.asarray(yaw))  # points are x + iy, and multiplying by this turns them
+    points = axle[..., None] + heading[..., None] * (along + 1j * across)
     return np.stack([points.real, points.imag], axis=-1)

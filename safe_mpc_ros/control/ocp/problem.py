@@ -65,7 +65,7 @@ class Problems:
         errors[:, at.STATES + at.REQUEST] = inputs[:, at.REQUEST]
         lower, upper = problem.state_bounds[:, :, at.S]
         overrun = np.maximum(np.maximum(lower - states[:, at.S], states[:, at.S] - upper), 0).sum()
-        quadratic = np.einsum("ki,kij,kj", errors, self._structure.weights, errors)
+        quadratic = np.einsum("ki,kij,kj", errors, self._structure.weights, errors)  # the sum of eᵀ W e over the nodes
         return float(quadratic / 2 + self._settings.control.penalty * overrun)
 
     def _references(self, s: Array, planned_speed: Array, speed: Array) -> Array:

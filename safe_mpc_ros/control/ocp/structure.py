@@ -52,9 +52,9 @@ def structure_of(settings: Settings) -> Structure:
 
 def _two_sided(H: Array, b: Array) -> tuple[Array, Array, Array]:
     """H e ≤ b with equal and opposite rows joined, which halves the solver's work."""
-    alike = np.abs(H[:, None] - H).max(axis=2) < _SAME_ROW
+    alike = np.abs(H[:, None] - H).max(axis=2) < _SAME_ROW  # (rows, rows)
     opposite = np.abs(H[:, None] + H).max(axis=2) < _SAME_ROW
-    first = ~np.tril(alike | opposite, -1).any(axis=1)
+    first = ~np.tril(alike | opposite, -1).any(axis=1)  # (rows,) whether no earlier row stands for it
     upper = np.where(alike, b, FREE).min(axis=1)
     lower = -np.where(opposite, b, FREE).min(axis=1)
     return H[first], lower[first], upper[first]

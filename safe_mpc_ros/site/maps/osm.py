@@ -69,7 +69,7 @@ def node_positions(nodes: list[Element], geodesy: Geodesy | None, path: Path) ->
 
 def _fitted(geodesy: Geodesy, projected: Array, local: Array) -> Geodesy | None:
     """The frame in which the nodes lie at `local`. It may be a national grid, turned against UTM's."""
-    source, target = projected @ [1, 1j], local @ [1, 1j]
+    source, target = projected @ [1, 1j], local @ [1, 1j]  # (nodes,) as x + iy, so that one factor turns and scales
     (offset, factor), *_ = np.linalg.lstsq(np.column_stack([np.ones_like(source), source]), target, rcond=None)
     scale, rotation = cmath.polar(factor)
     if abs(scale - 1) > 0.01 or np.abs(offset + factor * source - target).max() > _WORST_FIT:

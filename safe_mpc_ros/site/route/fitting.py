@@ -60,7 +60,8 @@ def _route_through(knots: Points, speed: float, settings: Settings) -> Route:
     s = np.linspace(0, stations[-1], int(np.ceil(stations[-1] / _GRID_SPACING - 1e-6)) + 1)
     chord = np.minimum(np.searchsorted(stations, s, side="right") - 1, len(chords) - 1)
     share = (s - stations[chord]) / arcs[chord]
-    points = knots[chord] + chords[chord] * (share - 0.5j * turn[chord] * share * (1 - share))
+    bulge = 0.5j * turn[chord] * share * (1 - share)  # of the arc from its chord, in chords; 1j is to the left
+    points = knots[chord] + chords[chord] * (share - bulge)
     points[-1] = knots[-1]
     curvature = np.interp(s, stations, curvature)
     speeds = speed_profile(s, curvature, speed, settings)

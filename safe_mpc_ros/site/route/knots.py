@@ -1,5 +1,6 @@
 """Chains of knots in the plane, held as complex numbers x + iy, and least squares over them.
 
+Dividing by a unit number turns a vector into that direction's frame: its real part is along, its imaginary part left.
 Each residual ties only neighbouring knots together, so a Gauss-Newton step is one banded solve.
 """
 
@@ -64,10 +65,11 @@ def gauss_newton_step(terms: list[Term], knots: int, pinned: int) -> Points:
     """Solve JᵀJ step = -Jᵀr, for unknowns ordered x₀, y₀, x₁, y₁, … The first `pinned` knots and the last stay."""
     bands, slope = np.zeros((2 * REACH, 2 * knots)), np.zeros(2 * knots)
     for term in terms:
-        jacobian = np.ascontiguousarray(term.gradient).view(np.float64).T
+        jacobian = np.ascontiguousarray(term.gradient).view(np.float64).T  # (x and y of each knot, rows)
         for column, entries in enumerate(jacobian):
             unknowns = slice(column, 2 * len(entries) + column, 2)
             slope[unknowns] += entries * term.value
             bands[: len(jacobian) - column, unknowns] += entries * jacobian[column:]
     free = slice(2 * pinned, -2)
-    return np.pad(solveh_banded(bands[:, free], -slope[free], lower=True).view(np.complex128), (pinned, 1))
+    moves = solveh_banded(bands[:, free], -slope[free], lower=True).view(np.complex128)  # (free knots,)
+    return np.pad(moves, (pinned, 1))

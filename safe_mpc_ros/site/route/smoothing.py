@@ -146,9 +146,11 @@ class _Fit:
             point = knots[1:-1] + ahead * heading
             nearest, tangent = self._nearest_given(point, round(ahead / _KNOT_SPACING))
             # A car that stands across the lane reaches less far to its side.
-            room = (lane_width[nearest] - self.vehicle.width * np.abs((heading / tangent).real)) / 2
-            swing = ahead * (heading / tangent).real * 1j * heading / np.abs(chord)
-            left = Term(((point - self.given[nearest]) / tangent).imag, np.column_stack([-swing, 1j * tangent, swing]))
+            alignment = (heading / tangent).real  # the cosine between the car and the lane
+            room = (lane_width[nearest] - self.vehicle.width * np.abs(alignment)) / 2
+            swing = ahead * alignment * 1j * heading / np.abs(chord)  # a neighbour moves `point` by turning the car
+            offset = ((point - self.given[nearest]) / tangent).imag
+            left = Term(offset, np.column_stack([-swing, 1j * tangent, swing]))
             terms.append(left.beyond(np.maximum(room, self.tolerance)) * _OUT_OF_LANE)
         return terms
 
