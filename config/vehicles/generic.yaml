@@ -1,8 +1,8 @@
-# The simulated car's drive-by-wire kit, and the file to copy for a real one. docs/can.md has the format.
+# The simulated car's drive-by-wire system, and the file to copy for a real one. docs/can.md has the format.
 version: 1
 dbc: generic.dbc
 steering_ratio: 16.8  # steering-wheel angle per road-wheel angle
-timeout: 0.3          # seconds without requests after which the kit brakes by itself
+timeout: 0.3          # seconds without requests after which the system brakes by itself
 max_braking: 10       # the most that it accepts, in m/s², which can be far less than the DBC's range
 max_acceleration: 5
 

@@ -1,4 +1,4 @@
-"""The controller's tick."""
+"""The controller's tick, which is one control cycle."""
 
 import math
 import time
@@ -124,7 +124,7 @@ class Controller:
         return _Choice(stop, Status.HOLDING, "arrived" if self._mode.wait.cause == Cause.NOTHING else self._mode.reason)
 
     def _fall_back(self, now: Situation, conflicts: Conflicts) -> _Choice:
-        """Go on with the last stop plan. If that is no longer safe, a bound was broken: do the least harm."""
+        """Go on with the last stop plan. If that is no longer safe, an assumption failed: do the least harm."""
         going_on = self._check.judge(now, self._rest_of_lead_in(now), None, conflicts)
         if going_on.margin > 0:
             return _Choice(going_on, Status.FALLBACK, "no plan passed the check")

@@ -13,7 +13,7 @@ from safe_mpc_ros.site.scenario import Site
 
 _ARRIVED = 0.6  # m from the route's end
 _GIVE = 0.3  # m from where the car means to wait to the solver's bound, which is then rarely active at rest
-_SAME_PLACE = 16  # cells within which a person, and not hidden ground, is what the car waits for
+_SAME_PLACE = 16  # cells within which a person, and not an occluded area, is what the car waits for
 _STICKY_TIME = 1.0  # s more of a gap that ends a yield than begins one
 _STICKY_DISTANCE = 1.1  # m by which the place to wait must move on to be followed; less is noise
 _STICKY_SPEED = 1.5  # times the creep speed that ends a wait

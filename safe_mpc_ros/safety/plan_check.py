@@ -18,7 +18,7 @@ _SETPOINT_LEAD = 8  # ticks of the greatest steering rate; a setpoint that rever
 
 @dataclass(frozen=True, eq=False)
 class StopPlan:
-    """A few requests, then full braking to rest, with steering."""
+    """The fail-safe trajectory: a few requests, then full braking to rest, with steering."""
 
     requests: tuple[float, ...]
     steerings: Array  # one for every step up to rest

@@ -145,7 +145,7 @@ class Events:
     def _note_breaches(self, t: float, bounds: tuple[str, ...]) -> None:
         for bound in bounds:
             if t - self._broken_at.get(bound, -_SAME_BREACH - 1) > _SAME_BREACH and self._has_room(len(self._breaches)):
-                text = f"broken bound {bound}: {_BOUNDS[bound]}" if bound in _BOUNDS else f"broken bound {bound}"
+                text = f"violated assumption {bound}" + (f": {_BOUNDS[bound]}" if bound in _BOUNDS else "")
                 self._breaches.append(Event(t, "bound", Limit.ALARM, text[:_LONGEST_TEXT]))
             self._broken_at[bound] = t
 

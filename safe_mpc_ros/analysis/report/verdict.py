@@ -130,7 +130,7 @@ class Judging:
         return [
             ("Ticks that fell back", f"{fallbacks} of {self._statuses.total()}"),
             ("Tick: median, p99, worst", f"{median:.1f}, {p99:.1f}, {worst:.1f} ms"),
-            ("Broken bounds", ", ".join(sorted(self._broken)) or "none"),
+            ("Violated assumptions", ", ".join(sorted(self._broken)) or "none"),
         ]
 
 
@@ -139,6 +139,6 @@ def _caveat(events: list[Event]) -> str:
     alarms = [event for event in events if event.limit is Limit.ALARM and event.kind != "braking"]
     if not alarms:
         return ""
-    what = "broken bound" if all(event.kind == "bound" for event in alarms) else "alarm"
+    what = "violated assumption" if all(event.kind == "bound" for event in alarms) else "alarm"
     first = min(event.t for event in alarms)
     return f" One {what}, at {first:.1f} s." if len(alarms) == 1 else f" {len(alarms)} {what}s, from {first:.1f} s on."

@@ -13,7 +13,7 @@ def campaign(
     out: Out,
     episodes: Annotated[int, typer.Option(min=1, max=1_000_000, help="How many random episodes.")] = 100,
     ncap: Annotated[bool, typer.Option("--ncap", help="Run Euro NCAP's crossings instead.")] = False,
-    corrupt: Annotated[float, typer.Option(min=0, max=1, help="Spoil the solver's output on this share of ticks.")] = 0,
+    corrupt: Annotated[float, typer.Option(min=0, max=1, help="Corrupt the plans on this share of ticks.")] = 0,
     params: Params = None,
     assignments: Assignments = None,
     seed: Seed = 0,

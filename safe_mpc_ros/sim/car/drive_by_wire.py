@@ -1,4 +1,4 @@
-"""The car's end of the bus, for any profile: a drive-by-wire kit."""
+"""The car's end of the bus, for any profile: a drive-by-wire system."""
 
 import math
 
@@ -10,7 +10,7 @@ from safe_mpc_ros.canbus.roles import Role
 
 _REPORT_PERIOD = 0.02  # s
 _TIMEOUT_BRAKING = 4.0  # m/s²
-_SPEED_GAIN = 2.0  # 1/s, of the speed loop in a kit that takes speed requests
+_SPEED_GAIN = 2.0  # 1/s, of the speed loop in a system that takes speed requests
 _MAX_BAD = 5  # requests in a row
 
 
@@ -32,7 +32,7 @@ class Kit:
             self._enabled = all(self._requests.values(Role.ENABLE)) and (self._enabled or not self._silent(now))
 
     def actuate(self, now: float, speed: float) -> tuple[float, float] | None:
-        """The acceleration and road-wheel angle that the kit asks of the car; None while the driver has it."""
+        """The acceleration and road-wheel angle that it asks of the car; None while the driver has it."""
         if not self._enabled or self.overridden:
             return None
         steering = self._requests.values(Role.STEERING)[0]

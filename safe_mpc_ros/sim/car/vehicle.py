@@ -1,4 +1,4 @@
-"""Everything at the far end of the bus: the car, its kit, its sensors and its safety driver."""
+"""Everything at the far end of the bus: the car, its drive-by-wire system, its sensors and its safety driver."""
 
 import math
 from collections import deque
@@ -49,7 +49,7 @@ class SimulatedVehicle:
         self._wheel_speed_scale = settings.simulation.wheel_speed_scale
         self._faults = deque(scenario.faults)
         self._truth = self._start
-        self._driver = (0.0, start.steering)  # acceleration and steering, whenever the kit does not have the car
+        self._driver = (0.0, start.steering)  # acceleration and steering, whenever the driver has the car
         self._past: deque[TrueState] = deque()
 
     def receive(self, frame: can.Message, now: float) -> None:
