@@ -125,7 +125,9 @@ def live_run(
         stop_requests() as stop,
         tempfile.TemporaryDirectory(prefix="safe-mpc-") as folder,
         own_domain(domain) as domain,
-        started(node_sets.simulation(Path(folder), settings, scenario, seed, rate, wait), domain) as processes,
+        started(
+            node_sets.simulation(Path(folder), settings, scenario, seed, rate, wait, observed=True), domain
+        ) as processes,
         ros_context(["--ros-args", "--disable-external-lib-logs"], domain),
     ):
         yield LiveRun(settings.control.step, scenario, processes, domain, stop)

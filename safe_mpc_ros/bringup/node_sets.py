@@ -26,7 +26,7 @@ class Member:
 
 
 def simulation(
-    folder: Path, settings: Settings, scenario: Scenario, seed: int, rate: float, wait: bool
+    folder: Path, settings: Settings, scenario: Scenario, seed: int, rate: float, wait: bool, observed: bool = False
 ) -> list[Member]:
     """All the nodes, joined to the simulated car. `folder` is theirs for as long as they run."""
     load_profile(settings.can.profile).check(settings)
@@ -36,6 +36,7 @@ def simulation(
         "start_time": START_TIME,
         "clock_rate": rate,
         "clock_waits": wait,
+        "observed": observed,
         "can.interface": "slcan",
         "can.channel": str(folder / "can"),
     }

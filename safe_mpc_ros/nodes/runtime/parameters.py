@@ -22,6 +22,7 @@ class Options:
     start_time: float = 0.0
     clock_rate: float = 1.0
     clock_waits: bool = False
+    observed: bool = False
 
 
 _RCLPY_OWN = ("use_sim_time", "start_type_description_service")
@@ -32,6 +33,7 @@ _MEANINGS = {
     "start_time": "When the scenario's time is zero, in s on the ROS clock. If 0, when the car is first engaged.",
     "clock_rate": "Seconds on the simulated clock for each second of wall time.",
     "clock_waits": "Whether the simulated clock waits for slow nodes. No solve is then given up as late.",
+    "observed": "Whether the simulated clock starts only once somebody subscribes to the true state.",
 }
 
 

@@ -10,6 +10,7 @@ from safe_mpc_ros.canbus.link import Link
 from safe_mpc_ros.canbus.profile import load_profile
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.messages.stamps import NANOSECONDS, to_nanoseconds
+from safe_mpc_ros.messages.topics import TOPICS
 from safe_mpc_ros.nodes.runtime.interfaces import CLOCK, ENGAGE, clock_message
 from safe_mpc_ros.nodes.runtime.suite_node import Level, SuiteNode
 from safe_mpc_ros.records import (
@@ -121,6 +122,8 @@ class SimulatedVehicleNode(SuiteNode):
             self._ask_to_engage()
 
     def _others_are_up(self) -> bool:
+        if self.options.observed and not self.is_heard(TOPICS[TrueState]):
+            return False
         return self._engage.service_is_ready() and self.is_published(VehicleState, Detections, Conflicts, Command)
 
     def _ask_to_engage(self) -> None:
