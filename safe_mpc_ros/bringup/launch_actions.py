@@ -21,13 +21,12 @@ from safe_mpc_ros.settings import Settings, load_settings
 
 Arguments = Mapping[str, str]
 
-_SWITCH = ["true", "false"]
 _NETWORKS = "loopback: this machine alone. viewing: the visualizer is open too. open: anybody can command the car."
 
 
 def argument(name: str, meaning: str, default: str | None = None) -> DeclareLaunchArgument:
     """Declare a launch argument. One whose default is true or false takes nothing else."""
-    choices = _SWITCH if default in _SWITCH else None
+    choices = ["true", "false"] if default in ("true", "false") else None
     return DeclareLaunchArgument(name, default_value=default, description=meaning, choices=choices)
 
 

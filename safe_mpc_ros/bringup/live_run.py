@@ -3,18 +3,17 @@
 import logging
 import math
 import signal
-import subprocess
 import tempfile
 import time
 from collections import deque
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from threading import Event
 
 from safe_mpc_ros.bringup import node_sets
 from safe_mpc_ros.bringup.observer import Arrival, Observer
-from safe_mpc_ros.bringup.processes import kill, started
+from safe_mpc_ros.bringup.processes import Processes, kill, started
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.nodes.runtime.context import ros_context
 from safe_mpc_ros.nodes.runtime.network import own_domain
@@ -33,14 +32,7 @@ _log = logging.getLogger(__name__)
 class LiveRun:
     """The running nodes, and an observer in this process. Ctrl-C is raised only between two messages."""
 
-    def __init__(
-        self,
-        step: float,
-        scenario: Scenario,
-        processes: Mapping[str, subprocess.Popen[bytes]],
-        domain: int,
-        stop: Event,
-    ) -> None:
+    def __init__(self, step: float, scenario: Scenario, processes: Processes, domain: int, stop: Event) -> None:
         self.processes, self.domain, self._stop = processes, domain, stop
         self.time = -START_TIME  # the scenario's, as of the last arrival that was handed out
         self._observer = Observer()

@@ -1,6 +1,6 @@
 """Which nodes run, and with which parameters. `safe-mpc run` and the launch files both start these."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -57,16 +57,14 @@ def vehicle(folder: Path, settings: Settings, scenario: Scenario, scripted_peopl
     if errors := [finding.text for finding in check_site(scenario, settings) if finding.is_error]:
         raise InputError(f"{scenario.name}: {errors[0]}")
     names = (*registry.VEHICLE, "scripted_people") if scripted_people else registry.VEHICLE
-    return _alike(names, _hand_over(folder, settings, scenario))
+    shared = _hand_over(folder, settings, scenario)
+    return [Member(name, shared) for name in names]
 
 
 def replay(folder: Path, settings: Settings, scenario: Scenario, rate: float) -> list[Member]:
     """The nodes that `safe-mpc play` feeds."""
-    return _alike(registry.REPLAY, {**_hand_over(folder, settings, scenario), "use_sim_time": True, "clock_rate": rate})
-
-
-def _alike(names: Iterable[str], parameters: Parameters) -> list[Member]:
-    return [Member(name, parameters) for name in names]
+    shared = {**_hand_over(folder, settings, scenario), "use_sim_time": True, "clock_rate": rate}
+    return [Member(name, shared) for name in registry.REPLAY]
 
 
 def _hand_over(folder: Path, settings: Settings, scenario: Scenario) -> Parameters:

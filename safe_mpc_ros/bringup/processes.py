@@ -11,14 +11,16 @@ from contextlib import contextmanager, suppress
 
 from safe_mpc_ros.bringup.node_sets import Member
 
+Processes = dict[str, subprocess.Popen[bytes]]
+
 _PR_SET_PDEATHSIG = 1
 _DISPLAY_NICENESS = 10  # the visualizer gives way to the nodes that drive
 
 
 @contextmanager
-def started(members: Iterable[Member], domain: int) -> Iterator[dict[str, subprocess.Popen[bytes]]]:
+def started(members: Iterable[Member], domain: int) -> Iterator[Processes]:
     """Each member's process, by name. They are killed outright at the end, so this is not for a real car."""
-    processes: dict[str, subprocess.Popen[bytes]] = {}
+    processes: Processes = {}
     try:
         for member in members:
             processes[member.name] = _start(member, domain)

@@ -126,11 +126,9 @@ class Controller:
     def _fall_back(self, now: Situation, conflicts: Conflicts) -> _Choice:
         """Go on with the last stop plan. If that is no longer safe, an assumption failed: do the least harm."""
         going_on = self._check.judge(now, self._rest_of_lead_in(now), None, conflicts)
-        if going_on.margin > 0:
-            return _Choice(going_on, Status.FALLBACK, "no plan passed the check")
         braking = self._check.judge(now, (), None, conflicts)
-        if braking.margin > 0:
-            return _Choice(braking, Status.FALLBACK, "no plan passed the check")
+        if safe := next((stop for stop in (going_on, braking) if stop.margin > 0), None):
+            return _Choice(safe, Status.FALLBACK, "no plan passed the check")
         self._mode = None
         way = (conflicts.positions > now.position) & (conflicts.positions < going_on.end)
         if going_on.margin > max(braking.margin, -_GRACE) and (conflicts.reach_time[0, way] > 0).all():

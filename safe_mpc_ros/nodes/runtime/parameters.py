@@ -45,7 +45,7 @@ def declare(node: Node) -> tuple[Options, Settings]:
         node.undeclare_parameter(name)
 
     options = Options(**{field.name: _option(field, given) for field in fields(Options)})
-    assignments = [f"{name}={json.dumps(_plain(value))}" for name, value in given.items()]
+    assignments = [f"{name}={json.dumps(value, default=list)}" for name, value in given.items()]
     settings = load_settings(Path(options.params) if options.params else None, assignments)
 
     described = [(name, getattr(options, name), meaning) for name, meaning in _MEANINGS.items()]
@@ -68,7 +68,3 @@ def _option(field: Any, given: dict[str, Any]) -> Any:
         return field.type(value)
     except (TypeError, ValueError):
         raise InputError(f"parameter {field.name}: {value!r} is not of type {field.type.__name__}") from None
-
-
-def _plain(value: Any) -> Any:
-    return value.tolist() if hasattr(value, "tolist") else value
