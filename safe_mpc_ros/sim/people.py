@@ -1,6 +1,7 @@
 """Perception of scripted people. Its geometry is shapely's, and shares nothing with prediction's."""
 
 import math
+from collections import deque
 from collections.abc import Sequence
 
 import numpy as np
@@ -12,23 +13,35 @@ from safe_mpc_ros.sim.chasers import Chaser
 from safe_mpc_ros.sim.script import Script
 from safe_mpc_ros.site.scenario import Scenario
 
+_INSTANT = 1e-4  # s; stamps that are closer are the same
+_GHOST_RANGE, _GHOST_SPEED, _GHOST_FRAMES = 30.0, 1.5, 3  # m, m/s and frames, each at most
+
 
 class ScriptedPeople:
-    """Detects each person whose centre is in range, in the field of view and not behind an outline."""
+    """Detects each person whose centre is in range, in the field of view and not behind an outline.
+
+    The `simulation` settings add what real perception adds: delay, confirmation, misses, noise and ghosts.
+    """
 
     def __init__(
         self, settings: Settings, scenario: Scenario, seed: int, start_time: float = 0.0, chasers: Sequence[Chaser] = ()
     ) -> None:
-        self._noise = settings.changed({f"simulation.{k}": v for k, v in scenario.simulation.items()}).simulation
+        self._flaws = settings.changed({f"simulation.{k}": v for k, v in scenario.simulation.items()}).simulation
         self._scenario, self._start_time, self._offset = scenario, start_time, settings.vehicle.sensor_offset
         self._script, self._chasers = Script(scenario.pedestrians), chasers
         self._occluders = shapely.STRtree([shapely.Polygon(outline) for outline in scenario.site.occluders])
         self._obstacles = [(obstacle, shapely.Polygon(obstacle.outline)) for obstacle in scenario.obstacles]
         self._cease_at = min((fault.at for fault in scenario.faults if fault.kind == "detections"), default=math.inf)
         self._random = np.random.default_rng([seed, 1])
+        self._slack = min(settings.control.step, 1 / self._flaws.detection_rate) / 2  # states do not come on the dot
+        self._frame_number: int | None = None
+        # Perception has been running before the first frame, so whoever is in view then is already confirmed.
+        self._in_view_since = np.full(len(scenario.pedestrians) + len(chasers), -np.inf)
+        self._ghosts = np.empty((0, 5))  # x, y, the velocity, and the frames that each has left
+        self._under_way: deque[Detections] = deque()
 
     def step(self, state: VehicleState) -> tuple[Detections | None, TruePeople]:
-        """What a sensor on the car at `state` reports, and where everybody really is."""
+        """The frame that arrives at the stamp of `state`, if one does, and where everybody really is."""
         t = state.stamp - self._start_time
         # In the lead-in, people wait where the scenario begins: they do not appear out of nowhere at t = 0.
         shown = max(t, 0.0) if math.isfinite(t) else t
@@ -38,41 +51,71 @@ class ScriptedPeople:
             positions, velocities = np.vstack([positions, moved[:, :2]]), np.vstack([velocities, moved[:, 2:]])
         if t < 0:
             positions = positions + velocities * t
-        truth = TruePeople(state.stamp, positions)
-        if t >= self._cease_at:
-            return None, truth
+        frame_number = math.floor((state.stamp + self._slack) * self._flaws.detection_rate)
+        if frame_number != self._frame_number and t < self._cease_at:
+            self._frame_number = frame_number
+            present = np.append(self._script.present(shown), np.ones(len(self._chasers), dtype=bool))
+            self._under_way.append(self._frame(state, shown, np.flatnonzero(present), positions, velocities))
+        arrived = None
+        while self._under_way and self._under_way[0].stamp + self._flaws.detection_latency <= state.stamp + _INSTANT:
+            arrived = self._under_way.popleft()
+        return arrived, TruePeople(state.stamp, positions)
 
-        sensor, field_of_view = self._scenario.sensor, math.radians(self._scenario.sensor.fov_deg)
+    def _frame(self, state: VehicleState, t: float, who: np.ndarray, positions: Array, velocities: Array) -> Detections:
+        sensor, flaws = self._scenario.sensor, self._flaws
         origin = np.array([state.x + self._offset * math.cos(state.yaw), state.y + self._offset * math.sin(state.yaw)])
         obstacles = [
             (obstacle.outline, polygon)
             for obstacle, polygon in self._obstacles
-            if obstacle.since <= shown <= obstacle.until
-            and shapely.dwithin(polygon, shapely.Point(origin), sensor.range)
+            if obstacle.since <= t <= obstacle.until and shapely.dwithin(polygon, shapely.Point(origin), sensor.range)
         ]
-        offsets = positions - origin
-        bearings = (np.arctan2(offsets[:, 1], offsets[:, 0]) - state.yaw + math.pi) % math.tau - math.pi
-        seen = np.flatnonzero((np.hypot(*offsets.T) <= sensor.range) & (np.abs(bearings) <= field_of_view / 2))
-        if len(seen):
-            sights = shapely.linestrings(np.stack([np.broadcast_to(origin, (len(seen), 2)), positions[seen]], axis=1))
-            clear = self._random.random(len(seen)) >= self._noise.detection_dropout
-            clear[self._occluders.query(sights, predicate="intersects")[0]] = False
-            for _, polygon in obstacles:
-                clear &= ~shapely.intersects(polygon, sights)
-            seen = seen[clear]
-        detections = Detections(
+        ghosts = self._next_ghosts(origin)
+        positions, velocities = np.vstack([positions, ghosts[:, :2]]), np.vstack([velocities, ghosts[:, 2:4]])
+        seen = self._in_view(origin, state.yaw, positions, [polygon for _, polygon in obstacles])
+
+        since = np.full(len(self._in_view_since), np.inf)
+        since[who] = np.where(seen[: len(who)], np.minimum(self._in_view_since[who], state.stamp), np.inf)
+        self._in_view_since = since
+        confirmed = since[who] + flaws.detection_confirmation <= state.stamp + _INSTANT
+        seen[: len(who)] = confirmed & (self._random.random(len(who)) >= flaws.detection_dropout)
+
+        count = int(seen.sum())
+        velocities = velocities[seen] + self._within(flaws.detection_velocity_noise, count)
+        return Detections(
             state.stamp,
             np.append(origin, state.yaw),
             sensor.range,
-            field_of_view,
-            positions[seen] + self._within(self._noise.detection_noise, len(seen)),
-            velocities[seen] + self._within(self._noise.detection_velocity_noise, len(seen)),
-            tuple(outline for outline, _ in obstacles),
+            math.radians(sensor.fov_deg),
+            positions[seen] + self._within(flaws.detection_noise, count),
+            velocities if flaws.detection_velocities else np.full((count, 2), np.nan),
+            tuple(outline + self._within(flaws.outline_noise, len(outline)) for outline, _ in obstacles),
         )
-        return detections, truth
+
+    def _in_view(self, origin: Array, yaw: float, positions: Array, obstacles: list[shapely.Polygon]) -> np.ndarray:
+        sensor, offsets = self._scenario.sensor, positions - origin
+        bearings = (np.arctan2(offsets[:, 1], offsets[:, 0]) - yaw + math.pi) % math.tau - math.pi
+        seen = (np.hypot(*offsets.T) <= sensor.range) & (np.abs(bearings) <= math.radians(sensor.fov_deg) / 2)
+        if seen.any() and (obstacles or len(self._occluders)):
+            sights = shapely.linestrings(np.stack([np.broadcast_to(origin, positions.shape), positions], axis=1))
+            seen[self._occluders.query(sights, predicate="intersects")[0]] = False
+            for polygon in obstacles:
+                seen &= ~shapely.intersects(polygon, sights)
+        return np.asarray(seen)
+
+    def _next_ghosts(self, origin: Array) -> Array:
+        """The false people of this frame."""
+        if self._flaws.ghosts:
+            period, ghosts = 1 / self._flaws.detection_rate, self._ghosts[self._ghosts[:, 4] > 1]
+            ghosts[:, :2] += ghosts[:, 2:4] * period
+            ghosts[:, 4] -= 1
+            count = self._random.poisson(self._flaws.ghosts * period)
+            frames = self._random.integers(1, _GHOST_FRAMES + 1, count)
+            new = [origin + self._within(_GHOST_RANGE, count), self._within(_GHOST_SPEED, count), frames]
+            self._ghosts = np.vstack([ghosts, np.column_stack(new)])
+        return self._ghosts
 
     def _within(self, radius: float, count: int) -> Array:
-        """Errors spread evenly over a disc."""
+        """(count, 2) errors, spread evenly over a disc."""
         size, turn = self._random.random((2, count))
         errors = radius * np.sqrt(size) * np.exp(2j * np.pi * turn)
         return np.column_stack([errors.real, errors.imag])

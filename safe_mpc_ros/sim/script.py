@@ -19,11 +19,16 @@ class Script:
         self._offsets = np.cumsum(spans) - spans - self._first
         self._keys = self._rows[:, 0] + np.repeat(self._offsets, [len(track) for track in tracks])
 
+    def present(self, t: float) -> np.ndarray:
+        """Whether each track has begun and not yet ended."""
+        return np.asarray((self._first <= t) & (t <= self._last))
+
     def at(self, t: float) -> tuple[Array, Array]:
         """The positions and velocities, each (people, 2), of those present."""
-        present = (self._first <= t) & (t <= self._last)
+        present = self.present(t)
         row = np.searchsorted(self._keys, t + self._offsets[present], side="right") - 1
-        before, after = self._rows[row], self._rows[np.minimum(row + 1, self._ends[present])]
+        row = np.minimum(row, self._ends[present] - 1)  # at a track's last instant, its last piece still holds
+        before, after = self._rows[row], self._rows[row + 1]
         change = after - before
         velocity = change[:, 1:] / np.maximum(change[:, :1], 1e-9)
         return before[:, 1:] + velocity * (t - before[:, :1]), velocity
