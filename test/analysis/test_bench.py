@@ -16,13 +16,15 @@ from safe_mpc_ros.control.ocp.problem import Problems
 from safe_mpc_ros.control.ocp.solver import Solvers
 from safe_mpc_ros.control.ocp.structure import structure_of
 from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.sim.solver_faults import TamperedPlanner
 
 
 def test_the_baseline_finds_the_same_plans(tmp_path):
     settings, plans = Settings(), []
     bend = {"points": [[0, 0], [20, 0], [40, 5]], "speed": 7}
     scenario = scenario_of(straight(40, 7, route=bend, pedestrians=[{"track": [[0, 25, -8], [12, 25, 8]]}], duration=3))
-    controller = Controller(settings, scenario.site, lambda _, solved: plans.append(solved) or solved)
+    planner = TamperedPlanner(settings, scenario.site.route, lambda _, solved: plans.append(solved) or solved)
+    controller = Controller(settings, scenario.site, planner)
     baseline, structure = Baseline(settings, scenario.site.route, tmp_path), structure_of(settings)
     problems, solvers = Problems(settings, structure, scenario.site.route), Solvers(settings, structure)
     for tick, (state, conflicts) in enumerate(recorded_inputs(settings, scenario, 0)):
