@@ -32,7 +32,8 @@ $(VENV)/.libraries: requirements/pinned.txt
 	$(BIN)/pip install --quiet --no-deps --requirement $(VENV)/pinned.txt
 	@touch $@
 
-$(VENV)/.package: $(VENV)/.libraries setup.py package.xml $(shell find msg launch -type f -not -name '*.pyc')
+$(VENV)/.package: $(VENV)/.libraries setup.py package.xml safe_mpc_ros/nodes/registry.py \
+		$(shell find msg launch -type f -not -name '*.pyc')
 	@echo "Installing safe_mpc_ros. Building its ROS messages takes a minute or two, the first time."
 	$(BIN)/pip install --quiet --no-deps --no-build-isolation --use-pep517 --editable .
 	$(BIN)/python -m compileall -q safe_mpc_ros
