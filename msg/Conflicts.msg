@@ -17,3 +17,5 @@ float64[] expected_from    # s, for each cell: when somebody who keeps their vel
 float64[] expected_until   # s, for each cell: when the last such person is out of the way
 string[] broken_bounds     # the bounds that this tick found broken
 string fault               # why nothing can be predicted; empty when healthy
+float64[] seen_reach_time  # s: reach_time without the hidden people; sent only while the car is at walking pace
+string occlusion           # what hides what, where hidden people are soonest in the car's way

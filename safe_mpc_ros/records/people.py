@@ -1,6 +1,6 @@
 """What prediction reads and what it concludes. Positions are in the map frame."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
 
 import numpy as np
@@ -50,6 +50,8 @@ class Conflicts:
     expected_until: Array  # (cells,) when the last such person is out of the way
     broken_bounds: tuple[str, ...] = ()  # the names of the bounds that this tick found broken
     fault: str = ""  # why nothing can be predicted; empty when healthy
+    seen_reach_time: Array = field(default_factory=lambda: np.empty(0))  # `reach_time` without hidden people, flat
+    occlusion: str = ""  # what hides what, where hidden people are soonest in the car's way
 
     @property
     def positions(self) -> Array:
