@@ -26,14 +26,14 @@ class Quantity:
     units: Mapping[str, float]  # "" is the unit that goes without saying
 
     def column_in(self, header: list[str], below: list[str]) -> Column | None:
-        """The column under its name. The unit ends the title, or stands in the row `below`."""
-        titles = [re.findall(r"[a-z0-9]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", cell).lower()) for cell in header]
+        """The column under its name. The unit is or ends the title, or stands in the row `below`."""
+        titles = [_words(cell) for cell in header]
         for name in self.names:
             matches = []
             for index, title in enumerate(titles):
                 if _is_called(title, name):
-                    unit = below[index].strip("[]()") if index < len(below) else ""
-                    matches.append((index, unit if unit in self.units else ""))
+                    unit = below[index].strip("[]()").replace("/", "") if index < len(below) else ""
+                    matches.append((index, next((u for u in (unit, name) if u and u in self.units), "")))
                 elif _is_called(title[:-1], name) and title[-1] in self.units:
                     matches.append((index, title[-1]))
             if len(matches) > 1:
@@ -46,6 +46,11 @@ class Quantity:
                     raise HeaderError(f"the column '{header[index]}' has no unit; call it {options}")
                 return Column(index, self.units[unit])
         return None
+
+
+def _words(title: str) -> list[str]:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", title).lower()
+    return re.findall(r"[a-z0-9]+", re.sub(r"(?<![a-z])(km|m)[/_ ](h|s)$", r"\1\2", spaced.rstrip("]) ")))
 
 
 def _is_called(title: list[str], name: str) -> bool:

@@ -101,6 +101,17 @@ class Table:
         factors = [column.factor for column in columns]
         return Rows(np.array(lines), np.array(numbers).reshape(-1, len(columns)) * factors, labels)
 
+    def read_with_gaps(self, index: int) -> NDArray[np.float64]:
+        """The numbers of a column that can be done without: NaN where a row has none."""
+        cells = [row[index] if index < len(row) else "" for _, row in self._data()]
+        mark = decimal_mark(cells) or ("," if any("," in cell for cell in cells) else ".")
+        numbers = np.array([parse_number(cell, mark) for cell in cells], dtype=np.float64)
+        return np.where(np.isfinite(numbers), numbers, np.nan)
+
+    def title(self, column: Column) -> str:
+        """What the header calls a column that `find` gave."""
+        return self._header[column.index]
+
     def _rows(self, separator: str) -> Iterator[tuple[int, list[str]]]:
         """Line number and cells of each row that is not blank."""
         reader = csv.reader(self._lines(separator), delimiter=separator, skipinitialspace=True)

@@ -29,4 +29,10 @@ LONGITUDE = _angle("longitude", ("lon", "long", "lng"), {"e": 1.0, "w": -1.0})
 TRACK_ID = Quantity(("track id", "trackid", "id", "track", "person"), {"": 1.0})
 TIME = Quantity(("t", "time"), {"": 1.0} | _SECONDS)
 TIMESTAMP = Quantity(("timestamp", "time stamp", "stamp"), _SECONDS)  # in seconds as often as not, so it needs a unit
+SPEED_UNITS = {"ms": 1.0, "mps": 1.0, "kmh": 1 / 3.6, "kmph": 1 / 3.6, "kph": 1 / 3.6, "mph": 0.44704, "knots": 0.51444}
+SPEED = Quantity(
+    ("speed", "velocity", "v", "vel", "mps", "kmh", "kmph", "kph", "mph", "target speed", "ref speed", "ref v"),
+    {"": math.nan} | SPEED_UNITS,  # no unit goes without saying
+)
+YAW = Quantity(("yaw",), {"": 1.0})
 ORDER = Quantity(TIME.names + TIMESTAMP.names, TIME.units)  # either, where the unit does not matter

@@ -1,9 +1,11 @@
 """Checks a scenario file, and writes out the map, the route and the tracks that it refers to."""
 
-from dataclasses import asdict
+import math
+from dataclasses import asdict, replace
 from functools import cache, partial
 from pathlib import Path, PureWindowsPath
 
+import numpy as np
 import shapely
 from pydantic import ValidationError
 
@@ -15,7 +17,8 @@ from safe_mpc_ros.site import schema
 from safe_mpc_ros.site.geodesy import Geodesy
 from safe_mpc_ros.site.maps.features import occluders_of, walkways_of
 from safe_mpc_ros.site.maps.loading import SiteMap, read_map
-from safe_mpc_ros.site.maps.routing import RoutingError, route_through
+from safe_mpc_ros.site.maps.routing import RoutingError, limited_by, route_through
+from safe_mpc_ros.site.route.course import MAX_LAP_GAP, Course
 from safe_mpc_ros.site.route.reading import read_route
 from safe_mpc_ros.site.schema import PedestrianEntry, RouteEntry, ScenarioEntry, WalkwayEntry, length_of
 from safe_mpc_ros.site.track_files import excerpt, read_tracks
@@ -24,9 +27,10 @@ from safe_mpc_ros.site.walkways import meet_more_than
 _BEYOND_SIGHT = 50.0  # m of the map that are kept past the sensor's range, for the people who may come from there
 
 
-def resolve(document: Document, folder: Path | None, settings: Settings) -> ScenarioEntry:
-    """The scenario with no reference to a file. Paths count from `folder`; without one they are refused."""
-    return _Resolver(document, folder, settings).resolved()
+def resolve(document: Document, folder: Path | None, settings: Settings) -> tuple[ScenarioEntry, tuple[str, ...]]:
+    """The scenario with no reference to a file, and notes on doubts. Paths count from `folder`, and need one."""
+    resolver = _Resolver(document, folder, settings)
+    return resolver.resolved(), tuple(resolver.notes)
 
 
 class _Resolver:
@@ -35,6 +39,7 @@ class _Resolver:
         self._refusal = document.refusal
         self._folder = folder
         self._settings = settings
+        self.notes: list[str] = []
 
     def resolved(self) -> ScenarioEntry:
         entry = self._entry
@@ -101,21 +106,70 @@ class _Resolver:
     def _route(self, site_map: SiteMap | None, geodesy: Geodesy | None) -> tuple[RouteEntry, Geodesy | None]:
         route = self._entry.route
         if route.file is not None:
-            points, used = read_route(self._path("route", "file", name=route.file), geodesy)
-            if site_map and used != geodesy:
+            recorded = read_route(self._path("route", "file", name=route.file), geodesy, route.speed_unit)
+            if site_map and recorded.geodesy != geodesy:
                 raise self._refusal(("route", "file"), "is in degrees, but the map's nodes have no usable lat and lon")
-            return route.model_copy(update={"file": None, "points": points.tolist()}), used
-        if route.lanelets is not None:
-            if site_map is None:
-                raise self._refusal(("route", "lanelets"), "needs a map; add `map: {file: ...}`")
-            try:
-                points, widths = route_through(site_map, route.lanelets)
-            except RoutingError as error:
-                raise self._refusal(("route", "lanelets"), str(error)) from None
-            lane_width = route.lane_width or widths.clip(0.01, schema.MAX_WIDTH).round(2).tolist()
-            written_out = {"lanelets": None, "points": points.round(4).tolist(), "lane_width": lane_width}
-            return route.model_copy(update=written_out), geodesy
-        return route, geodesy
+            self.notes += recorded.notes
+            course, geodesy = recorded.course, recorded.geodesy
+        elif route.lanelets is not None:
+            course = self._through_lanelets(site_map, route.lanelets)
+        else:
+            course = Course.of(route)
+        if site_map and route.lanelets is None and course.stations[-1] <= schema.MAX_ROUTE_LENGTH:
+            course, followed = limited_by(self._with_limits_in_force(site_map), course)
+            self._note_unreadable_limits(site_map, followed)
+        if route.laps:
+            course = self._lapped(course, route.laps)
+
+        limits = course.limits.clip(schema.MIN_SPEED_LIMIT, None).round(4)
+        has_one_width = course.widths is None or len(route.lane_width or ()) == 1
+        written_out = {
+            **dict.fromkeys(("file", "lanelets", "speed_unit", "laps")),
+            "points": course.points.tolist(),
+            "lane_width": route.lane_width if has_one_width else np.asarray(course.widths).tolist(),
+            "speed_limits": [v if v < np.inf else None for v in limits.tolist()] if np.isfinite(limits).any() else None,
+        }
+        return route.model_copy(update=written_out), geodesy
+
+    def _through_lanelets(self, site_map: SiteMap | None, ids: list[int]) -> Course:
+        if site_map is None:
+            raise self._refusal(("route", "lanelets"), "needs a map; add `map: {file: ...}`")
+        try:
+            course, followed = route_through(self._with_limits_in_force(site_map), ids, bool(self._entry.route.laps))
+        except RoutingError as error:
+            raise self._refusal(("route", "lanelets"), str(error)) from None
+        if len(ids) > 1 and len(followed) == 1 and not self._entry.route.laps:
+            self.notes.append(f"the route is the single lanelet {ids[0]}; for a lap, add `laps: 1` under `route`")
+        self._note_unreadable_limits(site_map, followed)
+        widths = np.asarray(course.widths).clip(0.01, schema.MAX_WIDTH).round(2)
+        return Course(course.points.round(4), course.limits, widths)
+
+    def _with_limits_in_force(self, site_map: SiteMap) -> SiteMap:
+        """A limit for the whole map and the scenario's own speed say the same kind of thing, and the scenario wins."""
+        limits, speed = site_map.speed_limits, self._entry.route.speed
+        if not limits.is_blanket or speed is None or speed <= (limit := min(limits.stated.values())):
+            return site_map
+        self.notes.append(
+            f"{site_map.path} gives every lanelet, even its crosswalks, a limit of {3.6 * limit:g} km/h, so the "
+            f"route's own speed of {speed:g} m/s takes its place; leave that speed out to keep to the map's"
+        )
+        return replace(site_map, speed_limits=replace(limits, stated={}))
+
+    def _note_unreadable_limits(self, site_map: SiteMap, lanelets: list[int]) -> None:
+        unreadable = site_map.speed_limits.unreadable
+        causes = dict.fromkeys(unreadable[number] for number in lanelets if number in unreadable)
+        self.notes += [f"{site_map.path}, {cause}, and is left out; write it as `30` or `20 mph`" for cause in causes]
+
+    def _lapped(self, course: Course, laps: int) -> Course:
+        lap = course.closed()
+        if lap is None:
+            gap = math.dist(course.points[0], course.points[-1])
+            cause = f"needs a closed route, but this one ends {gap:.1f} m from its start"
+            raise self._refusal(("route", "laps"), f"{cause}, and a lap may miss it by {MAX_LAP_GAP:g} m")
+        if laps * lap.stations[-1] > schema.MAX_ROUTE_LENGTH:
+            cause = f"of {lap.stations[-1]:.0f} m each are more than the limit of {schema.MAX_ROUTE_LENGTH / 1000:g} km"
+            raise self._refusal(("route", "laps"), f"{laps} {cause}")
+        return lap.at(np.append(np.tile(np.arange(len(lap.points) - 1), laps), 0))
 
     def _check_size(self, route: RouteEntry, walkways: list[WalkwayEntry]) -> None:
         length = length_of(route.points or [])

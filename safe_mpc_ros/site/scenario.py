@@ -17,6 +17,7 @@ from safe_mpc_ros.site.geodesy import Geodesy
 from safe_mpc_ros.site.maps.features import WALL_THICKNESS
 from safe_mpc_ros.site.resolving import resolve
 from safe_mpc_ros.site.route import Route
+from safe_mpc_ros.site.route.course import Course
 from safe_mpc_ros.site.route.fitting import Detour, fit_route
 from safe_mpc_ros.site.schema import MAX_DURATION, VERSION, ScenarioEntry, Sensor, Start
 from safe_mpc_ros.site.strips import Strip
@@ -67,6 +68,7 @@ class Scenario:
     faults: tuple[Fault, ...]  # in order of time
     simulation: Mapping[str, Any]  # overrides of `settings.simulation`, by name
     entry: ScenarioEntry = field(repr=False)  # the file, with everything that it refers to written out
+    notes: tuple[str, ...] = ()  # doubts about how its files were read, each with what would settle it
 
     def to_yaml(self) -> str:
         """A scenario file that needs no other. With the same settings it gives this scenario, bit for bit."""
@@ -76,15 +78,15 @@ class Scenario:
 def load_scenario(path: Path, settings: Settings) -> Scenario:
     """The scenario in a file, whose paths count from its folder."""
     path = Path(path)
-    return _build(resolve(Document.read(path), path.parent, settings), path.stem, settings)
+    return _build(*resolve(Document.read(path), path.parent, settings), path.stem, settings)
 
 
 def parse_scenario(text: str, settings: Settings, source: str = "scenario") -> Scenario:
     """The scenario in a text that refers to no files. Messages call it `source`."""
-    return _build(resolve(Document.parse(text, source), None, settings), Path(source).stem, settings)
+    return _build(*resolve(Document.parse(text, source), None, settings), Path(source).stem, settings)
 
 
-def _build(entry: ScenarioEntry, default_name: str, settings: Settings) -> Scenario:
+def _build(entry: ScenarioEntry, notes: tuple[str, ...], default_name: str, settings: Settings) -> Scenario:
     name = entry.name or default_name
     site = _site(entry, settings)
     return Scenario(
@@ -103,15 +105,15 @@ def _build(entry: ScenarioEntry, default_name: str, settings: Settings) -> Scena
         ),
         simulation=entry.simulation,
         entry=entry.model_copy(update={"name": name}),
+        notes=notes,
     )
 
 
 def _site(entry: ScenarioEntry, settings: Settings) -> Site:
-    points = np.array(entry.route.points)
-    lane_width = np.array(entry.route.lane_width) if entry.route.lane_width else None
-    route, detours = fit_route(points, lane_width, entry.route.speed or settings.route.speed, settings)
+    course = Course.of(entry.route)
+    route, detours = fit_route(course, entry.route.speed or settings.route.speed, settings)
     # A made-up origin has to lie near the route, whose coordinates may be UTM-sized.
-    x, y = points[0].round(-4).tolist()
+    x, y = course.points[0].round(-4).tolist()
     geodesy = Geodesy(**entry.origin.model_dump()) if entry.origin else Geodesy(x=x, y=y)
     if entry.origin:
         detours = tuple(replace(detour, wgs84=geodesy.to_wgs84(detour.x, detour.y)) for detour in detours)

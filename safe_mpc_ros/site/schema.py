@@ -17,6 +17,8 @@ MAX_TRACK_ROWS = 300_000  # all together, within the run's duration
 MAX_WIDTH = 100.0  # m, of a lane or a walkway
 MAX_SHAPES = 20_000  # of each kind: walkways, occluders, obstacles
 MAX_COORDINATE = 1e8  # m; well above UTM's
+MAX_LAPS = 1000
+MIN_SPEED_LIMIT = 0.1  # m/s
 MAX_DURATION = 86_400.0  # s
 
 Coordinate = Annotated[float, Field(ge=-MAX_COORDINATE, le=MAX_COORDINATE)]
@@ -88,6 +90,7 @@ class OriginEntry(Entry):
     y: Coordinate = 0.0
     rotation: float = Field(default=0.0, ge=-6.3, le=6.3)
     scale: float = Field(default=1.0, ge=0.99, le=1.01)
+    meridian: Longitude | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -114,12 +117,19 @@ class RouteEntry(Entry):
     lanelets: Annotated[list[LaneletId], Field(min_length=1)] | None = None
     lane_width: list[Width] | None = None  # one for each point, or one for all
     speed: float | None = Field(default=None, gt=0, le=70)
+    speed_limits: list[Annotated[float, Field(ge=MIN_SPEED_LIMIT)] | None] | None = None  # from each point to the next
+    speed_unit: Literal["m/s", "km/h", "mph"] | None = None  # of the file's speed column
+    laps: int | None = Field(default=None, ge=1, le=MAX_LAPS)
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
         self._one_of("points", "file", "lanelets")
         if self.lane_width is not None and len(self.lane_width) not in (1, len(self.points or [None])):
             raise ValueError("lane_width needs one number, or one for each of the points")
+        if self.speed_limits is not None and (self.points is None or len(self.speed_limits) != len(self.points)):
+            raise ValueError("speed_limits needs a number or null for each of the points")
+        if self.speed_unit is not None and self.file is None:
+            raise ValueError("speed_unit goes with file; a scenario's own speeds are in m/s")
         return self
 
     @field_validator("lane_width", mode="before")

@@ -42,9 +42,9 @@ def file(tmp_path):
     ],
 )
 def test_routes_as_teams_save_them_give_the_same_points(file, text):
-    points, geodesy = read_route(file(text), None)
-    assert points.tolist() == POINTS
-    assert geodesy is None
+    route = read_route(file(text), None)
+    assert route.course.points.tolist() == POINTS
+    assert route.geodesy is None
 
 
 @reusing_folder
@@ -59,7 +59,7 @@ def test_any_way_of_saving_a_route_gives_its_points(file, steps, style, encoding
     points, (separator, mark) = np.cumsum(steps, axis=0) / 1000, style
     rows = above + [[f"{value:.3f}".replace(".", mark) for value in point] for point in points]
     path = file(newline.join(separator.join(row) for row in rows), encoding=encoding)
-    assert read_route(path, None)[0] == pytest.approx(points)
+    assert read_route(path, None).course.points == pytest.approx(points)
 
 
 @reusing_folder
@@ -70,7 +70,7 @@ def test_any_way_of_saving_a_route_gives_its_points(file, steps, style, encoding
 )
 def test_any_text_is_read_or_refused_by_name(file, pieces):
     path = file("".join(pieces))
-    for read in (lambda: [read_route(path, None)[0]], lambda: read_tracks(path, None)):
+    for read in (lambda: [read_route(path, None).course.points], lambda: read_tracks(path, None)):
         try:
             assert all(np.isfinite(rows).all() for rows in read())
         except InputError as error:
@@ -97,8 +97,9 @@ def test_any_text_is_read_or_refused_by_name(file, pieces):
     ],
 )
 def test_degrees_become_metres_about_the_first_point(file, name, text):
-    points, geodesy = read_route(file(text, name), None)
-    assert geodesy == Geodesy(57.7, 11.9)
+    route = read_route(file(text, name), None)
+    points = route.course.points
+    assert route.geodesy == Geodesy(57.7, 11.9)
     assert np.hypot(*points[-1]) == pytest.approx(Geod(ellps="WGS84").inv(11.9, 57.7, 11.9, 57.701)[2], rel=1e-3)
 
 
@@ -163,7 +164,7 @@ def test_a_jittery_closed_lap_with_stops_and_a_stray_fix_is_the_lap(file, sigma,
 
 
 def test_a_lap_may_be_closed_with_a_copy_of_its_first_row(file):
-    points, _ = read_route(file("t,x,y\n0,0,0\n5,50,0\n10,50,50\n0,0,0\n"), None)
+    points = read_route(file("t,x,y\n0,0,0\n5,50,0\n10,50,50\n0,0,0\n"), None).course.points
     assert points.tolist() == [[0, 0], [50, 0], [50, 50], [0, 0]]
 
 

@@ -13,6 +13,7 @@ from safe_mpc_ros.files.xml_text import line_of
 from safe_mpc_ros.records import Array
 from safe_mpc_ros.site.geodesy import Geodesy
 from safe_mpc_ros.site.maps.osm import node_positions, read_osm, tags_of, ways_of
+from safe_mpc_ros.site.maps.speed_limits import SpeedLimits, speed_limits_of
 
 
 @dataclass(frozen=True)
@@ -32,14 +33,15 @@ class SiteMap:
     layers: Any  # lanelet2.core.LaneletMap, in the map frame
     skipped_areas: tuple[SkippedArea, ...]
     geodesy: Geodesy | None
+    speed_limits: SpeedLimits
 
 
 def read_map(path: Path, geodesy: Geodesy | None) -> SiteMap:
-    """The map in the frame of `geodesy`; without one, in its own local_x and local_y, or else about its first node."""
+    """The map in the frame of `geodesy`; without one, in its own."""
     root = read_osm(path)
     points, geodesy = node_positions(root.findall("node"), geodesy, path)
     layers = _load(root, points, path)
-    return SiteMap(path, layers, _skipped_areas(root, layers), geodesy)
+    return SiteMap(path, layers, _skipped_areas(root, layers), geodesy, speed_limits_of(root))
 
 
 def rules_for(participant: str) -> Any:
@@ -83,7 +85,7 @@ def _load(root: Element, points: Array, path: Path) -> Any:
         copy = Path(folder) / "map.osm"
         ElementTree(root).write(copy, encoding="utf-8")
         try:
-            # What it still reports are skipped areas, and regulatory elements, which are not used here.
+            # What it still reports are skipped areas, and regulatory elements, which are read from the XML.
             layers, _ = io.loadRobust(str(copy), projection.UtmProjector(io.Origin(stand_in.lat, stand_in.lon)))
         except RuntimeError as error:
             raise InputError(f"{path}: Lanelet2 cannot read this map: {error}") from None

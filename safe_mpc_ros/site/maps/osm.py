@@ -12,10 +12,12 @@ from safe_mpc_ros.files.text import read_text
 from safe_mpc_ros.files.xml_text import line_of, number_in, parse_xml
 from safe_mpc_ros.records import Array
 from safe_mpc_ros.site.geodesy import Geodesy
+from safe_mpc_ros.site.maps.projector import PROJECTOR_FILE, projector_frame
 from safe_mpc_ros.site.positions import Positions
 from safe_mpc_ros.site.schema import MAX_COORDINATE
 
 _WORST_FIT = 1.0  # m; if local_x and local_y agree no better with lat and lon, one of them is made up
+_PROJECTOR_REACH = 500_000.0  # m; the origin of a national grid may lie this far from the site
 _ID = re.compile(r"-?[0-9]{1,19}")
 
 _Index = dict[tuple[str, str | None], Element]  # by kind and id
@@ -54,17 +56,32 @@ def ways_of(relation: Element, role: str) -> list[str]:
 
 
 def node_positions(nodes: list[Element], geodesy: Geodesy | None, path: Path) -> tuple[Array, Geodesy | None]:
-    """x and y in the frame of `geodesy`; without one, local_x and local_y, or else about the first node."""
+    """x and y of the nodes, and their frame: `geodesy`, that of Autoware's projector file, or else the map's own."""
+    projector = None if geodesy else projector_frame(path)
+    frame, keys = geodesy or projector, ("local_x", "local_y")
+    degrees = {(node.get("lat"), node.get("lon")) for node in nodes}
+    has_degrees = len(degrees) > 1 and all(map(all, degrees))  # editors leave them empty, or all at 0
     local = None
-    if geodesy is None and all({"local_x", "local_y"} <= tags_of(node).keys() for node in nodes):
-        keys = ("local_x", "local_y")
+    if not (frame and has_degrees) and all(set(keys) <= tags_of(node).keys() for node in nodes):
         local = np.array([[number_in(n, key, tags_of(n)[key], MAX_COORDINATE, path) for key in keys] for n in nodes])
-        if not all(node.get("lat") and node.get("lon") for node in nodes):  # Autoware's editor may leave them empty
-            return local, None
+        if not has_degrees:
+            reach = np.hypot(*(local[0] - [frame.x, frame.y])) if frame else 0.0
+            if reach > _PROJECTOR_REACH:
+                cause = f"local_x and local_y lie {reach / 1000:.0f} km from the origin; give it their `x` and `y` too"
+                raise _refusal(path, nodes[0], cause)
+            return local, frame and frame.anchored_near(*local[0].tolist())
 
-    projected, geodesy = Positions.of_elements(path, nodes).in_map_frame(geodesy)
-    assert geodesy is not None
-    return (projected, geodesy) if local is None else (local, _fitted(geodesy, projected, local))
+    positions = Positions.of_elements(path, nodes)
+    if projector:
+        x, y = projector.to_map(*positions.given[0])
+        positions.refuse(
+            np.array([not np.hypot(x, y) < _PROJECTOR_REACH]),
+            f"is over {_PROJECTOR_REACH / 1000:g} km from the origin of {PROJECTOR_FILE}; is that file another map's?",
+        )
+        frame = projector.anchored_near(float(x), float(y))
+    projected, frame = positions.in_map_frame(frame)
+    assert frame is not None
+    return (projected, frame) if local is None else (local, _fitted(frame, projected, local))
 
 
 def _fitted(geodesy: Geodesy, projected: Array, local: Array) -> Geodesy | None:

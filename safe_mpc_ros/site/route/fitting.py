@@ -7,6 +7,7 @@ import numpy as np
 from safe_mpc_ros.records import Array
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.site.route import Route
+from safe_mpc_ros.site.route.course import Course
 from safe_mpc_ros.site.route.knots import Points, curvature_of, stations_of, tangents
 from safe_mpc_ros.site.route.smoothing import Smoothed, smooth
 from safe_mpc_ros.site.route.speed_profile import speed_profile
@@ -37,18 +38,24 @@ class Detour:
         )
 
 
-def fit_route(
-    points: Array, lane_width: Array | None, speed: float, settings: Settings
-) -> tuple[Route, tuple[Detour, ...]]:
-    """The steerable route along `points`, (n, 2), driven at up to `speed`. `lane_width` is (n,) or (1,)."""
+def fit_route(course: Course, speed: float, settings: Settings) -> tuple[Route, tuple[Detour, ...]]:
+    """The steerable route along `course`, driven at up to `speed`."""
+    points = course.points
     origin = complex(*points[0])  # UTM-sized coordinates would cost the fit its precision
     corners = points[:, 0] + 1j * points[:, 1] - origin
-    widths = None if lane_width is None else np.broadcast_to(lane_width, corners.shape)
-    line = smooth(corners, widths, settings)
-    return _route_through(line.knots + origin, speed, settings), _detours(line, origin, settings)
+    line = smooth(corners, course.widths, settings)
+    limits = np.minimum(_lowest_between(line.along, course), speed)
+    return _route_through(line.knots + origin, limits, settings), _detours(line, origin, settings)
 
 
-def _route_through(knots: Points, speed: float, settings: Settings) -> Route:
+def _lowest_between(places: Array, course: Course) -> Array:
+    """The lowest limit from each of `places` along the course to the next."""
+    rows = np.clip(np.searchsorted(course.stations, places, side="right") - 1, 0, len(course.limits) - 2)
+    return np.minimum(np.minimum.reduceat(course.limits, rows)[:-1], course.limits[rows[1:]])
+
+
+def _route_through(knots: Points, limits: Array, settings: Settings) -> Route:
+    """`limits` has a speed for each chord between two knots."""
     chords, curvature = np.diff(knots), np.pad(curvature_of(knots), 1, mode="edge")
     # An arc is longer than its chord, and leaves it at half the angle that it turns through.
     turn = np.abs(chords) * (curvature[:-1] + curvature[1:]) / 2
@@ -64,7 +71,7 @@ def _route_through(knots: Points, speed: float, settings: Settings) -> Route:
     points = knots[chord] + chords[chord] * (share - bulge)
     points[-1] = knots[-1]
     curvature = np.interp(s, stations, curvature)
-    speeds = speed_profile(s, curvature, speed, settings)
+    speeds = speed_profile(s, curvature, limits[chord], settings)
     return Route(s, points.real.copy(), points.imag.copy(), np.interp(s, stations, yaw), curvature, speeds)
 
 

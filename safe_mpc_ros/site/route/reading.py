@@ -1,5 +1,6 @@
 """Recorded routes, from CSV and GPX."""
 
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -13,17 +14,32 @@ from safe_mpc_ros.records import Array
 from safe_mpc_ros.site.columns import LATITUDE, LONGITUDE, ORDER, X, Y
 from safe_mpc_ros.site.geodesy import Geodesy
 from safe_mpc_ros.site.positions import Positions
+from safe_mpc_ros.site.route.course import Course
+from safe_mpc_ros.site.route.recorded_speeds import limits_from, recorded_speeds
 from safe_mpc_ros.site.route.thinning import thinned
 from safe_mpc_ros.site.schema import MAX_ROUTE_LENGTH, MIN_ROUTE_LENGTH
 
 _STRIDE = 100  # rows
+_NEAR, _FAR = 20.0, 1000.0  # m from (0, 0) to the next row: nearer is a route that begins there, and farther is not
 
 
-def read_route(path: Path, geodesy: Geodesy | None) -> tuple[Array, Geodesy | None]:
-    """The route's points in the map frame, and that frame: a file in degrees sets it at its first point if need be."""
+@dataclass(frozen=True)
+class RouteFile:
+    """A route file, read."""
+
+    course: Course  # in the map frame
+    geodesy: Geodesy | None  # that frame; a file in degrees sets it at its first point if need be
+    notes: list[str]
+
+
+def read_route(path: Path, geodesy: Geodesy | None, speed_unit: str | None = None) -> RouteFile:
+    """The route in a table or a GPX file. `speed_unit` is that of a speed column whose title gives none."""
     text = read_text(path)
     is_gpx = path.suffix.lower() == ".gpx" or text.lstrip().startswith("<")
-    positions = _from_gpx(text, path) if is_gpx else _from_table(Table(text, path), prefer_degrees=geodesy is not None)
+    table = None if is_gpx else Table(text, path)
+    given = _from_table(table, prefer_degrees=geodesy is not None) if table else _from_gpx(text, path)
+    first = _first_fix(given.given)
+    positions = Positions(path, given.given[first:], given.lines[first:], given.in_degrees)
     points, geodesy = positions.in_map_frame(geodesy)
     steps = np.hypot(*np.diff(points, axis=0, prepend=points[:1]).T)
     limit = f"the limit of {MAX_ROUTE_LENGTH / 1000:g} km"
@@ -35,7 +51,29 @@ def read_route(path: Path, geodesy: Geodesy | None) -> tuple[Array, Geodesy | No
         positions.refuse(np.arange(len(points)) == len(points) - 1, "is far from the row before; is the file cut off?")
     if not positions.in_degrees and len(points) > 1 and _fits_degrees(points) and steps.sum() < MIN_ROUTE_LENGTH:
         raise InputError(f"{path}: the route is under {MIN_ROUTE_LENGTH:g} m long; call columns in degrees lat and lon")
-    return thinned(points).round(4), geodesy
+
+    position = (LATITUDE, LONGITUDE) if positions.in_degrees else (X, Y)
+    speeds, notes = recorded_speeds(table, position, points, speed_unit) if table else (None, [])
+    if first and not positions.in_degrees:
+        notes.append(f"{path}: the rows of 0, 0 before line {positions.lines[0]} are taken as no fix, and skipped")
+    line, starts = thinned(points)
+    limits = np.full(len(line), np.inf) if speeds is None else limits_from(speeds, starts)
+    return RouteFile(Course(line.round(4), limits), geodesy, notes)
+
+
+def _first_fix(given: Array) -> int:
+    """The row after those of 0, 0 from before the first fix. A route may also truly begin at (0, 0)."""
+    first = int(given.any(axis=1).argmax())
+    fixes = given[first:] @ [1, 1j]
+    if first == 0 or len(fixes) < 2:
+        return 0
+    leap, steps = abs(fixes[0]), np.abs(np.diff(fixes))
+    if leap <= 10 * steps.max():
+        return 0
+    if leap > _FAR or (leap > 1 and _fits_degrees(given[first:])):
+        return first
+    sideways = len(fixes) >= 20 and abs(np.angle((fixes[19] - fixes[0]) / fixes[0])) > 0.2
+    return first if leap > _NEAR and (first > 1 or sideways) else 0
 
 
 def _ends_in_a_leap(points: Array) -> bool:
@@ -94,10 +132,10 @@ def _fits_degrees(points: Array) -> bool:
 
 def _without_header(table: Table) -> Positions:
     rows = table.read([Column(0), Column(1)])
-    points, in_degrees = rows.numbers, _fits_degrees(rows.numbers)
+    points, in_degrees = rows.numbers, _fits_degrees(rows.numbers[_first_fix(rows.numbers) :])
     if table.width > 2 and not (in_degrees and (points % 1).any()) and (doubt := _doubt_about(table, rows)):
         raise InputError(f"{table.path}, line {rows.lines[0]}: {doubt}; add a header that names x, y or lat, lon")
-    if in_degrees and np.abs(points[0, 0]) > 90:
+    if in_degrees and np.abs(points[_first_fix(points), 0]) > 90:
         points = points[:, ::-1]
     return Positions(table.path, points, rows.lines, in_degrees)
 

@@ -49,6 +49,7 @@ class Smoothed:
 
     knots: Points
     given: Points
+    along: Array  # m along the given line, of each of `given`
     tolerance: float  # m; wider than the setting's if the points are noisy
 
 
@@ -70,7 +71,7 @@ def smooth(corners: Points, lane_width: Array | None, settings: Settings) -> Smo
         finished.append((knots[:-_OVERLAP], along[:-_OVERLAP]))
         knots, along = knots[-_OVERLAP:], along[-_OVERLAP:]
     knots, along = (np.concatenate(parts) for parts in zip(*finished, (knots, along), strict=True))
-    return Smoothed(knots, np.interp(along, stations, corners), tolerance)
+    return Smoothed(knots, np.interp(along, stations, corners), along, tolerance)
 
 
 @dataclass(frozen=True)

@@ -12,19 +12,19 @@ _SHORTEST_PEAK = 6.0  # m; the wheel rests for a moment at an apex, which is no 
 _SETTLING = 3.0  # m before and after a bend in which its speed holds; the car lags, and would cut a V-shaped dip short
 
 
-def speed_profile(s: Array, curvature: Array, limit: float, settings: Settings) -> Array:
-    """The speed at each `s`, at most `limit`, and zero at the end. It does not start from rest: the car may not."""
+def speed_profile(s: Array, curvature: Array, limit: Array, settings: Settings) -> Array:
+    """The speed at each `s`, at most its `limit`, and zero at the end. It does not start from rest: the car may not."""
     vehicle, route = settings.vehicle, settings.route
     steering = np.arctan(vehicle.wheelbase * curvature)
 
-    speeds = np.linspace(min(limit, vehicle.max_speed), 0.0, 500)
+    speeds = np.linspace(min(limit.max(), vehicle.max_speed), 0.0, 500)
     usable = route.steering_share * steering_limit(speeds, vehicle)
     by_angle = speeds[np.searchsorted(usable, np.minimum(np.abs(steering), usable[-1] - _TINY))]
     by_rate = route.steering_rate_share * vehicle.max_steering_rate / (np.abs(np.gradient(steering, s)) + _TINY)
     by_cornering = np.sqrt(route.cornering / (np.abs(curvature) + _TINY))
 
     in_bends = _nearby(np.minimum(by_angle, by_cornering), round(_SETTLING / s[1])).min(axis=1)
-    ceiling = _without_peaks(np.minimum(in_bends, by_rate), round(_SHORTEST_PEAK / s[1] / 2))
+    ceiling = _without_peaks(np.minimum(np.minimum(in_bends, by_rate), limit), round(_SHORTEST_PEAK / s[1] / 2))
 
     # At a constant acceleration v² is linear in s, so each pass is a running minimum.
     squared = ceiling**2

@@ -1,6 +1,7 @@
 """Clears a recorded line of what the car did not drive: standing still, jitter and stray fixes."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from safe_mpc_ros.records import Array
 from safe_mpc_ros.site.route.knots import Points
@@ -11,12 +12,16 @@ _LONGEST_STRAY = 8.0  # m
 _PASSES = 3  # few, or a real dead end would be eaten away from its tip, and go unreported
 
 
-def thinned(points: Array) -> Array:
-    """`points`, (n, 2), with each cluster of fixes replaced by its mean, and without short doublings back."""
-    fixes = points[:, 0] + 1j * points[:, 1]
-    fixes = fixes[np.append(True, np.diff(fixes) != 0)]
-    if _is_dense(fixes):
-        fixes = np.delete(fixes, _spikes(fixes))
+def thinned(points: Array) -> tuple[Array, NDArray[np.int64]]:
+    """`points`, (n, 2), with each cluster of fixes replaced by its mean, and without short doublings back.
+
+    Also gives the row of `points` at which each cluster begins.
+    """
+    given = points[:, 0] + 1j * points[:, 1]
+    rows = np.flatnonzero(np.append(True, np.diff(given) != 0))
+    if _is_dense(given[rows]):
+        rows = np.delete(rows, _spikes(given[rows]))
+    fixes = given[rows]
     bounds = np.array([0, *_cluster_starts(fixes, _radius(fixes)), len(fixes)])
     line = np.asarray(np.add.reduceat(fixes, bounds[:-1]) / np.diff(bounds), dtype=complex)
     # The ends stay as given, unless the car stood there.
@@ -24,9 +29,11 @@ def thinned(points: Array) -> Array:
         line[0] = fixes[0]
     if not _stood(fixes[bounds[-2] :]):
         line[-1] = fixes[-1]
+    rows = rows[bounds[:-1]]
     for _ in range(_PASSES):
-        line = np.delete(line, _doublings_back(line))
-    return np.column_stack([line.real, line.imag])
+        strays = _doublings_back(line)
+        line, rows = np.delete(line, strays), np.delete(rows, strays)
+    return np.column_stack([line.real, line.imag]), rows
 
 
 def _is_dense(fixes: Points) -> bool:
