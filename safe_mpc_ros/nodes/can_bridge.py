@@ -12,9 +12,9 @@ from safe_mpc_ros.nodes.runtime.interfaces import DISENGAGE, ENGAGE
 from safe_mpc_ros.nodes.runtime.network import claim_bridge
 from safe_mpc_ros.nodes.runtime.record_node import Take
 from safe_mpc_ros.nodes.runtime.suite_node import Level, SuiteNode
-from safe_mpc_ros.records import Command, Engagement, Setpoint, SteeringReport, WheelSpeed
+from safe_mpc_ros.records import Command, Engagement, Setpoint, SteeringReport, VehicleState, WheelSpeed
 
-POLL_PERIOD = 0.01  # s; reports are stamped when they are read
+POLL_PERIOD = 0.01  # s; where the driver gives no time of arrival, reports are stamped when they are read
 AT_REST = 0.02  # m/s
 HOLD_TIME = 0.3  # s at rest before the process ends, for the brakes to bite
 
@@ -25,9 +25,11 @@ class CanBridgeNode(SuiteNode):
     def __init__(self) -> None:
         super().__init__("can_bridge")
         self._claim = claim_bridge()
-        self._bridge = Bridge(self.settings, load_profile(self.settings.can.profile))
+        route = self.load_scenario().site.route if self.options.site else None
+        self._bridge = Bridge(self.settings, load_profile(self.settings.can.profile), route)
         self._engaged = False
         self.subscribe(Command, self._bridge.command, Take.LATER)
+        self.subscribe(VehicleState, self._bridge.observe, Take.LATER)
         self.every(1 / self.settings.can.rate, self._tick)
         self.every(POLL_PERIOD, self._poll)
         self.advertise(WheelSpeed, SteeringReport, Engagement, Setpoint)
@@ -56,9 +58,8 @@ class CanBridgeNode(SuiteNode):
             self._link.close()
 
     def _poll(self) -> None:
-        now = self.now
         for frame in self._link.receive():
-            for report in self._bridge.receive(frame, now):
+            for report in self._bridge.receive(frame, self.now - self._link.age(frame)):
                 self.publish(report)
 
     def _tick(self) -> None:

@@ -33,7 +33,7 @@ class LockStep:
         self._vehicle = SimulatedVehicle(settings, scenario, profile, seed, START_TIME)
         self._people = ScriptedPeople(settings, scenario, seed, START_TIME, chasers)
         self._localizer, self._predictor = Localizer(settings, site.geodesy), Predictor(settings, site)
-        self._bridge = Bridge(settings, profile)
+        self._bridge = Bridge(settings, profile, site.route)
         self._controller = controller_with_faults(settings, scenario, seed, START_TIME)
         self._detections: Detections | None = None
         self._conflicts: Conflicts | None = None
@@ -74,6 +74,7 @@ class LockStep:
         state = None if "localization" in dead else self._localizer.estimate(now)
         if state is None:  # the other nodes tick on a state
             return
+        self._bridge.observe(state)
         yield state
         if now < START_TIME - _HANDOVER - 1e-6:
             return

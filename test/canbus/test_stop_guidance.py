@@ -5,17 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from dead_controller import WEAKEST_BRAKES, into_a_bend, stray
 from drives import scenario_of
 
 from safe_mpc_ros.canbus.bridge import Bridge
-from safe_mpc_ros.records import Command, Status, VehicleState
+from safe_mpc_ros.records import Command, Decision, Status, TrueState, VehicleState
 from safe_mpc_ros.safety.situation import Situation, locate
 from safe_mpc_ros.safety.stop_steering import StopSteering
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.sim.car.dynamics import SimulatedCar
-from safe_mpc_ros.vehicle.footprint import corners
-
-WEAKEST = {"simulation.brake_strength": 0.9, "simulation.lag_factor": 1.15}
+from safe_mpc_ros.sim.lockstep import simulate
 
 
 @pytest.fixture(scope="module")
@@ -27,8 +26,8 @@ def route():
 
 def stop(make_rig, route, spoil=lambda state: state):
     """How far a corner strays from the route, and how far the plan check allowed that it would."""
-    settings = Settings().changed(WEAKEST)
-    rig = make_rig(changes=WEAKEST, engaged=False)
+    settings = Settings().changed(WEAKEST_BRAKES)
+    rig = make_rig(changes=WEAKEST_BRAKES, engaged=False)
     rig.bridge = Bridge(settings, rig.profile, route)
     rig.car = SimulatedCar(settings, *map(float, route.pose(8.0)), speed=8.5, steering=0.0)
     rig.tick()
@@ -49,9 +48,7 @@ def stop(make_rig, route, spoil=lambda state: state):
     while rig.truth.speed > 0:
         rig.bridge.observe(spoil(state()))
         sent.append(rig.tick().setpoint.steering)
-        car = rig.truth
-        on_route = corners(*route.pose(route.project(car.x, car.y)[0]), settings.vehicle)
-        strays.append(np.linalg.norm(corners(car.x, car.y, car.yaw, settings.vehicle) - on_route, axis=1).max())
+        strays.append(stray(rig.truth, route, settings))
     return max(strays), allowance
 
 
@@ -59,6 +56,15 @@ def test_steered_from_the_state_the_car_keeps_within_the_allowance_that_open_loo
     guided, allowance = stop(make_rig, route)
     open_loop, _ = stop(make_rig, route, lambda state: replace(state, fault="no fix"))
     assert guided < allowance < open_loop
+
+
+def test_the_simulator_hands_the_bridge_the_estimated_state():
+    (settings, scenario), records = into_a_bend(), []
+    simulate(settings, scenario, sink=records.append)
+    cars = [record for record in records if isinstance(record, TrueState)]
+    last = next(record for record in reversed(records) if isinstance(record, Decision))
+    assert cars[-1].speed == 0
+    assert max(stray(car, scenario.site.route, settings) for car in cars) < last.allowance
 
 
 @pytest.mark.parametrize("doubt", [{"stamp": 100.0}, {"position_sigma": 0.5}, {"y": -3.0}, {"speed": math.nan}])

@@ -1,0 +1,45 @@
+"""What the bridge's node adds to the bridge."""
+
+import time
+
+import can
+from dead_controller import into_a_bend, stray
+
+from safe_mpc_ros.bringup.live_run import live_run
+from safe_mpc_ros.canbus.profile import load_profile
+from safe_mpc_ros.canbus.roles import Role
+from safe_mpc_ros.nodes.can_bridge import CanBridgeNode
+from safe_mpc_ros.nodes.runtime.context import ros_context
+from safe_mpc_ros.nodes.runtime.network import own_domain
+from safe_mpc_ros.records import Decision, TrueState, WheelSpeed
+
+
+def test_with_the_controller_killed_the_stop_is_steered_from_the_state():
+    settings, scenario = into_a_bend()
+    with live_run(settings, scenario, rate=4, wait=True) as run:
+        run.wait_for_clock()
+        records = [
+            arrival.record for arrival in run.arrivals(scenario.duration) if arrival.kind in (Decision, TrueState)
+        ]
+    cars = [record for record in records if isinstance(record, TrueState)]
+    last = next(record for record in reversed(records) if isinstance(record, Decision))
+    assert cars[-1].speed == 0
+    assert max(stray(car, scenario.site.route, settings) for car in cars) < last.allowance
+
+
+def test_a_report_that_waited_in_the_drivers_queue_keeps_its_time_of_arrival(monkeypatch, wait_for):
+    report, speeds = load_profile("generic").reports[0], []
+    arguments = ["--ros-args", "--disable-external-lib-logs", "-p", "can.interface:=virtual", "-p", "can.channel:=late"]
+    with own_domain() as number, can.Bus("late", "virtual", preserve_timestamps=True) as car:
+        monkeypatch.setenv("ROS_DOMAIN_ID", str(number))
+        with ros_context(arguments):
+            bridge = CanBridgeNode()
+            bridge.subscribe(WheelSpeed, speeds.append)
+            wait_for(lambda: car.recv(0), bridge)
+            frame = report.encode(dict.fromkeys(Role, 0.0), 0)
+            frame.timestamp = time.time() - 100
+            car.send(frame)
+            wait_for(lambda: speeds, bridge)
+            bridge.wind_down()
+            bridge.destroy_node()
+    assert frame.timestamp - 50 < speeds[0].stamp < frame.timestamp + 0.001
