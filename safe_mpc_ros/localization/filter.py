@@ -200,11 +200,16 @@ class Filter:
         """Take in a speed that does not come from the wheels."""
         self._fuse(speed - self.mean[SPEED], sigma**2, (SPEED, 1.0))
 
+    def miss(self, position: Position) -> complex:
+        """How far a fix is from where it was expected, its wander included."""
+        wander = position.sigma * math.sqrt(_WANDERING_SHARE)
+        return position.point - self.antenna - wander * complex(self.mean[WANDER_X], self.mean[WANDER_Y])
+
     def fuse_position(self, position: Position) -> bool:
         """Returns whether the fix was credible."""
         wander = position.sigma * math.sqrt(_WANDERING_SHARE)
         arm = self.antenna - self.point
-        error = position.point - self.antenna - wander * complex(self.mean[WANDER_X], self.mean[WANDER_Y])
+        error = self.miss(position)
         rows = _IDENTITY[:2].copy()
         rows[0, YAW], rows[1, YAW] = -arm.imag, arm.real
         rows[0, WANDER_X] = rows[1, WANDER_Y] = wander

@@ -2,15 +2,15 @@
 
 import math
 from collections import deque
+from dataclasses import replace
 from operator import attrgetter
 
 from safe_mpc_ros.localization.dead_reckoning import DriveReckoner, SteeringReckoner
-from safe_mpc_ros.localization.filter import PITCH, SPEED, YAW
-from safe_mpc_ros.localization.mounting_check import MountingCheck
-from safe_mpc_ros.localization.navigator import Navigator
-from safe_mpc_ros.localization.readings import ImuReader, Position, position_of
-from safe_mpc_ros.localization.timeline import Timeline
+from safe_mpc_ros.localization.external import PoseFollower
+from safe_mpc_ros.localization.frames import StaticFrames
+from safe_mpc_ros.localization.fusion import Fusion
 from safe_mpc_ros.records import GnssFix, ImuSample, Setpoint, SteeringReport, VehicleState, WheelSpeed
+from safe_mpc_ros.records.sensing import ExternalPose, StaticTransforms
 from safe_mpc_ros.settings.schema import Settings
 from safe_mpc_ros.site.geodesy import Geodesy
 
@@ -18,13 +18,11 @@ Input = GnssFix | ImuSample | WheelSpeed | Setpoint | SteeringReport
 
 _EARLY = 0.5  # s; a record stamped further ahead than this is from another clock
 _LONGEST_PAUSE = 10.0  # s between two estimates; after more, nothing known still holds
-_WHEEL_INTERVAL = 0.04  # s; faster reports repeat the same error
 _ROUNDING = 1e-6  # s; the resolution of a Unix time in a float
-_UNKNOWN_YAW_SIGMA = math.pi / math.sqrt(3)  # of a uniform angle
 
 
 class Localizer:
-    """Estimates the state from GNSS, an IMU and, where there are any, wheel speed, setpoints and steering reports.
+    """Estimates the state from GNSS and an IMU, or from an external pose, with whatever the CAN bridge adds.
 
     Records wait until the next estimate and are then taken in the order of their stamps, so the result does not
     depend on the order in which they arrived.
@@ -32,28 +30,33 @@ class Localizer:
 
     def __init__(self, settings: Settings, geodesy: Geodesy) -> None:
         self._settings, self._geodesy = settings, geodesy
-        self._inbox: deque[Input] = deque(maxlen=20_000)
+        self._inbox: deque[Input | ExternalPose] = deque(maxlen=20_000)
+        self._frames = StaticFrames()
         self._now = math.nan
-        self._reset()
+        self._start_afresh()
 
-    def _reset(self) -> None:
-        self._timeline: Timeline | None = None
-        self._navigator: Navigator | None = None
-        self._imu = ImuReader(self._settings.localization)
-        self._mounting = MountingCheck(self._settings.localization)
-        self._steering = SteeringReckoner(self._settings)
-        self._drive = DriveReckoner(self._settings)
-        self._imu_stamp = self._wheels_stamp = -math.inf
+    @property
+    def waiting_for(self) -> str:
+        """Why there is no state yet."""
+        return self._source.problem
 
-    def receive(self, record: Input) -> None:
+    def reset(self) -> None:
+        """Forget all but the static transforms, which are sent only once."""
+        self._inbox.clear()
+        self._start_afresh()
+
+    def receive(self, record: Input | ExternalPose | StaticTransforms) -> None:
         """Take in a record. One that holds no usable value is ignored."""
-        if math.isfinite(record.stamp):
+        if isinstance(record, StaticTransforms):
+            self._frames.add(record.transforms)
+            self._remount()
+        elif math.isfinite(record.stamp):
             self._inbox.append(record)
 
     def estimate(self, now: float) -> VehicleState | None:
-        """The state at `now`, or None before the first fix. A clock that jumps starts everything afresh."""
+        """The state at `now`, or None before the first fix or pose. A clock that jumps starts everything afresh."""
         if not 0 <= now - self._now <= _LONGEST_PAUSE:
-            self._reset()
+            self._start_afresh()
         self._now = now
         records = sorted(self._inbox, key=attrgetter("stamp"))
         self._inbox.clear()
@@ -63,78 +66,71 @@ class Localizer:
             elif now < record.stamp <= now + _EARLY:
                 self._inbox.append(record)
         steering, steering_rate, pending = self._steering.advance(now)
-        if self._timeline is None:
+        if (estimate := self._source.estimate(now)) is None:
             return None
-        navigator = self._timeline.navigator_at(now)
-        if navigator.position is None:
-            return None
-        self._navigator = navigator  # only now: a call that gives no state is not in a bag, so it must leave no trace
-
-        estimate = navigator.filter
-        speed = 0.0 if navigator.at_rest else estimate.mean[SPEED]
-        if navigator.aligned:
-            point, yaw_sigma = estimate.point, estimate.sigma(YAW)
-            position_sigma = max(estimate.position_sigma, navigator.doubt / self._settings.safety.sigmas)
-        else:
-            point, yaw_sigma = navigator.position.point, _UNKNOWN_YAW_SIGMA
-            unseen = abs(estimate.antenna - estimate.point) + abs(speed) * (now - navigator.position.stamp)
-            position_sigma = math.hypot(navigator.position.sigma, unseen)
         return VehicleState(
             stamp=now,
-            x=point.real,
-            y=point.imag,
-            yaw=math.remainder(estimate.mean[YAW], math.tau),
-            speed=speed,
+            x=estimate.point.real,
+            y=estimate.point.imag,
+            yaw=math.remainder(estimate.yaw, math.tau),
+            speed=estimate.speed,
             acceleration=self._drive.advance(now),
             steering=steering,
             steering_rate=steering_rate,
             pending_steering=pending,
-            position_sigma=position_sigma,
-            yaw_sigma=yaw_sigma,
-            speed_sigma=math.hypot(estimate.sigma(SPEED), (estimate.mean[SPEED] - speed) / 2),
-            fault=self._fault(navigator, navigator.position),
+            position_sigma=estimate.position_sigma,
+            yaw_sigma=estimate.yaw_sigma,
+            speed_sigma=estimate.speed_sigma,
+            fault=estimate.fault or self._steering.fault,
             grade=math.tan(estimate.slope),
-            grade_sigma=math.hypot(estimate.sigma(PITCH), self._settings.localization.pitch_sigma),
+            grade_sigma=math.hypot(estimate.slope_sigma, self._settings.localization.pitch_sigma),
         )
 
-    def _take(self, record: Input) -> None:
-        if self._timeline is None:
-            self._timeline = Timeline(Navigator(self._settings.localization, record.stamp - _EARLY))
+    def _start_afresh(self) -> None:
+        self._steering, self._drive = SteeringReckoner(self._settings), DriveReckoner(self._settings)
+        self._sensor_frames: dict[type, str] = {}  # of the first record of each type
+        self._mounted = self._settings.localization
+        self._source = self._new_source()
+
+    def _new_source(self) -> Fusion | PoseFollower:
+        if self._mounted.source == "odometry":
+            return PoseFollower(self._settings, self._frames, self._drive)
+        return Fusion(self._mounted, self._settings.safety.sigmas, self._geodesy, self._drive)
+
+    def _take(self, record: Input | ExternalPose) -> None:
         match record:
-            case GnssFix() if position := position_of(record, self._settings.localization, self._geodesy):
-                self._mounting.take(position)
-                self._timeline.add(position)
-            case ImuSample() if motion := self._imu.read(record):
-                self._imu_stamp = motion.stamp
-                self._mounting.take(motion)
-                if self._mounting.upright:
-                    self._timeline.add(motion)
-                    if self._navigator:
-                        estimate = self._navigator.filter
-                        net = estimate.acceleration_in(motion)
-                        self._drive.feel(motion.stamp, net, estimate.mean[SPEED], estimate.slope)
-            case WheelSpeed() if abs(record.speed) < 150 and record.stamp - self._wheels_stamp >= _WHEEL_INTERVAL:
-                self._wheels_stamp = record.stamp
-                self._mounting.take(record)
-                self._timeline.add(record)
             case Setpoint() if math.isfinite(record.acceleration + record.steering):
                 self._steering.send(record)
                 self._drive.send(record)
             case SteeringReport() if math.isfinite(record.steering):
                 self._steering.report(record)
+            case ExternalPose() if isinstance(self._source, PoseFollower):
+                self._source.take(record)
+            case GnssFix() | ImuSample() if self._is_the_sensor(record) and isinstance(self._source, Fusion):
+                self._source.take(record)
+            case WheelSpeed() if isinstance(self._source, Fusion):
+                pose = self._frames.pose(record.frame, self._mounted.base_frame)
+                ahead = 1.0 if pose is None else pose.item(0, 0)  # the share of the car's speed along that frame's x
+                if abs(ahead) > 0.5:
+                    self._source.take(record if ahead == 1 else replace(record, speed=record.speed / ahead))
 
-    def _fault(self, navigator: Navigator, position: Position) -> str:
-        settings = self._settings.localization
-        if self._now - self._imu_stamp > settings.imu_timeout:
-            return f"no IMU sample stamped in the last {settings.imu_timeout:g} s"
-        if self._mounting.fault:
-            return self._mounting.fault
-        if self._now - position.stamp > settings.gnss_timeout:
-            return f"no GNSS fix stamped in the last {settings.gnss_timeout:g} s"
-        if not navigator.aligned and navigator.misled:
-            return "the fixes left the car's track: check the sensors' mounting and localization.use_orientation"
-        if not navigator.aligned:
-            return "the heading is unknown: drive a few metres by hand"
-        if navigator.wheels_disagree:
-            return "the wheel speed disagrees with GNSS and the IMU: check its unit, and the IMU's mounting"
-        return self._steering.fault
+    def _is_the_sensor(self, record: GnssFix | ImuSample) -> bool:
+        """The first frame on a topic is the sensor's. A second sensor that is mounted elsewhere is left out."""
+        kind = type(record)
+        if kind not in self._sensor_frames:
+            self._sensor_frames[kind] = record.frame
+            self._remount()
+        first = self._sensor_frames[kind]
+        return record.frame == first or self._mounting(kind, record.frame) == self._mounting(kind, first)
+
+    def _mounting(self, kind: type, frame: str) -> dict[str, float]:
+        return (self._frames.antenna if kind is GnssFix else self._frames.imu)(frame, self._settings.localization)
+
+    def _remount(self) -> None:
+        """What the filter concluded under another mounting is void."""
+        mounted = self._settings.localization
+        for kind, frame in self._sensor_frames.items():
+            mounted = mounted.model_copy(update=self._mounting(kind, frame))
+        if mounted.model_dump() != self._mounted.model_dump() and isinstance(self._source, Fusion):
+            self._mounted = mounted
+            self._source = self._new_source()

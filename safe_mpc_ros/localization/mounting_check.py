@@ -42,15 +42,19 @@ class MountingCheck:
     @property
     def upright(self) -> bool:
         """Whether gravity points roughly down."""
-        return math.atan2(abs(self._level), self._up) < _GREATEST_TILT
+        return self._feels_gravity and math.atan2(abs(self._level), self._up) < _GREATEST_TILT
+
+    @property
+    def _feels_gravity(self) -> bool:
+        return 7 < math.hypot(abs(self._level), self._up) < 15
 
     @property
     def fault(self) -> str:
         """What is wrong with the mounting, if anything."""
+        if not self._feels_gravity:
+            return "the IMU does not feel gravity: its driver must leave gravity in the acceleration, and give m/s²"
         if not self.upright:
             return f"the IMU's mounting is wrong, as gravity does not point down: {self._levelling()}"
-        if self._stamp > -math.inf and not 5 < math.hypot(abs(self._level), self._up) < 15:
-            return "the IMU does not feel gravity: it must give the specific force, in m/s²"
         if self._is_turned(self._agreement) and self._is_turned(self._levelled_agreement):
             turn = cmath.phase(self._agreement)
             likely = _nearest_eighth(self._imu_yaw - turn)

@@ -5,6 +5,7 @@ import math
 from dataclasses import dataclass
 
 from safe_mpc_ros.localization.filter import BIAS_R, GYRO_BIAS_SIGMA, PITCH, ROLL, SPEED, YAW, Filter
+from safe_mpc_ros.localization.leaning import Leaning
 from safe_mpc_ros.localization.readings import Motion, Position
 from safe_mpc_ros.records import WheelSpeed
 from safe_mpc_ros.settings.localization import LocalizationSettings
@@ -12,6 +13,8 @@ from safe_mpc_ros.settings.localization import LocalizationSettings
 Reading = Position | Motion | WheelSpeed
 
 _PATIENCE = 0.45  # s; fixes that are refused for longer are a step, not a spike
+_PACE_TIME = 2.0  # s over which fixes show the direction of travel
+_POOR_FIX = 0.1  # m; the gate alone finds a wrong heading with better ones
 _RELAPSE = 5.0  # s; three steps within it mean that the filter is at fault, not the receiver
 _WIDEST_DOUBT = 0.5  # rad; the filter is linear enough to mend a heading that is out by less
 _GREATEST_WANDER = 4.0  # sigmas; fixes that pull further, however gently, show that the filter is off
@@ -45,12 +48,17 @@ class Navigator:
         self.aligned = False
         self.misled = False  # the heading was once found to be wrong
         self.position: Position | None = None  # the last fix that was believed
+        self.offset = 0j  # from the filter towards the newest fix
+        self._leaning = Leaning()
         self.doubt = 0.0  # m; how far off the fixes are, once more than one in a row has been refused
         self._motion: Motion | None = None
         self._wheels: WheelSpeed | None = None
         self._wheels_believed = -math.inf
+        self._earlier: Position | None = None  # a fix from which the last one shows a direction
         self._anchor: _Anchor | None = None
         self._oriented = False  # the heading rests on the IMU's orientation
+        self._start: Position | None = None  # where it was taken, until the motion has borne it out
+        self._reckoned = 0j  # the antenna's way since then, by dead reckoning alone
         self._paced: Position | None = None
         self._refused_since: float | None = None
         self._steps: tuple[float, ...] = ()  # when it last gave in
@@ -78,6 +86,16 @@ class Navigator:
         """Whether the reported speed has been refused for longer than a wheel spins or locks."""
         return self._fresh_wheels() is not None and self.time - self._wheels_believed > 1.0
 
+    @property
+    def extrapolated(self) -> complex:
+        """While the heading is unknown: how far the car has gone since the last fix, if it goes the fixes' way."""
+        if self.position is None or self._earlier is None:
+            return 0j
+        moved = self.position.point - self._earlier.point
+        if abs(moved) <= self.position.sigma:
+            return 0j
+        return moved / abs(moved) * abs(self.filter.mean[SPEED]) * (self.time - self.position.stamp)
+
     def take(self, reading: Reading) -> None:
         """Move on to the reading's stamp and fuse it."""
         if isinstance(reading, Motion):
@@ -98,7 +116,10 @@ class Navigator:
         if time > self.time:
             motion = self._fresh_motion(time)
             overdue = max(time - motion.stamp - _IMU_INTERVAL, 0.0) / self._settings.imu_timeout if motion else 1.0
+            before = self.filter.antenna if self._start else 0j
             self.filter.predict(time - self.time, motion, overdue, self.at_rest)
+            if self._start:
+                self._reckoned += self.filter.antenna - before
             self._travelled += abs(self.filter.mean[SPEED]) * (time - self.time)
             self.time = time
 
@@ -132,6 +153,10 @@ class Navigator:
     def _take_position(self, position: Position) -> None:
         if self.position and not 0.5 < position.sigma / self.position.sigma < 2:
             self.filter.forget_wander()
+        if self._belies_orientation(position):
+            self._start_again(position)
+            return
+        miss = self.filter.miss(position)
         if not self.filter.fuse_position(position):
             if self._refused_since is None:
                 self._refused_since = position.stamp
@@ -145,15 +170,33 @@ class Navigator:
         elif self._oriented:
             self._check_orientation(position)
         self.position, self.doubt, self._refused_since = position, 0.0, None
+        self._leaning = self._leaning.after(miss / position.sigma, self.filter.miss(position) / position.sigma)
+        self.offset = self._leaning.weight * (position.point - self.filter.antenna)
+
+    def _belies_orientation(self, position: Position) -> bool:
+        """Whether the first metres went another way than the IMU faces. Poor fixes would pass the gate one by one."""
+        if self._start is None or not self._fresh_wheels():
+            return False
+        start, reckoned = self._start, self._reckoned
+        moved, sigma = position.point - start.point, max(position.sigma, start.sigma)
+        if abs(reckoned) > _BASELINE_SIGMAS * sigma:
+            self._start = None
+        comparable = abs(reckoned) / 2 < abs(moved) < 2 * abs(reckoned)
+        allowed = 3 * sigma + abs(reckoned) * max(_WIDEST_DOUBT / 2, 3 * self._orientation_sigma)
+        return comparable and abs(moved - reckoned) > allowed
 
     def _check_orientation(self, position: Position) -> None:
         """Poor fixes undo a confident, wrong start only by inventing a gyro bias. So withdraw the confidence."""
         heading = self._orientation(position)
         error = 0.0 if heading is None else abs(math.remainder(heading - self.filter.mean[YAW], math.tau))
-        if error > 4 * math.hypot(self._settings.orientation_sigma, self.filter.sigma(YAW)):
+        if error > 4 * math.hypot(self._orientation_sigma, self.filter.sigma(YAW)):
             self._oriented = False
             self.filter.restart(BIAS_R, 0.0, GYRO_BIAS_SIGMA)
             self._set_heading(self.filter.mean[YAW], min(2 * error, _WIDEST_DOUBT), position)
+
+    @property
+    def _orientation_sigma(self) -> float:
+        return max(self._settings.orientation_sigma, self._motion.heading_sigma if self._motion else 0.0)
 
     def _orientation(self, position: Position) -> float | None:
         """The heading in the map that the IMU gives at the time of this fix."""
@@ -169,20 +212,28 @@ class Navigator:
         """
         angle = abs(position.point - self.filter.antenna) / max(self._travelled, 1e-3)
         misaligned = not self._steps and _WIDEST_DOUBT < angle < 2.5  # heading the opposite way makes 2
-        self._steps = (*self._steps[-2:], position.stamp)
+        self._steps, self._start = (*self._steps[-2:], position.stamp), None
         if misaligned or (len(self._steps) == 3 and position.stamp - self._steps[0] < _RELAPSE):
-            self.filter, self._motion = Filter(self._settings), None
-            self.aligned, self.misled, self._anchor, self._paced, self._steps = False, True, None, None, ()
+            self._start_again(position)
             return
         doubt = angle if angle < _WIDEST_DOUBT else 0.0
         self._set_heading(self.filter.mean[YAW], math.hypot(self.filter.sigma(YAW), doubt), position)
 
+    def _start_again(self, position: Position) -> None:
+        self.filter, self._motion, self._leaning = Filter(self._settings), None, Leaning.fully()
+        self.aligned, self.misled, self.doubt, self._steps = False, True, 0.0, ()
+        self._anchor = self._paced = self._start = self._refused_since = None
+        self._align(position)
+
     def _align(self, position: Position) -> None:
+        if self._earlier is None or position.stamp - self._earlier.stamp > _PACE_TIME:
+            self._earlier = self.position
         self.position = position
         heading = self._orientation(position) if self._settings.use_orientation and not self.misled else None
         self._oriented = heading is not None
         if heading is not None:
-            self._set_heading(heading, self._settings.orientation_sigma, position)
+            self._start, self._reckoned = position if position.sigma > _POOR_FIX else None, 0j
+            self._set_heading(heading, self._orientation_sigma, position)
             return
         if not self._fresh_wheels():
             self._pace(position)
@@ -214,4 +265,4 @@ class Navigator:
     def _set_heading(self, heading: float, sigma: float, position: Position) -> None:
         self.filter.restart(YAW, heading, sigma)
         self.filter.move_to(position)
-        self.aligned, self._travelled = True, 0.0
+        self.aligned, self._travelled, self.offset = True, 0.0, 0j

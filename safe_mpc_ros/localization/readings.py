@@ -11,6 +11,8 @@ from safe_mpc_ros.site.geodesy import Geodesy
 from safe_mpc_ros.vehicle.mounting import imu_quaternion, rotation_matrix
 
 _LEAST_SIGMA = 0.01  # m; receivers claim millimetres that a swaying roof does not keep
+_RTK = 2  # NavSatStatus.STATUS_GBAS_FIX, fixed or float
+_WORST_HEADING = 0.25  # rad; an orientation that is less certain is no better than none
 _SHORTEST_INTERVAL = 0.018  # s; faster samples are averaged, so the filter's cost does not grow with the IMU's rate
 _GREATEST_RATE = 35.0  # rad/s and
 _GREATEST_FORCE = 160.0  # m/s²: the widest ranges of common IMUs
@@ -34,6 +36,7 @@ class Motion:
     rates: tuple[float, float, float]
     force: tuple[float, float, float]
     heading: float | None  # against true east
+    heading_sigma: float = 0.0  # as the IMU states it
 
 
 def position_of(fix: GnssFix, settings: LocalizationSettings, geodesy: Geodesy) -> Position | None:
@@ -48,6 +51,8 @@ def position_of(fix: GnssFix, settings: LocalizationSettings, geodesy: Geodesy) 
     variance = (east + north) / 2 + math.hypot((east - north) / 2, cross)
     stated = east > 0 and north > 0 and math.isfinite(variance)
     sigma = max(math.sqrt(variance), _LEAST_SIGMA) if stated else settings.gnss_default_sigma
+    if fix.approximated:  # nmea_navsat_driver makes 0.1 m times HDOP of a mere DGPS fix
+        sigma = max(sigma, settings.gnss_approximated_sigma if fix.status == _RTK else settings.gnss_default_sigma)
     return Position(fix.stamp - settings.gnss_delay, complex(x, y), sigma, float(geodesy.convergence(x, y)))
 
 
@@ -76,7 +81,8 @@ class ImuReader:
         (p, q, r), (forward, left, up) = (np.array([means[:3], means[3:]]) @ self._to_car.T).tolist()
         yaw_acceleration = (r - self._last.rates[2]) / (stamp - self._last.stamp) if self._last else 0.0
         level = complex(forward, left) - complex(-r * r, yaw_acceleration) * self._place
-        self._last = Motion(stamp, (p, q, r), (level.real, level.imag, up), self._heading(sample))
+        heading = self._heading(sample) if sample.orientation_sigma <= _WORST_HEADING else None
+        self._last = Motion(stamp, (p, q, r), (level.real, level.imag, up), heading, sample.orientation_sigma)
         return self._last
 
     def _heading(self, sample: ImuSample) -> float | None:

@@ -14,6 +14,8 @@ class GnssFix:
     longitude: float  # degrees
     covariance: Array  # (2, 2) east and north, m²; zeros if unknown
     status: int = 0  # NavSatStatus: negative means no fix
+    approximated: bool = False  # the covariance is a guess from the dilution of precision
+    frame: str = "gnss"
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +26,8 @@ class ImuSample:
     angular_velocity: Array  # (3,) rad/s
     acceleration: Array  # (3,) m/s², specific force: up is positive at rest
     orientation: Array | None = None  # (4,) quaternion x, y, z, w against east, north, up
+    orientation_sigma: float = 0.0  # rad; 0 if unknown
+    frame: str = "imu"
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,37 @@ class WheelSpeed:
 
     stamp: float
     speed: float
+    frame: str = "base_link"
+
+
+@dataclass(frozen=True, eq=False)
+class Transform:
+    """Where the frame `child` is in the frame `parent`."""
+
+    parent: str
+    child: str
+    translation: Array  # (3,)
+    rotation: Array  # (4,) quaternion x, y, z, w
+
+
+@dataclass(frozen=True, eq=False)
+class StaticTransforms:
+    """A tf2_msgs/TFMessage on /tf_static. It holds for all time, whatever its stamp."""
+
+    stamp: float
+    transforms: tuple[Transform, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class ExternalPose:
+    """A nav_msgs/Odometry from an INS or from another stack's localization."""
+
+    stamp: float
+    transform: Transform
+    velocity: Array  # (3,) m/s, in the child's axes
+    angular_velocity: Array  # (3,) rad/s, in the child's axes
+    pose_variances: Array  # (6,) of x, y, z, roll, pitch and yaw; 0 if unknown
+    speed_variance: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)

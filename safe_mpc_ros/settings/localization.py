@@ -1,10 +1,20 @@
 """The sensors' mounting and the filter's tuning."""
 
+from typing import Literal
+
 from safe_mpc_ros.settings.section import Section, setting
 
 
 class LocalizationSettings(Section):
     """The sensors' mounting and the filter's tuning. Places count from the centre of the rear axle."""
+
+    source: Literal["filter", "odometry"] = setting(
+        "filter", "", "`filter` fuses GNSS and the IMU; `odometry` takes the pose on `/localization/external`."
+    )
+    pose_frame: str = setting("map", "", "That pose's name for the site's map frame.", min_length=1)
+    pose_timeout: float = setting(0.3, "s", "Longest drive without that pose.", ge=0.05, le=2)
+    base_frame: str = setting("base_link", "", "The frame of `/tf_static` at the rear axle's centre.", min_length=1)
+    publish_tf: bool = setting(True, "", "Publish `map` to `base_link`. Turn off if another node owns either frame.")
 
     antenna_x: float = setting(0.0, "m", "How far ahead the GNSS antenna is.", ge=-5, le=15)
     antenna_y: float = setting(0.0, "m", "How far to the left the GNSS antenna is.", ge=-2, le=2)
@@ -27,7 +37,10 @@ class LocalizationSettings(Section):
         0.01, "rad", "Error of that heading: 0.01 with two antennas, 0.2 with a compass.", gt=0, le=0.5
     )
     gnss_delay: float = setting(0.0, "s", "How late the receiver's driver stamps a fix.", ge=0, le=0.5)
-    gnss_default_sigma: float = setting(1.0, "m", "Error of a fix that states no covariance.", gt=0, le=50)
+    gnss_default_sigma: float = setting(1.0, "m", "Error of a fix or pose that states no covariance.", gt=0, le=50)
+    gnss_approximated_sigma: float = setting(
+        0.3, "m", "Least error of an RTK fix whose covariance is only approximated from HDOP.", gt=0, le=50
+    )
     gyro_noise: float = setting(
         0.0005, "rad/s/√Hz", "Noise of the yaw rate, vibration included. More trusts GNSS more.", gt=0, le=0.1
     )

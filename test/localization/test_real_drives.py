@@ -1,6 +1,6 @@
 import numpy as np
 from pyproj import Geod
-from real_drives import HUSKY, HUSKY_MOUNTING, outage_drifts, replay, rms, withheld_rtk_fixes
+from real_drives import HUSKY, HUSKY_MOUNTING, outage_drifts, replay, rms, withheld_husky_fixes, withheld_rtk_fixes
 
 from safe_mpc_ros.messages.bags import BagReader
 from safe_mpc_ros.records import GnssFix
@@ -30,3 +30,9 @@ def test_a_ros_1_bag_of_a_robot_with_its_imu_on_its_side_is_replayed(shared):
     assert np.ptp(rows["t"]) > 390
     assert rms(Geod(ellps="WGS84").inv(lon, lat, *estimated)[2]) < 2.0  # the fixes state 0.9 m on each axis
     assert rows["healthy"].mean() > 0.9
+
+
+def test_on_a_robot_that_skids_under_smoothed_fixes_it_still_beats_extrapolation(shared):
+    found = withheld_husky_fixes(shared)
+    assert rms(found.errors) < rms(found.extrapolated)
+    assert (found.errors < 3 * found.sigmas).mean() > 0.95
