@@ -9,6 +9,7 @@ from safe_mpc_ros.nodes.runtime.record_node import RecordNode
 _INPUTS = (
     records.GnssFix,
     records.ImuSample,
+    records.ExternalPose,
     records.WheelSpeed,
     records.SteeringReport,
     records.Setpoint,
@@ -29,9 +30,11 @@ class Player(RecordNode):
         self._bag, self._loop = bag, loop
         self._step = bag.settings.control.step / 2
         self._waiting = _SETTLING_STEPS
-        bag.require(records.GnssFix, records.ImuSample)
+        if not bag.counts[records.ExternalPose]:
+            bag.require(records.GnssFix, records.ImuSample)
         self._rewind()
-        self.advertise(*_INPUTS, CLOCK)
+        self.advertise(*_INPUTS, records.StaticTransforms, CLOCK)
+        self.publish(bag.transforms)
         self.every(self._step / rate, self._advance)
 
     def _rewind(self) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from safe_mpc_ros.localization.dead_reckoning import DriveReckoner
 from safe_mpc_ros.localization.estimate import Estimate
 from safe_mpc_ros.localization.frames import StaticFrames, matrix_of
-from safe_mpc_ros.records.sensing import ExternalPose
+from safe_mpc_ros.records import ExternalPose
 from safe_mpc_ros.settings.schema import Settings
 from safe_mpc_ros.vehicle.mounting import GRAVITY
 

@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterable
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
-from safe_mpc_ros.records import Array
-from safe_mpc_ros.records.sensing import Transform
+from safe_mpc_ros.records import Array, Transform
 from safe_mpc_ros.settings.localization import LocalizationSettings
 from safe_mpc_ros.vehicle.mounting import rotation_matrix
 
@@ -32,6 +32,12 @@ class StaticFrames:
             common = next((name for name in ours if name in theirs), None)
             self._found[frame, within] = None if common is None else np.linalg.inv(theirs[common]) @ ours[common]
         return self._found[frame, within]
+
+    def root(self, frame: str) -> Transform:
+        """Where the top of this frame's tree is in it. A frame has one parent, so only that can be hung on the map."""
+        top, pose = self._ancestors(frame).popitem()
+        inverse = np.linalg.inv(pose)
+        return Transform(frame, top, np.array(inverse[:3, 3], float), Rotation.from_matrix(inverse[:3, :3]).as_quat())
 
     def antenna(self, frame: str, settings: LocalizationSettings) -> dict[str, float]:
         """The settings that place an antenna with this frame. There are none if the user has given any."""

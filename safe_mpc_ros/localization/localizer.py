@@ -9,12 +9,22 @@ from safe_mpc_ros.localization.dead_reckoning import DriveReckoner, SteeringReck
 from safe_mpc_ros.localization.external import PoseFollower
 from safe_mpc_ros.localization.frames import StaticFrames
 from safe_mpc_ros.localization.fusion import Fusion
-from safe_mpc_ros.records import GnssFix, ImuSample, Setpoint, SteeringReport, VehicleState, WheelSpeed
-from safe_mpc_ros.records.sensing import ExternalPose, StaticTransforms
+from safe_mpc_ros.records import (
+    ExternalPose,
+    GnssFix,
+    ImuSample,
+    Setpoint,
+    StaticTransforms,
+    SteeringReport,
+    Transform,
+    VehicleState,
+    WheelSpeed,
+)
 from safe_mpc_ros.settings.schema import Settings
 from safe_mpc_ros.site.geodesy import Geodesy
 
-Input = GnssFix | ImuSample | WheelSpeed | Setpoint | SteeringReport
+Input = GnssFix | ImuSample | WheelSpeed | ExternalPose | Setpoint | SteeringReport
+SOURCES: dict[str, tuple[type, ...]] = {"filter": (GnssFix, ImuSample), "odometry": (ExternalPose,)}  # what each needs
 
 _EARLY = 0.5  # s; a record stamped further ahead than this is from another clock
 _LONGEST_PAUSE = 10.0  # s between two estimates; after more, nothing known still holds
@@ -30,8 +40,9 @@ class Localizer:
 
     def __init__(self, settings: Settings, geodesy: Geodesy) -> None:
         self._settings, self._geodesy = settings, geodesy
-        self._inbox: deque[Input | ExternalPose] = deque(maxlen=20_000)
+        self._inbox: deque[Input] = deque(maxlen=20_000)
         self._frames = StaticFrames()
+        self.root: Transform = self._frames.root(settings.localization.base_frame)  # of the car's static frames
         self._now = math.nan
         self._start_afresh()
 
@@ -45,10 +56,11 @@ class Localizer:
         self._inbox.clear()
         self._start_afresh()
 
-    def receive(self, record: Input | ExternalPose | StaticTransforms) -> None:
+    def receive(self, record: Input | StaticTransforms) -> None:
         """Take in a record. One that holds no usable value is ignored."""
         if isinstance(record, StaticTransforms):
             self._frames.add(record.transforms)
+            self.root = self._frames.root(self._mounted.base_frame)
             self._remount()
         elif math.isfinite(record.stamp):
             self._inbox.append(record)
@@ -97,7 +109,7 @@ class Localizer:
             return PoseFollower(self._settings, self._frames, self._drive)
         return Fusion(self._mounted, self._settings.safety.sigmas, self._geodesy, self._drive)
 
-    def _take(self, record: Input | ExternalPose) -> None:
+    def _take(self, record: Input) -> None:
         match record:
             case Setpoint() if math.isfinite(record.acceleration + record.steering):
                 self._steering.send(record)

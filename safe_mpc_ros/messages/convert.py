@@ -17,7 +17,18 @@ from safe_mpc_ros.messages.building import ROS, Classes, Fields, build
 from safe_mpc_ros.messages.run_info import RunInfo
 from safe_mpc_ros.messages.stamps import header, stamp_of
 from safe_mpc_ros.messages.topics import ODOMETRY, PATH, TF, TOPICS
-from safe_mpc_ros.records import Array, Decision, GnssFix, ImuSample, Record, VehicleState, WheelSpeed
+from safe_mpc_ros.records import (
+    Array,
+    Decision,
+    ExternalPose,
+    GnssFix,
+    ImuSample,
+    Record,
+    StaticTransforms,
+    Transform,
+    VehicleState,
+    WheelSpeed,
+)
 
 R = TypeVar("R")
 
@@ -25,15 +36,18 @@ _STANDARD: Mapping[type, tuple[Callable[[Any], Fields], Callable[[Any], Any]]] =
     GnssFix: (standard.fix_fields, standard.read_fix),
     ImuSample: (standard.imu_fields, standard.read_imu),
     WheelSpeed: (standard.twist_fields, standard.read_twist),
+    ExternalPose: (standard.external_pose_fields, standard.read_external_pose),
+    StaticTransforms: (standard.static_transforms_fields, standard.read_static_transforms),
 }
 _COLUMNS = {"positions": 2, "velocities": 2, "view": 2, "path": 6}  # of the tables that travel flat
 _MESSAGE_NAMES = {"virtual": "hidden"}  # C++ reserves the word
+_HEADER = ("stamp", "frame")
 _SCALARS = frozenset((float, int, bool, str))
 _PLAIN = _SCALARS | {Array}  # a message takes these as they are
 _OUTLINES = tuple[Array, ...]
 
 
-def to_message(record: Record | RunInfo, classes: Classes = ROS) -> Any:
+def to_message(record: Record | RunInfo | StaticTransforms, classes: Classes = ROS) -> Any:
     """The message for `TOPICS[type(record)]`."""
     kind = type(record)
     fields = _STANDARD[kind][0](record) if kind in _STANDARD else _pack(record)
@@ -48,14 +62,14 @@ def from_message(kind: type[R], message: Any) -> R:
         raise InputError(f"malformed {kind.__name__} message: {error}") from error
 
 
-def to_odometry(state: VehicleState, wheelbase: float, classes: Classes = ROS) -> Any:
-    """The message for `ODOMETRY`."""
-    return build(ODOMETRY.type, standard.odometry_fields(state, wheelbase), classes)
+def to_odometry(state: VehicleState, wheelbase: float, classes: Classes = ROS, frame: str = standard.BASE_LINK) -> Any:
+    """The message for `ODOMETRY`. `frame` is the name of the rear axle's."""
+    return build(ODOMETRY.type, standard.odometry_fields(state, wheelbase, frame), classes)
 
 
-def to_tf(state: VehicleState, classes: Classes = ROS) -> Any:
-    """The message for `TF`."""
-    return build(TF.type, standard.tf_fields(state), classes)
+def to_tf(state: VehicleState, classes: Classes = ROS, root: Transform = standard.REAR_AXLE) -> Any:
+    """The message for `TF`, from the map to the frame that `root` places on the rear axle."""
+    return build(TF.type, standard.tf_fields(state, root), classes)
 
 
 def to_path(decision: Decision, classes: Classes = ROS) -> Any:
@@ -65,9 +79,9 @@ def to_path(decision: Decision, classes: Classes = ROS) -> Any:
 
 @cache
 def _layout(kind: type) -> tuple[tuple[str, str, Any], ...]:
-    """Each field but the stamp: its name in the record, its name in the message, and its type."""
+    """Each field but those of the header: its name in the record, its name in the message, and its type."""
     hints = get_type_hints(kind)
-    return tuple((name, _MESSAGE_NAMES.get(name, name), hint) for name, hint in hints.items() if name != "stamp")
+    return tuple((name, _MESSAGE_NAMES.get(name, name), hint) for name, hint in hints.items() if name not in _HEADER)
 
 
 def _pack(record: Any) -> Fields:
@@ -77,7 +91,7 @@ def _pack(record: Any) -> Fields:
         for name, sent, hint in _layout(kind)
     }
     if hasattr(record, "stamp"):
-        fields["header"] = header(record.stamp, standard.MAP)
+        fields["header"] = header(record.stamp, getattr(record, "frame", standard.MAP))
     return fields
 
 
@@ -98,6 +112,8 @@ def _unpack(kind: Any, message: Any) -> Any:
     }
     if "stamp" in kind.__dataclass_fields__:
         values["stamp"] = stamp_of(message)
+    if "frame" in kind.__dataclass_fields__:
+        values["frame"] = standard.frame_of(message) or standard.MAP
     if "reach_time" in values:
         values["reach_time"] = values["reach_time"].reshape(len(values["allowances"]), len(values["cause"]))
     if "velocities" in values and values["velocities"].shape != values["positions"].shape:

@@ -1,5 +1,6 @@
 """Records that travel as standard ROS messages, and the standard views of our own."""
 
+import cmath
 import math
 from typing import Any
 
@@ -7,11 +8,21 @@ import numpy as np
 
 from safe_mpc_ros.messages.building import Fields
 from safe_mpc_ros.messages.stamps import header, stamp_of
-from safe_mpc_ros.records import Array, Decision, GnssFix, ImuSample, VehicleState, WheelSpeed
-from safe_mpc_ros.records.sensing import ExternalPose, StaticTransforms, Transform
+from safe_mpc_ros.records import (
+    Array,
+    Decision,
+    ExternalPose,
+    GnssFix,
+    ImuSample,
+    StaticTransforms,
+    Transform,
+    VehicleState,
+    WheelSpeed,
+)
 
 MAP = "map"
 BASE_LINK = "base_link"
+REAR_AXLE = Transform(BASE_LINK, BASE_LINK, np.zeros(3), np.array([0.0, 0.0, 0.0, 1.0]))
 
 _COVARIANCE_UNKNOWN, _COVARIANCE_APPROXIMATED, _COVARIANCE_KNOWN = 0, 1, 3  # NavSatFix.position_covariance_type
 _NO_ESTIMATE = -1.0  # first in an Imu's covariance: the quantity is not measured
@@ -40,7 +51,7 @@ def read_fix(message: Any) -> GnssFix:
     known = message.position_covariance_type != _COVARIANCE_UNKNOWN
     covariance = np.reshape(message.position_covariance, (3, 3))[:2, :2].copy() if known else np.zeros((2, 2))
     approximated = message.position_covariance_type == _COVARIANCE_APPROXIMATED
-    status, frame = message.status.status, _frame(message.header.frame_id)
+    status, frame = message.status.status, frame_of(message)
     return GnssFix(stamp_of(message), message.latitude, message.longitude, covariance, status, approximated, frame)
 
 
@@ -70,7 +81,7 @@ def read_imu(message: Any) -> ImuSample:
         _vector(message.linear_acceleration),
         orientation if measured else None,
         math.sqrt(max(*variances, 0.0)),
-        _frame(message.header.frame_id),
+        frame_of(message),
     )
 
 
@@ -137,13 +148,13 @@ def read_static_transforms(message: Any) -> StaticTransforms:
     )
 
 
-def odometry_fields(state: VehicleState, wheelbase: float) -> Fields:
+def odometry_fields(state: VehicleState, wheelbase: float, frame: str) -> Fields:
     """A nav_msgs/Odometry."""
     position, yaw = state.position_sigma**2, state.yaw_sigma**2
     yaw_rate = state.speed * math.tan(state.steering) / wheelbase
     return {
         "header": header(state.stamp, MAP),
-        "child_frame_id": BASE_LINK,
+        "child_frame_id": frame,
         "pose": {"pose": _pose(state.x, state.y, state.yaw), "covariance": np.diag([position, position, 0, 0, 0, yaw])},
         "twist": {
             "twist": {"linear": {"x": state.speed}, "angular": {"z": yaw_rate}},
@@ -152,10 +163,15 @@ def odometry_fields(state: VehicleState, wheelbase: float) -> Fields:
     }
 
 
-def tf_fields(state: VehicleState) -> Fields:
-    """A tf2_msgs/TFMessage from `map` to `base_link`."""
-    transform = {"translation": {"x": state.x, "y": state.y}, "rotation": _rotation(state.yaw)}
-    return {"transforms": [{"header": header(state.stamp, MAP), "child_frame_id": BASE_LINK, "transform": transform}]}
+def tf_fields(state: VehicleState, root: Transform) -> Fields:
+    """A tf2_msgs/TFMessage from `map` to the child of `root`, whose parent is the rear axle's frame."""
+    (ahead, left, up), (x, y, z, w) = root.translation.tolist(), root.rotation.tolist()
+    place = complex(state.x, state.y) + complex(ahead, left) * cmath.rect(1, state.yaw)
+    half_turn = cmath.rect(1, state.yaw / 2)  # a quaternion about z turns the pairs (x, y) and (w, z) of another
+    xy, wz = complex(x, y) * half_turn, complex(w, z) * half_turn
+    rotation = np.array([xy.real, xy.imag, wz.imag, wz.real])
+    moved = Transform(MAP, root.child, np.array([place.real, place.imag, up]), rotation)
+    return static_transforms_fields(StaticTransforms(state.stamp, (moved,)))
 
 
 def path_fields(decision: Decision) -> Fields:
@@ -165,6 +181,11 @@ def path_fields(decision: Decision) -> Fields:
     )
     poses = [{"header": header(decision.stamp + t, MAP), "pose": _pose(x, y, yaw)} for t, _, x, y, yaw, _ in nodes]
     return {"header": header(decision.stamp, MAP), "poses": poses}
+
+
+def frame_of(message: Any) -> str:
+    """The frame in a message's header."""
+    return _frame(message.header.frame_id)
 
 
 def _pose(x: float, y: float, yaw: float) -> Fields:
@@ -180,7 +201,7 @@ def _frame(frame_id: str) -> str:
 
 
 def _transform(message: Any, place: Any, rotation: Any) -> Transform:
-    frames = _frame(message.header.frame_id), _frame(message.child_frame_id)
+    frames = frame_of(message), _frame(message.child_frame_id)
     return Transform(*frames, _vector(place), _quaternion(rotation))
 
 

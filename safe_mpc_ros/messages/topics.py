@@ -29,11 +29,13 @@ class Topic:
 _SENSOR = Qos(reliable=False, depth=50)
 _STREAM = Qos(reliable=True, depth=10)
 _LATCHED = Qos(reliable=True, depth=1, latched=True)
+_LATCHED_BY_MANY = Qos(reliable=True, depth=100, latched=True)  # as tf2's listener: one message from each publisher
 
 TOPICS: Mapping[type, Topic] = {
     records.GnssFix: Topic("/gnss/fix", "sensor_msgs/msg/NavSatFix", _SENSOR),
     records.ImuSample: Topic("/imu/data", "sensor_msgs/msg/Imu", _SENSOR),
     records.WheelSpeed: Topic("/vehicle/twist", "geometry_msgs/msg/TwistStamped", _SENSOR),
+    records.ExternalPose: Topic("/localization/external", "nav_msgs/msg/Odometry", _SENSOR),
     records.SteeringReport: Topic("/vehicle/steering", "safe_mpc_msgs/msg/SteeringReport", _SENSOR),
     records.Setpoint: Topic("/vehicle/setpoint", "safe_mpc_msgs/msg/Setpoint", Qos(reliable=True, depth=50)),
     records.Engagement: Topic("/vehicle/engagement", "safe_mpc_msgs/msg/Engagement", _STREAM),
@@ -45,6 +47,7 @@ TOPICS: Mapping[type, Topic] = {
     records.Decision: Topic("/controller/decision", "safe_mpc_msgs/msg/Decision", _STREAM),
     records.TrueState: Topic("/sim/true_state", "safe_mpc_msgs/msg/TrueState", _STREAM),
     records.TruePeople: Topic("/sim/true_people", "safe_mpc_msgs/msg/TruePeople", _STREAM),
+    records.StaticTransforms: Topic("/tf_static", "tf2_msgs/msg/TFMessage", _LATCHED_BY_MANY),
     RunInfo: Topic("/run_info", "safe_mpc_msgs/msg/RunInfo", _LATCHED),
 }
 

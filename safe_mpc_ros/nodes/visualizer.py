@@ -6,12 +6,13 @@ import numpy as np
 
 from safe_mpc_ros.display.scene import SHOWN, Scene
 from safe_mpc_ros.messages.building import build
+from safe_mpc_ros.messages.placing import Placer
 from safe_mpc_ros.messages.stamps import header
 from safe_mpc_ros.messages.topics import TF, Qos, Topic
 from safe_mpc_ros.nodes.markers import SITE_FRAME, scene_markers, site_markers
 from safe_mpc_ros.nodes.runtime.record_node import Take
 from safe_mpc_ros.nodes.runtime.suite_node import Level, SuiteNode
-from safe_mpc_ros.records import Array
+from safe_mpc_ros.records import Array, StaticTransforms
 
 _MARKERS = "visualization_msgs/msg/MarkerArray"
 _LATCHED = Qos(reliable=True, depth=1, latched=True)
@@ -31,7 +32,7 @@ class VisualizerNode(SuiteNode):
         super().__init__("visualizer")
         self._site = self.load_scenario().site
         self._origin = np.array([self._site.route.x[0], self._site.route.y[0]])
-        self._watched = False
+        self._watched, self._placer = False, Placer(self.settings)
         self.reset()
         self.every(_PERIOD, self._tick)
         self.advertise(_STATIC_TF, TF, SITE, SCENE)
@@ -56,11 +57,12 @@ class VisualizerNode(SuiteNode):
         """Subscribe only for the first viewer: a subscriber costs the nodes that drive some time."""
         if not self._watched:
             self._watched = True
-            for kind in SHOWN:
+            for kind in (StaticTransforms, *SHOWN):
                 self.subscribe(kind, self._receive, Take.LATER)
 
     def _receive(self, record: Any) -> None:
-        self._scene.add(record)  # looked up each time, since `reset` replaces the scene
+        if (placed := self._placer.take(record)) and not isinstance(placed, StaticTransforms):
+            self._scene.add(placed)  # looked up each time, since `reset` replaces the scene
 
     def _transform(self, parent: str, child: str, offset: Array) -> Any:
         transform = {"translation": {"x": offset[0], "y": offset[1]}}

@@ -20,6 +20,7 @@ class Detections:
     positions: Array  # (people, 2)
     velocities: Array  # (people, 2); NaN where perception gives none
     obstacles: tuple[Array, ...] = ()  # outlines, each (corners, 2), of things that the site does not hold
+    frame: str = "map"  # of all of the above. `messages.placing` brings any other into the map before it is used
 
 
 class Cause(IntEnum):

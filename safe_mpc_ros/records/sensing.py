@@ -51,7 +51,7 @@ class Transform:
 
 @dataclass(frozen=True, eq=False)
 class StaticTransforms:
-    """A tf2_msgs/TFMessage on /tf_static. It holds for all time, whatever its stamp."""
+    """A tf2_msgs/TFMessage on /tf_static. It holds for all time, whatever its stamp, so it is no `Record`."""
 
     stamp: float
     transforms: tuple[Transform, ...]

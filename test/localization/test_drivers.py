@@ -11,9 +11,8 @@ from simulated_drive import cruise, drive
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.localization.localizer import Localizer
 from safe_mpc_ros.messages.bags.classes import BAG
-from safe_mpc_ros.messages.convert import from_message, to_message
-from safe_mpc_ros.records import GnssFix, ImuSample, WheelSpeed
-from safe_mpc_ros.records.sensing import StaticTransforms, Transform
+from safe_mpc_ros.messages.convert import from_message, to_message, to_tf
+from safe_mpc_ros.records import GnssFix, ImuSample, StaticTransforms, Transform, VehicleState, WheelSpeed
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.site.geodesy import Geodesy
 
@@ -134,3 +133,16 @@ def test_a_second_antenna_on_the_topic_is_left_out_and_a_speed_is_turned_into_th
     localizer.receive(StaticTransforms(0.0, tree))
     run, plain = drive(tamper=doubled, localizer=localizer, duration=2), drive(duration=2)
     assert (run.states[-1].y, run.states[-1].speed) == pytest.approx((plain.states[-1].y, plain.states[-1].speed))
+
+
+def test_our_transform_hangs_the_top_of_the_cars_tree_on_the_map():
+    localizer = Localizer(Settings().changed({"localization.base_frame": "axle"}), Geodesy())
+    tree = transform("footprint", "body", (0, 0, 0.3), (0.2, 0.1, 0.5)), transform("body", "axle", (-1.4, 0, 0))
+    localizer.receive(StaticTransforms(0.0, tree))
+    state = VehicleState(1.0, 30.0, 40.0, 2.0, 0.0, 0.0, 0.0, 0.0, np.zeros(3))
+    (sent,) = from_message(StaticTransforms, to_tf(state, BAG, localizer.root)).transforms
+    assert (sent.parent, sent.child) == ("map", "footprint")
+    turn, place = Rotation.identity(), np.zeros(3)
+    for step in (sent, *tree):
+        turn, place = turn * Rotation.from_quat(step.rotation), place + turn.apply(step.translation)
+    assert [*place, *turn.as_euler("xyz")] == pytest.approx([30, 40, 0, 0, 0, 2], abs=1e-9)

@@ -13,8 +13,7 @@ from simulated_drive import TICK, Drive, slalom
 
 from safe_mpc_ros.localization.localizer import Localizer
 from safe_mpc_ros.messages.standard import read_external_pose
-from safe_mpc_ros.records import Setpoint
-from safe_mpc_ros.records.sensing import ExternalPose, StaticTransforms, Transform
+from safe_mpc_ros.records import ExternalPose, Setpoint, StaticTransforms, Transform
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.sim.car.dynamics import SimulatedCar
 from safe_mpc_ros.site.geodesy import Geodesy

@@ -18,12 +18,15 @@ def _samples(stamp):
     cause = (random(400) * 4).astype(np.uint8)
     outlines = (random((4, 2)), random((7, 2)))
     velocities = np.array([[1.0, 2.0], [np.nan, np.nan]])
+    transform = records.Transform("base_link", "ins", random(3), random(4))
     return [
         records.GnssFix(stamp, 49.01, 8.42, np.array([[0.04, 0.01], [0.01, 0.09]]), 2),
         records.GnssFix(stamp, 49.01, 8.42, np.zeros((2, 2)), -1),
         records.ImuSample(stamp, random(3), random(3), random(4)),
         records.ImuSample(stamp, random(3), random(3)),
         records.WheelSpeed(stamp, 4.5),
+        records.ExternalPose(stamp, transform, random(3), random(3), random(6), 0.01),
+        records.StaticTransforms(stamp, (transform,)),
         records.SteeringReport(stamp, -0.1),
         records.VehicleState(stamp, 5e5, 5.4e6, 0.3, 8.0, -1.0, 0.1, 0.02, random(3), 0.05, 0.01, 0.03, "no fix"),
         records.VehicleState(stamp, 5e5, 5.4e6, 0.3, 8.0, -1.0, 0.1, 0.02, np.empty(0), 0.05, 0.01, 0.03),

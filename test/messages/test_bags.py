@@ -40,7 +40,7 @@ os.kill(os.getpid(), signal.SIGKILL)
 @pytest.fixture(scope="module")
 def written(samples):
     """The later records carry earlier stamps, as late fixes do."""
-    return [record for stamp in (DATE, DATE - 1) for record in samples(stamp) if not isinstance(record, RunInfo)]
+    return [record for stamp in (DATE, DATE - 1) for record in samples(stamp) if isinstance(record, records.Record)]
 
 
 @pytest.fixture(scope="module")
@@ -87,7 +87,7 @@ def test_the_mcap_package_decodes_every_topic_from_the_definitions_inside(bag):
     with (bag / "bag_0.mcap").open("rb") as file:
         reader = make_reader(file, validate_crcs=True, decoder_factories=[DecoderFactory()])
         last = {channel.topic: message for _, channel, _, message in reader.iter_decoded_messages()}
-    assert set(last) == {topic.name for topic in TOPICS.values()} | {
+    assert set(last) == {topic.name for topic in TOPICS.values()} - {"/tf_static"} | {
         "/tf",
         "/localization/odometry",
         "/controller/path",

@@ -5,9 +5,10 @@ from collections.abc import Iterable, Iterator
 from safe_mpc_ros.analysis.replay.estimates import geodesy_of_first_fix
 from safe_mpc_ros.analysis.replay.setpoints import Setpoints
 from safe_mpc_ros.analysis.replay.ticks import RECORDED_STAGES, Stage, Turn, recorded_turns, regular_turns
-from safe_mpc_ros.localization.localizer import Input, Localizer
+from safe_mpc_ros.errors import InputError
+from safe_mpc_ros.localization.localizer import SOURCES, Input, Localizer
 from safe_mpc_ros.messages.bags import BagReader
-from safe_mpc_ros.messages.run_info import RunInfo
+from safe_mpc_ros.messages.placing import Placer
 from safe_mpc_ros.prediction.predictor import Predictor
 from safe_mpc_ros.records import (
     Command,
@@ -15,8 +16,7 @@ from safe_mpc_ros.records import (
     Decision,
     Detections,
     Engagement,
-    GnssFix,
-    ImuSample,
+    ExternalPose,
     ReachableSets,
     Record,
     Setpoint,
@@ -34,18 +34,29 @@ class OpenLoop:
 
     def __init__(self, bag: BagReader, settings: Settings, scenario: Scenario | None, seed: int = 0) -> None:
         self._bag, self._step = bag, settings.control.step
-        localizes = bool(bag.counts[GnssFix] and bag.counts[ImuSample])
+        sensors = SOURCES[settings.localization.source]
+        localizes = all(bag.counts[kind] for kind in sensors)
         if not (bag.counts[VehicleState] and scenario and bag.counts[Detections]):
-            bag.require(GnssFix, ImuSample)
+            bag.require(*sensors)
+        if ExternalPose in sensors and not scenario:
+            raise InputError(f"{bag.path}: an external pose is in a site's coordinates: name the site with --site")
         self.geodesy = scenario.site.geodesy if scenario else geodesy_of_first_fix(bag)
         self._localizer = Localizer(settings, self.geodesy) if localizes else None
+        self._placer = Placer(settings)
+        self._placer.take(bag.transforms)
+        if self._localizer:
+            self._localizer.receive(bag.transforms)
         self._driver = (
-            _Driver(settings, scenario, seed, bag.start_time) if scenario and bag.counts[Detections] else None
+            _Driver(settings, scenario, seed, bag.start_time, self._placer)
+            if scenario and bag.counts[Detections]
+            else None
         )
         self.drives = self._driver is not None
         self._state: VehicleState | None = None
         self._read = 0
-        self._kinds = [kind for kind in bag.counts if kind not in (Decision, ReachableSets, RunInfo)]
+        self._kinds = [
+            kind for kind in bag.counts if issubclass(kind, Record) and kind not in (Decision, ReachableSets)
+        ]
 
     @property
     def progress(self) -> float:
@@ -57,16 +68,18 @@ class OpenLoop:
         as_recorded = (
             all(self._bag.counts[kind] for kind in RECORDED_STAGES) and self._step == self._bag.settings.control.step
         )
-        recorded = self._counted(self._bag.records(*self._kinds))
+        recorded = self._counted(record for _, record in self._bag.received(*self._kinds))
         for item in recorded_turns(recorded) if as_recorded else regular_turns(recorded, self._step):
             if not isinstance(item, Turn):
-                yield from self._receive(item)
+                if record := self._placer.take(item) if isinstance(item, Detections) else item:
+                    yield from self._receive(record)
             elif item.stage is Stage.LOCALIZATION:
                 if self._localizer and (state := self._localizer.estimate(item.stamp)):
-                    self._state = state
+                    self._state = self._placer.take(state)
                     yield state
             elif self._driver and self._state:
                 yield from self._driver.take(item, self._state)
+        self._bag.notes += [note for note in self._placer.notes if note not in self._bag.notes]
 
     def close(self) -> None:
         """Free the solvers."""
@@ -83,7 +96,7 @@ class OpenLoop:
             self._localizer.receive(record)  # the recorded setpoints, since those are what moved the car
         if isinstance(record, VehicleState):
             if not self._localizer:
-                self._state = record
+                self._state = self._placer.take(record)
                 yield record
         elif not isinstance(record, Conflicts | Command):
             yield self._driver.receive(record) if self._driver else record
@@ -92,7 +105,8 @@ class OpenLoop:
 class _Driver:
     """Prediction, the controller and the bridge."""
 
-    def __init__(self, settings: Settings, scenario: Scenario, seed: int, start_time: float) -> None:
+    def __init__(self, settings: Settings, scenario: Scenario, seed: int, start_time: float, placer: Placer) -> None:
+        self._placer = placer
         self._predictor, self._setpoints = Predictor(settings, scenario.site), Setpoints(settings)
         self._controller = controller_with_faults(settings, scenario, seed, start_time)
         self._detections: Detections | None = None
@@ -114,7 +128,7 @@ class _Driver:
             self._setpoints.receive(decision.command)
             yield from (decision.command, decision)
             return
-        self._conflicts = self._predictor.step(turn.stamp, state, self._detections)
+        self._conflicts = self._placer.explained(self._predictor.step(turn.stamp, state, self._detections))
         yield self._conflicts
         if abs(turn.stamp - self._displayed_at) > _DISPLAY_PERIOD:
             self._displayed_at = turn.stamp

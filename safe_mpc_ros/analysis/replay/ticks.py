@@ -8,6 +8,7 @@ from enum import Enum, auto
 from safe_mpc_ros.records import (
     Command,
     Conflicts,
+    ExternalPose,
     GnssFix,
     ImuSample,
     Record,
@@ -51,13 +52,13 @@ def regular_turns(records: Iterable[Record], step: float) -> Iterator[Record | T
     """The records, with a turn for every component whenever their stamps pass a multiple of `step`."""
     tick: int | None = None  # the next, in steps since the epoch
     for record in records:
-        if isinstance(record, GnssFix | ImuSample | WheelSpeed | SteeringReport | VehicleState):
+        if isinstance(record, GnssFix | ImuSample | ExternalPose | WheelSpeed | SteeringReport | VehicleState):
             due = math.ceil((record.stamp - _ROUNDING) / step)
             if tick is not None and abs(due - tick) * step <= _JUMP:
                 for passed in range(tick, due):
                     yield from _tick(passed * step)
                 tick = max(tick, due)
-            elif isinstance(record, ImuSample | VehicleState):  # not a fix, which may be stamped in GPS time
+            elif isinstance(record, ImuSample | ExternalPose | VehicleState):  # not a fix, which may be in GPS time
                 tick = due
         yield record
     if tick is not None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.messages.bags.formats import Channel
 from safe_mpc_ros.messages.topics import ODOMETRY, TOPICS
-from safe_mpc_ros.records import WheelSpeed
+from safe_mpc_ros.records import ExternalPose, StaticTransforms, WheelSpeed
 
 _KINDS = {topic.name: kind for kind, topic in TOPICS.items()}
 _OTHER_TYPES: Mapping[type, tuple[str, ...]] = {
@@ -31,7 +31,7 @@ def match_topics(channels: Collection[Channel], remap: Sequence[str]) -> Matchin
     for kind, ours in TOPICS.items():
         fitting = [topic for topic, held in types.items() if held in _types(kind) and topic not in rules]
         named = [topic for topic in fitting if _absolute(topic) == ours.name]
-        candidates = named or [topic for topic in fitting if _may_be_measured(topic)]
+        candidates = named or [topic for topic in fitting if _may_hold(kind, topic)]
         if kind not in topics and len(candidates) == 1:
             topics[kind] = candidates[0]
         elif kind not in topics and candidates:
@@ -67,6 +67,12 @@ def _absolute(topic: str) -> str:
     return "/" + topic.lstrip("/")
 
 
-def _may_be_measured(topic: str) -> bool:
-    """A velocity command and a filter's own output have the types of a wheel speed, but are none."""
-    return not topic.endswith(ODOMETRY.name) and "cmd" not in topic and "filtered" not in topic
+def _may_hold(kind: type, topic: str) -> bool:
+    """Some types say too little: /tf is not static, and a velocity command or a filter's output is no wheel speed."""
+    if kind in (StaticTransforms, ExternalPose):
+        return topic.endswith(TOPICS[kind].name)
+    return (
+        not topic.endswith((ODOMETRY.name, TOPICS[ExternalPose].name))
+        and "cmd" not in topic
+        and "filtered" not in topic
+    )

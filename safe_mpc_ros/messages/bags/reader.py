@@ -16,10 +16,11 @@ from safe_mpc_ros.messages.bags.classes import deserializer
 from safe_mpc_ros.messages.bags.matching import match_topics
 from safe_mpc_ros.messages.bags.storage import Storage
 from safe_mpc_ros.messages.convert import from_message
+from safe_mpc_ros.messages.placing import Placer
 from safe_mpc_ros.messages.run_info import FORMAT_VERSION, RunInfo
 from safe_mpc_ros.messages.stamps import NANOSECONDS
 from safe_mpc_ros.messages.topics import TOPICS
-from safe_mpc_ros.records import Record
+from safe_mpc_ros.records import Detections, Record, StaticTransforms, VehicleState
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.site.scenario import Scenario, parse_scenario
 
@@ -45,7 +46,7 @@ class BagReader:
         self.counts: Counter[type] = Counter()  # of the messages for each record type
         for kind, topic in self._topics.items():
             self.counts[kind] = sum(count for channel, count in channels.items() if channel.topic == topic)
-        if not self.counts:
+        if not self.counts.keys() - {StaticTransforms}:
             self.require(*self._ambiguous)
             raise InputError(f"{path}: no topic is of a type that is read here. {self._contents()}")
 
@@ -73,6 +74,12 @@ class BagReader:
         """The site and its scripted people, if the bag holds them."""
         return self.scenario_with(self.settings)
 
+    @cached_property
+    def transforms(self) -> StaticTransforms:
+        """All of /tf_static, which holds from the start whenever it was recorded."""
+        messages = (message for _, message in self._decode({StaticTransforms}))
+        return StaticTransforms(0.0, tuple(transform for message in messages for transform in message.transforms))
+
     def scenario_with(self, settings: Settings) -> Scenario | None:
         """The scenario with its route laid out under other settings."""
         if self._info is None:
@@ -96,12 +103,22 @@ class BagReader:
     def records(self, *kinds: type) -> Iterator[Record]: ...
 
     def records(self, *kinds: type) -> Iterator[Any]:
-        """The records of the given types, or all, in the order of the recording."""
-        return (record for _, record in self.received(*kinds))
+        """The records of the given types, or all, in the order of the recording. Detections are in the map frame."""
+        if not self.counts[Detections] or (kinds and Detections not in kinds):
+            return (record for _, record in self.received(*kinds))
+        return self._placed(kinds)
 
     def received(self, *kinds: type) -> Iterator[tuple[float, Record]]:
-        """As `records`, each with its time in the recording."""
-        return self._decode(kinds or self._topics.keys() - {RunInfo})
+        """As `records`, each with its time in the recording, and with detections as they were sent."""
+        return self._decode(kinds or self._topics.keys() - {RunInfo, StaticTransforms})
+
+    def _placed(self, kinds: Sequence[type]) -> Iterator[Record]:
+        placer = Placer(self.settings)
+        placer.take(self.transforms)
+        for _, recorded in self.received(*kinds, *([VehicleState] if kinds else [])):
+            if (record := placer.take(recorded)) and (not kinds or type(record) in kinds):
+                yield record
+        self.notes += [note for note in placer.notes if note not in self.notes]
 
     def _decode(self, kinds: Collection[type]) -> Iterator[tuple[float, Any]]:
         wanted = {topic: kind for kind, topic in self._topics.items() if kind in kinds}

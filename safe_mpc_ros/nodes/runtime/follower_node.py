@@ -1,11 +1,15 @@
 """The pace that prediction and the controller share."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 
+from safe_mpc_ros.messages.placing import Placer
+from safe_mpc_ros.messages.run_info import RunInfo
 from safe_mpc_ros.messages.topics import Topic
-from safe_mpc_ros.nodes.runtime.record_node import Take
+from safe_mpc_ros.nodes.runtime.record_node import R, Take
 from safe_mpc_ros.nodes.runtime.suite_node import Level, SuiteNode
-from safe_mpc_ros.records import VehicleState
+from safe_mpc_ros.records import Conflicts, Detections, Record, StaticTransforms, VehicleState
 
 _OVERDUE = 1.25  # ticks since the last state that was used; any fewer, and the timer would race the next input
 _DISPLAY_TICKS = 4
@@ -17,11 +21,22 @@ class FollowerNode(SuiteNode):
 
     def __init__(self, name: str, patience: float) -> None:
         super().__init__(name)
+        self._placer = Placer(self.settings)
         self._unused: VehicleState | None = None
         self._used_stamp = self._input_stamp = -math.inf
         self.subscribe(VehicleState, self._on_state, Take.NEWEST)
         step = self.settings.control.step
         self.every(step, self._on_timer, phase=patience * step)
+
+    def subscribe(self, kind: type[R], callback: Callable[[R], None], take: Take = Take.EACH) -> None:
+        """Detections are passed on in the map frame, or refused."""
+        if kind is Detections:
+            super().subscribe(StaticTransforms, partial(self._place, lambda _: None), Take.LATER)
+        super().subscribe(kind, partial(self._place, callback), take)
+
+    def publish(self, record: Record | RunInfo | StaticTransforms) -> None:
+        """Conflicts that lack detections say why these were refused, so that the stop has that reason."""
+        super().publish(self._placer.explained(record) if isinstance(record, Conflicts) else record)
 
     def tick(self, state: VehicleState) -> None:
         """The node's work."""
@@ -45,6 +60,12 @@ class FollowerNode(SuiteNode):
     def reset(self) -> None:
         self._unused = None
         self._used_stamp = self._input_stamp = -math.inf
+
+    def _place(self, callback: Callable[[R], None], record: R) -> None:
+        if (placed := self._placer.take(record)) is None:
+            self.refuse(self._placer.problem)
+        else:
+            callback(placed)
 
     def _on_state(self, state: VehicleState) -> None:
         self._unused = state

@@ -21,7 +21,7 @@ from safe_mpc_ros.messages.convert import from_message, to_message
 from safe_mpc_ros.messages.run_info import RunInfo
 from safe_mpc_ros.messages.stamps import NANOSECONDS, to_nanoseconds
 from safe_mpc_ros.messages.topics import TOPICS, Qos, Topic
-from safe_mpc_ros.records import Record
+from safe_mpc_ros.records import Record, StaticTransforms
 
 R = TypeVar("R")
 
@@ -98,7 +98,7 @@ class RecordNode(Node):
             kind, events = ros_class(topic.type), PublisherEventCallbacks(use_default_callbacks=False)
             self._outputs[topic.name] = self.create_publisher(kind, topic.name, _qos(topic.qos), event_callbacks=events)
 
-    def publish(self, record: Record | RunInfo) -> None:
+    def publish(self, record: Record | RunInfo | StaticTransforms) -> None:
         """Send a record on its topic, which must have been advertised."""
         self.send(TOPICS[type(record)], to_message(record))
 

@@ -18,6 +18,7 @@ from safe_mpc_ros.messages.topics import TOPICS
 from safe_mpc_ros.nodes.runtime import parameters
 from safe_mpc_ros.nodes.runtime.interfaces import DIAGNOSTICS, LONGEST_STOP
 from safe_mpc_ros.nodes.runtime.record_node import RecordNode
+from safe_mpc_ros.records import StaticTransforms
 
 if TYPE_CHECKING:
     from safe_mpc_ros.site.scenario import Scenario
@@ -58,6 +59,8 @@ class SuiteNode(RecordNode):
         """End a tick. Publishes diagnostics when the level changes, and once a second."""
         if self._refusal and level is Level.OK:
             level, reason = Level.WARN, self._refusal
+        elif self._refusal not in reason:  # a dropped input may be the very cause
+            reason = f"{reason}; {self._refusal}"
         now = self.now
         if level is self._level and 0 <= now - self._reported_at < REPORT_PERIOD:
             return
@@ -73,7 +76,7 @@ class SuiteNode(RecordNode):
 
     def accepts(self, record: Any) -> bool:
         now = self.now
-        if now and record.stamp > now + FUTURE_LIMIT:
+        if now and record.stamp > now + FUTURE_LIMIT and not isinstance(record, StaticTransforms):
             self.refuse(f"{TOPICS[type(record)].name} is stamped {record.stamp - now:.1f} s ahead of this node's clock")
             return False
         return True

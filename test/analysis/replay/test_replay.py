@@ -1,8 +1,10 @@
+import cmath
 import csv
 import dataclasses
 import json
 import math
 from contextlib import closing
+from itertools import takewhile
 
 import numpy as np
 import pytest
@@ -12,15 +14,23 @@ from safe_mpc_ros.analysis.replay.open_loop import OpenLoop
 from safe_mpc_ros.analysis.replay.ticks import Stage, Turn, regular_turns
 from safe_mpc_ros.cli.main import main
 from safe_mpc_ros.messages.bags import BagReader, BagWriter
+from safe_mpc_ros.messages.bags.classes import BAG, serialize
+from safe_mpc_ros.messages.convert import to_message
+from safe_mpc_ros.messages.topics import TOPICS
 from safe_mpc_ros.records import (
     Command,
     Conflicts,
     Decision,
+    Detections,
     Engagement,
+    ExternalPose,
     GnssFix,
     ImuSample,
+    StaticTransforms,
+    Transform,
     TruePeople,
     TrueState,
+    VehicleState,
     WheelSpeed,
 )
 from safe_mpc_ros.settings import Settings
@@ -155,6 +165,56 @@ def test_a_bag_that_lacks_some_topics_still_drives(drive, tmp_path, missing):
     assert len(new) == 50
     old = column(table(drive / "trace.csv"), "a_req")[:50]
     assert np.abs(new - old).mean() < 0.2 * old.std()  # the first ticks differ, so braking may begin a tick apart
+
+
+def as_a_team_sends_it(drive, folder, **changes):
+    """Two seconds: an INS in place of the sensors, and detections from a lidar that faces left, 2 m ahead."""
+    bag, car = BagReader(drive), None
+    lidar = Transform("base_link", "lidar", np.array([2.0, 0, 1.8]), np.array([0, 0, 0.5**0.5, 0.5**0.5]))
+    their_poses = dataclasses.replace(TOPICS[ExternalPose], name="/ins/odometry")
+
+    def from_lidar(pairs, origin):
+        points = (pairs @ [1, 1j] - origin) / cmath.rect(1, car.yaw + math.pi / 2)
+        return np.column_stack([points.real, points.imag])
+
+    with BagWriter(folder, bag.settings, bag.scenario, bag.start_time) as writer:
+        writer.add_raw(TOPICS[StaticTransforms], 0.0, serialize(to_message(StaticTransforms(0.0, (lidar,)), BAG)))
+        for record in takewhile(lambda record: record.stamp < 4, bag.records()):
+            if isinstance(record, VehicleState):
+                car, facing = record, np.array([0, 0, math.sin(record.yaw / 2), math.cos(record.yaw / 2)])
+                place = Transform("map", "base_link", np.array([car.x, car.y, 0]), facing)
+                pose = ExternalPose(car.stamp, place, np.array([car.speed, 0, 0]), np.zeros(3), np.full(6, 1e-4))
+                writer.add_raw(their_poses, car.stamp, serialize(to_message(pose, BAG)))
+            elif isinstance(record, Detections):
+                origin = complex(car.x, car.y) + cmath.rect(2, car.yaw)
+                relative = {
+                    "sensor": np.append(from_lidar(record.sensor[None, :2], origin), -math.pi / 2),
+                    "positions": from_lidar(record.positions, origin),
+                    "velocities": from_lidar(record.velocities, 0),
+                }
+                record = dataclasses.replace(record, **relative | {"frame": "lidar"} | changes)
+            if not isinstance(record, GnssFix | ImuSample):
+                writer.add(record)
+    return folder
+
+
+def test_a_teams_own_pose_and_detections_in_its_lidars_frame_are_replayed(drive, tmp_path):
+    folder = as_a_team_sends_it(drive, tmp_path)
+    bag = BagReader(folder, ["/ins/odometry:=/localization/external"])
+    with closing(OpenLoop(bag, bag.settings.changed({"localization.source": "odometry"}), bag.scenario)) as run:
+        replayed = list(run.records())
+    assert [record for record in replayed if isinstance(record, Command)][-1].status == "optimal"
+    sent = np.vstack([frame.positions for frame in BagReader(drive).records(Detections) if frame.stamp < 4])
+    assert len(sent) > 40
+    for frames in (bag.records(Detections), (record for record in replayed if isinstance(record, Detections))):
+        assert np.vstack([frame.positions for frame in frames]) == pytest.approx(sent, abs=0.02)
+
+
+def test_detections_that_cannot_be_placed_stop_the_replayed_car_with_the_fields_name(drive, tmp_path, capsys):
+    bag = as_a_team_sends_it(drive, tmp_path / "bag", frame="odom")
+    assert command("replay", bag, "--out", tmp_path / "out") == 0
+    assert "header.frame_id is 'odom'" in capsys.readouterr().err
+    assert "header.frame_id is 'odom'" in summary(tmp_path / "out")["last_reason"]
 
 
 def test_closed_loop_repeats_a_simulation_and_answers_a_change(drive, tmp_path, capsys):

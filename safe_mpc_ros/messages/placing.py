@@ -1,0 +1,117 @@
+"""Detections as a team's perception sends them, checked and brought into the map frame."""
+
+import math
+from collections import Counter, deque
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+
+from safe_mpc_ros.localization.frames import StaticFrames
+from safe_mpc_ros.messages.standard import MAP
+from safe_mpc_ros.records import Array, Conflicts, Detections, StaticTransforms, VehicleState
+from safe_mpc_ros.settings import Settings
+
+R = TypeVar("R")
+
+_MEMORY = 3.0  # s of states; more than the longest `prediction.detection_timeout`
+_FARTHEST_STATE = 2  # control cycles; over 0.1 s, full braking departs from a steady speed by 0.025 m
+_MOST_REASONS = 100  # that are counted; each may quote a value of its own
+_FULL_TURN = 6.3  # rad, as people round it
+_GREATEST_TILT = 0.05  # rad; detections have no height, and 2 m of it then make an error of 0.1 m
+
+
+class Placer:
+    """Follows the vehicle state and the static transforms, to place each frame as of its own stamp."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings, self._frames = settings, StaticFrames()
+        self._states: deque[VehicleState] = deque(maxlen=round(_MEMORY / settings.control.step))
+        self._dropped: Counter[str] = Counter()
+        self.problem = ""  # why the newest frame was dropped, if it was
+
+    @property
+    def notes(self) -> list[str]:
+        """The commonest reasons for which frames were dropped."""
+        return [f"{count} frames of {problem}" for problem, count in self._dropped.most_common(3)]
+
+    def take(self, record: R) -> R | None:
+        """Any record comes back as it is, but for detections: they come back in the map frame, or not at all."""
+        if isinstance(record, StaticTransforms):
+            self._frames.add(record.transforms)
+        elif isinstance(record, VehicleState):
+            if self._states and record.stamp < self._states[-1].stamp:
+                self._states.clear()
+            self._states.append(record)
+        elif isinstance(record, Detections):
+            try:
+                self._check(record)
+                placed = record if record.frame == MAP else _moved(record, self._pose(record.frame, record.stamp))
+            except _UnusableError as error:
+                self.problem = f"detections are dropped, since {error}"
+                if self.problem in self._dropped or len(self._dropped) < _MOST_REASONS:
+                    self._dropped[self.problem] += 1
+                return None
+            self.problem = ""
+            return placed  # type: ignore[return-value]  # R is Detections here
+        return record
+
+    def explained(self, conflicts: Conflicts) -> Conflicts:
+        """Prediction knows only that frames are missing. If they are being dropped here, its fault says why."""
+        return replace(conflicts, fault=self.problem) if conflicts.fault and self.problem else conflicts
+
+    def _check(self, frame: Detections) -> None:
+        if frame.stamp == 0:
+            raise _UnusableError("their header.stamp is not set")
+        if self._states and self._states[-1].stamp - frame.stamp > _MEMORY:
+            raise _UnusableError(f"their header.stamp is more than {_MEMORY:g} s old: is it from another clock?")
+        if not 0 < frame.range < math.inf:
+            raise _UnusableError(f"their range is {frame.range:g}: give the metres within which nobody is missed")
+        if not 0 < frame.field_of_view <= _FULL_TURN:
+            raise _UnusableError(f"their field_of_view is {frame.field_of_view:g}: give radians, 6.283 for all round")
+
+    def _pose(self, frame: str, stamp: float) -> Array:
+        """(2, 3): the frame's x axis, y axis and origin in the map."""
+        names = self._settings.localization
+        on_car = self._frames.pose(frame, names.base_frame)
+        pose = self._frames.pose(frame, names.pose_frame) if on_car is None else on_car
+        named = f"their header.frame_id is '{frame}'"
+        if pose is None:
+            joined = f"neither to '{names.base_frame}' nor to '{names.pose_frame}'"
+            raise _UnusableError(f"{named}, which /tf_static joins {joined}")
+        if abs(pose[2, 2]) < math.cos(_GREATEST_TILT):
+            raise _UnusableError(f"{named}, which is not level: send them in '{names.base_frame}'")
+        level = pose[np.ix_((0, 1, 3), (0, 1, 3))]
+        return level[:2] if on_car is None else self._car_at(stamp) @ level
+
+    def _car_at(self, stamp: float) -> Array:
+        state = min(self._states, key=lambda state: abs(state.stamp - stamp), default=None)
+        if state is None or abs(stamp - state.stamp) > _FARTHEST_STATE * self._settings.control.step + 1e-6:
+            raise _UnusableError("they are relative to the car, and there is no vehicle state at their header.stamp")
+        if state.fault:
+            raise _UnusableError(f"they are relative to the car, whose state has a fault: {state.fault}")
+        shortened = math.cos(math.atan(state.grade))
+        distance = state.speed * (stamp - state.stamp) * shortened
+        turn = distance * math.tan(state.steering) / self._settings.vehicle.wheelbase
+        x, y = state.x + distance * math.cos(state.yaw + turn / 2), state.y + distance * math.sin(state.yaw + turn / 2)
+        cos, sin = math.cos(state.yaw + turn), math.sin(state.yaw + turn)
+        return np.array([[shortened * cos, -sin, x], [shortened * sin, cos, y]])
+
+
+class _UnusableError(Exception):
+    """Says which field of a frame is at fault."""
+
+
+def _moved(frame: Detections, pose: Array) -> Detections:
+    """Velocities are over the ground, so they only turn. What is not a number stays so, for prediction to refuse."""
+    axes, origin = pose[:, :2].T, pose[:, 2]
+    with np.errstate(invalid="ignore"):
+        east, north = np.array([np.cos(frame.sensor[2]), np.sin(frame.sensor[2])]) @ axes
+        return replace(
+            frame,
+            sensor=np.append(frame.sensor[:2] @ axes + origin, math.atan2(north, east)),
+            positions=frame.positions @ axes + origin,
+            velocities=frame.velocities @ axes,
+            obstacles=tuple(outline @ axes + origin for outline in frame.obstacles),
+            frame=MAP,
+        )
