@@ -56,6 +56,7 @@ class CanBridgeNode(SuiteNode):
         self.linger(is_stopping)
         if "_link" in vars(self):
             self._link.close()
+        self._claim.close()
 
     def _poll(self) -> None:
         for frame in self._link.receive():

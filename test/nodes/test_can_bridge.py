@@ -10,7 +10,7 @@ from safe_mpc_ros.canbus.profile import load_profile
 from safe_mpc_ros.canbus.roles import Role
 from safe_mpc_ros.nodes.can_bridge import CanBridgeNode
 from safe_mpc_ros.nodes.runtime.context import ros_context
-from safe_mpc_ros.nodes.runtime.network import own_domain
+from safe_mpc_ros.nodes.runtime.network import own_domain, refuse_beside_bridge
 from safe_mpc_ros.records import Decision, TrueState, WheelSpeed
 
 
@@ -42,4 +42,5 @@ def test_a_report_that_waited_in_the_drivers_queue_keeps_its_time_of_arrival(mon
             wait_for(lambda: speeds, bridge)
             bridge.wind_down()
             bridge.destroy_node()
+        refuse_beside_bridge()  # the next test may get this domain
     assert frame.timestamp - 50 < speeds[0].stamp < frame.timestamp + 0.001
