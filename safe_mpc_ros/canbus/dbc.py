@@ -24,6 +24,7 @@ _LONG_NAME = re.compile(r'BA_\s+"SystemMessageLongSymbol"\s+BO_\s+(\d+)\s+"([^"]
 _SIGNAL = re.compile(r"\bSG_\s+(\w+)\s*(\w*)\s*:")
 _WHOLE_LINE = re.compile(r'|//.*|.*[;"]|SG_\s.*"\s+\w.*|BO_\s.*:\s*\d+\s+\w+|BU_.*')
 _BARE_FRACTION = re.compile(r"(?<=[(,\[|+-])\.(?=\d)")  # as in (.25,0)
+_IMPORT = 'CM_ "IMPORT '
 _LETTERS = "Digit__"  # put before a name that starts with a digit, which cantools would take for a number
 
 
@@ -52,7 +53,8 @@ class Dbc:
                 if long_name := _LONG_NAME.match(statement.text):
                     long_names[_identifier(long_name[1])] = long_name[2]
         if not headers:
-            raise InputError(f"{path}: not a DBC: it defines no message (BO_)")
+            hint = ". It is an input of opendbc's generator: use the DBC that this writes" if _IMPORT in text else ""
+            raise InputError(f"{path}: not a DBC: it defines no message (BO_){hint}")
         self._messages = {long_names.get(number, name): (number, block) for name, number, block in headers}
         self._says_j1939 = re.search(r'"ProtocolType"\s+"J1939"', text) is not None
 

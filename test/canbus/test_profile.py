@@ -2,6 +2,7 @@ import re
 
 import pytest
 
+from safe_mpc_ros.canbus.dbc import Dbc
 from safe_mpc_ros.canbus.frames import Inbox
 from safe_mpc_ros.canbus.profile import load_profile
 from safe_mpc_ros.canbus.roles import Role
@@ -110,6 +111,12 @@ def test_a_wrong_profile_is_refused_with_its_place_and_cause(edited, old, new, m
 def test_a_dbc_that_does_not_fit_is_refused(edited, old, new, message):
     with pytest.raises(InputError, match=message):
         edited(dbc=(old, new))
+
+
+def test_a_file_that_only_imports_others_is_named_as_an_input_of_opendbcs_generator(tmp_path):
+    (tmp_path / "part.dbc").write_text('CM_ "IMPORT _common.dbc";\n')
+    with pytest.raises(InputError, match="opendbc's generator"):
+        Dbc(tmp_path / "part.dbc")
 
 
 def test_an_unknown_name_lists_the_bundled_profiles():

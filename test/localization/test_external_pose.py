@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from rosbags.rosbag2.storage_sqlite3 import Sqlite3Reader
 from rosbags.typesys import Stores, get_typestore
+from scipy.io import loadmat
 from scipy.spatial.transform import Rotation
 from simulated_drive import TICK, Drive, slalom
 
@@ -123,3 +124,18 @@ def test_autowares_kinematic_state_is_followed_without_a_fault(shared):
     print(f"{len(errors)} poses, at worst {max(errors):.3f} m off")
     assert len(errors) > 2000
     assert max(errors) < 0.05
+
+
+@pytest.mark.parametrize("log", ["rfs_path1", "cpg_fast_lap"])
+def test_a_real_cars_ins_is_followed_without_a_fault(shared, log):
+    columns = loadmat(shared / f"data/gnss_imu/berkeley_genesis/{log}.mat", squeeze_me=True)
+    t, x, y, yaw, speed = (columns[name][::5] for name in ("t", "x", "y", "psi", "v"))
+    rates, variances = np.gradient(np.unwrap(yaw), t), np.array([0.02, 0.02, 0, 0, 0, 0.003]) ** 2
+    localizer, inside = Localizer(SETTINGS, Geodesy()), []
+    for k in range(len(t) - 1):
+        place = Transform("map", "base_link", np.array([x[k], y[k], 0]), turned(yaw[k]))
+        localizer.receive(ExternalPose(t[k], place, np.array([speed[k], 0, 0]), np.array([0, 0, rates[k]]), variances))
+        state = localizer.estimate(t[k + 1])
+        assert not state.fault
+        inside.append(math.hypot(state.x - x[k + 1], state.y - y[k + 1]) < 3 * state.position_sigma)
+    assert np.mean(inside) > 0.99
