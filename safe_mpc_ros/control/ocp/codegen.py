@@ -6,15 +6,14 @@ import io
 import os
 import shutil
 import subprocess
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-import acados
 import numpy as np
 
 from safe_mpc_ros.control.ocp.cache import cached
 from safe_mpc_ros.control.ocp.indices import BOUNDED, INPUTS, PARAMETERS, SOFT, STATES
+from safe_mpc_ros.control.ocp.installation import installation
 from safe_mpc_ros.control.ocp.structure import FREE, Structure
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.settings import Settings
@@ -27,40 +26,47 @@ _TOLERANCE = 1e-3  # of the QP: a millimetre, which the plan check does not rely
 
 def solver_library(settings: Settings, structure: Structure) -> ctypes.CDLL:
     """The functions of trajectories.c for this problem, compiled the first time that it is met."""
+    acados = installation()
 
     def make(folder: Path) -> None:
         compiler = shutil.which(os.environ.get("CC", "cc"))
         if compiler is None:
             raise InputError("no C compiler to build the solver with: install gcc, or name one in $CC")
         with contextlib.redirect_stdout(io.StringIO()):
-            _template().AcadosOcpSolver.generate(_ocp(settings, structure, folder), str(folder / "ocp.json"))
-        includes = [folder, *(Path(acados.INCLUDE_DIR, name) for name in ("", "blasfeo/include", "hpipm/include"))]
+            ocp = _ocp(settings, structure)
+            acados.template().AcadosOcpSolver.generate(ocp, *_export_to(ocp, folder))
         sources = [_HERE / "trajectories.c", folder / "acados_solver_safe_mpc.c", *folder.glob("safe_mpc_*/*.c")]
-        flags = ["-O2", "-shared", "-fPIC", "-Wl,-Bsymbolic", *(f"-I{path}" for path in includes)]
+        flags = ["-O2", "-shared", "-fPIC", "-Wl,-Bsymbolic", *(f"-I{path}" for path in (folder, *acados.includes))]
+        flags += ["-DWHEEL"] if acados.is_wheel else []
         subprocess.run([compiler, *flags, *map(str, sources), "-lm", "-o", str(folder / "solver.so")], check=True)
 
     code = (_HERE / "trajectories.c", _HERE / "indices.py", _HERE.parents[1] / "vehicle/model.py", Path(__file__))
     fixed = (structure.rows, structure.linear_penalty, structure.quadratic_penalty)
-    key = [version("comma-deps-acados"), settings.vehicle, settings.control.max_iterations, len(structure.times)]
+    key = [acados.identity, settings.vehicle, settings.control.max_iterations, len(structure.times)]
     key += [_substeps(settings, structure), *(array.tolist() for array in fixed), *(path.read_text() for path in code)]
-    _load_acados()
+    acados.load()
     return ctypes.CDLL(str(cached("solver", repr(key), make) / "solver.so"))
 
 
 def plain_solver(ocp: Any, folder: Path) -> Any:
     """acados_template's own solver object for `ocp`, built in `folder`. The benchmark's baseline uses it."""
-    _load_acados()
-    ocp.code_export_directory = str(folder)
+    acados = installation()
+    acados.load()
     with contextlib.redirect_stdout(io.StringIO()):
-        return _template().AcadosOcpSolver(ocp, str(folder / "ocp.json"), verbose=False)
+        return acados.template().AcadosOcpSolver(ocp, *_export_to(ocp, folder), verbose=False)
 
 
 def least_squares_ocp(name: str, x: Any, u: Any, p: Any, following: Any, nodes: int) -> Any:
     """An RTI problem on HPIPM with x⁺ = `following` and a least-squares cost on (x, u), yet without bounds."""
-    ocp = _template().AcadosOcp()
-    ocp.acados_include_path, ocp.acados_lib_path = acados.INCLUDE_DIR, acados.LIB_DIR
+    acados = installation()
+    ocp = acados.template().AcadosOcp()
+    if acados.is_wheel:
+        ocp.dims.N = nodes
+    else:
+        ocp.name, ocp.solver_options.N_horizon = name, nodes
+        ocp.cost.cost_type = ocp.cost.cost_type_e = "LINEAR_LS"
     ocp.model.name, ocp.model.x, ocp.model.u, ocp.model.p, ocp.model.disc_dyn_expr = name, x, u, p, following
-    ocp.dims.N, ocp.parameter_values, ocp.constraints.x0 = nodes, np.zeros(p.numel()), np.zeros(x.numel())
+    ocp.parameter_values, ocp.constraints.x0 = np.zeros(p.numel()), np.zeros(x.numel())
     identity = np.eye(x.numel() + u.numel())
     ocp.cost.Vx, ocp.cost.Vu = identity[:, : x.numel()], identity[:, x.numel() :]
     ocp.cost.W, ocp.cost.yref = identity, np.zeros(len(identity))
@@ -82,20 +88,22 @@ def set_bounds(ocp: Any, rows: Any, linear: Any, quadratic: Any) -> None:
     bounds.C, bounds.D, bounds.idxsg = rows, np.zeros((len(rows), INPUTS)), np.arange(len(rows))
     bounds.lg, bounds.ug = np.full(len(rows), -FREE), np.full(len(rows), FREE)
     cost.zl, cost.zu, cost.Zl, cost.Zu = linear, linear, quadratic, quadratic
+    if not installation().is_wheel:  # the first node has no soft bounds on its states, and now takes its own penalties
+        cost.zl_0 = cost.zu_0 = linear[len(SOFT) :]
+        cost.Zl_0 = cost.Zu_0 = quadratic[len(SOFT) :]
     cost.zl_e = cost.zu_e = np.full(BOUNDED, linear[0])
     cost.Zl_e = cost.Zu_e = np.full(BOUNDED, quadratic[0])
 
 
-def _ocp(settings: Settings, structure: Structure, folder: Path) -> Any:
+def _ocp(settings: Settings, structure: Structure) -> Any:
     import casadi
 
     x, u, p = casadi.SX.sym("x", STATES), casadi.SX.sym("u", INPUTS), casadi.SX.sym("p", PARAMETERS)
     following = _step(x, u, p, settings.vehicle, _substeps(settings, structure))
     ocp = least_squares_ocp("safe_mpc", x, u, p, following, len(structure.times) - 1)
     set_bounds(ocp, structure.rows, structure.linear_penalty, structure.quadratic_penalty)
-    ocp.code_export_directory = str(folder)
     ocp.solver_options.qp_solver_iter_max = settings.control.max_iterations
-    ocp.solver_options.qp_solver_cond_N = ocp.dims.N // 2
+    ocp.solver_options.qp_solver_cond_N = (len(structure.times) - 1) // 2
     ocp.solver_options.qp_tol = _TOLERANCE
     return ocp
 
@@ -129,18 +137,13 @@ def _substeps(settings: Settings, structure: Structure) -> int:
     return max(_SUBSTEPS, int(np.ceil(fastest * np.diff(structure.times).max() / 2)))
 
 
-def _template() -> Any:
-    # With no renderer at TERA_PATH acados would offer to download one.
-    os.environ.update(
-        ACADOS_SOURCE_DIR=acados.DIR, ACADOS_PYTHON_INTERFACE_PATH=acados.TEMPLATE_DIR, TERA_PATH=acados.TERA_PATH
-    )
-    if not os.access(acados.TERA_PATH, os.X_OK):
-        raise InputError(f"{acados.TERA_PATH}: acados's renderer is missing: install comma-deps-acados again")
-    from acados import acados_template
-
-    return acados_template
-
-
-def _load_acados() -> None:
-    for name in ("blasfeo", "hpipm", "qpOASES_e", "acados"):
-        ctypes.CDLL(str(Path(acados.LIB_DIR, f"lib{name}.so")), mode=ctypes.RTLD_GLOBAL)
+def _export_to(ocp: Any, folder: Path) -> tuple[str, ...]:
+    """Have the code for `ocp` written to `folder`. Returns what a solver then takes as arguments after `ocp`."""
+    acados = installation()
+    if acados.is_wheel:
+        ocp.acados_include_path, ocp.acados_lib_path = str(acados.root / "include"), str(acados.root / "lib")
+        ocp.code_export_directory = str(folder)
+        return (str(folder / "ocp.json"),)
+    ocp.code_gen_options.code_export_directory = str(folder)
+    ocp.code_gen_options.json_file = str(folder / "ocp.json")
+    return ()

@@ -12,10 +12,20 @@
 #define NG SAFE_MPC_NG
 #define NBX SAFE_MPC_NBX
 #define COST(node, field, value) ocp_nlp_cost_model_set(c->nlp_config, c->nlp_dims, c->nlp_in, node, field, value)
+#define READ(node, field, value) ocp_nlp_out_get(c->nlp_config, c->nlp_dims, c->nlp_out, node, field, value)
+#ifdef WHEEL /* acados 0.2.2 */
 #define BOUND(node, field, value) \
     ocp_nlp_constraints_model_set(c->nlp_config, c->nlp_dims, c->nlp_in, node, field, value)
 #define SEED(node, field, value) ocp_nlp_out_set(c->nlp_config, c->nlp_dims, c->nlp_out, node, field, value)
-#define READ(node, field, value) ocp_nlp_out_get(c->nlp_config, c->nlp_dims, c->nlp_out, node, field, value)
+#define STATISTIC(field, value) ocp_nlp_get(c->nlp_config, c->nlp_solver, field, value)
+#define RESET() safe_mpc_acados_reset(c, 1)
+#else /* acados 0.6 */
+#define BOUND(node, field, value) \
+    ocp_nlp_constraints_model_set(c->nlp_config, c->nlp_dims, c->nlp_in, c->nlp_out, node, field, value)
+#define SEED(node, field, value) ocp_nlp_out_set(c->nlp_config, c->nlp_dims, c->nlp_out, c->nlp_in, node, field, value)
+#define STATISTIC(field, value) ocp_nlp_get(c->nlp_solver, field, value)
+#define RESET() safe_mpc_acados_reset(c, 1, 0, 0, 0) /* the QP's memory, but not the weights or the options */
+#endif
 
 safe_mpc_solver_capsule *create(double *weights) {
     safe_mpc_solver_capsule *c = safe_mpc_acados_create_capsule();
@@ -31,7 +41,7 @@ void destroy(safe_mpc_solver_capsule *c) {
     safe_mpc_acados_free_capsule(c);
 }
 
-void reset(safe_mpc_solver_capsule *c) { safe_mpc_acados_reset(c, 1); }
+void reset(safe_mpc_solver_capsule *c) { RESET(); }
 
 /* One real-time iteration from the guess in x and u, which the solution replaces. x's first row is the state now.
  * Returns acados's status; `report` gets the QP's iterations and its seconds inside HPIPM. */
@@ -62,8 +72,8 @@ int solve(safe_mpc_solver_capsule *c, double *x, double *u, double *p, double *y
         READ(k, "x", x + k * NX);
         if (k < NODES) READ(k, "u", u + k * NU);
     }
-    ocp_nlp_get(c->nlp_config, c->nlp_solver, "qp_iter", &iterations);
-    ocp_nlp_get(c->nlp_config, c->nlp_solver, "time_qp_solver_call", report + 1);
+    STATISTIC("qp_iter", &iterations);
+    STATISTIC("time_qp_solver_call", report + 1);
     report[0] = iterations;
     return status;
 }
