@@ -126,6 +126,7 @@ setup(
     ],
     entry_points={"console_scripts": [f"safe-mpc = {NAME}.cli.main:main", f"safe-mpc-node = {NAME}.nodes.main:main"]},
     install_requires=requirements("base") + (requirements("ros") if FROM_WHEELS else []),
+    extras_require={"commonroad": requirements("commonroad")},
     setup_requires=requirements("messages") if FROM_WHEELS else [],
     cmdclass=commands,
     **binary,

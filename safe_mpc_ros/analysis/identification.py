@@ -1,5 +1,6 @@
 """The actuators' constants, fitted to a recorded drive."""
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -18,6 +19,7 @@ _SETTLING = 1.0  # s of each stretch that still answer what the driver did
 _WINDOW = 0.5  # s over which a change of speed is taken
 _MOVING = 0.3  # m/s; slower, the brakes may be holding the car rather than slowing it
 _TYRE_LAG = 0.005  # s per m/s by which a car's yaw rate follows its road wheels; 0.003 to 0.008 is usual
+_TYRE_LAG_ERROR = 0.0015  # s per m/s
 _LEAST_SAMPLES = 30
 _GREATEST_ERROR = 0.05  # standard error over value, so that two of them make 10 %
 _GREATEST_DELAY_ERROR = 0.025  # s
@@ -72,7 +74,8 @@ def identify(records: Iterable[Record], settings: Settings) -> Identification:
     turning = _fit_turning(stretches, frequency, damping, settings.vehicle.wheelbase)
     if turning and turning.errors[0] < _GREATEST_DELAY_ERROR:
         delay = min(turning.constants[0], whole_delay)
-        delay_error, report_delay = np.hypot(delay_error, turning.errors[0]), float(whole_delay - delay)
+        tyres = _TYRE_LAG_ERROR * np.concatenate([stretch.speed[:, 1] for stretch in stretches]).mean()
+        delay_error, report_delay = math.hypot(delay_error, turning.errors[0], tyres), float(whole_delay - delay)
     brake_strength, drive_strength = (
         float(drive.gains[part]) if drive.gain_errors[part] < _GREATEST_GAIN_ERROR else None for part in (0, 1)
     )

@@ -11,16 +11,21 @@ class SimulationSettings(Section):
     """The simulated car and its sensors. The controller never reads these.
 
     The car has the size given under `vehicle` and the sensors sit where `localization` says. Its actuators are
-    stated against the model's, so the mismatch stays when a team enters its own constants.
+    stated against the model's, so the mismatch stays when a team enters its own constants. Those of the
+    `commonroad` plant are stated against the defaults under `vehicle`, so that it can be identified like a real car.
     """
 
+    plant: Literal["builtin", "commonroad"] = setting(
+        "builtin", "", "The chassis: builtin, or commonroad for the drift model of commonroad-vehicle-models."
+    )
+    grade: float = setting(0.0, "", "Rise over run along the route: 0.1 is 10 % uphill.", ge=-0.35, le=0.35)
     brake_strength: float = setting(0.95, "", "Share of a braking request that is delivered.", ge=0.1, le=2)
     drive_strength: float = setting(1.03, "", "Share of a positive request that is delivered.", ge=0.1, le=2)
     lag_factor: float = setting(1.06, "", "The lag of drive and brakes, over the model's.", ge=0.2, le=5)
     steering_frequency_factor: float = setting(0.9, "", "The steering's w0, over the model's.", ge=0.2, le=3)
     steering_damping_factor: float = setting(0.95, "", "The steering's w1, over the model's.", ge=0.2, le=3)
     steering_delay_error: float = setting(0.0, "s", "Added to the model's steering delay.", ge=-0.5, le=0.5)
-    rear_slip: float = setting(0.004, "rad s²/m", "Rear slip angle per lateral acceleration.", ge=0, le=0.02)
+    rear_slip: float = setting(0.004, "rad s²/m", "The builtin car's rear slip per cornering.", ge=0, le=0.02)
     understeer: float = setting(0.001, "rad s²/m", "How much more the front tyres slip.", ge=0, le=0.01)
 
     gnss: GnssQuality = setting("fixed", "", "The GNSS solution at the start: fixed, float, single or lost.")

@@ -5,6 +5,7 @@ import pytest
 
 from safe_mpc_ros.analysis.identification import ExcitationError, identify
 from safe_mpc_ros.cli.main import main
+from safe_mpc_ros.files.bundled import bundled
 from safe_mpc_ros.messages.bags import BagWriter
 from safe_mpc_ros.records import GnssFix, ImuSample, Setpoint, SteeringReport, WheelSpeed
 from safe_mpc_ros.settings import Settings
@@ -22,9 +23,12 @@ def brisk(t):
     )
 
 
-def recording(car_values=None, script=brisk, duration=20, engaged=lambda t: True, report_noise=0.0, start=100.0):
+def recording(
+    car_values=None, script=brisk, duration=20, engaged=lambda t: True, report_noise=0.0, start=100.0, **simulation
+):
     """Setpoints at 20 Hz; reports at 50 Hz in steps of 0.1° at the steering wheel, and 0.1 s late."""
     settings = Settings().changed(EXACT | {f"vehicle.{name}": value for name, value in (car_values or {}).items()})
+    settings = settings.changed({f"simulation.{name}": value for name, value in simulation.items()})
     car, sensors = SimulatedCar(settings, 0, 0, 0, 5.0, 0), SimulatedSensors(settings, Geodesy(), 0)
     draws, angles, records = random.Random(0), [0.0] * 10, []
     for step in range(duration * 100):
@@ -71,6 +75,17 @@ def test_recovers_the_constants_of_a_car_that_it_was_not_told_of(car):
     assert found.report_delay == pytest.approx(0.1, abs=0.02)
     assert found.brake_strength == pytest.approx(0.95, abs=0.02)
     assert found.drive_strength == pytest.approx(1.03, abs=0.02)
+
+
+def test_the_bundled_constants_are_those_of_the_commonroad_plant_also_on_a_slope():
+    bundled_car = load_settings(bundled("commonroad.yaml")).vehicle.model_dump()
+    factors = {name: getattr(Settings().simulation, name) for name in (key.partition(".")[2] for key in EXACT)}
+
+    def within_its_steering_rate(t):
+        return brisk(t)[0], brisk(t)[1] / 2
+
+    records = recording(bundled_car, within_its_steering_rate, duration=12, plant="commonroad", grade=-0.05, **factors)
+    assert_recovered(values(identify(records, Settings())), bundled_car)
 
 
 def test_leaves_out_the_time_in_which_the_driver_has_the_car():

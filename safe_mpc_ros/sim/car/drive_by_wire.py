@@ -20,6 +20,8 @@ class Kit:
     def __init__(self, profile: Profile) -> None:
         self._profile = profile
         self._requests = Inbox(profile.requests)
+        speeds = [binding for layout in profile.reports for binding in layout.bindings if binding.role is Role.SPEED]
+        self._tells_direction = all(binding.carried(-1.0) < 0 for binding in speeds)
         self._enabled = False
         self._count = 0
         self._report_at = -math.inf
@@ -49,7 +51,7 @@ class Kit:
         self._report_at = now + _REPORT_PERIOD
         self._count += 1
         values = {
-            Role.SPEED: speed,
+            Role.SPEED: speed if self._tells_direction else abs(speed),
             Role.STEERING: steering,
             Role.ENABLED: float(self._enabled and not self.overridden and not self._silent(now)),
             Role.OVERRIDE: float(self.overridden),

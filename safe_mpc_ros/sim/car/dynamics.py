@@ -4,22 +4,28 @@ import math
 
 from safe_mpc_ros.records import TrueState
 from safe_mpc_ros.settings.schema import Settings
+from safe_mpc_ros.settings.vehicle import VehicleSettings
+from safe_mpc_ros.sim.car.chassis import Chassis, LinearChassis
+from safe_mpc_ros.sim.car.commonroad import DriftChassis
 from safe_mpc_ros.vehicle.actuators import DelayedSteering, lagged
+from safe_mpc_ros.vehicle.slope import climbing
 
 _LONGEST_STEP = 0.01  # s
 
 
 class SimulatedCar:
-    """A single-track car with linear tyres on level ground, placed by the centre of its rear axle.
+    """Steering, drive and brakes on the chassis that `simulation.plant` names.
 
-    Its mass sits over the axles, so each axle's sideways speed w obeys w' + v r = −(w − v tan δ) / (v c), where c is
-    that axle's slip angle per lateral acceleration. Solved implicitly, this becomes the kinematic model as v → 0.
+    The drive pushes forwards. The brakes oppose the motion, and hold the car for as long as they outweigh what the
+    drive and gravity leave over. Each follows its part of the request with the same lag.
     """
 
     def __init__(self, settings: Settings, x: float, y: float, yaw: float, speed: float, steering: float) -> None:
-        vehicle, simulation = settings.vehicle, settings.simulation
-        self._simulation = simulation
-        self._wheelbase = vehicle.wheelbase
+        self._simulation = simulation = settings.simulation
+        is_builtin = simulation.plant == "builtin"
+        self._chassis: Chassis = (LinearChassis if is_builtin else DriftChassis)(settings, x, y, yaw, speed, steering)
+        # Like a real car, the CommonRoad one stays as it is when the constants that were fitted to it are entered.
+        vehicle = settings.vehicle if is_builtin else VehicleSettings()
         self._acceleration_rate = vehicle.acceleration_rate / simulation.lag_factor
         self._steering = DelayedSteering(
             vehicle.steering_frequency * simulation.steering_frequency_factor,
@@ -28,48 +34,49 @@ class SimulatedCar:
             time=0.0,
             angle=steering,
         )
-        self._x, self._y, self._yaw, self._speed = x, y, yaw, speed
-        self._delivered = 0.0  # by drive and brakes; negative while the brakes hold the car
-        self._yaw_rate = speed * math.tan(steering) / (vehicle.wheelbase + simulation.understeer * speed**2)
-        self._sideways = -simulation.rear_slip * speed**2 * self._yaw_rate
+        self._climbing = climbing(simulation.grade)
+        steady = self._climbing if speed > 0 else -abs(self._climbing)
+        self._drive, self._brakes = max(steady, 0.0), max(-steady, 0.0)
+        self._gain = 0.0  # m/s² that the chassis makes beyond what it is pushed with
+
+    @property
+    def steady_request(self) -> float:
+        """The request that keeps the speed as it is, or the car at rest."""
+        steady = self._climbing if self._chassis.speed > 0 else -abs(self._climbing)
+        return steady / self._strength(steady)
 
     def advance(self, dt: float, acceleration_request: float, steering_setpoint: float) -> None:
         """Drive for `dt` seconds with these setpoints on the bus."""
         if dt <= 0:
             return
-        strength = self._simulation.drive_strength if acceleration_request > 0 else self._simulation.brake_strength
         self._steering.send(self._steering.time, steering_setpoint)
         steps = math.ceil(dt / _LONGEST_STEP * (1 - 1e-4))
         for _ in range(steps):
-            self._step(dt / steps, strength * acceleration_request)
+            self._step(dt / steps, self._strength(acceleration_request) * acceleration_request)
 
     def truth(self, stamp: float) -> TrueState:
         """The car as it is now."""
-        acceleration = self._delivered if self._speed > 0 else 0.0
-        return TrueState(
-            stamp, self._x, self._y, self._yaw, self._speed, acceleration, self._steering.angle, self._yaw_rate
-        )
+        car = self._chassis
+        net = self._drive - math.copysign(self._brakes, car.speed) - self._climbing + self._gain if car.speed else 0.0
+        return TrueState(stamp, car.x, car.y, car.yaw, car.speed, net, car.steering, car.yaw_rate)
+
+    def _strength(self, request: float) -> float:
+        return self._simulation.drive_strength if request > 0 else self._simulation.brake_strength
 
     def _step(self, dt: float, request: float) -> None:
         self._steering.advance(self._steering.time + dt)
-        delivered = lagged(self._delivered, request, self._acceleration_rate, dt)
-        speed = max(self._speed + dt * (self._delivered + delivered) / 2, 0.0)
-        sideways, yaw_rate = self._slip(dt, speed)
+        before = self._drive, self._brakes
+        self._drive = lagged(self._drive, max(request, 0.0), self._acceleration_rate, dt)
+        self._brakes = lagged(self._brakes, max(-request, 0.0), self._acceleration_rate, dt)
+        drive, brakes = (before[0] + self._drive) / 2, (before[1] + self._brakes) / 2
 
-        forward, left = dt * (self._speed + speed) / 2, dt * (self._sideways + sideways) / 2
-        turn = dt * (self._yaw_rate + yaw_rate) / 2
-        cos, sin = math.cos(self._yaw + turn / 2), math.sin(self._yaw + turn / 2)
-        self._x += forward * cos - left * sin
-        self._y += forward * sin + left * cos
-        self._yaw += turn
-        self._delivered, self._speed, self._sideways, self._yaw_rate = delivered, speed, sideways, yaw_rate
-
-    def _slip(self, dt: float, speed: float) -> tuple[float, float]:
-        """The rear axle's sideways speed and the yaw rate after `dt`."""
-        rear_lag = speed * self._simulation.rear_slip
-        front_lag = rear_lag + speed * self._simulation.understeer
-        rear = self._sideways - dt * speed * self._yaw_rate
-        front = rear + self._wheelbase * self._yaw_rate
-        rear = rear * rear_lag / (rear_lag + dt)
-        front = (front * front_lag + dt * speed * math.tan(self._steering.angle)) / (front_lag + dt)
-        return rear, (front - rear) / self._wheelbase
+        car, speed = self._chassis, self._chassis.speed
+        direction = math.copysign(1.0, speed or drive - self._climbing)
+        effort = drive - direction * brakes
+        net = effort - self._climbing
+        rolling = dt if direction * net > 0 or abs(speed) > abs(net) * dt else abs(speed / net) if speed else 0.0
+        if rolling:
+            car.roll(rolling, effort, self._steering.angle)
+            self._gain = (car.speed - speed) / rolling - net
+        if rolling < dt or direction * car.speed <= 0:
+            car.stand(dt - rolling, self._steering.angle)

@@ -9,7 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from safe_mpc_ros.records import GnssFix, ImuSample, TrueState
+from safe_mpc_ros.records import Array, GnssFix, ImuSample, TrueState
 from safe_mpc_ros.settings.schema import Settings
 from safe_mpc_ros.site.geodesy import Geodesy
 from safe_mpc_ros.site.scenario import Fault
@@ -69,6 +69,13 @@ def _turn(last: TrueState, truth: TrueState) -> float:
     return math.remainder(truth.yaw - last.yaw, math.tau)
 
 
+def _nose_up(quaternion: Array, heading: float, slope: float) -> Array:
+    """`quaternion` turned by `slope` about the axis that points to the right of `heading`."""
+    x, y, z, w = quaternion.tolist()
+    i, j, real = math.sin(slope / 2) * math.sin(heading), -math.sin(slope / 2) * math.cos(heading), math.cos(slope / 2)
+    return real * quaternion + [i * w + j * z, j * w - i * z, i * y - j * x, -i * x - j * y]
+
+
 class _Receiver:
     """Fixes of the antenna, whose errors wander and have the variance that they state. Points are x + iy."""
 
@@ -117,6 +124,7 @@ class _Imu:
         self._simulation, self._mounting = simulation, settings.localization
         self._convergence, self._draws = lru_cache(maxsize=1)(geodesy.convergence), draws
         self._to_imu = rotation_matrix(imu_quaternion(settings.localization)).T
+        self._slope = math.atan(simulation.grade)
         self._gyro_bias = [draws.gauss(0, simulation.gyro_bias) for _ in range(3)]
         self._accelerometer_bias = [draws.gauss(0, simulation.accelerometer_bias) for _ in range(3)]
 
@@ -127,16 +135,19 @@ class _Imu:
         yaw_rate = last.yaw_rate + share * (truth.yaw_rate - last.yaw_rate)
         forward = last.acceleration + share * (truth.acceleration - last.acceleration)
         swing = complex(-(yaw_rate**2), (truth.yaw_rate - last.yaw_rate) / interval)
-        force = complex(forward, speed * yaw_rate) + swing * complex(mounting.imu_x, mounting.imu_y)
+        rise, run = math.sin(self._slope), math.cos(self._slope)
+        force = complex(forward + GRAVITY * rise, run * speed * yaw_rate)
+        force += swing * complex(mounting.imu_x, mounting.imu_y)
 
         orientation = None
         if simulation.imu_orientation:
             convergence = self._convergence(round(truth.x, -2), round(truth.y, -2))  # it changes by 2e-5 rad in 100 m
             heading = last.yaw + share * _turn(last, truth) - convergence
-            orientation = imu_quaternion(mounting, self._draws.gauss(heading, simulation.heading_error))
-        rates = self._noisy((0.0, 0.0, yaw_rate), self._gyro_bias, simulation.gyro_noise)
+            heading = self._draws.gauss(heading, simulation.heading_error)
+            orientation = _nose_up(imu_quaternion(mounting, heading), heading, self._slope)
+        rates = self._noisy((rise * yaw_rate, 0.0, run * yaw_rate), self._gyro_bias, simulation.gyro_noise)
         forces = self._noisy(
-            (force.real, force.imag, GRAVITY), self._accelerometer_bias, simulation.accelerometer_noise
+            (force.real, force.imag, GRAVITY * run), self._accelerometer_bias, simulation.accelerometer_noise
         )
         return ImuSample(stamp, self._to_imu @ rates, self._to_imu @ forces, orientation)
 

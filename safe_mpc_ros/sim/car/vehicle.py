@@ -13,10 +13,12 @@ from safe_mpc_ros.sim.car.drive_by_wire import Kit
 from safe_mpc_ros.sim.car.dynamics import SimulatedCar
 from safe_mpc_ros.sim.car.sensors import SimulatedSensors
 from safe_mpc_ros.site.scenario import Scenario
+from safe_mpc_ros.vehicle.slope import climbing
 
 _REPORT_DELAY = 0.1  # s by which the reported steering angle is late
 _DRIVER_BRAKING = {"brake": 4.0, "steer": 2.0}  # m/s²; a driver who takes the wheel stops the car too, but gently
 _DRIVER_TURN = 0.01  # rad
+_DRIVER_PATIENCE = 1.0  # s for which a driver keeps the speed on a slope, before stopping a car that nobody commands
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,7 @@ class SimulatedVehicle:
 
     Until `start_time` it is carried at its starting speed along the line that leads to its starting pose, so that
     localization can settle and the bridge engage. While nobody commands it, it coasts with the wheel where it was.
+    On a slope it cannot be left to coast, so the driver stops it.
     """
 
     def __init__(
@@ -47,6 +50,8 @@ class SimulatedVehicle:
         self._sensors = SimulatedSensors(settings, scenario.site.geodesy, seed)
         self._kit = Kit(profile)
         self._wheel_speed_scale = settings.simulation.wheel_speed_scale
+        self._climbing, self._run = climbing(settings.simulation.grade), 1 / math.hypot(1, settings.simulation.grade)
+        self._commanded = start_time  # when it last was
         self._faults = deque(scenario.faults)
         self._truth = self._start
         self._driver = (0.0, start.steering)  # acceleration and steering, whenever the driver has the car
@@ -68,7 +73,7 @@ class SimulatedVehicle:
 
     def _carried(self, now: float) -> TrueState:
         start = self._start
-        ahead = start.speed * (now - start.stamp)
+        ahead = self._run * start.speed * (now - start.stamp)
         x, y = start.x + ahead * math.cos(start.yaw), start.y + ahead * math.sin(start.yaw)
         return TrueState(now, x, y, start.yaw, start.speed, 0.0, start.steering, 0.0)
 
@@ -76,10 +81,16 @@ class SimulatedVehicle:
         last = self._truth
         request = self._kit.actuate(last.stamp, last.speed * self._wheel_speed_scale)
         if request:
-            self._driver = (0.0, request[1])
+            self._driver, self._commanded = (0.0, request[1]), now
+        elif self._climbing and not self._kit.overridden:
+            patient = now - self._commanded < _DRIVER_PATIENCE
+            self._driver = (self._car.steady_request if patient else self._braking("steer"), self._driver[1])
         self._car.advance(now - last.stamp, *(request or self._driver))
         self._truth = self._car.truth(max(now, last.stamp))
         return self._truth
+
+    def _braking(self, manner: str) -> float:
+        return -_DRIVER_BRAKING[manner] - abs(self._climbing)
 
     def _inject_faults(self, now: float) -> None:
         while self._faults and self._start.stamp + self._faults[0].at <= now + 1e-6:
@@ -87,5 +98,5 @@ class SimulatedVehicle:
             self._sensors.inject(fault)
             if fault.kind == "driver":
                 turn = _DRIVER_TURN if fault.value == "steer" else 0.0
-                self._driver = (-_DRIVER_BRAKING[fault.value], self._truth.steering + turn)
+                self._driver = (self._braking(fault.value), self._truth.steering + turn)
                 self._kit.overridden = True

@@ -1,7 +1,9 @@
 import math
+import sys
 
 import pytest
 
+from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.sim.car.dynamics import SimulatedCar
 
@@ -52,3 +54,42 @@ def test_by_default_it_differs_from_the_model_but_keeps_the_bounds_of_the_plan_c
     simulation, safety = Settings().simulation, Settings().safety
     assert safety.brake_strength < simulation.brake_strength < 1 < simulation.drive_strength < safety.drive_strength
     assert 1 < simulation.lag_factor < safety.lag_factor
+
+
+PLANTS = pytest.mark.parametrize("plant", ["builtin", "commonroad"])
+GRAVITY_ON_A_TENTH = 9.80665 * math.sin(math.atan(0.1))
+
+
+@PLANTS
+def test_a_car_that_coasts_uphill_stops_and_rolls_back(plant):
+    changes = {"simulation.grade": 0.1, "simulation.plant": plant, "simulation.lag_factor": 0.2}
+    truths = driven(3, 0.0, 0.0, 1.5, changes)
+    assert truths[-1].speed == pytest.approx(1.5 - 2.9 * GRAVITY_ON_A_TENTH, abs=0.06)
+    assert truths[-1].acceleration == pytest.approx(-GRAVITY_ON_A_TENTH, abs=0.01)
+
+
+@PLANTS
+@pytest.mark.parametrize("grade", [0.1, -0.1])
+def test_the_brakes_hold_it_on_a_slope_only_if_they_outweigh_gravity(plant, grade):
+    changes = {"simulation.grade": grade, "simulation.plant": plant}
+    assert driven(3, -1.1, 0.0, 0.0, changes)[-1].x == pytest.approx(0, abs=1e-9)
+    assert driven(3, -0.8, 0.0, 0.0, changes)[-1].x * grade < -0.03
+
+
+def test_the_commonroad_car_does_not_change_with_the_constants_that_are_fitted_to_it():
+    plant, fitted = {"simulation.plant": "commonroad"}, {"vehicle.acceleration_rate": 3, "vehicle.steering_delay": 0.3}
+    assert driven(0.5, 1.0, 0.05, 5.0, plant) == driven(0.5, 1.0, 0.05, 5.0, plant | fitted)
+
+
+def test_the_commonroad_cars_tyres_run_out_of_grip():
+    builtin, drifting = (driven(1.5, 0.0, 0.3, 15.0, {"simulation.plant": plant})[-1] for plant in PLANTS.args[1])
+    path = driven(1.5, 0.0, 0.3, 15.0, {"simulation.plant": "commonroad"})[-3:]
+    swerve = math.hypot(path[0].x - 2 * path[1].x + path[2].x, path[0].y - 2 * path[1].y + path[2].y) / 0.05**2
+    assert drifting.yaw > 0.3
+    assert swerve < 11 < 18 < builtin.speed * builtin.yaw_rate
+
+
+def test_without_its_package_the_commonroad_plant_says_what_to_install(monkeypatch):
+    monkeypatch.setitem(sys.modules, "vehiclemodels.init_std", None)
+    with pytest.raises(InputError, match="pip install commonroad-vehicle-models"):
+        driven(1, 0.0, 0.0, 0.0, {"simulation.plant": "commonroad"})

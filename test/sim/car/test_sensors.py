@@ -69,3 +69,13 @@ def test_a_seed_repeats_the_noise():
     first, again, other = (offsets(sampled(GnssFix, seed=seed)) for seed in (1, 1, 2))
     assert np.array_equal(first, again)
     assert not np.allclose(first, other)
+
+
+def test_on_a_slope_the_imu_feels_gravity_and_the_turn_in_the_axes_of_its_own_orientation():
+    changes = {"simulation.grade": 0.2, "localization.imu_yaw": 1.0, "simulation.accelerometer_bias": 0}
+    samples = [s for _, s in sampled(ImuSample, changes, truth=lambda t: TrueState(t, 0, 0, 0.5 * t, 0, 0, 0, 0.5))]
+    to_map = Rotation.from_quat([s.orientation for s in samples])
+    assert to_map.apply([s.acceleration for s in samples]).mean(axis=0) == pytest.approx([0, 0, 9.81], abs=0.02)
+    assert to_map.apply([s.angular_velocity for s in samples]).mean(axis=0) == pytest.approx([0, 0, 0.5], abs=0.01)
+    nose = to_map[-1].apply([math.cos(1.0), -math.sin(1.0), 0])
+    assert nose[2] / math.hypot(*nose[:2]) == pytest.approx(0.2)

@@ -55,3 +55,12 @@ def test_the_scenarios_faults_and_car_reach_the_simulation():
     fixes = [t for t, (output, _) in ticks.items() if any(isinstance(m, GnssFix) for m in output.measurements)]
     assert 0.9 <= max(fixes) <= 1.1
     assert 8.6 < ticks[2][0].truth.speed < 8.8
+
+
+@pytest.mark.parametrize("grade", [0.25, -0.25])
+def test_on_a_slope_the_driver_stops_and_holds_a_car_that_nobody_engages(grade):
+    settings = Settings().changed({"simulation.grade": grade})
+    vehicle = SimulatedVehicle(settings, parse_scenario(NORTH, settings), load_profile("generic"), seed=0)
+    speeds = [vehicle.advance(tick / 20).truth.speed for tick in range(200)]
+    assert speeds[15] == pytest.approx(8)
+    assert min(speeds) == speeds[-1] == 0
