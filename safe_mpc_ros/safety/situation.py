@@ -18,6 +18,12 @@ class Situation:
     pending_steering: Array  # oldest first
     last_steering: float  # the setpoint of the last command
     last_requests: tuple[float, ...]  # those that may still be on the bus, oldest first
+    steady_request: float = 0.0  # the one that keeps the speed on this slope; only plans rely on it, not their check
+
+    @property
+    def net_acceleration(self) -> float:
+        """What drive and brakes deliver beyond keeping the speed."""
+        return self.state.acceleration - self.steady_request
 
 
 def locate(route: Route, state: VehicleState, near: float | None) -> tuple[float, float, float]:

@@ -10,9 +10,11 @@ from safe_mpc_ros.safety.situation import Situation
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.site.route import Route
 from safe_mpc_ros.vehicle.limits import steering_limit
+from safe_mpc_ros.vehicle.slope import climbing
 
 _SETTLING_DISTANCE = 5.0  # m; an error dies away over this, critically damped
 _SETTLING_TIME = 1.0  # s; or over this much driving, so that the delay cannot make it oscillate
+_SLIPPING_SPEED = 10.0  # m/s; from here the error of tyre slip grows as the settling distance squared
 _LONGEST = 30.0  # s; no car within the settings' ranges takes longer to stop
 
 
@@ -34,7 +36,8 @@ class StopSteering:
         """The setpoints for `requests` and the full braking after them, and the allowance that they need."""
         vehicle, dt, last = self._vehicle, self._step, len(self._curvature) - 1
         s, ey, epsi = now.position, now.lateral_error, now.heading_error
-        v, a, delta = max(now.state.speed, 0.0), now.state.acceleration, now.state.steering
+        gravity = climbing(now.state.grade)
+        v, a, delta = max(now.state.speed, 0.0), now.state.acceleration - gravity, now.state.steering
         steering_lag = 2 * vehicle.steering_damping / vehicle.steering_frequency
         lead = vehicle.steering_delay + steering_lag
         steered, driven = -math.expm1(-dt / steering_lag), -math.expm1(-dt * vehicle.acceleration_rate)
@@ -53,7 +56,7 @@ class StopSteering:
             speeds.append(v)
             if v <= 0 and a <= 0 and k >= len(requests):
                 break
-            a += ((requests[k] if k < len(requests) else -vehicle.max_braking) - a) * driven
+            a += ((requests[k] if k < len(requests) else -vehicle.max_braking) - gravity - a) * driven
             following = max(v + a * dt, 0.0)
             travelled, v = (v + following) / 2 * dt, following
             change = (setpoints[k] - delta) * steered
@@ -65,7 +68,8 @@ class StopSteering:
             stray = max(stray, self._stray(ey, epsi))
             cornering = max(cornering, speeds[0] * v * abs(curvature))  # a car with weaker brakes is faster here
         limit = steering_limit(speeds, vehicle)
-        allowance = self.allowance(now, stray + self._safety.cornering_error * cornering)
+        slip = self._safety.cornering_error * cornering * max(max(speeds) / _SLIPPING_SPEED, 1.0) ** 2
+        allowance = self.allowance(now, stray + slip)
         return np.clip(setpoints[len(now.pending_steering) :], -limit, limit), allowance
 
     def _stray(self, ey: float, epsi: float) -> float:

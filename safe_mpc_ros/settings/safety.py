@@ -18,9 +18,20 @@ class SafetySettings(Section):
         0.08, "m", "How much further than its model the footprint may stray from the route in a stop.", ge=0, le=1
     )
     cornering_error: float = setting(
-        0.05, "m/(m/s²)", "Added to that for each m/s² of cornering in the stop, since tyres slip.", ge=0, le=1
+        0.05,
+        "m/(m/s²)",
+        "Added to that for each m/s² of cornering in the stop, since tyres slip. Over 10 m/s it grows as v².",
+        ge=0,
+        le=1,
     )
     max_input_age: float = setting(0.3, "s", "The car stops when its conflicts are older.", ge=0.1, le=1)
     sigmas: float = setting(3.0, "", "Standard deviations of the state's uncertainty allowed for.", ge=1, le=6)
     max_position_error: float = setting(1.2, "m", "The car stops when its position is less certain.", gt=0, le=1.5)
-    hold_braking: float = setting(1.0, "m/s²", "The request that keeps the car at rest.", gt=0, le=5)
+    hold_braking: float = setting(1.0, "m/s²", "The request that keeps the car at rest on the flat.", gt=0, le=5)
+    max_grade: float = setting(0.13, "", "The car stops on a steeper road, uphill or downhill.", ge=0.03, le=0.3)
+    level_grade: float = setting(
+        0.03, "", "Up to this grade, errors included, gravity is left to the bounds on drive and brakes.", ge=0, le=0.05
+    )
+    grade_change: float = setting(
+        0.0, "", "The most by which the grade changes within a stop. Raise it for crests and ramps.", ge=0, le=0.2
+    )

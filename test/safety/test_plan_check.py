@@ -1,6 +1,7 @@
 """The plan check, branch by branch. From 10 m/s the weakest car needs about 18 m and 3 s to stop."""
 
 import ast
+import math
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -120,20 +121,22 @@ def bounded(low, high):
     errors=st.tuples(bounded(-0.05, 0.05), bounded(-0.2, 0.2)),
     delay=st.integers(0, 2),
     where=st.floats(0, 1),
+    grade=st.sampled_from([0, -0.12, -0.06, 0.06, 0.12]),
 )
 def test_a_stop_plan_is_refused_if_any_car_within_the_bounds_would_be_caught_moving(
-    check, situation, conflicts, speed, requests, sent, acceleration, strengths, lag, errors, delay, where
+    check, situation, conflicts, speed, requests, sent, acceleration, strengths, lag, errors, delay, where, grade
 ):
     """Drive such a car in steps of 1 ms, and have somebody reach it at an instant at which it moves."""
     s, v, a, moving = 0.0, max(speed + errors[0], 0), acceleration + errors[1], []
-    for step, request in enumerate([*sent[2 - delay :], *requests, *[-5] * 110]):
+    rise, run = math.sin(math.atan(grade)), math.cos(math.atan(grade))
+    for step, request in enumerate([*sent[2 - delay :], *requests, *[-5] * 150]):
         for ms in range(50):
             a += (request * strengths[request > 0] - a) * 1.8 / lag * 1e-3
-            v = max(v + a * 1e-3, 0)
-            s += v * 1e-3
+            v = max(v + (a - 9.80665 * rise) * 1e-3, 0)
+            s += v * run * 1e-3
             if v > 0.01:
                 moving.append((step * 0.05 + ms * 1e-3, s))
-    now = situation(speed=speed, acceleration=acceleration, last_requests=sent)
+    now = situation(speed=speed, acceleration=acceleration, last_requests=sent, grade=grade)
     assert s <= check.judge(now, requests, 0, None).end + 0.01
     for t, place in (moving[round(where * (len(moving) - 1))], moving[-1]) if moving else ():
         assert check.judge(now, requests, 0, conflicts((place - 0.135, place + 0.135, t))).margin <= 0

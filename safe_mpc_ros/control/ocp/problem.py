@@ -19,7 +19,10 @@ _SLOPE_TIME = 0.4  # s over which the reference's acceleration is taken; cell by
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """A guess, and the data of every node along it. s counts from the car, which keeps the QP well scaled."""
+    """A guess, and the data of every node along it. s counts from the car, which keeps the QP well scaled.
+
+    Accelerations and requests count from the steady request, so the model and the costs are those of a level road.
+    """
 
     states: Array  # (nodes + 1, 7); the first row is the state now
     inputs: Array  # (nodes, 2)
@@ -52,6 +55,7 @@ class Problems:
         steering = steering_limit(states[:, at.SPEED], self._settings.vehicle)
         state_bounds = self._state_bounds(now, mode, states, steering)
         input_bounds = self._input_bounds(mode, steering[:-1])
+        input_bounds[:, :, at.REQUEST] -= now.steady_request
         return Problem(
             states, inputs, parameters, references, state_bounds, input_bounds, self._set_bounds(s, references)
         )
@@ -97,7 +101,8 @@ class Problems:
         lower[:, at.LATERAL : at.SPEED] = -upper[:, at.LATERAL : at.SPEED]
 
         # The model's brakes can reverse it. Allow the speed that the braking under way leads to, as the car's cannot.
-        braking = min(states[0, at.ACCELERATION], 0) / vehicle.acceleration_rate + min(mode.max_request, 0) * times[1]
+        first = min(mode.max_request - now.steady_request, 0)
+        braking = min(states[0, at.ACCELERATION], 0) / vehicle.acceleration_rate + first * times[1]
         lower[:, at.SPEED] = min(states[0, at.SPEED] + braking, 0) - _ROOM
         driving = max(states[0, at.ACCELERATION], 0) / vehicle.acceleration_rate
         upper[:, at.SPEED] = max(vehicle.max_speed, states[0, at.SPEED] + driving + _ROOM)

@@ -1,0 +1,94 @@
+"""What the plan check makes of the grade."""
+
+import math
+
+import numpy as np
+import pytest
+from drives import scenario_of
+
+from safe_mpc_ros.records import VehicleState
+from safe_mpc_ros.safety.plan_check import PlanCheck
+from safe_mpc_ros.safety.situation import Situation, locate
+from safe_mpc_ros.safety.slope import hold_request, too_steep
+from safe_mpc_ros.safety.stop_steering import StopSteering
+from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.sim.car.dynamics import SimulatedCar
+
+
+def gravity(grade):
+    return 9.80665 * math.sin(math.atan(grade))
+
+
+@pytest.fixture
+def stop_end(road, situation):
+    def stop_end(grade, sigma=0.0, **changes):
+        steady = gravity(grade)
+        now = situation(grade=grade, grade_sigma=sigma, acceleration=steady, last_requests=(steady, steady))
+        settings = Settings().changed({f"safety.{name}": value for name, value in changes.items()})
+        return PlanCheck(settings, road.route).judge(now, (), None, None).end
+
+    return stop_end
+
+
+@pytest.mark.parametrize("grade", [-0.1, 0.1])
+def test_a_stop_is_longer_or_shorter_by_what_gravity_takes_from_the_brakes(stop_end, grade):
+    assert stop_end(grade) - stop_end(0) == pytest.approx(50 / (4.5 + gravity(grade)) - 50 / 4.5, rel=0.15)
+
+
+def test_an_uncertain_or_changing_grade_counts_as_downhill(stop_end):
+    assert stop_end(0, sigma=0.03) > stop_end(0) + 2
+    assert stop_end(0, grade_change=0.09) > stop_end(0) + 2
+
+
+def test_the_usual_error_of_the_grade_costs_nothing_on_the_flat_unless_asked_to(stop_end):
+    assert stop_end(0, sigma=0.007) == stop_end(0) < stop_end(0, sigma=0.007, level_grade=0) - 0.4
+
+
+def test_a_stop_plan_ends_whatever_the_grade(stop_end):
+    assert stop_end(-0.1) < stop_end(-0.7, sigma=1) < 200
+
+
+@pytest.mark.parametrize("grade", [-0.13, -0.06, 0, 0.06, 0.13])
+def test_the_weakest_brakes_hold_the_car_with_as_much_in_hand_as_on_the_flat(car, grade):
+    assert -0.9 * hold_request(car(grade=grade), Settings()) - abs(gravity(grade)) == pytest.approx(0.9)
+
+
+@pytest.mark.parametrize(
+    ("grade", "sigma", "changes", "named"),
+    [
+        (0.14, 0, {}, "safety.max_grade"),
+        (-0.14, 0, {}, "safety.max_grade"),
+        (-0.1, 0.006, {"vehicle.max_braking": 1.5}, "vehicle.max_braking"),
+        (0, 0.15, {}, "uncertainty"),
+        (0.1, 0.006, {"vehicle.max_acceleration": 1.2}, "vehicle.max_acceleration"),
+    ],
+)
+def test_a_slope_that_is_too_steep_names_its_limit(car, grade, sigma, changes, named):
+    assert named in too_steep(car(grade=grade, grade_sigma=sigma), Settings().changed(changes))
+
+
+@pytest.mark.parametrize("grade", [-0.128, 0.128])
+def test_just_under_the_limit_a_car_drives_on_but_one_that_has_stopped_for_it_stays(car, grade):
+    assert not too_steep(car(grade=grade, grade_sigma=0.007), Settings())
+    assert too_steep(car(grade=grade, grade_sigma=0.007), Settings(), was_too_steep=True)
+
+
+@pytest.mark.parametrize("plant", ["builtin", "commonroad"])
+def test_a_car_that_brakes_downhill_into_a_fast_bend_stays_inside_its_allowance(plant):
+    turn = np.linspace(0, 1.1, 60)
+    arc = np.column_stack([50 + 80 * np.sin(turn), 80 * (1 - np.cos(turn))])
+    route = scenario_of({"route": {"points": [[0, 0], *arc.tolist()], "speed": 15}}).site.route
+    settings = Settings().changed({"simulation.plant": plant, "simulation.grade": -0.1})
+    car, steering = SimulatedCar(settings, *map(float, route.pose(24.0)), 14.4, 0.0), StopSteering(settings, route)
+    position, sent, strays, allowances = 24.0, [0.0] * 3, [], []
+    while (true := car.truth(0)).speed > 0:
+        motion = (true.speed, true.acceleration + gravity(-0.1), true.steering, 0, np.empty(0))
+        state = VehicleState(0, true.x, true.y, true.yaw, *motion, grade=-0.1)
+        position, ey, heading = locate(route, state, position)
+        now = Situation(state, position, ey, heading, np.array(sent[-3:]), sent[-1], ())
+        setpoints, allowance = steering.follow(now, (), None)
+        strays.append(abs(ey + 3.9 * heading))
+        allowances.append(allowance)
+        sent.append(setpoints[0])
+        car.advance(0.05, car.steady_request if len(strays) <= 32 else -5, sent[-1])
+    assert 0.15 < max(strays) < allowances[30]
