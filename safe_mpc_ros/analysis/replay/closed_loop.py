@@ -8,8 +8,9 @@ from safe_mpc_ros.analysis.replay.tracks import SeenWorld
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.files.yaml_text import write_yaml
 from safe_mpc_ros.messages.bags import BagReader
-from safe_mpc_ros.records import Detections, Engagement, TrueState, VehicleState
+from safe_mpc_ros.records import Array, Detections, Engagement, TruePeople, TrueState, VehicleState
 from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.site.route.course import Course
 from safe_mpc_ros.site.scenario import Scenario
 from safe_mpc_ros.site.schema import MIN_ROUTE_LENGTH
 
@@ -46,15 +47,25 @@ def rerun_of(bag: BagReader, scenario: Scenario) -> Rerun:
     file = entry.model_dump(exclude_defaults=True)
     file["start"] = {"speed": max(state.speed, 0.0), "lateral": float(lateral), "steering": state.steering}
     if position > _SPACING:
-        x, y, _ = route.pose(np.linspace(position, route.length, int((route.length - position) / _SPACING) + 1))
+        stations = np.linspace(position, route.length, int((route.length - position) / _SPACING) + 1)
+        x, y, _ = route.pose(stations)
         file["route"] = {"points": np.column_stack([x, y]).tolist(), "speed": entry.route.speed}
-    if not entry.pedestrians and not entry.obstacles:  # a script starts on engaging, so its times hold as they are
+        if entry.route.speed_limits:
+            file["route"]["speed_limits"] = _limits_at(stations / route.length, Course.of(entry.route))
+    # The site's own people were met only if their script ran. It starts on engaging, so its times hold as they are.
+    if bag.counts[Detections] and not bag.counts[TruePeople]:
         world = SeenWorld(state.stamp)
         for frame in bag.records(Detections):
             world.add(frame)
         file["pedestrians"] = [person.model_dump(exclude_defaults=True) for person in world.pedestrians()]
         file["obstacles"] = [obstacle.model_dump(exclude_defaults=True) for obstacle in world.obstacles()]
     return Rerun(write_yaml(file, compact=True), state.stamp)
+
+
+def _limits_at(shares: Array, course: Course) -> list[float | None]:
+    """The course's limits at these shares of its length, which smoothing has changed a little."""
+    rows = np.searchsorted(course.stations / course.stations[-1], shares, side="right") - 1
+    return [limit if limit < np.inf else None for limit in course.limits[rows].tolist()]
 
 
 def _first_driven_state(bag: BagReader) -> VehicleState:

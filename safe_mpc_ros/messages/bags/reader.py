@@ -13,6 +13,7 @@ from rosbags.typesys import TypesysError
 
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.messages.bags.classes import deserializer
+from safe_mpc_ros.messages.bags.clock_watch import ClockWatch
 from safe_mpc_ros.messages.bags.matching import match_topics
 from safe_mpc_ros.messages.bags.storage import Storage
 from safe_mpc_ros.messages.convert import from_message
@@ -20,7 +21,7 @@ from safe_mpc_ros.messages.placing import Placer
 from safe_mpc_ros.messages.run_info import FORMAT_VERSION, RunInfo
 from safe_mpc_ros.messages.stamps import NANOSECONDS
 from safe_mpc_ros.messages.topics import TOPICS
-from safe_mpc_ros.records import Detections, Record, StaticTransforms, VehicleState
+from safe_mpc_ros.records import Detections, ExternalPose, ImuSample, Record, StaticTransforms, VehicleState
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.site.scenario import Scenario, parse_scenario
 
@@ -124,6 +125,8 @@ class BagReader:
         wanted = {topic: kind for kind, topic in self._topics.items() if kind in kinds}
         readers = {}
         failures: Counter[str] = Counter()
+        steady = next((kind for kind in (VehicleState, ImuSample, ExternalPose) if self.counts[kind]), None)
+        watch = ClockWatch()
         for channel, time, data in self._storage.entries(wanted) if wanted else ():
             kind = wanted[channel.topic]
             try:
@@ -135,9 +138,11 @@ class BagReader:
                 if failures[channel.topic] == self.counts[kind]:
                     raise InputError(f"{self.path}: no message on {channel.topic} can be decoded: {error}") from error
             else:
+                if kind is steady:
+                    watch.add(record.stamp)
                 yield time / NANOSECONDS, record
         notes = [f"skipped {count} malformed messages on {topic}" for topic, count in failures.items()]
-        self.notes += [note for note in notes if note not in self.notes]
+        self.notes += [note for note in (*notes, watch.note()) if note and note not in self.notes]
 
     def _read_info(self) -> RunInfo | None:
         infos = (info for _, info in self._decode({RunInfo}))

@@ -44,6 +44,8 @@ walkways: [{points: [[22, -8], [22, 8]]}]
 start: {speed: 4}
 """
 PERSON = "pedestrians: [{track: [[0, 22, -4], [8, 22, 7]]}]\n"
+SCRIPT_NOT_RUN = "pedestrians: [{track: [[0, 30, 9], [8, 30, 9]]}]\n"
+LIMITS = "speed: 6, speed_limits: [null, 5.5, null]"
 
 
 def command(*arguments):
@@ -237,15 +239,28 @@ def test_closed_loop_rebuilds_a_real_drive_from_its_detections(drive, tmp_path, 
         )
 
     settings = BagReader(drive).settings.changed({"can.profile": "/on/the/car.yaml"})
-    bag = copy_of(drive, tmp_path / "bag", on_the_car, SITE, settings)
+    bag = copy_of(drive, tmp_path / "bag", on_the_car, SITE.replace("speed: 6", LIMITS) + SCRIPT_NOT_RUN, settings)
     assert command("replay", bag, "--closed-loop", "--out", tmp_path / "out") == 0
     assert "'generic' stands in" in capsys.readouterr().err
     rebuilt = load_scenario(tmp_path / "out/scenario.yaml", Settings())
     ((t, x, y),) = (track.T for track in rebuilt.pedestrians)
     assert x == pytest.approx(22, abs=0.05)
+    assert set(rebuilt.entry.route.speed_limits) == {None, 5.5}
     assert y == pytest.approx(-4 + 11 / 8 * (t + 1), abs=0.05)
     assert rebuilt.site.route.x[0] == pytest.approx(float(table(drive / "trace.csv")[20]["x"]), abs=0.1)
     assert summary(tmp_path / "out")["arrival_time"] == pytest.approx(summary(drive)["arrival_time"] - 1, abs=1)
+
+
+@pytest.mark.parametrize(("side_by_side", "told"), [(False, "jumps back by 2."), (True, "more than once")])
+def test_a_clock_that_loops_is_told_of(drive, tmp_path, capsys, side_by_side, told):
+    bag = BagReader(drive)
+    once = [record for record in bag.records(GnssFix, ImuSample, WheelSpeed) if record.stamp < bag.start_time + 1.5]
+    assert not bag.notes
+    with BagWriter(tmp_path / "bag") as writer:
+        for record in sorted(once * 2, key=lambda record: record.stamp) if side_by_side else once * 2:
+            writer.add(record)
+    assert command("replay", tmp_path / "bag", "--out", tmp_path / "out") == 0
+    assert told in capsys.readouterr().err
 
 
 def test_bad_input_is_refused_before_anything_is_written(drive, tmp_path, capsys):
