@@ -73,12 +73,14 @@ def compile_messages(source: Path, build: Path, prefix: Path, ros: Path) -> None
 
 
 def write_node_scripts(folder: Path) -> None:
-    """One executable for each node, where `ros2 run` and launch_ros look."""
+    """One executable for each node, and the launch files' planner, where `ros2 run` and launch_ros look."""
     folder.mkdir(parents=True, exist_ok=True)
-    for node in run_path(str(HERE / NAME / "nodes" / "registry.py"))["NODES"]:
-        script = folder / node
+    nodes = run_path(str(HERE / NAME / "nodes" / "registry.py"))["NODES"]
+    commands = {node: f"safe-mpc-node {node}" for node in nodes} | {"launch_plan": "safe-mpc-launch-plan"}
+    for name, command in commands.items():
+        script = folder / name
         search = 'here=$(dirname "$0")\nPATH="$here:$here/../../bin:$PATH"'  # colcon's scripts, then pip's
-        script.write_text(f'#!/bin/sh\n{search} exec safe-mpc-node {node} "$@"\n')
+        script.write_text(f'#!/bin/sh\n{search} exec {command} "$@"\n')
         script.chmod(0o755)
 
 
@@ -124,7 +126,13 @@ setup(
         (f"share/{NAME}", ["package.xml"]),
         *shared_files("config", "launch", "msg"),
     ],
-    entry_points={"console_scripts": [f"safe-mpc = {NAME}.cli.main:main", f"safe-mpc-node = {NAME}.nodes.main:main"]},
+    entry_points={
+        "console_scripts": [
+            f"safe-mpc = {NAME}.cli.main:main",
+            f"safe-mpc-node = {NAME}.nodes.main:main",
+            f"safe-mpc-launch-plan = {NAME}.bringup.launch_main:main",
+        ]
+    },
     install_requires=requirements("base") + (requirements("ros") if FROM_WHEELS else []),
     extras_require={"commonroad": requirements("commonroad")},
     setup_requires=requirements("messages") if FROM_WHEELS else [],

@@ -7,7 +7,7 @@
       <type>UDPv4</type>
       <interfaceWhiteList><address>127.0.0.1</address></interfaceWhiteList>
       <!-- How many processes of one domain can be found without multicast. -->
-      <maxInitialPeersRange>32</maxInitialPeersRange>
+      <maxInitialPeersRange>100</maxInitialPeersRange>
     </transport_descriptor>
   </transport_descriptors>
   <participant profile_name="loopback" is_default_profile="true">

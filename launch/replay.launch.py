@@ -1,40 +1,29 @@
 """A bag's inputs through the live nodes, with the recorded settings or changed ones. There is no CAN bridge."""
 
-import sys
 from pathlib import Path
 
-from launch import Action, LaunchDescription
-from launch.actions import ExecuteProcess, Shutdown
-
-from safe_mpc_ros.bringup import launch_actions, node_sets
-from safe_mpc_ros.errors import InputError
-from safe_mpc_ros.messages.bags import BagReader
-from safe_mpc_ros.site.scenario import load_scenario
-
-
-def actions(arguments: launch_actions.Arguments, folder: Path) -> list[Action]:
-    rules, rate = arguments["remap"].split(), launch_actions.rate_of(arguments)
-    bag = BagReader(Path(arguments["bag"]), rules)
-    settings = launch_actions.settings_of(arguments, bag.settings)
-    scenario = load_scenario(Path(arguments["site"]), settings) if arguments["site"] else bag.scenario_with(settings)
-    if scenario is None:
-        raise InputError(f"{bag.path}: the bag holds no site: name one with site:=FILE")
-    options = [f"--rate={rate}", *(f"--remap={rule}" for rule in rules), *["--loop"] * (arguments["loop"] == "true")]
-    player = ExecuteProcess(
-        cmd=[sys.executable, "-m", "safe_mpc_ros.cli", "play", arguments["bag"], *options],
-        name="play",
-        output="screen",
-        on_exit=Shutdown(reason="the bag has ended"),
-    )
-    return [*launch_actions.nodes(node_sets.replay(folder, settings, scenario, rate), arguments), player]
+from launch import LaunchDescription
+from launch.actions import DeclareLaunchArgument as Argument
+from launch.actions import IncludeLaunchDescription
+from launch.launch_description_sources import PythonLaunchDescriptionSource
 
 
 def generate_launch_description() -> LaunchDescription:
     arguments = [
-        launch_actions.argument("bag", "A bag: its folder or its file."),
-        launch_actions.argument("site", "A scenario file, in place of the site in the bag.", ""),
-        launch_actions.argument("rate", "The speed of playing, against the wall clock.", "1"),
-        launch_actions.argument("loop", "Start again at the end.", "false"),
-        launch_actions.argument("remap", "The bag's topics, as /fix:=/gnss/fix, with spaces between them.", ""),
+        Argument("bag", description="A bag: its folder or its file."),
+        Argument("site", default_value="", description="A scenario file, in place of the site in the bag."),
+        Argument("rate", default_value="1", description="The speed of playing, against the wall clock."),
+        Argument("loop", default_value="false", description="Start again at the end."),
+        Argument(
+            "remap", default_value="", description="The bag's topics, as /fix:=/gnss/fix, with spaces between them."
+        ),
+        Argument("params", default_value="", description="A parameter file."),
+        Argument("set", default_value="", description="Settings, as section.name=value, with spaces between them."),
+        Argument("namespace", default_value="", description="The namespace of every node, topic and service."),
+        Argument("network", default_value="loopback", description="loopback, viewing, or open to anybody's commands."),
+        Argument("rviz", default_value="false", description="Open RViz with the bundled layout."),
     ]
-    return launch_actions.description(arguments, actions)
+    nodes = PythonLaunchDescriptionSource(str(Path(__file__).parent / "include" / "nodes.launch.py"))
+    return LaunchDescription(
+        [*arguments, IncludeLaunchDescription(nodes, launch_arguments=[("safe_mpc_launch_file", __file__)])]
+    )

@@ -2,29 +2,36 @@
 
 from pathlib import Path
 
-from launch import Action, LaunchDescription
-
-from safe_mpc_ros.bringup import launch_actions, node_sets
-from safe_mpc_ros.errors import InputError
-from safe_mpc_ros.files.bundled import bundled
-from safe_mpc_ros.site.scenario import load_scenario
-
-
-def actions(arguments: launch_actions.Arguments, folder: Path) -> list[Action]:
-    settings = launch_actions.settings_of(arguments)
-    scenario = load_scenario(Path(arguments["scenario"]), settings)
-    if not arguments["seed"].isdecimal():
-        raise InputError(f"seed:={arguments['seed']}: a whole number from 0 up is needed")
-    seed, rate, wait = int(arguments["seed"]), launch_actions.rate_of(arguments), arguments["wait"] == "true"
-    members = node_sets.simulation(folder, settings, scenario, seed, rate, wait)
-    return launch_actions.nodes(members, arguments)
+from launch import LaunchDescription
+from launch.actions import DeclareLaunchArgument as Argument
+from launch.actions import IncludeLaunchDescription
+from launch.launch_description_sources import PythonLaunchDescriptionSource
 
 
 def generate_launch_description() -> LaunchDescription:
     arguments = [
-        launch_actions.argument("scenario", "A scenario file.", str(bundled("scenarios/occluded_crossing.yaml"))),
-        launch_actions.argument("seed", "Seeds the noise of the simulation.", "0"),
-        launch_actions.argument("rate", "The speed of the simulated clock, against the wall clock.", "1"),
-        launch_actions.argument("wait", "Let the clock wait for slow nodes.", "false"),
+        Argument(
+            "scenario",
+            default_value="",
+            description="A scenario file, or a bundled one's name; else occluded_crossing.",
+        ),
+        Argument("site", default_value="", description="The same as scenario."),
+        Argument(
+            "scripted_people", default_value="true", description="With false, your own perception reports the people."
+        ),
+        Argument(
+            "remap", default_value="", description="Your perception's topics, as /people:=/perception/detections."
+        ),
+        Argument("seed", default_value="0", description="Seeds the noise of the simulation."),
+        Argument("rate", default_value="1", description="The speed of the simulated clock, against the wall clock."),
+        Argument("wait", default_value="false", description="Let the clock wait for slow nodes."),
+        Argument("params", default_value="", description="A parameter file."),
+        Argument("set", default_value="", description="Settings, as section.name=value, with spaces between them."),
+        Argument("namespace", default_value="", description="The namespace of every node, topic and service."),
+        Argument("network", default_value="loopback", description="loopback, viewing, or open to anybody's commands."),
+        Argument("rviz", default_value="false", description="Open RViz with the bundled layout."),
     ]
-    return launch_actions.description(arguments, actions)
+    nodes = PythonLaunchDescriptionSource(str(Path(__file__).parent / "include" / "nodes.launch.py"))
+    return LaunchDescription(
+        [*arguments, IncludeLaunchDescription(nodes, launch_arguments=[("safe_mpc_launch_file", __file__)])]
+    )

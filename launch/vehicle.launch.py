@@ -2,23 +2,28 @@
 
 from pathlib import Path
 
-from launch import Action, LaunchDescription
-
-from safe_mpc_ros.bringup import launch_actions, node_sets
-from safe_mpc_ros.site.scenario import load_scenario
-
-
-def actions(arguments: launch_actions.Arguments, folder: Path) -> list[Action]:
-    settings = launch_actions.settings_of(arguments)
-    scenario = load_scenario(Path(arguments["site"]), settings)
-    members = node_sets.vehicle(folder, settings, scenario, arguments["scripted_people"] == "true")
-    return launch_actions.nodes(members, arguments, arguments["remap"])
+from launch import LaunchDescription
+from launch.actions import DeclareLaunchArgument as Argument
+from launch.actions import IncludeLaunchDescription
+from launch.launch_description_sources import PythonLaunchDescriptionSource
 
 
 def generate_launch_description() -> LaunchDescription:
     arguments = [
-        launch_actions.argument("site", "The scenario file that holds the site."),
-        launch_actions.argument("scripted_people", "Take the file's people in place of perception.", "false"),
-        launch_actions.argument("remap", "Your drivers' topics, as /fix:=/gnss/fix, with spaces between them.", ""),
+        Argument("site", description="The scenario file that holds the site."),
+        Argument(
+            "scripted_people", default_value="false", description="Take the file's people in place of perception."
+        ),
+        Argument(
+            "remap", default_value="", description="Your drivers' topics, as /fix:=/gnss/fix, with spaces between them."
+        ),
+        Argument("params", default_value="", description="A parameter file."),
+        Argument("set", default_value="", description="Settings, as section.name=value, with spaces between them."),
+        Argument("namespace", default_value="", description="The namespace of every node, topic and service."),
+        Argument("network", default_value="loopback", description="loopback, viewing, or open to anybody's commands."),
+        Argument("rviz", default_value="false", description="Open RViz with the bundled layout."),
     ]
-    return launch_actions.description(arguments, actions)
+    nodes = PythonLaunchDescriptionSource(str(Path(__file__).parent / "include" / "nodes.launch.py"))
+    return LaunchDescription(
+        [*arguments, IncludeLaunchDescription(nodes, launch_arguments=[("safe_mpc_launch_file", __file__)])]
+    )

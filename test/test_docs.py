@@ -56,7 +56,7 @@ def parse(command, *arguments):
 
 
 def launch_arguments(name):
-    text = (ROOT / "launch" / name).read_text() + (ROOT / "safe_mpc_ros/bringup/launch_actions.py").read_text()
+    text = (ROOT / "launch" / name).read_text()
     return set(re.findall(r'[aA]rgument\(\s*"(\w+)"', text))
 
 

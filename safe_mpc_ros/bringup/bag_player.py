@@ -3,7 +3,7 @@
 from safe_mpc_ros import records
 from safe_mpc_ros.messages.bags import BagReader
 from safe_mpc_ros.nodes.runtime.interfaces import CLOCK, clock_message
-from safe_mpc_ros.nodes.runtime.record_node import RecordNode
+from safe_mpc_ros.nodes.runtime.namespaced_node import NamespacedNode
 
 # What came from outside the nodes of `registry.REPLAY`. They compute the rest again.
 _INPUTS = (
@@ -21,7 +21,7 @@ _INPUTS = (
 _SETTLING_STEPS = 20  # between seeing the nodes and starting, for them to find each other too
 
 
-class Player(RecordNode):
+class Player(NamespacedNode):
     """Waits for the nodes, then moves the clock in equal steps and publishes what has become due."""
 
     def __init__(self, bag: BagReader, rate: float, loop: bool) -> None:

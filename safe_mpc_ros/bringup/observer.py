@@ -13,7 +13,8 @@ from safe_mpc_ros.messages.convert import from_message
 from safe_mpc_ros.messages.stamps import NANOSECONDS
 from safe_mpc_ros.messages.topics import ODOMETRY, PATH, TF, TOPICS, Topic
 from safe_mpc_ros.nodes.runtime.interfaces import DIAGNOSTICS
-from safe_mpc_ros.nodes.runtime.record_node import RecordNode, Take
+from safe_mpc_ros.nodes.runtime.namespaced_node import NamespacedNode
+from safe_mpc_ros.nodes.runtime.record_node import Take
 from safe_mpc_ros.records import Record, TrueState
 
 _BACKLOG = 2000  # messages of each topic that may wait while the disk is slow
@@ -44,7 +45,7 @@ class Arrival:
         return from_message(_KINDS[self.topic], self.message)
 
 
-class Observer(RecordNode):
+class Observer(NamespacedNode):
     """Wakes for the simulated car's truth, or else ten times a second."""
 
     def __init__(self, use_sim_time: bool = False) -> None:

@@ -1,5 +1,6 @@
 """Where the contents of config/ are, in a checkout and once installed."""
 
+import os
 from pathlib import Path
 
 
@@ -14,3 +15,9 @@ def bundled(relative: str) -> Path:
         if config.is_dir():
             return config / relative
     raise FileNotFoundError(f"no share/{package.name}/config above {package}: the installation is incomplete")
+
+
+def scenario_path(given: Path) -> Path:
+    """`given`, or the bundled scenario of that bare name if there is no such file."""
+    names = {name: path for path in bundled("scenarios").glob("*.yaml") for name in (path.stem, path.name)}
+    return given if os.path.isfile(given) else names.get(str(given), given)  # noqa: PTH113 (Path raises on a long name)

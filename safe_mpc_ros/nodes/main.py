@@ -2,13 +2,18 @@
 
 import gc
 import sys
+import traceback
+from contextlib import nullcontext
 from importlib import import_module
 
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.nodes.registry import NODES
 from safe_mpc_ros.nodes.runtime.context import ros_context
+from safe_mpc_ros.nodes.runtime.network import claim_channel
 from safe_mpc_ros.nodes.runtime.signals import stop_requests
 from safe_mpc_ros.threads import pin_blas_threads
+
+FAILED_START = "error: did not start: "  # a launch ends when it reads this
 
 _USAGE = f"""usage: safe-mpc-node {"|".join(NODES)} [--ros-args ...]
 Example: safe-mpc-node controller --ros-args -p site:=site.yaml -p params:=car.yaml"""
@@ -22,16 +27,24 @@ def main() -> None:
         return
     pin_blas_threads()
     gc.disable()  # it would slow the imports, and then a tick; a node collects between ticks
+    if name not in NODES:
+        print(f"error: {_USAGE}", file=sys.stderr)
+        sys.exit(2)
+    module, node_class = NODES[name]
+    lead = FAILED_START
     try:
-        if name not in NODES:
-            raise InputError(_USAGE)
-        module, node_class = NODES[name]
         with stop_requests() as stop, ros_context(sys.argv[1:]):
             node = getattr(import_module(f"safe_mpc_ros.{module}"), node_class)()
-            node.run(stop)
+            with claim_channel(node.settings.can) if name == "can_bridge" else nullcontext():
+                lead = "error: "
+                node.run(stop)
     except InputError as error:
-        print(f"error: {error}", file=sys.stderr)
+        sys.stderr.write(f"{lead}{error}\n")
         sys.exit(2)
+    except Exception as error:
+        traceback.print_exc()
+        sys.stderr.write(f"{lead}{error!r}\n")
+        sys.exit(1)
 
 
 if __name__ == "__main__":

@@ -22,6 +22,7 @@ from safe_mpc_ros.site.route.course import MAX_LAP_GAP, Course
 from safe_mpc_ros.site.route.reading import read_route
 from safe_mpc_ros.site.schema import PedestrianEntry, RouteEntry, ScenarioEntry, WalkwayEntry, length_of
 from safe_mpc_ros.site.track_files import excerpt, read_tracks
+from safe_mpc_ros.site.walkway_doubts import walkway_doubts
 from safe_mpc_ros.site.walkways import meet_more_than
 
 _BEYOND_SIGHT = 50.0  # m of the map that are kept past the sensor's range, for the people who may come from there
@@ -57,6 +58,8 @@ class _Resolver:
             ]
             occluders = occluders + [outline.round(4).tolist() for outline in occluders_of(site_map, region)]
         self._check_size(route, walkways)
+        half_width = self._settings.vehicle.width / 2
+        self.notes += walkway_doubts(walkways, len(entry.walkways), np.array(route.points), half_width, geodesy)
         written_out = {
             "map": None,
             "origin": geodesy and schema.OriginEntry(**asdict(geodesy)),

@@ -35,6 +35,6 @@ def test_a_file_that_is_only_fit_for_simulation_is_refused_on_a_car(tmp_path, te
 
 
 def test_a_remapping_names_the_drivers_topic_first():
-    assert remappings(["/fix:=/gnss/fix"]) == [("/gnss/fix", "/fix")]
+    assert remappings(["/fix:=/gnss/fix"]) == [("gnss/fix", "/fix")]
     with pytest.raises(InputError, match="your topic, then"):
         remappings(["/gnss/fix:=/fix"])

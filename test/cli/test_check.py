@@ -21,7 +21,20 @@ def check(tmp_path, capsys):
     return check
 
 
-@pytest.mark.parametrize("text", [ROAD, ROAD + CROSSWALK, ROAD + "sensor: {fov_deg: 120}"])
+def with_walkways(*lines):
+    return ROAD + f"walkways: [{', '.join(f'{{points: {line}}}' for line in lines)}]"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        ROAD,
+        ROAD + CROSSWALK,
+        ROAD + "sensor: {fov_deg: 120}",
+        ROAD + "occluders: [[[30, 5], [35, 5]]]",
+        with_walkways([[-9, 4], [90, 4]], [[30, 4], [30, 70]], [[-30, 70], [30, 70]]),  # a pavement, and paths to it
+    ],
+)
 def test_a_sound_site_has_no_findings(check, text):
     status, output = check(text)
     assert (status, output.splitlines()[-1]) == (0, "errors: 0, warnings: 0")
@@ -54,10 +67,13 @@ def test_a_sound_site_has_no_findings(check, text):
             "is in the lane: the car would touch it at 26 m",
         ),
         (ROAD + "occluders: [[[30, 1.2], [35, 1.2], [35, 4]]]", [], 0, "is within 0.4 m of the car"),
-        (ROAD + "occluders: [[[30, 5], [35, 5]]]", [], 0, "occluders but no walkways"),
         ("route: {points: [[0, 0], [50, 0]], lane_width: 1.2}", [], 0, "swings 0.4 m out of the lane"),
         ("route: {points: [[0, 0], [9, 0]]}\nstart: {speed: 8}", [], 0, "the route allows 6.0 there"),
         ("route: {points: [[0, 0], [9, 0]]}", [], 0, "warning: the site has no origin"),
+        (with_walkways([[49.0, 8.0007], [49.0001, 8.0007]]), [], 0, "longitude; give it in metres, in which that po"),
+        (with_walkways([[-6, 50], [6, 50]]), [], 0, "is 50 m from the route, but would meet it with x and y swapped"),
+        (with_walkways([[50, 400], [50, 412]]), [], 0, "walkways[0], from (50, 400), is 400 m from the route"),
+        (with_walkways([[50, -12], [50, -2.5]]), [], 0, "ends 2.5 m short of the route"),
         (ROAD + "duration: 5", [], 0, "warning: duration is 5 s"),
         (ROAD, ["prediction.virtual_pedestrians=false"], 0, "does not cover hidden people"),
         (ROAD, ["can.profile=gone.yaml"], 2, "gone.yaml: no such file"),

@@ -13,13 +13,14 @@ def check(scenario: ScenarioFile, params: Params = None, assignments: Assignment
 
     Example: safe-mpc check config/scenarios/left_turn.yaml --set control.horizon=100
     """
-    from safe_mpc_ros.analysis.site_check import Finding, check_site
+    from safe_mpc_ros.bringup.preflight import check_site
+    from safe_mpc_ros.files.bundled import scenario_path
     from safe_mpc_ros.settings import load_settings
     from safe_mpc_ros.site.scenario import load_scenario
 
     settings = load_settings(params, assignments or ())
-    loaded = load_scenario(scenario, settings)
-    findings = [*check_site(loaded, settings), *(Finding(False, note) for note in loaded.notes)]
+    loaded = load_scenario(scenario_path(scenario), settings)
+    findings = check_site(loaded, settings)
 
     site, route = loaded.site, loaded.site.route
     print(f"{loaded.name}: {route.length:.0f} m at up to {route.speed.max():.1f} m/s, {route.duration:.0f} s if empty")

@@ -33,13 +33,16 @@ def run(
 
     require_ros()
     from safe_mpc_ros.bringup.live_run import live_run
+    from safe_mpc_ros.files.bundled import scenario_path
     from safe_mpc_ros.files.output import prepare_output
     from safe_mpc_ros.settings import load_settings
     from safe_mpc_ros.sim.clock import START_TIME
     from safe_mpc_ros.site.scenario import load_scenario
 
     settings = load_settings(params, assignments or ())
-    scenario = load_scenario(scenario_file, settings)
+    scenario = load_scenario(scenario_path(scenario_file), settings)
+    for note in scenario.notes:
+        typer.echo(f"warning: {note}", err=True)
     if not overwrite:
         prepare_output(out, overwrite)  # refuses before anything starts; with --overwrite, only a run that starts does
     with live_run(settings, scenario, seed, rate, wait, domain) as live:

@@ -2,6 +2,8 @@
 
 from contextlib import closing
 
+import typer
+
 from safe_mpc_ros.cli.options import Assignments, Out, Overwrite, Params, ScenarioFile, Seed
 
 
@@ -18,6 +20,7 @@ def sim(
     Example: safe-mpc sim config/scenarios/left_turn.yaml --out out/left_turn
     """
     from safe_mpc_ros.cli.results import Results
+    from safe_mpc_ros.files.bundled import scenario_path
     from safe_mpc_ros.files.output import prepare_output
     from safe_mpc_ros.settings import load_settings
     from safe_mpc_ros.sim.clock import START_TIME
@@ -25,7 +28,9 @@ def sim(
     from safe_mpc_ros.site.scenario import load_scenario
 
     settings = load_settings(params, assignments or ())
-    scenario = load_scenario(scenario_file, settings)
+    scenario = load_scenario(scenario_path(scenario_file), settings)
+    for note in scenario.notes:
+        typer.echo(f"warning: {note}", err=True)
     with closing(LockStep(settings, scenario, seed)) as run:
         prepare_output(out, overwrite)
         with Results(settings, scenario, START_TIME, out, seed) as results:

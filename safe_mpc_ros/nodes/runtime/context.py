@@ -1,5 +1,6 @@
 """Starting and ending ROS in this process."""
 
+import ctypes
 import os
 import platform
 from collections.abc import Iterator, Sequence
@@ -8,7 +9,7 @@ from importlib.util import find_spec
 from typing import Any
 
 from safe_mpc_ros.errors import InputError
-from safe_mpc_ros.nodes.runtime.network import confine
+from safe_mpc_ros.nodes.runtime.network import FAST_DDS, confine, namespace, require_room
 
 
 def missing_ros() -> str:
@@ -27,6 +28,20 @@ def require_ros() -> None:
     """Raise `InputError` unless the nodes can run."""
     if missing := missing_ros():
         raise InputError(f"{missing}. `safe-mpc sim` and `safe-mpc replay` need no ROS")
+    if (middleware := os.environ.get("RMW_IMPLEMENTATION") or FAST_DDS) != FAST_DDS and not is_installed(middleware):
+        raise InputError(
+            f"RMW_IMPLEMENTATION is {middleware}, which is not installed. Unset it, or source a ROS 2 that has it "
+            "and build this package there: the wheels of ROS 2 have only Fast DDS"
+        )
+
+
+def is_installed(middleware: str) -> bool:
+    """Whether ROS could load it. If not, importing rclpy would end the process."""
+    try:
+        ctypes.CDLL(f"lib{middleware}.so", os.RTLD_LAZY)
+    except OSError:
+        return False
+    return True
 
 
 @contextmanager
@@ -34,7 +49,10 @@ def ros_context(arguments: Sequence[str] = (), domain: int | None = None) -> Ite
     """rclpy's default context, bound to loopback. Without a `domain`, that of ROS_DOMAIN_ID."""
     require_ros()
     confine()
+    require_room(1, domain)
     os.environ.setdefault("RCUTILS_CONSOLE_OUTPUT_FORMAT", "[{severity}] [{name}]: {message}")
+    if namespace() != "/":  # the first rule that matches holds, so one in `arguments` comes before this
+        arguments = [*arguments, "--ros-args", "--remap", f"__ns:={namespace()}"]
     import rclpy
     from rclpy.signals import SignalHandlerOptions
 

@@ -1,12 +1,13 @@
 """What running nodes agree on, beyond the topics of `messages.topics`."""
 
+import re
 from collections.abc import Iterable
 from typing import Any
 
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.messages.building import build
 from safe_mpc_ros.messages.stamps import header
-from safe_mpc_ros.messages.topics import TOPICS, Qos, Topic
+from safe_mpc_ros.messages.topics import TF, TOPICS, Qos, Topic
 
 CLOCK = Topic("/clock", "rosgraph_msgs/msg/Clock", Qos(reliable=False, depth=1))
 DIAGNOSTICS = Topic("/diagnostics", "diagnostic_msgs/msg/DiagnosticArray", Qos(reliable=True, depth=20))
@@ -17,6 +18,8 @@ DISENGAGE = "/vehicle/disengage"
 
 LONGEST_STOP = 10.0  # s for which a node that is shutting down waits for the car to come to rest
 
+_TOPIC_NAME = re.compile(r"/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
+
 
 def clock_message(now: float) -> Any:
     """The message for `CLOCK`."""
@@ -24,12 +27,15 @@ def clock_message(now: float) -> Any:
 
 
 def remappings(rules: Iterable[str]) -> list[tuple[str, str]]:
-    """Pairs of our topic and a driver's, as ROS takes them, from rules such as `/fix:=/gnss/fix`."""
-    names = [topic.name for topic in TOPICS.values()]
+    """Pairs of our topic and a driver's, as ROS takes them, from rules such as `/fix:=/gnss/fix`.
+
+    Ours comes back relative, so that it holds in any namespace.
+    """
+    names = [topic.name for topic in (*TOPICS.values(), TF, DIAGNOSTICS)]
     pairs = []
     for rule in rules:
         theirs, _, ours = rule.partition(":=")
-        if not theirs or ours not in names:
+        if not _TOPIC_NAME.fullmatch(theirs) or f"/{ours.removeprefix('/')}" not in names:
             raise InputError(f"remap {rule}: write your topic, then := and one of {', '.join(names)}")
-        pairs.append((ours, theirs))
+        pairs.append((ours.removeprefix("/"), theirs))
     return pairs

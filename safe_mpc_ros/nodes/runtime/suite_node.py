@@ -17,7 +17,7 @@ from safe_mpc_ros.messages.stamps import header
 from safe_mpc_ros.messages.topics import TOPICS
 from safe_mpc_ros.nodes.runtime import parameters
 from safe_mpc_ros.nodes.runtime.interfaces import DIAGNOSTICS, LONGEST_STOP
-from safe_mpc_ros.nodes.runtime.record_node import RecordNode
+from safe_mpc_ros.nodes.runtime.namespaced_node import NamespacedNode
 from safe_mpc_ros.records import StaticTransforms
 
 if TYPE_CHECKING:
@@ -36,7 +36,7 @@ class Level(IntEnum):
     ERROR = 2
 
 
-class SuiteNode(RecordNode):
+class SuiteNode(NamespacedNode):
     """One process of the suite. A subclass advertises last, since that is how others know that it is ready."""
 
     def __init__(self, name: str) -> None:
@@ -69,7 +69,7 @@ class SuiteNode(RecordNode):
         self._reported_at, self._level, self._refusal = now, level, ""
         message = build(DIAGNOSTICS.type, {"header": header(now, "")})
         details = [KeyValue(key=key, value=str(value)) for key, value in values.items()]
-        name = self.get_name()
+        name = self.get_fully_qualified_name().removeprefix("/")
         message.status = [DiagnosticStatus(level=bytes([level]), name=name, message=reason, values=details)]
         self.send(DIAGNOSTICS, message)
         gc.collect()  # only here, after the tick's work: `main` has turned automatic collection off

@@ -11,10 +11,12 @@ import pytest
 
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.files.bundled import bundled
-from safe_mpc_ros.nodes.runtime.network import confine, own_domain
+from safe_mpc_ros.nodes.runtime.context import is_installed, require_ros
+from safe_mpc_ros.nodes.runtime.network import CYCLONE_DDS, FAST_DDS, confine, own_domain
 
 CAR, LAPTOP = "10.77.0.1", "10.77.0.2"
 ROOT = [] if os.geteuid() == 0 else ["--map-root-user"]
+MIDDLEWARES = [FAST_DDS, *filter(is_installed, [CYCLONE_DDS])]  # the second has no wheel
 
 # A stock rclpy program. Once it has found the node that it is told of, it asks to engage, and says what came of it.
 OPERATOR = """
@@ -67,10 +69,12 @@ def hosts():
         yield car, laptop
 
 
-def test_another_host_can_view_but_not_command_the_car(hosts, tmp_path):
+@pytest.mark.parametrize("middleware", MIDDLEWARES)
+def test_another_host_can_view_but_not_command_the_car(hosts, tmp_path, middleware):
     car, laptop = hosts
-    stock = {name: value for name, value in os.environ.items() if not name.startswith(("ROS_", "FAST", "SAFE_MPC_N"))}
-    stock["ROS_LOG_DIR"] = str(tmp_path)
+    ours = ("ROS_", "FAST", "CYCLONE", "SAFE_MPC_N")
+    stock = {name: value for name, value in os.environ.items() if not name.startswith(ours)}
+    stock |= {"ROS_LOG_DIR": str(tmp_path), "RMW_IMPLEMENTATION": middleware}
 
     def node(name, parameter, **environment):
         command = [*car, sys.executable, "-m", "safe_mpc_ros.nodes.main", name, "--ros-args", "-p", parameter]
@@ -80,23 +84,33 @@ def test_another_host_can_view_but_not_command_the_car(hosts, tmp_path):
         command = [*there, sys.executable, "-c", OPERATOR, expected]
         return json.loads(subprocess.check_output(command, env=stock | environment).splitlines()[-1])
 
+    def cyclone(reach):
+        return {"CYCLONEDDS_URI": f"file://{bundled(f'cyclonedds_{reach}.xml')}"}
+
+    site = f"site:={bundled('scenarios/free_road.yaml')}"
     with (
         node("can_bridge", "can.interface:=virtual") as bridge,
-        node("visualizer", f"site:={bundled('scenarios/free_road.yaml')}", SAFE_MPC_NETWORK="open"),
+        node("visualizer", site, SAFE_MPC_NETWORK="open", **cyclone("viewing")),
     ):
-        inside = operate(car, "can_bridge")
+        inside = operate(car, "can_bridge", **cyclone("loopback"))
         assert inside["answered"] and inside["listeners"] == 1
         outside = operate(laptop, "visualizer", ROS_STATIC_PEERS=CAR)
         assert outside == {"nodes": ["operator", "visualizer"], "answered": False, "listeners": 0}
         sockets = subprocess.run([*car, "ss", "-Hanptu"], capture_output=True, text=True).stdout.splitlines()
         addresses = {line.split()[4].rpartition(":")[0] for line in sockets if f"pid={bridge.pid}," in line}
-        assert addresses == {"127.0.0.1"}
+        assert addresses == ({"127.0.0.1"} if middleware == FAST_DDS else {"127.0.0.1", "0.0.0.0"})
 
 
 def test_a_middleware_that_cannot_be_confined_is_refused(monkeypatch):
-    monkeypatch.setenv("RMW_IMPLEMENTATION", "rmw_cyclonedds_cpp")
+    monkeypatch.setenv("RMW_IMPLEMENTATION", "rmw_zenoh_cpp")
     with pytest.raises(InputError, match="SAFE_MPC_NETWORK=open"):
         confine()
+
+
+def test_a_middleware_that_is_not_installed_is_named(monkeypatch):
+    monkeypatch.setenv("RMW_IMPLEMENTATION", "rmw_absent_cpp")
+    with pytest.raises(InputError, match="rmw_absent_cpp, which is not installed"):
+        require_ros()
 
 
 def test_a_run_keeps_out_of_a_domain_that_is_taken(domain):

@@ -41,6 +41,7 @@ def check_site(scenario: Scenario, settings: Settings) -> list[Finding]:
         *_flanks(scenario, settings, footprints),
         *_profile(settings),
         *_assumptions(scenario, settings),
+        *(Finding(False, note) for note in scenario.notes),
     ]
     return sorted(findings, key=lambda finding: not finding.is_error)
 
@@ -149,8 +150,6 @@ def _assumptions(scenario: Scenario, settings: Settings) -> Iterator[Finding]:
     site, start = scenario.site, scenario.start
     if not settings.prediction.virtual_pedestrians:
         yield Finding(False, "prediction.virtual_pedestrians is off, so the guarantee does not cover hidden people")
-    elif site.occluders and not site.walkways:
-        yield Finding(False, "the site has occluders but no walkways; draw one wherever hidden people may come from")
     if start.speed > site.route.speed[0] + 0.1:
         yield Finding(
             False, f"start.speed is {start.speed:g} m/s, but the route allows {site.route.speed[0]:.1f} there"

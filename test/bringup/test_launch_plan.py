@@ -1,0 +1,84 @@
+import os
+import re
+from pathlib import Path
+
+import pytest
+
+from safe_mpc_ros.bringup.launch_plan import plan_launch
+from safe_mpc_ros.errors import InputError
+from safe_mpc_ros.nodes.runtime.network import NAMESPACE, NETWORK, claim_bridge, claim_channel, own_domain
+from safe_mpc_ros.settings import Settings
+
+ROOT = Path(__file__).resolve().parents[2]
+CAR = {"site": "site.yaml", "set": "can.interface=virtual"}
+
+
+@pytest.fixture
+def plan(tmp_path, monkeypatch):
+    """The processes by name, with the launch file's own defaults."""
+    monkeypatch.setattr(os, "environ", dict(os.environ))
+    monkeypatch.chdir(tmp_path)
+    Path("site.yaml").write_text("origin: [57.78, 12.77]\nroute: {points: [[0, 0], [50, 0]]}")
+    Path("launch").mkdir()
+
+    def plan(kind, **given):
+        text = (ROOT / f"launch/{kind}.launch.py").read_text()
+        defaults = dict(re.findall(r'"(\w+)",\s*default_value="(\w*)"', text))
+        return {process.name: process for process in plan_launch(kind, Path("launch"), defaults | given).processes}
+
+    with own_domain() as domain:
+        os.environ["ROS_DOMAIN_ID"] = str(domain)
+        yield plan
+
+
+@pytest.mark.parametrize(
+    ("given", "name"),
+    [({}, "occluded_crossing"), ({"site": "site.yaml"}, "site"), ({"scenario": "free_road"}, "free_road")],
+)
+def test_a_simulation_takes_a_site_or_a_bundled_name(plan, given, name):
+    assert f"name: {name}" in Path(plan("simulation", **given)["prediction"].parameters["site"]).read_text()
+
+
+def test_a_teams_own_perception_can_replace_the_scripted_people(plan):
+    processes = plan("simulation", scripted_people="false", remap="/people:=/perception/detections")
+    assert set(plan("simulation")) - set(processes) == {"scripted_people"}
+    assert processes["prediction"].remappings == [("perception/detections", "/people")]
+
+
+def test_viewing_opens_only_the_visualizer_and_only_the_bridge_ends_the_launch(plan):
+    processes = plan("vehicle", network="viewing", **CAR).values()
+    assert [process.name for process in processes if process.environment[NETWORK] == "open"] == ["visualizer"]
+    assert [process.name for process in processes if process.ends_launch] == ["can_bridge"]
+
+
+def test_a_replay_has_no_bridge_and_plays_into_its_own_namespace(plan):
+    processes = plan("replay", bag=str(ROOT / "test/release/files/bag"), namespace="a", loop="true")
+    assert "can_bridge" not in processes
+    assert "--loop" in processes["play"].arguments and processes["play"].environment[NAMESPACE] == "/a"
+
+
+def test_a_running_bridge_keeps_others_from_its_namespace_and_its_bus(plan):
+    os.environ[NAMESPACE] = "a"
+    with claim_bridge(), claim_channel(Settings().changed({"can.interface": "virtual"}).can):
+        assert plan("simulation", namespace="/b")
+        with pytest.raises(InputError, match=r"already runs in ROS domain \d+ under /a"):
+            plan("simulation", namespace="/a/")
+        with pytest.raises(InputError, match="another CAN bridge already uses virtual"):
+            plan("vehicle", namespace="/b", **CAR)
+
+
+@pytest.mark.parametrize(
+    ("given", "cause"),
+    [
+        ({"site": "free_road", "scenario": "left_turn"}, "only one of them"),
+        ({"namespace": "2nd car"}, "namespace '2nd car' is not valid"),
+        ({"wait": "yes"}, "wait:=yes: true or false"),
+        ({"network": "lan"}, "loopback or viewing or open"),
+        ({"rate": "nan"}, "rate:=nan"),
+        ({"seed": "-1"}, "seed:=-1"),
+        ({"remap": "/car/controller/command:=/controller/command"}, "must not reach a real car"),
+    ],
+)
+def test_a_bad_argument_is_named(plan, given, cause):
+    with pytest.raises(InputError, match=cause):
+        plan("simulation", **given)
