@@ -5,5 +5,5 @@ std_msgs/Header header
 float64 step              # s between entries
 float64[] accelerations   # m/s^2 requested
 float64[] steerings       # rad at the road wheels
-string status             # optimal, holding, fallback, emergency or stopping
+string status             # optimal, holding, fallback, emergency, stopping or proceeding
 string reason             # what limits the car, in words

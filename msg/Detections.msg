@@ -1,4 +1,4 @@
-# One frame of perception, in the map frame. Send one even when nobody is seen: it says which ground is empty.
+# One frame of perception, in the frame of its header. Send one even when nobody is seen: it says which ground is empty.
 
 std_msgs/Header header
 float64[3] sensor       # x (m), y (m), yaw (rad)

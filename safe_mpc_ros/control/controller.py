@@ -8,6 +8,7 @@ import numpy as np
 
 from safe_mpc_ros.control.modes import Mode, Modes
 from safe_mpc_ros.control.planner import Plan, Planner
+from safe_mpc_ros.control.proceeding import Proceeding
 from safe_mpc_ros.control.reasons import CAUSES
 from safe_mpc_ros.records import Cause, Command, Conflicts, Decision, ModeOutcome, Status, VehicleState
 from safe_mpc_ros.safety.plan_check import PlanCheck, StopPlan
@@ -22,6 +23,9 @@ _COASTING = 0.1  # m/s²; the holding brake overcomes this before the car has mo
 _DRAWING_UP = 0.3  # m/s; from here the holding brake finishes a stop
 _SPARE_ALLOWANCE = 0.02  # m that the modes allow beyond what the last stop plan needed
 _ALLOWANCE_DECAY = 0.1  # m/s at which they give up more than that
+_NEARLY_THERE = 1.0  # m from the place to wait
+_AT_THE_END = 2.0  # m
+_NOISE = 0.25  # s by which measurement errors alone may take a stop plan's margin below zero
 _GRACE = 0.5  # s by which a pass may be late and still harm less than stopping in the way
 
 
@@ -32,6 +36,7 @@ class _Choice:
     reason: str
     outcomes: tuple[ModeOutcome, ...] = ()
     broken_bounds: tuple[str, ...] = ()
+    waiting_for: Cause = Cause.NOTHING
 
 
 class Controller:
@@ -41,7 +46,7 @@ class Controller:
         self._settings, self._route = settings, site.route
         self._modes, self._planner = Modes(settings, site), planner or Planner(settings, site.route)
         self._check, self._steering = PlanCheck(settings, site.route), StopSteering(settings, site.route)
-        self._delay = WorstCase(settings).delay
+        self._delay, self._proceeding = WorstCase(settings).delay, Proceeding(settings)
         self.reset()
 
     def reset(self) -> None:
@@ -52,7 +57,13 @@ class Controller:
         self._requests = (0.0,) * self._delay
         self._lead_in: tuple[float, ...] = ()
         self._allowance = 0.0
+        self._approved_by: Conflicts | None = None  # the conflicts that the last stop plan passed
         self._planner.start_from(None)
+        self._proceeding.reset()
+
+    def proceed(self) -> str:
+        """Let the car creep past the occluded area at which it waits. Returns why not, or nothing."""
+        return self._proceeding.grant()
 
     def step(
         self, state: VehicleState, conflicts: Conflicts | None, engaged: bool = True, deadline: float | None = None
@@ -70,7 +81,9 @@ class Controller:
         elif (allowance := self._steering.allowance(now)) > conflicts.allowances[-1]:
             choice = self._stop(now, (), f"the car may be {allowance:.1f} m off the route")
         else:
-            choice = self._choose(now, conflicts, deadline)
+            choice = self._drive(now, conflicts, deadline)
+        if not engaged or choice.status is Status.STOPPING:
+            self._proceeding.reset()
         command = self._commit(now, choice)
         return Decision(
             command,
@@ -89,11 +102,22 @@ class Controller:
         """Free the solvers and their threads."""
         self._planner.close()
 
+    def _drive(self, now: Situation, conflicts: Conflicts, deadline: float | None) -> _Choice:
+        """Choose, with any leave to proceed, and say what hides what once the car has waited."""
+        conflicts = self._proceeding.applied_to(now, conflicts)
+        choice, has_leave = self._choose(now, conflicts, deadline), self._proceeding.is_active
+        self._approved_by = conflicts if choice.stop.margin > 0 else self._approved_by
+        is_waiting = choice.waiting_for in (Cause.HIDDEN, Cause.OUT_OF_RANGE) and now.state.speed < _DRAWING_UP
+        detail = self._proceeding.note(now, is_waiting, conflicts.occlusion)
+        if has_leave and choice.status in (Status.OPTIMAL, Status.HOLDING):
+            reason = choice.reason if choice.waiting_for != Cause.NOTHING else "creeping past an occluded area"
+            return replace(choice, status=Status.PROCEEDING, reason=reason)
+        return replace(choice, reason=choice.reason + detail) if detail else choice
+
     def _choose(self, now: Situation, conflicts: Conflicts, deadline: float | None) -> _Choice:
         """Apply the cheapest plan that leaves a checked way to stop."""
-        allowance = min(
-            max(self._allowance, self._steering.allowance(now)) + _SPARE_ALLOWANCE, conflicts.allowances[-1]
-        )
+        spare = _SPARE_ALLOWANCE * min(max(now.state.speed, 0.2), 1.0)  # it changes slowly at a crawl
+        allowance = min(max(self._allowance, self._steering.allowance(now)) + spare, conflicts.allowances[-1])
         modes = self._modes.reachable(now, conflicts, allowance, self._mode)
         if hold := self._hold(now, modes, conflicts):
             return hold
@@ -104,7 +128,9 @@ class Controller:
             ):
                 self._mode = plan.mode
                 self._planner.start_from(plan)
-                return _Choice(stop, Status.OPTIMAL, plan.mode.reason, self._outcomes(now, plans, rank))
+                wait, outcomes = plan.mode.wait, self._outcomes(now, plans, rank)
+                cause = wait.cause if wait.position < now.position + _NEARLY_THERE else Cause.NOTHING
+                return _Choice(stop, Status.OPTIMAL, plan.mode.reason, outcomes, waiting_for=cause)
         self._planner.start_from(None)
         return replace(self._fall_back(now, conflicts), outcomes=self._outcomes(now, plans, len(plans)))
 
@@ -117,11 +143,13 @@ class Controller:
         if stop.margin <= 0 and not at_rest:
             return None
         self._planner.start_from(None)
-        if not modes:
-            nearest = Cause(conflicts.cause[np.abs(conflicts.positions - now.position).argmin()])
-            return _Choice(stop, Status.HOLDING, f"yielding to {CAUSES[nearest]}")
-        self._mode = modes[0]
-        return _Choice(stop, Status.HOLDING, "arrived" if self._mode.wait.cause == Cause.NOTHING else self._mode.reason)
+        if modes:
+            self._mode, cause = modes[0], modes[0].wait.cause
+        else:
+            cause = Cause(conflicts.cause[np.abs(conflicts.positions - now.position).argmin()])
+        if now.position > self._route.length - _AT_THE_END and cause == Cause.NOTHING:
+            return _Choice(stop, Status.HOLDING, "arrived")
+        return _Choice(stop, Status.HOLDING, f"yielding to {CAUSES[cause]}", waiting_for=cause)
 
     def _fall_back(self, now: Situation, conflicts: Conflicts) -> _Choice:
         """Go on with the last stop plan. If that is no longer safe, an assumption failed: do the least harm."""
@@ -129,6 +157,10 @@ class Controller:
         braking = self._check.judge(now, (), None, conflicts)
         if safe := next((stop for stop in (going_on, braking) if stop.margin > 0), None):
             return _Choice(safe, Status.FALLBACK, "no plan passed the check")
+        # The errors of a new frame are allowed for afresh. If it proves no bound broken, the older one still holds.
+        within_noise = self._approved_by and not conflicts.broken_bounds and going_on.margin > -_NOISE
+        if within_noise and self._check.judge(now, going_on.requests, None, self._approved_by).margin > 0:
+            return _Choice(going_on, Status.FALLBACK, "no plan passed the check")
         self._mode = None
         way = (conflicts.positions > now.position) & (conflicts.positions < going_on.end)
         if going_on.margin > max(braking.margin, -_GRACE) and (conflicts.reach_time[0, way] > 0).all():

@@ -16,12 +16,13 @@ from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.site.scenario import Site
 
 # How much tighter than the plan check the modes are, so that it rarely refuses a plan.
-_SPARE_TIME = 0.02  # s, on the first input
+_SPARE_TIME = 0.01  # s, on the first input
 _PASS_TIME = 0.15  # s, on a pass
 _PASS_DISTANCE = 0.6  # m, on a pass: what the weakest car loses to the model
 _SPEED_IN_HAND = 2.0  # m/s; a car that could stop from this much faster may request anything
 _FIRM = 1.25  # times the planned braking; only the plan check asks for more
 _OVERSPEED = 1.0  # m/s above the empty road's speed that is more than an error of tracking
+_CRAWL = 0.8  # m/s
 _REQUEST_CHOICES = 15
 _CREEPING = 0.3  # m/s; stands in for slower speeds in arrival times
 
@@ -117,6 +118,10 @@ class Modes:
         in_reach = wait.position < positions[-1] + envelope.stopping_distance(empty_road[-1])
         if in_reach and wait.cause != Cause.OUT_OF_RANGE:
             speeds = np.minimum(speeds, envelope.speed_within(wait.position - positions))
+        # An occluded area opens as the car comes nearer, so a crawl that is safe here is expected to be safe there.
+        goal = self._route.length if wait.cause == Cause.HIDDEN else wait.position
+        crawl = np.minimum(min(speeds[0], _CRAWL), np.minimum(empty_road, envelope.speed_within(goal - positions)))
+        speeds = np.where(np.logical_and.accumulate(ahead.cause == Cause.HIDDEN), np.maximum(speeds, crawl), speeds)
         speeds = envelope.eased(speeds, ahead.spacing, self._settings.route.acceleration)
         name, reason = describe(now, ahead, remaining, empty_road, speeds, wait)
         deadlines = reach_time[:passed] - _PASS_TIME / 2

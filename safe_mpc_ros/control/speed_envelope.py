@@ -6,6 +6,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from safe_mpc_ros.records import Array
 from safe_mpc_ros.settings import Settings
 
+_CRAWLING = 0.55  # s of a reach time of which none is kept in reserve, since a crawl needs all of it
+
 
 class Envelope:
     """Turns reach times into a reference speed. It only shapes the drive: the plan check does not rely on it."""
@@ -22,7 +24,8 @@ class Envelope:
         moving = speeds > 0
         reserve = 1 - settings.control.time_reserve
         self._speeds = speeds[moving] - speeds[moving][0]
-        self._times = (t + reaction)[moving] / reserve
+        needed = (t + reaction)[moving]
+        self._times = needed + np.maximum(needed - _CRAWLING, 0) * (1 / reserve - 1)
         self._distances = (braked + initial * reaction)[moving] / reserve
 
     def stopping_time(self, speed: Array | float) -> Array:

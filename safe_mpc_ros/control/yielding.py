@@ -16,6 +16,7 @@ _GIVE = 0.3  # m from where the car means to wait to the solver's bound, which i
 _SAME_PLACE = 16  # cells within which a person, and not an occluded area, is what the car waits for
 _STICKY_TIME = 1.0  # s more of a gap that ends a yield than begins one
 _STICKY_DISTANCE = 1.1  # m by which the place to wait must move on to be followed; less is noise
+_INCHING = 0.3  # times the creep speed at which the car still edges forward to see more
 _STICKY_SPEED = 1.5  # times the creep speed that ends a wait
 
 
@@ -40,7 +41,8 @@ class Yielding:
         """The nearest reason to wait, for a car that would get to each cell of `ahead` at `arrivals`."""
         control, positions = self._control, ahead.positions
         for_person = last is not None and last.cause == Cause.PERSON
-        creep = np.where(for_person & (ahead.cause == Cause.PERSON), _STICKY_SPEED, 1) * control.creep_speed
+        creep = np.where(for_person & (ahead.cause == Cause.PERSON), _STICKY_SPEED, 1.0) * control.creep_speed
+        creep[ahead.cause == Cause.HIDDEN] *= _INCHING
         blocked = reach_time < self._envelope.stopping_time(creep)
 
         gap = control.yield_time + for_person * _STICKY_TIME

@@ -69,7 +69,7 @@ def explain(newest: Newest, now: float) -> tuple[Limit, str]:
     words = f"{status}: {reason}" if reason else str(status)
     if status in (Status.EMERGENCY, Status.STOPPING):
         return Limit.ALARM, words
-    if status is Status.FALLBACK:
+    if status in (Status.FALLBACK, Status.PROCEEDING):
         return Limit.FALLBACK, words
     return next((limit for cause, limit in LIMITS.items() if CAUSES[cause] in reason), Limit.FREE), words
 

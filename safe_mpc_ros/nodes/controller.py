@@ -1,14 +1,24 @@
 """The controller node."""
 
+from typing import Any
+
+from std_srvs.srv import Trigger
+
 from safe_mpc_ros.control.controller import Controller
 from safe_mpc_ros.messages.convert import to_path
 from safe_mpc_ros.messages.topics import PATH
 from safe_mpc_ros.nodes.runtime.follower_node import FollowerNode
+from safe_mpc_ros.nodes.runtime.interfaces import PROCEED
 from safe_mpc_ros.nodes.runtime.record_node import Take
 from safe_mpc_ros.nodes.runtime.suite_node import Level
 from safe_mpc_ros.records import Command, Conflicts, Decision, Engagement, Status, VehicleState
 
-_LEVELS = {Status.FALLBACK: Level.WARN, Status.STOPPING: Level.ERROR, Status.EMERGENCY: Level.ERROR}
+_LEVELS = {
+    Status.PROCEEDING: Level.WARN,
+    Status.FALLBACK: Level.WARN,
+    Status.STOPPING: Level.ERROR,
+    Status.EMERGENCY: Level.ERROR,
+}
 
 
 class ControllerNode(FollowerNode):
@@ -22,6 +32,7 @@ class ControllerNode(FollowerNode):
         self.subscribe(Engagement, self._on_engagement, Take.LATER)
         self.subscribe(Conflicts, self._on_conflicts, Take.NEWEST)
         self.advertise(PATH, Decision, Command)
+        self.create_service(Trigger, PROCEED, self._proceed)
 
     def make_controller(self) -> Controller:
         """The controller that this node wraps."""
@@ -46,6 +57,11 @@ class ControllerNode(FollowerNode):
         level = _LEVELS.get(command.status, Level.WARN if decision.broken_bounds else Level.OK)
         reason = "; ".join(filter(None, (command.status, command.reason, *decision.broken_bounds)))
         self.report(level, reason, tick_ms=decision.tick_ms, problems=len(decision.modes))
+
+    def _proceed(self, _: Any, response: Any) -> Any:
+        refusal = self._controller.proceed()
+        response.success, response.message = not refusal, refusal or "proceeding at walking pace"
+        return response
 
     def _on_engagement(self, engagement: Engagement) -> None:
         self._engaged = engagement.engaged

@@ -5,7 +5,7 @@ from safe_mpc_ros.nodes.runtime.follower_node import FollowerNode
 from safe_mpc_ros.nodes.runtime.record_node import Take
 from safe_mpc_ros.nodes.runtime.suite_node import Level
 from safe_mpc_ros.prediction.predictor import Predictor
-from safe_mpc_ros.records import Conflicts, Detections, ReachableSets, VehicleState
+from safe_mpc_ros.records import Command, Conflicts, Detections, Engagement, ReachableSets, VehicleState
 
 
 class PredictionNode(FollowerNode):
@@ -13,14 +13,16 @@ class PredictionNode(FollowerNode):
 
     def __init__(self) -> None:
         super().__init__("prediction", patience=0.5)
-        self._site = self.load_scenario().site
+        self._predictor = Predictor(self.settings, self.load_scenario().site)
         self.reset()
+        self.subscribe(Engagement, self._predictor.receive, Take.LATER)
+        self.subscribe(Command, self._predictor.receive, Take.LATER)
         self.subscribe(Detections, self._on_detections, Take.NEWEST)
         self.advertise(ReachableSets, Conflicts)
 
     def reset(self) -> None:
         super().reset()
-        self._predictor = Predictor(self.settings, self._site)
+        self._predictor.reset()
         self._detections: Detections | None = None
 
     def tick(self, state: VehicleState) -> None:

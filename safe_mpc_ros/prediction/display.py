@@ -1,51 +1,74 @@
 """The reachable sets as outlines, for RViz and the report. Nothing that drives reads them."""
 
-from collections.abc import Sequence
-
 import numpy as np
+import shapely
+from contourpy import contour_generator
 
-from safe_mpc_ros.prediction.footprints import as_pairs
-from safe_mpc_ros.prediction.lost import LostPeople
+from safe_mpc_ros.prediction.hidden import HiddenPeople
+from safe_mpc_ros.prediction.raster import CELL, SOLID
 from safe_mpc_ros.prediction.reach import reach
 from safe_mpc_ros.prediction.tracks import Tracks
-from safe_mpc_ros.prediction.visibility import View
-from safe_mpc_ros.prediction.walkways import Walkways
+from safe_mpc_ros.prediction.view import View
 from safe_mpc_ros.records import Array, ReachableSets
 from safe_mpc_ros.settings.prediction import PredictionSettings
 
 _TIMES = (0.0, 1.0, 2.0, 3.0)
-_DIRECTIONS = np.exp(2j * np.pi * np.arange(16) / 16)
+_BEARINGS = 2 * np.pi * np.arange(16) / 16
+_DIRECTIONS = np.column_stack([np.cos(_BEARINGS), np.sin(_BEARINGS)])
+_SHOWN = 0.65  # of the sensor's range; beyond that, the people who may come into range would ring the picture
 
 
 def reachable_sets(
     now: float,
     view: View | None,
     tracks: Tracks,
-    walkways: Sequence[Walkways],
-    lost: LostPeople,
+    hidden: HiddenPeople | None,
+    walkways: Array,
     bounds: PredictionSettings,
 ) -> ReachableSets:
-    """Where people's centres can be now and in each of the next few seconds."""
-    sets: list[tuple[Array, float, bool]] = [(outline, 0.0, True) for outline in lost.outlines()] if lost else []
-    on_graph, off_graph = tracks[tracks.on_graph], tracks[~tracks.on_graph]
-    for graph in walkways:
-        arrival = graph.arrival(on_graph.position, bounds.position_error)
-        for time in _TIMES:
-            sets += [(outline, time, False) for outline in graph.outlines(arrival <= time)]
-            if bounds.virtual_pedestrians:
-                sets += [(outline, time, True) for outline in graph.outlines(graph.entry <= now + time)]
-    for time in _TIMES:
-        sets += [(outline, time, False) for outline in free_outlines(off_graph, now + time, bounds)]
-    outlines, times, virtual = zip(*sets, strict=True) if sets else ((), (), ())
+    """Where people's centres can be now and in each of the next few seconds. `walkways` are shapely's polygons."""
+    sets: list[tuple[Array, float, bool]] = []
+    if view and hidden:
+        sets += [(outline, time, True) for time, outline in _hidden_outlines(now, view, hidden)]
+    following = tracks.on_walkway
+    for time in _TIMES if len(tracks) else ():
+        outlines = free_outlines(tracks, now + time, bounds)
+        sets += [(outline, time, False) for outline in outlines[~following]]
+        if following.any():
+            ground = shapely.intersection(shapely.buffer(shapely.polygons(outlines[following]), 0), walkways)
+            sets += [(outline, time, False) for outline in _exteriors(ground)]
+    shapes, times, virtual = zip(*sets, strict=True) if sets else ((), (), ())
     seen = view.outline() if view else np.empty((0, 2))
-    return ReachableSets(now, seen, outlines, np.array(times, dtype=float), np.array(virtual, dtype=bool))
+    return ReachableSets(now, seen, tuple(shapes), np.array(times, dtype=float), np.array(virtual, dtype=bool))
 
 
 def free_outlines(people: Tracks, stamp: float, bounds: PredictionSettings) -> Array:
     """(people, 16, 2): for each person, the polygon of the half-planes that hold them at `stamp`."""
-    approach = (people.velocity[:, None] * _DIRECTIONS.conj()).real + people.velocity_error[:, None]
+    approach = people.velocity @ _DIRECTIONS.T + people.velocity_error[:, None]  # (people, 16)
     elapsed, top_speed = (stamp - people.seen_at)[:, None], people.top_speed(bounds)[:, None]
     support = bounds.position_error + reach(elapsed, approach, top_speed, bounds.max_acceleration)
-    step = np.angle(_DIRECTIONS[1])
-    sideways = (np.roll(support, -1, axis=1) - support * np.cos(step)) / np.sin(step)
-    return as_pairs(people.position[:, None] + (support + 1j * sideways) * _DIRECTIONS)
+    # Each corner is where the edge of one half-plane meets the next.
+    sideways = (np.roll(support, -1, axis=1) - support * np.cos(_BEARINGS[1])) / np.sin(_BEARINGS[1])
+    leftward = _DIRECTIONS[:, ::-1] * [-1, 1]
+    return np.asarray(people.position[:, None] + support[..., None] * _DIRECTIONS + sideways[..., None] * leftward)
+
+
+def _hidden_outlines(now: float, view: View, hidden: HiddenPeople) -> list[tuple[float, Array]]:
+    """The contours of the field, near the car."""
+    raster, shown = hidden.raster, _SHOWN * view.range
+    cells, distance = raster.around(view.origin, shown + 2 * CELL)
+    times = np.minimum.reduce([field.times[cells] for field in (hidden.field, *hidden.lost.fields)]) - now
+    times = np.where((distance < shown) & (raster.kind[cells] != SOLID), times.clip(-1, _TIMES[-1] + 1), _TIMES[-1] + 1)
+    contours = contour_generator(z=times.T, line_type="Separate")
+    first = raster.corner + CELL * (np.array([cells[0].start, cells[1].start]) + 0.5)
+    outlines = []
+    for time in _TIMES:
+        rings = [shapely.linestrings(first + CELL * np.asarray(line)) for line in contours.lines(time) if len(line) > 3]
+        simple = map(shapely.get_coordinates, shapely.simplify(rings, 0.2, preserve_topology=False))
+        outlines += [(time, corners[:-1]) for corners in simple if len(corners) > 3]
+    return outlines
+
+
+def _exteriors(shapes: np.ndarray) -> list[Array]:
+    parts = [part for part in shapely.get_parts(shapes) if isinstance(part, shapely.Polygon) and not part.is_empty]
+    return [shapely.get_coordinates(part.exterior)[:-1] for part in parts]

@@ -1,125 +1,105 @@
-"""People who went out of sight off the walkways: the ground that they may be on, carried from tick to tick."""
+"""People who were seen and are now hidden: each has a field of their own, which spreads at their own speed bound."""
 
 import math
-from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
-import shapely
 
-from safe_mpc_ros.prediction.footprints import ALLOWANCES, HORIZON, Footprints
-from safe_mpc_ros.prediction.reach import time_to_cover
-from safe_mpc_ros.prediction.visibility import Occluders, View
+from safe_mpc_ros.prediction.field import Field
+from safe_mpc_ros.prediction.raster import BRISK, SOLID, Raster
+from safe_mpc_ros.prediction.reach import reach_times, sources
+from safe_mpc_ros.prediction.seen import SeenPeople
+from safe_mpc_ros.prediction.tracks import Tracks
+from safe_mpc_ros.prediction.view import View
 from safe_mpc_ros.records import Array
 from safe_mpc_ros.settings.prediction import PredictionSettings
 
-_SQUARE = 0.25  # m; the ground is a grid of squares
-_ROW = 1 << 26  # a square's key is its column times this, plus its row
-_NEIGHBOURS = np.array([_ROW, -_ROW, 1, -1, _ROW + 1, _ROW - 1, 1 - _ROW, -1 - _ROW])
-_FROM_ROUTE = 15.0  # m beyond which somebody lost is like anybody else who was never seen
+FORESIGHT = 5.0  # s for which a field follows people. A stop from any speed in the settings' range is shorter
+_MOST_GROUPS = 3  # beyond this, people share a field, which then has the loosest of their bounds
+_GHOST = 0.25  # s; whoever was seen no longer than this, and no faster than anybody unseen, is just hidden ground
+_SPREAD_PERIOD = 0.29  # s
+
+
+@dataclass(eq=False)
+class _Group:
+    people: Tracks  # as last seen
+    field: Field
+    until: float  # from then on, they are like anybody else who is hidden
+    spread_at: float = -math.inf
 
 
 class LostPeople:
-    """Grows at the speed bound, and loses what is seen.
+    """Everybody who is lost also joins the common field. This only adds that they may be faster than it spreads."""
 
-    After `lost_time` a square stops spreading and its people count as waiting there: they step out at
-    `step_out_speed`, or from rest once the sensor has gone by. Without that, the set would refill each shadow behind
-    the sensor, and a car could never pull clear of an occluder beside its lane.
-    """
+    def __init__(self, bounds: PredictionSettings, raster: Raster, seen: SeenPeople) -> None:
+        self._bounds, self._raster, self._seen = bounds, raster, seen
+        self._groups: list[_Group] = []
 
-    def __init__(self, bounds: PredictionSettings, footprints: Footprints) -> None:
-        self._bounds, self._footprints, self._origin = bounds, footprints, footprints.centres[0]
-        self._keys, self._spreads_until = np.empty(0, dtype=np.int64), np.empty(0)
-        self._stamp, self._speed = -math.inf, bounds.max_speed
-        self._rim = self._gone_by = np.empty(0, dtype=bool)
-        self._times: tuple[slice, Array] | None = None
+    @property
+    def fields(self) -> list[Field]:
+        """One for each group."""
+        return [group.field for group in self._groups]
 
-    def __bool__(self) -> bool:
-        return len(self._keys) > 0
+    def look(self, view: View, since: float, lost: Tracks, common: Field) -> None:
+        """Add the tracks that are `lost`, and spread one field, so that the work is shared between the frames."""
+        bounds, raster = self._bounds, self._raster
+        for index, top_speed in enumerate(lost.top_speed(bounds)):
+            position, seen_at = lost.position[index], lost.seen_at[index]
+            reach = bounds.position_error + top_speed * (view.stamp - seen_at)
+            cells, distance = raster.around(position, reach)
+            if not ((distance <= reach) & (raster.hidden_at[cells] >= since) & (raster.kind[cells] != SOLID)).any():
+                continue  # there is nowhere that they could have gone unseen
+            common.add(position, bounds.position_error, seen_at, top_speed)
+            if math.dist(position, view.origin) + reach < view.range:  # whoever comes back into range is anybody
+                self._add(lost[np.array([index])], top_speed)
+        self._groups = [group for group in self._groups if group.until > view.stamp]
+        stalest = min(self._groups, key=lambda group: group.spread_at, default=None)
+        if stalest and view.stamp - stalest.spread_at >= _SPREAD_PERIOD:
+            stalest.spread_at = view.stamp
+            if not stalest.field.spread(since):
+                self._groups.remove(stalest)
 
-    def add(self, position: complex, seen_at: float, top_speed: float, now: float) -> None:
-        """Add somebody who was last seen at `position`."""
-        if not self:
-            self._stamp, self._speed = now, self._bounds.max_speed
-        self._speed = max(self._speed, top_speed)
-        radius = (self._bounds.position_error + top_speed * (now - seen_at)) / _SQUARE + 1
-        steps = np.arange(-math.ceil(radius), math.ceil(radius) + 1)
-        column, row = np.meshgrid(steps, steps)
-        inside, centre = np.hypot(column, row) <= radius, (position - self._origin) / _SQUARE
-        keys = (column[inside] + round(centre.real)) * _ROW + row[inside] + round(centre.imag)
-        self._join(keys, np.full(len(keys), seen_at + self._bounds.lost_time))
-        self._rim = np.empty(0, dtype=bool)
-
-    def look(self, view: View, occluders: Sequence[Occluders], cells: slice) -> None:
-        """Spread the set by the whole squares that can have been crossed, and take away what `view` sees."""
-        squares = (view.stamp - self._stamp) * self._speed / _SQUARE
-        if not self or (squares < 0.99 and len(self._rim)):
-            return
-        fresh = np.ones(len(self._keys), dtype=bool) if not len(self._rim) else np.zeros(len(self._keys), dtype=bool)
-        unchecked = [self._keys[fresh]]
-        for _ in range(min(math.ceil(squares - 1e-6), 40)):
-            spreading = self._spreads_until >= self._stamp
-            if len(self._rim) == len(self._keys):
-                spreading &= self._rim
-            keys = (self._keys[spreading, None] + _NEIGHBOURS).ravel()
-            unchecked.append(keys[~self._holds(keys)])
-            self._join(keys, np.repeat(self._spreads_until[spreading], len(_NEIGHBOURS)))
-        points = self._points(self._keys)
-        kept = ~view.sees(points) & (np.abs(points - view.origin) < view.range)
-        new = np.flatnonzero(kept & np.isin(self._keys, np.concatenate(unchecked)))
-        way = self._footprints.centres[cells][::16]
-        kept[new] = np.abs(points[new, None] - way).min(axis=1, initial=np.inf) < _FROM_ROUTE
-        for group in occluders:
-            kept[new] &= ~group.within(points[new], max(self._bounds.body_radius - _SQUARE / 2, 0))
-        self._keys, self._spreads_until, self._stamp = self._keys[kept], self._spreads_until[kept], view.stamp
-        self._rim = ~np.all(self._holds((self._keys[:, None] + _NEIGHBOURS[:4]).ravel()).reshape(-1, 4), axis=1)
-        self._gone_by = ((points[kept] - view.origin) * view.heading.conjugate()).real < 0
-        self._times = None
-
-    def reach_times(self, cells: slice) -> Array:
-        """(rows, cells): the stamp from which each cell can be touched."""
-        if self._times is None or not self._times[0].start <= cells.start <= cells.stop <= self._times[0].stop:
-            wider = slice(cells.start, min(cells.stop + 16, len(self._footprints.positions)))
-            self._times = wider, self._reach_times(wider)
-        known, times = self._times
-        return times[:, cells.start - known.start : cells.stop - known.start]
-
-    def outlines(self) -> list[Array]:
-        """The set's parts, for display."""
-        corners = np.unique(np.round(self._points(self._keys) * 2) / 2)
-        boxes = shapely.box(corners.real - 0.25, corners.imag - 0.25, corners.real + 0.25, corners.imag + 0.25)
-        parts = shapely.get_parts(shapely.simplify(shapely.union_all(boxes), 0.4))
-        return [shapely.get_coordinates(part.exterior)[:-1] for part in parts]
-
-    def _reach_times(self, cells: slice) -> Array:
+    def recognise(self, people: Tracks) -> None:
+        """Forget somebody who has come out again. That is sure if only they could have come out there so fast."""
         bounds = self._bounds
-        times = np.full((len(ALLOWANCES), cells.stop - cells.start), np.inf)
-        reaches = (ALLOWANCES + bounds.body_radius + bounds.clearance + _SQUARE / math.sqrt(2))[:, None]
-        spreading = self._spreads_until >= self._stamp
-        kinds = (
-            (spreading, self._speed, self._speed),
-            (~spreading & ~self._gone_by, bounds.step_out_speed, bounds.step_out_speed),
-            (~spreading & self._gone_by, 0.0, bounds.max_speed),
-        )
-        for which, first_speed, speed in kinds:
-            points = self._points(self._keys[which & self._rim])
-            if len(points):
-                middle = points.mean()
-                around = np.abs(points - middle).max() + HORIZON * speed + self._footprints.radius + reaches[-1, 0]
-                near = np.flatnonzero(np.abs(self._footprints.centres[cells] - middle) < around)
-                distance = self._footprints.distances(points, near + cells.start).min(axis=0)
-                seconds = time_to_cover(distance - reaches, np.array(first_speed), speed, bounds.max_acceleration)
-                times[:, near] = np.minimum(times[:, near], self._stamp + seconds)
-        return times
+        on_brisk_ground = self._raster.kind[self._raster.cells_of(people.position)] == BRISK
+        too_fast = people.least_speed > np.where(on_brisk_ground, bounds.max_speed, bounds.step_out_speed)
+        age = people.seen_at - people.first_seen
+        for index in np.flatnonzero(too_fast & (age <= bounds.step_out_time) & np.isfinite(people.entry_speed)):
+            position, soon = people.position[None, index], people.seen_at[index] + age[index] + bounds.confirmation_time
+            earlier = [group for group in self._groups if group.people.seen_at.min() < people.first_seen[index]]
+            possible = [group for group in earlier if group.field.at(position)[0] <= soon]
+            if len(possible) == 1 and len(possible[0].people) == 1:
+                self._groups.remove(possible[0])
 
-    def _join(self, keys: np.ndarray, spreads_until: Array) -> None:
-        self._keys, which = np.unique(np.concatenate([self._keys, keys]), return_inverse=True)
-        joined = np.full(len(self._keys), -np.inf)
-        np.maximum.at(joined, which, np.concatenate([self._spreads_until, spreads_until]))
-        self._spreads_until = joined
+    def reach_times(
+        self, discs: Array, stamps: Array, rectangles: Array, cells: slice, touching: Array, latest: float
+    ) -> Array:
+        """(rows, cells), if they come out at `discs` from `stamps` on. Their last detection still holds them too."""
+        soonest = np.full((len(touching), len(rectangles)), latest)
+        for group in self._groups:
+            start = np.maximum(group.field.at(discs[:, :2]), stamps)
+            table = sources(discs[:, :2], discs[:, 2], start, 0.0, np.inf, group.field.speed)
+            times = reach_times(table, rectangles, touching, self._bounds.max_acceleration, latest)[0]
+            soonest = np.minimum(soonest, np.maximum(times, self._seen.soonest(group.people, cells, latest)))
+        return soonest
 
-    def _holds(self, keys: np.ndarray) -> np.ndarray:
-        return np.asarray(self._keys[np.searchsorted(self._keys, keys) % max(len(self._keys), 1)] == keys)
-
-    def _points(self, keys: np.ndarray) -> np.ndarray:
-        column, row = np.divmod(keys + _ROW // 2, _ROW)
-        return np.asarray(self._origin + _SQUARE * (column + 1j * (row - _ROW // 2)))
+    def _add(self, person: Tracks, top_speed: float) -> None:
+        bounds, seen_at = self._bounds, float(person.seen_at[0])
+        following = bool(person.on_walkway[0])
+        if person.least_speed[0] > (bounds.max_speed if following else bounds.step_out_speed):
+            until = math.inf
+        elif not following and seen_at - person.first_seen[0] > _GHOST:
+            until = seen_at + bounds.lost_time
+        else:
+            return
+        if len(self._groups) < _MOST_GROUPS:
+            field = Field(self._raster, top_speed, top_speed, FORESIGHT + bounds.confirmation_time, np.inf)
+            self._groups.append(group := _Group(person, field, until))
+        else:
+            group = min(
+                self._groups, key=lambda group: (math.isinf(group.until) != math.isinf(until), len(group.people))
+            )
+            group.people, group.until = group.people + person, max(group.until, until)
+            group.field.speed = group.field.brisk_speed = max(group.field.speed, top_speed)
+        group.field.add(person.position[0], bounds.position_error, seen_at, group.field.speed)

@@ -1,27 +1,49 @@
-"""Prediction's tick: from detections to conflicts."""
+"""Prediction's control cycle: from detections to conflicts."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass
 
 import numpy as np
+import shapely
 
+from safe_mpc_ros.prediction.crossings import Crossings
 from safe_mpc_ros.prediction.display import reachable_sets
-from safe_mpc_ros.prediction.footprints import ALLOWANCES, HORIZON, SPACING, Footprints
-from safe_mpc_ros.prediction.lost import LostPeople
-from safe_mpc_ros.prediction.nesting import Evidence, Nesting
+from safe_mpc_ros.prediction.footprints import ALLOWANCES, HORIZON, SPACING, Footprints, as_polygons
+from safe_mpc_ros.prediction.ground import Strips, lane_strips, walkway_strips
+from safe_mpc_ros.prediction.hidden import HiddenPeople, HiddenReach
+from safe_mpc_ros.prediction.monitor import Monitor
 from safe_mpc_ros.prediction.seen import SeenPeople
-from safe_mpc_ros.prediction.slices import THICKNESS
-from safe_mpc_ros.prediction.surroundings import Surroundings
-from safe_mpc_ros.prediction.tracks import Tracker, Tracks
-from safe_mpc_ros.prediction.visibility import View
-from safe_mpc_ros.records import Array, Cause, Conflicts, Detections, ReachableSets, VehicleState
+from safe_mpc_ros.prediction.tracks import Tracker
+from safe_mpc_ros.prediction.view import OUT_OF_RANGE, Outlines, View
+from safe_mpc_ros.records import (
+    Array,
+    Cause,
+    Command,
+    Conflicts,
+    Detections,
+    Engagement,
+    ReachableSets,
+    Status,
+    VehicleState,
+)
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.site.scenario import Site
 
 _BEHIND = 2.0  # m of cells behind the car
-_OWN_GROUND = 1.5  # m ahead of the bumper that was seen on the way there, or is under the sensor's nose
-_CAUSES = np.array([Cause.PERSON, Cause.HIDDEN, Cause.OUT_OF_RANGE])
+_SPARE_CELLS = 16  # are predicted beyond the lookahead, so that one frame's times serve until the next comes
 _CLOCK_SKEW = 0.1  # s by which a frame's stamp may be ahead of now
+_SLOW = 2.5  # m/s; only under this can the car be creeping past an occluded area, or waiting at one
+_CAUSE_ROW = 4  # the allowance of a car in a bend
+
+
+@dataclass(frozen=True, eq=False)
+class _Prediction:
+    """What one frame says of a stretch of cells. Times are stamps."""
+
+    cells: slice
+    seen: Array  # (rows, cells)
+    hidden: HiddenReach
+    blocked: np.ndarray  # (cells,) whether an outline reaches into the lane
 
 
 class Predictor:
@@ -29,49 +51,83 @@ class Predictor:
 
     def __init__(self, settings: Settings, site: Site) -> None:
         self._settings, self._site, self._bounds = settings, site, settings.prediction
-        self._footprints = Footprints(site.route, settings.vehicle)
-        self._seen = SeenPeople(self._bounds, self._footprints)
+        bounds, footprints = self._bounds, Footprints(site.route, settings.vehicle)
+        self._footprints, self._touching = footprints, ALLOWANCES + bounds.body_radius + bounds.clearance
+        self._walls, self._walkways = Outlines(site.occluders, 0.0), walkway_strips(site.walkways)
+        self._lane = lane_strips(footprints, settings.control.max_lateral_error)
+        widened = Strips(self._walkways.rectangles + np.array([0, 0, 0, 0, 1, 1]) * bounds.position_error)
+        self._crossings = Crossings(site.walkways, widened, footprints, self._touching)
+        self._seen = SeenPeople(bounds, footprints, self._crossings, self._touching)
+        self._always_blocked = np.zeros(len(footprints.positions), dtype=bool)
+        self._always_blocked[footprints.within(self._walls.polygons, settings.control.max_lateral_error)] = True
         self.reset()
+        self._warm_up()
 
     def reset(self) -> None:
         """Forget all that was seen."""
-        self._surroundings = Surroundings(self._settings, self._site, self._footprints)
-        self._tracker, self._lost = Tracker(self._bounds), LostPeople(self._bounds, self._footprints)
-        self._nesting = Nesting(self._bounds)
+        brisk = (self._walkways, self._lane)
+        parts = (self._footprints, self._touching, self._walls, brisk, self._crossings, self._seen)
+        self._hidden, self._tracker = HiddenPeople(self._bounds, *parts), Tracker(self._bounds)
+        self._monitor = Monitor(self._bounds, len(self._footprints.positions))
+        self._reported, self._blocked_now = Outlines((), 0.0), np.empty(0, dtype=np.intp)
         self._view: View | None = None
+        self._prediction: _Prediction | None = None
         self._position: float | None = None
         self._now, self._refusal = -math.inf, ""
+        self._is_driven = self._is_proceeding = False
+
+    def receive(self, record: Engagement | Command) -> None:
+        """Whoever drives the car, or tells it to proceed, vouches for the ground outside its field of view."""
+        if isinstance(record, Engagement):
+            self._is_driven = not record.engaged
+        else:
+            self._is_proceeding = record.status is Status.PROCEEDING
 
     def step(self, now: float, state: VehicleState, detections: Detections | None) -> Conflicts:
         """The conflicts from `now` on. `detections` is the newest frame, if there has been one."""
         if now < self._now:
             self.reset()
-        self._now = now
+        self._now, broken = now, set()
         cells = self._cells_ahead(state)
-        for walkways in self._surroundings.walkways:
-            walkways.follow(cells.start)
         if detections and (self._view is None or detections.stamp > self._view.stamp):
             self._refusal = _defect(detections, now)
             if not self._refusal:
-                self._take_in(detections, cells)
+                broken = self._take_in(detections, cells)
+        known = self._prediction
+        if known is None or not known.cells.start <= cells.start <= cells.stop <= known.cells.stop:
+            known = self._prediction = self._predict(cells)
 
-        seen, evidence = self._seen_reach_times(cells)
-        sources = np.stack([seen, self._hidden_reach_times(cells), self._out_of_range_reach_times(cells)])
-        times, broken = self._nesting.nest(now, cells, sources.min(axis=0), evidence)
-        times = np.where(times < now + HORIZON, np.maximum(times - now, 0), np.inf)
-        row = 2  # the allowance of a car in a bend
-        cause = _CAUSES[sources[:, row].argmin(axis=0)] * np.isfinite(times[row])
-        blocked = self._surroundings.blocked(cells)
-        times[:, blocked], cause[blocked] = 0, Cause.OBSTACLE
-        start, expected = self._footprints.positions[cells.start], self._seen.expected(self._tracker.tracks, cells, now)
+        part = slice(cells.start - known.cells.start, cells.stop - known.cells.start)
+        seen, hidden = (self._seconds(stamps[:, part]) for stamps in (known.seen, known.hidden.times))
+        places, blocked = known.hidden.places[:, part], known.blocked[part]
+        seen[:, blocked] = 0
+        times = np.minimum(seen, hidden)
+        row, cell = np.where(np.isfinite(times[_CAUSE_ROW]), _CAUSE_ROW, -1), np.arange(times.shape[1])
+        cause = np.where(places[row, cell, 2] == OUT_OF_RANGE, Cause.OUT_OF_RANGE, Cause.HIDDEN)
+        cause[seen[row, cell] <= hidden[row, cell]] = Cause.PERSON
+        cause[np.isinf(times[-1])], cause[blocked] = Cause.NOTHING, Cause.OBSTACLE
+        is_slow = state.speed < _SLOW
         return Conflicts(
-            now, float(start), SPACING, ALLOWANCES, times, cause.astype(np.uint8), *expected, broken, self._fault()
+            now,
+            float(self._footprints.positions[cells.start]),
+            SPACING,
+            ALLOWANCES,
+            times,
+            cause.astype(np.uint8),
+            *self._seen.expected(self._tracker.tracks, cells, now),
+            tuple(sorted(broken)),
+            self._fault(),
+            seen.ravel() if is_slow else np.empty(0),
+            self._occlusion(hidden, places) if is_slow and self._view else "",
         )
 
     def reachable_sets(self) -> ReachableSets:
         """The sets behind the last conflicts, for display."""
-        walkways = self._surroundings.walkways
-        return reachable_sets(self._now, self._view, self._tracker.tracks, walkways, self._lost, self._bounds)
+        view, tracks, walkways = self._view, self._tracker.tracks, shapely.Polygon()
+        if view and tracks.on_walkway.any():
+            walkways = shapely.union_all(as_polygons(self._walkways.near(view.origin, view.range)), grid_size=1e-3)
+        hidden = self._hidden if self._bounds.virtual_pedestrians else None
+        return reachable_sets(self._now, view, tracks, hidden, walkways, self._bounds)
 
     def _cells_ahead(self, state: VehicleState) -> slice:
         position, lateral = self._site.route.project(state.x, state.y, self._position, state.yaw)
@@ -80,84 +136,78 @@ class Predictor:
         first = min(self._footprints.cell_at(np.nan_to_num(position) - _BEHIND), count - 8)
         return slice(first, min(first + round((self._bounds.lookahead + _BEHIND) / SPACING), count))
 
-    def _take_in(self, frame: Detections, cells: slice) -> None:
-        """Track who is seen, and carry the hidden sets on."""
-        bounds, surroundings = self._bounds, self._surroundings
-        frame = replace(
-            frame, obstacles=tuple(np.resize(outline, (max(len(outline), 3), 2)) for outline in frame.obstacles)
-        )
-        if surroundings.update(frame.obstacles):
-            self._nesting.forget()
-            for walkways in surroundings.walkways:
-                walkways.follow(cells.start)
-        self._view = View(frame, surroundings.occluders)
-        hiding = np.concatenate([np.empty(0), *(walkways.hiding for walkways in surroundings.walkways)])
-        lost = self._tracker.update(frame, [walkways.table for walkways in surroundings.walkways], hiding)
-        if not bounds.virtual_pedestrians:
-            return
-        for person, (position, seen_at) in enumerate(zip(lost.position, lost.seen_at, strict=True)):
-            if lost.on_graph[person]:
-                for walkways in surroundings.walkways:
-                    walkways.hide(seen_at + walkways.arrival(np.array([position]), bounds.position_error))
-            else:
-                self._lost.add(position, seen_at, lost.top_speed(bounds)[person], frame.stamp)
-        for walkways in surroundings.walkways:
-            walkways.look(self._view)
-        self._lost.look(self._view, surroundings.occluders, cells)
+    def _take_in(self, frame: Detections, cells: slice) -> set[str]:
+        """Track who is seen, carry the field on, and predict afresh. Returns the violated assumptions."""
+        self._note_outlines(frame.obstacles)
+        origin = np.array(frame.sensor[:2], dtype=float)
+        is_first = self._view is None  # whoever is in the first frame may have been in view for any time
+        view = self._view = View(frame, np.vstack([self._walls.sides_near(origin, frame.range), self._reported.sides]))
+        lost = self._tracker.update(frame, self._walkways.near(origin, frame.range))
+        people = self._tracker.tracks
+        if self._bounds.virtual_pedestrians:
+            self._hidden.look(view, lost, vouched=self._is_driven or self._is_proceeding)
+            if (new := people.first_seen == frame.stamp).any() and not is_first:
+                people.entry_speed[new], people.entry_pace[new] = self._hidden.entry_speeds(people.position[new])
+            if self._hidden.lost.fields:
+                self._hidden.lost.recognise(people)
+        known = self._prediction = self._predict(cells)
+        predicted = np.minimum(np.minimum(known.seen[0], known.hidden.times[0]), frame.stamp + HORIZON)
+        surely, first = self._seen.surely(people, known.cells, frame.stamp + HORIZON)
+        return self._monitor.check(known.cells, predicted, people, np.maximum(surely, frame.stamp), first)
 
-    def _seen_reach_times(self, cells: slice) -> tuple[Array, list[Evidence]]:
-        """Anybody is held to the bounds on speed and acceleration, and those on the graph to its edges as well."""
-        times, evidence = np.full((len(ALLOWANCES), cells.stop - cells.start), np.inf), []
-        tracks = self._tracker.tracks
-        for on_graph in np.unique(tracks.on_graph):
-            people = tracks[tracks.on_graph == on_graph]
-            soonest, certain, first = self._seen.reach_times(people, cells)
-            if on_graph:
-                along_graph, by_exits = self._graph_reach_times(people, cells)
-                soonest = np.maximum(soonest, np.minimum(along_graph, by_exits))
-                doubt = (2 * self._bounds.position_error + 2 * THICKNESS) / self._bounds.step_out_speed
-                certain = np.maximum(certain, along_graph[0] + doubt + self._bounds.coast_time)
-            times = np.minimum(times, soonest)
-            evidence.append(Evidence(people, certain, first))
-        return times, evidence
+    def _note_outlines(self, outlines: tuple[Array, ...]) -> None:
+        outlines = tuple(np.resize(outline, (max(len(outline), 3), 2)) for outline in outlines if len(outline))
+        known = self._reported.outlines
+        if len(outlines) != len(known) or not all(map(np.array_equal, outlines, known)):
+            self._reported = Outlines(outlines, self._bounds.outline_error, first_number=len(self._walls.outlines))
+            self._blocked_now = self._footprints.within(
+                self._reported.polygons, self._settings.control.max_lateral_error
+            )
 
-    def _graph_reach_times(self, people: Tracks, cells: slice) -> tuple[Array, Array]:
-        """The reach times of `people` if they keep to the graph, and if they walk off the end of a crossing."""
-        bounds, top_speed = self._bounds, float(people.top_speed(self._bounds).max())
-        along_graph = by_exits = np.full((len(ALLOWANCES), cells.stop - cells.start), np.inf)
-        for walkways in self._surroundings.walkways:
-            seconds = walkways.arrival(people.position, bounds.position_error) * bounds.max_speed / top_speed
-            arrival = people.seen_at.min() + seconds
-            along_graph = np.minimum(along_graph, walkways.reach_times(arrival, cells))
-            by_exits = np.minimum(by_exits, walkways.exit_times(arrival, top_speed, cells))
-        return along_graph, by_exits
+    def _predict(self, ahead: slice) -> _Prediction:
+        cells = slice(max(ahead.start - 2, 0), min(ahead.stop + _SPARE_CELLS, len(self._footprints.positions)))
+        latest = self._now + HORIZON + self._bounds.detection_timeout
+        seen = self._seen.soonest(self._tracker.tracks, cells, latest)
+        if self._view and self._bounds.virtual_pedestrians:
+            hidden = self._hidden.reach_times(cells, latest)
+        else:  # without a frame, nothing has been seen empty
+            hidden = HiddenReach(np.full(seen.shape, latest if self._view else -np.inf), np.zeros((*seen.shape, 3)))
+        blocked, reported = self._always_blocked[cells].copy(), self._blocked_now - cells.start
+        blocked[reported[(reported >= 0) & (reported < len(blocked))]] = True
+        return _Prediction(cells, seen, hidden, blocked)
 
-    def _hidden_reach_times(self, cells: slice) -> Array:
-        """The virtual pedestrians in range: on hidden walkways, where somebody was lost, and on unseen lane."""
-        bounds, view, footprints = self._bounds, self._view, self._footprints
-        shape = (len(ALLOWANCES), cells.stop - cells.start)
-        if view is None or not bounds.virtual_pedestrians:
-            return np.full(shape, np.inf if view else self._now)
-        times = np.full(shape, np.inf)
-        unseen_lane = ~view.sees(footprints.bumpers[cells])
-        unseen_lane[: round((_BEHIND + _OWN_GROUND) / SPACING)] = False
-        times[:, unseen_lane] = view.stamp
-        for walkways in self._surroundings.walkways:
-            times = np.minimum(times, walkways.hidden_reach_times(cells))
-        return np.minimum(times, self._lost.reach_times(cells)) if self._lost else times
+    def _seconds(self, stamps: Array) -> Array:
+        return np.where(stamps < self._now + HORIZON, np.maximum(stamps - self._now, 0), np.inf)
 
-    def _out_of_range_reach_times(self, cells: slice) -> Array:
-        """The virtual pedestrians who come in from beyond the sensor's range."""
-        bounds, view, footprints = self._bounds, self._view, self._footprints
-        if view is None or not bounds.virtual_pedestrians:
-            return np.full((len(ALLOWANCES), cells.stop - cells.start), np.inf)
-        in_range = view.range - np.abs(footprints.centres[cells] - view.origin) - footprints.radius - bounds.body_radius
-        return np.asarray(view.stamp + (in_range - bounds.clearance - ALLOWANCES[:, None]) / bounds.max_speed)
+    def _occlusion(self, times: Array, places: Array) -> str:
+        """What hides the ground from which somebody could be soonest at the car, where it is or a step further on."""
+        here = round(_BEHIND / SPACING)
+        cell = here + int(times[1, here : here + 4].argmin()) if times.shape[1] > here else 0
+        x, y, hider = places[1 if np.isfinite(times[1, cell]) else -1, cell]
+        outlines = (*self._walls.outlines, *self._reported.outlines)
+        if np.isinf(times[-1, cell]) or hider >= len(outlines):
+            return ""
+        if hider < 0:
+            where = "out of range" if hider == OUT_OF_RANGE else "outside the field of view"
+            return f"the ground at ({x:.1f}, {y:.1f}) is {where}"
+        corners = outlines[int(hider)]
+        east, north = corners[np.hypot(*(corners - [x, y]).T).argmin()]
+        kind = "occluder" if hider < len(self._walls.outlines) else "obstacle"
+        return f"the {kind} with a corner at ({east:.1f}, {north:.1f}) hides the ground at ({x:.1f}, {y:.1f})"
 
     def _fault(self) -> str:
         if self._view and self._now - self._view.stamp <= self._bounds.detection_timeout:
             return ""
         return self._refusal or ("detections have ceased" if self._view else "no detections yet")
+
+    def _warm_up(self) -> None:
+        """Run the compiled functions once, so that none is compiled or loaded while the car drives."""
+        x, y, yaw = (float(value) for value in self._site.route.pose(0.0))
+        self._is_driven = True
+        for stamp in (0.0, 1.0):
+            frame = Detections(stamp, np.array([x, y, yaw]), 20.0, math.pi, np.array([[x + 5, y]]), np.zeros((1, 2)))
+            self.step(stamp, VehicleState(stamp, x, y, yaw, 0, 0, 0, 0, np.empty(0)), frame)
+        self.reset()
 
 
 def _defect(frame: Detections, now: float) -> str:

@@ -1,104 +1,85 @@
-"""When the people who are seen could touch the car, whichever way they go."""
-
-from dataclasses import dataclass
+"""When the people who are seen could touch the car."""
 
 import numpy as np
 
-from safe_mpc_ros.prediction.footprints import ALLOWANCES, HORIZON, Footprints
-from safe_mpc_ros.prediction.reach import time_to_cover
+from safe_mpc_ros.prediction.crossings import Crossings
+from safe_mpc_ros.prediction.footprints import HORIZON, Footprints
+from safe_mpc_ros.prediction.reach import HOLD, PACE, TOP_SPEED, reach_times, sources
 from safe_mpc_ros.prediction.tracks import Tracks
 from safe_mpc_ros.records import Array
 from safe_mpc_ros.settings.prediction import PredictionSettings
 
 _WALKING = 0.35  # m/s; somebody slower is not expected to go anywhere
-_IN_THE_WAY = 0.4  # m beyond a touch within which a walker is in the car's way
-_BLOCK = 8  # cells that are ruled out together
-
-
-@dataclass(frozen=True, eq=False)
-class Approaches:
-    """The pairs of a person and a cell that may matter, in order of cell."""
-
-    person: np.ndarray
-    cell: np.ndarray
-    distance: Array  # from the detection to the cell's rectangle
-    speed: Array  # the detection's, towards it
+_IN_THE_WAY = 0.55  # m beyond a touch within which a walker is in the car's way
+_COARSE = 4  # cells; what only shapes the drive is worked out for one in this many
 
 
 class SeenPeople:
-    """Reach times from the bounds on speed and acceleration, allowing for the errors of detection."""
+    """Everybody is held to the bounds on speed and acceleration, and those who follow a walkway to it as well."""
 
-    def __init__(self, bounds: PredictionSettings, footprints: Footprints) -> None:
-        self._bounds, self._footprints = bounds, footprints
-        self._reaches = (ALLOWANCES + bounds.body_radius + bounds.clearance + bounds.position_error)[:, None]
+    def __init__(
+        self, bounds: PredictionSettings, footprints: Footprints, crossings: Crossings, touching: Array
+    ) -> None:
+        self._bounds, self._footprints, self._crossings, self._touching = bounds, footprints, crossings, touching
 
-    def reach_times(self, people: Tracks, cells: slice) -> tuple[Array, Array, np.ndarray]:
-        """For each cell: the stamp from which it can be touched, in each row; the stamp from which the narrowest
-        row can be touched even if every error is in the car's favour; and who could do that first."""
-        bounds, count = self._bounds, cells.stop - cells.start
-        times, certain = np.full((len(ALLOWANCES), count), np.inf), np.full(count, np.inf)
-        first = np.zeros(count, dtype=np.intp)
-        pairs = self._approaches(people, cells)
-        if not len(pairs.cell):
-            return times, certain, first
-        starts = np.flatnonzero(np.diff(pairs.cell, prepend=-1))
-        touched, seen_at, error = pairs.cell[starts], people.seen_at[pairs.person], people.velocity_error[pairs.person]
-        top_speed = people.top_speed(bounds)[pairs.person]
-        soonest = time_to_cover(pairs.distance - self._reaches, pairs.speed + error, top_speed, bounds.max_acceleration)
-        times[:, touched] = np.minimum.reduceat(seen_at + soonest, starts, axis=1)
+    def soonest(self, people: Tracks, cells: slice, latest: float) -> Array:
+        """(rows, cells): the stamp from which each cell can be touched, with every error against the car."""
+        bounds = self._bounds
+        motion = (people.velocity, people.velocity_error, people.top_speed(bounds))
+        table = sources(people.position, bounds.position_error, people.seen_at, *motion)
+        return self._reach_times(people, table, cells, self._touching, latest)[0]
 
-        measured = np.maximum(np.abs(people.velocity) - bounds.velocity_error, bounds.max_speed)[pairs.person]
-        farthest = pairs.distance - ALLOWANCES[0] - bounds.body_radius + bounds.position_error
-        slowest = np.maximum(pairs.speed - error, -measured)
-        latest = seen_at + time_to_cover(farthest, slowest, measured, bounds.max_acceleration)
-        certain[touched] = np.minimum.reduceat(latest, starts)
-        winners = latest == certain[pairs.cell]
-        first[pairs.cell[winners]] = pairs.person[winners]
-        return times, certain, first
+    def surely(self, people: Tracks, cells: slice, latest: float) -> tuple[Array, np.ndarray]:
+        """(cells,): the same for the narrowest row with every error in the car's favour, and who is first."""
+        bounds = self._bounds
+        motion = (people.velocity, -people.velocity_error, np.maximum(people.least_speed, bounds.max_speed))
+        table = sources(people.position, -bounds.position_error - bounds.clearance, people.seen_at, *motion)
+        times, first = self._reach_times(people, table, cells, self._touching[:1], latest)
+        return times[0], first[0]
 
     def expected(self, people: Tracks, cells: slice, now: float) -> tuple[Array, Array]:
         """For each cell, the seconds from and until which somebody who walks straight on is in the car's way."""
-        footprints, count = self._footprints, cells.stop - cells.start
-        since, until = np.full(count, np.inf), np.full(count, -np.inf)
-        walking = np.abs(people.velocity) > _WALKING
+        count = cells.stop - cells.start
+        walking = people.speed > np.maximum(_WALKING, people.velocity_error / 2)
         if not walking.any():
-            return since, until
-        # This only shapes the drive, so every fourth cell will do.
-        coarse = slice(cells.start + 2, cells.stop, 4)
-        velocity = people.velocity[walking, None]
-        position = people.position[walking, None] + velocity * (now - people.seen_at[walking, None])
-        turn, room = footprints.headings[coarse].conj(), self._reaches[0, 0] + _IN_THE_WAY
-        local, moving = (position - footprints.centres[coarse]) * turn, velocity * turn + (1e-9 + 1e-9j)
-        along, across = (
-            (footprints.half_lengths[coarse] + room) / np.abs(moving.real),
-            (footprints.half_widths[coarse] + room) / np.abs(moving.imag),
-        )
-        abreast, centred = -local.real / moving.real, -local.imag / moving.imag
-        enter, leave = np.maximum(abreast - along, centred - across), np.minimum(abreast + along, centred + across)
+            return np.full(count, np.inf), np.full(count, -np.inf)
+        rectangles = self._footprints.rectangles[np.arange(cells.start, cells.stop, _COARSE)]
+        centres, forward = rectangles[:, 0:2], rectangles[:, 2:4]
+        velocity = people.velocity[walking]
+        position = people.position[walking] + velocity * (now - people.seen_at[walking, None])
+        room = self._touching[0] + self._bounds.position_error + _IN_THE_WAY
+        enter, leave = np.array(-np.inf), np.array(np.inf)  # (walkers, rectangles)
+        for axis, half in ((forward, rectangles[:, 4]), (forward[:, ::-1] * [-1, 1], rectangles[:, 5])):
+            offset, rate = position @ axis.T - (centres * axis).sum(axis=1), velocity @ axis.T + 1e-9
+            centred, within = -offset / rate, (half + room) / np.abs(rate)
+            enter, leave = np.maximum(enter, centred - within), np.minimum(leave, centred + within)
         # Somebody who walks along the lane is crept past or followed. Waiting for them would not clear the way.
-        crossing = (enter < leave) & (leave > 0) & (enter < HORIZON) & (np.abs(moving.imag) > _WALKING)
-        spread_since = np.repeat(np.where(crossing, enter, np.inf).min(axis=0), 4)[:count]
-        since[: len(spread_since)] = spread_since
-        until[: len(spread_since)] = np.repeat(np.where(crossing, leave, -np.inf).max(axis=0), 4)[:count]
-        return since, until
+        crossing = (enter < leave) & (leave > 0) & (enter < HORIZON) & (np.abs(rate) > _WALKING)
+        since, until = np.where(crossing, enter, np.inf).min(axis=0), np.where(crossing, leave, -np.inf).max(axis=0)
+        return np.repeat(since, _COARSE)[:count], np.repeat(until, _COARSE)[:count]
 
-    def _approaches(self, people: Tracks, cells: slice) -> Approaches:
-        """Rule out, block by block, those who cannot arrive within the horizon or before somebody else could."""
-        footprints, bounds = self._footprints, self._bounds
-        middles = np.arange(cells.start, cells.stop, _BLOCK) + _BLOCK // 2
-        middles = np.minimum(middles, cells.stop - 1)
-        distance = footprints.distances(people.position, middles).T
-        top_speed, age = people.top_speed(bounds), people.seen_at.max() - people.seen_at
-        swing = 2.0  # m that any part of the footprint moves within half a block, in the tightest turn
-        earliest = (distance - swing - self._reaches[-1, 0]) / top_speed - age
-        turning = (top_speed + np.abs(people.velocity)) ** 2 / (2 * bounds.max_acceleration * top_speed)
-        latest = ((distance + swing) / top_speed + turning).min(axis=1, keepdims=True)
-        block, person = np.nonzero(earliest < np.minimum(latest, HORIZON))
-        cell = (block[:, None] * _BLOCK + np.arange(_BLOCK)).ravel()
-        order = np.argsort(cell, kind="stable")
-        order = order[cell[order] < cells.stop - cells.start]
-        cell, person = cell[order], person[order // _BLOCK]
-        along, across = footprints.gaps(people.position[person], cell + cells.start)
-        gap = np.sqrt(along * along + across * across)
-        velocity = people.velocity[person] * footprints.headings[cell + cells.start].conj()
-        return Approaches(person, cell, gap, (velocity.real * along + velocity.imag * across) / np.maximum(gap, 1e-9))
+    def _reach_times(
+        self, people: Tracks, table: Array, cells: slice, touching: Array, latest: float
+    ) -> tuple[Array, np.ndarray]:
+        """`table` has a row for each of `people`, and says nothing yet of stepping out."""
+        bounds, rectangles = self._bounds, self._footprints.rectangles[cells]
+        table[:, PACE] = np.minimum(np.maximum(people.speed, bounds.step_out_speed), table[:, TOP_SPEED])
+        time_left = np.maximum(people.first_seen + bounds.step_out_time - people.seen_at, 0)
+        hold_off_walkways, hold_on_them = (
+            time_left * (np.maximum(bound, people.least_speed) <= bounds.step_out_speed)
+            for bound in (people.entry_pace, people.entry_speed)
+        )
+        # Somebody who has just come out on a walkway may still run along it, whichever way they seem to go.
+        free = np.flatnonzero(~people.on_walkway)
+        following = np.flatnonzero(people.on_walkway | (hold_off_walkways > hold_on_them))
+        table[:, HOLD] = hold_off_walkways
+        times, first = reach_times(table[free], rectangles, touching, bounds.max_acceleration, latest)
+        first = np.append(free, -1)[first]
+        if len(following):
+            table[:, HOLD] = hold_on_them
+            any_way, leader = reach_times(table[following], rectangles, touching, bounds.max_acceleration, latest)
+            along = self._crossings.reach_times(table[following], cells, latest)[0]
+            along = np.minimum(along, self._crossings.exit_times(table[following], cells, latest))
+            soonest = np.maximum(any_way, along[: len(touching)])
+            times, first = np.minimum(times, soonest), np.where(soonest < times, following[leader], first)
+        return times, first

@@ -14,6 +14,7 @@ class Status(StrEnum):
     FALLBACK = "fallback"  # no plan passed, so the last stop plan goes on
     EMERGENCY = "emergency"  # not even that passes: a bound was broken
     STOPPING = "stopping"  # an input is missing or in doubt
+    PROCEEDING = "proceeding"  # creeping past an occluded area on the operator's word, outside the guarantee
 
 
 @dataclass(frozen=True, eq=False)

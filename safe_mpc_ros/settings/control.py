@@ -10,7 +10,7 @@ Positive = Annotated[float, Field(gt=0, le=1e6)]
 
 
 class ControlSettings(Section):
-    """The optimal control problem. Nothing here can weaken the guarantee: the plan check reads none of it."""
+    """The optimal control problem. Of these settings, only `proceed_after` can weaken the guarantee."""
 
     step: float = setting(0.05, "s", "One tick, and one step of the horizon.", ge=0.02, le=0.1)
     cost_horizon: int = setting(20, "steps", "N: the steps that carry a cost. Longer is gentler.", ge=5, le=200)
@@ -50,6 +50,10 @@ class ControlSettings(Section):
     )
     restart_distance: float = setting(
         1.5, "m", "A car that has yielded moves off only for this much road.", ge=0, le=10
+    )
+    proceed_speed: float = setting(1.2, "m/s", "Speed past an occluded area after a call to proceed.", ge=0.3, le=1.8)
+    proceed_after: float = setting(
+        0.0, "s", "Proceed unasked after waiting this long, which voids the guarantee there. 0 is never.", ge=0, le=600
     )
 
     @model_validator(mode="after")

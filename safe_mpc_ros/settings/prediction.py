@@ -18,16 +18,26 @@ class PredictionSettings(Section):
     velocity_error: float = setting(0.15, "m/s", "Greatest error of a detected velocity.", ge=0, le=3)
     detection_timeout: float = setting(0.5, "s", "Without detections for this long, the car stops.", ge=0.1, le=2)
     coast_time: float = setting(0.5, "s", "A person who is missed stays this long, even in plain view.", ge=0, le=3)
-    lost_time: float = setting(
-        5.0, "s", "Somebody lost off the walkways who stays hidden this long is taken to be waiting there.", ge=0, le=60
+    confirmation_time: float = setting(
+        0.0, "s", "Longest time in view before somebody is first reported, with any missed frames.", ge=0, le=3
     )
-    entrance_time: float = setting(
-        4.0, "s", "Nobody unseen enters at a walkway's loose end sooner than this after it was in view.", ge=0, le=8
-    )
-    parked_vehicles: bool = setting(
-        True, "", "Expect people from behind parked vehicles. At 1 m from the car's side this means a crawl."
-    )
+    outline_error: float = setting(0.1, "m", "Greatest error of the corners of a reported outline.", ge=0, le=1)
     step_out_speed: float = setting(
-        1.5, "m/s", "Speed bound of somebody who steps out after waiting out of sight.", ge=0.5, le=10
+        1.5, "m/s", "Speed bound of somebody unseen who is neither on a walkway nor in the lane.", ge=0.5, le=10
     )
+    step_out_time: float = setting(
+        2.0, "s", "Somebody who steps out of cover keeps to that speed this long after they are reported.", ge=0, le=8
+    )
+    alongside_speed: float = setting(
+        0.0,
+        "m/s",
+        "Speed at which they leave cover that the sensor has passed, and speed up from.",
+        ge=0,
+        le=10,
+    )
+    lost_time: float = setting(
+        5.0, "s", "A walker who goes out of sight may hurry for this long. Anybody seen faster always may.", ge=0, le=60
+    )
+    entrance_time: float = setting(4.0, "s", "Has no effect: people may come onto a walkway anywhere.", ge=0, le=8)
+    parked_vehicles: bool = setting(True, "", "Has no effect: people are expected behind cover of any shape.")
     lookahead: float = setting(80.0, "m", "Route ahead that has conflicts. Every stop must fit in it.", ge=20, le=300)

@@ -34,6 +34,7 @@ class ScriptedPeople:
         self._cease_at = min((fault.at for fault in scenario.faults if fault.kind == "detections"), default=math.inf)
         self._random = np.random.default_rng([seed, 1])
         self._slack = min(settings.control.step, 1 / self._flaws.detection_rate) / 2  # states do not come on the dot
+        self.latency = self._flaws.detection_latency
         self._frame_number: int | None = None
         # Perception has been running before the first frame, so whoever is in view then is already confirmed.
         self._in_view_since = np.full(len(scenario.pedestrians) + len(chasers), -np.inf)
@@ -57,7 +58,7 @@ class ScriptedPeople:
             present = np.append(self._script.present(shown), np.ones(len(self._chasers), dtype=bool))
             self._under_way.append(self._frame(state, shown, np.flatnonzero(present), positions, velocities))
         arrived = None
-        while self._under_way and self._under_way[0].stamp + self._flaws.detection_latency <= state.stamp + _INSTANT:
+        while self._under_way and self._under_way[0].stamp + self.latency <= state.stamp + _INSTANT:
             arrived = self._under_way.popleft()
         return arrived, TruePeople(state.stamp, positions)
 

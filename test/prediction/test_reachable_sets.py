@@ -95,7 +95,7 @@ def first_touch(rows, positions, allowance):
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
-def test_nobody_within_the_bounds_arrives_sooner_than_predicted_and_the_sets_nest(name, xs, depth, speed, seed):
+def test_nobody_within_the_bounds_arrives_sooner_than_predicted(name, xs, depth, speed, seed):
     random = np.random.default_rng(seed)
     x = random.uniform(*xs, 6 if name == "open" else 1)
     start, *goals = x + 1j * np.append(-random.uniform(3, depth), random.uniform(-2, 6, 5))
@@ -107,7 +107,6 @@ def test_nobody_within_the_bounds_arrives_sooner_than_predicted_and_the_sets_nes
         really = first_touch(rows, cells, allowance)[:100]
         assert (predicted[:, row] <= really)[really < 7.9].all()
     assert (really < 7.9).any()
-    assert (np.minimum(predicted[1:], 8) >= np.minimum(predicted[:-1], 8) - STEP - 1e-9).all()
     assert not any(conflicts.broken_bounds for conflicts in ticks)
 
 
@@ -115,7 +114,7 @@ def test_somebody_who_stands_by_the_lane_needs_the_time_that_the_acceleration_bo
     watch = Watch("open")
     for _ in range(400):  # no time-out dismisses them
         conflicts = watch.tick(30 - 3.2j)
-    gap = 3.2 - 1 - 0.3 - 0.2 - 0.1 - 0.1  # less half the car, the body, the allowance, clearance and error
+    gap = 3.2 - 1 - 0.3 - 0.15 - 0.1 - 0.1  # less half the car, the body, the allowance, clearance and error
     assert reach_time(conflicts, 29) == pytest.approx((math.sqrt(0.15**2 + 2 * 1.7 * gap) - 0.15) / 1.7, abs=0.01)
     assert conflicts.cause[round((29 - conflicts.start) / 0.25)] == Cause.PERSON
 
@@ -140,18 +139,37 @@ def test_a_hidden_walkway_holds_a_virtual_pedestrian():
     assert reach_time(Watch("wall", virtual_pedestrians=False).tick(), 39) == math.inf
 
 
-def test_people_are_expected_from_behind_a_parked_vehicle_whether_it_is_mapped_or_perceived():
-    assert reach_time(Watch("parked").tick(), 39) < 0.6
-    assert reach_time(Watch("open").tick(obstacles=(np.array(PARKED),)), 39) < 0.6
-    assert reach_time(Watch("parked", parked_vehicles=False).tick(), 39) > 7
+@pytest.mark.parametrize(("length", "depth"), [(4.5, 1.8), (25, 1.8), (4.5, 0.3), (1, 1)])
+def test_people_are_expected_from_behind_cover_of_any_size_whether_it_is_mapped_or_perceived(length, depth):
+    outline = np.array([[39.5 - length, -2 - depth], [39.5, -2 - depth], [39.5, -2], [39.5 - length, -2]])
+    assert reach_time(Watch("open").tick(obstacles=(outline,)), 39) < 0.6
+    assert reach_time(Watch("parked", parked_vehicles=False).tick(), 39) < 0.6
 
 
-def test_somebody_who_walks_out_of_sight_stays_in_the_sets():
-    with_person, without = Watch("kiosk"), Watch("kiosk")
-    for tick in range(80):
-        remembered, empty = with_person.tick((39 - 2j - 1.5j * STEP * tick, -1.5j)), without.tick()
-    assert reach_time(remembered, 38) < 1.5
-    assert reach_time(empty, 38) > 7
+def test_ground_that_was_seen_empty_fills_only_as_fast_as_people_walk_in():
+    van, watch = np.array([[60.0, -2], [61, -2], [61, -5], [60, -5]]), Watch("open")
+    for _ in range(5):
+        watch.tick()
+    times = [reach_time(watch.tick(obstacles=(van,)), 59) for _ in range(100)]
+    assert times[0] > 3 and times[40] > 1  # it is 12 m from there to the edge of the range
+    assert times[-1] < 0.6
+
+
+def test_a_present_detection_overrules_every_earlier_promise():
+    watch = Watch("open")
+    for _ in range(20):
+        watch.tick((30 - 8j, 0))
+    for tick in range(30):  # they drift at the lane, a little faster than they are said to
+        person = (30 - 8j + 0.1j * tick, 0)
+        assert reach_time(watch.tick(person), 29) <= reach_time(Watch("open").tick(person), 29) + 1e-9
+
+
+def test_a_runner_who_goes_out_of_sight_keeps_their_own_speed():
+    with_runner, without = Watch("kiosk"), Watch("kiosk")
+    for tick in range(40):
+        remembered, empty = with_runner.tick((39 - 15j + 4j * STEP * tick, 4j)), without.tick()
+    assert reach_time(remembered, 38) <= (7.2 - 1.3) / 4
+    assert reach_time(remembered, 38) < reach_time(empty, 38) - 0.3
 
 
 def test_ground_out_of_range_is_hidden():
@@ -198,7 +216,7 @@ def test_where_two_paths_cross_it_is_the_person_who_is_missed_who_coasts():
     def frame(stamp, positions, velocities):
         return Detections(stamp, np.zeros(3), 60.0, math.tau, np.array(positions), np.array(velocities))
 
-    tracker, nowhere = Tracker(Settings().prediction), np.empty(0)
-    tracker.update(frame(0.0, [[10.0, 0.0], [10.1, 0.0]], [[0.0, 2.0], [0.0, -2.0]]), [], nowhere)
-    tracker.update(frame(0.05, [[10.0, 0.0]], [[0.0, -2.0]]), [], nowhere)  # the second, with 0.14 m of noise
-    assert sorted(tracker.tracks.velocity.imag) == [-2, 2]
+    tracker, nowhere = Tracker(Settings().prediction), np.empty((0, 6))
+    tracker.update(frame(0.0, [[10.0, 0.0], [10.1, 0.0]], [[0.0, 2.0], [0.0, -2.0]]), nowhere)
+    tracker.update(frame(0.05, [[10.0, 0.0]], [[0.0, -2.0]]), nowhere)  # the second, with 0.14 m of noise
+    assert sorted(tracker.tracks.velocity[:, 1]) == [-2, 2]

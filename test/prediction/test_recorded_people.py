@@ -33,8 +33,8 @@ def share_within_bounds(people, seconds, bounds):
         ahead = np.arange(1, round(seconds / PERIOD) + 1)
         starts = np.arange(0, len(positions) - len(ahead), 5)
         seen = Tracks.detected(positions[starts], velocities[starts], 0.0, bounds.velocity_error)
-        moved = (positions @ [1, 1j])[starts[:, None] + ahead] - seen.position[:, None]
-        approach = (seen.velocity[:, None, None] * DIRECTIONS.conj()).real + bounds.velocity_error
+        moved = (positions @ [1, 1j])[starts[:, None] + ahead] - (seen.position @ [1, 1j])[:, None]
+        approach = ((seen.velocity @ [1, 1j])[:, None, None] * DIRECTIONS.conj()).real + bounds.velocity_error
         top_speed = seen.top_speed(bounds)[:, None, None]
         allowed = bounds.position_error + reach(PERIOD * ahead[:, None], approach, top_speed, bounds.max_acceleration)
         inside += ((moved[..., None] * DIRECTIONS.conj()).real <= allowed).all(axis=(1, 2)).tolist()

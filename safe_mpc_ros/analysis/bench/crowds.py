@@ -9,9 +9,8 @@ import numpy as np
 
 from safe_mpc_ros.analysis.bench.spread import Spread
 from safe_mpc_ros.control.crosswalks import crosswalk_stretches
-from safe_mpc_ros.prediction.footprints import as_pairs
 from safe_mpc_ros.prediction.predictor import Predictor
-from safe_mpc_ros.records import Detections, VehicleState
+from safe_mpc_ros.records import Array, Detections, VehicleState
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.site.route import Route
 from safe_mpc_ros.site.scenario import Site
@@ -42,7 +41,7 @@ def time_prediction(settings: Settings, site: Site, ticks: int) -> dict[int, tup
         now = tick * step
         state = VehicleState(now, x, y, yaw, 0, 0, 0, 0, np.empty(0))
         spokes = np.exp(1j * (phases + now * _WALKING / _CIRCLE))
-        people, velocities = as_pairs(centres + _CIRCLE * spokes), as_pairs(1j * _WALKING * spokes)
+        people, velocities = _pairs(centres + _CIRCLE * spokes), _pairs(1j * _WALKING * spokes)
         for (crowd, size), predictor in predictors.items():
             frame = Detections(now, np.array([x, y, yaw]), _RANGE, math.tau, people[:crowd], velocities[:crowd])
             began = time.perf_counter()
@@ -58,11 +57,16 @@ def enlarged(site: Site) -> Site:
     curvature, speed = (np.pad(values, (0, len(s) - len(values))) for values in (route.curvature, route.speed))
     x, y, yaw = route.pose(np.arange(route.length + _BLOCK, s[-1], _BLOCK))
     places, headings = (x + 1j * y)[:, None], np.exp(1j * yaw)[:, None]
-    crosswalks = as_pairs(places + headings * np.array([-12j, 12j]))
-    houses = as_pairs(places + headings * np.array([-20 + 5j, -3 + 5j, -3 + 15j, -20 + 15j]))
+    crosswalks = _pairs(places + headings * np.array([-12j, 12j]))
+    houses = _pairs(places + headings * np.array([-20 + 5j, -3 + 5j, -3 + 15j, -20 + 15j]))
     return replace(
         site,
         route=Route(s, *route.pose(s), curvature, speed),
         walkways=(*site.walkways, *(Edge(start, end, 3.0) for start, end in crosswalks)),
         occluders=(*site.occluders, *houses),
     )
+
+
+def _pairs(points: np.ndarray) -> Array:
+    """Complex points as x and y along a new last axis."""
+    return np.stack([points.real, points.imag], axis=-1)

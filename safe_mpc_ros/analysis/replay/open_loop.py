@@ -20,6 +20,7 @@ from safe_mpc_ros.records import (
     ReachableSets,
     Record,
     Setpoint,
+    Status,
     VehicleState,
 )
 from safe_mpc_ros.settings import Settings
@@ -98,7 +99,10 @@ class OpenLoop:
             if not self._localizer:
                 self._state = self._placer.take(record)
                 yield record
-        elif not isinstance(record, Conflicts | Command):
+        elif isinstance(record, Command):
+            if self._driver and record.status is Status.PROCEEDING:
+                self._driver.proceed()
+        elif not isinstance(record, Conflicts):
             yield self._driver.receive(record) if self._driver else record
 
 
@@ -120,12 +124,17 @@ class _Driver:
             self._detections = record
         elif isinstance(record, Engagement):
             self._engaged = record.engaged
+            self._predictor.receive(record)
         return self._setpoints.instead_of(record) if isinstance(record, Setpoint) else record
+
+    def proceed(self) -> None:
+        self._controller.proceed()
 
     def take(self, turn: Turn, state: VehicleState) -> Iterator[Record]:
         if turn.stage is Stage.CONTROL:
             decision = self._controller.step(state, self._conflicts, self._engaged)
             self._setpoints.receive(decision.command)
+            self._predictor.receive(decision.command)
             yield from (decision.command, decision)
             return
         self._conflicts = self._placer.explained(self._predictor.step(turn.stamp, state, self._detections))

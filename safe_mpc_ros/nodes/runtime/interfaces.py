@@ -12,9 +12,10 @@ from safe_mpc_ros.messages.topics import TF, TOPICS, Qos, Topic
 CLOCK = Topic("/clock", "rosgraph_msgs/msg/Clock", Qos(reliable=False, depth=1))
 DIAGNOSTICS = Topic("/diagnostics", "diagnostic_msgs/msg/DiagnosticArray", Qos(reliable=True, depth=20))
 
-# Both are std_srvs/Trigger.
+# All are std_srvs/Trigger.
 ENGAGE = "/vehicle/engage"
 DISENGAGE = "/vehicle/disengage"
+PROCEED = "/controller/proceed"
 
 LONGEST_STOP = 10.0  # s for which a node that is shutting down waits for the car to come to rest
 

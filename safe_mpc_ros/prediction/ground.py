@@ -1,0 +1,68 @@
+"""The ground on which people are expected to hurry: the walkways, and the lane."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+import shapely
+from numba import njit
+
+from safe_mpc_ros.prediction.footprints import Footprints, as_polygons
+from safe_mpc_ros.prediction.reach import gap_to
+from safe_mpc_ros.records import Array
+from safe_mpc_ros.site.walkways import Edge
+
+_LANE_STRIDE = 8  # cells from one rectangle of the lane to the next; they overlap by over half
+
+
+class Strips:
+    """Rectangles of ground, as rows like those of `Footprints.rectangles`."""
+
+    def __init__(self, rectangles: Array) -> None:
+        self.rectangles, self.polygons = rectangles, as_polygons(rectangles)
+        self._index = shapely.STRtree(self.polygons)
+
+    def near(self, point: Array, distance: float) -> Array:
+        """The rectangles that may be within `distance`."""
+        return self.rectangles[np.sort(self._index.query(shapely.box(*(point - distance), *(point + distance))))]
+
+
+def lane_strips(footprints: Footprints, spare_width: float) -> Strips:
+    """The ground that the car may cover, with `spare_width` to either side."""
+    return Strips(footprints.rectangles[::_LANE_STRIDE] + np.array([0, 0, 0, 0, 0, spare_width]))
+
+
+def walkway_strips(edges: Sequence[Edge]) -> Strips:
+    """A strip for each edge, drawn out at its nodes so that no wedge is left at the outside of a corner."""
+    edges = [edge for edge in edges if (edge.start != edge.end).any()]
+    leaving = defaultdict(list)  # for each node, the edges that meet there, and the direction of each
+    for edge in edges:
+        direction = (edge.end - edge.start) / math.dist(edge.start, edge.end)
+        leaving[tuple(edge.start)].append((edge, direction))
+        leaving[tuple(edge.end)].append((edge, -direction))
+
+    def drawn_out(edge: Edge, node: Array, onward: Array) -> Array:
+        others = [(other, direction) for other, direction in leaving[tuple(node)] if other is not edge]
+        turns = [(math.acos(np.clip(direction @ onward, 0, 1)), other.width) for other, direction in others]
+        return node + onward * max((min(edge.width, wide) / 2 * math.tan(turn / 2) for turn, wide in turns), default=0)
+
+    rows = []
+    for edge in edges:
+        direction = (edge.end - edge.start) / math.dist(edge.start, edge.end)
+        start, end = drawn_out(edge, edge.start, -direction), drawn_out(edge, edge.end, direction)
+        rows.append([*(start + end) / 2, *direction, math.dist(start, end) / 2, edge.width / 2])
+    return Strips(np.reshape(rows, (-1, 6)).astype(float))
+
+
+@njit(cache=True)
+def are_on(rectangles: Array, points: Array, radii: Array) -> np.ndarray:
+    """Whether each disc reaches onto any of `rectangles`."""
+    on = np.zeros(len(points), dtype=np.bool_)
+    for i in range(len(points)):
+        for index in range(len(rectangles)):
+            along, across = gap_to(rectangles, index, points[i, 0], points[i, 1])
+            if along * along + across * across <= radii[i] ** 2:
+                on[i] = True
+                break
+    return on

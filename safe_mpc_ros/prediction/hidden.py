@@ -1,0 +1,216 @@
+"""When people who are not seen could touch the car.
+
+Somebody may be on any ground that is not seen empty, that a body fits on, and that they could have got to. The field
+knows the last of these. To touch the car, they must either cross the edge of the view or stay hidden under the car's
+way, so those places are the sources, each from the time at which the field allows anybody there.
+"""
+
+import math
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+from numba import njit
+
+from safe_mpc_ros.prediction.crossings import Crossings
+from safe_mpc_ros.prediction.field import Field
+from safe_mpc_ros.prediction.footprints import Footprints
+from safe_mpc_ros.prediction.ground import Strips, are_on
+from safe_mpc_ros.prediction.lost import FORESIGHT, LostPeople
+from safe_mpc_ros.prediction.raster import CELL, SIZE, SOLID, Raster, span
+from safe_mpc_ros.prediction.reach import X, Y, gap_to, reach_times, sources
+from safe_mpc_ros.prediction.seen import SeenPeople
+from safe_mpc_ros.prediction.tracks import Tracks
+from safe_mpc_ros.prediction.view import OUT_OF_FIELD, OUT_OF_RANGE, Outlines, View, bin_of, room_at
+from safe_mpc_ros.records import Array
+from safe_mpc_ros.settings.prediction import PredictionSettings
+
+_SPREAD_PERIOD = 0.19  # s; a stale field is still true, so it is worked out less often than frames come
+_INSTANT = 2e-3  # s by which the stamps of regular frames may jitter
+_FRAME = 0.15  # s from one frame to the next, at most
+_UNDER_WAY = 1.0  # m from the footprint within which hidden ground is read, and not only its edge
+_STILL = 1e-3  # m/s
+
+
+@dataclass(frozen=True, eq=False)
+class _Edge:
+    """The edge of one frame's view. Each array has an entry for each of its points."""
+
+    view: View
+    points: Array  # x, y, radius, and what hides the ground there, as from `View.edge`
+    on_walkway: np.ndarray
+    first_speed: Array  # at which somebody may come out there
+    pace: Array  # their speed bound off the walkways
+    bound: Array  # the same on any ground
+
+
+@dataclass(frozen=True, eq=False)
+class HiddenReach:
+    """Reach times, and where the person who could be first comes from."""
+
+    times: Array  # (rows, cells) stamps
+    places: Array  # (rows, cells, 3) x, y, and what hides that ground in the newest view
+
+
+class HiddenPeople:
+    """Carries the field from frame to frame, and reads it along the route."""
+
+    def __init__(
+        self,
+        bounds: PredictionSettings,
+        footprints: Footprints,
+        touching: Array,
+        walls: Outlines,
+        brisk: tuple[Strips, Strips],
+        crossings: Crossings,
+        seen: SeenPeople,
+    ) -> None:
+        """`brisk` holds the walkways and the lane."""
+        self._bounds, self._footprints, self._touching, self._crossings = bounds, footprints, touching, crossings
+        self._walkways, self._lane = brisk
+        self._step_out_speed = min(bounds.step_out_speed, bounds.max_speed)
+        self.raster = Raster(walls, brisk, bounds.body_radius)
+        foresight = FORESIGHT + bounds.confirmation_time
+        self.field = Field(self.raster, self._step_out_speed, bounds.max_speed, foresight, -np.inf)
+        self.lost = LostPeople(bounds, self.raster, seen)
+        self._edges: deque[_Edge] = deque()
+        self._spread_at = -math.inf
+
+    def look(self, view: View, lost: Tracks, vouched: bool) -> None:
+        """Take in a frame's view, and the tracks that have just been lost."""
+        edges = self._edges
+        edges.append(self._edge_of(view))
+        # Whoever has not been reported yet was still hidden in one of the frames that are kept.
+        while len(edges) > 1 and edges[1].view.stamp <= view.stamp - self._bounds.confirmation_time + _INSTANT:
+            edges.popleft()
+        since = edges[0].view.stamp
+        if (shift := self.raster.follow(view)) is not None:
+            for field in (self.field, *self.lost.fields):
+                field.shift(shift)
+        self.raster.look(view)
+        if vouched and not view.is_all_round:
+            self.field.times[self.raster.out_of_field(view)] = view.stamp + FORESIGHT
+        self.lost.look(view, since, lost, self.field)
+        if view.stamp - self._spread_at >= _SPREAD_PERIOD and shift is None:
+            self._spread_at = view.stamp
+            self.field.spread(since)
+
+    def entry_speeds(self, positions: Array) -> Array:
+        """(2, people): for those first seen at `positions`, the speed bound of the cover that they can have come from.
+
+        The second row is the bound for leaving it off the walkways. Both are infinite if there is no such cover.
+        """
+        speeds, now = np.zeros((2, len(positions))), self._edges[-1].view.stamp
+        for edge in self._edges:
+            discs = edge.points
+            distance = np.hypot(positions[:, :1] - discs[:, 0], positions[:, 1:] - discs[:, 1]) - discs[:, 2]
+            out_for = now - edge.view.stamp + _FRAME  # they may have come out just after the frame before that one
+            for field in (self.field, *self.lost.fields):
+                own = np.full((2, len(discs)), field.speed)
+                bounds = np.array([edge.bound, edge.pace]) if field is self.field else own
+                near_enough = distance <= bounds[0] * out_for + 2 * self._bounds.position_error
+                possible = near_enough & (field.at(discs[:, :2]) <= now)  # (people, discs)
+                speeds = np.maximum(speeds, (possible * bounds[:, None]).max(axis=2, initial=0))
+        return np.where(speeds > 0, speeds, np.inf)
+
+    def reach_times(self, cells: slice, latest: float) -> HiddenReach:
+        """When each of `cells` can be touched, `latest` at most."""
+        bounds, view, rectangles = self._bounds, self._edges[-1].view, self._footprints.rectangles[cells]
+        discs = np.concatenate([edge.points for edge in self._edges])
+        stamps = np.concatenate([np.full(len(edge.points), edge.view.stamp) for edge in self._edges])
+        on_walkway = np.concatenate([edge.on_walkway for edge in self._edges])
+        first_speed = np.concatenate([edge.first_speed for edge in self._edges])
+        stepping_out = np.concatenate([edge.pace for edge in self._edges]) < bounds.max_speed
+
+        start = np.maximum(self.field.at(discs[:, :2]), stamps)
+        hold = stepping_out * (np.maximum(view.stamp - start, 0) + bounds.step_out_time)
+        table = sources(discs[:, :2], discs[:, 2], start, 0, first_speed, bounds.max_speed, self._step_out_speed, hold)
+        under_way, hiders = self._under_the_way(view, rectangles)
+        everybody = np.vstack([table, under_way])
+        times, first = reach_times(everybody, rectangles, self._touching, bounds.max_acceleration, latest)
+        # Somebody who comes out on a walkway may be running along it. To leave it, they slow to a walk.
+        running, runner = self._crossings.reach_times(table[on_walkway], cells, latest)
+        first = np.where(running < times, np.append(np.flatnonzero(on_walkway), -1)[runner], first)
+        times = np.minimum(times, running)
+        if self.lost.fields:
+            times = np.minimum(times, self.lost.reach_times(discs, stamps, rectangles, cells, self._touching, latest))
+
+        places = np.column_stack([everybody[:, [X, Y]], np.append(discs[:, 3], hiders)])
+        places = np.vstack([places, [*view.origin, OUT_OF_FIELD]])[first]
+        beyond = np.hypot(*(rectangles[:, :2] - view.origin).T) >= view.range
+        times[:, beyond], places[:, beyond, 2] = view.stamp, OUT_OF_RANGE
+        return HiddenReach(times, places)
+
+    def _edge_of(self, view: View) -> _Edge:
+        bounds, points = self._bounds, view.edge(self._bounds.body_radius)
+        near = points[:, 3] != OUT_OF_RANGE
+        on_walkway, in_lane = np.zeros((2, len(points)), dtype=bool)
+        centres, radii = points[near, :2], points[near, 2]
+        on_walkway[near] = are_on(self._walkways.near(view.origin, view.range), centres, radii)
+        in_lane[near] = are_on(self._lane.near(view.origin, view.range), centres, radii)
+        alongside = (points[:, :2] - view.origin) @ view.heading < -points[:, 2]
+        running = in_lane | ~near
+        stepping = np.where(alongside & ~on_walkway, bounds.alongside_speed, self._step_out_speed)
+        first_speed = np.where(running, bounds.max_speed, np.minimum(stepping, self._step_out_speed))
+        pace = np.where(running, bounds.max_speed, self._step_out_speed)
+        return _Edge(view, points, on_walkway, first_speed, pace, np.where(on_walkway, bounds.max_speed, pace))
+
+    def _under_the_way(self, view: View, rectangles: Array) -> tuple[Array, Array]:
+        """Sources for the hidden ground that the car would drive over, and what hides each. The field moves them."""
+        raster, reach = self.raster, max(_UNDER_WAY, self._touching[0] + CELL)
+        shown = (view.origin, view.depth, view.ended_by, view.sides)
+        found = _hidden_cells(
+            rectangles[::8].copy(), reach, raster.corner, raster.kind, *shown, self._bounds.body_radius
+        )
+        start = np.minimum.reduce([field.at(found[:, :2]) for field in (self.field, *self.lost.fields)])
+        start = np.maximum(start - 2 * CELL / self._step_out_speed, view.stamp)  # only the cells' centres are tested
+        return sources(found[:, :2], 0.0, start, 0.0, np.inf, _STILL), found[:, 2]
+
+
+@njit(cache=True)
+def _hidden_cells(
+    rectangles: Array,
+    reach: float,
+    corner: Array,
+    kind: np.ndarray,
+    origin: Array,
+    depth: Array,
+    ended_by: np.ndarray,
+    sides: Array,
+    body_radius: float,
+) -> Array:
+    """(cells, 3): the centre of each hidden cell near `rectangles` that a body fits on, and what hides it."""
+    found, done, farthest = [(0.0, 0.0, 0.0) for _ in range(0)], np.zeros((SIZE, SIZE), np.bool_), depth.max()
+    for index in range(len(rectangles)):
+        cx, cy = rectangles[index, 0] - corner[0], rectangles[index, 1] - corner[1]
+        around = math.hypot(rectangles[index, 4], rectangles[index, 5]) + reach
+        for i in span(cx - around, cx + around):
+            for j in span(cy - around, cy + around):
+                x, y = corner[0] + CELL * (i + 0.5), corner[1] + CELL * (j + 0.5)
+                along, across = gap_to(rectangles, index, x, y)
+                if done[i, j] or kind[i, j] == SOLID or along * along + across * across > reach * reach:
+                    continue
+                done[i, j] = True
+                distance, direction = math.hypot(x - origin[0], y - origin[1]), bin_of(x - origin[0], y - origin[1])
+                cause = ended_by[direction]
+                if cause == OUT_OF_RANGE or not depth[direction] <= distance < farthest:
+                    continue
+                if room_at(sides, x, y, body_radius) >= body_radius and not _is_inside(sides, x, y):
+                    found.append((x, y, sides[cause, 5] if cause >= 0 else float(cause)))
+    table = np.empty((len(found), 3))
+    for row, cell in enumerate(found):
+        table[row] = cell
+    return table
+
+
+@njit(cache=True)
+def _is_inside(sides: Array, x: float, y: float) -> bool:
+    """Whether a point is inside an outline, by the crossings of a ray."""
+    inside, owner = False, -1.0
+    for ax, ay, bx, by, _, number in sides:
+        if number != owner and inside:
+            break
+        owner = number
+        if (ay <= y) != (by <= y) and x < ax + (y - ay) * (bx - ax) / (by - ay):
+            inside = not inside
+    return inside

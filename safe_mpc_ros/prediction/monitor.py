@@ -1,0 +1,41 @@
+"""Says which assumption is violated when somebody can be at the car sooner than was predicted."""
+
+import numpy as np
+
+from safe_mpc_ros.prediction.tracks import Tracks
+from safe_mpc_ros.records import Array
+from safe_mpc_ros.settings.prediction import PredictionSettings
+
+_TOLERANCE = 0.05  # s
+_NEW = 0.1  # s for which somebody counts as just seen
+
+
+class Monitor:
+    """Remembers the latest time that was ever promised for each cell, so that a slow drift is caught too.
+
+    It only reports. What is published always comes from the newest frame.
+    """
+
+    def __init__(self, bounds: PredictionSettings, cell_count: int) -> None:
+        self._bounds, self._promised = bounds, np.full(cell_count, -np.inf)
+
+    def check(self, cells: slice, predicted: Array, people: Tracks, surely: Array, first: np.ndarray) -> set[str]:
+        """The violated assumptions. `first[i]` of `people` can surely touch cell i from the stamp `surely[i]`."""
+        too_soon = (surely < self._promised[cells] - _TOLERANCE) & (first >= 0)
+        names = {self._name(people, person) for person in np.unique(first[too_soon])}
+        # Somebody who comes out of cover too fast is named at once, even if others could be at the car sooner.
+        near = np.unique(first[first >= 0])
+        if ((people.first_seen == people.seen_at) & (people.least_speed > people.entry_speed))[near].any():
+            names.add("speed")
+        self._promised[cells] = predicted if names else np.maximum(self._promised[cells], predicted)
+        return names
+
+    def _name(self, people: Tracks, person: int) -> str:
+        age, came_out = people.seen_at[person] - people.first_seen[person], np.isfinite(people.entry_speed[person])
+        if age <= _NEW and not came_out:
+            return "appeared"
+        if people.was_on_walkway[person] and not people.on_walkway[person]:
+            return "left_walkway"
+        if people.speed[person] > self._bounds.max_speed or (came_out and age <= self._bounds.step_out_time):
+            return "speed"
+        return "acceleration"

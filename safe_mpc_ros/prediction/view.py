@@ -1,0 +1,177 @@
+"""Which ground the sensor sees: how far it sees in each direction, and the edge of what it does not."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+import shapely
+from numba import njit
+
+from safe_mpc_ros.records import Array, Detections
+
+BINS = 1440
+BIN_WIDTH = math.tau / BINS  # a quarter of a degree: a body's radius at 69 m
+OUT_OF_RANGE, OUT_OF_FIELD = -1, -2  # what ends the view in a bin, if no side of an outline does
+_FINEST, _COARSEST = 0.02, 0.015  # between points of an edge: m at least, and m for each m from the sensor at most
+_ARC_BINS = 3  # bins to a point on the edge of the range
+
+
+class Outlines:
+    """Things that block the view and cannot be walked through, each known to within `error`."""
+
+    def __init__(self, outlines: Sequence[Array], error: float, first_number: int = 0) -> None:
+        self.outlines = tuple(np.array(corners, dtype=float) for corners in outlines)
+        counts = [len(corners) for corners in outlines]
+        starts, self._owners = np.concatenate([np.empty((0, 2)), *outlines]), np.repeat(np.arange(len(counts)), counts)
+        following, ends = np.arange(1, len(starts) + 1), np.cumsum(counts, dtype=np.intp)
+        following[ends - 1] = ends - counts
+        # (sides, 6): x and y of both ends, the error, and the number of the outline
+        self.sides = np.column_stack(
+            [starts, starts[following], np.full(len(starts), error), self._owners + first_number]
+        )
+
+    @cached_property
+    def polygons(self) -> np.ndarray:
+        """The outlines, for shapely."""
+        return np.array([shapely.make_valid(shapely.Polygon(corners)) for corners in self.outlines], dtype=object)
+
+    @cached_property
+    def _index(self) -> shapely.STRtree:
+        return shapely.STRtree(self.polygons)
+
+    @cached_property
+    def _first_sides(self) -> np.ndarray:
+        return np.searchsorted(self._owners, np.arange(len(self.outlines) + 1))
+
+    def near(self, point: Array, distance: float) -> np.ndarray:
+        """The indices of the outlines that may be within `distance`."""
+        return np.sort(self._index.query(shapely.box(*(point - distance), *(point + distance))))
+
+    def sides_near(self, point: Array, distance: float) -> Array:
+        """The rows of `sides` for the whole of each of those."""
+        first = self._first_sides
+        return np.concatenate(
+            [self.sides[:0], *(self.sides[first[i] : first[i + 1]] for i in self.near(point, distance))]
+        )
+
+
+class View:
+    """How far the sensor sees in each direction. Ground is *in view* where a person's centre would be seen.
+
+    `depth` takes each outline as it is given, and `sure_depth` as large as its error allows. A sensor that measures
+    free ground needs to supply only these, with what ends the view in each bin.
+    """
+
+    def __init__(self, frame: Detections, sides: Array) -> None:
+        x, y, yaw = frame.sensor
+        self.stamp, self.range, self.sides = frame.stamp, float(frame.range), sides
+        self.origin, self.heading = np.array([x, y], dtype=float), np.array([math.cos(yaw), math.sin(yaw)])
+        self.depth, self.ended_by = np.full(BINS, self.range), np.full(BINS, OUT_OF_RANGE)
+        self.is_all_round = frame.field_of_view >= math.tau - 1e-6
+        if not self.is_all_round:
+            off_axis = np.abs((BIN_WIDTH * (np.arange(BINS) + 0.5) - yaw + math.pi) % math.tau - math.pi)
+            blind = off_axis > (frame.field_of_view - BIN_WIDTH) / 2
+            self.depth[blind], self.ended_by[blind] = 0, OUT_OF_FIELD
+        self.sure_depth = self.depth.copy()
+        _shade(self.depth, self.sure_depth, self.ended_by, sides, self.origin)
+
+    def edge(self, body_radius: float) -> Array:
+        """(points, 4): discs that cover the edge of the view wherever a body fits. Anybody hidden must come this way.
+
+        The columns are x, y, the radius, and what hides the ground there: an outline's number, or a constant above.
+        """
+        return _edge(self.depth, self.ended_by, self.sides, self.origin, body_radius)
+
+    def outline(self) -> Array:
+        """The ground in view, for display."""
+        bearings = BIN_WIDTH * (np.arange(BINS) + 0.5)
+        rim = self.origin + self.depth[:, None] * np.column_stack([np.cos(bearings), np.sin(bearings)])
+        simple = shapely.simplify(shapely.linestrings(rim), 0.15, preserve_topology=False)
+        return np.asarray(shapely.get_coordinates(simple))
+
+
+@njit(cache=True)
+def bin_of(east: float, north: float) -> int:
+    """The bin of a direction."""
+    return int(math.atan2(north, east) / BIN_WIDTH + BINS) % BINS
+
+
+@njit(cache=True)
+def room_at(sides: Array, x: float, y: float, enough: float) -> float:
+    """The radius of the largest body that may fit at a point outside the outlines, or `enough` if that is less."""
+    room = enough
+    for i in range(len(sides)):
+        east, north = x - sides[i, 0], y - sides[i, 1]
+        dx, dy = sides[i, 2] - sides[i, 0], sides[i, 3] - sides[i, 1]
+        share = min(max((east * dx + north * dy) / (dx * dx + dy * dy + 1e-18), 0.0), 1.0)
+        squared = (east - share * dx) ** 2 + (north - share * dy) ** 2
+        if squared < room * room:
+            room = min(room, math.sqrt(squared) + sides[i, 4])
+    return room
+
+
+@njit(cache=True)
+def _shade(depth: Array, sure_depth: Array, ended_by: np.ndarray, sides: Array, origin: Array) -> None:
+    """Lower the depth of each bin to the nearest point of any side within it."""
+    for i in range(len(sides)):
+        ax, ay = sides[i, 0] - origin[0], sides[i, 1] - origin[1]
+        bx, by = sides[i, 2] - origin[0], sides[i, 3] - origin[1]
+        if ax * by < ay * bx:  # so that the side runs anticlockwise
+            ax, ay, bx, by = bx, by, ax, ay
+        first = math.atan2(ay, ax)
+        last = first + math.atan2(abs(ax * by - ay * bx), ax * bx + ay * by)
+        # The nearest point of the side's line is its foot. A side seen edge on is no nearer than its nearer end.
+        to_foot = (ax * by - ay * bx) / max(math.hypot(bx - ax, by - ay), 1e-12)
+        foot = first + (math.atan2(ax - bx, by - ay) - first + math.pi) % math.tau - math.pi
+        nearer_end, error = min(math.hypot(ax, ay), math.hypot(bx, by)), sides[i, 4]
+        nearest = to_foot if first <= foot <= last and to_foot > 1e-6 else nearer_end
+        spread = math.asin(min(error / max(nearest, 1e-9), 1.0))
+        for number in range(math.floor((first - spread) / BIN_WIDTH), math.floor((last + spread) / BIN_WIDTH) + 1):
+            low, high, index = number * BIN_WIDTH, (number + 1) * BIN_WIDTH, number % BINS
+            for widened in range(2):
+                wider = widened * spread
+                if high + wider < first or low - wider > last:
+                    continue
+                bearing = min(max(min(max(foot, low - wider), high + wider), first), last)
+                hit = to_foot / max(math.cos(bearing - foot), 1e-9) if to_foot > 1e-6 else nearer_end
+                if widened:
+                    sure_depth[index] = min(sure_depth[index], max(hit - error, 0.0))
+                elif hit < depth[index]:
+                    depth[index], ended_by[index] = hit, i
+
+
+@njit(cache=True)
+def _edge(depth: Array, ended_by: np.ndarray, sides: Array, origin: Array, body_radius: float) -> Array:
+    """The edge runs along the range's arc, and along a ray wherever the depth steps from one bin to the next."""
+    points = [(0.0, 0.0, 0.0, 0.0) for _ in range(0)]
+    farthest = depth.max()
+    for this in range(BINS):
+        before, bearing = this - 1, this * BIN_WIDTH
+        if ended_by[this] == OUT_OF_RANGE and (this % _ARC_BINS == 0 or ended_by[before] != OUT_OF_RANGE):
+            middle = bearing + _ARC_BINS * BIN_WIDTH / 2
+            x, y = origin[0] + farthest * math.cos(middle), origin[1] + farthest * math.sin(middle)
+            points.append((x, y, farthest * _ARC_BINS * BIN_WIDTH / 2, float(OUT_OF_RANGE)))
+        nearer = this if depth[this] < depth[before] else before
+        corner, end, cause = depth[nearer], max(depth[this], depth[before]), ended_by[nearer]
+        if corner == end:
+            continue
+        if ended_by[this] == ended_by[before] and 2 * end * BIN_WIDTH + sides[cause, 4] < body_radius:
+            continue  # the step is along one side, and too near to it for a body
+        error, cos, sin = sides[cause, 4] if cause >= 0 else 0.0, math.cos(bearing), math.sin(bearing)
+        distance, hider = corner, sides[cause, 5] if cause >= 0 else float(cause)
+        while distance < end:
+            # Points are close where the body only just fits, since the first such place is what limits the car.
+            coarsest = max(_COARSEST * distance, 4 * _FINEST)
+            spare = room_at(sides, origin[0] + distance * cos, origin[1] + distance * sin, body_radius + coarsest)
+            spare -= body_radius
+            step = max(abs(spare), _FINEST)
+            if spare > -_FINEST:
+                middle = distance + step / 2
+                swing = error * middle / max(corner, error, 1e-9)  # of the shadow, if its corner is off by the error
+                points.append((origin[0] + middle * cos, origin[1] + middle * sin, step / 2 + swing, hider))
+            distance += step
+    table = np.empty((len(points), 4))
+    for i, point in enumerate(points):
+        table[i] = point
+    return table
