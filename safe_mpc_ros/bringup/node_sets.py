@@ -37,6 +37,7 @@ def simulation(
         "clock_rate": rate,
         "clock_waits": wait,
         "observed": observed,
+        "localization.source": "filter",  # the simulated car has no other pose
         "can.interface": "slcan",
         "can.channel": str(folder / "can"),
     }
