@@ -13,6 +13,7 @@ from safe_mpc_ros.analysis.report import Report
 from safe_mpc_ros.messages.bags import BagWriter
 from safe_mpc_ros.records import Record, TrueState
 from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.sim.oracle.check import Oracle
 from safe_mpc_ros.sim.outcome import Outcome
 from safe_mpc_ros.site.scenario import Scenario
 
@@ -27,11 +28,21 @@ def progress_bar() -> Progress:
 class Results:
     """A sink that fills `folder`. However the run ends, every file is left whole."""
 
-    def __init__(self, settings: Settings, scenario: Scenario, start_time: float, folder: Path, seed: int = 0) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        scenario: Scenario,
+        start_time: float,
+        folder: Path,
+        seed: int = 0,
+        lock_step: bool = False,
+    ) -> None:
         self._folder, self._stack = folder, ExitStack()
         for detour in scenario.site.detours:
             typer.echo(f"warning: {detour}", err=True)
-        self.outcome = Outcome(settings, scenario, start_time, folder)
+        # The oracle needs every frame, in the order in which prediction took them.
+        oracle = Oracle(settings, scenario, seed, start_time) if lock_step else None
+        self.outcome = Outcome(settings, scenario, start_time, folder, oracle)
         self._report = Report(settings, scenario, start_time, lambda: self.summary)
         self._bag = self._stack.enter_context(BagWriter(folder / "bag", settings, scenario, start_time, seed=seed))
         self._bar = self._stack.enter_context(progress_bar())

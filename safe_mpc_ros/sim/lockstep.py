@@ -14,6 +14,7 @@ from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.sim.car.vehicle import SimulatedVehicle
 from safe_mpc_ros.sim.chasers import Chaser
 from safe_mpc_ros.sim.clock import LEAD_IN, START_TIME
+from safe_mpc_ros.sim.oracle.check import Oracle
 from safe_mpc_ros.sim.outcome import Outcome
 from safe_mpc_ros.sim.people import ScriptedPeople
 from safe_mpc_ros.sim.solver_faults import controller_with_faults
@@ -29,10 +30,11 @@ class LockStep:
 
     def __init__(self, settings: Settings, scenario: Scenario, seed: int, chasers: Sequence[Chaser] = ()) -> None:
         self._settings, self._scenario, site = settings, scenario, scenario.site
+        filtering = settings.changed({"localization.source": "filter"})  # the simulated car has no other pose
         profile = load_profile(settings.can.profile)
         self._vehicle = SimulatedVehicle(settings, scenario, profile, seed, START_TIME)
         self._people = ScriptedPeople(settings, scenario, seed, START_TIME, chasers)
-        self._localizer, self._predictor = Localizer(settings, site.geodesy), Predictor(settings, site)
+        self._localizer, self._predictor = Localizer(filtering, site.geodesy), Predictor(settings, site)
         self._bridge = Bridge(settings, profile, site.route)
         self._controller = controller_with_faults(settings, scenario, seed, START_TIME)
         self._detections: Detections | None = None
@@ -76,12 +78,12 @@ class LockStep:
             return
         self._bridge.observe(state)
         yield state
-        if now < START_TIME - _HANDOVER - 1e-6:
-            return
-        if "scripted_people" not in dead:
+        if "scripted_people" not in dead and now >= START_TIME - _HANDOVER - self._people.latency - 1e-6:
             detections, people = self._people.step(state)
             self._detections = detections or self._detections
             yield from (detections, people) if detections else (people,)
+        if now < START_TIME - _HANDOVER - 1e-6:
+            return
         if "prediction" not in dead:
             self._conflicts = self._predictor.step(now, state, self._detections)
             yield self._conflicts
@@ -90,6 +92,7 @@ class LockStep:
         if "controller" not in dead:
             decision = self._controller.step(state, self._conflicts, self._engaged)
             self._bridge.command(decision.command)
+            self._predictor.receive(decision.command)
             yield from (decision.command, decision)
 
     def _send(self, now: float, dead: set[str]) -> Iterator[Record]:
@@ -98,6 +101,7 @@ class LockStep:
             self._was_engaged = self._bridge.engage(now).engaged
         sent = self._bridge.tick(now)
         self._engaged = sent.engagement.engaged
+        self._predictor.receive(sent.engagement)
         for frame in sent.frames:
             self._vehicle.receive(frame, now)
         yield from self._localized([sent.setpoint], dead)
@@ -114,7 +118,7 @@ def simulate(
 ) -> Summary:
     """Drive `scenario` to its end. `sink` gets every record, and `folder` gets trace.csv and summary.json."""
     with closing(LockStep(settings, scenario, seed, chasers)) as run:
-        outcome = Outcome(settings, scenario, START_TIME, folder)
+        outcome = Outcome(settings, scenario, START_TIME, folder, Oracle(settings, scenario, seed, START_TIME))
         for record in run.records(display=sink is not None):
             outcome.add(record)
             if sink:

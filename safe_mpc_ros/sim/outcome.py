@@ -17,6 +17,7 @@ from safe_mpc_ros import __version__
 from safe_mpc_ros.records import Conflicts, Decision, Engagement, Record, Setpoint, Status, TruePeople, TrueState
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.sim.judge import MOVING, Judge
+from safe_mpc_ros.sim.oracle.check import Oracle
 from safe_mpc_ros.sim.script import Script
 from safe_mpc_ros.sim.summary import Summary
 from safe_mpc_ros.site.scenario import Scenario
@@ -41,6 +42,7 @@ COLUMNS = (
 _LIBRARIES = ("comma-deps-acados", "numpy", "scipy", "shapely", "cantools", "python-can")
 _ARRIVAL = 2.0  # m
 _LAG = 6  # ticks that a row waits for the other nodes' records of the same instant
+_WARNING = 5.0  # s before a collision within which a broken bound explains it
 _SILENCE = 0.2  # s after which a node's last record no longer speaks for it
 
 Stamped = TypeVar("Stamped", Decision, Setpoint, TruePeople)
@@ -49,7 +51,15 @@ Stamped = TypeVar("Stamped", Decision, Setpoint, TruePeople)
 class Outcome:
     """A sink for records. With no `folder` it only keeps count."""
 
-    def __init__(self, settings: Settings, scenario: Scenario, start_time: float, folder: Path | None = None) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        scenario: Scenario,
+        start_time: float,
+        folder: Path | None = None,
+        oracle: Oracle | None = None,
+    ) -> None:
+        self._oracle = oracle
         self._settings, self._scenario, self._start_time, self._folder = settings, scenario, start_time, folder
         self._judge, self._script = Judge(settings, scenario), Script(scenario.pedestrians)
         self._file = (folder / "trace.csv").open("w", newline="", encoding="utf-8") if folder else None
@@ -62,6 +72,7 @@ class Outcome:
         self._people: deque[TruePeople] = deque(maxlen=4 * _LAG)
         self._statuses: Counter[str] = Counter()
         self._broken: Counter[str] = Counter()
+        self._broken_at = array("d")
         self._tick_ms = array("f")
         self._last: TrueState | None = None
         self._position: float | None = None
@@ -78,6 +89,8 @@ class Outcome:
 
     def add(self, record: Record) -> None:
         """Take in any record."""
+        if self._oracle:
+            self._oracle.add(record)
         if record.stamp < self._start_time - 1e-6 and not isinstance(record, Setpoint):
             return
         if isinstance(record, TrueState) and not self.finished:
@@ -86,9 +99,9 @@ class Outcome:
             self._decisions.append(record)
             self._statuses[record.command.status] += 1
             self._tick_ms.append(record.tick_ms)
-            self._broken.update(record.broken_bounds)
+            self._note_broken(record)
         elif isinstance(record, Conflicts):
-            self._broken.update(record.broken_bounds)
+            self._note_broken(record)
         elif isinstance(record, Setpoint):
             self._setpoints.append(record)
         elif isinstance(record, TruePeople):
@@ -98,6 +111,7 @@ class Outcome:
 
     def close(self) -> Summary:
         """Finish the files."""
+        violations = self._oracle.violations if self._oracle else None
         while self._waiting:
             self._write(*self._waiting.popleft())
         judge, timing = self._judge, np.percentile(self._tick_ms or [0], [50, 99, 100]).tolist()
@@ -122,15 +136,24 @@ class Outcome:
             timing[1],
             timing[2],
             self._bridge_reason or self._reason,
+            sum(not any(t - _WARNING <= at < t for at in self._broken_at) for t in judge.collision_times),
+            None if violations is None else len(violations),
+            self._statuses[Status.PROCEEDING],
         )
         if self._file and self._folder:
             self._file.close()
             versions = {"safe_mpc_ros": __version__, "python": platform.python_version()}
             versions |= {name: version(name) for name in _LIBRARIES}
             document = {"verdict": summary.verdict, "success": summary.success} | asdict(summary)
+            document |= {"first_oracle_violation": asdict(violations[0])} if violations else {}
             document |= {"versions": versions, "settings": self._settings.model_dump(mode="json")}
             (self._folder / "summary.json").write_text(json.dumps(document, indent=2) + "\n")
         return summary
+
+    def _note_broken(self, record: Conflicts | Decision) -> None:
+        if record.broken_bounds:
+            self._broken.update(record.broken_bounds)
+            self._broken_at.append(round(record.stamp - self._start_time, 6))
 
     def _follow(self, car: TrueState) -> None:
         route = self._scenario.site.route

@@ -27,6 +27,9 @@ class Summary:
     tick_ms_p99: float
     tick_ms_max: float
     last_reason: str
+    unreported_collisions: int = 0  # those in the five seconds before which no broken bound was reported
+    oracle_violations: int | None = None  # ticks; None if the run had no oracle
+    proceeding_ticks: int = 0
 
     @property
     def success(self) -> bool:
@@ -49,6 +52,10 @@ class Summary:
             parts.append(f"least clearance {self.least_clearance:.2f} m")
         parts.append(f"hardest braking {self.max_braking:.1f} m/s²")
         parts.append(f"{self.fallbacks + self.emergencies} of {self.ticks} ticks fell back")
+        if self.proceeding_ticks:
+            parts.append(f"proceeded outside the guarantee for {self.proceeding_ticks} ticks")
+        if self.oracle_violations:
+            parts.append(f"somebody unseen could have come sooner than predicted on {self.oracle_violations} ticks")
         if self.broken_bounds:
             parts.append("broken bounds: " + ", ".join(self.broken_bounds))
         return f"{self.scenario}: " + "; ".join(parts)

@@ -17,6 +17,7 @@ from safe_mpc_ros.messages.bags import BagReader
 from safe_mpc_ros.messages.topics import TOPICS
 from safe_mpc_ros.nodes.runtime.record_node import RecordNode
 from safe_mpc_ros.records import Command, Conflicts, Decision, Status, TrueState, VehicleState
+from safe_mpc_ros.sim.campaign.mix import ROUGH
 
 OUTPUTS = {"trace.csv", "summary.json", "report.html", "bag"}
 
@@ -55,8 +56,12 @@ def trace(folder):
         return list(csv.DictReader(file))
 
 
-def test_the_nodes_drive_through_a_real_junction_among_recorded_people(shared, safe_mpc, tmp_path):
-    process = safe_mpc("run", shared / "scenarios/chongqing_640.yaml", "--out", "out", "--wait", "--rate", 10)
+def test_the_nodes_drive_through_a_real_junction_among_recorded_people_under_rough_perception(
+    shared, safe_mpc, tmp_path
+):
+    rough = [f"--set=simulation.{name}={value}" for name, value in ROUGH.items()]
+    options = ("--out", "out", "--wait", "--rate", 10, "--set=prediction.confirmation_time=0.3", *rough)
+    process = safe_mpc("run", shared / "scenarios/chongqing_640.yaml", *options)
     nodes = nodes_under_way(process)
     output, errors = process.communicate()
     assert process.returncode == 0, output + errors

@@ -32,6 +32,7 @@ def assert_accepted(summary, time_limit):
     assert summary.success, summary.verdict
     assert summary.arrival_time <= time_limit
     assert summary.least_clearance is None or summary.least_clearance >= 0.2
+    assert summary.oracle_violations == 0
     assert summary.max_lateral_error < 0.4
     assert summary.fallbacks + summary.emergencies < 0.01 * summary.ticks
 

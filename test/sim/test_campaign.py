@@ -2,6 +2,7 @@ import json
 
 import numpy as np
 import pytest
+from drives import straight
 
 from safe_mpc_ros.cli.main import main
 from safe_mpc_ros.settings import Settings
@@ -31,7 +32,8 @@ def test_a_slice_has_no_collision_and_is_resumed_after_a_torn_write(tmp_path, ca
 
     status, total = campaign(tmp_path, "--episodes=5")
     assert (status, total["episodes"], total["collided"], total["arrived"]) == (0, 5, 0, 5)
-    assert total["fallback_share"] < 0.01
+    assert (total["searched"], total["rough"], total["oracle_violations"]) == (2, 2, 0)
+    assert total["fallback_share"] < 0.02
     assert log.read_text().startswith(first)  # its times would differ, had it been driven again
     assert [json.loads(line)["number"] for line in log.read_text().splitlines()] == list(range(5))
 
@@ -52,6 +54,17 @@ def test_the_reactive_controller_collides_and_the_saved_scenario_repeats_it(tmp_
     assert safe_mpc("sim", failure, "--seed=72", REACTIVE, "--out", tmp_path / "again") == 1
     again, first = (json.loads((tmp_path / name).read_text()) for name in ("again/summary.json", "episodes.jsonl"))
     assert again["collision_times"] == first["collision_times"]
+
+
+def test_the_search_finds_the_person_whom_a_weakened_predictor_hits(tmp_path):
+    site = tmp_path / "van.yaml"
+    site.write_text(json.dumps(straight(50, 9, occluders=[[[32, -2], [38, -2], [38, -4], [32, -4]]])))
+    options = ("--episodes=1", "--site", site)
+    status, total = campaign(tmp_path / "weak", *options, "--set=prediction.step_out_speed=0.5")
+    assert (status, total["searched"], total["collided_inside_bounds"]) == (1, 1, 1)
+    status, total = campaign(tmp_path / "sound", *options)
+    assert (status, total["collided"]) == (0, 0)
+    assert total["least_clearance"] < 2
 
 
 def test_a_campaign_on_a_cluster_drives_as_it_does_here(tmp_path):

@@ -99,11 +99,17 @@ class Judging:
             ("Jerk, rms", f"{summary.rms_jerk:.2f} m/s³"),
             ("Off the route, at most", f"{summary.max_lateral_error:.2f} m"),
         ]
+        if summary.oracle_violations is not None:
+            figures.append(
+                ("Ticks on which an unseen person could beat the prediction", str(summary.oracle_violations))
+            )
         found = [Event(t, "collision", Limit.ALARM, "collision") for t in summary.collision_times]
         injected = (fault for fault in self._faults if fault.at <= summary.duration)
         found += [Event(fault.at, "fault", Limit.IDLE, f"injected: {fault.kind} {fault.value}") for fault in injected]
         grade = self._grade(events) if summary.success else Limit.ALARM
-        return Verdict(f"{harm} {progress}{_caveat(events)}", grade, figures + self._controller_figures(), found)
+        return Verdict(
+            f"{harm} {progress}{self._unguarded()}{_caveat(events)}", grade, figures + self._controller_figures(), found
+        )
 
     def _from_estimates(self, end: float, events: list[Event]) -> Verdict:
         figures = [("Top speed", f"{self._top_speed:.1f} m/s")]
@@ -117,10 +123,15 @@ class Judging:
             words = f"By its own estimates, the moving car touched somebody at {touches[0]:.1f} s. {words}"
         found = [Event(t, "collision", Limit.ALARM, "touches somebody, by its own estimates") for t in touches]
         grade = Limit.ALARM if touches else self._grade(events) if self._statuses else Limit.IDLE
-        return Verdict(words + _caveat(events), grade, figures + self._controller_figures(), found)
+        return Verdict(words + self._unguarded() + _caveat(events), grade, figures + self._controller_figures(), found)
+
+    def _unguarded(self) -> str:
+        ticks = self._statuses[Status.PROCEEDING]
+        return f" Proceeded past an occluded area, outside the guarantee, for {ticks} ticks." if ticks else ""
 
     def _grade(self, events: list[Event]) -> Limit:
-        return Limit.PERSON if any(event.limit is Limit.ALARM for event in events) else Limit.FREE
+        is_flawed = self._unguarded() or any(event.limit is Limit.ALARM for event in events)
+        return Limit.PERSON if is_flawed else Limit.FREE
 
     def _controller_figures(self) -> list[tuple[str, str]]:
         if not self._statuses:

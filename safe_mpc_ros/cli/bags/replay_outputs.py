@@ -89,7 +89,7 @@ def replay_closed_loop(
         (out / SCENARIO_FILE).write_text(rerun.scenario, encoding="utf-8")
         states = stack.enter_context(closing(EstimateFile(out, scenario.site.geodesy)))
         compared = stack.enter_context(closing(_comparison(bag, out, rerun.start_time, START_TIME, settings)))
-        results = stack.enter_context(Results(settings, scenario, START_TIME, out, seed))
+        results = stack.enter_context(Results(settings, scenario, START_TIME, out, seed, lock_step=True))
         for record in run.records(display=True):
             for sink in (results, states, compared):
                 sink.add(record)

@@ -33,7 +33,7 @@ def sim(
         typer.echo(f"warning: {note}", err=True)
     with closing(LockStep(settings, scenario, seed)) as run:
         prepare_output(out, overwrite)
-        with Results(settings, scenario, START_TIME, out, seed) as results:
+        with Results(settings, scenario, START_TIME, out, seed, lock_step=True) as results:
             for record in run.records(display=True):
                 results.add(record)
                 if results.outcome.finished:

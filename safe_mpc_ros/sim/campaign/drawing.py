@@ -16,16 +16,17 @@ _MAX_PEOPLE = 30
 _SPACING = 1.0  # m between the route's points
 
 
-def random_episode(number: int, seed: int, settings: Settings) -> Episode:
-    """The episode `number` of the campaign `seed`."""
-    return _Drawing(np.random.default_rng([seed, number]), settings).episode(f"episode_{number:05}", seed + number)
+def random_episode(number: int, seed: int, settings: Settings, room: float = 0.0) -> Episode:
+    """The episode `number` of the campaign `seed`. Its cover stands `room` farther from the route."""
+    drawing = _Drawing(np.random.default_rng([seed, number]), settings, room)
+    return drawing.episode(f"episode_{number:05}", seed + number)
 
 
 class _Drawing:
     """Lays out one scene. Places are given along and to the left of the route, and kept as complex points."""
 
-    def __init__(self, random: np.random.Generator, settings: Settings) -> None:
-        self._random, self._settings, self._bounds = random, settings, settings.prediction
+    def __init__(self, random: np.random.Generator, settings: Settings, room: float) -> None:
+        self._random, self._settings, self._bounds, self._room = random, settings, settings.prediction, room
         self._speed = min(random.uniform(5, 13.89), settings.vehicle.max_speed)
         self._start_speed = self._speed * (random.random() < 0.85)
         # Whatever is drawn lies beyond a gentle stop, so that the first tick starts from a safe state.
@@ -63,7 +64,7 @@ class _Drawing:
             "walkways": [{"points": _pairs([start, end]), "width": width} for start, end, width in self._walkways],
             "occluders": [shapely.get_coordinates(polygon)[:-1].round(3).tolist() for polygon in self._occluders],
             "pedestrians": [{"track": track} for track in self._tracks],
-            "simulation": self._mismatch(),
+            "simulation": mismatch(random, self._settings),
         }
         return Episode(document, seed, tuple(self._chasers))
 
@@ -100,8 +101,8 @@ class _Drawing:
         width, near, far = random.uniform(2, 4), random.uniform(9, 14), random.uniform(6, 10)
         self._walkways.append((self._at(s, side * near), self._at(s, -side * far), width))
         if hidden:
-            end, face = -width / 2 - random.uniform(0.2, 1.5), random.uniform(2.5, 5)
-            self._add_occluder(s, (end - random.uniform(6, 20), end), (side * face, side * 16), 2.5)
+            end, face = -width / 2 - random.uniform(0.2, 1.5), random.uniform(2.5, 5) + self._room
+            self._add_occluder(s, (end - random.uniform(6, 20), end), (side * face, side * 16), 2.5 + self._room)
         for _ in range(people):
             ahead, way = random.uniform(-0.5, 0.5) * width, side if hidden or random.random() < 0.5 else -side
             extent = {side: near, -side: far}
@@ -111,12 +112,13 @@ class _Drawing:
 
     def _add_parked_vehicle(self, s: float, people: int) -> None:
         random, side = self._random, self._random.choice([-1, 1])
-        face, length, depth = random.uniform(2, 3.2), random.uniform(4, 7), random.uniform(1.7, 2.3)
-        if not self._add_occluder(s, (-length, 0), (side * face, side * (face + depth)), 2.0):
+        nearest = 2.0 + self._room
+        face, length, depth = nearest + random.uniform(0, 1.2), random.uniform(4, 7), random.uniform(1.7, 2.3)
+        if not self._add_occluder(s, (-length, 0), (side * face, side * (face + depth)), nearest):
             return
         if random.random() < 0.4:
             end = -length - random.uniform(0.9, 3)
-            self._add_occluder(s, (end - 4.5, end), (side * face, side * (face + 1.8)), 2.0)
+            self._add_occluder(s, (end - 4.5, end), (side * face, side * (face + 1.8)), nearest)
         for _ in range(people):
             ahead, start = random.uniform(0.7, 1.6), face + random.uniform(0.6, depth)
             self._add_walk(
@@ -189,26 +191,27 @@ class _Drawing:
         speed, acceleration = np.minimum(self._random.uniform(0.5, 1.25, 2), 1)
         return float(top_speed * speed), float(self._bounds.max_acceleration * acceleration)
 
-    def _mismatch(self) -> dict[str, Any]:
-        """A car and sensors anywhere inside the stated bounds, and often on one."""
-        random, safety, bounds = self._random, self._settings.safety, self._bounds
 
-        def between(low: float, high: float) -> float:
-            return round(float(low + (high - low) * np.clip(random.uniform(-0.25, 1.25), 0, 1)), 4)
+def mismatch(random: np.random.Generator, settings: Settings) -> dict[str, Any]:
+    """A car and sensors anywhere inside the stated bounds, and often on one."""
+    safety, bounds = settings.safety, settings.prediction
 
-        return {
-            "brake_strength": between(safety.brake_strength, safety.drive_strength),
-            "drive_strength": between(safety.brake_strength, safety.drive_strength),
-            "lag_factor": between(1 / safety.lag_factor, safety.lag_factor),
-            "steering_frequency_factor": between(0.8, 1.2),
-            "steering_damping_factor": between(0.85, 1.1),
-            "steering_delay_error": between(-0.02, 0.02),
-            "wheel_speed_scale": between(0.99, 1.01),
-            "detection_noise": between(0, bounds.position_error),
-            # A track is straight between its rows, which itself puts the velocity off by up to 0.09 m/s.
-            "detection_velocity_noise": between(0, max(bounds.velocity_error - 0.09, 0)),
-            "detection_dropout": between(0, 0.1),
-        }
+    def between(low: float, high: float) -> float:
+        return round(float(low + (high - low) * np.clip(random.uniform(-0.25, 1.25), 0, 1)), 4)
+
+    return {
+        "brake_strength": between(safety.brake_strength, safety.drive_strength),
+        "drive_strength": between(safety.brake_strength, safety.drive_strength),
+        "lag_factor": between(1 / safety.lag_factor, safety.lag_factor),
+        "steering_frequency_factor": between(0.8, 1.2),
+        "steering_damping_factor": between(0.85, 1.1),
+        "steering_delay_error": between(-0.02, 0.02),
+        "wheel_speed_scale": between(0.99, 1.01),
+        "detection_noise": between(0, bounds.position_error),
+        # A track is straight between its rows, which itself puts the velocity off by up to 0.09 m/s.
+        "detection_velocity_noise": between(0, max(bounds.velocity_error - 0.09, 0)),
+        "detection_dropout": between(0, 0.1),
+    }
 
 
 def _pairs(points: Any) -> list[list[float]]:

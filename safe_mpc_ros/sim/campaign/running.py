@@ -6,18 +6,20 @@ from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.settings import Settings
-from safe_mpc_ros.sim.campaign.drawing import random_episode
 from safe_mpc_ros.sim.campaign.episode import drive
+from safe_mpc_ros.sim.campaign.mix import episode_of
 from safe_mpc_ros.sim.campaign.ncap import ncap_episode
 from safe_mpc_ros.sim.summary import Summary
 from safe_mpc_ros.sim.workers import run_jobs
 
 OUTPUTS = ("campaign.json", "episodes.jsonl", "summary.json", "failures")
+_HARD = 3.0  # m/s² of braking
 
 
 @dataclass(frozen=True)
@@ -28,10 +30,27 @@ class Campaign:
     seed: int = 0
     ncap: bool = False
     corruption: float = 0.0  # share of ticks on which the solver's output is spoilt
+    site: dict[str, Any] | None = None  # the content of a scenario file, on whose site every episode is searched
 
     def description(self) -> str:
         """As campaign.json holds it."""
         return json.dumps(vars(self) | {"settings": self.settings.model_dump(mode="json")}, indent=2) + "\n"
+
+
+@dataclass(frozen=True)
+class Result(Summary):
+    """An episode's summary, and what kind of episode it was."""
+
+    searched: bool = False
+    rough: bool = False
+    outside_bounds: bool = False  # somebody breaks a bound on purpose
+    run_at: bool = False  # somebody runs at the car
+
+    @property
+    def is_as_promised(self) -> bool:
+        """Somebody who breaks the bounds may be hit, but never without a report."""
+        excused = self.outside_bounds and self.arrival_time is not None and not self.struck_obstacle
+        return (self.success or excused) and not self.unreported_collisions and not self.oracle_violations
 
 
 @dataclass(frozen=True)
@@ -51,11 +70,19 @@ class Tally:
     braking: list[float]  # the median, 90th percentile and greatest of each episode's hardest
     cornering: list[float]
     rms_jerk: list[float]
+    searched: int
+    rough: int
+    outside_bounds: int
+    collided_inside_bounds: int
+    collided_unreported: int
+    oracle_violations: int  # episodes
+    not_run_at: int  # episodes in which nobody runs at the car
+    braked_hard: int  # of those, the ones with braking over 3 m/s²
 
 
 def run_campaign(
     campaign: Campaign, episodes: int, folder: Path, workers: int | None, cluster: str | None
-) -> Iterator[Summary]:
+) -> Iterator[Result]:
     """Yield the summary of each episode: first those that `folder` holds already, then the rest as they finish."""
     description, log = folder / "campaign.json", folder / "episodes.jsonl"
     if not description.exists():
@@ -74,7 +101,7 @@ def run_campaign(
             yield summary
 
 
-def tally(summaries: list[Summary]) -> Tally:
+def tally(summaries: list[Result]) -> Tally:
     """Add up `summaries`."""
     ticks = sum(summary.ticks for summary in summaries)
     times = [summary.arrival_time for summary in summaries if summary.arrival_time is not None]
@@ -94,21 +121,33 @@ def tally(summaries: list[Summary]) -> Tally:
         braking=braking,
         cornering=cornering,
         rms_jerk=jerk,
+        searched=sum(summary.searched for summary in summaries),
+        rough=sum(summary.rough for summary in summaries),
+        outside_bounds=sum(summary.outside_bounds for summary in summaries),
+        collided_inside_bounds=sum(s.collisions > 0 and not s.outside_bounds for s in summaries),
+        collided_unreported=sum(summary.unreported_collisions > 0 for summary in summaries),
+        oracle_violations=sum(bool(summary.oracle_violations) for summary in summaries),
+        not_run_at=sum(not summary.run_at for summary in summaries),
+        braked_hard=sum(not summary.run_at and summary.max_braking > _HARD for summary in summaries),
     )
 
 
-def _run_one(campaign: Campaign, number: int) -> tuple[Summary, str]:
-    # Drawn for the default bounds on people, so that changing those is tested against the same people.
-    drawn_for = campaign.settings.model_copy(update={"prediction": Settings().prediction})
-    episode = (ncap_episode if campaign.ncap else random_episode)(number, campaign.seed, drawn_for)
+def _run_one(campaign: Campaign, number: int) -> tuple[Result, str]:
+    if campaign.ncap:
+        episode = ncap_episode(number, campaign.seed, campaign.settings)
+    else:
+        episode = episode_of(number, campaign.seed, campaign.settings, campaign.site)
     if campaign.corruption:
         episode = replace(
             episode, document=episode.document | {"faults": [{"at": 0, "corrupt_solver": campaign.corruption}]}
         )
-    return drive(episode, campaign.settings)
+    summary, failure = drive(episode, campaign.settings)
+    run_at = bool(episode.chasers or (episode.is_searched and episode.document["pedestrians"]))
+    kind = {"searched": episode.is_searched, "rough": bool(episode.changes), "outside_bounds": episode.breaks_bounds}
+    return Result(**vars(summary) | kind, run_at=run_at), failure
 
 
-def _finished(log: Path) -> dict[int, Summary]:
+def _finished(log: Path) -> dict[int, Result]:
     """The episodes in `log`. A last line that was cut short is removed, so that its episode runs again."""
     if not log.exists():
         return {}
@@ -121,7 +160,7 @@ def _finished(log: Path) -> dict[int, Summary]:
         try:
             entry = json.loads(line)
             number = entry.pop("number")
-            done[number] = Summary(**entry | {"collision_times": tuple(entry["collision_times"])})
+            done[number] = Result(**entry | {"collision_times": tuple(entry["collision_times"])})
         except (ValueError, TypeError, KeyError, AttributeError):
             raise InputError(f"{log}, line {place}: this is not an episode's result") from None
     return done

@@ -1,0 +1,86 @@
+"""A cloud of people who keep the bounds and have been hidden in every frame so far."""
+
+import math
+
+import numpy as np
+import shapely
+from scipy.spatial import KDTree
+
+from safe_mpc_ros.records import Array, Detections
+from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.sim.oracle.world import World, ahead_of
+
+_SCATTER = 6  # people for each metre of route who stand within `_NEAR` of it at the start
+_NEAR = 14.0  # m
+_WALL_SPACING = 0.12  # m between those who stand against the outlines
+_BY_THE_LANE = 6.0  # m within which they do
+_WALKERS = 400
+_LIFE = 2.5  # s for which a walker lasts on average, before making room for another
+_SQUARE = 0.4  # m; walkers branch off evenly from the squares of this size that hold anybody
+_LONGEST_STEP = 0.5  # m; no step leads through a wall
+
+
+class Cloud:
+    """Some stand still from the start. The others branch off from whoever is hidden, and walk as fast as they may."""
+
+    def __init__(self, settings: Settings, world: World, random: np.random.Generator) -> None:
+        self._bounds, self._random = settings.prediction, random
+        self._line = shapely.get_coordinates(shapely.segmentize(world.line, 0.5))
+        self._route = KDTree(self._line)
+        count = round(_SCATTER * world.line.length)
+        scattered = self._line[random.integers(len(self._line), size=count)] + random.uniform(-_NEAR, _NEAR, (count, 2))
+        by_walls = world.along_walls(_WALL_SPACING)
+        people = np.vstack([scattered, by_walls[self._route.query(by_walls)[0] < _BY_THE_LANE]])
+        self._never_near = people[world.fits(people)]
+        self._standing, self._walking, self._bearings = np.empty((0, 2)), np.empty((0, 2)), np.empty(0)
+        self._stamp: float | None = None
+
+    def follow(self, world: World, frame: Detections, vouched: bool) -> Array:
+        """(people, 2) who are hidden in `frame`. If somebody has `vouched` for it, nobody is in its blind sector."""
+        elapsed, self._stamp = frame.stamp - (frame.stamp if self._stamp is None else self._stamp), frame.stamp
+        self._branch(frame.sensor, elapsed)
+        coming = np.hypot(*(self._never_near - frame.sensor[:2]).T) < frame.range + 2
+        standing, self._never_near = np.vstack([self._standing, self._never_near[coming]]), self._never_near[~coming]
+
+        def is_unseen(people: Array) -> np.ndarray:
+            ahead, distance = ahead_of(frame.sensor, people), np.hypot(*(people - frame.sensor[:2]).T)
+            unseen = world.is_hidden(people, frame) & (ahead > -2 * _NEAR)
+            if vouched:
+                unseen &= (distance > frame.range) | (ahead >= distance * math.cos(frame.field_of_view / 2))
+            return np.asarray(unseen)
+
+        # Whoever would be seen, or would walk into something, stays and turns another way.
+        stepped = self._stepped(world, elapsed)
+        goes = is_unseen(stepped) & world.fits(stepped)
+        walking = np.where(goes[:, None], stepped, self._walking)
+        self._bearings[~goes] = self._random.uniform(0, math.tau, int((~goes).sum()))
+        goes[~goes] = is_unseen(walking[~goes])
+        self._standing, self._walking, self._bearings = (
+            standing[is_unseen(standing)],
+            walking[goes],
+            self._bearings[goes],
+        )
+        return np.vstack([self._standing, self._walking])
+
+    def _stepped(self, world: World, seconds: float) -> Array:
+        """Each walker after a step at full speed."""
+        people, direction = self._walking, np.column_stack([np.cos(self._bearings), np.sin(self._bearings)])
+        fast, slow = self._bounds.max_speed, min(self._bounds.step_out_speed, self._bounds.max_speed)
+        run, walk = (people + direction * min(speed * seconds, _LONGEST_STEP) for speed in (fast, slow))
+        runs = world.may_run_at(people)
+        runs[runs] = world.may_run_at(run[runs])
+        return np.where(runs[:, None], run, walk)
+
+    def _branch(self, sensor: Array, seconds: float) -> None:
+        """Replace a few walkers by copies of others, most of them near the lane and the car."""
+        random, everybody = self._random, np.vstack([self._walking, self._standing])
+        if not len(everybody):
+            return
+        stay = random.random(len(self._walking)) > seconds / _LIFE
+        everybody = random.permutation(everybody)
+        parents = everybody[np.unique(np.floor(everybody / _SQUARE) @ [1, 1j], return_index=True)[1]]
+        remoteness = self._route.query(parents)[0] + 0.15 * np.hypot(*(parents - sensor[:2]).T)
+        weights = np.maximum(remoteness, 2) ** -4
+        count = _WALKERS - int(stay.sum())
+        self._walking = np.vstack([self._walking[stay], random.choice(parents, count, p=weights / weights.sum())])
+        self._bearings = np.append(self._bearings[stay], random.uniform(0, math.tau, count))

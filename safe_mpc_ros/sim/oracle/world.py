@@ -1,0 +1,89 @@
+"""The true geometry of a scenario: where a body fits, where it may run, and where a sensor sees it."""
+
+import math
+
+import numpy as np
+import shapely
+from numba import njit
+
+from safe_mpc_ros.records import Array, Detections
+from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.site.scenario import Scenario
+
+_CORRIDOR = 25.0  # m to either side of the route; nobody farther off matters
+_ROUND = 1.005  # times the radius, since shapely draws an arc with chords
+
+
+class World:
+    """The scenario as it is at one time. Its shapes are shapely's."""
+
+    def __init__(self, settings: Settings, scenario: Scenario, t: float = 0.0) -> None:
+        site = scenario.site
+        self.line = shapely.LineString(np.column_stack([site.route.x, site.route.y])).simplify(0.01)
+        self.standing = obstacles_at(scenario, t)
+        outlines = [*site.occluders, *(scenario.obstacles[number].outline for number in self.standing)]
+        polygons = np.array([shapely.make_valid(shapely.Polygon(outline)) for outline in outlines], dtype=object)
+        near = shapely.dwithin(polygons, self.line, _CORRIDOR + 1)
+        self.too_tight = shapely.union_all(shapely.buffer(polygons[near], settings.prediction.body_radius * _ROUND))
+        centre_lines = [shapely.LineString([edge.start, edge.end]) for edge in site.walkways]
+        widths = np.array([edge.width for edge in site.walkways])
+        self.walkways = shapely.union_all(shapely.buffer(centre_lines, widths / 2, cap_style="flat"))
+        self.lane = self.line.buffer(settings.vehicle.width / 2, cap_style="flat")
+        self.corridor = self.line.buffer(_CORRIDOR)
+        shapely.prepare([self.line, self.too_tight, self.walkways, self.lane, self.corridor])
+        sides = [np.hstack([outline, np.roll(outline, 1, axis=0)]) for outline in outlines]
+        self._sides = np.concatenate([np.empty((0, 4)), *sides])  # x and y of both ends
+
+    def fits(self, points: Array) -> np.ndarray:
+        """Whether a body's centre can be at each of (points, 2)."""
+        return np.asarray(shapely.contains_xy(self.corridor, points) & ~shapely.intersects_xy(self.too_tight, points))
+
+    def may_run_at(self, points: Array) -> np.ndarray:
+        """Whether each point is on a walkway or in the lane."""
+        return np.asarray(shapely.contains_xy(self.walkways, points) | shapely.contains_xy(self.lane, points))
+
+    def ways(self, starts: Array, ends: Array) -> tuple[np.ndarray, np.ndarray]:
+        """For straight ways, whether a body fits all along each, and whether it keeps to the walkways or the lane."""
+        lines = shapely.linestrings(np.stack([starts, ends], axis=1))
+        may_run = shapely.covers(self.walkways, lines) | shapely.covers(self.lane, lines)
+        return ~shapely.intersects(self.too_tight, lines), may_run
+
+    def is_hidden(self, points: Array, frame: Detections) -> np.ndarray:
+        """Whether each point is out of range, outside the field of view or behind an outline."""
+        return _is_hidden(points, self._sides, frame.sensor, frame.range, frame.field_of_view)
+
+    def along_walls(self, spacing: float) -> Array:
+        """(points, 2) at which a body stands as close to an outline as it can."""
+        rim = shapely.segmentize(self.too_tight.buffer(0.005, quad_segs=2), spacing)
+        points = shapely.get_coordinates(rim)
+        return np.asarray(points[self.fits(points)])
+
+
+def obstacles_at(scenario: Scenario, t: float) -> tuple[int, ...]:
+    """The numbers of the obstacles that are there."""
+    return tuple(number for number, item in enumerate(scenario.obstacles) if item.since <= t <= item.until)
+
+
+def ahead_of(sensor: Array, points: Array) -> Array:
+    """How far each point is in front of the sensor."""
+    return np.asarray((points - sensor[:2]) @ np.array([math.cos(sensor[2]), math.sin(sensor[2])]))
+
+
+@njit(cache=True)
+def _is_hidden(points: Array, sides: Array, sensor: Array, reach: float, field_of_view: float) -> np.ndarray:
+    x, y, yaw = sensor
+    ends = sides - np.array([x, y, x, y])
+    lengths = np.hypot(ends[:, 2] - ends[:, 0], ends[:, 3] - ends[:, 1])
+    ends = ends[np.hypot(ends[:, 0], ends[:, 1]) < reach + lengths]
+    hidden = np.zeros(len(points), dtype=np.bool_)
+    for i in range(len(points)):
+        east, north = points[i, 0] - x, points[i, 1] - y
+        bearing = (math.atan2(north, east) - yaw + math.pi) % math.tau - math.pi
+        hidden[i] = math.hypot(east, north) > reach or abs(bearing) > field_of_view / 2
+        for side in range(0 if hidden[i] else len(ends)):
+            ax, ay, bx, by = ends[side, 0], ends[side, 1], ends[side, 2], ends[side, 3]
+            straddles_sight = (east * ay - north * ax) * (east * by - north * bx) < 0
+            if straddles_sight and (ax * by - ay * bx) * ((ax - east) * (by - north) - (ay - north) * (bx - east)) < 0:
+                hidden[i] = True
+                break
+    return hidden

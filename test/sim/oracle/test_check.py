@@ -1,0 +1,57 @@
+"""The oracle must find each hole that a predictor is given, and none where there is none."""
+
+import numpy as np
+import pytest
+from drives import scenario_of, straight
+
+from safe_mpc_ros.prediction.predictor import Predictor
+from safe_mpc_ros.records import VehicleState
+from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.sim.oracle.check import Oracle
+from safe_mpc_ros.sim.people import ScriptedPeople
+
+CAR = [[20, -3.8], [24.5, -3.8], [24.5, -2], [20, -2]]
+SITES = {
+    "row": {"occluders": [CAR, [[x + 5.2, y] for x, y in CAR]]},
+    "reported": {"obstacles": [{"outline": CAR}], "simulation": {"outline_noise": 0.1}},
+    "crosswalk": {
+        "occluders": [[[10, -14], [23.8, -14], [23.8, -5], [10, -5]]],
+        "walkways": [{"points": [[25, -14], [25, 8]], "width": 2}],
+    },
+    "late": {"occluders": [CAR], "simulation": {"detection_rate": 10, "detection_latency": 0.15}},
+    "narrow": {"sensor": {"fov_deg": 100, "range": 25}},
+}
+
+
+def violations(name, stated, predicted):
+    """Of a car that rolls past at 2 m/s, whatever it is told."""
+    settings = Settings().changed({f"prediction.{key}": value for key, value in stated.items()})
+    scenario = scenario_of(straight(60, 3, **SITES[name]))
+    predictor = Predictor(settings.changed({f"prediction.{key}": v for key, v in predicted.items()}), scenario.site)
+    people, oracle, frame = ScriptedPeople(settings, scenario, 0), Oracle(settings, scenario, 0, 0.0), None
+    for t in np.arange(0, 6, 0.05).tolist():
+        state = VehicleState(t, 13 + 2 * t, 0, 0, 2, 0, 0, 0, np.zeros(3))
+        arrived, _ = people.step(state)
+        frame = arrived or frame
+        for record in (arrived, predictor.step(t, state, frame)):
+            oracle.add(record)
+    return oracle.violations
+
+
+@pytest.mark.parametrize(
+    ("name", "stated", "hole"),
+    [
+        ("row", {}, {"step_out_speed": 1.2}),
+        ("reported", {"alongside_speed": 1.5}, {"alongside_speed": 0}),
+        ("reported", {}, {"outline_error": 0, "clearance": 0.05}),
+        ("crosswalk", {}, {"max_speed": 2.0}),
+        ("late", {"confirmation_time": 0.3}, {"confirmation_time": 0}),
+        ("narrow", {}, {"virtual_pedestrians": False}),
+    ],
+    ids=str,
+)
+def test_a_predictor_that_assumes_less_than_is_stated_is_caught(name, stated, hole):
+    assert violations(name, stated, {}) == []
+    found = violations(name, stated, hole)
+    assert len(found) > 3
+    assert all(violation.possible < violation.published for violation in found)
