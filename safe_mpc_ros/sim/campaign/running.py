@@ -143,8 +143,8 @@ def _run_one(campaign: Campaign, number: int) -> tuple[Result, str]:
         )
     summary, failure = drive(episode, campaign.settings)
     run_at = bool(episode.chasers or (episode.is_searched and episode.document["pedestrians"]))
-    kind = {"searched": episode.is_searched, "rough": bool(episode.changes), "outside_bounds": episode.breaks_bounds}
-    return Result(**vars(summary) | kind, run_at=run_at), failure
+    result = Result(**vars(summary), searched=episode.is_searched, rough=bool(episode.changes), run_at=run_at)
+    return replace(result, outside_bounds=episode.breaks_bounds), failure
 
 
 def _finished(log: Path) -> dict[int, Result]:
