@@ -6,13 +6,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from safe_mpc_ros.control.modes import Mode, Modes
+from safe_mpc_ros.control.feedforward import Feedforward
+from safe_mpc_ros.control.modes import Mode
 from safe_mpc_ros.control.planner import Plan, Planner
 from safe_mpc_ros.control.proceeding import Proceeding
 from safe_mpc_ros.control.reasons import CAUSES
+from safe_mpc_ros.control.slope_modes import SlopeModes
 from safe_mpc_ros.records import Cause, Command, Conflicts, Decision, ModeOutcome, Status, VehicleState
 from safe_mpc_ros.safety.plan_check import PlanCheck, StopPlan
 from safe_mpc_ros.safety.situation import Situation, locate
+from safe_mpc_ros.safety.slope import hold_request, too_steep
 from safe_mpc_ros.safety.stop_steering import StopSteering
 from safe_mpc_ros.safety.worst_case import WorstCase
 from safe_mpc_ros.settings import Settings
@@ -44,7 +47,7 @@ class Controller:
 
     def __init__(self, settings: Settings, site: Site, planner: Planner | None = None) -> None:
         self._settings, self._route = settings, site.route
-        self._modes, self._planner = Modes(settings, site), planner or Planner(settings, site.route)
+        self._modes, self._planner = SlopeModes(settings, site), planner or Planner(settings, site.route)
         self._check, self._steering = PlanCheck(settings, site.route), StopSteering(settings, site.route)
         self._delay, self._proceeding = WorstCase(settings).delay, Proceeding(settings)
         self.reset()
@@ -57,6 +60,8 @@ class Controller:
         self._requests = (0.0,) * self._delay
         self._lead_in: tuple[float, ...] = ()
         self._allowance = 0.0
+        self._feedforward = Feedforward(self._settings)
+        self._too_steep = ""
         self._approved_by: Conflicts | None = None  # the conflicts that the last stop plan passed
         self._planner.start_from(None)
         self._proceeding.reset()
@@ -72,12 +77,15 @@ class Controller:
         began = time.perf_counter()
         state = _without_nan(state)
         now = self._situation(state, engaged)
+        self._too_steep = too_steep(state, self._settings, bool(self._too_steep))
         if doubt := self._doubt(now):
             choice = self._stop(now, (), doubt)
         elif conflicts is None or abs(state.stamp - conflicts.stamp) > self._settings.safety.max_input_age:
             choice = self._stop(now, self._rest_of_lead_in(now), "no fresh conflicts from prediction")
         elif conflicts.fault:
             choice = self._stop(now, self._rest_of_lead_in(now), conflicts.fault)
+        elif self._too_steep:
+            choice = self._stop(now, self._rest_of_lead_in(now), self._too_steep)
         elif (allowance := self._steering.allowance(now)) > conflicts.allowances[-1]:
             choice = self._stop(now, (), f"the car may be {allowance:.1f} m off the route")
         else:
@@ -85,6 +93,8 @@ class Controller:
         if not engaged or choice.status is Status.STOPPING:
             self._proceeding.reset()
         command = self._commit(now, choice)
+        following = engaged and choice.status in (Status.OPTIMAL, Status.PROCEEDING)
+        self._feedforward.learn(state, float(command.accelerations[0]), following)
         return Decision(
             command,
             now.position,
@@ -138,8 +148,8 @@ class Controller:
         """Hold the brake and the wheel, if the car has all but stopped and no mode has anywhere to go."""
         if now.state.speed > _DRAWING_UP or any(m.wait.position - now.position > m.wait.worth_moving for m in modes):
             return None
-        stop = self._check.judge(now, (-self._settings.safety.hold_braking,), now.last_steering, conflicts)
-        at_rest = now.state.speed < _AT_REST and now.state.acceleration < _COASTING
+        stop = self._check.judge(now, (hold_request(now.state, self._settings),), now.last_steering, conflicts)
+        at_rest = now.state.speed < _AT_REST and now.net_acceleration < _COASTING
         if stop.margin <= 0 and not at_rest:
             return None
         self._planner.start_from(None)
@@ -208,7 +218,8 @@ class Controller:
         if not engaged:
             self._requests = (0.0,) * self._delay
         steering = float(self._last.steerings[0]) if self._last and engaged else state.steering
-        return Situation(state, position, lateral, heading, pending, steering, self._requests)
+        steady = self._feedforward.request(state)
+        return Situation(state, position, lateral, heading, pending, steering, self._requests, steady)
 
     def _commit(self, now: Situation, choice: _Choice) -> Command:
         stop, step = choice.stop, self._settings.control.step
@@ -229,9 +240,8 @@ class Controller:
 def _without_nan(state: VehicleState) -> VehicleState:
     """`state`, or a faulty one at rest if any of its numbers is not finite."""
     numbers = (state.x, state.y, state.yaw, state.speed, state.acceleration, state.steering, state.steering_rate)
-    if math.isfinite(
-        sum(numbers) + state.position_sigma + state.yaw_sigma + state.speed_sigma + state.pending_steering.sum()
-    ):
+    sigmas = (state.position_sigma, state.yaw_sigma, state.speed_sigma, state.grade_sigma)
+    if math.isfinite(sum(numbers) + state.grade + sum(sigmas) + state.pending_steering.sum()):
         return state
     steering = state.steering if math.isfinite(state.steering) else 0.0
     return VehicleState(state.stamp, 0, 0, 0, 0, 0, steering, 0, np.empty(0), fault="the state is not a number")

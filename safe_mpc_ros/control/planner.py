@@ -86,7 +86,7 @@ class Planner:
             curvature = np.interp(now.position + states[:, at.S], self._route.s, self._route.curvature)
             states[:, at.STEERING] = np.arctan(self._settings.vehicle.wheelbase * curvature)
             inputs[:, at.SETPOINT] = states[:-1, at.STEERING]
-        acceleration = state.acceleration if state.speed > 0 else max(state.acceleration, 0.0)
+        acceleration = now.net_acceleration if state.speed > 0 else max(now.net_acceleration, 0.0)
         states[0] = (
             0,
             now.lateral_error,
@@ -99,11 +99,12 @@ class Planner:
         return states, inputs
 
     def _plan(self, now: Situation, mode: Mode, problem: Problem, solution: Solution) -> Plan:
-        lower, upper = problem.input_bounds
-        inside = np.clip(solution.inputs, lower, upper)
-        inside[:, at.REQUEST] = np.maximum(inside[:, at.REQUEST], -self._settings.vehicle.max_braking)
-        inputs = np.where(np.abs(inside - solution.inputs) < _ROUNDING, inside, solution.inputs)
-        cost = np.inf if solution.failure else self._problems.cost(now, problem, solution.states, inputs)
+        vehicle, steady = self._settings.vehicle, np.zeros(at.INPUTS)
+        steady[at.REQUEST] = now.steady_request  # the problem's requests count from it
+        inputs, inside = solution.inputs + steady, np.clip(solution.inputs, *problem.input_bounds) + steady
+        inside[:, at.REQUEST] = np.clip(inside[:, at.REQUEST], -vehicle.max_braking, vehicle.max_acceleration)
+        inputs = np.where(np.abs(inside - inputs) < _ROUNDING, inside, inputs)
+        cost = np.inf if solution.failure else self._problems.cost(now, problem, solution.states, inputs - steady)
         setpoint = float(inputs[len(now.pending_steering), at.SETPOINT])
         return Plan(
             mode, solution, cost if np.isfinite(cost) else np.inf, inputs[self._node_of_step, at.REQUEST], setpoint

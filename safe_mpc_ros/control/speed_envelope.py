@@ -13,9 +13,19 @@ class Envelope:
     """Turns reach times into a reference speed. It only shapes the drive: the plan check does not rely on it."""
 
     def __init__(self, settings: Settings) -> None:
-        vehicle, safety, self._control = settings.vehicle, settings.safety, settings.control
+        self._settings, self._control = settings, settings.control
+        self._pull: float | None = None
+        self.tilt(0.0)
+
+    def tilt(self, pull: float) -> None:
+        """From now on, gravity pulls the car onwards by `pull`, in m/s²."""
+        if pull == self._pull:
+            return
+        self._pull, settings = pull, self._settings
+        vehicle, safety = settings.vehicle, settings.safety
         # The steady speed from which the weakest car stops t seconds after its braking begins, and how far it goes.
-        braking, rate = vehicle.max_braking * safety.brake_strength, vehicle.acceleration_rate / safety.lag_factor
+        braking = vehicle.max_braking * safety.brake_strength - pull
+        rate = vehicle.acceleration_rate / safety.lag_factor
         t = np.linspace(0, (vehicle.max_speed + 1) / braking + 2 / rate, 200)
         reaction, excess = safety.command_delay + settings.control.step, safety.acceleration_error + braking
         initial = braking * t + excess * np.expm1(-rate * t) / rate
