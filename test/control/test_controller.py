@@ -10,7 +10,7 @@ from safe_mpc_ros.control.controller import Controller
 from safe_mpc_ros.control.modes import Modes
 from safe_mpc_ros.control.ocp.cache import cached
 from safe_mpc_ros.control.planner import Planner
-from safe_mpc_ros.records import Status
+from safe_mpc_ros.records import Cause, Status
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.sim.solver_faults import TamperedPlanner
 
@@ -157,3 +157,22 @@ def test_an_interrupted_build_is_not_reused(tmp_path, monkeypatch):
     with pytest.raises(KeyboardInterrupt):
         cached("kind", "key", interrupted)
     assert not (cached("kind", "key", lambda folder: None) / "half").exists()
+
+
+def test_leave_to_proceed_is_refused_unless_hidden_people_hold_the_car_and_ends_with_disengaging(
+    controller, car, conflicts
+):
+    def tick(cause, stamp, engaged=True):
+        blocked = conflicts((-2, 5, 0.0), stamp=stamp)
+        seen = np.full(blocked.reach_time.size, 0.0 if cause == Cause.PERSON else np.inf)
+        blocked = replace(blocked, cause=np.full_like(blocked.cause, cause), seen_reach_time=seen)
+        return controller.step(car(speed=0.0, stamp=stamp), blocked, engaged).command
+
+    tick(Cause.PERSON, 0.0)
+    assert controller.proceed() == "the car is not waiting at an occluded area"
+    assert tick(Cause.HIDDEN, 0.05).accelerations[0] < 0
+    assert controller.proceed() == ""
+    assert tick(Cause.HIDDEN, 0.1).status is Status.PROCEEDING
+    assert tick(Cause.PERSON, 0.15).reason == "yielding to a person"
+    tick(Cause.HIDDEN, 0.2, engaged=False)
+    assert tick(Cause.HIDDEN, 0.25).status is Status.HOLDING
