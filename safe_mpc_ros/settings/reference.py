@@ -34,7 +34,7 @@ setting at a time. `prediction` and `safety` are not for tuning: they state what
 | Brakes late and hard for people whom it saw in time | Lower `control.comfort_braking` |
 | Waits too near people | Raise `control.yield_distance` |
 | Changes its mind between yielding and passing | Raise `control.switch_margin` |
-| Crawls past a wall or a parked vehicle | Somebody may step out. Move the route away from it, or make perception quicker |
+| Crawls past a wall or a parked vehicle | Somebody may step out. Move the route away, or make perception quicker |
 | Waits for good beside one | The same; or call `/controller/proceed` |
 | Often falls back | Compare the car with `safety` and `vehicle`, then raise `control.max_iterations` |
 | Overruns its tick | Lower `control.max_modes` or `control.horizon` |

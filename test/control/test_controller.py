@@ -173,6 +173,7 @@ def test_leave_to_proceed_is_refused_unless_hidden_people_hold_the_car_and_ends_
     assert tick(Cause.HIDDEN, 0.05).accelerations[0] < 0
     assert controller.proceed() == ""
     assert tick(Cause.HIDDEN, 0.1).status is Status.PROCEEDING
+    assert controller.proceed() == "the car is already proceeding"
     assert tick(Cause.PERSON, 0.15).reason == "yielding to a person"
     tick(Cause.HIDDEN, 0.2, engaged=False)
     assert tick(Cause.HIDDEN, 0.25).status is Status.HOLDING
