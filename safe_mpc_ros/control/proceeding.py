@@ -10,7 +10,7 @@ from safe_mpc_ros.records import Cause, Conflicts
 from safe_mpc_ros.safety.situation import Situation
 from safe_mpc_ros.settings import Settings
 
-_PLACE = 6.0  # m of occluded area that one call covers, once the car's own length has gone by
+_PLACE = 7.0  # m of occluded area that one call covers, once the car's own length has gone by
 _PROGRESS = 0.3  # m; a car that gains less than this is still waiting
 _PATIENCE = 2.0  # s of waiting after which the reason says what hides what
 _SPENT = 1.0  # m from the end of the leave within which a car that has to wait again needs a new one

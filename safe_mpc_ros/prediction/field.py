@@ -6,7 +6,10 @@ import numpy as np
 from numba import njit
 
 from safe_mpc_ros.prediction.raster import BRISK, CELL, CELL_RADIUS, SIZE, SOLID, Raster, shifted
+from safe_mpc_ros.prediction.reach import reach
+from safe_mpc_ros.prediction.tracks import Tracks
 from safe_mpc_ros.records import Array
+from safe_mpc_ros.settings.prediction import PredictionSettings
 
 _MOVES = np.array([(i, j) for i in range(-2, 3) for j in range(-2, 3) if math.gcd(i, j) == 1])
 _LENGTHS = CELL * np.hypot(*_MOVES.T) / 1.03  # a way made of these 16 moves is at most 3 % longer than a straight one
@@ -33,10 +36,18 @@ class Field:
         inside = (np.abs(points - self._raster.corner - CELL * SIZE / 2) < CELL * SIZE / 2).all(axis=1)
         return np.where(inside, self.times[self._raster.cells_of(points)], self._elsewhere)
 
-    def add(self, position: Array, radius: float, stamp: float, speed: float) -> None:
-        """Add somebody who was within `radius` of `position` at `stamp`, and who is no faster than `speed`."""
-        cells, distance = self._raster.around(position, radius + speed * (self._foresight + 1))
-        self.times[cells] = np.minimum(self.times[cells], stamp + np.maximum(distance - radius, 0) / speed)
+    def add(self, person: Tracks, top_speed: float, bounds: PredictionSettings) -> None:
+        """Add one person, from where they were last seen."""
+        radius, speed = bounds.position_error, min(person.speed[0] + person.velocity_error[0], top_speed)
+        cells, distance = self._raster.around(person.position[0], radius + top_speed * (self._foresight + 1))
+        seconds = np.linspace(0, 2 * self._foresight + 3, 200)
+        covered = reach(seconds, np.array(speed), top_speed, bounds.max_acceleration)
+        arrival = person.seen_at[0] + np.interp(distance - radius, covered, seconds)  # its chords are early, never late
+        self.times[cells] = np.minimum(self.times[cells], arrival)
+
+    def empty(self, cells: np.ndarray, stamp: float) -> None:
+        """Take somebody's word that nobody is in `cells` at `stamp`."""
+        self.times[cells] = np.maximum(self.times[cells], stamp + 1e-3)
 
     def spread(self, since: float) -> bool:
         """Keep only those who have been hidden in a frame from `since` on, and say whether anybody is left."""

@@ -88,11 +88,12 @@ class HiddenPeople:
             for field in (self.field, *self.lost.fields):
                 field.shift(shift)
         self.raster.look(view)
-        if vouched and not view.is_all_round:
-            self.field.times[self.raster.out_of_field(view)] = view.stamp + FORESIGHT
         self.lost.look(view, since, lost, self.field)
-        if view.stamp - self._spread_at >= _SPREAD_PERIOD and shift is None:
+        # To move the raster and to spread the field in one frame would make that frame slow.
+        if view.stamp - self._spread_at >= _SPREAD_PERIOD * (1 if shift is None else 2):
             self._spread_at = view.stamp
+            if vouched and not view.is_all_round:
+                self.field.empty(self.raster.out_of_field(view), view.stamp)
             self.field.spread(since)
 
     def entry_speeds(self, positions: Array) -> Array:
@@ -156,9 +157,13 @@ class HiddenPeople:
         return _Edge(view, points, on_walkway, first_speed, pace, np.where(on_walkway, bounds.max_speed, pace))
 
     def _under_the_way(self, view: View, rectangles: Array) -> tuple[Array, Array]:
-        """Sources for the hidden ground that the car would drive over, and what hides each. The field moves them."""
-        raster, reach = self.raster, max(_UNDER_WAY, self._touching[0] + CELL)
-        shown = (view.origin, view.depth, view.ended_by, view.sides)
+        """Sources for the hidden ground that the car would drive over, and what hides each. The field moves them.
+
+        With a blind sector that is all of its way, since the car will not see the ground that it stands on.
+        """
+        raster, reach, is_blind = self.raster, max(_UNDER_WAY, self._touching[0] + CELL), not view.is_all_round
+        ended_by = np.where(view.ended_by < 0, OUT_OF_FIELD, view.ended_by) if is_blind else view.ended_by
+        shown = (view.origin, view.depth * (not is_blind), view.range, ended_by, view.sides)
         found = _hidden_cells(
             rectangles[::8].copy(), reach, raster.corner, raster.kind, *shown, self._bounds.body_radius
         )
@@ -175,12 +180,13 @@ def _hidden_cells(
     kind: np.ndarray,
     origin: Array,
     depth: Array,
+    farthest: float,
     ended_by: np.ndarray,
     sides: Array,
     body_radius: float,
 ) -> Array:
     """(cells, 3): the centre of each hidden cell near `rectangles` that a body fits on, and what hides it."""
-    found, done, farthest = [(0.0, 0.0, 0.0) for _ in range(0)], np.zeros((SIZE, SIZE), np.bool_), depth.max()
+    found, done = [(0.0, 0.0, 0.0) for _ in range(0)], np.zeros((SIZE, SIZE), np.bool_)
     for index in range(len(rectangles)):
         cx, cy = rectangles[index, 0] - corner[0], rectangles[index, 1] - corner[1]
         around = math.hypot(rectangles[index, 4], rectangles[index, 5]) + reach
@@ -207,7 +213,7 @@ def _hidden_cells(
 def _is_inside(sides: Array, x: float, y: float) -> bool:
     """Whether a point is inside an outline, by the crossings of a ray."""
     inside, owner = False, -1.0
-    for ax, ay, bx, by, _, number in sides:
+    for ax, ay, bx, by, _, number, _ in sides:
         if number != owner and inside:
             break
         owner = number

@@ -16,6 +16,7 @@ from safe_mpc_ros.settings.prediction import PredictionSettings
 
 FORESIGHT = 5.0  # s for which a field follows people. A stop from any speed in the settings' range is shorter
 _MOST_GROUPS = 3  # beyond this, people share a field, which then has the loosest of their bounds
+_MOST_PEOPLE = 32  # of a group whose last detections are kept; a larger one has its field alone
 _GHOST = 0.25  # s; whoever was seen no longer than this, and no faster than anybody unseen, is just hidden ground
 _SPREAD_PERIOD = 0.29  # s
 
@@ -44,14 +45,14 @@ class LostPeople:
         """Add the tracks that are `lost`, and spread one field, so that the work is shared between the frames."""
         bounds, raster = self._bounds, self._raster
         for index, top_speed in enumerate(lost.top_speed(bounds)):
-            position, seen_at = lost.position[index], lost.seen_at[index]
+            person, position, seen_at = lost[np.array([index])], lost.position[index], lost.seen_at[index]
             reach = bounds.position_error + top_speed * (view.stamp - seen_at)
             cells, distance = raster.around(position, reach)
             if not ((distance <= reach) & (raster.hidden_at[cells] >= since) & (raster.kind[cells] != SOLID)).any():
                 continue  # there is nowhere that they could have gone unseen
-            common.add(position, bounds.position_error, seen_at, top_speed)
+            common.add(person, top_speed, bounds)
             if math.dist(position, view.origin) + reach < view.range:  # whoever comes back into range is anybody
-                self._add(lost[np.array([index])], top_speed)
+                self._add(person, top_speed)
         self._groups = [group for group in self._groups if group.until > view.stamp]
         stalest = min(self._groups, key=lambda group: group.spread_at, default=None)
         if stalest and view.stamp - stalest.spread_at >= _SPREAD_PERIOD:
@@ -81,7 +82,9 @@ class LostPeople:
             start = np.maximum(group.field.at(discs[:, :2]), stamps)
             table = sources(discs[:, :2], discs[:, 2], start, 0.0, np.inf, group.field.speed)
             times = reach_times(table, rectangles, touching, self._bounds.max_acceleration, latest)[0]
-            soonest = np.minimum(soonest, np.maximum(times, self._seen.soonest(group.people, cells, latest)))
+            if len(group.people) < _MOST_PEOPLE:
+                times = np.maximum(times, self._seen.soonest(group.people, cells, latest))
+            soonest = np.minimum(soonest, times)
         return soonest
 
     def _add(self, person: Tracks, top_speed: float) -> None:
@@ -100,6 +103,8 @@ class LostPeople:
             group = min(
                 self._groups, key=lambda group: (math.isinf(group.until) != math.isinf(until), len(group.people))
             )
-            group.people, group.until = group.people + person, max(group.until, until)
+            group.until = max(group.until, until)
+            if len(group.people) < _MOST_PEOPLE:
+                group.people += person
             group.field.speed = group.field.brisk_speed = max(group.field.speed, top_speed)
-        group.field.add(person.position[0], bounds.position_error, seen_at, group.field.speed)
+        group.field.add(person, group.field.speed, bounds)

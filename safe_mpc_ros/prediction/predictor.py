@@ -159,7 +159,8 @@ class Predictor:
         outlines = tuple(np.resize(outline, (max(len(outline), 3), 2)) for outline in outlines if len(outline))
         known = self._reported.outlines
         if len(outlines) != len(known) or not all(map(np.array_equal, outlines, known)):
-            self._reported = Outlines(outlines, self._bounds.outline_error, first_number=len(self._walls.outlines))
+            error = self._bounds.outline_error
+            self._reported = Outlines(outlines, error, len(self._walls.outlines), error < self._bounds.body_radius)
             self._blocked_now = self._footprints.within(
                 self._reported.polygons, self._settings.control.max_lateral_error
             )

@@ -18,18 +18,23 @@ _ARC_BINS = 3  # bins to a point on the edge of the range
 
 
 class Outlines:
-    """Things that block the view and cannot be walked through, each known to within `error`."""
+    """Things that block the view and cannot be walked through, each known to within `error`.
 
-    def __init__(self, outlines: Sequence[Array], error: float, first_number: int = 0) -> None:
+    Unless they are `solid`, somebody may be inside them.
+    """
+
+    def __init__(self, outlines: Sequence[Array], error: float, first_number: int = 0, solid: bool = True) -> None:
         self.outlines = tuple(np.array(corners, dtype=float) for corners in outlines)
         counts = [len(corners) for corners in outlines]
         starts, self._owners = np.concatenate([np.empty((0, 2)), *outlines]), np.repeat(np.arange(len(counts)), counts)
         following, ends = np.arange(1, len(starts) + 1), np.cumsum(counts, dtype=np.intp)
         following[ends - 1] = ends - counts
-        # (sides, 6): x and y of both ends, the error, and the number of the outline
-        self.sides = np.column_stack(
-            [starts, starts[following], np.full(len(starts), error), self._owners + first_number]
-        )
+        # (sides, 7): x and y of both ends, the error, the outline's number, and 1 or −1 if it is solid to the
+        # left or to the right
+        rings = shapely.linearrings(starts, indices=self._owners) if len(starts) else np.empty(0, dtype=object)
+        inside = (solid & shapely.is_simple(rings)) * np.where(shapely.is_ccw(rings), 1.0, -1.0)
+        errors, numbers = np.full(len(starts), error), self._owners + first_number
+        self.sides = np.column_stack([starts, starts[following], errors, numbers, inside[self._owners]])
 
     @cached_property
     def polygons(self) -> np.ndarray:
@@ -59,8 +64,8 @@ class Outlines:
 class View:
     """How far the sensor sees in each direction. Ground is *in view* where a person's centre would be seen.
 
-    `depth` takes each outline as it is given, and `sure_depth` as large as its error allows. A sensor that measures
-    free ground needs to supply only these, with what ends the view in each bin.
+    `depth` takes each outline as it is given. Nobody is hidden nearer than `sure_depth`, which allows for their errors.
+    A sensor that measures free ground needs to supply only these, with what ends the view in each bin.
     """
 
     def __init__(self, frame: Detections, sides: Array) -> None:
@@ -117,6 +122,7 @@ def _shade(depth: Array, sure_depth: Array, ended_by: np.ndarray, sides: Array, 
     for i in range(len(sides)):
         ax, ay = sides[i, 0] - origin[0], sides[i, 1] - origin[1]
         bx, by = sides[i, 2] - origin[0], sides[i, 3] - origin[1]
+        is_near_face = (ax * by - ay * bx) * sides[i, 6] < 0  # whoever it hides is also beyond a far face
         if ax * by < ay * bx:  # so that the side runs anticlockwise
             ax, ay, bx, by = bx, by, ax, ay
         first = math.atan2(ay, ax)
@@ -129,7 +135,7 @@ def _shade(depth: Array, sure_depth: Array, ended_by: np.ndarray, sides: Array, 
         spread = math.asin(min(error / max(nearest, 1e-9), 1.0))
         for number in range(math.floor((first - spread) / BIN_WIDTH), math.floor((last + spread) / BIN_WIDTH) + 1):
             low, high, index = number * BIN_WIDTH, (number + 1) * BIN_WIDTH, number % BINS
-            for widened in range(2):
+            for widened in range(1 if is_near_face else 2):
                 wider = widened * spread
                 if high + wider < first or low - wider > last:
                     continue

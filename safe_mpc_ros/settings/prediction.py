@@ -21,7 +21,9 @@ class PredictionSettings(Section):
     confirmation_time: float = setting(
         0.0, "s", "Longest time in view before somebody is first reported, with any missed frames.", ge=0, le=3
     )
-    outline_error: float = setting(0.1, "m", "Greatest error of the corners of a reported outline.", ge=0, le=1)
+    outline_error: float = setting(
+        0.1, "m", "Greatest error of a reported outline. From `body_radius` on, people may be inside one.", ge=0, le=1
+    )
     step_out_speed: float = setting(
         1.5, "m/s", "Speed bound of somebody unseen who is neither on a walkway nor in the lane.", ge=0.5, le=10
     )

@@ -169,7 +169,7 @@ def test_with_a_narrow_view_the_car_waits_short_of_a_hidden_crosswalk_and_says_w
     assert run.car("speed")[-1] == 0
     assert run.car("x")[-1] + 3.9 < 29
     assert run.summary.last_reason.startswith("yielding to hidden ground: ")
-    assert run.summary.proceeding_ticks == run.summary.oracle_violations == 0
+    assert run.summary.proceeding_ticks == run.summary.oracle_violations == run.summary.emergencies == 0
 
 
 def test_unattended_the_car_proceeds_at_walking_pace_and_still_stops_for_somebody_seen():
@@ -178,4 +178,5 @@ def test_unattended_the_car_proceeds_at_walking_pace_and_still_stops_for_somebod
     assert run.summary.success and run.summary.least_clearance >= 0.2
     stamps = [decision.stamp for decision in run.decisions if decision.command.status is Status.PROCEEDING]
     assert 0.8 < np.interp(np.array(stamps) - START_TIME, run.t, run.car("speed")).max() < 1.5
+    assert np.diff(stamps).max() < 0.2  # one leave takes it through
     assert "proceeded outside the guarantee" in run.summary.verdict

@@ -146,6 +146,12 @@ def test_people_are_expected_from_behind_cover_of_any_size_whether_it_is_mapped_
     assert reach_time(Watch("parked", parked_vehicles=False).tick(), 39) < 0.6
 
 
+def test_somebody_may_step_out_of_the_side_of_an_outline_that_is_said_to_merge_cars():
+    row = (np.array([[20.0, -3.8], [60, -3.8], [60, -2], [20, -2]]),)
+    assert reach_time(Watch("open", start=20).tick(obstacles=row), 30) > 4
+    assert reach_time(Watch("open", start=20, outline_error=0.3).tick(obstacles=row), 30) < 0.4
+
+
 def test_ground_that_was_seen_empty_fills_only_as_fast_as_people_walk_in():
     van, watch = np.array([[60.0, -2], [61, -2], [61, -5], [60, -5]]), Watch("open")
     for _ in range(5):
