@@ -4,8 +4,8 @@ import numpy as np
 import shapely
 from contourpy import contour_generator
 
-from safe_mpc_ros.prediction.hidden import HiddenPeople
-from safe_mpc_ros.prediction.raster import CELL, SOLID
+from safe_mpc_ros.prediction.hidden.people import HiddenPeople
+from safe_mpc_ros.prediction.hidden.raster import CELL, SOLID
 from safe_mpc_ros.prediction.reach import reach
 from safe_mpc_ros.prediction.tracks import Tracks
 from safe_mpc_ros.prediction.view import View

@@ -10,7 +10,7 @@ from safe_mpc_ros.prediction.crossings import Crossings
 from safe_mpc_ros.prediction.display import reachable_sets
 from safe_mpc_ros.prediction.footprints import ALLOWANCES, HORIZON, SPACING, Footprints, as_polygons
 from safe_mpc_ros.prediction.ground import Strips, lane_strips, walkway_strips
-from safe_mpc_ros.prediction.hidden import HiddenPeople, HiddenReach
+from safe_mpc_ros.prediction.hidden.people import HiddenPeople, HiddenReach
 from safe_mpc_ros.prediction.monitor import Monitor
 from safe_mpc_ros.prediction.seen import SeenPeople
 from safe_mpc_ros.prediction.tracks import Tracker

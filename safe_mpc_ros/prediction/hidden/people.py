@@ -13,11 +13,11 @@ import numpy as np
 from numba import njit
 
 from safe_mpc_ros.prediction.crossings import Crossings
-from safe_mpc_ros.prediction.field import Field
 from safe_mpc_ros.prediction.footprints import Footprints
 from safe_mpc_ros.prediction.ground import Strips, are_on
-from safe_mpc_ros.prediction.lost import FORESIGHT, LostPeople
-from safe_mpc_ros.prediction.raster import CELL, SIZE, SOLID, Raster, span
+from safe_mpc_ros.prediction.hidden.field import Field
+from safe_mpc_ros.prediction.hidden.lost import FORESIGHT, LostPeople
+from safe_mpc_ros.prediction.hidden.raster import CELL, SIZE, SOLID, Raster, span
 from safe_mpc_ros.prediction.reach import X, Y, gap_to, reach_times, sources
 from safe_mpc_ros.prediction.seen import SeenPeople
 from safe_mpc_ros.prediction.tracks import Tracks

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from safe_mpc_ros.prediction.field import Field
-from safe_mpc_ros.prediction.raster import BRISK, SOLID, Raster
+from safe_mpc_ros.prediction.hidden.field import Field
+from safe_mpc_ros.prediction.hidden.raster import BRISK, SOLID, Raster
 from safe_mpc_ros.prediction.reach import reach_times, sources
 from safe_mpc_ros.prediction.seen import SeenPeople
 from safe_mpc_ros.prediction.tracks import Tracks

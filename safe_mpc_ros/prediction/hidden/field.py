@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numba import njit
 
-from safe_mpc_ros.prediction.raster import BRISK, CELL, CELL_RADIUS, SIZE, SOLID, Raster, shifted
+from safe_mpc_ros.prediction.hidden.raster import BRISK, CELL, CELL_RADIUS, SIZE, SOLID, Raster, shifted
 from safe_mpc_ros.prediction.reach import reach
 from safe_mpc_ros.prediction.tracks import Tracks
 from safe_mpc_ros.records import Array
