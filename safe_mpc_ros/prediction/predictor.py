@@ -55,9 +55,11 @@ class Predictor:
         self._footprints, self._touching = footprints, ALLOWANCES + bounds.body_radius + bounds.clearance
         self._walls, self._walkways = Outlines(site.occluders, 0.0), walkway_strips(site.walkways)
         self._lane = lane_strips(footprints, settings.control.max_lateral_error)
-        widened = Strips(self._walkways.rectangles + np.array([0, 0, 0, 0, 1, 1]) * bounds.position_error)
-        self._crossings = Crossings(site.walkways, widened, footprints, self._touching)
-        self._seen = SeenPeople(bounds, footprints, self._crossings, self._touching)
+        widened = Strips(self._walkways.rectangles + np.array([0, 0, 0, 0, 2, 2]) * bounds.position_error)
+        self._crossings, wider = (
+            Crossings(site.walkways, strips, footprints, self._touching) for strips in (self._walkways, widened)
+        )
+        self._seen = SeenPeople(bounds, footprints, (self._crossings, wider), self._touching)
         self._always_blocked = np.zeros(len(footprints.positions), dtype=bool)
         self._always_blocked[footprints.within(self._walls.polygons, settings.control.max_lateral_error)] = True
         self.reset()

@@ -18,8 +18,13 @@ class SeenPeople:
     """Everybody is held to the bounds on speed and acceleration, and those who follow a walkway to it as well."""
 
     def __init__(
-        self, bounds: PredictionSettings, footprints: Footprints, crossings: Crossings, touching: Array
+        self,
+        bounds: PredictionSettings,
+        footprints: Footprints,
+        crossings: tuple[Crossings, Crossings],
+        touching: Array,
     ) -> None:
+        """`crossings` are those of the walkways, and of the walkways widened for somebody who is near an edge."""
         self._bounds, self._footprints, self._crossings, self._touching = bounds, footprints, crossings, touching
 
     def soonest(self, people: Tracks, cells: slice, latest: float) -> Array:
@@ -27,14 +32,15 @@ class SeenPeople:
         bounds = self._bounds
         motion = (people.velocity, people.velocity_error, people.top_speed(bounds))
         table = sources(people.position, bounds.position_error, people.seen_at, *motion)
-        return self._reach_times(people, table, cells, self._touching, latest)[0]
+        return self._reach_times(people, table, people.near_the_edge, cells, self._touching, latest)[0]
 
     def surely(self, people: Tracks, cells: slice, latest: float) -> tuple[Array, np.ndarray]:
         """(cells,): the same for the narrowest row with every error in the car's favour, and who is first."""
         bounds = self._bounds
         motion = (people.velocity, -people.velocity_error, np.maximum(people.least_speed, bounds.max_speed))
         table = sources(people.position, -bounds.position_error - bounds.clearance, people.seen_at, *motion)
-        times, first = self._reach_times(people, table, cells, self._touching[:1], latest)
+        nobody = np.zeros(len(people), dtype=bool)
+        times, first = self._reach_times(people, table, nobody, cells, self._touching[:1], latest)
         return times[0], first[0]
 
     def expected(self, people: Tracks, cells: slice, now: float) -> tuple[Array, Array]:
@@ -59,9 +65,12 @@ class SeenPeople:
         return np.repeat(since, _COARSE)[:count], np.repeat(until, _COARSE)[:count]
 
     def _reach_times(
-        self, people: Tracks, table: Array, cells: slice, touching: Array, latest: float
+        self, people: Tracks, table: Array, beside: np.ndarray, cells: slice, touching: Array, latest: float
     ) -> tuple[Array, np.ndarray]:
-        """`table` has a row for each of `people`, and says nothing yet of stepping out."""
+        """`table` has a row for each of `people`, and says nothing yet of stepping out.
+
+        Those who may be `beside` their walkway keep to the widened ones.
+        """
         bounds, rectangles = self._bounds, self._footprints.rectangles[cells]
         table[:, PACE] = np.minimum(np.maximum(people.speed, bounds.step_out_speed), table[:, TOP_SPEED])
         time_left = np.maximum(people.first_seen + bounds.step_out_time - people.seen_at, 0)
@@ -78,8 +87,11 @@ class SeenPeople:
         if len(following):
             table[:, HOLD] = hold_on_them
             any_way, leader = reach_times(table[following], rectangles, touching, bounds.max_acceleration, latest)
-            along = self._crossings.reach_times(table[following], cells, latest)[0]
-            along = np.minimum(along, self._crossings.exit_times(table[following], cells, latest))
+            exact, widened = self._crossings
+            along = exact.reach_times(table[following], cells, latest)[0]
+            along = np.minimum(along, exact.exit_times(table[following], cells, latest))
+            if beside[following].any():
+                along = np.minimum(along, widened.reach_times(table[following[beside[following]]], cells, latest)[0])
             soonest = np.maximum(any_way, along[: len(touching)])
             times, first = np.minimum(times, soonest), np.where(soonest < times, following[leader], first)
         return times, first

@@ -29,6 +29,7 @@ class Tracks:
     entry_pace: Array  # the same for leaving that cover off the walkways
     off_walkway_at: Array  # when they last fitted no walkway
     was_on_walkway: np.ndarray  # in the frame before
+    near_the_edge: np.ndarray  # of their walkway, so that they may really be walking beside it
 
     def __len__(self) -> int:
         return len(self.position)
@@ -73,6 +74,7 @@ class Tracks:
             entry_pace=np.full(count, np.inf),
             off_walkway_at=np.full(count, -np.inf),
             was_on_walkway=np.zeros(count, dtype=bool),
+            near_the_edge=np.zeros(count, dtype=bool),
         )
 
 
@@ -102,7 +104,8 @@ class Tracker:
         new.history[after, 0] = np.column_stack([old.seen_at[before], old.position[before]])
         new.history[after, 1:] = old.history[before, :-1]
         self._sharpen_velocities(new, frame.stamp)
-        new.off_walkway_at[~self._fitting(new, walkways)] = frame.stamp
+        fitting, well_inside = self._fitting(new, walkways)
+        new.off_walkway_at[~fitting], new.near_the_edge[:] = frame.stamp, ~well_inside
 
         self.tracks = new
         if len(earlier) == len(old):
@@ -143,9 +146,9 @@ class Tracker:
         people.velocity[person] = (people.position[person] - people.history[person, best, 1:]) / age[person, best, None]
         people.velocity_error[person] = errors[person, best]
 
-    def _fitting(self, people: Tracks, walkways: Array) -> np.ndarray:
-        """Whether each person is on a walkway, and could still keep to it."""
-        bounds, fitting = self._bounds, np.zeros(len(people), dtype=bool)
+    def _fitting(self, people: Tracks, walkways: Array) -> tuple[np.ndarray, np.ndarray]:
+        """Whether each person may be on a walkway and could still keep to it; and whether they are surely on one."""
+        bounds, (fitting, well_inside) = self._bounds, np.zeros((2, len(people)), dtype=bool)
         centres, forward, halves = walkways[:, 0:2], walkways[:, 2:4], walkways[:, 4:6] + bounds.position_error
         leftward = forward[:, ::-1] * [-1, 1]
         along = people.position @ forward.T - (centres * forward).sum(axis=1)  # (people, walkways)
@@ -157,4 +160,5 @@ class Tracker:
         turned_back_at = across[person, strip] + sideways * np.abs(sideways) / (2 * bounds.max_acceleration)
         cutting_across = np.abs(sideways) > np.maximum(np.abs(onward), 0.5)
         fitting[person[(np.abs(turned_back_at) <= halves[strip, 1]) & ~cutting_across]] = True
-        return fitting
+        well_inside[person[np.abs(across[person, strip]) <= halves[strip, 1] - 2 * bounds.position_error]] = True
+        return fitting, well_inside

@@ -126,6 +126,12 @@ def test_a_person_on_a_pavement_matters_only_where_an_edge_leads_into_the_lane()
     assert 2 < reach_time(conflicts, 39) < 4
 
 
+def test_somebody_measured_at_a_walkways_edge_may_really_walk_beside_it():
+    beside = 39 - 0.8  # and measured 0.4 m nearer to the walkway's middle
+    conflicts = Watch("crosswalk", position_error=0.45).tick((beside + 0.4 - 4j, 1.5j))
+    assert reach_time(conflicts, beside - 0.3 - 3.9) < (4 - 1.3) / 1.5
+
+
 def test_somebody_who_walks_off_the_end_of_a_crosswalk_breaks_no_bound():
     watch = Watch("crosswalk")
     ticks = [watch.tick((40 + 4j + 1.5j * STEP * tick, 1.5j)) for tick in range(80)]
