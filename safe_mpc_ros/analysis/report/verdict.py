@@ -100,9 +100,7 @@ class Judging:
             ("Off the route, at most", f"{summary.max_lateral_error:.2f} m"),
         ]
         if summary.oracle_violations is not None:
-            figures.append(
-                ("Ticks on which an unseen person could beat the prediction", str(summary.oracle_violations))
-            )
+            figures.append(("Oracle violations", str(summary.oracle_violations)))
         found = [Event(t, "collision", Limit.ALARM, "collision") for t in summary.collision_times]
         injected = (fault for fault in self._faults if fault.at <= summary.duration)
         found += [Event(fault.at, "fault", Limit.IDLE, f"injected: {fault.kind} {fault.value}") for fault in injected]
