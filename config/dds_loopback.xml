@@ -5,6 +5,8 @@
     <transport_descriptor>
       <transport_id>loopback</transport_id>
       <type>UDPv4</type>
+      <!-- A lidar's sweep comes in one burst. The kernel grants no more than net.core.rmem_max. -->
+      <receiveBufferSize>16777216</receiveBufferSize>
       <interfaceWhiteList><address>127.0.0.1</address></interfaceWhiteList>
       <!-- How many processes of one domain can be found without multicast. -->
       <maxInitialPeersRange>100</maxInitialPeersRange>

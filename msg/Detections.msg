@@ -7,3 +7,9 @@ float64 field_of_view   # rad, centred on the sensor's yaw
 float64[] positions     # m: x, y of each person
 float64[] velocities    # m/s: x, y of each person; NaN where perception gives none
 Outlines obstacles      # things that the site does not hold
+
+# Only from a sensor that measures the ground. If these are empty, all the ground that no outline hides counts as seen.
+float32[] free_range    # m: for equal sectors, anticlockwise from the sensor's yaw, how far no part of any body is
+bool[] occupied         # for each sector, whether something stands at the end of its free range
+
+string fault            # why perception cannot see, which becomes the reason for the stop; empty when healthy

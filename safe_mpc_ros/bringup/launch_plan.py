@@ -24,7 +24,7 @@ Arguments = Mapping[str, str]
 
 _DEFAULT_SCENARIO = "scenarios/occluded_crossing.yaml"
 _NETWORKS = ("loopback", "viewing", network.OPEN)
-_SHOWN = ("tf", "tf_static", "clock", "visualizer/site", "visualizer/scene")
+_SHOWN = ("tf", "tf_static", "clock", "visualizer/site", "visualizer/scene", "perception/ground")
 
 
 @dataclass(frozen=True)
@@ -94,12 +94,12 @@ def _simulation(folder: Path, arguments: Arguments) -> Plan:
     if not arguments["seed"].isdecimal() or int(arguments["seed"]) >= 2**63:
         raise InputError(f"seed:={arguments['seed']}: a whole number from 0 up is needed")
     seed, rate, wait = int(arguments["seed"]), _rate(arguments), _flag(arguments, "wait")
-    members, warnings = node_sets.simulation(folder, settings, scenario, seed, rate, wait), list(scenario.notes)
+    scripted, warnings = _flag(arguments, "scripted_people"), list(scenario.notes)
+    members = node_sets.simulation(folder, settings, scenario, seed, rate, wait, scripted_people=scripted)
     rules = remappings(arguments["remap"].split())
     if others := [ours for ours, _ in rules if not ours.startswith(("perception/", "lidar/"))]:
         raise InputError(f"remap: /{others[0]} is not perception's, and a simulation must not reach a real car")
-    if not _flag(arguments, "scripted_people"):
-        members = [member for member in members if member.name != "scripted_people"]
+    if not scripted:
         warnings.append("scripted_people is false, so the clock starts only once your perception has its publisher")
     return Plan(_nodes(members, rules), warnings)
 
@@ -116,7 +116,8 @@ def _replay(folder: Path, arguments: Arguments) -> Plan:
     options = [f"--rate={rate}", *(f"--remap={rule}" for rule in rules), *["--loop"] * _flag(arguments, "loop")]
     command = ["-m", "safe_mpc_ros.cli", "play", arguments["bag"], *options]
     player = Process("play", sys.executable, None, command, ends_launch=True)
-    return Plan([*_nodes(node_sets.replay(folder, settings, scenario, rate), []), player], list(scenario.notes))
+    members = node_sets.replay(folder, settings, scenario, rate, perceives=bool(bag.percepts))
+    return Plan([*_nodes(members, []), player], list(scenario.notes))
 
 
 def _nodes(members: list[Member], rules: list[tuple[str, str]]) -> list[Process]:

@@ -32,10 +32,12 @@ _log = logging.getLogger(__name__)
 class LiveRun:
     """The running nodes, and an observer in this process. Ctrl-C is raised only between two messages."""
 
-    def __init__(self, step: float, scenario: Scenario, processes: Processes, domain: int, stop: Event) -> None:
+    def __init__(
+        self, step: float, scenario: Scenario, processes: Processes, domain: int, stop: Event, clouds: bool
+    ) -> None:
         self.processes, self.domain, self._stop = processes, domain, stop
         self.time = -START_TIME  # the scenario's, as of the last arrival that was handed out
-        self._observer = Observer()
+        self._observer = Observer(clouds=clouds)
         self._waiting: deque[Arrival] = deque()
         self._faults = deque(fault for fault in scenario.faults if fault.kind in _SIGNALS)
         self._lost: set[str] = set()
@@ -96,8 +98,9 @@ class LiveRun:
     def _apply_faults(self) -> None:
         while self._faults and self._faults[0].at <= self.time + 1e-6:
             fault = self._faults.popleft()
-            self.processes[fault.value].send_signal(_SIGNALS[fault.kind])
-            self._lost.add(fault.value)
+            if fault.value in self.processes:  # scripted detections need no perception node
+                self.processes[fault.value].send_signal(_SIGNALS[fault.kind])
+                self._lost.add(fault.value)
 
 
 @contextmanager
@@ -108,6 +111,7 @@ def live_run(
     rate: float = 1.0,
     wait: bool = False,
     domain: int | None = None,
+    clouds: bool = False,
 ) -> Iterator[LiveRun]:
     """Start the nodes in a domain of their own.
 
@@ -122,4 +126,4 @@ def live_run(
         ) as processes,
         ros_context(["--ros-args", "--disable-external-lib-logs"], domain),
     ):
-        yield LiveRun(settings.control.step, scenario, processes, domain, stop)
+        yield LiveRun(settings.control.step, scenario, processes, domain, stop, clouds)

@@ -26,7 +26,14 @@ class Member:
 
 
 def simulation(
-    folder: Path, settings: Settings, scenario: Scenario, seed: int, rate: float, wait: bool, observed: bool = False
+    folder: Path,
+    settings: Settings,
+    scenario: Scenario,
+    seed: int,
+    rate: float,
+    wait: bool,
+    observed: bool = False,
+    scripted_people: bool = True,
 ) -> list[Member]:
     """All the nodes, joined to the simulated car. `folder` is theirs for as long as they run."""
     load_profile(settings.can.profile).check(settings)
@@ -45,7 +52,8 @@ def simulation(
     stand_ins = {"controller": "faulty_controller"} if is_corrupted else {}
     return [
         Member(name, shared | {"use_sim_time": name != "simulated_vehicle"}, stand_ins.get(name, ""))
-        for name in registry.SIMULATION
+        for name in (*registry.SIMULATION, *_perception(scenario, scripted_people))
+        if scripted_people or name != "scripted_people"
     ]
 
 
@@ -59,13 +67,17 @@ def vehicle(folder: Path, settings: Settings, scenario: Scenario, scripted_peopl
         raise InputError(f"{scenario.name}: {errors[0]}")
     names = (*registry.VEHICLE, "scripted_people") if scripted_people else registry.VEHICLE
     shared = _hand_over(folder, settings, scenario)
-    return [Member(name, shared) for name in names]
+    return [Member(name, shared) for name in (*names, *_perception(scenario, scripted_people))]
 
 
-def replay(folder: Path, settings: Settings, scenario: Scenario, rate: float) -> list[Member]:
+def replay(folder: Path, settings: Settings, scenario: Scenario, rate: float, perceives: bool = False) -> list[Member]:
     """The nodes that `safe-mpc play` feeds."""
     shared = {**_hand_over(folder, settings, scenario), "use_sim_time": True, "clock_rate": rate}
-    return [Member(name, shared) for name in registry.REPLAY]
+    return [Member(name, shared) for name in (*registry.REPLAY, *[registry.PERCEPTION] * perceives)]
+
+
+def _perception(scenario: Scenario, scripted_people: bool) -> list[str]:
+    return [] if scripted_people and scenario.sensor.kind != "lidar" else [registry.PERCEPTION]
 
 
 def _hand_over(folder: Path, settings: Settings, scenario: Scenario) -> Parameters:

@@ -15,7 +15,7 @@ from safe_mpc_ros.messages.topics import ODOMETRY, PATH, TF, TOPICS, Topic
 from safe_mpc_ros.nodes.runtime.interfaces import DIAGNOSTICS
 from safe_mpc_ros.nodes.runtime.namespaced_node import NamespacedNode
 from safe_mpc_ros.nodes.runtime.record_node import Take
-from safe_mpc_ros.records import Record, TrueState
+from safe_mpc_ros.records import Grid, Objects, Record, Scan, Sweep, TrueState
 
 _BACKLOG = 2000  # messages of each topic that may wait while the disk is slow
 _KINDS = {topic: kind for kind, topic in TOPICS.items() if issubclass(kind, Record)}
@@ -48,11 +48,19 @@ class Arrival:
 class Observer(NamespacedNode):
     """Wakes for the simulated car's truth, or else ten times a second."""
 
-    def __init__(self, use_sim_time: bool = False) -> None:
+    def __init__(self, use_sim_time: bool = False, clouds: bool = False) -> None:
         clock = Parameter("use_sim_time", value=use_sim_time)
         super().__init__("observer", parameter_overrides=[clock], start_parameter_services=False, enable_rosout=False)
         self._batch: list[Arrival] = []
-        for topic in (*TOPICS.values(), ODOMETRY, PATH, TF, DIAGNOSTICS):
+        # The detections hold the ground and the objects, in a small part of the space.
+        left_out = (Grid, Objects) if clouds else (Grid, Objects, Sweep, Scan)
+        for topic in (
+            *(topic for kind, topic in TOPICS.items() if kind not in left_out),
+            ODOMETRY,
+            PATH,
+            TF,
+            DIAGNOSTICS,
+        ):
             deep = replace(topic, qos=replace(topic.qos, depth=_BACKLOG))
             take = Take.EACH if topic == TOPICS[TrueState] else Take.LATER
             self.listen(deep, partial(self._keep, topic), take, raw=True)

@@ -20,3 +20,4 @@ Remap = Annotated[
 Workers = Annotated[int | None, typer.Option("--workers", min=1, help="Processes to use.", show_default="every core")]
 Cluster = Annotated[str | None, typer.Option("--cluster", metavar="ADDRESS", help="Use this dask scheduler instead.")]
 Rate = Annotated[float, typer.Option("--rate", min=0.01, max=10, help="The clock's speed, against the wall clock.")]
+Clouds = Annotated[bool, typer.Option("--clouds", help="Record the lidar's sweeps too, which are large.")]

@@ -11,7 +11,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 
 from safe_mpc_ros.analysis.report import Report
 from safe_mpc_ros.messages.bags import BagWriter
-from safe_mpc_ros.records import Record, TrueState
+from safe_mpc_ros.records import Record, Sweep, TrueState
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.sim.oracle.check import Oracle
 from safe_mpc_ros.sim.outcome import Outcome
@@ -58,6 +58,10 @@ class Results:
             if self._bar.disable and int(self.outcome.progress * 5) > self._fifths:  # a log gets plain lines
                 self._fifths = int(self.outcome.progress * 5)
                 typer.echo(f"{self._name}: {20 * self._fifths} %", err=True)
+
+    def add_sweep(self, sweep: Sweep) -> None:
+        """Only the bag takes these."""
+        self._bag.add(sweep)
 
     def __enter__(self) -> Self:
         return self

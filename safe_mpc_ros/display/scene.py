@@ -45,6 +45,7 @@ _CAR, _VIEW = (0.3, 0.65, 1.0), (0.8, 0.88, 1.0)
 _STANDSTILL, _FULL_SPEED = np.array([0.15, 0.3, 1.0]), np.array([0.3, 1.0, 0.75])
 _STALE = 0.5  # s after which a record is no longer shown
 _DETAIL = 0.05  # m; finer turns of an outline are left out
+_FACE = 0.1  # m to either side of an outline that is only a line, as a lidar's faces are
 _CONFLICT_BANDS = ((0.0, 0.95), (1.0, 0.7), (2.0, 0.45), (3.0, 0.22))  # reached within so many seconds; opacity
 
 
@@ -166,7 +167,11 @@ class Scene:
 
 
 def _ground(outlines: Iterable[Array]) -> Any:
-    sound = [shapely.polygons(outline) for outline in outlines if len(outline) >= 3 and np.isfinite(outline).all()]
+    sound = [
+        shapely.polygons(outline) if len(outline) > 2 else shapely.linestrings(outline).buffer(_FACE, cap_style="flat")
+        for outline in outlines
+        if len(outline) >= 2 and np.isfinite(outline).all()
+    ]
     return shapely.union_all(shapely.make_valid(sound)).simplify(_DETAIL)
 
 

@@ -7,12 +7,12 @@ import dataclasses
 from collections.abc import Callable, Mapping
 from enum import Enum
 from functools import cache
-from typing import Any, TypeVar, get_args, get_origin, get_type_hints
+from typing import Any, TypeVar, cast, get_args, get_origin, get_type_hints
 
 import numpy as np
 
 from safe_mpc_ros.errors import InputError
-from safe_mpc_ros.messages import standard
+from safe_mpc_ros.messages import percepts, standard
 from safe_mpc_ros.messages.building import ROS, Classes, Fields, build
 from safe_mpc_ros.messages.run_info import RunInfo
 from safe_mpc_ros.messages.stamps import header, stamp_of
@@ -22,9 +22,14 @@ from safe_mpc_ros.records import (
     Decision,
     ExternalPose,
     GnssFix,
+    Grid,
     ImuSample,
+    Objects,
+    Percept,
     Record,
+    Scan,
     StaticTransforms,
+    Sweep,
     Transform,
     VehicleState,
     WheelSpeed,
@@ -38,6 +43,9 @@ _STANDARD: Mapping[type, tuple[Callable[[Any], Fields], Callable[[Any], Any]]] =
     WheelSpeed: (standard.twist_fields, standard.read_twist),
     ExternalPose: (standard.external_pose_fields, standard.read_external_pose),
     StaticTransforms: (standard.static_transforms_fields, standard.read_static_transforms),
+    Sweep: (percepts.cloud_fields, percepts.read_cloud),
+    Scan: (percepts.scan_fields, percepts.read_scan),
+    Grid: (percepts.grid_fields, percepts.read_grid),
 }
 _COLUMNS = {"positions": 2, "velocities": 2, "view": 2, "path": 6}  # of the tables that travel flat
 _MESSAGE_NAMES = {"virtual": "hidden"}  # C++ reserves the word
@@ -47,7 +55,7 @@ _PLAIN = _SCALARS | {Array}  # a message takes these as they are
 _OUTLINES = tuple[Array, ...]
 
 
-def to_message(record: Record | RunInfo | StaticTransforms, classes: Classes = ROS) -> Any:
+def to_message(record: Record | Percept | RunInfo | StaticTransforms, classes: Classes = ROS) -> Any:
     """The message for `TOPICS[type(record)]`."""
     kind = type(record)
     fields = _STANDARD[kind][0](record) if kind in _STANDARD else _pack(record)
@@ -57,6 +65,8 @@ def to_message(record: Record | RunInfo | StaticTransforms, classes: Classes = R
 def from_message(kind: type[R], message: Any) -> R:
     """The record of type `kind` in a message. Raises `InputError` if its arrays do not fit together."""
     try:
+        if kind is Objects:  # which is only ever read
+            return cast(R, percepts.read_objects(message))
         return _STANDARD[kind][1](message) if kind in _STANDARD else _unpack(kind, message)
     except ValueError as error:
         raise InputError(f"malformed {kind.__name__} message: {error}") from error

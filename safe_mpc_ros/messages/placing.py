@@ -7,10 +7,12 @@ from typing import TypeVar
 
 import numpy as np
 
+from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.localization.frames import StaticFrames
 from safe_mpc_ros.messages.standard import MAP
 from safe_mpc_ros.records import Array, Conflicts, Detections, StaticTransforms, VehicleState
 from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.vehicle.mounting import lidar_pose
 
 R = TypeVar("R")
 
@@ -46,8 +48,8 @@ class Placer:
         elif isinstance(record, Detections):
             try:
                 self._check(record)
-                placed = record if record.frame == MAP else _moved(record, self._pose(record.frame, record.stamp))
-            except _UnusableError as error:
+                placed = record if record.frame == MAP else _moved(record, self.pose(record.frame, record.stamp))
+            except InputError as error:
                 self.problem = f"detections are dropped, since {error}"
                 if self.problem in self._dropped or len(self._dropped) < _MOST_REASONS:
                     self._dropped[self.problem] += 1
@@ -61,45 +63,54 @@ class Placer:
         return replace(conflicts, fault=self.problem) if conflicts.fault and self.problem else conflicts
 
     def _check(self, frame: Detections) -> None:
+        if frame.fault:
+            return
         if frame.stamp == 0:
-            raise _UnusableError("their header.stamp is not set")
+            raise InputError("their header.stamp is not set")
         if self._states and self._states[-1].stamp - frame.stamp > _MEMORY:
-            raise _UnusableError(f"their header.stamp is more than {_MEMORY:g} s old: is it from another clock?")
+            raise InputError(f"their header.stamp is more than {_MEMORY:g} s old: is it from another clock?")
         if not 0 < frame.range < math.inf:
-            raise _UnusableError(f"their range is {frame.range:g}: give the metres within which nobody is missed")
+            raise InputError(f"their range is {frame.range:g}: give the metres within which nobody is missed")
         if not 0 < frame.field_of_view <= _FULL_TURN:
-            raise _UnusableError(f"their field_of_view is {frame.field_of_view:g}: give radians, 6.283 for all round")
+            raise InputError(f"their field_of_view is {frame.field_of_view:g}: give radians, 6.283 for all round")
 
-    def _pose(self, frame: str, stamp: float) -> Array:
+    def mounting(self, frame: str) -> Array:
+        """(4, 4): where a lidar is on the car, by /tf_static if that has its frame, or else by the settings."""
+        names, stated = self._settings.localization, lidar_pose(self._settings.lidar)
+        if frame in (MAP, names.pose_frame, "odom"):
+            raise InputError(f"their header.frame_id is '{frame}': send them in the lidar's own frame")
+        on_car = self._frames.pose(frame, names.base_frame)
+        return stated if on_car is None else on_car
+
+    def pose(self, frame: str, stamp: float) -> Array:
         """(2, 3): the frame's x axis, y axis and origin in the map."""
+        if frame == MAP:
+            return np.eye(2, 3)
         names = self._settings.localization
         on_car = self._frames.pose(frame, names.base_frame)
         pose = self._frames.pose(frame, names.pose_frame) if on_car is None else on_car
         named = f"their header.frame_id is '{frame}'"
         if pose is None:
             joined = f"neither to '{names.base_frame}' nor to '{names.pose_frame}'"
-            raise _UnusableError(f"{named}, which /tf_static joins {joined}")
+            raise InputError(f"{named}, which /tf_static joins {joined}")
         if abs(pose[2, 2]) < math.cos(_GREATEST_TILT):
-            raise _UnusableError(f"{named}, which is not level: send them in '{names.base_frame}'")
+            raise InputError(f"{named}, which is not level: send them in '{names.base_frame}'")
         level = pose[np.ix_((0, 1, 3), (0, 1, 3))]
-        return level[:2] if on_car is None else self._car_at(stamp) @ level
+        return level[:2] if on_car is None else self.car_at(stamp) @ level
 
-    def _car_at(self, stamp: float) -> Array:
+    def car_at(self, stamp: float) -> Array:
+        """The same for the car."""
         state = min(self._states, key=lambda state: abs(state.stamp - stamp), default=None)
         if state is None or abs(stamp - state.stamp) > _FARTHEST_STATE * self._settings.control.step + 1e-6:
-            raise _UnusableError("they are relative to the car, and there is no vehicle state at their header.stamp")
+            raise InputError("they are relative to the car, and there is no vehicle state at their header.stamp")
         if state.fault:
-            raise _UnusableError(f"they are relative to the car, whose state has a fault: {state.fault}")
+            raise InputError(f"they are relative to the car, whose state has a fault: {state.fault}")
         shortened = math.cos(math.atan(state.grade))
         distance = state.speed * (stamp - state.stamp) * shortened
         turn = distance * math.tan(state.steering) / self._settings.vehicle.wheelbase
         x, y = state.x + distance * math.cos(state.yaw + turn / 2), state.y + distance * math.sin(state.yaw + turn / 2)
         cos, sin = math.cos(state.yaw + turn), math.sin(state.yaw + turn)
         return np.array([[shortened * cos, -sin, x], [shortened * sin, cos, y]])
-
-
-class _UnusableError(Exception):
-    """Says which field of a frame is at fault."""
 
 
 def _moved(frame: Detections, pose: Array) -> Detections:

@@ -1,7 +1,7 @@
 """The name, type and quality of service of every topic."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from safe_mpc_ros import records
 from safe_mpc_ros.messages.run_info import RunInfo
@@ -27,6 +27,7 @@ class Topic:
 
 # A best-effort subscriber hears drivers of either kind. The depth holds half a second of a 100 Hz IMU.
 _SENSOR = Qos(reliable=False, depth=50)
+_BULKY = Qos(reliable=False, depth=8)  # a sweep from each of several lidars
 _STREAM = Qos(reliable=True, depth=10)
 _LATCHED = Qos(reliable=True, depth=1, latched=True)
 _LATCHED_BY_MANY = Qos(reliable=True, depth=100, latched=True)  # as tf2's listener: one message from each publisher
@@ -40,6 +41,10 @@ TOPICS: Mapping[type, Topic] = {
     records.Setpoint: Topic("/vehicle/setpoint", "safe_mpc_msgs/msg/Setpoint", Qos(reliable=True, depth=50)),
     records.Engagement: Topic("/vehicle/engagement", "safe_mpc_msgs/msg/Engagement", _STREAM),
     records.VehicleState: Topic("/localization/state", "safe_mpc_msgs/msg/VehicleState", _STREAM),
+    records.Sweep: Topic("/lidar/points", "sensor_msgs/msg/PointCloud2", _BULKY),
+    records.Scan: Topic("/lidar/scan", "sensor_msgs/msg/LaserScan", _BULKY),
+    records.Grid: Topic("/perception/ground", "nav_msgs/msg/OccupancyGrid", _BULKY),
+    records.Objects: Topic("/perception/objects", "autoware_perception_msgs/msg/TrackedObjects", _BULKY),  # or others
     records.Detections: Topic("/perception/detections", "safe_mpc_msgs/msg/Detections", _SENSOR),
     records.Conflicts: Topic("/prediction/conflicts", "safe_mpc_msgs/msg/Conflicts", _STREAM),
     records.ReachableSets: Topic("/prediction/reachable_sets", "safe_mpc_msgs/msg/ReachableSets", _STREAM),
@@ -52,6 +57,7 @@ TOPICS: Mapping[type, Topic] = {
 }
 
 # For other people's tools. Nothing here reads them.
+GROUND = replace(TOPICS[records.Grid], qos=_STREAM)  # as perception publishes its own
 ODOMETRY = Topic("/localization/odometry", "nav_msgs/msg/Odometry", _STREAM)
 PATH = Topic("/controller/path", "nav_msgs/msg/Path", _STREAM)
 TF = Topic("/tf", "tf2_msgs/msg/TFMessage", Qos(reliable=True, depth=100))

@@ -3,6 +3,7 @@
 # Each executable's module and class. Only the module of the node that is started is imported.
 NODES = {
     "localization": ("nodes.localization", "LocalizationNode"),
+    "perception": ("nodes.perception", "PerceptionNode"),
     "prediction": ("nodes.prediction", "PredictionNode"),
     "controller": ("nodes.controller", "ControllerNode"),
     "can_bridge": ("nodes.can_bridge", "CanBridgeNode"),
@@ -15,3 +16,4 @@ NODES = {
 REPLAY = ("localization", "prediction", "controller", "visualizer")  # no bridge: a bag must never reach a car
 VEHICLE = (*REPLAY, "can_bridge")
 SIMULATION = (*VEHICLE, "scripted_people", "simulated_vehicle")
+PERCEPTION = "perception"  # joins any of these, unless the detections are scripted or come from a bag

@@ -1,7 +1,7 @@
 """Prediction's control cycle: from detections to conflicts."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
@@ -14,7 +14,7 @@ from safe_mpc_ros.prediction.hidden.people import HiddenPeople, HiddenReach
 from safe_mpc_ros.prediction.monitor import Monitor
 from safe_mpc_ros.prediction.seen import SeenPeople
 from safe_mpc_ros.prediction.tracks import Tracker
-from safe_mpc_ros.prediction.view import OUT_OF_RANGE, Outlines, View
+from safe_mpc_ros.prediction.view import OUT_OF_FIELD, OUT_OF_RANGE, Outlines, View
 from safe_mpc_ros.records import (
     Array,
     Cause,
@@ -32,6 +32,7 @@ from safe_mpc_ros.site.scenario import Site
 _BEHIND = 2.0  # m of cells behind the car
 _SPARE_CELLS = 16  # are predicted beyond the lookahead, so that one frame's times serve until the next comes
 _CLOCK_SKEW = 0.1  # s by which a frame's stamp may be ahead of now
+_MOST_SECTORS = 36_000
 _SLOW = 2.5  # m/s; only under this can the car be creeping past an occluded area, or waiting at one
 _CAUSE_ROW = 4  # the allowance of a car in a bend
 
@@ -53,6 +54,7 @@ class Predictor:
         self._settings, self._site, self._bounds = settings, site, settings.prediction
         bounds, footprints = self._bounds, Footprints(site.route, settings.vehicle)
         self._footprints, self._touching = footprints, ALLOWANCES + bounds.body_radius + bounds.clearance
+        self._least_radius = min(settings.lidar.least_width / 2, bounds.body_radius)
         self._walls, self._walkways = Outlines(site.occluders, 0.0), walkway_strips(site.walkways)
         self._lane = lane_strips(footprints, settings.control.max_lateral_error)
         widened = Strips(self._walkways.rectangles + np.array([0, 0, 0, 0, 2, 2]) * bounds.position_error)
@@ -140,10 +142,11 @@ class Predictor:
 
     def _take_in(self, frame: Detections, cells: slice) -> set[str]:
         """Track who is seen, carry the field on, and predict afresh. Returns the violated assumptions."""
-        self._note_outlines(frame.obstacles)
+        self._note_outlines(frame)
         origin = np.array(frame.sensor[:2], dtype=float)
         is_first = self._view is None  # whoever is in the first frame may have been in view for any time
-        view = self._view = View(frame, np.vstack([self._walls.sides_near(origin, frame.range), self._reported.sides]))
+        sides = np.vstack([self._walls.sides_near(origin, frame.range), self._reported.sides])
+        view = self._view = View(frame, sides, self._bounds.body_radius, self._least_radius)
         lost = self._tracker.update(frame, self._walkways.near(origin, frame.range))
         people = self._tracker.tracks
         if self._bounds.virtual_pedestrians:
@@ -157,11 +160,13 @@ class Predictor:
         surely, first = self._seen.surely(people, known.cells, frame.stamp + HORIZON)
         return self._monitor.check(known.cells, predicted, people, np.maximum(surely, frame.stamp), first)
 
-    def _note_outlines(self, outlines: tuple[Array, ...]) -> None:
-        outlines = tuple(np.resize(outline, (max(len(outline), 3), 2)) for outline in outlines if len(outline))
+    def _note_outlines(self, frame: Detections) -> None:
+        outlines = tuple(np.resize(outline, (max(len(outline), 3), 2)) for outline in frame.obstacles if len(outline))
         known = self._reported.outlines
         if len(outlines) != len(known) or not all(map(np.array_equal, outlines, known)):
-            error = self._bounds.outline_error
+            # The ground before a measured face is free, and the real face is behind it, so no error can make more room.
+            are_faces = len(frame.free_range) > 0 and all(len(outline) == 2 for outline in frame.obstacles)
+            error = 0.0 if are_faces else self._bounds.outline_error
             self._reported = Outlines(outlines, error, len(self._walls.outlines), error < self._bounds.body_radius)
             self._blocked_now = self._footprints.within(
                 self._reported.polygons, self._settings.control.max_lateral_error
@@ -191,7 +196,9 @@ class Predictor:
         if np.isinf(times[-1, cell]) or hider >= len(outlines):
             return ""
         if hider < 0:
-            where = "out of range" if hider == OUT_OF_RANGE else "outside the field of view"
+            where = {OUT_OF_RANGE: "out of range", OUT_OF_FIELD: "outside the field of view"}.get(
+                hider, "not seen free"
+            )
             return f"the ground at ({x:.1f}, {y:.1f}) is {where}"
         corners = outlines[int(hider)]
         east, north = corners[np.hypot(*(corners - [x, y]).T).argmin()]
@@ -210,13 +217,17 @@ class Predictor:
         for stamp in (0.0, 1.0):
             frame = Detections(stamp, np.array([x, y, yaw]), 20.0, math.pi, np.array([[x + 5, y]]), np.zeros((1, 2)))
             self.step(stamp, VehicleState(stamp, x, y, yaw, 0, 0, 0, 0, np.empty(0)), frame)
+        View(replace(frame, free_range=np.ones(1, np.float32)), self._walls.sides)
         self.reset()
 
 
 def _defect(frame: Detections, now: float) -> str:
     """Why a frame cannot be used, if it cannot."""
-    numbers = (
+    if frame.fault:
+        return frame.fault
+    numbers: tuple[np.ndarray, ...] = (
         frame.sensor,
+        frame.free_range,
         frame.positions,
         *frame.obstacles,
         np.array([frame.stamp, frame.range, frame.field_of_view]),
@@ -225,6 +236,8 @@ def _defect(frame: Detections, now: float) -> str:
         return "detections hold a value that is not a number"
     if frame.positions.shape != frame.velocities.shape:
         return "detections do not have one velocity for each position"
+    if len(frame.free_range) > _MOST_SECTORS or (frame.free_range < 0).any():
+        return f"detections have a free_range that is negative, or in more than {_MOST_SECTORS} sectors"
     if frame.stamp > now + _CLOCK_SKEW:
         return f"detections are stamped {frame.stamp - now:.1f} s in the future"
     return ""

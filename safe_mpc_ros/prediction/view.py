@@ -8,12 +8,14 @@ import numpy as np
 import shapely
 from numba import njit
 
+from safe_mpc_ros.prediction.measured import centre_depth
 from safe_mpc_ros.records import Array, Detections
 
 BINS = 1440
 BIN_WIDTH = math.tau / BINS  # a quarter of a degree: a body's radius at 69 m
-OUT_OF_RANGE, OUT_OF_FIELD = -1, -2  # what ends the view in a bin, if no side of an outline does
+OUT_OF_RANGE, OUT_OF_FIELD, UNPROVEN = -1, -2, -3  # what ends the view in a bin, if no side of an outline does
 _FINEST, _COARSEST = 0.02, 0.015  # between points of an edge: m at least, and m for each m from the sensor at most
+_EXPLAINED = 0.5  # m beyond the end of the measured ground within which an outline is named as its cause
 _ARC_BINS = 3  # bins to a point on the edge of the range
 
 
@@ -65,10 +67,10 @@ class View:
     """How far the sensor sees in each direction. Ground is *in view* where a person's centre would be seen.
 
     `depth` takes each outline as it is given. Nobody is hidden nearer than `sure_depth`, which allows for their errors.
-    A sensor that measures free ground needs to supply only these, with what ends the view in each bin.
+    If the frame has measured the free ground, that is the view. Outlines then only say where no body fits.
     """
 
-    def __init__(self, frame: Detections, sides: Array) -> None:
+    def __init__(self, frame: Detections, sides: Array, body_radius: float = 0.0, least_radius: float = 0.0) -> None:
         x, y, yaw = frame.sensor
         self.stamp, self.range, self.sides = frame.stamp, float(frame.range), sides
         self.origin, self.heading = np.array([x, y], dtype=float), np.array([math.cos(yaw), math.sin(yaw)])
@@ -80,13 +82,21 @@ class View:
             self.depth[blind], self.ended_by[blind] = 0, OUT_OF_FIELD
         self.sure_depth = self.depth.copy()
         _shade(self.depth, self.sure_depth, self.ended_by, sides, self.origin)
+        self._is_measured = len(frame.free_range) > 0
+        if self._is_measured:
+            in_field, shadows = self.ended_by != OUT_OF_FIELD, self.depth
+            depth = np.minimum(centre_depth(frame, BINS, body_radius, least_radius), self.range) * in_field
+            self.ended_by[(self.ended_by == OUT_OF_RANGE) | (shadows > depth + _EXPLAINED)] = UNPROVEN
+            self.ended_by[depth == self.range], self.ended_by[depth == 0] = OUT_OF_RANGE, OUT_OF_FIELD
+            self.depth = self.sure_depth = depth
+            self.range = float(depth.max())
 
     def edge(self, body_radius: float) -> Array:
         """(points, 4): discs that cover the edge of the view wherever a body fits. Anybody hidden must come this way.
 
         The columns are x, y, the radius, and what hides the ground there: an outline's number, or a constant above.
         """
-        return _edge(self.depth, self.ended_by, self.sides, self.origin, body_radius)
+        return _edge(self.depth, self.ended_by, self.sides, self.origin, body_radius, self._is_measured)
 
     def outline(self) -> Array:
         """The ground in view, for display."""
@@ -148,8 +158,11 @@ def _shade(depth: Array, sure_depth: Array, ended_by: np.ndarray, sides: Array, 
 
 
 @njit(cache=True)
-def _edge(depth: Array, ended_by: np.ndarray, sides: Array, origin: Array, body_radius: float) -> Array:
-    """The edge runs along the range's arc, and along a ray wherever the depth steps from one bin to the next."""
+def _edge(depth: Array, ended_by: np.ndarray, sides: Array, origin: Array, body_radius: float, measured: bool) -> Array:
+    """The edge runs along the range's arc, and along a ray wherever the depth steps from one bin to the next.
+
+    If the depth is `measured`, it need not end at an outline, so the end of every bin is part of the edge.
+    """
     points = [(0.0, 0.0, 0.0, 0.0) for _ in range(0)]
     farthest = depth.max()
     for this in range(BINS):
@@ -158,13 +171,18 @@ def _edge(depth: Array, ended_by: np.ndarray, sides: Array, origin: Array, body_
             middle = bearing + _ARC_BINS * BIN_WIDTH / 2
             x, y = origin[0] + farthest * math.cos(middle), origin[1] + farthest * math.sin(middle)
             points.append((x, y, farthest * _ARC_BINS * BIN_WIDTH / 2, float(OUT_OF_RANGE)))
+        elif measured and ended_by[this] != OUT_OF_RANGE and depth[this] > 0:
+            middle, radius, cause = bearing + BIN_WIDTH / 2, depth[this] * BIN_WIDTH / 2, ended_by[this]
+            x, y = origin[0] + depth[this] * math.cos(middle), origin[1] + depth[this] * math.sin(middle)
+            if room_at(sides, x, y, body_radius) + radius >= body_radius:
+                points.append((x, y, radius, sides[cause, 5] if cause >= 0 else float(cause)))
         nearer = this if depth[this] < depth[before] else before
         corner, end, cause = depth[nearer], max(depth[this], depth[before]), ended_by[nearer]
         if corner == end:
             continue
-        if ended_by[this] == ended_by[before] and 2 * end * BIN_WIDTH + sides[cause, 4] < body_radius:
+        if not measured and ended_by[this] == ended_by[before] and 2 * end * BIN_WIDTH + sides[cause, 4] < body_radius:
             continue  # the step is along one side, and too near to it for a body
-        error, cos, sin = sides[cause, 4] if cause >= 0 else 0.0, math.cos(bearing), math.sin(bearing)
+        error, cos, sin = sides[cause, 4] if cause >= 0 and not measured else 0.0, math.cos(bearing), math.sin(bearing)
         distance, hider = corner, sides[cause, 5] if cause >= 0 else float(cause)
         while distance < end:
             # Points are close where the body only just fits, since the first such place is what limits the car.
@@ -172,6 +190,8 @@ def _edge(depth: Array, ended_by: np.ndarray, sides: Array, origin: Array, body_
             spare = room_at(sides, origin[0] + distance * cos, origin[1] + distance * sin, body_radius + coarsest)
             spare -= body_radius
             step = max(abs(spare), _FINEST)
+            if measured and spare > 0:  # most of its steps are short
+                step = max(min(step, end - distance), _FINEST / 4)
             if spare > -_FINEST:
                 middle = distance + step / 2
                 swing = error * middle / max(corner, error, 1e-9)  # of the shadow, if its corner is off by the error

@@ -4,6 +4,7 @@ from safe_mpc_ros.records.arrays import Array
 from safe_mpc_ros.records.bus import Engagement, Setpoint, SteeringReport
 from safe_mpc_ros.records.driving import Command, Decision, ModeOutcome, Status
 from safe_mpc_ros.records.people import Cause, Conflicts, Detections, ReachableSets
+from safe_mpc_ros.records.perceiving import Grid, Objects, Scan, Sweep
 from safe_mpc_ros.records.sensing import (
     ExternalPose,
     GnssFix,
@@ -32,6 +33,7 @@ Record = (
     | TrueState
     | TruePeople
 )
+Percept = Sweep | Scan | Grid | Objects  # large, and recorded only on request, so they are no `Record`
 
 __all__ = [
     "Array",
@@ -43,14 +45,19 @@ __all__ = [
     "Engagement",
     "ExternalPose",
     "GnssFix",
+    "Grid",
     "ImuSample",
     "ModeOutcome",
+    "Objects",
+    "Percept",
     "ReachableSets",
     "Record",
+    "Scan",
     "Setpoint",
     "StaticTransforms",
     "Status",
     "SteeringReport",
+    "Sweep",
     "Transform",
     "TruePeople",
     "TrueState",

@@ -21,6 +21,11 @@ class Detections:
     velocities: Array  # (people, 2); NaN where perception gives none
     obstacles: tuple[Array, ...] = ()  # outlines, each (corners, 2), of things that the site does not hold
     frame: str = "map"  # of all of the above. `messages.placing` brings any other into the map before it is used
+    # From a sensor that measures the ground: for equal sectors, anticlockwise from the sensor's yaw, how far no part
+    # of any body is, and whether something stands there. If these are empty, all that no outline hides is seen.
+    free_range: NDArray[np.float32] = field(default_factory=lambda: np.empty(0, np.float32))
+    occupied: NDArray[np.bool_] = field(default_factory=lambda: np.empty(0, np.bool_))
+    fault: str = ""  # why perception cannot see; such a frame says nothing else
 
 
 class Cause(IntEnum):

@@ -7,6 +7,7 @@ from pydantic import model_validator
 
 from safe_mpc_ros.settings.can import CanSettings
 from safe_mpc_ros.settings.control import ControlSettings, TerminalSettings
+from safe_mpc_ros.settings.lidar import LidarSettings
 from safe_mpc_ros.settings.localization import LocalizationSettings
 from safe_mpc_ros.settings.prediction import PredictionSettings
 from safe_mpc_ros.settings.route import RouteSettings
@@ -22,6 +23,7 @@ class Settings(Section):
     vehicle: VehicleSettings = VehicleSettings()
     route: RouteSettings = RouteSettings()
     localization: LocalizationSettings = LocalizationSettings()
+    lidar: LidarSettings = LidarSettings()
     prediction: PredictionSettings = PredictionSettings()
     control: ControlSettings = ControlSettings()
     terminal: TerminalSettings = TerminalSettings()

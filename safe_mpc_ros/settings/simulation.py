@@ -53,3 +53,10 @@ class SimulationSettings(Section):
     detection_velocities: bool = setting(True, "", "Whether velocities are reported.")
     ghosts: float = setting(0.0, "1/s", "False people, within 30 m, each for one to three frames.", ge=0, le=50)
     outline_noise: float = setting(0.0, "m", "Greatest error of an outline's corners, fresh in each frame.", ge=0, le=1)
+
+    lidar_beams: int = setting(16, "", "Beams of the simulated lidar, from 40° down to 4° up.", ge=4, le=128)
+    lidar_columns: int = setting(1800, "", "Firings of each beam in a sweep.", ge=180, le=4096)
+    lidar_noise: float = setting(0.015, "m", "Standard deviation of a return's range.", ge=0, le=0.5)
+    lidar_dropout: float = setting(0.02, "", "Share of beams that return nothing.", ge=0, le=1)
+    person_height: float = setting(1.2, "m", "To the simulated lidar, a person is a cylinder this high.", gt=0, le=2.5)
+    person_width: float = setting(0.5, "m", "And this wide.", gt=0, le=2)

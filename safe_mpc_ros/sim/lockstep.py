@@ -8,8 +8,10 @@ from pathlib import Path
 from safe_mpc_ros.canbus.bridge import Bridge
 from safe_mpc_ros.canbus.profile import load_profile
 from safe_mpc_ros.localization.localizer import Input, Localizer
+from safe_mpc_ros.messages.placing import Placer
+from safe_mpc_ros.perception.perceiver import Perceiver
 from safe_mpc_ros.prediction.predictor import Predictor
-from safe_mpc_ros.records import Conflicts, Detections, Record
+from safe_mpc_ros.records import Conflicts, Detections, Record, Sweep, TrueState, VehicleState
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.sim.car.vehicle import SimulatedVehicle
 from safe_mpc_ros.sim.chasers import Chaser
@@ -35,6 +37,9 @@ class LockStep:
         self._vehicle = SimulatedVehicle(settings, scenario, profile, seed, START_TIME)
         self._people = ScriptedPeople(settings, scenario, seed, START_TIME, chasers)
         self._localizer, self._predictor = Localizer(filtering, site.geodesy), Predictor(settings, site)
+        self._placer = Placer(settings)
+        self._perceiver = Perceiver(settings, scenario, self._placer)
+        self.on_sweep: Callable[[Sweep], None] = lambda _: None  # sweeps are too large to be among the records
         self._bridge = Bridge(settings, profile, site.route)
         self._controller = controller_with_faults(settings, scenario, seed, START_TIME)
         self._detections: Detections | None = None
@@ -57,7 +62,7 @@ class LockStep:
                     sensed += self._bridge.receive(frame, now)
                 yield from self._localized(sensed, dead)
                 if period == 0:
-                    yield from self._tick(now, dead, display and tick % _DISPLAY_TICKS == 0)
+                    yield from self._tick(now, car.truth, dead, display and tick % _DISPLAY_TICKS == 0)
                 if "can_bridge" not in dead:
                     yield from self._send(now, dead)
                 if period == 0:
@@ -72,16 +77,14 @@ class LockStep:
             self._localizer.receive(record)
         return records
 
-    def _tick(self, now: float, dead: set[str], display: bool) -> Iterator[Record]:
+    def _tick(self, now: float, truth: TrueState, dead: set[str], display: bool) -> Iterator[Record]:
         state = None if "localization" in dead else self._localizer.estimate(now)
         if state is None:  # the other nodes tick on a state
             return
         self._bridge.observe(state)
         yield state
-        if "scripted_people" not in dead and now >= START_TIME - _HANDOVER - self._people.latency - 1e-6:
-            detections, people = self._people.step(state)
-            self._detections = detections or self._detections
-            yield from (detections, people) if detections else (people,)
+        if now >= START_TIME - _HANDOVER - self._people.latency - 1e-6:
+            yield from self._perceive(state, truth, dead)
         if now < START_TIME - _HANDOVER - 1e-6:
             return
         if "prediction" not in dead:
@@ -94,6 +97,20 @@ class LockStep:
             self._bridge.command(decision.command)
             self._predictor.receive(decision.command)
             yield from (decision.command, decision)
+
+    def _perceive(self, state: VehicleState, truth: TrueState, dead: set[str]) -> Iterator[Record]:
+        sensed, people = (None, None) if "scripted_people" in dead else self._people.step(state, truth)
+        frame = sensed if isinstance(sensed, Detections) else None
+        if isinstance(sensed, Sweep):
+            self.on_sweep(sensed)
+        if self._scenario.sensor.kind == "lidar" and "perception" not in dead:
+            self._placer.take(state)
+            self._perceiver.observe(state)
+            frame = (
+                self._perceiver.receive(sensed) if isinstance(sensed, Sweep) else None
+            ) or self._perceiver.overdue()
+        self._detections = frame or self._detections
+        yield from filter(None, (frame, people))
 
     def _send(self, now: float, dead: set[str]) -> Iterator[Record]:
         # Until t = 0 the car is carried, so a setpoint sent earlier would act in the estimate but not on the car.

@@ -7,9 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 import shapely
 
-from safe_mpc_ros.records import Array, Detections, TruePeople, VehicleState
+from safe_mpc_ros.records import Array, Detections, Sweep, TruePeople, TrueState, VehicleState
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.sim.chasers import Chaser
+from safe_mpc_ros.sim.lidar import SimulatedLidar
 from safe_mpc_ros.sim.script import Script
 from safe_mpc_ros.site.scenario import Scenario
 
@@ -21,6 +22,7 @@ class ScriptedPeople:
     """Detects each person whose centre is in range, in the field of view and not behind an outline.
 
     The `simulation` settings add what real perception adds: delay, confirmation, misses, noise and ghosts.
+    If the scenario's sensor is a lidar, each frame is a sweep of that instead.
     """
 
     def __init__(
@@ -39,10 +41,20 @@ class ScriptedPeople:
         # Perception has been running before the first frame, so whoever is in view then is already confirmed.
         self._in_view_since = np.full(len(scenario.pedestrians) + len(chasers), -np.inf)
         self._ghosts = np.empty((0, 5))  # x, y, the velocity, and the frames that each has left
-        self._under_way: deque[Detections] = deque()
+        self._under_way: deque[Detections | Sweep] = deque()
+        is_lidar = scenario.sensor.kind == "lidar"
+        self._lidar = SimulatedLidar(settings, self._flaws, scenario, seed) if is_lidar else None
 
-    def step(self, state: VehicleState) -> tuple[Detections | None, TruePeople]:
-        """The frame that arrives at the stamp of `state`, if one does, and where everybody really is."""
+    def warm_up(self) -> None:
+        """Compile or load the lidar's beams before the clock starts."""
+        if self._lidar:
+            self._lidar.sweep(TrueState(0, 0, 0, 0, 0, 0, 0, 0), 0.0, np.empty((0, 2)))
+
+    def step(self, state: VehicleState, truth: TrueState | None = None) -> tuple[Detections | Sweep | None, TruePeople]:
+        """The frame that arrives at the stamp of `state`, if one does, and where everybody really is.
+
+        A lidar's beams are cast from `truth`, if that is given.
+        """
         t = state.stamp - self._start_time
         # In the lead-in, people wait where the scenario begins: they do not appear out of nowhere at t = 0.
         shown = max(t, 0.0) if math.isfinite(t) else t
@@ -56,7 +68,11 @@ class ScriptedPeople:
         if frame_number != self._frame_number and t < self._cease_at:
             self._frame_number = frame_number
             present = np.append(self._script.present(shown), np.ones(len(self._chasers), dtype=bool))
-            self._under_way.append(self._frame(state, shown, np.flatnonzero(present), positions, velocities))
+            self._under_way.append(
+                self._lidar.sweep(truth or state, shown, positions)
+                if self._lidar
+                else self._frame(state, shown, np.flatnonzero(present), positions, velocities)
+            )
         arrived = None
         while self._under_way and self._under_way[0].stamp + self.latency <= state.stamp + _INSTANT:
             arrived = self._under_way.popleft()

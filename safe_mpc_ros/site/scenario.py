@@ -43,6 +43,7 @@ class Obstacle:
     outline: Array  # (corners, 2)
     since: float  # s
     until: float  # s, infinite if it stays
+    height: float = math.inf  # m
 
 
 @dataclass(frozen=True)
@@ -69,6 +70,7 @@ class Scenario:
     simulation: Mapping[str, Any]  # overrides of `settings.simulation`, by name
     entry: ScenarioEntry = field(repr=False)  # the file, with everything that it refers to written out
     notes: tuple[str, ...] = ()  # doubts about how its files were read, each with what would settle it
+    heights: tuple[float, ...] = ()  # m, of each of the site's occluders; infinite if not given
 
     def to_yaml(self) -> str:
         """A scenario file that needs no other. With the same settings it gives this scenario, bit for bit."""
@@ -97,7 +99,12 @@ def _build(entry: ScenarioEntry, notes: tuple[str, ...], default_name: str, sett
         duration=entry.duration or _ample_time(site.route),
         pedestrians=tuple(np.array(person.track) for person in entry.pedestrians),
         obstacles=tuple(
-            Obstacle(_outline(item.outline), item.since, math.inf if item.until is None else item.until)
+            Obstacle(
+                _outline(item.outline),
+                item.since,
+                math.inf if item.until is None else item.until,
+                item.height or math.inf,
+            )
             for item in entry.obstacles
         ),
         faults=tuple(
@@ -106,6 +113,7 @@ def _build(entry: ScenarioEntry, notes: tuple[str, ...], default_name: str, sett
         simulation=entry.simulation,
         entry=entry.model_copy(update={"name": name}),
         notes=notes,
+        heights=tuple(getattr(item, "height", None) or math.inf for item in entry.occluders),
     )
 
 
@@ -120,7 +128,7 @@ def _site(entry: ScenarioEntry, settings: Settings) -> Site:
     return Site(
         route=route,
         walkways=walkway_graph([Strip(np.array(walkway.points), walkway.width) for walkway in entry.walkways]),
-        occluders=tuple(_outline(corners) for corners in entry.occluders),
+        occluders=tuple(_outline(getattr(item, "outline", item)) for item in entry.occluders),
         geodesy=geodesy,
         georeferenced=entry.origin is not None,
         detours=detours,

@@ -4,7 +4,16 @@ from itertools import pairwise
 from math import dist
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    TypeAdapter,
+    field_validator,
+    model_validator,
+)
 
 from safe_mpc_ros.site.geodesy import MAX_LATITUDE, MIN_LATITUDE
 
@@ -25,8 +34,11 @@ Coordinate = Annotated[float, Field(ge=-MAX_COORDINATE, le=MAX_COORDINATE)]
 Latitude = Annotated[float, Field(ge=MIN_LATITUDE, le=MAX_LATITUDE)]
 Longitude = Annotated[float, Field(ge=-180, le=180)]
 Width = Annotated[float, Field(gt=0, le=MAX_WIDTH)]
+Height = Annotated[float, Field(gt=0, le=1000)]
 LaneletId = Annotated[int, Field(gt=-(2**63), lt=2**63)]
-NodeName = Literal["localization", "prediction", "controller", "can_bridge", "visualizer", "scripted_people"]
+NodeName = Literal[
+    "localization", "perception", "prediction", "controller", "can_bridge", "visualizer", "scripted_people"
+]
 
 
 def _row(*names: str) -> AfterValidator:
@@ -145,9 +157,25 @@ class WalkwayEntry(Entry):
     width: Width = 2.0
 
 
+class OccluderEntry(Entry):
+    """An occluder whose height is known. Any other is just its outline."""
+
+    outline: Line
+    height: Height | None = None
+
+
+_LINE: TypeAdapter[list[list[float]]] = TypeAdapter(Line)
+
+
+def _occluder(given: Any) -> list[list[float]] | OccluderEntry:
+    """A union would put the name of its member into the place of each error."""
+    return (OccluderEntry.model_validate if isinstance(given, dict | OccluderEntry) else _LINE.validate_python)(given)
+
+
 class Sensor(Entry):
     """What sees people."""
 
+    kind: Literal["objects", "lidar", "grid"] = "objects"
     range: float = Field(default=60.0, gt=0, le=1000)  # m
     fov_deg: float = Field(default=360.0, gt=0, le=360)  # centred on the car's heading
 
@@ -180,6 +208,7 @@ class ObstacleEntry(Entry):
     outline: Line
     since: float = 0.0
     until: float | None = None
+    height: Height | None = None
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
@@ -220,7 +249,7 @@ class ScenarioEntry(Entry):
     map: MapEntry | None = None
     route: RouteEntry
     walkways: list[WalkwayEntry] = Field(default=[], max_length=MAX_SHAPES)
-    occluders: list[Line] = Field(default=[], max_length=MAX_SHAPES)
+    occluders: list[Annotated[Any, PlainValidator(_occluder)]] = Field(default=[], max_length=MAX_SHAPES)
     sensor: Sensor = Sensor()
     start: Start = Start()
     pedestrians: list[PedestrianEntry] = Field(default=[], max_length=MAX_PEOPLE)

@@ -1,10 +1,11 @@
-"""How the IMU sits in the car. Plain arithmetic, as scipy's rotations cost more per sample than the whole filter."""
+"""How sensors sit in the car. Plain arithmetic, as scipy's rotations cost more per sample than the whole filter."""
 
 import math
 
 import numpy as np
 
 from safe_mpc_ros.records import Array
+from safe_mpc_ros.settings.lidar import LidarSettings
 from safe_mpc_ros.settings.localization import LocalizationSettings
 
 GRAVITY = 9.80665  # m/s²
@@ -12,7 +13,11 @@ GRAVITY = 9.80665  # m/s²
 
 def imu_quaternion(settings: LocalizationSettings, heading: float = 0.0) -> Array:
     """The orientation (x, y, z, w) of the IMU in a level car that points along `heading`."""
-    halves = settings.imu_roll / 2, settings.imu_pitch / 2, (settings.imu_yaw + heading) / 2
+    return _quaternion(settings.imu_roll, settings.imu_pitch, settings.imu_yaw + heading)
+
+
+def _quaternion(roll: float, pitch: float, yaw: float) -> Array:
+    halves = roll / 2, pitch / 2, yaw / 2
     (cr, sr), (cp, sp), (cy, sy) = ((math.cos(half), math.sin(half)) for half in halves)
     return np.array(
         [
@@ -35,3 +40,11 @@ def rotation_matrix(quaternion: Array) -> Array:
             [k * (x * z - y * w), k * (y * z + x * w), 1 - k * (x * x + y * y)],
         ]
     )
+
+
+def lidar_pose(settings: LidarSettings) -> Array:
+    """The (4, 4) pose of the lidar on the car."""
+    pose = np.eye(4)
+    pose[:3, :3] = rotation_matrix(_quaternion(settings.roll, settings.pitch, settings.yaw))
+    pose[:3, 3] = settings.x, settings.y, settings.z
+    return pose

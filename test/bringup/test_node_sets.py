@@ -17,8 +17,9 @@ def names(tmp_path, text, scripted_people=False):
 
 def test_a_real_car_gets_scripted_people_only_on_request_and_never_the_simulated_car(tmp_path):
     plain = names(tmp_path, PLACED)
-    assert plain == {"localization", "prediction", "controller", "can_bridge", "visualizer"}
-    assert names(tmp_path, PLACED, scripted_people=True) == plain | {"scripted_people"}
+    assert plain == {"localization", "perception", "prediction", "controller", "can_bridge", "visualizer"}
+    assert names(tmp_path, PLACED, scripted_people=True) == plain - {"perception"} | {"scripted_people"}
+    assert names(tmp_path, PLACED + "sensor: {kind: lidar}", scripted_people=True) == plain | {"scripted_people"}
 
 
 @pytest.mark.parametrize(

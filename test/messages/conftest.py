@@ -18,6 +18,7 @@ def _samples(stamp):
     cause = (random(400) * 4).astype(np.uint8)
     outlines = (random((4, 2)), random((7, 2)))
     velocities = np.array([[1.0, 2.0], [np.nan, np.nan]])
+    ground = random(8).astype(np.float32), random(8) < 0.5
     transform = records.Transform("base_link", "ins", random(3), random(4))
     return [
         records.GnssFix(stamp, 49.01, 8.42, np.array([[0.04, 0.01], [0.01, 0.09]]), 2),
@@ -30,7 +31,7 @@ def _samples(stamp):
         records.SteeringReport(stamp, -0.1),
         records.VehicleState(stamp, 5e5, 5.4e6, 0.3, 8.0, -1.0, 0.1, 0.02, random(3), 0.05, 0.01, 0.03, "no fix"),
         records.VehicleState(stamp, 5e5, 5.4e6, 0.3, 8.0, -1.0, 0.1, 0.02, np.empty(0), 0.05, 0.01, 0.03),
-        records.Detections(stamp, random(3), 60.0, 6.28, random((2, 2)), velocities, outlines),
+        records.Detections(stamp, random(3), 60.0, 6.28, random((2, 2)), velocities, outlines, "map", *ground, "blind"),
         records.Detections(stamp, random(3), 60.0, 6.28, np.empty((0, 2)), np.empty((0, 2))),
         records.Conflicts(stamp, 3.0, 0.25, random(4), reach_time, cause, random(400), random(400), ("speed",), "old"),
         records.ReachableSets(stamp, random((30, 2)), outlines, random(2), np.array([True, False])),

@@ -34,8 +34,25 @@ def wire():
 
 
 def test_every_record_type_has_a_topic_and_a_sample(samples):
-    assert set(get_args(records.Record)) < set(TOPICS) == {type(record) for record in samples(DATE)}
+    assert (
+        set(get_args(records.Record))
+        < TOPICS.keys() - get_args(records.Percept)
+        == {type(record) for record in samples(DATE)}
+    )
     assert len({topic.name for topic in TOPICS.values()}) == len(TOPICS)
+
+
+@pytest.mark.parametrize(
+    "percept",
+    [
+        records.Sweep(DATE, np.array([[1, 2, 3], [np.nan, 5, 6]], "f4")),
+        records.Scan(DATE, -1.5, 0.25, np.array([3, np.nan], "f4")),
+        records.Grid(DATE, np.array([1.0, 2, 0]), 0.25, np.array([[0, 100, -1], [0, 0, 50]], "i1")),
+    ],
+)
+def test_what_perception_reads_survives_the_wire(percept, assert_same, wire):
+    data = wire.serialize_message(to_message(percept))
+    assert_same(from_message(type(percept), deserializer(TOPICS[type(percept)].type)(data)), percept)
 
 
 def test_records_survive_a_bag(samples, assert_same):

@@ -53,9 +53,9 @@ def rerun_of(bag: BagReader, scenario: Scenario) -> Rerun:
         if entry.route.speed_limits:
             file["route"]["speed_limits"] = _limits_at(stations / route.length, Course.of(entry.route))
     # The site's own people were met only if their script ran. It starts on engaging, so its times hold as they are.
-    if bag.counts[Detections] and not bag.counts[TruePeople]:
+    if (bag.counts[Detections] or bag.percepts) and not bag.counts[TruePeople]:
         world = SeenWorld(state.stamp)
-        for frame in bag.records(Detections):
+        for frame in bag.detections(scenario):
             world.add(frame)
         file["pedestrians"] = [person.model_dump(exclude_defaults=True) for person in world.pedestrians()]
         file["obstacles"] = [obstacle.model_dump(exclude_defaults=True) for obstacle in world.obstacles()]

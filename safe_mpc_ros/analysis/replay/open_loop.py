@@ -1,5 +1,6 @@
 """The components on a bag's inputs. The car moves as it was recorded, whatever they command."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator
 
 from safe_mpc_ros.analysis.replay.estimates import geodesy_of_first_fix
@@ -9,6 +10,7 @@ from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.localization.localizer import SOURCES, Input, Localizer
 from safe_mpc_ros.messages.bags import BagReader
 from safe_mpc_ros.messages.placing import Placer
+from safe_mpc_ros.perception.perceiver import Perceiver
 from safe_mpc_ros.prediction.predictor import Predictor
 from safe_mpc_ros.records import (
     Command,
@@ -17,6 +19,7 @@ from safe_mpc_ros.records import (
     Detections,
     Engagement,
     ExternalPose,
+    Percept,
     ReachableSets,
     Record,
     Setpoint,
@@ -37,7 +40,8 @@ class OpenLoop:
         self._bag, self._step = bag, settings.control.step
         sensors = SOURCES[settings.localization.source]
         localizes = all(bag.counts[kind] for kind in sensors)
-        if not (bag.counts[VehicleState] and scenario and bag.counts[Detections]):
+        sees = bool(bag.counts[Detections] or bag.percepts)
+        if not (bag.counts[VehicleState] and scenario and sees):
             bag.require(*sensors)
         if ExternalPose in sensors and not scenario:
             raise InputError(f"{bag.path}: an external pose is in a site's coordinates: name the site with --site")
@@ -47,17 +51,15 @@ class OpenLoop:
         self._placer.take(bag.transforms)
         if self._localizer:
             self._localizer.receive(bag.transforms)
-        self._driver = (
-            _Driver(settings, scenario, seed, bag.start_time, self._placer)
-            if scenario and bag.counts[Detections]
-            else None
-        )
+        self._driver = _Driver(settings, scenario, seed, bag.start_time, self._placer) if scenario and sees else None
+        self._perceiver = Perceiver(settings, scenario, self._placer) if scenario and bag.percepts else None
         self.drives = self._driver is not None
         self._state: VehicleState | None = None
         self._read = 0
-        self._kinds = [
-            kind for kind in bag.counts if issubclass(kind, Record) and kind not in (Decision, ReachableSets)
-        ]
+        self._faults: Counter[str] = Counter()
+        made_anew = (Decision, ReachableSets, *([Detections] if self._perceiver else []))
+        self._kinds = [kind for kind in bag.counts if issubclass(kind, Record) and kind not in made_anew]
+        self._kinds += bag.percepts if self._perceiver else []
 
     @property
     def progress(self) -> float:
@@ -71,23 +73,39 @@ class OpenLoop:
         )
         recorded = self._counted(record for _, record in self._bag.received(*self._kinds))
         for item in recorded_turns(recorded) if as_recorded else regular_turns(recorded, self._step):
-            if not isinstance(item, Turn):
+            if isinstance(item, Percept):
+                yield from self._perceived(self._perceiver.receive(item) if self._perceiver else None)
+            elif not isinstance(item, Turn):
                 if record := self._placer.take(item) if isinstance(item, Detections) else item:
                     yield from self._receive(record)
             elif item.stage is Stage.LOCALIZATION:
                 if self._localizer and (state := self._localizer.estimate(item.stamp)):
-                    self._state = self._placer.take(state)
-                    yield state
+                    yield self._adopted(state)
             elif self._driver and self._state:
+                if self._perceiver and item.stage is Stage.PREDICTION:
+                    yield from self._perceived(self._perceiver.overdue())
                 yield from self._driver.take(item, self._state)
-        self._bag.notes += [note for note in self._placer.notes if note not in self._bag.notes]
+        del self._faults[""]
+        notes = [f"perception said {count} times that {fault}" for fault, count in self._faults.most_common(3)]
+        self._bag.notes += [note for note in (*self._placer.notes, *notes) if note not in self._bag.notes]
 
     def close(self) -> None:
         """Free the solvers."""
         if self._driver:
             self._driver.close()
 
-    def _counted(self, records: Iterable[Record]) -> Iterator[Record]:
+    def _adopted(self, state: VehicleState) -> VehicleState:
+        self._state = self._placer.take(state)
+        if self._perceiver:
+            self._perceiver.observe(state)
+        return state
+
+    def _perceived(self, frame: Detections | None) -> Iterator[Record]:
+        if frame:
+            self._faults[frame.fault] += 1
+            yield from self._receive(frame)
+
+    def _counted(self, records: Iterable[Record | Percept]) -> Iterator[Record | Percept]:
         for record in records:
             self._read += 1
             yield record
@@ -97,8 +115,7 @@ class OpenLoop:
             self._localizer.receive(record)  # the recorded setpoints, since those are what moved the car
         if isinstance(record, VehicleState):
             if not self._localizer:
-                self._state = self._placer.take(record)
-                yield record
+                yield self._adopted(record)
         elif isinstance(record, Command):
             if self._driver and record.status is Status.PROCEEDING:
                 self._driver.proceed()

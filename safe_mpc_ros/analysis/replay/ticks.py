@@ -11,6 +11,7 @@ from safe_mpc_ros.records import (
     ExternalPose,
     GnssFix,
     ImuSample,
+    Percept,
     Record,
     SteeringReport,
     VehicleState,
@@ -40,7 +41,7 @@ class Turn:
 RECORDED_STAGES = {VehicleState: Stage.LOCALIZATION, Conflicts: Stage.PREDICTION, Command: Stage.CONTROL}
 
 
-def recorded_turns(records: Iterable[Record]) -> Iterator[Record | Turn]:
+def recorded_turns(records: Iterable[Record | Percept]) -> Iterator[Record | Percept | Turn]:
     """The records, with a turn after each output: each component runs when it did, and not while it was dead."""
     for record in records:
         yield record
@@ -48,7 +49,7 @@ def recorded_turns(records: Iterable[Record]) -> Iterator[Record | Turn]:
             yield Turn(stage, record.stamp)
 
 
-def regular_turns(records: Iterable[Record], step: float) -> Iterator[Record | Turn]:
+def regular_turns(records: Iterable[Record | Percept], step: float) -> Iterator[Record | Percept | Turn]:
     """The records, with a turn for every component whenever their stamps pass a multiple of `step`."""
     tick: int | None = None  # the next, in steps since the epoch
     for record in records:

@@ -76,6 +76,7 @@ function drawPeople(sheet, t) {
   const seen = unpack(detections?.people ?? [], 4);
   const present = unpack(drive.people.at(t)?.positions ?? []).map((centre) => disc(centre, radius));
   if (detections) sheet.fill(outlinesOf(detections.obstacles), "obstacle");
+  if (detections) sheet.stroke(outlinesOf(detections.obstacles).filter((ends) => ends.length === 2), "obstacle", 3);
   sheet.fill(present, "card");
   sheet.fill(seen.map((centre) => disc(centre, radius)), "person");
   sheet.stroke(seen.map(([x, y, east, north]) => [[x, y], [x + east, y + north]]), "ink", 1.2);

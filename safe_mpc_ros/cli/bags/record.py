@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from safe_mpc_ros.cli.options import Out, Overwrite, Remap
+from safe_mpc_ros.cli.options import Clouds, Out, Overwrite, Remap
 
 
 def record(
@@ -15,6 +15,7 @@ def record(
     remap: Remap = None,
     duration: Annotated[float | None, typer.Option(min=0, help="Stop after this many seconds.")] = None,
     sim_time: Annotated[bool, typer.Option("--sim-time", help="Take the time from /clock.")] = False,
+    clouds: Clouds = False,
 ) -> None:
     """Record the running nodes in DIR/bag until Ctrl-C, where `ros2 bag record` is not at hand.
 
@@ -35,7 +36,7 @@ def record(
     with stop_requests() as stop, ros_context(["--ros-args", *(word for rule in rules for word in rule)]):
         prepare_output(out, overwrite)
         with BagWriter(out / "bag") as bag, Console(stderr=True).status("Recording. Ctrl-C ends it."):
-            observer, count = Observer(sim_time), 0
+            observer, count = Observer(sim_time, clouds), 0
             end = math.inf if duration is None else time.monotonic() + duration
             while not stop.is_set() and time.monotonic() < end:
                 for arrival in observer.arrivals():

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from safe_mpc_ros.cli.options import Assignments, Out, Overwrite, Params, Rate, ScenarioFile, Seed
+from safe_mpc_ros.cli.options import Assignments, Clouds, Out, Overwrite, Params, Rate, ScenarioFile, Seed
 
 _MOST_LATE = 0.01  # the share of late commands that goes unmentioned
 
@@ -24,6 +24,7 @@ def run(
     rate: Rate = 1.0,
     wait: Wait = False,
     domain: Domain = None,
+    clouds: Clouds = False,
 ) -> None:
     """Drive a scenario on the real nodes: a process each, DDS and CAN between them, in real time.
 
@@ -35,6 +36,9 @@ def run(
     from safe_mpc_ros.bringup.live_run import live_run
     from safe_mpc_ros.files.bundled import scenario_path
     from safe_mpc_ros.files.output import prepare_output
+    from safe_mpc_ros.messages.convert import from_message
+    from safe_mpc_ros.messages.topics import TOPICS
+    from safe_mpc_ros.records import Sweep
     from safe_mpc_ros.settings import load_settings
     from safe_mpc_ros.sim.clock import START_TIME
     from safe_mpc_ros.site.scenario import load_scenario
@@ -45,7 +49,7 @@ def run(
         typer.echo(f"warning: {note}", err=True)
     if not overwrite:
         prepare_output(out, overwrite)  # refuses before anything starts; with --overwrite, only a run that starts does
-    with live_run(settings, scenario, seed, rate, wait, domain) as live:
+    with live_run(settings, scenario, seed, rate, wait, domain, clouds) as live:
         from safe_mpc_ros.cli.results import Results  # while the nodes start
 
         typer.echo(f"Starting {len(live.processes)} nodes in ROS domain {live.domain}.", err=True)
@@ -55,6 +59,8 @@ def run(
             for arrival in live.arrivals():
                 if arrival.kind:
                     results.add(arrival.record)
+                elif arrival.topic == TOPICS[Sweep]:
+                    results.add_sweep(from_message(Sweep, arrival.message))
                 if results.outcome.finished:
                     break
             live.end()

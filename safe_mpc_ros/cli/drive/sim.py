@@ -4,7 +4,7 @@ from contextlib import closing
 
 import typer
 
-from safe_mpc_ros.cli.options import Assignments, Out, Overwrite, Params, ScenarioFile, Seed
+from safe_mpc_ros.cli.options import Assignments, Clouds, Out, Overwrite, Params, ScenarioFile, Seed
 
 
 def sim(
@@ -14,6 +14,7 @@ def sim(
     assignments: Assignments = None,
     seed: Seed = 0,
     overwrite: Overwrite = False,
+    clouds: Clouds = False,
 ) -> None:
     """Drive a scenario in lock step: fast, repeatable, and without ROS.
 
@@ -34,6 +35,8 @@ def sim(
     with closing(LockStep(settings, scenario, seed)) as run:
         prepare_output(out, overwrite)
         with Results(settings, scenario, START_TIME, out, seed, lock_step=True) as results:
+            if clouds:
+                run.on_sweep = results.add_sweep
             for record in run.records(display=True):
                 results.add(record)
                 if results.outcome.finished:

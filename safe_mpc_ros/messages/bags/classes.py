@@ -39,9 +39,15 @@ def serialize(message: Any) -> bytes:
 
 
 def deserializer(type_name: str, recorded_definition: str = "") -> Callable[[bytes], Any]:
-    """Reads CDR. Our messages are read as they were defined when recorded, since a release may add fields."""
+    """Reads CDR. Our messages are read as they were defined when recorded, since a release may add fields.
+
+    So are those of packages that need not be installed.
+    """
     store = typestore()
-    if type_name.startswith(PACKAGE) and recorded_definition not in ("", definition(type_name)):
+    is_foreign = type_name not in store.types
+    if is_foreign and not recorded_definition:
+        raise SerdeError(f"the bag does not hold the definition of {type_name}; MCAP files do, and any since Iron")
+    if is_foreign or (type_name.startswith(PACKAGE) and recorded_definition not in ("", definition(type_name))):
         store = get_typestore(Stores.EMPTY)
         store.register(get_types_from_msg(recorded_definition, type_name))
     layout = store.get_msgdef(type_name)

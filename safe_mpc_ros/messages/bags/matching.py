@@ -5,12 +5,14 @@ from dataclasses import dataclass
 
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.messages.bags.formats import Channel
+from safe_mpc_ros.messages.percepts import OBJECT_TYPES
 from safe_mpc_ros.messages.topics import ODOMETRY, TOPICS
-from safe_mpc_ros.records import ExternalPose, StaticTransforms, WheelSpeed
+from safe_mpc_ros.records import Detections, ExternalPose, Grid, Objects, Scan, StaticTransforms, Sweep, WheelSpeed
 
 _KINDS = {topic.name: kind for kind, topic in TOPICS.items()}
 _OTHER_TYPES: Mapping[type, tuple[str, ...]] = {
-    WheelSpeed: ("geometry_msgs/msg/TwistWithCovarianceStamped", "nav_msgs/msg/Odometry")
+    WheelSpeed: ("geometry_msgs/msg/TwistWithCovarianceStamped", "nav_msgs/msg/Odometry"),
+    Objects: OBJECT_TYPES[1:],
 }
 
 
@@ -20,6 +22,7 @@ class Matching:
 
     topics: Mapping[type, str]
     ambiguous: Mapping[type, tuple[str, ...]]
+    lidars: Mapping[str, type]  # every topic that is remapped to a lidar's, of which there may be several
 
 
 def match_topics(channels: Collection[Channel], remap: Sequence[str]) -> Matching:
@@ -32,11 +35,13 @@ def match_topics(channels: Collection[Channel], remap: Sequence[str]) -> Matchin
         fitting = [topic for topic, held in types.items() if held in _types(kind) and topic not in rules]
         named = [topic for topic in fitting if _absolute(topic) == ours.name]
         candidates = named or [topic for topic in fitting if _may_hold(kind, topic)]
+        if kind in (Sweep, Scan, Objects) and TOPICS[Detections].type in types.values():
+            candidates = named  # any others are some other program's, and did not drive the car
         if kind not in topics and len(candidates) == 1:
             topics[kind] = candidates[0]
         elif kind not in topics and candidates:
             ambiguous[kind] = tuple(sorted(candidates))
-    return Matching(topics, ambiguous)
+    return Matching(topics, ambiguous, {topic: kind for topic, kind in rules.items() if kind in (Sweep, Scan)})
 
 
 def _parse_rule(rule: str, types: Mapping[str, str]) -> tuple[str, type | None]:
@@ -69,7 +74,7 @@ def _absolute(topic: str) -> str:
 
 def _may_hold(kind: type, topic: str) -> bool:
     """Some types say too little: /tf is not static, and a velocity command or a filter's output is no wheel speed."""
-    if kind in (StaticTransforms, ExternalPose):
+    if kind in (StaticTransforms, ExternalPose, Grid):
         return topic.endswith(TOPICS[kind].name)
     return (
         not topic.endswith((ODOMETRY.name, TOPICS[ExternalPose].name))

@@ -21,13 +21,26 @@ from safe_mpc_ros.messages.placing import Placer
 from safe_mpc_ros.messages.run_info import FORMAT_VERSION, RunInfo
 from safe_mpc_ros.messages.stamps import NANOSECONDS
 from safe_mpc_ros.messages.topics import TOPICS
-from safe_mpc_ros.records import Detections, ExternalPose, ImuSample, Record, StaticTransforms, VehicleState
+from safe_mpc_ros.perception.perceiver import Perceiver
+from safe_mpc_ros.records import (
+    Detections,
+    ExternalPose,
+    Grid,
+    ImuSample,
+    Objects,
+    Record,
+    Scan,
+    StaticTransforms,
+    Sweep,
+    VehicleState,
+)
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.site.scenario import Scenario, parse_scenario
 
 R = TypeVar("R")
 
-_UNDECODABLE = (SerdeError, TypesysError, InputError, TypeError)  # the last: a field that has no default is missing
+_UNDECODABLE = (SerdeError, TypesysError, InputError, TypeError, AttributeError)  # the last two: a field is missing
+_PERCEPTS = (Sweep, Scan, Grid, Objects)
 
 
 class BagReader:
@@ -45,8 +58,9 @@ class BagReader:
         matching = match_topics(channels, remap)
         self._topics, self._ambiguous = matching.topics, matching.ambiguous
         self.counts: Counter[type] = Counter()  # of the messages for each record type
-        for kind, topic in self._topics.items():
-            self.counts[kind] = sum(count for channel, count in channels.items() if channel.topic == topic)
+        self._kinds = {topic: kind for kind, topic in self._topics.items()} | dict(matching.lidars)
+        for topic, kind in self._kinds.items():
+            self.counts[kind] += sum(count for channel, count in channels.items() if channel.topic == topic)
         if not self.counts.keys() - {StaticTransforms}:
             self.require(*self._ambiguous)
             raise InputError(f"{path}: no topic is of a type that is read here. {self._contents()}")
@@ -81,6 +95,39 @@ class BagReader:
         messages = (message for _, message in self._decode({StaticTransforms}))
         return StaticTransforms(0.0, tuple(transform for message in messages for transform in message.transforms))
 
+    @property
+    def percepts(self) -> list[type]:
+        """What perception is run on again. Recorded detections stand, unless the sweeps behind them are here too."""
+        has_sweeps = self.counts[Sweep] or self.counts[Scan]
+        kinds = (Sweep, Scan, Objects) if has_sweeps else () if self.counts[Detections] else (Grid, Objects)
+        return [kind for kind in kinds if self.counts[kind]]
+
+    def sweep_at(self, seconds: float) -> Sweep | Scan:
+        """The first sweep or scan that is so long after the very first."""
+        kind = Scan if self.counts[Scan] and not self.counts[Sweep] and Sweep not in self._ambiguous else Sweep
+        self.require(kind)
+        first, elapsed = None, 0.0
+        for _, sweep in self._decode({kind}):
+            first = first or sweep
+            if (elapsed := sweep.stamp - first.stamp) >= seconds - 1e-6:
+                return sweep
+        raise InputError(f"{self.path}: its last sweep is {elapsed:.1f} s after the first, so none is at {seconds:g} s")
+
+    def detections(self, scenario: Scenario) -> Iterator[Detections]:
+        """The recorded frames; or if there are none, what perception makes of its inputs at the recorded states."""
+        if self.counts[Detections] or not self.percepts:
+            yield from self.records(Detections)
+            return
+        placer = Placer(self.settings)
+        placer.take(self.transforms)
+        perceiver = Perceiver(self.settings, scenario, placer)
+        for _, record in self._decode({VehicleState, *self.percepts}):
+            if isinstance(record, VehicleState):
+                placer.take(record)
+                perceiver.observe(record)
+            elif frame := perceiver.receive(record):
+                yield frame
+
     def scenario_with(self, settings: Settings) -> Scenario | None:
         """The scenario with its route laid out under other settings."""
         if self._info is None:
@@ -109,9 +156,12 @@ class BagReader:
             return (record for _, record in self.received(*kinds))
         return self._placed(kinds)
 
-    def received(self, *kinds: type) -> Iterator[tuple[float, Record]]:
-        """As `records`, each with its time in the recording, and with detections as they were sent."""
-        return self._decode(kinds or self._topics.keys() - {RunInfo, StaticTransforms})
+    def received(self, *kinds: type) -> Iterator[tuple[float, Any]]:
+        """As `records`, each with its time in the recording, and with detections as they were sent.
+
+        Perception's inputs come only if they are asked for.
+        """
+        return self._decode(kinds or self._topics.keys() - {RunInfo, StaticTransforms, *_PERCEPTS})
 
     def _placed(self, kinds: Sequence[type]) -> Iterator[Record]:
         placer = Placer(self.settings)
@@ -122,7 +172,7 @@ class BagReader:
         self.notes += [note for note in placer.notes if note not in self.notes]
 
     def _decode(self, kinds: Collection[type]) -> Iterator[tuple[float, Any]]:
-        wanted = {topic: kind for kind, topic in self._topics.items() if kind in kinds}
+        wanted = {topic: kind for topic, kind in self._kinds.items() if kind in kinds}
         readers = {}
         failures: Counter[str] = Counter()
         steady = next((kind for kind in (VehicleState, ImuSample, ExternalPose) if self.counts[kind]), None)

@@ -14,7 +14,7 @@ from safe_mpc_ros.messages.convert import to_message, to_odometry, to_path, to_t
 from safe_mpc_ros.messages.run_info import RunInfo
 from safe_mpc_ros.messages.stamps import to_nanoseconds
 from safe_mpc_ros.messages.topics import ODOMETRY, PATH, TF, TOPICS, Topic
-from safe_mpc_ros.records import Decision, Record, VehicleState
+from safe_mpc_ros.records import Decision, Record, Sweep, VehicleState
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.site.scenario import Scenario
 
@@ -47,10 +47,10 @@ class BagWriter:
         self._channels: dict[Topic, int] = {}
         self._counts: Counter[Topic] = Counter()
         self._first = self._last = 0
-        self._waiting: list[Record] = []
+        self._waiting: list[Record | Sweep] = []
         self._flushed = -math.inf
 
-    def add(self, record: Record) -> None:
+    def add(self, record: Record | Sweep) -> None:
         """Write a record on its topic, with the standard views that its node also publishes."""
         self._waiting.append(record)  # a second's records take half the time together, in a warm processor cache
         self._flush_if_due(record.stamp)
@@ -93,7 +93,7 @@ class BagWriter:
             for topic, message in self._messages(record):
                 self._write(topic, record.stamp, serialize(message))
 
-    def _messages(self, record: Record) -> Iterator[tuple[Topic, Any]]:
+    def _messages(self, record: Record | Sweep) -> Iterator[tuple[Topic, Any]]:
         if self._info:
             info, self._info = self._info, None
             yield TOPICS[RunInfo], to_message(info, BAG)

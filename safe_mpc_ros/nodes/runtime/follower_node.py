@@ -9,7 +9,7 @@ from safe_mpc_ros.messages.run_info import RunInfo
 from safe_mpc_ros.messages.topics import Topic
 from safe_mpc_ros.nodes.runtime.record_node import R, Take
 from safe_mpc_ros.nodes.runtime.suite_node import Level, SuiteNode
-from safe_mpc_ros.records import Conflicts, Detections, Record, StaticTransforms, VehicleState
+from safe_mpc_ros.records import Conflicts, Detections, Percept, Record, StaticTransforms, VehicleState
 
 _OVERDUE = 1.25  # ticks since the last state that was used; any fewer, and the timer would race the next input
 _DISPLAY_TICKS = 4
@@ -34,7 +34,7 @@ class FollowerNode(SuiteNode):
             super().subscribe(StaticTransforms, partial(self._place, lambda _: None), Take.LATER)
         super().subscribe(kind, partial(self._place, callback), take)
 
-    def publish(self, record: Record | RunInfo | StaticTransforms) -> None:
+    def publish(self, record: Record | Percept | RunInfo | StaticTransforms) -> None:
         """Conflicts that lack detections say why these were refused, so that the stop has that reason."""
         super().publish(self._placer.explained(record) if isinstance(record, Conflicts) else record)
 

@@ -21,7 +21,7 @@ from safe_mpc_ros.messages.convert import from_message, to_message
 from safe_mpc_ros.messages.run_info import RunInfo
 from safe_mpc_ros.messages.stamps import NANOSECONDS, to_nanoseconds
 from safe_mpc_ros.messages.topics import TOPICS, Qos, Topic
-from safe_mpc_ros.records import Record, StaticTransforms
+from safe_mpc_ros.records import Percept, Record, StaticTransforms
 
 R = TypeVar("R")
 
@@ -98,7 +98,7 @@ class RecordNode(Node):
             kind, events = ros_class(topic.type), PublisherEventCallbacks(use_default_callbacks=False)
             self._outputs[topic.name] = self.create_publisher(kind, topic.name, _qos(topic.qos), event_callbacks=events)
 
-    def publish(self, record: Record | RunInfo | StaticTransforms) -> None:
+    def publish(self, record: Record | Percept | RunInfo | StaticTransforms) -> None:
         """Send a record on its topic, which must have been advertised."""
         self.send(TOPICS[type(record)], to_message(record))
 
@@ -106,9 +106,9 @@ class RecordNode(Node):
         """Send a message, or its CDR bytes."""
         self._outputs[topic.name].publish(message)
 
-    def is_heard(self, topic: Topic) -> bool:
+    def is_heard(self, topic: Topic, by: int = 1) -> bool:
         """Whether anybody subscribes to an advertised topic. What is only for display need not be built otherwise."""
-        return self._outputs[topic.name].get_subscription_count() > 0
+        return self._outputs[topic.name].get_subscription_count() >= by
 
     def is_published(self, *kinds: type) -> bool:
         """Whether each of these record types has a publisher."""

@@ -38,7 +38,7 @@ class EmptyDrive:
         cars, frames, route, position = [], [], scenario.site.route, None
         with closing(LockStep(settings, scenario, seed)) as run:
             for record in run.records():
-                if isinstance(record, Detections):
+                if isinstance(record, Detections) and not record.fault:
                     frames.append(record)
                 elif isinstance(record, TrueState) and (t := record.stamp - START_TIME) >= 0:
                     cars.append((t, record.x, record.y, record.yaw, record.speed))

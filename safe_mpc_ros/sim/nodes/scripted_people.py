@@ -4,7 +4,7 @@ import math
 
 from safe_mpc_ros.nodes.runtime.record_node import Take
 from safe_mpc_ros.nodes.runtime.suite_node import Level, SuiteNode
-from safe_mpc_ros.records import Detections, Engagement, TruePeople, VehicleState
+from safe_mpc_ros.records import Detections, Engagement, Sweep, TruePeople, TrueState, VehicleState
 from safe_mpc_ros.sim.people import ScriptedPeople
 
 
@@ -17,10 +17,15 @@ class ScriptedPeopleNode(SuiteNode):
         self.reset()
         if not self.options.start_time:
             self.subscribe(Engagement, self._on_engagement, Take.NEWEST)
+        is_lidar = self._scenario.sensor.kind == "lidar"
+        if is_lidar:
+            self.subscribe(TrueState, self._on_truth, Take.LATER)
         self.subscribe(VehicleState, self._on_state, Take.NEWEST)
-        self.advertise(TruePeople, Detections)
+        self._people.warm_up()
+        self.advertise(TruePeople, Sweep if is_lidar else Detections)
 
     def reset(self) -> None:
+        self._car: TrueState | None = None
         self._start(self.options.start_time or math.inf)
 
     def _start(self, start_time: float) -> None:
@@ -31,9 +36,12 @@ class ScriptedPeopleNode(SuiteNode):
         if engagement.engaged and not self._started:
             self._start(engagement.stamp)
 
+    def _on_truth(self, car: TrueState) -> None:
+        self._car = car
+
     def _on_state(self, state: VehicleState) -> None:
-        detections, truth = self._people.step(state)
-        if detections is not None:
-            self.publish(detections)
+        sensed, truth = self._people.step(state, self._car if self._car and self._car.stamp >= state.stamp else None)
+        if sensed is not None:
+            self.publish(sensed)
         self.publish(truth)
         self.report(Level.OK, "" if self._started else "the script starts on engaging", people=len(truth.positions))

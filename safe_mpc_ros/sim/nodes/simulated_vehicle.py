@@ -10,7 +10,7 @@ from safe_mpc_ros.canbus.link import Link
 from safe_mpc_ros.canbus.profile import load_profile
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.messages.stamps import NANOSECONDS, to_nanoseconds
-from safe_mpc_ros.messages.topics import TOPICS
+from safe_mpc_ros.messages.topics import GROUND, TOPICS
 from safe_mpc_ros.nodes.runtime.interfaces import CLOCK, ENGAGE, clock_message
 from safe_mpc_ros.nodes.runtime.suite_node import Level, SuiteNode
 from safe_mpc_ros.records import (
@@ -18,9 +18,13 @@ from safe_mpc_ros.records import (
     Conflicts,
     Detections,
     GnssFix,
+    Grid,
     ImuSample,
+    Objects,
+    Scan,
     Setpoint,
     Status,
+    Sweep,
     TrueState,
     VehicleState,
 )
@@ -124,7 +128,11 @@ class SimulatedVehicleNode(SuiteNode):
     def _others_are_up(self) -> bool:
         if self.options.observed and not self.is_heard(TOPICS[TrueState]):
             return False
-        return self._engage.service_is_ready() and self.is_published(VehicleState, Detections, Conflicts, Command)
+        # The perception node has a publisher of detections even while nothing feeds it.
+        is_fed = any(map(self.is_published, (Sweep, Scan, Objects))) or self.count_publishers(GROUND.name) > 1
+        sees = self.count_publishers(TOPICS[Detections].name) > (self.is_published(Grid) and not is_fed)
+        drives = self._engage.service_is_ready() and self.is_published(VehicleState, Conflicts, Command)
+        return sees and drives
 
     def _ask_to_engage(self) -> None:
         if self.now < self.options.start_time - self.settings.control.step:

@@ -2,12 +2,22 @@
 
 import math
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numba import njit
 
-from safe_mpc_ros.records import Array, Command, Conflicts, Detections, Engagement, Record, Status
+from safe_mpc_ros.records import (
+    Array,
+    Command,
+    Conflicts,
+    Detections,
+    Engagement,
+    Record,
+    Status,
+    TrueState,
+    VehicleState,
+)
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.sim.oracle.cloud import Cloud
 from safe_mpc_ros.sim.oracle.world import World, ahead_of, obstacles_at
@@ -48,6 +58,8 @@ class Oracle:
         self._cloud = Cloud(settings, self._world, np.random.default_rng([seed, 3]))
         self._unreported: deque[_Unseen] = deque()
         self._is_driven, self._is_proceeding, self._ticks = True, False, 0
+        self._state: VehicleState | None = None
+        self._misplaced = np.zeros(3)  # the true pose less the estimate
         self.violations: list[Violation] = []  # at most one for each tick
 
     def add(self, record: Record) -> None:
@@ -56,7 +68,13 @@ class Oracle:
             self._is_driven = not record.engaged
         elif isinstance(record, Command):
             self._is_proceeding = record.status is Status.PROCEEDING
-        elif isinstance(record, Detections):
+        elif isinstance(record, VehicleState):
+            self._state = record
+        elif isinstance(record, TrueState) and (state := self._state) and self._scenario.sensor.kind == "lidar":
+            # Scripted detections are made from the estimate. A lidar sees the true world, and shifts it by this much.
+            turn = math.remainder(record.yaw - state.yaw, math.tau)
+            self._misplaced = np.array([record.x - state.x, record.y - state.y, turn])
+        elif isinstance(record, Detections) and not record.fault:
             self._look(record)
         elif isinstance(record, Conflicts) and self._unreported:
             self._ticks += 1
@@ -65,6 +83,7 @@ class Oracle:
             self.violations += [violation] if violation else []
 
     def _look(self, frame: Detections) -> None:
+        frame = replace(frame, sensor=frame.sensor + self._misplaced)
         t = max(frame.stamp - self._start_time, 0.0)
         if obstacles_at(self._scenario, t) != self._world.standing:
             self._world = World(self._settings, self._scenario, t)
@@ -86,6 +105,7 @@ class Oracle:
             [*self._scenario.site.route.pose(positions), np.minimum(published, _HORIZON) + head_start]
         )
         touch = bounds.body_radius + bounds.clearance + conflicts.allowances[row]
+        touch -= math.hypot(*self._misplaced[:2])  # which the plan check adds to its allowance
         body = (vehicle.front, vehicle.rear_overhang, vehicle.width / 2, touch)
 
         runners = unseen.people[world.may_run_at(unseen.people)]

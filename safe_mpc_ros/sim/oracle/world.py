@@ -20,6 +20,7 @@ class World:
     def __init__(self, settings: Settings, scenario: Scenario, t: float = 0.0) -> None:
         site = scenario.site
         self.line = shapely.LineString(np.column_stack([site.route.x, site.route.y])).simplify(0.01)
+        self._half_width = scenario.simulation.get("person_width", settings.simulation.person_width) / 2
         self.standing = obstacles_at(scenario, t)
         outlines = [*site.occluders, *(scenario.obstacles[number].outline for number in self.standing)]
         polygons = np.array([shapely.make_valid(shapely.Polygon(outline)) for outline in outlines], dtype=object)
@@ -49,8 +50,17 @@ class World:
         return ~shapely.intersects(self.too_tight, lines), may_run
 
     def is_hidden(self, points: Array, frame: Detections) -> np.ndarray:
-        """Whether each point is out of range, outside the field of view or behind an outline."""
-        return _is_hidden(points, self._sides, frame.sensor, frame.range, frame.field_of_view)
+        """Whether each point is out of range, outside the field of view or behind an outline.
+
+        A lidar sees any part of a body, so for that, both its flanks must be hidden too.
+        """
+        shown = (self._sides, frame.sensor, frame.range, frame.field_of_view)
+        hidden = _is_hidden(points, *shown)
+        if len(frame.free_range):
+            sights = points[hidden] - frame.sensor[:2]
+            flank = self._half_width * sights[:, ::-1] * [-1, 1] / np.hypot(*sights.T)[:, None]
+            hidden[hidden] = _is_hidden(points[hidden] + flank, *shown) & _is_hidden(points[hidden] - flank, *shown)
+        return hidden
 
     def along_walls(self, spacing: float) -> Array:
         """(points, 2) at which a body stands as close to an outline as it can."""

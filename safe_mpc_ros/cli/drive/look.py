@@ -1,0 +1,76 @@
+"""safe-mpc look"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from safe_mpc_ros.cli.options import Assignments, Out, Overwrite, Params, Remap, Seed
+from safe_mpc_ros.errors import InputError
+
+SweepFile = Annotated[Path, typer.Argument(metavar="SWEEP", help="A .pcd, a KITTI .bin, or a bag.", show_default=False)]
+
+
+def look(
+    sweep_file: SweepFile,
+    out: Out,
+    at: Annotated[float, typer.Option("--at", min=0, help="In a bag, the seconds after its first sweep.")] = 0,
+    params: Params = None,
+    assignments: Assignments = None,
+    remap: Remap = None,
+    _seed: Seed = 0,
+    overwrite: Overwrite = False,
+) -> None:
+    """Show what the car would make of one lidar sweep, and check the lidar's mounting against it.
+
+    Example: safe-mpc look sweep.pcd --set lidar.x=1.3 --set lidar.z=2.1 --out out/look
+    """
+    import numpy as np
+
+    from safe_mpc_ros.analysis import ground_map
+    from safe_mpc_ros.analysis.mounting import mounting_doubts
+    from safe_mpc_ros.files.output import prepare_output
+    from safe_mpc_ros.files.point_clouds import SUFFIXES, read_points
+    from safe_mpc_ros.messages.bags import BagReader
+    from safe_mpc_ros.messages.placing import Placer
+    from safe_mpc_ros.perception.beams import blind_limits
+    from safe_mpc_ros.perception.coverage import blind_arcs, covered
+    from safe_mpc_ros.perception.grids import FREE, grid_of
+    from safe_mpc_ros.perception.shapes import shapes_of
+    from safe_mpc_ros.perception.sweeps import from_lidar, swept
+    from safe_mpc_ros.records import Scan, Sweep
+    from safe_mpc_ros.settings import load_settings
+    from safe_mpc_ros.site.schema import Sensor
+
+    bag = None if sweep_file.suffix.lower() in SUFFIXES else BagReader(sweep_file, remap or ())
+    settings = load_settings(params, assignments or (), bag.settings if bag else None)
+    placer = Placer(settings)
+    if bag:
+        placer.take(bag.transforms)
+    sweep = bag.sweep_at(at) if bag else Sweep(0.0, read_points(sweep_file))
+    try:
+        mounting = placer.mounting(sweep.frame)
+        sight = swept(sweep, mounting, settings)
+    except InputError as error:
+        raise InputError(f"{sweep_file}: the sweeps cannot be used, since {error}") from None
+    points, mounting = from_lidar(sweep, mounting, settings)
+    points = points[np.isfinite(points).all(axis=1)]
+    doubts = [] if isinstance(sweep, Scan) else mounting_doubts(points, mounting)
+    begin_by = blind_limits(settings, sight.origin)
+    for arc in blind_arcs(covered(sight, begin_by, Sensor()), Sensor())[:3]:
+        doubts.append(f"no ground is proven free within lidar.blind_zone of the car {arc}")
+    grid, (faces, people) = grid_of(sight, "base_link"), shapes_of(sight, np.zeros_like(sight.occupied))
+
+    prepare_output(out, overwrite, ground_map.OUTPUTS, [sweep_file])
+    ground_map.write_map(grid, out)
+    returns = points @ mounting[:2, :3].T + mounting[:2, 3]
+    ground_map.draw(grid, returns, faces, people, settings, sweep_file.name, out / "ground.png")
+    for doubt in doubts:
+        typer.echo(f"warning: {doubt}", err=True)
+    blind_zone = (sight.near - begin_by).max() + settings.lidar.blind_zone
+    typer.echo(
+        f"{len(points):,} returns: {(grid.cells == FREE).sum() * grid.resolution**2:,.0f} m² are free, from at most "
+        f"{max(blind_zone, 0):.1f} m off the car. "
+        f"{len(faces)} faces are structure, and {len(people)} things may be people.\n"
+        f"picture: {out / 'ground.png'}\nmap: {out / 'ground.yaml'}"
+    )

@@ -1,0 +1,181 @@
+"""Clouds, scans, grids and object lists. Object lists are read by their fields' names, from whoever defines them."""
+
+import math
+import re
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from safe_mpc_ros.files.point_clouds import MAX_POINTS
+from safe_mpc_ros.messages.building import Fields
+from safe_mpc_ros.messages.stamps import header, stamp_of
+from safe_mpc_ros.messages.standard import MAP, frame_of
+from safe_mpc_ros.records import Array, Grid, Objects, Scan, Sweep
+
+OBJECT_TYPES = (
+    "autoware_perception_msgs/msg/TrackedObjects",
+    "autoware_perception_msgs/msg/DetectedObjects",
+    "vision_msgs/msg/Detection3DArray",
+)
+MAX_CELLS, MAX_OBJECTS = 16_000_000, 2000
+
+_FLOATS = {7: "f4", 8: "f8"}  # of PointField.datatype
+_CYLINDER, _POLYGON = 1, 2  # of Autoware's Shape.type
+# Of Autoware's ObjectClassification.label: car to trailer, and hazard; motorcycle to animal; leaves and bridges.
+_THING_LABELS, _PERSON_LABELS, _HARMLESS_LABELS = {1, 2, 3, 4, 9}, {5, 6, 7, 8}, {10, 11}
+_PERSON_WORDS = re.compile(r"person|people|ped|human|child|adult|cycl|bike|rider|scooter|wheelchair|stroller|animal")
+_THING_WORDS = {"car", "truck", "bus", "van", "trailer", "vehicle", "cone", "barrier", "bollard", "pole"}
+_BOX = np.array([[1, 1], [-1, 1], [-1, -1], [1, -1]]) / 2
+_OCTAGON = (
+    np.array([[math.cos(k * math.pi / 4), math.sin(k * math.pi / 4)] for k in range(8)]) / 2 / math.cos(math.pi / 8)
+)
+
+
+def cloud_fields(sweep: Sweep) -> Fields:
+    """A sensor_msgs/PointCloud2."""
+    return {
+        "header": header(sweep.stamp, sweep.frame),
+        "height": 1,
+        "width": len(sweep.points),
+        "fields": [{"name": name, "offset": 4 * i, "datatype": 7, "count": 1} for i, name in enumerate("xyz")],
+        "point_step": 12,
+        "row_step": 12 * len(sweep.points),
+        "data": np.ascontiguousarray(sweep.points, "<f4").view(np.uint8),
+    }
+
+
+def read_cloud(message: Any) -> Sweep:
+    """From a sensor_msgs/PointCloud2 of any layout."""
+    rows, columns, fields = message.height, message.width, {field.name.lower(): field for field in message.fields}
+    if rows * columns > MAX_POINTS:
+        raise ValueError(f"its {rows * columns:,} points are more than the limit of {MAX_POINTS:,}")
+    points, data = np.empty((rows, columns, 3), np.float32), np.frombuffer(message.data, np.uint8)
+    row_step = max(message.row_step, columns * message.point_step)  # some drivers leave it zero
+    for axis, name in enumerate("xyz" if rows * columns else ""):
+        if name not in fields or fields[name].datatype not in _FLOATS:
+            raise ValueError(f"it has no field {name} of floats; its fields are {', '.join(fields) or 'none'}")
+        kind = np.dtype((">" if message.is_bigendian else "<") + _FLOATS[fields[name].datatype])
+        if fields[name].offset + kind.itemsize > message.point_step:
+            raise ValueError(f"its field {name} lies beyond its point_step of {message.point_step}")
+        if len(data) < (rows - 1) * row_step + columns * message.point_step:
+            raise ValueError(f"its {len(data):,} bytes are too few for {rows * columns:,} points")
+        with np.errstate(over="ignore", invalid="ignore"):
+            strides = row_step, message.point_step
+            points[..., axis] = np.ndarray((rows, columns), kind, data, fields[name].offset, strides)
+    return Sweep(stamp_of(message), points.reshape(-1, 3), frame_of(message))
+
+
+def scan_fields(scan: Scan) -> Fields:
+    """A sensor_msgs/LaserScan."""
+    return {
+        "header": header(scan.stamp, scan.frame),
+        "angle_min": scan.first_bearing,
+        "angle_max": scan.first_bearing + scan.bearing_step * (len(scan.ranges) - 1),
+        "angle_increment": scan.bearing_step,
+        "range_max": 1e3,
+        "ranges": scan.ranges,
+    }
+
+
+def read_scan(message: Any) -> Scan:
+    """From a sensor_msgs/LaserScan. A range at its limit or beyond is how drivers say that nothing came back."""
+    ranges = np.array(message.ranges, np.float32)
+    if len(ranges) > MAX_POINTS:
+        raise ValueError(f"its {len(ranges):,} ranges are more than the limit of {MAX_POINTS:,}")
+    ranges[~((ranges >= message.range_min) & (ranges < message.range_max))] = np.nan
+    return Scan(stamp_of(message), float(message.angle_min), float(message.angle_increment), ranges, frame_of(message))
+
+
+def grid_fields(grid: Grid) -> Fields:
+    """A nav_msgs/OccupancyGrid."""
+    (x, y, yaw), (rows, columns) = grid.corner.tolist(), grid.cells.shape
+    origin = {"position": {"x": x, "y": y}, "orientation": {"z": math.sin(yaw / 2), "w": math.cos(yaw / 2)}}
+    info = {"resolution": grid.resolution, "width": columns, "height": rows, "origin": origin}
+    return {"header": header(grid.stamp, grid.frame), "info": info, "data": grid.cells}
+
+
+def read_grid(message: Any) -> Grid:
+    """From a nav_msgs/OccupancyGrid."""
+    info, cells = message.info, np.frombuffer(message.data, np.int8)
+    if len(cells) != info.width * info.height or not 0 < len(cells) <= MAX_CELLS:
+        raise ValueError(f"it has {len(cells):,} cells for {info.width} by {info.height}, and may have {MAX_CELLS:,}")
+    corner = np.array([info.origin.position.x, info.origin.position.y, _yaw(info.origin.orientation)])
+    if not (0.02 <= info.resolution <= 1 and np.isfinite(corner).all()):
+        raise ValueError(f"its resolution of {info.resolution:g} m is not from 0.02 to 1, or its origin is no number")
+    cells = cells.reshape(info.height, info.width)
+    return Grid(stamp_of(message), corner, float(info.resolution), cells, frame_of(message) or MAP)
+
+
+class _Object(NamedTuple):
+    pose: Any
+    outline: Array  # in its own frame, as is the velocity
+    is_person: bool
+    is_thing: bool
+    position_sigma: float
+    velocity: tuple[float, float] = (math.nan, math.nan)
+    velocity_sigma: float = 0.0
+
+
+def read_objects(message: Any) -> Objects:
+    """From any of `OBJECT_TYPES`."""
+    is_autoware = hasattr(message, "objects")
+    items = message.objects if is_autoware else message.detections
+    if len(items) > MAX_OBJECTS:
+        raise ValueError(f"its {len(items):,} objects are more than the limit of {MAX_OBJECTS:,}")
+    found = [each for each in map(_of_autoware if is_autoware else _of_vision, items) if each]
+    positions = np.array([(each.pose.position.x, each.pose.position.y) for each in found]).reshape(-1, 2)
+    yaws = np.array([_yaw(each.pose.orientation) for each in found])
+    if not all(np.isfinite(values).all() for values in (positions, yaws, *(each.outline for each in found))):
+        raise ValueError("an object's pose or shape is not a number")
+    axes = np.moveaxis(np.array([[np.cos(yaws), np.sin(yaws)], [-np.sin(yaws), np.cos(yaws)]]), -1, 0)
+    return Objects(
+        stamp_of(message),
+        positions,
+        np.array([each.velocity @ turn for each, turn in zip(found, axes, strict=True)]).reshape(-1, 2),
+        tuple(each.outline @ turn + place for each, turn, place in zip(found, axes, positions, strict=True)),
+        np.array([each.is_person for each in found], dtype=bool),
+        np.array([each.is_thing for each in found], dtype=bool),
+        np.array([each.position_sigma for each in found]),
+        np.array([each.velocity_sigma for each in found]),
+        frame_of(message) or MAP,
+    )
+
+
+def _of_autoware(item: Any) -> _Object | None:
+    """A TrackedObject or a DetectedObject. Only the second has the flags that say what is known."""
+    label = max(item.classification, key=lambda each: each.probability).label if len(item.classification) else 0
+    if label in _HARMLESS_LABELS:
+        return None
+    motion, shape = item.kinematics, item.shape
+    outline = _BOX * [shape.dimensions.x, shape.dimensions.y]
+    if shape.type == _CYLINDER:
+        outline = _OCTAGON * shape.dimensions.x
+    elif shape.type == _POLYGON and len(shape.footprint.points):
+        outline = np.array([(corner.x, corner.y) for corner in shape.footprint.points], dtype=float)
+    place, twist = motion.pose_with_covariance, motion.twist_with_covariance
+    sigma = _sigma(place.covariance) if getattr(motion, "has_position_covariance", True) else 0.0
+    found = _Object(place.pose, outline, label in _PERSON_LABELS, label in _THING_LABELS, sigma)
+    if not getattr(motion, "has_twist", True):
+        return found
+    sigma = _sigma(twist.covariance) if getattr(motion, "has_twist_covariance", True) else 0.0
+    return found._replace(velocity=(twist.twist.linear.x, twist.twist.linear.y), velocity_sigma=sigma)
+
+
+def _of_vision(item: Any) -> _Object:
+    """A Detection3D. Its classes are free text, so they are known by their words."""
+    best = max(item.results, key=lambda each: each.hypothesis.score, default=None)
+    name, sigma = (best.hypothesis.class_id.lower(), _sigma(best.pose.covariance)) if best else ("", 0.0)
+    is_person = bool(_PERSON_WORDS.search(name))
+    is_thing = not is_person and not _THING_WORDS.isdisjoint(re.findall("[a-z]+", name))
+    return _Object(item.bbox.center, _BOX * [item.bbox.size.x, item.bbox.size.y], is_person, is_thing, sigma)
+
+
+def _sigma(covariance: Any) -> float:
+    """Along the least certain level direction of a 6 by 6 covariance; 0 if that is not given."""
+    xx, xy, yy = float(covariance[0]), float(covariance[1]), float(covariance[7])
+    variance = (xx + yy) / 2 + math.hypot((xx - yy) / 2, xy)
+    return math.sqrt(variance) if 0 < variance < math.inf else 0.0
+
+
+def _yaw(turn: Any) -> float:
+    return math.atan2(2 * (turn.w * turn.z + turn.x * turn.y), turn.w**2 + turn.x**2 - turn.y**2 - turn.z**2)

@@ -1,0 +1,135 @@
+"""Tells structure from what could be a person, with no detector.
+
+A face that is longer than a person and smooth to within a body's depth is structure. Anything else in the open is
+reported as people. What only just shows beside cover is neither: it ends the free ground, so prediction expects a
+hidden person on that very spot.
+"""
+
+import math
+
+import numpy as np
+from numba import njit
+
+from safe_mpc_ros.perception.sight import SECTOR, Sight
+from safe_mpc_ros.records import Array
+
+LONGER_THAN_A_PERSON = 0.9  # m
+SMOOTH = 0.08  # m by which a face may depart from its line, which is less than any body stands out
+_LINK = 0.5  # m between two returns from one thing; no body passes between them
+_SLIVER = 0.25  # m of width; somebody who shows less beside cover still has their centre behind it
+_BODY, _WIDEST = 0.25, 0.75  # m: the usual radius of a body, and the most that one report stands for
+_OPEN, _STRUCTURE, _GLIMPSED = range(3)
+
+
+def shapes_of(sight: Sight, moved: np.ndarray, smooth: float = SMOOTH) -> tuple[Array, Array]:
+    """(faces, 2, 2) ends of the structure's faces, and (people, 2) centres. What has `moved` is not structure.
+
+    No return of a face is in front of it.
+    """
+    sectors = np.flatnonzero(np.isfinite(sight.hits[:, 0]))
+    if not len(sectors):
+        return np.empty((0, 2, 2)), np.empty((0, 2))
+    points = sight.hits[sectors] - sight.origin
+    # Each return against the one before it. They adjoin if no beam went through between them.
+    open_before = np.cumsum(~sight.occupied)[sectors]
+    adjoins = np.diff(open_before, prepend=open_before[-1] - (~sight.occupied).sum()) == 0
+    gaps = np.where(adjoins, np.hypot(*(points - np.roll(points, 1, axis=0)).T), np.inf)
+    order = np.roll(np.arange(len(sectors)), -int(gaps.argmax()))
+    points, adjoins, linked = points[order], adjoins[order], gaps[order] <= _LINK
+    linked[0] = False
+    faces, foremost, kinds = _faces(points, linked, moved[sectors[order]], smooth)
+    along = points[faces[:, 1]] - points[faces[:, 0]]
+    forward = along[:, ::-1] * [-1, 1] * (foremost / np.hypot(*along.T))[:, None]
+    return points[faces] + forward[:, None] + sight.origin, _people(points, linked, adjoins, kinds) + sight.origin
+
+
+@njit(cache=True, inline="always")
+def _in_front(points: Array, first: int, last: int, i: int) -> float:
+    """How far point `i` is on the sensor's side of the line from `first` to `last`."""
+    dx, dy = points[last, 0] - points[first, 0], points[last, 1] - points[first, 1]
+    return (dx * (points[i, 1] - points[first, 1]) - dy * (points[i, 0] - points[first, 0])) / math.hypot(dx, dy + 1e-9)
+
+
+@njit(cache=True, inline="always")
+def _apart(points: Array, i: int, j: int) -> float:
+    return math.hypot(points[i, 0] - points[j, 0], points[i, 1] - points[j, 1])
+
+
+@njit(cache=True)
+def _faces(points: Array, linked: np.ndarray, moved: np.ndarray, smooth: float) -> tuple[np.ndarray, Array, np.ndarray]:
+    """By Douglas and Peucker's splitting: each face's ends, its foremost return, and the kind of each point."""
+    faces, count, kinds = np.empty((len(points), 2), np.int64), 0, np.full(len(points), _OPEN)
+    pieces, first = [(0, 0) for _ in range(0)], 0
+    for i in range(1, len(points) + 1):
+        if i == len(points) or not linked[i]:
+            pieces.append((first, i - 1))
+            first = i
+    while pieces:
+        first, last = pieces.pop()
+        corner, worst, moving = -1, smooth, 0
+        for i in range(first + 1, last):
+            off, moving = abs(_in_front(points, first, last, i)), moving + moved[i]
+            if off > worst:
+                corner, worst = i, off
+        if corner >= 0:
+            pieces.append((first, corner))
+            pieces.append((corner, last))
+        elif last - first > 2 and _apart(points, first, last) >= LONGER_THAN_A_PERSON and 2 * moving < last - first:
+            faces[count, 0], faces[count, 1], count = first, last, count + 1
+            kinds[first : last + 1] = _STRUCTURE
+    foremost = np.zeros(count)
+    for index in range(count):
+        first, last = faces[index, 0], faces[index, 1]
+        for i in range(first, last):
+            foremost[index] = max(foremost[index], _in_front(points, first, last, i))
+        # What goes on from its end, and does not stand out from it, is its corner or somebody behind that.
+        for end, way in ((first, -1), (last, 1)):
+            i = end + way
+            while 0 <= i < len(points) and linked[max(i, i - way)] and kinds[i] != _STRUCTURE:
+                if _in_front(points, first, last, i) > smooth or _apart(points, i, end) > LONGER_THAN_A_PERSON:
+                    break
+                kinds[i], i = _GLIMPSED, i + way
+    return faces[:count], foremost, kinds
+
+
+@njit(cache=True)
+def _people(points: Array, linked: np.ndarray, adjoins: np.ndarray, kinds: np.ndarray) -> Array:
+    """The centre of each body that the points of the kind `_OPEN` may belong to."""
+    count, ranges = len(points), np.hypot(points[:, 0], points[:, 1])
+    runs, first = [(0, 0) for _ in range(0)], 0
+    for i in range(1, count + 1):
+        if i < count and linked[i] and kinds[i] == kinds[first]:
+            continue
+        if kinds[first] == _OPEN:
+            is_one = max([_apart(points, first, j) for j in range(first, i)]) <= _WIDEST
+            for j in range(first, first if is_one else i):  # nothing says where in a group each one stands
+                if _apart(points, first, j) > _WIDEST / 2:
+                    runs.append((first, j - 1))
+                    first = j
+            runs.append((first, i - 1))
+        first = i
+
+    people, found = np.empty((len(runs), 2)), 0
+    for is_last_pass in (False, True):  # the slivers go first, since a face that is seen end on is a row of them
+        for first, last in runs:
+            if kinds[first] != _OPEN:
+                continue
+            before, after = (first - 1) % count, (last + 1) % count
+            step = _LINK if is_last_pass else _BODY / 2  # by which what cuts it off is nearer
+            cut_first = adjoins[first] and ranges[before] < ranges[first] - step
+            cut_last = adjoins[after] and ranges[after] < ranges[last] - step
+            nearest, bearing = ranges[first : last + 1].min(), math.atan2(points[first, 1], points[first, 0])
+            span = (math.atan2(points[last, 1], points[last, 0]) - bearing + math.pi) % math.tau - math.pi
+            if not is_last_pass:
+                if (cut_first or cut_last) and span * nearest < _SLIVER:
+                    kinds[first : last + 1] = _GLIMPSED
+            elif not ((cut_first and kinds[before] != _OPEN) or (cut_last and kinds[after] != _OPEN)):
+                radius = min(max((span + SECTOR) * nearest / 2, _BODY / 2), _BODY)
+                aside = 0.0  # from the middle of what shows, towards the part that somebody else hides
+                if cut_first != cut_last:
+                    radius, aside = _BODY, (_BODY - radius) * (1 if cut_last else -1)
+                bearing += span / 2 + aside / (nearest + radius)
+                people[found, 0] = (nearest + radius) * math.cos(bearing)
+                people[found, 1] = (nearest + radius) * math.sin(bearing)
+                found += 1
+    return people[:found]

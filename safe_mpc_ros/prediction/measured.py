@@ -1,0 +1,49 @@
+"""From the ground that a sensor has proven free of every part of a body, to where no body's centre can be."""
+
+import math
+
+import numpy as np
+from numba import njit
+
+from safe_mpc_ros.records import Array, Detections
+
+_OWN_FRONT = 0.6  # m before a reported centre within which the free ground ends because of that person
+_MOST_BINS = 32  # to either side, from which a bin is lengthened
+
+
+def centre_depth(frame: Detections, bins: int, body_radius: float, least_radius: float) -> Array:
+    """For each of `bins` round the sensor, from east, how far nobody's centre is but for those who are reported.
+
+    A centre is at least `least_radius` from the free ground, and `body_radius` more from anybody else's.
+    """
+    sectors, (x, y, yaw) = len(frame.free_range), frame.sensor
+    edges = (np.arange(bins + 1) / bins - yaw / math.tau) * sectors
+    first, last = np.floor(edges[:-1] + 1e-9).astype(np.intp), np.floor(edges[1:] - 1e-9).astype(np.intp)
+    spanned = np.minimum(first + np.arange((last - first).max() + 1)[:, None], last)
+    free = frame.free_range[spanned % sectors].min(axis=0).astype(float)
+    return _widened(free, np.ascontiguousarray(frame.positions - [x, y], float), body_radius, least_radius)
+
+
+@njit(cache=True)
+def _widened(free: Array, people: Array, body_radius: float, least_radius: float) -> Array:
+    bins, width = len(free), math.tau / len(free)
+    for east, north in people:
+        distance, bearing = math.hypot(east, north), math.atan2(north, east)
+        half = math.asin(body_radius / max(distance, body_radius))
+        for number in range(math.floor((bearing - half) / width), math.floor((bearing + half) / width) + 1):
+            off = abs((number + 0.5) * width - bearing)
+            behind = distance * math.cos(off) + math.sqrt(max(body_radius**2 - (distance * math.sin(off)) ** 2, 0.0))
+            if 0 < free[number % bins] > distance - _OWN_FRONT:
+                free[number % bins] = max(free[number % bins], behind)
+
+    depth = free.copy()
+    for apart in range(_MOST_BINS):
+        angle = (apart + 1) * width  # from anywhere in the one bin to anywhere in the other
+        sin, cos = math.sin(angle), math.cos(angle)
+        for this in range(bins):
+            reach = max(free[this - apart], free[(this + apart) % bins])
+            if free[this] > 0 and reach * sin < least_radius:
+                depth[this] = max(depth[this], reach * cos + math.sqrt(least_radius**2 - (reach * sin) ** 2))
+            elif free[this] > 0:
+                depth[this] = max(depth[this], least_radius / sin)
+    return depth

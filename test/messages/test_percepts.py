@@ -1,0 +1,92 @@
+"""Clouds, scans, grids and object lists as other people's nodes send them."""
+
+from types import SimpleNamespace as Fields
+
+import numpy as np
+import pytest
+from object_bags import motion, size
+
+from safe_mpc_ros.errors import InputError
+from safe_mpc_ros.messages.bags.classes import BAG
+from safe_mpc_ros.messages.building import build
+from safe_mpc_ros.messages.convert import from_message
+from safe_mpc_ros.messages.stamps import header
+from safe_mpc_ros.records import Grid, Objects, Scan, Sweep
+
+HEADER = build("std_msgs/msg/Header", header(5.0, "/base_link"), BAG)
+
+
+def cloud(**changes):
+    """Two rows of two points: big-endian doubles in the order z, x, y, with padding after each point and row."""
+    points = np.zeros(
+        (2, 2), np.dtype({"names": list("zxy"), "formats": [">f8"] * 3, "offsets": [1, 9, 17], "itemsize": 27})
+    )
+    points["x"], points["y"], points["z"] = [[1, 2], [3, np.nan]], 5, -1
+    fields = [{"name": name, "offset": points.dtype.fields[name][1], "datatype": 8, "count": 1} for name in "zxy"]
+    data = np.frombuffer(b"".join(row.tobytes() + bytes(6) for row in points), np.uint8)
+    layout = {"height": 2, "width": 2, "fields": fields, "is_bigendian": True, "point_step": 27, "row_step": 60}
+    return build("sensor_msgs/msg/PointCloud2", layout | {"data": data} | changes, BAG)
+
+
+def test_an_organised_cloud_of_any_layout_is_read():
+    np.testing.assert_array_equal(from_message(Sweep, cloud()).points, [[x, 5, -1] for x in (1, 2, 3, np.nan)])
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"height": 3}, "too few"),
+        ({"width": 2**31}, "limit"),
+        ({"fields": []}, "no field x"),
+        ({"point_step": 8}, "beyond"),
+    ],
+)
+def test_a_malformed_or_absurd_cloud_is_refused(changes, cause):
+    with pytest.raises(InputError, match=cause):
+        from_message(Sweep, cloud(**changes))
+
+
+def test_a_range_at_a_scanners_limit_is_no_return():
+    scan = build("sensor_msgs/msg/LaserScan", {"range_min": 0.1, "range_max": 30, "ranges": [0, 5, 30, np.inf]}, BAG)
+    np.testing.assert_array_equal(from_message(Scan, scan).ranges, [np.nan, 5, np.nan, np.nan])
+
+
+def test_a_grid_whose_cells_do_not_fit_its_size_is_refused():
+    grid = build(
+        "nav_msgs/msg/OccupancyGrid", {"info": {"width": 3, "height": 2, "resolution": 0.1}, "data": [0] * 5}, BAG
+    )
+    with pytest.raises(InputError, match="5 cells for 3 by 2"):
+        from_message(Grid, grid)
+
+
+def test_autowares_velocities_and_shapes_are_in_the_objects_own_frame():
+    def item(label, shape, **flags):
+        moving = motion(10, 2, yaw=np.pi / 2, speed=1.5)
+        moving["pose_with_covariance"].covariance = np.diag([0.01, 0.04, 9, 9, 9, 9]).ravel()
+        return Fields(
+            classification=[Fields(label=label, probability=1)], kinematics=Fields(**moving, **flags), shape=shape
+        )
+
+    corners = Fields(points=[Fields(x=x, y=y) for x, y in ((0, 0), (3, 0), (0, 1))])
+    items = [
+        item(7, Fields(type=1, dimensions=size(0.6, 0))),
+        item(1, Fields(type=0, dimensions=size(4, 2)), has_twist=False, has_position_covariance=False),
+        item(0, Fields(type=2, dimensions=size(0, 0), footprint=corners)),
+        item(11, Fields(type=0, dimensions=size(4, 20))),  # a bridge
+    ]
+    found = from_message(Objects, Fields(header=HEADER, objects=items))
+    assert (found.frame, found.is_person.tolist(), found.is_thing.tolist()) == ("base_link", [1, 0, 0], [0, 1, 0])
+    assert found.velocities[:2].ravel() == pytest.approx([0, 1.5, np.nan, np.nan], nan_ok=True)
+    assert found.position_sigma == pytest.approx([0.2, 0, 0.2])
+    assert np.ptp(found.outlines[1], axis=0) == pytest.approx([2, 4])
+    assert found.outlines[2] == pytest.approx(np.array([[10, 2], [10, 5], [9, 2]]))
+
+
+def test_the_classes_of_vision_msgs_are_known_by_their_words():
+    pose = motion(10, 2)["pose_with_covariance"]
+    names = ["Pedestrian", "vehicle.bicycle", "vehicle.car", "cart", "3"]
+    results = [[Fields(hypothesis=Fields(class_id=name, score=0.9), pose=pose)] for name in names] + [[]]
+    items = [Fields(results=each, bbox=Fields(center=pose.pose, size=size(1, 1))) for each in results]
+    found = from_message(Objects, Fields(header=HEADER, detections=items))
+    assert (found.is_person.tolist(), found.is_thing.tolist()) == ([1, 1, 0, 0, 0, 0], [0, 0, 1, 0, 0, 0])
+    assert np.isnan(found.velocities).all()

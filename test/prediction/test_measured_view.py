@@ -1,0 +1,56 @@
+"""Prediction on ground that a lidar has measured."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from lidar_scenes import ROAD, Car, box, changed, sweep_of
+
+from safe_mpc_ros.prediction.predictor import Predictor
+from safe_mpc_ros.records import VehicleState
+from safe_mpc_ros.settings import Settings
+
+STATE = VehicleState(1.0, 0, 0, 0, 0, 0, 0, 0, np.empty(0))
+
+
+@pytest.fixture(scope="module")
+def conflicts_of():
+    predictor = Predictor(Settings(), ROAD.site)
+
+    def first_step(frame):
+        predictor.reset()
+        return predictor.step(1.0, STATE, frame)
+
+    return first_step
+
+
+@pytest.mark.parametrize("width", [0.3, 0.6])
+def test_nobody_round_a_parked_car_can_touch_ours_sooner_than_is_predicted(conflicts_of, width):
+    parked, least = box(6, 10.5, -3.8, -2), changed(simulation__person_width=width, simulation__person_height=1.0)
+    round_its_end = [(10.8 + dx, y) for dx in (0, 0.3, 1) for y in np.arange(-3.2, -1.6, 0.1)]
+    for x, y in round_its_end:
+        conflicts = conflicts_of(Car().sees(sweep_of(parked, people=[[x, y]], settings=least)))
+        beside = np.abs(conflicts.positions + 2 - x).argmin()
+        gap = -y - 1.0 - width / 2 - 0.1 - conflicts.allowances[0]  # half our width, their radius, and the clearance
+        assert conflicts.reach_time[0, beside] <= gap / 1.5, (x, y)
+
+
+def test_nobody_is_expected_through_a_face_but_they_are_where_the_ground_just_ends(conflicts_of):
+    frame = Car().sees(sweep_of(box(-20, 70, -4, -2)))
+    with_face, without = (conflicts_of(each) for each in (frame, replace(frame, obstacles=())))
+    here = np.abs(with_face.positions - 1).argmin()
+    assert with_face.reach_time[0, here] > 2
+    assert without.reach_time[0, here] == pytest.approx((2.15 - 1.55) / 1.5, abs=0.05)
+    assert "is not seen free" in without.occlusion
+
+
+@pytest.mark.parametrize(
+    ("change", "reason"),
+    [
+        ({"fault": "the lidar is on fire"}, "the lidar is on fire"),
+        ({"free_range": np.array([5, np.nan], "f4")}, "not a number"),
+        ({"free_range": np.array([5, -1], "f4")}, "negative"),
+    ],
+)
+def test_a_frame_that_cannot_be_used_is_the_reason_for_the_stop(conflicts_of, change, reason):
+    assert reason in conflicts_of(replace(Car().sees(sweep_of()), **change)).fault
