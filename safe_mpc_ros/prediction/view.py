@@ -75,7 +75,7 @@ class View:
         self.stamp, self.range, self.sides = frame.stamp, float(frame.range), sides
         self.origin, self.heading = np.array([x, y], dtype=float), np.array([math.cos(yaw), math.sin(yaw)])
         self.depth, self.ended_by = np.full(BINS, self.range), np.full(BINS, OUT_OF_RANGE)
-        self.is_all_round = frame.field_of_view >= math.tau - 1e-6
+        self.is_all_round = frame.field_of_view >= 6.28  # as people round it
         if not self.is_all_round:
             off_axis = np.abs((BIN_WIDTH * (np.arange(BINS) + 0.5) - yaw + math.pi) % math.tau - math.pi)
             blind = off_axis > (frame.field_of_view - BIN_WIDTH) / 2
