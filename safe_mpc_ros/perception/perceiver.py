@@ -1,14 +1,12 @@
 """Perception's cycle: from whatever a team's sensors send, to frames of detections."""
 
 import math
-from collections import deque
 from dataclasses import replace
 from functools import reduce
 from typing import Protocol
 
 import numpy as np
 import shapely
-from scipy.spatial.distance import cdist
 
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.perception import objects as lists
@@ -16,6 +14,7 @@ from safe_mpc_ros.perception.beams import blind_limits, sight_of
 from safe_mpc_ros.perception.coverage import blind_arcs, covered
 from safe_mpc_ros.perception.grids import sight_in
 from safe_mpc_ros.perception.joining import joined
+from safe_mpc_ros.perception.memory import Memory
 from safe_mpc_ros.perception.shapes import SMOOTH, shapes_of
 from safe_mpc_ros.perception.sight import SECTORS, Sight
 from safe_mpc_ros.perception.sweeps import swept
@@ -26,9 +25,7 @@ from safe_mpc_ros.site.scenario import Scenario
 _NAMES = {Sweep: "lidar sweeps", Scan: "lidar sweeps", Grid: "occupancy grids", Objects: "object lists"}
 _MOST_LIDARS = 8
 _OLDEST_LIST = 0.3  # s between a sweep and an object list that helps it
-_MOVED_SINCE, _MOVED_BY = 0.4, 0.3  # s and m: what stands this deep in ground that was free then is no structure
 _ROUGHEST = 0.15  # m; the cells of a grid make a face rougher, but a body's depth must still show
-_A_STEP = 0.6  # m that somebody's report moves from one frame to the next, at most
 
 
 class Frames(Protocol):
@@ -58,9 +55,8 @@ class Perceiver:
         self._source: type | None = {"lidar": Sweep, "grid": Grid}.get(self._sensor.kind)  # what is waited for
         self._lidars: dict[str, tuple[Sight, Array]] = {}  # the newest of each frame, and that lidar's place on the car
         self._unused: set[str] = set()
-        self._earlier: deque[Sight] = deque()
+        self._memory = Memory()
         self._objects: Objects | None = None
-        self._people = np.empty((0, 2))
         self._now = self._stamp = self._heard_at = -math.inf
         self._fault = ""
 
@@ -150,9 +146,9 @@ class Perceiver:
         sight = self.sight = covered(sight, begin_by, self._sensor)
         if arcs := blind_arcs(sight, self._sensor):
             return self._failed(f"the {_NAMES[self._source or Sweep]} show no ground {arcs[0]}")
-        faces, people = shapes_of(sight, self._moved(sight), smooth)
+        faces, people = shapes_of(sight, self._memory.moved(sight), smooth)
         people = people[~lists.lie_within(people, self._walls)]
-        people = self._people = np.vstack([people, self._held(people, sight, begin_by)])
+        people = self._memory.people(people, sight, begin_by - self._settings.lidar.blind_zone)
         velocities = np.full(people.shape, np.nan)  # prediction follows each from frame to frame, and bounds its own
         if self._objects and abs(sight.stamp - self._objects.stamp) <= _OLDEST_LIST:
             people, velocities = lists.helped(people, sight.stamp, self._objects, self._settings.prediction)
@@ -164,36 +160,10 @@ class Perceiver:
             math.radians(self._sensor.fov_deg),
             people,
             velocities,
-            tuple(faces),
+            tuple(self._memory.faces(faces, sight)),
             free_range=free_range.astype(np.float32),
             occupied=sight.occupied,
         )
-
-    def _moved(self, sight: Sight) -> np.ndarray:
-        """Whether the return in each sector stands well within ground that was free a moment ago."""
-        earlier, moved = self._earlier, np.isfinite(sight.hits[:, 0])
-        earlier.append(sight)
-        while len(earlier) > 1 and earlier[1].stamp <= sight.stamp - _MOVED_SINCE:
-            earlier.popleft()
-        around = sight.hits[moved, None] + _MOVED_BY * np.array([[0, 0], [1, 0], [0, 1], [-1, 0], [0, -1]])
-        distances, sectors = earlier[0].polar(around)
-        moved[moved] = ((earlier[0].near[sectors] < distances) & (distances < earlier[0].far[sectors])).all(axis=1)
-        return moved
-
-    def _held(self, people: Array, sight: Sight, begin_by: Array) -> Array:
-        """Whoever has gone into the blind zone stays where they were last seen, until somebody comes out of it."""
-        rim = np.maximum(sight.near, begin_by - self._settings.lidar.blind_zone) + _A_STEP
-
-        def at_the_rim(points: Array) -> Array:
-            distances, sectors = sight.polar(points)
-            return np.asarray(points[distances < rim[sectors]])
-
-        before, now = at_the_rim(self._people), at_the_rim(people)
-        gone = before[cdist(before, people).min(axis=1, initial=np.inf) > _A_STEP]
-        for new in now[cdist(now, self._people).min(axis=1, initial=np.inf) > _A_STEP][: len(gone)]:
-            gone = np.delete(gone, np.hypot(*(gone - new).T).argmin(), axis=0)
-        distances, sectors = sight.polar(gone)
-        return np.asarray(gone[distances < rim[sectors] - _A_STEP / 2])
 
     def _failed(self, reason: str) -> Detections | None:
         if self._now == -math.inf:

@@ -37,6 +37,14 @@ def test_a_parked_car_is_two_faces_and_nobody():
     assert (len(frame.obstacles), len(frame.positions)) == (2, 0)
 
 
+def test_the_end_of_a_parked_car_is_remembered_as_the_lidar_draws_level_but_not_once_the_car_has_left():
+    car = Car()
+    for stamp, x in ((1.0, 3.5), (1.2, 4.0), (1.4, 4.25)):
+        frame = car.at(stamp, x=x).receive(sweep_of(box(8 - x, 12.5 - x, -3.8, -2), stamp=stamp))
+    assert np.concatenate(frame.obstacles)[:, 1].min() < -3
+    assert not car.at(1.5, x=4.25).receive(sweep_of(stamp=1.5)).obstacles
+
+
 def test_a_long_wall_that_is_seen_end_on_is_nobody():
     assert not len(Car().sees(sweep_of(box(-20, 70, -4, -2))).positions)
 

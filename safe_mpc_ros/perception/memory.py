@@ -1,0 +1,68 @@
+"""What perception carries from one sight to the next."""
+
+from collections import deque
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from safe_mpc_ros.perception.sight import Sight
+from safe_mpc_ros.records import Array
+
+_MOVED_SINCE, _MOVED_BY = 0.4, 0.3  # s and m: what stands this deep in ground that was free then is no structure
+_AROUND = _MOVED_BY * np.array([[0, 0], [1, 0], [0, 1], [-1, 0], [0, -1]])
+_A_STEP = 0.6  # m that somebody's report moves from one frame to the next, at most
+_EDGE_ON, _CORNER, _FACE_LIFE = 1.0, 0.3, 2.0  # m from a face's line to the sensor; m between ends that meet; s
+
+
+class Memory:
+    """Hand it each sight once, in the map frame, through each of its methods in turn."""
+
+    def __init__(self) -> None:
+        self._sights: deque[Sight] = deque()
+        self._people = np.empty((0, 2))
+        self._faces, self._seen_at = np.empty((0, 2, 2)), np.empty(0)
+
+    def moved(self, sight: Sight) -> np.ndarray:
+        """Whether the return in each sector stands well within ground that was free a moment ago."""
+        earlier, moved = self._sights, np.isfinite(sight.hits[:, 0])
+        earlier.append(sight)
+        while len(earlier) > 1 and earlier[1].stamp <= sight.stamp - _MOVED_SINCE:
+            earlier.popleft()
+        distances, sectors = earlier[0].polar(sight.hits[moved, None] + _AROUND)
+        moved[moved] = ((earlier[0].near[sectors] < distances) & (distances < earlier[0].far[sectors])).all(axis=1)
+        return moved
+
+    def faces(self, seen: Array, sight: Sight) -> Array:
+        """`seen`, and each face that has turned edge on as the car draws level, while its corner is still seen.
+
+        Without it, somebody could suddenly be hidden in the corner of a parked car, right beside the sensor.
+        """
+        old, along = self._faces - sight.origin, self._faces[:, 1] - self._faces[:, 0]
+        off_line = np.abs(old[:, 0, 0] * old[:, 1, 1] - old[:, 0, 1] * old[:, 1, 0]) / np.hypot(*along.T)
+        kept = (off_line < _EDGE_ON) & (sight.stamp - self._seen_at < _FACE_LIFE)
+        for index in np.flatnonzero(kept):
+            face, others = self._faces[index], seen[:, 1] - seen[:, 0]
+            meets = (cdist(seen.reshape(-1, 2), face) < _CORNER).reshape(-1, 4).any(axis=1)
+            is_itself = others @ along[index] > 0.7 * np.hypot(*others.T) * np.hypot(*along[index])
+            kept[index] = meets.any() and not (meets & is_itself).any()
+        self._faces = np.concatenate([seen, self._faces[kept]])
+        self._seen_at = np.append(np.full(len(seen), sight.stamp), self._seen_at[kept])
+        return self._faces
+
+    def people(self, seen: Array, sight: Sight, to_outline: Array) -> Array:
+        """`seen`, and whoever has gone into the blind zone. They stay where they were until somebody comes out.
+
+        `to_outline` is the distance to the car's outline in each sector.
+        """
+        rim = np.maximum(sight.near, to_outline) + _A_STEP
+
+        def within(points: Array, ranges: Array) -> Array:
+            distances, sectors = sight.polar(points)
+            return np.asarray(points[distances < ranges[sectors]])
+
+        before, now = within(self._people, rim), within(seen, rim)
+        gone = before[cdist(before, seen).min(axis=1, initial=np.inf) > _A_STEP]
+        for new in now[cdist(now, self._people).min(axis=1, initial=np.inf) > _A_STEP][: len(gone)]:
+            gone = np.delete(gone, np.hypot(*(gone - new).T).argmin(), axis=0)
+        self._people = np.vstack([seen, within(gone, rim - _A_STEP / 2)])
+        return self._people
