@@ -11,7 +11,7 @@ from safe_mpc_ros.records import Array
 _MOVED_SINCE, _MOVED_BY = 0.4, 0.3  # s and m: what stands this deep in ground that was free then is no structure
 _AROUND = _MOVED_BY * np.array([[0, 0], [1, 0], [0, 1], [-1, 0], [0, -1]])
 _A_STEP = 0.6  # m that somebody's report moves from one frame to the next, at most
-_EDGE_ON, _CORNER, _FACE_LIFE = 1.0, 0.3, 2.0  # m from a face's line to the sensor; m between ends that meet; s
+_LEVEL, _CORNER, _FACE_LIFE = 8.0, 0.3, 5.0  # m from a face's line to the sensor; m between ends that meet; s
 
 
 class Memory:
@@ -33,13 +33,13 @@ class Memory:
         return moved
 
     def faces(self, seen: Array, sight: Sight) -> Array:
-        """`seen`, and each face that has turned edge on as the car draws level, while its corner is still seen.
+        """`seen`, and each face that has turned away as the car draws level, while its corner is still seen.
 
         Without it, somebody could suddenly be hidden in the corner of a parked car, right beside the sensor.
         """
         old, along = self._faces - sight.origin, self._faces[:, 1] - self._faces[:, 0]
         off_line = np.abs(old[:, 0, 0] * old[:, 1, 1] - old[:, 0, 1] * old[:, 1, 0]) / np.hypot(*along.T)
-        kept = (off_line < _EDGE_ON) & (sight.stamp - self._seen_at < _FACE_LIFE)
+        kept = (off_line < _LEVEL) & (sight.stamp - self._seen_at < _FACE_LIFE)
         for index in np.flatnonzero(kept):
             face, others = self._faces[index], seen[:, 1] - seen[:, 0]
             meets = (cdist(seen.reshape(-1, 2), face) < _CORNER).reshape(-1, 4).any(axis=1)

@@ -75,8 +75,16 @@ def _faces(points: Array, linked: np.ndarray, moved: np.ndarray, smooth: float) 
             pieces.append((first, corner))
             pieces.append((corner, last))
         elif last - first > 2 and _apart(points, first, last) >= LONGER_THAN_A_PERSON and 2 * moving < last - first:
-            faces[count, 0], faces[count, 1], count = first, last, count + 1
-            kinds[first : last + 1] = _STRUCTURE
+            # Noise may have split it short of its end.
+            start, end = first, last
+            while linked[start] and abs(_in_front(points, first, last, start - 1)) < smooth / 2:
+                start -= 1
+            while (
+                end + 1 < len(points) and linked[end + 1] and abs(_in_front(points, first, last, end + 1)) < smooth / 2
+            ):
+                end += 1
+            faces[count, 0], faces[count, 1], count = start, end, count + 1
+            kinds[start : end + 1] = _STRUCTURE
     foremost = np.zeros(count)
     for index in range(count):
         first, last = faces[index, 0], faces[index, 1]
@@ -125,7 +133,9 @@ def _people(points: Array, linked: np.ndarray, adjoins: np.ndarray, kinds: np.nd
                     kinds[first : last + 1] = _GLIMPSED
             elif not ((cut_first and kinds[before] != _OPEN) or (cut_last and kinds[after] != _OPEN)):
                 radius = min(max((span + SECTOR) * nearest / 2, _BODY / 2), _BODY)
-                aside = 0.0  # from the middle of what shows, towards the part that somebody else hides
+                aside = 0.0  # from the middle of what shows, towards the rest of the body
+                cut_first |= linked[first] and kinds[before] == _GLIMPSED
+                cut_last |= linked[after] and kinds[after] == _GLIMPSED
                 if cut_first != cut_last:
                     radius, aside = _BODY, (_BODY - radius) * (1 if cut_last else -1)
                 bearing += span / 2 + aside / (nearest + radius)
