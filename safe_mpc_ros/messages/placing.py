@@ -30,6 +30,7 @@ class Placer:
         self._settings, self._frames = settings, StaticFrames()
         self._states: deque[VehicleState] = deque(maxlen=round(_MEMORY / settings.control.step))
         self._dropped: Counter[str] = Counter()
+        self._stated_frame: str | None = None  # of the lidar that the settings place
         self.problem = ""  # why the newest frame was dropped, if it was
 
     @property
@@ -41,6 +42,7 @@ class Placer:
         """Any record comes back as it is, but for detections: they come back in the map frame, or not at all."""
         if isinstance(record, StaticTransforms):
             self._frames.add(record.transforms)
+            self._stated_frame = None
         elif isinstance(record, VehicleState):
             if self._states and record.stamp < self._states[-1].stamp:
                 self._states.clear()
@@ -80,7 +82,12 @@ class Placer:
         if frame in (MAP, names.pose_frame, "odom"):
             raise InputError(f"their header.frame_id is '{frame}': send them in the lidar's own frame")
         on_car = self._frames.pose(frame, names.base_frame)
-        return stated if on_car is None else on_car
+        if on_car is not None:
+            return on_car
+        if self._stated_frame not in (None, frame):  # the settings can place only one lidar
+            raise InputError(f"/tf_static joins neither '{self._stated_frame}' nor '{frame}' to '{names.base_frame}'")
+        self._stated_frame = frame
+        return stated
 
     def pose(self, frame: str, stamp: float) -> Array:
         """(2, 3): the frame's x axis, y axis and origin in the map."""

@@ -79,12 +79,14 @@ class PerceptionNode(SuiteNode):
         topic = TOPICS[Objects]
         for publisher in self.get_publishers_info_by_topic(self.resolve_topic_name(topic.name.removeprefix("/")))[:1]:
             if publisher.topic_type not in OBJECT_TYPES:
-                self.refuse(f"{topic.name} is {publisher.topic_type}, and not one of {', '.join(OBJECT_TYPES)}")
+                super().refuse(f"{topic.name} is {publisher.topic_type}, and not one of {', '.join(OBJECT_TYPES)}")
                 return
             try:
                 ros_class(publisher.topic_type)
             except (ImportError, AttributeError):
-                self.refuse(f"{topic.name} is {publisher.topic_type}: install that package, and source its workspace")
+                super().refuse(
+                    f"{topic.name} is {publisher.topic_type}: install that package, and source its workspace"
+                )
                 return
             self._has_objects = True
             deliver = partial(self._deliver, Objects, self._on_percept)

@@ -139,6 +139,7 @@ def test_sweeps_that_are_missing_late_or_lose_a_sector_are_named():
         car.sees(part(sweep_of(stamp=2), 40, 20)).fault == "the lidar sweeps show no ground from 20° left to 40° left"
     )
     assert "lidar's own frame" in car.sees(replace(sweep_of(stamp=2.1), frame="map")).fault
+    assert "joins neither 'lidar' nor 'rear'" in car.sees(replace(sweep_of(stamp=2.2), frame="rear")).fault
 
 
 def test_a_blind_side_is_no_fault_if_the_site_does_not_promise_it():
