@@ -19,6 +19,7 @@ from safe_mpc_ros.messages.bags.classes import BAG, serialize
 from safe_mpc_ros.messages.convert import to_message
 from safe_mpc_ros.messages.run_info import FORMAT_VERSION, RunInfo
 from safe_mpc_ros.messages.topics import TOPICS
+from safe_mpc_ros.records import Percept
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.site.scenario import parse_scenario
 
@@ -87,7 +88,9 @@ def test_the_mcap_package_decodes_every_topic_from_the_definitions_inside(bag):
     with (bag / "bag_0.mcap").open("rb") as file:
         reader = make_reader(file, validate_crcs=True, decoder_factories=[DecoderFactory()])
         last = {channel.topic: message for _, channel, _, message in reader.iter_decoded_messages()}
-    assert set(last) == {topic.name for topic in TOPICS.values()} - {"/tf_static"} | {
+    assert set(last) == {topic.name for kind, topic in TOPICS.items() if not issubclass(kind, Percept)} - {
+        "/tf_static"
+    } | {
         "/tf",
         "/localization/odometry",
         "/controller/path",

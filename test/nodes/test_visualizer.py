@@ -14,7 +14,7 @@ from safe_mpc_ros.bringup.node_sets import Member
 from safe_mpc_ros.bringup.processes import started
 from safe_mpc_ros.display.scene import SHOWN, Scene
 from safe_mpc_ros.files.bundled import bundled
-from safe_mpc_ros.messages.topics import TF
+from safe_mpc_ros.messages.topics import GROUND, TF
 from safe_mpc_ros.nodes.markers import SITE_FRAME, scene_markers, site_markers
 from safe_mpc_ros.nodes.runtime.interfaces import CLOCK, clock_message
 from safe_mpc_ros.nodes.runtime.record_node import RecordNode
@@ -148,7 +148,7 @@ def test_broken_shapes_are_mended_or_left_out(scenario, newest):
     markers = drawn(scenario, records)
     assert_rviz_accepts(markers)
     assert layers(markers) == {"obstacles", "status"}
-    assert ground(*layer(markers, "obstacles")).area == pytest.approx(2)
+    assert ground(*layer(markers, "obstacles")).area == pytest.approx(2.3, abs=0.02)  # two corners are a lidar's face
 
 
 def test_the_node_serves_a_late_viewer_and_clears_what_ceases(domain, wait_for, newest):
@@ -184,6 +184,7 @@ def test_the_node_serves_a_late_viewer_and_clears_what_ceases(domain, wait_for, 
 def test_the_layout_names_the_nodes_topics_and_frames():
     layout = yaml.safe_load(bundled("safe_mpc.rviz").read_text())["Visualization Manager"]
     topics = {display["Topic"]["Value"]: display["Topic"]["Durability Policy"] for display in layout["Displays"]}
-    assert topics == {topic.name: "Transient Local" if topic.qos.latched else "Volatile" for topic in (SITE, SCENE)}
+    shown = (SITE, SCENE, GROUND)
+    assert topics == {topic.name: "Transient Local" if topic.qos.latched else "Volatile" for topic in shown}
     assert layout["Global Options"]["Fixed Frame"] == SITE_FRAME
     assert layout["Views"]["Current"]["Target Frame"] == FOCUS_FRAME
