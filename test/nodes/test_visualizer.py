@@ -105,7 +105,7 @@ def test_the_scene_shows_the_car_its_plans_and_what_limits_it(scenario, newest):
     view = ground(*layer(markers, "field of view"))
     assert view.contains(shapely.Point(45, 3)) and not view.contains(shapely.Point(45, -10))
     conflicts = shapely.MultiLineString([points(marker) for marker in layer(markers, "conflicts")])
-    assert conflicts.distance(shapely.Point(45, 0)) < 0.01 and conflicts.bounds[0] > 41
+    assert conflicts.distance(shapely.Point(45, 0)) < 0.01 and conflicts.bounds[0] > 45 - 3 * 2.5 - 1  # 3 s of running
 
     (plan,), (other,), (status,) = (layer(markers, name) for name in ("plan", "other modes", "status"))
     brightness = [rgb(colour).sum() for colour in plan.colors]
