@@ -99,7 +99,7 @@ class Judging:
             ("Jerk, rms", f"{summary.rms_jerk:.2f} m/s³"),
             ("Off the route, at most", f"{summary.max_lateral_error:.2f} m"),
         ]
-        if summary.oracle_violations is not None:
+        if summary.oracle_violations:
             figures.append(("Oracle violations", str(summary.oracle_violations)))
         found = [Event(t, "collision", Limit.ALARM, "collision") for t in summary.collision_times]
         injected = (fault for fault in self._faults if fault.at <= summary.duration)

@@ -42,6 +42,10 @@ class FollowerNode(SuiteNode):
         """The node's work."""
         raise NotImplementedError
 
+    def expects_input(self, state: VehicleState) -> bool:  # noqa: ARG002
+        """Whether the other input is about to follow `state`, and so is worth waiting for."""
+        return True
+
     def note_input(self, stamp: float) -> None:
         """The other input has come. DDS keeps no order between topics, so the state that it follows may yet come."""
         self._input_stamp = stamp
@@ -69,7 +73,10 @@ class FollowerNode(SuiteNode):
 
     def _on_state(self, state: VehicleState) -> None:
         self._unused = state
-        self._proceed_if_followed()
+        if self.expects_input(state):
+            self._proceed_if_followed()
+        else:
+            self.proceed()
 
     def _proceed_if_followed(self) -> None:
         if self._unused is not None and self._unused.stamp <= self._input_stamp:
