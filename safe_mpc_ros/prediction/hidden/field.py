@@ -67,7 +67,8 @@ def _spread(
     for i in range(SIZE):
         for j in range(SIZE):
             if hidden_at[i, j] >= since and times[i, j] <= hidden_at[i, j] and kind[i, j] != SOLID:
-                found[i, j], anybody = min(hidden_at[i, j], latest), True
+                # They may have left at any time since, and not have been reported yet.
+                found[i, j], anybody = min(max(times[i, j], since), latest), True
     if open_border:
         found[:2], found[-2:], found[:, :2], found[:, -2:] = since, since, since, since
 

@@ -46,6 +46,7 @@ def violations(name, stated, predicted):
         ("reported", {}, {"outline_error": 0, "clearance": 0.05}),
         ("crosswalk", {}, {"max_speed": 2.0}),
         ("late", {"confirmation_time": 0.3}, {"confirmation_time": 0}),
+        ("crosswalk", {"confirmation_time": 0.8}, {"confirmation_time": 0.5}),
         ("narrow", {}, {"virtual_pedestrians": False}),
     ],
     ids=str,
