@@ -1,6 +1,6 @@
 """Where the car should wait."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -28,6 +28,7 @@ class Yield:
     bound: float  # the s that the plan may not exceed
     cause: Cause
     worth_moving: float  # the least road ahead for which a car at rest moves off
+    since: float = 0.0  # the stamp from which the car has been waiting for a person
 
 
 class Yielding:
@@ -45,7 +46,9 @@ class Yielding:
         creep[ahead.cause == Cause.HIDDEN] *= _INCHING
         blocked = reach_time < self._envelope.stopping_time(creep)
 
-        gap = control.yield_time + for_person * _STICKY_TIME
+        # A yield firms up over its first second, so that one noisy velocity does not commit the car to a long wait.
+        since = last.since if last and for_person else now.state.stamp
+        gap = control.yield_time + min(now.state.stamp - since, _STICKY_TIME)
         crossed = (ahead.expected_from < arrivals + gap) & (ahead.expected_until > arrivals - gap / 2)
         crossed &= np.isfinite(reach_time)
         if crossed.any() and positions[crossed.argmax()] < now.position + self._braking_distance(now, 2):
@@ -65,7 +68,7 @@ class Yielding:
         for start, end in self._crosswalks[self._crosswalks[:, 0] < position][::-1]:
             if position <= end and now.position + self._braking_distance(now, 1.3) < start:
                 position = start - _GIVE
-        return self._at(now, position, cause, control.restart_distance)
+        return replace(self._at(now, position, cause, control.restart_distance), since=since)
 
     def _at(self, now: Situation, position: float, cause: Cause, worth_moving: float) -> Yield:
         # A bound nearer than a firm stop would only make the solver brake harder than the plan check needs.
