@@ -56,11 +56,11 @@ def test_the_reactive_controller_collides_and_the_saved_scenario_repeats_it(tmp_
     assert again["collision_times"] == first["collision_times"]
 
 
-def test_the_search_finds_the_person_whom_a_weakened_predictor_hits(tmp_path):
+def test_the_search_finds_the_person_whom_the_reactive_controller_hits(tmp_path):
     site = tmp_path / "van.yaml"
     site.write_text(json.dumps(straight(50, 9, occluders=[[[32, -2], [38, -2], [38, -4], [32, -4]]])))
     options = ("--episodes=1", "--site", site)
-    status, total = campaign(tmp_path / "weak", *options, "--set=prediction.step_out_speed=0.5")
+    status, total = campaign(tmp_path / "weak", *options, REACTIVE)
     assert (status, total["searched"], total["collided_inside_bounds"]) == (1, 1, 1)
     status, total = campaign(tmp_path / "sound", *options)
     assert (status, total["collided"]) == (0, 0)

@@ -1,3 +1,4 @@
+import filecmp
 import shutil
 
 import pytest
@@ -16,7 +17,7 @@ def copied(source, target, wanted, with_site):
 
 def test_a_bag_gives_the_page_that_its_run_wrote(safe_mpc, wall, tmp_path):
     assert safe_mpc("report", wall / "bag", "--out", tmp_path / "again.html") == 0
-    assert (tmp_path / "again.html").read_bytes() == (wall / "report.html").read_bytes()
+    assert filecmp.cmp(tmp_path / "again.html", wall / "report.html", shallow=False)
 
 
 def test_a_real_cars_bag_is_judged_by_its_own_estimates(safe_mpc, page, wall, tmp_path):
