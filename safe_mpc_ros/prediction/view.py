@@ -88,7 +88,11 @@ class View:
             depth = np.minimum(centre_depth(frame, BINS, body_radius, least_radius), self.range) * in_field
             self.ended_by[(self.ended_by == OUT_OF_RANGE) | (shadows > depth + _EXPLAINED)] = UNPROVEN
             self.ended_by[depth == self.range], self.ended_by[depth == 0] = OUT_OF_RANGE, OUT_OF_FIELD
-            self.depth = self.sure_depth = depth
+            # Where the free ground reaches a solid outline, whoever is hidden is beyond its far face.
+            to_solid, beyond_solid = np.full((2, BINS), np.inf)
+            _shade(to_solid, beyond_solid, self.ended_by.copy(), sides[sides[:, 6] != 0], self.origin)
+            self.depth = depth
+            self.sure_depth = np.where(depth >= to_solid, np.clip(beyond_solid, depth, self.range), depth)
             self.range = float(depth.max())
 
     def edge(self, body_radius: float) -> Array:

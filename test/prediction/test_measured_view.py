@@ -7,6 +7,7 @@ import pytest
 from lidar_scenes import ROAD, Car, box, changed, sweep_of
 
 from safe_mpc_ros.prediction.predictor import Predictor
+from safe_mpc_ros.prediction.view import Outlines, View
 from safe_mpc_ros.records import VehicleState
 from safe_mpc_ros.settings import Settings
 
@@ -42,6 +43,14 @@ def test_nobody_is_expected_through_a_face_but_they_are_where_the_ground_just_en
     assert with_face.reach_time[0, here] > 2
     assert without.reach_time[0, here] == pytest.approx((2.15 - 1.55) / 1.5, abs=0.05)
     assert "is not seen free" in without.occlusion
+
+
+def test_nobody_is_hidden_in_a_wall_of_the_site_that_the_free_ground_reaches():
+    wall = box(10, 14, -5, 5)
+    sides = Outlines([wall.outline], 0.0).sides
+    reached, screened = (View(Car().sees(sweep_of(wall, *more)), sides, 0.3, 0.15) for more in ([], [box(7, 8, -1, 1)]))
+    assert reached.sure_depth[0] == pytest.approx(14 - 3.7, abs=0.01)
+    assert screened.sure_depth[0] == pytest.approx(7 - 3.7 + 0.15, abs=0.06)
 
 
 @pytest.mark.parametrize(
