@@ -8,14 +8,19 @@ BIN := $(VENV)/bin
 # With a sourced ROS 2, its packages are used and the wheels are left out.
 ROS_WHEELS := $(if $(ROS_DISTRO)$(SAFE_MPC_WITHOUT_ROS),^ros-,^$$)
 
-.PHONY: demo test lint install pin clean
+.PHONY: demo test lint compiled install pin clean
 
 demo: install
 	$(BIN)/safe-mpc demo
 
 # A file's tests stay on one worker, since they share drives that are slow to make.
-test: lint
+test: install
+	$(MAKE) --no-print-directory --jobs 2 --output-sync lint compiled
 	$(BIN)/pytest --numprocesses logical --maxprocesses 4 --dist loadfile $(PYTEST_ARGS)
+
+# A moment's drive compiles the solver and the prediction, which each of the tests' workers would otherwise do.
+compiled: install
+	PYTHONPATH=test $(BIN)/python -c "from drives import *; drive(straight(30, 3, duration=0.2), oracle=True)"
 
 lint: install
 	$(BIN)/ruff check .

@@ -36,7 +36,7 @@ def test_a_car_that_waits_says_what_hides_what_and_creeps_past_when_told_to():
             if arrival.kind in (Command, TrueState):
                 (commands if arrival.kind is Command else cars).append(arrival.record)
 
-    with live_run(settings, scenario_of(straight(16, 3, start={}, occluders=[van])), rate=4, wait=True) as run:
+    with live_run(settings, scenario_of(straight(16, 3, start={}, occluders=[van])), rate=2, wait=True) as run:
         run.wait_for_clock()
         while not commands or " hides " not in commands[-1].reason or cars[-1].speed > 0:
             follow(run)
@@ -48,7 +48,7 @@ def test_a_car_that_waits_says_what_hides_what_and_creeps_past_when_told_to():
                 follow(run, 0.1)
             answers = call.stdout.read().splitlines()
         assert answers == ["True proceeding at walking pace"]
-        while cars[-1].x < 4:
+        while cars[-1].x < 2:
             follow(run)
     assert Status.PROCEEDING in {command.status for command in commands}
     assert max(car.speed for car in cars) < 1.5

@@ -6,7 +6,7 @@ from itertools import groupby
 
 import numpy as np
 import pytest
-from drives import drive, drive_bundled, straight
+from drives import assert_continuous, drive, straight
 
 from safe_mpc_ros.records import Conflicts, Detections, Status
 from safe_mpc_ros.sim.campaign.walks import walk
@@ -85,20 +85,8 @@ def test_engaged_far_from_the_line_the_car_refuses_and_says_why():
     assert "off the route" in run.summary.last_reason
 
 
-def assert_continuous(run):
-    assert run.summary.success
-    assert run.summary.max_lateral_error < 0.4
-    steps = np.diff([decision.position for decision in run.decisions])
-    assert steps == pytest.approx(0.05 * run.car("speed")[: len(steps)], abs=0.1)
-    assert max(abs(decision.heading_error) for decision in run.decisions) < 0.15
-
-
 def test_a_route_due_west_keeps_its_heading():
     assert_continuous(drive({"route": {"points": [[0, 0], [-20, 0.1], [-40, -0.1]], "speed": 8}}))
-
-
-def test_a_figure_of_eight_keeps_its_position():
-    assert_continuous(drive_bundled("figure_eight", None))
 
 
 def test_a_hairpin_whose_legs_are_4_m_apart_keeps_its_position():

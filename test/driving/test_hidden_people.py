@@ -53,7 +53,7 @@ def assert_clear(summary, within=60):
     assert summary.success, summary.verdict
     assert summary.arrival_time <= within
     assert summary.least_clearance is None or summary.least_clearance >= 0.2
-    assert summary.oracle_violations == 0
+    assert not summary.oracle_violations
 
 
 @pytest.mark.parametrize(
@@ -91,7 +91,7 @@ def test_a_late_report_is_harmless_within_its_bound_and_never_silent_beyond_it(c
     empty = drive(road, **changes)
     meets = float(empty.t[np.argmax(empty.car("x") + 3.9 > 44.3)])
     runner = {"track": [[0, 44.3, -1 - 2.45 * meets], [meets + 4, 44.3, 8.8]]}
-    summary = drive(road | {"pedestrians": [runner]}, **changes).summary
+    summary = drive(road | {"pedestrians": [runner]}, oracle=True, **changes).summary
     if confirmation_time:
         assert summary.least_clearance >= 0.2 and not summary.broken_bounds and summary.oracle_violations == 0
     else:
@@ -108,7 +108,7 @@ def test_somebody_unseen_who_runs_along_the_lane_in_a_bend_is_not_hit(comfort_br
     runner = {"track": [[t, *arc(52 - 2.45 * t)] for t in np.arange(0, 12, 0.25).tolist()]}
     route = {"points": [[0, 0], [10, 0], *(arc(s) for s in range(0, 81, 2))], "speed": 10}
     scenario = {"route": route, "start": {"speed": 10}, "occluders": [wall], "pedestrians": [runner], "duration": 12}
-    summary = drive(scenario, control__comfort_braking=comfort_braking).summary
+    summary = drive(scenario, oracle=True, control__comfort_braking=comfort_braking).summary
     assert summary.least_clearance >= 0.2 and summary.oracle_violations == 0
 
 
@@ -129,7 +129,9 @@ def test_ghosts_are_believed_and_the_car_arrives():
 
 def test_frames_at_10_hz_and_late_still_get_the_car_past_a_hidden_crosswalk():
     road = example("occluded_crossing_empty", 55) | {"start": {"speed": 10}}
-    assert_clear(drive(road, simulation__detection_rate=10, simulation__detection_latency=0.3).summary, within=30)
+    assert_clear(
+        drive(road, oracle=True, simulation__detection_rate=10, simulation__detection_latency=0.3).summary, within=30
+    )
 
 
 @pytest.mark.parametrize(
@@ -165,7 +167,7 @@ def narrow_view(**rest):
 
 
 def test_with_a_narrow_view_the_car_waits_short_of_a_hidden_crosswalk_and_says_why():
-    run = drive(narrow_view(duration=14))
+    run = drive(narrow_view(duration=14), oracle=True)
     assert run.car("speed")[-1] == 0
     assert run.car("x")[-1] + 3.9 < 29
     assert run.summary.last_reason.startswith("yielding to hidden ground: ")
