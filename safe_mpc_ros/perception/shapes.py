@@ -75,6 +75,11 @@ def _faces(points: Array, linked: np.ndarray, moved: np.ndarray, smooth: float) 
             pieces.append((first, corner))
             pieces.append((corner, last))
         elif last - first > 2 and _apart(points, first, last) >= LONGER_THAN_A_PERSON and 2 * moving < last - first:
+            across = points[first, 0] * points[last, 1] - points[first, 1] * points[last, 0]
+            if across < _SLIVER * math.hypot(points[first, 0], points[first, 1]):
+                # Returns along the edge of a shadow are in line, whatever they are from.
+                kinds[first : last + 1] = np.where(kinds[first : last + 1] == _STRUCTURE, _STRUCTURE, _GLIMPSED)
+                continue
             # Noise may have split it short of its end.
             start, end = first, last
             while linked[start] and abs(_in_front(points, first, last, start - 1)) < smooth / 2:

@@ -33,6 +33,7 @@ _BEHIND = 2.0  # m of cells behind the car
 _SPARE_CELLS = 16  # are predicted beyond the lookahead, so that one frame's times serve until the next comes
 _CLOCK_SKEW = 0.1  # s by which a frame's stamp may be ahead of now
 _MOST_SECTORS = 36_000
+_ON_A_WALL = 0.3  # m within which a measured face is taken for a wall of the site
 _SLOW = 2.5  # m/s; only under this can the car be creeping past an occluded area, or waiting at one
 _CAUSE_ROW = 4  # the allowance of a car in a bend
 
@@ -145,7 +146,7 @@ class Predictor:
         self._note_outlines(frame)
         origin = np.array(frame.sensor[:2], dtype=float)
         is_first = self._view is None  # whoever is in the first frame may have been in view for any time
-        sides = np.vstack([self._walls.sides_near(origin, frame.range), self._reported.sides])
+        sides = np.vstack([self._walls.sides_near(origin, frame.range), self._beside_walls(frame)])
         view = self._view = View(frame, sides, self._bounds.body_radius, self._least_radius)
         lost = self._tracker.update(frame, self._walkways.near(origin, frame.range))
         people = self._tracker.tracks
@@ -159,6 +160,14 @@ class Predictor:
         predicted = np.minimum(np.minimum(known.seen[0], known.hidden.times[0]), frame.stamp + HORIZON)
         surely, first = self._seen.surely(people, known.cells, frame.stamp + HORIZON)
         return self._monitor.check(known.cells, predicted, people, np.maximum(surely, frame.stamp), first)
+
+    def _beside_walls(self, frame: Detections) -> Array:
+        """The reported sides. The site knows better than a measured face where its walls have gaps."""
+        sides, walls = self._reported.sides, self._walls
+        if not (len(frame.free_range) and len(sides) and walls.outlines):
+            return sides
+        on_walls = len(walls.outlines) + walls.touching(self._reported.polygons, _ON_A_WALL)
+        return np.asarray(sides[~np.isin(sides[:, 5], on_walls)])
 
     def _note_outlines(self, frame: Detections) -> None:
         outlines = tuple(np.resize(outline, (max(len(outline), 3), 2)) for outline in frame.obstacles if len(outline))

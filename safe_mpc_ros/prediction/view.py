@@ -55,6 +55,10 @@ class Outlines:
         """The indices of the outlines that may be within `distance`."""
         return np.sort(self._index.query(shapely.box(*(point - distance), *(point + distance))))
 
+    def touching(self, shapes: np.ndarray, distance: float) -> np.ndarray:
+        """The indices of those of `shapes` that are within `distance` of an outline."""
+        return np.asarray(self._index.query(shapes, predicate="dwithin", distance=distance)[0])
+
     def sides_near(self, point: Array, distance: float) -> Array:
         """The rows of `sides` for the whole of each of those."""
         first = self._first_sides

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from drives import scenario_of, straight
 from lidar_scenes import ROAD, Car, box, changed, sweep_of
 
 from safe_mpc_ros.prediction.predictor import Predictor
@@ -43,6 +44,20 @@ def test_nobody_is_expected_through_a_face_but_they_are_where_the_ground_just_en
     assert with_face.reach_time[0, here] > 2
     assert without.reach_time[0, here] == pytest.approx((2.15 - 1.55) / 1.5, abs=0.05)
     assert "is not seen free" in without.occlusion
+
+
+@pytest.mark.parametrize(("is_mapped", "depth"), [(True, 0.25), (False, 0.52)])
+def test_somebody_in_a_gap_does_not_turn_two_parked_cars_into_a_wall(is_mapped, depth):
+    row = [box(3.6, 7.75, -5.3, -3.37), box(8.46, 13, -5.3, -3.42)]
+    site = scenario_of(straight(60, 5, occluders=[car.outline.tolist() for car in row] * is_mapped)).site
+    predictor, latest = Predictor(Settings(), site), []
+    for shift in np.arange(-0.3, 3.3, 0.1):
+        predictor.reset()
+        seen = [box(*(car.outline[:2, 0] + shift), -5.3, car.outline[2, 1]) for car in row]
+        state, sweep = replace(STATE, x=-shift), sweep_of(*seen, people=[[8.1 + shift, -3.37 - depth]])
+        conflicts = predictor.step(1.0, state, Car().at(1.0, x=-shift).receive(sweep))
+        latest.append(conflicts.reach_time[0, np.abs(conflicts.positions - 6).argmin()])
+    assert max(latest) <= (3.37 + depth - 1.5) / 1.5
 
 
 def test_nobody_is_hidden_in_a_wall_of_the_site_that_the_free_ground_reaches():
