@@ -10,7 +10,7 @@ LIDAR = {"kind": "lidar"}
 def test_a_child_who_walks_out_from_behind_an_unmapped_car_is_let_across():
     parked = {"outline": [[12, -3.8], [16.5, -3.8], [16.5, -2], [12, -2]], "height": 1.5}
     child = {"track": [[0, 17, -3], [2.2, 17, -3], [2.6, 17, -2.87], [3, 17, -2.47], [8, 17, 4.5]]}
-    run = drive(straight(40, 3.5, sensor=LIDAR, obstacles=[parked], pedestrians=[child], duration=5))
+    run = drive(straight(40, 3.5, sensor=LIDAR, obstacles=[parked], pedestrians=[child], duration=5), oracle=True)
     assert not len(run.of(Detections)[0].positions)
     assert run.summary.least_clearance > 0.5
     assert run.summary.oracle_violations == 0
