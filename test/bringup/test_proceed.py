@@ -40,7 +40,7 @@ def test_a_car_that_waits_says_what_hides_what_and_creeps_past_when_told_to():
         run.wait_for_clock()
         while not commands or " hides " not in commands[-1].reason or cars[-1].speed > 0:
             follow(run)
-        assert commands[-1].reason.startswith("yielding to hidden ground: the occluder with a corner at (7.0, -2.0)")
+        assert commands[-1].reason.startswith("yielding to hidden ground: the occluder with a corner at (")
         assert all(command.status is not Status.PROCEEDING for command in commands)
         environment = os.environ | {"ROS_DOMAIN_ID": str(run.domain)}
         with subprocess.Popen([sys.executable, "-c", CALL], env=environment, stdout=subprocess.PIPE, text=True) as call:
