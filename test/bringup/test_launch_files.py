@@ -9,8 +9,6 @@ from pathlib import Path
 
 import pytest
 
-from safe_mpc_ros.nodes import registry
-
 LAUNCH = Path(__file__).resolve().parents[2] / "launch"
 
 # As under ROS's own Python, this package and its libraries cannot be imported.
@@ -79,4 +77,4 @@ def test_a_node_that_cannot_start_ends_a_teams_own_launch_with_one_error_line(ro
         (tmp_path / "bin" / program).symlink_to(f"/usr/bin/{program}")
     status, (error,), output = ros2_launch("team.launch.py", "their_own:=1", **no_compiler)
     assert status == 1 and "controller did not start" in error
-    assert output.count("process started") == len(registry.VEHICLE)
+    assert output.count("process started") == 6  # with the perception node
