@@ -148,10 +148,11 @@ class Predictor:
         is_first = self._view is None  # whoever is in the first frame may have been in view for any time
         sides = np.vstack([self._walls.sides_near(origin, frame.range), self._beside_walls(frame)])
         view = self._view = View(frame, sides, self._bounds.body_radius, self._least_radius)
-        lost = self._tracker.update(frame, self._walkways.near(origin, frame.range))
+        walkways = self._walkways.near(origin, frame.range)
+        lost = self._tracker.update(frame, walkways)
         people = self._tracker.tracks
         if self._bounds.virtual_pedestrians:
-            self._hidden.look(view, lost, vouched=self._is_driven or self._is_proceeding)
+            self._hidden.look(view, walkways, lost, vouched=self._is_driven or self._is_proceeding)
             if (new := people.first_seen == frame.stamp).any() and not is_first:
                 people.entry_speed[new], people.entry_pace[new] = self._hidden.entry_speeds(people.position[new])
             if self._hidden.lost.fields:

@@ -67,7 +67,7 @@ class HiddenPeople:
     ) -> None:
         """`brisk` holds the walkways and the lane."""
         self._bounds, self._footprints, self._touching, self._crossings = bounds, footprints, touching, crossings
-        self._walkways, self._lane = brisk
+        _, self._lane = brisk
         self._step_out_speed = min(bounds.step_out_speed, bounds.max_speed)
         self.raster = Raster(walls, brisk, bounds.body_radius)
         foresight = FORESIGHT + bounds.confirmation_time
@@ -76,10 +76,10 @@ class HiddenPeople:
         self._edges: deque[_Edge] = deque()
         self._spread_at = -math.inf
 
-    def look(self, view: View, lost: Tracks, vouched: bool) -> None:
-        """Take in a frame's view, and the tracks that have just been lost."""
+    def look(self, view: View, walkways: Array, lost: Tracks, vouched: bool) -> None:
+        """Take in a frame's view, the rectangles of the walkways near it, and the tracks that have just been lost."""
         edges = self._edges
-        edges.append(self._edge_of(view))
+        edges.append(self._edge_of(view, walkways))
         # Whoever has not been reported yet was still hidden in one of the frames that are kept.
         while len(edges) > 1 and edges[1].view.stamp <= view.stamp - self._bounds.confirmation_time + _INSTANT:
             edges.popleft()
@@ -142,12 +142,12 @@ class HiddenPeople:
         times[:, beyond], places[:, beyond, 2] = view.stamp, OUT_OF_RANGE
         return HiddenReach(times, places)
 
-    def _edge_of(self, view: View) -> _Edge:
+    def _edge_of(self, view: View, walkways: Array) -> _Edge:
         bounds, points = self._bounds, view.edge(self._bounds.body_radius)
         near = points[:, 3] != OUT_OF_RANGE
         on_walkway, in_lane = np.zeros((2, len(points)), dtype=bool)
         centres, radii = points[near, :2], points[near, 2]
-        on_walkway[near] = are_on(self._walkways.near(view.origin, view.range), centres, radii)
+        on_walkway[near] = are_on(walkways, centres, radii)
         in_lane[near] = are_on(self._lane.near(view.origin, view.range), centres, radii)
         alongside = (points[:, :2] - view.origin) @ view.heading < -points[:, 2]
         running = in_lane | ~near
