@@ -53,7 +53,7 @@ def assert_clear(summary, within=60):
     assert summary.success, summary.verdict
     assert summary.arrival_time <= within
     assert summary.least_clearance is None or summary.least_clearance >= 0.2
-    assert not summary.oracle_violations
+    assert summary.oracle_violations == 0
 
 
 @pytest.mark.parametrize(
@@ -144,7 +144,7 @@ def test_frames_at_10_hz_and_late_still_get_the_car_past_a_hidden_crosswalk():
 )
 def test_somebody_at_the_kerb_is_passed_though_their_velocity_is_poorly_known(changes, within):
     document = yaml.safe_load(bundled("scenarios/standing_at_kerb.yaml").read_text())
-    assert_clear(drive(document, **changes).summary, within)
+    assert_clear(drive(document, oracle=True, **changes).summary, within)
 
 
 def test_a_track_that_simply_ends_breaks_no_bound():
