@@ -14,7 +14,6 @@ LAUNCH = Path(__file__).resolve().parents[2] / "launch"
 # As under ROS's own Python, this package and its libraries cannot be imported.
 ROS2 = """
 import sys
-sys.path[:0] = sys.argv.pop(1).split()
 sys.modules.update(safe_mpc_ros=None, shapely=None, pydantic=None)
 from ros2cli.cli import main
 sys.exit(main())
@@ -33,14 +32,15 @@ def generate_launch_description():
 
 
 @pytest.fixture
-def ros2_launch(request, domain, tmp_path):
-    upstream = "" if find_spec("launch_ros") else request.getfixturevalue("shared") / "data/ros2_launch"
+def ros2_launch(domain, tmp_path):
+    if not all(map(find_spec, ["launch_ros", "ros2cli", "ros2launch"])):
+        pytest.skip("needs `ros2 launch`, which has no wheel: source a ROS 2 installation")
     (tmp_path / "site.yaml").write_text("origin: [57.78, 12.77]\nroute: {points: [[0, 0], [50, 0]]}")
 
     def launch(*arguments, **environment):
         prefixes = os.pathsep.join(filter(None, [os.environ.get("AMENT_PREFIX_PATH"), sys.prefix]))
         environment = os.environ | environment | {"AMENT_PREFIX_PATH": prefixes, "ROS_LOG_DIR": str(tmp_path)}
-        command = [sys.executable, "-c", ROS2, upstream, "launch", *arguments]
+        command = [sys.executable, "-c", ROS2, "launch", *arguments]
         result = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True, timeout=300)
         output = result.stdout + result.stderr
         return result.returncode, [line for line in output.splitlines() if line.startswith("[ERROR]")], output
