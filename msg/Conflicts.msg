@@ -6,6 +6,10 @@ uint8 CAUSE_PERSON=1
 uint8 CAUSE_HIDDEN=2
 uint8 CAUSE_OBSTACLE=3
 uint8 CAUSE_OUT_OF_RANGE=4
+uint8 CAUSE_TRAFFIC=5
+uint8 CAUSE_LEADER=6
+uint8 CAUSE_HIDDEN_TRAFFIC=7
+uint8 CAUSE_SIGNAL=8
 
 std_msgs/Header header
 float64 start              # m along the route
@@ -19,3 +23,7 @@ string[] broken_bounds     # the bounds that this tick found broken
 string fault               # why nothing can be predicted; empty when healthy
 float64[] seen_reach_time  # s: reach_time without the hidden people; sent only while the car is at walking pace
 string occlusion           # what hides what, where hidden people are soonest in the car's way
+float64[] sources          # m: for each cell, x and y of its cause; NaN if it has none
+Junction[] junctions       # the lanes ahead that have priority over the car
+float64 leader_speed       # m/s at which the first cell whose cause is a leader is expected to move on
+float64[] detour           # the line along which the cells lie, as in Command; empty for the route itself

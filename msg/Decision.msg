@@ -11,3 +11,5 @@ float64 allowance         # m that the footprint was taken to stray from the rou
 ModeOutcome[] modes
 float64 tick_ms           # ms
 string[] broken_bounds    # the car's own; those of people are in the conflicts
+float64[] sources         # m: x and y of whatever limits the car; empty if nothing does
+string detour_reason      # why the car has left its route, while it is off it

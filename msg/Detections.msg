@@ -13,3 +13,10 @@ float32[] free_range    # m: for equal sectors, anticlockwise from the sensor's 
 bool[] occupied         # for each sector, whether something stands at the end of its free range
 
 string fault            # why perception cannot see, which becomes the reason for the stop; empty when healthy
+
+# Vehicles and cyclists, eight numbers for each: the kind, x and y of the centre (m), yaw (rad), length and width (m),
+# and x and y of the velocity (m/s; NaN where perception gives none). Do not repeat them as people or obstacles.
+uint8 KIND_CAR=0
+uint8 KIND_TRUCK=1
+uint8 KIND_CYCLIST=2
+float64[] road_users

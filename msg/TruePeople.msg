@@ -2,3 +2,4 @@
 
 std_msgs/Header header
 float64[] positions   # m: x, y of each person
+float64[] road_users  # vehicles and cyclists, as in Detections

@@ -12,6 +12,10 @@ CAUSES = {
     Cause.HIDDEN: "hidden ground",
     Cause.OBSTACLE: "an obstacle",
     Cause.OUT_OF_RANGE: "the sensor's range",
+    Cause.TRAFFIC: "traffic",
+    Cause.LEADER: "the traffic ahead",
+    Cause.HIDDEN_TRAFFIC: "hidden traffic",
+    Cause.SIGNAL: "a signal",
 }
 _NOTICE = 0.7  # s before the reference falls at which the car begins to brake
 _SLOWER = 0.1  # m/s that count as a difference

@@ -47,7 +47,8 @@ _STANDARD: Mapping[type, tuple[Callable[[Any], Fields], Callable[[Any], Any]]] =
     Scan: (percepts.scan_fields, percepts.read_scan),
     Grid: (percepts.grid_fields, percepts.read_grid),
 }
-_COLUMNS = {"positions": 2, "velocities": 2, "view": 2, "path": 6}  # of the tables that travel flat
+# Of the tables that travel flat.
+_COLUMNS = {"positions": 2, "velocities": 2, "view": 2, "path": 6, "road_users": 8, "sources": 2, "detour": 2}
 _MESSAGE_NAMES = {"virtual": "hidden"}  # C++ reserves the word
 _HEADER = ("stamp", "frame")
 _SCALARS = frozenset((float, int, bool, str))

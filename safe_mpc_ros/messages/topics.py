@@ -46,6 +46,8 @@ TOPICS: Mapping[type, Topic] = {
     records.Grid: Topic("/perception/ground", "nav_msgs/msg/OccupancyGrid", _BULKY),
     records.Objects: Topic("/perception/objects", "autoware_perception_msgs/msg/TrackedObjects", _BULKY),  # or others
     records.Detections: Topic("/perception/detections", "safe_mpc_msgs/msg/Detections", _SENSOR),
+    records.Signals: Topic("/perception/signals", "safe_mpc_msgs/msg/Signals", _SENSOR),
+    records.DetourOffer: Topic("/prediction/detour", "safe_mpc_msgs/msg/DetourOffer", _STREAM),
     records.Conflicts: Topic("/prediction/conflicts", "safe_mpc_msgs/msg/Conflicts", _STREAM),
     records.ReachableSets: Topic("/prediction/reachable_sets", "safe_mpc_msgs/msg/ReachableSets", _STREAM),
     records.Command: Topic("/controller/command", "safe_mpc_msgs/msg/Command", _STREAM),

@@ -3,7 +3,7 @@
 from safe_mpc_ros.records.arrays import Array
 from safe_mpc_ros.records.bus import Engagement, Setpoint, SteeringReport
 from safe_mpc_ros.records.driving import Command, Decision, ModeOutcome, Status
-from safe_mpc_ros.records.people import Cause, Conflicts, Detections, ReachableSets
+from safe_mpc_ros.records.people import Cause, Conflicts, Detections, DetourOffer, ReachableSets
 from safe_mpc_ros.records.perceiving import Grid, Objects, Scan, Sweep
 from safe_mpc_ros.records.sensing import (
     ExternalPose,
@@ -14,6 +14,7 @@ from safe_mpc_ros.records.sensing import (
     VehicleState,
     WheelSpeed,
 )
+from safe_mpc_ros.records.traffic import Junction, Kind, Light, Signals
 from safe_mpc_ros.records.truth import TruePeople, TrueState
 
 Record = (
@@ -24,7 +25,9 @@ Record = (
     | SteeringReport
     | VehicleState
     | Detections
+    | Signals
     | Conflicts
+    | DetourOffer
     | ReachableSets
     | Command
     | Decision
@@ -42,11 +45,15 @@ __all__ = [
     "Conflicts",
     "Decision",
     "Detections",
+    "DetourOffer",
     "Engagement",
     "ExternalPose",
     "GnssFix",
     "Grid",
     "ImuSample",
+    "Junction",
+    "Kind",
+    "Light",
     "ModeOutcome",
     "Objects",
     "Percept",
@@ -54,6 +61,7 @@ __all__ = [
     "Record",
     "Scan",
     "Setpoint",
+    "Signals",
     "StaticTransforms",
     "Status",
     "SteeringReport",

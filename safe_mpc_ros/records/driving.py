@@ -1,9 +1,9 @@
 """What the controller concludes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 
-from safe_mpc_ros.records.arrays import Array
+from safe_mpc_ros.records.arrays import Array, no_points
 
 
 class Status(StrEnum):
@@ -27,6 +27,8 @@ class Command:
     steerings: Array  # (steps,) road-wheel setpoints
     status: Status
     reason: str = ""  # what limits the car, in words
+    # (knots, 2): a place on the route, and how far to the left of it the car drives there. Empty on the route itself.
+    detour: Array = field(default_factory=no_points)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +57,8 @@ class Decision:
     modes: tuple[ModeOutcome, ...]
     tick_ms: float
     broken_bounds: tuple[str, ...] = ()  # the car's own; those of people are in the conflicts
+    sources: Array = field(default_factory=no_points)  # (1, 2) where whatever limits the car is; empty if nothing does
+    detour_reason: str = ""  # why the car has left its route, while it is off it
 
     @property
     def stamp(self) -> float:

@@ -6,7 +6,8 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
-from safe_mpc_ros.records.arrays import Array
+from safe_mpc_ros.records.arrays import Array, no_points
+from safe_mpc_ros.records.traffic import Junction, no_road_users
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +27,7 @@ class Detections:
     free_range: NDArray[np.float32] = field(default_factory=lambda: np.empty(0, np.float32))
     occupied: NDArray[np.bool_] = field(default_factory=lambda: np.empty(0, np.bool_))
     fault: str = ""  # why perception cannot see; such a frame says nothing else
+    road_users: Array = field(default_factory=no_road_users)  # vehicles and cyclists, as `records.traffic` lays out
 
 
 class Cause(IntEnum):
@@ -36,6 +38,10 @@ class Cause(IntEnum):
     HIDDEN = 2
     OBSTACLE = 3
     OUT_OF_RANGE = 4
+    TRAFFIC = 5
+    LEADER = 6
+    HIDDEN_TRAFFIC = 7
+    SIGNAL = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,11 +64,24 @@ class Conflicts:
     fault: str = ""  # why nothing can be predicted; empty when healthy
     seen_reach_time: Array = field(default_factory=lambda: np.empty(0))  # `reach_time` without hidden people, flat
     occlusion: str = ""  # what hides what, where hidden people are soonest in the car's way
+    sources: Array = field(default_factory=no_points)  # (cells, 2) where each cell's cause is now; NaN if nowhere
+    junctions: tuple[Junction, ...] = ()
+    leader_speed: float = 0.0  # at which the first cell whose cause is a leader is expected to move on
+    detour: Array = field(default_factory=no_points)  # the `Command.detour` along which the cells lie
 
     @property
     def positions(self) -> Array:
         """The s of each cell."""
         return self.start + self.spacing * np.arange(self.reach_time.shape[1], dtype=np.float64)
+
+
+@dataclass(frozen=True, eq=False)
+class DetourOffer:
+    """A quicker line than the one in force. The controller takes it up if a stop plan along it passes."""
+
+    stamp: float
+    conflicts: Conflicts
+    reason: str
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,8 +1,9 @@
 """What only a simulation knows. No component that drives reads these."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from safe_mpc_ros.records.arrays import Array
+from safe_mpc_ros.records.traffic import no_road_users
 
 
 @dataclass(frozen=True)
@@ -25,3 +26,4 @@ class TruePeople:
 
     stamp: float
     positions: Array  # (people, 2)
+    road_users: Array = field(default_factory=no_road_users)  # as in `Detections`

@@ -20,6 +20,9 @@ def _samples(stamp):
     velocities = np.array([[1.0, 2.0], [np.nan, np.nan]])
     ground = random(8).astype(np.float32), random(8) < 0.5
     transform = records.Transform("base_link", "ins", random(3), random(4))
+    junction = records.Junction(random(4), 20.0, np.full(4, np.inf), 1.5, 4.0, 7, np.inf, -np.inf)
+    conflicts = records.Conflicts(stamp, 3.0, 0.25, random(4), reach_time, cause, random(400), random(400), ("speed",))
+    traffic = dataclasses.replace(conflicts, sources=random((400, 2)), junctions=(junction,), detour=random((4, 2)))
     return [
         records.GnssFix(stamp, 49.01, 8.42, np.array([[0.04, 0.01], [0.01, 0.09]]), 2),
         records.GnssFix(stamp, 49.01, 8.42, np.zeros((2, 2)), -1),
@@ -33,7 +36,10 @@ def _samples(stamp):
         records.VehicleState(stamp, 5e5, 5.4e6, 0.3, 8.0, -1.0, 0.1, 0.02, np.empty(0), 0.05, 0.01, 0.03),
         records.Detections(stamp, random(3), 60.0, 6.28, random((2, 2)), velocities, outlines, "map", *ground, "blind"),
         records.Detections(stamp, random(3), 60.0, 6.28, np.empty((0, 2)), np.empty((0, 2))),
-        records.Conflicts(stamp, 3.0, 0.25, random(4), reach_time, cause, random(400), random(400), ("speed",), "old"),
+        records.Signals(stamp, np.array([7, -2]), np.array([1, 3], np.uint8)),
+        dataclasses.replace(conflicts, fault="old"),
+        traffic,
+        records.DetourOffer(stamp, traffic, "passing an obstacle"),
         records.ReachableSets(stamp, random((30, 2)), outlines, random(2), np.array([True, False])),
         records.ReachableSets(stamp, np.empty((0, 2)), (), np.empty(0), np.empty(0, bool)),
         command,
@@ -41,7 +47,7 @@ def _samples(stamp):
         records.Setpoint(stamp, -1.0, 0.2, True, stamp - 0.05),
         records.Engagement(stamp, False, "the driver brakes"),
         records.TrueState(stamp, *random(7)),
-        records.TruePeople(stamp, random((3, 2))),
+        records.TruePeople(stamp, random((3, 2)), random((2, 8))),
         RunInfo(stamp, "route: {points: [[0, 0], [9, 0]]}  # Straße", "{}"),
     ]
 
