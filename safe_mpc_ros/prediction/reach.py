@@ -6,6 +6,7 @@ Seen people and hidden ones are both *sources* here: a place that somebody may l
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numba import njit
@@ -15,7 +16,23 @@ from safe_mpc_ros.records import Array
 
 # The columns of a table of sources.
 X, Y, RADIUS, START, VX, VY, VELOCITY_ERROR, TOP_SPEED, PACE, HOLD = range(10)
-_BLOCK = 8  # cells that are ruled out together
+_BLOCK = 4  # cells that are ruled out together
+_GROUP = 16  # sources that are ruled out together; neighbours in a table are mostly neighbours on the ground
+
+
+class _Source(NamedTuple):
+    """A row of a table of sources. Compiled loops keep it in registers, and count no references to it."""
+
+    x: float
+    y: float
+    radius: float
+    start: float
+    vx: float
+    vy: float
+    velocity_error: float
+    top_speed: float
+    pace: float
+    hold: float
 
 
 def sources(
@@ -47,7 +64,7 @@ def reach(time: Array | float, approach: Array, top_speed: Array | float, accele
     return np.asarray(approach * speeding_up + acceleration * speeding_up**2 / 2 + top_speed * (time - speeding_up))
 
 
-@njit(cache=True)
+@njit(cache=True, error_model="numpy")
 def time_to_cover(distance: float, approach: float, top_speed: float, acceleration: float) -> float:
     """The inverse of `reach`: the least time in which `distance` is covered. Zero if there is none to cover."""
     if distance <= 0:
@@ -68,7 +85,7 @@ def gap_to(rectangles: Array, index: int, x: float, y: float) -> tuple[float, fl
     return min(max(along, -half_length), half_length) - along, min(max(across, -half_width), half_width) - across
 
 
-@njit(cache=True)
+@njit(cache=True, error_model="numpy")
 def reach_times(
     table: Array, rectangles: Array, touching: Array, acceleration: float, latest: float
 ) -> tuple[Array, np.ndarray]:
@@ -78,81 +95,124 @@ def reach_times(
     """
     rows, count = len(touching), len(rectangles)
     times, first = np.full((rows, count), latest), np.full((rows, count), -1)
-    gaps, estimates = np.empty(len(table)), np.empty(len(table))
+    groups, slowest = _groups(table), np.empty(rows)
+    gaps = np.empty(len(groups))
     for low in range(0, count if len(table) else 0, _BLOCK):
         high = min(low + _BLOCK, count)
         middle = (low + high) // 2
-        swing = _swing(rectangles[low:high], rectangles[middle])
-        for i in range(len(table)):
-            along, across = gap_to(rectangles, middle, table[i, X], table[i, Y])
-            gaps[i] = math.sqrt(along * along + across * across) - swing - table[i, RADIUS]  # to any of the block
-            estimates[i] = table[i, START] + gaps[i] / table[i, TOP_SPEED]
+        swing = _swing(rectangles, low, high, middle)
+        likeliest, soonest = 0, np.inf
+        for number in range(len(groups)):
+            group = _source(groups, number)
+            gaps[number] = _gap(rectangles, middle, group) - swing  # to any of the block
+            estimate = group.start + gaps[number] / group.top_speed
+            likeliest = number if estimate < soonest else likeliest
+            soonest = min(estimate, soonest)
+        for row in range(rows):
+            slowest[row] = latest
         # The likeliest to be first go first, since that rules most others out.
-        likeliest, slowest = (estimates.argmin(), first[0, max(low - 1, 0)]), np.full(rows, latest)
-        for turn in range(-len(likeliest), len(table)):
-            i = max(int(likeliest[turn + len(likeliest)]), 0) if turn < 0 else turn
-            if _may_be_first(table, i, gaps[i], touching, slowest):
-                slowest[:] = -np.inf
-                for cell in range(low, high):
-                    _lower(times, first, cell, table, i, rectangles, touching, acceleration)
-                    for row in range(rows):
-                        slowest[row] = max(slowest[row], times[row, cell])
+        last_winner = max(first[0, max(low - 1, 0)], 0)
+        for turn in range(-2, len(groups)):
+            number = likeliest if turn < 0 else turn
+            begin, end = (last_winner, last_winner + 1) if turn == -2 else (number * _GROUP, (number + 1) * _GROUP)
+            if turn == likeliest or not _may_be_first(_source(groups, number), gaps[number], touching, slowest):
+                continue
+            for i in range(begin, min(end, len(table))):
+                source = _source(table, i)
+                if _may_be_first(source, _gap(rectangles, middle, source) - swing, touching, slowest):
+                    _lower(times, first, slowest, low, high, source, i, rectangles, touching, acceleration)
     return times, first
 
 
 @njit(cache=True)
-def _swing(rectangles: Array, middle: Array) -> float:
-    """A distance from the rectangle `middle` within which all of `rectangles` lie."""
+def _source(table: Array, i: int) -> _Source:
+    x, y, radius, start = table[i, X], table[i, Y], table[i, RADIUS], table[i, START]
+    vx, vy, velocity_error = table[i, VX], table[i, VY], table[i, VELOCITY_ERROR]
+    return _Source(x, y, radius, start, vx, vy, velocity_error, table[i, TOP_SPEED], table[i, PACE], table[i, HOLD])
+
+
+@njit(cache=True)
+def _groups(table: Array) -> Array:
+    """A table of sources, each of which can be anywhere as soon as any in its group can."""
+    groups = np.zeros(((len(table) + _GROUP - 1) // _GROUP, HOLD + 1))
+    for number in range(len(groups)):
+        begin, end = number * _GROUP, min((number + 1) * _GROUP, len(table))
+        x, y = table[(begin + end) // 2, X], table[(begin + end) // 2, Y]
+        radius, start, top_speed = 0.0, np.inf, 0.0
+        for i in range(begin, end):
+            source = _source(table, i)
+            radius = max(radius, math.sqrt((source.x - x) ** 2 + (source.y - y) ** 2) + source.radius)
+            start, top_speed = min(start, source.start), max(top_speed, source.top_speed, source.pace)
+        groups[number, X], groups[number, Y], groups[number, RADIUS] = x, y, radius
+        groups[number, START], groups[number, TOP_SPEED] = start, top_speed
+    return groups
+
+
+@njit(cache=True)
+def _gap(rectangles: Array, index: int, source: _Source) -> float:
+    along, across = gap_to(rectangles, index, source.x, source.y)
+    return math.sqrt(along * along + across * across) - source.radius
+
+
+@njit(cache=True)
+def _swing(rectangles: Array, low: int, high: int, middle: int) -> float:
+    """A distance from the rectangle `middle` within which all from `low` up to `high` lie."""
     swing = 0.0
-    for x, y, cos, sin, half_length, half_width in rectangles:
-        turned = math.hypot(cos - middle[2], sin - middle[3]) * (middle[4] + middle[5])
-        grown = abs(half_length - middle[4]) + abs(half_width - middle[5])
-        swing = max(swing, math.hypot(x - middle[0], y - middle[1]) + turned + grown)
+    for index in range(low, high):
+        dx, dy = rectangles[index, 0] - rectangles[middle, 0], rectangles[index, 1] - rectangles[middle, 1]
+        cos, sin = rectangles[index, 2] - rectangles[middle, 2], rectangles[index, 3] - rectangles[middle, 3]
+        turned = math.sqrt(cos * cos + sin * sin) * (rectangles[middle, 4] + rectangles[middle, 5])
+        grown = abs(rectangles[index, 4] - rectangles[middle, 4]) + abs(rectangles[index, 5] - rectangles[middle, 5])
+        swing = max(swing, math.sqrt(dx * dx + dy * dy) + turned + grown)
     return swing
 
 
-@njit(cache=True, inline="always")
-def _may_be_first(table: Array, i: int, gap: float, touching: Array, to_beat: Array) -> bool:
-    if gap - touching[-1] >= _farthest(table, i, to_beat[0]):  # no row's time is later than the first's
-        return False
-    for row in range(len(touching)):  # noqa: SIM110 (numba compiles no generator)
-        if gap - touching[row] < _farthest(table, i, to_beat[row]):
-            return True
-    return False
+@njit(cache=True)
+def _may_be_first(source: _Source, gap: float, touching: Array, to_beat: Array) -> bool:
+    may = False
+    if gap - touching[-1] < _farthest(source, to_beat[0]):  # no row's time is later than the first's
+        for row in range(len(touching)):
+            may |= gap - touching[row] < _farthest(source, to_beat[row])
+    return may
 
 
-@njit(cache=True, inline="always")
-def _farthest(table: Array, i: int, stamp: float) -> float:
-    """How far source `i` can get before `stamp`, by its speed bounds alone."""
-    seconds = stamp - table[i, START]
-    held = min(max(table[i, HOLD], 0.0), seconds)
-    return table[i, PACE] * held + table[i, TOP_SPEED] * (seconds - held) if seconds > 0 else -np.inf
+@njit(cache=True)
+def _farthest(source: _Source, stamp: float) -> float:
+    """How far `source` can get before `stamp`, by its speed bounds alone."""
+    seconds = stamp - source.start
+    held = min(max(source.hold, 0.0), seconds)
+    return source.pace * held + source.top_speed * (seconds - held) if seconds > 0 else -np.inf
 
 
-@njit(cache=True, inline="always")
+@njit(cache=True, error_model="numpy")
 def _lower(
     times: Array,
     first: np.ndarray,
-    cell: int,
-    table: Array,
+    slowest: Array,
+    low: int,
+    high: int,
+    source: _Source,
     i: int,
     rectangles: Array,
     touching: Array,
     acceleration: float,
 ) -> None:
-    """Lower one cell's times to those of source `i`."""
-    along, across = gap_to(rectangles, cell, table[i, X], table[i, Y])
-    gap, start, top_speed = math.sqrt(along * along + across * across), table[i, START], table[i, TOP_SPEED]
-    pace, hold, cos, sin = table[i, PACE], table[i, HOLD], rectangles[cell, 2], rectangles[cell, 3]
-    towards = along * (table[i, VX] * cos + table[i, VY] * sin) + across * (table[i, VY] * cos - table[i, VX] * sin)
-    approach = min(max(towards / max(gap, 1e-9) + table[i, VELOCITY_ERROR], -top_speed), top_speed)
+    """Lower the times of a block of cells to those of `source`, which is number `i`, and note each row's greatest."""
+    x, y, radius, start, vx, vy, velocity_error, top_speed, pace, hold = source
     for row in range(len(touching)):
-        distance = gap - table[i, RADIUS] - touching[row]
-        if distance >= _farthest(table, i, times[row, cell]):
-            continue
-        seconds = time_to_cover(distance, approach, top_speed, acceleration)
-        if hold > 0:
-            after_hold = time_to_cover(distance - pace * hold, pace, top_speed, acceleration)
-            seconds = max(seconds, min(distance / pace, hold) + after_hold)
-        if start + seconds < times[row, cell]:
-            times[row, cell], first[row, cell] = start + seconds, i
+        slowest[row] = -np.inf
+    for cell in range(low, high):
+        along, across = gap_to(rectangles, cell, x, y)
+        gap, cos, sin = math.sqrt(along * along + across * across), rectangles[cell, 2], rectangles[cell, 3]
+        towards = along * (vx * cos + vy * sin) + across * (vy * cos - vx * sin)
+        approach = min(max(towards / max(gap, 1e-9) + velocity_error, -top_speed), top_speed)
+        for row in range(len(touching)):
+            distance = gap - radius - touching[row]
+            if distance < _farthest(source, times[row, cell]):
+                seconds = time_to_cover(distance, approach, top_speed, acceleration)
+                if hold > 0:
+                    after_hold = time_to_cover(distance - pace * hold, pace, top_speed, acceleration)
+                    seconds = max(seconds, min(distance / pace, hold) + after_hold)
+                if start + seconds < times[row, cell]:
+                    times[row, cell], first[row, cell] = start + seconds, i
+            slowest[row] = max(slowest[row], times[row, cell])

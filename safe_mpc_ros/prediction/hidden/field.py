@@ -13,6 +13,10 @@ from safe_mpc_ros.settings.prediction import PredictionSettings
 
 _MOVES = np.array([(i, j) for i in range(-2, 3) for j in range(-2, 3) if math.gcd(i, j) == 1])
 _LENGTHS = CELL * np.hypot(*_MOVES.T) / 1.03  # a way made of these 16 moves is at most 3 % longer than a straight one
+_SHORTEST = float(_LENGTHS.min())
+_RIM = 2  # cells about the raster that are never entered, so that no move needs a check of its bounds
+_PITCH = SIZE + 2 * _RIM
+_OFFSETS = _MOVES @ np.array([_PITCH, 1])
 
 
 class Field:
@@ -33,8 +37,7 @@ class Field:
 
     def at(self, points: Array) -> Array:
         """The time at each point."""
-        inside = (np.abs(points - self._raster.corner - CELL * SIZE / 2) < CELL * SIZE / 2).all(axis=1)
-        return np.where(inside, self.times[self._raster.cells_of(points)], self._elsewhere)
+        return _at(self.times, points - self._raster.corner, self._elsewhere)
 
     def add(self, person: Tracks, top_speed: float, bounds: PredictionSettings) -> None:
         """Add one person, from where they were last seen."""
@@ -57,45 +60,74 @@ class Field:
 
 
 @njit(cache=True)
+def _at(times: Array, points: Array, elsewhere: float) -> Array:
+    """`points` are from the raster's corner."""
+    found = np.empty(len(points))
+    for k in range(len(points)):
+        i, j = points[k, 0] / CELL, points[k, 1] / CELL
+        found[k] = times[int(i), int(j)] if 0 < i < SIZE and 0 < j < SIZE else elsewhere
+    return found
+
+
+@njit(cache=True, error_model="numpy")
 def _spread(
     times: Array, hidden_at: Array, kind: np.ndarray, speeds: Array, since: float, foresight: float, open_border: bool
 ) -> bool:
-    """Dijkstra's search from the cells in which somebody may be hiding, with buckets in place of a heap."""
-    slack = 2 * CELL_RADIUS / speeds.min()  # the search joins centres, but people are anywhere in their cells
+    """Search outwards from the cells in which somebody may be hiding, and raise `times` to what is found."""
+    slowest = min(speeds[0], speeds[1])
+    slack = 2 * CELL_RADIUS / slowest  # the search joins centres, but people are anywhere in their cells
     latest, anybody = since + foresight, False
-    found = np.full((SIZE, SIZE), latest)
+    found, ground = np.empty((_PITCH, _PITCH)), np.empty((_PITCH, _PITCH), np.uint8)
+    for i in range(_PITCH):
+        for j in range(_PITCH):
+            found[i, j], ground[i, j] = since, SOLID
     for i in range(SIZE):
         for j in range(SIZE):
-            if hidden_at[i, j] >= since and times[i, j] <= hidden_at[i, j] and kind[i, j] != SOLID:
-                # They may have left at any time since, and not have been reported yet.
-                found[i, j], anybody = min(max(times[i, j], since), latest), True
-    if open_border:
-        found[:2], found[-2:], found[:, :2], found[:, -2:] = since, since, since, since
+            hiding = (hidden_at[i, j] >= since) & (times[i, j] <= hidden_at[i, j]) & (kind[i, j] != SOLID)
+            # They may have left at any time since, and not have been reported yet.
+            found[i + _RIM, j + _RIM] = min(max(times[i, j], since), latest) if hiding else latest
+            ground[i + _RIM, j + _RIM] = kind[i, j]
+            anybody |= hiding
+    for k in range(_RIM, SIZE + _RIM if open_border else 0):
+        for edge in (_RIM, _RIM + 1, SIZE, SIZE + 1):
+            found[k, edge] = found[edge, k] = since
+    _search(found.reshape(-1), ground.reshape(-1), speeds, since, latest)
+    for i in range(SIZE):
+        for j in range(SIZE):
+            bound = found[i + _RIM, j + _RIM] - slack
+            times[i, j] = bound if (times[i, j] == np.inf) | (times[i, j] < bound) else times[i, j]
+    return anybody
 
+
+@njit(cache=True, error_model="numpy")
+def _search(found: Array, ground: np.ndarray, speeds: Array, since: float, latest: float) -> None:
+    """Dijkstra's search over the flattened raster with its rim, with buckets in place of a heap."""
     # No move is quicker than a bucket is wide, so the cells in one bucket cannot lower each other.
-    width = _LENGTHS.min() / speeds.max()
-    buckets = [[0 for _ in range(0)] for _ in range(int(foresight / width) + 1)]
-    for i in range(1, SIZE - 1):
-        for j in range(1, SIZE - 1):
-            if found[i, j] < max(found[i - 1, j], found[i + 1, j], found[i, j - 1], found[i, j + 1]):
-                buckets[int((found[i, j] - since) / width)].append(i * SIZE + j)
-    for number, bucket in enumerate(buckets):
-        for cell in bucket:
-            i, j = cell // SIZE, cell % SIZE
-            if int((found[i, j] - since) / width) < number:
+    per_second = max(speeds[0], speeds[1]) / _SHORTEST
+    walking, hurrying = np.empty(len(_MOVES)), np.empty(len(_MOVES))
+    for move in range(len(_MOVES)):
+        walking[move], hurrying[move] = _LENGTHS[move] / speeds[0], _LENGTHS[move] / speeds[1]
+    # A bucket is a chain of entries, each a cell and the entry before. A cell is entered once, and once for each move.
+    newest = np.full(int((latest - since) * per_second) + 1, -1)
+    entries, count = np.empty((len(found) * (len(_MOVES) + 1), 2), np.int32), 0
+    for i in range(_RIM + 1, SIZE + _RIM - 1):
+        for cell in range(i * _PITCH + _RIM + 1, i * _PITCH + SIZE + _RIM - 1):
+            if found[cell] < max(found[cell - _PITCH], found[cell + _PITCH], found[cell - 1], found[cell + 1]):
+                into = int((found[cell] - since) * per_second)
+                entries[count, 0], entries[count, 1], newest[into] = cell, newest[into], count
+                count += 1
+    for number in range(len(newest)):
+        while newest[number] >= 0:
+            here, newest[number] = entries[newest[number], 0], entries[newest[number], 1]
+            now, is_brisk = found[here], ground[here] == BRISK
+            if int((now - since) * per_second) < number:
                 continue  # it was lowered, and has been done
             for move in range(len(_MOVES)):
-                k, m = i + _MOVES[move, 0], j + _MOVES[move, 1]
-                if 0 <= k < SIZE and 0 <= m < SIZE and found[k, m] > found[i, j] and kind[k, m] != SOLID:
-                    brisk = kind[i, j] == BRISK or kind[k, m] == BRISK
-                    time = found[i, j] + _LENGTHS[move] / speeds[1 if brisk else 0]
-                    if time < found[k, m]:
-                        into = int((time - since) / width)
-                        if found[k, m] == latest or into < int((found[k, m] - since) / width):
-                            buckets[into].append(k * SIZE + m)
-                        found[k, m] = time
-    for i in range(SIZE):
-        for j in range(SIZE):
-            if times[i, j] == np.inf or times[i, j] < found[i, j] - slack:
-                times[i, j] = found[i, j] - slack
-    return anybody
+                there = np.uintp(here + _OFFSETS[move])  # numba checks a signed index for being negative
+                before = found[there]
+                time = now + (hurrying[move] if is_brisk or ground[there] == BRISK else walking[move])
+                if time < before and ground[there] != SOLID:
+                    found[there], later = time, max(int((time - since) * per_second), number)
+                    if before == latest or later < int((before - since) * per_second):
+                        entries[count, 0], entries[count, 1], newest[later] = there, newest[later], count
+                        count += 1

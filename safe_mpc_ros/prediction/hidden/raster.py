@@ -16,6 +16,7 @@ SIZE = 352  # cells to a side: 64 m at least in every direction
 OPEN, BRISK, SOLID = range(3)  # kinds of ground; people hurry on brisk ground
 _STRIDE = 16  # cells by which the square moves
 _BLOCK = 8  # cells to the side of a block that is tested against the view at once
+_LEVELS = BINS.bit_length()  # lengths of a run of bins: 1, 2, 4 and so on
 
 
 class Raster:
@@ -113,33 +114,55 @@ def _paint_wall(kind: np.ndarray, corner: Array, outline: Array) -> None:
 
 
 @njit(cache=True)
-def _depths_around(depth: Array, east: float, north: float, radius: float) -> tuple[float, float, float]:
-    """A disc's distance from the sensor, and the least and the greatest depth in the directions that it covers."""
-    distance = math.sqrt(east * east + north * north)
+def _extremes(depth: Array) -> tuple[Array, Array]:
+    """The least and the greatest of each run of 2^k bins, by k and the run's first bin. Runs wrap round."""
+    least, greatest = np.empty((_LEVELS, BINS)), np.empty((_LEVELS, BINS))
+    for first in range(BINS):
+        least[0, first] = greatest[0, first] = depth[first]
+    for k in range(1, _LEVELS):
+        for first in range(BINS):
+            second = first + (1 << (k - 1)) - BINS  # a negative index counts from the end
+            least[k, first] = min(least[k - 1, first], least[k - 1, second])
+            greatest[k, first] = max(greatest[k - 1, first], greatest[k - 1, second])
+    return least, greatest
+
+
+@njit(cache=True, error_model="numpy")
+def _runs_across(east: float, north: float, distance: float, radius: float) -> tuple[int, int, int]:
+    """k, and the first bins of two runs of 2^k that together are the directions which a disc covers."""
     bins = BINS // 2 if distance <= radius else int(math.asin(radius / distance) / BIN_WIDTH) + 1
-    middle, least, greatest = bin_of(east, north), np.inf, 0.0
-    for number in range(middle - bins, middle + bins + 1):
-        seen = depth[number if number < BINS else number - BINS]
-        least, greatest = min(least, seen), max(greatest, seen)
-    return distance, least, greatest
+    middle, k = bin_of(east, north), 1
+    while 2 << k <= 2 * bins + 1:
+        k += 1
+    return k, middle - bins, (middle + bins + 1 - (1 << k)) % BINS
 
 
 @njit(cache=True)
 def _note_hidden(hidden_at: Array, corner: Array, depth: Array, stamp: float) -> None:
     """`corner` is from the sensor. Only the blocks that the view's edge runs through are tested cell by cell."""
-    radius, farthest = _BLOCK * CELL_RADIUS, depth.max()
+    leasts, greatests = _extremes(depth)
+    top, radius, corner_x, corner_y = _LEVELS - 1, _BLOCK * CELL_RADIUS, corner[0], corner[1]
+    nearest, farthest = min(leasts[top, 0], leasts[top, BINS // 2]), max(greatests[top, 0], greatests[top, BINS // 2])
     for west in range(0, SIZE, _BLOCK):
         for south in range(0, SIZE, _BLOCK):
-            x, y = corner[0] + CELL * (west + _BLOCK / 2), corner[1] + CELL * (south + _BLOCK / 2)
-            if math.sqrt(x * x + y * y) - radius >= farthest:
-                hidden_at[west : west + _BLOCK, south : south + _BLOCK] = stamp
-                continue
-            distance, least, greatest = _depths_around(depth, x, y, radius)
+            x, y = corner_x + CELL * (west + _BLOCK / 2), corner_y + CELL * (south + _BLOCK / 2)
+            distance, least, greatest = math.sqrt(x * x + y * y), nearest, farthest
+            if distance - radius < farthest and distance + radius >= nearest:
+                k, one, other = _runs_across(x, y, distance, radius)
+                least, greatest = min(leasts[k, one], leasts[k, other]), max(greatests[k, one], greatests[k, other])
             if distance + radius < least:
                 continue
             for i in range(west, west + _BLOCK):
+                if distance - radius >= greatest:
+                    for j in range(_BLOCK):
+                        hidden_at[np.uintp(i), np.uintp(south + j)] = stamp  # unsigned, so that it is one wide store
+                    continue
                 for j in range(south, south + _BLOCK):
-                    x, y = corner[0] + CELL * (i + 0.5), corner[1] + CELL * (j + 0.5)
-                    outer = math.sqrt(x * x + y * y) + CELL_RADIUS
-                    if outer >= greatest or (outer >= least and outer >= _depths_around(depth, x, y, CELL_RADIUS)[1]):
+                    x, y = corner_x + CELL * (i + 0.5), corner_y + CELL * (j + 0.5)
+                    centre = math.sqrt(x * x + y * y)
+                    if centre + CELL_RADIUS >= greatest:
                         hidden_at[i, j] = stamp
+                    elif centre + CELL_RADIUS >= least:
+                        k, one, other = _runs_across(x, y, centre, CELL_RADIUS)
+                        if centre + CELL_RADIUS >= min(leasts[k, one], leasts[k, other]):
+                            hidden_at[i, j] = stamp
