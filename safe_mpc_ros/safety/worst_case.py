@@ -1,6 +1,7 @@
 """Everywhere along the route that a car within the stated bounds can be while it follows requests, then brakes.
 
 Two cars bracket all the others: one that is as far ahead as the bounds allow, and one as far behind.
+The loops are compiled. test/safety/plain_worst_case.py is their twin in plain Python, and a test holds them to it.
 """
 
 import math
@@ -9,6 +10,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numba import njit
 
 from safe_mpc_ros.records import Array
 from safe_mpc_ros.safety.situation import Situation
@@ -16,12 +18,21 @@ from safe_mpc_ros.safety.slope import AHEAD, BEHIND, pull
 from safe_mpc_ros.settings import Settings
 
 
-class Motion(NamedTuple):
-    """One bracketing car at one instant."""
+class _Car(NamedTuple):
+    """One bracketing car: how it starts, and its bounds."""
 
+    side: int
     position: float
     speed: float
     acceleration: float  # net of gravity
+    gravity: float
+    strongest: float  # shares of a request
+    weakest: float
+    fast: float  # 1/s, of the lag
+    slow: float
+    braking: float  # the request of full braking, which is negative
+    step: float
+    delay: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,98 +48,103 @@ class WorstCase:
     """Rolls stop plans out under the bounds of `settings.safety`."""
 
     def __init__(self, settings: Settings) -> None:
-        self._settings = settings
-        self._safety, self._step, self._braking = settings.safety, settings.control.step, settings.vehicle.max_braking
-        self._fast = settings.vehicle.acceleration_rate * settings.safety.lag_factor
-        self._slow = settings.vehicle.acceleration_rate / settings.safety.lag_factor
-        self.delay = math.ceil(settings.safety.command_delay / self._step - 1e-9)  # steps that a request may be late
+        self._settings, self._safety = settings, settings.safety
+        vehicle, safety, step = settings.vehicle, settings.safety, settings.control.step
+        self.delay = math.ceil(safety.command_delay / step - 1e-9)  # steps that a request may be late
+        rates = vehicle.acceleration_rate * safety.lag_factor, vehicle.acceleration_rate / safety.lag_factor
+        self._bounds = (safety.drive_strength, safety.brake_strength, *rates, -vehicle.max_braking, step, self.delay)
+        standing = _Car(AHEAD, 0.0, 0.0, 0.0, 0.0, *self._bounds)
+        _sweep(standing, standing, np.zeros((1, 1)), np.zeros(1, np.int64), 0.0)  # compiled now, not on the road
 
     def sweep(self, now: Situation, requests: Sequence[float], lengths: Sequence[int]) -> Sweep:
         """The stop plans that make the first n of `requests` and then brake fully, for each n in `lengths`."""
-        return self._joined(now, [self._lead_in(now, requests, lengths, side) for side in (BEHIND, AHEAD)])
+        sent = np.array([*now.last_requests, *requests], dtype=float)
+        return self._swept(now, sent[None].repeat(len(lengths), axis=0), lengths)
 
     def sweep_first(self, now: Situation, requests: Sequence[float]) -> Sweep:
         """The stop plans that make one request and then brake fully, for each of `requests`."""
-        sides = [[self._lead_in(now, [u], [1], side)[0] for u in requests] for side in (BEHIND, AHEAD)]
-        return self._joined(now, sides)
+        sent = np.array([(*now.last_requests, request) for request in requests], dtype=float)
+        return self._swept(now, sent, [1] * len(requests))
 
-    def _lead_in(
-        self, now: Situation, requests: Sequence[float], lengths: Sequence[int], side: int
-    ) -> list[list[Motion]]:
-        """For each length, the motion step by step until the full braking is sure to have reached the bus."""
+    def _swept(self, now: Situation, sent: Array, lengths: Sequence[int]) -> Sweep:
+        if max(lengths) > sent.shape[1]:  # compiled code checks no index
+            raise ValueError("a stop plan is longer than its requests")
+        behind, ahead = self._car(now, BEHIND), self._car(now, AHEAD)
+        return Sweep(*_sweep(behind, ahead, sent, np.array(lengths, dtype=np.int64), float(now.state.grade)))
+
+    def _car(self, now: Situation, side: int) -> _Car:
         state, safety, gravity = now.state, self._safety, pull(now.state, side, self._settings)
         speed = state.speed + side * max(safety.speed_error, safety.sigmas * state.speed_sigma)
-        shared = [
-            Motion(now.position, max(speed, 0.0), state.acceleration + side * safety.acceleration_error + gravity)
-        ]
-        sent = [*now.last_requests, *requests]
-        worst = max if side == AHEAD else min
-        for k in range(max(lengths)):
-            shared.append(self._advance(shared[-1], worst(sent[k : k + self.delay + 1]), side, gravity))
-        lead_ins = []
-        for n in lengths:
-            motions = shared[: n + 1]
-            for k in range(n, n + self.delay):
-                request = worst(-self._braking, *sent[k : n + self.delay])
-                motions.append(self._advance(motions[-1], request, side, gravity))
-            lead_ins.append(motions)
-        return lead_ins
+        acceleration = state.acceleration + side * safety.acceleration_error + gravity
+        return _Car(side, float(now.position), max(speed, 0.0), acceleration, gravity, *self._bounds)
 
-    def _target(self, request: float, side: int, gravity: float) -> float:
-        return request * (self._safety.drive_strength if request * side > 0 else self._safety.brake_strength) + gravity
 
-    def _advance(self, motion: Motion, request: float, side: int, gravity: float) -> Motion:
-        s, v, a = motion
-        target, dt = self._target(request, side, gravity), self._step
-        rate = self._fast if (target - a) * side > 0 else self._slow
-        settled = -math.expm1(-rate * dt)
-        following = a + (target - a) * settled
-        gained = target * dt + (a - target) * settled / rate
-        # Brakes do not reverse a car: one that stops early in the step still gets whatever drive follows.
-        speed = max(v + gained, following * dt / 2 if side == AHEAD else 0.0, 0.0)
-        # The trapezium rule is off by at most the change in acceleration times dt²/8, or half the step if it stops.
-        travelled = (v + speed) / 2 * dt + side * abs(following - a) * dt**2 / 8
-        return Motion(s + (travelled if side == AHEAD or speed > 0 else 0.0), speed, following)
+@njit(cache=True)
+def _sweep(behind: _Car, ahead: _Car, sent: Array, lengths: np.ndarray, grade: float) -> tuple[Array, Array, Array]:
+    """The arrays of a `Sweep`. A row of `sent` has the requests that may still be on the bus, and then a plan's."""
+    dt, braking, steps = ahead.step, -_target(ahead, ahead.braking), 0
+    for plan in range(len(lengths)):
+        instants = lengths[plan] + ahead.delay + 1
+        _, speed, acceleration = _motion(ahead, sent[plan], lengths[plan], instants)
+        longest = instants * dt + (speed[-1] + (acceleration[-1] + braking) / ahead.slow) / braking
+        steps = max(steps, instants, math.ceil(longest / dt))
+    shape, slant = (len(lengths), steps), math.hypot(1, grade)
+    nearest, farthest, until = np.empty(shape), np.empty(shape), np.empty(shape)
+    for plan in range(len(lengths)):
+        rear, _, _ = _motion(behind, sent[plan], lengths[plan], steps + 1)
+        front, speed, acceleration = _motion(ahead, sent[plan], lengths[plan], steps + 1)
+        reached = -np.inf
+        for k in range(steps):
+            nearest[plan, k] = behind.position + (rear[k] - behind.position) / slant  # s is measured on the map
+            v, v_next, a, a_next = speed[k], speed[k + 1], acceleration[k], acceleration[k + 1]
+            # While braking builds up, the speed stays under its tangent. Before that, take the whole step.
+            moving_for = min(v / -a, dt) if a < 0 and a_next <= a else dt
+            until[plan, k] = k * dt + moving_for if v > 0 or v_next > 0 else -np.inf
+            last_roll = max(v, 0.0) * dt if v_next <= 0 else 0.0  # in the step in which it comes to rest
+            farthest[plan, k] = reached = max(reached, front[k + 1], front[k] + last_roll)
+    return nearest, farthest, until
 
-    def _joined(self, now: Situation, sides: list[list[list[Motion]]]) -> Sweep:
-        """Add the full braking, which has a closed form, to the lead-ins of the car behind and the car ahead."""
-        behind, ahead = sides
-        hardest, weakest = (
-            self._target(-self._braking, side, pull(now.state, side, self._settings)) for side in (BEHIND, AHEAD)
-        )
-        braking = -weakest
-        longest = max(
-            len(m) * self._step + (m[-1].speed + (m[-1].acceleration + braking) / self._slow) / braking for m in ahead
-        )
-        steps = np.arange(max(math.ceil(longest / self._step), *map(len, ahead)) + 1)
-        nearest, _, _ = self._braked(behind, steps, BEHIND, hardest)
-        nearest = now.position + (nearest - now.position) / math.hypot(1, now.state.grade)  # s is measured on the map
-        farthest, speed, acceleration = self._braked(ahead, steps, AHEAD, weakest)
-        # While braking builds up, the speed stays under its tangent. Before that, take the whole step.
-        v, v_next, a, a_next = speed[:, :-1], speed[:, 1:], acceleration[:, :-1], acceleration[:, 1:]  # (plans, steps)
-        building = (a < 0) & (a_next <= a)
-        time_to_rest = np.divide(v, -a, out=np.full(v.shape, np.inf), where=building)
-        moving = (v > 0) | (v_next > 0)
-        until = np.where(moving, steps[:-1] * self._step + np.minimum(time_to_rest, self._step), -np.inf)
-        last_roll = np.maximum(v, 0) * self._step * (v_next <= 0)  # in the step in which it comes to rest
-        farthest = np.maximum(farthest[:, 1:], farthest[:, :-1] + last_roll)
-        return Sweep(nearest[:, :-1], np.maximum.accumulate(farthest, axis=1), until)
 
-    def _braked(
-        self, lead_ins: list[list[Motion]], steps: np.ndarray, side: int, full: float
-    ) -> tuple[Array, Array, Array]:
-        """Position, speed and acceleration, (plans, instants) each: the lead-ins, then braking that tends to `full`."""
-        s, v, a = np.array([motions[-1] for motions in lead_ins]).T[:, :, None]  # (plans, 1) each, as braking begins
-        braking_from = np.array([[len(motions) - 1] for motions in lead_ins])
-        t = (steps - braking_from).clip(0) * self._step
-        rate = self._slow if side == AHEAD else self._fast
-        a = np.maximum(a, full) if side == AHEAD else a
-        target = np.minimum(a, full)
-        settled = -np.expm1(-rate * t)
-        acceleration = a + (target - a) * settled
-        speed = v + target * t + (a - target) * settled / rate
-        position = s + v * t + target * t**2 / 2 + (a - target) * (t - settled / rate) / rate
-        for row, motions in enumerate(lead_ins):
-            n = len(motions)
-            position[row, :n], speed[row, :n], acceleration[row, :n] = zip(*motions, strict=True)
-        return np.maximum.accumulate(position, axis=1), speed, acceleration
+@njit(cache=True)
+def _motion(car: _Car, sent: Array, length: int, instants: int) -> tuple[Array, Array, Array]:
+    """The farthest position so far, the speed and the acceleration, under `length` requests and then full braking."""
+    position, speed, acceleration = np.empty(instants), np.empty(instants), np.empty(instants)
+    s, v, a, braking_from = car.position, car.speed, car.acceleration, length + car.delay
+    position[0], speed[0], acceleration[0] = s, v, a
+    # Step by step until the full braking is sure to have reached the bus, under the worst request that may be on it.
+    for k in range(braking_from):
+        request = sent[k] if k < length else car.braking
+        for late in range(k, min(k + car.delay + 1, braking_from, len(sent))):
+            request = max(request, sent[late]) if car.side == AHEAD else min(request, sent[late])
+        s, v, a = _advance(car, s, v, a, request)
+        position[k + 1], speed[k + 1], acceleration[k + 1] = max(s, position[k]), v, a
+    # The full braking has a closed form.
+    full, rate = _target(car, car.braking), car.slow if car.side == AHEAD else car.fast
+    a = max(a, full) if car.side == AHEAD else a
+    target = min(a, full)
+    for k in range(braking_from + 1, instants):
+        t = (k - braking_from) * car.step
+        settled = -math.expm1(-rate * t)
+        acceleration[k] = a + (target - a) * settled
+        speed[k] = v + target * t + (a - target) * settled / rate
+        position[k] = max(s + v * t + target * t**2 / 2 + (a - target) * (t - settled / rate) / rate, position[k - 1])
+    return position, speed, acceleration
+
+
+@njit(cache=True)
+def _target(car: _Car, request: float) -> float:
+    return request * (car.strongest if request * car.side > 0 else car.weakest) + car.gravity
+
+
+@njit(cache=True)
+def _advance(car: _Car, s: float, v: float, a: float, request: float) -> tuple[float, float, float]:
+    target, dt = _target(car, request), car.step
+    rate = car.fast if (target - a) * car.side > 0 else car.slow
+    settled = -math.expm1(-rate * dt)
+    following = a + (target - a) * settled
+    gained = target * dt + (a - target) * settled / rate
+    # Brakes do not reverse a car: one that stops early in the step still gets whatever drive follows.
+    speed = max(v + gained, following * dt / 2 if car.side == AHEAD else 0.0, 0.0)
+    # The trapezium rule is off by at most the change in acceleration times dt²/8, or half the step if it stops.
+    travelled = (v + speed) / 2 * dt + car.side * abs(following - a) * dt**2 / 8
+    return s + (travelled if car.side == AHEAD or speed > 0 else 0.0), speed, following
