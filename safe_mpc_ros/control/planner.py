@@ -1,5 +1,6 @@
 """Turns modes into plans: warm start, solve, price."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -42,12 +43,12 @@ class Planner:
         # Shifting a plan by one step is the same linear map on every tick.
         later = self._times + settings.control.step
         self._shift = np.array([np.interp(later, self._times, column) for column in np.eye(len(later))]).T
+        self._input_shift = self._shift[:-1] @ np.eye(len(later) - 1)[[*range(len(later) - 1), -1]]  # the last is held
         self._last: Solution | None = None
 
     def plans(self, now: Situation, modes: Sequence[Mode], deadline: float | None) -> list[Plan]:
         """A plan for each mode, the cheapest first, with the mode in force favoured."""
-        guess = self._guess(now)
-        problems = [self._problems.pose(now, mode, *guess) for mode in modes]
+        problems = self._problems.pose(now, modes, *self._guess(now))
         solutions = self._solvers.solve(problems, deadline)
         plans = [self._plan(now, *parts) for parts in zip(modes, problems, solutions, strict=True)]
         favour = self._settings.control.switch_margin
@@ -60,11 +61,11 @@ class Planner:
     def outcome(self, now: Situation, plan: Plan, verdict: str) -> ModeOutcome:
         """`plan` in the map's frame, for display."""
         solution, path = plan.solution, np.empty((0, 6))
-        if np.isfinite(plan.cost):
+        if math.isfinite(plan.cost):
             s, lateral = now.position + solution.states[:, at.S], solution.states[:, at.LATERAL]
             x, y, yaw = self._route.pose(s)
             x, y, yaw = x - lateral * np.sin(yaw), y + lateral * np.cos(yaw), yaw + solution.states[:, at.HEADING]
-            path = np.column_stack([self._times, s, x, y, yaw, np.maximum(solution.states[:, at.SPEED], 0)])
+            path = np.array([self._times, s, x, y, yaw, np.maximum(solution.states[:, at.SPEED], 0)]).T.copy()
         verdict = solution.failure or verdict
         return ModeOutcome(plan.mode.name, verdict, plan.cost, solution.solve_ms, solution.iterations, path)
 
@@ -75,9 +76,9 @@ class Planner:
     def _guess(self, now: Situation) -> tuple[Array, Array]:
         state = now.state
         if self._last:
-            states = self._shift @ self._last.states
+            states = self._shift.dot(self._last.states)
             states[:, at.S] -= states[0, at.S]
-            inputs = self._shift[:-1] @ np.vstack([self._last.inputs, self._last.inputs[-1]])
+            inputs = self._input_shift.dot(self._last.inputs)
         else:  # along the route at the present speed, then evenly to rest
             states, inputs = np.zeros((len(self._times), at.STATES)), np.zeros((len(self._times) - 1, at.INPUTS))
             held = self._times[self._settings.control.cost_horizon]
@@ -101,11 +102,14 @@ class Planner:
     def _plan(self, now: Situation, mode: Mode, problem: Problem, solution: Solution) -> Plan:
         vehicle, steady = self._settings.vehicle, np.zeros(at.INPUTS)
         steady[at.REQUEST] = now.steady_request  # the problem's requests count from it
-        inputs, inside = solution.inputs + steady, np.clip(solution.inputs, *problem.input_bounds) + steady
-        inside[:, at.REQUEST] = np.clip(inside[:, at.REQUEST], -vehicle.max_braking, vehicle.max_acceleration)
+        lower, upper = problem.input_bounds[0], problem.input_bounds[1]
+        inputs, inside = solution.inputs + steady, np.minimum(np.maximum(solution.inputs, lower), upper) + steady
+        inside[:, at.REQUEST] = np.minimum(
+            np.maximum(inside[:, at.REQUEST], -vehicle.max_braking), vehicle.max_acceleration
+        )
         inputs = np.where(np.abs(inside - inputs) < _ROUNDING, inside, inputs)
         cost = np.inf if solution.failure else self._problems.cost(now, problem, solution.states, inputs - steady)
         setpoint = float(inputs[len(now.pending_steering), at.SETPOINT])
         return Plan(
-            mode, solution, cost if np.isfinite(cost) else np.inf, inputs[self._node_of_step, at.REQUEST], setpoint
+            mode, solution, cost if math.isfinite(cost) else np.inf, inputs[self._node_of_step, at.REQUEST], setpoint
         )

@@ -30,7 +30,9 @@ def test_the_baseline_finds_the_same_plans(tmp_path):
     for tick, (state, conflicts) in enumerate(recorded_inputs(settings, scenario, 0)):
         now = situation_of(scenario.site, state, controller.step(state, conflicts))
         if tick % 10 == 9:  # the baseline starts from our plan, so it is held against our next iteration
-            posed = [problems.pose(now, plan.mode, plan.solution.states, plan.solution.inputs) for plan in plans[-1]]
+            posed = [
+                problems.pose(now, [plan.mode], plan.solution.states, plan.solution.inputs)[0] for plan in plans[-1]
+            ]
             for ours, plain in zip(solvers.solve(posed), baseline.solve(now, plans[-1])[1], strict=True):
                 assert plain[:21, at.SPEED] == pytest.approx(ours.states[:21, at.SPEED], abs=0.05)
                 assert plain[:21, at.LATERAL] == pytest.approx(ours.states[:21, at.LATERAL], abs=0.01)

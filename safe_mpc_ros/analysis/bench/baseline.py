@@ -65,7 +65,7 @@ class Baseline:
         solution, delay = plan.solution, self._delay
         states = np.array([np.interp(self._times, self._coarse_times, column) for column in solution.states.T]).T
         inputs = solution.inputs[np.searchsorted(self._coarse_times, self._times[:-1] + 1e-9) - 1]
-        problem = self._problems.pose(now, plan.mode, states, inputs)
+        (problem,) = self._problems.pose(now, [plan.mode], states, inputs)
         acting = np.pad(np.append(now.pending_steering, inputs[delay:, at.SETPOINT]), (0, delay + 1), mode="edge")
         states = np.column_stack([states, *(acting[k : k + len(states)] for k in range(delay))])
         inputs = np.column_stack([inputs[:, at.REQUEST], acting[delay:-1]])

@@ -1,5 +1,6 @@
 """The numbers of one mode's problem on one tick."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,95 +39,115 @@ class Problems:
 
     def __init__(self, settings: Settings, structure: Structure, route: Route) -> None:
         self._settings, self._structure, self._route = settings, structure, route
-        self._durations = np.diff(structure.times)
-        self._steering = np.arctan(settings.vehicle.wheelbase * route.curvature)
+        vehicle, durations = settings.vehicle, np.diff(structure.times)
+        self._steering = np.arctan(vehicle.wheelbase * route.curvature)
         self._steering_slope = np.gradient(self._steering, route.s)
-
-    def pose(self, now: Situation, mode: Mode, states: Array, inputs: Array) -> Problem:
-        """The problem of `mode`, linearised about the guess `states` and `inputs`."""
-        s = now.position + states[:, at.S]
-        references = self._references(s, states[:, at.SPEED], np.interp(s, mode.positions, mode.speeds))
-        parameters = np.zeros((len(inputs), at.PARAMETERS))
-        parameters[:, at.DURATION] = self._durations
-        parameters[:, at.CURVATURE] = np.interp((s[:-1] + s[1:]) / 2, self._route.s, self._route.curvature)
-        parameters[: len(now.pending_steering), at.IS_PENDING] = 1
-        parameters[: len(now.pending_steering), at.PENDING] = now.pending_steering
-        parameters[:, at.IS_RAMP] = self._durations > 1.5 * self._settings.control.step
-        steering = steering_limit(states[:, at.SPEED], self._settings.vehicle)
-        state_bounds = self._state_bounds(now, mode, states, steering)
-        input_bounds = self._input_bounds(mode, steering[:-1])
-        input_bounds[:, :, at.REQUEST] -= now.steady_request
-        return Problem(
-            states, inputs, parameters, references, state_bounds, input_bounds, self._set_bounds(s, references)
+        self._lead = 2 * vehicle.steering_damping / vehicle.steering_frequency + durations / 2
+        self._shortly_after = structure.times[:-1] + _SLOPE_TIME
+        self._unwinding = vehicle.max_steering_rate * structure.times / 2
+        self._parameters = np.zeros((len(durations), at.PARAMETERS))
+        self._parameters[:, at.DURATION] = durations
+        self._parameters[:, at.IS_RAMP] = durations > 1.5 * settings.control.step
+        # The stabilizing set binds from node N on.
+        self._in_set = (np.arange(len(durations)) >= settings.control.cost_horizon)[:, None]
+        self._set = np.array(
+            [np.where(self._in_set, *side) for side in ((structure.lower, -FREE), (structure.upper, FREE))]
         )
+
+    def pose(self, now: Situation, modes: Sequence[Mode], states: Array, inputs: Array) -> list[Problem]:
+        """The problem of each mode, linearised about the guess `states` and `inputs`."""
+        s, pending = now.position + states[:, at.S], len(now.pending_steering)
+        parameters = self._parameters.copy()
+        parameters[:, at.CURVATURE] = np.interp((s[:-1] + s[1:]) / 2, self._route.s, self._route.curvature)
+        parameters[:pending, at.IS_PENDING], parameters[:pending, at.PENDING] = 1, now.pending_steering
+        steering = steering_limit(states[:, at.SPEED], self._settings.vehicle)
+        along_route, empty_road = self._route_references(s, states), np.interp(s[:-1], self._route.s, self._route.speed)
+        state_limits, input_limits = self._state_limits(now, states, steering), self._input_limits(now, steering[:-1])
+        problems = []
+        for mode in modes:
+            references = self._references(along_route, np.interp(s, mode.positions, mode.speeds))
+            bounds = self._state_bounds(now, mode, states, state_limits), self._input_bounds(now, mode, input_limits)
+            problems.append(
+                Problem(states, inputs, parameters, references, *bounds, self._set_bounds(references, empty_road))
+            )
+        return problems
 
     def cost(self, now: Situation, problem: Problem, states: Array, inputs: Array) -> float:
         """The cost of a solution against the empty road's reference, which is the same measure for every mode."""
-        errors = np.hstack([states[:-1], inputs]) - problem.references
+        errors = np.concatenate((states[:-1], inputs), axis=1) - problem.references
         empty_road = np.interp(now.position + states[:-1, at.S], self._route.s, self._route.speed)
         errors[:, at.SPEED] = states[:-1, at.SPEED] - empty_road
         errors[:, at.ACCELERATION] = states[:-1, at.ACCELERATION]
         errors[:, at.STATES + at.REQUEST] = inputs[:, at.REQUEST]
-        lower, upper = problem.state_bounds[:, :, at.S]
-        overrun = np.maximum(np.maximum(lower - states[:, at.S], states[:, at.S] - upper), 0).sum()
+        s, bounds = states[:, at.S], problem.state_bounds
+        overrun = np.maximum(np.maximum(bounds[0, :, at.S] - s, s - bounds[1, :, at.S]), 0).sum()
         quadratic = np.einsum("ki,kij,kj", errors, self._structure.weights, errors)  # the sum of eᵀ W e over the nodes
         return float(quadratic / 2 + self._settings.control.penalty * overrun)
 
-    def _references(self, s: Array, planned_speed: Array, speed: Array) -> Array:
-        """The route's steering and the mode's speed, at the planned s."""
-        vehicle = self._settings.vehicle
+    def _route_references(self, s: Array, states: Array) -> Array:
+        """The route's steering at the planned s."""
         references = np.zeros((len(s) - 1, at.STATES + at.INPUTS))
         steering = np.interp(s[:-1], self._route.s, self._steering)
-        rate = np.interp(s[:-1], self._route.s, self._steering_slope) * planned_speed[:-1]
-        lead = 2 * vehicle.steering_damping / vehicle.steering_frequency + self._durations / 2
+        rate = np.interp(s[:-1], self._route.s, self._steering_slope) * states[:-1, at.SPEED]
         references[:, at.STEERING], references[:, at.STEERING_RATE] = steering, rate
-        references[:, at.STATES + at.SETPOINT] = steering + lead * rate
-        times = self._structure.times
-        change = np.interp(times[:-1] + _SLOPE_TIME, times, speed) - speed[:-1]
-        acceleration = np.clip(change / _SLOPE_TIME, -vehicle.max_braking, vehicle.max_acceleration)
+        references[:, at.STATES + at.SETPOINT] = steering + self._lead * rate
+        return references
+
+    def _references(self, along_route: Array, speed: Array) -> Array:
+        """Those, with a mode's speed at the planned s."""
+        vehicle, references = self._settings.vehicle, along_route.copy()
+        change = np.interp(self._shortly_after, self._structure.times, speed) - speed[:-1]
+        acceleration = np.minimum(np.maximum(change / _SLOPE_TIME, -vehicle.max_braking), vehicle.max_acceleration)
         references[:, at.SPEED] = speed[:-1]
         references[:, at.ACCELERATION] = references[:, at.STATES + at.REQUEST] = acceleration
         return references
 
-    def _state_bounds(self, now: Situation, mode: Mode, states: Array, steering: Array) -> Array:
-        vehicle, control, times = self._settings.vehicle, self._settings.control, self._structure.times
-        bounds = np.empty((2, len(times), at.BOUNDED))
-        lower, upper = bounds
+    def _state_limits(self, now: Situation, states: Array, steering: Array) -> Array:
+        """The bounds that all modes share."""
+        vehicle, control = self._settings.vehicle, self._settings.control
+        bounds = np.empty((2, len(states), at.BOUNDED))
+        upper = bounds[1]
+        upper[:, at.S] = FREE
         # A car that starts outside a limit is asked not to get worse, so that it rejoins the line without a jerk.
         upper[:, at.LATERAL] = max(control.max_lateral_error, abs(now.lateral_error) + 0.1)
         upper[:, at.HEADING] = max(control.max_heading_error, abs(now.heading_error) + 0.1)
-        upper[:, at.STEERING] = np.maximum(steering, abs(now.state.steering) - vehicle.max_steering_rate * times / 2)
+        upper[:, at.STEERING] = np.maximum(steering, abs(now.state.steering) - self._unwinding)
         upper[:, at.STEERING_RATE] = vehicle.max_steering_rate
         upper[: len(now.pending_steering) + 1, at.STEERING : at.STEERING_RATE + 1] = FREE
-        lower[:, at.LATERAL : at.SPEED] = -upper[:, at.LATERAL : at.SPEED]
+        driving = max(states.item(0, at.ACCELERATION), 0) / vehicle.acceleration_rate
+        upper[:, at.SPEED] = max(vehicle.max_speed, states.item(0, at.SPEED) + driving + _ROOM)
+        upper[-1, at.SPEED] = 0  # the safe set
+        bounds[0] = -upper
+        return bounds
 
+    def _state_bounds(self, now: Situation, mode: Mode, states: Array, limits: Array) -> Array:
+        bounds, times = limits.copy(), self._structure.times
         # The model's brakes can reverse it. Allow the speed that the braking under way leads to, as the car's cannot.
         first = min(mode.max_request - now.steady_request, 0)
-        braking = min(states[0, at.ACCELERATION], 0) / vehicle.acceleration_rate + first * times[1]
-        lower[:, at.SPEED] = min(states[0, at.SPEED] + braking, 0) - _ROOM
-        driving = max(states[0, at.ACCELERATION], 0) / vehicle.acceleration_rate
-        upper[:, at.SPEED] = max(vehicle.max_speed, states[0, at.SPEED] + driving + _ROOM)
-        upper[-1, at.SPEED] = 0  # the safe set
-
-        upper[:, at.S] = min(mode.yield_position - now.position, FREE)
-        lower[:, at.S] = np.maximum(mode.pass_positions(times, states[:, at.SPEED]) - now.position, -FREE)
+        braking = min(states.item(0, at.ACCELERATION), 0) / self._settings.vehicle.acceleration_rate + first * times[1]
+        bounds[0, :, at.SPEED] = min(states.item(0, at.SPEED) + braking, 0) - _ROOM
+        bounds[1, :, at.S] = min(mode.yield_position - now.position, FREE)
+        if len(mode.deadlines):
+            bounds[0, :, at.S] = np.maximum(mode.pass_positions(times, states[:, at.SPEED]) - now.position, -FREE)
         return bounds
 
-    def _input_bounds(self, mode: Mode, steering: Array) -> Array:
+    def _input_limits(self, now: Situation, steering: Array) -> Array:
         vehicle = self._settings.vehicle
         bounds = np.empty((2, len(steering), at.INPUTS))
-        bounds[0, :, at.REQUEST], bounds[1, :, at.REQUEST] = -vehicle.max_braking, vehicle.max_acceleration
+        bounds[0, :, at.REQUEST] = -vehicle.max_braking - now.steady_request
+        bounds[1, :, at.REQUEST] = vehicle.max_acceleration - now.steady_request
         bounds[0, :, at.SETPOINT], bounds[1, :, at.SETPOINT] = -steering, steering
-        bounds[0, 0, at.REQUEST] = min(mode.min_request, mode.max_request - _ROOM)
-        bounds[1, 0, at.REQUEST] = mode.max_request
         return bounds
 
-    def _set_bounds(self, s: Array, references: Array) -> Array:
-        """The stabilizing set about the route's reference, from node N on."""
-        structure, share = self._structure, self._settings.terminal.reference_acceleration
-        centres = references[:, : at.STATES].copy()
-        centres[:, at.SPEED] = np.interp(s[:-1], self._route.s, self._route.speed)
-        centres[:, at.ACCELERATION] = np.clip(centres[:, at.ACCELERATION], -share, share)
-        bounds = centres @ structure.rows.T + np.array([structure.lower, structure.upper])[:, None]
-        bounds[:, : self._settings.control.cost_horizon] = np.array([-FREE, FREE])[:, None, None]
+    def _input_bounds(self, now: Situation, mode: Mode, limits: Array) -> Array:
+        bounds = limits.copy()
+        bounds[0, 0, at.REQUEST] = min(mode.min_request, mode.max_request - _ROOM) - now.steady_request
+        bounds[1, 0, at.REQUEST] = mode.max_request - now.steady_request
         return bounds
+
+    def _set_bounds(self, references: Array, empty_road: Array) -> Array:
+        """The stabilizing set about the route's reference."""
+        centres, share = references[:, : at.STATES].copy(), self._settings.terminal.reference_acceleration
+        centres[:, at.SPEED] = empty_road
+        centres[:, at.ACCELERATION] = np.minimum(np.maximum(centres[:, at.ACCELERATION], -share), share)
+        return np.asarray(centres.dot(self._structure.rows.T) * self._in_set + self._set)

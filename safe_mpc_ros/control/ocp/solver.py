@@ -18,6 +18,8 @@ from safe_mpc_ros.records import Array
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.threads import current_core, leave_core
 
+_BLANK_REPORT = np.zeros(2)
+
 
 @dataclass(frozen=True, eq=False)
 class Solution:
@@ -38,7 +40,7 @@ class Solvers:
         self._library = library = solver_library(settings, structure)
         library.create.argtypes = library.destroy.argtypes = library.reset.argtypes = [ctypes.c_void_p]
         library.create.restype = ctypes.c_void_p
-        library.solve.argtypes = [ctypes.c_void_p] * 12
+        library.solve.argtypes = [ctypes.c_void_p] * 2
         self._idle: queue.LifoQueue[int] = queue.LifoQueue()  # the solver used last is the one in the CPU's cache
         for _ in range(settings.control.max_modes):
             self._idle.put(library.create(structure.weights.ctypes.data))
@@ -79,12 +81,15 @@ class Solvers:
 
     def _iterate(self, problem: Problem) -> Solution:
         began = time.perf_counter()
-        states, inputs, report = problem.states.copy(), problem.inputs.copy(), np.zeros(2)
-        arrays = (states, inputs, problem.parameters, problem.references, *problem.state_bounds)
-        arrays += (*problem.input_bounds, *problem.set_bounds, report)
+        arrays = [problem.states, problem.inputs, problem.parameters, problem.references]
+        arrays += [problem.state_bounds, problem.input_bounds, problem.set_bounds]
+        packed = np.concatenate((_BLANK_REPORT, *arrays), axis=None)  # as trajectories.c reads it
         solver = self._idle.get()
-        status = self._library.solve(solver, *(array.ctypes.data for array in arrays))
-        failed = status != 0 or not np.isfinite(states.sum() + inputs.sum())
+        status = self._library.solve(solver, packed.ctypes.data)
+        report, solved = packed[:2].tolist(), packed[2 : 2 + problem.states.size + problem.inputs.size]
+        states = solved[: problem.states.size].reshape(problem.states.shape)
+        inputs = solved[problem.states.size :].reshape(problem.inputs.shape)
+        failed = status != 0 or not math.isfinite(solved.sum())
         if failed:
             self._library.reset(solver)  # or a NaN would live on in its memory
         self._idle.put(solver)

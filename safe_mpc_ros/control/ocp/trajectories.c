@@ -44,9 +44,13 @@ void destroy(safe_mpc_solver_capsule *c) {
 void reset(safe_mpc_solver_capsule *c) { RESET(); }
 
 /* One real-time iteration from the guess in x and u, which the solution replaces. x's first row is the state now.
- * Returns acados's status; `report` gets the QP's iterations and its seconds inside HPIPM. */
-int solve(safe_mpc_solver_capsule *c, double *x, double *u, double *p, double *yref, double *lbx, double *ubx,
-          double *lbu, double *ubu, double *lg, double *ug, double *report) {
+ * Returns acados's status; `report` gets the QP's iterations and its seconds inside HPIPM.
+ * The other arrays follow `report` in memory, since each pointer costs Python more than a copy does. */
+int solve(safe_mpc_solver_capsule *c, double *report) {
+    double *x = report + 2, *u = x + (NODES + 1) * NX, *p = u + NODES * NU, *yref = p + NODES * SAFE_MPC_NP;
+    double *lbx = yref + NODES * NY, *ubx = lbx + (NODES + 1) * NBX;
+    double *lbu = ubx + (NODES + 1) * NBX, *ubu = lbu + NODES * NU;
+    double *lg = ubu + NODES * NU, *ug = lg + NODES * NG;
     double no_slack[NS + NBX] = {0};
     BOUND(0, "lbx", x);
     BOUND(0, "ubx", x);
