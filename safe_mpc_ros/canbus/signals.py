@@ -20,12 +20,16 @@ class Binding:
     def __init__(self, signal: Signal, meaning: Meaning, steering_ratio: float, is_j1939: bool = False) -> None:
         self.signal, self.meaning = signal, meaning
         self.name, self.role = signal.name, meaning.role
+        self._scale, self._offset, self._is_float = signal.scale, signal.offset, signal.is_float  # slow to look up
+        self._is_flag, self._is_quantity = self.role in FLAGS, self.role in UNITS
+        self._impossible = _IMPOSSIBLE.get(self.role, math.inf)
         if signal.scale == 0:
             raise ValueError("its factor in the DBC is 0")
         self._factor = meaning.scale * self._unit() / (steering_ratio if self.role is Role.STEERING else 1.0)
         self._greatest_valid = j1939.greatest_valid(signal.length) if self._reserves_values(is_j1939) else math.inf
         self.raw_range = self._raw_range(self._greatest_valid if is_j1939 else math.inf)
         self.resolution = abs(signal.scale * self._factor)
+        self._active, self._inactive = self._raw(meaning.active), self._raw(meaning.inactive)
         for value in self._fixed_values():
             if abs(self._physical(self._raw(value)) - value) > abs(signal.scale) / 2:
                 low, high = sorted(map(self._physical, self.raw_range))
@@ -35,19 +39,19 @@ class Binding:
 
     def encode(self, value: float) -> float:
         """The raw value nearest to `value` within the signal's range."""
-        if self.role not in FLAGS:
+        if not self._is_flag:
             return self._raw(value / self._factor)
         if value and self.meaning.above is not None:
             return max(self.raw_range, key=lambda raw: abs(self._physical(raw)))
-        return self._raw(self.meaning.active if value else self.meaning.inactive)
+        return self._active if value else self._inactive
 
     def decode(self, raw: float) -> float:
         """What `raw` means."""
-        if self.role not in FLAGS:
+        if not self._is_flag:
             return self._physical(raw) * self._factor
         if self.meaning.above is not None:
             return float(abs(self._physical(raw)) > self.meaning.above)
-        return float(raw == self._raw(self.meaning.active))
+        return float(raw == self._active)
 
     def flaw(self, raw: float) -> str:
         """Why `raw` is no reading; empty if it is one."""
@@ -55,9 +59,9 @@ class Binding:
             return "a value that is not a number"
         if raw > self._greatest_valid:
             return f"{self.name} not available or in error"
-        if self.role in UNITS and not self.raw_range[0] <= raw <= self.raw_range[1]:
+        if self._is_quantity and not self.raw_range[0] <= raw <= self.raw_range[1]:
             return f"{self.name} outside the DBC's range"
-        if abs(self.decode(raw)) > _IMPOSSIBLE.get(self.role, math.inf):
+        if self._is_quantity and abs(self.decode(raw)) > self._impossible:
             return f"an impossible {self.name}"
         return ""
 
@@ -78,11 +82,11 @@ class Binding:
         return is_j1939 and self.role in UNITS
 
     def _physical(self, raw: float) -> float:
-        return raw * self.signal.scale + self.signal.offset
+        return raw * self._scale + self._offset
 
     def _raw(self, physical: float) -> float:
-        raw = min(max((physical - self.signal.offset) / self.signal.scale, self.raw_range[0]), self.raw_range[1])
-        return raw if self.signal.is_float else round(raw)
+        raw = min(max((physical - self._offset) / self._scale, self.raw_range[0]), self.raw_range[1])
+        return raw if self._is_float else round(raw)
 
     def _raw_range(self, greatest: float) -> tuple[float, float]:
         """What both the bits and the DBC's stated range allow."""

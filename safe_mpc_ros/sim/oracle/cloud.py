@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import shapely
+from numba import njit
 from scipy.spatial import KDTree
 
 from safe_mpc_ros.records import Array, Detections
@@ -26,11 +27,10 @@ class Cloud:
     def __init__(self, settings: Settings, world: World, random: np.random.Generator) -> None:
         self._bounds, self._random = settings.prediction, random
         self._line = shapely.get_coordinates(shapely.segmentize(world.line, 0.5))
-        self._route = KDTree(self._line)
         count = round(_SCATTER * world.line.length)
         scattered = self._line[random.integers(len(self._line), size=count)] + random.uniform(-_NEAR, _NEAR, (count, 2))
         by_walls = world.along_walls(_WALL_SPACING)
-        people = np.vstack([scattered, by_walls[self._route.query(by_walls)[0] < _BY_THE_LANE]])
+        people = np.vstack([scattered, by_walls[KDTree(self._line).query(by_walls)[0] < _BY_THE_LANE]])
         self._never_near = people[world.fits(people)]
         self._standing, self._walking, self._bearings = np.empty((0, 2)), np.empty((0, 2)), np.empty(0)
         self._stamp: float | None = None
@@ -39,13 +39,15 @@ class Cloud:
         """(people, 2) who are hidden in `frame`. If somebody has `vouched` for it, nobody is in its blind sector."""
         elapsed, self._stamp = frame.stamp - (frame.stamp if self._stamp is None else self._stamp), frame.stamp
         self._branch(frame.sensor, elapsed)
-        coming = np.hypot(*(self._never_near - frame.sensor[:2]).T) < frame.range + 2
-        standing, self._never_near = np.vstack([self._standing, self._never_near[coming]]), self._never_near[~coming]
+        standing, coming = self._standing, _distances(self._never_near, frame.sensor) < frame.range + 2
+        if coming.any():
+            standing, self._never_near = np.concatenate([standing, self._never_near[coming]]), self._never_near[~coming]
 
         def is_unseen(people: Array) -> np.ndarray:
-            ahead, distance = ahead_of(frame.sensor, people), np.hypot(*(people - frame.sensor[:2]).T)
+            ahead = ahead_of(frame.sensor, people)
             unseen = world.is_hidden(people, frame) & (ahead > -2 * _NEAR)
             if vouched:
+                distance = _distances(people, frame.sensor)
                 unseen &= (distance > frame.range) | (ahead >= distance * math.cos(frame.field_of_view / 2))
             return np.asarray(unseen)
 
@@ -55,12 +57,9 @@ class Cloud:
         walking = np.where(goes[:, None], stepped, self._walking)
         self._bearings[~goes] = self._random.uniform(0, math.tau, int((~goes).sum()))
         goes[~goes] = is_unseen(walking[~goes])
-        self._standing, self._walking, self._bearings = (
-            standing[is_unseen(standing)],
-            walking[goes],
-            self._bearings[goes],
-        )
-        return np.vstack([self._standing, self._walking])
+        self._standing, self._walking = standing.compress(is_unseen(standing), 0), walking.compress(goes, 0)
+        self._bearings = self._bearings[goes]
+        return np.concatenate([self._standing, self._walking])
 
     def _stepped(self, world: World, seconds: float) -> Array:
         """Each walker after a step at full speed."""
@@ -73,14 +72,30 @@ class Cloud:
 
     def _branch(self, sensor: Array, seconds: float) -> None:
         """Replace a few walkers by copies of others, most of them near the lane and the car."""
-        random, everybody = self._random, np.vstack([self._walking, self._standing])
+        random, everybody = self._random, np.concatenate([self._walking, self._standing])
         if not len(everybody):
             return
         stay = random.random(len(self._walking)) > seconds / _LIFE
-        everybody = random.permutation(everybody)
-        parents = everybody[np.unique(np.floor(everybody / _SQUARE) @ [1, 1j], return_index=True)[1]]
-        remoteness = self._route.query(parents)[0] + 0.15 * np.hypot(*(parents - sensor[:2]).T)
-        weights = np.maximum(remoteness, 2) ** -4
-        count = _WALKERS - int(stay.sum())
-        self._walking = np.vstack([self._walking[stay], random.choice(parents, count, p=weights / weights.sum())])
-        self._bearings = np.append(self._bearings[stay], random.uniform(0, math.tau, count))
+        count = _WALKERS - np.count_nonzero(stay)
+        squares = np.floor(everybody / _SQUARE).astype(np.int64)
+        _, square, crowd = np.unique((squares[:, 0] << 32) + squares[:, 1], return_inverse=True, return_counts=True)
+        remoteness = _from_line(everybody, self._line) + 0.15 * _distances(everybody, sensor)
+        shares = (1 / (np.square(np.square(np.maximum(remoteness, 2))) * crowd[square])).cumsum()
+        parents = everybody.take(shares.searchsorted(random.random(count) * shares[-1]), 0)
+        self._walking = np.concatenate([self._walking.compress(stay, 0), parents])
+        self._bearings = np.concatenate([self._bearings[stay], random.uniform(0, math.tau, count)])
+
+
+def _distances(points: Array, sensor: Array) -> Array:
+    return np.asarray(np.sqrt(np.square(points[:, 0] - sensor[0]) + np.square(points[:, 1] - sensor[1])))
+
+
+@njit(cache=True)
+def _from_line(people: Array, line: Array) -> Array:
+    """How far each person is from the nearest of every other point of `line`."""
+    xs, ys, squared = people[:, 0].copy(), people[:, 1].copy(), np.full(len(people), np.inf)
+    for k in range(0, len(line), 2):
+        x, y = line[k, 0], line[k, 1]
+        for i in range(len(people)):
+            squared[i] = min(squared[i], (xs[i] - x) ** 2 + (ys[i] - y) ** 2)
+    return np.sqrt(squared)

@@ -31,7 +31,8 @@ class World:
         self.walkways = shapely.union_all(shapely.buffer(centre_lines, widths / 2, cap_style="flat"))
         self.lane = self.line.buffer(settings.vehicle.width / 2, cap_style="flat")
         self.corridor = self.line.buffer(_CORRIDOR)
-        shapely.prepare([self.line, self.too_tight, self.walkways, self.lane, self.corridor])
+        self._brisk = shapely.union(self.walkways, self.lane)
+        shapely.prepare([self.line, self.too_tight, self.walkways, self.lane, self.corridor, self._brisk])
         sides = [np.hstack([outline, np.roll(outline, 1, axis=0)]) for outline in outlines]
         self._sides = np.concatenate([np.empty((0, 4)), *sides])  # x and y of both ends
 
@@ -41,7 +42,7 @@ class World:
 
     def may_run_at(self, points: Array) -> np.ndarray:
         """Whether each point is on a walkway or in the lane."""
-        return np.asarray(shapely.contains_xy(self.walkways, points) | shapely.contains_xy(self.lane, points))
+        return np.asarray(shapely.contains_xy(self._brisk, points))
 
     def ways(self, starts: Array, ends: Array) -> tuple[np.ndarray, np.ndarray]:
         """For straight ways, whether a body fits all along each, and whether it keeps to the walkways or the lane."""
@@ -81,16 +82,21 @@ def ahead_of(sensor: Array, points: Array) -> Array:
 
 @njit(cache=True)
 def _is_hidden(points: Array, sides: Array, sensor: Array, reach: float, field_of_view: float) -> np.ndarray:
-    x, y, yaw = sensor
-    ends = sides - np.array([x, y, x, y])
-    lengths = np.hypot(ends[:, 2] - ends[:, 0], ends[:, 3] - ends[:, 1])
-    ends = ends[np.hypot(ends[:, 0], ends[:, 1]) < reach + lengths]
+    x, y, yaw = sensor[0], sensor[1], sensor[2]
+    cos, sin = math.cos(yaw), math.sin(yaw)
+    least_cos = math.cos(field_of_view / 2) if field_of_view < math.tau else -2.0  # of a bearing that is in view
+    ends, count = np.empty((len(sides), 4)), 0
+    for side in range(len(sides)):
+        ax, ay, bx, by = sides[side, 0] - x, sides[side, 1] - y, sides[side, 2] - x, sides[side, 3] - y
+        if math.hypot(ax, ay) < reach + math.hypot(bx - ax, by - ay):
+            ends[count, 0], ends[count, 1], ends[count, 2], ends[count, 3] = ax, ay, bx, by
+            count += 1
     hidden = np.zeros(len(points), dtype=np.bool_)
     for i in range(len(points)):
         east, north = points[i, 0] - x, points[i, 1] - y
-        bearing = (math.atan2(north, east) - yaw + math.pi) % math.tau - math.pi
-        hidden[i] = math.hypot(east, north) > reach or abs(bearing) > field_of_view / 2
-        for side in range(0 if hidden[i] else len(ends)):
+        distance = math.sqrt(east * east + north * north)
+        hidden[i] = distance > reach or east * cos + north * sin < distance * least_cos
+        for side in range(0 if hidden[i] else count):
             ax, ay, bx, by = ends[side, 0], ends[side, 1], ends[side, 2], ends[side, 3]
             straddles_sight = (east * ay - north * ax) * (east * by - north * bx) < 0
             if straddles_sight and (ax * by - ay * bx) * ((ax - east) * (by - north) - (ay - north) * (bx - east)) < 0:
