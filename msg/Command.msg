@@ -7,4 +7,4 @@ float64[] accelerations   # m/s^2 requested
 float64[] steerings       # rad at the road wheels
 string status             # optimal, holding, fallback, emergency, stopping or proceeding
 string reason             # what limits the car, in words
-float64[] detour          # m: pairs of a place on the route, and how far to the left of it the car drives there
+float64[] detour          # m: ramps that add up, each as s and the offset to the left at its start and at its end

@@ -27,7 +27,7 @@ class Command:
     steerings: Array  # (steps,) road-wheel setpoints
     status: Status
     reason: str = ""  # what limits the car, in words
-    # (knots, 2): a place on the route, and how far to the left of it the car drives there. Empty on the route itself.
+    # (knots, 2): the line that the car follows, as `site.route.offsets` reads it. Empty on the route itself.
     detour: Array = field(default_factory=no_points)
 
 

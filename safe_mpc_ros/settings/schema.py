@@ -9,7 +9,7 @@ from safe_mpc_ros.settings.can import CanSettings
 from safe_mpc_ros.settings.control import ControlSettings, TerminalSettings
 from safe_mpc_ros.settings.lidar import LidarSettings
 from safe_mpc_ros.settings.localization import LocalizationSettings
-from safe_mpc_ros.settings.prediction import PredictionSettings
+from safe_mpc_ros.settings.prediction import PredictionSettings, TrafficSettings
 from safe_mpc_ros.settings.route import RouteSettings
 from safe_mpc_ros.settings.safety import SafetySettings
 from safe_mpc_ros.settings.section import Section
@@ -25,6 +25,7 @@ class Settings(Section):
     localization: LocalizationSettings = LocalizationSettings()
     lidar: LidarSettings = LidarSettings()
     prediction: PredictionSettings = PredictionSettings()
+    traffic: TrafficSettings = TrafficSettings()
     control: ControlSettings = ControlSettings()
     terminal: TerminalSettings = TerminalSettings()
     safety: SafetySettings = SafetySettings()

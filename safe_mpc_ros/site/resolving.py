@@ -4,6 +4,7 @@ import math
 from dataclasses import asdict, replace
 from functools import cache, partial
 from pathlib import Path, PureWindowsPath
+from typing import Any
 
 import numpy as np
 import shapely
@@ -16,12 +17,22 @@ from safe_mpc_ros.settings.simulation import SimulationSettings
 from safe_mpc_ros.site import schema
 from safe_mpc_ros.site.geodesy import Geodesy
 from safe_mpc_ros.site.maps.features import occluders_of, walkways_of
+from safe_mpc_ros.site.maps.lanes import MapLanes
 from safe_mpc_ros.site.maps.loading import SiteMap, read_map
 from safe_mpc_ros.site.maps.routing import RoutingError, limited_by, route_through
 from safe_mpc_ros.site.route.course import MAX_LAP_GAP, Course
 from safe_mpc_ros.site.route.reading import read_route
-from safe_mpc_ros.site.schema import PedestrianEntry, RouteEntry, ScenarioEntry, WalkwayEntry, length_of
+from safe_mpc_ros.site.schema import (
+    LaneEntry,
+    PedestrianEntry,
+    RouteEntry,
+    ScenarioEntry,
+    TrafficEntry,
+    WalkwayEntry,
+    length_of,
+)
 from safe_mpc_ros.site.track_files import excerpt, read_tracks
+from safe_mpc_ros.site.traffic.resolving import TrafficResolver
 from safe_mpc_ros.site.walkway_doubts import walkway_doubts
 from safe_mpc_ros.site.walkways import meet_more_than
 
@@ -47,9 +58,13 @@ class _Resolver:
         self._check_against_settings()
         geodesy = self._stated_geodesy()
         site_map = read_map(self._path("map", "file", name=entry.map.file), geodesy) if entry.map else None
-        route, geodesy = self._route(site_map, site_map.geodesy if site_map else geodesy)
-        walkways, occluders = entry.walkways, entry.occluders
-        if site_map:
+        geodesy = site_map.geodesy if site_map else geodesy
+        entry = self._entry = self._in_the_drivers_place(geodesy)
+        route, geodesy = self._route(site_map, geodesy)
+        walkways, occluders, lanes, signals = entry.walkways, entry.occluders, entry.lanes, []
+        if route.road == "map" and not site_map:
+            raise self._refusal(("route", "road"), "needs a map; add `map: {file: ...}`, or give [right, left]")
+        if site_map and length_of(route.points or []) <= schema.MAX_ROUTE_LENGTH:
             region = shapely.LineString(route.points).simplify(1.0).buffer(entry.sensor.range + _BEYOND_SIGHT)
             shapely.prepare(region)
             walkways = walkways + [
@@ -57,7 +72,16 @@ class _Resolver:
                 for strip in walkways_of(site_map, region)
             ]
             occluders = occluders + [outline.round(4).tolist() for outline in occluders_of(site_map, region)]
-        self._check_size(route, walkways)
+            course, is_quiet = Course.of(route).divided(1.0), not (entry.lanes or entry.traffic or entry.signals)
+            of_the_map = MapLanes(site_map, region, course.points)
+            lanes, signals = lanes + of_the_map.lanes(is_quiet), of_the_map.signals(is_quiet)
+            if route.road == "map":
+                route = _along(route, course).model_copy(update={"road": of_the_map.road().round(2).tolist()})
+        self._check_size(route, walkways, lanes)
+        for index, user in enumerate(entry.traffic):
+            self._check_times(user.track or [], ("traffic", index))
+        recordings = self._recordings(entry.traffic, geodesy)
+        traffic, people = recordings.written_out(entry.duration or schema.MAX_DURATION)
         half_width = self._settings.vehicle.width / 2
         self.notes += walkway_doubts(walkways, len(entry.walkways), np.array(route.points), half_width, geodesy)
         written_out = {
@@ -66,13 +90,32 @@ class _Resolver:
             "route": route,
             "walkways": walkways,
             "occluders": occluders,
-            "pedestrians": self._pedestrians(geodesy),
+            "pedestrians": self._pedestrians(geodesy) + people,
+            "lanes": lanes,
+            "signals": recordings.signals(entry.signals, signals),
+            "traffic": traffic,
         }
         try:
             return ScenarioEntry.model_validate(dict(entry) | written_out)
         except ValidationError as error:
             keys, cause = explain(error, ScenarioEntry)
             raise self._refusal(("map",), f"with those of the map, {dotted(keys)} {cause}") from None
+
+    def _recordings(self, traffic: list[TrafficEntry], geodesy: Geodesy | None) -> TrafficResolver:
+        return TrafficResolver(traffic, geodesy, lambda keys, name: self._path(*keys, name=name), self._refusal)
+
+    def _in_the_drivers_place(self, geodesy: Geodesy | None) -> ScenarioEntry:
+        """A route with no path of its own takes that of the driver whom `without` names, and their speed."""
+        entry = self._entry
+        if entry.route.has_path or not (driver := self._recordings(entry.traffic, geodesy).driver()):
+            return entry
+        points, speed = driver
+        top = entry.route.speed or self._settings.traffic.speed_limit
+        route = entry.route.model_copy(update={"points": points, "speed": top})
+        start = schema.Start(speed=round(min(speed, top, self._settings.vehicle.max_speed), 2))
+        return entry.model_copy(
+            update={"route": route} | ({} if "start" in entry.model_fields_set else {"start": start})
+        )
 
     def _path(self, *keys: str | int, name: str) -> Path:
         if self._folder is None:
@@ -124,15 +167,7 @@ class _Resolver:
         if route.laps:
             course = self._lapped(course, route.laps)
 
-        limits = course.limits.clip(schema.MIN_SPEED_LIMIT, None).round(4)
-        has_one_width = course.widths is None or len(route.lane_width or ()) == 1
-        written_out = {
-            **dict.fromkeys(("file", "lanelets", "speed_unit", "laps")),
-            "points": course.points.tolist(),
-            "lane_width": route.lane_width if has_one_width else np.asarray(course.widths).tolist(),
-            "speed_limits": [v if v < np.inf else None for v in limits.tolist()] if np.isfinite(limits).any() else None,
-        }
-        return route.model_copy(update=written_out), geodesy
+        return _along(route, course), geodesy
 
     def _through_lanelets(self, site_map: SiteMap | None, ids: list[int]) -> Course:
         if site_map is None:
@@ -174,7 +209,9 @@ class _Resolver:
             raise self._refusal(("route", "laps"), f"{laps} {cause}")
         return lap.at(np.append(np.tile(np.arange(len(lap.points) - 1), laps), 0))
 
-    def _check_size(self, route: RouteEntry, walkways: list[WalkwayEntry]) -> None:
+    def _check_size(self, route: RouteEntry, walkways: list[WalkwayEntry], lanes: list[LaneEntry]) -> None:
+        if sum(length_of(lane.points) for lane in lanes) > schema.MAX_LANE_LENGTH:
+            raise self._refusal(("lanes",), f"are longer than the limit of {schema.MAX_LANE_LENGTH / 1000:g} km")
         length = length_of(route.points or [])
         if not schema.MIN_ROUTE_LENGTH <= length <= schema.MAX_ROUTE_LENGTH:
             limits = f"{schema.MIN_ROUTE_LENGTH:g} m to {schema.MAX_ROUTE_LENGTH / 1000:g} km"
@@ -220,3 +257,20 @@ class _Resolver:
             raise self._refusal((*keys, "start"), cause)
         excerpts = (excerpt(track, start, duration) for track in tracks)
         return [PedestrianEntry.model_construct(track=rows.tolist()) for rows in excerpts if len(rows) > 1]
+
+
+def _along(route: RouteEntry, course: Course) -> RouteEntry:
+    """`route`, with the points of `course` and what is known at each."""
+    limits = course.limits.clip(schema.MIN_SPEED_LIMIT, None).round(4)
+    has_one_width = course.widths is None or len(route.lane_width or ()) == 1
+    written_out: dict[str, Any] = {
+        **dict.fromkeys(("file", "lanelets", "speed_unit", "laps")),
+        "points": course.points.tolist(),
+        "lane_width": route.lane_width if has_one_width else np.asarray(course.widths).tolist(),
+        "speed_limits": [v if v < np.inf else None for v in limits.tolist()] if np.isfinite(limits).any() else None,
+    }
+    if isinstance(route.road, list) and isinstance(route.road[0], list):
+        given = Course.of(route).stations
+        rows = np.searchsorted(given, course.stations % (given[-1] + 1e-6), side="right") - 1
+        written_out["road"] = [route.road[row] for row in rows]
+    return route.model_copy(update=written_out)

@@ -19,9 +19,13 @@ from safe_mpc_ros.site.resolving import resolve
 from safe_mpc_ros.site.route import Route
 from safe_mpc_ros.site.route.course import Course
 from safe_mpc_ros.site.route.fitting import Detour, fit_route
+from safe_mpc_ros.site.route.offsets import road_along
 from safe_mpc_ros.site.schema import MAX_DURATION, VERSION, ScenarioEntry, Sensor, Start
 from safe_mpc_ros.site.strips import Strip
+from safe_mpc_ros.site.traffic.roads import Lane, ScriptedUser, Signal
 from safe_mpc_ros.site.walkways import Edge, walkway_graph
+
+_LANE_WIDTH = 3.5  # m
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +37,12 @@ class Site:
     occluders: tuple[Array, ...]  # (corners, 2) each: a simple polygon whose first corner is not repeated
     geodesy: Geodesy
     georeferenced: bool = True  # False if `geodesy` is made up, which will do only for a simulation
-    detours: tuple[Detour, ...] = ()
+    detours: tuple[Detour, ...] = ()  # where smoothing has moved the route far
+    lanes: tuple[Lane, ...] = ()
+    signals: tuple[Signal, ...] = ()
+    expects_traffic: bool = False  # whether hidden traffic and the signals count
+    lane_width: float = _LANE_WIDTH  # m, of the route's own lane
+    road: Array | None = None  # (2, n): the drivable width to the right and to the left, on the route's grid
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,10 +80,13 @@ class Scenario:
     entry: ScenarioEntry = field(repr=False)  # the file, with everything that it refers to written out
     notes: tuple[str, ...] = ()  # doubts about how its files were read, each with what would settle it
     heights: tuple[float, ...] = ()  # m, of each of the site's occluders; infinite if not given
+    traffic: tuple[ScriptedUser, ...] = ()
 
     def to_yaml(self) -> str:
         """A scenario file that needs no other. With the same settings it gives this scenario, bit for bit."""
-        return write_yaml({"version": VERSION} | self.entry.model_dump(exclude_defaults=True), compact=True)
+        return write_yaml(
+            {"version": VERSION} | self.entry.model_dump(mode="json", exclude_defaults=True), compact=True
+        )
 
 
 def load_scenario(path: Path, settings: Settings) -> Scenario:
@@ -114,6 +126,7 @@ def _build(entry: ScenarioEntry, notes: tuple[str, ...], default_name: str, sett
         entry=entry.model_copy(update={"name": name}),
         notes=notes,
         heights=tuple(getattr(item, "height", None) or math.inf for item in entry.occluders),
+        traffic=tuple(map(ScriptedUser.of, entry.traffic)),
     )
 
 
@@ -125,6 +138,9 @@ def _site(entry: ScenarioEntry, settings: Settings) -> Site:
     geodesy = Geodesy(**entry.origin.model_dump()) if entry.origin else Geodesy(x=x, y=y)
     if entry.origin:
         detours = tuple(replace(detour, wgs84=geodesy.to_wgs84(detour.x, detour.y)) for detour in detours)
+    has_traffic = bool(entry.traffic) or not all(
+        item.mapped for items in (entry.lanes, entry.signals) for item in items
+    )
     return Site(
         route=route,
         walkways=walkway_graph([Strip(np.array(walkway.points), walkway.width) for walkway in entry.walkways]),
@@ -132,6 +148,11 @@ def _site(entry: ScenarioEntry, settings: Settings) -> Site:
         geodesy=geodesy,
         georeferenced=entry.origin is not None,
         detours=detours,
+        lanes=tuple(Lane.of(lane, entry, settings) for lane in entry.lanes),
+        signals=tuple(map(Signal.of, entry.signals)),
+        expects_traffic=settings.prediction.traffic == "on" or (settings.prediction.traffic == "auto" and has_traffic),
+        lane_width=float(np.median(entry.route.lane_width or _LANE_WIDTH)),
+        road=None if entry.route.road is None else road_along(route, course, np.array(entry.route.road, dtype=float)),
     )
 
 

@@ -10,7 +10,9 @@ from pydantic import (
     ConfigDict,
     Field,
     PlainValidator,
+    StrictBool,
     TypeAdapter,
+    ValidationInfo,
     field_validator,
     model_validator,
 )
@@ -24,8 +26,9 @@ MAX_MEETINGS = 200_000  # pairs of straight pieces of walkway that cross or touc
 MAX_PEOPLE = 10_000
 MAX_TRACK_ROWS = 300_000  # all together, within the run's duration
 MAX_WIDTH = 100.0  # m, of a lane or a walkway
-MAX_SHAPES = 20_000  # of each kind: walkways, occluders, obstacles
+MAX_SHAPES = 20_000  # of each kind: walkways, occluders, obstacles, lanes, signals
 MAX_COORDINATE = 1e8  # m; well above UTM's
+MAX_LANE_LENGTH = 500_000.0  # m, all together
 MAX_LAPS = 1000
 MIN_SPEED_LIMIT = 0.1  # m/s
 MAX_DURATION = 86_400.0  # s
@@ -39,6 +42,9 @@ LaneletId = Annotated[int, Field(gt=-(2**63), lt=2**63)]
 NodeName = Literal[
     "localization", "perception", "prediction", "controller", "can_bridge", "visualizer", "scripted_people"
 ]
+RoadUser = Literal["car", "truck", "cyclist"]
+Colour = Literal["red", "amber", "green", "unknown"]
+_FLAGS = ("priority", "mapped", "of_driver")
 
 
 def _row(*names: str) -> AfterValidator:
@@ -81,8 +87,8 @@ class Entry(BaseModel):
 
     @field_validator("*", mode="before")
     @classmethod
-    def _no_truth_values(cls, given: Any) -> Any:
-        if isinstance(given, bool):  # pydantic would take it for 0 or 1
+    def _no_truth_values(cls, given: Any, info: ValidationInfo) -> Any:
+        if isinstance(given, bool) and info.field_name not in _FLAGS:  # pydantic would take it for 0 or 1
             raise ValueError("cannot be true or false")
         return given
 
@@ -121,6 +127,19 @@ class MapEntry(Entry):
     origin: OriginEntry | None = None
 
 
+_SIDES = Annotated[list[Annotated[float, Field(ge=0, le=MAX_WIDTH)]], _row("right", "left")]
+_ONE_ROAD: TypeAdapter[list[float]] = TypeAdapter(_SIDES)
+_ROADS: TypeAdapter[list[list[float]]] = TypeAdapter(list[_SIDES])
+
+
+def _road(given: Any) -> Any:
+    if given is None or given == "map":
+        return given
+    if not isinstance(given, list) or not given:
+        raise ValueError("should be [right, left] in metres, or map")
+    return _ROADS.validate_python(given) if isinstance(given[0], list) else _ONE_ROAD.validate_python(given)
+
+
 class RouteEntry(Entry):
     """The rear axle's path."""
 
@@ -132,14 +151,25 @@ class RouteEntry(Entry):
     speed_limits: list[Annotated[float, Field(ge=MIN_SPEED_LIMIT)] | None] | None = None  # from each point to the next
     speed_unit: Literal["m/s", "km/h", "mph"] | None = None  # of the file's speed column
     laps: int | None = Field(default=None, ge=1, le=MAX_LAPS)
+    road: Annotated[Any, PlainValidator(_road)] = None  # [right, left], one such for each point, or "map"
+    priority: StrictBool = False  # whether crossing lanes give way to us
+    of_driver: StrictBool = Field(default=False, exclude=True)  # set by `ScenarioEntry`: the path may be left out
+
+    @property
+    def has_path(self) -> bool:
+        """Whether it says where to drive."""
+        return (self.points, self.file, self.lanelets) != (None, None, None)
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
-        self._one_of("points", "file", "lanelets")
+        if self.has_path or not self.of_driver:
+            self._one_of("points", "file", "lanelets")
         if self.lane_width is not None and len(self.lane_width) not in (1, len(self.points or [None])):
             raise ValueError("lane_width needs one number, or one for each of the points")
         if self.speed_limits is not None and (self.points is None or len(self.speed_limits) != len(self.points)):
             raise ValueError("speed_limits needs a number or null for each of the points")
+        if isinstance(self.road, list) and isinstance(self.road[0], list) and len(self.road) != len(self.points or ()):
+            raise ValueError("road needs one [right, left], or one for each of the points")
         if self.speed_unit is not None and self.file is None:
             raise ValueError("speed_unit goes with file; a scenario's own speeds are in m/s")
         return self
@@ -202,6 +232,70 @@ class PedestrianEntry(Entry):
         return self
 
 
+class LaneEntry(Entry):
+    """A one-way lane. It leads into those that begin where it ends."""
+
+    points: Line
+    width: Width = 3.5
+    speed: float | None = Field(default=None, gt=0, le=70)  # its limit
+    users: list[RoadUser] = Field(default=["car", "cyclist"], min_length=1)
+    priority: StrictBool | None = None  # whether it has priority over us; by default, `route.priority` says
+    mapped: StrictBool = False  # it is the map's, and does not turn `prediction.traffic` on
+
+
+def _pose_rows(rows: list[list[float]]) -> list[list[float]]:
+    if {len(row) for row in rows} not in ({3}, {4}):
+        raise ValueError("its rows should all be [t, x, y], or all be [t, x, y, yaw]")
+    return rows
+
+
+class TrafficEntry(Entry):
+    """One vehicle's or cyclist's track, or a file of many."""
+
+    kind: RoadUser = "car"
+    size: Annotated[list[Annotated[float, Field(gt=0, le=40)]], _row("length", "width")] | None = None
+    track: Annotated[list[list[Coordinate]], Field(min_length=2), AfterValidator(_pose_rows)] | None = None
+    file: str | None = None
+    start: float | None = None
+    without: Annotated[str, Field(coerce_numbers_to_str=True)] | None = None
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if self._one_of("track", "file") == "track" and (self.start, self.without) != (None, None):
+            raise ValueError("start and without go with file; a track has its own times")
+        if self.file is not None and (self.size or self.kind != "car"):
+            raise ValueError("kind and size go with track; a file has its own")
+        return self
+
+
+class SignalEntry(Entry):
+    """A traffic light or a stop sign on the route. An `id` with no stop line gives phases to one of the map's."""
+
+    stop_line: Line | None = None
+    id: LaneletId | None = None
+    kind: Literal["light", "stop"] = "light"
+    heading: float | None = Field(default=None, ge=-6.3, le=6.3)  # of the traffic that it is for; by default, of any
+    phases: list[Annotated[tuple[Coordinate, Colour], Field(min_length=2, max_length=2)]] | None = None
+    file: str | None = None
+    group: Annotated[str, Field(coerce_numbers_to_str=True)] | None = None
+    start: float | None = None
+    mapped: StrictBool = False  # as for a lane
+
+    @model_validator(mode="after")
+    def _is_whole(self) -> Self:
+        if self.stop_line is None and self.id is None:
+            raise ValueError("needs a stop_line, or the id of one of the map's traffic lights")
+        if self.phases is not None and self.file is not None:
+            raise ValueError("has both phases and file; keep one of them")
+        if self.kind == "stop" and (self.phases or self.file):
+            raise ValueError("a stop sign has no phases")
+        if (self.file is None) != (self.group is None) or (self.start is not None and self.file is None):
+            raise ValueError("recorded phases need both file and group, and start goes with them")
+        if any(later[0] <= earlier[0] for earlier, later in pairwise(self.phases or ())):
+            raise ValueError("time runs backwards or stands still in its phases")
+        return self
+
+
 class ObstacleEntry(Entry):
     """Something that only perception reports."""
 
@@ -250,13 +344,26 @@ class ScenarioEntry(Entry):
     route: RouteEntry
     walkways: list[WalkwayEntry] = Field(default=[], max_length=MAX_SHAPES)
     occluders: list[Annotated[Any, PlainValidator(_occluder)]] = Field(default=[], max_length=MAX_SHAPES)
+    lanes: list[LaneEntry] = Field(default=[], max_length=MAX_SHAPES)
+    signals: list[SignalEntry] = Field(default=[], max_length=MAX_SHAPES)
     sensor: Sensor = Sensor()
     start: Start = Start()
     pedestrians: list[PedestrianEntry] = Field(default=[], max_length=MAX_PEOPLE)
+    traffic: list[TrafficEntry] = Field(default=[], max_length=MAX_PEOPLE)
     obstacles: list[ObstacleEntry] = Field(default=[], max_length=MAX_SHAPES)
     faults: list[FaultEntry] = []
     simulation: dict[str, Any] = {}
     duration: float | None = Field(default=None, gt=0, le=MAX_DURATION)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _route_of_driver(cls, given: Any) -> Any:
+        """Where the car takes a recorded driver's place, the route need not say where to drive."""
+        traffic, route = (given.get("traffic"), given.get("route") or {}) if isinstance(given, dict) else (None, None)
+        entries = traffic if isinstance(traffic, list) and isinstance(route, dict) else []
+        if any(isinstance(entry, dict) and entry.get("without") is not None for entry in entries):
+            return given | {"route": {**(route or {}), "of_driver": True}}
+        return given
 
     @field_validator("version")
     @classmethod

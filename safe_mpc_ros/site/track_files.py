@@ -1,4 +1,4 @@
-"""People's recorded tracks, from CSV."""
+"""Recorded tracks, from CSV."""
 
 from pathlib import Path
 
@@ -18,7 +18,12 @@ _ABSURD_SPEED = 50.0  # m/s; a walker at the wrong unit of time or length is a h
 
 def read_tracks(path: Path, geodesy: Geodesy | None) -> list[Array]:
     """Each person's rows of t, x, y, in the order in which the people first appear. Times are the file's, in s."""
-    table = Table(read_text(path), path)
+    return [rows for rows, _ in tracks_in(Table(read_text(path), path), geodesy).values()]
+
+
+def tracks_in(table: Table, geodesy: Geodesy | None) -> dict[str, tuple[Array, np.ndarray]]:
+    """The same by track id, each with the numbers of its rows in the table."""
+    path = table.path
     (person, *columns), in_degrees = _columns(table)
     if in_degrees and geodesy is None:
         raise InputError(f"{path}: is in degrees, so the scenario needs `origin: [lat, lon]`")
@@ -32,7 +37,7 @@ def read_tracks(path: Path, geodesy: Geodesy | None) -> list[Array]:
     if "" in members:
         raise InputError(f"{path}, line {rows.lines[members[''][0]]}: the track id is missing")
 
-    tracks = []
+    tracks = {}
     for label, indices in members.items():
         track, lines = numbers[indices], rows.lines[indices]
         fresh = np.append(True, np.diff(track, axis=0).any(axis=1))  # a row that is merely repeated is harmless
@@ -43,8 +48,8 @@ def read_tracks(path: Path, geodesy: Geodesy | None) -> list[Array]:
                 f"{path}, line {lines[i + 1]}: time runs backwards or stands still in track {label}: "
                 f"{track[i + 1, 0]:.3f} s follows {track[i, 0]:.3f} s on line {lines[i]}"
             )
-        tracks.append(track)
-    _check_units(tracks, path)
+        tracks[label] = track, np.array(indices)[fresh]
+    _check_units([track for track, _ in tracks.values()], path)
     return tracks
 
 

@@ -44,12 +44,17 @@ def rerun_of(bag: BagReader, scenario: Scenario) -> Rerun:
     if position > route.length - 2 * MIN_ROUTE_LENGTH:
         raise InputError(f"{bag.path}: the car was first engaged at the route's end, so there is nothing to drive")
 
-    file = entry.model_dump(exclude_defaults=True)
+    file = entry.model_dump(mode="json", exclude_defaults=True)
     file["start"] = {"speed": max(state.speed, 0.0), "lateral": float(lateral), "steering": state.steering}
     if position > _SPACING:
         stations = np.linspace(position, route.length, int((route.length - position) / _SPACING) + 1)
         x, y, _ = route.pose(stations)
         file["route"] = {"points": np.column_stack([x, y]).tolist(), "speed": entry.route.speed}
+        file["route"]["priority"] = entry.route.priority
+        if scenario.site.road is not None:
+            file["route"]["road"] = (
+                np.array([np.interp(stations, route.s, side) for side in scenario.site.road]).T.clip(0).tolist()
+            )
         if entry.route.speed_limits:
             file["route"]["speed_limits"] = _limits_at(stations / route.length, Course.of(entry.route))
     # The site's own people were met only if their script ran. It starts on engaging, so its times hold as they are.

@@ -13,6 +13,7 @@ from safe_mpc_ros.files.xml_text import line_of
 from safe_mpc_ros.records import Array
 from safe_mpc_ros.site.geodesy import Geodesy
 from safe_mpc_ros.site.maps.osm import node_positions, read_osm, tags_of, ways_of
+from safe_mpc_ros.site.maps.rules import Rule, rules_of
 from safe_mpc_ros.site.maps.speed_limits import SpeedLimits, speed_limits_of
 
 
@@ -34,6 +35,7 @@ class SiteMap:
     skipped_areas: tuple[SkippedArea, ...]
     geodesy: Geodesy | None
     speed_limits: SpeedLimits
+    rules: tuple[Rule, ...]
 
 
 def read_map(path: Path, geodesy: Geodesy | None) -> SiteMap:
@@ -41,11 +43,11 @@ def read_map(path: Path, geodesy: Geodesy | None) -> SiteMap:
     root = read_osm(path)
     points, geodesy = node_positions(root.findall("node"), geodesy, path)
     layers = _load(root, points, path)
-    return SiteMap(path, layers, _skipped_areas(root, layers), geodesy, speed_limits_of(root))
+    return SiteMap(path, layers, _skipped_areas(root, layers), geodesy, speed_limits_of(root), rules_of(root))
 
 
 def rules_for(participant: str) -> Any:
-    """Lanelet2's traffic rules for `vehicle:car` or `pedestrian`."""
+    """Lanelet2's traffic rules for `vehicle:car`, `bicycle` or `pedestrian`."""
     from lanelet2 import traffic_rules
 
     # Germany's are the only rules that Lanelet2 has. They decide who may use a lanelet, not on which side.

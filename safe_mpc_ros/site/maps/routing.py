@@ -12,8 +12,8 @@ from safe_mpc_ros.site.maps.loading import SiteMap, line_string, rules_for, tag
 from safe_mpc_ros.site.route.course import Course
 
 _CENTRE_SPACING = 1.0  # m, at most, so that the lane's width is known all along
-_OF_OTHERS = {"crosswalk", "walkway", "shared_walkway", "stairs", "pedestrian_lane", "bicycle_lane", "bikelane"}
-_OF_OTHERS |= {"bus_lane", "emergency_lane", "rail"}
+OF_OTHERS = {"crosswalk", "walkway", "shared_walkway", "stairs", "pedestrian_lane", "bicycle_lane", "bikelane"}
+OF_OTHERS |= {"bus_lane", "emergency_lane", "rail"}
 _ALIGNED = 0.7  # the cosine above which a line follows a lanelet, rather than crosses it
 
 
@@ -28,7 +28,7 @@ def route_through(site_map: SiteMap, ids: Sequence[int], as_circuit: bool) -> tu
     lanelets = _lanelets_through(site_map, ids, as_circuit)
     for lanelet in lanelets:
         left, right = line_string(lanelet.leftBound), line_string(lanelet.rightBound)
-        middle = _running_with(line_string(lanelet.centerline), left)
+        middle = running_with(line_string(lanelet.centerline), left)
         centre = shapely.get_coordinates(shapely.segmentize(middle, _CENTRE_SPACING))
         limits += [site_map.speed_limits.stated.get(lanelet.id, np.inf)] * (len(centre) - 1)
         centre = centre[1:] if centres else centre
@@ -51,7 +51,7 @@ def limited_by(site_map: SiteMap, course: Course) -> tuple[Course, list[int]]:
         lanelet = layer[number]
         left, right = line_string(lanelet.leftBound), line_string(lanelet.rightBound)
         rows = tree.query(shapely.Polygon([*left.coords, *right.reverse().coords]).buffer(0.01), "contains")
-        if len(rows) and tag(lanelet, "subtype") not in _OF_OTHERS:
+        if len(rows) and tag(lanelet, "subtype") not in OF_OTHERS:
             along = shapely.line_locate_point(left, middles[rows]).clip(0.5, None)
             behind, ahead = (
                 shapely.get_coordinates(shapely.line_interpolate_point(left, along + d)) for d in (-0.5, 0.5)
@@ -62,7 +62,7 @@ def limited_by(site_map: SiteMap, course: Course) -> tuple[Course, list[int]]:
     return (course if np.array_equal(limits, fine.limits) else Course(fine.points, limits, fine.widths)), followed
 
 
-def _running_with(line: shapely.LineString, bound: shapely.LineString) -> shapely.LineString:
+def running_with(line: shapely.LineString, bound: shapely.LineString) -> shapely.LineString:
     """Lanelet2 turns a lanelet's bounds the way of the traffic, but leaves a drawn centre line as it is."""
     ends, bound_ends = (shapely.get_coordinates(each)[[0, -1]] for each in (line, bound))
     backwards = np.linalg.norm(ends[::-1] - bound_ends) < np.linalg.norm(ends - bound_ends) / 2
@@ -108,7 +108,7 @@ def _lanelets_through(site_map: SiteMap, ids: Sequence[int], as_circuit: bool) -
 
 def _open_subtype(layers: Any, subtype: str) -> None:
     """Lanelet2 closes a subtype that it does not know. One that a route names is the team's word for a road."""
-    if subtype not in _OF_OTHERS:
+    if subtype not in OF_OTHERS:
         for lanelet in layers.laneletLayer:
             if tag(lanelet, "subtype") == subtype:
                 lanelet.attributes["subtype"] = "road"

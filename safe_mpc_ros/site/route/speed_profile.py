@@ -12,8 +12,8 @@ _SHORTEST_PEAK = 6.0  # m; the wheel rests for a moment at an apex, which is no 
 _SETTLING = 3.0  # m before and after a bend in which its speed holds; the car lags, and would cut a V-shaped dip short
 
 
-def speed_profile(s: Array, curvature: Array, limit: Array, settings: Settings) -> Array:
-    """The speed at each `s`, at most its `limit`, and zero at the end. It does not start from rest: the car may not."""
+def speed_profile(s: Array, curvature: Array, limit: Array, settings: Settings, stops: bool = True) -> Array:
+    """The speed at each `s`, at most its `limit`, and zero at the end if it `stops`. It does not start from rest."""
     vehicle, route = settings.vehicle, settings.route
     steering = np.arctan(vehicle.wheelbase * curvature)
 
@@ -28,7 +28,7 @@ def speed_profile(s: Array, curvature: Array, limit: Array, settings: Settings) 
 
     # At a constant acceleration v² is linear in s, so each pass is a running minimum.
     squared = ceiling**2
-    squared[-1] = 0.0
+    squared[-1] *= not stops
     gain, loss = 2 * route.acceleration * s, 2 * route.braking * (s[-1] - s)
     squared = np.minimum(squared, np.minimum.accumulate(squared - gain) + gain)
     squared = np.minimum(squared, np.minimum.accumulate((squared - loss)[::-1])[::-1] + loss)

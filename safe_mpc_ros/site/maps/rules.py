@@ -1,0 +1,52 @@
+"""A Lanelet2 map's traffic lights, stop signs and rights of way, from its XML."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import Literal
+from xml.etree.ElementTree import Element
+
+from safe_mpc_ros.site.maps.osm import tags_of, ways_of
+
+_STOP_SIGNS = {"stop_sign", "de206", "usR1-1"}
+
+
+@dataclass(frozen=True)
+class Rule:
+    """A regulatory element."""
+
+    id: int
+    kind: Literal["light", "stop", "right_of_way"]
+    lanelets: frozenset[int]  # that refer to it
+    stop_lines: tuple[int, ...]
+    first: frozenset[int]  # the lanelets that have the right of way
+    yielding: frozenset[int]
+
+
+def rules_of(root: Element) -> tuple[Rule, ...]:
+    """A right of way that is only a fallback for dark lights is left out, since a dark light is a stop."""
+    signs = {way.get("id") for way in root.findall("way") if tags_of(way).get("subtype") in _STOP_SIGNS}
+    users = defaultdict(set)
+    for relation in root.findall("relation"):
+        for number in _members(relation, "regulatory_element"):
+            users[number].add(int(relation.attrib["id"]))
+    rules = []
+    for relation in root.findall("relation"):
+        tags, number = tags_of(relation), int(relation.attrib["id"])
+        subtype = tags.get("subtype")
+        if tags.get("type") != "regulatory_element" or tags.get("fallback") == "yes":
+            continue
+        lines = tuple(int(name) for name in ways_of(relation, "ref_line"))
+        first, yielding = _members(relation, "right_of_way"), _members(relation, "yield")
+        has_stop_sign = not signs.isdisjoint(ways_of(relation, "refers")) or tags.get("sign_type") in _STOP_SIGNS
+        if subtype == "traffic_light":
+            rules.append(Rule(number, "light", frozenset(users[number]), lines, first, yielding))
+        if subtype == "right_of_way":
+            rules.append(Rule(number, "right_of_way", frozenset(), lines, first, yielding))
+        if subtype == "all_way_stop" or (has_stop_sign and subtype in ("traffic_sign", "right_of_way")):
+            rules.append(Rule(number, "stop", yielding or frozenset(users[number]), lines, first, yielding))
+    return tuple(rules)
+
+
+def _members(relation: Element, role: str) -> frozenset[int]:
+    names = (member.get("ref", "") for member in relation.findall(f"member[@role='{role}']"))
+    return frozenset(int(name) for name in names if name.lstrip("-").isdecimal())

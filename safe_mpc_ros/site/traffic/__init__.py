@@ -1,0 +1,1 @@
+"""The lanes and signals of a site, and the traffic of a scenario."""

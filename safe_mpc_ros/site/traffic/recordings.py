@@ -1,0 +1,104 @@
+"""Recorded traffic and recorded signal phases, from CSV."""
+
+import math
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from safe_mpc_ros.errors import InputError
+from safe_mpc_ros.files.headers import Quantity
+from safe_mpc_ros.files.tables import Table
+from safe_mpc_ros.files.text import read_text
+from safe_mpc_ros.records import Array
+from safe_mpc_ros.site.columns import TIME, TIMESTAMP, X
+from safe_mpc_ros.site.geodesy import Geodesy
+from safe_mpc_ros.site.schema import Colour
+from safe_mpc_ros.site.track_files import tracks_in
+
+PEDESTRIAN = "pedestrian"
+_WORD = {"": 1.0}
+_TYPE = Quantity(("agent type", "type", "class", "kind", "category"), _WORD)
+_YAW = Quantity(("psi", "yaw", "heading"), {"": 1.0, "rad": 1.0, "deg": math.radians(1)})
+_LENGTH, _WIDTH = Quantity(("length",), X.units), Quantity(("width",), X.units)
+_GROUP = Quantity(("signal group id", "signal group", "group", "id"), _WORD)
+_STATE = Quantity(("movement state", "state", "colour", "color", "light"), _WORD)
+# In the order in which they are tried. The INTERACTION data set's `pedestrian/bicycle` gets the wider bounds.
+_KINDS = {
+    "car": "motor|moped|tricycle",
+    "cyclist": "cycl|bike|scooter",
+    PEDESTRIAN: "^ped|person|people",
+    "truck": "truck|bus|trailer|lorry|tram",
+}
+_CARS = "car|van|vehicle|suv"
+# Plain words, and SAE J2735's. Red and amber together still mean stop.
+_COLOURS: dict[Colour, str] = {
+    "red": "red|stop|pre.movement",
+    "amber": "amber|yellow|clearance",
+    "green": "green|movement.allowed",
+    "unknown": "dark|unavailable|unknown|caution|off",
+}
+_LARGEST = 40.0  # m
+
+
+@dataclass(frozen=True, eq=False)
+class Recorded:
+    """One road user of a file."""
+
+    kind: str  # as in a scenario file, or `PEDESTRIAN`
+    rows: Array  # t, x, y, and the yaw if the file has one
+    size: list[float] | None
+
+
+def read_traffic(path: Path, geodesy: Geodesy | None) -> dict[str, Recorded]:
+    """By track id. Times are the file's, in s."""
+    table = Table(read_text(path), path)
+    tracks = tracks_in(table, geodesy)
+    if not (column := table.find(_TYPE)):
+        raise InputError(f"{path}: needs a column agent_type, but its header is: {table.heading[:200]}")
+    types = table.read([(table.find(TIME) or table.find(TIMESTAMP) or column)[0]], label=column[0])
+    yaws, lengths, widths = (
+        table.read_with_gaps(found[0].index) * found[0].factor if (found := table.find(quantity)) else None
+        for quantity in (_YAW, _LENGTH, _WIDTH)
+    )
+    users = {}
+    for label, (rows, indices) in tracks.items():
+        word, line = types.labels[indices[0]], types.lines[indices[0]]
+        kind = next((kind for kind, words in (*_KINDS.items(), ("car", _CARS)) if re.search(words, word.lower())), None)
+        if kind is None:
+            raise InputError(f"{path}, line {line}: '{word[:40]}' is no car, truck, cyclist or pedestrian")
+        if yaws is not None and kind != PEDESTRIAN and np.isfinite(yaws[indices]).all():
+            rows = np.column_stack([rows, yaws[indices]])
+        size = None
+        if lengths is not None and widths is not None and kind != PEDESTRIAN:
+            stated = np.array([lengths[indices].max(), widths[indices].max()])
+            if (stated > _LARGEST).any():
+                raise InputError(
+                    f"{path}, line {line}: track {label} is {stated.max():g} m long; name the unit: length_cm"
+                )
+            size = stated.round(3).tolist() if (stated > 0.001).all() else None
+        users[label] = Recorded(kind, rows, size)
+    return users
+
+
+def read_phases(path: Path, group: str) -> list[tuple[float, Colour]]:
+    """When one signal group changes to what. Times are the file's, in s."""
+    table = Table(read_text(path), path)
+    columns = table.find(_GROUP, TIME, _STATE) or table.find(_GROUP, TIMESTAMP, _STATE)
+    if not columns:
+        raise InputError(f"{path}: needs the columns signal_group_id, timestamp_ms and movement_state")
+    groups, states = (table.read([columns[1]], label=column) for column in columns[::2])
+    ours = np.flatnonzero(np.array(groups.labels) == group)
+    if not len(ours):
+        raise InputError(f"{path}: has no group {group}, only {', '.join(dict.fromkeys(groups.labels))[:200]}")
+    phases: dict[float, Colour] = {}
+    last = None
+    for row in ours[np.argsort(groups.numbers[ours, 0], kind="stable")]:
+        word = states.labels[row]
+        colour = next((colour for colour, words in _COLOURS.items() if re.search(words, word.lower())), None)
+        if colour is None:
+            raise InputError(f"{path}, line {states.lines[row]}: '{word[:40]}' is not red, amber, green or dark")
+        if colour != last:
+            phases[float(groups.numbers[row, 0])] = last = colour
+    return list(phases.items())
