@@ -20,6 +20,9 @@ _DEFINITIONS = {
     "Class": "uint8 label\nfloat32 probability",
     "Motion": _MOTION,
     "Form": "uint8 type\ngeometry_msgs/Vector3 dimensions",
+    "TrafficLightGroupArray": "builtin_interfaces/Time stamp\nGroup[] traffic_light_groups",
+    "Group": "int64 traffic_light_group_id\nLamp[] elements",
+    "Lamp": "uint8 color\nuint8 shape\nuint8 status\nfloat32 confidence",
 }
 _PACKAGE = "autoware_perception_msgs/msg"
 
@@ -37,12 +40,26 @@ def size(x, y):
     return build("geometry_msgs/msg/Vector3", {"x": x, "y": y}, BAG)
 
 
-def with_tracked_objects(source, folder, frames):
-    """A copy of a bag in which each of the frames of detections is a TrackedObjects instead."""
-    store, frames = get_typestore(Stores.ROS2_JAZZY), iter(frames)
+def _types():
+    store = get_typestore(Stores.ROS2_JAZZY)
     for name, text in _DEFINITIONS.items():
         store.register(get_types_from_msg(text, f"{_PACKAGE}/{name}"))
-    kinds = SimpleNamespace(**{name: store.types[f"{_PACKAGE}/{name}"] for name in _DEFINITIONS})
+    return store, SimpleNamespace(**{name: store.types[f"{_PACKAGE}/{name}"] for name in _DEFINITIONS})
+
+
+def with_lights(folder, colours):
+    """A bag in which each of the topics in `colours` shows its colour at light 7, at 5 s."""
+    (store, kinds), stamp = _types(), build("std_msgs/msg/Header", header(5.0, ""), BAG).stamp
+    with Writer(folder, version=9, storage_plugin=StoragePlugin.MCAP) as writer:
+        for topic, colour in colours.items():
+            message = kinds.TrafficLightGroupArray(stamp, [kinds.Group(7, [kinds.Lamp(colour, 1, 2, 1.0)])])
+            connection = writer.add_connection(topic, message.__msgtype__, typestore=store)
+            writer.write(connection, 5 * 10**9, store.serialize_cdr(message, message.__msgtype__))
+
+
+def with_tracked_objects(source, folder, frames):
+    """A copy of a bag in which each of the frames of detections is a TrackedObjects instead."""
+    (store, kinds), frames = _types(), iter(frames)
 
     def listed(frame):
         people = [

@@ -16,6 +16,7 @@ _INPUTS = (
     records.Setpoint,
     records.Engagement,
     records.Detections,
+    records.Signals,
     records.TrueState,
     records.TruePeople,
 )

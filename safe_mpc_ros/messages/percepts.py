@@ -1,4 +1,4 @@
-"""Clouds, scans, grids and object lists. Object lists are read by their fields' names, from whoever defines them."""
+"""Clouds, scans, grids, object lists and traffic lights. The last two are read by their fields' names."""
 
 import math
 import re
@@ -8,23 +8,34 @@ import numpy as np
 
 from safe_mpc_ros.files.point_clouds import MAX_POINTS
 from safe_mpc_ros.messages.building import Fields
-from safe_mpc_ros.messages.stamps import header, stamp_of
+from safe_mpc_ros.messages.stamps import NANOSECONDS, header, stamp_of
 from safe_mpc_ros.messages.standard import MAP, frame_of
-from safe_mpc_ros.records import Array, Grid, Objects, Scan, Sweep
+from safe_mpc_ros.messages.topics import TOPICS, Topic
+from safe_mpc_ros.records import Array, Grid, Objects, Scan, Signals, Sweep
+from safe_mpc_ros.records.traffic import Kind, Light
 
 OBJECT_TYPES = (
     "autoware_perception_msgs/msg/TrackedObjects",
     "autoware_perception_msgs/msg/DetectedObjects",
     "vision_msgs/msg/Detection3DArray",
 )
+LIGHT_TYPES = ("autoware_perception_msgs/msg/TrafficLightGroupArray", "autoware_perception_msgs/msg/TrafficSignalArray")
+LIGHTS = Topic("/perception/traffic_light_recognition/traffic_signals", LIGHT_TYPES[0], TOPICS[Signals].qos)
 MAX_CELLS, MAX_OBJECTS = 16_000_000, 2000
 
 _FLOATS = {7: "f4", 8: "f8"}  # of PointField.datatype
 _CYLINDER, _POLYGON = 1, 2  # of Autoware's Shape.type
-# Of Autoware's ObjectClassification.label: car to trailer, and hazard; motorcycle to animal; leaves and bridges.
-_THING_LABELS, _PERSON_LABELS, _HARMLESS_LABELS = {1, 2, 3, 4, 9}, {5, 6, 7, 8}, {10, 11}
+# Of Autoware's ObjectClassification.label: car to motorcycle, and hazard; bicycle to animal; leaves and bridges.
+_THING_LABELS, _PERSON_LABELS, _HARMLESS_LABELS = {1, 2, 3, 4, 5, 9}, {6, 7, 8}, {10, 11}
+_LABEL_KINDS = {1: Kind.CAR, 2: Kind.TRUCK, 3: Kind.TRUCK, 4: Kind.TRUCK, 5: Kind.CAR, 6: Kind.CYCLIST}
+_NO_KIND = -1
 _PERSON_WORDS = re.compile(r"person|people|ped|human|child|adult|cycl|bike|rider|scooter|wheelchair|stroller|animal")
-_THING_WORDS = {"car", "truck", "bus", "van", "trailer", "vehicle", "cone", "barrier", "bollard", "pole"}
+_THING_WORDS = {"cone", "barrier", "bollard", "pole"}
+_MOTORCYCLE_WORDS, _CYCLIST_WORDS = re.compile(r"motor.?(cycl|bike)|moped"), re.compile(r"cycl|bike|rider|scooter")
+_TRUCK_WORDS, _CAR_WORDS = {"truck", "lorry", "bus", "trailer", "tram"}, {"car", "van", "vehicle"}
+# Of Autoware's TrafficLightElement: its colours, its shape, and its states. A state of 0 is one that is not given.
+_COLOURS, _CIRCLE, _OFF, _STEADY = {1: Light.RED, 2: Light.AMBER, 3: Light.GREEN}, 1, 1, {0, 2}
+_LEAST_CONFIDENCE = 0.5
 _BOX = np.array([[1, 1], [-1, 1], [-1, -1], [1, -1]]) / 2
 _OCTAGON = (
     np.array([[math.cos(k * math.pi / 4), math.sin(k * math.pi / 4)] for k in range(8)]) / 2 / math.cos(math.pi / 8)
@@ -112,6 +123,8 @@ class _Object(NamedTuple):
     is_person: bool
     is_thing: bool
     position_sigma: float
+    kind: int
+    has_yaw: bool = True
     velocity: tuple[float, float] = (math.nan, math.nan)
     velocity_sigma: float = 0.0
 
@@ -138,6 +151,8 @@ def read_objects(message: Any) -> Objects:
         np.array([each.position_sigma for each in found]),
         np.array([each.velocity_sigma for each in found]),
         frame_of(message) or MAP,
+        np.array([each.kind for each in found], dtype=np.int8),
+        np.where([each.has_yaw for each in found], yaws, np.nan),
     )
 
 
@@ -154,7 +169,8 @@ def _of_autoware(item: Any) -> _Object | None:
         outline = np.array([(corner.x, corner.y) for corner in shape.footprint.points], dtype=float)
     place, twist = motion.pose_with_covariance, motion.twist_with_covariance
     sigma = _sigma(place.covariance) if getattr(motion, "has_position_covariance", True) else 0.0
-    found = _Object(place.pose, outline, label in _PERSON_LABELS, label in _THING_LABELS, sigma)
+    kind, has_yaw = _LABEL_KINDS.get(label, _NO_KIND), shape.type != _POLYGON
+    found = _Object(place.pose, outline, label in _PERSON_LABELS, label in _THING_LABELS, sigma, kind, has_yaw)
     if not getattr(motion, "has_twist", True):
         return found
     sigma = _sigma(twist.covariance) if getattr(motion, "has_twist_covariance", True) else 0.0
@@ -165,9 +181,40 @@ def _of_vision(item: Any) -> _Object:
     """A Detection3D. Its classes are free text, so they are known by their words."""
     best = max(item.results, key=lambda each: each.hypothesis.score, default=None)
     name, sigma = (best.hypothesis.class_id.lower(), _sigma(best.pose.covariance)) if best else ("", 0.0)
-    is_person = bool(_PERSON_WORDS.search(name))
-    is_thing = not is_person and not _THING_WORDS.isdisjoint(re.findall("[a-z]+", name))
-    return _Object(item.bbox.center, _BOX * [item.bbox.size.x, item.bbox.size.y], is_person, is_thing, sigma)
+    words, kind = set(re.findall("[a-z]+", name)), _NO_KIND
+    is_person = bool(_PERSON_WORDS.search(name)) and not _MOTORCYCLE_WORDS.search(name)
+    if is_person:
+        kind = Kind.CYCLIST if _CYCLIST_WORDS.search(name) else _NO_KIND
+    elif words & _TRUCK_WORDS:
+        kind = Kind.TRUCK
+    elif words & _CAR_WORDS or _MOTORCYCLE_WORDS.search(name):
+        kind = Kind.CAR
+    is_thing = not is_person and (kind != _NO_KIND or bool(words & _THING_WORDS))
+    return _Object(item.bbox.center, _BOX * [item.bbox.size.x, item.bbox.size.y], is_person, is_thing, sigma, kind)
+
+
+def read_lights(message: Any) -> Signals:
+    """From either of `LIGHT_TYPES`. Their ids are those of the map's regulatory elements."""
+    if hasattr(message, "signals"):
+        groups = [(group.traffic_signal_id, group.elements) for group in message.signals]
+    else:
+        groups = [(group.traffic_light_group_id, group.elements) for group in message.traffic_light_groups]
+    lamps: dict[int, list[Any]] = {}
+    for number, elements in groups:
+        lamps.setdefault(number, []).extend(lamp for lamp in elements if lamp.status != _OFF)
+    stamp = (message.stamp.sec * NANOSECONDS + message.stamp.nanosec) / NANOSECONDS
+    return Signals(stamp, np.array(list(lamps), np.int64), np.array([_light(lit) for lit in lamps.values()], np.uint8))
+
+
+def _light(lit: list[Any]) -> Light:
+    """Nothing here knows which way an arrow lets the route go, so only a circle permits anything."""
+    colours = [_COLOURS.get(lamp.color, Light.UNKNOWN) for lamp in lit]
+    circles = [(lamp, colour) for lamp, colour in zip(lit, colours, strict=True) if lamp.shape == _CIRCLE]
+    if any(colour is Light.RED for _, colour in circles):
+        return Light.RED
+    is_sure = all(lamp.status in _STEADY and lamp.confidence >= _LEAST_CONFIDENCE for lamp, _ in circles)
+    shown = {colour for _, colour in circles}
+    return shown.pop() if is_sure and len(shown) == 1 and set(colours) <= shown | {Light.GREEN} else Light.UNKNOWN
 
 
 def _sigma(covariance: Any) -> float:

@@ -1,21 +1,41 @@
 """The perception node."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 from safe_mpc_ros.messages.building import ros_class
-from safe_mpc_ros.messages.percepts import OBJECT_TYPES
+from safe_mpc_ros.messages.percepts import LIGHT_TYPES, LIGHTS, OBJECT_TYPES, read_lights
 from safe_mpc_ros.messages.placing import Placer
 from safe_mpc_ros.messages.standard import MAP
-from safe_mpc_ros.messages.topics import GROUND, TOPICS
+from safe_mpc_ros.messages.topics import GROUND, TOPICS, Topic
 from safe_mpc_ros.nodes.runtime.record_node import Take
 from safe_mpc_ros.nodes.runtime.suite_node import Level, SuiteNode
 from safe_mpc_ros.perception.grids import grid_of
 from safe_mpc_ros.perception.perceiver import Perceiver
-from safe_mpc_ros.records import Detections, Grid, Objects, Percept, Scan, StaticTransforms, Sweep, VehicleState
+from safe_mpc_ros.records import (
+    Detections,
+    Grid,
+    Objects,
+    Percept,
+    Scan,
+    Signals,
+    StaticTransforms,
+    Sweep,
+    VehicleState,
+)
 
 _GRID_PERIOD = 0.19  # s
-_LOOKING_PERIOD = 0.25  # s between looks for an object list, whose type is known only from its publisher
+_LOOKING_PERIOD = 0.25  # s between looks for the publishers of foreign topics
+
+
+class _Foreign(NamedTuple):
+    """A topic of another package's, whose type is known only from its publisher."""
+
+    topic: Topic
+    types: tuple[str, ...]
+    callback: Callable[..., None]
 
 
 class PerceptionNode(SuiteNode):
@@ -27,7 +47,10 @@ class PerceptionNode(SuiteNode):
         self._perceiver = Perceiver(self.settings, scenario, self._placer)
         self._perceiver.warm_up()
         self._newest: Detections | None = None
-        self._has_objects = False
+        self._awaited = [
+            _Foreign(TOPICS[Objects], OBJECT_TYPES, partial(self._deliver, Objects, self._on_percept)),
+            _Foreign(LIGHTS, LIGHT_TYPES, lambda message, _: self.publish(read_lights(message))),
+        ]
         self._grid_at = 0.0
         self.subscribe(StaticTransforms, self._place, Take.LATER)
         self.subscribe(VehicleState, self._on_state)
@@ -35,7 +58,7 @@ class PerceptionNode(SuiteNode):
         self.subscribe(Scan, self._on_percept)
         self.subscribe(Grid, self._on_percept, Take.NEWEST)
         self.every(_LOOKING_PERIOD, self._look_around)
-        self.advertise(GROUND, Detections)
+        self.advertise(GROUND, Detections, Signals)
 
     def reset(self) -> None:
         self._perceiver.reset()
@@ -67,27 +90,27 @@ class PerceptionNode(SuiteNode):
             self.publish(frame)
 
     def _look_around(self) -> None:
-        if not self._has_objects:
-            self._subscribe_to_objects()
+        self._awaited = [foreign for foreign in self._awaited if not self._subscribe_to(foreign)]
         if self._newest is None:
             self.report(Level.OK, "no sweeps, grids or object lists")
         else:
             frame = self._newest
             self.report(Level.ERROR if frame.fault else Level.OK, frame.fault, people=len(frame.positions))
 
-    def _subscribe_to_objects(self) -> None:
-        topic = TOPICS[Objects]
+    def _subscribe_to(self, foreign: _Foreign) -> bool:
+        """Whether it has a publisher, and is now listened to."""
+        topic, types, callback = foreign
         for publisher in self.get_publishers_info_by_topic(self.resolve_topic_name(topic.name.removeprefix("/")))[:1]:
-            if publisher.topic_type not in OBJECT_TYPES:
-                super().refuse(f"{topic.name} is {publisher.topic_type}, and not one of {', '.join(OBJECT_TYPES)}")
-                return
+            if publisher.topic_type not in types:
+                super().refuse(f"{topic.name} is {publisher.topic_type}, and not one of {', '.join(types)}")
+                return False
             try:
                 ros_class(publisher.topic_type)
             except (ImportError, AttributeError):
                 super().refuse(
                     f"{topic.name} is {publisher.topic_type}: install that package, and source its workspace"
                 )
-                return
-            self._has_objects = True
-            deliver = partial(self._deliver, Objects, self._on_percept)
-            self.listen(replace(topic, type=publisher.topic_type), deliver, Take.NEWEST)
+                return False
+            self.listen(replace(topic, type=publisher.topic_type), callback, Take.NEWEST)
+            return True
+        return False

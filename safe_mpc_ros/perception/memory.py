@@ -8,8 +8,7 @@ from scipy.spatial.distance import cdist
 from safe_mpc_ros.perception.sight import Sight
 from safe_mpc_ros.records import Array
 
-_MOVED_SINCE, _MOVED_BY = 0.4, 0.3  # s and m: what stands this deep in ground that was free then is no structure
-_AROUND = _MOVED_BY * np.array([[0, 0], [1, 0], [0, 1], [-1, 0], [0, -1]])
+_MOVED_SINCE = 0.4  # s; what stands well within ground that was free then is no structure
 _A_STEP = 0.6  # m that somebody's report moves from one frame to the next, at most
 _LEVEL, _CORNER, _FACE_LIFE = 8.0, 0.3, 5.0  # m from a face's line to the sensor; m between ends that meet; s
 
@@ -28,8 +27,7 @@ class Memory:
         earlier.append(sight)
         while len(earlier) > 1 and earlier[1].stamp <= sight.stamp - _MOVED_SINCE:
             earlier.popleft()
-        distances, sectors = earlier[0].polar(sight.hits[moved, None] + _AROUND)
-        moved[moved] = ((earlier[0].near[sectors] < distances) & (distances < earlier[0].far[sectors])).all(axis=1)
+        moved[moved] = earlier[0].is_well_free(sight.hits[moved])
         return moved
 
     def faces(self, seen: Array, sight: Sight) -> Array:

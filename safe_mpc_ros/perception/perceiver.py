@@ -10,7 +10,9 @@ import shapely
 
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.perception import objects as lists
+from safe_mpc_ros.perception import vehicles
 from safe_mpc_ros.perception.beams import blind_limits, sight_of
+from safe_mpc_ros.perception.boxes import outside
 from safe_mpc_ros.perception.coverage import blind_arcs, covered
 from safe_mpc_ros.perception.grids import sight_in
 from safe_mpc_ros.perception.joining import joined
@@ -19,6 +21,7 @@ from safe_mpc_ros.perception.shapes import SMOOTH, shapes_of
 from safe_mpc_ros.perception.sight import SECTORS, Sight
 from safe_mpc_ros.perception.sweeps import swept
 from safe_mpc_ros.records import Array, Detections, Grid, Objects, Percept, Scan, Sweep, VehicleState
+from safe_mpc_ros.records.traffic import KIND, VX, Kind
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.site.scenario import Scenario
 
@@ -55,7 +58,7 @@ class Perceiver:
         self._source: type | None = {"lidar": Sweep, "grid": Grid}.get(self._sensor.kind)  # what is waited for
         self._lidars: dict[str, tuple[Sight, Array]] = {}  # the newest of each frame, and that lidar's place on the car
         self._unused: set[str] = set()
-        self._memory = Memory()
+        self._memory, self._vehicles = Memory(), vehicles.Vehicles(lists.VELOCITY_ERROR)
         self._objects: Objects | None = None
         self._now = self._stamp = self._heard_at = -math.inf
         self._fault = ""
@@ -65,6 +68,7 @@ class Perceiver:
         sight = sight_of(0.0, np.full((2, 3), 9, np.float32), np.eye(4), self._settings)
         sight = replace(joined(sight, sight, sight.far), hits=np.ones((SECTORS, 2)))
         shapes_of(sight, sight.occupied)
+        vehicles.warm_up(sight)
 
     def observe(self, state: VehicleState) -> None:
         """Each state is a tick of this component's clock."""
@@ -138,7 +142,8 @@ class Perceiver:
         car = self._frames.car_at(objects.stamp)
         sensor = np.append(car @ [self._settings.vehicle.sensor_offset, 0, 1], math.atan2(car[1, 0], car[0, 0]))
         field_of_view, found = math.radians(self._sensor.fov_deg), lists.listed(objects, self._settings.prediction)
-        return Detections(objects.stamp, sensor, self._sensor.range, field_of_view, *found)
+        users = lists.road_users(objects)
+        return Detections(objects.stamp, sensor, self._sensor.range, field_of_view, *found, road_users=users)
 
     def _from_sight(self, sight: Sight, place: Array, smooth: float = SMOOTH) -> Detections | None:
         """`place` is that of the sight's origin on the car."""
@@ -147,11 +152,14 @@ class Perceiver:
         if arcs := blind_arcs(sight, self._sensor):
             return self._failed(f"the {_NAMES[self._source or Sweep]} show no ground {arcs[0]}")
         faces, people = shapes_of(sight, self._memory.moved(sight), smooth)
-        people = people[~lists.lie_within(people, self._walls)]
+        objects = self._objects if self._objects and abs(sight.stamp - self._objects.stamp) <= _OLDEST_LIST else None
+        users, margins = self._road_users(sight, objects)
+        people = people[~lists.lie_within(people, self._walls) & ~(outside(people, users) < margins).any(axis=1)]
+        faces = faces[~(np.maximum(outside(faces[:, 0], users), outside(faces[:, 1], users)) < lists.BOX_ERROR).any(1)]
         people = self._memory.people(people, sight, begin_by - self._settings.lidar.blind_zone)
         velocities = np.full(people.shape, np.nan)  # prediction follows each from frame to frame, and bounds its own
-        if self._objects and abs(sight.stamp - self._objects.stamp) <= _OLDEST_LIST:
-            people, velocities = lists.helped(people, sight.stamp, self._objects, self._settings.prediction)
+        if objects:
+            people, velocities = lists.helped(people, sight.stamp, objects, self._settings.prediction)
         free_range = np.floor(sight.far * 128) / 128  # to within a centimetre, which a bag packs well
         return Detections(
             sight.stamp,
@@ -163,7 +171,21 @@ class Perceiver:
             tuple(self._memory.faces(faces, sight)),
             free_range=free_range.astype(np.float32),
             occupied=sight.occupied,
+            road_users=users,
         )
+
+    def _road_users(self, sight: Sight, objects: Objects | None) -> tuple[Array, Array]:
+        """Their table, and how far beyond each box a cluster's centre is still that road user's own.
+
+        A slow cyclist may be somebody who pushes a bicycle, and so is people as well.
+        """
+        users, is_fast = self._vehicles.find(sight)
+        margins = np.where(is_fast, lists.BOX_ERROR, np.where(users[:, KIND] == Kind.CYCLIST, -np.inf, 0.0))
+        if not objects:
+            return users, margins
+        listed, kept = lists.with_listed(users, sight.stamp, objects)
+        may_walk = lists.may_be_walking(listed[:, KIND], listed[:, VX:], self._settings.prediction)
+        return np.vstack([listed, users[kept]]), np.append(np.where(may_walk, -np.inf, lists.NO_BODY), margins[kept])
 
     def _failed(self, reason: str) -> Detections | None:
         if self._now == -math.inf:

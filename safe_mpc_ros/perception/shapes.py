@@ -15,7 +15,7 @@ from safe_mpc_ros.records import Array
 
 LONGER_THAN_A_PERSON = 0.9  # m
 SMOOTH = 0.08  # m by which a face may depart from its line, which is less than any body stands out
-_LINK = 0.5  # m between two returns from one thing; no body passes between them
+LINK = 0.5  # m between two returns from one thing; no body passes between them
 _SLIVER = 0.25  # m of width; somebody who shows less beside cover still has their centre behind it
 _BODY, _WIDEST = 0.25, 0.75  # m: the usual radius of a body, and the most that one report stands for
 _OPEN, _STRUCTURE, _GLIMPSED = range(3)
@@ -35,7 +35,7 @@ def shapes_of(sight: Sight, moved: np.ndarray, smooth: float = SMOOTH) -> tuple[
     adjoins = np.diff(open_before, prepend=open_before[-1] - (~sight.occupied).sum()) == 0
     gaps = np.where(adjoins, np.hypot(*(points - np.roll(points, 1, axis=0)).T), np.inf)
     order = np.roll(np.arange(len(sectors)), -int(gaps.argmax()))
-    points, adjoins, linked = points[order], adjoins[order], gaps[order] <= _LINK
+    points, adjoins, linked = points[order], adjoins[order], gaps[order] <= LINK
     linked[0] = False
     faces, foremost, kinds = _faces(points, linked, moved[sectors[order]], smooth)
     along = points[faces[:, 1]] - points[faces[:, 0]]
@@ -44,14 +44,15 @@ def shapes_of(sight: Sight, moved: np.ndarray, smooth: float = SMOOTH) -> tuple[
 
 
 @njit(cache=True, inline="always")
-def _in_front(points: Array, first: int, last: int, i: int) -> float:
+def in_front(points: Array, first: int, last: int, i: int) -> float:
     """How far point `i` is on the sensor's side of the line from `first` to `last`."""
     dx, dy = points[last, 0] - points[first, 0], points[last, 1] - points[first, 1]
     return (dx * (points[i, 1] - points[first, 1]) - dy * (points[i, 0] - points[first, 0])) / math.hypot(dx, dy + 1e-9)
 
 
 @njit(cache=True, inline="always")
-def _apart(points: Array, i: int, j: int) -> float:
+def apart(points: Array, i: int, j: int) -> float:
+    """The distance between two of the points."""
     return math.hypot(points[i, 0] - points[j, 0], points[i, 1] - points[j, 1])
 
 
@@ -68,13 +69,13 @@ def _faces(points: Array, linked: np.ndarray, moved: np.ndarray, smooth: float) 
         first, last = pieces.pop()
         corner, worst, moving = -1, smooth, 0
         for i in range(first + 1, last):
-            off, moving = abs(_in_front(points, first, last, i)), moving + moved[i]
+            off, moving = abs(in_front(points, first, last, i)), moving + moved[i]
             if off > worst:
                 corner, worst = i, off
         if corner >= 0:
             pieces.append((first, corner))
             pieces.append((corner, last))
-        elif last - first > 2 and _apart(points, first, last) >= LONGER_THAN_A_PERSON and 2 * moving < last - first:
+        elif last - first > 2 and apart(points, first, last) >= LONGER_THAN_A_PERSON and 2 * moving < last - first:
             across = points[first, 0] * points[last, 1] - points[first, 1] * points[last, 0]
             if across < _SLIVER * math.hypot(points[first, 0], points[first, 1]):
                 # Returns along the edge of a shadow are in line, whatever they are from.
@@ -82,10 +83,10 @@ def _faces(points: Array, linked: np.ndarray, moved: np.ndarray, smooth: float) 
                 continue
             # Noise may have split it short of its end.
             start, end = first, last
-            while linked[start] and abs(_in_front(points, first, last, start - 1)) < smooth / 2:
+            while linked[start] and abs(in_front(points, first, last, start - 1)) < smooth / 2:
                 start -= 1
             while (
-                end + 1 < len(points) and linked[end + 1] and abs(_in_front(points, first, last, end + 1)) < smooth / 2
+                end + 1 < len(points) and linked[end + 1] and abs(in_front(points, first, last, end + 1)) < smooth / 2
             ):
                 end += 1
             faces[count, 0], faces[count, 1], count = start, end, count + 1
@@ -94,12 +95,12 @@ def _faces(points: Array, linked: np.ndarray, moved: np.ndarray, smooth: float) 
     for index in range(count):
         first, last = faces[index, 0], faces[index, 1]
         for i in range(first, last):
-            foremost[index] = max(foremost[index], _in_front(points, first, last, i))
+            foremost[index] = max(foremost[index], in_front(points, first, last, i))
         # What goes on from its end, and does not stand out from it, is its corner or somebody behind that.
         for end, way in ((first, -1), (last, 1)):
             i = end + way
             while 0 <= i < len(points) and linked[max(i, i - way)] and kinds[i] != _STRUCTURE:
-                if _in_front(points, first, last, i) > smooth or _apart(points, i, end) > LONGER_THAN_A_PERSON:
+                if in_front(points, first, last, i) > smooth or apart(points, i, end) > LONGER_THAN_A_PERSON:
                     break
                 kinds[i], i = _GLIMPSED, i + way
     return faces[:count], foremost, kinds
@@ -114,9 +115,9 @@ def _people(points: Array, linked: np.ndarray, adjoins: np.ndarray, kinds: np.nd
         if i < count and linked[i] and kinds[i] == kinds[first]:
             continue
         if kinds[first] == _OPEN:
-            is_one = max([_apart(points, first, j) for j in range(first, i)]) <= _WIDEST
+            is_one = max([apart(points, first, j) for j in range(first, i)]) <= _WIDEST
             for j in range(first, first if is_one else i):  # nothing says where in a group each one stands
-                if _apart(points, first, j) > _WIDEST / 2:
+                if apart(points, first, j) > _WIDEST / 2:
                     runs.append((first, j - 1))
                     first = j
             runs.append((first, i - 1))
@@ -128,7 +129,7 @@ def _people(points: Array, linked: np.ndarray, adjoins: np.ndarray, kinds: np.nd
             if kinds[first] != _OPEN:
                 continue
             before, after = (first - 1) % count, (last + 1) % count
-            step = _LINK if is_last_pass else _BODY / 2  # by which what cuts it off is nearer
+            step = LINK if is_last_pass else _BODY / 2  # by which what cuts it off is nearer
             cut_first = adjoins[first] and ranges[before] < ranges[first] - step
             cut_last = adjoins[after] and ranges[after] < ranges[last] - step
             nearest, bearing = ranges[first : last + 1].min(), math.atan2(points[first, 1], points[first, 0])

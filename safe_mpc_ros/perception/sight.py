@@ -11,6 +11,7 @@ SECTORS = 1440
 SECTOR = math.tau / SECTORS
 BEARINGS = SECTOR * (np.arange(SECTORS) + 0.5)
 DIRECTIONS = np.column_stack([np.cos(BEARINGS), np.sin(BEARINGS)])
+_AROUND = 0.3 * np.array([[0, 0], [1, 0], [0, 1], [-1, 0], [0, -1]])  # m; more than noise and the pose's drift
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +38,15 @@ class Sight:
         east, north = points[..., 0] - self.origin[0], points[..., 1] - self.origin[1]
         sectors = np.floor((np.arctan2(north, east) - self.yaw) / SECTOR).astype(np.intp) % SECTORS
         return np.sqrt(east * east + north * north), sectors
+
+    def is_free(self, points: Array) -> np.ndarray:
+        """Whether each of (..., 2) points is on the free ground."""
+        distances, sectors = self.polar(points)
+        return np.asarray((self.near[sectors] < distances) & (distances < self.far[sectors]))
+
+    def is_well_free(self, points: Array) -> np.ndarray:
+        """Whether each of (points, 2) is so deep in it that whatever stands there at another time has moved."""
+        return np.asarray(self.is_free(points[:, None] + _AROUND).all(axis=1))
 
     def directions(self) -> Array:
         """(SECTORS, 2) along the middle of each sector."""

@@ -1,6 +1,6 @@
 """What perception reads. Each is in the frame that it names, as a driver or a team's own node sent it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -47,8 +47,11 @@ class Objects:
     positions: Array  # (objects, 2)
     velocities: Array  # (objects, 2) over the ground; NaN if not given
     outlines: tuple[Array, ...]  # (corners, 2) each
-    is_person: NDArray[np.bool_]  # by its class. A rider or an animal counts as one
+    is_person: NDArray[np.bool_]  # by its class. A cyclist or an animal counts as one
     is_thing: NDArray[np.bool_]  # by its class. An object that is neither has none
     position_sigma: Array  # along the least certain direction; 0 if not given
     velocity_sigma: Array
     frame: str = "map"
+    # Each of these may be empty, if the list does not say.
+    kinds: NDArray[np.int8] = field(default_factory=lambda: np.empty(0, np.int8))  # a `traffic.Kind`, or −1
+    yaws: Array = field(default_factory=lambda: np.empty(0))  # NaN if not known

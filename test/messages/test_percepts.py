@@ -4,14 +4,17 @@ from types import SimpleNamespace as Fields
 
 import numpy as np
 import pytest
-from object_bags import motion, size
+from object_bags import motion, size, with_lights
 
 from safe_mpc_ros.errors import InputError
+from safe_mpc_ros.messages.bags import BagReader
 from safe_mpc_ros.messages.bags.classes import BAG
 from safe_mpc_ros.messages.building import build
 from safe_mpc_ros.messages.convert import from_message
+from safe_mpc_ros.messages.percepts import read_lights
 from safe_mpc_ros.messages.stamps import header
-from safe_mpc_ros.records import Grid, Objects, Scan, Sweep
+from safe_mpc_ros.records import Grid, Objects, Scan, Signals, Sweep
+from safe_mpc_ros.records.traffic import Kind, Light
 
 HEADER = build("std_msgs/msg/Header", header(5.0, "/base_link"), BAG)
 
@@ -77,6 +80,8 @@ def test_autowares_velocities_and_shapes_are_in_the_objects_own_frame():
     found = from_message(Objects, Fields(header=HEADER, objects=items))
     assert (found.frame, found.is_person.tolist(), found.is_thing.tolist()) == ("base_link", [1, 0, 0], [0, 1, 0])
     assert found.velocities[:2].ravel() == pytest.approx([0, 1.5, np.nan, np.nan], nan_ok=True)
+    assert found.kinds.tolist() == [-1, Kind.CAR, -1]
+    assert found.yaws == pytest.approx([np.pi / 2, np.pi / 2, np.nan], nan_ok=True)
     assert found.position_sigma == pytest.approx([0.2, 0, 0.2])
     assert np.ptp(found.outlines[1], axis=0) == pytest.approx([2, 4])
     assert found.outlines[2] == pytest.approx(np.array([[10, 2], [10, 5], [9, 2]]))
@@ -84,9 +89,48 @@ def test_autowares_velocities_and_shapes_are_in_the_objects_own_frame():
 
 def test_the_classes_of_vision_msgs_are_known_by_their_words():
     pose = motion(10, 2)["pose_with_covariance"]
-    names = ["Pedestrian", "vehicle.bicycle", "vehicle.car", "cart", "3"]
+    names = ["Pedestrian", "vehicle.bicycle", "vehicle.car", "cart", "3", "vehicle.bus.rigid", "Motorcyclist"]
     results = [[Fields(hypothesis=Fields(class_id=name, score=0.9), pose=pose)] for name in names] + [[]]
     items = [Fields(results=each, bbox=Fields(center=pose.pose, size=size(1, 1))) for each in results]
     found = from_message(Objects, Fields(header=HEADER, detections=items))
-    assert (found.is_person.tolist(), found.is_thing.tolist()) == ([1, 1, 0, 0, 0, 0], [0, 0, 1, 0, 0, 0])
+    assert (found.is_person.tolist(), found.is_thing.tolist()) == ([1, 1] + [0] * 6, [0, 0, 1, 0, 0, 1, 1, 0])
+    assert found.kinds.tolist() == [-1, Kind.CYCLIST, Kind.CAR, -1, -1, Kind.TRUCK, Kind.CAR, -1]
     assert np.isnan(found.velocities).all()
+
+
+def lamp(color, shape=1, status=2, confidence=1.0):
+    """In Autoware's numbers: red, amber and green; a circle, then arrows; off, on and flashing."""
+    return Fields(color=color, shape=shape, status=status, confidence=confidence)
+
+
+@pytest.mark.parametrize(
+    ("lamps", "light"),
+    [
+        ([lamp(3)], Light.GREEN),
+        ([lamp(3, status=0), lamp(3, shape=2), lamp(1, status=1)], Light.GREEN),
+        ([lamp(2)], Light.AMBER),
+        ([lamp(1, confidence=0.1), lamp(3, shape=4)], Light.RED),
+        ([lamp(1), lamp(3)], Light.RED),
+        ([lamp(3, shape=4)], Light.UNKNOWN),
+        ([lamp(3), lamp(1, shape=2)], Light.UNKNOWN),
+        ([lamp(3), lamp(2)], Light.UNKNOWN),
+        ([lamp(3, status=3)], Light.UNKNOWN),
+        ([lamp(2, status=3)], Light.UNKNOWN),
+        ([lamp(3, confidence=0.3)], Light.UNKNOWN),
+        ([lamp(3, confidence=np.nan)], Light.UNKNOWN),
+        ([], Light.UNKNOWN),
+    ],
+)
+def test_only_a_sure_and_steady_green_circle_is_green(lamps, light):
+    groups = [Fields(traffic_light_group_id=7, elements=[each]) for each in lamps]  # one light, reported in parts
+    newer = Fields(stamp=HEADER.stamp, traffic_light_groups=[Fields(traffic_light_group_id=7, elements=[]), *groups])
+    older = Fields(stamp=HEADER.stamp, signals=[Fields(traffic_signal_id=7, elements=lamps)])
+    for signals in map(read_lights, (newer, older)):
+        assert (signals.stamp, signals.ids.tolist(), signals.lights.tolist()) == (5.0, [7], [light])
+
+
+def test_a_bags_traffic_lights_are_read_from_the_topic_that_autowares_planner_obeys(tmp_path):
+    folder = "/perception/traffic_light_recognition"
+    with_lights(tmp_path / "bag", {f"{folder}/internal/traffic_signals": 3, f"{folder}/traffic_signals": 1})
+    (signals,) = BagReader(tmp_path / "bag").records(Signals)
+    assert (signals.stamp, signals.ids.tolist(), signals.lights.tolist()) == (5.0, [7], [Light.RED])

@@ -9,6 +9,7 @@ from lidar_scenes import Car, box, changed, is_free, sweep_of
 
 from safe_mpc_ros.perception.grids import FREE, OCCUPIED, UNKNOWN, grid_of
 from safe_mpc_ros.records import Grid, Objects, StaticTransforms, Transform
+from safe_mpc_ros.records.traffic import Kind
 
 PARKED = box(8, 12.5, -3.8, -2, height=1.5)
 LISTED = scenario_of(straight(60, 5))
@@ -20,7 +21,10 @@ def objects(*rows, stamp=1.0, frame="map", sigma=0.0, velocity_sigma=0.0):
     corners = np.array([[1, 1], [-1, 1], [-1, -1], [1, -1]]) / 2
     outlines = tuple([x[i], y[i]] + corners * [length[i], width[i]] for i in range(len(rows)))
     motion, doubts = (np.column_stack([x, y]), np.column_stack([speed, 0 * x])), (sigma + 0 * x, velocity_sigma + 0 * x)
-    return Objects(stamp, *motion, outlines, kinds == "person", kinds == "thing", *doubts, frame)
+    classes = np.isin(kinds, ["person", "cyclist"]), np.isin(kinds, ["thing", "car"])
+    found = Objects(stamp, *motion, outlines, *classes, *doubts, frame)
+    users = np.select([kinds == "car", kinds == "cyclist"], [Kind.CAR, Kind.CYCLIST], -1)
+    return replace(found, kinds=users, yaws=0 * x) if (users >= 0).any() else found
 
 
 def part(sweep, first, last):
@@ -198,6 +202,33 @@ def test_a_bicycle_and_a_doubtful_position_are_covered_and_a_doubtful_velocity_i
     bearings = np.linspace(0, 6.28, 50)
     assert ((frame.positions - [9, 2]) @ [np.cos(bearings), np.sin(bearings)]).max(axis=0).min() >= 0.6 - 0.1 - 1e-9
     assert np.isnan(frame.velocities).all()
+
+
+def test_a_lists_vehicles_and_cyclists_are_road_users_and_a_slow_cyclist_is_people_too():
+    rows = [("car", 20, 0, 4, 2, 8), ("cyclist", 9, 2, 1.8, 0.5, 5), ("cyclist", 9, 6, 1.8, 0.5, 1)]
+    frame = Car(scenario=LISTED).at(1.0, yaw=np.pi / 2).receive(objects(*rows, frame="base_link"))
+    assert frame.road_users[0] == pytest.approx([Kind.CAR, 0, 20, np.pi / 2, 4, 2, 0, 8])
+    assert frame.road_users[1:, 0].tolist() == [Kind.CYCLIST] * 2
+    assert frame.positions[:, 0] == pytest.approx([-6] * 4)
+    assert not frame.obstacles
+
+
+def test_a_long_object_with_no_class_is_a_car_if_it_moves_and_its_box_covers_its_doubt():
+    frame = Car(scenario=LISTED).sees(
+        objects(("?", 20, 0, 4, 2, -8), ("?", 30, 5, 4, 2, 0), sigma=0.4, velocity_sigma=0.3)
+    )
+    ((kind, x, y, yaw, *rest),) = frame.road_users
+    assert [kind, x, y, np.cos(yaw), *rest] == pytest.approx([Kind.CAR, 20, 0, -1, 5, 3, np.nan, np.nan], nan_ok=True)
+    assert len(frame.obstacles) == 1
+
+
+def test_a_listed_car_is_brought_up_to_the_sweep_and_vouches_for_its_faces_but_not_for_somebody_beside_it():
+    car = Car()
+    car.sees(objects(("car", 9.25, -2.9, 4.5, 1.8, 5)))
+    frame = car.sees(sweep_of(PARKED, people=[[10, -1.74]], stamp=1.2))
+    assert frame.road_users[0] == pytest.approx([Kind.CAR, 10.25, -2.9, 0, 4.5, 1.8, np.nan, np.nan], nan_ok=True)
+    assert frame.positions == pytest.approx(np.array([[10, -1.74]]), abs=0.1)
+    assert not frame.obstacles
 
 
 def test_an_object_list_does_not_stand_in_for_a_lidar_that_the_site_names():

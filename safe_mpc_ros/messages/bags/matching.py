@@ -5,14 +5,25 @@ from dataclasses import dataclass
 
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.messages.bags.formats import Channel
-from safe_mpc_ros.messages.percepts import OBJECT_TYPES
+from safe_mpc_ros.messages.percepts import LIGHT_TYPES, LIGHTS, OBJECT_TYPES
 from safe_mpc_ros.messages.topics import ODOMETRY, TOPICS
-from safe_mpc_ros.records import Detections, ExternalPose, Grid, Objects, Scan, StaticTransforms, Sweep, WheelSpeed
+from safe_mpc_ros.records import (
+    Detections,
+    ExternalPose,
+    Grid,
+    Objects,
+    Scan,
+    Signals,
+    StaticTransforms,
+    Sweep,
+    WheelSpeed,
+)
 
 _KINDS = {topic.name: kind for kind, topic in TOPICS.items()}
 _OTHER_TYPES: Mapping[type, tuple[str, ...]] = {
     WheelSpeed: ("geometry_msgs/msg/TwistWithCovarianceStamped", "nav_msgs/msg/Odometry"),
     Objects: OBJECT_TYPES[1:],
+    Signals: LIGHT_TYPES,
 }
 
 
@@ -34,6 +45,8 @@ def match_topics(channels: Collection[Channel], remap: Sequence[str]) -> Matchin
     for kind, ours in TOPICS.items():
         fitting = [topic for topic, held in types.items() if held in _types(kind) and topic not in rules]
         named = [topic for topic in fitting if _absolute(topic) == ours.name]
+        if kind is Signals:  # Autoware has several topics of this type, and its planner obeys this one
+            named = named or [topic for topic in fitting if _absolute(topic) == LIGHTS.name]
         candidates = named or [topic for topic in fitting if _may_hold(kind, topic)]
         if kind in (Sweep, Scan, Objects) and TOPICS[Detections].type in types.values():
             candidates = named  # any others are some other program's, and did not drive the car

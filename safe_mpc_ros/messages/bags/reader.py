@@ -17,6 +17,7 @@ from safe_mpc_ros.messages.bags.clock_watch import ClockWatch
 from safe_mpc_ros.messages.bags.matching import match_topics
 from safe_mpc_ros.messages.bags.storage import Storage
 from safe_mpc_ros.messages.convert import from_message
+from safe_mpc_ros.messages.percepts import LIGHT_TYPES, read_lights
 from safe_mpc_ros.messages.placing import Placer
 from safe_mpc_ros.messages.run_info import FORMAT_VERSION, RunInfo
 from safe_mpc_ros.messages.stamps import NANOSECONDS
@@ -182,7 +183,8 @@ class BagReader:
             try:
                 if channel not in readers:
                     readers[channel] = deserializer(channel.type, channel.definition)
-                record: Any = from_message(kind, readers[channel](data))
+                message = readers[channel](data)
+                record: Any = read_lights(message) if channel.type in LIGHT_TYPES else from_message(kind, message)
             except _UNDECODABLE as error:
                 failures[channel.topic] += 1
                 if failures[channel.topic] == self.counts[kind]:
