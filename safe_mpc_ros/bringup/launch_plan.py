@@ -8,7 +8,7 @@ from pathlib import Path
 
 from safe_mpc_ros.bringup import node_sets
 from safe_mpc_ros.bringup.node_sets import Member, Parameters
-from safe_mpc_ros.bringup.preflight import check_site
+from safe_mpc_ros.bringup.site_check import check_site
 from safe_mpc_ros.canbus.link import Link
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.files.bundled import bundled, scenario_path

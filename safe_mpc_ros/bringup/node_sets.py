@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from safe_mpc_ros.bringup.preflight import check_site
+from safe_mpc_ros.bringup.site_check import check_site
 from safe_mpc_ros.canbus.profile import load_profile
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.nodes import registry

@@ -75,6 +75,12 @@ def write_yaml(values: Any, compact: bool = False) -> str:
     return yaml.dump(values, Dumper=_Dumper, sort_keys=False, default_flow_style=style, allow_unicode=True, width=120)
 
 
+def write_flow(value: Any) -> str:
+    """Any value on one line."""
+    text = yaml.dump([value], Dumper=_Dumper, sort_keys=False, default_flow_style=True, allow_unicode=True, width=-1)
+    return text.strip()[1:-1]
+
+
 def line_of(text: str, keys: Sequence[str | int]) -> int:
     """The line at which `keys` lead to a value, or at which they stop leading anywhere."""
     node = yaml.compose(text, _Loader)

@@ -4,14 +4,11 @@ import gzip
 import math
 from base64 import b64encode
 from collections.abc import Callable, Iterator, Sequence
-from hashlib import sha256
 from html import escape
-from importlib.resources import files
 from operator import attrgetter
 from pathlib import Path
-from string import Template
 
-from safe_mpc_ros import __version__
+from safe_mpc_ros.analysis.pages import assemble
 from safe_mpc_ros.analysis.report.events import Event, Events
 from safe_mpc_ros.analysis.report.recording import Recording, site_drawing
 from safe_mpc_ros.analysis.report.series import to_json
@@ -25,7 +22,7 @@ from safe_mpc_ros.site.scenario import Scenario
 
 REPORTED = (*SHOWN, Setpoint)  # the kinds of record that are of use
 
-_SCRIPTS = ("data.js", "plot.js", "scene.js", "diagram.js", "charts.js", "player.js")
+_SCRIPTS = ("data.js", "scene.js", "diagram.js", "charts.js", "player.js")
 _BATCH = 500  # records; taken together they find the processor's cache warm
 _JUMP = 2.0  # s by which the stamps of one kind must go back to be another pass of the clock, and not merely late
 
@@ -62,18 +59,15 @@ class Report:
         self._take_waiting()
         events = self._events.listed()
         verdict = self._judging.verdict(self._end, events)
-        script = "\n".join(map(_asset, _SCRIPTS))
-        page = Template(_asset("page.html")).substitute(
+        page = assemble(
+            "report",
+            _SCRIPTS,
             name=escape(self._scenario.name if self._scenario else "A recorded drive"),
             verdict=escape(verdict.words),
             grade=verdict.grade,
             figures="".join(f"<div><dt>{name}</dt><dd>{escape(value)}</dd></div>" for name, value in verdict.figures),
             notes="".join(f"<li>{escape(note)}</li>" for note in (*notes, *self._notes())),
             settings="".join(f"<tr><td>{key}</td><td>{escape(value)}</td></tr>" for key, value in self._changes()),
-            version=__version__,
-            style=_asset("style.css"),
-            script=script,
-            script_hash="sha256-" + b64encode(sha256(script.encode()).digest()).decode(),
             data=b64encode(gzip.compress(self._data(events + verdict.events).encode(), 6, mtime=0)).decode(),
         )
         with new_file(path, overwrite=True) as draft:
@@ -126,7 +120,3 @@ class Report:
             for name, value in values.items():
                 if value != defaults[section][name]:
                     yield f"{section}.{name}", f"{value} (default {defaults[section][name]})"
-
-
-def _asset(name: str) -> str:
-    return files("safe_mpc_ros.analysis.report").joinpath(name).read_text(encoding="utf-8")

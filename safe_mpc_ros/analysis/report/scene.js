@@ -5,12 +5,6 @@ const CLOSEST = 32; // m of the way ahead that are in view at a crawl
 const FORESIGHT = 4.5; // s of driving that are in view at speed
 const NEAR_CONFLICT = 3; // s
 
-/** Points of the car's frame, in the map's. */
-function onCar(points, [x, y, yaw]) {
-  const [cos, sin] = [Math.cos(yaw), Math.sin(yaw)];
-  return points.map(([ahead, left]) => [x + ahead * cos - left * sin, y + ahead * sin + left * cos]);
-}
-
 function footprint(pose) {
   const { length, rear_overhang: rear, width } = drive.settings.vehicle;
   const corners = onCar(box(-rear, -width / 2, length - rear, width / 2), pose);
@@ -101,24 +95,20 @@ function drawScene(t) {
   const [sheet, car] = [new Sheet(byId("scene")), drive.car.at(t)];
   if (car?.x != null && byId("follow").checked) follow(sheet, car, t);
   sheet.fill([box(0, 0, sheet.width, sheet.height)], "ground");
-  sheet.place = ([x, y]) => [sheet.width / 2 + (x - camera.x) * camera.scale, sheet.height / 2 - (y - camera.y) * camera.scale];
+  sheet.lookThrough(camera);
 
   const [sets, conflicts, decision] = [drive.sets.at(t), drive.conflicts.at(t), drive.decision.at(t)];
   if (sets) sheet.fill([unpack(sets.view)], "view");
   if (drive.site) drawSite(sheet);
   if (sets) drawSets(sheet, sets);
   if (drive.site) sheet.fill(drive.site.occluders, "occluder");
+  sheet.drawMapAxes(camera);
   if (drive.site && conflicts) drawConflicts(sheet, conflicts);
   sheet.stroke([drive.car.between(t - 20, t).filter((row) => row.x != null).map(({ x, y }) => [x, y])], "car", 1.5, { alpha: 0.5 });
   drawPlans(sheet, drive.plans.at(t));
   if (drive.site && decision?.stop != null) sheet.stroke([footprint(poseAt(decision.stop))], "ink", 1.2, { dash: [4, 3] });
   if (car?.x != null) drawCar(sheet, car);
   drawPeople(sheet, t);
-
-  const metres = roundStep(70 / camera.scale);
-  sheet.place = (point) => point;
-  sheet.stroke([[[12, sheet.height - 12], [12 + metres * camera.scale, sheet.height - 12]]], "ink", 2);
-  sheet.write(`${metres} m`, 12, sheet.height - 23, "ink");
 }
 
 function wireScene(redraw) {

@@ -13,7 +13,7 @@ def check(scenario: ScenarioFile, params: Params = None, assignments: Assignment
 
     Example: safe-mpc check config/scenarios/left_turn.yaml --set control.horizon=100
     """
-    from safe_mpc_ros.bringup.preflight import check_site
+    from safe_mpc_ros.bringup.site_check import check_site
     from safe_mpc_ros.files.bundled import scenario_path
     from safe_mpc_ros.settings import load_settings
     from safe_mpc_ros.site.scenario import load_scenario

@@ -19,7 +19,7 @@ FLAGS = (
     "--disable-sync",
     "--disable-site-isolation-trials",  # with the next: no new process for each page
     "--renderer-process-limit=1",
-    "--host-resolver-rules=MAP * ~NOTFOUND",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
     "--window-size=1400,1000",
 )
 
@@ -70,7 +70,7 @@ def chromium():
 
 
 class Page:
-    """A report in the browser."""
+    """A page in the browser."""
 
     def __init__(self, browser):
         self.browser = browser

@@ -59,9 +59,64 @@ class Sheet {
     Object.assign(this.pen, { fillStyle: tone(colour), globalAlpha: 1, textAlign });
     this.pen.fillText(text, x, y);
   }
+
+  /** The same, legible over any drawing. */
+  label(text, x, y, colour = "ink", textAlign = "left") {
+    Object.assign(this.pen, { strokeStyle: tone("card"), globalAlpha: 0.85, lineWidth: 3, textAlign });
+    this.pen.setLineDash([]);
+    this.pen.strokeText(text, x, y);
+    this.write(text, x, y, colour, textAlign);
+  }
+
+  /** Show the map, with the camera's x and y in the middle, and `scale` pixels to a metre. */
+  lookThrough({ x, y, scale }) {
+    this.place = ([east, north]) => [this.width / 2 + (east - x) * scale, this.height / 2 - (north - y) * scale];
+  }
+
+  /** A grid over the map, with x along the bottom and y up the left. */
+  drawMapAxes({ x, y, scale }) {
+    const [across, up] = [this.width / 2 / scale, this.height / 2 / scale];
+    const xs = ticks(x - across, x + across, this.width / 100);
+    const ys = ticks(y - up, y + up, this.height / 100);
+    const lines = [...xs.map((at) => [[at, y - up], [at, y + up]]), ...ys.map((at) => [[x - across, at], [x + across, at]])];
+    this.stroke(lines, "muted", 1, { alpha: 0.15 });
+    for (const at of xs) {
+      const [left] = this.place([at, y]);
+      if (left > 30 && left < this.width - 65) this.label(at, left, this.height - 9, "muted", "center");
+    }
+    for (const at of ys) {
+      const [, top] = this.place([x, at]);
+      if (top > 24 && top < this.height - 22) this.label(at, 4, top, "muted");
+    }
+    this.label("x, m", this.width - 5, this.height - 9, "muted", "right");
+    this.label("y, m", 4, 10, "muted");
+  }
 }
 
 const box = (x0, y0, x1, y1) => [[x0, y0], [x1, y0], [x1, y1], [x0, y1]];
+
+/** Points of the frame of something at a pose, in the map's. */
+function onCar(points, [x, y, yaw]) {
+  const [cos, sin] = [Math.cos(yaw), Math.sin(yaw)];
+  return points.map(([ahead, left]) => [x + ahead * cos - left * sin, y + ahead * sin + left * cos]);
+}
+
+/** Open arrowheads along a line, one in each `spacing`, and `size` long. */
+function arrowsAlong(points, spacing, size) {
+  const lengths = points.slice(1).map(([x, y], i) => Math.hypot(x - points[i][0], y - points[i][1]));
+  const total = lengths.reduce((sum, length) => sum + length, 0);
+  const step = total / clamp(Math.round(total / spacing), 1, 300);
+  const heads = [];
+  let next = step / 2;
+  lengths.forEach((length, i) => {
+    const [[x, y], [toX, toY]] = [points[i], points[i + 1]];
+    for (; next < length; next += step) {
+      heads.push(onCar([[next - size, size / 2], [next, 0], [next - size, -size / 2]], [x, y, Math.atan2(toY - y, toX - x)]));
+    }
+    next -= length;
+  });
+  return heads;
+}
 
 /** A round number near `size`: 1, 2 or 5 times a power of ten. */
 function roundStep(size) {
@@ -77,9 +132,9 @@ function ticks(low, high, count) {
 
 const MARGIN = { left: 48, right: 6, top: 6, bottom: 18 };
 
-/** A sheet with time along the bottom, clipped to its axes. */
+/** A sheet with time, or what `along` names, along the bottom, clipped to its axes. */
 class Plot extends Sheet {
-  constructor(canvas, [start, end], [low, high], unit = "") {
+  constructor(canvas, [start, end], [low, high], unit = "", along = "s") {
     super(canvas);
     const [width, height] = [this.width - MARGIN.left - MARGIN.right, this.height - MARGIN.top - MARGIN.bottom];
     this.place = ([t, value]) => [
@@ -93,7 +148,7 @@ class Plot extends Sheet {
     }
     for (const t of ticks(start, end, Math.max(width / 70, 1))) {
       const x = this.place([t, low])[0];
-      if (x < this.width - 14) this.write(`${t} s`, x, this.height - 7, "muted", "center");
+      if (x < this.width - 14) this.write(`${t} ${along}`, x, this.height - 7, "muted", "center");
     }
     this.pen.beginPath();
     this.pen.rect(MARGIN.left, MARGIN.top, width, height);

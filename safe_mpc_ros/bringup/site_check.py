@@ -1,6 +1,7 @@
 """What is wrong or risky in a site and its settings, found without driving."""
 
 import math
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -26,6 +27,7 @@ class Finding:
 
     is_error: bool
     text: str
+    place: tuple[float, float] | None = None  # x and y, if it is about one place
 
 
 def check_site(scenario: Scenario, settings: Settings) -> list[Finding]:
@@ -33,7 +35,7 @@ def check_site(scenario: Scenario, settings: Settings) -> list[Finding]:
     route = scenario.site.route
     footprints = shapely.STRtree(shapely.polygons(corners(route.x, route.y, route.yaw, settings.vehicle)))
     findings = [
-        *(Finding(True, str(detour)) for detour in scenario.site.detours),
+        *(Finding(True, str(detour), (detour.x, detour.y)) for detour in scenario.site.detours),
         *_lane(scenario, settings),
         *_occluders(scenario, settings, footprints),
         *_horizon(route, settings),
@@ -41,13 +43,25 @@ def check_site(scenario: Scenario, settings: Settings) -> list[Finding]:
         *_flanks(scenario, settings, footprints),
         *_profile(settings),
         *_assumptions(scenario, settings),
-        *(Finding(False, note) for note in scenario.notes),
+        *(Finding(False, note, _named_place(note, scenario)) for note in scenario.notes),
     ]
     return sorted(findings, key=lambda finding: not finding.is_error)
 
 
 def _place(route: Route, index: int) -> str:
     return f"at {route.s[index]:.0f} m ({route.x[index]:.1f}, {route.y[index]:.1f})"
+
+
+def _point(route: Route, index: int) -> tuple[float, float]:
+    return float(route.x[index]), float(route.y[index])
+
+
+def _named_place(note: str, scenario: Scenario) -> tuple[float, float] | None:
+    """The first point of the walkway with which a note begins."""
+    if named := re.match(r"walkways\[(\d+)\]", note):
+        x, y = scenario.entry.walkways[int(named[1])].points[0]
+        return x, y
+    return None
 
 
 def _first_contacts(
@@ -72,8 +86,9 @@ def _lane(scenario: Scenario, settings: Settings) -> Iterator[Finding]:
         (_, piece), distance = pieces.query_nearest(shapely.points(points), return_distance=True, all_matches=False)
         over = distance - np.maximum(widths[piece], widths[piece + 1]) / 2
         if over.max() > _OVERHANG:
-            place = _place(route, inside[over.argmax() // 4])
-            yield Finding(False, f"a corner of the car swings {over.max():.1f} m out of the lane {place}")
+            index = inside[over.argmax() // 4]
+            text = f"a corner of the car swings {over.max():.1f} m out of the lane {_place(route, index)}"
+            yield Finding(False, text, _point(route, index))
 
 
 def _occluders(scenario: Scenario, settings: Settings, footprints: shapely.STRtree) -> Iterator[Finding]:
@@ -84,11 +99,11 @@ def _occluders(scenario: Scenario, settings: Settings, footprints: shapely.STRtr
         x, y = site.occluders[occluder][0]
         name = f"the occluder with a corner at ({x:.1f}, {y:.1f})"
         if occluder in touched:
-            yield Finding(
-                True, f"{name} is in the lane: the car would touch it {_place(site.route, touched[occluder])}"
-            )
+            text = f"{name} is in the lane: the car would touch it {_place(site.route, touched[occluder])}"
+            yield Finding(True, text, (float(x), float(y)))
         else:
-            yield Finding(False, f"{name} is within {room:g} m of the car {_place(site.route, index)}")
+            text = f"{name} is within {room:g} m of the car {_place(site.route, index)}"
+            yield Finding(False, text, (float(x), float(y)))
 
 
 def _horizon(route: Route, settings: Settings) -> Iterator[Finding]:
@@ -135,6 +150,7 @@ def _flanks(scenario: Scenario, settings: Settings, footprints: shapely.STRtree)
             False,
             f"a field of view of {scenario.sensor.fov_deg:g}° leaves the car's flanks unseen beside walkways, first "
             f"{_place(site.route, min(passed.values()))}; it may crawl or stay there. {needed:.0f}° would cover them",
+            _point(site.route, min(passed.values())),
         )
 
 

@@ -1,0 +1,135 @@
+"""The one file that the editor reads and writes."""
+
+import json
+import os
+import shutil
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from safe_mpc_ros.errors import InputError
+from safe_mpc_ros.files.documents import MAX_DOCUMENT_SIZE, Document, explain
+from safe_mpc_ros.files.drafts import new_file
+from safe_mpc_ros.files.text import read_text
+from safe_mpc_ros.files.yaml_edits import with_values
+from safe_mpc_ros.files.yaml_text import write_yaml
+from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.site.resolving import resolve
+from safe_mpc_ros.site.scenario import Scenario, parse_scenario
+from safe_mpc_ros.site.schema import ScenarioEntry
+
+Values = dict[str, Any]  # a scenario file's keys, as YAML and JSON hold them
+
+# The page gets these keys and no others, so that it cannot lose the rest.
+EDITED = (
+    *("origin", "route", "start", "sensor", "duration"),
+    *("walkways", "occluders", "obstacles", "lanes", "signals", "pedestrians", "traffic"),
+)
+_NO_ROUTE_YET = {"points": [[0, 0], [1, 0]]}
+_SOURCES = {"points", "file", "lanelets"}
+
+
+@dataclass(frozen=True)
+class Edits:
+    """What the page last read or saved, and what it shows now."""
+
+    saved: Values
+    shown: Values
+
+
+class SiteFile:
+    """A scenario file, which need not exist or have a route yet. It is read each time, so hand edits are kept."""
+
+    def __init__(self, path: Path, map_file: Path | None = None) -> None:
+        """Raises `InputError` for a file that could not be shown. `map_file` is added to one that has no map."""
+        if path.suffix.lower() == ".osm":
+            raise InputError(f"{path}: is a map. Name the site to make from it: safe-mpc site site.yaml --map {path}")
+        self.path, self._map_file = path, map_file
+        self.values()
+
+    def document(self, edits: Edits | None = None) -> Document:
+        """The file as it would be saved."""
+        is_blank = not os.path.lexists(self.path) or (self.path.is_file() and not self.path.read_bytes().strip())
+        stored = Document.parse("" if is_blank else read_text(self.path, MAX_DOCUMENT_SIZE), str(self.path))
+        if not isinstance(stored.values, dict):
+            raise stored.refusal((), "should be `key: value` pairs")
+        values = stored.values | self._map_entry(stored)
+        saved, shown = (_from_page(edits.saved), _from_page(edits.shown)) if edits else ({}, {})
+        for key in EDITED:
+            if shown.get(key) != saved.get(key):
+                if values.get(key) not in (saved.get(key), shown.get(key)):
+                    raise stored.refusal((key,), "was changed both here and in the file; undo, or reload the page")
+                values[key] = shown.get(key)
+                if values[key] is None:
+                    del values[key]
+        document = Document.parse(with_values(stored.text, values, stored.source) if values else "", stored.source)
+        _require_drawable(document)
+        return document
+
+    def values(self) -> Values:
+        """The keys that the page edits."""
+        document = self.document()
+        values = {key: value for key, value in document.values.items() if key in EDITED and value is not None}
+        if lanelets := values.get("route", {}).get("lanelets"):  # JavaScript would round an id of 64 bits
+            values["route"] = values["route"] | {"lanelets": list(map(str, lanelets))}
+        try:
+            json.dumps(values, allow_nan=False)
+        except (TypeError, ValueError):
+            document.validate(ScenarioEntry)  # only an unknown key can hold such a value, and this names it
+        return values
+
+    def scenario(self, document: Document, settings: Settings) -> Scenario | None:
+        """What `document` would load as. None while it has no route."""
+        if not _has_route(document):
+            return None
+        entry, notes = resolve(document, self.path.parent, settings)
+        text = write_yaml(entry.model_dump(exclude_defaults=True), compact=True)
+        return replace(parse_scenario(text, settings, str(self.path)), notes=notes)
+
+    def save(self, edits: Edits) -> None:
+        """Replace the file in one step. A link stays a link, and the permissions and line ends stay as they were."""
+        text, target = self.document(edits).text, self.path.resolve()
+        exists = target.exists()
+        if exists and not os.access(target, os.W_OK):
+            raise InputError(f"{self.path}: cannot write there: permission denied")
+        with new_file(target, overwrite=True) as draft:
+            newline = "\r\n" if exists and b"\r" in target.read_bytes() else "\n"
+            with draft.open("w", encoding="utf-8", newline=newline) as file:
+                file.write(text)
+                file.flush()
+                os.fsync(file.fileno())
+            if exists:
+                shutil.copymode(target, draft)
+
+    def _map_entry(self, stored: Document) -> Values:
+        if self._map_file is None:
+            return {}
+        wanted, folder = self._map_file.resolve(), self.path.parent.resolve()
+        if not (present := stored.values.get("map")):
+            return {"map": {"file": os.path.relpath(wanted, folder)}}
+        if not isinstance(present, dict) or (folder / str(present.get("file"))).resolve() != wanted:
+            raise stored.refusal(("map",), f"is not {self._map_file}; leave --map out, or change this line")
+        return {}
+
+
+def _has_route(document: Document) -> bool:
+    route = document.values.get("route") or {}
+    return not isinstance(route, dict) or any(route.get(key) is not None for key in _SOURCES)
+
+
+def _require_drawable(document: Document) -> None:
+    """The page can show a file that lacks a route or has unknown keys, but not one with a malformed shape."""
+    route = {} if _has_route(document) else {"route": (document.values.get("route") or {}) | _NO_ROUTE_YET}
+    try:
+        ScenarioEntry.model_validate(document.values | route)
+    except ValidationError as error:
+        if any(fault["type"] != "extra_forbidden" for fault in error.errors()):
+            raise document.refusal(*explain(error, ScenarioEntry)) from None
+
+
+def _from_page(values: Values) -> Values:
+    if lanelets := values.get("route", {}).get("lanelets"):
+        return values | {"route": values["route"] | {"lanelets": list(map(int, lanelets))}}
+    return values
