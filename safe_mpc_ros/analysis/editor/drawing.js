@@ -77,7 +77,10 @@ function drawRoute(sheet) {
 
 function drawSelection(sheet) {
   const shape = site.selection;
-  if (!rowsOf(shape).length) return sheet.stroke([site.checked.route], "car", 12, { alpha: 0.3 });
+  if (!rowsOf(shape).length) {
+    const lights = mapSignals().filter(({ id }) => id === entryOf(shape)?.id).map(({ line }) => line);
+    return sheet.stroke(shape.key === "route" ? [site.checked.route] : lights, "car", 12, { alpha: 0.3 });
+  }
   const points = pointsOf(shape);
   sheet.stroke([KINDS[shape.key].closed ? [...points, points[0]] : points], "car", 1.5);
   for (const { point } of roomyMiddles(shape)) sheet.dot(point, "car", 3);
@@ -112,7 +115,9 @@ function drawSite() {
   for (const shape of below) drawShape(sheet, shape);
   sheet.drawMapAxes(camera);
   drawRoute(sheet);
-  sheet.stroke(site.checked.tracks, "person", 1, { alpha: 0.35 });
+  sheet.stroke(site.checked.people, "person", 1, { alpha: 0.35 });
+  sheet.stroke(site.checked.traffic, "traffic", 1, { alpha: 0.35 });
+  sheet.stroke(mapSignals().map(({ line }) => line), "alarm", 3);
   for (const shape of all.slice(below.length)) drawShape(sheet, shape);
   if (site.tool === "lanelets") drawPickedLanelets(sheet);
   let last = [Infinity, 0];
@@ -142,7 +147,7 @@ function drawProfile() {
 
 /** Show the whole of the site, or the map while there is no site. */
 function fit() {
-  const own = [...shapes().flatMap(pointsOf), ...site.checked.route];
+  const own = [...shapes().flatMap((shape) => pointsOf(shape)), ...site.checked.route];
   const points = own.length ? own : (site.map?.lanelets.flatMap(({ outline }) => outline) ?? []);
   const span = (axis, fallback) =>
     points.length ? [Math.min, Math.max].map((pick) => points.reduce((best, point) => pick(best, point[axis]), points[0][axis])) : fallback;

@@ -45,7 +45,7 @@ async function recheck() {
   showState();
   try {
     const wasRouted = site.checked.route.length || done.length || undone.length;
-    Object.assign(site, { checked: await ask("check", question, { signal }), places: [] });
+    Object.assign(site, { checked: { ...UNCHECKED, ...(await ask("check", question, { signal })) }, places: [] });
     if (!wasRouted) fit();
     showResults();
     redraw();
@@ -53,7 +53,7 @@ async function recheck() {
     if (site.checked.route.length) site.places = (await ask("speeds", question, { signal, onProgress })).places;
   } catch (error) {
     if (signal.aborted) return;
-    Object.assign(site, { checked: { route: [], tracks: [], findings: [{ is_error: true, text: error.message }] }, places: [] });
+    Object.assign(site, { checked: { ...UNCHECKED, findings: [{ is_error: true, text: error.message }] }, places: [] });
   }
   byId("survey").textContent = site.places.length ? "with nobody in sight" : "";
   own.abort();
@@ -106,6 +106,14 @@ function pickLanelet(lanelet) {
   const picked = site.values.route?.lanelets ?? [];
   const lanelets = picked.includes(lanelet.id) ? picked.filter((id) => id !== lanelet.id) : [...picked, lanelet.id];
   change(() => setRoute(lanelets.length ? { lanelets } : {}));
+}
+
+function givePhases(light) {
+  useTool("select");
+  change(() => {
+    if (!phasesOf(light)) (site.values.signals ??= []).push({ id: light.id, phases: KINDS.signals.make().phases });
+    site.selection = phasesOf(light);
+  });
 }
 
 function finish() {
@@ -199,7 +207,7 @@ try {
   Object.assign(window, { onkeydown: onKey, onbeforeunload: (event) => void (isUnsaved() && event.preventDefault()) });
   new ResizeObserver(redraw).observe(byId("map"));
   wireMap();
-  useTool(["points", "file", "lanelets"].some((key) => values.route?.[key]) ? "select" : map ? "lanelets" : "route");
+  useTool(values.traffic || ["points", "file", "lanelets"].some((key) => values.route?.[key]) ? "select" : map ? "lanelets" : "route");
   fit();
   recheck();
   document.body.dataset.ready = "true";

@@ -9,6 +9,8 @@ const NUMBER = {
 };
 const listOf = (item) => ({ show: (list) => list.join(", "), read: (text) => text.split(/[,\s]+/).filter(Boolean).map(item) });
 const choiceOf = (...choices) => ({ show: String, read: (text) => choices.find((choice) => `${choice}` === text), choices });
+const YES_OR_NO = choiceOf(true, false);
+const ROAD = { show: (road) => [road].flat().join(", "), read: (text) => (text === "map" ? text : listOf(NUMBER.read).read(text)) };
 const PHASES = {
   show: (phases) => phases.map((phase) => phase.join(" ")).join(", "),
   read: (text) => text.split(",").map((phase) => phase.trim().split(/\s+/)).map(([t, light]) => [NUMBER.read(t), light ?? ""]),
@@ -19,13 +21,15 @@ const FIELDS = {
   walkways: [["Width, m", "width"]],
   occluders: [["Height, m", "height"]],
   obstacles: [["Height, m", "height"], ["There from, s", "since"], ["There until, s", "until"]],
-  lanes: [["Width, m", "width"], ["Speed limit, m/s", "speed"], ["Users: car, cyclist", "users", listOf(String)]],
-  signals: [["Phases: second and light", "phases", PHASES]],
+  lanes: [["Width, m", "width"], ["Speed limit, m/s", "speed"], ["Users: car, cyclist", "users", listOf(String)], ["Has priority over us", "priority", YES_OR_NO]],
+  signals: [["Kind", "kind", choiceOf("light", "stop")], ["Phases: second and light", "phases", PHASES]],
   traffic: [["Kind", "kind", choiceOf("car", "truck", "cyclist")], ["Length, width, m", "size", listOf(NUMBER.read)]],
 };
 const SITE_FIELDS = [
   ["Top speed, m/s", "route", "speed"],
   ["Laps", "route", "laps"],
+  ["Road to the right, left, m; or map", "route", "road", ROAD],
+  ["Other lanes give way", "route", "priority", YES_OR_NO],
   ["Starting speed, m/s", "start", "speed"],
   ["Sensor", "sensor", "kind", choiceOf("objects", "lidar", "grid")],
   ["Sensor range, m", "sensor", "range"],
@@ -56,7 +60,7 @@ function field(label, name, value, set, { show, read, choices } = NUMBER) {
 /** The top speed along a track. */
 function paceOf(shape) {
   const rows = rowsOf(shape);
-  const paces = rows.slice(1).map(([t, ...point], i) => [t - rows[i][0], distance(point, rows[i].slice(1))]);
+  const paces = rows.slice(1).map(([t, ...point], i) => [t - rows[i][0], distance(point, rows[i].slice(1, 3))]);
   return +paces.reduce((most, [time, way]) => Math.max(most, time > 0.1 ? way / time : 0), 0).toFixed(1) || KINDS[shape.key].pace;
 }
 
@@ -64,6 +68,7 @@ function shapeFields(shape) {
   const fields = (FIELDS[shape.key] ?? []).map(([label, key, type]) => field(label, key, entryOf(shape)[key], (value) => {
     if (Array.isArray(entryOf(shape))) site.values[shape.key][shape.index] = { outline: entryOf(shape) };
     setKey(entryOf(shape), key, value);
+    if (value === "stop") delete entryOf(shape).phases; // a sign has none
   }, type));
   if (!isTrack(shape)) return fields;
   const pace = Object.assign(element("input", ""), { name: "pace", value: paceOf(shape) });
@@ -73,7 +78,8 @@ function shapeFields(shape) {
 }
 
 function siteFields() {
-  const fields = SITE_FIELDS.map(([label, section, key, type]) => field(label, `${section}.${key}`, site.values[section]?.[key], (value) => {
+  const typed = SITE_FIELDS.filter(([, , key]) => key !== "road" || !isRoadByPoint(site.values.route));
+  const fields = typed.map(([label, section, key, type]) => field(label, `${section}.${key}`, site.values[section]?.[key], (value) => {
     setKey((site.values[section] ??= {}), key, value);
     if (!Object.keys(site.values[section]).length) delete site.values[section];
   }, type));

@@ -117,6 +117,7 @@ function onRelease(event) {
 function onClick({ point, reach, shape, handle }) {
   if (site.tool === "lanelets") return pickLanelet(laneletAt(point));
   if (site.tool === "select") return select(handle && !handle.isNew ? { ...shape, corner: handle.corner } : shapeAt(point, reach));
+  if (site.tool === "signals" && !site.draft.length && mapLightAt(point, reach)) return givePhases(mapLightAt(point, reach));
   const { closed, most } = KINDS[site.tool];
   const ends = [site.draft.at(-1), closed && site.draft.length > 2 && site.draft[0]].filter(Boolean);
   if (ends.some((end) => distance(end, point) < reach)) return finish();

@@ -17,7 +17,7 @@ from safe_mpc_ros.analysis.editor.site_file import Edits, SiteFile
 from safe_mpc_ros.analysis.report import Report
 from safe_mpc_ros.bringup.site_check import check_site
 from safe_mpc_ros.errors import InputError
-from safe_mpc_ros.records import Decision, Record, TrueState
+from safe_mpc_ros.records import Array, Decision, Record, TrueState
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.sim.clock import START_TIME
 from safe_mpc_ros.sim.lockstep import LockStep
@@ -56,19 +56,23 @@ class Session:
     def check(self, edits: Edits) -> Answer:
         """The route as it would be driven, what other files add to the site, and the findings of `safe-mpc check`."""
         if (scenario := self._scenario(edits)) is None:
-            yield {"route": [], "findings": [], "tracks": []}
+            yield {}
             return
         route = scenario.site.route
         line = shapely.linestrings(route.x, route.y).simplify(0.02)
-        has_files = any(person.get("file") for person in edits.shown.get("pedestrians", ()))
-        paths = [shapely.linestrings(track[:, 1:]).simplify(0.2) for track in scenario.pedestrians if has_files]
+        has_files = any(item.get("file") for key in _STARTING for item in edits.shown.get(key, ()))
+        tracks = {"people": scenario.pedestrians, "traffic": [user.track for user in scenario.traffic]}
         yield {
             "route": points(shapely.get_coordinates(line)),
             "start": [float(value) for value in route.pose(0.0)],
             "length": route.length,
             "duration": route.duration,
             "findings": [asdict(finding) for finding in check_site(scenario, self._settings)],
-            "tracks": [points(shapely.get_coordinates(path)) for path in paths],
+            **{key: [_path(track) for track in own] for key, own in tracks.items() if has_files},
+            "signals": [
+                {"id": str(signal.id), "line": points(signal.stop_line), "isLight": signal.is_light}
+                for signal in scenario.site.signals
+            ],
         }
 
     def speeds(self, edits: Edits) -> Answer:
@@ -84,7 +88,7 @@ class Session:
         if not 0.1 <= speed <= 40:
             raise InputError(f"the speed is {speed:g} m/s, but one from 0.1 to 40 is needed")
         others = list(edits.shown[key])
-        path, vehicle = np.array(others.pop(index)["track"], dtype=float)[:, 1:], self._settings.vehicle
+        path, vehicle = np.array(others.pop(index)["track"], dtype=float)[:, 1:3], self._settings.vehicle
         scenario = self._routed(Edits(edits.saved, edits.shown | {key: others or None}))
         route, s = scenario.site.route, 0.0
         crossing = crossing_of(path, route, vehicle.width)
@@ -142,3 +146,7 @@ class Session:
         if (scenario := self._scenario(edits)) is None:
             raise InputError("the site has no route yet: draw one, or pick its lanelets")
         return scenario
+
+
+def _path(track: Array) -> list[list[float]]:
+    return points(shapely.get_coordinates(shapely.linestrings(track[:, 1:]).simplify(0.2)))

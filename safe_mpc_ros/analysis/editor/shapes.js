@@ -1,11 +1,12 @@
 // The file's values, the shapes in them, and the history of changes.
 
+const UNCHECKED = { route: [], findings: [], people: [], traffic: [], signals: [] };
 const site = {
   saved: {}, // the file's values, as last read or saved
   values: {},
   map: null,
   car: null,
-  checked: { route: [], findings: [], tracks: [] },
+  checked: UNCHECKED,
   places: [], // the allowed speeds
   tool: "select",
   draft: [], // the points of the shape that is being drawn
@@ -34,7 +35,7 @@ const KINDS = {
   },
   signals: {
     name: "Signal", part: "stop_line", most: 2, make: (points) => ({ stop_line: points, phases: [[0, "red"], [15, "green"]] }),
-    hint: "Click both ends of the stop line, across the route.",
+    hint: "Click both ends of the stop line, across the route. Or click a traffic light of the map, to give it phases.",
   },
   pedestrians: {
     name: "Person", part: "track", most: 2, pace: 1.4, make: (points) => ({ track: trackOf(points, 1.4) }),
@@ -56,13 +57,13 @@ function trackOf(points, pace) {
   return points.map((point, i) => [+(t += i && Math.max(distance(points[i - 1], point) / pace, 0.01)).toFixed(2), ...point]);
 }
 
-/** The rows of a shape as the file has them. Those of a track begin with a time. There are none if it names a file. */
+/** The rows of a shape as the file has them. Those of a track are t, x, y and perhaps a yaw. There are none if it names a file. */
 function rowsOf(shape) {
   const entry = entryOf(shape);
   return Array.isArray(entry) ? entry : (entry?.[KINDS[shape.key].part] ?? []);
 }
 
-const pointsOf = (shape) => rowsOf(shape).map((row) => row.slice(-2).map(Number));
+const pointsOf = (shape, rows = rowsOf(shape)) => rows.map((row) => (isTrack(shape) ? row.slice(1, 3) : row).map(Number));
 
 /** Every shape that has points in the file, bottom first. */
 function shapes() {
@@ -85,11 +86,13 @@ function middlesOf(shape) {
   return ends.map(([x, y], i) => ({ point: [(x + points[i][0]) / 2, (y + points[i][1]) / 2], corner: i + 1, isNew: true }));
 }
 
-/** A route may have a width and a speed limit for each of its points. */
+/** A route may have widths and a speed limit for each of its points. */
 function listsOf(shape) {
   const [rows, entry] = [rowsOf(shape), entryOf(shape)];
-  return [rows, ...[entry.lane_width, entry.speed_limits].filter((list) => list?.length === rows.length)];
+  return [rows, ...[entry.lane_width, entry.speed_limits, isRoadByPoint(entry) ? entry.road : null].filter((list) => list?.length === rows.length)];
 }
+
+const isRoadByPoint = (route) => Array.isArray(route?.road?.[0]);
 
 function addCorner(shape, corner) {
   for (const list of listsOf(shape)) list.splice(corner, 0, structuredClone(list[corner - 1]));
@@ -97,12 +100,13 @@ function addCorner(shape, corner) {
 
 /** Put a shape's points where `move` takes them from `before`, its rows at the start of a drag. */
 function movePoints(shape, before, move) {
-  rowsOf(shape).forEach((row, i) => row.splice(-2, 2, ...move(before[i].slice(-2).map(Number), i)));
+  const points = pointsOf(shape, before);
+  rowsOf(shape).forEach((row, i) => row.splice(isTrack(shape) ? 1 : 0, 2, ...move(points[i], i)));
 }
 
 /** A track turns and stretches about its other end, and keeps its speed. */
 function moveCorner(shape, before, corner, to) {
-  const [pivot, held] = [before.at(corner ? 0 : -1).slice(1), before[corner].slice(1)];
+  const [pivot, held] = pointsOf(shape, [before.at(corner ? 0 : -1), before[corner]]);
   if (!isTrack(shape) || distance(pivot, held) < 0.1) {
     movePoints(shape, before, (point, i) => (i === corner ? toCentimetres(to) : point));
   } else if (distance(pivot, to) > 0.5) {
@@ -110,7 +114,10 @@ function moveCorner(shape, before, corner, to) {
     const [stretch, pose] = [distance(pivot, to) / distance(pivot, held), [...pivot, bearing(to) - bearing(held)]];
     const turned = ([x, y]) => onCar([[stretch * (x - pivot[0]), stretch * (y - pivot[1])]], pose)[0];
     movePoints(shape, before, (point) => turned(point).map((value) => +value.toFixed(3)));
-    rowsOf(shape).forEach((row, i) => (row[0] = +(before[0][0] + stretch * (before[i][0] - before[0][0])).toFixed(3)));
+    rowsOf(shape).forEach((row, i) => {
+      row[0] = +(before[0][0] + stretch * (before[i][0] - before[0][0])).toFixed(3);
+      if (row.length > 3) row[3] = +(before[i][3] + pose[2]).toFixed(4);
+    });
   }
 }
 
@@ -118,7 +125,7 @@ function moveCorner(shape, before, corner, to) {
 function setRoute(source) {
   const { points, file, lanelets, speed_limits, speed_unit, lane_width, ...rest } = site.values.route ?? {};
   if (lane_width != null && !(lane_width.length > 1)) rest.lane_width = lane_width;
-  if (rest.road === "map" && !source.lanelets) delete rest.road;
+  if (isRoadByPoint(rest)) delete rest.road;
   site.values.route = { ...source, ...rest };
   if (!Object.keys(site.values.route).length) delete site.values.route;
 }
@@ -161,7 +168,23 @@ function shapeAt(point, reach) {
     const away = distanceToLine(point, closed ? [...points, points[0]] : points);
     return away < Math.max(reach, widthOf(shape) / 2) || (closed && isInside(point, points));
   });
+  const phases = phasesOf(mapLightAt(point, reach));
+  if (phases) return phases;
   return hit ?? (distanceToLine(point, site.checked.route) < reach ? { key: "route" } : null);
+}
+
+/** The stop lines that the map brings. */
+function mapSignals() {
+  const drawn = (site.values.signals ?? []).filter((signal) => signal.stop_line);
+  return site.checked.signals.slice(drawn.length);
+}
+
+const mapLightAt = (point, reach) => mapSignals().find(({ line, isLight }) => isLight && distanceToLine(point, line) < reach);
+
+/** The entry that gives phases to a light of the map, if the file has one. */
+function phasesOf(light) {
+  const index = (site.values.signals ?? []).findIndex(({ id }) => light && id === light.id);
+  return index < 0 ? null : { key: "signals", index };
 }
 
 /** Where lanelets overlap, as in a junction, it is the one whose middle is nearest, and one for cars if there is any. */

@@ -56,7 +56,7 @@ class SiteFile:
         if not isinstance(stored.values, dict):
             raise stored.refusal((), "should be `key: value` pairs")
         values = stored.values | self._map_entry(stored)
-        saved, shown = (_from_page(edits.saved), _from_page(edits.shown)) if edits else ({}, {})
+        saved, shown = (_with_ids_as(int, edits.saved), _with_ids_as(int, edits.shown)) if edits else ({}, {})
         for key in EDITED:
             if shown.get(key) != saved.get(key):
                 if values.get(key) not in (saved.get(key), shown.get(key)):
@@ -72,8 +72,7 @@ class SiteFile:
         """The keys that the page edits."""
         document = self.document()
         values = {key: value for key, value in document.values.items() if key in EDITED and value is not None}
-        if lanelets := values.get("route", {}).get("lanelets"):  # JavaScript would round an id of 64 bits
-            values["route"] = values["route"] | {"lanelets": list(map(str, lanelets))}
+        values = _with_ids_as(str, values)
         try:
             json.dumps(values, allow_nan=False)
         except (TypeError, ValueError):
@@ -85,7 +84,7 @@ class SiteFile:
         if not _has_route(document):
             return None
         entry, notes = resolve(document, self.path.parent, settings)
-        text = write_yaml(entry.model_dump(exclude_defaults=True), compact=True)
+        text = write_yaml(entry.model_dump(mode="json", exclude_defaults=True), compact=True)
         return replace(parse_scenario(text, settings, str(self.path)), notes=notes)
 
     def save(self, edits: Edits) -> None:
@@ -115,7 +114,9 @@ class SiteFile:
 
 
 def _has_route(document: Document) -> bool:
-    route = document.values.get("route") or {}
+    route, traffic = document.values.get("route") or {}, document.values.get("traffic")
+    if isinstance(traffic, list) and any(isinstance(item, dict) and "without" in item for item in traffic):
+        return True  # a recorded driver's
     return not isinstance(route, dict) or any(route.get(key) is not None for key in _SOURCES)
 
 
@@ -129,7 +130,10 @@ def _require_drawable(document: Document) -> None:
             raise document.refusal(*explain(error, ScenarioEntry)) from None
 
 
-def _from_page(values: Values) -> Values:
+def _with_ids_as(kind: type, values: Values) -> Values:
+    """The page has a map's ids as text, since JavaScript would round one of 64 bits."""
     if lanelets := values.get("route", {}).get("lanelets"):
-        return values | {"route": values["route"] | {"lanelets": list(map(int, lanelets))}}
+        values = values | {"route": values["route"] | {"lanelets": list(map(kind, lanelets))}}
+    if signals := values.get("signals"):
+        values = values | {"signals": [item | {"id": kind(item["id"])} if item.get("id") else item for item in signals]}
     return values

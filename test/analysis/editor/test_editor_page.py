@@ -129,6 +129,9 @@ def test_shapes_are_drawn_dragged_deleted_and_brought_back_and_the_rest_of_the_f
     editor.drag((45, 0), (45, 0.5))  # the middle of a side
     editor.click((25, 5), (29, 5), (29, 7), (29, 7), tool="obstacles")
     page["[name=height]"].send_keys("1.5", Keys.TAB)
+    editor.click((50, -12), (50, 12), (50, 12), tool="lanes")
+    editor.drag((50, 12), (52, 12))
+    editor.click((46, -2), (46, 2), tool="signals")
     editor.settle()
     assert page["#findings"].text == "Nothing to mend." and page.painted("#map", "fallback") < 20
     assert page.painted("#map", "free") > 50  # the route, where it allows its top speed
@@ -138,9 +141,11 @@ def test_shapes_are_drawn_dragged_deleted_and_brought_back_and_the_rest_of_the_f
     assert saved["occluders"][0] == near([[12, -10], [22, -10], [22, -5], [12, -5]])
     assert saved["route"]["points"][2] == near([45, 0.5]) and saved["route"]["lane_width"] == [4, 5, 5, 6]
     assert saved["obstacles"] == [{"outline": near([[25, 5], [29, 5], [29, 7]]), "height": 1.5}]
+    assert saved["lanes"][0]["points"] == near([[50, -12], [52, 12]])
+    assert saved["signals"][0]["stop_line"] == near([[46, -2], [46, 2]])
     text = editor.path.read_text()
     assert re.findall("#.*", text) == re.findall("#.*", SITE) and "{detection_noise: 0.010}" in text
-    assert list(saved) == [*yaml.safe_load(SITE), "obstacles"]
+    assert list(saved) == [*yaml.safe_load(SITE), "obstacles", "lanes", "signals"]
 
     while page["#undo"].is_enabled():
         page["#undo"].click()
