@@ -14,6 +14,7 @@ def generate_launch_description() -> LaunchDescription:
         Argument(
             "scripted_people", default_value="false", description="Take the file's people in place of perception."
         ),
+        Argument("rehearsal", default_value="false", description="Drive the simulated car in place of the real one."),
         Argument(
             "remap", default_value="", description="Your drivers' topics, as /fix:=/gnss/fix, with spaces between them."
         ),

@@ -89,7 +89,7 @@ def supervised(process: dict[str, Any], plan: dict[str, Any], started: list[Exec
 
     options = {
         "additional_env": process["environment"],
-        "prefix": "nice" if process["gives_way"] else None,
+        "prefix": process["prefix"] or None,
         "output": "screen",
         "sigterm_timeout": str(plan["grace"]),
         "on_exit": on_exit,

@@ -1,6 +1,7 @@
 """What a launch file is to start, with every argument and file checked before the first process does."""
 
 import os
+import shlex
 import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -38,7 +39,7 @@ class Process:
     parameters: Parameters = field(default_factory=dict)
     remappings: Sequence[tuple[str, str]] = ()
     environment: Mapping[str, str] = field(default_factory=dict)
-    gives_way: bool = False  # to the nodes that drive
+    prefix: str = ""  # a command that starts it
     ends_launch: bool = False  # any other may die: the bridge then stops the car, and goes on holding it
 
 
@@ -78,8 +79,14 @@ def _unheard_tools() -> list[str]:
 def _vehicle(folder: Path, arguments: Arguments) -> Plan:
     settings = _settings(arguments)
     scenario = load_scenario(scenario_path(Path(arguments["site"])), settings)
-    members = node_sets.vehicle(folder, settings, scenario, _flag(arguments, "scripted_people"))
-    processes = _nodes(members, remappings(arguments["remap"].split()))
+    scripted, rules = _flag(arguments, "scripted_people"), remappings(arguments["remap"].split())
+    if _flag(arguments, "rehearsal"):
+        if os.environ[network.NETWORK] == network.OPEN:
+            raise InputError("network:=open would let a rehearsal's commands reach a real car: use loopback or viewing")
+        members = node_sets.rehearsal(folder, settings, scenario, scripted, seed=0)
+        warnings = node_sets.rehearsal_warnings(settings, scenario, rules)
+        return Plan(_nodes(members, node_sets.rehearsal_rules(rules)), list(warnings))
+    processes = _nodes(node_sets.vehicle(folder, settings, scenario, scripted), rules)
     with network.claim_channel(settings.can):  # first, since closing an adapter would take it from a running bridge
         Link(settings.can).close()
     return Plan(processes, [finding.text for finding in check_site(scenario, settings)])
@@ -97,7 +104,7 @@ def _simulation(folder: Path, arguments: Arguments) -> Plan:
     scripted, warnings = _flag(arguments, "scripted_people"), list(scenario.notes)
     members = node_sets.simulation(folder, settings, scenario, seed, rate, wait, scripted_people=scripted)
     rules = remappings(arguments["remap"].split())
-    if others := [ours for ours, _ in rules if not ours.startswith(("perception/", "lidar/"))]:
+    if others := [ours for ours, _ in rules if not ours.startswith(node_sets.OF_PERCEPTION)]:
         raise InputError(f"remap: /{others[0]} is not perception's, and a simulation must not reach a real car")
     if not scripted:
         warnings.append("scripted_people is false, so the clock starts only once your perception has its publisher")
@@ -120,14 +127,14 @@ def _replay(folder: Path, arguments: Arguments) -> Plan:
     return Plan([*_nodes(members, []), player], list(scenario.notes))
 
 
-def _nodes(members: list[Member], rules: list[tuple[str, str]]) -> list[Process]:
+def _nodes(members: list[Member], rules: node_sets.Rules) -> list[Process]:
     return [
         Process(
             member.name,
             member.stand_in or member.name,
             parameters=member.parameters,
             remappings=rules,
-            gives_way=member.name == "visualizer",
+            prefix="nice" if member.name == "visualizer" else shlex.join(member.prefix),  # it gives way to the others
             ends_launch=member.name == "can_bridge",
         )
         for member in members

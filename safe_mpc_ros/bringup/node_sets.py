@@ -1,7 +1,7 @@
 """Which nodes run, and with which parameters. `safe-mpc run` and the launch files both start these."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from safe_mpc_ros.bringup.site_check import check_site
@@ -14,6 +14,10 @@ from safe_mpc_ros.sim.clock import START_TIME
 from safe_mpc_ros.site.scenario import Scenario
 
 Parameters = Mapping[str, bool | int | float | str]
+Rules = Sequence[tuple[str, str]]  # our topic, and a driver's
+
+OF_PERCEPTION = ("perception/", "lidar/")
+_ONCE_THERE = 'until [ -e "$0" ]; do sleep 0.1; done; exec "$@"'  # a shell script: wait for a file, then run a command
 
 
 @dataclass(frozen=True)
@@ -23,6 +27,7 @@ class Member:
     name: str
     parameters: Parameters
     stand_in: str = ""  # the executable to start, if it is not the one of the node's name
+    prefix: Sequence[str] = ()  # a command that starts it
 
 
 def simulation(
@@ -68,6 +73,33 @@ def vehicle(folder: Path, settings: Settings, scenario: Scenario, scripted_peopl
     names = (*registry.VEHICLE, "scripted_people") if scripted_people else registry.VEHICLE
     shared = _hand_over(folder, settings, scenario)
     return [Member(name, shared) for name in (*names, *_perception(scenario, scripted_people))]
+
+
+def rehearsal(folder: Path, settings: Settings, scenario: Scenario, scripted_people: bool, seed: int) -> list[Member]:
+    """The nodes of a real car, with its refusals and on its clock, and a simulated car in place of the adapter."""
+    adapter = str(folder / "can")
+    desk = {"localization.source": "filter", "can.interface": "slcan", "can.channel": adapter, "can.options": ""}
+    members = vehicle(folder, settings.changed(desk), scenario, scripted_people)
+    shared = {**members[0].parameters, "seed": seed}
+    return [
+        replace(member, parameters=shared, prefix=("sh", "-c", _ONCE_THERE, adapter) * (member.name == "can_bridge"))
+        for member in (Member("rehearsal_vehicle", shared), *members)
+    ]
+
+
+def rehearsal_rules(rules: Rules) -> Rules:
+    """The remappings that hold in a rehearsal. The others would mix the simulated car with a real one."""
+    return [(ours, theirs) for ours, theirs in rules if ours.startswith((*OF_PERCEPTION, "tf_static"))]
+
+
+def rehearsal_warnings(settings: Settings, scenario: Scenario, rules: Rules) -> Iterator[str]:
+    """How a rehearsal differs from the drive that these ask for, and what `safe-mpc check` finds."""
+    yield "this is a rehearsal: the car is simulated, and no CAN adapter is opened"
+    if ignored := [theirs for ours, theirs in rules if (ours, theirs) not in rehearsal_rules(rules)]:
+        yield f"a rehearsal remaps only perception's topics, so it does not use {', '.join(ignored)}"
+    if settings.localization.source != "filter":
+        yield "the simulated car has only GNSS and an IMU, so localization.source is filter in a rehearsal"
+    yield from (finding.text for finding in check_site(scenario, settings))
 
 
 def replay(folder: Path, settings: Settings, scenario: Scenario, rate: float, perceives: bool = False) -> list[Member]:

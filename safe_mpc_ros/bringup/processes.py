@@ -6,7 +6,7 @@ import os
 import signal
 import subprocess
 import sys
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 
 from safe_mpc_ros.bringup.node_sets import Member
@@ -18,12 +18,15 @@ _DISPLAY_NICENESS = 10  # the visualizer gives way to the nodes that drive
 
 
 @contextmanager
-def started(members: Iterable[Member], domain: int) -> Iterator[Processes]:
-    """Each member's process, by name. They are killed outright at the end, so this is not for a real car."""
+def started(members: Iterable[Member], domain: int | None, arguments: Sequence[str] = ()) -> Iterator[Processes]:
+    """Each member's process, by name. They are killed outright at the end, so this is not for a real car.
+
+    Each gets the ROS `arguments`. Without a `domain`, they run in that of ROS_DOMAIN_ID.
+    """
     processes: Processes = {}
     try:
         for member in members:
-            processes[member.name] = _start(member, domain)
+            processes[member.name] = _start(member, domain, arguments)
         yield processes
     finally:
         kill(processes.values())
@@ -39,9 +42,14 @@ def kill(processes: Collection[subprocess.Popen[bytes]]) -> None:
         process.wait()
 
 
-def _start(member: Member, domain: int) -> subprocess.Popen[bytes]:
-    command = [sys.executable, "-m", "safe_mpc_ros.nodes.main", member.stand_in or member.name, "--ros-args"]
-    command += ["--log-level", "warn", "--disable-external-lib-logs"]
+def remap_arguments(rules: Iterable[tuple[str, str]]) -> list[str]:
+    """The ROS arguments for pairs of our topic and a driver's."""
+    return [word for ours, theirs in rules for word in ("--remap", f"{ours}:={theirs}")]
+
+
+def _start(member: Member, domain: int | None, arguments: Sequence[str]) -> subprocess.Popen[bytes]:
+    command = [*member.prefix, sys.executable, "-m", "safe_mpc_ros.nodes.main", member.stand_in or member.name]
+    command += ["--ros-args", "--log-level", "warn", "--disable-external-lib-logs", *arguments]
     for name, value in member.parameters.items():
         command += ["--param", f"{name}:={json.dumps(value, ensure_ascii=False)}"]
     prctl = ctypes.CDLL(None).prctl
@@ -55,5 +63,5 @@ def _start(member: Member, domain: int) -> subprocess.Popen[bytes]:
             os.nice(_DISPLAY_NICENESS)
 
     # In a group of its own, a node does not get the terminal's Ctrl-C.
-    environment = os.environ | {"ROS_DOMAIN_ID": str(domain)}
+    environment = os.environ | ({} if domain is None else {"ROS_DOMAIN_ID": str(domain)})
     return subprocess.Popen(command, env=environment, stdin=subprocess.DEVNULL, preexec_fn=in_child)

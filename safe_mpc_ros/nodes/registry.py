@@ -10,6 +10,7 @@ NODES = {
     "visualizer": ("nodes.visualizer", "VisualizerNode"),
     "scripted_people": ("sim.nodes.scripted_people", "ScriptedPeopleNode"),
     "simulated_vehicle": ("sim.nodes.simulated_vehicle", "SimulatedVehicleNode"),
+    "rehearsal_vehicle": ("sim.nodes.rehearsal_vehicle", "RehearsalVehicleNode"),
     "faulty_controller": ("sim.nodes.faulty_controller", "FaultyControllerNode"),
 }
 

@@ -7,7 +7,7 @@ import pytest
 from safe_mpc_ros.bringup.launch_plan import plan_launch
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.nodes.runtime.network import NAMESPACE, NETWORK, claim_bridge, claim_channel, own_domain
-from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.settings import Settings, load_settings
 
 ROOT = Path(__file__).resolve().parents[2]
 CAR = {"site": "site.yaml", "set": "can.interface=virtual"}
@@ -24,7 +24,7 @@ def plan(tmp_path, monkeypatch):
     def plan(kind, **given):
         text = (ROOT / f"launch/{kind}.launch.py").read_text()
         defaults = dict(re.findall(r'"(\w+)",\s*default_value="(\w*)"', text))
-        return {process.name: process for process in plan_launch(kind, Path("launch"), defaults | given).processes}
+        return {process.name: process for process in plan_launch(kind, tmp_path / "launch", defaults | given).processes}
 
     with own_domain() as domain:
         os.environ["ROS_DOMAIN_ID"] = str(domain)
@@ -49,6 +49,20 @@ def test_viewing_opens_only_the_visualizer_and_only_the_bridge_ends_the_launch(p
     processes = plan("vehicle", network="viewing", **CAR).values()
     assert [process.name for process in processes if process.environment[NETWORK] == "open"] == ["visualizer"]
     assert [process.name for process in processes if process.ends_launch] == ["can_bridge"]
+
+
+def test_a_rehearsal_is_the_vehicle_launch_with_a_simulated_car_and_no_way_to_a_real_one(plan):
+    given = {"site": "site.yaml", "rehearsal": "true", "remap": "/fix:=/gnss/fix /velodyne:=/lidar/points"}
+    processes = plan("vehicle", set="can.channel=absent vehicle.max_speed=3", **given)
+    settings = load_settings(Path(processes["can_bridge"].parameters["params"]))
+    assert (settings.can.channel, settings.vehicle.max_speed) == (str(Path("launch/can").absolute()), 3)
+    assert set(processes) == {*plan("vehicle", **CAR), "rehearsal_vehicle"}
+    assert all(process.remappings == [("lidar/points", "/velodyne")] for process in processes.values())
+    assert not any("use_sim_time" in process.parameters for process in processes.values())
+    with pytest.raises(InputError, match="reach a real car"):
+        plan("vehicle", network="open", **given)
+    with pytest.raises(InputError, match="give it an `origin`"):
+        plan("vehicle", **given | {"site": "free_road"})
 
 
 def test_a_replay_has_no_bridge_and_plays_into_its_own_namespace(plan):

@@ -27,13 +27,13 @@ def record(
     from rich.console import Console
 
     from safe_mpc_ros.bringup.observer import Observer
+    from safe_mpc_ros.bringup.processes import remap_arguments
     from safe_mpc_ros.files.output import prepare_output
     from safe_mpc_ros.messages.bags import BagWriter
     from safe_mpc_ros.nodes.runtime.interfaces import remappings
     from safe_mpc_ros.nodes.runtime.signals import stop_requests
 
-    rules = [f"--remap {ours}:={theirs}".split() for ours, theirs in remappings(remap or ())]
-    with stop_requests() as stop, ros_context(["--ros-args", *(word for rule in rules for word in rule)]):
+    with stop_requests() as stop, ros_context(["--ros-args", *remap_arguments(remappings(remap or ()))]):
         prepare_output(out, overwrite)
         with BagWriter(out / "bag") as bag, Console(stderr=True).status("Recording. Ctrl-C ends it."):
             observer, count = Observer(sim_time, clouds), 0

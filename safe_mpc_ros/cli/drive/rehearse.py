@@ -1,0 +1,60 @@
+"""safe-mpc rehearse"""
+
+import time
+from typing import Annotated
+
+import typer
+
+from safe_mpc_ros.cli.options import Assignments, Params, Remap, ScenarioFile, Seed
+
+_QUIET = 1.0  # s between two lines on the drive, at least
+
+
+def rehearse(
+    site: ScenarioFile,
+    scripted_people: Annotated[
+        bool, typer.Option("--scripted-people", help="Take the file's people in place of your perception.")
+    ] = False,
+    remap: Remap = None,
+    params: Params = None,
+    assignments: Assignments = None,
+    seed: Seed = 0,
+) -> None:
+    """Start what the vehicle launch starts, against the simulated car. Engage once the preflight passes, and drive.
+
+    Your own perception or lidar driver runs beside it. Exit status: 0 on arrival; 1 if the bridge halts the car.
+
+    Example: safe-mpc rehearse site.yaml --scripted-people
+    """
+    from safe_mpc_ros.nodes.runtime.context import require_ros
+
+    require_ros()
+    from safe_mpc_ros.bringup.node_sets import rehearsal_rules, rehearsal_warnings
+    from safe_mpc_ros.bringup.rehearsal import rehearsing
+    from safe_mpc_ros.files.bundled import scenario_path
+    from safe_mpc_ros.nodes.runtime.interfaces import remappings
+    from safe_mpc_ros.settings import load_settings
+    from safe_mpc_ros.site.scenario import load_scenario
+
+    settings, rules = load_settings(params, assignments or ()), remappings(remap or ())
+    scenario = load_scenario(scenario_path(site), settings)
+    with rehearsing(settings, scenario, scripted_people, rehearsal_rules(rules), seed) as rehearsal:
+        for warning in rehearsal_warnings(settings, scenario, rules):
+            typer.echo(f"warning: {warning}", err=True)
+        typer.echo("Starting the nodes. The first start compiles, and takes about half a minute.", err=True)
+        told = None
+        for readiness in rehearsal.preflights():
+            gist = [heard.remark for heard in readiness.inputs], readiness.troubles
+            if readiness.is_ready or (readiness.has_started and gist != told):
+                told = gist
+                typer.echo("\n".join(("", *readiness.lines())))
+        began, said, said_at = time.monotonic(), "", -_QUIET
+        for speed, words in rehearsal.drive():
+            line = f"{(now := time.monotonic() - began):5.1f} s  {speed:4.1f} m/s  {words}"
+            if words != said and now - said_at >= _QUIET:
+                said, said_at = words, now
+                typer.echo(line)
+    if said != words:
+        typer.echo(line)
+    if not rehearsal.has_arrived:
+        raise typer.Exit(1)
