@@ -12,19 +12,20 @@ from std_srvs.srv import Trigger
 from safe_mpc_ros.bringup import node_sets
 from safe_mpc_ros.bringup.preflight import Preflight, Readiness
 from safe_mpc_ros.bringup.processes import Processes, remap_arguments, started
-from safe_mpc_ros.display.explanation import Limit, Newest, explain
+from safe_mpc_ros.display.explanation import Newest, explain
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.nodes.runtime import network
 from safe_mpc_ros.nodes.runtime.context import ros_context
 from safe_mpc_ros.nodes.runtime.interfaces import ENGAGE
 from safe_mpc_ros.nodes.runtime.record_node import Take
 from safe_mpc_ros.nodes.runtime.signals import stop_requests
-from safe_mpc_ros.records import Decision, Engagement, VehicleState
+from safe_mpc_ros.records import Decision, Engagement, Status, VehicleState
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.site.scenario import Scenario
 
 _LISTENING = 2.0  # s of one preflight
 _SILENCE = 1.0  # s
+_ARRIVED = f"{Status.HOLDING}: arrived"
 _AT_REST = 0.05  # m/s
 
 
@@ -52,17 +53,16 @@ class Rehearsal:
     def drive(self) -> Iterator[tuple[float, str]]:
         """The speed and what limits the car, until it has arrived, or stands because the bridge has halted it."""
         newest = Newest(_SILENCE)
-        for kind in (VehicleState, Decision, Engagement):
+        kinds: tuple[type, ...] = (VehicleState, Decision, Engagement)
+        for kind in kinds:
             self._node.subscribe(kind, newest.add, Take.LATER)
         while True:
             self._spin()
             now = self._node.now
-            state, decision, bridge = (newest.fresh(kind, now) for kind in (VehicleState, Decision, Engagement))
-            limit, words = explain(newest, now)
-            if isinstance(state, VehicleState) and isinstance(bridge, Engagement):
+            _, words = explain(newest, now)
+            if (state := newest.fresh(VehicleState, now)) and (bridge := newest.fresh(Engagement, now)):
                 yield state.speed, words
-                is_done = isinstance(decision, Decision) and decision.command.reason == "arrived"
-                self.has_arrived = is_done and limit is Limit.FREE
+                self.has_arrived = words == _ARRIVED
                 if self.has_arrived or (bridge.reason and abs(state.speed) < _AT_REST):
                     return
 
