@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numba import njit
 
-from safe_mpc_ros.perception.shapes import SMOOTH, apart, in_front
+from safe_mpc_ros.perception.shapes import apart, in_front
 from safe_mpc_ros.perception.sight import SECTOR, Sight
 from safe_mpc_ros.records import Array
 from safe_mpc_ros.records.traffic import LENGTH, WIDTH, YAW, X, Y
@@ -126,18 +126,3 @@ def speed_of(ends: Array, yaw: float, window: float) -> tuple[float, float]:
     acceleration = (left[2, 3] * left[1, 1] - left[1, 3] * left[1, 2]) / determinant
     misfit = (left[3, 3] - speed * left[1, 3] - acceleration * left[2, 3]) / spare
     return speed, math.sqrt(left[2, 2] / determinant * max(misfit, 1.0))
-
-
-@njit(cache=True)
-def dented_share(points: Array) -> float:
-    """Of returns in the order of their bearings, those behind their own convex front. People in a row have dents."""
-    hull, count = np.empty(len(points), np.int64), 0
-    for i in range(len(points)):
-        while count > 1 and in_front(points, hull[count - 2], i, hull[count - 1]) <= 0:
-            count -= 1
-        hull[count], count = i, count + 1
-    dented = 0
-    for k in range(count - 1):
-        for i in range(hull[k] + 1, hull[k + 1]):
-            dented += in_front(points, hull[k], hull[k + 1], i) < -SMOOTH
-    return dented / len(points)

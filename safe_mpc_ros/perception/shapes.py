@@ -1,8 +1,8 @@
 """Tells structure from what could be a person, with no detector.
 
-A face that is longer than a person and smooth to within a body's depth is structure. Anything else in the open is
-reported as people. What only just shows beside cover is neither: it ends the free ground, so prediction expects a
-hidden person on that very spot.
+A face that is longer than a person and smooth to within a body's depth is structure, and so is a wide curve that has no
+dent. Anything else in the open is reported as people. What only just shows beside cover is neither: it ends the free
+ground, so prediction expects a hidden person on that very spot.
 """
 
 import math
@@ -18,6 +18,7 @@ SMOOTH = 0.08  # m by which a face may depart from its line, which is less than 
 LINK = 0.5  # m between two returns from one thing; no body passes between them
 _SLIVER = 0.25  # m of width; somebody who shows less beside cover still has their centre behind it
 _BODY, _WIDEST = 0.25, 0.75  # m: the usual radius of a body, and the most that one report stands for
+_DENSE, _CURVE, _FLAT = 0.2, 1.3, 0.4  # m: between a curve's returns, its least length, and a chord that no body has
 _OPEN, _STRUCTURE, _GLIMPSED = range(3)
 
 
@@ -57,6 +58,56 @@ def apart(points: Array, i: int, j: int) -> float:
 
 
 @njit(cache=True)
+def dents(points: Array) -> Array:
+    """How far each of some returns, in the order of their bearings, is behind their convex front."""
+    hull, count, depths = np.empty(len(points), np.int64), 0, np.zeros(len(points))
+    for i in range(len(points)):
+        while count > 1 and in_front(points, hull[count - 2], i, hull[count - 1]) <= 0:
+            count -= 1
+        hull[count], count = i, count + 1
+    for k in range(count - 1):
+        for i in range(hull[k] + 1, hull[k + 1]):
+            depths[i] = -in_front(points, hull[k], hull[k + 1], i)
+    return depths
+
+
+@njit(cache=True)
+def _curves(points: Array, linked: np.ndarray, moved: np.ndarray, smooth: float) -> list[tuple[int, int]]:
+    """The ends of the chords of each wide curve, such as a car's nose. Where a body meets anything, there is a dent."""
+    chords, runs, first = [(0, 0) for _ in range(0)], [(0, 0) for _ in range(0)], 0
+    for i in range(1, len(points) + 1):
+        if i == len(points) or not linked[i] or apart(points, i - 1, i) > _DENSE:
+            runs.append((first, i - 1))
+            first = i
+    while runs:
+        first, last = runs.pop()
+        if last - first < _CURVE / _DENSE:
+            continue
+        depths = dents(points[first : last + 1])
+        deepest = first + int(depths.argmax())
+        if depths[deepest - first] > smooth:
+            runs.append((first, deepest - 1))
+            runs.append((deepest + 1, last))
+        elif 3 * moved[first : last + 1].sum() < last - first:
+            corners, k = [first, last], 0
+            while k + 1 < len(corners):
+                corner, worst = -1, smooth / 2
+                for i in range(corners[k] + 1, corners[k + 1]):
+                    if in_front(points, corners[k], corners[k + 1], i) > worst:
+                        corner, worst = i, in_front(points, corners[k], corners[k + 1], i)
+                if corner < 0:
+                    k += 1
+                else:
+                    corners.insert(k + 1, corner)
+            # It begins and ends with a flat chord, since a tight turn at its end may be somebody round the corner.
+            flat = [k for k in range(len(corners) - 1) if apart(points, corners[k], corners[k + 1]) > _FLAT]
+            if flat and apart(points, corners[flat[0]], corners[flat[-1] + 1]) > _CURVE:
+                for k in range(flat[0], flat[-1] + 1):
+                    chords.append((corners[k], corners[k + 1]))
+    return chords
+
+
+@njit(cache=True)
 def _faces(points: Array, linked: np.ndarray, moved: np.ndarray, smooth: float) -> tuple[np.ndarray, Array, np.ndarray]:
     """By Douglas and Peucker's splitting: each face's ends, its foremost return, and the kind of each point."""
     faces, count, kinds = np.empty((len(points), 2), np.int64), 0, np.full(len(points), _OPEN)
@@ -91,6 +142,10 @@ def _faces(points: Array, linked: np.ndarray, moved: np.ndarray, smooth: float) 
                 end += 1
             faces[count, 0], faces[count, 1], count = start, end, count + 1
             kinds[start : end + 1] = _STRUCTURE
+    for first, last in _curves(points, linked, moved, smooth):
+        if (kinds[first : last + 1] != _STRUCTURE).any():
+            faces[count, 0], faces[count, 1], count = first, last, count + 1
+            kinds[first : last + 1] = _STRUCTURE
     foremost = np.zeros(count)
     for index in range(count):
         first, last = faces[index, 0], faces[index, 1]

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from safe_mpc_ros.perception.boxes import axes_of, dented_share, ends_of, longest_face, outside, speed_of
-from safe_mpc_ros.perception.shapes import LINK
+from safe_mpc_ros.perception.boxes import axes_of, ends_of, longest_face, outside, speed_of
+from safe_mpc_ros.perception.shapes import LINK, SMOOTH, dents
 from safe_mpc_ros.perception.sight import Sight
 from safe_mpc_ros.records import Array
 from safe_mpc_ros.records.traffic import COLUMNS, LENGTH, YAW, Kind, X, Y
@@ -126,7 +126,7 @@ class _Track:
         self._top_speed = max(self._top_speed, least_speed)
         if not self.is_confirmed:
             if math.hypot(*middle) < _DENTS_SHOW:
-                self._dents.append(dented_share(points))
+                self._dents.append(np.count_nonzero(dents(points) > SMOOTH) / len(points))
             is_a_body = max(self._seen) > _LONG and sum(self._dents) < _DENTED * len(self._dents)
             self.is_confirmed = least_speed > (_WALK if is_a_body else _RUN)
 
@@ -246,4 +246,4 @@ def warm_up(sight: Sight) -> None:
     """Run the compiled functions once."""
     ends_of(sight.hits, longest_face(sight.hits)[0], sight)
     speed_of(np.ones((1, 5)), 0.0, 1.0)
-    dented_share(sight.hits)
+    dents(sight.hits)

@@ -58,6 +58,18 @@ def test_somebody_in_the_open_or_against_a_car_is_reported(place, error):
     assert Car().sees(sweep_of(PARKED, people=[place])).positions == pytest.approx(np.array([place]), abs=error)
 
 
+def test_a_curved_nose_is_structure_but_not_somebody_who_leans_on_it():
+    angles = np.linspace(-0.9, 0.9, 15)  # an arc of 1.2 m radius, 1.9 m across and 0.45 m deep
+    arc = np.column_stack([13.2 - 1.2 * np.cos(angles), 1.2 * np.sin(angles)])
+    nose = replace(PARKED, outline=np.vstack([arc, [[16, 0.94], [16, -0.94]]]))
+    frame = Car().sees(sweep_of(nose))
+    assert not len(frame.positions)
+    assert np.ptp(np.concatenate(frame.obstacles)[:, 1]) > 1.3
+    for angle in np.linspace(-0.9, 0.9, 7):
+        place = [13.2 - 1.45 * np.cos(angle), 1.45 * np.sin(angle)]
+        assert np.hypot(*(Car().sees(sweep_of(nose, people=[place])).positions - place).T).min() < 0.2
+
+
 def test_people_abreast_are_not_a_wall():
     row = np.array([[10, y] for y in (-0.75, -0.25, 0.25, 0.75)])
     frame = Car().sees(sweep_of(people=row))

@@ -37,6 +37,21 @@ def test_nobody_round_a_parked_car_can_touch_ours_sooner_than_is_predicted(confl
         assert conflicts.reach_time[0, beside] <= gap / 1.5, (x, y)
 
 
+def test_a_child_may_run_out_of_the_shadow_of_somebody_who_stands(conflicts_of):
+    """It runs at the adult's back, and swerves round them within the bounds on speed and acceleration."""
+    adult, least = np.array([3.7, -2.8]), changed(simulation__person_width=0.3, simulation__person_height=1.0)
+    angles = np.linspace(0, 2 * np.pi, 24, endpoint=False)
+    body = replace(box(0, 0, 0, 0, 1.7), outline=adult + 0.25 * np.column_stack([np.cos(angles), np.sin(angles)]))
+    alone = Car().sees(sweep_of(body))
+    for t in np.arange(-0.2, 0.56, 0.15):
+        child = adult + np.array([-0.15 + 0.85 * t * t, 2.05 * (t - 0.8)])
+        frame = Car().sees(sweep_of(body, people=[child], settings=least))
+        assert frame.positions == pytest.approx(alone.positions, abs=0.02)
+    conflicts = conflicts_of(frame)
+    gap = -child[1] - 1.0 - 0.3 - 0.1 - conflicts.allowances[0]
+    assert conflicts.reach_time[0, np.abs(conflicts.positions - 1).argmin()] <= gap / 2.05 < 0.9
+
+
 def test_nobody_is_expected_through_a_face_but_they_are_where_the_ground_just_ends(conflicts_of):
     frame = Car().sees(sweep_of(box(-20, 70, -4, -2)))
     with_face, without = (conflicts_of(each) for each in (frame, replace(frame, obstacles=())))
