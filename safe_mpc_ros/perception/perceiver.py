@@ -180,6 +180,8 @@ class Perceiver:
         A slow cyclist may be somebody who pushes a bicycle, and so is people as well.
         """
         users, is_fast = self._vehicles.find(sight)
+        if self._source is Grid:  # whose cells move in steps, and may lag
+            users[:, VX:] = np.nan
         margins = np.where(is_fast, lists.BOX_ERROR, np.where(users[:, KIND] == Kind.CYCLIST, -np.inf, 0.0))
         if not objects:
             return users, margins

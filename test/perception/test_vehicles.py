@@ -2,9 +2,11 @@
 
 import numpy as np
 import pytest
+from drives import scenario_of, straight
 from lidar_scenes import Car, box, sweep_of
 
 from safe_mpc_ros.perception.boxes import outside
+from safe_mpc_ros.perception.grids import grid_of
 from safe_mpc_ros.records.traffic import KIND, LENGTH, VX, WIDTH, Kind
 from safe_mpc_ros.site.scenario import Obstacle
 
@@ -54,6 +56,15 @@ def test_a_road_user_is_boxed_and_is_nothing_else(size, kind, pose, has_velocity
         assert outside(outline, frame.road_users).max() < 0.3
         assert (user[[LENGTH, WIDTH]] < np.add(size[:2], 0.8)).all()
         assert np.hypot(*(user[VX:] - velocity)) < 0.5 or (np.isnan(user[VX]) and not has_velocity)
+
+
+def test_a_grid_alone_gives_a_box_and_no_velocity():
+    lidar, car = Car(), Car(scenario=scenario_of(straight(60, 5)))
+    for t in np.arange(0, 0.85, 0.1):
+        lidar.sees(sweep_of(leader := body(CAR, 20 + 8 * t, 0.2), stamp=1 + t))
+        frame = car.sees(grid_of(lidar.perceiver.sight, "map"))
+    assert outside(leader.outline, frame.road_users).max() < 0.3
+    assert np.isnan(frame.road_users[:, VX:]).all()
 
 
 def test_a_car_that_stops_stays_a_road_user_and_somebody_who_walks_up_to_it_stays_a_person():
