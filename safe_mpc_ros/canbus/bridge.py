@@ -124,8 +124,13 @@ class Bridge:
         if self._gate and not self._reason:
             self._reason = reason
 
-    def tick(self, now: float, link_fault: str = "") -> BridgeOutput:
-        """One period. `link_fault` is what is wrong with the adapter at present."""
+    def command_stamp(self, now: float) -> float:
+        """The stamp of the command in force; minus infinity if there is none."""
+        command = self._playback.newest(now)
+        return command.stamp if command else -math.inf
+
+    def tick(self, now: float, link_fault: str = "", spare: float = 0.0) -> BridgeOutput:
+        """One period, which may last `spare` longer than usual. `link_fault` is what is wrong with the adapter."""
         self._link_fault = link_fault
         if now < self._now:
             self._playback.forget()
@@ -137,7 +142,7 @@ class Bridge:
             self._supervise(command, now)
         acceleration, steering = 0.0, self._steering
         if self._gate:
-            acceleration, steering = self._gate.limit(*self._request(command, now), abs(self.speed))
+            acceleration, steering = self._gate.limit(*self._request(command, now, now + spare), abs(self.speed))
         return self._send(now, acceleration, steering, command.stamp if command and self._gate else 0.0)
 
     def _bus_fault(self, now: float) -> str:
@@ -160,21 +165,22 @@ class Bridge:
         if not self._reason:
             self._stop_plan = command
 
-    def _request(self, command: Command | None, now: float) -> tuple[float, float]:
+    def _request(self, command: Command | None, now: float, latest: float) -> tuple[float, float]:
+        """Stop plans are played as of `latest`, a period before the last instant at which the next setpoint goes."""
         full_braking = -self._settings.vehicle.max_braking
         if command is None:
             return full_braking, self._sent_steering
-        acceleration, steering = self._playback.play(command, now)
-        if self._guidance and self._playback.due(command, now) > 0:
+        acceleration, steering = self._playback.play(command, latest)
+        if self._guidance and self._playback.due(command, latest) > 0:
             guided = self._guidance.steering(now, self._sent_steering)
             steering = steering if guided is None else guided
         if not self._reason:
             return acceleration, steering
         # Halted. A controller that is still alive steers, and may brake sooner than the stop plan but not later.
         plan = self._stop_plan
-        if plan is None or self._playback.due(plan, now) >= len(plan.accelerations):
+        if plan is None or self._playback.due(plan, latest) >= len(plan.accelerations):
             return full_braking, steering
-        return min(acceleration, self._playback.play(plan, now)[0]), steering
+        return min(acceleration, self._playback.play(plan, latest)[0]), steering
 
     def _release(self, reason: str) -> None:
         self._gate, self._reason = None, reason

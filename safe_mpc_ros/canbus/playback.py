@@ -49,7 +49,7 @@ class Playback:
         """The step to send now, perhaps beyond the last.
 
         The plan check takes step j to be on the bus by `stamp + command_delay + j * step`. So it goes out now if
-        the next period would not start before then.
+        the next period would not start before then. If that may be more than a period away, add the excess to `now`.
         """
         return max(math.floor((now + self._period - command.stamp - self._delay) / command.step + 1e-4), 0)
 

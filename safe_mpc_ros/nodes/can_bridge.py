@@ -6,6 +6,7 @@ from typing import Any
 from std_srvs.srv import Trigger
 
 from safe_mpc_ros.canbus.bridge import Bridge
+from safe_mpc_ros.canbus.cadence import Cadence
 from safe_mpc_ros.canbus.link import Link
 from safe_mpc_ros.canbus.profile import load_profile
 from safe_mpc_ros.nodes.runtime.interfaces import DISENGAGE, ENGAGE
@@ -20,17 +21,17 @@ HOLD_TIME = 0.3  # s at rest before the process ends, for the brakes to bite
 
 
 class CanBridgeNode(SuiteNode):
-    """Sends setpoints on its own timer, whatever the other nodes do. `Bridge` itself deals with a jump of the clock."""
+    """Sends a setpoint in each period, whatever the other nodes do. `Bridge` itself deals with a jump of the clock."""
 
     def __init__(self) -> None:
         super().__init__("can_bridge")
         self._claim = claim_bridge()
         route = self.load_scenario().site.route if self.options.site else None
         self._bridge = Bridge(self.settings, load_profile(self.settings.can.profile), route)
-        self._engaged = False
-        self.subscribe(Command, self._bridge.command, Take.LATER)
+        self._cadence, self._engaged = Cadence(self.settings), False
         self.subscribe(VehicleState, self._bridge.observe, Take.LATER)
-        self.every(1 / self.settings.can.rate, self._tick)
+        self.subscribe(Command, self._on_command, Take.EACH if self._cadence.is_prompt else Take.LATER)
+        self.every(1 / self.settings.can.rate, self._send_if_due)
         self.every(POLL_PERIOD, self._poll)
         self.advertise(WheelSpeed, SteeringReport, Engagement, Setpoint)
         self._engage_service = self.create_service(Trigger, ENGAGE, self._engage)
@@ -58,17 +59,30 @@ class CanBridgeNode(SuiteNode):
             self._link.close()
         self._claim.close()
 
-    def _poll(self) -> None:
-        for frame in self._link.receive():
-            for report in self._bridge.receive(frame, self.now - self._link.age(frame)):
-                self.publish(report)
+    def _read(self) -> list[WheelSpeed | SteeringReport]:
+        link, bridge = self._link, self._bridge
+        return [report for frame in link.receive() for report in bridge.receive(frame, self.now - link.age(frame))]
 
-    def _tick(self) -> None:
-        self._poll()
-        output = self._bridge.tick(self.now, self._link.fault)
+    def _poll(self) -> None:
+        for report in self._read():
+            self.publish(report)
+
+    def _on_command(self, command: Command) -> None:
+        self._bridge.command(command)
+        if self._cadence.is_prompt and self.now:
+            self._send_if_due()
+
+    def _send_if_due(self) -> None:
+        now = self.now
+        if (spare := self._cadence.claim(now, self._bridge.command_stamp(now))) is not None:
+            self._tick(spare)
+
+    def _tick(self, spare: float) -> None:
+        reports = self._read()  # an override must be seen before the frames go, but the reports can be published after
+        output = self._bridge.tick(self.now, self._link.fault, spare)
         self._link.send(output.frames)
-        self.publish(output.setpoint)
-        self.publish(output.engagement)
+        for record in (output.setpoint, *reports, output.engagement):
+            self.publish(record)
         self._engaged, reason = output.engagement.engaged, output.engagement.reason
         if self._engaged:
             level = Level.ERROR if reason else Level.OK

@@ -16,6 +16,9 @@ class CanSettings(Section):
     bitrate: int = setting(500_000, "bit/s", "For socketcan, `ip link` sets it instead.", ge=10_000, le=1_000_000)
     options: str = setting("", "", "More arguments for python-can's driver, as in `host=10.0.0.2 port=29536`.")
     rate: float = setting(20.0, "Hz", "Setpoints sent each second. Raise it for a short kit time-out.", ge=20, le=100)
+    send_on_command: bool = setting(
+        True, "", "With one setpoint to a tick, send it as soon as its command comes, not at the period's end."
+    )
     command_timeout: float = setting(
         1.0,
         "s",

@@ -3,18 +3,37 @@ import pytest
 pytest.importorskip("rclpy")
 
 from safe_mpc_ros.analysis.bench.endurance_road import endurance_scenario
-from safe_mpc_ros.analysis.bench.node_timing import measure_nodes
+from safe_mpc_ros.analysis.bench.node_timing import Sending, latencies, measure_nodes
 from safe_mpc_ros.nodes.registry import SIMULATION
+from safe_mpc_ros.records import Command, Conflicts, Detections, Setpoint, Sweep, TrueState
 from safe_mpc_ros.settings import Settings
 
 
 def test_a_short_drive_is_measured_in_real_time():
     timing = measure_nodes(Settings(), duration=3.0)
-    # Only what holds on a machine of any speed: a command waits for the next CAN period, and the clock never leaps.
+    # Only what holds on a machine of any speed: a command takes time, and the clock never leaps.
     assert 0 < timing.latency_ms.median <= timing.latency_ms.p99 <= timing.latency_ms.worst
     assert 0 < timing.clock_rate < 1.1
     assert [usage.name for usage in timing.usage] == list(SIMULATION)
     assert all(usage.memory_end_mb > 1 for usage in timing.usage)
+
+
+def tick(stamp, detected, predicted, conflicts_stamp):
+    """One tick's messages, on a wall clock that reads as the simulated one does. The times count from `stamp`."""
+    return [
+        Sending(TrueState, stamp, stamp),
+        Sending(Sweep, stamp, stamp + 0.005),
+        Sending(Detections, stamp, stamp + detected),
+        Sending(Conflicts, stamp + conflicts_stamp, stamp + predicted),
+        Sending(Command, stamp, stamp + predicted + 0.003),
+        Sending(Setpoint, stamp, stamp + predicted + 0.004, command_stamp=stamp),
+    ]
+
+
+def test_a_frame_that_came_while_prediction_was_at_work_is_timed_to_the_next_ticks_setpoint():
+    sendings = [*tick(3.0, 0.010, 0.013, 0), *tick(3.05, 0.026, 0.028, 0.025), *tick(3.1, 0.010, 0.013, 0)]
+    assert latencies(sendings, Detections) == pytest.approx([0.007, 0.041, 0.007])
+    assert latencies(sendings, Sweep) == pytest.approx([0.012, 0.062, 0.012])
 
 
 def test_the_endurance_road_outlasts_ten_minutes_and_can_be_steered():

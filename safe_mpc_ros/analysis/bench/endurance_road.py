@@ -15,7 +15,7 @@ _REACH = 16.0  # m of walkway on either side of the road
 _WALK = 24.0  # s from one end of it to the other
 
 
-def endurance_scenario(settings: Settings, duration: float) -> Scenario:
+def endurance_scenario(settings: Settings, duration: float, lidar: bool = False) -> Scenario:
     """A winding road. At each crossing a wall hides the walkway, on which one person walks to and fro."""
     length = _WAVE * math.ceil(_SPEED * duration / _WAVE + 0.5)
     along = np.arange(0, length + 1, 4.0)
@@ -27,6 +27,7 @@ def endurance_scenario(settings: Settings, duration: float) -> Scenario:
         "walkways": [{"points": [[x, -_REACH], [x, _REACH]], "width": 2.0} for x in crossings],
         "occluders": [[[x - 12, -_REACH], [x - 2, -_REACH], [x - 2, -4], [x - 12, -4]] for x in crossings],
         "pedestrians": [{"track": [[turn * _WALK, x, -_REACH * (-1) ** turn] for turn in turns]} for x in crossings],
+        "sensor": {"kind": "lidar" if lidar else "objects"},
         "duration": duration,
     }
     return parse_scenario(yaml.safe_dump(document), settings, "endurance")

@@ -1,7 +1,9 @@
 """How the real nodes keep time, and what they cost. Everything here is on the wall clock."""
 
+import math
 import time
 from dataclasses import dataclass
+from operator import attrgetter
 
 import numpy as np
 import psutil
@@ -11,7 +13,9 @@ from safe_mpc_ros.analysis.bench.spread import Spread
 from safe_mpc_ros.bringup.live_run import LiveRun, live_run
 from safe_mpc_ros.bringup.observer import Arrival
 from safe_mpc_ros.errors import InputError
-from safe_mpc_ros.records import Detections, Setpoint, TrueState
+from safe_mpc_ros.messages.stamps import NANOSECONDS
+from safe_mpc_ros.messages.topics import TOPICS
+from safe_mpc_ros.records import Command, Conflicts, Detections, Setpoint, Sweep, TrueState
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.sim.clock import START_TIME
 from safe_mpc_ros.site.scenario import Scenario
@@ -38,10 +42,22 @@ class NodeTiming:
     distance_m: float
     ready_s: float  # from starting the processes until the simulated clock runs, which waits for those that drive
     latency_ms: Spread  # from sending a frame of detections to sending the first CAN frame that was decided on it
+    sweep_latency_ms: Spread  # the same from sending a sweep; NaN without a lidar
     can_jitter_ms: Spread  # by which a CAN period differs from the nominal one, either way
     late_share: float  # see `LiveRun.late_share`
     clock_rate: float  # simulated seconds for each wall second; below 1, the machine fell behind
     usage: tuple[NodeUsage, ...]
+
+
+@dataclass(frozen=True)
+class Sending:
+    """What timing needs of one message."""
+
+    kind: type
+    stamp: float  # on the simulated clock
+    sent: float
+    command_stamp: float = 0.0  # of a setpoint
+    speed: float = 0.0  # of the truth
 
 
 def measure_nodes(
@@ -49,22 +65,25 @@ def measure_nodes(
 ) -> NodeTiming:
     """Drive in real time for `duration` seconds: `scenario`, or else a road with crossings that lasts that long."""
     scenario = scenario or endurance_scenario(settings, duration)
-    log = _Log(settings.control.step)
+    arrivals: list[Sending] = []
     began = time.monotonic()
-    with live_run(settings, scenario, seed) as run:
+    with live_run(settings, scenario, seed, clouds=True) as run:
         run.wait_for_clock()
         ready = time.monotonic() - began
-        readings = []
+        readings, distance = [], 0.0
         for share in (0, _WINDOW, 1 - _WINDOW, 1):
             for arrival in run.arrivals(until=share * duration):
-                log.add(arrival)
+                if (sending := _sending(arrival)) and sending.stamp >= START_TIME:
+                    arrivals.append(sending)
+                    distance += sending.speed * settings.control.step
             readings.append(_read(run))
-    stamps, sent = np.array(log.setpoints).T
+    stamps, sent = np.array([(each.stamp, each.sent) for each in arrivals if each.kind is Setpoint]).T
     return NodeTiming(
         duration=duration,
-        distance_m=log.distance,
+        distance_m=distance,
         ready_s=ready,
-        latency_ms=Spread.of(log.latencies),
+        latency_ms=Spread.of(latencies(arrivals, Detections)),
+        sweep_latency_ms=Spread.of(latencies(arrivals, Sweep)),
         can_jitter_ms=Spread.of(np.abs(np.diff(sent) - 1 / settings.can.rate)),
         late_share=run.late_share,
         clock_rate=float((stamps[-1] - stamps[0]) / (sent[-1] - sent[0])),
@@ -72,28 +91,46 @@ def measure_nodes(
     )
 
 
-class _Log:
-    """When things were sent. The bridge publishes a setpoint straight after its frames."""
+def latencies(sendings: list[Sending], source: type) -> list[float]:
+    """For each message of type `source`, the seconds until the first setpoint that was decided on it.
 
-    def __init__(self, step: float) -> None:
-        self._step = step
-        self._unanswered: dict[float, float] = {}  # when each frame of detections was sent, by its stamp
-        self.latencies: list[float] = []
-        self.setpoints: list[tuple[float, float]] = []
-        self.distance = 0.0
+    The bridge publishes a setpoint straight after its frames. A frame that missed its own tick waits for a later one.
+    """
+    began: dict[float, float] = {}  # when each source was sent, by its stamp, until it is answered
+    detected: list[Sending] = []
+    predicted = decided = -math.inf  # the newest frame that each stage has used
+    decisions: list[tuple[float, float]] = []  # each command's stamp, and its newest frame
+    found, clock = [], None
+    for each in sorted(sendings, key=attrgetter("sent")):
+        if each.kind is source:
+            began[round(each.stamp, 6)] = each.sent
+        if each.kind is TrueState:
+            clock = each
+        elif each.kind is Detections:
+            detected = [*detected[-3:], each]
+        elif each.kind is Conflicts and clock:
+            # Conflicts bear their frame's stamp if they waited for it, or else the time at which they were begun.
+            begun = clock.sent + each.stamp - clock.stamp
+            used = [frame.stamp for frame in detected if abs(frame.stamp - each.stamp) < 1e-6 or frame.sent < begun]
+            predicted = max([predicted, *used])
+        elif each.kind is Command:
+            decisions = [*decisions[-3:], (each.stamp, predicted)]
+        elif each.kind is Setpoint:
+            decided = max([decided, *(frame for stamp, frame in decisions if stamp <= each.command_stamp + 1e-6)])
+            found += [each.sent - began.pop(stamp) for stamp in list(began) if stamp <= decided + 1e-6]
+    return found
 
-    def add(self, arrival: Arrival) -> None:
-        if arrival.kind not in (Detections, Setpoint, TrueState) or (record := arrival.record).stamp < START_TIME:
-            return
-        if isinstance(record, Detections):
-            self._unanswered[record.stamp] = arrival.sent
-        elif isinstance(record, TrueState):
-            self.distance += record.speed * self._step
-        elif isinstance(record, Setpoint):
-            self.setpoints.append((record.stamp, arrival.sent))
-            # A frame whose own command never went out has waited until a later one did.
-            for stamp in [stamp for stamp in self._unanswered if stamp <= record.command_stamp + 1e-6]:
-                self.latencies.append(arrival.sent - self._unanswered.pop(stamp))
+
+def _sending(arrival: Arrival) -> Sending | None:
+    if arrival.topic == TOPICS[Sweep]:
+        stamp = arrival.message.header.stamp
+        return Sending(Sweep, stamp.sec + stamp.nanosec / NANOSECONDS, arrival.sent)
+    if arrival.kind not in (TrueState, Detections, Conflicts, Command, Setpoint):
+        return None
+    record = arrival.record
+    command_stamp = record.command_stamp if isinstance(record, Setpoint) else 0.0
+    speed = record.speed if isinstance(record, TrueState) else 0.0
+    return Sending(type(record), record.stamp, arrival.sent, command_stamp, speed)
 
 
 @dataclass(frozen=True)

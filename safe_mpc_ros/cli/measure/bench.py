@@ -23,6 +23,7 @@ def bench(
     nodes: Annotated[
         float, typer.Option(min=0, max=3600, metavar="SECONDS", help="How long to drive the real nodes; 0 for not.")
     ] = 30,
+    lidar: Annotated[bool, typer.Option("--lidar", help="Drive the real nodes on a simulated lidar.")] = False,
     params: Params = None,
     assignments: Assignments = None,
     seed: Seed = 0,
@@ -41,7 +42,7 @@ def bench(
     _controller(settings, drive, ticks, seed)
     _prediction(settings, surroundings, ticks)
     if nodes:
-        _nodes(settings, max(nodes, 1), seed)
+        _nodes(settings, max(nodes, 1), seed, lidar)
 
 
 def _controller(settings: "Settings", drive: "Scenario", ticks: int, seed: int) -> None:
@@ -77,20 +78,25 @@ def _prediction(settings: "Settings", scenario: "Scenario", ticks: int) -> None:
     )
 
 
-def _nodes(settings: "Settings", duration: float, seed: int) -> None:
+def _nodes(settings: "Settings", duration: float, seed: int, lidar: bool) -> None:
     from safe_mpc_ros.nodes.runtime.context import missing_ros
 
     if missing := missing_ros():
         typer.echo(f"The nodes are not timed: {missing}")
         return
+    from safe_mpc_ros.analysis.bench.endurance_road import endurance_scenario
     from safe_mpc_ros.analysis.bench.node_timing import measure_nodes
 
     typer.echo(f"Driving the real nodes for {duration:g} s…", err=True)
-    timing = measure_nodes(settings, duration=duration, seed=seed)
+    timing = measure_nodes(settings, endurance_scenario(settings, duration, lidar), duration, seed)
     print_table(
         f"The real nodes over {timing.duration:g} s and {timing.distance_m:.0f} m, ms",
         ("", *_SPREAD),
-        [("detections to CAN frame", *_cells(timing.latency_ms)), ("CAN period jitter", *_cells(timing.can_jitter_ms))],
+        [
+            *([("sweep to CAN frame", *_cells(timing.sweep_latency_ms))] if lidar else []),
+            ("detections to CAN frame", *_cells(timing.latency_ms)),
+            ("CAN period jitter", *_cells(timing.can_jitter_ms)),
+        ],
     )
     print_table(
         "Each node, in the first tenth of the drive and in the last",

@@ -20,10 +20,13 @@ class Awaited:
         """Note an output."""
         self._stamp, self._gone = stamp, False
 
-    def holds(self, now: float) -> bool:
-        """Whether the clock must stay at `now`."""
-        due = math.floor(now / self._period + 1e-6) * self._period - 1e-6
-        if self._stamp < due and now < self.end_time:
+    def has_come(self, now: float) -> bool:
+        """Whether the output of the period that holds `now` has been heard."""
+        return self._stamp >= math.floor(now / self._period + 1e-6) * self._period - 1e-6
+
+    def holds(self, now: float, grace: float = 0.0) -> bool:
+        """Whether the clock must stay at `now`, if the output is due `grace` after its period begins."""
+        if not self.has_come(now - grace) and now < self.end_time:
             self._held_since = self._held_since or time.monotonic()
             patience = _FIRST_PATIENCE if now < self._start_time else 0.0 if self._gone else _PATIENCE
             if time.monotonic() - self._held_since < patience:

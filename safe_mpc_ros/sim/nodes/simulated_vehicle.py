@@ -6,6 +6,7 @@ from typing import Any
 
 from std_srvs.srv import Trigger
 
+from safe_mpc_ros.canbus.cadence import Cadence
 from safe_mpc_ros.canbus.link import Link
 from safe_mpc_ros.canbus.profile import load_profile
 from safe_mpc_ros.errors import InputError
@@ -59,7 +60,7 @@ class SimulatedVehicleNode(SuiteNode):
         self._engage = self.create_client(Trigger, ENGAGE)
         self._request: Any = None
         self._awaited: dict[type, Awaited] = {}
-        self._held = False
+        self._held, self._is_bridge_prompt = False, Cadence(settings).is_prompt
         if options.clock_waits:
             # Once an input is missing, the nodes tick on their timers, for which the clock has to move.
             losses = [fault for fault in scenario.faults if fault.kind in ("kill", "freeze", "detections")]
@@ -102,7 +103,11 @@ class SimulatedVehicleNode(SuiteNode):
             if self._others_are_up():
                 self._clock_time = to_nanoseconds(self.options.start_time - LEAD_IN) // self._step * self._step
             return
-        self._held = any(awaited.holds(self.now) for awaited in self._awaited.values())
+        # If the last setpoint went with its command and the next command fails, none goes until the period's end.
+        commands, step = self._awaited[Command], self.settings.control.step
+        has_failed = commands.has_come(self.now - step) and not commands.has_come(self.now)
+        grace = {Command: 0.0, Setpoint: step if has_failed and self._is_bridge_prompt else 0.0}
+        self._held = any(awaited.holds(self.now, grace[kind]) for kind, awaited in self._awaited.items())
         if not self._held:
             self._advance()
 
