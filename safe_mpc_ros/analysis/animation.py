@@ -12,6 +12,7 @@ from matplotlib.font_manager import findfont
 from PIL import Image, ImageDraw, ImageFont
 
 from safe_mpc_ros.analysis.replay.trace import recorded_summary
+from safe_mpc_ros.analysis.timeline import timeline_start
 from safe_mpc_ros.display.explanation import Limit
 from safe_mpc_ros.display.scene import COLOURS, GROUND, SHOWN, WHITE, Area, Colour, Line, Scene, polygons
 from safe_mpc_ros.errors import InputError
@@ -48,6 +49,7 @@ class _Drive:
 
     bag: BagReader
     site: Site
+    zero: float  # the stamp that is shown as 0 s
     track: Array  # (rows, 3) t, x, y
     collided: bool  # at the end of the track
 
@@ -72,13 +74,15 @@ def _drive(bag: BagReader, start: float, end: float) -> _Drive:
     bag.require(VehicleState)
     if bag.scenario is None:
         raise InputError(f"{bag.path}: the bag does not hold its site")
-    collisions = recorded_summary(bag, bag.scenario, bag.start_time).collision_times
+    zero = timeline_start(bag.start_time, next(bag.records(VehicleState)).stamp)
+    summary = recorded_summary(bag, bag.scenario, bag.start_time)
+    collisions = [t - (zero - bag.start_time) for t in summary.collision_times]
     collision = next((t for t in collisions if start <= t <= end), math.inf)
-    rows = ((state.stamp - bag.start_time, state.x, state.y) for state in bag.records(VehicleState))
+    rows = ((state.stamp - zero, state.x, state.y) for state in bag.records(VehicleState))
     track = [row for row in rows if start - 1e-6 <= row[0] <= min(end, collision) + 1e-6 and math.isfinite(sum(row))]
     if not track:
         raise InputError(f"{bag.path}: the car has no position between {start:g} and {end:g} s")
-    return _Drive(bag, bag.scenario.site, np.array(track), collision <= end)
+    return _Drive(bag, bag.scenario.site, zero, np.array(track), collision <= end)
 
 
 def _window(points: Array) -> _Window:
@@ -96,7 +100,7 @@ def _panels(drive: _Drive, label: str, window: _Window, times: Array) -> Iterato
         _draw(site, shape, window)
     waiting = next(records, None)
     for t in np.where(times < drive.track[-1, 0] - 1e-6, times, drive.track[-1, 0]):
-        now = drive.bag.start_time + t
+        now = drive.zero + t
         while waiting and waiting.stamp <= now + 1e-6:
             scene.add(waiting)
             waiting = next(records, None)

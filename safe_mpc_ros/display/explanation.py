@@ -19,17 +19,19 @@ class Limit(StrEnum):
     PERSON = "person"
     HIDDEN = "hidden"
     OBSTACLE = "obstacle"
+    TRAFFIC = "traffic"
     FALLBACK = "fallback"
     ALARM = "alarm"
     IDLE = "idle"
 
 
-LIMITS = {
+_SEEN = {
+    Cause.NOTHING: Limit.FREE,
     Cause.PERSON: Limit.PERSON,
-    Cause.HIDDEN: Limit.HIDDEN,
     Cause.OBSTACLE: Limit.OBSTACLE,
-    Cause.OUT_OF_RANGE: Limit.HIDDEN,
+    **dict.fromkeys((Cause.TRAFFIC, Cause.LEADER, Cause.SIGNAL), Limit.TRAFFIC),
 }
+LIMITS = {cause: _SEEN.get(cause, Limit.HIDDEN) for cause in Cause}
 
 
 class Newest:
@@ -71,7 +73,13 @@ def explain(newest: Newest, now: float) -> tuple[Limit, str]:
         return Limit.ALARM, words
     if status in (Status.FALLBACK, Status.PROCEEDING):
         return Limit.FALLBACK, words
-    return next((limit for cause, limit in LIMITS.items() if CAUSES[cause] in reason), Limit.FREE), words
+    return LIMITS[cause_of(reason)], words
+
+
+def cause_of(reason: str) -> Cause:
+    """The cause that a reason names first. "traffic" is part of the words for others, so the longest match counts."""
+    named = [(reason.find(words), -len(words), cause) for cause, words in CAUSES.items() if words in reason]
+    return min(named)[2] if named else Cause.NOTHING
 
 
 def way_ahead(conflicts: Conflicts, decision: Decision | None) -> Array:

@@ -8,6 +8,8 @@ import numpy as np
 import shapely
 
 from safe_mpc_ros.display.explanation import LIMITS, Limit, Newest, explain, way_ahead
+from safe_mpc_ros.display.subjects import Subjects
+from safe_mpc_ros.display.traffic import DrivenLine, Lights, boxes, detour_stretch, junction_stretch
 from safe_mpc_ros.records import (
     Array,
     Cause,
@@ -15,8 +17,10 @@ from safe_mpc_ros.records import (
     Decision,
     Detections,
     Engagement,
+    Light,
     ReachableSets,
     Record,
+    Signals,
     TruePeople,
     TrueState,
     VehicleState,
@@ -34,13 +38,16 @@ COLOURS: dict[Limit, Colour] = {
     Limit.PERSON: (1.0, 0.6, 0.2),
     Limit.HIDDEN: (0.68, 0.52, 1.0),
     Limit.OBSTACLE: (0.85, 0.72, 0.5),
+    Limit.TRAFFIC: (1.0, 0.45, 0.75),
     Limit.FALLBACK: (0.95, 0.85, 0.25),
     Limit.ALARM: (1.0, 0.32, 0.35),
     Limit.IDLE: (0.55, 0.6, 0.66),
 }
-SHOWN = (VehicleState, Detections, ReachableSets, Conflicts, Decision, Engagement, TrueState, TruePeople)
+SHOWN = (VehicleState, Detections, ReachableSets, Conflicts, Decision, Engagement, Signals, TrueState, TruePeople)
 
 _ROAD, _WALKWAY, _OCCLUDER = (0.19, 0.22, 0.27), (0.15, 0.26, 0.28), (0.36, 0.4, 0.46)
+_LANE = (0.16, 0.15, 0.14)
+_LIGHTS = {Light.UNKNOWN: Limit.IDLE, Light.RED: Limit.ALARM, Light.AMBER: Limit.FALLBACK, Light.GREEN: Limit.FREE}
 _CAR, _VIEW = (0.3, 0.65, 1.0), (0.8, 0.88, 1.0)
 _STANDSTILL, _FULL_SPEED = np.array([0.15, 0.3, 1.0]), np.array([0.3, 1.0, 0.75])
 _STALE = 0.5  # s after which a record is no longer shown
@@ -75,11 +82,14 @@ class Scene:
 
     def __init__(self, settings: Settings, site: Site) -> None:
         self._settings, self._site = settings, site
-        self._newest = Newest(_STALE)
+        self._newest, self._lights, self._line = Newest(_STALE), Lights(settings), DrivenLine(site.route)
+        self._subjects = Subjects(site, self._lights)
 
     def add(self, record: Record) -> None:
         """Take in any record."""
         self._newest.add(record)
+        if isinstance(record, Signals):
+            self._lights.add(record)
 
     def car(self, now: float) -> VehicleState | TrueState | None:
         """Where the car is: its estimate, or else the simulation's truth."""
@@ -91,7 +101,9 @@ class Scene:
     def status(self, now: float) -> tuple[str, Colour]:
         """A line that says what limits the car, and its colour."""
         limit, words = explain(self._newest, now)
-        car = self.car(now)
+        car, decision = self.car(now), self._newest.fresh(Decision, now)
+        if decision and decision.detour_reason:
+            words = f"{words}; detour: {decision.detour_reason}"
         return (f"{car.speed:.1f} m/s, {words}" if car else words), COLOURS[limit]
 
     def site_shapes(self) -> Iterator[Area | Line]:
@@ -103,6 +115,9 @@ class Scene:
             shapely.linestrings([edge.start, edge.end]).buffer(edge.width / 2, cap_style="flat")
             for edge in site.walkways
         ]
+        if site.lanes:
+            lanes = [shapely.linestrings(lane.points).buffer(lane.width / 2, cap_style="flat") for lane in site.lanes]
+            yield Area("lanes", _LANE, 1.0, shapely.union_all(lanes).simplify(_DETAIL))
         yield Area("corridor", _ROAD, 1.0, corridor)
         yield Area("walkways", _WALKWAY, 1.0, shapely.union_all(strips))
         yield Area("occluders", _OCCLUDER, 1.0, _ground(site.occluders))
@@ -114,16 +129,24 @@ class Scene:
         if sets := self._newest.fresh(ReachableSets, now):
             yield from self._sets(sets)
         if conflicts := self._newest.fresh(Conflicts, now):
+            yield from self._junctions(conflicts)
             yield from self._conflicts(conflicts, decision)
+        for signal in self._site.signals:
+            yield Line("stop lines", COLOURS[_LIGHTS[self._lights.of(signal, now)]], 1.0, 0.4, signal.stop_line)
         if decision:
             yield from self._plans(decision)
         if car:
             yield Area("car", _CAR, 1.0, _ground([corners(car.x, car.y, car.yaw, self._settings.vehicle)]))
         if people := self._newest.fresh(TruePeople, now):
             yield Area("true people", WHITE, 1.0, self._discs(people.positions, 1.5))
+            for box in boxes(people.road_users):
+                yield Line("true traffic", WHITE, 1.0, 0.2, box[[0, 1, 2, 3, 0]])
         if detections := self._newest.fresh(Detections, now):
             yield Area("obstacles", COLOURS[Limit.OBSTACLE], 1.0, _ground(detections.obstacles))
             yield Area("people", COLOURS[Limit.PERSON], 1.0, self._discs(detections.positions, 1.1))
+            yield Area("traffic", COLOURS[Limit.TRAFFIC], 1.0, _ground(boxes(detections.road_users)))
+        if subject := self._subjects.at(self._newest, now):
+            yield Line("limit", COLOURS[explain(self._newest, now)[0]], 1.0, 0.2, subject.outline)
 
     def _sets(self, sets: ReachableSets) -> Iterator[Area]:
         yield Area("field of view", _VIEW, 0.07, _ground([sets.view]))
@@ -132,9 +155,17 @@ class Scene:
                 chosen = np.flatnonzero((sets.virtual == virtual) & (sets.times == time))
                 yield Area(layer, COLOURS[limit], 0.36 / (1 + 1.5 * time), _ground(sets.outlines[i] for i in chosen))
 
+    def _junctions(self, conflicts: Conflicts) -> Iterator[Line]:
+        """From where the front bumper enters a lane that has priority, to where the rear one has left it."""
+        for junction in conflicts.junctions:
+            if ends := junction_stretch(junction, self._settings):
+                x, y, _ = self._line.along(conflicts.detour).pose(np.linspace(*ends, 12))
+                colour = COLOURS[LIMITS[Cause(junction.cause)]]
+                yield Line("junctions", colour, 0.3, self._settings.vehicle.width + 0.8, np.column_stack([x, y]))
+
     def _conflicts(self, conflicts: Conflicts, decision: Decision | None) -> Iterator[Line]:
         """Drawn where the front bumper would be, since that is what has to stop short."""
-        times = way_ahead(conflicts, decision)
+        times, route = way_ahead(conflicts, decision), self._line.along(conflicts.detour)
         bands = np.searchsorted([until for until, _ in _CONFLICT_BANDS], times)
         kinds = np.where(
             (bands < len(_CONFLICT_BANDS)) & (conflicts.cause != Cause.NOTHING), len(Cause) * bands + conflicts.cause, 0
@@ -144,12 +175,15 @@ class Scene:
         for first, end in zip(starts, np.append(starts, len(kinds))[1:], strict=True):
             if kinds[first]:
                 count = 2 + int((end - first) * conflicts.spacing)
-                x, y, _ = self._site.route.pose(edge + conflicts.spacing * np.linspace(first, end, count))
+                x, y, _ = route.pose(edge + conflicts.spacing * np.linspace(first, end, count))
                 colour = COLOURS[LIMITS[Cause(conflicts.cause[first])]]
                 yield Line("conflicts", colour, _CONFLICT_BANDS[bands[first]][1], 1.0, np.column_stack([x, y]))
 
     def _plans(self, decision: Decision) -> Iterator[Line]:
-        route, vehicle = self._site.route, self._settings.vehicle
+        route, vehicle = self._line.along(decision.command.detour), self._settings.vehicle
+        if route is not self._site.route:
+            x, y, _ = route.pose(np.linspace(*detour_stretch(route, decision.command.detour), 60))
+            yield Line("detour", _CAR, 0.8, 0.15, np.column_stack([x, y]))
         for mode in sorted(decision.modes, key=lambda mode: mode.verdict == "applied"):
             if mode.verdict == "applied":
                 share = np.clip(mode.path[:, 5:] / max(route.speed.max(), 0.1), 0, 1)

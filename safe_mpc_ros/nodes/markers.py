@@ -26,7 +26,7 @@ _SPACE_WIDTH = 0.6  # m; rviz2 takes it from scale.x, and its own choice tears t
 
 def site_markers(shapes: Iterable[Area | Line], origin: Array) -> Any:
     """A MarkerArray that stays for ever, just below the ground."""
-    return _array(shapes, origin, floor=-0.12, lifetime=0)
+    return _array(shapes, origin, floor=-0.14, lifetime=0)
 
 
 def scene_markers(shapes: Iterable[Area | Line], origin: Array, status: tuple[str, Colour], pose: Array) -> Any:

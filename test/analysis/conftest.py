@@ -55,6 +55,11 @@ def wall(drive):
     return drive()
 
 
+@pytest.fixture(scope="session")
+def reactive(drive):
+    return drive("--set=prediction.virtual_pedestrians=false")
+
+
 @pytest.fixture(scope="package")
 def chromium():
     browser, driver = shutil.which("chromium") or shutil.which("chromium-browser"), shutil.which("chromedriver")

@@ -1,5 +1,7 @@
 """The markers of a real drive, the node that sends them, and the layout that shows them."""
 
+import json
+import re
 from contextlib import closing
 from dataclasses import replace
 from itertools import takewhile
@@ -14,7 +16,8 @@ from safe_mpc_ros.bringup.node_sets import Member
 from safe_mpc_ros.bringup.processes import started
 from safe_mpc_ros.display.scene import SHOWN, Scene
 from safe_mpc_ros.files.bundled import bundled
-from safe_mpc_ros.messages.topics import GROUND, TF
+from safe_mpc_ros.messages.building import ros_class
+from safe_mpc_ros.messages.topics import GROUND, PATH, TF, TOPICS
 from safe_mpc_ros.nodes.markers import SITE_FRAME, scene_markers, site_markers
 from safe_mpc_ros.nodes.runtime.interfaces import CLOCK, clock_message
 from safe_mpc_ros.nodes.runtime.record_node import RecordNode
@@ -42,7 +45,7 @@ def newest(scenario):
         records = {type(r): r for r in takewhile(lambda r: r.stamp < NOW + 0.01, run.records(display=True))}
     applied = next(mode for mode in records[Decision].modes if mode.verdict == "applied")
     records[Decision] = replace(records[Decision], modes=(applied, replace(applied, verdict="dearer")))
-    return {kind: records[kind] for kind in SHOWN}
+    return {kind: records[kind] for kind in SHOWN if kind in records}
 
 
 def drawn(scenario, records, now=NOW):
@@ -188,3 +191,13 @@ def test_the_layout_names_the_nodes_topics_and_frames():
     assert topics == {topic.name: "Transient Local" if topic.qos.latched else "Volatile" for topic in shown}
     assert layout["Global Options"]["Fixed Frame"] == SITE_FRAME
     assert layout["Views"]["Current"]["Target Frame"] == FOCUS_FRAME
+
+
+def test_the_foxglove_layout_places_each_panel_and_names_topics_and_fields_that_exist():
+    layout = json.loads(bundled("safe_mpc.foxglove.json").read_text())
+    panels = layout["configById"]
+    assert sorted(re.findall(r"\w+!\w+", json.dumps(layout["layout"]))) == sorted(panels)
+    types = {topic.name: topic.type for topic in (*TOPICS.values(), SITE, SCENE, PATH)}
+    assert {SITE.name, SCENE.name} <= panels["3D!scene"]["topics"].keys() <= types.keys()
+    paths = [path["value"].split(".") for panel in panels.values() for path in panel.get("paths", ())]
+    assert paths and all(hasattr(ros_class(types[topic]), field) for topic, field in paths)

@@ -49,7 +49,7 @@ def survey(scenario: Scenario, settings: Settings) -> Iterator[Place]:
         assert isinstance(frame, Detections)
         conflicts = predictor.step(now, state, frame)
         speed, cause = _allowed(conflicts, s, empty_road, envelope, settings)
-        yield Place(s, x, y, speed, empty_road, LIMITS.get(cause, Limit.FREE), CAUSES[cause] if cause else "")
+        yield Place(s, x, y, speed, empty_road, LIMITS[cause], CAUSES[cause] if cause else "")
         if s >= route.length:
             return
         pace = max(speed, _CRAWL)

@@ -2,7 +2,6 @@
 
 const GRID = 0.05;
 const NEVER = 12;
-const CAUSES = [null, "person", "hidden", "obstacle", "hidden"]; // the last is out of range
 const MOTION = ["x", "y", "yaw", "speed", "acceleration", "steering"];
 const COLUMNS = {
   state: [...MOTION, "steeringRate", "steeringLimit", "sigma"],
@@ -10,10 +9,13 @@ const COLUMNS = {
   setpoint: ["acceleration", "steering"],
   decision: ["s", "stop", "reference", "tick", "lateral", "requests", "modes"],
   plans: ["modes"],
-  conflicts: ["start", "spacing", "times", "causes"],
-  detections: ["people", "obstacles"],
-  people: ["positions"],
+  conflicts: ["start", "spacing", "times", "causes", "junctions"],
+  detections: ["people", "obstacles", "traffic"],
+  people: ["positions", "traffic"],
   sets: ["view", "outlines", "times", "virtual"],
+  subjects: ["name", "outline"],
+  lights: ["shown"],
+  detours: ["reason", "start", "end", "gained", "line"],
 };
 
 /** Rows of `width` numbers, from their flattened differences. */
@@ -66,9 +68,22 @@ class Series {
   }
 }
 
-/** The route's [x, y, yaw] at `s`; straight beyond its ends. */
-function poseAt(s) {
-  const { route, spacing } = drive.site;
+/** The detour in force at `t`, if there is one. */
+function detourAt(t) {
+  const detour = drive.detours.at(t);
+  return detour?.line && { ...detour, points: unpack(detour.line, 2, 0.01) };
+}
+
+/** [x, y, yaw] at `s` on the route, or on a detour, along which `s` then counts. */
+function poseAt(s, detour) {
+  if (!detour || s < detour.start) return poseAlong(drive.site.route, drive.site.spacing, s);
+  if (s < detour.end) return poseAlong(detour.points, (detour.end - detour.start) / (detour.points.length - 1), s - detour.start);
+  const [[x, y], [besideX, besideY], [onX, onY, yaw]] = [detour.points.at(-1), poseAt(detour.end - detour.gained), poseAt(s - detour.gained)];
+  return [onX + x - besideX, onY + y - besideY, yaw];
+}
+
+/** On a line of evenly spaced points; straight beyond its ends. */
+function poseAlong(route, spacing, s) {
   const i = Math.min(Math.max(Math.floor(s / spacing), 0), route.length - 2);
   const [[x, y], [nextX, nextY]] = [route[i], route[i + 1]];
   const share = s / spacing - i;
@@ -84,7 +99,7 @@ function speedAround(t) {
 /** A row of conflicts as cells: from `s` on, and with times in seconds after the row's. */
 function cellsOf(conflicts) {
   return unpack(conflicts.times, 3).map(([reach, from, until], i) => {
-    const cause = reach < NEVER - GRID ? CAUSES[conflicts.causes[i]] : null;
+    const cause = reach < NEVER - GRID ? drive.causes[conflicts.causes[i]] : null;
     return { s: conflicts.start + i * conflicts.spacing, reach, from, until, cause };
   });
 }
@@ -106,6 +121,8 @@ async function load() {
   if (data.site) {
     data.site.route = unpack(data.site.route, 2, 0.001);
     data.site.occluders = outlinesOf(data.site.occluders);
+    data.site.lanes = data.site.lanes.map(([width, points]) => ({ width, points: unpack(points, 2, 0.01) }));
+    data.site.signals = data.site.signals.map((line) => unpack(line, 2, 0.01));
   }
   return data;
 }

@@ -6,8 +6,11 @@ const AT_HAND = 0.15; // s; a cell that can be reached this soon counts as taken
 function drawRegions(plot, conflicts, end) {
   const cells = cellsOf(conflicts);
   const band = (s, from, until) => box(conflicts.t + from, s, Math.min(conflicts.t + until, end), s + conflicts.spacing);
-  for (const cause of new Set(CAUSES.slice(1))) {
+  for (const cause of new Set(drive.causes.slice(1))) {
     plot.fill(cells.filter((cell) => cell.cause === cause).map(({ s, reach }) => band(s, reach, NEVER)), cause, 0.3);
+  }
+  for (const [cause, , , first, last, taken] of conflicts.junctions) {
+    if (drive.causes[cause]) plot.fill([box(conflicts.t + Math.max(taken, 0), first, end, last)], drive.causes[cause], 0.3);
   }
   const expected = cells.filter(({ from, until }) => from < until);
   plot.fill(expected.map(({ s, from, until }) => band(s, from, until)), "person", 0.75);
@@ -15,7 +18,7 @@ function drawRegions(plot, conflicts, end) {
 
 function drawPast(plot, start, now) {
   const rows = drive.conflicts.between(start, now);
-  const taken = Object.fromEntries(CAUSES.slice(1).map((cause) => [cause, []]));
+  const taken = Object.fromEntries(drive.causes.slice(1).map((cause) => [cause, []]));
   rows.forEach((row, i) => {
     const until = Math.min(rows[i + 1]?.t ?? now, row.t + drive.conflicts.gap, now);
     for (const { s, reach, cause } of row.t < now ? cellsOf(row) : []) {

@@ -36,7 +36,7 @@ class Event:
     """One line of the list."""
 
     t: float
-    kind: str  # decision, braking, fallback, bound, fault or collision
+    kind: str  # decision, braking, detour, fallback, proceeding, bound, fault or collision
     limit: Limit  # gives the colour
     text: str
 
@@ -49,6 +49,12 @@ class Spell:
     end: float
     limit: Limit
     words: str
+    subject: str = ""  # who or what that was, as the spell began
+
+    @property
+    def kind(self) -> str:
+        """As an event. `proceeding` has the colour of a fallback, but is the operator's doing."""
+        return "proceeding" if self.words.startswith(Status.PROCEEDING) else _KINDS.get(self.limit, "decision")
 
 
 @dataclass
@@ -59,6 +65,7 @@ class _Braking:
     hardest: float = 0.0
     blame: defaultdict[_Reason, float] = field(default_factory=lambda: defaultdict(float))  # the braking asked for
     since: dict[_Reason, float] = field(default_factory=dict)
+    subjects: dict[_Reason, str] = field(default_factory=dict)
 
     def events(self) -> list[Event]:
         """One event, with the reasons that asked for most of the braking; none for a mere touch of the brakes."""
@@ -66,7 +73,7 @@ class _Braking:
             return []
         most = max(self.blame.values())
         reasons = [reason for reason, asked in self.blame.items() if asked >= _MAIN_REASON * most]
-        why = ", then ".join(_without_routine(words) for _, words in reasons[:3])
+        why = ", then ".join(_told(reason[1], self.subjects[reason]) for reason in reasons[:3])
         text = f"brakes from {self.speed:.1f} to {self.slowest:.1f} m/s, asking up to {self.hardest:.1f} m/s²: {why}"
         return [Event(self.since[reasons[0]], "braking", max(self.blame, key=self.blame.__getitem__)[0], text)]
 
@@ -84,10 +91,12 @@ class Events:
         self._braking: _Braking | None = None
         self._speed = 0.0
         self._bridged = False
+        self._subject = self._detour = ""
+        self._detours: list[Event] = []
         self.complete = True  # False once some have been left out
 
-    def add(self, t: float, record: Record) -> None:
-        """Take in a record whose stamp is `t` in scenario time."""
+    def add(self, t: float, record: Record, subject: str = "") -> None:
+        """Take in a record whose stamp is `t` on the timeline. With a decision comes the name of what it slows for."""
         if record.stamp > self._stamp + _SILENCE:
             self._resumed = record.stamp
         self._newest.add(record)
@@ -100,6 +109,8 @@ class Events:
             case Conflicts():
                 self._note_breaches(t, record.broken_bounds)
             case Decision():
+                self._subject = subject
+                self._note_detour(t, record.detour_reason[:_LONGEST_TEXT])
                 self._note_breaches(t, record.broken_bounds)
                 self._extend(t)
                 if not self._bridged and len(record.command.accelerations):
@@ -112,7 +123,7 @@ class Events:
 
     def listed(self) -> list[Event]:
         """Every event so far, in no order."""
-        events = self._breaches + self._brakings + (self._braking.events() if self._braking else [])
+        events = self._breaches + self._detours + self._brakings + (self._braking.events() if self._braking else [])
         merged: list[Spell] = []
         for spell in self.spells:
             last = merged[-1] if merged and merged[-1].limit not in _KINDS else None
@@ -121,8 +132,8 @@ class Events:
             else:
                 merged.append(replace(spell))
         for spell in merged:
-            text = f"{_without_routine(spell.words)} ({spell.end - spell.start:.2f} s)"
-            events.append(Event(spell.start, _KINDS.get(spell.limit, "decision"), spell.limit, text))
+            text = f"{_told(spell.words, spell.subject)} ({spell.end - spell.start:.2f} s)"
+            events.append(Event(spell.start, spell.kind, spell.limit, text))
         return events
 
     def _explain(self) -> _Reason:
@@ -140,7 +151,16 @@ class Events:
             if last.words == words or _gist(last.words) == _gist(words):
                 return
         if self._has_room(len(self.spells) // 2):
-            self.spells.append(Spell(t, t, limit, words))
+            self.spells.append(Spell(t, t, limit, words, self._subject_of(limit)))
+
+    def _subject_of(self, limit: Limit) -> str:
+        """An alarm is not about what the last decision slowed for."""
+        return "" if limit in _KINDS else self._subject
+
+    def _note_detour(self, t: float, reason: str) -> None:
+        if _gist(reason) != _gist(self._detour) and self._has_room(len(self._detours)):
+            self._detours.append(Event(t, "detour", Limit.FREE, f"detour: {reason}" if reason else "back on the route"))
+        self._detour = reason
 
     def _note_breaches(self, t: float, bounds: tuple[str, ...]) -> None:
         for bound in bounds:
@@ -170,14 +190,17 @@ class Events:
                 reason = _LATE if late else self._explain()
                 braking.blame[reason] -= request
                 braking.since.setdefault(reason, t)
+                braking.subjects.setdefault(reason, self._subject_of(reason[0]))
 
     def _has_room(self, count: int) -> bool:
         self.complete &= count < _MOST
         return count < _MOST
 
 
-def _without_routine(words: str) -> str:
-    return words.removeprefix(f"{Status.OPTIMAL}: ")
+def _told(words: str, subject: str) -> str:
+    """A reason that gives a place of its own needs no other."""
+    words = words.removeprefix(f"{Status.OPTIMAL}: ")
+    return f"{words}: {subject}" if subject and " at (" not in words else words
 
 
 def _gist(words: str) -> str:

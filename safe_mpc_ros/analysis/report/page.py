@@ -13,9 +13,13 @@ from safe_mpc_ros.analysis.report.events import Event, Events
 from safe_mpc_ros.analysis.report.recording import Recording, site_drawing
 from safe_mpc_ros.analysis.report.series import to_json
 from safe_mpc_ros.analysis.report.verdict import Judging
+from safe_mpc_ros.analysis.timeline import timeline_start
+from safe_mpc_ros.display.explanation import LIMITS, Newest
 from safe_mpc_ros.display.scene import SHOWN
+from safe_mpc_ros.display.subjects import Subject, Subjects
+from safe_mpc_ros.display.traffic import Lights
 from safe_mpc_ros.files.drafts import new_file
-from safe_mpc_ros.records import Record, Setpoint
+from safe_mpc_ros.records import Cause, Decision, Detections, Record, Setpoint, Signals
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.sim.summary import Summary
 from safe_mpc_ros.site.scenario import Scenario
@@ -24,6 +28,7 @@ REPORTED = (*SHOWN, Setpoint)  # the kinds of record that are of use
 
 _SCRIPTS = ("data.js", "scene.js", "diagram.js", "charts.js", "player.js")
 _BATCH = 500  # records; taken together they find the processor's cache warm
+_FRESH = 0.5  # s for which a frame of detections says who is there
 _JUMP = 2.0  # s by which the stamps of one kind must go back to be another pass of the clock, and not merely late
 
 
@@ -41,7 +46,10 @@ class Report:
         summary: Callable[[], Summary] | None = None,
     ) -> None:
         self._settings, self._scenario, self._start_time = settings, scenario, start_time
-        self._recording, self._events = Recording(settings), Events()
+        site, self._lights, self._newest = scenario.site if scenario else None, Lights(settings), Newest(_FRESH)
+        self._recording, self._events = Recording(settings, site, self._lights), Events()
+        self._subjects = Subjects(site, self._lights)
+        self._zero: float | None = None  # the stamp that is shown as 0 s
         self._judging = Judging(settings, scenario, start_time, summary)
         self._latest: dict[type, float] = {}
         self._waiting: list[Record] = []
@@ -58,7 +66,7 @@ class Report:
         """Write the page, with any `notes` on where its records came from."""
         self._take_waiting()
         events = self._events.listed()
-        verdict = self._judging.verdict(self._end, events)
+        verdict = self._judging.verdict(self._end, events, self._late)
         page = assemble(
             "report",
             _SCRIPTS,
@@ -75,14 +83,31 @@ class Report:
 
     def _take_waiting(self) -> None:
         for record in self._waiting:
-            kind, t = type(record), record.stamp - self._start_time
+            if self._zero is None:
+                if isinstance(record, Detections | Signals) or not math.isfinite(record.stamp):
+                    continue  # a team's own nodes may have another clock
+                self._zero = timeline_start(self._start_time, record.stamp)
+            kind, t = type(record), record.stamp - self._zero
             self._jumped |= t < self._latest.get(kind, -math.inf) - _JUMP
             if -1e-6 <= t < math.inf and not self._jumped:
                 t = max(t, 0.0)
                 self._latest[kind] = max(t, self._latest.get(kind, t))
-                for sink in (self._recording, self._events, self._judging):
-                    sink.add(t, record)
+                subject = self._subject(record)
+                self._recording.add(t, record, subject)
+                self._events.add(t, record, subject.name if subject else "")
+                self._judging.add(t + self._late, record)
         self._waiting.clear()
+
+    def _subject(self, record: Record) -> Subject | None:
+        self._newest.add(record)
+        if isinstance(record, Signals):
+            self._lights.add(record)
+        return self._subjects.at(self._newest, record.stamp) if isinstance(record, Decision) else None
+
+    @property
+    def _late(self) -> float:
+        """The seconds from the scenario's start to the timeline's."""
+        return 0.0 if self._zero is None else self._zero - self._start_time
 
     @property
     def _end(self) -> float:
@@ -91,6 +116,7 @@ class Report:
     def _data(self, events: list[Event]) -> str:
         overview = {
             "end": max(round(self._end, 3), 0.1),
+            "causes": [LIMITS[cause] if cause else None for cause in Cause],
             "settings": self._settings.model_dump(mode="json"),
             "site": site_drawing(self._scenario.site) if self._scenario else None,
             "events": [
@@ -109,6 +135,8 @@ class Report:
     def _notes(self) -> Iterator[str]:
         if self._scenario is None:
             yield "The bag holds no site or settings: there is no route, and the limits are the defaults."
+        if self._late:
+            yield f"The recording began {self._late:.1f} s after the launch. Times here count from then."
         if self._jumped:
             yield f"The clock jumped back after {self._end:.1f} s. What followed is left out."
         if not self._events.complete:

@@ -18,7 +18,7 @@ function drawRibbon() {
   const [pixel, top, bottom] = [drive.end / sheet.width, 9, sheet.height - 3];
   sheet.place = ([t, y]) => [t / pixel, y];
   sheet.fill([box(0, top, drive.end, bottom)], "rule");
-  for (const limit of ["free", "idle", "obstacle", "hidden", "person", "fallback", "alarm"]) {
+  for (const limit of ["free", "idle", "obstacle", "traffic", "hidden", "person", "fallback", "alarm"]) {
     const spells = drive.spells.filter((spell) => spell.limit === limit);
     sheet.fill(spells.map(({ t, end }) => box(t, top, Math.max(end, t + pixel), bottom)), limit, 0.75);
   }
@@ -44,6 +44,9 @@ function sayWhy() {
   const known = spell && now < spell.end + 0.5;
   byId("why").className = known ? spell.limit : "idle";
   byId("why").replaceChildren(element("b", "", known ? spell.words : "no decision recorded"), facts.filter(Boolean).join(" · "));
+  const [subject, detour] = [drive.subjects.at(now)?.name, drive.detours.at(now)?.reason];
+  byId("subject").className = byId("why").className;
+  byId("subject").textContent = [subject && `Marked: ${subject}.`, detour && `Detour: ${detour}.`].filter(Boolean).join(" ");
 }
 
 function listModes() {
@@ -127,6 +130,9 @@ function followLink() {
 const prefersDark = matchMedia("(prefers-color-scheme: dark)");
 prefersDark.onchange = () => setTheme(prefersDark.matches);
 byId("theme").onclick = () => setTheme(document.documentElement.dataset.theme === "light");
+const hasTraffic = drive.site?.lanes.length || drive.site?.signals.length || drive.detections.rows.some(({ traffic }) => traffic[0].length);
+document.body.classList.toggle("with-traffic", !!hasTraffic);
+document.body.classList.toggle("with-detours", drive.detours.rows.some(({ line }) => line));
 byId("time").max = drive.end;
 byId("time").oninput = (event) => seek(Number(event.target.value));
 byId("play").onclick = togglePlay;

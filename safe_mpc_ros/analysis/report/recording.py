@@ -7,11 +7,14 @@ import numpy as np
 
 from safe_mpc_ros.analysis.report.series import FARTHEST, Series, differences, rounded
 from safe_mpc_ros.display.explanation import way_ahead
+from safe_mpc_ros.display.subjects import Subject
+from safe_mpc_ros.display.traffic import DrivenLine, Lights, boxes, detour_stretch, junction_stretch
 from safe_mpc_ros.records import (
     Array,
     Conflicts,
     Decision,
     Detections,
+    Junction,
     ModeOutcome,
     ReachableSets,
     Record,
@@ -27,15 +30,17 @@ from safe_mpc_ros.vehicle.limits import steering_limit
 _GRID = 0.05  # m, s and m/s: the unit of everything that is packed as differences
 _CELL = 0.5  # m; conflicts are pooled into cells of about this length
 _NEVER = 12.0  # s; a later conflict is not shown
-_PATH_NODES = 30
+_PATH_NODES, _DETOUR_POINTS = 30, 200
 _MEGABYTE = 1_000_000
 
 
 class Recording:
     """One series for each kind of record. Together they stay under 14 MB, which gzip and base64 take below 9."""
 
-    def __init__(self, settings: Settings) -> None:
-        self._vehicle = settings.vehicle
+    def __init__(self, settings: Settings, site: Site | None, lights: Lights) -> None:
+        self._settings, self._vehicle, self._lights = settings, settings.vehicle, lights
+        self._signals, self._line = (site.signals, DrivenLine(site.route)) if site else ((), None)
+        self._route = site.route if site else None
         self._decision: Decision | None = None
         tick = settings.control.step
         plan = {
@@ -47,16 +52,21 @@ class Recording:
             "conflicts": (0.1, 1.7),
             "detections": (0.1, 1.3),
             "people": (0.1, 0.7),
-            "sets": (0.2, 5.0),
+            "sets": (0.2, 4.0),
+            "subjects": (0.1, 0.4),
+            "lights": (0.1, 0.1),
+            "detours": (0.1, 0.5),
         }
         self.series = {name: Series(period, int(size * _MEGABYTE)) for name, (period, size) in plan.items()}
 
-    def add(self, t: float, record: Record) -> None:
-        """Take in a record whose stamp is `t` in scenario time."""
+    def add(self, t: float, record: Record, subject: Subject | None) -> None:
+        """Take in a record whose stamp is `t` on the timeline. `subject` is what the car slows for then."""
         series = self.series
         match record:
             case VehicleState():
                 series["state"].add(t, lambda: self._state(record))
+                if self._signals:
+                    series["lights"].add(t, lambda: [[self._lights.of(each, record.stamp) for each in self._signals]])
             case TrueState():
                 series["truth"].add(t, lambda: _motion(record))
             case Setpoint(engaged=True):
@@ -65,14 +75,36 @@ class Recording:
                 self._decision = record
                 series["decision"].add(t, lambda: _decision(record))
                 series["plans"].add(t, lambda: [[_plan(mode) for mode in record.modes]])
+                series["subjects"].add(
+                    t, lambda: [subject.name, differences(subject.outline, _GRID)] if subject else []
+                )
+                series["detours"].add(t, lambda: self._detour(record))
             case Conflicts() if record.reach_time.size:
-                series["conflicts"].add(t, lambda: _conflicts(record, self._decision))
+                series["conflicts"].add(t, lambda: [*_conflicts(record, self._decision), self._junctions(record)])
             case Detections():
                 series["detections"].add(t, lambda: _detections(record))
             case TruePeople():
-                series["people"].add(t, lambda: [differences(record.positions, _GRID)])
+                series["people"].add(t, lambda: [differences(record.positions, _GRID), _boxes(record.road_users)])
             case ReachableSets():
                 series["sets"].add(t, lambda: _sets(record))
+
+    def _detour(self, decision: Decision) -> list[Any]:
+        """Its reason, the s at which it starts and ends, how much longer than the route it is, and its line."""
+        knots = decision.command.detour
+        if not (self._line and self._route) or (line := self._line.along(knots)) is self._route:
+            return []
+        start, end = detour_stretch(line, knots)
+        x, y, _ = line.pose(np.linspace(start, end, int(np.clip((end - start) / _CELL, 2, _DETOUR_POINTS))))
+        ends = rounded(2, start, end, end - knots[:, 0].max())
+        return [decision.detour_reason[:200], *ends, differences(np.column_stack([x, y]), 0.01)]
+
+    def _junctions(self, conflicts: Conflicts) -> list[Any]:
+        """Each one's cause, its stretch of the route, where the rear axle is in it, and when others can be there."""
+        return [
+            [each.cause, *rounded(2, *ends, each.first[0], _out_of(each), min(each.clear_by, _NEVER))]
+            for each in conflicts.junctions
+            if (ends := junction_stretch(each, self._settings))
+        ]
 
     def _state(self, state: VehicleState) -> list[Any]:
         limit = float(steering_limit(min(abs(state.speed), self._vehicle.max_speed), self._vehicle))
@@ -89,6 +121,8 @@ def site_drawing(site: Site) -> dict[str, Any]:
         "route": differences(np.column_stack([x, y]), 0.001),
         "walkways": [rounded(2, *edge.start, *edge.end, edge.width) for edge in site.walkways],
         "occluders": _outlines(site.occluders),
+        "lanes": [[round(lane.width, 2), differences(lane.points, 0.01)] for lane in site.lanes],
+        "signals": [differences(signal.stop_line, 0.01) for signal in site.signals],
     }
 
 
@@ -135,7 +169,16 @@ def _conflicts(conflicts: Conflicts, decision: Decision | None) -> list[Any]:
 
 def _detections(detections: Detections) -> list[Any]:
     people = np.hstack([detections.positions, np.nan_to_num(detections.velocities, posinf=0, neginf=0)])
-    return [differences(people, _GRID), _outlines(detections.obstacles)]
+    return [differences(people, _GRID), _outlines(detections.obstacles), _boxes(detections.road_users)]
+
+
+def _boxes(users: Array) -> list[list[int]]:
+    return _outlines(list(boxes(users))) if len(users) else [[], []]
+
+
+def _out_of(junction: Junction) -> float:
+    """The s at which the car is through, or has joined the lane."""
+    return float(junction.last[0] if np.isfinite(junction.last[0]) else junction.entered)
 
 
 def _sets(sets: ReachableSets) -> list[Any]:

@@ -4,6 +4,7 @@ const camera = { x: 0, y: 0, scale: 9, zoom: 1 }; // the scale is in pixels per 
 const CLOSEST = 32; // m of the way ahead that are in view at a crawl
 const FORESIGHT = 4.5; // s of driving that are in view at speed
 const NEAR_CONFLICT = 3; // s
+const LIGHTS = ["idle", "alarm", "fallback", "free"]; // unknown, red, amber, green
 
 function footprint(pose) {
   const { length, rear_overhang: rear, width } = drive.settings.vehicle;
@@ -16,7 +17,9 @@ function disc([x, y], radius) {
 }
 
 function drawSite(sheet) {
-  const { route, walkways } = drive.site;
+  const { route, walkways, lanes } = drive.site;
+  for (const { points, width } of lanes) sheet.stroke([points], "lane", width * camera.scale, { alpha: 0.6 });
+  sheet.stroke(lanes.flatMap(({ points }) => arrowsAlong(points, 20, 1)), "muted", 1, { alpha: 0.6 });
   const lane = drive.settings.vehicle.width + 2 * drive.settings.control.max_lateral_error;
   sheet.stroke([route], "road", lane * camera.scale);
   const strips = walkways.map(([x, y, endX, endY, width]) =>
@@ -39,14 +42,18 @@ function drawSets(sheet, sets) {
 }
 
 /** Where the front bumper would be, since that is what has to stop short. */
-function drawConflicts(sheet, conflicts) {
+function drawConflicts(sheet, conflicts, detour) {
+  for (const [cause, start, end] of conflicts.junctions) {
+    const path = Array.from({ length: 12 }, (_, i) => poseAt(start + (i * (end - start)) / 11, detour));
+    sheet.stroke([path], drive.causes[cause] ?? "free", (drive.settings.vehicle.width + 0.8) * camera.scale, { alpha: 0.25 });
+  }
   const front = drive.settings.vehicle.length - drive.settings.vehicle.rear_overhang;
   const stretches = [];
   for (const { s, reach, cause } of cellsOf(conflicts)) {
     const seconds = Math.ceil(reach);
     const last = stretches.at(-1);
-    if (last?.cause !== cause || last.seconds !== seconds) stretches.push({ cause, seconds, path: [poseAt(s + front)] });
-    stretches.at(-1).path.push(poseAt(s + front + conflicts.spacing));
+    if (last?.cause !== cause || last.seconds !== seconds) stretches.push({ cause, seconds, path: [poseAt(s + front, detour)] });
+    stretches.at(-1).path.push(poseAt(s + front + conflicts.spacing, detour));
   }
   for (const { cause, seconds, path } of stretches) {
     if (cause && seconds <= NEAR_CONFLICT) sheet.stroke([path], cause, 0.8 * camera.scale, { alpha: 0.95 - 0.24 * seconds });
@@ -77,6 +84,27 @@ function drawPeople(sheet, t) {
   sheet.stroke(drive.people.rows.length ? present : seen.map((centre) => disc(centre, radius)), "ink", 1.2);
 }
 
+function drawTraffic(sheet, t) {
+  const [seen, present] = [drive.detections.at(t), drive.people.at(t)].map((row) => (row ? outlinesOf(row.traffic) : []));
+  const lights = drive.lights.at(t)?.shown ?? [];
+  drive.site?.signals.forEach((line, i) => sheet.stroke([line], LIGHTS[lights[i] ?? 0], Math.max(0.5 * camera.scale, 3)));
+  sheet.fill(present, "card");
+  sheet.fill(seen, "traffic");
+  sheet.stroke(present.filter((corners) => corners.length).map((corners) => [...corners, corners[0]]), "ink", 1.2);
+}
+
+/** Who or what the car slows for, with a line to it from the car, which also points to one that is out of the picture. */
+function drawSubject(sheet, t, car) {
+  const [subject, spell] = [drive.subjects.at(t), drive.spells[lastUpTo(drive.spells, t)]];
+  if (!subject?.name || !spell) return;
+  const outline = unpack(subject.outline);
+  sheet.stroke([outline], "card", 5, { alpha: 0.8 });
+  sheet.stroke([outline], spell.limit, 3);
+  if (car?.x == null) return;
+  const away = ([x, y]) => Math.hypot(x - car.x, y - car.y);
+  sheet.stroke([[[car.x, car.y], outline.reduce((a, b) => (away(a) < away(b) ? a : b))]], spell.limit, 1, { dash: [2, 3] });
+}
+
 function drawCar(sheet, { x, y, yaw }) {
   const { length, rear_overhang: rear, width } = drive.settings.vehicle;
   const nose = [[length - rear - 1.4, -width / 3], [length - rear - 0.4, 0], [length - rear - 1.4, width / 3]];
@@ -98,15 +126,19 @@ function drawScene(t) {
   sheet.lookThrough(camera);
 
   const [sets, conflicts, decision] = [drive.sets.at(t), drive.conflicts.at(t), drive.decision.at(t)];
+  const detour = detourAt(t);
   if (sets) sheet.fill([unpack(sets.view)], "view");
   if (drive.site) drawSite(sheet);
   if (sets) drawSets(sheet, sets);
   if (drive.site) sheet.fill(drive.site.occluders, "occluder");
   sheet.drawMapAxes(camera);
-  if (drive.site && conflicts) drawConflicts(sheet, conflicts);
+  if (drive.site && conflicts) drawConflicts(sheet, conflicts, detour);
+  if (detour) sheet.stroke([detour.points], "car", 1.5, { dash: [7, 4] });
   sheet.stroke([drive.car.between(t - 20, t).filter((row) => row.x != null).map(({ x, y }) => [x, y])], "car", 1.5, { alpha: 0.5 });
   drawPlans(sheet, drive.plans.at(t));
-  if (drive.site && decision?.stop != null) sheet.stroke([footprint(poseAt(decision.stop))], "ink", 1.2, { dash: [4, 3] });
+  if (drive.site && decision?.stop != null) sheet.stroke([footprint(poseAt(decision.stop, detour))], "ink", 1.2, { dash: [4, 3] });
+  drawTraffic(sheet, t);
+  drawSubject(sheet, t, car);
   if (car?.x != null) drawCar(sheet, car);
   drawPeople(sheet, t);
 }

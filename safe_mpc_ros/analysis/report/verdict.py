@@ -4,7 +4,7 @@ import math
 from array import array
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -52,6 +52,7 @@ class Judging:
         """Take in a record whose stamp is `t` in scenario time."""
         if self._outcome:
             self._outcome.add(record)
+            self._outcome.finished = False  # a recording goes on for as long as it does
         self._simulated |= isinstance(record, TrueState) and self._summary is not None
         if isinstance(record, Conflicts | Decision):
             self._broken.update(record.broken_bounds)
@@ -65,11 +66,11 @@ class Judging:
         elif isinstance(record, VehicleState) and not self._simulated:
             self._follow(t, record)
 
-    def verdict(self, end: float, events: list[Event]) -> Verdict:
-        """Of a drive that lasted until `end`, and had these events."""
+    def verdict(self, end: float, events: list[Event], late: float) -> Verdict:
+        """Of a drive that lasted until `end` and had these events, on a timeline that starts `late` seconds in."""
         if self._summary and self._simulated:
-            return self._from_truth(self._summary(), events)
-        return self._from_estimates(end, events)
+            return self._from_truth(_earlier(self._summary(), late), events, late)
+        return self._from_estimates(end, events, late)
 
     def _follow(self, t: float, state: VehicleState) -> None:
         if not math.isfinite(state.x + state.y + state.yaw + state.speed + state.acceleration):
@@ -82,7 +83,7 @@ class Judging:
             car = TrueState(state.stamp, state.x, state.y, state.yaw, state.speed, 0.0, 0.0, 0.0)
             self._judge.add(t, car, self._people.positions[np.isfinite(self._people.positions).all(axis=1)])
 
-    def _from_truth(self, summary: Summary, events: list[Event]) -> Verdict:
+    def _from_truth(self, summary: Summary, events: list[Event], late: float) -> Verdict:
         if summary.collisions:
             harm = f"Collision at {summary.collision_times[0]:.1f} s."
         else:
@@ -102,18 +103,20 @@ class Judging:
         if summary.oracle_violations:
             figures.append(("Oracle violations", str(summary.oracle_violations)))
         found = [Event(t, "collision", Limit.ALARM, "collision") for t in summary.collision_times]
-        injected = (fault for fault in self._faults if fault.at <= summary.duration)
-        found += [Event(fault.at, "fault", Limit.IDLE, f"injected: {fault.kind} {fault.value}") for fault in injected]
+        injected = (each for each in self._faults if 0 <= each.at - late <= summary.duration)
+        found += [
+            Event(each.at - late, "fault", Limit.IDLE, f"injected: {each.kind} {each.value}") for each in injected
+        ]
         grade = self._grade(events) if summary.success else Limit.ALARM
         return Verdict(
             f"{harm} {progress}{self._unguarded()}{_caveat(events)}", grade, figures + self._controller_figures(), found
         )
 
-    def _from_estimates(self, end: float, events: list[Event]) -> Verdict:
+    def _from_estimates(self, end: float, events: list[Event], late: float) -> Verdict:
         figures = [("Top speed", f"{self._top_speed:.1f} m/s")]
         if self._braking:  # without setpoints or a usable IMU, the estimate holds no acceleration
             figures.append(("Hardest braking", f"{self._braking:.1f} m/s²"))
-        touches = self._judge.collision_times if self._judge else []
+        touches = [t - late for t in self._judge.collision_times] if self._judge else []
         if self._judge and math.isfinite(self._judge.least_clearance):
             figures.insert(0, ("Least clearance, as perceived", f"{self._judge.least_clearance:.2f} m"))
         words = f"Drove {self._distance:.0f} m in {end:.0f} s." if self._state else "No position was recorded."
@@ -141,6 +144,12 @@ class Judging:
             ("Tick: median, p99, worst", f"{median:.1f}, {p99:.1f}, {worst:.1f} ms"),
             ("Violated assumptions", ", ".join(sorted(self._broken)) or "none"),
         ]
+
+
+def _earlier(summary: Summary, seconds: float) -> Summary:
+    arrival = None if summary.arrival_time is None else summary.arrival_time - seconds
+    collisions = tuple(t - seconds for t in summary.collision_times)
+    return replace(summary, duration=summary.duration - seconds, arrival_time=arrival, collision_times=collisions)
 
 
 def _caveat(events: list[Event]) -> str:

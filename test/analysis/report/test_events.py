@@ -108,3 +108,8 @@ def test_a_fault_is_one_event_that_names_its_source(trouble, words):
 
 def test_a_gap_in_the_recording_is_nobodys_fault():
     assert of_kind("fault", listed((1, {}), (2, {"silent": object}), (1, {}))) == []
+
+
+def test_proceeding_is_not_filed_as_a_fallback():
+    events = listed((1, {}), (1, {"status": Status.PROCEEDING, "reason": "creeping"}), (1, {"status": Status.FALLBACK}))
+    assert [kind for _, kind, _ in events] == ["decision", "proceeding", "fallback"]

@@ -11,7 +11,19 @@ from selenium.webdriver import ActionChains, Keys
 from safe_mpc_ros.analysis.replay.trace import recorded_summary
 from safe_mpc_ros.analysis.report import REPORTED, Report
 from safe_mpc_ros.messages.bags import BagReader
-from safe_mpc_ros.records import Conflicts, Decision, Detections, ReachableSets, TruePeople, TrueState, VehicleState
+from safe_mpc_ros.records import (
+    Conflicts,
+    Decision,
+    Detections,
+    Kind,
+    Light,
+    ReachableSets,
+    Signals,
+    TruePeople,
+    TrueState,
+    VehicleState,
+)
+from safe_mpc_ros.site.scenario import parse_scenario
 
 MARKUP = "</title></script><img src=x onerror=alert(1)><b>$style &amp; 'ß\""
 
@@ -112,8 +124,8 @@ def test_the_slider_and_the_keys_move_everything(page, wall):
     assert page["#clock"].text == f"{page.time:.2f} s"
 
 
-def test_a_click_on_an_event_moves_the_slider_there(page, drive):
-    folder = drive("--set=prediction.virtual_pedestrians=false")
+def test_a_click_on_an_event_moves_the_slider_there(page, reactive):
+    folder = reactive
     (collision,) = json.loads((folder / "summary.json").read_text())["collision_times"]
     page.open(folder / "report.html")
     assert page["#verdict"].text.startswith(f"Collision at {collision:.1f} s.")
@@ -177,6 +189,45 @@ def test_numbers_that_are_garbage_leave_the_rest_readable(page, wall, tmp_path):
     for t in (0.5, 1.5):
         assert page.open(path, t).painted("#scene", "car") > 100
     assert page.painted("#diagram", "car") > 200
+
+
+def test_traffic_a_light_and_a_detour_are_drawn_and_what_the_car_slows_for_is_named(page, wall, tmp_path):
+    bag, truck = BagReader(wall), np.array([[Kind.TRUCK, 50, 6, 0, 8, 2.5, 0, 0]])
+    site = "lanes: [{points: [[90, 6], [0, 6]]}]\nsignals: [{stop_line: [[40, -2], [40, 2]]}]\n"
+    report = Report(bag.settings, parse_scenario(bag.scenario.to_yaml() + site, bag.settings), bag.start_time)
+    swerve = np.array([[20.0, 0], [35, 3], [50, 3], [65, 0]])
+    for record in bag.records(*REPORTED):
+        if isinstance(record, Decision) and record.stamp >= bag.start_time + 2:
+            command = replace(record.command, reason="yielding to traffic", detour=swerve)
+            record = replace(record, command=command, sources=truck[:, 1:3], detour_reason="a parked car")
+            report.add(Signals(record.stamp, np.array([1]), np.array([Light.RED], np.uint8)))
+        report.add(replace(record, road_users=truck) if isinstance(record, Detections) else record)
+    report.write(tmp_path / "report.html")
+
+    assert page.open(tmp_path / "report.html", t=1).painted("#scene", "alarm") == 0
+    page.open(tmp_path / "report.html", t=3)
+    assert page["#subject"].text == "Marked: the truck at (50.0, 6.0). Detour: a parked car."
+    assert page.painted("#scene", "traffic") > 500 and page.painted("#scene", "alarm") > 20
+    assert "yielding to traffic: the truck at (50.0, 6.0)" in page["#events"].text
+    assert page.texts("[data-kind=detour]") == ["2.00 sdetour: a parked car"]
+
+
+@pytest.mark.parametrize("is_simulated", [False, True])
+def test_a_recording_that_begins_a_minute_after_the_launch_has_the_timeline_of_the_drive(
+    page, reactive, tmp_path, is_simulated
+):
+    bag, pages = BagReader(reactive), []
+    records = [r for r in bag.records(*REPORTED) if r.stamp >= bag.start_time]
+    for launch in (bag.start_time, bag.start_time - 60):
+        report = Report(bag.settings, bag.scenario, launch)
+        for record in records:
+            if is_simulated or not isinstance(record, TrueState):
+                report.add(record)
+        report.write(tmp_path / "report.html")
+        page.open(tmp_path / "report.html", t=99)
+        pages.append((page.time, page["#verdict"].text, page.texts("#events time")))
+    assert pages[0] == pages[1] and pages[1][0] == 5
+    assert "began 60.0 s after the launch" in page["#notes"].text
 
 
 def test_a_bag_played_twice_shows_its_first_pass_and_says_so(wall, tmp_path):
