@@ -18,7 +18,7 @@ BAD_INPUT = 2
 # Each command is the function of its own name in the module of its own name. They are listed by folder and heading.
 COMMANDS = {
     ("drive", "Drive"): ("demo", "site", "run", "sim", "check", "rehearse", "preflight", "look"),
-    ("bags", "Bags"): ("record", "play", "replay", "report", "animate"),
+    ("bags", "Bags"): ("record", "play", "replay", "report", "compare", "animate"),
     ("measure", "Tune and measure"): ("identify", "tune", "campaign", "terminal", "bench"),
 }
 
