@@ -24,6 +24,7 @@ from safe_mpc_ros.records import (
     VehicleState,
 )
 from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.site.route.offsets import Shifted
 from safe_mpc_ros.site.scenario import Site
 from safe_mpc_ros.vehicle.limits import steering_limit
 
@@ -39,8 +40,8 @@ class Recording:
 
     def __init__(self, settings: Settings, site: Site | None, lights: Lights) -> None:
         self._settings, self._vehicle, self._lights = settings, settings.vehicle, lights
-        self._signals, self._line = (site.signals, DrivenLine(site.route)) if site else ((), None)
-        self._route = site.route if site else None
+        self._signals = site.signals if site else ()
+        self._line = DrivenLine(site.route) if site else None
         self._decision: Decision | None = None
         tick = settings.control.step
         plan = {
@@ -91,7 +92,7 @@ class Recording:
     def _detour(self, decision: Decision) -> list[Any]:
         """Its reason, the s at which it starts and ends, how much longer than the route it is, and its line."""
         knots = decision.command.detour
-        if not (self._line and self._route) or (line := self._line.along(knots)) is self._route:
+        if not self._line or not isinstance(line := self._line.along(knots), Shifted):
             return []
         start, end = detour_stretch(line, knots)
         x, y, _ = line.pose(np.linspace(start, end, int(np.clip((end - start) / _CELL, 2, _DETOUR_POINTS))))
