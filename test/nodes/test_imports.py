@@ -30,3 +30,4 @@ def test_a_node_of_the_car_loads_nothing_that_stays_at_the_desk(domain, name):
     loaded = set(result.stdout.split())
     assert f"safe_mpc_ros.nodes.{name}" in loaded
     assert not loaded & DESK
+    assert "numba" not in loaded or name in ("perception", "prediction", "controller")  # it takes 60 MB or more

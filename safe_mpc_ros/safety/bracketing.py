@@ -1,0 +1,98 @@
+"""The loops of `worst_case`, compiled. A test holds them to their plain twin, test/safety/plain_worst_case.py."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from safe_mpc_ros.records import Array
+from safe_mpc_ros.safety.slope import AHEAD
+
+
+class Car(NamedTuple):
+    """One bracketing car: how it starts, and its bounds."""
+
+    side: int
+    position: float
+    speed: float
+    acceleration: float  # net of gravity
+    gravity: float
+    strongest: float  # shares of a request
+    weakest: float
+    fast: float  # 1/s, of the lag
+    slow: float
+    braking: float  # the request of full braking, which is negative
+    step: float
+    delay: int
+
+
+@njit(cache=True)
+def sweep(behind: Car, ahead: Car, sent: Array, lengths: np.ndarray, grade: float) -> tuple[Array, Array, Array]:
+    """The arrays of a `Sweep`. A row of `sent` has the requests that may still be on the bus, and then a plan's."""
+    dt, braking, steps = ahead.step, -_target(ahead, ahead.braking), 0
+    for plan in range(len(lengths)):
+        instants = lengths[plan] + ahead.delay + 1
+        _, speed, acceleration = _motion(ahead, sent[plan], lengths[plan], instants)
+        longest = instants * dt + (speed[-1] + (acceleration[-1] + braking) / ahead.slow) / braking
+        steps = max(steps, instants, math.ceil(longest / dt))
+    shape, slant = (len(lengths), steps), math.hypot(1, grade)
+    nearest, farthest, until = np.empty(shape), np.empty(shape), np.empty(shape)
+    for plan in range(len(lengths)):
+        rear, _, _ = _motion(behind, sent[plan], lengths[plan], steps + 1)
+        front, speed, acceleration = _motion(ahead, sent[plan], lengths[plan], steps + 1)
+        reached = -np.inf
+        for k in range(steps):
+            nearest[plan, k] = behind.position + (rear[k] - behind.position) / slant  # s is measured on the map
+            v, v_next, a, a_next = speed[k], speed[k + 1], acceleration[k], acceleration[k + 1]
+            # While braking builds up, the speed stays under its tangent. Before that, take the whole step.
+            moving_for = min(v / -a, dt) if a < 0 and a_next <= a else dt
+            until[plan, k] = k * dt + moving_for if v > 0 or v_next > 0 else -np.inf
+            last_roll = max(v, 0.0) * dt if v_next <= 0 else 0.0  # in the step in which it comes to rest
+            farthest[plan, k] = reached = max(reached, front[k + 1], front[k] + last_roll)
+    return nearest, farthest, until
+
+
+@njit(cache=True)
+def _motion(car: Car, sent: Array, length: int, instants: int) -> tuple[Array, Array, Array]:
+    """The farthest position so far, the speed and the acceleration, under `length` requests and then full braking."""
+    position, speed, acceleration = np.empty(instants), np.empty(instants), np.empty(instants)
+    s, v, a, braking_from = car.position, car.speed, car.acceleration, length + car.delay
+    position[0], speed[0], acceleration[0] = s, v, a
+    # Step by step until the full braking is sure to have reached the bus, under the worst request that may be on it.
+    for k in range(braking_from):
+        request = sent[k] if k < length else car.braking
+        for late in range(k, min(k + car.delay + 1, braking_from, len(sent))):
+            request = max(request, sent[late]) if car.side == AHEAD else min(request, sent[late])
+        s, v, a = _advance(car, s, v, a, request)
+        position[k + 1], speed[k + 1], acceleration[k + 1] = max(s, position[k]), v, a
+    # The full braking has a closed form.
+    full, rate = _target(car, car.braking), car.slow if car.side == AHEAD else car.fast
+    a = max(a, full) if car.side == AHEAD else a
+    target = min(a, full)
+    for k in range(braking_from + 1, instants):
+        t = (k - braking_from) * car.step
+        settled = -math.expm1(-rate * t)
+        acceleration[k] = a + (target - a) * settled
+        speed[k] = v + target * t + (a - target) * settled / rate
+        position[k] = max(s + v * t + target * t**2 / 2 + (a - target) * (t - settled / rate) / rate, position[k - 1])
+    return position, speed, acceleration
+
+
+@njit(cache=True)
+def _target(car: Car, request: float) -> float:
+    return request * (car.strongest if request * car.side > 0 else car.weakest) + car.gravity
+
+
+@njit(cache=True)
+def _advance(car: Car, s: float, v: float, a: float, request: float) -> tuple[float, float, float]:
+    target, dt = _target(car, request), car.step
+    rate = car.fast if (target - a) * car.side > 0 else car.slow
+    settled = -math.expm1(-rate * dt)
+    following = a + (target - a) * settled
+    gained = target * dt + (a - target) * settled / rate
+    # Brakes do not reverse a car: one that stops early in the step still gets whatever drive follows.
+    speed = max(v + gained, following * dt / 2 if car.side == AHEAD else 0.0, 0.0)
+    # The trapezium rule is off by at most the change in acceleration times dt²/8, or half the step if it stops.
+    travelled = (v + speed) / 2 * dt + car.side * abs(following - a) * dt**2 / 8
+    return s + (travelled if car.side == AHEAD or speed > 0 else 0.0), speed, following
