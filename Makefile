@@ -13,14 +13,15 @@ ROS_WHEELS := $(if $(ROS_DISTRO)$(SAFE_MPC_WITHOUT_ROS),^ros-,^$$)
 demo: install
 	$(BIN)/safe-mpc demo
 
-# A file's tests stay on one worker, since they share drives that are slow to make.
+# A file's tests stay on one worker, since they share drives that are slow to make. test/conftest.py sets their order.
 test: install
 	$(MAKE) --no-print-directory --jobs 2 --output-sync lint compiled
-	$(BIN)/pytest --numprocesses logical --maxprocesses 4 --dist loadfile $(PYTEST_ARGS)
+	$(BIN)/pytest --numprocesses logical --maxprocesses 4 --dist loadfile --no-loadscope-reorder $(PYTEST_ARGS)
 
-# A moment's drive compiles the solver and the prediction, which each of the tests' workers would otherwise do.
+# A moment's drive with each sensor compiles the solver and the kernels, which every test worker would otherwise do.
 compiled: install
-	PYTHONPATH=test $(BIN)/python -c "from drives import *; drive(straight(30, 3, duration=0.2), oracle=True)"
+	PYTHONPATH=test $(BIN)/python -c "from drives import *; \
+		[drive(straight(30, 3, duration=0.2, sensor={'kind': kind}), oracle=True) for kind in ('objects', 'lidar')]"
 
 lint: install
 	$(BIN)/ruff check .
@@ -34,7 +35,9 @@ $(VENV)/.libraries: requirements/pinned.txt
 	@PYTHON="$(PYTHON)" sh requirements/check-system.sh
 	$(PYTHON) -m venv $(if $(ROS_DISTRO),--system-site-packages) $(VENV)
 	grep -v '$(ROS_WHEELS)' $< > $(VENV)/pinned.txt
-	$(BIN)/pip install --quiet --no-deps --requirement $(VENV)/pinned.txt
+	$(BIN)/pip install --quiet --no-deps --no-compile --requirement $(VENV)/pinned.txt
+	@# pip would compile on one core, and the libraries' own tests too. It also passes over a file that fails.
+	$(BIN)/python -m compileall -qq -j 0 -x '/site-packages/.*/tests/' $(VENV)/lib || true
 	@touch $@
 
 $(VENV)/.package: $(VENV)/.libraries setup.py package.xml safe_mpc_ros/nodes/registry.py \

@@ -15,6 +15,17 @@ if signal.getsignal(signal.SIGHUP) is signal.SIG_IGN:
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
+# Workers take files in order. These hold the long drives, so they go first, and quick files fill the end evenly.
+SLOW_FIRST = ("test_docs.py", "driving/", "bringup/", "sim/test_", "nodes/", "analysis/", "release/", "cli/")
+
+
+def pytest_collection_modifyitems(items):
+    def rank(item):
+        name = item.nodeid.removeprefix("test/")
+        return next((place for place, start in enumerate(SLOW_FIRST) if name.startswith(start)), len(SLOW_FIRST))
+
+    items.sort(key=rank)
+
 
 @pytest.fixture(scope="session")
 def shared():
