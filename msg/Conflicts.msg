@@ -10,6 +10,7 @@ uint8 CAUSE_TRAFFIC=5
 uint8 CAUSE_LEADER=6
 uint8 CAUSE_HIDDEN_TRAFFIC=7
 uint8 CAUSE_SIGNAL=8
+uint8 CAUSE_BEHIND_TRAFFIC=9
 
 std_msgs/Header header
 float64 start              # m along the route

@@ -11,6 +11,7 @@ from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.localization.frames import StaticFrames
 from safe_mpc_ros.messages.standard import MAP
 from safe_mpc_ros.records import Array, Conflicts, Detections, StaticTransforms, VehicleState
+from safe_mpc_ros.records.traffic import VX, VY, YAW, X, Y
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.vehicle.mounting import lidar_pose
 
@@ -125,6 +126,10 @@ def _moved(frame: Detections, pose: Array) -> Detections:
     axes, origin = pose[:, :2].T, pose[:, 2]
     with np.errstate(invalid="ignore"):
         east, north = np.array([np.cos(frame.sensor[2]), np.sin(frame.sensor[2])]) @ axes
+        users = frame.road_users.copy()
+        users[:, X : Y + 1], users[:, VX : VY + 1] = users[:, X : Y + 1] @ axes + origin, users[:, VX : VY + 1] @ axes
+        facing = np.column_stack([np.cos(users[:, YAW]), np.sin(users[:, YAW])]) @ axes
+        users[:, YAW] = np.arctan2(facing[:, 1], facing[:, 0])
         return replace(
             frame,
             sensor=np.append(frame.sensor[:2] @ axes + origin, math.atan2(north, east)),
@@ -132,4 +137,5 @@ def _moved(frame: Detections, pose: Array) -> Detections:
             velocities=frame.velocities @ axes,
             obstacles=tuple(outline @ axes + origin for outline in frame.obstacles),
             frame=MAP,
+            road_users=users,
         )

@@ -7,7 +7,7 @@ from safe_mpc_ros.nodes.runtime.follower_node import FollowerNode
 from safe_mpc_ros.nodes.runtime.record_node import Take
 from safe_mpc_ros.nodes.runtime.suite_node import Level
 from safe_mpc_ros.prediction.predictor import Predictor
-from safe_mpc_ros.records import Command, Conflicts, Detections, Engagement, ReachableSets, VehicleState
+from safe_mpc_ros.records import Command, Conflicts, Detections, Engagement, ReachableSets, Signals, VehicleState
 
 _NEXT_TICK = 1.25  # ticks from one stamp to the next, at most
 _STEADY = 2.0  # s for which frames must have come on every tick
@@ -22,6 +22,7 @@ class PredictionNode(FollowerNode):
         self.reset()
         self.subscribe(Engagement, self._predictor.receive, Take.LATER)
         self.subscribe(Command, self._predictor.receive, Take.LATER)
+        self.subscribe(Signals, self._predictor.receive, Take.LATER)
         self.subscribe(Detections, self._on_detections, Take.NEWEST)
         self.advertise(ReachableSets, Conflicts)
 

@@ -8,6 +8,8 @@ from safe_mpc_ros.prediction.hidden.people import HiddenPeople
 from safe_mpc_ros.prediction.hidden.raster import CELL, SOLID
 from safe_mpc_ros.prediction.reach import reach
 from safe_mpc_ros.prediction.tracks import Tracks
+from safe_mpc_ros.prediction.traffic.hidden import HiddenTraffic
+from safe_mpc_ros.prediction.traffic.lanes import LaneGraph
 from safe_mpc_ros.prediction.view import View
 from safe_mpc_ros.records import Array, ReachableSets
 from safe_mpc_ros.settings.prediction import PredictionSettings
@@ -40,6 +42,30 @@ def reachable_sets(
     shapes, times, virtual = zip(*sets, strict=True) if sets else ((), (), ())
     seen = view.outline() if view else np.empty((0, 2))
     return ReachableSets(now, seen, tuple(shapes), np.array(times, dtype=float), np.array(virtual, dtype=bool))
+
+
+def with_hidden_traffic(
+    sets: ReachableSets, graph: LaneGraph | None, field: HiddenTraffic | None, view: View | None
+) -> ReachableSets:
+    """`sets`, and the stretches of lane within the sensor's range on which somebody may be hidden now."""
+    if not (graph and field and view):
+        return sets
+    holds = (field.times.min(axis=0) <= sets.stamp) & graph.is_drawn
+    holds &= np.hypot(*(graph.points - view.origin).T) < view.range
+    outlines = []
+    joined = np.zeros(len(graph), dtype=bool)  # to the station before
+    joined[graph.edges[np.diff(graph.edges)[:, 0] == 1, 1]] = True
+    stations = np.flatnonzero(holds)
+    for run in np.split(stations, np.flatnonzero((np.diff(stations) > 1) | ~joined[stations[1:]]) + 1):
+        if len(run) > 1:
+            run = np.append(run[:-1:4], run[-1])
+            leftward = graph.headings[run, ::-1] * [-1, 1] * graph.half_width[run, None]
+            outlines.append(np.vstack([graph.points[run] - leftward, (graph.points[run] + leftward)[::-1]]))
+    times, virtual = (
+        np.append(sets.times, np.zeros(len(outlines))),
+        np.append(sets.virtual, np.ones(len(outlines), bool)),
+    )
+    return ReachableSets(sets.stamp, sets.view, (*sets.outlines, *outlines), times, virtual)
 
 
 def free_outlines(people: Tracks, stamp: float, bounds: PredictionSettings) -> Array:

@@ -19,8 +19,11 @@ class Footprints:
     A row of `rectangles` is the centre's x and y, the heading's cosine and sine, half the length and half the width.
     """
 
-    def __init__(self, route: Route, vehicle: VehicleSettings) -> None:
-        self.positions = np.arange(-_LEAD_IN, route.length + _RUN_OUT, SPACING)
+    def __init__(self, route: Route, vehicle: VehicleSettings, span: tuple[float, float] | None = None) -> None:
+        """With a `span` of s, there are cells only within it."""
+        start, end = span or (-_LEAD_IN, np.inf)
+        self.positions = np.arange(round(start / SPACING) * SPACING, min(end, route.length + _RUN_OUT), SPACING)
+        self.are_on_route = (self.positions >= -SPACING) & (self.positions <= route.length + 1)
         x, y, yaw = route.pose(self.positions)
         headings = np.column_stack([np.cos(yaw), np.sin(yaw)])
         self.centres = np.column_stack([x, y]) + (vehicle.front - vehicle.length / 2) * headings
@@ -33,7 +36,7 @@ class Footprints:
 
     def cell_at(self, position: float) -> int:
         """The cell that holds the s `position`, or the nearest."""
-        return min(max(round((position + _LEAD_IN) / SPACING), 0), len(self.positions) - 1)
+        return min(max(round((position - self.positions.item(0)) / SPACING), 0), len(self.positions) - 1)
 
     def near(self, geometry: shapely.Geometry, distance: float) -> np.ndarray:
         """The cells, in order, whose rectangles may be within `distance` of `geometry`."""

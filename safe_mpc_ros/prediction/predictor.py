@@ -1,19 +1,24 @@
 """Prediction's control cycle: from detections to conflicts."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import shapely
 
-from safe_mpc_ros.prediction.crossings import Crossings
-from safe_mpc_ros.prediction.display import reachable_sets
-from safe_mpc_ros.prediction.footprints import ALLOWANCES, HORIZON, SPACING, Footprints, as_polygons
-from safe_mpc_ros.prediction.ground import Strips, lane_strips, walkway_strips
+from safe_mpc_ros.prediction.display import reachable_sets, with_hidden_traffic
+from safe_mpc_ros.prediction.footprints import ALLOWANCES, HORIZON, SPACING, as_polygons
+from safe_mpc_ros.prediction.ground import lane_strips, walkway_strips
 from safe_mpc_ros.prediction.hidden.people import HiddenPeople, HiddenReach
-from safe_mpc_ros.prediction.monitor import Monitor
-from safe_mpc_ros.prediction.seen import SeenPeople
+from safe_mpc_ros.prediction.line import Layout, Line
+from safe_mpc_ros.prediction.outlook import BEHIND, Outlook, Watch, nearest_people
+from safe_mpc_ros.prediction.reach import time_to_cover
 from safe_mpc_ros.prediction.tracks import Tracker
+from safe_mpc_ros.prediction.traffic.priority import Moment
+from safe_mpc_ros.prediction.traffic.reading import Reading
+from safe_mpc_ros.prediction.traffic.signals import StopLines
+from safe_mpc_ros.prediction.traffic.tracks import RoadUser
+from safe_mpc_ros.prediction.traffic.traffic import Traffic
 from safe_mpc_ros.prediction.view import OUT_OF_FIELD, OUT_OF_RANGE, Outlines, View
 from safe_mpc_ros.records import (
     Array,
@@ -22,30 +27,23 @@ from safe_mpc_ros.records import (
     Conflicts,
     Detections,
     Engagement,
+    Kind,
     ReachableSets,
+    Signals,
     Status,
     VehicleState,
 )
+from safe_mpc_ros.records.arrays import no_points
+from safe_mpc_ros.records.traffic import KIND, VX
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.site.scenario import Site
 
-_BEHIND = 2.0  # m of cells behind the car
 _SPARE_CELLS = 16  # are predicted beyond the lookahead, so that one frame's times serve until the next comes
 _CLOCK_SKEW = 0.1  # s by which a frame's stamp may be ahead of now
-_MOST_SECTORS = 36_000
+_MOST_SECTORS, _MOST_ROAD_USERS = 36_000, 500
 _ON_A_WALL = 0.3  # m within which a measured face is taken for a wall of the site
+_PASSING = 2.5  # m/s; the shadow of a faster vehicle soon moves off the ground that it hides
 _SLOW = 2.5  # m/s; only under this can the car be creeping past an occluded area, or waiting at one
-_CAUSE_ROW = 4  # the allowance of a car in a bend
-
-
-@dataclass(frozen=True, eq=False)
-class _Prediction:
-    """What one frame says of a stretch of cells. Times are stamps."""
-
-    cells: slice
-    seen: Array  # (rows, cells)
-    hidden: HiddenReach
-    blocked: np.ndarray  # (cells,) whether an outline reaches into the lane
 
 
 class Predictor:
@@ -53,38 +51,33 @@ class Predictor:
 
     def __init__(self, settings: Settings, site: Site) -> None:
         self._settings, self._site, self._bounds = settings, site, settings.prediction
-        bounds, footprints = self._bounds, Footprints(site.route, settings.vehicle)
-        self._footprints, self._touching = footprints, ALLOWANCES + bounds.body_radius + bounds.clearance
-        self._least_radius = min(settings.lidar.least_width / 2, bounds.body_radius)
-        self._walls, self._walkways = Outlines(site.occluders, 0.0), walkway_strips(site.walkways)
-        self._lane = lane_strips(footprints, settings.control.max_lateral_error)
-        widened = Strips(self._walkways.rectangles + np.array([0, 0, 0, 0, 2, 2]) * bounds.position_error)
-        self._crossings, wider = (
-            Crossings(site.walkways, strips, footprints, self._touching) for strips in (self._walkways, widened)
-        )
-        self._seen = SeenPeople(bounds, footprints, (self._crossings, wider), self._touching)
-        self._always_blocked = np.zeros(len(footprints.positions), dtype=bool)
-        self._always_blocked[footprints.within(self._walls.polygons, settings.control.max_lateral_error)] = True
+        self._least_radius = min(settings.lidar.least_width / 2, self._bounds.body_radius)
+        self._stop_lines, self._walkways = StopLines(settings, site), walkway_strips(site.walkways)
+        self._layout = Layout(settings, site, self._walkways, self._stop_lines.lights)
+        self._walls, self._route = self._layout.walls, Line(self._layout, no_points())
+        self._lane = lane_strips(self._route.footprints, settings.control.max_lateral_error)
         self.reset()
         self._warm_up()
 
     def reset(self) -> None:
         """Forget all that was seen."""
-        brisk = (self._walkways, self._lane)
-        parts = (self._footprints, self._touching, self._walls, brisk, self._crossings, self._seen)
+        route, brisk = self._route, (self._walkways, self._lane)
+        parts = (route.footprints, self._layout.touching, self._walls, brisk, route.crossings, route.seen)
         self._hidden, self._tracker = HiddenPeople(self._bounds, *parts), Tracker(self._bounds)
-        self._monitor = Monitor(self._bounds, len(self._footprints.positions))
-        self._reported, self._blocked_now = Outlines((), 0.0), np.empty(0, dtype=np.intp)
+        self._traffic, self._driven = Traffic(self._layout, self._stop_lines), Watch(route, self._bounds)
+        self._stop_lines.reset()
+        self._reported = self._vehicles = Outlines((), 0.0)
+        self._covering: list[RoadUser] = []  # whose outlines `_vehicles` holds
         self._view: View | None = None
-        self._prediction: _Prediction | None = None
-        self._position: float | None = None
         self._now, self._refusal = -math.inf, ""
         self._is_driven = self._is_proceeding = False
 
-    def receive(self, record: Engagement | Command) -> None:
+    def receive(self, record: Engagement | Command | Signals) -> None:
         """Whoever drives the car, or tells it to proceed, vouches for the ground outside its field of view."""
         if isinstance(record, Engagement):
             self._is_driven = not record.engaged
+        elif isinstance(record, Signals):
+            self._stop_lines.receive(record)
         else:
             self._is_proceeding = record.status is Status.PROCEEDING
 
@@ -92,39 +85,15 @@ class Predictor:
         """The conflicts from `now` on. `detections` is the newest frame, if there has been one."""
         if now < self._now:
             self.reset()
-        self._now, broken = now, set()
-        cells = self._cells_ahead(state)
+        self._now, broken, driven = now, set(), self._driven
+        driven.locate(state)
         if detections and (self._view is None or detections.stamp > self._view.stamp):
             self._refusal = _defect(detections, now)
             if not self._refusal:
-                broken = self._take_in(detections, cells)
-        known = self._prediction
-        if known is None or not known.cells.start <= cells.start <= cells.stop <= known.cells.stop:
-            known = self._prediction = self._predict(cells)
-
-        part = slice(cells.start - known.cells.start, cells.stop - known.cells.start)
-        seen, hidden = (self._seconds(stamps[:, part]) for stamps in (known.seen, known.hidden.times))
-        places, blocked = known.hidden.places[:, part], known.blocked[part]
-        seen[:, blocked] = 0
-        times = np.minimum(seen, hidden)
-        row, cell = np.where(np.isfinite(times[_CAUSE_ROW]), _CAUSE_ROW, -1), np.arange(times.shape[1])
-        cause = np.where(places[row, cell, 2] == OUT_OF_RANGE, Cause.OUT_OF_RANGE, Cause.HIDDEN)
-        cause[seen[row, cell] <= hidden[row, cell]] = Cause.PERSON
-        cause[np.isinf(times[-1])], cause[blocked] = Cause.NOTHING, Cause.OBSTACLE
-        is_slow = state.speed < _SLOW
-        return Conflicts(
-            now,
-            float(self._footprints.positions[cells.start]),
-            SPACING,
-            ALLOWANCES,
-            times,
-            cause.astype(np.uint8),
-            *self._seen.expected(self._tracker.tracks, cells, now),
-            tuple(sorted(broken)),
-            self._fault(),
-            seen.ravel() if is_slow else np.empty(0),
-            self._occlusion(hidden, places) if is_slow and self._view else "",
-        )
+                self._take_in(detections)
+                driven.outlook = self._predict(driven)
+                broken = driven.broken_bounds(self._tracker.tracks, detections.stamp)
+        return self._conflicts(driven, state, broken)
 
     def reachable_sets(self) -> ReachableSets:
         """The sets behind the last conflicts, for display."""
@@ -132,22 +101,57 @@ class Predictor:
         if view and tracks.on_walkway.any():
             walkways = shapely.union_all(as_polygons(self._walkways.near(view.origin, view.range)), grid_size=1e-3)
         hidden = self._hidden if self._bounds.virtual_pedestrians else None
-        return reachable_sets(self._now, view, tracks, hidden, walkways, self._bounds)
+        sets = reachable_sets(self._now, view, tracks, hidden, walkways, self._bounds)
+        return with_hidden_traffic(sets, self._layout.graph, self._traffic.world.hidden, view)
 
-    def _cells_ahead(self, state: VehicleState) -> slice:
-        position, lateral = self._site.route.project(state.x, state.y, self._position, state.yaw)
-        self._position = position if abs(lateral) < ALLOWANCES[-1] and not state.fault else None
-        count = len(self._footprints.positions)
-        first = min(self._footprints.cell_at(np.nan_to_num(position) - _BEHIND), count - 8)
-        return slice(first, min(first + round((self._bounds.lookahead + _BEHIND) / SPACING), count))
+    def _conflicts(self, watch: Watch, state: VehicleState, broken: set[str]) -> Conflicts:
+        now, line, cells = self._now, watch.line, watch.cells
+        if not (outlook := watch.outlook_ahead()):
+            watch.outlook = self._predict(watch)
+            outlook = watch.outlook.of(cells)
+        traffic = self._traffic.read(
+            line, cells, Moment(now, state, watch.position, watch.station, self._is_proceeding)
+        )
+        times, seen, cause, sources = outlook.merged(now, traffic, self._moving_cover(traffic) if traffic else {})
+        is_slow = state.speed < _SLOW
+        return Conflicts(
+            now,
+            float(line.footprints.positions[cells.start]),
+            SPACING,
+            ALLOWANCES,
+            times,
+            cause,
+            *line.seen.expected(self._tracker.tracks, cells, now),
+            tuple(sorted(broken | traffic.broken if traffic else broken)),
+            self._fault(),
+            seen.ravel() if is_slow else np.empty(0),
+            self._occlusion(outlook.hidden) if is_slow and self._view else "",
+            sources,
+            tuple(traffic.junctions) if traffic else (),
+            traffic.leader_speed if traffic else 0.0,
+            line.knots,
+        )
 
-    def _take_in(self, frame: Detections, cells: slice) -> set[str]:
-        """Track who is seen, carry the field on, and predict afresh. Returns the violated assumptions."""
+    def _moving_cover(self, traffic: Reading) -> dict[int, Cause]:
+        """By the number of its outline, each road user whose shadow moves on, and what its hidden people count as."""
+        first = len(self._walls.outlines) + len(self._reported.outlines)
+        leaders = [each.user for each in traffic.leaders]
+        return {
+            first + number: Cause.LEADER if user in leaders else Cause.BEHIND_TRAFFIC
+            for number, user in enumerate(self._covering)
+            if user in leaders or user.least_speed > _PASSING
+        }
+
+    def _take_in(self, frame: Detections) -> None:
+        """Track who is seen, and carry the fields on."""
         self._note_outlines(frame)
         origin = np.array(frame.sensor[:2], dtype=float)
         is_first = self._view is None  # whoever is in the first frame may have been in view for any time
-        sides = np.vstack([self._walls.sides_near(origin, frame.range), self._beside_walls(frame)])
+        walls = self._walls.sides_near(origin, frame.range)
+        sides = np.vstack([walls, self._beside_walls(frame), self._vehicles.sides])
         view = self._view = View(frame, sides, self._bounds.body_radius, self._least_radius)
+        station, overlaps = self._driven.station, self._route.overlaps
+        self._traffic.world.look(view, station, overlaps.ours(station) if overlaps else np.empty(0, np.intp))
         walkways = self._walkways.near(origin, frame.range)
         lost = self._tracker.update(frame, walkways)
         people = self._tracker.tracks
@@ -157,10 +161,6 @@ class Predictor:
                 people.entry_speed[new], people.entry_pace[new] = self._hidden.entry_speeds(people.position[new])
             if self._hidden.lost.fields:
                 self._hidden.lost.recognise(people)
-        known = self._prediction = self._predict(cells)
-        predicted = np.minimum(np.minimum(known.seen[0], known.hidden.times[0]), frame.stamp + HORIZON)
-        surely, first = self._seen.surely(people, known.cells, frame.stamp + HORIZON)
-        return self._monitor.check(known.cells, predicted, people, np.maximum(surely, frame.stamp), first)
 
     def _beside_walls(self, frame: Detections) -> Array:
         """The reported sides. The site knows better than a measured face where its walls have gaps."""
@@ -178,31 +178,31 @@ class Predictor:
             are_faces = len(frame.free_range) > 0 and all(len(outline) == 2 for outline in frame.obstacles)
             error = 0.0 if are_faces else self._bounds.outline_error
             self._reported = Outlines(outlines, error, len(self._walls.outlines), error < self._bounds.body_radius)
-            self._blocked_now = self._footprints.within(
-                self._reported.polygons, self._settings.control.max_lateral_error
-            )
+        self._covering = self._traffic.world.track(frame.stamp, frame.road_users)
+        boxes = [user.outline(frame.stamp) for user in self._covering]
+        if boxes or self._vehicles.outlines:
+            error, first = self._bounds.outline_error, len(self._walls.outlines) + len(outlines)
+            self._vehicles = Outlines(boxes, error, first, error < self._bounds.body_radius)
 
-    def _predict(self, ahead: slice) -> _Prediction:
-        cells = slice(max(ahead.start - 2, 0), min(ahead.stop + _SPARE_CELLS, len(self._footprints.positions)))
+    def _predict(self, watch: Watch) -> Outlook:
+        line, ahead, tracks = watch.line, watch.cells, self._tracker.tracks
+        cells = slice(max(ahead.start - 2, 0), min(ahead.stop + _SPARE_CELLS, len(line.footprints.positions)))
         latest = self._now + HORIZON + self._bounds.detection_timeout
-        seen = self._seen.soonest(self._tracker.tracks, cells, latest)
+        seen = line.seen.soonest(tracks, cells, latest)
         if self._view and self._bounds.virtual_pedestrians:
             hidden = self._hidden.reach_times(cells, latest)
         else:  # without a frame, nothing has been seen empty
             hidden = HiddenReach(np.full(seen.shape, latest if self._view else -np.inf), np.zeros((*seen.shape, 3)))
-        blocked, reported = self._always_blocked[cells].copy(), self._blocked_now - cells.start
-        blocked[reported[(reported >= 0) & (reported < len(blocked))]] = True
-        return _Prediction(cells, seen, hidden, blocked)
+        closed = watch.closed(cells, self._reported, self._settings.control.max_lateral_error)
+        return Outlook(cells, seen, hidden, closed, nearest_people(tracks, line.footprints.centres[cells]))
 
-    def _seconds(self, stamps: Array) -> Array:
-        return np.where(stamps < self._now + HORIZON, np.maximum(stamps - self._now, 0), np.inf)
-
-    def _occlusion(self, times: Array, places: Array) -> str:
+    def _occlusion(self, hidden: HiddenReach) -> str:
         """What hides the ground from which somebody could be soonest at the car, where it is or a step further on."""
-        here = round(_BEHIND / SPACING)
+        here, places = round(BEHIND / SPACING), hidden.places
+        times = np.where(hidden.times < self._now + HORIZON, hidden.times, np.inf)
         cell = here + int(times[1, here : here + 4].argmin()) if times.shape[1] > here else 0
         x, y, hider = places[1 if np.isfinite(times[1, cell]) else -1, cell]
-        outlines = (*self._walls.outlines, *self._reported.outlines)
+        outlines = (*self._walls.outlines, *self._reported.outlines, *self._vehicles.outlines)
         if np.isinf(times[-1, cell]) or hider >= len(outlines):
             return ""
         if hider < 0:
@@ -227,6 +227,7 @@ class Predictor:
         for stamp in (0.0, 1.0):
             frame = Detections(stamp, np.array([x, y, yaw]), 20.0, math.pi, np.array([[x + 5, y]]), np.zeros((1, 2)))
             self.step(stamp, VehicleState(stamp, x, y, yaw, 0, 0, 0, 0, np.empty(0)), frame)
+        time_to_cover(1.0, 0.0, 1.0, 1.0)
         View(replace(frame, free_range=np.ones(1, np.float32)), self._walls.sides)
         self.reset()
 
@@ -239,6 +240,7 @@ def _defect(frame: Detections, now: float) -> str:
         frame.sensor,
         frame.free_range,
         frame.positions,
+        frame.road_users[:, :VX],
         *frame.obstacles,
         np.array([frame.stamp, frame.range, frame.field_of_view]),
     )
@@ -246,6 +248,8 @@ def _defect(frame: Detections, now: float) -> str:
         return "detections hold a value that is not a number"
     if frame.positions.shape != frame.velocities.shape:
         return "detections do not have one velocity for each position"
+    if len(frame.road_users) > _MOST_ROAD_USERS or not set(frame.road_users[:, KIND].tolist()) <= set(Kind):
+        return f"detections have a road user of an unknown kind, or more than {_MOST_ROAD_USERS} of them"
     if len(frame.free_range) > _MOST_SECTORS or (frame.free_range < 0).any():
         return f"detections have a free_range that is negative, or in more than {_MOST_SECTORS} sectors"
     if frame.stamp > now + _CLOCK_SKEW:

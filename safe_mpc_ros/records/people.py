@@ -42,6 +42,7 @@ class Cause(IntEnum):
     LEADER = 6
     HIDDEN_TRAFFIC = 7
     SIGNAL = 8
+    BEHIND_TRAFFIC = 9  # people whom a passing vehicle hides
 
 
 @dataclass(frozen=True, eq=False)

@@ -56,6 +56,6 @@ class Junction:
     last: Array  # (rows,) the s beyond which it is out of the lane; infinite if the route joins it
     enter_by: float  # until then, everybody on the lane could still stop gently for the car
     clear_by: float  # from then, somebody could be here
-    cause: int  # a `Cause`
+    cause: int  # a `Cause`; OUT_OF_RANGE if the sensor's range is too short to edge in, so that it takes a run-up
     expected_from: float  # when somebody who keeps their speed is here; infinite if never
     expected_until: float  # when the last of them has gone by

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from safe_mpc_ros.records import Array, Conflicts
+from safe_mpc_ros.records import Array, Conflicts, Junction
 from safe_mpc_ros.safety.situation import Situation
 from safe_mpc_ros.safety.stop_steering import StopSteering
 from safe_mpc_ros.safety.worst_case import Sweep, WorstCase
@@ -91,4 +91,24 @@ def margins(sweep: Sweep, conflicts: Conflicts, allowance: float, stamp: float) 
     # reduceat takes the least between each index and the next, so every other result is min(times[first : last + 1]).
     slices = np.stack([first, last + 1], axis=-1).ravel()
     earliest = np.minimum.reduceat(times, slices)[::2].reshape(first.shape)
-    return (earliest - sweep.until).min(axis=1)
+    spare = (earliest - sweep.until).min(axis=1)
+    for junction in conflicts.junctions:
+        spare = np.minimum(
+            spare, _at_junction(sweep, junction, row_of(conflicts, allowance)) - (stamp - conflicts.stamp)
+        )
+    return np.asarray(spare)
+
+
+def row_of(conflicts: Conflicts, allowance: float) -> int:
+    """The first row that allows for `allowance`, or else the last."""
+    return min(int(np.searchsorted(conflicts.allowances, allowance)), len(conflicts.allowances) - 1)
+
+
+def _at_junction(sweep: Sweep, junction: Junction, row: int) -> Array:
+    """To stand still is not safe here. The car enters while the others can stop gently, or is out before they come."""
+    entering = (sweep.farthest >= junction.first[row]) & (sweep.nearest <= junction.entered)
+    not_out = sweep.nearest <= junction.last[row]
+    entered_at, out_at = (np.where(steps, sweep.until, -np.inf).max(axis=1) for steps in (entering, not_out))
+    with np.errstate(invalid="ignore"):  # a time that is no number fails the check
+        clearing = np.where(not_out[:, -1], -np.inf, junction.clear_by - out_at)
+        return np.asarray(np.maximum(junction.enter_by - entered_at, clearing))

@@ -23,6 +23,7 @@ from safe_mpc_ros.records import (
     ReachableSets,
     Record,
     Setpoint,
+    Signals,
     Status,
     VehicleState,
 )
@@ -141,6 +142,8 @@ class _Driver:
             self._detections = record
         elif isinstance(record, Engagement):
             self._engaged = record.engaged
+            self._predictor.receive(record)
+        elif isinstance(record, Signals):
             self._predictor.receive(record)
         return self._setpoints.instead_of(record) if isinstance(record, Setpoint) else record
 

@@ -115,7 +115,8 @@ class MapLanes:
 
     def _priorities(self) -> dict[int, bool]:
         """By lanelet. A lanelet that only those who yield lead into yields too, as far as a junction goes."""
-        ours, stated = {way.lanelet.id for way in self._followed}, {}
+        ours = {way.lanelet.id for way in self._followed}
+        stated: dict[int, bool] = {}
         rules = [rule for rule in self._map.rules if rule.kind == "right_of_way"]
         for rule in (rule for rule in rules if ours & rule.first):
             stated |= dict.fromkeys(rule.yielding - ours, False)

@@ -62,7 +62,7 @@ def shifted(route: Route, knots: Array, settings: Settings | None = None) -> Rou
     table[:, part] = poses(route, knots, route.s[part])
     spacing = float(route.s[1])
     along = np.append(0, np.cumsum(table[4, 1:] + table[4, :-1])) * spacing / 2
-    s = spacing * np.arange(int(along[-1] / spacing + 1e-6) + 1)
+    s = spacing * np.arange(int(along[-1] / spacing + 1e-6) + 1, dtype=np.float64)
     x, y, yaw, curvature, speed, station = (
         np.interp(s, along, values) for values in (*table[:4], route.speed, route.s)
     )

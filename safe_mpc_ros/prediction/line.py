@@ -1,0 +1,64 @@
+"""A line that the car may drive, with all that is worked out for it beforehand: the route, or a stretch of a detour."""
+
+import numpy as np
+
+from safe_mpc_ros.prediction.crossings import Crossings
+from safe_mpc_ros.prediction.footprints import ALLOWANCES, Footprints
+from safe_mpc_ros.prediction.ground import Strips
+from safe_mpc_ros.prediction.seen import SeenPeople
+from safe_mpc_ros.prediction.traffic.lanes import LaneGraph
+from safe_mpc_ros.prediction.traffic.overlaps import Overlaps
+from safe_mpc_ros.prediction.view import Outlines
+from safe_mpc_ros.records import Array
+from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.settings.vehicle import VehicleSettings
+from safe_mpc_ros.site.route.offsets import beside, offsets, shifted, stations_at
+from safe_mpc_ros.site.scenario import Site
+
+_SHIFTED = 0.02  # m
+
+
+class Layout:
+    """What every line of a site shares."""
+
+    def __init__(self, settings: Settings, site: Site, walkways: Strips, lights: Array) -> None:
+        bounds = settings.prediction
+        self.settings, self.site, self.lights, self.walkways = settings, site, lights, walkways
+        self.wider_walkways = Strips(walkways.rectangles + np.array([0, 0, 0, 0, 2, 2]) * bounds.position_error)
+        self.walls, self.graph = Outlines(site.occluders, 0.0), LaneGraph(site.lanes) if site.lanes else None
+        self.touching = ALLOWANCES + bounds.body_radius + bounds.clearance
+
+
+class Line:
+    """Each array has an entry, or a column, for each cell of `footprints`. A detour has cells only within `span`."""
+
+    def __init__(self, layout: Layout, knots: Array, span: tuple[float, float] | None = None) -> None:
+        settings, site, touching = layout.settings, layout.site, layout.touching
+        self.knots, self.route = knots, shifted(site.route, knots)
+        self.footprints = footprints = Footprints(self.route, settings.vehicle, span)
+        self.crossings, wider = (
+            Crossings(site.walkways, strips, footprints, touching)
+            for strips in (layout.walkways, layout.wider_walkways)
+        )
+        self.seen = SeenPeople(settings.prediction, footprints, (self.crossings, wider), touching)
+
+        self.stations = stations_at(self.route, footprints.positions)
+        shift, slope, _ = offsets(knots, self.stations)
+        self.extents = extents(
+            settings.vehicle, shift, slope, np.interp(self.stations, site.route.s, site.route.curvature)
+        )
+        self.closed = np.zeros((len(ALLOWANCES), len(shift)), dtype=bool)  # by a wall, or by the road's edge
+        self.closed[:, footprints.within(layout.walls.polygons, settings.control.max_lateral_error)] = True
+        if site.road is not None:
+            right, left = (np.interp(self.stations, site.route.s, side) for side in site.road)
+            room = np.where(shift > 0, left - self.extents[1], right + self.extents[0])
+            self.closed |= (np.abs(shift) > _SHIFTED) & (ALLOWANCES[:, None] > room)
+        lights = np.column_stack([beside(self.route, layout.lights[:, 0]), layout.lights[:, 1]])
+        self.overlaps = Overlaps(layout.graph, footprints, shift, lights) if layout.graph else None
+
+
+def extents(vehicle: VehicleSettings, shift: Array, slope: Array, curvature: Array) -> Array:
+    """(2, ...): how far to the left of the route the footprint's right and left sides reach. The nose swings wide."""
+    nose, tail = (arm * slope - curvature * arm**2 / 2 for arm in (vehicle.front, -vehicle.rear_overhang))
+    right, left = np.minimum(np.minimum(nose, tail), 0), np.maximum(np.maximum(nose, tail), 0)
+    return np.array([shift + right - vehicle.width / 2, shift + left + vehicle.width / 2])

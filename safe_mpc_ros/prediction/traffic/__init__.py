@@ -1,0 +1,1 @@
+"""Vehicles, cyclists and signals, as conflicts."""

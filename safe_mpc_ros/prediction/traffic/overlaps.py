@@ -1,0 +1,134 @@
+"""Where the car's way runs through a lane of others: worked out once for each line that it may drive."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
+
+from safe_mpc_ros.prediction.footprints import ALLOWANCES, SPACING, Footprints
+from safe_mpc_ros.prediction.traffic.lanes import LaneGraph
+from safe_mpc_ros.records import Array
+
+_SLAB = 0.6  # m of lane before and after a station that it stands for
+_PARALLEL = 0.87  # a cosine
+_OURS = 1.2  # m between the route and the centre of a lane that it follows
+_HALF_A_CAR = 0.9  # m; a parallel lane is entered only if the footprint comes this near its centre
+_NO_GAP = 1.5  # m of lane beside the footprint that no vehicle fits through
+_AROUND = 6.0  # m from where a lane is entered, within which a lesser overlap counts too
+_ANOTHER_PASS = 40  # cells between two overlaps with one station
+_NEARBY = 60.0  # m of route
+_APPROACH = (15.0, 25.0)  # m up a lane, where it has not yet begun to turn
+_JUNCTION = 50.0  # m beyond a traffic light that it governs
+_ACROSS = 0.6  # a cosine; lanes that come in from the side have red while we have green
+
+
+@dataclass(frozen=True, eq=False)
+class Overlap:
+    """One passage through a lane. `first`, `entered` and `last` are as in `records.Junction`."""
+
+    first: Array
+    entered: float
+    last: Array
+    end: float  # the s at which the overlap ends, even if the route then joins the lane
+    stations: np.ndarray  # of the lane, under the car's way
+    upstream: np.ndarray  # the stations that lead there, rising
+    distances: Array  # from each of those
+    limit: float  # m/s, the highest on the way there
+    has_priority: bool
+    has_red: bool  # whenever the car's own light lets it in
+
+    def distance_from(self, stations: np.ndarray) -> Array:
+        """Infinite for a station that does not lead here."""
+        rows = np.searchsorted(self.upstream, stations).clip(0, len(self.upstream) - 1)
+        return np.where(self.upstream[rows] == stations, self.distances[rows], np.inf)
+
+
+class Overlaps:
+    """`shift` is each cell's offset from the route, and `lights` holds the s and the heading at each traffic light."""
+
+    def __init__(self, graph: LaneGraph, footprints: Footprints, shift: Array, lights: Array) -> None:
+        self._graph, self._positions, self._lights = graph, footprints.positions, lights
+        reach = footprints.radius + float(graph.half_width.max()) + ALLOWANCES[-1]
+        pairs = graph.index.sparse_distance_matrix(KDTree(footprints.centres), reach, output_type="ndarray")
+        pairs = pairs[graph.is_drawn[pairs["i"]] & footprints.are_on_route[pairs["j"]]]
+        pairs = pairs[np.lexsort((pairs["j"], pairs["i"]))]
+        station, cell = pairs["i"], pairs["j"]
+
+        cars, half_width = footprints.rectangles[cell], graph.half_width[station]
+        forward, onward = cars[:, 2:4] @ [1, 1j], graph.headings[station] @ [1, 1j]
+        apart, turn = (graph.points[station] - cars[:, :2]) @ [1, 1j], onward / forward
+        from_car, from_lane, cos, sin = apart / forward, apart / onward, np.abs(turn.real), np.abs(turn.imag)
+        # Two rectangles are at least as far apart as along any of their four axes.
+        outside = np.abs(from_lane.imag) - half_width - cars[:, 4] * sin - cars[:, 5] * cos
+        gap = np.maximum.reduce(
+            [
+                outside,
+                np.abs(from_lane.real) - _SLAB - cars[:, 4] * cos - cars[:, 5] * sin,
+                np.abs(from_car.real) - cars[:, 4] - _SLAB * cos - half_width * sin,
+                np.abs(from_car.imag) - cars[:, 5] - _SLAB * sin - half_width * cos,
+            ]
+        )
+        followed = (turn.real > _PARALLEL) & (np.abs(from_car.imag + shift[cell]) < _OURS) & (np.abs(from_car.real) < 2)
+        visit = np.cumsum((np.diff(station, prepend=-1) != 0) | (np.diff(cell, prepend=0) > _ANOTHER_PASS))
+        is_ours = np.isin(visit, visit[followed])
+        order = np.argsort(cell[followed], kind="stable")
+        self._ours, self._ours_at = station[followed][order], self._positions[cell[followed]][order]
+
+        steered_in = shift[cell] * (from_car.imag + shift[cell]) > 0.1
+        is_deep = (gap < 0) & ((cos < _PARALLEL) | steered_in | (-outside > np.maximum(half_width - _HALF_A_CAR, 0)))
+        spare = np.maximum(half_width - _NO_GAP, 0)
+        blocks = (np.abs(from_car.real) + spare * sin < cars[:, 4] - ALLOWANCES[4]) & (
+            np.abs(from_car.imag) + spare * cos < cars[:, 5] - ALLOWANCES[0]
+        )
+        near = ~is_ours & (gap <= ALLOWANCES[-1])
+        self._station, self._cell, self._gap, self._blocks = station[near], cell[near], gap[near], blocks[near]
+        self.all = sorted(self._found(is_deep[near]), key=lambda overlap: overlap.first[0])
+        self._spans = np.reshape([(each.first[-1], each.end + _AROUND) for each in self.all], (-1, 2))
+
+    def between(self, start: float, end: float) -> list[Overlap]:
+        """Those that reach into a stretch of the line."""
+        return [self.all[i] for i in np.flatnonzero((self._spans[:, 0] <= end) & (self._spans[:, 1] >= start))]
+
+    def ours(self, position: float) -> np.ndarray:
+        """The stations of the lanes that the route follows near `position`. Who is on them is ahead, or behind."""
+        return np.asarray(self._ours[slice(*np.searchsorted(self._ours_at, [position - _NEARBY, position + _NEARBY]))])
+
+    def _found(self, is_deep: np.ndarray) -> list[Overlap]:
+        graph, touches = self._graph, self._gap <= ALLOWANCES[0]
+        edges = graph.edges[np.isin(graph.edges, self._station[touches]).all(axis=1)]
+        _, lane = connected_components(csr_array((np.ones(len(edges)), edges.T), (len(graph),) * 2), directed=False)
+        found = []
+        for number in np.unique(lane[self._station[is_deep]]):
+            in_lane = np.flatnonzero(lane[self._station] == number)
+            deep = in_lane[is_deep[in_lane]]
+            deep = deep[np.argsort(self._cell[deep])]
+            for passage in np.split(deep, np.flatnonzero(np.diff(self._cell[deep]) > _ANOTHER_PASS) + 1):
+                low, high = self._cell[passage[[0, -1]]] + np.array([-2, 2]) * _ANOTHER_PASS
+                pairs = in_lane[(self._cell[in_lane] >= low) & (self._cell[in_lane] <= high)]
+                touched = np.unique(self._station[pairs[touches[pairs]]])
+                off = KDTree(graph.points[np.unique(self._station[passage])]).query(graph.points[touched])[0]
+                stations = touched[off <= _AROUND]
+                found += self._overlap(pairs[np.isin(self._station[pairs], stations)], stations, touched)
+        return found
+
+    def _overlap(self, pairs: np.ndarray, stations: np.ndarray, touched: np.ndarray) -> list[Overlap]:
+        """None, if the lane only branches off the route's own."""
+        graph, s, gap = self._graph, self._positions[self._cell[pairs]], self._gap[pairs]
+        first = np.array([s[gap <= allowance].min() for allowance in ALLOWANCES]) - SPACING / 2
+        last = np.array([s[gap <= allowance].max() for allowance in ALLOWANCES]) + SPACING / 2
+        ours = np.setdiff1d(self.ours(first[0]), touched)
+        upstream, distances = graph.upstream_of(stations, ours)
+        if np.isin(upstream, touched).all():
+            return []
+        end, joins = float(last[0]), np.isin(graph.edges[np.isin(graph.edges[:, 0], touched), 1], ours).any()
+        entered = float(s[self._blocks[pairs]].min(initial=end))
+        approach = graph.headings[upstream[(distances > _APPROACH[0]) & (distances < _APPROACH[1])]]
+        lights = self._lights[(self._lights[:, 0] < end) & (self._lights[:, 0] > first[0] - _JUNCTION)]
+        cosines = approach @ [np.cos(lights[-1, 1]), np.sin(lights[-1, 1])] if len(lights) else np.empty(0)
+        has_red = bool(len(cosines) and np.abs(cosines).max() < _ACROSS)
+        limit = float(graph.limit[upstream[distances < _NEARBY]].max())
+        has_priority = bool(graph.has_priority[stations].any()) and not has_red
+        last = last + np.inf if joins else last
+        return [Overlap(first, entered, last, end, stations, upstream, distances, limit, has_priority, has_red)]

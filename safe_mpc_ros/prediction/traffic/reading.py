@@ -1,0 +1,161 @@
+"""The traffic as conflicts along one line."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from safe_mpc_ros.prediction.footprints import ALLOWANCES, HORIZON, SPACING
+from safe_mpc_ros.prediction.line import Line
+from safe_mpc_ros.prediction.reach import reach_times, sources
+from safe_mpc_ros.prediction.traffic.world import PARALLEL, Placed
+from safe_mpc_ros.records import Array, Cause, Junction, Kind
+from safe_mpc_ros.settings import Settings
+
+CAUSE_ROW = 4  # the allowance of a car in a bend
+_STILL = 1e-3  # m/s
+_DRIFT = 1.0  # s for which somebody who follows a lane may go on moving sideways
+_ALONGSIDE = 1.0  # m of the car's nose; somebody whose centre is farther back is beside it, and not ahead
+_OVERTAKEN = 3.0  # m behind the car's tail from which somebody keeps their own distance
+_FORESIGHT = 1.0  # s of a leader's braking that the car expects
+_RELEVANT = 5.0  # s; a bound that is broken by somebody who is farther away than this is not reported
+_STOP_LINE = 3.0  # m of cells that a stop line closes
+
+
+@dataclass(eq=False)
+class Reading:
+    """Times are stamps. Each array has a column, or an entry, for each cell."""
+
+    positions: Array
+    times: Array
+    cause: np.ndarray
+    sources: Array
+    junction_sources: Array  # where whoever could be first at a junction is, for the cells in which the car enters it
+    junctions: list[Junction] = field(default_factory=list)
+    leaders: list[Placed] = field(default_factory=list)
+    broken: set[str] = field(default_factory=set)
+
+    @classmethod
+    def empty(cls, positions: Array) -> "Reading":
+        """With nobody about."""
+        count = len(positions)
+        times = np.full((len(ALLOWANCES), count), np.inf)
+        return cls(positions, times, np.zeros(count, np.uint8), *np.full((2, count, 2), np.nan))
+
+    @property
+    def leader_speed(self) -> float:
+        """That of the nearest leader along the route, less what it is about to lose."""
+        first = min(self.leaders, key=lambda each: each.station, default=None)
+        return max(first.velocity.real - _FORESIGHT * max(first.user.braking, 0.0), 0.0) if first else 0.0
+
+    def lower(self, times: Array, cause: Cause, place: complex) -> None:
+        """Add one source of conflicts. A cell's cause is what is first in a middle row, or else in the widest."""
+        row = CAUSE_ROW
+        is_first = np.where(np.isinf(self.times[row]), times[-1] < self.times[-1], False) | (
+            times[row] < self.times[row]
+        )
+        self.cause[is_first], self.sources[is_first] = cause, (place.real, place.imag)
+        np.minimum(self.times, times, out=self.times)
+
+    def close(self, position: float, now: float, place: complex) -> None:
+        """Add a stop line."""
+        closed = (self.positions >= position) & (self.positions < position + _STOP_LINE)
+        self.lower(np.broadcast_to(np.where(closed, now, np.inf), self.times.shape), Cause.SIGNAL, place)
+
+
+class SeenTraffic:
+    """Everybody who is seen, but for what they can do by way of a lane that crosses ours."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._bounds, self._vehicle = settings.traffic, settings.vehicle
+        self._touching = ALLOWANCES + settings.prediction.clearance
+        self._obstacle_room = np.maximum(self._touching, settings.control.max_lateral_error)
+        # The car must brake no harder than whoever it follows, or the gap could be least before both are at rest.
+        self._braking = max(settings.traffic.max_braking, settings.vehicle.max_braking * settings.safety.drive_strength)
+
+    def add(
+        self, into: Reading, line: Line, cells: slice, car: float, now: float, placed: Placed, crosses: bool
+    ) -> None:
+        """Add one road user. The car is at the station `car`. Whoever `crosses` is on a lane that meets the line."""
+        user, times, cause = placed.user, None, Cause.TRAFFIC
+        if user.is_parked:
+            times, cause = self._body(line, cells, now, placed, 0.0, self._obstacle_room), Cause.OBSTACLE
+        elif not placed.follows_lane:
+            times = self._any_way(line, cells, now, placed)
+        elif placed.turn.real > PARALLEL:
+            times, leads = self._same_way(line, cells, car, now, placed)
+            cause = Cause.LEADER if leads else cause
+            into.leaders += [placed] if leads else []
+        elif placed.turn.real < -PARALLEL and not crosses:
+            times = self._oncoming(line, cells, car, placed)
+        else:
+            times = self._body(line, cells, now, placed, self._bounds.position_error, self._touching)
+        if times is not None:
+            into.lower(times, cause, user.position)
+            if placed.broken and times[0].min() < now + _RELEVANT:
+                into.broken.add(placed.broken)
+
+    def _body(self, line: Line, cells: slice, now: float, placed: Placed, error: float, room: Array) -> Array:
+        """Where it stands in the way now."""
+        user = placed.user
+        moved = user.velocity * (now - user.seen_at)
+        centres, radius = user.discs(error)
+        table = sources(centres + np.array([moved.real, moved.imag]), radius, now, 0.0, 0.0, _STILL)
+        times = reach_times(table, line.footprints.rectangles[cells], room, 1.0, now + HORIZON)[0]
+        return np.where(times <= now, now, np.inf)
+
+    def _any_way(self, line: Line, cells: slice, now: float, placed: Placed) -> Array:
+        user, bounds = placed.user, self._bounds
+        motion = (user.velocity.real, user.velocity.imag), user.velocity_error, user.top_speed(bounds, placed.limit)
+        table = sources(*user.discs(bounds.position_error), user.seen_at, *motion)
+        rectangles, latest = line.footprints.rectangles[cells], now + HORIZON
+        times = reach_times(table, rectangles, self._touching, user.acceleration(bounds), latest)[0]
+        return np.where(times < latest, times, np.inf)
+
+    def _same_way(self, line: Line, cells: slice, car: float, now: float, placed: Placed) -> tuple[Array | None, bool]:
+        """The times, and whether it is a leader. Nobody reverses, so the route short of where it can stop is free."""
+        user, vehicle, stations = placed.user, self._vehicle, line.stations[cells]
+        half_length = placed.half_size[0] + self._bounds.position_error
+        in_the_way = self._in_the_way(line, cells, placed)
+        slowest = max(placed.velocity.real - user.velocity_error, 0.0)
+        in_the_way &= (
+            stations + vehicle.front >= placed.station - half_length + slowest**2 / (2 * self._braking) - SPACING / 2
+        )
+        beside = min(int(np.searchsorted(stations, placed.station - half_length - vehicle.front)), len(stations) - 1)
+        is_in_line = self._in_the_way(line, slice(cells.start + beside, cells.start + beside + 1), placed)  # (rows, 1)
+        if placed.station + half_length < car - vehicle.rear_overhang - _OVERTAKEN:
+            return None, False
+        times = self._arrival(placed, stations - vehicle.rear_overhang - placed.station - half_length)
+        is_ahead = placed.station > car + vehicle.front - _ALONGSIDE
+        times = np.where(is_in_line, now if is_ahead else np.inf, times)
+        return np.where(in_the_way, times, np.inf), bool(is_ahead and is_in_line[CAUSE_ROW, 0])
+
+    def _oncoming(self, line: Line, cells: slice, car: float, placed: Placed) -> Array | None:
+        """It costs nothing in its own lane. If it hangs over into the car's way, the car is at rest before it comes."""
+        stations, half_length = line.stations[cells], placed.half_size[0] + self._bounds.position_error
+        if placed.station + half_length < car - self._vehicle.rear_overhang:
+            return None
+        before_it = stations - self._vehicle.rear_overhang <= placed.station + half_length
+        times = self._arrival(placed, placed.station - half_length - stations - self._vehicle.front - SPACING / 2)
+        return np.where(self._in_the_way(line, cells, placed) & before_it, times, np.inf)
+
+    def _in_the_way(self, line: Line, cells: slice, placed: Placed) -> np.ndarray:
+        """(rows, cells): whether the footprint is too near the strip along the route to which somebody keeps."""
+        bounds, half_width = self._bounds, placed.half_size[1]
+        sideways = placed.velocity.imag
+        drift = math.copysign(max(abs(sideways) - placed.user.velocity_error, 0.0), sideways) * _DRIFT
+        right, left = placed.offset - half_width + min(drift, 0), placed.offset + half_width + max(drift, 0)
+        gaps = np.maximum(right - line.extents[1, cells], line.extents[0, cells] - left)
+        room = ALLOWANCES + bounds.position_error + bounds.wander * placed.is_in_our_lane
+        if placed.is_in_our_lane and placed.user.kind == Kind.CYCLIST:
+            room = np.maximum(room, bounds.cyclist_clearance + ALLOWANCES[0])
+        return np.asarray(gaps < room[:, None])
+
+    def _arrival(self, placed: Placed, distance: Array) -> Array:
+        """The earliest stamp at which it has covered each distance."""
+        user, top = placed.user, placed.user.top_speed(self._bounds, placed.limit)
+        speed, acceleration = min(user.speed + user.velocity_error, top), user.acceleration(self._bounds)
+        distance = np.maximum(distance, 0)
+        run_up = np.minimum(distance, (top**2 - speed**2) / (2 * acceleration))
+        seconds = (np.sqrt(speed**2 + 2 * acceleration * run_up) - speed) / acceleration + (distance - run_up) / top
+        return np.asarray(user.seen_at + seconds)
