@@ -2,7 +2,7 @@
 
 import math
 import time
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -10,9 +10,10 @@ from safe_mpc_ros.control.feedforward import Feedforward
 from safe_mpc_ros.control.modes import Mode
 from safe_mpc_ros.control.planner import Plan, Planner
 from safe_mpc_ros.control.proceeding import Proceeding
-from safe_mpc_ros.control.reasons import CAUSES
+from safe_mpc_ros.control.reasons import CAUSES, source_at
 from safe_mpc_ros.control.slope_modes import SlopeModes
-from safe_mpc_ros.records import Cause, Command, Conflicts, Decision, ModeOutcome, Status, VehicleState
+from safe_mpc_ros.records import Array, Cause, Command, Conflicts, Decision, ModeOutcome, Status, VehicleState
+from safe_mpc_ros.records.arrays import no_points
 from safe_mpc_ros.safety.plan_check import PlanCheck, StopPlan
 from safe_mpc_ros.safety.situation import Situation, locate
 from safe_mpc_ros.safety.slope import hold_request, too_steep
@@ -40,6 +41,7 @@ class _Choice:
     outcomes: tuple[ModeOutcome, ...] = ()
     broken_bounds: tuple[str, ...] = ()
     waiting_for: Cause = Cause.NOTHING
+    sources: Array = field(default_factory=no_points)
 
 
 class Controller:
@@ -106,6 +108,7 @@ class Controller:
             choice.outcomes,
             1e3 * (time.perf_counter() - began),
             choice.broken_bounds,
+            choice.sources,
         )
 
     def close(self) -> None:
@@ -117,8 +120,11 @@ class Controller:
         conflicts = self._proceeding.applied_to(now, conflicts)
         choice, has_leave = self._choose(now, conflicts, deadline), self._proceeding.is_active
         self._approved_by = conflicts if choice.stop.margin > 0 else self._approved_by
-        is_waiting = choice.waiting_for in (Cause.HIDDEN, Cause.OUT_OF_RANGE) and now.state.speed < _DRAWING_UP
-        detail = self._proceeding.note(now, is_waiting, conflicts.occlusion)
+        is_waiting = (
+            choice.waiting_for in (Cause.HIDDEN, Cause.HIDDEN_TRAFFIC, Cause.OUT_OF_RANGE)
+            and now.state.speed < _DRAWING_UP
+        )
+        detail = self._proceeding.note(now, is_waiting, _hiding(choice, conflicts))
         if has_leave and choice.status in (Status.OPTIMAL, Status.HOLDING):
             reason = choice.reason if choice.waiting_for != Cause.NOTHING else "creeping past an occluded area"
             return replace(choice, status=Status.PROCEEDING, reason=reason)
@@ -140,7 +146,7 @@ class Controller:
                 self._planner.start_from(plan)
                 wait, outcomes = plan.mode.wait, self._outcomes(now, plans, rank)
                 cause = wait.cause if wait.position < now.position + _NEARLY_THERE else Cause.NOTHING
-                return _Choice(stop, Status.OPTIMAL, plan.mode.reason, outcomes, waiting_for=cause)
+                return _Choice(stop, Status.OPTIMAL, plan.mode.reason, outcomes, (), cause, plan.mode.sources)
         self._planner.start_from(None)
         return replace(self._fall_back(now, conflicts), outcomes=self._outcomes(now, plans, len(plans)))
 
@@ -154,12 +160,15 @@ class Controller:
             return None
         self._planner.start_from(None)
         if modes:
-            self._mode, cause = modes[0], modes[0].wait.cause
+            self._mode, cause, sources = modes[0], modes[0].wait.cause, modes[0].sources
         else:
-            cause = Cause(conflicts.cause[np.abs(conflicts.positions - now.position).argmin()])
+            cell = int(np.abs(conflicts.positions - now.position).argmin())
+            cause, sources = Cause(conflicts.cause[cell]), source_at(conflicts, cell)
+            if cause == Cause.NOTHING and conflicts.junctions:
+                cause = Cause.TRAFFIC if conflicts.junctions[0].cause == Cause.TRAFFIC else Cause.HIDDEN_TRAFFIC
         if now.position > self._route.length - _AT_THE_END and cause == Cause.NOTHING:
             return _Choice(stop, Status.HOLDING, "arrived")
-        return _Choice(stop, Status.HOLDING, f"yielding to {CAUSES[cause]}", waiting_for=cause)
+        return _Choice(stop, Status.HOLDING, f"yielding to {CAUSES[cause]}", (), (), cause, sources)
 
     def _fall_back(self, now: Situation, conflicts: Conflicts) -> _Choice:
         """Go on with the last stop plan. If that is no longer safe, an assumption failed: do the least harm."""
@@ -235,6 +244,13 @@ class Controller:
             "unsafe" if rank < applied else "applied" if rank == applied else "dearer" for rank in range(len(plans))
         )
         return tuple(self._planner.outcome(now, plan, verdict) for plan, verdict in zip(plans, verdicts, strict=True))
+
+
+def _hiding(choice: _Choice, conflicts: Conflicts) -> str:
+    """What the car cannot see."""
+    if choice.waiting_for == Cause.HIDDEN_TRAFFIC and len(choice.sources):
+        return "the lane at ({:.1f}, {:.1f}) is hidden, or out of range".format(*choice.sources[0])
+    return conflicts.occlusion
 
 
 def _without_nan(state: VehicleState) -> VehicleState:

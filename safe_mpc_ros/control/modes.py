@@ -1,14 +1,16 @@
 """The ways through the conflicts ahead: pass the nearest few, and yield to, or creep past, the rest."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from safe_mpc_ros.control.crosswalks import runs
-from safe_mpc_ros.control.reasons import CAUSES, describe
+from safe_mpc_ros.control.reasons import CAUSES, Limits, describe, source_at
 from safe_mpc_ros.control.speed_envelope import Envelope
+from safe_mpc_ros.control.traffic import FOLLOWED, Passage, clearing, entering, following_speed, passages
 from safe_mpc_ros.control.yielding import Yield, Yielding
 from safe_mpc_ros.records import Array, Cause, Conflicts
+from safe_mpc_ros.records.arrays import no_points
 from safe_mpc_ros.safety.plan_check import margins, reach_times
 from safe_mpc_ros.safety.situation import Situation
 from safe_mpc_ros.safety.worst_case import WorstCase
@@ -22,6 +24,7 @@ _PASS_DISTANCE = 0.6  # m, on a pass: what the weakest car loses to the model
 _SPEED_IN_HAND = 2.0  # m/s; a car that could stop from this much faster may request anything
 _FIRM = 1.25  # times the planned braking; only the plan check asks for more
 _OVERSPEED = 1.0  # m/s above the empty road's speed that is more than an error of tracking
+_ABORTING = 3.0  # m/s² of braking, should a run-up to a junction have to be given up
 _CRAWL = 0.8  # m/s
 _REQUEST_CHOICES = 15
 _CREEPING = 0.3  # m/s; stands in for slower speeds in arrival times
@@ -40,6 +43,7 @@ class Mode:
     min_request: float  # on the first input; `max_request` overrules it
     max_request: float  # on the first input
     in_force: bool
+    sources: Array = field(default_factory=no_points)  # as in `Decision`
 
     @property
     def yield_position(self) -> float:
@@ -56,6 +60,17 @@ class Mode:
         return bounds
 
 
+@dataclass(frozen=True, eq=False)
+class _Road:
+    """What lies ahead of the car. Each array has an entry for each cell."""
+
+    conflicts: Conflicts
+    reach_time: Array  # for a car that may stop anywhere
+    deadlines: Array  # for one that passes
+    empty_road: Array  # its speed
+    junctions: list[Passage]
+
+
 class Modes:
     """Lists the modes that full throttle or full braking can satisfy."""
 
@@ -68,6 +83,39 @@ class Modes:
 
     def reachable(self, now: Situation, conflicts: Conflicts, allowance: float, last: Mode | None) -> list[Mode]:
         """The mode that passes nothing, then those that pass one conflict, two, and so on."""
+        passing_until = last.positions[len(last.deadlines) - 1] if last and len(last.deadlines) else -np.inf
+        road, stretches = self._road(now, conflicts, allowance, passing_until)
+        positions = road.conflicts.positions
+        committed = int((positions[stretches[:, 0]] < passing_until).sum())
+
+        modes = []
+        if (request := self._max_request(now, conflicts, allowance)) is not None:
+            mode = self._mode(now, road, 0, last)
+            modes.append(replace(mode, max_request=min(request, self._smooth_request(now)), in_force=not committed))
+        for count, (_, end) in enumerate(stretches, 1):
+            spare = 0.0 if count <= committed else _PASS_TIME  # a pass once begun is not given up lightly
+            if not self._can_pass(now, positions, road.empty_road, road.deadlines[:end] - spare):
+                break
+            mode = self._mode(now, road, end, last)
+            if mode.wait.position > positions[end - 1] and self._can_pass(
+                now, positions, mode.speeds, road.deadlines[:end] - spare
+            ):
+                cell = int(road.reach_time[:end].argmin())
+                reason, sources = (
+                    "passing ahead of " + CAUSES[Cause(road.conflicts.cause[cell])],
+                    source_at(road.conflicts, cell),
+                )
+                modes.append(
+                    replace(mode, name=f"pass {count}", reason=reason, in_force=count == committed, sources=sources)
+                )
+            if len(modes) >= self._settings.control.max_modes and count >= committed:
+                break
+        return sorted(modes, key=lambda mode: not mode.in_force)[: self._settings.control.max_modes]
+
+    def _road(
+        self, now: Situation, conflicts: Conflicts, allowance: float, passing_until: float
+    ) -> tuple[_Road, np.ndarray]:
+        """And the stretches of cells that would slow the car."""
         first = min(max(int((now.position - conflicts.start) / conflicts.spacing), 0), len(conflicts.cause) - 2)
         ahead = replace(
             conflicts,
@@ -76,57 +124,72 @@ class Modes:
             cause=conflicts.cause[first:],
             expected_from=conflicts.expected_from[first:],
             expected_until=conflicts.expected_until[first:],
+            sources=conflicts.sources[first:],
         )
         reach_time, positions = reach_times(ahead, allowance, now.state.stamp), ahead.positions
         empty_road = np.interp(positions, self._route.s, self._route.speed)
-        passing_until = last.positions[len(last.deadlines) - 1] if last and len(last.deadlines) else -np.inf
-        fastest = np.maximum(empty_road, min(now.state.speed, self._settings.vehicle.max_speed))
-        stretches = runs(reach_time < self._envelope.stopping_time(fastest))
-        committed = int((positions[stretches[:, 0]] < passing_until).sum())
-
-        modes = []
-        if (request := self._max_request(now, conflicts, allowance)) is not None:
-            mode = self._mode(now, ahead, reach_time, empty_road, 0, last)
-            modes.append(replace(mode, max_request=min(request, self._smooth_request(now)), in_force=not committed))
-        for count, (_, end) in enumerate(stretches, 1):
-            spare = 0.0 if count <= committed else _PASS_TIME  # a pass once begun is not given up lightly
-            if not self._can_pass(now, positions, empty_road, reach_time[:end] - spare):
-                break
-            mode = self._mode(now, ahead, reach_time, empty_road, end, last)
-            if mode.wait.position > positions[end - 1] and self._can_pass(
-                now, positions, mode.speeds, reach_time[:end] - spare
-            ):
-                reason = "passing ahead of " + CAUSES[Cause(ahead.cause[reach_time[:end].argmin()])]
-                modes.append(replace(mode, name=f"pass {count}", reason=reason, in_force=count == committed))
-            if len(modes) >= self._settings.control.max_modes and count >= committed:
-                break
-        return sorted(modes, key=lambda mode: not mode.in_force)[: self._settings.control.max_modes]
-
-    def _mode(
-        self, now: Situation, ahead: Conflicts, reach_time: Array, empty_road: Array, passed: int, last: Mode | None
-    ) -> Mode:
-        """The mode that is beyond the first `passed` cells before anybody can reach them."""
-        positions, envelope = ahead.positions, self._envelope
-        remaining = np.concatenate([np.full(passed, np.inf), reach_time[passed:]])
-        # The edge of the sensor's range moves on with the car, so it sets a steady speed and not a place to stop.
-        receding = ahead.cause == Cause.OUT_OF_RANGE
-        steady = envelope.steady_speed(np.where(receding, remaining, np.inf), ahead.spacing)
-        speeds = envelope.speeds(np.where(receding, np.inf, remaining), np.minimum(empty_road, steady), ahead.spacing)
-        wait = self._yielding.first(
-            now, ahead, remaining, self._arrivals(now, positions, speeds), last.wait if last else None
+        needed = self._envelope.stopping_time(
+            np.maximum(empty_road, min(now.state.speed, self._settings.vehicle.max_speed))
         )
+        if not conflicts.junctions:
+            return _Road(ahead, reach_time, reach_time, empty_road, []), runs(reach_time < needed)
+        junctions, arrivals = (
+            list(passages(ahead, allowance, now.state.stamp)),
+            self._arrivals(now, positions, empty_road),
+        )
+        deadlines, cleared = clearing(positions, reach_time, junctions, arrivals, passing_until)
+        gained = 2 * self._settings.route.acceleration * np.maximum(positions - now.position, 0)
+        speeds = np.minimum(np.sqrt(now.state.speed**2 + gained), np.maximum(empty_road, now.state.speed))
+        stops = positions + np.maximum(self._envelope.stopping_distances(speeds), speeds**2 / (2 * _ABORTING))
+        shut = [each for each in junctions if not each.opens(positions, arrivals, stops)]
+        ahead, reach_time = entering(ahead, reach_time, shut)
+        return _Road(ahead, reach_time, deadlines, empty_road, junctions), runs((reach_time < needed) | cleared)
+
+    def _mode(self, now: Situation, road: _Road, passed: int, last: Mode | None) -> Mode:
+        """The mode that is beyond the first `passed` cells before anybody can reach them."""
+        ahead, empty_road, envelope, settings = road.conflicts, road.empty_road, self._envelope, self._settings
+        positions, remaining = ahead.positions, np.concatenate([np.full(passed, np.inf), road.reach_time[passed:]])
+        # The edge of the sensor's range moves on with the car, and so does a leader: each sets a steady speed, and
+        # not a place to stop.
+        receding, leading = (
+            ahead.cause == Cause.OUT_OF_RANGE,
+            (ahead.cause == Cause.LEADER) & (ahead.leader_speed > FOLLOWED),
+        )
+        steady = [(envelope.steady_speed(np.where(receding, remaining, np.inf), ahead.spacing), Cause.OUT_OF_RANGE)]
+        if leading.any():
+            behind = envelope.speeds(
+                np.where(leading, remaining, np.inf),
+                np.full(len(positions), empty_road.max() + _OVERSPEED),
+                ahead.spacing,
+            )
+            distances, braking = positions - now.position, settings.control.comfort_braking
+            steady.append((following_speed(distances, behind, ahead.leader_speed, braking), Cause.LEADER))
+            remaining = np.where(leading, np.inf, remaining)
+        if (shadowed := ahead.cause == Cause.BEHIND_TRAFFIC).any():  # it will have moved on before the car is there
+            beside = envelope.speeds(np.where(shadowed, remaining, np.inf), empty_road, ahead.spacing)
+            steady.append((float(beside[0]) if beside[0] < empty_road[0] else np.inf, Cause.BEHIND_TRAFFIC))
+            remaining = np.where(shadowed, np.inf, remaining)
+        standing = np.where(receding, np.inf, remaining)
+        speeds = envelope.speeds(standing, np.minimum(empty_road, min(steady)[0]), ahead.spacing)
+        arrivals = self._arrivals(now, positions, speeds)
+        wait = self._yielding.first(now, ahead, remaining, road.junctions, arrivals, last.wait if last else None)
         in_reach = wait.position < positions[-1] + envelope.stopping_distance(empty_road[-1])
-        if in_reach and wait.cause != Cause.OUT_OF_RANGE:
-            speeds = np.minimum(speeds, envelope.speed_within(wait.position - positions))
+        waiting = (
+            envelope.speed_within(wait.position - positions)
+            if in_reach and wait.cause != Cause.OUT_OF_RANGE
+            else speeds
+        )
+        limits = Limits(empty_road, min(steady), speeds, waiting, standing)
+        speeds = np.minimum(speeds, waiting)
         # An occluded area opens as the car comes nearer, so a crawl that is safe here is expected to be safe there.
         goal = self._route.length if wait.cause == Cause.HIDDEN else wait.position
         crawl = np.minimum(min(speeds[0], _CRAWL), np.minimum(empty_road, envelope.speed_within(goal - positions)))
         speeds = np.where(np.logical_and.accumulate(ahead.cause == Cause.HIDDEN), np.maximum(speeds, crawl), speeds)
-        speeds = envelope.eased(speeds, ahead.spacing, self._settings.route.acceleration)
-        name, reason = describe(now, ahead, remaining, empty_road, speeds, wait)
-        deadlines = reach_time[:passed] - _PASS_TIME / 2
-        requests = self._min_request(now, wait, empty_road[0]), self._settings.vehicle.max_acceleration
-        return Mode(name, reason, positions, speeds, deadlines, wait, *requests, False)
+        speeds = envelope.eased(speeds, ahead.spacing, settings.route.acceleration)
+        name, reason, sources = describe(now, ahead, limits, envelope, speeds, wait)
+        deadlines = road.deadlines[:passed] - _PASS_TIME / 2
+        requests = self._min_request(now, wait, empty_road[0]), settings.vehicle.max_acceleration
+        return Mode(name, reason, positions, speeds, deadlines, wait, *requests, False, sources)
 
     def _min_request(self, now: Situation, wait: Yield, empty_road: float) -> float:
         """Braking for a person builds up quickly, and levels off when it is firm.
@@ -151,6 +214,8 @@ class Modes:
         distance = conflicts.positions - now.position
         on_the_way = (distance > -1) & (distance < self._envelope.stopping_distance(soon) + 1)
         soonest = reach_times(conflicts, allowance, now.state.stamp)[on_the_way].min(initial=np.inf)
+        if any(each.first[-1] - now.position < distance[on_the_way].max(initial=0) for each in conflicts.junctions):
+            soonest = min(soonest, *(each.enter_by for each in conflicts.junctions))
         if soonest > self._envelope.stopping_time(soon):
             return self._requests[0]
         for requests in (self._requests[:1], self._requests[1:]):

@@ -14,6 +14,7 @@ _PLACE = 7.0  # m of occluded area that one call covers, once the car's own leng
 _PROGRESS = 0.3  # m; a car that gains less than this is still waiting
 _PATIENCE = 2.0  # s of waiting after which the reason says what hides what
 _SPENT = 1.0  # m from the end of the leave within which a car that has to wait again needs a new one
+_UNSEEN = (Cause.HIDDEN, Cause.OUT_OF_RANGE)
 _UNCERTAIN = 0.25  # m of position error from which that is named as a cause
 
 
@@ -54,7 +55,7 @@ class Proceeding:
         covered = conflicts.positions <= self._until
         seen = conflicts.seen_reach_time.reshape(conflicts.reach_time.shape)
         times = np.where(covered, np.minimum(seen, self._walking_time), conflicts.reach_time)
-        by_person = covered & (seen[0] < self._walking_time) & (conflicts.cause != Cause.OBSTACLE)
+        by_person = covered & (seen[0] < self._walking_time) & np.isin(conflicts.cause, _UNSEEN)
         return replace(conflicts, reach_time=times, cause=np.where(by_person, np.uint8(Cause.PERSON), conflicts.cause))
 
     def note(self, now: Situation, is_waiting: bool, occlusion: str) -> str:

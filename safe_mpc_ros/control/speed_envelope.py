@@ -46,6 +46,10 @@ class Envelope:
         """The road that `speed` needs."""
         return float(np.interp(speed, self._speeds, self._distances))
 
+    def stopping_distances(self, speeds: Array) -> Array:
+        """The same for each of `speeds`."""
+        return np.interp(speeds, self._speeds, self._distances)
+
     def speed_within(self, distance: Array) -> Array:
         """The greatest speed that stops within `distance`."""
         return np.interp(distance, self._distances, self._speeds)
@@ -65,6 +69,15 @@ class Envelope:
         speeds, safe = empty_road.copy(), np.maximum(stops_in_time, stops_short).min(axis=1)
         speeds[first:end] = np.minimum(speeds[first:end], safe)
         return speeds
+
+    def limited_by(self, reach_time: Array, spacing: float) -> int:
+        """The cell that sets `speeds` at the first."""
+        stops_short = self.speed_within(spacing * np.arange(-1.0, len(reach_time) - 1))
+        return int(np.maximum(np.interp(reach_time, self._times, self._speeds), stops_short).argmin())
+
+    def braking_for(self, speeds: Array, spacing: float) -> int:
+        """The cell whose speed sets `eased` at the first."""
+        return int((speeds**2 + 2 * self._control.comfort_braking * spacing * np.arange(len(speeds))).argmin())
 
     def steady_speed(self, reach_time: Array, spacing: float) -> float:
         """`speeds` at the first cell, lowered to what comfortable braking would bring down in time for the rest."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from safe_mpc_ros.control.crosswalks import crosswalk_stretches
 from safe_mpc_ros.control.speed_envelope import Envelope
+from safe_mpc_ros.control.traffic import FOLLOWED, Passage
 from safe_mpc_ros.records import Array, Cause, Conflicts
 from safe_mpc_ros.safety.situation import Situation
 from safe_mpc_ros.settings import Settings
@@ -17,6 +18,11 @@ _SAME_PLACE = 16  # cells within which a person, and not an occluded area, is wh
 _STICKY_TIME = 1.0  # s more of a gap that ends a yield than begins one
 _STICKY_DISTANCE = 1.1  # m by which the place to wait must move on to be followed; less is noise
 _INCHING = 0.3  # times the creep speed at which the car still edges forward to see more
+_RUN_UP = 5.0  # m before a junction at which the car waits for traffic, so that it can get through in a short gap
+_QUEUEING = 5.0  # m/s under which a leader may soon stop in a junction
+_QUEUE_TIME = 2.0  # s for which it is expected to move on
+_STEERING_ROOM = 8.0  # m behind whatever stays in the lane, from which the car can steer round it
+_UNSEEN = (Cause.HIDDEN, Cause.HIDDEN_TRAFFIC, Cause.OUT_OF_RANGE)
 _STICKY_SPEED = 1.5  # times the creep speed that ends a wait
 
 
@@ -29,6 +35,7 @@ class Yield:
     cause: Cause
     worth_moving: float  # the least road ahead for which a car at rest moves off
     since: float = 0.0  # the stamp from which the car has been waiting for a person
+    cell: int = -1  # of the conflicts ahead, that it waits for
 
 
 class Yielding:
@@ -37,13 +44,68 @@ class Yielding:
     def __init__(self, settings: Settings, site: Site, envelope: Envelope) -> None:
         self._control, self._envelope, self._end = settings.control, envelope, site.route.length
         self._crosswalks = crosswalk_stretches(site, settings.vehicle)
+        self._gap_time, self._has_width = settings.traffic.gap_time, site.road is not None
 
-    def first(self, now: Situation, ahead: Conflicts, reach_time: Array, arrivals: Array, last: Yield | None) -> Yield:
+    def first(
+        self,
+        now: Situation,
+        ahead: Conflicts,
+        reach_time: Array,
+        junctions: list[Passage],
+        arrivals: Array,
+        last: Yield | None,
+    ) -> Yield:
         """The nearest reason to wait, for a car that would get to each cell of `ahead` at `arrivals`."""
+        wait = self._for_conflicts(now, ahead, reach_time, arrivals, last)
+        position, cause, cell = wait.position, wait.cause, wait.cell
+        busy = next((each for each in junctions if self._is_busy(now, each, ahead, arrivals, last)), None)
+        if busy and busy.first < position + ahead.spacing + self._control.yield_distance:
+            position, cause, cell = busy.first - _GIVE, Cause.TRAFFIC, int(np.searchsorted(ahead.positions, busy.first))
+        if FOLLOWED < ahead.leader_speed < _QUEUEING and junctions and (ahead.cause == Cause.LEADER).any():
+            leader = int(((ahead.cause == Cause.LEADER) & (ahead.reach_time[0] < _QUEUE_TIME / 4)).argmax())
+            room = ahead.positions[leader] + _QUEUE_TIME * ahead.leader_speed - self._control.yield_distance
+            if room < position and self._clear_of(now, room, junctions) < room:
+                position, cause, cell = room, Cause.LEADER, leader
+        run_up = _RUN_UP * (cause == Cause.TRAFFIC and bool(junctions))
+        if cause == Cause.HIDDEN_TRAFFIC and any(each.cause == Cause.OUT_OF_RANGE for each in junctions):
+            run_up = _RUN_UP / 2  # no nearer view would let the car edge in
+        elif cause in _UNSEEN or cause == Cause.NOTHING:
+            return wait
+        position = self._clear_of(now, position, junctions)
+        position = min(position, max(position - run_up, now.position + self._braking_distance(now, 1.2)))
+        if (position, cause) == (wait.position, wait.cause):
+            return wait
+        return replace(self._at(now, position, cause, self._control.restart_distance), since=wait.since, cell=cell)
+
+    def _is_busy(
+        self, now: Situation, junction: Passage, ahead: Conflicts, arrivals: Array, last: Yield | None
+    ) -> bool:
+        """Whether somebody who keeps their speed would be there with the car, which can still wait for them."""
+        if junction.expected_from == np.inf or junction.first < now.position + self._braking_distance(now, 2):
+            return False
+        gap = self._gap_time + _STICKY_TIME / 2 * (last is not None and last.cause == Cause.TRAFFIC)
+        comes, leaves = np.interp([junction.first, junction.end], ahead.positions, arrivals)
+        # Whoever comes up behind a car that has joined their lane must not have to brake either.
+        gap *= 1 + (junction.last == np.inf)
+        return bool(junction.expected_from < leaves + gap and junction.expected_until > comes - gap / 2)
+
+    def _clear_of(self, now: Situation, position: float, junctions: list[Passage]) -> float:
+        """`position`, or a place before the junction that it lies in: the car enters none that it cannot leave."""
+        for each in reversed(junctions):
+            if (
+                each.first < position <= each.end + _GIVE
+                and now.position + self._braking_distance(now, 1.5) < each.first
+            ):
+                position = each.first - _GIVE
+        return position
+
+    def _for_conflicts(
+        self, now: Situation, ahead: Conflicts, reach_time: Array, arrivals: Array, last: Yield | None
+    ) -> Yield:
         control, positions = self._control, ahead.positions
         for_person = last is not None and last.cause == Cause.PERSON
         creep = np.where(for_person & (ahead.cause == Cause.PERSON), _STICKY_SPEED, 1.0) * control.creep_speed
-        creep[ahead.cause == Cause.HIDDEN] *= _INCHING
+        creep[(ahead.cause == Cause.HIDDEN) | (ahead.cause == Cause.HIDDEN_TRAFFIC)] *= _INCHING
         blocked = reach_time < self._envelope.stopping_time(creep)
 
         # A yield firms up over its first second, so that one noisy velocity does not commit the car to a long wait.
@@ -60,15 +122,18 @@ class Yielding:
         for_somebody = (crossed | (blocked & (ahead.cause == Cause.PERSON)))[cell : cell + _SAME_PLACE].any()
         cause = Cause.PERSON if for_somebody else Cause(ahead.cause[cell])
         position = positions[cell] - ahead.spacing / 2
-        if cause in (Cause.HIDDEN, Cause.OUT_OF_RANGE):  # every centimetre nearer opens the view
-            return self._at(now, position, cause, 0.0)
+        if cause in _UNSEEN:  # every centimetre nearer opens the view
+            return replace(self._at(now, position, cause, 0.0), cell=cell)
+        stays = cause == Cause.OBSTACLE or (cause == Cause.PERSON and not crossed[cell : cell + _SAME_PLACE].any())
+        if stays and self._has_width and not len(ahead.detour):
+            position = min(position, max(position - _STEERING_ROOM, now.position + self._braking_distance(now, 1.3)))
         position -= control.yield_distance
         if last and for_person and last.position < position < last.position + _STICKY_DISTANCE:
             position = last.position
         for start, end in self._crosswalks[self._crosswalks[:, 0] < position][::-1]:
             if position <= end and now.position + self._braking_distance(now, 1.3) < start:
                 position = start - _GIVE
-        return replace(self._at(now, position, cause, control.restart_distance), since=since)
+        return replace(self._at(now, position, cause, control.restart_distance), since=since, cell=cell)
 
     def _at(self, now: Situation, position: float, cause: Cause, worth_moving: float) -> Yield:
         # A bound nearer than a firm stop would only make the solver brake harder than the plan check needs.
