@@ -32,12 +32,17 @@ class SimulatedLidar:
         things += [(*wall, -math.inf, math.inf) for wall in zip(site.occluders, scenario.heights, strict=True)]
         self._sides = _sides(things)
 
-    def sweep(self, car: TrueState | VehicleState, t: float, people: Array) -> Sweep:
-        """The returns at the scenario's time `t`, in the lidar's frame."""
+    def sweep(
+        self, car: TrueState | VehicleState, t: float, people: Array, traffic: Sequence[tuple[Array, float]] = ()
+    ) -> Sweep:
+        """The returns at the scenario's time `t`, in the lidar's frame. `traffic` has outlines and their heights."""
         flaws, cos, sin = self._flaws, math.cos(car.yaw), math.sin(car.yaw)
         axes, (ahead, left, height) = np.array([[cos, -sin], [sin, cos]]), self._pose[:3, 3]
         origin = np.array([car.x, car.y]) + axes @ [ahead, left]
         sides = self._sides[(self._sides[:, 6] <= t) & (t <= self._sides[:, 7])]
+        moving = _sides([(*solid, t, t) for solid in traffic])
+        moving[:, 5] += len(self._sides)
+        sides = np.vstack([sides, moving])
         sides = np.column_stack([(sides[:, 0:2] - origin) @ axes, (sides[:, 2:4] - origin) @ axes, sides[:, 4:6]])
         bodies = (people - origin) @ axes, flaws.person_width / 2, flaws.person_height
         ranges = _cast(self._level, self._climbs, float(height), sides, *bodies)

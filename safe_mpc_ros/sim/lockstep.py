@@ -110,7 +110,9 @@ class LockStep:
                 self._perceiver.receive(sensed) if isinstance(sensed, Sweep) else None
             ) or self._perceiver.overdue()
         self._detections = frame or self._detections
-        yield from filter(None, (frame, people))
+        if signals := people and self._people.signals(state.stamp):
+            self._predictor.receive(signals)
+        yield from filter(None, (signals, frame, people))
 
     def _send(self, now: float, dead: set[str]) -> Iterator[Record]:
         # Until t = 0 the car is carried, so a setpoint sent earlier would act in the estimate but not on the car.

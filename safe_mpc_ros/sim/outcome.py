@@ -18,8 +18,10 @@ from safe_mpc_ros.records import Conflicts, Decision, Engagement, Record, Setpoi
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.sim.judge import MOVING, Judge
 from safe_mpc_ros.sim.oracle.check import Oracle
+from safe_mpc_ros.sim.oracle.traffic import TrafficOracle
 from safe_mpc_ros.sim.script import Script
 from safe_mpc_ros.sim.summary import Summary
+from safe_mpc_ros.sim.traffic.judge import TrafficJudge
 from safe_mpc_ros.site.scenario import Scenario
 
 COLUMNS = (
@@ -59,9 +61,10 @@ class Outcome:
         folder: Path | None = None,
         oracle: Oracle | None = None,
     ) -> None:
-        self._oracle = oracle
+        self._oracles = (oracle, TrafficOracle(settings, scenario, start_time)) if oracle else ()
         self._settings, self._scenario, self._start_time, self._folder = settings, scenario, start_time, folder
         self._judge, self._script = Judge(settings, scenario), Script(scenario.pedestrians)
+        self._traffic = TrafficJudge(settings, scenario)
         self._file = (folder / "trace.csv").open("w", newline="", encoding="utf-8") if folder else None
         self._rows = csv.writer(self._file) if self._file else None
         if self._rows:
@@ -89,8 +92,8 @@ class Outcome:
 
     def add(self, record: Record) -> None:
         """Take in any record."""
-        if self._oracle:
-            self._oracle.add(record)
+        for oracle in self._oracles:
+            oracle.add(record)
         if record.stamp < self._start_time - 1e-6 and not isinstance(record, Setpoint):
             return
         if isinstance(record, TrueState) and not self.finished:
@@ -111,18 +114,21 @@ class Outcome:
 
     def close(self) -> Summary:
         """Finish the files."""
-        violations = self._oracle.violations if self._oracle else None
+        violations = [each for oracle in self._oracles for each in oracle.violations] if self._oracles else None
         while self._waiting:
             self._write(*self._waiting.popleft())
         judge, timing = self._judge, np.percentile(self._tick_ms or [0], [50, 99, 100]).tolist()
+        contacts = self._traffic.contacts
+        collisions = sorted([*judge.collision_times, *(contact.t for contact in contacts if contact.is_ours)])
+        clearance = min(judge.least_clearance, self._traffic.least_clearance)
         summary = Summary(
             self._scenario.name,
             self._t,
             self._arrival,
-            len(judge.collision_times),
-            tuple(judge.collision_times),
+            len(collisions),
+            tuple(collisions),
             bool(judge.struck_obstacle),
-            judge.least_clearance if math.isfinite(judge.least_clearance) else None,
+            clearance if math.isfinite(clearance) else None,
             self._lateral,
             self._braking,
             self._cornering,
@@ -136,9 +142,12 @@ class Outcome:
             timing[1],
             timing[2],
             self._bridge_reason or self._reason,
-            sum(not any(t - _WARNING <= at < t for at in self._broken_at) for t in judge.collision_times),
+            sum(not any(t - _WARNING <= at < t for at in self._broken_at) for t in collisions),
             None if violations is None else len(violations),
             self._statuses[Status.PROCEEDING],
+            tuple(f"{contact.t:.1f} s: {contact.cause}" for contact in contacts),
+            sum(not contact.is_ours for contact in contacts),
+            self._traffic.red_lights,
         )
         if self._file and self._folder:
             self._file.close()
@@ -179,6 +188,7 @@ class Outcome:
         t, step = round(car.stamp - self._start_time, 6), self._settings.control.step
         people = _in_force(self._people, car.stamp, step / 4)
         self._judge.add(t, car, people.positions if people else self._script.at(t)[0])
+        self._traffic.add(t, car)
         decision, setpoint = _in_force(self._decisions, car.stamp), _in_force(self._setpoints, car.stamp)
         self._reason = decision.command.reason if decision else "the controller is silent"
         if not setpoint:

@@ -3,15 +3,17 @@
 import math
 from collections import deque
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 import shapely
 
-from safe_mpc_ros.records import Array, Detections, Sweep, TruePeople, TrueState, VehicleState
+from safe_mpc_ros.records import Array, Detections, Signals, Sweep, TruePeople, TrueState, VehicleState
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.sim.chasers import Chaser
 from safe_mpc_ros.sim.lidar import SimulatedLidar
 from safe_mpc_ros.sim.script import Script
+from safe_mpc_ros.sim.traffic.sensing import ScriptedTraffic
 from safe_mpc_ros.site.scenario import Scenario
 
 _INSTANT = 1e-4  # s; stamps that are closer are the same
@@ -42,6 +44,7 @@ class ScriptedPeople:
         self._in_view_since = np.full(len(scenario.pedestrians) + len(chasers), -np.inf)
         self._ghosts = np.empty((0, 5))  # x, y, the velocity, and the frames that each has left
         self._under_way: deque[Detections | Sweep] = deque()
+        self._traffic = ScriptedTraffic(settings, self._flaws, scenario, seed)
         is_lidar = scenario.sensor.kind == "lidar"
         self._lidar = SimulatedLidar(settings, self._flaws, scenario, seed) if is_lidar else None
 
@@ -64,19 +67,24 @@ class ScriptedPeople:
             positions, velocities = np.vstack([positions, moved[:, :2]]), np.vstack([velocities, moved[:, 2:]])
         if t < 0:
             positions = positions + velocities * t
+        self._traffic.move(t, truth or state)
         frame_number = math.floor((state.stamp + self._slack) * self._flaws.detection_rate)
         if frame_number != self._frame_number and t < self._cease_at:
             self._frame_number = frame_number
             present = np.append(self._script.present(shown), np.ones(len(self._chasers), dtype=bool))
             self._under_way.append(
-                self._lidar.sweep(truth or state, shown, positions)
+                self._lidar.sweep(truth or state, shown, positions, self._traffic.solids())
                 if self._lidar
                 else self._frame(state, shown, np.flatnonzero(present), positions, velocities)
             )
         arrived = None
         while self._under_way and self._under_way[0].stamp + self.latency <= state.stamp + _INSTANT:
             arrived = self._under_way.popleft()
-        return arrived, TruePeople(state.stamp, positions)
+        return arrived, TruePeople(state.stamp, positions, self._traffic.table)
+
+    def signals(self, stamp: float) -> Signals | None:
+        """What the scripted traffic lights show, if there are any."""
+        return self._traffic.signals(stamp, stamp - self._start_time)
 
     def _frame(self, state: VehicleState, t: float, who: np.ndarray, positions: Array, velocities: Array) -> Detections:
         sensor, flaws = self._scenario.sensor, self._flaws
@@ -88,7 +96,9 @@ class ScriptedPeople:
         ]
         ghosts = self._next_ghosts(origin)
         positions, velocities = np.vstack([positions, ghosts[:, :2]]), np.vstack([velocities, ghosts[:, 2:4]])
-        seen = self._in_view(origin, state.yaw, positions, [polygon for _, polygon in obstacles])
+        cover = [*(polygon for _, polygon in obstacles), *map(shapely.Polygon, self._traffic.outlines)]
+        in_view = partial(self._in_view, origin, state.yaw, cover)
+        seen = in_view(positions)
 
         since = np.full(len(self._in_view_since), np.inf)
         since[who] = np.where(seen[: len(who)], np.minimum(self._in_view_since[who], state.stamp), np.inf)
@@ -106,17 +116,17 @@ class ScriptedPeople:
             positions[seen] + self._within(flaws.detection_noise, count),
             velocities if flaws.detection_velocities else np.full((count, 2), np.nan),
             tuple(outline + self._within(flaws.outline_noise, len(outline)) for outline, _ in obstacles),
+            road_users=self._traffic.detected(state.stamp, in_view),
         )
 
-    def _in_view(self, origin: Array, yaw: float, positions: Array, obstacles: list[shapely.Polygon]) -> np.ndarray:
+    def _in_view(self, origin: Array, yaw: float, obstacles: list[shapely.Polygon], positions: Array) -> np.ndarray:
         sensor, offsets = self._scenario.sensor, positions - origin
         bearings = (np.arctan2(offsets[:, 1], offsets[:, 0]) - yaw + math.pi) % math.tau - math.pi
         seen = (np.hypot(*offsets.T) <= sensor.range) & (np.abs(bearings) <= math.radians(sensor.fov_deg) / 2)
         if seen.any() and (obstacles or len(self._occluders)):
             sights = shapely.linestrings(np.stack([np.broadcast_to(origin, positions.shape), positions], axis=1))
             seen[self._occluders.query(sights, predicate="intersects")[0]] = False
-            for polygon in obstacles:
-                seen &= ~shapely.intersects(polygon, sights)
+            seen[shapely.STRtree(obstacles).query(sights, predicate="intersects")[0]] = False
         return np.asarray(seen)
 
     def _next_ghosts(self, origin: Array) -> Array:

@@ -30,11 +30,16 @@ class Summary:
     unreported_collisions: int = 0  # those in the five seconds before which no broken bound was reported
     oracle_violations: int | None = None  # ticks; None if the run had no oracle
     proceeding_ticks: int = 0
+    traffic_contacts: tuple[str, ...] = ()  # when each was, and why; those that are the car's fault are collisions too
+    blameless_contacts: int = 0
+    red_lights: int = 0  # that the car went through
 
     @property
     def success(self) -> bool:
-        """Whether the car got to its goal and hit nothing."""
-        return self.arrival_time is not None and not self.collisions and not self.struck_obstacle
+        """Whether the car got to its goal, hit nothing and ran no red light."""
+        return (
+            self.arrival_time is not None and not self.collisions and not self.struck_obstacle and not self.red_lights
+        )
 
     @property
     def verdict(self) -> str:
@@ -52,6 +57,10 @@ class Summary:
             parts.append(f"least clearance {self.least_clearance:.2f} m")
         parts.append(f"hardest braking {self.max_braking:.1f} m/s²")
         parts.append(f"{self.fallbacks + self.emergencies} of {self.ticks} ticks fell back")
+        if self.traffic_contacts:
+            parts.append("touched traffic at " + ", and at ".join(self.traffic_contacts))
+        if self.red_lights:
+            parts.append("RAN A RED LIGHT")
         if self.proceeding_ticks:
             parts.append(f"proceeded outside the guarantee for {self.proceeding_ticks} ticks")
         if self.oracle_violations:

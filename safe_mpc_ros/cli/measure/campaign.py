@@ -9,14 +9,16 @@ import typer
 
 from safe_mpc_ros.cli.options import Assignments, Cluster, Out, Overwrite, Params, Seed, Workers
 from safe_mpc_ros.errors import InputError
+from safe_mpc_ros.sim.campaign.kinds import Kind
 
 
 def campaign(
     out: Out,
     episodes: Annotated[int, typer.Option(min=1, max=1_000_000, help="How many episodes.")] = 100,
-    ncap: Annotated[bool, typer.Option("--ncap", help="Run Euro NCAP's crossings instead.")] = False,
+    ncap: Annotated[bool, typer.Option("--ncap", help="Run Euro NCAP's cases instead.")] = False,
     corrupt: Annotated[float, typer.Option(min=0, max=1, help="Corrupt the plans on this share of ticks.")] = 0,
     site: Annotated[Path | None, typer.Option(help="Search this scenario's site in every episode.")] = None,
+    kind: Annotated[Kind, typer.Option(help="What the episodes hold.")] = Kind.PEOPLE,
     params: Params = None,
     assignments: Assignments = None,
     seed: Seed = 0,
@@ -38,8 +40,10 @@ def campaign(
     settings = load_settings(params, assignments or ())
     if ncap and site:
         raise InputError("--ncap has sites of its own, so it cannot be given with --site")
+    if kind is not Kind.PEOPLE and (ncap or site):
+        raise InputError("--kind draws sites of its own, so it cannot be given with --ncap or --site")
     document = load_scenario(site, settings).entry.model_dump(mode="json", exclude_defaults=True) if site else None
-    plan = Campaign(settings, seed, ncap, corrupt, document)
+    plan = Campaign(settings, seed, ncap, corrupt, document, kind)
     if overwrite or not (out / "campaign.json").exists():
         prepare_output(out, overwrite, OUTPUTS)
     count, summaries = NCAP_CASES if ncap else episodes, []

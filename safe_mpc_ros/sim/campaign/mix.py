@@ -12,7 +12,10 @@ from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.sim.campaign.cover import KINDS, covered_site
 from safe_mpc_ros.sim.campaign.drawing import mismatch, random_episode
 from safe_mpc_ros.sim.campaign.episode import Episode
+from safe_mpc_ros.sim.campaign.kinds import Kind
 from safe_mpc_ros.sim.campaign.search import EmptyDrive, worst_people
+from safe_mpc_ros.sim.campaign.traffic.streets import KINDS as STREETS
+from safe_mpc_ros.sim.campaign.traffic.streets import drawn_traffic, street_of, worst_traffic
 from safe_mpc_ros.site.scenario import Scenario, parse_scenario
 
 ROUGH = {
@@ -28,7 +31,20 @@ ROUGH_CONFIRMATION = 0.3  # s
 _NEAREST = 2.0  # m from the route to cover
 _ROUGH_ROOM = 0.9  # m more. Rough perception is half a second late, so nearer cover leaves no safe speed at all
 _SHARED = 4  # searched episodes that have the same site and the same empty drive
+_TURN = 4 * _SHARED  # episodes
 _DURATION = 90.0  # s
+
+
+def episode_of_kind(kind: Kind, number: int, seed: int, settings: Settings, site: dict[str, Any] | None) -> Episode:
+    """In a campaign of all kinds, they take turns."""
+    if kind is Kind.ALL:
+        turn, within = divmod(number, _TURN)
+        rounds, index = divmod(turn, len(Kind) - 1)
+        episode = episode_of_kind(list(Kind)[index], rounds * _TURN + within, seed + 1000 * index, settings, site)
+        return replace(episode, document=episode.document | {"name": f"episode_{number:05}_{list(Kind)[index]}"})
+    if kind is Kind.TRAFFIC:
+        return traffic_episode(number, seed, settings)
+    return episode_of(number, seed, settings, site)
 
 
 def episode_of(number: int, seed: int, settings: Settings, site: dict[str, Any] | None = None) -> Episode:
@@ -37,8 +53,7 @@ def episode_of(number: int, seed: int, settings: Settings, site: dict[str, Any] 
     People are made for the default bounds, so that a change of those is tested against the same people.
     """
     is_rough, name = number // 2 % 2 == 1, f"episode_{number:05}"
-    confirmation = max(settings.prediction.confirmation_time, ROUGH_CONFIRMATION)
-    changes = {"prediction.confirmation_time": confirmation} if is_rough else {}
+    changes = _changes(is_rough, settings)
     defaults = settings.model_copy(update={"prediction": Settings().prediction})
     if site is None and number % 2 == 0:
         episode = random_episode(number, seed, defaults, room=is_rough * _ROUGH_ROOM)
@@ -57,6 +72,35 @@ def episode_of(number: int, seed: int, settings: Settings, site: dict[str, Any] 
     people = [{"track": track} for track in found[-1:]]
     document = document | {"name": name, "pedestrians": people}
     return Episode(document, seed + group, changes=changes, breaks_bounds=breaks_bounds, is_searched=True)
+
+
+def traffic_episode(number: int, seed: int, settings: Settings) -> Episode:
+    """The same among vehicles and cyclists, who all keep their bounds."""
+    is_rough, is_searched = number // 2 % 2 == 1, number % 2 == 1
+    changes = _changes(is_rough, settings)
+    defaults, group = (
+        settings.model_copy(update={"traffic": Settings().traffic}),
+        number // 4 // (_SHARED if is_searched else 1),
+    )
+    random = np.random.default_rng([seed, group, is_rough, is_searched, 2])
+    street = street_of(STREETS[group % len(STREETS)], random, is_rough * _ROUGH_ROOM)
+    document = street.document | {
+        "simulation": mismatch(random, defaults) | {"detection_dropout": 0} | (ROUGH if is_rough else {})
+    }
+    name = {"name": f"episode_{number:05}_{street.kind}"}
+    if not is_searched:
+        return Episode(document | name | drawn_traffic(street, random, defaults), seed + group, changes=changes)
+    alone = document | {"traffic": [street.leader.entry(0, 1)] if street.leader else []}
+    scenario, drive = _driven(write_yaml(alone, compact=True), settings.changed(changes), seed + group)
+    traffic = worst_traffic(street, scenario, drive, np.random.default_rng([seed, number]), defaults)
+    return Episode(
+        document | name | {"traffic": traffic, "pedestrians": []}, seed + group, changes=changes, is_searched=True
+    )
+
+
+def _changes(is_rough: bool, settings: Settings) -> dict[str, float]:
+    confirmation = max(settings.prediction.confirmation_time, ROUGH_CONFIRMATION)
+    return {"prediction.confirmation_time": confirmation} if is_rough else {}
 
 
 @lru_cache(maxsize=4)

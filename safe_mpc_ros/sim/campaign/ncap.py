@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.sim.campaign.episode import Episode
+from safe_mpc_ros.sim.campaign.traffic.ncap import CASES, traffic_case
 from safe_mpc_ros.sim.campaign.walks import walk
 
 _SPEEDS = range(10, 55, 5)  # km/h
@@ -27,11 +28,14 @@ _CROSSINGS = (
     _Crossing("CPFA-50", 6.0, 8 / 3.6, 1.5, 0.5),
     _Crossing("CPNCO-50", -4.0, 5 / 3.6, 1.0, 0.5, parked_cars=True),
 )
-NCAP_CASES = len(_CROSSINGS) * len(_SPEEDS)
+_ON_FOOT = len(_CROSSINGS) * len(_SPEEDS)
+NCAP_CASES = _ON_FOOT + len(CASES)
 
 
 def ncap_episode(number: int, seed: int, settings: Settings) -> Episode:
-    """One of `NCAP_CASES`."""
+    """One of `NCAP_CASES`. Those with cyclists and cars follow those with pedestrians."""
+    if number >= _ON_FOOT:
+        return Episode(traffic_case(number - _ON_FOOT, settings.vehicle), seed)
     crossing, kilometres_per_hour = _CROSSINGS[number // len(_SPEEDS)], _SPEEDS[number % len(_SPEEDS)]
     vehicle, speed = settings.vehicle, kilometres_per_hour / 3.6
     x = _RUN_UP * speed + vehicle.front

@@ -13,7 +13,8 @@ import numpy as np
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.sim.campaign.episode import drive
-from safe_mpc_ros.sim.campaign.mix import episode_of
+from safe_mpc_ros.sim.campaign.kinds import Kind
+from safe_mpc_ros.sim.campaign.mix import episode_of_kind
 from safe_mpc_ros.sim.campaign.ncap import ncap_episode
 from safe_mpc_ros.sim.summary import Summary
 from safe_mpc_ros.sim.workers import run_jobs
@@ -31,6 +32,7 @@ class Campaign:
     ncap: bool = False
     corruption: float = 0.0  # share of ticks on which the solver's output is spoilt
     site: dict[str, Any] | None = None  # the content of a scenario file, on whose site every episode is searched
+    kind: Kind = Kind.PEOPLE
 
     def description(self) -> str:
         """As campaign.json holds it."""
@@ -78,6 +80,8 @@ class Tally:
     oracle_violations: int  # episodes
     not_run_at: int  # episodes in which nobody runs at the car
     braked_hard: int  # of those, the ones with braking over 3 m/s²
+    blameless_contacts: int = 0  # episodes in which traffic ran into the car, through no fault of its own
+    red_lights: int = 0
 
 
 def run_campaign(
@@ -129,6 +133,8 @@ def tally(summaries: list[Result]) -> Tally:
         oracle_violations=sum(bool(summary.oracle_violations) for summary in summaries),
         not_run_at=sum(not summary.run_at for summary in summaries),
         braked_hard=sum(not summary.run_at and summary.max_braking > _HARD for summary in summaries),
+        blameless_contacts=sum(summary.blameless_contacts > 0 for summary in summaries),
+        red_lights=sum(summary.red_lights for summary in summaries),
     )
 
 
@@ -136,13 +142,16 @@ def _run_one(campaign: Campaign, number: int) -> tuple[Result, str]:
     if campaign.ncap:
         episode = ncap_episode(number, campaign.seed, campaign.settings)
     else:
-        episode = episode_of(number, campaign.seed, campaign.settings, campaign.site)
+        episode = episode_of_kind(campaign.kind, number, campaign.seed, campaign.settings, campaign.site)
     if campaign.corruption:
         episode = replace(
             episode, document=episode.document | {"faults": [{"at": 0, "corrupt_solver": campaign.corruption}]}
         )
     summary, failure = drive(episode, campaign.settings)
-    run_at = bool(episode.chasers or (episode.is_searched and episode.document["pedestrians"]))
+    run_at = bool(
+        episode.chasers
+        or (episode.is_searched and (episode.document["pedestrians"] or episode.document.get("traffic")))
+    )
     result = Result(**vars(summary), searched=episode.is_searched, rough=bool(episode.changes), run_at=run_at)
     return replace(result, outside_bounds=episode.breaks_bounds), failure
 
@@ -160,7 +169,9 @@ def _finished(log: Path) -> dict[int, Result]:
         try:
             entry = json.loads(line)
             number = entry.pop("number")
-            done[number] = Result(**entry | {"collision_times": tuple(entry["collision_times"])})
+            done[number] = Result(
+                **entry | {name: tuple(value) for name, value in entry.items() if isinstance(value, list)}
+            )
         except (ValueError, TypeError, KeyError, AttributeError):
             raise InputError(f"{log}, line {place}: this is not an episode's result") from None
     return done

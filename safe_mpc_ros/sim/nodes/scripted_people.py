@@ -4,7 +4,7 @@ import math
 
 from safe_mpc_ros.nodes.runtime.record_node import Take
 from safe_mpc_ros.nodes.runtime.suite_node import Level, SuiteNode
-from safe_mpc_ros.records import Detections, Engagement, Sweep, TruePeople, TrueState, VehicleState
+from safe_mpc_ros.records import Detections, Engagement, Signals, Sweep, TruePeople, TrueState, VehicleState
 from safe_mpc_ros.sim.people import ScriptedPeople
 
 
@@ -22,7 +22,7 @@ class ScriptedPeopleNode(SuiteNode):
             self.subscribe(TrueState, self._on_truth, Take.LATER)
         self.subscribe(VehicleState, self._on_state, Take.NEWEST)
         self._people.warm_up()
-        self.advertise(TruePeople, Sweep if is_lidar else Detections)
+        self.advertise(Signals, TruePeople, Sweep if is_lidar else Detections)
 
     def reset(self) -> None:
         self._car: TrueState | None = None
@@ -41,6 +41,8 @@ class ScriptedPeopleNode(SuiteNode):
 
     def _on_state(self, state: VehicleState) -> None:
         sensed, truth = self._people.step(state, self._car if self._car and self._car.stamp >= state.stamp else None)
+        if signals := self._people.signals(state.stamp):
+            self.publish(signals)
         if sensed is not None:
             self.publish(sensed)
         self.publish(truth)

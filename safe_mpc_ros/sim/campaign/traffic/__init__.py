@@ -1,0 +1,1 @@
+"""Episodes with vehicles and cyclists."""

@@ -1,0 +1,86 @@
+"""Euro NCAP's cyclist and car-to-car cases, each timed for a hit on a car that keeps its speed."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from itertools import product
+from typing import Any
+
+from safe_mpc_ros.settings.vehicle import VehicleSettings
+from safe_mpc_ros.sim.campaign.traffic.rides import DURATION, Ride, lane, turning
+
+Document = dict[str, Any]
+
+_RUN_UP = 6.0  # s of road before the point of impact
+_RANGE = 120.0  # m; with less, traffic at 60 km/h could come from out of range too soon
+_BICYCLE, _CAR = 1.89, 4.02  # m long
+_TURNS = {10: 9.0, 15: 11.75, 20: 14.75}  # km/h, and the radius in m
+
+
+def _road(speed: float, length: float, **rest: Any) -> Document:
+    route = {"points": [[0, 0], [length, 0]], "speed": speed}
+    return {"route": route, "start": {"speed": speed}, "sensor": {"range": _RANGE}, "duration": DURATION} | rest
+
+
+def _crossing(kind: str, target: float, side: int, hidden: bool, speed: float, vehicle: VehicleSettings) -> Document:
+    """The target's middle meets the middle of the car's front. `side` is 1 for one that comes from the right."""
+    is_cyclist = kind == "cyclist"
+    x = _RUN_UP * speed + vehicle.front + (0.25 if is_cyclist else 0.85)
+    ride = Ride.of(kind, target).passing(_RUN_UP, (_BICYCLE if is_cyclist else _CAR) / 2)
+    path = lane(x, 1j * side, max(target, 8.33), users=[kind], width=1.5 if is_cyclist else 3.5)
+    document = _road(speed, x + 20, lanes=[path], traffic=[ride.entry(x, 1j * side)])
+    if hidden:  # two cars stand along the cyclist's path, 3.55 m from the car's centre line and 4.8 m short of it
+        boxes = ((-3.55, -7.97), (-8.97, -13.29))
+        document["occluders"] = [[[x - 4.8, a], [x - 3.0, a], [x - 3.0, b], [x - 4.8, b]] for a, b in boxes]
+    return document
+
+
+def _ahead(kind: str, target: float, speed: float, vehicle: VehicleSettings) -> Document:
+    """A standing car drives off after a while, so that the run can end."""
+    x, length = _RUN_UP * speed + vehicle.front, _BICYCLE if kind == "cyclist" else _CAR
+    ride = Ride.of(kind, target, [] if target else [(15.0, 14.0, 2.0)]).passing(_RUN_UP, length)
+    return _road(speed, x + 25, traffic=[ride.entry(x, 1)])
+
+
+def _braking(gap: float, braking: float, speed: float, vehicle: VehicleSettings) -> Document:
+    """The gap is there at the start, and the target brakes a second later."""
+    ride = Ride.of("car", speed, [(1.0, 0.0, braking), (13.0, speed, 2.0)]).passing(0.0, _CAR)
+    return _road(speed, gap + 90, traffic=[ride.entry(vehicle.front + gap, 1)])
+
+
+def _turn_across(target: float, speed: float, vehicle: VehicleSettings) -> Document:
+    radius = _TURNS[round(3.6 * speed)]
+    angle = math.acos((radius - 3.5) / math.hypot(radius, vehicle.front)) - math.atan2(vehicle.front, radius)
+    straight = _RUN_UP * speed
+    nose = straight + radius * math.sin(angle) + vehicle.front * math.cos(angle)
+    ride = Ride.of("car", target).passing(_RUN_UP + radius * angle / speed)
+    document = _road(speed, 1, lanes=[lane(nose + 3.5j, -1, target)], traffic=[ride.entry(nose + 3.5j, -1)])
+    return document | {"route": {"points": turning(straight, radius, 15), "speed": speed}}
+
+
+def _cases() -> list[tuple[str, float, Callable[[float, VehicleSettings], Document]]]:
+    every, faster = range(10, 55, 5), range(25, 55, 5)
+    table: list[tuple[str, Any, Callable[[float, VehicleSettings], Document]]] = [
+        ("CBNA", every, partial(_crossing, "cyclist", 15 / 3.6, 1, False)),
+        ("CBNAO", every, partial(_crossing, "cyclist", 10 / 3.6, 1, True)),
+        ("CBFA", every, partial(_crossing, "cyclist", 20 / 3.6, -1, False)),
+        *((f"CBLA-{target}", faster, partial(_ahead, "cyclist", target / 3.6)) for target in (15, 20)),
+        ("CCRs", every, partial(_ahead, "car", 0.0)),
+        ("CCRm", faster, partial(_ahead, "car", 20 / 3.6)),
+        *((f"CCRb-{gap}m-{rate}", [50], partial(_braking, gap, rate)) for gap, rate in product((12, 40), (2, 6))),
+        *((f"CCFtap-{target}", _TURNS, partial(_turn_across, target / 3.6)) for target in (30, 45, 60)),
+        *(
+            (f"CCCscp-{target}", range(20, 60, 10), partial(_crossing, "car", target / 3.6, -1, False))
+            for target in range(20, 70, 10)
+        ),
+    ]
+    return [(f"{name}_{speed}kph", speed / 3.6, make) for name, speeds, make in table for speed in speeds]
+
+
+CASES = _cases()
+
+
+def traffic_case(number: int, vehicle: VehicleSettings) -> Document:
+    """The scenario of one of `CASES`."""
+    name, speed, make = CASES[number]
+    return {"name": name, "pedestrians": []} | make(speed, vehicle)

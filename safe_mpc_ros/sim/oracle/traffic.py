@@ -1,0 +1,136 @@
+"""Looks for a vehicle or cyclist, as yet unseen, who could be at a junction sooner than the conflicts say."""
+
+import math
+from collections import deque
+
+import numpy as np
+import shapely
+
+from safe_mpc_ros.records import Array, Command, Conflicts, Detections, Record, Status
+from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.sim.oracle.check import Violation
+from safe_mpc_ros.sim.traffic.script import TrafficScript, boxes
+from safe_mpc_ros.site.scenario import Scenario
+from safe_mpc_ros.site.traffic.roads import Lane
+from safe_mpc_ros.vehicle.footprint import corners
+
+_SPACING = 0.7  # m between the places of a lane at which somebody is tried
+_EVERY = 4  # ticks from one check to the next
+_CAR = 4.0  # m long
+_INSTANT = 1e-3  # s
+
+
+class _Lurkers:
+    """For each place on one lane, whether somebody who has been hidden so far can have their nose there."""
+
+    def __init__(self, lane: Lane, route: shapely.LineString, speed: float, length: float) -> None:
+        line = shapely.LineString(lane.points)
+        self.speed, self._length, self._width = speed, length, lane.width
+        self.along = np.arange(0, line.project(shapely.get_geometry(line.intersection(route), 0)), _SPACING)
+        self.points = shapely.get_coordinates(line.interpolate(self.along))
+        self._possible, self._stamp, self._left_over = np.ones(len(self.along), dtype=bool), 0.0, 0.0
+        self.history: deque[tuple[float, np.ndarray]] = deque()
+
+    def look(self, frame: Detections, cover: shapely.STRtree, vehicles: np.ndarray) -> None:
+        """Move them on by whole places, never faster than their bound, and keep those who are still hidden."""
+        self._left_over += self.speed * (frame.stamp - (self._stamp or frame.stamp))
+        steps, self._left_over = divmod(self._left_over, _SPACING)
+        sights = self.points - frame.sensor[:2]
+        hidden = np.hypot(*sights.T) > frame.range
+        hidden |= (
+            np.abs((np.arctan2(sights[:, 1], sights[:, 0]) - frame.sensor[2] + math.pi) % math.tau - math.pi)
+            > frame.field_of_view / 2
+        )
+        lines = shapely.linestrings(np.stack([np.broadcast_to(frame.sensor[:2], sights.shape), self.points], axis=1))
+        hidden[cover.query(lines, predicate="intersects")[0]] = True
+        taken = shapely.STRtree(vehicles).query(shapely.points(self.points), predicate="dwithin", distance=1.0)[0]
+        hidden[taken] = False
+        for _ in range(math.ceil(self._length / _SPACING)):  # the whole body must be hidden
+            hidden[1:] &= hidden[:-1].copy()
+        for _ in range(int(steps)):
+            self._possible[1:] |= self._possible[:-1] & hidden[:-1]
+        self._possible &= hidden
+        self._stamp = frame.stamp
+        self.history.append(
+            (frame.stamp, self._possible & (np.arange(len(hidden)) > taken.max(initial=-1)))
+        )  # no overtaking
+
+    def distance_to(self, footprint: shapely.Polygon) -> tuple[float, Array] | None:
+        """From the foremost of the oldest frame, along the lane's centre, to where it touches `footprint`."""
+        touching = np.flatnonzero(shapely.dwithin(footprint, shapely.points(self.points), self._width / 4))
+        before = np.flatnonzero(self.history[0][1][: touching[0] if len(touching) else 0])
+        return (self.along[touching[0]] - self.along[before[-1]], self.points[before[-1]]) if len(before) else None
+
+
+class TrafficOracle:
+    """A sink for a run's records. It follows each lane with priority that crosses the route once."""
+
+    def __init__(self, settings: Settings, scenario: Scenario, start_time: float) -> None:
+        self._settings, self._scenario, self._start_time, site = settings, scenario, start_time, scenario.site
+        route, bounds = shapely.LineString(np.column_stack([site.route.x, site.route.y])), settings.traffic
+        applies = site.expects_traffic and not site.signals
+        lanes = [each for each in site.lanes if applies and each.has_priority and _crosses(each, route)]
+        self._lurkers = [
+            _Lurkers(each, route, bounds.speeding * each.speed, _CAR) for each in lanes if each.has_vehicles
+        ]
+        self._lurkers += [_Lurkers(each, route, bounds.cyclist_speed, _CAR / 2) for each in lanes if each.has_cyclists]
+        self._script, self._ticks, self._is_proceeding = TrafficScript(scenario.traffic), 0, False
+        self.violations: list[Violation] = []
+
+    def add(self, record: Record) -> None:
+        """Take in any record."""
+        if not self._lurkers:
+            return
+        if isinstance(record, Command):
+            self._is_proceeding = record.status is Status.PROCEEDING
+        elif isinstance(record, Detections) and not record.fault:
+            t = record.stamp - self._start_time
+            standing = [each.outline for each in self._scenario.obstacles if each.since <= max(t, 0) <= each.until]
+            vehicles = np.asarray(shapely.polygons(boxes(self._script.at(t)[1])))
+            cover = shapely.STRtree([*map(shapely.Polygon, (*self._scenario.site.occluders, *standing)), *vehicles])
+            for each in self._lurkers:
+                each.look(record, cover, vehicles)
+                since = record.stamp - self._settings.prediction.confirmation_time + _INSTANT
+                while len(each.history) > 1 and each.history[1][0] <= since:
+                    each.history.popleft()
+        elif (
+            isinstance(record, Conflicts)
+            and self._lurkers[0].history
+            and not (self._is_proceeding or len(record.detour))
+        ):
+            self._ticks += 1
+            for each in self._lurkers if self._ticks % _EVERY == 0 else ():
+                self._check(record, each)
+
+    def _check(self, conflicts: Conflicts, lurkers: _Lurkers) -> None:
+        route, vehicle, bounds = self._scenario.site.route, self._settings.vehicle, self._settings.traffic
+        positions = conflicts.positions[8::4]
+        footprints = shapely.polygons(corners(*route.pose(positions), vehicle))
+        crossing = np.flatnonzero(shapely.intersects(footprints, shapely.Point(lurkers.points[-1])))
+        if not len(crossing) or crossing[0] < 2 or not (found := lurkers.distance_to(footprints[crossing[0]])):
+            return
+        position, (distance, start), speed = float(positions[crossing[0]]), found, lurkers.speed
+        possible = distance / speed - (conflicts.stamp - lurkers.history[0][0])
+        gently = possible - bounds.reaction_time - speed / (2 * bounds.gentle_braking)
+        here = [each for each in conflicts.junctions if each.first[0] <= position <= each.last[0]]
+        clear_by, enter_by = (
+            min((getattr(each, name) for each in here), default=math.inf) for name in ("clear_by", "enter_by")
+        )
+        for published, true in ((clear_by, possible), (enter_by, gently)):
+            if published > max(true, 0) + _INSTANT:
+                t = round(conflicts.stamp - self._start_time, 6)
+                self.violations.append(Violation(t, tuple(start.tolist()), position, min(published, 1e9), float(true)))
+                return
+
+
+def _crosses(lane: Lane, route: shapely.LineString) -> bool:
+    """At a fair angle, and some way from where the lane begins."""
+    line = shapely.LineString(lane.points)
+    met = line.intersection(route)
+    if met.geom_type != "Point" or line.project(met) < 10:
+        return False
+    ours, theirs = (
+        np.diff(shapely.get_coordinates(each.interpolate(each.project(met) + np.array([-0.5, 0.5]))) @ [1, 1j])[0]
+        for each in (route, line)
+    )
+    return bool(math.cos(np.angle(ours / theirs)) < 0.7)

@@ -1,0 +1,110 @@
+"""Contacts with traffic and whose fault they are, from true geometry. It uses no code of what drives."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+
+from safe_mpc_ros.records import Array, Light, TrueState
+from safe_mpc_ros.records.traffic import VX, VY, YAW, X, Y
+from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.sim.traffic.script import TrafficScript, boxes
+from safe_mpc_ros.site.scenario import Scenario
+
+_MOVING = 0.05  # m/s
+_NEAR = 30.0  # m between centres, within which the gap is measured
+_MEMORY = 20.0  # s before a contact in which the car may have entered the other's way
+_STEP = 0.1  # s between the places of somebody's way
+_LATE = 1.0  # s after amber has ended within which a car that could not stop may still cross the line
+
+
+@dataclass(frozen=True)
+class Contact:
+    """The first touch between the car and one road user."""
+
+    t: float
+    is_ours: bool
+    cause: str
+
+
+class TrafficJudge:
+    """A contact is ours if the car ran into the other, or entered their way when they could no longer stop gently.
+
+    Their way is the ground that they really went on to cover. So somebody who follows the car, or who had time to stop
+    for it and did not, has only themselves to blame.
+    """
+
+    def __init__(self, settings: Settings, scenario: Scenario) -> None:
+        self._vehicle, self._bounds, self._script = settings.vehicle, settings.traffic, TrafficScript(scenario.traffic)
+        signals = scenario.site.signals if scenario.site.expects_traffic else ()
+        self._lights = [(each, shapely.LineString(each.stop_line)) for each in signals if each.is_light and each.phases]
+        self._past: list[tuple[float, shapely.Polygon]] = []
+        self._nose: tuple[float, float] | None = None
+        self._touched: set[int] = set()
+        self.contacts: list[Contact] = []
+        self.least_clearance = math.inf  # between the moving car and whoever it has not touched
+        self.red_lights = 0  # that the car's nose went through
+
+    def add(self, t: float, car: TrueState) -> None:
+        """Judge one tick."""
+        if not self._script.users and not self._lights:
+            return
+        forward, vehicle = complex(math.cos(car.yaw), math.sin(car.yaw)), self._vehicle
+        axle, side = complex(car.x, car.y), 0.5j * vehicle.width
+        ring = axle + forward * np.array(
+            [vehicle.front + side, side - vehicle.rear_overhang, -side - vehicle.rear_overhang, vehicle.front - side]
+        )
+        footprint, nose = shapely.polygons(np.column_stack([ring.real, ring.imag])), axle + forward * vehicle.front
+        self._note_lights(t, (nose.real, nose.imag))
+        self._past = [*(each for each in self._past[:1] if each[0] > t - _MEMORY), *self._past[1:], (t, footprint)]
+        numbers, table = self._script.at(t)
+        near = np.hypot(table[:, X] - car.x, table[:, Y] - car.y) < _NEAR
+        for number, row, box in zip(numbers[near], table[near], shapely.polygons(boxes(table[near])), strict=True):
+            if number in self._touched:
+                continue
+            if (gap := footprint.distance(box)) == 0:
+                self._touched.add(number)
+                self.contacts.append(self._contact(t, car, footprint.intersection(box).centroid, number, row))
+            elif car.speed > _MOVING:
+                self.least_clearance = min(self.least_clearance, gap)
+
+    def _note_lights(self, t: float, nose: tuple[float, float]) -> None:
+        for signal, line in self._lights if self._nose and self._nose != nose else ():
+            is_red = all(signal.light_at(max(then, 0)) in (Light.RED, Light.UNKNOWN) for then in (t, t - _LATE))
+            self.red_lights += is_red and line.intersects(shapely.LineString([self._nose, nose]))
+        self._nose = nose
+
+    def _contact(self, t: float, car: TrueState, point: shapely.Point, number: int, row: Array) -> Contact:
+        user, vehicle = self._script.users[number], self._vehicle
+        if t - user.track[0, 0] < _STEP:
+            return Contact(t, False, "it appeared on top of the car")
+        forward, theirs = np.exp(1j * car.yaw), np.exp(1j * row[YAW])
+        on_car = (complex(point.x - car.x, point.y - car.y) / forward).real
+        on_them = (complex(point.x - row[X], point.y - row[Y]) / theirs).real
+        # Whoever's front is the nearer to the touch has run into the other.
+        they_struck = math.hypot(row[VX], row[VY]) > _MOVING and user.length / 2 - on_them < vehicle.front - on_car
+        is_head_on = (theirs / forward).real < -0.5 and vehicle.front - on_car < 1
+        if car.speed > _MOVING and (is_head_on or not they_struck):
+            return Contact(t, True, "the car ran into it")
+        times = np.arange(t, max(t - _MEMORY, user.track[0, 0], self._past[0][0]) - 1e-6, -_STEP)[::-1]
+        script = TrafficScript([user])
+        way = np.vstack([script.at(float(then))[1] for then in times])
+        places, rest = (
+            shapely.polygons(boxes(way)),
+            np.cumsum(np.abs(np.diff(way[:, X] + 1j * way[:, Y], prepend=complex(*way[0, X : Y + 1])))),
+        )
+        entry = None  # when the car came into their way for good, and how far from them
+        for then, footprint in reversed(self._past):
+            now = int(np.searchsorted(times, then - 1e-6))
+            met = np.flatnonzero(shapely.intersects(footprint, places[now:]))
+            if not len(met):
+                break
+            entry = now, rest[now + met[0]] - rest[now]
+            if then <= times[0] + _STEP:
+                return Contact(t, False, "the car was in its way all along")
+        now, distance = entry or (len(times) - 1, 0.0)
+        speed = math.hypot(way[now, VX], way[now, VY])
+        if distance >= speed * self._bounds.reaction_time + speed**2 / (2 * self._bounds.gentle_braking):
+            return Contact(t, False, "it could have stopped gently")
+        return Contact(t, True, "the car entered its way too late")
