@@ -66,7 +66,12 @@ class Priority:
             hidden = [] if at.is_proceeding and overlap.first[0] < at.position + _LEAVE else self._hidden(overlap, at)
             arrivals = [*seen.values(), *hidden]
             first = min(arrivals, key=lambda arrival: arrival.enter_by, default=None)
-            if overlap.has_priority and not self._is_claimed(overlap, first.enter_by if first else math.inf, at):
+            must_yield = overlap.has_priority and not self._is_claimed(
+                overlap, first.enter_by if first else math.inf, at
+            )
+            if not arrivals and not self._world.hidden:
+                continue  # on a closed track, a map's lanes mean nothing until somebody is seen on them
+            if must_yield:
                 into.junctions.append(self._junction(overlap, arrivals, first, at))
                 into.broken |= {each.broken for each in arrivals if each.broken and each.earliest < at.now + _RELEVANT}
                 if first and first.enter_by < at.now + _RELEVANT:
