@@ -38,6 +38,12 @@ class Player(NamespacedNode):
             raise InputError(f"{bag.path}: object lists are not played to live nodes: use `safe-mpc replay`")
         percepts = [kind for kind in bag.percepts if kind is not records.Objects]
         self._kinds = [*(kind for kind in _INPUTS if not percepts or kind is not records.Detections), *percepts]
+        self._awaited = [
+            records.VehicleState,
+            records.Conflicts,
+            records.Command,
+            *[records.Detections] * bool(percepts),
+        ]
         self._rewind()
         self.advertise(*self._kinds, records.StaticTransforms, CLOCK)
         self.publish(bag.transforms)
@@ -50,7 +56,7 @@ class Player(NamespacedNode):
 
     def _advance(self) -> None:
         if self._waiting:
-            self._waiting -= self.is_published(records.VehicleState, records.Conflicts, records.Command)
+            self._waiting -= self.is_published(*self._awaited)
             return
         self._steps += 1
         now = round(self._steps * self._step, 9)

@@ -29,7 +29,8 @@ def play(
     refuse_beside_bridge()
     with stop_requests() as stop, ros_context():
         player = Player(reader, rate, loop)
-        print(f"Playing {bag} once localization, prediction and the controller are up.", flush=True)
+        nodes = f"localization, {'perception, ' * bool(reader.percepts)}prediction and the controller"
+        print(f"Playing {bag} once {nodes} are up.", flush=True)
         while not (player.finished or stop.is_set()):
             player.spin_once()
     for note in reader.notes:
