@@ -11,10 +11,9 @@ from safe_mpc_ros.perception.boxes import axes_of, outside
 from safe_mpc_ros.perception.shapes import LONGER_THAN_A_PERSON
 from safe_mpc_ros.records import Array, Objects
 from safe_mpc_ros.records.traffic import COLUMNS, KIND, VX, VY, Kind, X, Y
-from safe_mpc_ros.settings.prediction import PredictionSettings
+from safe_mpc_ros.settings.prediction import PredictionSettings, TrafficSettings
 
-BOX_ERROR, VELOCITY_ERROR = 0.3, 0.5  # m and m/s that prediction allows for in a road user
-_HARDEST_BRAKING = 8.0  # m/s²
+_MOVING = 0.5  # m/s
 _SIGMAS = 2.0  # standard deviations that count as the greatest error
 NO_BODY = 0.1  # m from a thing within which no body has its centre
 _SAME = 0.5  # m between a cluster and an object that are one
@@ -48,7 +47,7 @@ def listed(objects: Objects, bounds: PredictionSettings) -> tuple[Array, Array, 
     return table[:, :2], table[:, 2:], tuple(objects.outlines[index] for index in rest)
 
 
-def road_users(objects: Objects) -> Array:
+def road_users(objects: Objects, bounds: TrafficSettings) -> Array:
     """Their table. A box grows by as much as its position is more in doubt than prediction allows for."""
     kinds, rows = _kinds(objects), []
     for index in np.flatnonzero(kinds >= 0):
@@ -58,18 +57,19 @@ def road_users(objects: Objects) -> Array:
             east, north = max(_rectangle(outline)[1], key=np.linalg.norm)
             yaw = math.atan2(north, east) + math.pi * (velocity @ [east, north] < 0)
         local = outline @ axes_of(yaw).T
-        size = np.ptp(local, axis=0) + 2 * max(_SIGMAS * objects.position_sigma[index] - BOX_ERROR, 0)
-        is_trusted = _SIGMAS * objects.velocity_sigma[index] <= VELOCITY_ERROR
+        size = np.ptp(local, axis=0) + 2 * max(_SIGMAS * objects.position_sigma[index] - bounds.position_error, 0)
+        is_trusted = _SIGMAS * objects.velocity_sigma[index] <= bounds.velocity_error
         centre = (local.min(axis=0) + local.max(axis=0)) / 2 @ axes_of(yaw)
         rows.append([kinds[index], *centre, yaw, *size, *(velocity if is_trusted else (math.nan, math.nan))])
     return np.array(rows).reshape(-1, COLUMNS)
 
 
-def with_listed(found: Array, stamp: float, objects: Objects) -> tuple[Array, np.ndarray]:
+def with_listed(found: Array, stamp: float, objects: Objects, bounds: TrafficSettings) -> tuple[Array, np.ndarray]:
     """The list's road users as of `stamp`, and which of those that a lidar has `found` are not among them."""
-    users, age, indices = road_users(objects), stamp - objects.stamp, np.flatnonzero(_kinds(objects) >= 0)
+    users, age, indices = road_users(objects, bounds), stamp - objects.stamp, np.flatnonzero(_kinds(objects) >= 0)
     velocities = objects.velocities[indices]
-    users[_SIGMAS * objects.velocity_sigma[indices] + _HARDEST_BRAKING * abs(age) > VELOCITY_ERROR, VX:] = np.nan
+    errors = _SIGMAS * objects.velocity_sigma[indices] + bounds.max_braking * abs(age)
+    users[errors > bounds.velocity_error, VX:] = np.nan
     users[:, [X, Y]] += np.nan_to_num(velocities) * age
     same = outside(found[:, [X, Y]], users) < 0  # (found, listed)
     for ours, theirs in np.argwhere(same):
@@ -118,7 +118,7 @@ def _are_people(objects: Objects, bounds: PredictionSettings) -> np.ndarray:
 
 def _kinds(objects: Objects) -> np.ndarray:
     """Negative for what is no road user. An object without a class is a car if it is long and moves."""
-    moves = np.hypot(*objects.velocities.T) > np.maximum(VELOCITY_ERROR, _SIGMAS * objects.velocity_sigma)
+    moves = np.hypot(*objects.velocities.T) > np.maximum(_MOVING, _SIGMAS * objects.velocity_sigma)
     guessed = np.where(~objects.is_person & ~objects.is_thing & moves & _are_long(objects), Kind.CAR, -1)
     return np.where(objects.kinds >= 0, objects.kinds, guessed) if len(objects.kinds) else guessed
 

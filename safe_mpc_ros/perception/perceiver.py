@@ -28,6 +28,7 @@ from safe_mpc_ros.site.scenario import Scenario
 _NAMES = {Sweep: "lidar sweeps", Scan: "lidar sweeps", Grid: "occupancy grids", Objects: "object lists"}
 _MOST_LIDARS = 8
 _OLDEST_LIST = 0.3  # s between a sweep and an object list that helps it
+_FRINGE = 0.3  # m beyond a road user's box that its mirrors and the box's error may take up
 _ROUGHEST = 0.15  # m; the cells of a grid make a face rougher, but a body's depth must still show
 
 
@@ -58,7 +59,7 @@ class Perceiver:
         self._source: type | None = {"lidar": Sweep, "grid": Grid}.get(self._sensor.kind)  # what is waited for
         self._lidars: dict[str, tuple[Sight, Array]] = {}  # the newest of each frame, and that lidar's place on the car
         self._unused: set[str] = set()
-        self._memory, self._vehicles = Memory(), vehicles.Vehicles(lists.VELOCITY_ERROR)
+        self._memory, self._vehicles = Memory(), vehicles.Vehicles(self._settings.traffic.velocity_error)
         self._objects: Objects | None = None
         self._now = self._stamp = self._heard_at = -math.inf
         self._fault = ""
@@ -142,7 +143,7 @@ class Perceiver:
         car = self._frames.car_at(objects.stamp)
         sensor = np.append(car @ [self._settings.vehicle.sensor_offset, 0, 1], math.atan2(car[1, 0], car[0, 0]))
         field_of_view, found = math.radians(self._sensor.fov_deg), lists.listed(objects, self._settings.prediction)
-        users = lists.road_users(objects)
+        users = lists.road_users(objects, self._settings.traffic)
         return Detections(objects.stamp, sensor, self._sensor.range, field_of_view, *found, road_users=users)
 
     def _from_sight(self, sight: Sight, place: Array, smooth: float = SMOOTH) -> Detections | None:
@@ -155,7 +156,7 @@ class Perceiver:
         objects = self._objects if self._objects and abs(sight.stamp - self._objects.stamp) <= _OLDEST_LIST else None
         users, margins = self._road_users(sight, objects)
         people = people[~lists.lie_within(people, self._walls) & ~(outside(people, users) < margins).any(axis=1)]
-        faces = faces[~(np.maximum(outside(faces[:, 0], users), outside(faces[:, 1], users)) < lists.BOX_ERROR).any(1)]
+        faces = faces[~(np.maximum(outside(faces[:, 0], users), outside(faces[:, 1], users)) < _FRINGE).any(1)]
         people = self._memory.people(people, sight, begin_by - self._settings.lidar.blind_zone)
         velocities = np.full(people.shape, np.nan)  # prediction follows each from frame to frame, and bounds its own
         if objects:
@@ -182,10 +183,10 @@ class Perceiver:
         users, is_fast = self._vehicles.find(sight)
         if self._source is Grid:  # whose cells move in steps, and may lag
             users[:, VX:] = np.nan
-        margins = np.where(is_fast, lists.BOX_ERROR, np.where(users[:, KIND] == Kind.CYCLIST, -np.inf, 0.0))
+        margins = np.where(is_fast, _FRINGE, np.where(users[:, KIND] == Kind.CYCLIST, -np.inf, 0.0))
         if not objects:
             return users, margins
-        listed, kept = lists.with_listed(users, sight.stamp, objects)
+        listed, kept = lists.with_listed(users, sight.stamp, objects, self._settings.traffic)
         may_walk = lists.may_be_walking(listed[:, KIND], listed[:, VX:], self._settings.prediction)
         return np.vstack([listed, users[kept]]), np.append(np.where(may_walk, -np.inf, lists.NO_BODY), margins[kept])
 

@@ -232,6 +232,9 @@ def test_a_long_object_with_no_class_is_a_car_if_it_moves_and_its_box_covers_its
     ((kind, x, y, yaw, *rest),) = frame.road_users
     assert [kind, x, y, np.cos(yaw), *rest] == pytest.approx([Kind.CAR, 20, 0, -1, 5, 3, np.nan, np.nan], nan_ok=True)
     assert len(frame.obstacles) == 1
+    lenient = Car(changed(traffic__position_error=0.8, traffic__velocity_error=0.6), LISTED)
+    frame = lenient.sees(objects(("?", 20, 0, 4, 2, -8), sigma=0.4, velocity_sigma=0.3))
+    assert frame.road_users[0, 4:] == pytest.approx([4, 2, -8, 0])
 
 
 def test_a_listed_car_is_brought_up_to_the_sweep_and_vouches_for_its_faces_but_not_for_somebody_beside_it():
