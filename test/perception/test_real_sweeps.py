@@ -146,6 +146,7 @@ def test_the_road_users_that_are_found_in_real_traffic_are_labelled_vehicles_tha
                 in_view, found = in_view + 1, found + (label in labels)
     sticking_out, errors = np.array(sticking_out), np.array(errors)[np.isfinite(errors)]
     print(f"\n{len(sticking_out)} boxes; {found} of {in_view} moving vehicles from the seventh sweep on")
+    print("possible people in each sweep:", [len(moment.frame.positions) for moment in moments])
     for values, bound in ((sticking_out, 0.3), (errors, 0.5)):
         print(
             f"{(values <= bound).sum()} of {len(values)} within {bound}; median {np.median(values)}, most {max(values)}"
