@@ -78,9 +78,9 @@ def _spread(
     slack = 2 * CELL_RADIUS / slowest  # the search joins centres, but people are anywhere in their cells
     latest, anybody = since + foresight, False
     found, ground = np.empty((_PITCH, _PITCH)), np.empty((_PITCH, _PITCH), np.uint8)
-    for i in range(_PITCH):
-        for j in range(_PITCH):
-            found[i, j], ground[i, j] = since, SOLID
+    for k in range(_PITCH):
+        for rim in range(-_RIM, _RIM):
+            found[k, rim], found[rim, k], ground[k, rim], ground[rim, k] = since, since, SOLID, SOLID
     for i in range(SIZE):
         for j in range(SIZE):
             hiding = (hidden_at[i, j] >= since) & (times[i, j] <= hidden_at[i, j]) & (kind[i, j] != SOLID)
