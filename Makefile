@@ -18,10 +18,8 @@ test: install
 	$(MAKE) --no-print-directory --jobs 2 --output-sync lint compiled
 	$(BIN)/pytest --numprocesses logical --maxprocesses 4 --dist loadfile --no-loadscope-reorder $(PYTEST_ARGS)
 
-# A moment's drive with each sensor compiles the solver and the kernels, which every test worker would otherwise do.
 compiled: install
-	PYTHONPATH=test $(BIN)/python -c "from drives import *; \
-		[drive(straight(30, 3, duration=0.2, sensor={'kind': kind}), oracle=True) for kind in ('objects', 'lidar')]"
+	$(BIN)/python test/compile_ahead.py
 
 lint: install
 	$(BIN)/ruff check .

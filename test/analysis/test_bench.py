@@ -8,7 +8,7 @@ from drives import scenario_of, straight
 
 from safe_mpc_ros.analysis.bench.baseline import Baseline
 from safe_mpc_ros.analysis.bench.crowds import enlarged
-from safe_mpc_ros.analysis.bench.ticks import recorded_inputs, situation_of
+from safe_mpc_ros.analysis.bench.ticks import recorded_drive, situation_of
 from safe_mpc_ros.cli.main import main
 from safe_mpc_ros.control.controller import Controller
 from safe_mpc_ros.control.ocp import indices as at
@@ -27,7 +27,7 @@ def test_the_baseline_finds_the_same_plans(tmp_path):
     controller = Controller(settings, scenario.site, planner)
     baseline, structure = Baseline(settings, scenario.site.route, tmp_path), structure_of(settings)
     problems, solvers = Problems(settings, structure, scenario.site.route), Solvers(settings, structure)
-    for tick, (state, conflicts) in enumerate(recorded_inputs(settings, scenario, 0)):
+    for tick, (state, conflicts) in enumerate(recorded_drive(settings, scenario, 0).inputs):
         now = situation_of(scenario.site, state, controller.step(state, conflicts))
         if tick % 10 == 9:  # the baseline starts from our plan, so it is held against our next iteration
             posed = [

@@ -40,12 +40,24 @@ class TickTimes:
     baseline: Spread  # the same modes, solved the plain way
 
 
-def recorded_inputs(settings: Settings, scenario: Scenario, seed: int) -> Inputs:
-    """What the controller is handed on each tick of a lock-step drive."""
+@dataclass(frozen=True)
+class RecordedDrive:
+    """What the controller was handed on each tick of a lock-step drive, and what it took there."""
+
+    inputs: Inputs
+    three_modes: Spread  # of the drive's own `tick_ms`, between which all the other components ran
+
+
+def recorded_drive(settings: Settings, scenario: Scenario, seed: int) -> RecordedDrive:
+    """Drive `scenario` in lock step."""
     records: list[Record] = []
     simulate(settings, scenario, seed, records.append)
     states = {record.stamp: record for record in records if isinstance(record, VehicleState)}
-    return [(states[r.stamp], r) for r in records if isinstance(r, Conflicts) and r.stamp >= START_TIME]
+    driven = [record for record in records if record.stamp >= START_TIME]
+    return RecordedDrive(
+        [(states[r.stamp], r) for r in driven if isinstance(r, Conflicts)],
+        Spread.of(r.tick_ms / 1e3 for r in driven if isinstance(r, Decision) and len(r.modes) >= 3),
+    )
 
 
 def time_ticks(settings: Settings, site: Site, inputs: Inputs, ticks: int) -> dict[str, TickTimes]:

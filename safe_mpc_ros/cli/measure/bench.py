@@ -46,10 +46,11 @@ def bench(
 
 
 def _controller(settings: "Settings", drive: "Scenario", ticks: int, seed: int) -> None:
-    from safe_mpc_ros.analysis.bench.ticks import ALL, THREE_MODES, recorded_inputs, time_ticks
+    from safe_mpc_ros.analysis.bench.ticks import ALL, THREE_MODES, recorded_drive, time_ticks
 
     typer.echo("Compiling the baseline, and timing the controller…", err=True)
-    times = time_ticks(settings, drive.site, recorded_inputs(settings, drive, seed), ticks)
+    recorded = recorded_drive(settings, drive, seed)
+    times = time_ticks(settings, drive.site, recorded.inputs, ticks)
     print_table(
         "The controller's whole tick, ms; beside it, medians",
         ("", "ticks", *_SPREAD, "on one core", "in HPIPM", "baseline"),
@@ -63,6 +64,8 @@ def _controller(settings: "Settings", drive: "Scenario", ticks: int, seed: int) 
         typer.echo(
             f"The baseline's median for three modes is {plain / times[ALL].whole.p99:.1f} times the p99 of all ticks, "
             f"and {plain / three.whole.p99:.1f} times that of the ticks with three.\n"
+            f"In the drive itself, that p99 was {recorded.three_modes.p99:.2f} ms: "
+            f"{plain / recorded.three_modes.p99:.1f} times below the baseline's median.\n"
             f"Three modes are {three.one_core.median / three.whole.median:.2f} times as fast on all cores as on one.\n"
         )
 
