@@ -34,6 +34,7 @@ class Outlines:
         # (sides, 7): x and y of both ends, the error, the outline's number, and 1 or −1 if it is solid to the
         # left or to the right
         rings = shapely.linearrings(starts, indices=self._owners) if len(starts) else np.empty(0, dtype=object)
+        self._rings = rings
         inside = (solid & shapely.is_simple(rings)) * np.where(shapely.is_ccw(rings), 1.0, -1.0)
         errors, numbers = np.full(len(starts), error), self._owners + first_number
         self.sides = np.column_stack([starts, starts[following], errors, numbers, inside[self._owners]])
@@ -41,7 +42,7 @@ class Outlines:
     @cached_property
     def polygons(self) -> np.ndarray:
         """The outlines, for shapely."""
-        return np.array([shapely.make_valid(shapely.Polygon(corners)) for corners in self.outlines], dtype=object)
+        return np.asarray(shapely.make_valid(shapely.polygons(self._rings))) if self.outlines else self._rings
 
     @cached_property
     def _index(self) -> shapely.STRtree:
@@ -53,7 +54,10 @@ class Outlines:
 
     def near(self, point: Array, distance: float) -> np.ndarray:
         """The indices of the outlines that may be within `distance`."""
-        return np.sort(self._index.query(shapely.box(*(point - distance), *(point + distance))))
+        if not self.outlines:
+            return np.empty(0, dtype=np.intp)
+        x, y = point.tolist()
+        return np.sort(self._index.query(shapely.box(x - distance, y - distance, x + distance, y + distance)))
 
     def touching(self, shapes: np.ndarray, distance: float) -> np.ndarray:
         """The indices of those of `shapes` that are within `distance` of an outline."""

@@ -46,6 +46,7 @@ class Violation:
 class _Unseen:
     frame: Detections
     people: Array
+    runners: Array  # those of them who are on a walkway or in the lane
 
 
 class Oracle:
@@ -89,7 +90,7 @@ class Oracle:
             self._world = World(self._settings, self._scenario, t)
         people = self._cloud.follow(self._world, frame, self._is_driven or self._is_proceeding)
         clouds = self._unreported
-        clouds.append(_Unseen(frame, people))
+        clouds.append(_Unseen(frame, people, people.compress(self._world.may_run_at(people), 0)))
         # Whoever left cover just after one frame is in view from the next, and is reported a confirmation time later.
         while len(clouds) > 1 and clouds[1].frame.stamp + self._bounds.confirmation_time <= frame.stamp + 2 * _INSTANT:
             clouds.popleft()
@@ -108,12 +109,13 @@ class Oracle:
         touch -= math.hypot(*self._misplaced[:2])  # which the plan check adds to its allowance
         body = (vehicle.front, vehicle.rear_overhang, vehicle.width / 2, touch)
 
-        runners = unseen.people[world.may_run_at(unseen.people)]
-        for people, speed in ((unseen.people, self._pace), (runners, bounds.max_speed)):
-            is_running, first_speed = people is runners, np.full(len(people), speed)
+        for people, speed in ((unseen.people, self._pace), (unseen.runners, bounds.max_speed)):
+            is_running, first_speed = people is unseen.runners, np.full(len(people), speed)
             if not is_running:
                 first_speed[ahead_of(unseen.frame.sensor, people) < 0] = min(bounds.alongside_speed, speed)
             dashes = _dashes(people, first_speed, speed, bounds.max_acceleration, cars, np.array(body))
+            if not len(dashes):
+                continue
             dashes = dashes[world.may_run_at(dashes[:, _END])] if is_running else dashes
             for dash in dashes[np.argsort(-dashes[:, _SPARE])[:: len(dashes) // _EXAMINED + 1]]:
                 start, cell = people[int(dash[_PERSON])], int(dash[_CELL])
@@ -160,7 +162,7 @@ def _dashes(people: Array, first_speed: Array, speed: float, acceleration: float
     front, rear, half_width, touch = body
     found = [(0.0, 0.0, 0.0, 0.0, 0.0) for _ in range(0)]
     for cell in range(len(cars)):
-        x, y, yaw, safe_for = cars[cell]
+        x, y, yaw, safe_for = cars[cell, 0], cars[cell, 1], cars[cell, 2], cars[cell, 3]
         cos, sin, farthest = math.cos(yaw), math.sin(yaw), speed * safe_for + touch
         for person in range(len(people)):
             east, north = people[person, 0] - x, people[person, 1] - y

@@ -38,7 +38,8 @@ class World:
 
     def fits(self, points: Array) -> np.ndarray:
         """Whether a body's centre can be at each of (points, 2)."""
-        return np.asarray(shapely.contains_xy(self.corridor, points) & ~shapely.intersects_xy(self.too_tight, points))
+        x, y = points[..., 0], points[..., 1]
+        return np.asarray(shapely.contains_xy(self.corridor, x, y) & ~shapely.intersects_xy(self.too_tight, x, y))
 
     def may_run_at(self, points: Array) -> np.ndarray:
         """Whether each point is on a walkway or in the lane."""
@@ -77,7 +78,8 @@ def obstacles_at(scenario: Scenario, t: float) -> tuple[int, ...]:
 
 def ahead_of(sensor: Array, points: Array) -> Array:
     """How far each point is in front of the sensor."""
-    return np.asarray((points - sensor[:2]) @ np.array([math.cos(sensor[2]), math.sin(sensor[2])]))
+    x, y, yaw = sensor.tolist()
+    return np.asarray((points[..., 0] - x) * math.cos(yaw) + (points[..., 1] - y) * math.sin(yaw))
 
 
 @njit(cache=True)
