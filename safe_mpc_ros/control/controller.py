@@ -6,20 +6,30 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from safe_mpc_ros.control.detouring import Course, Detouring
 from safe_mpc_ros.control.feedforward import Feedforward
 from safe_mpc_ros.control.modes import Mode
 from safe_mpc_ros.control.planner import Plan, Planner
 from safe_mpc_ros.control.proceeding import Proceeding
 from safe_mpc_ros.control.reasons import CAUSES, source_at
-from safe_mpc_ros.control.slope_modes import SlopeModes
-from safe_mpc_ros.records import Array, Cause, Command, Conflicts, Decision, ModeOutcome, Status, VehicleState
+from safe_mpc_ros.records import (
+    Array,
+    Cause,
+    Command,
+    Conflicts,
+    Decision,
+    DetourOffer,
+    ModeOutcome,
+    Status,
+    VehicleState,
+)
 from safe_mpc_ros.records.arrays import no_points
-from safe_mpc_ros.safety.plan_check import PlanCheck, StopPlan
+from safe_mpc_ros.safety.plan_check import StopPlan
 from safe_mpc_ros.safety.situation import Situation, locate
 from safe_mpc_ros.safety.slope import hold_request, too_steep
-from safe_mpc_ros.safety.stop_steering import StopSteering
 from safe_mpc_ros.safety.worst_case import WorstCase
 from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.site.route.offsets import beside, stations_at
 from safe_mpc_ros.site.scenario import Site
 
 _AT_REST = 0.02  # m/s
@@ -29,6 +39,7 @@ _SPARE_ALLOWANCE = 0.02  # m that the modes allow beyond what the last stop plan
 _ALLOWANCE_DECAY = 0.1  # m/s at which they give up more than that
 _NEARLY_THERE = 1.0  # m from the place to wait
 _AT_THE_END = 2.0  # m
+_SAME_PLACE = 0.1  # m
 _NOISE = 0.25  # s by which measurement errors alone may take a stop plan's margin below zero
 _GRACE = 0.5  # s by which a pass may be late and still harm less than stopping in the way
 
@@ -48,9 +59,8 @@ class Controller:
     """Safe MPC: solves a problem for each mode, and sends only what leaves a checked way to stop."""
 
     def __init__(self, settings: Settings, site: Site, planner: Planner | None = None) -> None:
-        self._settings, self._route = settings, site.route
-        self._modes, self._planner = SlopeModes(settings, site), planner or Planner(settings, site.route)
-        self._check, self._steering = PlanCheck(settings, site.route), StopSteering(settings, site.route)
+        self._settings, self._detouring = settings, Detouring(settings, site)
+        self._planner = planner or Planner(settings, site.route)
         self._delay, self._proceeding = WorstCase(settings).delay, Proceeding(settings)
         self.reset()
 
@@ -67,6 +77,12 @@ class Controller:
         self._approved_by: Conflicts | None = None  # the conflicts that the last stop plan passed
         self._planner.start_from(None)
         self._proceeding.reset()
+        self._detouring.reset()
+        self._planner.follow(self._course.route)
+
+    def receive(self, offer: DetourOffer) -> None:
+        """Hear of a quicker line. It is taken up on a tick where a stop plan along it passes the check."""
+        self._detouring.offer = offer
 
     def proceed(self) -> str:
         """Let the car creep past the occluded area at which it waits. Returns why not, or nothing."""
@@ -78,7 +94,12 @@ class Controller:
         """Decide one tick. A solve that takes more than `deadline` seconds is given up."""
         began = time.perf_counter()
         state = _without_nan(state)
+        if not engaged and len(self._course.knots):
+            self._change_to(self._detouring.route, None)
         now = self._situation(state, engaged)
+        if engaged and not self._doubt(now):
+            now = self._after_any_offer(now)
+        conflicts = self._detouring.along_the_course(conflicts)
         self._too_steep = too_steep(state, self._settings, bool(self._too_steep))
         if doubt := self._doubt(now):
             choice = self._stop(now, (), doubt)
@@ -88,7 +109,7 @@ class Controller:
             choice = self._stop(now, self._rest_of_lead_in(now), conflicts.fault)
         elif self._too_steep:
             choice = self._stop(now, self._rest_of_lead_in(now), self._too_steep)
-        elif (allowance := self._steering.allowance(now)) > conflicts.allowances[-1]:
+        elif (allowance := self._course.steering.allowance(now)) > conflicts.allowances[-1]:
             choice = self._stop(now, (), f"the car may be {allowance:.1f} m off the route")
         else:
             choice = self._drive(now, conflicts, deadline)
@@ -102,18 +123,42 @@ class Controller:
             now.position,
             now.lateral_error,
             now.heading_error,
-            float(np.interp(now.position, self._route.s, self._route.speed)),
+            float(np.interp(now.position, self._course.route.s, self._course.route.speed)),
             choice.stop.end,
             choice.stop.allowance,
             choice.outcomes,
             1e3 * (time.perf_counter() - began),
             choice.broken_bounds,
             choice.sources,
+            self._course.reason,
         )
 
     def close(self) -> None:
         """Free the solvers and their threads."""
         self._planner.close()
+
+    @property
+    def _course(self) -> Course:
+        return self._detouring.course
+
+    def _after_any_offer(self, now: Situation) -> Situation:
+        """Take up an offer if the car could stop safely along it. Until then, the last stop plan stays good."""
+        if not (offered := self._detouring.offered(now.state.stamp)):
+            return now
+        (course, conflicts), near = offered, stations_at(self._course.route, np.array(now.position))
+        position, lateral, heading = locate(course.route, now.state, float(beside(course.route, near)))
+        there = replace(now, position=position, lateral_error=lateral, heading_error=heading)
+        if course.check.judge(there, self._rest_of_lead_in(now), None, conflicts).margin <= 0:
+            return now
+        self._change_to(course, position)
+        self._approved_by = conflicts
+        return there
+
+    def _change_to(self, course: Course, position: float | None) -> None:
+        if position is None or self._position is None or abs(position - self._position) > _SAME_PLACE:
+            self._mode = None
+        self._detouring.course, self._position, self._approved_by = course, position, None
+        self._planner.follow(course.route)
 
     def _drive(self, now: Situation, conflicts: Conflicts, deadline: float | None) -> _Choice:
         """Choose, with any leave to proceed, and say what hides what once the car has waited."""
@@ -133,14 +178,14 @@ class Controller:
     def _choose(self, now: Situation, conflicts: Conflicts, deadline: float | None) -> _Choice:
         """Apply the cheapest plan that leaves a checked way to stop."""
         spare = _SPARE_ALLOWANCE * min(max(now.state.speed, 0.2), 1.0)  # it changes slowly at a crawl
-        allowance = min(max(self._allowance, self._steering.allowance(now)) + spare, conflicts.allowances[-1])
-        modes = self._modes.reachable(now, conflicts, allowance, self._mode)
+        allowance = min(max(self._allowance, self._course.steering.allowance(now)) + spare, conflicts.allowances[-1])
+        modes = self._course.modes.reachable(now, conflicts, allowance, self._mode)
         if hold := self._hold(now, modes, conflicts):
             return hold
         plans = self._planner.plans(now, modes, deadline)
         for rank, plan in enumerate(plans):
             if not plan.solution.failure and (
-                stop := self._check.stop_plan(now, plan.requests, plan.setpoint, conflicts)
+                stop := self._course.check.stop_plan(now, plan.requests, plan.setpoint, conflicts)
             ):
                 self._mode = plan.mode
                 self._planner.start_from(plan)
@@ -154,7 +199,7 @@ class Controller:
         """Hold the brake and the wheel, if the car has all but stopped and no mode has anywhere to go."""
         if now.state.speed > _DRAWING_UP or any(m.wait.position - now.position > m.wait.worth_moving for m in modes):
             return None
-        stop = self._check.judge(now, (hold_request(now.state, self._settings),), now.last_steering, conflicts)
+        stop = self._course.check.judge(now, (hold_request(now.state, self._settings),), now.last_steering, conflicts)
         at_rest = now.state.speed < _AT_REST and now.net_acceleration < _COASTING
         if stop.margin <= 0 and not at_rest:
             return None
@@ -166,19 +211,19 @@ class Controller:
             cause, sources = Cause(conflicts.cause[cell]), source_at(conflicts, cell)
             if cause == Cause.NOTHING and conflicts.junctions:
                 cause = Cause.TRAFFIC if conflicts.junctions[0].cause == Cause.TRAFFIC else Cause.HIDDEN_TRAFFIC
-        if now.position > self._route.length - _AT_THE_END and cause == Cause.NOTHING:
+        if now.position > self._course.route.length - _AT_THE_END and cause == Cause.NOTHING:
             return _Choice(stop, Status.HOLDING, "arrived")
         return _Choice(stop, Status.HOLDING, f"yielding to {CAUSES[cause]}", (), (), cause, sources)
 
     def _fall_back(self, now: Situation, conflicts: Conflicts) -> _Choice:
         """Go on with the last stop plan. If that is no longer safe, an assumption failed: do the least harm."""
-        going_on = self._check.judge(now, self._rest_of_lead_in(now), None, conflicts)
-        braking = self._check.judge(now, (), None, conflicts)
+        going_on = self._course.check.judge(now, self._rest_of_lead_in(now), None, conflicts)
+        braking = self._course.check.judge(now, (), None, conflicts)
         if safe := next((stop for stop in (going_on, braking) if stop.margin > 0), None):
             return _Choice(safe, Status.FALLBACK, "no plan passed the check")
         # The errors of a new frame are allowed for afresh. If it proves no bound broken, the older one still holds.
         within_noise = self._approved_by and not conflicts.broken_bounds and going_on.margin > -_NOISE
-        if within_noise and self._check.judge(now, going_on.requests, None, self._approved_by).margin > 0:
+        if within_noise and self._course.check.judge(now, going_on.requests, None, self._approved_by).margin > 0:
             return _Choice(going_on, Status.FALLBACK, "no plan passed the check")
         self._mode = None
         way = (conflicts.positions > now.position) & (conflicts.positions < going_on.end)
@@ -189,7 +234,7 @@ class Controller:
     def _stop(self, now: Situation, requests: tuple[float, ...], reason: str) -> _Choice:
         """Brake fully after `requests`. With a faulty state, steer as the last stop plan made from a sound one did."""
         self._planner.start_from(None)
-        stop = self._check.judge(now, requests, None, None)
+        stop = self._course.check.judge(now, requests, None, None)
         if now.state.fault and self._last:
             stop = replace(
                 stop, steerings=self._last.steerings[min(self._elapsed(now), len(self._last.steerings) - 1) :]
@@ -219,7 +264,7 @@ class Controller:
         if self._last and state.stamp < self._last.stamp:
             self.reset()
         # A driver may take the car anywhere, so off the line it is looked for along the whole route.
-        position, lateral, heading = locate(self._route, state, self._position)
+        position, lateral, heading = locate(self._course.route, state, self._position)
         self._position = None if state.fault or (not engaged and abs(lateral) > 1) else position
         pending = state.pending_steering
         if len(pending) != self._settings.delay_steps:
@@ -234,7 +279,9 @@ class Controller:
         stop, step = choice.stop, self._settings.control.step
         requests = np.full(len(stop.steerings), -self._settings.vehicle.max_braking)
         requests[: len(stop.requests)] = stop.requests
-        self._last = Command(now.state.stamp, step, requests, stop.steerings, choice.status, choice.reason)
+        self._last = Command(
+            now.state.stamp, step, requests, stop.steerings, choice.status, choice.reason, self._course.knots
+        )
         self._requests, self._lead_in = (*self._requests[1:], float(requests[0])), stop.requests
         self._allowance = max(stop.allowance, self._allowance - _ALLOWANCE_DECAY * step)
         return self._last

@@ -26,4 +26,5 @@ def crosswalk_stretches(site: Site, vehicle: VehicleSettings) -> Array:
 
 def runs(mask: np.ndarray) -> np.ndarray:
     """(runs, 2): where each run of true entries starts, and one past where it ends."""
-    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+    padded = np.concatenate([[False], mask, [False]])
+    return np.asarray((padded[1:] != padded[:-1]).nonzero()[0].reshape(-1, 2))

@@ -1,6 +1,8 @@
 """The ways through the conflicts ahead: pass the nearest few, and yield to, or creep past, the rest."""
 
+from copy import copy
 from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 
@@ -15,6 +17,7 @@ from safe_mpc_ros.safety.plan_check import margins, reach_times
 from safe_mpc_ros.safety.situation import Situation
 from safe_mpc_ros.safety.worst_case import WorstCase
 from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.site.route import Route
 from safe_mpc_ros.site.scenario import Site
 
 # How much tighter than the plan check the modes are, so that it rarely refuses a plan.
@@ -80,6 +83,12 @@ class Modes:
         self._yielding = Yielding(settings, site, self._envelope)
         vehicle = settings.vehicle
         self._requests = np.linspace(vehicle.max_acceleration, -vehicle.max_braking, _REQUEST_CHOICES).tolist()
+
+    def along(self, route: Route) -> Self:
+        """The same, on a detour."""
+        modes = copy(self)
+        modes._route, modes._yielding = route, self._yielding.along(route)
+        return modes
 
     def reachable(self, now: Situation, conflicts: Conflicts, allowance: float, last: Mode | None) -> list[Mode]:
         """The mode that passes nothing, then those that pass one conflict, two, and so on."""
@@ -236,4 +245,5 @@ class Modes:
         reached = np.minimum(speeds, np.sqrt(settled**2 + 2 * self._settings.route.acceleration * distance))
         reached = np.maximum(reached, _CREEPING)
         lagging = lag * np.maximum(1 - state.speed / reached, 0)
-        return np.cumsum(np.diff(distance, prepend=0) / reached) + np.maximum.accumulate(lagging)
+        steps = distance - np.concatenate([[0.0], distance[:-1]])
+        return np.asarray((steps / reached).cumsum() + np.maximum.accumulate(lagging))

@@ -34,7 +34,7 @@ class Planner:
     """Solves one problem for each mode, from the last plan that was applied."""
 
     def __init__(self, settings: Settings, route: Route) -> None:
-        structure = structure_of(settings)
+        self._structure = structure = structure_of(settings)
         self._settings, self._route, self._times = settings, route, structure.times
         self._problems, self._solvers = Problems(settings, structure, route), Solvers(settings, structure)
         self._node_of_step = np.repeat(
@@ -53,6 +53,11 @@ class Planner:
         plans = [self._plan(now, *parts) for parts in zip(modes, problems, solutions, strict=True)]
         favour = self._settings.control.switch_margin
         return sorted(plans, key=lambda plan: plan.cost * (1 - favour) - favour if plan.mode.in_force else plan.cost)
+
+    def follow(self, route: Route) -> None:
+        """Plan along another route from now on."""
+        if route is not self._route:
+            self._route, self._problems = route, Problems(self._settings, self._structure, route)
 
     def start_from(self, plan: Plan | None) -> None:
         """Warm-start the next tick from `plan`, or start it cold."""

@@ -1,7 +1,7 @@
 """The speeds from which the car could still stop before anybody can reach it."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+from numba import njit
 
 from safe_mpc_ros.records import Array
 from safe_mpc_ros.settings import Settings
@@ -16,6 +16,7 @@ class Envelope:
         self._settings, self._control = settings, settings.control
         self._pull: float | None = None
         self.tilt(0.0)
+        self.eased(self.speeds(np.zeros(2), np.ones(2), 1.0), 1.0, 1.0)  # compiled before the drive
 
     def tilt(self, pull: float) -> None:
         """From now on, gravity pulls the car onwards by `pull`, in m/s²."""
@@ -58,17 +59,9 @@ class Envelope:
         """For each cell, the speed from which a stop ends short of each cell ahead, or before anybody reaches it."""
         in_time = np.interp(reach_time, self._times, self._speeds)
         fastest = float(empty_road.max())
-        limiting = np.flatnonzero(in_time < fastest)
-        if not len(limiting):
-            return empty_road
         window = int(self.stopping_distance(fastest) / spacing) + 2
-        first, end = max(limiting[0] - window, 0), limiting[-1] + 1
-        padded = np.concatenate([in_time[first:end], np.full(window - 1, fastest)])
-        stops_in_time = sliding_window_view(padded, window)  # (cells, cells ahead of each)
         stops_short = self.speed_within(spacing * np.arange(-1.0, window - 1))  # (cells ahead,)
-        speeds, safe = empty_road.copy(), np.maximum(stops_in_time, stops_short).min(axis=1)
-        speeds[first:end] = np.minimum(speeds[first:end], safe)
-        return speeds
+        return _lowered(empty_road.astype(float), in_time, stops_short, fastest)
 
     def limited_by(self, reach_time: Array, spacing: float) -> int:
         """The cell that sets `speeds` at the first."""
@@ -88,8 +81,24 @@ class Envelope:
 
     def eased(self, speeds: Array, spacing: float, acceleration: float) -> Array:
         """`speeds` lowered until they ask for no more than comfortable braking and for `acceleration`."""
-        distance = 2 * spacing * np.arange(len(speeds))
-        squared = speeds**2
-        down, up = self._control.comfort_braking * distance, acceleration * distance
-        squared = np.minimum.accumulate((squared + down)[::-1])[::-1] - down
-        return np.sqrt(np.maximum(np.minimum.accumulate(squared - up) + up, 0))
+        return _eased(speeds**2, 2 * spacing * self._control.comfort_braking, 2 * spacing * acceleration)
+
+
+@njit(cache=True)
+def _lowered(speeds: Array, in_time: Array, stops_short: Array, fastest: float) -> Array:
+    """Each cell limits those before it, to the speed that stops in time or else short of it."""
+    for cell in range(len(speeds)):
+        if in_time[cell] < fastest:
+            for back in range(min(len(stops_short), cell + 1)):
+                speeds[cell - back] = min(speeds[cell - back], max(in_time[cell], stops_short[back]))
+    return speeds
+
+
+@njit(cache=True)
+def _eased(squared: Array, fall: float, rise: float) -> Array:
+    """The speeds whose squares are under `squared`, and fall and rise by no more than this from cell to cell."""
+    for cell in range(len(squared) - 2, -1, -1):
+        squared[cell] = min(squared[cell], squared[cell + 1] + fall)
+    for cell in range(1, len(squared)):
+        squared[cell] = min(squared[cell], squared[cell - 1] + rise)
+    return np.sqrt(squared)

@@ -1,5 +1,6 @@
 """Where the car should wait."""
 
+from copy import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,6 +11,8 @@ from safe_mpc_ros.control.traffic import FOLLOWED, Passage
 from safe_mpc_ros.records import Array, Cause, Conflicts
 from safe_mpc_ros.safety.situation import Situation
 from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.site.route import Route
+from safe_mpc_ros.site.route.offsets import beside
 from safe_mpc_ros.site.scenario import Site
 
 _ARRIVED = 0.6  # m from the route's end
@@ -45,6 +48,12 @@ class Yielding:
         self._control, self._envelope, self._end = settings.control, envelope, site.route.length
         self._crosswalks = crosswalk_stretches(site, settings.vehicle)
         self._gap_time, self._has_width = settings.traffic.gap_time, site.road is not None
+
+    def along(self, route: Route) -> "Yielding":
+        """The same, on a detour."""
+        yielding = copy(self)
+        yielding._end, yielding._crosswalks = route.length, beside(route, self._crosswalks)
+        return yielding
 
     def first(
         self,

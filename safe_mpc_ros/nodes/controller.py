@@ -11,7 +11,7 @@ from safe_mpc_ros.nodes.runtime.follower_node import FollowerNode
 from safe_mpc_ros.nodes.runtime.interfaces import PROCEED
 from safe_mpc_ros.nodes.runtime.record_node import Take
 from safe_mpc_ros.nodes.runtime.suite_node import Level
-from safe_mpc_ros.records import Command, Conflicts, Decision, Engagement, Status, VehicleState
+from safe_mpc_ros.records import Command, Conflicts, Decision, DetourOffer, Engagement, Status, VehicleState
 
 _LEVELS = {
     Status.PROCEEDING: Level.WARN,
@@ -30,6 +30,7 @@ class ControllerNode(FollowerNode):
         self._engaged = False
         self._conflicts: Conflicts | None = None
         self.subscribe(Engagement, self._on_engagement, Take.LATER)
+        self.subscribe(DetourOffer, self._controller.receive, Take.LATER)
         self.subscribe(Conflicts, self._on_conflicts, Take.NEWEST)
         self.advertise(PATH, Decision, Command)
         self.create_service(Trigger, PROCEED, self._proceed)

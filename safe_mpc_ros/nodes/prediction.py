@@ -7,7 +7,16 @@ from safe_mpc_ros.nodes.runtime.follower_node import FollowerNode
 from safe_mpc_ros.nodes.runtime.record_node import Take
 from safe_mpc_ros.nodes.runtime.suite_node import Level
 from safe_mpc_ros.prediction.predictor import Predictor
-from safe_mpc_ros.records import Command, Conflicts, Detections, Engagement, ReachableSets, Signals, VehicleState
+from safe_mpc_ros.records import (
+    Command,
+    Conflicts,
+    Detections,
+    DetourOffer,
+    Engagement,
+    ReachableSets,
+    Signals,
+    VehicleState,
+)
 
 _NEXT_TICK = 1.25  # ticks from one stamp to the next, at most
 _STEADY = 2.0  # s for which frames must have come on every tick
@@ -24,7 +33,7 @@ class PredictionNode(FollowerNode):
         self.subscribe(Command, self._predictor.receive, Take.LATER)
         self.subscribe(Signals, self._predictor.receive, Take.LATER)
         self.subscribe(Detections, self._on_detections, Take.NEWEST)
-        self.advertise(ReachableSets, Conflicts)
+        self.advertise(DetourOffer, ReachableSets, Conflicts)
 
     def reset(self) -> None:
         super().reset()
@@ -41,6 +50,8 @@ class PredictionNode(FollowerNode):
 
     def tick(self, state: VehicleState) -> None:
         conflicts = self._predictor.step(max(self.now, state.stamp), state, self._detections)
+        if self._predictor.offer:  # first, since the controller ticks on the conflicts
+            self.publish(self._predictor.offer)
         self.publish(conflicts)
         if self.is_displayed(TOPICS[ReachableSets], state):
             self.publish(self._predictor.reachable_sets())

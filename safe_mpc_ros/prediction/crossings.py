@@ -1,5 +1,6 @@
 """How soon people who keep to the walkways can touch the car: only where a walkway comes near the route."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 
@@ -7,14 +8,20 @@ import numpy as np
 import shapely
 from numba import njit
 
-from safe_mpc_ros.prediction.footprints import Footprints, as_polygons
+from safe_mpc_ros.prediction.footprints import Footprints
 from safe_mpc_ros.prediction.ground import Strips
 from safe_mpc_ros.prediction.reach import RADIUS, START, TOP_SPEED, X, Y, reach_times, sources
 from safe_mpc_ros.records import Array
 from safe_mpc_ros.site.walkways import Edge
 
-_ARC_PIECES = 4  # to a quarter of a circle
-_ARC_GROWTH = 1 / np.cos(np.pi / 4 / _ARC_PIECES)  # so that the pieces lie outside the circle
+_SIDES = 16  # of the polygon that holds the places from which a body touches the car
+
+
+def loose_ends(edges: Sequence[Edge]) -> Array:
+    """(ends, 3): x, y and half the width of each end of a walkway that leads to no other."""
+    degrees = Counter(tuple(node) for edge in edges for node in (edge.start, edge.end))
+    loose = [[*node, edge.width / 2] for edge in edges for node in (edge.start, edge.end) if degrees[(*node,)] == 1]
+    return np.reshape(loose, (-1, 3))
 
 
 class Crossings:
@@ -23,23 +30,15 @@ class Crossings:
     A way along the walkways is no shorter than the straight line to the nearest patch.
     """
 
-    def __init__(self, edges: Sequence[Edge], walkways: Strips, footprints: Footprints, touching: Array) -> None:
+    def __init__(self, ends: Array, walkways: Strips, footprints: Footprints, touching: Array) -> None:
         self._footprints, self._touching = footprints, touching
-        near = np.unique(footprints.within(walkways.polygons, touching[-1]))
-        cars = as_polygons(footprints.rectangles[near])[:, None]
-        zones = shapely.buffer(cars, touching * _ARC_GROWTH, quad_segs=_ARC_PIECES).ravel()  # cell by cell, row by row
-        zone, strip = shapely.STRtree(walkways.polygons).query(zones, predicate="intersects")
-        patches = shapely.convex_hull(shapely.intersection(zones[zone], walkways.polygons[strip]))
-        zone, strip, patches = (values[~shapely.is_empty(patches)] for values in (zone, strip, patches))
-        self._cells, self._rows = near[zone // len(touching)], zone % len(touching)
-        self._corners, owners = shapely.get_coordinates(shapely.orient_polygons(patches), return_index=True)
-        self._first_corners = np.searchsorted(owners, np.arange(len(patches) + 1))
+        cell, strip = walkways.pairs(footprints.centres, footprints.radius + touching[-1])
+        found, self._corners = _patches(footprints.rectangles[cell], walkways.rectangles[strip], touching)
+        pair, self._rows, counts = np.ascontiguousarray(found.T)
+        self._cells, self._first_corners = cell[pair], np.append(0, np.cumsum(counts))
 
         # People are expected to walk off the loose ends of a crossing, and may then go any way.
-        degrees = Counter(tuple(node) for edge in edges for node in (edge.start, edge.end))
-        loose = [[*node, edge.width / 2] for edge in edges for node in (edge.start, edge.end) if degrees[(*node,)] == 1]
-        ends = np.reshape(loose, (-1, 3))
-        crossing = shapely.STRtree(walkways.polygons[np.unique(strip[self._rows == 0])])
+        crossing = shapely.STRtree(walkways.polygons[np.unique(strip[pair[self._rows == 0]])])
         self._exits = ends[np.unique(crossing.query(shapely.points(ends[:, :2]), "dwithin", 0.01)[0])]
         self._exit_cells = [footprints.near(shapely.Point(x, y), 30.0) for x, y, _ in self._exits]
         self._exit_spans = np.reshape([(c[0], c[-1]) if len(c) else (0, -1) for c in self._exit_cells], (-1, 2))
@@ -60,6 +59,53 @@ class Crossings:
         arrival = (table[:, START] + np.maximum(distance, 0) / table[:, TOP_SPEED]).min(axis=1)
         leaving = sources(exits[:, :2], exits[:, 2], arrival, 0.0, np.inf, table[:, TOP_SPEED].max())
         return reach_times(leaving, self._footprints.rectangles[cells], self._touching, 1.0, latest)[0]
+
+
+@njit(cache=True)
+def _patches(cars: Array, strips: Array, touching: Array) -> tuple[np.ndarray, Array]:
+    """The part of each strip that is within each of `touching` of its car, as a closed, anticlockwise ring.
+
+    Returns the pair, the row of `touching` and the count of corners for each that is not empty; and the corners.
+    """
+    found, corners = np.empty((len(cars) * len(touching), 3), np.intp), np.empty((8 * len(cars) + 2 * _SIDES, 2))
+    ring, cut, patches, used = np.empty((2 * _SIDES, 2)), np.empty((2 * _SIDES, 2)), 0, 0
+    for pair in range(len(cars)):
+        for row in range(len(touching)):
+            for k in range(4):
+                along, across = strips[pair, 4] * (1 if k in (0, 3) else -1), strips[pair, 5] * (1 if k < 2 else -1)
+                ring[k, 0] = strips[pair, 0] + along * strips[pair, 2] - across * strips[pair, 3]
+                ring[k, 1] = strips[pair, 1] + along * strips[pair, 3] + across * strips[pair, 2]
+            count = 4
+            for side in range(_SIDES):
+                ahead, left = math.cos(math.tau * side / _SIDES), math.sin(math.tau * side / _SIDES)
+                east, north = ahead * cars[pair, 2] - left * cars[pair, 3], ahead * cars[pair, 3] + left * cars[pair, 2]
+                bound = abs(ahead) * cars[pair, 4] + abs(left) * cars[pair, 5] + touching[row]
+                count = _clip(ring, count, east, north, bound + east * cars[pair, 0] + north * cars[pair, 1], cut)
+                ring, cut = cut, ring
+            if count:
+                if used + count >= len(corners):
+                    corners = np.concatenate((corners, corners))
+                for k in range(count + 1):
+                    corners[used + k, 0], corners[used + k, 1] = ring[k % count, 0], ring[k % count, 1]
+                found[patches, 0], found[patches, 1], found[patches, 2] = pair, row, count + 1
+                patches, used = patches + 1, used + count + 1
+    return found[:patches], corners[:used]
+
+
+@njit(cache=True)
+def _clip(ring: Array, count: int, east: float, north: float, bound: float, into: Array) -> int:
+    """Put the part of a convex polygon that is at most `bound` along a direction `into` an array. Returns its count."""
+    kept = 0
+    for k in range(count):
+        ax, ay, bx, by = ring[k, 0], ring[k, 1], ring[(k + 1) % count, 0], ring[(k + 1) % count, 1]
+        a, b = ax * east + ay * north - bound, bx * east + by * north - bound
+        if a <= 0:
+            into[kept, 0], into[kept, 1] = ax, ay
+            kept += 1
+        if a * b < 0:
+            into[kept, 0], into[kept, 1] = ax + (bx - ax) * a / (a - b), ay + (by - ay) * a / (a - b)
+            kept += 1
+    return kept
 
 
 @njit(cache=True)

@@ -27,6 +27,10 @@ class Strips:
         """The rectangles that may be within `distance`."""
         return self.rectangles[np.sort(self._index.query(shapely.box(*(point - distance), *(point + distance))))]
 
+    def pairs(self, points: Array, distance: float) -> np.ndarray:
+        """(2, pairs): each of `points`, in order, and each rectangle that is within `distance` of it."""
+        return np.asarray(self._index.query(shapely.points(points), predicate="dwithin", distance=distance))
+
 
 def lane_strips(footprints: Footprints, spare_width: float) -> Strips:
     """The ground that the car may cover, with `spare_width` to either side."""

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from safe_mpc_ros.prediction.crossings import Crossings
+from safe_mpc_ros.prediction.crossings import Crossings, loose_ends
 from safe_mpc_ros.prediction.footprints import ALLOWANCES, Footprints
-from safe_mpc_ros.prediction.ground import Strips
+from safe_mpc_ros.prediction.ground import Strips, lane_strips
 from safe_mpc_ros.prediction.seen import SeenPeople
 from safe_mpc_ros.prediction.traffic.lanes import LaneGraph
 from safe_mpc_ros.prediction.traffic.overlaps import Overlaps
@@ -26,20 +26,25 @@ class Layout:
         self.settings, self.site, self.lights, self.walkways = settings, site, lights, walkways
         self.wider_walkways = Strips(walkways.rectangles + np.array([0, 0, 0, 0, 2, 2]) * bounds.position_error)
         self.walls, self.graph = Outlines(site.occluders, 0.0), LaneGraph(site.lanes) if site.lanes else None
+        self.loose_ends = loose_ends(site.walkways)
         self.touching = ALLOWANCES + bounds.body_radius + bounds.clearance
 
 
 class Line:
-    """Each array has an entry, or a column, for each cell of `footprints`. A detour has cells only within `span`."""
+    """Each array has a column for each cell of `footprints`. A detour has cells only beside a `span` of the route."""
 
     def __init__(self, layout: Layout, knots: Array, span: tuple[float, float] | None = None) -> None:
         settings, site, touching = layout.settings, layout.site, layout.touching
         self.knots, self.route = knots, shifted(site.route, knots)
+        if span:
+            start, end = beside(self.route, np.array(span))
+            span = start, end
         self.footprints = footprints = Footprints(self.route, settings.vehicle, span)
         self.crossings, wider = (
-            Crossings(site.walkways, strips, footprints, touching)
+            Crossings(layout.loose_ends, strips, footprints, touching)
             for strips in (layout.walkways, layout.wider_walkways)
         )
+        self.lane = lane_strips(footprints, settings.control.max_lateral_error)
         self.seen = SeenPeople(settings.prediction, footprints, (self.crossings, wider), touching)
 
         self.stations = stations_at(self.route, footprints.positions)
@@ -49,12 +54,21 @@ class Line:
         )
         self.closed = np.zeros((len(ALLOWANCES), len(shift)), dtype=bool)  # by a wall, or by the road's edge
         self.closed[:, footprints.within(layout.walls.polygons, settings.control.max_lateral_error)] = True
-        if site.road is not None:
-            right, left = (np.interp(self.stations, site.route.s, side) for side in site.road)
-            room = np.where(shift > 0, left - self.extents[1], right + self.extents[0])
-            self.closed |= (np.abs(shift) > _SHIFTED) & (ALLOWANCES[:, None] > room)
+        self.closed |= ALLOWANCES[:, None] > room_to_the_edge(site, settings.vehicle, self.stations, shift, slope).min(
+            axis=0
+        )
         lights = np.column_stack([beside(self.route, layout.lights[:, 0]), layout.lights[:, 1]])
         self.overlaps = Overlaps(layout.graph, footprints, shift, lights) if layout.graph else None
+
+
+def room_to_the_edge(site: Site, vehicle: VehicleSettings, stations: Array, shift: Array, slope: Array) -> Array:
+    """(2, stations): to the right and to the left. It is infinite where a detour is no nearer than the route."""
+    if site.road is None:
+        return np.full((2, len(stations)), np.inf)
+    curvature, sides = np.interp(stations, site.route.s, site.route.curvature), np.array([[-1], [1]])
+    reach, on_route = (sides * extents(vehicle, *line, curvature) for line in ((shift, slope), (0 * shift, 0 * slope)))
+    road = np.array([np.interp(stations, site.route.s, side) for side in site.road])
+    return np.where(reach > on_route + _SHIFTED, road - reach, np.inf)
 
 
 def extents(vehicle: VehicleSettings, shift: Array, slope: Array, curvature: Array) -> Array:

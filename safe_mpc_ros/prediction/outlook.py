@@ -1,5 +1,6 @@
 """The stretch of a line that lies ahead of the car, and what the newest frame says of it."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -68,20 +69,21 @@ class Outlook:
 class Watch:
     """Follows the car along one line."""
 
-    def __init__(self, line: Line, bounds: PredictionSettings) -> None:
+    def __init__(self, line: Line, bounds: PredictionSettings, near: float | None = None) -> None:
+        """`near` is the s at which to look for the car first."""
         self.line, self._bounds, self._monitor = line, bounds, Monitor(bounds, len(line.footprints.positions))
         self.position = self.station = 0.0  # the car's s on the line, and on the route
         self.cells = slice(0, 0)
         self.outlook: Outlook | None = None
-        self._near: float | None = None
+        self._near = near
         self._reported: tuple[Outlines, np.ndarray] | None = None  # and the cells that they close
 
-    def locate(self, state: VehicleState, near: float | None = None) -> None:
-        """Find the car, and the cells ahead of it. `near` says where to look on the first call."""
+    def locate(self, state: VehicleState) -> None:
+        """Find the car, and the cells ahead of it."""
         route, footprints = self.line.route, self.line.footprints
-        position, lateral = route.project(state.x, state.y, self._near if near is None else near, state.yaw)
+        position, lateral = route.project(state.x, state.y, self._near, state.yaw)
         self._near = position if abs(lateral) < ALLOWANCES[-1] and not state.fault else None
-        self.position = float(np.nan_to_num(position))
+        self.position = position if math.isfinite(position) else 0.0
         self.station = float(stations_at(route, np.array(self.position)))
         count = len(footprints.positions)
         first = min(footprints.cell_at(self.position - BEHIND), count - 8)

@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
+from safe_mpc_ros.prediction.detours.offering import Detours
 from safe_mpc_ros.prediction.display import reachable_sets, with_hidden_traffic
 from safe_mpc_ros.prediction.footprints import ALLOWANCES, HORIZON, SPACING, as_polygons
-from safe_mpc_ros.prediction.ground import lane_strips, walkway_strips
+from safe_mpc_ros.prediction.ground import walkway_strips
 from safe_mpc_ros.prediction.hidden.people import HiddenPeople, HiddenReach
 from safe_mpc_ros.prediction.line import Layout, Line
 from safe_mpc_ros.prediction.outlook import BEHIND, Outlook, Watch, nearest_people
@@ -26,6 +27,7 @@ from safe_mpc_ros.records import (
     Command,
     Conflicts,
     Detections,
+    DetourOffer,
     Engagement,
     Kind,
     ReachableSets,
@@ -55,16 +57,17 @@ class Predictor:
         self._stop_lines, self._walkways = StopLines(settings, site), walkway_strips(site.walkways)
         self._layout = Layout(settings, site, self._walkways, self._stop_lines.lights)
         self._walls, self._route = self._layout.walls, Line(self._layout, no_points())
-        self._lane = lane_strips(self._route.footprints, settings.control.max_lateral_error)
         self.reset()
         self._warm_up()
 
     def reset(self) -> None:
         """Forget all that was seen."""
-        route, brisk = self._route, (self._walkways, self._lane)
-        parts = (route.footprints, self._layout.touching, self._walls, brisk, route.crossings, route.seen)
-        self._hidden, self._tracker = HiddenPeople(self._bounds, *parts), Tracker(self._bounds)
-        self._traffic, self._driven = Traffic(self._layout, self._stop_lines), Watch(route, self._bounds)
+        route, brisk = self._route, (self._walkways, self._route.lane)
+        self._hidden = HiddenPeople(self._bounds, self._layout.touching, self._walls, brisk)
+        self._tracker = Tracker(self._bounds)
+        self._traffic = Traffic(self._layout, self._stop_lines)
+        self._detours = Detours(self._layout, route, self._stop_lines.stations)
+        self.offer: DetourOffer | None = None  # after each step, a quicker line than that of its conflicts
         self._stop_lines.reset()
         self._reported = self._vehicles = Outlines((), 0.0)
         self._covering: list[RoadUser] = []  # whose outlines `_vehicles` holds
@@ -80,19 +83,23 @@ class Predictor:
             self._stop_lines.receive(record)
         else:
             self._is_proceeding = record.status is Status.PROCEEDING
+            self._detours.follow(record.detour)
 
     def step(self, now: float, state: VehicleState, detections: Detections | None) -> Conflicts:
         """The conflicts from `now` on. `detections` is the newest frame, if there has been one."""
         if now < self._now:
             self.reset()
-        self._now, broken, driven = now, set(), self._driven
-        driven.locate(state)
+        self._detours.locate(state)
+        self._now, broken, driven = now, set(), self._detours.driven
         if detections and (self._view is None or detections.stamp > self._view.stamp):
             self._refusal = _defect(detections, now)
             if not self._refusal:
                 self._take_in(detections)
                 driven.outlook = self._predict(driven)
                 broken = driven.broken_bounds(self._tracker.tracks, detections.stamp)
+                if offered := self._detours.offered:
+                    offered.outlook = None
+        self.offer = self._offered(state) if self._site.road is not None else None
         return self._conflicts(driven, state, broken)
 
     def reachable_sets(self) -> ReachableSets:
@@ -103,6 +110,13 @@ class Predictor:
         hidden = self._hidden if self._bounds.virtual_pedestrians else None
         sets = reachable_sets(self._now, view, tracks, hidden, walkways, self._bounds)
         return with_hidden_traffic(sets, self._layout.graph, self._traffic.world.hidden, view)
+
+    def _offered(self, state: VehicleState) -> DetourOffer | None:
+        if self._view is None or self._is_driven or state.fault or self._fault():
+            return None
+        walls = [self._walls.outlines[index] for index in self._walls.near(self._view.origin, self._bounds.lookahead)]
+        seen = [*walls, *self._reported.outlines], self._tracker.tracks, self._traffic.world.placed
+        return self._detours.offer(self._now, state, seen, lambda watch: self._conflicts(watch, state, set()))
 
     def _conflicts(self, watch: Watch, state: VehicleState, broken: set[str]) -> Conflicts:
         now, line, cells = self._now, watch.line, watch.cells
@@ -150,7 +164,7 @@ class Predictor:
         walls = self._walls.sides_near(origin, frame.range)
         sides = np.vstack([walls, self._beside_walls(frame), self._vehicles.sides])
         view = self._view = View(frame, sides, self._bounds.body_radius, self._least_radius)
-        station, overlaps = self._driven.station, self._route.overlaps
+        station, overlaps = self._detours.driven.station, self._route.overlaps
         self._traffic.world.look(view, station, overlaps.ours(station) if overlaps else np.empty(0, np.intp))
         walkways = self._walkways.near(origin, frame.range)
         lost = self._tracker.update(frame, walkways)
@@ -190,7 +204,7 @@ class Predictor:
         latest = self._now + HORIZON + self._bounds.detection_timeout
         seen = line.seen.soonest(tracks, cells, latest)
         if self._view and self._bounds.virtual_pedestrians:
-            hidden = self._hidden.reach_times(cells, latest)
+            hidden = self._hidden.reach_times(line, cells, latest)
         else:  # without a frame, nothing has been seen empty
             hidden = HiddenReach(np.full(seen.shape, latest if self._view else -np.inf), np.zeros((*seen.shape, 3)))
         closed = watch.closed(cells, self._reported, self._settings.control.max_lateral_error)

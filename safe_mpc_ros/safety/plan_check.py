@@ -73,7 +73,7 @@ class PlanCheck:
 
 def reach_times(conflicts: Conflicts, allowance: float, stamp: float) -> Array:
     """Seconds from `stamp` until a footprint that strays by `allowance` can be touched, in each cell."""
-    wide_enough = np.flatnonzero(conflicts.allowances >= allowance)
+    wide_enough = (conflicts.allowances >= allowance).nonzero()[0]
     if not len(wide_enough):
         return np.zeros(conflicts.reach_time.shape[1])
     return conflicts.reach_time[wide_enough[0]] - (stamp - conflicts.stamp)
@@ -83,14 +83,13 @@ def margins(sweep: Sweep, conflicts: Conflicts, allowance: float, stamp: float) 
     """For each stop plan, the least time between the car being on the move in a cell and anybody reaching that cell."""
     # A cell of padding at each end: nothing is known of the route outside the conflicts, so somebody is there now.
     times = np.concatenate([[0.0], reach_times(conflicts, allowance, stamp), [0.0, 0.0]])
-    # (plans, steps) each: the first and the last cell that the car may be in during a step.
-    first, last = (
-        np.rint((s - conflicts.start) / conflicts.spacing + 1).clip(0, len(times) - 2).astype(np.intp)
-        for s in (sweep.nearest, sweep.farthest)
-    )
-    # reduceat takes the least between each index and the next, so every other result is min(times[first : last + 1]).
-    slices = np.stack([first, last + 1], axis=-1).ravel()
-    earliest = np.minimum.reduceat(times, slices)[::2].reshape(first.shape)
+    # (plans, steps, 2): the first cell that the car may be in during a step, and the one after the last.
+    places = np.concatenate([sweep.nearest[..., None], sweep.farthest[..., None]], axis=2)
+    cells = np.rint((places - conflicts.start) / conflicts.spacing + 1)
+    slices = np.minimum(np.maximum(cells, 0), len(times) - 2).astype(np.intp)
+    slices[..., 1] += 1
+    # reduceat takes the least between each index and the next, so every other result is the least in a step's cells.
+    earliest = np.minimum.reduceat(times, slices.ravel())[::2].reshape(sweep.until.shape)
     spare = (earliest - sweep.until).min(axis=1)
     for junction in conflicts.junctions:
         spare = np.minimum(

@@ -10,6 +10,7 @@ from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.site.scenario import Scenario
 
 MOVING = 0.05  # m/s; a touch at a lower speed is no collision
+_OFF_THE_ROUTE = 0.1  # m
 _CLOSE = 1.5  # m within which the time between two ticks is looked at too
 _SHARES = np.linspace(0, 1, 11)[1:, None]
 
@@ -30,6 +31,7 @@ class Judge:
         self.collision_times: list[float] = []
         self.least_clearance = math.inf
         self.struck_obstacle = False
+        self._site, self.least_road = scenario.site, math.inf  # from a corner to the road's edge, on a detour
 
     def add(self, t: float, car: TrueState, people: Array) -> None:
         """Judge the time up to `t`."""
@@ -50,6 +52,15 @@ class Judge:
             for struck in self._solid.query(self._rectangle(car), predicate="intersects"):
                 obstacle = self._obstacles[struck] if struck < len(self._obstacles) else None
                 self.struck_obstacle |= obstacle is None or obstacle.since <= t <= obstacle.until
+
+    def add_detour(self, car: TrueState, position: float) -> None:
+        """Judge a car that has left its route, near the s `position`, against the drivable width."""
+        route, road = self._site.route, self._site.road
+        if road is not None and abs(route.project(car.x, car.y, position)[1]) > _OFF_THE_ROUTE:
+            for x, y in self._rectangle(car).exterior.coords[:4]:
+                s, left = route.project(x, y, position)
+                room = np.interp(s, route.s, road[int(left > 0)]) - abs(left)
+                self.least_road = min(self.least_road, float(room))
 
     def _clearance(self, cars: Array, people: Array) -> float:
         """The least gap between a moving car (x, y, yaw, speed) and a body, over instants."""

@@ -90,6 +90,9 @@ class LockStep:
         if "prediction" not in dead:
             self._conflicts = self._predictor.step(now, state, self._detections)
             yield self._conflicts
+            if offer := self._predictor.offer:
+                self._controller.receive(offer)
+                yield offer
             if display:
                 yield self._predictor.reachable_sets()
         if "controller" not in dead:

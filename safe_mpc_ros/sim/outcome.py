@@ -15,6 +15,7 @@ import numpy as np
 
 from safe_mpc_ros import __version__
 from safe_mpc_ros.records import Conflicts, Decision, Engagement, Record, Setpoint, Status, TruePeople, TrueState
+from safe_mpc_ros.records.arrays import no_points
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.sim.judge import MOVING, Judge
 from safe_mpc_ros.sim.oracle.check import Oracle
@@ -22,6 +23,7 @@ from safe_mpc_ros.sim.oracle.traffic import TrafficOracle
 from safe_mpc_ros.sim.script import Script
 from safe_mpc_ros.sim.summary import Summary
 from safe_mpc_ros.sim.traffic.judge import TrafficJudge
+from safe_mpc_ros.site.route.offsets import offsets
 from safe_mpc_ros.site.scenario import Scenario
 
 COLUMNS = (
@@ -148,6 +150,7 @@ class Outcome:
             tuple(f"{contact.t:.1f} s: {contact.cause}" for contact in contacts),
             sum(not contact.is_ours for contact in contacts),
             self._traffic.red_lights,
+            judge.least_road if math.isfinite(judge.least_road) else None,
         )
         if self._file and self._folder:
             self._file.close()
@@ -172,7 +175,11 @@ class Outcome:
         if at_end and self._arrival is None:
             self._arrival = self._t
         self.finished = (at_end and abs(car.speed) < 1e-3) or self._t >= self._scenario.duration
-        self._lateral = max(self._lateral, abs(lateral))
+        knots = self._decisions[-1].command.detour if self._decisions else no_points()
+        shift = offsets(knots, np.array([self._position]))[0, 0] if len(knots) else 0.0
+        self._lateral = max(self._lateral, abs(lateral - shift))
+        if len(knots):
+            self._judge.add_detour(car, self._position)
         if self._last and min(car.speed, self._last.speed) > MOVING and (dt := car.stamp - self._last.stamp) > 0:
             jerk = abs(car.acceleration - self._last.acceleration) / dt
             self._braking = max(self._braking, -car.acceleration)

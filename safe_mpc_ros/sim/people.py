@@ -96,7 +96,7 @@ class ScriptedPeople:
         ]
         ghosts = self._next_ghosts(origin)
         positions, velocities = np.vstack([positions, ghosts[:, :2]]), np.vstack([velocities, ghosts[:, 2:4]])
-        cover = [*(polygon for _, polygon in obstacles), *map(shapely.Polygon, self._traffic.outlines)]
+        cover = [*(polygon for _, polygon in obstacles), *map(shapely.Polygon, self._traffic.cover())]
         in_view = partial(self._in_view, origin, state.yaw, cover)
         seen = in_view(positions)
 

@@ -33,13 +33,13 @@ class Summary:
     traffic_contacts: tuple[str, ...] = ()  # when each was, and why; those that are the car's fault are collisions too
     blameless_contacts: int = 0
     red_lights: int = 0  # that the car went through
+    least_road: float | None = None  # from the footprint to the edge of the drivable width; None without a detour
 
     @property
     def success(self) -> bool:
-        """Whether the car got to its goal, hit nothing and ran no red light."""
-        return (
-            self.arrival_time is not None and not self.collisions and not self.struck_obstacle and not self.red_lights
-        )
+        """Whether the car got to its goal, hit nothing, ran no red light and kept to the road."""
+        did_harm = self.collisions or self.struck_obstacle or self.red_lights or (self.least_road or 0) < 0
+        return self.arrival_time is not None and not did_harm
 
     @property
     def verdict(self) -> str:
@@ -59,6 +59,8 @@ class Summary:
         parts.append(f"{self.fallbacks + self.emergencies} of {self.ticks} ticks fell back")
         if self.traffic_contacts:
             parts.append("touched traffic at " + ", and at ".join(self.traffic_contacts))
+        if (self.least_road or 0) < 0:
+            parts.append("LEFT THE ROAD")
         if self.red_lights:
             parts.append("RAN A RED LIGHT")
         if self.proceeding_ticks:

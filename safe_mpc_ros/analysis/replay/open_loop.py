@@ -17,6 +17,7 @@ from safe_mpc_ros.records import (
     Conflicts,
     Decision,
     Detections,
+    DetourOffer,
     Engagement,
     ExternalPose,
     Percept,
@@ -58,7 +59,7 @@ class OpenLoop:
         self._state: VehicleState | None = None
         self._read = 0
         self._faults: Counter[str] = Counter()
-        made_anew = (Decision, ReachableSets, *([Detections] if self._perceiver else []))
+        made_anew = (Decision, DetourOffer, ReachableSets, *([Detections] if self._perceiver else []))
         self._kinds = [kind for kind in bag.counts if issubclass(kind, Record) and kind not in made_anew]
         self._kinds += bag.percepts if self._perceiver else []
 
@@ -159,6 +160,9 @@ class _Driver:
             return
         self._conflicts = self._placer.explained(self._predictor.step(turn.stamp, state, self._detections))
         yield self._conflicts
+        if offer := self._predictor.offer:
+            self._controller.receive(offer)
+            yield offer
         if abs(turn.stamp - self._displayed_at) > _DISPLAY_PERIOD:
             self._displayed_at = turn.stamp
             yield self._predictor.reachable_sets()

@@ -7,8 +7,8 @@ import numpy as np
 
 from safe_mpc_ros.prediction.hidden.field import Field
 from safe_mpc_ros.prediction.hidden.raster import BRISK, SOLID, Raster
+from safe_mpc_ros.prediction.line import Line
 from safe_mpc_ros.prediction.reach import reach_times, sources
-from safe_mpc_ros.prediction.seen import SeenPeople
 from safe_mpc_ros.prediction.tracks import Tracks
 from safe_mpc_ros.prediction.view import View
 from safe_mpc_ros.records import Array
@@ -32,8 +32,8 @@ class _Group:
 class LostPeople:
     """Everybody who is lost also joins the common field. This only adds that they may be faster than it spreads."""
 
-    def __init__(self, bounds: PredictionSettings, raster: Raster, seen: SeenPeople) -> None:
-        self._bounds, self._raster, self._seen = bounds, raster, seen
+    def __init__(self, bounds: PredictionSettings, raster: Raster) -> None:
+        self._bounds, self._raster = bounds, raster
         self._groups: list[_Group] = []
 
     @property
@@ -74,16 +74,17 @@ class LostPeople:
                 self._groups.remove(possible[0])
 
     def reach_times(
-        self, discs: Array, stamps: Array, rectangles: Array, cells: slice, touching: Array, latest: float
+        self, discs: Array, stamps: Array, line: Line, cells: slice, touching: Array, latest: float
     ) -> Array:
         """(rows, cells), if they come out at `discs` from `stamps` on. Their last detection still holds them too."""
+        rectangles = line.footprints.rectangles[cells]
         soonest = np.full((len(touching), len(rectangles)), latest)
         for group in self._groups:
             start = np.maximum(group.field.at(discs[:, :2]), stamps)
             table = sources(discs[:, :2], discs[:, 2], start, 0.0, np.inf, group.field.speed)
             times = reach_times(table, rectangles, touching, self._bounds.max_acceleration, latest)[0]
             if len(group.people) < _MOST_PEOPLE:
-                times = np.maximum(times, self._seen.soonest(group.people, cells, latest))
+                times = np.maximum(times, line.seen.soonest(group.people, cells, latest))
             soonest = np.minimum(soonest, times)
         return soonest
 

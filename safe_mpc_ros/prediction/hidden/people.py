@@ -12,14 +12,12 @@ from dataclasses import dataclass
 import numpy as np
 from numba import njit
 
-from safe_mpc_ros.prediction.crossings import Crossings
-from safe_mpc_ros.prediction.footprints import Footprints
 from safe_mpc_ros.prediction.ground import Strips, are_on
 from safe_mpc_ros.prediction.hidden.field import Field
 from safe_mpc_ros.prediction.hidden.lost import FORESIGHT, LostPeople
 from safe_mpc_ros.prediction.hidden.raster import CELL, SIZE, SOLID, Raster, span
+from safe_mpc_ros.prediction.line import Line
 from safe_mpc_ros.prediction.reach import X, Y, gap_to, reach_times, sources
-from safe_mpc_ros.prediction.seen import SeenPeople
 from safe_mpc_ros.prediction.tracks import Tracks
 from safe_mpc_ros.prediction.view import OUT_OF_FIELD, OUT_OF_RANGE, Outlines, View, bin_of, room_at
 from safe_mpc_ros.records import Array
@@ -56,23 +54,16 @@ class HiddenPeople:
     """Carries the field from frame to frame, and reads it along the route."""
 
     def __init__(
-        self,
-        bounds: PredictionSettings,
-        footprints: Footprints,
-        touching: Array,
-        walls: Outlines,
-        brisk: tuple[Strips, Strips],
-        crossings: Crossings,
-        seen: SeenPeople,
+        self, bounds: PredictionSettings, touching: Array, walls: Outlines, brisk: tuple[Strips, Strips]
     ) -> None:
         """`brisk` holds the walkways and the lane."""
-        self._bounds, self._footprints, self._touching, self._crossings = bounds, footprints, touching, crossings
+        self._bounds, self._touching = bounds, touching
         _, self._lane = brisk
         self._step_out_speed = min(bounds.step_out_speed, bounds.max_speed)
         self.raster = Raster(walls, brisk, bounds.body_radius)
         foresight = FORESIGHT + bounds.confirmation_time
         self.field = Field(self.raster, self._step_out_speed, bounds.max_speed, foresight, -np.inf)
-        self.lost = LostPeople(bounds, self.raster, seen)
+        self.lost = LostPeople(bounds, self.raster)
         self._edges: deque[_Edge] = deque()
         self._spread_at = -math.inf
 
@@ -114,14 +105,17 @@ class HiddenPeople:
                 speeds = np.maximum(speeds, (possible * bounds[:, None]).max(axis=2, initial=0))
         return np.where(speeds > 0, speeds, np.inf)
 
-    def reach_times(self, cells: slice, latest: float) -> HiddenReach:
-        """When each of `cells` can be touched, `latest` at most."""
-        bounds, view, rectangles = self._bounds, self._edges[-1].view, self._footprints.rectangles[cells]
+    def reach_times(self, line: Line, cells: slice, latest: float) -> HiddenReach:
+        """When each of `cells` of `line` can be touched, `latest` at most."""
+        bounds, view, rectangles = self._bounds, self._edges[-1].view, line.footprints.rectangles[cells]
         discs = np.concatenate([edge.points for edge in self._edges])
         stamps = np.concatenate([np.full(len(edge.points), edge.view.stamp) for edge in self._edges])
         on_walkway = np.concatenate([edge.on_walkway for edge in self._edges])
         first_speed = np.concatenate([edge.first_speed for edge in self._edges])
         stepping_out = np.concatenate([edge.pace for edge in self._edges]) < bounds.max_speed
+        if len(line.knots):
+            running = self._run_at_detour(line, view, discs)
+            first_speed[running], stepping_out[running] = bounds.max_speed, False
 
         start = np.maximum(self.field.at(discs[:, :2]), stamps)
         hold = stepping_out * (np.maximum(view.stamp - start, 0) + bounds.step_out_time)
@@ -130,17 +124,25 @@ class HiddenPeople:
         everybody = np.vstack([table, under_way])
         times, first = reach_times(everybody, rectangles, self._touching, bounds.max_acceleration, latest)
         # Somebody who comes out on a walkway may be running along it. To leave it, they slow to a walk.
-        running, runner = self._crossings.reach_times(table[on_walkway], cells, latest)
+        running, runner = line.crossings.reach_times(table[on_walkway], cells, latest)
         first = np.where(running < times, np.append(np.flatnonzero(on_walkway), -1)[runner], first)
         times = np.minimum(times, running)
         if self.lost.fields:
-            times = np.minimum(times, self.lost.reach_times(discs, stamps, rectangles, cells, self._touching, latest))
+            times = np.minimum(times, self.lost.reach_times(discs, stamps, line, cells, self._touching, latest))
 
         places = np.column_stack([everybody[:, [X, Y]], np.append(discs[:, 3], hiders)])
         places = np.vstack([places, [*view.origin, OUT_OF_FIELD]])[first]
         beyond = np.hypot(*(rectangles[:, :2] - view.origin).T) >= view.range
         times[:, beyond], places[:, beyond, 2] = view.stamp, OUT_OF_RANGE
         return HiddenReach(times, places)
+
+    def _run_at_detour(self, line: Line, view: View, discs: Array) -> np.ndarray:
+        """People run along a detour as they do along the lane. So may anybody who comes round something in the lane."""
+        corners = np.ascontiguousarray(view.sides[:, :2])
+        in_lane = are_on(self._lane.near(view.origin, view.range), corners, np.zeros(len(corners)))
+        running, near = np.isin(discs[:, 3], view.sides[in_lane, 5]), discs[:, 3] != OUT_OF_RANGE
+        running[near] |= are_on(line.lane.near(view.origin, view.range), discs[near, :2], discs[near, 2])
+        return running
 
     def _edge_of(self, view: View, walkways: Array) -> _Edge:
         bounds, points = self._bounds, view.edge(self._bounds.body_radius)

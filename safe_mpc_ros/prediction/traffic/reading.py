@@ -18,6 +18,7 @@ _DRIFT = 1.0  # s for which somebody who follows a lane may go on moving sideway
 _ALONGSIDE = 1.0  # m of the car's nose; somebody whose centre is farther back is beside it, and not ahead
 _OVERTAKEN = 3.0  # m behind the car's tail from which somebody keeps their own distance
 _FORESIGHT = 1.0  # s of a leader's braking that the car expects
+_PULLING_IN = 2.0  # m of a detour in which the car comes into somebody's way
 _RELEVANT = 5.0  # s; a bound that is broken by somebody who is farther away than this is not reported
 _STOP_LINE = 3.0  # m of cells that a stop line closes
 
@@ -112,23 +113,31 @@ class SeenTraffic:
         times = reach_times(table, rectangles, self._touching, user.acceleration(bounds), latest)[0]
         return np.where(times < latest, times, np.inf)
 
-    def _same_way(self, line: Line, cells: slice, car: float, now: float, placed: Placed) -> tuple[Array | None, bool]:
+    def _same_way(self, line: Line, cells: slice, car: float, now: float, placed: Placed) -> tuple[Array, bool]:
         """The times, and whether it is a leader. Nobody reverses, so the route short of where it can stop is free."""
-        user, vehicle, stations = placed.user, self._vehicle, line.stations[cells]
-        half_length = placed.half_size[0] + self._bounds.position_error
-        in_the_way = self._in_the_way(line, cells, placed)
-        slowest = max(placed.velocity.real - user.velocity_error, 0.0)
-        in_the_way &= (
-            stations + vehicle.front >= placed.station - half_length + slowest**2 / (2 * self._braking) - SPACING / 2
+        user, vehicle, bounds, stations = placed.user, self._vehicle, self._bounds, line.stations[cells]
+        half_length, slowest = (
+            placed.half_size[0] + bounds.position_error,
+            max(placed.velocity.real - user.velocity_error, 0),
         )
+        stops_at = placed.station - half_length + slowest**2 / (2 * self._braking)
+        beyond = stations + vehicle.front + SPACING / 2 >= stops_at
+        gaps = self._gaps(line, cells, placed)
+        too_near = gaps < self._room(placed, bounds.cyclist_clearance)
         beside = min(int(np.searchsorted(stations, placed.station - half_length - vehicle.front)), len(stations) - 1)
-        is_in_line = self._in_the_way(line, slice(cells.start + beside, cells.start + beside + 1), placed)  # (rows, 1)
-        if placed.station + half_length < car - vehicle.rear_overhang - _OVERTAKEN:
-            return None, False
-        times = self._arrival(placed, stations - vehicle.rear_overhang - placed.station - half_length)
-        is_ahead = placed.station > car + vehicle.front - _ALONGSIDE
-        times = np.where(is_in_line, now if is_ahead else np.inf, times)
-        return np.where(in_the_way, times, np.inf), bool(is_ahead and is_in_line[CAUSE_ROW, 0])
+        is_in_line, is_ahead = too_near[:, beside, None], placed.station > car + vehicle.front - _ALONGSIDE
+        distances = stations - vehicle.rear_overhang - placed.station - half_length
+        later = too_near & (placed.station + half_length > car - vehicle.rear_overhang - _OVERTAKEN)
+        if len(line.knots):  # the car pulls in only while they could stop gently. From then on, they follow it
+            top, later = user.top_speed(bounds, placed.limit), (gaps < self._room(placed)) & beyond
+            distances -= top * bounds.reaction_time + top**2 / (2 * bounds.gentle_braking)
+            later &= (np.cumsum(later[0]) * SPACING < _PULLING_IN) & ~later[0, 0]
+        times = np.where(
+            is_in_line,
+            np.where(too_near & is_ahead, now, np.inf),
+            np.where(later, self._arrival(placed, distances), np.inf),
+        )
+        return np.where(beyond, times, np.inf), bool(is_ahead and is_in_line[CAUSE_ROW, 0])
 
     def _oncoming(self, line: Line, cells: slice, car: float, placed: Placed) -> Array | None:
         """It costs nothing in its own lane. If it hangs over into the car's way, the car is at rest before it comes."""
@@ -137,19 +146,21 @@ class SeenTraffic:
             return None
         before_it = stations - self._vehicle.rear_overhang <= placed.station + half_length
         times = self._arrival(placed, placed.station - half_length - stations - self._vehicle.front - SPACING / 2)
-        return np.where(self._in_the_way(line, cells, placed) & before_it, times, np.inf)
+        return np.where((self._gaps(line, cells, placed) < self._room(placed)) & before_it, times, np.inf)
 
-    def _in_the_way(self, line: Line, cells: slice, placed: Placed) -> np.ndarray:
-        """(rows, cells): whether the footprint is too near the strip along the route to which somebody keeps."""
-        bounds, half_width = self._bounds, placed.half_size[1]
-        sideways = placed.velocity.imag
+    def _gaps(self, line: Line, cells: slice, placed: Placed) -> Array:
+        """From the footprint in each cell to the strip along the route to which somebody keeps."""
+        sideways, half_width = placed.velocity.imag, placed.half_size[1]
         drift = math.copysign(max(abs(sideways) - placed.user.velocity_error, 0.0), sideways) * _DRIFT
         right, left = placed.offset - half_width + min(drift, 0), placed.offset + half_width + max(drift, 0)
-        gaps = np.maximum(right - line.extents[1, cells], line.extents[0, cells] - left)
-        room = ALLOWANCES + bounds.position_error + bounds.wander * placed.is_in_our_lane
+        return np.maximum(right - line.extents[1, cells], line.extents[0, cells] - left)
+
+    def _room(self, placed: Placed, clearance: float = 0.0) -> Array:
+        """(rows, 1): the gap under which they are in the car's way. `clearance` is for a cyclist in its lane."""
+        room = ALLOWANCES + self._bounds.position_error + self._bounds.wander * placed.is_in_our_lane
         if placed.is_in_our_lane and placed.user.kind == Kind.CYCLIST:
-            room = np.maximum(room, bounds.cyclist_clearance + ALLOWANCES[0])
-        return np.asarray(gaps < room[:, None])
+            room = np.maximum(room, clearance + ALLOWANCES[0])
+        return np.asarray(room[:, None])
 
     def _arrival(self, placed: Placed, distance: Array) -> Array:
         """The earliest stamp at which it has covered each distance."""

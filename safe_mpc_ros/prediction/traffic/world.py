@@ -60,9 +60,13 @@ class TrafficWorld:
         self._looked_at, self.range = math.inf, math.inf  # of the first frame, and of the newest
 
     def track(self, stamp: float, table: Array) -> list[RoadUser]:
-        """Take in a frame's road users. Returns those who may block the view, even if they were missed just now."""
+        """Take in a frame's road users. Returns the vehicles that may block the view, even if missed just now.
+
+        A cyclist, like a person, hides nobody from a detector. A lidar measures their shadows.
+        """
         self._tracker.update(stamp, table)
-        return [user for user in self._tracker.users if stamp - user.seen_at <= self._coast_time]
+        recent = (user for user in self._tracker.users if stamp - user.seen_at <= self._coast_time)
+        return [user for user in recent if user.kind != Kind.CYCLIST]
 
     def look(self, view: View, station: float, ours: np.ndarray) -> None:
         """Then its view. The car is at `station`, and `ours` are the lanes' stations that the route follows there."""

@@ -21,6 +21,7 @@ from safe_mpc_ros.records import (
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.sim.oracle.cloud import Cloud
 from safe_mpc_ros.sim.oracle.world import World, ahead_of, obstacles_at
+from safe_mpc_ros.site.route.offsets import shifted
 from safe_mpc_ros.site.scenario import Scenario
 
 _HORIZON = 6.0  # s; longer than any stop
@@ -103,7 +104,10 @@ class Oracle:
         published, positions = conflicts.reach_time[row, cells], conflicts.positions[cells]
         head_start = conflicts.stamp - unseen.frame.stamp
         cars = np.column_stack(
-            [*self._scenario.site.route.pose(positions), np.minimum(published, _HORIZON) + head_start]
+            [
+                *shifted(self._scenario.site.route, conflicts.detour).pose(positions),
+                np.minimum(published, _HORIZON) + head_start,
+            ]
         )
         touch = bounds.body_radius + bounds.clearance + conflicts.allowances[row]
         touch -= math.hypot(*self._misplaced[:2])  # which the plan check adds to its allowance

@@ -6,7 +6,8 @@ from collections import deque
 import numpy as np
 import shapely
 
-from safe_mpc_ros.records import Array, Command, Conflicts, Detections, Record, Status
+from safe_mpc_ros.records import Array, Command, Conflicts, Detections, Kind, Record, Status
+from safe_mpc_ros.records.traffic import KIND
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.sim.oracle.check import Violation
 from safe_mpc_ros.sim.traffic.script import TrafficScript, boxes
@@ -86,7 +87,8 @@ class TrafficOracle:
         elif isinstance(record, Detections) and not record.fault:
             t = record.stamp - self._start_time
             standing = [each.outline for each in self._scenario.obstacles if each.since <= max(t, 0) <= each.until]
-            vehicles = np.asarray(shapely.polygons(boxes(self._script.at(t)[1])))
+            table = self._script.at(t)[1]
+            vehicles = np.asarray(shapely.polygons(boxes(table[table[:, KIND] != Kind.CYCLIST])))
             cover = shapely.STRtree([*map(shapely.Polygon, (*self._scenario.site.occluders, *standing)), *vehicles])
             for each in self._lurkers:
                 each.look(record, cover, vehicles)

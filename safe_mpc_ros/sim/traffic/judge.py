@@ -96,7 +96,7 @@ class TrafficJudge:
         )
         entry = None  # when the car came into their way for good, and how far from them
         for then, footprint in reversed(self._past):
-            now = int(np.searchsorted(times, then - 1e-6))
+            now = min(int(np.searchsorted(times, then - 1e-6)), len(times) - 1)
             met = np.flatnonzero(shapely.intersects(footprint, places[now:]))
             if not len(met):
                 break

@@ -69,6 +69,10 @@ class ScriptedTraffic:
             table[:, VX : VY + 1] = np.nan
         return table
 
+    def cover(self) -> Array:
+        """The outlines of those who hide others from a detector. It sees past a cyclist, as it does past a person."""
+        return self.outlines[self.table[:, KIND] != Kind.CYCLIST]
+
     def solids(self) -> list[tuple[Array, float]]:
         """The outline and the height of each."""
         return [

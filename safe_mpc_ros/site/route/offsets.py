@@ -27,6 +27,11 @@ class Shifted(Route):
     station: Array  # the other's s
 
 
+def are_ramps(knots: Array) -> bool:
+    """Whether `knots` can be read as a detour."""
+    return len(knots) % 2 == 0 and bool(np.isfinite(knots).all() and (knots[1::2, 0] > knots[::2, 0]).all())
+
+
 def offsets(knots: Array, stations: Array) -> Array:
     """(3, stations): the offset, and its first two derivatives along the route. A ramp's curvature is a sine."""
     found = np.zeros((3, len(stations)))

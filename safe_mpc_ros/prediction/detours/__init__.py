@@ -1,0 +1,1 @@
+"""The choice of a line within the road's width. It only saves time: the guarantee does not rest on it."""

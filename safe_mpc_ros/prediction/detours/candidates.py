@@ -1,0 +1,118 @@
+"""A few detours round the nearest hindrances, and the time that each would take."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from safe_mpc_ros.prediction.detours.hindrances import BLOCKED, STEP, Hindrances
+from safe_mpc_ros.prediction.line import room_to_the_edge
+from safe_mpc_ros.records import Array
+from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.site.route.offsets import offsets, poses
+from safe_mpc_ros.site.scenario import Site
+
+HORIZON = 170  # m of route; to pass a cyclist takes long
+_EDGE = 0.41, 0.29  # m kept from the road's edge: on the side of the detour, and on the side to which the nose swings
+_SWAY = 1.5  # m/s² sideways on a ramp
+_HARDEST_SWAY = 2.0
+_SLOWER = 0.97  # of the empty road's speed, under which the car is hindered
+_NOTICE = 0.4  # s before a new ramp may begin
+_NEXT_TO = 8.0  # m between two hindrances that are always passed as one
+_RUN_OUT = 4.0  # m of the route's end on which the car is back on it
+_PRICE = 0.2  # s for each metre of offset, so that the car moves no farther than it gains from
+_SHARES = 0.17, 0.5, 0.83  # of the car's length, from its tail, at which its distance from things is measured
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A detour, or the route."""
+
+    knots: Array
+    time: float  # s over the horizon
+    is_blocked: bool
+    widest: float  # m from the route
+
+
+class Candidates:
+    """For a car at `station` and `speed`, among the hindrances that are then added to `hindrances`."""
+
+    def __init__(self, settings: Settings, site: Site, station: float, speed: float) -> None:
+        assert site.road is not None
+        self._settings, self._site, self._speed, route = settings, site, speed, site.route
+        self._stations = np.arange(station, max(min(station + HORIZON, route.length), station + 3))
+        road = np.array([np.interp(self._stations, route.s, side).max() for side in site.road])
+        right, left = np.floor(np.maximum(road - settings.vehicle.width / 2 - _EDGE[0], 0) / STEP).astype(int)
+        self._offsets, self._middle = STEP * np.arange(-right, left + 1), int(right)
+        self._empty_road = np.maximum(np.interp(self._stations, route.s, route.speed), 1.0)
+        self.hindrances = Hindrances(settings, route, self._stations, self._offsets)
+
+    def timed(self, knots: Array) -> Candidate:
+        """Its time is infinite if it cannot be steered, or leaves the road."""
+        settings, stations, vehicle = self._settings, self._stations, self._settings.vehicle
+        (shift, slope, _), (*_, curvature, stretch) = offsets(knots, stations), poses(self._site.route, knots, stations)
+        speeds, is_shifted = self._empty_road, np.abs(slope) + np.abs(shift) > 1e-3
+        for arm in vehicle.length * np.array(_SHARES) - vehicle.rear_overhang:
+            rows = (np.arange(len(stations)) + round(arm)).clip(0, len(stations) - 1)
+            columns = (np.rint((shift + arm * slope) / STEP).astype(int) + self._middle).clip(0, len(self._offsets) - 1)
+            speeds = np.minimum(speeds, self.hindrances.speeds[rows, columns])
+        steering = np.arctan(vehicle.wheelbase * curvature)
+        by_rate = (
+            settings.route.steering_rate_share * vehicle.max_steering_rate / (np.abs(np.gradient(steering)) + 1e-9)
+        )
+        by_sway = np.sqrt(settings.route.cornering / (np.abs(curvature) + 1e-9))
+        squared = np.where(is_shifted, np.minimum(speeds, np.minimum(by_rate, by_sway)), speeds) ** 2
+        down, up = (
+            2 * rate * (stations - stations[0])
+            for rate in (settings.control.comfort_braking, settings.route.acceleration)
+        )
+        squared = np.minimum.accumulate((squared + down)[::-1])[::-1] - down
+        squared[0] = min(squared[0], max(self._speed, 1.0) ** 2)
+        squared = np.minimum.accumulate(squared - up) + up
+        widest = float(np.abs(shift).max())
+        arrivals = np.cumsum(stretch / np.sqrt(np.maximum(squared, BLOCKED**2)))
+        time = float(arrivals[-1]) + self.hindrances.delay(shift, arrivals) + _PRICE * widest
+        room = room_to_the_edge(self._site, vehicle, stations, shift, slope)
+        margins = np.where([shift < 0, shift > 0], *_EDGE)
+        too_tight = np.abs(steering[is_shifted]) > settings.route.steering_share * vehicle.max_steering
+        is_possible = not too_tight.any() and (room >= margins).all()
+        return Candidate(knots, time if is_possible else math.inf, bool(speeds.min() <= BLOCKED), widest)
+
+    def others(self, knots: Array, pace: float) -> Iterator[Candidate]:
+        """Those that keep the ramps of `knots` that have begun. Their own ramps are made for `pace` at most."""
+        vehicle, here = self._settings.vehicle, self._stations[0] + _NOTICE * self._speed + 0.3
+        ramps = knots.reshape(-1, 2, 2)
+        kept = ramps[ramps[:, 0, 0] < here]
+        level, free_from = float(np.diff(kept[:, :, 1]).sum()), float(kept[:, 1, 0].max(initial=here))
+        slowed = self._stations[self.hindrances.speeds[:, self._middle] < _SLOWER * self._empty_road]
+        pace = min(pace, float(self._empty_road[: int(self._settings.prediction.lookahead)].max()))
+        yield from self._back(kept, level, max(here, free_from), pace)
+        if not len(slowed):
+            return
+        gaps = np.append(np.diff(slowed), np.inf)
+        for end in {slowed[(gaps > apart).argmax()] for apart in (_NEXT_TO, 2 * self._ramp(2.0, pace))}:
+            for target in {level, *self._offsets[self._middle % 2 :: 2], *self._offsets[[0, -1]]} - {0.0}:
+                change, by = abs(target - level), slowed[0] - vehicle.front / 2
+                start = max(here, by - self._ramp(change, pace))
+                length = max(by - start, self._ramp(change, self._speed, _HARDEST_SWAY))
+                out = np.array([[[start, level], [start + length, target]]])[: int(change > STEP / 2)]
+                until = max(end + vehicle.rear_overhang, start + length if len(out) else max(here, free_from))
+                yield from self._back(np.concatenate([kept, out]), target if len(out) else level, until, pace)
+
+    def _back(self, ramps: Array, level: float, start: float, pace: float) -> Iterator[Candidate]:
+        """`ramps`, and then back to the route."""
+        if abs(level) < 1e-6:
+            yield self.timed(ramps.reshape(-1, 2))
+            return
+        wanted = max(self._ramp(abs(level), pace), 12 + 4 * abs(level))  # a shorter one swings the nose out too far
+        if (length := min(wanted, self._site.route.length - _RUN_OUT - start)) >= self._ramp(abs(level), 0):
+            yield self.timed(np.vstack([ramps.reshape(-1, 2), [[start, level], [start + length, 0]]]))
+
+    def _ramp(self, change: float, speed: float, sway: float = _SWAY) -> float:
+        """The length of a ramp that can be driven at `speed`, by the limits on sway, steering and its rate."""
+        vehicle, route = self._settings.vehicle, self._settings.route
+        tightest = 0.9 * math.tan(route.steering_share * vehicle.max_steering) / vehicle.wheelbase
+        curvature = min(tightest, sway / max(speed, 1e-3) ** 2)
+        rate = route.steering_rate_share * vehicle.max_steering_rate / vehicle.wheelbase
+        return max(math.sqrt(math.tau * change / curvature), (math.tau**2 * change * max(speed, 0.6) / rate) ** (1 / 3))

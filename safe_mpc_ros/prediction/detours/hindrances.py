@@ -1,0 +1,147 @@
+"""What slows the car, and how fast it could pass that at each distance to the left of the route."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+
+from safe_mpc_ros.prediction.tracks import Tracks
+from safe_mpc_ros.prediction.traffic.world import PARALLEL, Placed
+from safe_mpc_ros.records import Array, Kind
+from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.site.route import Route
+
+BLOCKED = 0.02  # m/s; stands in for no way on, so that times stay finite
+STEP = 0.25  # m between the offsets that are looked at
+_BESIDE = 7.0  # m beyond the road within which something can slow the car
+_PIECE = 1.35  # m before and behind a point of the car that it stands for
+_LEAST_GAP = 0.75  # m to anything solid
+_CRAWL = 0.15  # m/s
+_ALLOWANCE = 0.19  # m, as it usually is
+_LAG = 0.36  # s of any stop
+_CROSSING = 0.3  # m/s sideways, from which somebody is not passed
+_STAYING = 1.0  # s for which they must have been seen
+_RESTART = 1.5  # times a wait, for the speed that is lost with it
+_FASTER = 2.0  # m/s by which the car must be able to outpace somebody to pass them
+_CLEAR, _CLEAR_TIME = 6.0, 2.0  # m and s ahead of them at which it may pull in again
+
+
+@dataclass(frozen=True)
+class Hindrance:
+    """Something beside a stretch of the route."""
+
+    name: str
+    start: float
+    end: float
+    offset: float
+    speed: float = 0.0  # at which it can be followed, if it cannot be passed
+    least_gap: float = _LEAST_GAP
+
+
+class Hindrances:
+    """The speeds at which a point of the car can pass each of `stations`, at each of `offsets`."""
+
+    def __init__(self, settings: Settings, route: Route, stations: Array, offsets: Array) -> None:
+        self._settings, self._stations, self._offsets = settings, stations, offsets
+        x, y, yaw = route.pose(stations)
+        self._points, self._forward = x + 1j * y, np.exp(1j * yaw)
+        self._cruising = float(np.median(np.interp(stations[:60], route.s, route.speed)))
+        self.speeds = np.full((len(stations), len(offsets)), np.inf)
+        self._crossing: list[tuple[float, float, float]] = []  # the station, the offset and the sideways speed
+        self._all: list[Hindrance] = []
+
+    def add(self, found: Iterator[Hindrance]) -> None:
+        """Lower `speeds`."""
+        for each in found:
+            rows = slice(*np.searchsorted(self._stations, [each.start - _PIECE, each.end + _PIECE]))
+            np.minimum(self.speeds[rows], self._passing(each, self._offsets), out=self.speeds[rows])
+            self._all.append(each)
+
+    def delay(self, shift: Array, arrivals: Array) -> float:
+        """The seconds that a car on a line, due at the stations at `arrivals`, would wait for people who cross."""
+        vehicle, delay = self._settings.vehicle, 0.0
+        for station, offset, sideways in self._crossing:
+            comes, leaves = np.interp(
+                [station - vehicle.front, station + vehicle.rear_overhang], self._stations, arrivals
+            )
+            centred = (np.interp(station, self._stations, shift) - offset) / sideways
+            within = (vehicle.width / 2 + _LEAST_GAP + STEP) / abs(sideways)
+            if (
+                station > self._stations[0] + vehicle.front
+                and centred - within < leaves + self._settings.control.yield_time
+            ):
+                delay = max(delay, _RESTART * (centred + within - comes))
+        return float(delay)
+
+    def worst(self, start: float, end: float) -> str:
+        """The name of what slows a car most that keeps to the route, on a stretch."""
+        there = [each for each in self._all if each.start <= end and each.end >= start]
+        return min(there, key=lambda each: self._passing(each, np.zeros(1))[0]).name if there else ""
+
+    def outlines(self, outlines: Sequence[Array]) -> Iterator[Hindrance]:
+        """Nothing gets through one, and people step out at its corners."""
+        if not outlines:
+            return
+        rings = shapely.segmentize([shapely.linestrings(np.vstack([each, each[:1]])) for each in outlines], 2 * STEP)
+        width = self._settings.vehicle.width / 2 + _LEAST_GAP
+        stations, offsets = self._placed(shapely.get_coordinates(rings), width)
+        for station, offset in np.unique(np.column_stack([stations.round(), (offsets / STEP).round() * STEP]), axis=0):
+            yield Hindrance("an obstacle", station, station, offset)
+        for station, offset in zip(*self._placed(np.concatenate(outlines), _BESIDE), strict=True):
+            yield Hindrance("cover", station, station, offset)
+
+    def people(self, people: Tracks, speed: float) -> Iterator[Hindrance]:
+        """Those who stand, or walk along the road; the others count in `delay`. The car is at `speed`."""
+        for index, seen_for in enumerate(people.seen_at - people.first_seen):
+            for station, offset in zip(*self._placed(people.position[index, None], _BESIDE), strict=True):
+                velocity = complex(*people.velocity[index]) / np.interp(station, self._stations, self._forward)
+                if abs(velocity.imag) >= _CROSSING:
+                    self._crossing.append((station, offset, velocity.imag))
+                elif seen_for >= _STAYING and (span := self._passed(station, velocity.real, speed)):
+                    yield Hindrance("a person", *span, offset, max(velocity.real, 0.0), _LEAST_GAP + 0.25)
+
+    def cyclists(self, placed: Sequence[Placed], speed: float) -> Iterator[Hindrance]:
+        """Those who ride along the car's lane."""
+        for each in placed:
+            is_riding = each.user.kind == Kind.CYCLIST and each.is_in_our_lane and each.turn.real > PARALLEL
+            if is_riding and (span := self._passed(each.station, each.velocity.real, speed)):
+                gap = self._settings.traffic.cyclist_clearance + _ALLOWANCE + STEP + each.half_size[1]
+                yield Hindrance("a cyclist", *span, each.offset, max(each.velocity.real, 0.0), gap)
+
+    def _passed(self, station: float, onward: float, speed: float) -> tuple[float, float] | None:
+        """The stretch on which the car would pass somebody who goes `onward`; None if it is past them, or too slow."""
+        if abs(onward) < _CROSSING:
+            return station - 1, station + 1
+        vehicle, gained = self._settings.vehicle, self._cruising - onward
+        to_gain = station - self._stations[0] + vehicle.rear_overhang + _CLEAR * (onward > 0)
+        if gained < _FASTER or to_gain < 0:
+            return None
+        to_gain += (self._cruising - min(speed, self._cruising)) ** 2 / self._settings.route.acceleration
+        end = station + onward * to_gain / gained
+        return min(station, end) - 1, max(station, end) + (_CLEAR + _CLEAR_TIME * self._cruising if onward > 0 else 1)
+
+    def _placed(self, points: Array, margin: float) -> tuple[Array, Array]:
+        """The stations and offsets of those of `points` that are within `margin` of the offsets."""
+        places = points @ [1, 1j]
+        places = places[np.abs(places - self._points[0]) < self._settings.prediction.lookahead]
+        nearest = np.abs(places[:, None] - self._points[::2]).argmin(axis=1) * 2
+        local = (places - self._points[nearest]) / self._forward[nearest]
+        near = (local.imag > self._offsets[0] - margin) & (local.imag < self._offsets[-1] + margin)
+        near &= np.abs(local.real) < 2 * self._settings.vehicle.length
+        return (self._stations[nearest] + local.real)[near], local.imag[near]
+
+    def _passing(self, each: Hindrance, offsets: Array) -> Array:
+        """An estimate of the speed from which the car stops before somebody reaches it."""
+        bounds, vehicle = self._settings.prediction, self._settings.vehicle
+        gaps = np.abs(offsets - each.offset) - vehicle.width / 2
+        room, seconds = np.maximum(gaps - _ALLOWANCE - bounds.clearance, 0), np.full(len(gaps), math.inf)
+        if each.name == "cover":
+            is_in_lane = abs(each.offset) < vehicle.width / 2 + self._settings.control.max_lateral_error
+            seconds = room / (bounds.max_speed if is_in_lane else bounds.step_out_speed) - bounds.confirmation_time
+        elif each.name == "a person":
+            room = np.maximum(room - bounds.body_radius - bounds.position_error, 0)
+            seconds = np.maximum(np.sqrt(2 * room / bounds.max_acceleration), room / bounds.max_speed)
+        speeds = np.maximum(vehicle.max_braking * self._settings.safety.brake_strength * (seconds - _LAG), _CRAWL)
+        return np.maximum(np.where(gaps < each.least_gap, BLOCKED, speeds), each.speed)

@@ -1,0 +1,133 @@
+"""When to look for a detour, and which one to offer to the controller."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from safe_mpc_ros.prediction.detours.candidates import Candidate, Candidates
+from safe_mpc_ros.prediction.line import Layout, Line
+from safe_mpc_ros.prediction.outlook import Watch
+from safe_mpc_ros.prediction.tracks import Tracks
+from safe_mpc_ros.prediction.traffic.world import Placed
+from safe_mpc_ros.records import Array, Conflicts, DetourOffer, VehicleState
+from safe_mpc_ros.site.route.offsets import are_ramps, beside
+
+_PERIOD = 0.3  # s from one look to the next
+_OFFERED = 0.5  # s after which an offer that was not taken up is thought over
+_WORTH_IT = 0.8  # s that a detour must save, and twice that to change it, so that the car decides once
+_BEHIND, _SPARE = 12.0, 100.0  # m of a detour's cells behind the car, and beyond the lookahead
+_SLOW = 3.0  # m/s under which the car is waiting behind something
+_SLOW_PACE = 5.0  # m/s for which its ramps are then made: it goes round tightly, to be soon back in its lane
+_QUEUE = 40.0  # m before a junction or a stop line, in which a vehicle in the lane is waiting, and not parked
+_OPEN = 2.0  # s for which a lane of others must be open, to go into it only to save time
+_IN_LANE = 0.2  # m from the edge of the car's own lane
+
+
+class Detours:
+    """Holds the line that the car drives, and any that is on offer. The controller's commands say which it took."""
+
+    def __init__(self, layout: Layout, route: Line, stop_lines: Array) -> None:
+        self._layout, self._settings, self._route = layout, layout.settings, route
+        junctions = [each.first[0] for each in route.overlaps.all] if route.overlaps else []
+        self._queues = np.append(stop_lines, junctions)
+        self.driven = Watch(route, self._settings.prediction)
+        self.offered: Watch | None = None
+        self._reason, self._looked_at = "", -math.inf
+
+    def follow(self, knots: Array) -> None:
+        """The car drives `knots`."""
+        if self.offered and np.array_equal(knots, self.offered.line.knots):
+            self.driven, self.offered = self.offered, None
+        elif not np.array_equal(knots, self.driven.line.knots) and are_ramps(knots):
+            self.driven, self.offered = self._watch(knots), None
+
+    def locate(self, state: VehicleState) -> None:
+        """Find the car on both lines. A detour has cells only near the car, so they are moved on in time."""
+        self.driven.locate(state)
+        line = self.driven.line
+        if len(line.knots) and self.driven.cells.stop == len(line.stations) and line.footprints.are_on_route[-1]:
+            self.driven = self._watch(line.knots)
+            self.driven.locate(state)
+        if self.offered:
+            self.offered.locate(state)
+
+    def offer(
+        self,
+        now: float,
+        state: VehicleState,
+        seen: tuple[Sequence[Array], Tracks, Sequence[Placed]],
+        conflicts_along: Callable[[Watch], Conflicts],
+    ) -> DetourOffer | None:
+        """`seen` holds the outlines, the people and the traffic."""
+        if now - self._looked_at >= (_OFFERED if self.offered else _PERIOD):
+            self._looked_at, self.offered = now, None
+            for knots, reason, must in self._wanted(state, *seen):
+                watch = self._watch(knots)
+                watch.locate(state)
+                conflicts = conflicts_along(watch)
+                if must or self._is_open(conflicts, watch, state):
+                    self.offered, self._reason = watch, reason
+                    return DetourOffer(now, conflicts, reason)
+        return DetourOffer(now, conflicts_along(self.offered), self._reason) if self.offered else None
+
+    def _watch(self, knots: Array) -> Watch:
+        bounds, line, station = self._settings.prediction, self._route, self.driven.station
+        if len(knots):
+            line = Line(self._layout, knots, (station - _BEHIND, station + bounds.lookahead + _SPARE))
+        return Watch(line, bounds, float(beside(line.route, np.array(station))))
+
+    def _wanted(
+        self, state: VehicleState, outlines: Sequence[Array], people: Tracks, traffic: Sequence[Placed]
+    ) -> list[tuple[Array, str, bool]]:
+        """The best detours, each with its reason, and whether it is to be taken even if the car must then wait."""
+        site, station, knots = self._layout.site, self.driven.station, self.driven.line.knots
+        if len(knots) and station > knots[:, 0].max():
+            return [(knots[:0], "", True)]
+        parked = [each.user.outline(each.user.seen_at) for each in traffic if self._is_parked(each)]
+        candidates = Candidates(self._settings, site, station, state.speed)
+        hindrances = candidates.hindrances
+        hindrances.add(hindrances.outlines([*outlines, *parked]))
+        hindrances.add(hindrances.people(people, state.speed))
+        hindrances.add(hindrances.cyclists(traffic, state.speed))
+        if not len(knots) and np.isinf(hindrances.speeds).all():
+            return []
+        present = candidates.timed(knots)
+        is_stuck = present.is_blocked and state.speed < _SLOW
+        others = sorted(candidates.others(knots, _SLOW_PACE if is_stuck else math.inf), key=lambda each: each.time)
+        if len(knots) and others and not len(others[0].knots) and others[0].time <= present.time:
+            return [(knots[:0], "", True)]  # it has not begun, and what it was for has gone
+        better = [
+            each
+            for each in others
+            if each.time < present.time - _WORTH_IT * (2 if len(knots) else 1) and len(each.knots)
+        ]
+        better = [each for each in better if not each.is_blocked or each.time < present.time / 2]
+        own_lane = (site.lane_width - self._settings.vehicle.width) / 2 - _IN_LANE
+        chosen = dict.fromkeys([*better[:1], *[each for each in better if each.widest <= own_lane][:1]])
+        return [(each.knots, self._why(each, present, candidates), is_stuck) for each in chosen]
+
+    def _is_parked(self, placed: Placed) -> bool:
+        is_queueing = ((self._queues > placed.station - 5) & (self._queues < placed.station + _QUEUE)).any()
+        return placed.user.is_parked and not (is_queueing and abs(placed.offset) < self._settings.vehicle.width / 2)
+
+    def _is_open(self, conflicts: Conflicts, watch: Watch, state: VehicleState) -> bool:
+        """Whether the car could be through each lane of others that the detour takes it into, without a wait."""
+        end, cruising = (
+            watch.line.knots[:, 0].max(),
+            float(np.interp(watch.position, watch.line.route.s, watch.line.route.speed)),
+        )
+        speed = max((state.speed + cruising) / 2, 1.0)
+        for each in conflicts.junctions:
+            if each.first[0] > end or np.abs(self._queues - each.first[0]).min(initial=np.inf) < _SLOW:
+                continue  # the route meets it too
+            out_at = (min(each.last[0], end) - watch.position) / speed
+            if each.enter_by < _OPEN or each.expected_from < out_at + self._settings.traffic.gap_time:
+                return False
+        return True
+
+    def _why(self, detour: Candidate, present: Candidate, candidates: Candidates) -> str:
+        name = candidates.hindrances.worst(max(detour.knots[:, 0].min(), self.driven.station), detour.knots[:, 0].max())
+        if present.is_blocked:
+            return f"going round {'an obstacle' if name == 'cover' else name}"
+        return {"a cyclist": "passing a cyclist", "": "going back to the route"}.get(name, f"keeping away from {name}")
