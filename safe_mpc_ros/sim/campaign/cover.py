@@ -12,8 +12,11 @@ KINDS = ("row", "van", "kiosk", "hedge", "bend", "building")
 _RUN_OUT = 7.0  # m of route beyond the cover
 
 
-def covered_site(kind: str, random: np.random.Generator, nearest: float) -> dict[str, Any]:
-    """The content of a scenario file. No cover is nearer than `nearest` to the route, but for the wall of a bend."""
+def covered_site(kind: str, random: np.random.Generator, nearest: float, more: float = 0.0) -> dict[str, Any]:
+    """The content of a scenario file. No cover is nearer than `nearest` to the route, but for the wall of a bend.
+
+    The route runs on for `more` than it needs to.
+    """
     speed = random.uniform(6, 12)
     begin = 8 + 1.6 * speed + speed**2 / 7  # beyond a gentle stop, with room for somebody to come to meet the car
     face = nearest + random.uniform(0, 1.5) ** 2
@@ -52,7 +55,7 @@ def covered_site(kind: str, random: np.random.Generator, nearest: float) -> dict
 
     if kind == "row" and random.random() < 0.25:  # perception merges a row into one outline
         outlines = [shapely.get_coordinates(shapely.multipoints(np.vstack(outlines)).convex_hull)[:-1]]
-    line = np.arange(0, end + _RUN_OUT)
+    line = np.arange(0, end + _RUN_OUT + more)
     is_mapped = kind in ("bend", "building") or random.random() < 0.5
     # A reported outline has its error to allow for.
     cover = [placed(outline + np.array([0, 0 if is_mapped else 0.15])) for outline in outlines]

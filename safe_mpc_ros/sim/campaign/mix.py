@@ -16,6 +16,7 @@ from safe_mpc_ros.sim.campaign.kinds import Kind
 from safe_mpc_ros.sim.campaign.search import EmptyDrive, worst_people
 from safe_mpc_ros.sim.campaign.traffic.streets import KINDS as STREETS
 from safe_mpc_ros.sim.campaign.traffic.streets import drawn_traffic, street_of, worst_traffic
+from safe_mpc_ros.sim.campaign.widths import wide_site
 from safe_mpc_ros.site.scenario import Scenario, parse_scenario
 
 ROUGH = {
@@ -31,6 +32,7 @@ ROUGH_CONFIRMATION = 0.3  # s
 _NEAREST = 2.0  # m from the route to cover
 _ROUGH_ROOM = 0.9  # m more. Rough perception is half a second late, so nearer cover leaves no safe speed at all
 _SHARED = 4  # searched episodes that have the same site and the same empty drive
+_STEEPEST, _SLOPE_START = 0.1, 0.8
 _TURN = 4 * _SHARED  # episodes
 _DURATION = 90.0  # s
 
@@ -44,27 +46,34 @@ def episode_of_kind(kind: Kind, number: int, seed: int, settings: Settings, site
         return replace(episode, document=episode.document | {"name": f"episode_{number:05}_{list(Kind)[index]}"})
     if kind is Kind.TRAFFIC:
         return traffic_episode(number, seed, settings)
-    return episode_of(number, seed, settings, site)
+    return episode_of(number, seed, settings, site, kind)
 
 
-def episode_of(number: int, seed: int, settings: Settings, site: dict[str, Any] | None = None) -> Episode:
-    """Odd numbers are searched, and every other pair is rough. On a given `site`, all are searched.
+def episode_of(
+    number: int, seed: int, settings: Settings, site: dict[str, Any] | None = None, kind: Kind = Kind.PEOPLE
+) -> Episode:
+    """Odd numbers are searched, and every other pair is rough. On a given `site`, and with detours, all are searched.
 
     People are made for the default bounds, so that a change of those is tested against the same people.
     """
-    is_rough, name = number // 2 % 2 == 1, f"episode_{number:05}"
+    is_rough, name = number // 2 % 2 == 1 and kind is not Kind.LIDAR, f"episode_{number:05}"
     changes = _changes(is_rough, settings)
     defaults = settings.model_copy(update={"prediction": Settings().prediction})
-    if site is None and number % 2 == 0:
+    if site is None and number % 2 == 0 and kind is not Kind.DETOURS:
         episode = random_episode(number, seed, defaults, room=is_rough * _ROUGH_ROOM)
-        flaws = episode.document["simulation"] | (ROUGH if is_rough else {})
-        return replace(episode, document=episode.document | {"simulation": flaws}, changes=changes)
+        document = episode.document | {"simulation": episode.document["simulation"] | (ROUGH if is_rough else {})}
+        return replace(
+            episode, document=_of_kind(document, kind, np.random.default_rng([seed, number, 3])), changes=changes
+        )
 
     group, turn = divmod(number // 4, _SHARED)
     random = np.random.default_rng([seed, group, is_rough, 1])
-    document = site or covered_site(KINDS[group % len(KINDS)], random, _NEAREST + is_rough * _ROUGH_ROOM)
+    nearest = _NEAREST + is_rough * _ROUGH_ROOM
+    if kind is Kind.DETOURS:
+        site = wide_site(group, random, nearest, is_rough * _ROUGH_ROOM)
+    document = site or covered_site(KINDS[group % len(KINDS)], random, nearest)
     flaws = mismatch(random, defaults) | {"detection_dropout": 0} | (ROUGH if is_rough else {})
-    document = {"duration": _DURATION} | document | {"pedestrians": [], "simulation": flaws}
+    document = _of_kind({"duration": _DURATION} | document | {"pedestrians": [], "simulation": flaws}, kind, random)
     scenario, drive = _driven(write_yaml(document, compact=True), settings.changed(changes), seed + group)
     # The first takes the worst that is found, the next two one of the worse, and the last breaks the bounds.
     random, breaks_bounds = np.random.default_rng([seed, number]), turn == _SHARED - 1
@@ -96,6 +105,17 @@ def traffic_episode(number: int, seed: int, settings: Settings) -> Episode:
     return Episode(
         document | name | {"traffic": traffic, "pedestrians": []}, seed + group, changes=changes, is_searched=True
     )
+
+
+def _of_kind(document: dict[str, Any], kind: Kind, random: np.random.Generator) -> dict[str, Any]:
+    """With a lidar, or on a slope. Downhill a stop is longer, so the car starts slower."""
+    if kind is Kind.LIDAR:
+        return document | {"sensor": document.get("sensor", {}) | {"kind": "lidar"}}
+    if kind is Kind.SLOPES:
+        start = document.get("start", {}) | {"speed": _SLOPE_START * document.get("start", {}).get("speed", 0.0)}
+        grade = round(float(random.uniform(-_STEEPEST, _STEEPEST)), 3)
+        return document | {"simulation": document["simulation"] | {"grade": grade}, "start": start}
+    return document
 
 
 def _changes(is_rough: bool, settings: Settings) -> dict[str, float]:

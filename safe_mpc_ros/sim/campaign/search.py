@@ -83,9 +83,14 @@ def worst_people(
     speed_then = np.interp(seen_at, drive.cars[:, 0], drive.cars[:, 4])
     to_spare = dashes.meets - seen_at - speed_then / settings.vehicle.max_braking - _STILL_MOVING * dashes.car_speed
     usable = np.flatnonzero(np.isfinite(seen_at) & (seen_at > 0) & (is_legal | breaks_bounds))
+    ways = (
+        shapely.union(world.line, shapely.LineString(drive.cars[::5, 1:3]))
+        if scenario.site.road is not None
+        else world.line
+    )
     for i in usable[np.argsort(to_spare[usable])]:
         run_out = dashes.speed[i] ** 2 / (2 * acceleration)
-        if stops := _way_off(world, dashes.start[i], dashes.direction[i], dashes.length[i] + run_out):
+        if stops := _way_off(world, ways, dashes.start[i], dashes.direction[i], dashes.length[i] + run_out):
             legs = list(zip((float(dashes.sets_off[i]), 0.0), stops, strict=False))
             yield walk(complex(*dashes.start[i]), legs, float(dashes.speed[i]), acceleration, scenario.duration)
 
@@ -119,11 +124,11 @@ def _draw(
     return _Dashes(*(values[keep] for values in (starts, direction, length, speed, sets_off, t, car_speed, may_run)))
 
 
-def _way_off(world: World, start: Array, direction: Array, least: float) -> list[complex]:
-    """Where somebody goes who is to clear the lane: straight on if they can, or else with one turn."""
+def _way_off(world: World, ways: shapely.Geometry, start: Array, direction: Array, least: float) -> list[complex]:
+    """Where somebody goes who is to clear the car's `ways`: straight on if they can, or else with one turn."""
 
     def leads_clear(origin: Array, end: Array) -> bool:
-        return bool(world.ways(origin[None], end[None])[0][0]) and world.line.distance(shapely.Point(end)) > _CLEAR
+        return bool(world.ways(origin[None], end[None])[0][0]) and ways.distance(shapely.Point(end)) > _CLEAR
 
     for more in np.arange(0, _NEAR, 1.0):
         if leads_clear(start, end := start + (least + more) * direction):
