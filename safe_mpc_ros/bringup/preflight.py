@@ -127,7 +127,7 @@ class Preflight(NamespacedNode):
         level, message = self._reports.get("can_bridge", (Level.ERROR, ""))
         is_ready = level is Level.OK or message.endswith(_READY)
         inputs, has_started = list(map(self._input, _INPUTS)), self._reports.keys() >= set(_NEEDED)
-        return Readiness(inputs, list(self._troubles()), has_started, is_ready, level is Level.OK)
+        return Readiness(inputs, list(self._troubles(is_ready)), has_started, is_ready, level is Level.OK)
 
     def _subscribe(self) -> None:
         """Only once there is a publisher, since an object list has one of several types."""
@@ -195,14 +195,18 @@ class Preflight(NamespacedNode):
             return f"nobody publishes it, but {others[0]} has its type. To use that, remap {rule}"
         return ""
 
-    def _troubles(self) -> Iterator[str]:
-        if not self._reports.keys() & set(_NEEDED):
+    def _troubles(self, is_ready: bool) -> Iterator[str]:
+        present = {name for name, space in self.get_node_names_and_namespaces() if space == self.get_namespace()}
+        if not (present | self._reports.keys()) & set(_NEEDED):
             yield "no node is heard. Are they running, with the same ROS_DOMAIN_ID and namespace?"
             return
         for name in (_NEEDED[0], registry.PERCEPTION, *_NEEDED[1:]):
-            level, message = self._reports.get(name, (Level.ERROR, "is silent") if name in _NEEDED else (Level.OK, ""))
-            if level is not Level.OK and not message.endswith(_READY):
-                yield f"{name}: {message}"
+            if name in self._reports:
+                level, message = self._reports[name]
+                if level is not Level.OK and not message.endswith(_READY):
+                    yield f"{name}: {message}"
+            elif not is_ready and (name in present or name in _NEEDED):  # if it is, the report is merely late
+                yield f"{name}: {'is silent, or still starting' if name in present else 'is not running'}"
 
 
 def _types(kind: type) -> tuple[str, ...]:

@@ -36,7 +36,7 @@ def test_it_names_what_is_missing_and_then_the_car_can_be_engaged_and_moves(doma
     with started([member for member in members if member.name in ("rehearsal_vehicle", "can_bridge")], domain):
         wait_for(lambda: "no fresh command" in preflight()[1] and heard[-1].inputs[0].count > 5)
         inputs, text = {each.topic: each for each in heard[-1].inputs}, "\n".join(heard[-1].lines())
-        assert not heard[-1].is_ready and "controller: is silent" in text
+        assert not heard[-1].is_ready and "controller: is not running" in text
         fixes = inputs["/gnss/fix"]
         assert fixes.frames == ("gnss",) and fixes.lateness[0] >= settings.simulation.gnss_latency
         assert inputs["/lidar/scan"].lateness[0] >= 37 and "another clock" in inputs["/lidar/scan"].remark
