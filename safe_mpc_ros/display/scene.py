@@ -160,7 +160,7 @@ class Scene:
         for junction in conflicts.junctions:
             if ends := junction_stretch(junction, self._settings):
                 x, y, _ = self._line.along(conflicts.detour).pose(np.linspace(*ends, 12))
-                colour = COLOURS[LIMITS[Cause(junction.cause)]]
+                colour = COLOURS[LIMITS[Cause(junction.cause)] if junction.cause else Limit.IDLE]
                 yield Line("junctions", colour, 0.3, self._settings.vehicle.width + 0.8, np.column_stack([x, y]))
 
     def _conflicts(self, conflicts: Conflicts, decision: Decision | None) -> Iterator[Line]:

@@ -24,6 +24,12 @@ class Subject:
     name: str
     outline: Array  # (corners, 2), closed
 
+    @property
+    def in_brief(self) -> str:
+        """To follow a reason, which already says that something is hidden."""
+        cover, hides, _ = self.name.partition(" hides ")
+        return f"behind {cover}" if hides else self.name
+
 
 @dataclass(frozen=True, eq=False)
 class _Thing:
@@ -31,7 +37,7 @@ class _Thing:
     shape: shapely.Geometry
     is_named_by_corner: bool = False
 
-    def name(self, near: shapely.Point) -> str:
+    def name(self, near: shapely.Geometry) -> str:
         """A long outline is named by its nearest corner, as `safe-mpc check` names it by one."""
         if not self.is_named_by_corner:
             return f"the {self.kind} at {_place(self.shape.centroid)}"
@@ -49,9 +55,13 @@ class Subjects:
     def at(self, newest: Newest, now: float) -> Subject | None:
         """None while nothing limits the car, and in a bag from before decisions had a source."""
         decision, frame = newest.fresh(Decision, now), newest.fresh(Detections, now)
-        if decision is None or not len(decision.sources) or not np.isfinite(decision.sources).all():
+        return decision and self.behind(cause_of(decision.command.reason), decision.sources, frame, now)
+
+    def behind(self, cause: Cause, sources: Array, frame: Detections | None, now: float) -> Subject | None:
+        """What a cause is, given where it is."""
+        if not len(sources) or not np.isfinite(sources).all():
             return None
-        cause, point = cause_of(decision.command.reason), shapely.Point(decision.sources[0])
+        point = shapely.Point(sources[0])
         match cause:
             case Cause.NOTHING:
                 return None
@@ -74,9 +84,11 @@ class Subjects:
         return _subject(f"{otherwise} near {_place(point)}", point)
 
     def _cover(self, frame: Detections | None, point: shapely.Point, hidden: str) -> Subject:
+        if frame and _sight(frame, point).length > frame.range - _SAME:
+            return _subject(f"the {hidden} at {_place(point)} is out of range", point)
         things = self._outlines(frame, _sight(frame, point).buffer(_SAME)) + _road_users(frame)
         if thing := _in_the_way(things, frame, point) or _nearest(things, point):
-            return _subject(f"{thing.name(point)} hides the {hidden} at {_place(point)}", thing.shape)
+            return _subject(f"{thing.name(_sight(frame, point))} hides the {hidden} at {_place(point)}", thing.shape)
         return _subject(f"the {hidden} at {_place(point)} has not been seen free", point)
 
     def _outlines(self, frame: Detections | None, region: shapely.Geometry) -> list[_Thing]:

@@ -95,7 +95,7 @@ def _moments(bag: BagReader, scenario: Scenario, car: type, zero: float) -> list
         subject, is_moving = subjects.at(newest, state.stamp), abs(state.speed) > MOVING
         motion = (state.x, state.y, state.speed, state.acceleration if is_moving else 0.0)
         clearance = _clearance(state, others, bag.settings) if others and is_moving else math.inf
-        why = (*explain(newest, state.stamp), subject.name if subject else "")
+        why = (*explain(newest, state.stamp), subject.in_brief if subject else "")
         moments.append(Moment(max(state.stamp - zero, 0.0), s, *motion, clearance, *why))
 
     for record in bag.records(*_READ):

@@ -8,9 +8,12 @@ import numpy as np
 
 from safe_mpc_ros.control.reasons import CAUSES
 from safe_mpc_ros.control.speed_envelope import Envelope
+from safe_mpc_ros.control.traffic import entering, passages
 from safe_mpc_ros.display.explanation import LIMITS, Limit
+from safe_mpc_ros.display.subjects import Subjects
+from safe_mpc_ros.display.traffic import Lights
 from safe_mpc_ros.prediction.predictor import Predictor
-from safe_mpc_ros.records import Cause, Conflicts, Detections, VehicleState
+from safe_mpc_ros.records import Array, Cause, Conflicts, Detections, Light, Signals, VehicleState
 from safe_mpc_ros.safety.plan_check import reach_times
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.sim.people import ScriptedPeople
@@ -33,23 +36,31 @@ class Place:
     speed: float  # from which the car could still stop before anybody reaches it; at most the empty road's
     empty_road: float
     limit: Limit
-    words: str
+    words: str  # the cause, as the controller says it
+    subject: str  # the very occluder or stop line
 
 
 def survey(scenario: Scenario, settings: Settings) -> Iterator[Place]:
     """Carries prediction along the route at the allowed speed, since what it has seen free on the way counts."""
     route, envelope = scenario.site.route, Envelope(settings)
     predictor, sensor = Predictor(settings, scenario.site), _sensor(scenario, settings)
-    s, now, least_step = 0.0, 0.0, route.length / _MOST_PLACES
+    subjects, ids = Subjects(scenario.site, Lights(settings)), np.array([each.id for each in scenario.site.signals])
+    s, now, speed, least_step = 0.0, 0.0, float(route.speed[0]), route.length / _MOST_PLACES
     while True:
         x, y, yaw = map(float, route.pose(s))
         empty_road = float(np.interp(s, route.s, route.speed))
-        state = VehicleState(now, x, y, yaw, empty_road, 0.0, 0.0, 0.0, np.empty(0))
+        state = VehicleState(now, x, y, yaw, speed, 0.0, 0.0, 0.0, np.empty(0))
         frame, _ = sensor.step(state)
         assert isinstance(frame, Detections)
-        conflicts = predictor.step(now, state, frame)
-        speed, cause = _allowed(conflicts, s, empty_road, envelope, settings)
-        yield Place(s, x, y, speed, empty_road, LIMITS[cause], CAUSES[cause] if cause else "")
+        predictor.receive(Signals(now, ids, np.full(len(ids), Light.GREEN, np.uint8)))
+        conflicts, times = _ahead(predictor.step(now, state, frame), s, max(speed, _CRAWL), settings)
+        speed, cell = _allowed(times, conflicts.spacing, empty_road, envelope)
+        if cell is None:
+            yield Place(s, x, y, speed, empty_road, Limit.FREE, "", "")
+        else:
+            cause = Cause(conflicts.cause[cell])
+            subject = subjects.behind(cause, conflicts.sources[cell : cell + 1], frame, now)
+            yield Place(s, x, y, speed, empty_road, LIMITS[cause], CAUSES[cause], subject.name if subject else "")
         if s >= route.length:
             return
         pace = max(speed, _CRAWL)
@@ -65,15 +76,18 @@ def _sensor(scenario: Scenario, settings: Settings) -> ScriptedPeople:
     return ScriptedPeople(settings.model_copy(update={"simulation": Settings().simulation}), empty, seed=0)
 
 
-def _allowed(
-    conflicts: Conflicts, s: float, empty_road: float, envelope: Envelope, settings: Settings
-) -> tuple[float, Cause]:
-    here, spacing = max(int((s - conflicts.start) / conflicts.spacing), 0), conflicts.spacing
+def _ahead(conflicts: Conflicts, s: float, speed: float, settings: Settings) -> tuple[Conflicts, Array]:
+    """The cells from `s` on, and their reach times. A junction counts unless a car at `speed` is through it in time."""
+    here = max(int((s - conflicts.start) / conflicts.spacing), 0)
     allowance = min(settings.safety.tracking_error + _STRAY, conflicts.allowances[-1])
-    times = reach_times(conflicts, allowance, conflicts.stamp)[here:]
+    shut = [each for each in passages(conflicts, allowance, conflicts.stamp) if each.last - s > speed * each.clear_by]
+    conflicts, times = entering(conflicts, reach_times(conflicts, allowance, conflicts.stamp), shut)
+    return replace(conflicts, cause=conflicts.cause[here:], sources=conflicts.sources[here:]), times[here:]
+
+
+def _allowed(times: Array, spacing: float, empty_road: float, envelope: Envelope) -> tuple[float, int | None]:
+    """The speed, and the cell that binds it: the first that is reached before a slightly faster car is at rest."""
     speed = float(envelope.speeds(times, np.full(len(times), empty_road), spacing)[0])
     if speed > empty_road - _SLOWER:
-        return empty_road, Cause.NOTHING
-    # The cell that binds is the first that somebody reaches before a slightly faster car would be at rest.
-    binding = int(np.argmax(times <= envelope.stopping_time(speed + _SLOWER)))
-    return speed, Cause(conflicts.cause[here + binding])
+        return empty_road, None
+    return speed, int(np.argmax(times <= envelope.stopping_time(speed + _SLOWER)))

@@ -110,15 +110,15 @@ function drawSite() {
   sheet.fill([box(0, 0, sheet.width, sheet.height)], "view");
   sheet.lookThrough(camera);
   const all = shapes();
-  const below = all.filter(({ key }) => key === "lanes" || key === "walkways");
+  const isBelow = ({ key }) => ["lanes", "walkways", "route"].includes(key);
   if (site.map) drawMap(sheet);
-  for (const shape of below) drawShape(sheet, shape);
+  for (const shape of all.filter(isBelow)) drawShape(sheet, shape);
   sheet.drawMapAxes(camera);
   drawRoute(sheet);
   sheet.stroke(site.checked.people, "person", 1, { alpha: 0.35 });
   sheet.stroke(site.checked.traffic, "traffic", 1, { alpha: 0.35 });
   sheet.stroke(mapSignals().map(({ line }) => line), "alarm", 3);
-  for (const shape of all.slice(below.length)) drawShape(sheet, shape);
+  for (const shape of all.filter((shape) => !isBelow(shape))) drawShape(sheet, shape);
   if (site.tool === "lanelets") drawPickedLanelets(sheet);
   let last = [Infinity, 0];
   for (const { slowest: { x, y, speed, limit } } of slowStretches()) {
@@ -145,9 +145,10 @@ function drawProfile() {
   plot.stroke([places.map(({ s, speed }) => [s, speed])], "ink", 1.5);
 }
 
-/** Show the whole of the site, or the map while there is no site. */
+/** Show the site, without the far ends of lanes and traffic; or the map, while there is no site. */
 function fit() {
-  const own = [...shapes().flatMap((shape) => pointsOf(shape)), ...site.checked.route];
+  const near = shapes().filter(({ key }) => !site.values.route || !["lanes", "traffic"].includes(key));
+  const own = [...near.flatMap((shape) => pointsOf(shape)), ...site.checked.route];
   const points = own.length ? own : (site.map?.lanelets.flatMap(({ outline }) => outline) ?? []);
   const span = (axis, fallback) =>
     points.length ? [Math.min, Math.max].map((pick) => points.reduce((best, point) => pick(best, point[axis]), points[0][axis])) : fallback;

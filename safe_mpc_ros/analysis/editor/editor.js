@@ -205,6 +205,7 @@ try {
   const actions = { undo, redo: () => travel(undone, done), save, simulate, finish, delete: removeSelection, close: () => byId("report").close() };
   for (const [id, action] of Object.entries(actions)) byId(id).onclick = action;
   Object.assign(window, { onkeydown: onKey, onbeforeunload: (event) => void (isUnsaved() && event.preventDefault()) });
+  byId("report").onclose = () => byId("report").querySelector("iframe").removeAttribute("src"); // or it would play on
   new ResizeObserver(redraw).observe(byId("map"));
   wireMap();
   useTool(values.traffic || ["points", "file", "lanelets"].some((key) => values.route?.[key]) ? "select" : map ? "lanelets" : "route");

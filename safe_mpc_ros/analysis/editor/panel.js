@@ -115,14 +115,14 @@ function showResults() {
   const listed = findings.map(({ is_error, text, place }, i) => entry(is_error ? "alarm" : "fallback", place ? `${i + 1}. ${text}` : text, place));
   byId("findings").replaceChildren(...(listed.length ? listed : [route.length ? entry("free", "Nothing to mend.") : entry("idle", "There is no route yet.")]));
   byId("summary").textContent = route.length ? `${fixed(length, 0)} m, and ${fixed(duration, 0)} s if the road is empty` : "";
-  byId("limits").replaceChildren(...slowStretches().map(({ from, to, slowest: { x, y, speed, limit, words } }) =>
-    entry(limit, `From ${fixed(from, 0)} to ${fixed(to, 0)} m, down to ${fixed(speed, 1)} m/s: ${words}`, [x, y])));
+  byId("limits").replaceChildren(...slowStretches().map(({ from, to, slowest: { x, y, speed, limit, words, subject } }) =>
+    entry(limit, `From ${fixed(from, 0)} to ${fixed(to, 0)} m, down to ${fixed(speed, 1)} m/s: ${subject || words}`, [x, y])));
   byId("top-speed").value = site.places.length ? `${fixed(topSpeed(), 1)} m/s` : "full speed";
 }
 
 let fading = 0;
 
-/** A line over the map. An error, or work that can be cancelled, stays until the next. */
+/** A line over the map. An error, or work that can be cancelled, stays until the next click. */
 function say(text, colour = "free", cancel = null) {
   clearTimeout(fading);
   Object.assign(byId("message"), { hidden: !text, className: colour }).firstElementChild.textContent = text;

@@ -69,6 +69,7 @@ function grab(point, reach) {
 function onPress(event) {
   if (event.button > 1) return;
   document.activeElement.blur(); // a field that is being typed in takes effect first
+  if (!working) say("");
   byId("map").setPointerCapture(event.pointerId);
   const pixels = pixelsOf(event);
   const [point, reach] = [pointAt(pixels), (event.pointerType === "touch" ? 20 : 9) / camera.scale];

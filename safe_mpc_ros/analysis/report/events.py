@@ -73,7 +73,9 @@ class _Braking:
             return []
         most = max(self.blame.values())
         reasons = [reason for reason, asked in self.blame.items() if asked >= _MAIN_REASON * most]
-        why = ", then ".join(_told(reason[1], self.subjects[reason]) for reason in reasons[:3])
+        last = {self.subjects[reason]: reason for reason in reasons[:3]}  # each is named once
+        named = {reason: subject for subject, reason in last.items()}
+        why = ", then ".join(_told(reason[1], named.get(reason, "")) for reason in reasons[:3])
         text = f"brakes from {self.speed:.1f} to {self.slowest:.1f} m/s, asking up to {self.hardest:.1f} m/s²: {why}"
         return [Event(self.since[reasons[0]], "braking", max(self.blame, key=self.blame.__getitem__)[0], text)]
 

@@ -94,7 +94,7 @@ class Report:
                 self._latest[kind] = max(t, self._latest.get(kind, t))
                 subject = self._subject(record)
                 self._recording.add(t, record, subject)
-                self._events.add(t, record, subject.name if subject else "")
+                self._events.add(t, record, subject.in_brief if subject else "")
                 self._judging.add(t + self._late, record)
         self._waiting.clear()
 

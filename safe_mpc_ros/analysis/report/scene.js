@@ -18,7 +18,7 @@ function disc([x, y], radius) {
 
 function drawSite(sheet) {
   const { route, walkways, lanes } = drive.site;
-  for (const { points, width } of lanes) sheet.stroke([points], "lane", width * camera.scale, { alpha: 0.6 });
+  for (const { points, width } of lanes) sheet.stroke([points], "lane", width * camera.scale);
   sheet.stroke(lanes.flatMap(({ points }) => arrowsAlong(points, 20, 1)), "muted", 1, { alpha: 0.6 });
   const lane = drive.settings.vehicle.width + 2 * drive.settings.control.max_lateral_error;
   sheet.stroke([route], "road", lane * camera.scale);
@@ -45,7 +45,7 @@ function drawSets(sheet, sets) {
 function drawConflicts(sheet, conflicts, detour) {
   for (const [cause, start, end] of conflicts.junctions) {
     const path = Array.from({ length: 12 }, (_, i) => poseAt(start + (i * (end - start)) / 11, detour));
-    sheet.stroke([path], drive.causes[cause] ?? "free", (drive.settings.vehicle.width + 0.8) * camera.scale, { alpha: 0.25 });
+    sheet.stroke([path], drive.causes[cause] ?? "idle", (drive.settings.vehicle.width + 0.8) * camera.scale, { alpha: 0.25 });
   }
   const front = drive.settings.vehicle.length - drive.settings.vehicle.rear_overhang;
   const stretches = [];
@@ -137,8 +137,8 @@ function drawScene(t) {
   sheet.stroke([drive.car.between(t - 20, t).filter((row) => row.x != null).map(({ x, y }) => [x, y])], "car", 1.5, { alpha: 0.5 });
   drawPlans(sheet, drive.plans.at(t));
   if (drive.site && decision?.stop != null) sheet.stroke([footprint(poseAt(decision.stop, detour))], "ink", 1.2, { dash: [4, 3] });
-  drawTraffic(sheet, t);
   drawSubject(sheet, t, car);
+  drawTraffic(sheet, t);
   if (car?.x != null) drawCar(sheet, car);
   drawPeople(sheet, t);
 }

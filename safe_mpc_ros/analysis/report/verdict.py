@@ -88,6 +88,10 @@ class Judging:
             harm = f"Collision at {summary.collision_times[0]:.1f} s."
         else:
             harm = "Struck an obstacle." if summary.struck_obstacle else "No collision."
+        if summary.traffic_contacts:
+            harm += f" Touched traffic at {', and at '.join(summary.traffic_contacts)}."
+        if summary.red_lights:
+            harm += " Ran a red light."
         if summary.arrival_time is None:
             progress = f"Short of its goal after {summary.duration:.1f} s ({summary.last_reason})."
         else:

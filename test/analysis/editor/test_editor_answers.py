@@ -44,6 +44,18 @@ def test_the_car_is_slowest_where_and_as_the_editor_says(driven):
     assert places[-1].speed == 5 and not places[-1].words
 
 
+def test_a_blind_junction_and_a_stop_sign_slow_the_car_but_an_open_junction_and_a_light_do_not():
+    def limits(**keys):
+        lane = {"points": [[24, -70], [24, 70]], "speed": 8, "users": ["car"]}
+        site = {"route": WALL["route"], "lanes": [lane], **keys}
+        return {place.words for place in survey(loaded(site), Settings()) if place.speed < 2 and place.words}
+
+    line = {"stop_line": [[15, -2], [15, 2]]}
+    assert limits(signals=[line]) == set()
+    assert limits(signals=[line | {"kind": "stop"}]) >= {"a signal"}
+    assert "hidden traffic" in limits(occluders=[[[5, -30], [21.5, -30], [21.5, -3], [5, -3]]])
+
+
 def test_a_person_is_timed_to_be_in_the_middle_of_the_lane_as_the_bumper_gets_there(driven, tmp_path):
     session = Session(SiteFile(tmp_path / "site.yaml"), Settings(), 0, tmp_path)
     edits = Edits({}, WALL | {"pedestrians": [{"track": [[0, 15, 2.2], [9, 15, -2]]}]})

@@ -91,7 +91,7 @@ def test_from_a_map_to_a_report_without_typing_a_coordinate(edit, page, tmp_path
     editor.click((10, -2), (50, -2))
     editor.settle()
     assert page["#summary"].text.startswith("60 m")
-    assert "hidden" in page["#limits"].text and page.painted("#profile", "hidden") > 500
+    assert "the occluder with a corner at (15." in page["#limits"].text and page.painted("#profile", "hidden") > 500
     editor.click((12, 3), (12, -7), tool="pedestrians")
     page.wait_for(lambda: "They cross" in page["#message"].text)
     page["[name=duration]"].send_keys("2", Keys.TAB)

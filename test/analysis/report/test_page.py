@@ -66,6 +66,9 @@ def test_it_shows_why_the_car_brakes_before_anybody_is_seen(page, wall):
     assert "hidden" in page.texts("[data-kind=braking]")[0]
     assert page["#why b"].text == f"{row['status']}: {row['reason']}"
     assert page["#why"].get_attribute("class") == "hidden"
+    assert "the occluder with a corner at (43.8, -2.5) hides" in page["#subject"].text
+    assert page.texts("[data-kind=braking]")[0].count("behind the occluder") == 1
+    assert page.painted("#scene", "hidden") > 200  # the line around it
     assert page.painted("#diagram", "hidden") > 1000 and page.painted("#diagram", "person") == 0
     assert page.painted("#diagram", "free") > 50  # the stop plan
     assert page.painted("#scene", "car") > 100
@@ -189,6 +192,18 @@ def test_numbers_that_are_garbage_leave_the_rest_readable(page, wall, tmp_path):
     for t in (0.5, 1.5):
         assert page.open(path, t).painted("#scene", "car") > 100
     assert page.painted("#diagram", "car") > 200
+
+
+def test_a_red_light_and_a_contact_with_traffic_are_in_the_verdict(wall, tmp_path):
+    bag = BagReader(wall)
+    summary = recorded_summary(bag, bag.scenario, bag.start_time)
+    summary = replace(summary, arrival_time=4.0, red_lights=1, traffic_contacts=("2.0 s, from behind",))
+    report = Report(bag.settings, bag.scenario, bag.start_time, lambda: summary)
+    for state in bag.records(TrueState):
+        report.add(state)
+    report.write(tmp_path / "report.html")
+    verdict = 'class="alarm">No collision. Touched traffic at 2.0 s, from behind. Ran a red light. Arrived in 4.0 s.'
+    assert verdict in (tmp_path / "report.html").read_text()
 
 
 def test_traffic_a_light_and_a_detour_are_drawn_and_what_the_car_slows_for_is_named(page, wall, tmp_path):
