@@ -55,7 +55,7 @@ class Subjects:
     def at(self, newest: Newest, now: float) -> Subject | None:
         """None while nothing limits the car, and in a bag from before decisions had a source."""
         decision, frame = newest.fresh(Decision, now), newest.fresh(Detections, now)
-        return decision and self.behind(cause_of(decision.command.reason), decision.sources, frame, now)
+        return self.behind(cause_of(decision.command.reason), decision.sources, frame, now) if decision else None
 
     def behind(self, cause: Cause, sources: Array, frame: Detections | None, now: float) -> Subject | None:
         """What a cause is, given where it is."""

@@ -24,6 +24,12 @@ _BOUNDS = {
     "left_walkway": "somebody left their walkway towards the route",
     "speed": "somebody moved faster than assumed",
     "acceleration": "somebody changed pace or course more sharply than assumed",
+    "traffic_appeared": "a vehicle or cyclist appeared where none could be",
+    "traffic_speed": "a vehicle or cyclist moved faster than assumed",
+    "traffic_acceleration": "a vehicle or cyclist changed speed more sharply than assumed",
+    "left_lane": "a vehicle or cyclist left their lane",
+    "right_of_way": "somebody who should give way can no longer stop for the car",
+    "signal": "the light changed too late for the car to stop",
     "stop_plan": "the last stop plan is no longer safe",
 }
 _LATE = (Limit.FALLBACK, "a command came late, so the bridge followed the last stop plan")
