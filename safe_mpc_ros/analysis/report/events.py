@@ -3,6 +3,7 @@
 import math
 import re
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 from safe_mpc_ros.display.explanation import UNDECIDED, Limit, Newest, explain
@@ -89,7 +90,9 @@ class _Braking:
 class Events:
     """Follows the records, and keeps the spells and the events."""
 
-    def __init__(self) -> None:
+    def __init__(self, subject: Callable[[], str] = str) -> None:
+        """`subject` names what the car slows for at present. It is asked only when an event needs it."""
+        self._subject = subject
         self.spells: list[Spell] = []
         self._breaches: list[Event] = []
         self._brakings: list[Event] = []
@@ -99,12 +102,12 @@ class Events:
         self._braking: _Braking | None = None
         self._speed = 0.0
         self._bridged = False
-        self._subject = self._detour = ""
+        self._detour = ""
         self._detours: list[Event] = []
         self.complete = True  # False once some have been left out
 
-    def add(self, t: float, record: Record, subject: str = "") -> None:
-        """Take in a record whose stamp is `t` on the timeline. With a decision comes the name of what it slows for."""
+    def add(self, t: float, record: Record) -> None:
+        """Take in a record whose stamp is `t` on the timeline."""
         if record.stamp > self._stamp + _SILENCE:
             self._resumed = record.stamp
         self._newest.add(record)
@@ -117,7 +120,6 @@ class Events:
             case Conflicts():
                 self._note_breaches(t, record.broken_bounds)
             case Decision():
-                self._subject = subject
                 self._note_detour(t, record.detour_reason[:_LONGEST_TEXT])
                 self._note_breaches(t, record.broken_bounds)
                 self._extend(t)
@@ -163,7 +165,7 @@ class Events:
 
     def _subject_of(self, limit: Limit) -> str:
         """An alarm is not about what the last decision slowed for."""
-        return "" if limit in _KINDS else self._subject
+        return "" if limit in _KINDS else self._subject()
 
     def _note_detour(self, t: float, reason: str) -> None:
         if _gist(reason) != _gist(self._detour) and self._has_room(len(self._detours)):
@@ -197,8 +199,8 @@ class Events:
                 braking.end, braking.hardest = t, max(braking.hardest, -request)
                 reason = _LATE if late else self._explain()
                 braking.blame[reason] -= request
-                braking.since.setdefault(reason, t)
-                braking.subjects.setdefault(reason, self._subject_of(reason[0]))
+                if reason not in braking.since:
+                    braking.since[reason], braking.subjects[reason] = t, self._subject_of(reason[0])
 
     def _has_room(self, count: int) -> bool:
         self.complete &= count < _MOST

@@ -19,7 +19,7 @@ from safe_mpc_ros.display.scene import SHOWN
 from safe_mpc_ros.display.subjects import Subject, Subjects
 from safe_mpc_ros.display.traffic import Lights
 from safe_mpc_ros.files.drafts import new_file
-from safe_mpc_ros.records import Cause, Decision, Detections, Record, Setpoint, Signals
+from safe_mpc_ros.records import Cause, Detections, Record, Setpoint, Signals
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.sim.summary import Summary
 from safe_mpc_ros.site.scenario import Scenario
@@ -47,7 +47,9 @@ class Report:
     ) -> None:
         self._settings, self._scenario, self._start_time = settings, scenario, start_time
         site, self._lights, self._newest = scenario.site if scenario else None, Lights(settings), Newest(_FRESH)
-        self._recording, self._events = Recording(settings, site, self._lights), Events()
+        self._recording = Recording(settings, site, self._lights, self._subject)
+        self._events = Events(lambda: subject.in_brief if (subject := self._subject()) else "")
+        self._stamp = -math.inf  # of the record that is being taken in
         self._subjects = Subjects(site, self._lights)
         self._zero: float | None = None  # the stamp that is shown as 0 s
         self._judging = Judging(settings, scenario, start_time, summary)
@@ -92,17 +94,20 @@ class Report:
             if -1e-6 <= t < math.inf and not self._jumped:
                 t = max(t, 0.0)
                 self._latest[kind] = max(t, self._latest.get(kind, t))
-                subject = self._subject(record)
-                self._recording.add(t, record, subject)
-                self._events.add(t, record, subject.in_brief if subject else "")
+                self._follow(record)
+                self._recording.add(t, record)
+                self._events.add(t, record)
                 self._judging.add(t + self._late, record)
         self._waiting.clear()
 
-    def _subject(self, record: Record) -> Subject | None:
+    def _follow(self, record: Record) -> None:
+        self._stamp = record.stamp
         self._newest.add(record)
         if isinstance(record, Signals):
             self._lights.add(record)
-        return self._subjects.at(self._newest, record.stamp) if isinstance(record, Decision) else None
+
+    def _subject(self) -> Subject | None:
+        return self._subjects.at(self._newest, self._stamp)
 
     @property
     def _late(self) -> float:

@@ -1,6 +1,6 @@
 """What the page draws, taken from the records. data.js unpacks it, and must agree on columns and units."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -38,7 +38,11 @@ _MEGABYTE = 1_000_000
 class Recording:
     """One series for each kind of record. Together they stay under 14 MB, which gzip and base64 take below 9."""
 
-    def __init__(self, settings: Settings, site: Site | None, lights: Lights) -> None:
+    def __init__(
+        self, settings: Settings, site: Site | None, lights: Lights, subject: Callable[[], Subject | None]
+    ) -> None:
+        """`subject` gives what the car slows for at present."""
+        self._subject = subject
         self._settings, self._vehicle, self._lights = settings, settings.vehicle, lights
         self._signals = site.signals if site else ()
         self._line = DrivenLine(site.route) if site else None
@@ -60,8 +64,8 @@ class Recording:
         }
         self.series = {name: Series(period, int(size * _MEGABYTE)) for name, (period, size) in plan.items()}
 
-    def add(self, t: float, record: Record, subject: Subject | None) -> None:
-        """Take in a record whose stamp is `t` on the timeline. `subject` is what the car slows for then."""
+    def add(self, t: float, record: Record) -> None:
+        """Take in a record whose stamp is `t` on the timeline."""
         series = self.series
         match record:
             case VehicleState():
@@ -76,9 +80,7 @@ class Recording:
                 self._decision = record
                 series["decision"].add(t, lambda: _decision(record))
                 series["plans"].add(t, lambda: [[_plan(mode) for mode in record.modes]])
-                series["subjects"].add(
-                    t, lambda: [subject.name, differences(subject.outline, _GRID)] if subject else []
-                )
+                series["subjects"].add(t, lambda: _marked(self._subject()))
                 series["detours"].add(t, lambda: self._detour(record))
             case Conflicts() if record.reach_time.size:
                 series["conflicts"].add(t, lambda: [*_conflicts(record, self._decision), self._junctions(record)])
@@ -171,6 +173,10 @@ def _conflicts(conflicts: Conflicts, decision: Decision | None) -> list[Any]:
 def _detections(detections: Detections) -> list[Any]:
     people = np.hstack([detections.positions, np.nan_to_num(detections.velocities, posinf=0, neginf=0)])
     return [differences(people, _GRID), _outlines(detections.obstacles), _boxes(detections.road_users)]
+
+
+def _marked(subject: Subject | None) -> list[Any]:
+    return [subject.name, differences(subject.outline, _GRID)] if subject else []
 
 
 def _boxes(users: Array) -> list[list[int]]:

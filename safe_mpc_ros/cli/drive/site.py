@@ -16,7 +16,7 @@ def site(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A scenario file, new or not.", show_default=False)],
     map_file: Annotated[
         Path | None,
-        typer.Option("--map", metavar="MAP", exists=True, dir_okay=False, help="A Lanelet2 map to start from."),
+        typer.Option("--map", metavar="MAP", help="A Lanelet2 map to start from."),
     ] = None,
     no_browser: Annotated[bool, typer.Option("--no-browser", help="Only print the address.")] = False,
     params: Params = None,
