@@ -41,6 +41,7 @@ _NEARLY_THERE = 1.0  # m from the place to wait
 _AT_THE_END = 2.0  # m
 _SAME_PLACE = 0.1  # m
 _NOISE = 0.25  # s by which measurement errors alone may take a stop plan's margin below zero
+_UNSEEN = (Cause.HIDDEN, Cause.HIDDEN_TRAFFIC, Cause.OUT_OF_RANGE)
 _GRACE = 0.5  # s by which a pass may be late and still harm less than stopping in the way
 
 
@@ -165,9 +166,9 @@ class Controller:
         conflicts = self._proceeding.applied_to(now, conflicts)
         choice, has_leave = self._choose(now, conflicts, deadline), self._proceeding.is_active
         self._approved_by = conflicts if choice.stop.margin > 0 else self._approved_by
-        is_waiting = (
-            choice.waiting_for in (Cause.HIDDEN, Cause.HIDDEN_TRAFFIC, Cause.OUT_OF_RANGE)
-            and now.state.speed < _DRAWING_UP
+        is_trying = choice.waiting_for == Cause.NOTHING and choice.status is not Status.HOLDING
+        is_waiting = now.state.speed < _DRAWING_UP and (
+            choice.waiting_for in _UNSEEN or (is_trying and self._proceeding.is_stalled(now))
         )
         detail = self._proceeding.note(now, is_waiting, _hiding(choice, conflicts))
         if has_leave and choice.status in (Status.OPTIMAL, Status.HOLDING):
@@ -209,8 +210,9 @@ class Controller:
         else:
             cell = int(np.abs(conflicts.positions - now.position).argmin())
             cause, sources = Cause(conflicts.cause[cell]), source_at(conflicts, cell)
-            if cause == Cause.NOTHING and conflicts.junctions:
-                cause = Cause.TRAFFIC if conflicts.junctions[0].cause == Cause.TRAFFIC else Cause.HIDDEN_TRAFFIC
+            for each in conflicts.junctions:
+                if each.enter_by <= 0 and each.first[-1] < now.position + _NEARLY_THERE:
+                    cause = Cause.TRAFFIC if each.cause == Cause.TRAFFIC else Cause.HIDDEN_TRAFFIC
         if now.position > self._course.route.length - _AT_THE_END and cause == Cause.NOTHING:
             return _Choice(stop, Status.HOLDING, "arrived")
         return _Choice(stop, Status.HOLDING, f"yielding to {CAUSES[cause]}", (), (), cause, sources)

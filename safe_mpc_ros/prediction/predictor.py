@@ -116,7 +116,9 @@ class Predictor:
             return None
         walls = [self._walls.outlines[index] for index in self._walls.near(self._view.origin, self._bounds.lookahead)]
         seen = [*walls, *self._reported.outlines], self._tracker.tracks, self._traffic.world.placed
-        return self._detours.offer(self._now, state, seen, lambda watch: self._conflicts(watch, state, set()))
+        return self._detours.offer(
+            self._now, self._view.stamp, state, seen, lambda watch: self._conflicts(watch, state, set())
+        )
 
     def _conflicts(self, watch: Watch, state: VehicleState, broken: set[str]) -> Conflicts:
         now, line, cells = self._now, watch.line, watch.cells

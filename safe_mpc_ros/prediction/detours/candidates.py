@@ -14,7 +14,8 @@ from safe_mpc_ros.site.route.offsets import offsets, poses
 from safe_mpc_ros.site.scenario import Site
 
 HORIZON = 170  # m of route; to pass a cyclist takes long
-_EDGE = 0.41, 0.29  # m kept from the road's edge: on the side of the detour, and on the side to which the nose swings
+EDGE = 0.41, 0.29  # m kept from the road's edge: on the side of the detour, and on the side to which the nose swings
+SLOW_PACE = 5.0  # m/s for which the ramps of a car that waits are made: tight, so that it is soon back in its lane
 _SWAY = 1.5  # m/s² sideways on a ramp
 _HARDEST_SWAY = 2.0
 _SLOWER = 0.97  # of the empty road's speed, under which the car is hindered
@@ -36,17 +37,17 @@ class Candidate:
 
 
 class Candidates:
-    """For a car at `station` and `speed`, among the hindrances that are then added to `hindrances`."""
+    """For a car at `station` and `speed` whose frames get `age` old, among what is then added to `hindrances`."""
 
-    def __init__(self, settings: Settings, site: Site, station: float, speed: float) -> None:
+    def __init__(self, settings: Settings, site: Site, station: float, speed: float, age: float = 0.0) -> None:
         assert site.road is not None
         self._settings, self._site, self._speed, route = settings, site, speed, site.route
         self._stations = np.arange(station, max(min(station + HORIZON, route.length), station + 3))
         road = np.array([np.interp(self._stations, route.s, side).max() for side in site.road])
-        right, left = np.floor(np.maximum(road - settings.vehicle.width / 2 - _EDGE[0], 0) / STEP).astype(int)
+        right, left = np.floor(np.maximum(road - settings.vehicle.width / 2 - EDGE[0], 0) / STEP).astype(int)
         self._offsets, self._middle = STEP * np.arange(-right, left + 1), int(right)
         self._empty_road = np.maximum(np.interp(self._stations, route.s, route.speed), 1.0)
-        self.hindrances = Hindrances(settings, route, self._stations, self._offsets)
+        self.hindrances = Hindrances(settings, route, self._stations, self._offsets, age)
 
     def timed(self, knots: Array) -> Candidate:
         """Its time is infinite if it cannot be steered, or leaves the road."""
@@ -74,7 +75,7 @@ class Candidates:
         arrivals = np.cumsum(stretch / np.sqrt(np.maximum(squared, BLOCKED**2)))
         time = float(arrivals[-1]) + self.hindrances.delay(shift, arrivals) + _PRICE * widest
         room = room_to_the_edge(self._site, vehicle, stations, shift, slope)
-        margins = np.where([shift < 0, shift > 0], *_EDGE)
+        margins = np.where([shift < 0, shift > 0], *EDGE)
         too_tight = np.abs(steering[is_shifted]) > settings.route.steering_share * vehicle.max_steering
         is_possible = not too_tight.any() and (room >= margins).all()
         return Candidate(knots, time if is_possible else math.inf, bool(speeds.min() <= BLOCKED), widest)
@@ -105,7 +106,8 @@ class Candidates:
         if abs(level) < 1e-6:
             yield self.timed(ramps.reshape(-1, 2))
             return
-        wanted = max(self._ramp(abs(level), pace), 12 + 4 * abs(level))  # a shorter one swings the nose out too far
+        # A shorter one would swing the nose out too far. A slow car strays less, and has room for more of that.
+        wanted = max(self._ramp(abs(level), pace), (3 + abs(level)) * (3 if pace <= SLOW_PACE else 4))
         if (length := min(wanted, self._site.route.length - _RUN_OUT - start)) >= self._ramp(abs(level), 0):
             yield self.timed(np.vstack([ramps.reshape(-1, 2), [[start, level], [start + length, 0]]]))
 

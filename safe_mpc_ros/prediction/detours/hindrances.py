@@ -15,10 +15,10 @@ from safe_mpc_ros.site.route import Route
 
 BLOCKED = 0.02  # m/s; stands in for no way on, so that times stay finite
 STEP = 0.25  # m between the offsets that are looked at
-_BESIDE = 7.0  # m beyond the road within which something can slow the car
+BESIDE = 7.0  # m beyond the road within which something can slow the car
 _PIECE = 1.35  # m before and behind a point of the car that it stands for
 _LEAST_GAP = 0.75  # m to anything solid
-_CRAWL = 0.15  # m/s
+_CRAWL = 0.3  # m/s
 _ALLOWANCE = 0.19  # m, as it usually is
 _LAG = 0.36  # s of any stop
 _CROSSING = 0.3  # m/s sideways, from which somebody is not passed
@@ -43,8 +43,9 @@ class Hindrance:
 class Hindrances:
     """The speeds at which a point of the car can pass each of `stations`, at each of `offsets`."""
 
-    def __init__(self, settings: Settings, route: Route, stations: Array, offsets: Array) -> None:
-        self._settings, self._stations, self._offsets = settings, stations, offsets
+    def __init__(self, settings: Settings, route: Route, stations: Array, offsets: Array, age: float) -> None:
+        """`age` is how old the newest frame gets."""
+        self._settings, self._stations, self._offsets, self._lag = settings, stations, offsets, _LAG + age
         x, y, yaw = route.pose(stations)
         self._points, self._forward = x + 1j * y, np.exp(1j * yaw)
         self._cruising = float(np.median(np.interp(stations[:60], route.s, route.speed)))
@@ -89,13 +90,13 @@ class Hindrances:
         stations, offsets = self._placed(shapely.get_coordinates(rings), width)
         for station, offset in np.unique(np.column_stack([stations.round(), (offsets / STEP).round() * STEP]), axis=0):
             yield Hindrance("an obstacle", station, station, offset)
-        for station, offset in zip(*self._placed(np.concatenate(outlines), _BESIDE), strict=True):
+        for station, offset in zip(*self._placed(np.concatenate(outlines), BESIDE), strict=True):
             yield Hindrance("cover", station, station, offset)
 
     def people(self, people: Tracks, speed: float) -> Iterator[Hindrance]:
         """Those who stand, or walk along the road; the others count in `delay`. The car is at `speed`."""
         for index, seen_for in enumerate(people.seen_at - people.first_seen):
-            for station, offset in zip(*self._placed(people.position[index, None], _BESIDE), strict=True):
+            for station, offset in zip(*self._placed(people.position[index, None], BESIDE), strict=True):
                 velocity = complex(*people.velocity[index]) / np.interp(station, self._stations, self._forward)
                 if abs(velocity.imag) >= _CROSSING:
                     self._crossing.append((station, offset, velocity.imag))
@@ -143,5 +144,7 @@ class Hindrances:
         elif each.name == "a person":
             room = np.maximum(room - bounds.body_radius - bounds.position_error, 0)
             seconds = np.maximum(np.sqrt(2 * room / bounds.max_acceleration), room / bounds.max_speed)
-        speeds = np.maximum(vehicle.max_braking * self._settings.safety.brake_strength * (seconds - _LAG), _CRAWL)
+        speeds = vehicle.max_braking * self._settings.safety.brake_strength * (seconds - self._lag)
+        # The estimate is rough, so a crawl is never ruled out. But the less room there is, the longer it takes.
+        speeds = np.maximum(speeds, np.maximum(_CRAWL / (1 + np.maximum(_CRAWL - speeds, 0)), 2 * BLOCKED))
         return np.maximum(np.where(gaps < each.least_gap, BLOCKED, speeds), each.speed)

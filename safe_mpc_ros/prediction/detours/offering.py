@@ -1,11 +1,12 @@
 """When to look for a detour, and which one to offer to the controller."""
 
 import math
+from collections import deque
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from safe_mpc_ros.prediction.detours.candidates import Candidate, Candidates
+from safe_mpc_ros.prediction.detours.candidates import SLOW_PACE, Candidate, Candidates
 from safe_mpc_ros.prediction.line import Layout, Line
 from safe_mpc_ros.prediction.outlook import Watch
 from safe_mpc_ros.prediction.tracks import Tracks
@@ -15,10 +16,10 @@ from safe_mpc_ros.site.route.offsets import are_ramps, beside
 
 _PERIOD = 0.3  # s from one look to the next
 _OFFERED = 0.5  # s after which an offer that was not taken up is thought over
+_TICKS = 10  # over which the age of the frames is taken
 _WORTH_IT = 0.8  # s that a detour must save, and twice that to change it, so that the car decides once
 _BEHIND, _SPARE = 12.0, 100.0  # m of a detour's cells behind the car, and beyond the lookahead
 _SLOW = 3.0  # m/s under which the car is waiting behind something
-_SLOW_PACE = 5.0  # m/s for which its ramps are then made: it goes round tightly, to be soon back in its lane
 _QUEUE = 40.0  # m before a junction or a stop line, in which a vehicle in the lane is waiting, and not parked
 _OPEN = 2.0  # s for which a lane of others must be open, to go into it only to save time
 _IN_LANE = 0.2  # m from the edge of the car's own lane
@@ -34,6 +35,7 @@ class Detours:
         self.driven = Watch(route, self._settings.prediction)
         self.offered: Watch | None = None
         self._reason, self._looked_at = "", -math.inf
+        self._ages: deque[float] = deque(maxlen=_TICKS)
 
     def follow(self, knots: Array) -> None:
         """The car drives `knots`."""
@@ -55,11 +57,13 @@ class Detours:
     def offer(
         self,
         now: float,
+        frame_stamp: float,
         state: VehicleState,
         seen: tuple[Sequence[Array], Tracks, Sequence[Placed]],
         conflicts_along: Callable[[Watch], Conflicts],
     ) -> DetourOffer | None:
         """`seen` holds the outlines, the people and the traffic."""
+        self._ages.append(now - frame_stamp)
         if now - self._looked_at >= (_OFFERED if self.offered else _PERIOD):
             self._looked_at, self.offered = now, None
             for knots, reason, must in self._wanted(state, *seen):
@@ -85,7 +89,7 @@ class Detours:
         if len(knots) and station > knots[:, 0].max():
             return [(knots[:0], "", True)]
         parked = [each.user.outline(each.user.seen_at) for each in traffic if self._is_parked(each)]
-        candidates = Candidates(self._settings, site, station, state.speed)
+        candidates = Candidates(self._settings, site, station, state.speed, max(self._ages))
         hindrances = candidates.hindrances
         hindrances.add(hindrances.outlines([*outlines, *parked]))
         hindrances.add(hindrances.people(people, state.speed))
@@ -94,7 +98,7 @@ class Detours:
             return []
         present = candidates.timed(knots)
         is_stuck = present.is_blocked and state.speed < _SLOW
-        others = sorted(candidates.others(knots, _SLOW_PACE if is_stuck else math.inf), key=lambda each: each.time)
+        others = sorted(candidates.others(knots, SLOW_PACE if is_stuck else math.inf), key=lambda each: each.time)
         if len(knots) and others and not len(others[0].knots) and others[0].time <= present.time:
             return [(knots[:0], "", True)]  # it has not begun, and what it was for has gone
         better = [

@@ -16,5 +16,6 @@ def wide_site(number: int, random: np.random.Generator, nearest: float, room: fl
     is_blocked = kind in ("van", "kiosk", "row") and random.random() < _BLOCKED
     document = covered_site(kind, random, random.uniform(-0.3, 0.9) if is_blocked else nearest, _RETURN)
     widths = random.uniform(4.4, 5.5, 2) if is_blocked else random.uniform(1.6, 5.5, 2)
-    document["route"]["road"] = (widths + room).round(2).tolist()
+    # People run in the lane, twice as fast as they step out beside it, so late perception costs twice the room there.
+    document["route"]["road"] = (widths + room * (1 + is_blocked)).round(2).tolist()
     return document
