@@ -1,0 +1,56 @@
+"""Which offers the controller takes up."""
+
+from contextlib import closing
+
+import numpy as np
+import pytest
+
+from safe_mpc_ros.control.controller import Controller
+from safe_mpc_ros.records import DetourOffer, Status
+from safe_mpc_ros.settings import Settings
+
+KNOTS = np.array([[5.0, 0], [40, 2], [60, 2], [95, 0]])
+
+
+@pytest.fixture
+def controller(road, car, conflicts):
+    with closing(Controller(Settings(), road)) as controller:
+        controller.step(car(), conflicts())
+        yield controller
+
+
+@pytest.fixture
+def offered(controller, car, conflicts):
+    def offered(*stretches, stamp=0.05, detour=KNOTS, **rest):
+        controller.receive(DetourOffer(stamp, conflicts(*stretches, stamp=stamp, detour=detour, **rest), "why not"))
+        return controller.step(car(x=0.5, stamp=0.05), conflicts(stamp=0.05))
+
+    return offered
+
+
+def test_an_offer_along_which_the_car_can_stop_is_taken_up(offered):
+    decision = offered()
+    assert np.array_equal(decision.command.detour, KNOTS)
+    assert (decision.command.status, decision.detour_reason) == (Status.OPTIMAL, "why not")
+
+
+@pytest.mark.parametrize(
+    ("stretches", "rest"),
+    [
+        pytest.param([(7, 9, 0.5)], {}, id="somebody could be there before the car has stopped"),
+        pytest.param([], {"stamp": -0.5}, id="stale"),
+        pytest.param([], {"fault": "detections have ceased"}, id="faulty"),
+        pytest.param([], {"detour": KNOTS[:3]}, id="half a ramp"),
+        pytest.param([], {"detour": KNOTS * np.nan}, id="no numbers"),
+    ],
+)
+def test_any_other_leaves_the_car_on_its_route(offered, stretches, rest):
+    command = offered(*stretches, **rest).command
+    assert (len(command.detour), command.status) == (0, Status.OPTIMAL)
+
+
+def test_the_routes_conflicts_prove_nothing_about_the_detour(offered, controller, car, conflicts):
+    offered()
+    command = controller.step(car(x=5.0, stamp=0.5), conflicts(stamp=0.5)).command
+    assert (command.status, command.reason) == (Status.STOPPING, "no fresh conflicts from prediction")
+    assert np.array_equal(command.detour, KNOTS)

@@ -1,0 +1,86 @@
+"""Drives on a road with width, judged from the true footprint."""
+
+import numpy as np
+import pytest
+import shapely
+import yaml
+from drives import drive, straight
+
+from safe_mpc_ros.files.bundled import bundled
+from safe_mpc_ros.records import Status
+from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.vehicle.footprint import corners
+
+ROAD = [1.75, 5.25]
+VAN = [[35, -2.2], [41, -2.2], [41, 0], [35, 0]]
+
+
+def on_a_road(length, speed, **rest):
+    document = straight(length, speed, **rest)
+    return document | {"route": document["route"] | {"road": ROAD}}
+
+
+def past_the_van(limit=None, **rest):
+    lanes = [{"points": [[260, 3.5], [-20, 3.5]], "width": 3.5, "speed": limit}] if limit else []
+    return on_a_road(90, 7.0, obstacles=[{"outline": VAN}], lanes=lanes, **rest)
+
+
+def footprints(run):
+    return corners(run.car("x"), run.car("y"), run.car("yaw"), Settings().vehicle)
+
+
+def assert_on_the_road_and_unharmed(run):
+    sides = footprints(run)[..., 1]
+    assert -ROAD[0] < sides.min() < sides.max() < ROAD[1]
+    assert (run.summary.collisions, run.summary.struck_obstacle, run.summary.emergencies) == (0, False, 0)
+    assert not run.summary.oracle_violations
+    assert max(run.summary.max_braking, run.summary.max_cornering) < 3
+
+
+def test_width_takes_the_car_past_parked_cars_nearly_as_fast_as_on_an_empty_road():
+    document = yaml.safe_load(bundled("scenarios/child_behind_parked_cars.yaml").read_text())
+    document["route"]["road"], document["pedestrians"] = ROAD, []
+    run = drive(document, oracle=True, until=lambda car: car.x > 110)
+    assert_on_the_road_and_unharmed(run)
+    assert run.t[-1] < 110 / 11.11 + 3
+    assert {decision.detour_reason for decision in run.decisions} == {"", "keeping away from cover"}
+    assert len({decision.command.detour.tobytes() for decision in run.decisions}) == 2, "it decides once"
+
+
+def test_a_van_is_waited_for_until_the_oncoming_car_has_gone_by_and_then_passed():
+    oncoming = {"kind": "car", "size": [4, 1.7], "track": [[0, 100, 3.5], [12, -20, 3.5]]}
+    run = drive(
+        past_the_van(8.33, sensor={"range": 100}, traffic=[oncoming]), oracle=True, until=lambda car: car.x > 78
+    )
+    assert_on_the_road_and_unharmed(run)
+    assert run.car("x")[-1] > 78
+    assert abs(run.car("y")[-1]) < 0.2, "it is back on the route"
+    assert shapely.distance(shapely.polygons(footprints(run)), shapely.Polygon(VAN)).min() > 0.5
+    in_their_lane = footprints(run)[..., 1].max(axis=1) > 1.75
+    assert (100 - 10 * run.t[in_their_lane] < run.car("x")[in_their_lane]).all()
+
+
+def test_the_car_keeps_to_its_lane_where_oncoming_traffic_could_be_hidden():
+    run = drive(past_the_van(13.89, duration=9))
+    assert footprints(run)[..., 1].max() < 1.75
+    assert run.summary.last_reason.startswith("yielding to hidden traffic")
+    assert VAN[0][0] - footprints(run)[-1, :, 0].max() > 6, "it can still steer round"
+
+
+def test_a_slow_cyclist_is_passed_with_a_metre_and_a_half_clear():
+    cyclist = {"kind": "cyclist", "size": [1.89, 0.5], "track": [[0, 30, -0.6], [50, 180, -0.6]]}
+    run = drive(on_a_road(170, 9.0, traffic=[cyclist]), until=lambda car: car.x > 70)
+    assert_on_the_road_and_unharmed(run)
+    assert run.car("x")[-1] > 30 + 3 * run.t[-1] + 5
+    assert run.summary.least_clearance >= 1.5
+
+
+def test_when_the_controller_dies_on_a_detour_the_bridge_stops_the_car_along_it():
+    run = drive(past_the_van(duration=7, faults=[{"at": 2.5, "kill": "controller"}]))
+    last = run.decisions[-1]
+    assert last.command.status is Status.OPTIMAL
+    assert run.car("speed")[-1] == 0
+    (start, _), (end, offset) = last.command.detour[:2]
+    share = (run.car("x")[-1] - start) / (end - start)
+    assert run.car("y")[-1] == pytest.approx(offset * (share - np.sin(2 * np.pi * share) / (2 * np.pi)), abs=0.1)
+    assert run.car("y")[-1] > 1
