@@ -54,12 +54,14 @@ def episode_of(
 ) -> Episode:
     """Odd numbers are searched, and every other pair is rough. On a given `site`, and with detours, all are searched.
 
-    People are made for the default bounds, so that a change of those is tested against the same people.
+    A lidar has flaws of its own, so with one those pairs are not rough, and are searched throughout. People are made
+    for the default bounds, so that a change of those is tested against the same people.
     """
-    is_rough, name = number // 2 % 2 == 1 and kind is not Kind.LIDAR, f"episode_{number:05}"
+    is_other_pair, name = number // 2 % 2 == 1, f"episode_{number:05}"
+    is_rough = is_other_pair and kind is not Kind.LIDAR
     changes = _changes(is_rough, settings)
     defaults = settings.model_copy(update={"prediction": Settings().prediction})
-    if site is None and number % 2 == 0 and kind is not Kind.DETOURS:
+    if site is None and number % (4 if kind is Kind.LIDAR else 2) == 0 and kind is not Kind.DETOURS:
         episode = random_episode(number, seed, defaults, room=is_rough * _ROUGH_ROOM)
         document = episode.document | {"simulation": episode.document["simulation"] | (ROUGH if is_rough else {})}
         return replace(
@@ -67,7 +69,7 @@ def episode_of(
         )
 
     group, turn = divmod(number // 4, _SHARED)
-    random = np.random.default_rng([seed, group, is_rough, 1])
+    random = np.random.default_rng([seed, group, is_other_pair, 1])
     nearest = _NEAREST + is_rough * _ROUGH_ROOM
     if kind is Kind.DETOURS:
         site = wide_site(group, random, nearest, is_rough * _ROUGH_ROOM)
