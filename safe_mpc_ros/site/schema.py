@@ -240,6 +240,7 @@ class LaneEntry(Entry):
     speed: float | None = Field(default=None, gt=0, le=70)  # its limit
     users: list[RoadUser] = Field(default=["car", "cyclist"], min_length=1)
     priority: StrictBool | None = None  # whether it has priority over us; by default, `route.priority` says
+    light: Point | None = None  # where it has a traffic light. If no lane says, all that cross behind ours have one
     mapped: StrictBool = False  # it is the map's, and does not turn `prediction.traffic` on
 
 

@@ -46,6 +46,11 @@ class LaneGraph:
         self.limit = np.array([lane.speed for lane in lanes])[owner]
         self.users = np.array([(lane.has_vehicles, lane.has_cyclists) for lane in lanes])[owner].T  # (2, stations)
         self.has_priority = np.array([lane.has_priority for lane in lanes])[owner]
+        self.has_light = np.zeros(len(points), dtype=bool)
+        for number, lane in enumerate(lanes):
+            if lane.light is not None:
+                drawn = np.flatnonzero((owner == number) & self.is_drawn)
+                self.has_light[drawn[np.abs(points[drawn] - complex(*lane.light)).argmin()]] = True
         within = np.flatnonzero(owner[:-1] == owner[1:])
         between = np.array([(first[a] + counts[a] - 1, first[b]) for a, b in joins], dtype=np.intp).reshape(-1, 2)
         self.edges = np.vstack([np.column_stack([within, within + 1]), between])  # (edges, 2): from, to

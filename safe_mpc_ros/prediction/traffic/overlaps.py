@@ -1,6 +1,6 @@
 """Where the car's way runs through a lane of others: worked out once for each line that it may drive."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -19,8 +19,11 @@ _NO_GAP = 1.5  # m of lane beside the footprint that no vehicle fits through
 _AROUND = 6.0  # m from where a lane is entered, within which a lesser overlap counts too
 _ANOTHER_PASS = 40  # cells between two overlaps with one station
 _NEARBY = 60.0  # m of route
+_LEAD_IN = 4.0  # m before the route's start
 _APPROACH = (15.0, 25.0)  # m up a lane, where it has not yet begun to turn
-_JUNCTION = 50.0  # m beyond a traffic light that it governs
+_JUNCTION = 60.0  # m across a junction with traffic lights, at most
+_NOSE = 6.0  # m before a stop line at which the rear axle may be as the car enters a lane beyond it
+_APART = 20.0  # m of route in no other lane, after which the car has left a junction
 _ACROSS = 0.6  # a cosine; lanes that come in from the side have red while we have green
 
 
@@ -37,7 +40,7 @@ class Overlap:
     distances: Array  # from each of those
     limit: float  # m/s, the highest on the way there
     has_priority: bool
-    has_red: bool  # whenever the car's own light lets it in
+    has_red: bool = False  # whenever the car's own light lets it in
 
     def distance_from(self, stations: np.ndarray) -> Array:
         """Infinite for a station that does not lead here."""
@@ -49,10 +52,12 @@ class Overlaps:
     """`shift` is each cell's offset from the route, and `lights` holds the s and the heading at each traffic light."""
 
     def __init__(self, graph: LaneGraph, footprints: Footprints, shift: Array, lights: Array) -> None:
-        self._graph, self._positions, self._lights = graph, footprints.positions, lights
+        self._graph, self._positions = graph, footprints.positions
         reach = footprints.radius + float(graph.half_width.max()) + ALLOWANCES[-1]
         pairs = graph.index.sparse_distance_matrix(KDTree(footprints.centres), reach, output_type="ndarray")
-        pairs = pairs[graph.is_drawn[pairs["i"]] & footprints.are_on_route[pairs["j"]]]
+        # The lane in which the car starts is its own, under its tail too.
+        leads_in = (self._positions < 0) & (self._positions > -_LEAD_IN)
+        pairs = pairs[graph.is_drawn[pairs["i"]] & (footprints.are_on_route | leads_in)[pairs["j"]]]
         pairs = pairs[np.lexsort((pairs["j"], pairs["i"]))]
         station, cell = pairs["i"], pairs["j"]
 
@@ -82,9 +87,9 @@ class Overlaps:
         blocks = (np.abs(from_car.real) + spare * sin < cars[:, 4] - ALLOWANCES[4]) & (
             np.abs(from_car.imag) + spare * cos < cars[:, 5] - ALLOWANCES[0]
         )
-        near = ~is_ours & (gap <= ALLOWANCES[-1])
+        near = ~is_ours & (gap <= ALLOWANCES[-1]) & footprints.are_on_route[cell]
         self._station, self._cell, self._gap, self._blocks = station[near], cell[near], gap[near], blocks[near]
-        self.all = sorted(self._found(is_deep[near]), key=lambda overlap: overlap.first[0])
+        self.all = self._with_lights(sorted(self._found(is_deep[near]), key=lambda overlap: overlap.first[0]), lights)
         self._spans = np.reshape([(each.first[-1], each.end + _AROUND) for each in self.all], (-1, 2))
 
     def between(self, start: float, end: float) -> list[Overlap]:
@@ -124,11 +129,30 @@ class Overlaps:
             return []
         end, joins = float(last[0]), np.isin(graph.edges[np.isin(graph.edges[:, 0], touched), 1], ours).any()
         entered = float(s[self._blocks[pairs]].min(initial=end))
-        approach = graph.headings[upstream[(distances > _APPROACH[0]) & (distances < _APPROACH[1])]]
-        lights = self._lights[(self._lights[:, 0] < end) & (self._lights[:, 0] > first[0] - _JUNCTION)]
-        cosines = approach @ [np.cos(lights[-1, 1]), np.sin(lights[-1, 1])] if len(lights) else np.empty(0)
-        has_red = bool(len(cosines) and np.abs(cosines).max() < _ACROSS)
         limit = float(graph.limit[upstream[distances < _NEARBY]].max())
-        has_priority = bool(graph.has_priority[stations].any()) and not has_red
+        has_priority = bool(graph.has_priority[stations].any())
         last = last + np.inf if joins else last
-        return [Overlap(first, entered, last, end, stations, upstream, distances, limit, has_priority, has_red)]
+        return [Overlap(first, entered, last, end, stations, upstream, distances, limit, has_priority)]
+
+    def _with_lights(self, overlaps: list[Overlap], lights: Array) -> list[Overlap]:
+        """A light governs the junction that follows it, and not the next one."""
+        firsts = np.array([each.first[0] for each in overlaps])
+        for position, heading in lights.tolist():
+            reached = position
+            for number in range(*np.searchsorted(firsts, [position - _NOSE, position + _JUNCTION])):
+                if (each := overlaps[number]).first[0] < reached + _APART:
+                    reached = max(reached, each.end)
+                    if self._comes_from_the_side(each, heading):
+                        overlaps[number] = replace(each, has_priority=False, has_red=True)
+        return overlaps
+
+    def _comes_from_the_side(self, overlap: Overlap, heading: float) -> bool:
+        """Where the lanes' own lights are known, every way to the overlap must pass one that faces across ours."""
+        graph, upstream, distances = self._graph, overlap.upstream, overlap.distances
+        is_across = np.abs(graph.headings[upstream] @ [np.cos(heading), np.sin(heading)]) < _ACROSS
+        if not graph.has_light.any():
+            approach = is_across[(distances > _APPROACH[0]) & (distances < _APPROACH[1])]
+            return bool(len(approach) and approach.all())
+        red = upstream[is_across & graph.has_light[upstream]]
+        closed = np.union1d(red, np.setdiff1d(self.ours(overlap.first[0]), upstream))
+        return bool(len(red) and graph.upstream_of(overlap.stations, closed)[1].max() < _JUNCTION)

@@ -46,6 +46,7 @@ class _Arrival:
     must_give_way: bool = False  # and still can
     expected: tuple[float, float] = (math.inf, -math.inf)
     broken: str = ""
+    fails_to_give_way: bool = False  # though it has to
 
 
 class Priority:
@@ -115,7 +116,7 @@ class Priority:
         speed, since, until = at.state.speed, math.inf, -math.inf
         is_too_near = overlap.first[0] - at.position < speed + speed**2 / (2 * self._settings.vehicle.max_braking)
         for each in arrivals:
-            if each.cause == Cause.TRAFFIC and not each.must_give_way:
+            if each.fails_to_give_way:
                 into.broken |= (
                     {"right_of_way"} if is_too_near and at.position < overlap.end and speed > _MOVING else set()
                 )
@@ -146,15 +147,16 @@ class Priority:
         enter_by = user.seen_at + self._gentle_until(distance, speed, top, acceleration)
 
         needed = user.least_speed**2 / (2 * max(gap, 1e-3))
-        must_give_way = needed <= bounds.give_way_braking
-        if user.kind == Kind.CYCLIST and (overlap.has_red or overlap.has_priority):
-            must_give_way = False
+        is_too_fast = needed > bounds.give_way_braking
+        may_ride_on = user.kind == Kind.CYCLIST and (overlap.has_red or overlap.has_priority)
+        must_give_way = not (is_too_fast or may_ride_on)
         expected = (math.inf, -math.inf)
         slows = must_give_way and (needed < _SLOWING or user.braking > _BRAKING_ENOUGH * needed)
         if user.least_speed > _MOVING and not (slows and (not overlap.has_priority or overlap in self._claimed)):
             through = gap + user.length + len(overlap.stations) * SPACING
             expected = (user.seen_at + distance / user.speed, user.seen_at + through / user.speed)
-        return _Arrival(enter_by, earliest, Cause.TRAFFIC, user.position, must_give_way, expected, placed.broken)
+        flaws = placed.broken, is_too_fast and not may_ride_on
+        return _Arrival(enter_by, earliest, Cause.TRAFFIC, user.position, must_give_way, expected, *flaws)
 
     def _hidden(self, overlap: Overlap, at: Moment) -> list[_Arrival]:
         """Vehicles that must give way do. So do cyclists, but not for a red light."""

@@ -12,6 +12,7 @@ import shapely
 from safe_mpc_ros.records import Array
 from safe_mpc_ros.site.maps.loading import SiteMap, line_string, rules_for, tag
 from safe_mpc_ros.site.maps.routing import OF_OTHERS, running_with
+from safe_mpc_ros.site.maps.rules import Rule
 from safe_mpc_ros.site.schema import MAX_WIDTH, LaneEntry, SignalEntry
 
 _ON_FOOT = {"crosswalk", "walkway", "shared_walkway", "stairs", "pedestrian_lane", "road_shoulder", "parking"}
@@ -72,23 +73,20 @@ class MapLanes:
                 speed=limit and min(round(limit, 3), 70),
                 users=way.users,
                 priority=priorities.get(way.lanelet.id),
+                light=self._light_of(way),
                 mapped=mapped,
             )
             lanes.append(lane)
         return lanes
 
     def signals(self, mapped: bool) -> list[SignalEntry]:
-        """The lights and stop signs of the lanelets that the route is on. A lanelet's end stands in for a stop line."""
+        """The lights and stop signs of the lanelets that the route is on."""
         signals = {}
         for way in self._near:
             for rule in self._map.rules:
                 if way.lanelet.id not in rule.lanelets or rule.kind == "right_of_way":
                     continue
-                layer = self._map.layers.lineStringLayer
-                lines = [line_string(layer[number]) for number in rule.stop_lines if layer.exists(number)]
-                line = min(lines, key=way.centre.distance, default=None)
-                if line is None or not line.length:
-                    line = shapely.LineString([way.left.coords[-1], way.right.coords[-1]])
+                line = self._stop_line(way, rule)
                 points = shapely.get_coordinates(line).round(3).tolist()
                 heading = round(float(way.headings(np.array([line.centroid]))[0]), 3)
                 if points[0] != points[-1]:
@@ -112,6 +110,20 @@ class MapLanes:
                 edges = beyond if beyond and _may_be_crossed(bound, to_the_left=bool(side)) else [line]
                 road[rows, side] = np.min([shapely.distance(self._points[rows], edge) for edge in edges], axis=0)
         return road.clip(0, MAX_WIDTH)
+
+    def _stop_line(self, way: _Way, rule: Rule) -> shapely.LineString:
+        """The lanelet's end stands in for one that is missing."""
+        layer = self._map.layers.lineStringLayer
+        lines = [line_string(layer[number]) for number in rule.stop_lines if layer.exists(number)]
+        line = min(lines, key=way.centre.distance, default=None)
+        return line if line and line.length else shapely.LineString([way.left.coords[-1], way.right.coords[-1]])
+
+    def _light_of(self, way: _Way) -> list[float] | None:
+        """The point of its centre that is nearest to its traffic light's stop line."""
+        for rule in self._map.rules:
+            if rule.kind == "light" and way.lanelet.id in rule.lanelets:
+                return [round(value, 3) for value in shapely.shortest_line(way.centre, self._stop_line(way, rule)).coords[0]]
+        return None
 
     def _priorities(self) -> dict[int, bool]:
         """By lanelet. A lanelet that only those who yield lead into yields too, as far as a junction goes."""

@@ -25,13 +25,15 @@ class Lane:
     has_vehicles: bool
     has_cyclists: bool
     has_priority: bool  # over the car
+    light: tuple[float, ...] | None = None  # x and y of the place at which it has a traffic light
 
     @classmethod
     def of(cls, lane: LaneEntry, entry: ScenarioEntry, settings: Settings) -> "Lane":
         """The lane in a scenario file, with what it leaves open filled in."""
         has_priority = not entry.route.priority if lane.priority is None else lane.priority
         users = bool({"car", "truck"} & {*lane.users}), "cyclist" in lane.users
-        return cls(np.array(lane.points), lane.width, lane.speed or settings.traffic.speed_limit, *users, has_priority)
+        speed, light = lane.speed or settings.traffic.speed_limit, tuple(lane.light) if lane.light else None
+        return cls(np.array(lane.points), lane.width, speed, *users, has_priority, light)
 
 
 @dataclass(frozen=True, eq=False)
