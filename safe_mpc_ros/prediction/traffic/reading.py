@@ -79,7 +79,7 @@ class SeenTraffic:
     ) -> None:
         """Add one road user. The car is at the station `car`. Whoever `crosses` is on a lane that meets the line."""
         user, times, cause = placed.user, None, Cause.TRAFFIC
-        if user.is_parked:
+        if user.is_parked or (user.has_settled and not placed.follows_lane):
             times, cause = self._body(line, cells, now, placed, 0.0, self._obstacle_room), Cause.OBSTACLE
         elif not placed.follows_lane:
             times = self._any_way(line, cells, now, placed)

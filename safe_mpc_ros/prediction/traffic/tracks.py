@@ -17,6 +17,7 @@ _HEADED = 1.0  # m/s from which the velocity gives the heading; a standing box m
 _FASTEST = 40.0  # m/s, to match somebody whose velocity is not known
 _LEAST = 0.3  # m, of a length or a width
 _HEADROOM = 0.5  # m/s
+_SETTLING = 3.0  # s
 _UNMATCHED = 1e6
 _CORNERS = np.array([1 + 1j, -1 + 1j, -1 - 1j, 1 - 1j]) / 2
 
@@ -60,6 +61,11 @@ class RoadUser:
     def is_parked(self) -> bool:
         """Whether it is a vehicle that has never been seen to move."""
         return self.kind != Kind.CYCLIST and self.moved_at == -math.inf
+
+    @property
+    def has_settled(self) -> bool:
+        """Whether it is a vehicle that has stood for a while."""
+        return self.kind != Kind.CYCLIST and self.seen_at - self.moved_at > _SETTLING
 
     def acceleration(self, bounds: TrafficSettings) -> float:
         """The bound of its class."""
