@@ -13,6 +13,7 @@ from safe_mpc_ros.settings import Settings
 _PLACE = 7.0  # m of occluded area that one call covers, once the car's own length has gone by
 _PROGRESS = 0.3  # m; a car that gains less than this is still waiting
 _PATIENCE = 2.0  # s of waiting after which the reason says what hides what
+_LET_GO = 1.0  # s without a reason to wait that end a wait
 _SPENT = 1.0  # m from the end of the leave within which a car that has to wait again needs a new one
 _UNSEEN = (Cause.HIDDEN, Cause.OUT_OF_RANGE)
 _UNCERTAIN = 0.25  # m of position error from which that is named as a cause
@@ -32,6 +33,7 @@ class Proceeding:
         """Withdraw the leave, and forget the wait."""
         self._until = -math.inf  # the s at which the leave ends
         self._waiting: Situation | None = None  # as it was when the wait began
+        self._held_at = -math.inf  # the last stamp at which the car had to wait
 
     @property
     def is_active(self) -> bool:
@@ -64,8 +66,10 @@ class Proceeding:
 
     def note(self, now: Situation, is_waiting: bool, occlusion: str) -> str:
         """Follow the wait from tick to tick. Returns what to add to the reason, once it has lasted."""
+        self._held_at = now.state.stamp if is_waiting else self._held_at
         if not is_waiting:
-            self._waiting = None
+            # At the edge of what a crawl needs, noise frees the car for a tick or two, in which it gets nowhere.
+            self._waiting = self._waiting if now.state.stamp - self._held_at < _LET_GO else None
             return ""
         if now.position > self._until - _SPENT:
             self._until = -math.inf
