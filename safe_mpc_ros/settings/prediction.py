@@ -70,6 +70,9 @@ class TrafficSettings(Section):
     max_braking: float = setting(8.0, "m/s²", "Nobody ahead of the car brakes harder.", ge=3, le=30)
     cyclist_speed: float = setting(7.0, "m/s", "No cyclist is faster, unless measured so.", ge=2, le=20)
     cyclist_acceleration: float = setting(3.0, "m/s²", "Of a cyclist.", ge=0.5, le=10)
+    hidden_cyclists_pass: bool = setting(
+        True, "", "A cyclist who is unseen may ride past a vehicle that stands in their lane. Off, they wait behind it."
+    )
     reaction_time: float = setting(
         1.0, "s", "Somebody with priority may keep their speed this long after the car enters their lane.", ge=0, le=5
     )

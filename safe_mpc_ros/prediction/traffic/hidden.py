@@ -41,8 +41,8 @@ class HiddenTraffic:
         self.times[row, stations] = np.minimum(self.times[row, stations], stamp)
         self._hidden_at[row, stations] = np.inf  # for one frame, so that the field follows them into cover
 
-    def look(self, view: View, ours: np.ndarray, under_vehicles: np.ndarray) -> None:
-        """Nobody is looked for on `ours`, the route's own lane. No vehicle drives through one that is seen."""
+    def look(self, view: View, ours: np.ndarray, blocked: tuple[np.ndarray, np.ndarray]) -> None:
+        """Nobody is looked for on `ours`, the route's own lane, nor gets through the stations `blocked` in their row."""
         graph, stamp = self._graph, view.stamp
         near = np.array(graph.index.query_ball_point(view.origin, view.range + 2 * SPACING), dtype=np.intp)
         sights = self._places[near] - complex(*view.origin)
@@ -62,9 +62,7 @@ class HiddenTraffic:
         for row, hides in ((VEHICLES, has_room), (CYCLISTS, unseen[:-1])):
             times, hidden_at, speeds = self.times[row], self._hidden_at[row], self._speeds[row]
             closed = ~graph.users[row]
-            closed[ours] = True
-            if row == VEHICLES:
-                closed[under_vehicles] = True
+            closed[ours] = closed[blocked[row]] = True
             times[~is_near | self._is_open] = -np.inf
             hidden_at[(hides | self._is_open) & (times <= stamp + 2 * SPACING / speeds)] = stamp
             is_source, is_lost = (hidden_at >= since) & ~closed, hidden_at == np.inf

@@ -73,7 +73,7 @@ class TrafficWorld:
         for placed in self.placed:
             if placed.user.seen_at < view.stamp and self._is_given_up(placed, view):
                 self._tracker.users.remove(placed.user)
-        users, under_vehicles = self._tracker.users, [_NO_STATIONS]
+        users, under_vehicles, holding_cyclists = self._tracker.users, [_NO_STATIONS], [_NO_STATIONS]
         self.placed, self.range = [], view.range
         if not users and not self.hidden:
             return
@@ -87,8 +87,10 @@ class TrafficWorld:
             self.placed.append(self._placed(each, station, stations[own], places[own, 0], ours))
             if each.kind != Kind.CYCLIST and each.seen_at == view.stamp and self._graph:
                 under_vehicles.append(self._under(each, stations[own & (np.abs(places[:, 1]) < _IN_THE_MIDDLE)]))
+                if not (self._bounds.hidden_cyclists_pass or each.least_speed):
+                    holding_cyclists.append(under_vehicles[-1])
         if self.hidden:
-            self.hidden.look(view, ours, np.concatenate(under_vehicles))
+            self.hidden.look(view, ours, (np.concatenate(under_vehicles), np.concatenate(holding_cyclists)))
         self._looked_at = min(self._looked_at, view.stamp)
 
     def _under(self, user: RoadUser, stations: np.ndarray) -> np.ndarray:
