@@ -77,7 +77,7 @@ class Yielding:
                 position, cause, cell = room, Cause.LEADER, leader
         run_up = _RUN_UP * (cause == Cause.TRAFFIC and bool(junctions))
         if cause == Cause.HIDDEN_TRAFFIC and any(each.cause == Cause.OUT_OF_RANGE for each in junctions):
-            run_up = _RUN_UP / 2  # no nearer view would let the car edge in
+            run_up = _RUN_UP  # no nearer view would let the car edge in
         elif cause in _UNSEEN or cause == Cause.NOTHING:
             return wait
         position = self._clear_of(now, position, junctions)
