@@ -44,9 +44,9 @@ def describe(
     """The name and the reason of a mode whose reference is `speeds`, and where what limits it is."""
     empty_road = limits.empty_road
     soon = min(int(now.state.speed * _NOTICE / ahead.spacing) + 1, len(speeds) - 1)
-    stopping = wait.position - now.position < speeds[0] ** 2 / (2 * _GENTLE) + speeds[0] * _NOTICE + 1
+    stopping = wait.position - now.position < _gentle_stop(speeds[0])
     if (
-        stopping
+        wait.position - now.position < _gentle_stop(min(speeds[0], now.state.speed))
         and wait.cause == Cause.NOTHING
         and speeds[soon] > min(empty_road[soon], limits.waiting[soon]) - _SLOWER
     ):
@@ -70,6 +70,10 @@ def describe(
     if stopping and cause == wait.cause != Cause.OUT_OF_RANGE:
         return "yield", f"yielding to {CAUSES[cause]}", source_at(ahead, wait.cell)
     return "creep", f"held back by {CAUSES[cause]}", source_at(ahead, cell)
+
+
+def _gentle_stop(speed: float) -> float:
+    return speed**2 / (2 * _GENTLE) + speed * _NOTICE + 1
 
 
 def source_at(conflicts: Conflicts, cell: int) -> Array:
