@@ -9,6 +9,7 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
+from safe_mpc_ros.bringup.junction_sight import short_sights
 from safe_mpc_ros.canbus.profile import load_profile
 from safe_mpc_ros.control.speed_envelope import Envelope
 from safe_mpc_ros.errors import InputError
@@ -40,6 +41,7 @@ def check_site(scenario: Scenario, settings: Settings) -> list[Finding]:
         *_occluders(scenario, settings, footprints),
         *_horizon(route, settings),
         *_sight(scenario, settings),
+        *_junctions(scenario, settings),
         *_flanks(scenario, settings, footprints),
         *_profile(settings),
         *_assumptions(scenario, settings),
@@ -136,6 +138,22 @@ def _sight(scenario: Scenario, settings: Settings) -> Iterator[Finding]:
         yield Finding(
             True, f"prediction.lookahead is {people.lookahead:g} m, but a stop from {speed:.1f} m/s takes {stop:.0f} m"
         )
+
+
+def _junctions(scenario: Scenario, settings: Settings) -> Iterator[Finding]:
+    route, sensor_range, named = scenario.site.route, scenario.sensor.range, set()
+    for sight in short_sights(scenario.site, settings, sensor_range):
+        index = int(np.abs(route.s - sight.position).argmin())
+        if (near := (round(route.x[index]), round(route.y[index]))) not in named:  # on another lap
+            named.add(near)
+            yield Finding(
+                False,
+                f"the sensor range of {sensor_range:g} m is too short to {'merge into' if sight.merges else 'cross'} "
+                f"the lane {_place(route, index)}, which has priority and a limit of {sight.limit:.1f} m/s: the car "
+                f"would wait there until told to proceed. {math.ceil(sight.enough)} m would do; or set route.priority, "
+                "if the lane gives way",
+                _point(route, index),
+            )
 
 
 def _flanks(scenario: Scenario, settings: Settings, footprints: shapely.STRtree) -> Iterator[Finding]:

@@ -9,7 +9,7 @@ import numpy as np
 from safe_mpc_ros.control.crosswalks import runs
 from safe_mpc_ros.control.reasons import CAUSES, Limits, describe, source_at
 from safe_mpc_ros.control.speed_envelope import Envelope
-from safe_mpc_ros.control.traffic import FOLLOWED, Passage, clearing, entering, following_speed, passages
+from safe_mpc_ros.control.traffic import ABORTING, FOLLOWED, Passage, clearing, entering, following_speed, passages
 from safe_mpc_ros.control.yielding import Yield, Yielding
 from safe_mpc_ros.records import Array, Cause, Conflicts
 from safe_mpc_ros.records.arrays import no_points
@@ -27,7 +27,6 @@ _PASS_DISTANCE = 0.6  # m, on a pass: what the weakest car loses to the model
 _SPEED_IN_HAND = 2.0  # m/s; a car that could stop from this much faster may request anything
 _FIRM = 1.25  # times the planned braking; only the plan check asks for more
 _OVERSPEED = 1.0  # m/s above the empty road's speed that is more than an error of tracking
-_ABORTING = 3.0  # m/s² of braking, should a run-up to a junction have to be given up
 _CRAWL = 0.8  # m/s
 _REQUEST_CHOICES = 15
 _CREEPING = 0.3  # m/s; stands in for slower speeds in arrival times
@@ -149,7 +148,7 @@ class Modes:
         deadlines, cleared = clearing(positions, reach_time, junctions, arrivals, passing_until)
         gained = 2 * self._settings.route.acceleration * np.maximum(positions - now.position, 0)
         speeds = np.minimum(np.sqrt(now.state.speed**2 + gained), np.maximum(empty_road, now.state.speed))
-        stops = positions + np.maximum(self._envelope.stopping_distances(speeds), speeds**2 / (2 * _ABORTING))
+        stops = positions + np.maximum(self._envelope.stopping_distances(speeds), speeds**2 / (2 * ABORTING))
         shut = [each for each in junctions if not each.opens(positions, arrivals, stops)]
         ahead, reach_time = entering(ahead, reach_time, shut)
         return _Road(ahead, reach_time, deadlines, empty_road, junctions), runs((reach_time < needed) | cleared)

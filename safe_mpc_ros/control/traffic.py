@@ -9,6 +9,7 @@ from safe_mpc_ros.records import Array, Cause, Conflicts
 from safe_mpc_ros.safety.plan_check import row_of
 
 FOLLOWED = 0.5  # m/s from which a leader is followed, and not stopped behind
+ABORTING = 3.0  # m/s² of braking, should a run-up to a junction have to be given up
 _CLEARING_TIME = 0.3  # s that the weakest car loses to the model on its way through a junction
 _TO_DECIDE = 0.15  # s, as the modes spare on a pass
 _BEYOND = 0.6  # m, likewise
@@ -40,7 +41,8 @@ class Passage:
         Hidden traffic stays as far away while the car comes nearer, so its times do not count down.
         """
         out_at = np.interp(self.last + _BEYOND, positions, arrivals, right=np.inf)
-        decides_at = arrivals[max(int((stops >= self.first - _BEYOND).argmax()) - 1, 0)]
+        cell = int((stops >= self.first - _BEYOND).argmax()) - 1
+        decides_at = arrivals[cell] if cell > 0 else 0.0  # the first arrival holds the lag of moving off
         return self.is_hidden and bool(out_at - decides_at < self.clear_by - _CLEARING_TIME - _TO_DECIDE < out_at)
 
     @property
@@ -80,6 +82,15 @@ def clearing(
         times[cells] = np.minimum(times[cells], clear_by if clears else each.enter_by)
         cleared |= cells & clears
     return times, cleared
+
+
+def run_up_time(speeds: Array, distances: Array, top: float, acceleration: float, lag: float) -> float:
+    """The least `clear_by` that lets a car through which, at one of `speeds`, has to decide that far from the end."""
+    distances = distances + 2 * _BEYOND
+    reached = np.minimum(np.sqrt(speeds**2 + 2 * acceleration * distances), top)
+    rest = distances - (reached**2 - speeds**2) / (2 * acceleration)
+    times = (reached - speeds) / acceleration + rest / top + lag * (1 - speeds / reached)
+    return float(times.min()) + _CLEARING_TIME + _TO_DECIDE
 
 
 def following_speed(distances: Array, speeds: Array, leader_speed: float, braking: float) -> float:

@@ -42,7 +42,7 @@ class HiddenTraffic:
         self._hidden_at[row, stations] = np.inf  # for one frame, so that the field follows them into cover
 
     def look(self, view: View, ours: np.ndarray, blocked: tuple[np.ndarray, np.ndarray]) -> None:
-        """Nobody is looked for on `ours`, the route's own lane, nor gets through the stations `blocked` in their row."""
+        """Nobody is looked for on `ours`, the route's own lane, nor gets past the stations `blocked` to their row."""
         graph, stamp = self._graph, view.stamp
         near = np.array(graph.index.query_ball_point(view.origin, view.range + 2 * SPACING), dtype=np.intp)
         sights = self._places[near] - complex(*view.origin)

@@ -122,7 +122,9 @@ class MapLanes:
         """The point of its centre that is nearest to its traffic light's stop line."""
         for rule in self._map.rules:
             if rule.kind == "light" and way.lanelet.id in rule.lanelets:
-                return [round(value, 3) for value in shapely.shortest_line(way.centre, self._stop_line(way, rule)).coords[0]]
+                return [
+                    round(value, 3) for value in shapely.shortest_line(way.centre, self._stop_line(way, rule)).coords[0]
+                ]
         return None
 
     def _priorities(self) -> dict[int, bool]:

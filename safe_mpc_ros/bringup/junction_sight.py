@@ -1,0 +1,78 @@
+"""How far the sensor must see for the car to get through the lanes that have priority over it."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from safe_mpc_ros.control.speed_envelope import Envelope
+from safe_mpc_ros.control.traffic import ABORTING, run_up_time
+from safe_mpc_ros.prediction.footprints import Footprints
+from safe_mpc_ros.prediction.traffic.lanes import LaneGraph
+from safe_mpc_ros.prediction.traffic.overlaps import Overlap, Overlaps
+from safe_mpc_ros.prediction.traffic.signals import StopLines
+from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.site.scenario import Site
+
+_MARGIN = 3.0  # m of lane that prediction and the modes round against the car
+_BRISK = 2.5  # m/s
+
+
+@dataclass(frozen=True)
+class ShortSight:
+    """A place from which the car would never drive on, even if nobody came."""
+
+    position: float  # the s at which it would wait
+    merges: bool
+    limit: float  # m/s, of the lane
+    enough: float  # m of range with which it enters without a run-up or a crawl
+
+
+def short_sights(site: Site, settings: Settings, sensor_range: float) -> Iterator[ShortSight]:
+    """One for each run of lanes between which the car cannot stand.
+
+    The car edges into a lane if whoever is just out of range could stop gently for it. Failing that, it takes a run-up
+    and is across before they can come.
+    """
+    if not (site.expects_traffic and site.lanes):
+        return
+    graph, footprints, route = LaneGraph(site.lanes), Footprints(site.route, settings.vehicle), site.route
+    lights, envelope, bounds = StopLines(settings, site).lights, Envelope(settings), settings.traffic
+
+    def top_speed(overlap: Overlap) -> float:
+        vehicles, cyclists = (row[overlap.stations].any() for row in graph.users)
+        return float(max(vehicles * bounds.speeding * overlap.limit, cyclists * bounds.cyclist_speed))
+
+    def range_for(overlap: Overlap, seconds: float) -> float:
+        """To see all of the lane from which somebody could come within `seconds`."""
+        x, y, yaw = route.pose(overlap.first[0])
+        sensor = complex(x, y) + settings.vehicle.sensor_offset * np.exp(1j * yaw)
+        seconds += settings.prediction.confirmation_time + settings.control.step
+        near = overlap.upstream[overlap.distances <= seconds * top_speed(overlap) + _MARGIN]
+        return float(np.abs(graph.points[near] @ [1, 1j] - sensor).max())
+
+    def to_edge_in(overlap: Overlap, speed: float) -> float:
+        gently = bounds.reaction_time + top_speed(overlap) / (2 * bounds.gentle_braking)
+        return range_for(overlap, gently + float(envelope.stopping_time(speed)))
+
+    def to_run_up(overlap: Overlap, start: float) -> float:
+        if math.isinf(overlap.last[0]):
+            return math.inf
+        top = float(np.interp(np.linspace(start, overlap.end), route.s, route.speed).min())
+        speeds = np.linspace(0, top)
+        stops = np.maximum(envelope.stopping_distances(speeds), speeds**2 / (2 * ABORTING))
+        motion = top, settings.route.acceleration, 1 / settings.vehicle.acceleration_rate
+        return range_for(overlap, run_up_time(speeds, stops + overlap.end - start, *motion))
+
+    runs: list[list[Overlap]] = []
+    for overlap in Overlaps(graph, footprints, np.zeros(len(footprints.positions)), lights).all:
+        if overlap.has_priority and to_edge_in(overlap, 0.0) > sensor_range:
+            if not runs or overlap.first[0] > max(each.end for each in runs[-1]):
+                runs.append([])
+            runs[-1].append(overlap)
+    for run in runs:
+        start = float(run[0].first[0])
+        if stuck := [each for each in run if to_run_up(each, start) > sensor_range]:
+            merges, limit = any(math.isinf(each.last[0]) for each in stuck), max(each.limit for each in stuck)
+            yield ShortSight(start, merges, limit, max(to_edge_in(each, _BRISK) for each in run))

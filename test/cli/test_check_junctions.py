@@ -1,0 +1,66 @@
+"""`safe-mpc check` says where the sensor's range is too short for a lane with priority, and the car bears it out."""
+
+import re
+
+import pytest
+from drives import drive, scenario_of, straight
+
+from safe_mpc_ros.bringup.site_check import check_site
+from safe_mpc_ros.settings import Settings
+
+LANE = {"points": [[30, -120], [30, 120]], "speed": 13.89}
+RIGHT_TURN = {"points": [[0, 0], [22, 0], [26, -1], [29, -4], [30, -8], [30, -40]], "speed": 6}
+GREEN = [{"stop_line": [[24, -2], [24, 2]], "phases": [[0, "green"]]}]
+
+
+def crossing(sensor_range, **rest):
+    return straight(70, 6, lanes=[LANE], sensor={"range": sensor_range}) | rest
+
+
+def merging(sensor_range):
+    return crossing(sensor_range, route=RIGHT_TURN, lanes=[LANE | {"points": LANE["points"][::-1]}])
+
+
+def warnings(document, **changes):
+    settings = Settings().changed({key.replace("__", "."): value for key, value in changes.items()})
+    findings = check_site(scenario_of(document, settings), settings)
+    return [finding.text for finding in findings if "has priority" in finding.text]
+
+
+@pytest.mark.parametrize(("sensor_range", "crosses"), [(52, False), (63, True)])
+def test_the_warning_is_given_if_and_only_if_the_car_cannot_cross(sensor_range, crosses):
+    document = crossing(sensor_range, duration=10)
+    assert (drive(document).car("x")[-1] > 28) == crosses
+    assert (not warnings(document)) == crosses
+
+
+def test_a_merge_needs_more_range_than_a_crossing_and_the_range_that_is_named_will_do():
+    (text,) = warnings(merging(65))
+    assert "too short to merge into the lane at 2" in text
+    enough = int(re.search(r"(\d+) m would do", text)[1])
+    assert enough > 16.67 * 1 + 16.67**2 / (2 * 3), "what somebody at 1.2 times the limit needs to stop gently"
+    assert not warnings(merging(enough))
+    assert drive(merging(enough) | {"duration": 11}).car("y")[-1] < -8
+
+
+def test_two_lanes_with_no_room_between_them_get_one_warning_at_the_first():
+    (text,) = warnings(crossing(63, lanes=[LANE, {"points": [[33.5, 120], [33.5, -120]]}]))
+    assert "too short to cross the lane at 24 m" in text
+
+
+def test_the_time_that_perception_takes_to_report_somebody_counts():
+    assert warnings(crossing(63), prediction__confirmation_time=0.5)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"route": {"points": [[0, 0], [70, 0]], "speed": 6, "priority": True}},
+        {"signals": GREEN},
+        {"lanes": [LANE | {"speed": 8.33}]},
+        {"lanes": [LANE | {"users": ["cyclist"]}]},
+        {"lanes": [{"points": [[120, 3.5], [-50, 3.5]]}, {"points": [[-50, 0], [120, 0]]}]},
+    ],
+)
+def test_a_lane_that_gives_way_is_slow_or_is_never_entered_needs_no_long_range(change):
+    assert not warnings(crossing(45) | change)
