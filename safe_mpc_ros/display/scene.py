@@ -9,7 +9,7 @@ import shapely
 
 from safe_mpc_ros.display.explanation import LIMITS, Limit, Newest, explain, way_ahead
 from safe_mpc_ros.display.subjects import Subjects
-from safe_mpc_ros.display.traffic import DrivenLine, Lights, boxes, detour_stretch, junction_stretch
+from safe_mpc_ros.display.traffic import DrivenLine, Lights, boxes, detour_stretch, junction_stretch, road_edges
 from safe_mpc_ros.records import (
     Array,
     Cause,
@@ -121,6 +121,8 @@ class Scene:
         yield Area("corridor", _ROAD, 1.0, corridor)
         yield Area("walkways", _WALKWAY, 1.0, shapely.union_all(strips))
         yield Area("occluders", _OCCLUDER, 1.0, _ground(site.occluders))
+        for edge in road_edges(site):
+            yield Line("road edges", COLOURS[Limit.IDLE], 0.9, 0.12, edge)
         yield Line("route", COLOURS[Limit.IDLE], 0.6, 0.08, shapely.get_coordinates(route))
 
     def shapes(self, now: float) -> Iterator[Area | Line]:

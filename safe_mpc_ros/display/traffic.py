@@ -3,15 +3,18 @@
 import math
 
 import numpy as np
+import shapely
 
 from safe_mpc_ros.records import Array, Junction, Light, Signals
 from safe_mpc_ros.records.traffic import LENGTH, WIDTH, YAW, X, Y
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.site.route import Route
 from safe_mpc_ros.site.route.offsets import beside, shifted
+from safe_mpc_ros.site.scenario import Site
 from safe_mpc_ros.site.traffic.roads import Signal
 
 _CORNERS = np.array([1 + 1j, -1 + 1j, -1 - 1j, 1 - 1j]) / 2
+_DETAIL = 0.03  # m
 
 
 def sound(users: Array) -> Array:
@@ -38,6 +41,15 @@ def detour_stretch(line: Route, knots: Array) -> tuple[float, float]:
     """The s on a detour's `line` of its first knot and its last."""
     start, end = beside(line, np.array([knots[:, 0].min(), knots[:, 0].max()]))
     return float(start), float(end)
+
+
+def road_edges(site: Site) -> list[Array]:
+    """The right and left edges of the road within which the car may take a detour; none if it keeps to its route."""
+    if site.road is None:
+        return []
+    centre, left = site.route.x + 1j * site.route.y, 1j * np.exp(1j * site.route.yaw)
+    edges = centre - left * site.road[0], centre + left * site.road[1]
+    return [shapely.get_coordinates(shapely.linestrings(edge.real, edge.imag).simplify(_DETAIL)) for edge in edges]
 
 
 class Lights:

@@ -103,6 +103,14 @@ def test_lanes_road_users_and_lights_are_drawn_and_a_silent_light_is_unknown(sit
     assert drawn(site, RED, now=2.0)[0]["stop lines"][0].colour == COLOURS[Limit.IDLE]
 
 
+def test_the_edges_of_the_road_are_drawn_only_where_the_site_gives_its_width(site):
+    northward = parse_scenario("route: {points: [[0, 0], [0, 50]], road: [1.75, 5.25]}", Settings()).site
+    right, left = (line.points for line in drawn(northward)[0]["road edges"])
+    assert right == pytest.approx(np.array([[1.75, 0], [1.75, 50]]), abs=0.01)
+    assert left == pytest.approx(np.array([[-5.25, 0], [-5.25, 50]]), abs=0.01)
+    assert "road edges" not in drawn(site)[0]
+
+
 def test_during_a_detour_positions_count_along_it(site):
     junction = Junction(np.array([26.0]), 28, np.array([36.0]), 1, 2, Cause.TRAFFIC, np.inf, np.inf)
     never, cause = np.full(4, np.inf), np.full(4, Cause.LEADER, np.uint8)

@@ -35,7 +35,7 @@ _FIGURES = (  # of a summary, with their digits
     ("Hardest braking, m/s²", "max_braking", 2),
     ("Hardest cornering, m/s²", "max_cornering", 2),
     ("Jerk, rms, m/s³", "rms_jerk", 2),
-    ("Off the route, at most, m", "max_lateral_error", 2),
+    ("Greatest lateral error, m", "max_lateral_error", 2),
     ("Ticks that fell back", "fallbacks", 0),
     ("Ticks in an emergency", "emergencies", 0),
 )

@@ -62,9 +62,10 @@ function drawShape(sheet, shape) {
 }
 
 function drawRoute(sheet) {
-  const [{ route, start }, { places, car }, top] = [site.checked, site, topSpeed()];
+  const [{ route, edges, start }, { places, car }, top] = [site.checked, site, topSpeed()];
   if (!route.length) return;
   sheet.stroke([route], "car", car.width * camera.scale, { alpha: 0.15 });
+  sheet.stroke(edges, "car", 1.5, { dash: [7, 4] });
   sheet.stroke([route], "idle", 5);
   sheet.pen.lineCap = "round";
   places.slice(1).forEach(({ x, y, speed }, i) => {

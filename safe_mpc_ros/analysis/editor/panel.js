@@ -21,14 +21,14 @@ const FIELDS = {
   walkways: [["Width, m", "width"]],
   occluders: [["Height, m", "height"]],
   obstacles: [["Height, m", "height"], ["There from, s", "since"], ["There until, s", "until"]],
-  lanes: [["Width, m", "width"], ["Speed limit, m/s", "speed"], ["Users: car, cyclist", "users", listOf(String)], ["Has priority over us", "priority", YES_OR_NO]],
+  lanes: [["Width, m", "width"], ["Speed limit, m/s", "speed"], ["Users: car, cyclist", "users", listOf(String)], ["Has priority over the car", "priority", YES_OR_NO]],
   signals: [["Kind", "kind", choiceOf("light", "stop")], ["Phases: second and light", "phases", PHASES]],
   traffic: [["Kind", "kind", choiceOf("car", "truck", "cyclist")], ["Length, width, m", "size", listOf(NUMBER.read)]],
 };
 const SITE_FIELDS = [
   ["Top speed, m/s", "route", "speed"],
   ["Laps", "route", "laps"],
-  ["Road to the right, left, m; or map", "route", "road", ROAD],
+  ["Road for detours: m to the right, left; or “map”", "route", "road", ROAD],
   ["Other lanes give way", "route", "priority", YES_OR_NO],
   ["Starting speed, m/s", "start", "speed"],
   ["Sensor", "sensor", "kind", choiceOf("objects", "lidar", "grid")],

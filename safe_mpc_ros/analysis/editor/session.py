@@ -16,6 +16,7 @@ from safe_mpc_ros.analysis.editor.meeting import crossing_of, timed
 from safe_mpc_ros.analysis.editor.site_file import Edits, SiteFile
 from safe_mpc_ros.analysis.report import Report
 from safe_mpc_ros.bringup.site_check import check_site
+from safe_mpc_ros.display.traffic import road_edges
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.records import Array, Decision, Record, TrueState
 from safe_mpc_ros.settings import Settings
@@ -64,6 +65,7 @@ class Session:
         tracks = {"people": scenario.pedestrians, "traffic": [user.track for user in scenario.traffic]}
         yield {
             "route": points(shapely.get_coordinates(line)),
+            "edges": [points(edge) for edge in road_edges(scenario.site)],
             "start": [float(value) for value in route.pose(0.0)],
             "length": route.length,
             "duration": route.duration,

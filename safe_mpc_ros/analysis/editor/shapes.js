@@ -1,6 +1,6 @@
 // The file's values, the shapes in them, and the history of changes.
 
-const UNCHECKED = { route: [], findings: [], people: [], traffic: [], signals: [] };
+const UNCHECKED = { route: [], edges: [], findings: [], people: [], traffic: [], signals: [] };
 const site = {
   saved: {}, // the file's values, as last read or saved
   values: {},

@@ -122,6 +122,7 @@ async function load() {
     data.site.route = unpack(data.site.route, 2, 0.001);
     data.site.occluders = outlinesOf(data.site.occluders);
     data.site.lanes = data.site.lanes.map(([width, points]) => ({ width, points: unpack(points, 2, 0.01) }));
+    data.site.edges = data.site.edges.map((line) => unpack(line, 2, 0.01));
     data.site.signals = data.site.signals.map((line) => unpack(line, 2, 0.01));
   }
   return data;

@@ -132,7 +132,7 @@ prefersDark.onchange = () => setTheme(prefersDark.matches);
 byId("theme").onclick = () => setTheme(document.documentElement.dataset.theme === "light");
 const hasTraffic = drive.site?.lanes.length || drive.site?.signals.length || drive.detections.rows.some(({ traffic }) => traffic[0].length);
 document.body.classList.toggle("with-traffic", !!hasTraffic);
-document.body.classList.toggle("with-detours", drive.detours.rows.some(({ line }) => line));
+document.body.classList.toggle("with-detours", drive.site?.edges.length > 0 || drive.detours.rows.some(({ line }) => line));
 byId("time").max = drive.end;
 byId("time").oninput = (event) => seek(Number(event.target.value));
 byId("play").onclick = togglePlay;

@@ -8,7 +8,7 @@ import numpy as np
 from safe_mpc_ros.analysis.report.series import FARTHEST, Series, differences, rounded
 from safe_mpc_ros.display.explanation import way_ahead
 from safe_mpc_ros.display.subjects import Subject
-from safe_mpc_ros.display.traffic import DrivenLine, Lights, boxes, detour_stretch, junction_stretch
+from safe_mpc_ros.display.traffic import DrivenLine, Lights, boxes, detour_stretch, junction_stretch, road_edges
 from safe_mpc_ros.records import (
     Array,
     Conflicts,
@@ -125,6 +125,7 @@ def site_drawing(site: Site) -> dict[str, Any]:
         "walkways": [rounded(2, *edge.start, *edge.end, edge.width) for edge in site.walkways],
         "occluders": _outlines(site.occluders),
         "lanes": [[round(lane.width, 2), differences(lane.points, 0.01)] for lane in site.lanes],
+        "edges": [differences(edge, 0.01) for edge in road_edges(site)],
         "signals": [differences(signal.stop_line, 0.01) for signal in site.signals],
     }
 

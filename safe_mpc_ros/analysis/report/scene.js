@@ -17,7 +17,7 @@ function disc([x, y], radius) {
 }
 
 function drawSite(sheet) {
-  const { route, walkways, lanes } = drive.site;
+  const { route, walkways, lanes, edges } = drive.site;
   for (const { points, width } of lanes) sheet.stroke([points], "lane", width * camera.scale);
   sheet.stroke(lanes.flatMap(({ points }) => arrowsAlong(points, 20, 1)), "muted", 1, { alpha: 0.6 });
   const lane = drive.settings.vehicle.width + 2 * drive.settings.control.max_lateral_error;
@@ -26,6 +26,7 @@ function drawSite(sheet) {
     onCar(box(0, -width / 2, Math.hypot(endX - x, endY - y), width / 2), [x, y, Math.atan2(endY - y, endX - x)]));
   sheet.fill(strips, "walkway", 0.7);
   sheet.stroke([route], "muted", 1, { alpha: 0.5, dash: [2, 5] });
+  sheet.stroke(edges, "muted", 1.5);
 }
 
 function drawSets(sheet, sets) {

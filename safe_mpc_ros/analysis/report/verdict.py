@@ -102,7 +102,7 @@ class Judging:
             ("Hardest braking", f"{summary.max_braking:.1f} m/s²"),
             ("Hardest cornering", f"{summary.max_cornering:.1f} m/s²"),
             ("Jerk, rms", f"{summary.rms_jerk:.2f} m/s³"),
-            ("Off the route, at most", f"{summary.max_lateral_error:.2f} m"),
+            ("Greatest lateral error", f"{summary.max_lateral_error:.2f} m"),
         ]
         if summary.oracle_violations:
             figures.append(("Oracle violations", str(summary.oracle_violations)))
