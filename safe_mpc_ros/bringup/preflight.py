@@ -47,6 +47,7 @@ _INPUTS = (
 )
 _OF_ONE_DRIVER = (GnssFix, ImuSample, ExternalPose)
 _NEEDED = tuple(name for name in registry.VEHICLE if name != "visualizer")
+_RELAYS = (registry.PERCEPTION, "scripted_people")
 _READY = "ready to engage"  # as the bridge's diagnostics end
 _OTHER_CLOCK = 3.0  # s; no driver is this late
 
@@ -182,7 +183,8 @@ class Preflight(NamespacedNode):
 
     def _why_silent(self, kind: type) -> str:
         if types := self._published_types(kind):
-            is_relayed = kind is Detections  # perception has a publisher even while nothing feeds it
+            # Our own nodes advertise detections and signals even where they will have none to give.
+            is_relayed = all(info.node_name in _RELAYS for info in self.get_publishers_info_by_topic(self._name(kind)))
             return _mismatch(kind, types[0]) or ("" if is_relayed else "it has a publisher, but nothing came")
         ours = set(map(self._name, _INPUTS)) | {self.resolve_topic_name("localization/odometry")}
         others = [

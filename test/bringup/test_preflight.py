@@ -11,7 +11,8 @@ from safe_mpc_ros.bringup.preflight import Preflight
 from safe_mpc_ros.bringup.processes import started
 from safe_mpc_ros.messages.topics import TOPICS, Topic
 from safe_mpc_ros.nodes.runtime.interfaces import CLOCK, ENGAGE, clock_message
-from safe_mpc_ros.records import Command, Scan, Status, Sweep, TrueState
+from safe_mpc_ros.nodes.runtime.namespaced_node import NamespacedNode
+from safe_mpc_ros.records import Command, Detections, Scan, Signals, Status, Sweep, TrueState
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.site.scenario import parse_scenario
 
@@ -50,6 +51,18 @@ def test_it_names_what_is_missing_and_then_the_car_can_be_engaged_and_moves(doma
         assert cars and {(car.x, car.speed) for car in cars} == {(cars[0].x, 0)}  # it waits, whatever `start` says
         engage = node.create_client(Trigger, ENGAGE)
         wait_for(lambda: engage.call_async(Trigger.Request()) and cars[-1].speed > 0.2, node)
+
+
+def test_a_silent_publisher_is_remarked_on_unless_it_is_one_of_our_own_nodes(domain, wait_for):
+    node, ours = Preflight(), NamespacedNode("scripted_people")
+    ours.advertise(Signals)
+    node.advertise(Detections)
+
+    def remarks():
+        return {each.topic: each.remark for each in node.listen_for(0, Event()).inputs if each.remark}
+
+    wait_for(lambda: node.count_publishers("/perception/signals") and remarks())
+    assert remarks() == {"/perception/detections": "it has a publisher, but nothing came"}
 
 
 def test_lateness_is_measured_on_the_simulated_clock_if_there_is_one(domain, wait_for):
