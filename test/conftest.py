@@ -1,8 +1,8 @@
 import signal
-from pathlib import Path
 
 import pytest
 from hypothesis import settings
+from outside_data import OutsideData
 
 from safe_mpc_ros.threads import pin_blas_threads
 
@@ -30,7 +30,4 @@ def pytest_collection_modifyitems(items):
 @pytest.fixture(scope="session")
 def shared():
     """The folder of real maps, recordings and acceptance scenarios, which is not part of the project."""
-    folder = Path(__file__).resolve().parents[2] / "shared"
-    if not (folder / "data").is_dir():
-        pytest.skip("needs the outside data in ../shared")
-    return folder
+    return OutsideData.find()

@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 
 import numpy as np
@@ -62,15 +63,18 @@ class Rig:
 
 
 @pytest.fixture(scope="session")
-def profiles(request):
+def profiles(request, tmp_path_factory):
     """Loads a profile by name, once; skips where its DBC is outside data that is absent."""
     loaded = {}
 
+    def with_its_dbc(path):
+        data, copy = request.getfixturevalue("shared"), tmp_path_factory.mktemp("profile") / path.name
+        copy.write_text(re.sub(r"(?m)^dbc: (\S+)", lambda found: f"dbc: {data / found[1]}", path.read_text()))
+        return copy
+
     def profile(name):
-        if name in OUTSIDE:
-            request.getfixturevalue("shared")
         if name not in loaded:
-            loaded[name] = load_profile(OUTSIDE.get(name, name))
+            loaded[name] = load_profile(with_its_dbc(OUTSIDE[name]) if name in OUTSIDE else name)
         return loaded[name]
 
     return profile

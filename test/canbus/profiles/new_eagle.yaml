@@ -1,6 +1,6 @@
 # New Eagle's Raptor kit in its speed and steering-angle modes. Written from its DBC; never driven.
 version: 1
-dbc: ../../../../shared/data/can/neweagle_raptor/New_Eagle_DBW_3.4.dbc
+dbc: data/can/neweagle_raptor/New_Eagle_DBW_3.4.dbc  # in the outside data
 steering_ratio: 16.2
 timeout: 0.1
 
