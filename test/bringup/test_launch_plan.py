@@ -1,9 +1,11 @@
+import json
 import os
 import re
 from pathlib import Path
 
 import pytest
 
+from safe_mpc_ros.bringup import launch_main
 from safe_mpc_ros.bringup.launch_plan import plan_launch
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.nodes.runtime.network import NAMESPACE, NETWORK, claim_bridge, claim_channel, own_domain
@@ -69,6 +71,16 @@ def test_a_replay_has_no_bridge_and_plays_into_its_own_namespace(plan):
     processes = plan("replay", bag=str(ROOT / "test/release/files/bag"), namespace="a", loop="true")
     assert "can_bridge" not in processes
     assert "--loop" in processes["play"].arguments and processes["play"].environment[NAMESPACE] == "/a"
+
+
+def test_without_a_can_adapter_the_vehicle_launch_is_refused_in_one_line(plan, monkeypatch):
+    arguments = {"rviz": "false", "network": "loopback", "scripted_people": "false", "rehearsal": "false"}
+    arguments |= dict.fromkeys(("params", "namespace", "remap"), "")
+    arguments |= CAR | {"set": "can.interface=slcan can.channel=absent"}
+    monkeypatch.setattr("sys.argv", ["launch_main", "vehicle", "launch", json.dumps(arguments)])
+    with pytest.raises(SystemExit, match=r"^error: can.interface, can.channel: cannot open slcan absent.*$"):
+        launch_main.main()
+    assert not Path("launch/plan.json").exists()
 
 
 def test_a_running_bridge_keeps_others_from_its_namespace_and_its_bus(plan):
