@@ -12,21 +12,22 @@ _INTRODUCTION = """\
 # Parameters
 
 Change a setting with `--set section.name=value`, with a [parameter file](formats.md#parameter-files), or as the ROS
-parameter of the same name. `safe-mpc check` judges the result against a site, and [`safe-mpc tune`](tuning.md)
+parameter of the same name. `safe-mpc check` says whether the settings suit a site, and [`safe-mpc tune`](tuning.md)
 searches for better values.
 
 This page is generated from the schema: `python -m safe_mpc_ros.settings.reference > docs/parameters.md`.
 
 ## What to change
 
-Measure `vehicle` and `localization` first; `safe-mpc identify` fits the actuators. Then tune `route` and `control`, one
-setting at a time. `prediction` and `safety` are not for tuning: they state what people and the car can do, and
-[the guarantee](safety.md) holds only while that is true. The report names what limits the car at each moment.
+First measure the values under `vehicle` and `localization`, and let `safe-mpc identify` fit the actuators. Then tune
+`route` and `control`, one setting at a time. Do not tune `prediction`, `traffic` or `safety`. They state what people,
+traffic and the car can do, and [the guarantee](safety.md) holds only while they are true. If the car stops or waits,
+look up its reason under [troubleshooting](troubleshooting.md).
 
-| The car | Change |
+| If the car | Do this |
 |---|---|
 | Is slow in bends | Raise `route.cornering`, or in tight ones `route.steering_rate_share` |
-| Is slow on a straight that was recorded | Raise `route.tolerance`, which irons out the receiver's jitter |
+| Is slow on a straight that was recorded | Raise `route.tolerance`, which smooths out the GNSS noise |
 | Never reaches the route's speed | Raise `control.horizon`; `safe-mpc check` says how far |
 | Runs wide in bends | Lower `route.steering_rate_share`, or raise `control.lateral_weight` |
 | Weaves | Check `vehicle.steering_delay`, then raise `control.heading_weight` |
@@ -34,10 +35,10 @@ setting at a time. `prediction` and `safety` are not for tuning: they state what
 | Brakes late and hard for people whom it saw in time | Lower `control.comfort_braking` |
 | Waits too near people | Raise `control.yield_distance` |
 | Changes its mind between yielding and passing | Raise `control.switch_margin` |
-| Crawls past a wall or a parked vehicle | Somebody may step out. Move the route away, or make perception quicker |
-| Waits for good beside one | The same; or call `/controller/proceed` |
-| Often falls back | Compare the car with `safety` and `vehicle`, then raise `control.max_iterations` |
-| Overruns its tick | Lower `control.max_modes` or `control.horizon` |
+| Crawls past a wall or a parked vehicle | Move the route away, allow [detours](detours.md), or make perception faster |
+| Lets usable gaps in the traffic go by | Lower `traffic.gap_time`, which only adds courtesy to the guarantee |
+| Often falls back | Check `safety` and `vehicle` against the car, then raise `control.max_iterations` |
+| Takes too long for its control cycle | Lower `control.max_modes` or `control.horizon` |
 
 The tables use the symbols of [the method](method.md): ey and eψ are the lateral and heading errors, δ and α the
 road wheels' angle and rate, v and a the speed and acceleration. An e before a symbol is its error from the reference.
