@@ -1,8 +1,8 @@
 """The manual stays true.
 
 A page's `sh` blocks are run, in order, in an empty folder that has a link to config/. A `yaml` block whose first
-line is `# name.yaml` is written to that file on the way. `bash` blocks, which need a car, ROS tools or minutes, are
-only parsed.
+line is `# name.yaml` is written to that file on the way. No drive in them may violate an assumption. `bash` blocks,
+which need a car, ROS tools or minutes, are only parsed.
 """
 
 import os
@@ -10,6 +10,7 @@ import re
 import shlex
 import subprocess
 import sys
+from dataclasses import fields
 from itertools import takewhile
 from pathlib import Path
 
@@ -20,6 +21,8 @@ from safe_mpc_ros.cli.main import app
 from safe_mpc_ros.messages.topics import ODOMETRY, PATH, TF, TOPICS
 from safe_mpc_ros.nodes.registry import NODES
 from safe_mpc_ros.settings import Settings, load_settings
+from safe_mpc_ros.sim.summary import Summary
+from safe_mpc_ros.site.schema import Entry
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [*ROOT.glob("*.md"), *sorted(ROOT.glob("docs/*.md"))]
@@ -70,6 +73,9 @@ def test_the_commands_of_a_page_run(page, tmp_path):
         elif language == "sh":
             result = subprocess.run(["bash", "-ec", text], cwd=tmp_path, env=environment, capture_output=True)
             assert result.returncode == 0, f"{text}\n{(result.stdout + result.stderr).decode()}"
+    for report in tmp_path.glob("out/*/report.html"):  # of a drive, a replay or a comparison
+        cells = re.search(r"Violated assumptions</\w+>(.*?)</(?:div|tr)>", report.read_text(encoding="utf-8"))
+        assert set(re.findall(r">([^<]+)<", cells[1])) == {"none"}, report.parent.name
 
 
 @each_page(having="bash")
@@ -98,6 +104,25 @@ def test_the_settings_that_a_page_names_exist(page):
     sections = Settings().model_dump()
     named = re.findall(rf"`({'|'.join(sections)})\.(?!(?:py|md|yaml|launch)\b)(\w+)[`=]", prose(page))
     assert not [f"{section}.{name}" for section, name in named if name not in sections[section]]
+
+
+def test_each_message_in_troubleshooting_is_one_that_the_code_gives():
+    source = "".join(file.read_text(encoding="utf-8") for file in ROOT.glob("safe_mpc_ros/**/*.py"))
+    first_cells = re.findall(r"(?m)^\| (.*?) \|", prose(ROOT / "docs/troubleshooting.md"))
+    messages = re.findall(r"`(.*?)`", " ".join(first_cells))
+    assert len(messages) > 30 and not [message for message in messages if message not in source]
+
+
+def test_the_manual_says_what_takes_the_place_of_ros2_launch_after_a_pip_install():
+    with_pip = prose(ROOT / "docs/getting-started.md").partition("### With pip")[2].partition("\n#")[0]
+    stand_ins = re.findall(r"(?m)^\| `ros2 launch`.*\| `safe-mpc (\w+)`", with_pip)
+    assert stand_ins and set(stand_ins) <= set(COMMANDS) and "colcon" in with_pip
+
+
+def test_every_key_of_a_scenario_and_of_a_summary_is_in_the_manual():
+    words = set(re.findall(r"\w+", " ".join(re.findall(r"`(.*?)`", prose(ROOT / "docs/formats.md")))))
+    keys = {key for entry in Entry.__subclasses__() for key in entry.model_fields} - {"mapped", "of_driver"}  # our own
+    assert not (keys | {field.name for field in fields(Summary)}) - words
 
 
 def test_every_node_topic_and_launch_argument_is_in_the_manual():
