@@ -138,7 +138,7 @@ def _site(entry: ScenarioEntry, settings: Settings) -> Site:
     geodesy = Geodesy(**entry.origin.model_dump()) if entry.origin else Geodesy(x=x, y=y)
     if entry.origin:
         detours = tuple(replace(detour, wgs84=geodesy.to_wgs84(detour.x, detour.y)) for detour in detours)
-    has_traffic = bool(entry.traffic) or not all(
+    has_traffic = not all(user.replayed for user in entry.traffic) or not all(
         item.mapped for items in (entry.lanes, entry.signals) for item in items
     )
     return Site(

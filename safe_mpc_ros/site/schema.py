@@ -29,6 +29,7 @@ MAX_WIDTH = 100.0  # m, of a lane or a walkway
 MAX_SHAPES = 20_000  # of each kind: walkways, occluders, obstacles, lanes, signals
 MAX_COORDINATE = 1e8  # m; well above UTM's
 MAX_LANE_LENGTH = 500_000.0  # m, all together
+MAX_USER_SIZE = 40.0  # m, of a vehicle
 MAX_LAPS = 1000
 MIN_SPEED_LIMIT = 0.1  # m/s
 MAX_DURATION = 86_400.0  # s
@@ -44,7 +45,7 @@ NodeName = Literal[
 ]
 RoadUser = Literal["car", "truck", "cyclist"]
 Colour = Literal["red", "amber", "green", "unknown"]
-_FLAGS = ("priority", "mapped", "of_driver")
+_FLAGS = ("priority", "mapped", "replayed", "of_driver")
 
 
 def _row(*names: str) -> AfterValidator:
@@ -254,11 +255,12 @@ class TrafficEntry(Entry):
     """One vehicle's or cyclist's track, or a file of many."""
 
     kind: RoadUser = "car"
-    size: Annotated[list[Annotated[float, Field(gt=0, le=40)]], _row("length", "width")] | None = None
+    size: Annotated[list[Annotated[float, Field(gt=0, le=MAX_USER_SIZE)]], _row("length", "width")] | None = None
     track: Annotated[list[list[Coordinate]], Field(min_length=2), AfterValidator(_pose_rows)] | None = None
     file: str | None = None
     start: float | None = None
     without: Annotated[str, Field(coerce_numbers_to_str=True)] | None = None
+    replayed: StrictBool = False  # it was seen on a drive, and does not turn `prediction.traffic` on
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:

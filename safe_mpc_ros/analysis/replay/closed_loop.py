@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from safe_mpc_ros.analysis.replay.tracks import SeenWorld
+from safe_mpc_ros.analysis.replay.traffic import SeenTraffic, phases_of
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.files.yaml_text import write_yaml
 from safe_mpc_ros.messages.bags import BagReader
-from safe_mpc_ros.records import Array, Detections, Engagement, TruePeople, TrueState, VehicleState
+from safe_mpc_ros.records import Array, Detections, Engagement, Signals, TruePeople, TrueState, VehicleState
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.site.route.course import Course
 from safe_mpc_ros.site.scenario import Scenario
@@ -59,11 +60,18 @@ def rerun_of(bag: BagReader, scenario: Scenario) -> Rerun:
             file["route"]["speed_limits"] = _limits_at(stations / route.length, Course.of(entry.route))
     # The site's own people were met only if their script ran. It starts on engaging, so its times hold as they are.
     if (bag.counts[Detections] or bag.percepts) and not bag.counts[TruePeople]:
-        world = SeenWorld(state.stamp)
+        world, traffic = SeenWorld(state.stamp), SeenTraffic(state.stamp, bag.settings.traffic)
         for frame in bag.detections(scenario):
             world.add(frame)
+            traffic.add(frame)
         file["pedestrians"] = [person.model_dump(exclude_defaults=True) for person in world.pedestrians()]
         file["obstacles"] = [obstacle.model_dump(exclude_defaults=True) for obstacle in world.obstacles()]
+        file["traffic"] = [user.model_dump(exclude_defaults=True) for user in traffic.entries()]
+    reports = bag.records(Signals) if bag.counts[Signals] else ()
+    phases = phases_of(reports, state.stamp, bag.settings.traffic.signal_timeout)
+    for signal in file.get("signals", ()):
+        if signal.get("kind") != "stop" and not (bag.counts[TruePeople] and signal.get("phases")):
+            signal["phases"] = [list(phase) for phase in phases.get(signal["id"], ())]
     return Rerun(write_yaml(file, compact=True), state.stamp)
 
 

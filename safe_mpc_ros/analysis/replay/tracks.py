@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 from safe_mpc_ros.records import Array, Detections
 from safe_mpc_ros.site.schema import ObstacleEntry, PedestrianEntry
 
-_MEMORY = 1.0  # s for which something that is missed may still be the same
+MEMORY = 1.0  # s for which something that is missed may still be the same
 _NOISE = 0.5  # m between two detections of one thing at rest
 _RUNNING = 4.0  # m/s
 _SMOOTHING = 9  # frames; unsmoothed noise would look like people who break the bound on acceleration
@@ -33,7 +33,7 @@ class _Tracker:
         self._speed = speed
 
     def add(self, t: float, points: Array, outlines: tuple[Array, ...] = ()) -> None:
-        self._live = [track for track in self._live if t - track.rows[-1][0] <= _MEMORY]
+        self._live = [track for track in self._live if t - track.rows[-1][0] <= MEMORY]
         anchor = -1 if self._speed else 0  # what should stand still must not creep away from its outline
         last = np.array([track.rows[anchor] for track in self._live]).reshape(-1, 3)
         distances = cdist(points, last[:, 1:])
@@ -52,7 +52,7 @@ class SeenWorld:
     """What perception saw. Nothing is known of anybody before they are first seen, or after they are last."""
 
     def __init__(self, start_time: float) -> None:
-        self._start_time, self._t = start_time, -_MEMORY
+        self._start_time, self._t = start_time, -MEMORY
         self._people = _Tracker(_RUNNING)
         self._obstacles = _Tracker(0.0)  # one that moves becomes a series of them
 
@@ -68,7 +68,7 @@ class SeenWorld:
 
     def pedestrians(self) -> list[PedestrianEntry]:
         """Each person's smoothed track."""
-        return [PedestrianEntry(track=_smoothed(np.array(track.rows)).tolist()) for track in self._people.tracks]
+        return [PedestrianEntry(track=smoothed(np.array(track.rows)).tolist()) for track in self._people.tracks]
 
     def obstacles(self) -> list[ObstacleEntry]:
         """Each outline as it was first seen."""
@@ -79,9 +79,10 @@ class SeenWorld:
         ]
 
 
-def _smoothed(rows: Array) -> Array:
+def smoothed(rows: Array) -> Array:
+    """A track with less noise and fewer rows. The first column is the time."""
     if len(rows) == 1:
-        return np.vstack([rows, rows + np.array([_FRAME, 0, 0])])
+        return np.vstack([rows, [rows[0, 0] + _FRAME, *rows[0, 1:]]])
     # The times are averaged too, which keeps a steady walk steady at both ends.
     smooth = uniform_filter1d(rows, _SMOOTHING, axis=0, mode="nearest")
     return np.vstack([smooth[:-1:_FRAMES_PER_ROW], smooth[-1]]).round(4)

@@ -14,7 +14,7 @@ from safe_mpc_ros.files.text import read_text
 from safe_mpc_ros.records import Array
 from safe_mpc_ros.site.columns import TIME, TIMESTAMP, X
 from safe_mpc_ros.site.geodesy import Geodesy
-from safe_mpc_ros.site.schema import Colour
+from safe_mpc_ros.site.schema import MAX_USER_SIZE, Colour
 from safe_mpc_ros.site.track_files import tracks_in
 
 PEDESTRIAN = "pedestrian"
@@ -39,7 +39,6 @@ _COLOURS: dict[Colour, str] = {
     "green": "green|movement.allowed",
     "unknown": "dark|unavailable|unknown|caution|off",
 }
-_LARGEST = 40.0  # m
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +72,7 @@ def read_traffic(path: Path, geodesy: Geodesy | None) -> dict[str, Recorded]:
         size = None
         if lengths is not None and widths is not None and kind != PEDESTRIAN:
             stated = np.array([lengths[indices].max(), widths[indices].max()])
-            if (stated > _LARGEST).any():
+            if (stated > MAX_USER_SIZE).any():
                 raise InputError(
                     f"{path}, line {line}: track {label} is {stated.max():g} m long; name the unit: length_cm"
                 )
