@@ -42,6 +42,7 @@ def check_site(scenario: Scenario, settings: Settings) -> list[Finding]:
         *_horizon(route, settings),
         *_sight(scenario, settings),
         *_junctions(scenario, settings),
+        *_stop_lines(scenario),
         *_flanks(scenario, settings, footprints),
         *_profile(settings),
         *_assumptions(scenario, settings),
@@ -154,6 +155,17 @@ def _junctions(scenario: Scenario, settings: Settings) -> Iterator[Finding]:
                 "if the lane gives way",
                 _point(route, index),
             )
+
+
+def _stop_lines(scenario: Scenario) -> Iterator[Finding]:
+    site = scenario.site
+    for signal, entry in zip(site.signals, scenario.entry.signals, strict=True):
+        if entry.heading is None and not len(
+            signal.crossings(site.route)
+        ):  # a map's have one, and may be a side road's
+            x, y = signal.stop_line[0].tolist()
+            text = f"the stop line from ({x:.1f}, {y:.1f}) does not reach the route, so the car ignores its signal"
+            yield Finding(False, text, (x, y))
 
 
 def _flanks(scenario: Scenario, settings: Settings, footprints: shapely.STRtree) -> Iterator[Finding]:

@@ -74,6 +74,7 @@ def test_a_sound_site_has_no_findings(check, text):
         (with_walkways([[-6, 50], [6, 50]]), [], 0, "is 50 m from the route, but would meet it with x and y swapped"),
         (with_walkways([[50, 400], [50, 412]]), [], 0, "walkways[0], from (50, 400), is 400 m from the route"),
         (with_walkways([[50, -12], [50, -2.5]]), [], 0, "ends 2.5 m short of the route"),
+        (ROAD + "signals: [{stop_line: [[52, 2], [52, 6]]}]", [], 0, "from (52.0, 2.0) does not reach the route"),
         (ROAD + "duration: 5", [], 0, "warning: duration is 5 s"),
         (ROAD, ["prediction.virtual_pedestrians=false"], 0, "does not cover hidden people"),
         (ROAD, ["can.profile=gone.yaml"], 2, "gone.yaml: no such file"),

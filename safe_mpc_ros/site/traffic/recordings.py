@@ -39,6 +39,9 @@ _COLOURS: dict[Colour, str] = {
     "green": "green|movement.allowed",
     "unknown": "dark|unavailable|unknown|caution|off",
 }
+_DRIVING = 2.0  # m/s from which a track's steps show its heading
+_ALIGNED = 0.9  # the cosine between the two that half of the steps must reach
+_SHORTEST_PHASE = 0.1  # s
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +64,7 @@ def read_traffic(path: Path, geodesy: Geodesy | None) -> dict[str, Recorded]:
         table.read_with_gaps(found[0].index) * found[0].factor if (found := table.find(quantity)) else None
         for quantity in (_YAW, _LENGTH, _WIDTH)
     )
-    users = {}
+    users, aligned = {}, []
     for label, (rows, indices) in tracks.items():
         word, line = types.labels[indices[0]], types.lines[indices[0]]
         kind = next((kind for kind, words in (*_KINDS.items(), ("car", _CARS)) if re.search(words, word.lower())), None)
@@ -69,15 +72,23 @@ def read_traffic(path: Path, geodesy: Geodesy | None) -> dict[str, Recorded]:
             raise InputError(f"{path}, line {line}: '{word[:40]}' is no car, truck, cyclist or pedestrian")
         if yaws is not None and kind != PEDESTRIAN and np.isfinite(yaws[indices]).all():
             rows = np.column_stack([rows, yaws[indices]])
+            steps = np.diff(rows[:, 1:3], axis=0) @ [1, 1j]
+            moving = np.abs(steps) > _DRIVING * np.diff(rows[:, 0])
+            aligned += np.abs(np.cos(np.angle(steps) - rows[1:, 3]))[moving].tolist()
         size = None
         if lengths is not None and widths is not None and kind != PEDESTRIAN:
-            stated = np.array([lengths[indices].max(), widths[indices].max()])
+            stated = np.fmax.reduce([lengths[indices], widths[indices]], axis=1)
             if (stated > MAX_USER_SIZE).any():
                 raise InputError(
                     f"{path}, line {line}: track {label} is {stated.max():g} m long; name the unit: length_cm"
                 )
             size = stated.round(3).tolist() if (stated > 0.001).all() else None
-        users[label] = Recorded(kind, rows, size)
+        users[_whole(label)] = Recorded(kind, rows, size)
+    if aligned and np.median(aligned) < _ALIGNED:
+        raise InputError(
+            f"{path}: its vehicles do not face the way they move; the heading is anticlockwise from x, in radians "
+            "unless the header names the unit, as in psi_deg"
+        )
     return users
 
 
@@ -88,7 +99,7 @@ def read_phases(path: Path, group: str) -> list[tuple[float, Colour]]:
     if not columns:
         raise InputError(f"{path}: needs the columns signal_group_id, timestamp_ms and movement_state")
     groups, states = (table.read([columns[1]], label=column) for column in columns[::2])
-    ours = np.flatnonzero(np.array(groups.labels) == group)
+    ours = np.flatnonzero(np.array([*map(_whole, groups.labels)]) == _whole(group))
     if not len(ours):
         raise InputError(f"{path}: has no group {group}, only {', '.join(dict.fromkeys(groups.labels))[:200]}")
     phases: dict[float, Colour] = {}
@@ -100,4 +111,11 @@ def read_phases(path: Path, group: str) -> list[tuple[float, Colour]]:
             raise InputError(f"{path}, line {states.lines[row]}: '{word[:40]}' is not red, amber, green or dark")
         if colour != last:
             phases[float(groups.numbers[row, 0])] = last = colour
+    if len(phases) > 2 and (usual := np.median(np.diff(list(phases)))) < _SHORTEST_PHASE:
+        raise InputError(f"{path}: the phases of group {group} last about {usual:.2g} s; name the unit, as in time_s")
     return list(phases.items())
+
+
+def _whole(label: str) -> str:
+    """Pandas and spreadsheets write the id 41 as 41.0."""
+    return re.sub(r"^(\d+)[.,]0+$", r"\1", label)

@@ -87,7 +87,9 @@ class TrafficResolver:
                 phases = [(round(t - (start or 0.0), 6), colour) for t, colour in recorded]
             given = {"phases": phases, "file": None, "group": None, "start": None}
             if signal.stop_line is not None:
-                signals.append(signal.model_copy(update=given | {"id": signal.id or next(numbers)}))
+                signals.append(
+                    signal.model_copy(update=given | {"id": next(numbers) if signal.id is None else signal.id})
+                )
             elif not any(other.id == signal.id for other in mapped):
                 known = ", ".join(str(other.id) for other in mapped if other.kind == "light") or "none"
                 raise self._refusal(("signals", index, "id"), f"is no traffic light of the map's on the route: {known}")
