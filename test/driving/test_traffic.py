@@ -1,0 +1,40 @@
+"""Whole drives among traffic, judged from true geometry."""
+
+import numpy as np
+from drives import drive, straight
+from traffic_scenes import FRONT
+
+
+def test_the_car_follows_steadily_and_stops_behind_a_leader_who_brakes_at_the_bound():
+    braking = [[5 + t, 90 + 10 * t - 4 * t**2, 0] for t in np.linspace(0, 1.25, 11).tolist()]
+    run = drive(straight(150, 12, traffic=[{"track": [[0, 40, 0], *braking, [20, 96.25, 0]]}], duration=12))
+    assert np.abs(run.car("acceleration")[(run.t > 3) & (run.t < 5)]).max() < 0.6
+    assert run.car("speed")[-1] < 0.5
+    assert 0.5 < 96.25 - 4.02 / 2 - FRONT - run.car("x")[-1] < 4
+    assert (run.summary.collisions, run.summary.emergencies, run.summary.broken_bounds) == (0, 0, {})
+
+
+def test_a_car_that_comes_from_behind_a_building_at_the_speed_bound_need_not_brake():
+    site = {
+        "lanes": [{"points": [[35, -100], [35, 100]], "speed": 8.33}],
+        "occluders": [[[5, -5], [30, -5], [30, -60], [5, -60]]],
+        "traffic": [{"track": [[0, 35, -55], [15, 35, 95]]}],
+    }
+    run = drive(straight(70, 7, duration=13, **site), oracle=True)
+    assert run.car("x")[run.t < 5.8].max() + FRONT < 35 - 1.71 / 2, "until its tail is by"
+    assert run.car("x")[-1] > 38
+    summary = run.summary
+    assert (summary.traffic_contacts, summary.emergencies, summary.oracle_violations) == ((), 0, 0)
+
+
+def test_a_red_light_is_a_gentle_stop_and_green_leaves_a_walker_their_way():
+    site = {
+        "signals": [{"stop_line": [[25, -2], [25, 2]], "phases": [[0, "red"], [6, "green"]]}],
+        "walkways": [{"points": [[28, -8], [28, 8]]}],
+        "pedestrians": [{"track": [[0, 28, -11], [14, 28, 8.6]]}],
+    }
+    run = drive(straight(60, 6, duration=14, **site))
+    assert 22 < run.car("x")[run.t < 6].max() + FRONT < 25
+    assert run.car("x")[run.t < 8.6].max() + FRONT < 27.7, "until the walker is by"
+    assert run.car("x")[-1] > 28
+    assert run.car("acceleration").min() > -3

@@ -1,0 +1,85 @@
+"""Vehicles and cyclists on the stretches of a lane that the car cannot see."""
+
+import numpy as np
+import pytest
+from traffic_scenes import LANE, NORTH, STOP_LINE, Scene, reach_time_at, user
+
+from safe_mpc_ros.records import Cause, Light
+
+# From a sensor at x = 50, a wall along x = 55 that ends at y = -10 hides the lane's near edge from y = -17 on.
+X = 46.3
+BUILDING = [[55, -10], [55, -90], [54.5, -90], [54.5, -10.5]]
+KIOSK = [[55, -10], [55, -15], [54.9, -15], [54.9, -10.1]]
+BOTH = LANE | {"users": ["car", "cyclist"]}
+
+
+def test_somebody_may_be_just_out_of_range_at_the_speed_bound():
+    (lane,) = Scene(lanes=[LANE], sensor_range=70).step(0, x=X).junctions
+    distance = np.sqrt(70**2 - 10**2) - 1
+    assert distance / 12 - 0.4 < lane.clear_by < distance / 12
+    assert (lane.cause, lane.enter_by) == (Cause.HIDDEN_TRAFFIC, pytest.approx(lane.clear_by - 1 - 12 / (2 * 3)))
+
+
+@pytest.mark.parametrize(("users", "speed"), [(["car"], 12), (["cyclist"], 7)])
+def test_a_building_hides_whoever_uses_the_lane(users, speed):
+    scene = Scene(lanes=[LANE | {"users": users}], occluders=[BUILDING])
+    (lane,) = scene.step(0, x=X).junctions
+    assert 12 / speed < lane.clear_by < 16 / speed
+
+
+def test_a_stretch_that_was_seen_empty_fills_only_as_fast_as_somebody_can_drive_in():
+    scene = Scene(lanes=[LANE])
+    (before,) = scene.step(0, x=X).junctions
+    times = {t: scene.step(t, x=X, obstacles=[BUILDING]).junctions[0].clear_by for t in np.arange(1, 41) / 4}
+    assert times[3] == pytest.approx(before.clear_by - 3, abs=0.15)
+    assert times[10] == pytest.approx(times[9], abs=0.01)
+    assert 1 < times[10] < 16 / 12
+
+
+def test_a_shadow_that_nobody_can_enter_unseen_stays_empty():
+    scene = Scene(lanes=[LANE])
+    (before,) = scene.step(0, x=X).junctions
+    for t in np.arange(1, 41) / 4:
+        (lane,) = scene.step(t, x=X, obstacles=[KIOSK]).junctions
+    assert lane.clear_by == pytest.approx(before.clear_by, abs=0.1)
+
+
+def test_a_car_that_drives_into_such_a_shadow_may_come_out_at_any_time():
+    scene = Scene(lanes=[LANE])
+    scene.step(0, x=X)
+    scene.step(0.1, user(60, -33, NORTH, 8), x=X)
+    for t in np.arange(1, 41) / 4:
+        (lane,) = scene.step(t, x=X, obstacles=[KIOSK]).junctions
+    assert lane.clear_by < 22 / 12
+
+
+def test_a_lane_is_seen_empty_only_once_somebody_on_it_would_have_been_reported():
+    scene = Scene(lanes=[LANE], prediction__confirmation_time=0.5)
+    scene.step(0, x=X, obstacles=[BUILDING])
+    times = [scene.step(t, x=X).junctions[0].clear_by for t in (0.25, 0.5, 0.75)]
+    assert max(times[:2]) < 16 / 12
+    assert 7 < times[2] < 99 / 12 - 0.5
+
+
+def test_nobody_hidden_has_priority_where_the_route_has_it():
+    conflicts = Scene(lanes=[BOTH], occluders=[BUILDING], priority=True).step(0, x=X)
+    assert (conflicts.junctions[0].enter_by, reach_time_at(conflicts, 60)) == (np.inf, np.inf)
+
+
+def test_at_green_a_hidden_cyclist_may_still_ride_through_their_red():
+    conflicts = Scene(lanes=[BOTH], occluders=[BUILDING], signals=[STOP_LINE]).step(0, x=X, light=Light.GREEN)
+    assert conflicts.junctions[0].enter_by == np.inf
+    assert 12 / 7 < reach_time_at(conflicts, 60) < 16 / 7
+
+
+@pytest.mark.parametrize("passes", [True, False])
+def test_a_waiting_car_hides_a_cyclist_unless_the_site_says_that_they_wait_too(passes):
+    scene = Scene(lanes=[BOTH], signals=[STOP_LINE], traffic__hidden_cyclists_pass=passes)
+    conflicts = scene.step(0, user(60, -10, NORTH), x=X, light=Light.GREEN)
+    assert (reach_time_at(conflicts, 60) < 2) == passes
+
+
+def test_with_prediction_of_traffic_off_only_those_who_are_seen_count():
+    scene = Scene(lanes=[LANE], occluders=[BUILDING], prediction__traffic="off")
+    assert not scene.step(0, x=X).junctions
+    assert scene.step(0.1, user(60, -12, NORTH, 8), x=X).junctions[0].enter_by < 0

@@ -1,0 +1,112 @@
+"""What each vehicle and cyclist who is seen may do, and the monitors of their bounds."""
+
+import numpy as np
+import pytest
+from traffic_scenes import LANE, NORTH, STOP_LINE, Scene, nose_stops_at, reach_time_at, user
+
+from safe_mpc_ros.records import Cause, Kind, Light
+
+ONCOMING = {"points": [[200, 3.5], [-50, 3.5]]}
+
+
+@pytest.mark.parametrize("speed", [4, 14])
+def test_the_road_is_free_as_far_as_a_leader_would_get_under_its_hardest_braking(speed):
+    conflicts = Scene().step(0, user(70, 0, speed=speed))
+    tail_at_rest = 68 + (speed - 0.5) ** 2 / (2 * 8)  # it may be 0.5 m/s slower than measured
+    assert tail_at_rest - 0.8 < nose_stops_at(conflicts) < tail_at_rest
+    assert (conflicts.leader_speed, set(conflicts.cause)) == (speed, {Cause.NOTHING, Cause.LEADER})
+
+
+def test_a_leader_who_is_missed_for_a_moment_is_kept_and_one_who_has_gone_is_not():
+    scene = Scene()
+    scene.step(0, user(70, 0, speed=4))
+    assert nose_stops_at(scene.step(0.4)) < 69
+    assert nose_stops_at(scene.step(0.7)) == np.inf
+
+
+def test_without_a_measured_velocity_a_leader_may_be_standing_until_its_positions_say_otherwise():
+    scene, unmeasured = Scene(), [np.nan, np.nan]
+    stops = [nose_stops_at(scene.step(t, user(70 + 14 * t, 0)[:6] + unmeasured)) - 14 * t for t in np.arange(6) / 10]
+    assert stops[0] < 68
+    assert 68 + 5 < stops[-1] < 68 + 14**2 / 16
+
+
+@pytest.mark.parametrize("other", [user(90, 3.5, np.pi, 14), user(30, 0, speed=14)], ids=["oncoming", "follower"])
+def test_traffic_in_its_own_lane_or_behind_the_car_costs_nothing(other):
+    assert np.isinf(Scene(lanes=[ONCOMING]).step(0, other).reach_time[:4]).all()
+
+
+def test_an_oncoming_car_that_hangs_over_into_our_way_counts_from_when_it_can_be_there():
+    conflicts = Scene(lanes=[ONCOMING]).step(0, user(100, 1.8, np.pi, 16.7))
+    assert 38 / 17.3 - 0.1 < reach_time_at(conflicts, 60) < 38 / 16.7
+
+
+@pytest.mark.parametrize(("kind", "acceleration"), [(Kind.CAR, 3.5), (Kind.CYCLIST, 3.0)])
+def test_somebody_who_fits_no_lane_may_swerve_towards_the_route(kind, acceleration):
+    other = user(60, -12, speed=2, kind=kind)
+    gap = 12 - other[5] / 2 - 1
+    assert (
+        np.sqrt(2 * gap / acceleration) - 0.5
+        < Scene().step(0, other).reach_time[0].min()
+        < np.sqrt(2 * gap / acceleration)
+    )
+
+
+def test_a_car_that_parks_beside_the_route_stops_counting_once_it_has_stood_for_a_while():
+    scene = Scene()
+    scene.step(0, user(59.8, -3, speed=1))
+    soonest = [scene.step(t, user(60, -3)).reach_time[0].min() for t in np.arange(1, 9) * 0.45]
+    assert (soonest[4] < 1, soonest[-1]) == (True, np.inf)
+    assert scene.step(3.7, user(60.1, -3, speed=1)).reach_time[0].min() < 1
+
+
+def test_the_car_may_enter_for_as_long_as_somebody_with_priority_could_then_stop_gently():
+    """At 12 m/s, a second to react and 3 m/s² take 36 m. The nose is 57 m from the car's side."""
+    (lane,) = Scene(lanes=[LANE]).step(0, user(60, -60, NORTH, 11.5)).junctions
+    assert 21 / 12 - 0.25 < lane.enter_by < 21 / 12
+    assert 57 / 12 - 0.25 < lane.clear_by < 57 / 12
+    assert (lane.cause, lane.expected_from) == (Cause.TRAFFIC, pytest.approx(57 / 11.5, abs=0.25))
+
+
+def test_a_car_that_has_crossed_no_longer_counts():
+    (lane,) = Scene(lanes=[LANE]).step(0, user(60, 6, NORTH, 10)).junctions
+    assert (lane.cause, lane.expected_from) == (Cause.HIDDEN_TRAFFIC, np.inf)
+
+
+@pytest.mark.parametrize(("y", "gives_way"), [(-30, True), (-12, False)])
+def test_somebody_without_priority_counts_once_they_can_no_longer_give_way(y, gives_way):
+    """From 10 m/s, 4 m/s² take 12.5 m."""
+    conflicts = Scene(lanes=[LANE], priority=True).step(0, user(60, y, NORTH, 10), x=45, speed=10)
+    assert np.isinf(reach_time_at(conflicts, 60)) == gives_way
+    assert conflicts.broken_bounds == (() if gives_way else ("right_of_way",))
+
+
+@pytest.mark.parametrize(("kind", "stops"), [(Kind.CAR, True), (Kind.CYCLIST, False)])
+def test_a_vehicle_stops_at_its_red_light_but_a_cyclist_may_not_and_breaks_no_bound(kind, stops):
+    scene = Scene(lanes=[LANE], signals=[STOP_LINE])
+    conflicts = scene.step(0, user(60, -16, NORTH, 6, kind), x=45, speed=10, light=Light.GREEN)
+    assert (reach_time_at(conflicts, 60) > 14 / 7, conflicts.broken_bounds) == (stops, ())
+
+
+def test_a_green_light_gives_no_priority_at_the_junction_after_it():
+    scene = Scene(lanes=[LANE], signals=[{"stop_line": [[20, -2], [20, 2]]}])
+    (lane,) = scene.step(0, user(60, -30, NORTH, 10), x=10, light=Light.GREEN).junctions
+    assert lane.enter_by < 0
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "broken"),
+    [
+        (user(60, -40, NORTH, 10), user(60, -35, NORTH, 11.5), ()),
+        (user(60, -40, NORTH, 13), user(60, -33.5, NORTH, 13), ("traffic_speed",)),
+        (user(60, -40, NORTH, 6), user(60, -36.3, NORTH, 9), ("traffic_acceleration",)),
+        (user(70, 0, speed=10), user(74, 0, speed=6), ()),
+        (user(70, 0, speed=10), user(73.6, 0, speed=4.5), ("traffic_acceleration",)),
+        (user(59, -15, NORTH, 5), user(57.5, -13, 2.2, 5), ("left_lane",)),
+        (user(60, 30, NORTH, 5), user(60, -20, NORTH, 5), ("traffic_appeared",)),
+    ],
+)
+def test_a_road_user_who_breaks_a_bound_is_reported(before, after, broken):
+    scene = Scene(lanes=[LANE])
+    scene.step(0, before)
+    assert scene.step(0.5, after).broken_bounds == broken

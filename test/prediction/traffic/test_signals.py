@@ -1,0 +1,60 @@
+"""Which stop lines hold the car back. The line is at x = 52, so the bumper is there with the axle at 48.1."""
+
+import numpy as np
+import pytest
+from traffic_scenes import STOP_LINE, Scene, nose_stops_at
+
+from safe_mpc_ros.records import Cause, Light
+
+AT_THE_LINE = pytest.approx(52, abs=0.3)
+
+
+@pytest.fixture
+def scene():
+    return Scene(signals=[STOP_LINE])
+
+
+@pytest.mark.parametrize("light", [Light.RED, Light.AMBER, Light.UNKNOWN, None])
+def test_anything_but_green_is_a_stop_for_a_car_that_is_far_enough_away(scene, light):
+    conflicts = scene.step(0, x=10, speed=10, light=light)
+    assert nose_stops_at(conflicts) == AT_THE_LINE
+    assert set(conflicts.cause) == {Cause.NOTHING, Cause.SIGNAL}
+
+
+def test_green_holds_only_for_as_long_as_it_is_reported(scene):
+    assert nose_stops_at(scene.step(0, light=Light.GREEN)) == np.inf
+    assert nose_stops_at(scene.step(0.9)) == np.inf
+    assert nose_stops_at(scene.step(1.1)) == AT_THE_LINE
+
+
+def test_amber_is_driven_through_if_a_stop_would_be_harsh_and_so_is_the_red_that_follows(scene):
+    """From 10 m/s, 3 m/s² take 16.7 m, and the brakes' lag some 7 m more."""
+    assert nose_stops_at(scene.step(0, x=28, speed=10, light=Light.AMBER)) == np.inf
+    late = scene.step(1.5, x=43, speed=10, light=Light.RED)
+    assert (nose_stops_at(late), late.broken_bounds) == (np.inf, ())
+
+
+def test_a_stop_for_amber_is_not_given_up_as_the_line_comes_nearer(scene):
+    scene.step(0, x=20, speed=10, light=Light.AMBER)
+    assert nose_stops_at(scene.step(1, x=30, speed=10, light=Light.AMBER)) == AT_THE_LINE
+    assert nose_stops_at(scene.step(2, x=38, speed=7, light=Light.GREEN)) == np.inf
+
+
+def test_a_sudden_red_is_worth_a_harsh_stop(scene):
+    assert nose_stops_at(scene.step(0, x=28, speed=10, light=Light.RED)) == AT_THE_LINE
+
+
+def test_a_red_that_comes_too_late_is_reported_and_the_car_does_not_stop_in_the_junction(scene):
+    conflicts = scene.step(0, x=42, speed=10, light=Light.RED)
+    assert (nose_stops_at(conflicts), conflicts.broken_bounds) == (np.inf, ("signal",))
+
+
+def test_a_stop_sign_opens_once_the_car_has_halted_at_it_and_not_farther_back():
+    scene = Scene(signals=[STOP_LINE | {"kind": "stop"}])
+    drive = [(30, 0), (46, 2), (47, 0), (47.5, 1)]
+    stops = [nose_stops_at(scene.step(t, x=x, speed=speed)) for t, (x, speed) in enumerate(drive)]
+    assert stops == [AT_THE_LINE, AT_THE_LINE, np.inf, np.inf]
+
+
+def test_a_light_for_the_other_direction_is_not_ours():
+    assert nose_stops_at(Scene(signals=[STOP_LINE | {"heading": 3.14}]).step(0, light=Light.RED)) == np.inf

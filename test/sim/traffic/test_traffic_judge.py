@@ -1,0 +1,56 @@
+"""Whose fault a contact is. The car drives east along y = 0; it is 2 m wide, and its nose is 3.9 m ahead."""
+
+import numpy as np
+import pytest
+from drives import scenario_of, straight
+
+from safe_mpc_ros.records import TrueState
+from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.sim.traffic.judge import TrafficJudge
+
+CROSSING = [[0, 30, -83], [16, 30, 77]]  # at 10 m/s, with its nose at the car's side at t = 8
+
+
+def judged(ours, *tracks, **rest):
+    """`ours` holds rows of t and x."""
+    judge = TrafficJudge(
+        Settings(), scenario_of(straight(100, 10, traffic=[{"track": each} for each in tracks], **rest))
+    )
+    times, places = np.transpose(ours)
+    for t in np.arange(0, times[-1], 0.05):
+        x, later = np.interp([t, t + 0.01], times, places)
+        judge.add(t, TrueState(t, x, 0, 0, (later - x) / 0.01, 0, 0, 0))
+    return judge
+
+
+@pytest.mark.parametrize(
+    ("ours", "theirs", "is_ours", "cause"),
+    [
+        ([[0, 0], [5, 50]], [[0, 30, 0], [9, 40, 0]], True, "ran into it"),
+        ([[0, 0], [5, 25]], [[0, 50, 0], [9, 0, 0]], True, "ran into it"),
+        ([[0, 20], [9, 20]], [[0, 50, 0], [9, 0, 0]], False, "in its way all along"),
+        ([[0, 0], [6, 30]], [[0, -20, 0], [9, 70, 0]], False, "in its way all along"),
+        # A second to react and 3 m/s² take 26.7 m from 10 m/s. The car's nose is in their way from x = 25.2 on.
+        ([[0, 20], [4, 20], [5, 28], [9, 28]], CROSSING, False, "could have stopped gently"),
+        ([[0, 20], [5.2, 20], [6.2, 28], [9, 28]], CROSSING, True, "entered its way too late"),
+        ([[0, 20], [7, 20], [9, 36]], CROSSING, True, "entered its way too late"),
+        ([[0, 20], [7.7, 20], [9, 36]], CROSSING, True, "ran into it"),
+        ([[0, 0], [5, 25]], [[2, 12, 0], [9, 12, 1]], False, "appeared on top"),
+    ],
+)
+def test_a_contact_is_ours_if_the_car_ran_into_them_or_left_them_no_gentle_stop(ours, theirs, is_ours, cause):
+    (contact,) = judged(ours, theirs).contacts
+    assert contact.is_ours == is_ours
+    assert cause in contact.cause
+
+
+def test_a_near_miss_is_no_contact_and_its_gap_is_measured():
+    judge = judged([[0, 0], [5, 50]], [[0, 60, 2], [9, 0, 2]])
+    assert not judge.contacts
+    assert judge.least_clearance == pytest.approx(2 - 1.71 / 2 - Settings().vehicle.width / 2)
+
+
+@pytest.mark.parametrize(("red_from", "count"), [(1, 1), (2.2, 0), (4, 0)])
+def test_a_red_light_is_run_if_it_was_red_for_a_second_when_the_nose_crossed_the_line(red_from, count):
+    light = {"stop_line": [[30, -2], [30, 2]], "phases": [[0, "amber"], [red_from, "red"]]}
+    assert judged([[0, 0], [5, 50]], signals=[light]).red_lights == count
