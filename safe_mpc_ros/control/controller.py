@@ -166,10 +166,7 @@ class Controller:
         conflicts = self._proceeding.applied_to(now, conflicts)
         choice, has_leave = self._choose(now, conflicts, deadline), self._proceeding.is_active
         self._approved_by = conflicts if choice.stop.margin > 0 else self._approved_by
-        is_trying = choice.waiting_for == Cause.NOTHING and choice.status is not Status.HOLDING
-        is_waiting = now.state.speed < _DRAWING_UP and (
-            choice.waiting_for in _UNSEEN or (is_trying and self._proceeding.is_stalled(now))
-        )
+        is_waiting = choice.waiting_for in _UNSEEN and now.state.speed < _DRAWING_UP
         detail = self._proceeding.note(now, is_waiting, _hiding(choice, conflicts))
         if has_leave and choice.status in (Status.OPTIMAL, Status.HOLDING):
             reason = choice.reason if choice.waiting_for != Cause.NOTHING else "creeping past an occluded area"
@@ -190,8 +187,7 @@ class Controller:
             ):
                 self._mode = plan.mode
                 self._planner.start_from(plan)
-                wait, outcomes = plan.mode.wait, self._outcomes(now, plans, rank)
-                cause = wait.cause if wait.position < now.position + _NEARLY_THERE else Cause.NOTHING
+                cause, outcomes = _waiting_for(now, plan.mode, conflicts), self._outcomes(now, plans, rank)
                 return _Choice(stop, Status.OPTIMAL, plan.mode.reason, outcomes, (), cause, plan.mode.sources)
         self._planner.start_from(None)
         return replace(self._fall_back(now, conflicts), outcomes=self._outcomes(now, plans, len(plans)))
@@ -208,7 +204,7 @@ class Controller:
         if modes:
             self._mode, cause, sources = modes[0], modes[0].wait.cause, modes[0].sources
         else:
-            cell = int(np.abs(conflicts.positions - now.position).argmin())
+            cell = _cell_of(now, conflicts)
             cause, sources = Cause(conflicts.cause[cell]), source_at(conflicts, cell)
             for each in conflicts.junctions:
                 if each.enter_by <= 0 and each.first[-1] < now.position + _NEARLY_THERE:
@@ -293,6 +289,18 @@ class Controller:
             "unsafe" if rank < applied else "applied" if rank == applied else "dearer" for rank in range(len(plans))
         )
         return tuple(self._planner.outcome(now, plan, verdict) for plan, verdict in zip(plans, verdicts, strict=True))
+
+
+def _cell_of(now: Situation, conflicts: Conflicts) -> int:
+    return int(np.abs(conflicts.positions - now.position).argmin())
+
+
+def _waiting_for(now: Situation, mode: Mode, conflicts: Conflicts) -> Cause:
+    """What holds the car where it is, if anything does. A crawl that gets nowhere is a wait too."""
+    if mode.wait.position < now.position + _NEARLY_THERE:
+        return mode.wait.cause
+    is_crawl = mode.speeds[0] < _DRAWING_UP
+    return Cause(conflicts.cause[_cell_of(now, conflicts)]) if is_crawl else Cause.NOTHING
 
 
 def _hiding(choice: _Choice, conflicts: Conflicts) -> str:

@@ -40,10 +40,6 @@ class Proceeding:
         """Whether the car has leave."""
         return math.isfinite(self._until)
 
-    def is_stalled(self, now: Situation) -> bool:
-        """Whether the car is still where it began to wait. Noise may show it a way on that is gone a tick later."""
-        return self._waiting is not None and now.position <= self._waiting.position + _PROGRESS
-
     def grant(self) -> str:
         """Give leave for the place at which the car waits. Returns why not, or nothing."""
         if self.is_active:
@@ -73,7 +69,7 @@ class Proceeding:
             return ""
         if now.position > self._until - _SPENT:
             self._until = -math.inf
-        if self._waiting is None or not self.is_stalled(now):
+        if self._waiting is None or now.position > self._waiting.position + _PROGRESS:
             self._waiting = now
         waited = now.state.stamp - self._waiting.state.stamp
         if 0 < self._control.proceed_after <= waited:
