@@ -13,12 +13,14 @@ from safe_mpc_ros.bringup.junction_sight import short_sights
 from safe_mpc_ros.canbus.profile import load_profile
 from safe_mpc_ros.control.speed_envelope import Envelope
 from safe_mpc_ros.errors import InputError
+from safe_mpc_ros.prediction.detours.savings import savings
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.site.route import Route
 from safe_mpc_ros.site.scenario import Scenario
 from safe_mpc_ros.vehicle.footprint import corners
 
 _BESIDE = 2.0  # m from the car's side, within which somebody unseen holds it up
+_PLACES_TO_WIDEN = 3
 _OVERHANG = 0.3  # m by which a corner may swing over the lane's edge unremarked
 
 
@@ -43,6 +45,7 @@ def check_site(scenario: Scenario, settings: Settings) -> list[Finding]:
         *_sight(scenario, settings),
         *_junctions(scenario, settings),
         *_stop_lines(scenario),
+        *_width(scenario, settings),
         *_flanks(scenario, settings, footprints),
         *_profile(settings),
         *_assumptions(scenario, settings),
@@ -166,6 +169,20 @@ def _stop_lines(scenario: Scenario) -> Iterator[Finding]:
             x, y = signal.stop_line[0].tolist()
             text = f"the stop line from ({x:.1f}, {y:.1f}) does not reach the route, so the car ignores its signal"
             yield Finding(False, text, (x, y))
+
+
+def _width(scenario: Scenario, settings: Settings) -> Iterator[Finding]:
+    site, staying = scenario.site, [each.outline for each in scenario.obstacles if each.until == math.inf]
+    for rank, saving in enumerate(savings(settings, site, [*site.occluders, *staying])[:_PLACES_TO_WIDEN]):
+        index = min(int(np.searchsorted(site.route.s, saving.station)), len(site.route.s) - 1)
+        gain = "let the car past" if saving.seconds == math.inf else "save time" if rank else "save the most time"
+        side = "left" if saving.width > 0 else "right"
+        yield Finding(
+            False,
+            f"more width would {gain} {_place(site.route, index)}: if the road is free for {abs(saving.width):.1f} m "
+            f"to the {side} of the route there, say so in route.road",
+            _point(site.route, index),
+        )
 
 
 def _flanks(scenario: Scenario, settings: Settings, footprints: shapely.STRtree) -> Iterator[Finding]:

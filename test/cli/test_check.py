@@ -102,3 +102,11 @@ def test_a_profile_that_cannot_keep_up_with_the_settings_is_an_error(check, tmp_
     status, output = check(ROAD, f"can.profile={profile}")
     assert status == 1
     assert re.search("error: the vehicle profile does not fit the settings: .*can.rate must be at least 30", output)
+
+
+def test_check_says_where_more_width_would_save_the_most_time(check):
+    parked = "occluders: [[[60, 2.6], [64, 2.6], [64, 4], [60, 4]], [[140, -2], [150, -2], [150, -4], [140, -4]]]"
+    advice = re.findall(r"more width would (.*) at (\d+) m .* to the (\w+)", check(ROAD + parked)[1])
+    assert [(gain, side) for gain, _, side in advice] == [("save the most time", "left"), ("save time", "right")]
+    assert [float(place) for _, place, _ in advice] == pytest.approx([150, 64], abs=3)
+    assert "more width" not in check(ROAD.replace("speed", "road: [7, 7], speed") + parked)[1]

@@ -80,6 +80,10 @@ class Candidates:
         is_possible = not too_tight.any() and (room >= margins).all()
         return Candidate(knots, time if is_possible else math.inf, bool(speeds.min() <= BLOCKED), widest)
 
+    def slowest(self) -> float:
+        """The last of the stations at which a car on the route is slowed most."""
+        return float(self._stations[::-1][self.hindrances.speeds[::-1, self._middle].argmin()])
+
     def others(self, knots: Array, pace: float) -> Iterator[Candidate]:
         """Those that keep the ramps of `knots` that have begun. Their own ramps are made for `pace` at most."""
         vehicle, here = self._settings.vehicle, self._stations[0] + _NOTICE * self._speed + 0.3

@@ -3,11 +3,12 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from operator import attrgetter
 
 import numpy as np
 import shapely
 
-from safe_mpc_ros.prediction.detours.candidates import EDGE, Candidate, Candidates
+from safe_mpc_ros.prediction.detours.candidates import EDGE, Candidates
 from safe_mpc_ros.prediction.detours.hindrances import BESIDE
 from safe_mpc_ros.records import Array
 from safe_mpc_ros.records.arrays import no_points
@@ -25,24 +26,27 @@ _WORTH_SAYING = 1.0  # s
 class Saving:
     """What more width would do at one place on the route."""
 
-    station: float  # of the first outline that slows the car
+    station: float  # at which a car on the route is slowed most
     seconds: float  # good for ranking only, since a crawl is hard to time; infinite where there is no way past at all
     width: float  # m from the route that the detour needs; to the left if positive
 
 
 def savings(settings: Settings, site: Site, outlines: Sequence[Array]) -> list[Saving]:
     """The greatest first."""
+    if not outlines:
+        return []
     own = np.full((2, len(site.route.s)), site.lane_width / 2)
     as_it_is = replace(site, road=0 * own if site.road is None else site.road)
     wider = replace(site, road=(own if site.road is None else site.road) + _MORE)
     found = []
     for start, group in _groups(site, outlines, settings.prediction.lookahead - _RUN_UP):
-        now, best = (_best(settings, each, max(start - _RUN_UP, 0.0), group) for each in (as_it_is, wider))
+        narrow, wide = (_candidates(settings, each, max(start - _RUN_UP, 0.0), group) for each in (as_it_is, wider))
+        now, best = (min(each.others(no_points(), math.inf), key=attrgetter("time")) for each in (narrow, wide))
         if len(best.knots) and not best.is_blocked and now.time - best.time > _WORTH_SAYING:
             shifts = offsets(best.knots, best.knots[:, 0])[0]
             width = best.widest + settings.vehicle.width / 2 + EDGE[0]
             seconds, side = math.inf if now.is_blocked else now.time - best.time, shifts[np.abs(shifts).argmax()]
-            found.append(Saving(start, seconds, math.copysign(width, side)))
+            found.append(Saving(wide.slowest(), seconds, math.copysign(width, side)))
     return sorted(found, key=lambda each: -each.seconds)
 
 
@@ -59,7 +63,7 @@ def _groups(site: Site, outlines: Sequence[Array], longest: float) -> Iterator[t
         near, numbers = (each[count:][~np.isin(numbers[count:], group)] for each in (near, numbers))
 
 
-def _best(settings: Settings, site: Site, station: float, outlines: list[Array]) -> Candidate:
+def _candidates(settings: Settings, site: Site, station: float, outlines: list[Array]) -> Candidates:
     candidates = Candidates(settings, site, station, float(np.interp(station, site.route.s, site.route.speed)))
     candidates.hindrances.add(candidates.hindrances.outlines(outlines))
-    return min(candidates.others(no_points(), math.inf), key=lambda each: each.time)
+    return candidates
