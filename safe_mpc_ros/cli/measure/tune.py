@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from safe_mpc_ros.analysis.tuning.trials import Trial, Values
 
 PARAMS, TRIALS = "params.yaml", "trials.csv"
-_ASSUMPTIONS = ("safety.", "prediction.", "vehicle.", "simulation.")  # the sections that describe the world
+_ASSUMPTIONS = ("safety.", "prediction.", "traffic.", "lidar.", "vehicle.", "simulation.")  # they describe the world
 _SHOWN = 8
 
 
