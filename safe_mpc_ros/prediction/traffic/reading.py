@@ -19,6 +19,8 @@ _ALONGSIDE = 1.0  # m of the car's nose; somebody whose centre is farther back i
 _OVERTAKEN = 3.0  # m behind the car's tail from which somebody keeps their own distance
 _FORESIGHT = 1.0  # s of a leader's braking that the car expects
 _PULLING_IN = 2.0  # m of a detour in which the car comes into somebody's way
+_TURNING_IN = 0.3  # m by which the car narrows the gap to somebody beside it as it begins to turn across their way
+_STRAIGHT_ON = 40.0  # m for which they may keep their heading
 _RELEVANT = 5.0  # s; a bound that is broken by somebody who is farther away than this is not reported
 _STOP_LINE = 3.0  # m of cells that a stop line closes
 
@@ -87,6 +89,8 @@ class SeenTraffic:
             times, leads = self._same_way(line, cells, car, now, placed)
             cause = Cause.LEADER if leads else cause
             into.leaders += [placed] if leads else []
+            if placed.is_in_our_lane and not leads and not len(line.knots):
+                times = np.minimum(times, self._straight_on(line, cells, placed))
         elif placed.turn.real < -PARALLEL and not crosses:
             times = self._oncoming(line, cells, car, placed)
         else:
@@ -138,6 +142,27 @@ class SeenTraffic:
             np.where(later, self._arrival(placed, distances), np.inf),
         )
         return np.where(beyond, times, np.inf), bool(is_ahead and is_in_line[CAUSE_ROW, 0])
+
+    def _straight_on(self, line: Line, cells: slice, placed: Placed) -> Array:
+        """Whoever has room to pass in the car's lane may go straight on where the route turns across their way.
+
+        The car turns in only while they could stop gently.
+        """
+        user, bounds, cars = placed.user, self._bounds, line.footprints.rectangles[cells]
+        passing_gap = abs(placed.offset) - placed.half_size[1] - self._vehicle.width / 2
+        if passing_gap <= 0:
+            return np.full((len(ALLOWANCES), len(cars)), np.inf)
+        onward = np.exp(1j * line.route.pose(placed.station)[2])
+        places, turns = (cars[:, :2] @ [1, 1j] - user.position) / onward, cars[:, 2:4] @ [1, 1j] / onward
+        cos, sin = np.abs(turns.real), np.abs(turns.imag)
+        gaps = np.abs(places.imag) - cars[:, 4] * sin - cars[:, 5] * cos - placed.half_size[1]
+        length = cars[:, 4] * cos + cars[:, 5] * sin + placed.half_size[0] + bounds.position_error
+        across = gaps < np.minimum(self._room(placed), passing_gap - _TURNING_IN)
+        across &= (np.cumsum(across, axis=1) * SPACING < _PULLING_IN) & ~across[:, :1]
+        across &= (places.real + length > 0) & (places.real - length < _STRAIGHT_ON)
+        speed = min(user.speed + user.velocity_error, user.top_speed(bounds, placed.limit))
+        stop = speed * bounds.reaction_time + speed**2 / (2 * bounds.gentle_braking)
+        return np.where(across, self._arrival(placed, places.real - length - stop), np.inf)
 
     def _oncoming(self, line: Line, cells: slice, car: float, placed: Placed) -> Array | None:
         """It costs nothing in its own lane. If it hangs over into the car's way, the car is at rest before it comes."""

@@ -60,6 +60,15 @@ def test_a_car_that_parks_beside_the_route_stops_counting_once_it_has_stood_for_
     assert scene.step(3.7, user(60.1, -3, speed=1)).reach_time[0].min() < 1
 
 
+@pytest.mark.parametrize(("y", "turns", "waits"), [(-1.9, True, True), (-1.9, False, False), (0, True, False)])
+def test_the_car_does_not_turn_across_a_cyclist_who_has_room_to_pass_in_its_lane(y, turns, waits):
+    """The cyclist is at the car's tail, and the route turns right from x = 45 on."""
+    points = [[0, 0], [45, 0], [49, -1], [52, -4], [53, -8], [53, -50]] if turns else [[0, 0], [140, 0]]
+    scene = Scene(route={"points": points, "lane_width": 4.5})
+    conflicts = scene.step(0, user(35, y, speed=6, kind=Kind.CYCLIST), x=36, speed=5)
+    assert (46 < nose_stops_at(conflicts) < 50) if waits else np.isinf(conflicts.reach_time[0]).all()
+
+
 def test_the_car_may_enter_for_as_long_as_somebody_with_priority_could_then_stop_gently():
     """At 12 m/s, a second to react and 3 m/s² take 36 m. The nose is 57 m from the car's side."""
     (lane,) = Scene(lanes=[LANE]).step(0, user(60, -60, NORTH, 11.5)).junctions
