@@ -166,8 +166,7 @@ class Predictor:
         walls = self._walls.sides_near(origin, frame.range)
         sides = np.vstack([walls, self._beside_walls(frame), self._vehicles.sides])
         view = self._view = View(frame, sides, self._bounds.body_radius, self._least_radius)
-        station, overlaps = self._detours.driven.station, self._route.overlaps
-        self._traffic.world.look(view, station, overlaps.ours(station) if overlaps else np.empty(0, np.intp))
+        self._traffic.world.look(view, self._detours.driven.station, self._route.overlaps)
         walkways = self._walkways.near(origin, frame.range)
         lost = self._tracker.update(frame, walkways)
         people = self._tracker.tracks

@@ -122,8 +122,11 @@ class TrafficSettings(Section):
         7.0, "m/s", "Greatest speed of a cyclist, unless they are measured to be faster.", ge=2, le=20
     )
     cyclist_acceleration: float = setting(3.0, "m/s²", "Greatest acceleration of a cyclist.", ge=0.5, le=10)
-    hidden_cyclists_pass: bool = setting(
-        True, "", "A cyclist who is unseen may ride past a vehicle that stands in their lane. Off, they wait behind it."
+    hidden_cyclists_pass_at_red: bool = setting(
+        False,
+        "",
+        "An unseen cyclist may ride past a vehicle that waits at a red light, and through the red. The car then crawls "
+        "or waits at green, whenever a vehicle waits near its way.",
     )
     reaction_time: float = setting(
         1.0, "s", "How long a road user with priority may keep their speed after the car enters their lane.", ge=0, le=5

@@ -1,6 +1,7 @@
 """Where the car's way runs through a lane of others: worked out once for each line that it may drive."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -91,6 +92,16 @@ class Overlaps:
         self._station, self._cell, self._gap, self._blocks = station[near], cell[near], gap[near], blocks[near]
         self.all = self._with_lights(sorted(self._found(is_deep[near]), key=lambda overlap: overlap.first[0]), lights)
         self._spans = np.reshape([(each.first[-1], each.end + _AROUND) for each in self.all], (-1, 2))
+
+    @cached_property
+    def at_red(self) -> np.ndarray:
+        """The stations near the line from which it is reached only through a red light."""
+        near = [(each.upstream[each.distances < _NEARBY], each.has_red) for each in self.all]
+        red, other = (
+            np.concatenate([np.empty(0, np.intp), *(stations for stations, has_red in near if has_red == wanted)])
+            for wanted in (True, False)
+        )
+        return np.setdiff1d(red, other)
 
     def between(self, start: float, end: float) -> list[Overlap]:
         """Those that reach into a stretch of the line."""

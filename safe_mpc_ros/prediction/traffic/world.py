@@ -7,6 +7,7 @@ import numpy as np
 
 from safe_mpc_ros.prediction.traffic.hidden import CYCLISTS, VEHICLES, HiddenTraffic
 from safe_mpc_ros.prediction.traffic.lanes import SPACING, LaneGraph
+from safe_mpc_ros.prediction.traffic.overlaps import Overlaps
 from safe_mpc_ros.prediction.traffic.tracks import RoadUser, TrafficTracker
 from safe_mpc_ros.prediction.view import View, bin_of
 from safe_mpc_ros.records import Array, Kind
@@ -68,8 +69,9 @@ class TrafficWorld:
         recent = (user for user in self._tracker.users if stamp - user.seen_at <= self._coast_time)
         return [user for user in recent if user.kind != Kind.CYCLIST]
 
-    def look(self, view: View, station: float, ours: np.ndarray) -> None:
-        """Then its view. The car is at `station`, and `ours` are the lanes' stations that the route follows there."""
+    def look(self, view: View, station: float, overlaps: Overlaps | None) -> None:
+        """Then its view. The car is at `station`, and `overlaps` are the route's."""
+        ours = overlaps.ours(station) if overlaps else _NO_STATIONS
         for placed in self.placed:
             if placed.user.seen_at < view.stamp and self._is_given_up(placed, view):
                 self._tracker.users.remove(placed.user)
@@ -87,8 +89,8 @@ class TrafficWorld:
             self.placed.append(self._placed(each, station, stations[own], places[own, 0], ours))
             if each.kind != Kind.CYCLIST and each.seen_at == view.stamp and self._graph:
                 under_vehicles.append(self._under(each, stations[own & (np.abs(places[:, 1]) < _IN_THE_MIDDLE)]))
-                if not (self._bounds.hidden_cyclists_pass or each.least_speed):
-                    holding_cyclists.append(under_vehicles[-1])
+                if overlaps and not (self._bounds.hidden_cyclists_pass_at_red or each.least_speed):
+                    holding_cyclists.append(np.intersect1d(under_vehicles[-1], overlaps.at_red))
         if self.hidden:
             self.hidden.look(view, ours, (np.concatenate(under_vehicles), np.concatenate(holding_cyclists)))
         self._looked_at = min(self._looked_at, view.stamp)

@@ -73,10 +73,14 @@ def test_at_green_a_hidden_cyclist_may_still_ride_through_their_red():
 
 
 @pytest.mark.parametrize("passes", [True, False])
-def test_a_waiting_car_hides_a_cyclist_unless_the_site_says_that_they_wait_too(passes):
-    scene = Scene(lanes=[BOTH], signals=[STOP_LINE], traffic__hidden_cyclists_pass=passes)
+def test_a_car_that_waits_at_red_hides_a_cyclist_only_if_the_settings_say_so(passes):
+    scene = Scene(lanes=[BOTH], signals=[STOP_LINE], traffic__hidden_cyclists_pass_at_red=passes)
     conflicts = scene.step(0, user(60, -10, NORTH), x=X, light=Light.GREEN)
     assert (reach_time_at(conflicts, 60) < 2) == passes
+
+
+def test_on_a_lane_with_priority_a_cyclist_may_always_ride_past_a_standing_car():
+    assert Scene(lanes=[BOTH]).step(0, user(60, -10, NORTH), x=X).junctions[0].clear_by < 2
 
 
 def test_with_prediction_of_traffic_off_only_those_who_are_seen_count():
