@@ -89,11 +89,9 @@ class TrafficJudge:
             return Contact(t, True, "the car ran into it")
         times = np.arange(t, max(t - _MEMORY, user.track[0, 0], self._past[0][0]) - 1e-6, -_STEP)[::-1]
         script = TrafficScript([user])
-        way = np.vstack([script.at(float(then))[1] for then in times])
-        places, rest = (
-            shapely.polygons(boxes(way)),
-            np.cumsum(np.abs(np.diff(way[:, X] + 1j * way[:, Y], prepend=complex(*way[0, X : Y + 1])))),
-        )
+        way = np.vstack([script.at(max(then, user.track[0, 0]))[1] for then in times.tolist()])
+        places, centres = shapely.polygons(boxes(way)), way[:, X] + 1j * way[:, Y]
+        rest = np.cumsum(np.abs(np.diff(centres, prepend=centres[0])))
         entry = None  # when the car came into their way for good, and how far from them
         for then, footprint in reversed(self._past):
             now = min(int(np.searchsorted(times, then - 1e-6)), len(times) - 1)

@@ -54,3 +54,9 @@ def test_a_near_miss_is_no_contact_and_its_gap_is_measured():
 def test_a_red_light_is_run_if_it_was_red_for_a_second_when_the_nose_crossed_the_line(red_from, count):
     light = {"stop_line": [[30, -2], [30, 2]], "phases": [[0, "amber"], [red_from, "red"]]}
     assert judged([[0, 0], [5, 50]], signals=[light]).red_lights == count
+
+
+@pytest.mark.parametrize("first", [0.1000005, 0.1500005])
+def test_the_way_of_somebody_is_followed_back_to_their_first_row_whatever_its_rounding(first):
+    (contact,) = judged([[0, 20], [9, 20]], [[first, 50, 0], [9, 0, 0]]).contacts
+    assert not contact.is_ours
