@@ -21,6 +21,7 @@ from safe_mpc_ros.site.maps.lanes import MapLanes
 from safe_mpc_ros.site.maps.loading import SiteMap, read_map
 from safe_mpc_ros.site.maps.routing import RoutingError, limited_by, route_through
 from safe_mpc_ros.site.route.course import MAX_LAP_GAP, Course
+from safe_mpc_ros.site.route.fitting import fit_route
 from safe_mpc_ros.site.route.reading import read_route
 from safe_mpc_ros.site.schema import (
     LaneEntry,
@@ -112,7 +113,9 @@ class _Resolver:
         points, speed = driver
         top = entry.route.speed or self._settings.traffic.speed_limit
         route = entry.route.model_copy(update={"points": points, "speed": top})
-        start = schema.Start(speed=round(min(speed, top, self._settings.vehicle.max_speed), 2))
+        fitted, _ = fit_route(Course.of(route), top, self._settings)  # the path may begin in a bend
+        steering = math.atan(self._settings.vehicle.wheelbase * fitted.curvature[0])
+        start = schema.Start(speed=math.floor(100 * min(speed, fitted.speed[0])) / 100, steering=round(steering, 3))
         return entry.model_copy(
             update={"route": route} | ({} if "start" in entry.model_fields_set else {"start": start})
         )

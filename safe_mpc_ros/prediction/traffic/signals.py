@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from safe_mpc_ros.records import Light, Signals
+from safe_mpc_ros.records import Light, Signals, VehicleState
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.site.scenario import Site
 
@@ -13,6 +13,7 @@ _AT_THE_LINE = 3.0  # m within which a halt counts for a stop sign
 _AT_REST = 0.05  # m/s
 _OVERRUN = 5.0  # m beyond the line within which a late stop is better than none
 _SPARE = 0.5  # m
+_BRAKING = 1.0  # m/s²
 
 
 @dataclass(eq=False)
@@ -47,9 +48,13 @@ class StopLines:
             if len(signals.ids) == len(signals.lights) and len(lights := signals.lights[signals.ids == line.id]):
                 self._states[line.id] = signals.stamp, int(lights.min())
 
-    def closed(self, now: float, station: float, speed: float) -> tuple[list[float], bool]:
+    def closed(self, now: float, station: float, state: VehicleState) -> tuple[list[float], bool]:
         """The stations that the car may not pass, and whether a light has turned red too late to stop for."""
-        bounds, stops, is_too_late = self._settings.traffic, [], False
+        bounds, speed, stops, is_too_late = self._settings.traffic, state.speed, [], False
+        soonest = self._stop(speed, self._settings.vehicle.max_braking * self._settings.safety.brake_strength)
+        needed = self._stop(speed, bounds.amber_braking)
+        if state.acceleration < -_BRAKING:  # it would be late at the line, so it stops if it can at all
+            needed = min(needed, soonest + _SPARE)
         reach = [station - _OVERRUN - self._settings.vehicle.length, station + self._settings.prediction.lookahead]
         for line in self._lines[slice(*np.searchsorted(self.stations, reach))]:
             stamp, light = self._states.get(line.id, (-math.inf, Light.UNKNOWN))
@@ -60,12 +65,11 @@ class StopLines:
                 line.stop_at = None if line.is_passed else line.station
             elif light == Light.GREEN:
                 line.stop_at, line.is_passed = None, distance < 0
-            elif line.stop_at is None and distance > 0 and distance >= self._stop(speed, bounds.amber_braking):
+            elif line.stop_at is None and distance > 0 and distance >= needed:
                 line.stop_at, line.is_passed = line.station, False
             elif line.stop_at is None and light == Light.AMBER:
                 line.is_passed = True
             elif line.stop_at is None and not line.is_passed:
-                soonest = self._stop(speed, self._settings.vehicle.max_braking * self._settings.safety.brake_strength)
                 is_too_late |= 0 < distance < soonest
                 line.is_passed = distance < -_SPARE or soonest > distance + _OVERRUN
                 line.stop_at = None if line.is_passed else max(line.station, station + soonest + _SPARE)

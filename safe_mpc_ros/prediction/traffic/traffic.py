@@ -24,7 +24,7 @@ class Traffic:
         positions = line.footprints.positions[cells]
         overlaps = line.overlaps.between(at.position, positions[-1]) if line.overlaps else []
         overlaps = [overlap for overlap in overlaps if at.position <= overlap.end + 1]
-        stops, is_too_late = self._stop_lines.closed(at.now, at.station, at.state.speed)
+        stops, is_too_late = self._stop_lines.closed(at.now, at.station, at.state)
         if not (overlaps or stops or is_too_late or self.world.placed):
             return None
         reading = Reading.empty(positions)

@@ -58,3 +58,7 @@ def test_a_stop_sign_opens_once_the_car_has_halted_at_it_and_not_farther_back():
 
 def test_a_light_for_the_other_direction_is_not_ours():
     assert nose_stops_at(Scene(signals=[STOP_LINE | {"heading": 3.14}]).step(0, light=Light.RED)) == np.inf
+
+
+def test_a_car_that_is_braking_already_stops_for_amber_since_it_would_reach_the_line_at_red(scene):
+    assert nose_stops_at(scene.step(0, x=28, speed=10, acceleration=-2, light=Light.AMBER)) == AT_THE_LINE
