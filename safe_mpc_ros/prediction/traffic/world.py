@@ -87,7 +87,8 @@ class TrafficWorld:
         for number, each in enumerate(users):
             own = user == number
             self.placed.append(self._placed(each, station, stations[own], places[own, 0], ours))
-            if each.kind != Kind.CYCLIST and each.seen_at == view.stamp and self._graph:
+            is_there = view.stamp - each.seen_at <= (0.0 if each.least_speed else self._coast_time)
+            if each.kind != Kind.CYCLIST and is_there and self._graph:
                 under_vehicles.append(self._under(each, stations[own & (np.abs(places[:, 1]) < _IN_THE_MIDDLE)]))
                 if overlaps and not (self._bounds.hidden_cyclists_pass_at_red or each.least_speed):
                     holding_cyclists.append(np.intersect1d(under_vehicles[-1], overlaps.at_red))

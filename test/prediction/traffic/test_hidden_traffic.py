@@ -77,6 +77,8 @@ def test_a_car_that_waits_at_red_hides_a_cyclist_only_if_the_settings_say_so(pas
     scene = Scene(lanes=[BOTH], signals=[STOP_LINE], traffic__hidden_cyclists_pass_at_red=passes)
     conflicts = scene.step(0, user(60, -10, NORTH), x=X, light=Light.GREEN)
     assert (reach_time_at(conflicts, 60) < 2) == passes
+    missed = scene.step(0.05, x=X, light=Light.GREEN)
+    assert (reach_time_at(missed, 60) < 2) == passes
 
 
 def test_on_a_lane_with_priority_a_cyclist_may_always_ride_past_a_standing_car():
