@@ -64,3 +64,10 @@ def test_the_time_that_perception_takes_to_report_somebody_counts():
 )
 def test_a_lane_that_gives_way_is_slow_or_is_never_entered_needs_no_long_range(change):
     assert not warnings(crossing(45) | change)
+
+
+@pytest.mark.parametrize(("traffic", "count"), [("off", 1), ("auto", 0)])
+def test_a_signal_that_the_car_would_drive_through_is_named(traffic, count):
+    settings = Settings().changed({"prediction.traffic": traffic})
+    findings = check_site(scenario_of(straight(70, 6, signals=GREEN), settings), settings)
+    assert sum("will not stop for the route's signals" in each.text for each in findings) == count

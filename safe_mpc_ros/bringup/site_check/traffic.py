@@ -1,0 +1,48 @@
+"""Junctions and signals."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from safe_mpc_ros.bringup.site_check.findings import Finding, place_on, point_of
+from safe_mpc_ros.bringup.site_check.junction_sight import short_sights
+from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.site.scenario import Scenario
+
+
+def check_traffic(scenario: Scenario, settings: Settings) -> Iterator[Finding]:
+    """Where the car would wait for good, or would not stop."""
+    yield from _junctions(scenario, settings)
+    yield from _stop_lines(scenario)
+
+
+def _junctions(scenario: Scenario, settings: Settings) -> Iterator[Finding]:
+    route, sensor_range, named = scenario.site.route, scenario.sensor.range, set()
+    for sight in short_sights(scenario.site, settings, sensor_range):
+        index = int(np.abs(route.s - sight.position).argmin())
+        if (near := (round(route.x[index]), round(route.y[index]))) not in named:  # on another lap
+            named.add(near)
+            yield Finding(
+                False,
+                f"the sensor range of {sensor_range:g} m is too short to {'merge into' if sight.merges else 'cross'} "
+                f"the lane {place_on(route, index)}, which has priority and a limit of {sight.limit:.1f} m/s: the car "
+                f"would wait there until told to proceed. {math.ceil(sight.enough)} m would do; or set route.priority, "
+                "if the lane gives way",
+                point_of(route, index),
+            )
+
+
+def _stop_lines(scenario: Scenario) -> Iterator[Finding]:
+    site, ignored = scenario.site, []
+    for signal, entry in zip(site.signals, scenario.entry.signals, strict=True):
+        (x, y), is_crossed = signal.stop_line[0].tolist(), len(signal.crossings(site.route)) > 0
+        if entry.heading is None and not is_crossed:  # a map's have a heading, and may be a side road's
+            text = f"the stop line from ({x:.1f}, {y:.1f}) does not reach the route, so the car ignores its signal"
+            yield Finding(False, text, (x, y))
+        elif is_crossed and not site.expects_traffic:
+            ignored.append((x, y))
+    if ignored:
+        x, y = ignored[0]
+        text = f"the car will not stop for the route's signals, such as that at ({x:.1f}, {y:.1f})"
+        yield Finding(False, f"{text}; unless the road is closed, set prediction.traffic to on", (x, y))
