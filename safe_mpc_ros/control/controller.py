@@ -6,12 +6,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from safe_mpc_ros.control.causes import CAUSES
 from safe_mpc_ros.control.detouring import Course, Detouring
 from safe_mpc_ros.control.feedforward import Feedforward
 from safe_mpc_ros.control.modes import Mode
 from safe_mpc_ros.control.planner import Plan, Planner
 from safe_mpc_ros.control.proceeding import Proceeding
-from safe_mpc_ros.control.reasons import CAUSES, source_at
+from safe_mpc_ros.control.reasons import source_at
 from safe_mpc_ros.records import (
     Array,
     Cause,

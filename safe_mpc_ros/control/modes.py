@@ -6,8 +6,9 @@ from typing import Self
 
 import numpy as np
 
+from safe_mpc_ros.control.causes import CAUSES
 from safe_mpc_ros.control.crosswalks import runs
-from safe_mpc_ros.control.reasons import CAUSES, Limits, describe, source_at
+from safe_mpc_ros.control.reasons import Limits, describe, source_at
 from safe_mpc_ros.control.speed_envelope import Envelope
 from safe_mpc_ros.control.traffic import ABORTING, FOLLOWED, Passage, clearing, entering, following_speed, passages
 from safe_mpc_ros.control.yielding import Yield, Yielding

@@ -4,24 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from safe_mpc_ros.control.causes import CAUSES
 from safe_mpc_ros.control.speed_envelope import Envelope
 from safe_mpc_ros.control.yielding import Yield
 from safe_mpc_ros.records import Array, Cause, Conflicts
 from safe_mpc_ros.records.arrays import no_points
 from safe_mpc_ros.safety.situation import Situation
 
-CAUSES = {
-    Cause.NOTHING: "the end of what is predicted",
-    Cause.PERSON: "a person",
-    Cause.HIDDEN: "hidden ground",
-    Cause.OBSTACLE: "an obstacle",
-    Cause.OUT_OF_RANGE: "the sensor's range",
-    Cause.TRAFFIC: "traffic",
-    Cause.LEADER: "the traffic ahead",
-    Cause.HIDDEN_TRAFFIC: "hidden traffic",
-    Cause.BEHIND_TRAFFIC: "ground that traffic hides",
-    Cause.SIGNAL: "a signal",
-}
 _NOTICE = 0.7  # s before the reference falls at which the car begins to brake
 _SLOWER = 0.1  # m/s that count as a difference
 _GENTLE = 1.3  # m/s²; a stop that needs less braking than this is not yet what limits the car

@@ -3,7 +3,7 @@
 from enum import StrEnum
 from typing import Any, TypeVar
 
-from safe_mpc_ros.control.reasons import CAUSES
+from safe_mpc_ros.control.causes import CAUSES
 from safe_mpc_ros.records import Array, Cause, Conflicts, Decision, Engagement, Record, Status, VehicleState
 from safe_mpc_ros.safety.plan_check import reach_times
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import shapely
 
-from safe_mpc_ros.control.reasons import CAUSES
+from safe_mpc_ros.control.causes import CAUSES
 from safe_mpc_ros.display.explanation import Limit, Newest, cause_of
 from safe_mpc_ros.display.scene import COLOURS, Scene
 from safe_mpc_ros.display.subjects import Subjects

@@ -7,6 +7,7 @@ from safe_mpc_ros.nodes.runtime.context import missing_ros, ros_context
 from safe_mpc_ros.nodes.runtime.network import own_domain
 
 os.environ["ROS_PYTHON_CHECK_FIELDS"] = "1"  # for the nodes too: a value of the wrong type is then an error
+NOT_INSTALLED_BY_CI = ("docs/data.md", "`ros2 launch`")  # in the reason for a skip
 
 
 class NeedsRos(pytest.Module):
@@ -21,7 +22,8 @@ def pytest_pycollect_makemodule(module_path, parent):
 
 
 def _forbid_skip(report):
-    if report.skipped and os.environ.get("SAFE_MPC_REQUIRE_NODE_TESTS") and "outside data" not in report.longrepr[2]:
+    is_required = report.skipped and os.environ.get("SAFE_MPC_REQUIRE_NODE_TESTS")
+    if is_required and not any(excuse in report.longrepr[2] for excuse in NOT_INSTALLED_BY_CI):
         report.outcome, report.longrepr = "failed", f"a node test may not be skipped here. {report.longrepr[2]}"
     return report
 

@@ -150,7 +150,7 @@ def test_broken_shapes_are_mended_or_left_out(scenario, newest):
     ]
     markers = drawn(scenario, records)
     assert_rviz_accepts(markers)
-    assert layers(markers) == {"obstacles", "status"}
+    assert layers(markers) == {"obstacles", "limit", "status"}
     assert ground(*layer(markers, "obstacles")).area == pytest.approx(2.3, abs=0.02)  # two corners are a lidar's face
 
 
@@ -175,7 +175,7 @@ def test_the_node_serves_a_late_viewer_and_clears_what_ceases(domain, wait_for, 
         for topic, heard in ((SITE, sites), (SCENE, scenes), (TF, transforms)):
             probe.listen(topic, lambda message, _, heard=heard: heard.append(message))
         everything = {"field of view", "virtual sets", "real sets", "conflicts", "plan", "other modes", "stop"}
-        everything |= {"car", "people", "true people", "status"}
+        everything |= {"car", "people", "true people", "limit", "status"}
         wait_for(lambda: shows(newest.values(), everything) and sites and transforms, probe)
         wait_for(lambda: shows([], {"status"}), probe)
     assert layers(sites[0].markers) == {"corridor", "walkways", "occluders", "route"}

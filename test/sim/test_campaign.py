@@ -2,13 +2,17 @@ import json
 
 import numpy as np
 import pytest
-from drives import straight
+import shapely
+from drives import scenario_of, straight
 
 from safe_mpc_ros.cli.main import main
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.sim.campaign.drawing import random_episode
 from safe_mpc_ros.sim.campaign.episode import drive
 from safe_mpc_ros.sim.campaign.ncap import NCAP_CASES, ncap_episode
+from safe_mpc_ros.sim.campaign.traffic.ncap import CASES
+from safe_mpc_ros.sim.traffic.script import TrafficScript, boxes
+from safe_mpc_ros.vehicle.footprint import corners
 
 REACTIVE = "--set=prediction.virtual_pedestrians=false"
 
@@ -89,7 +93,17 @@ def test_drawn_people_keep_the_bounds_and_press_against_them():
     assert any(e.chasers for e in episodes)
 
 
-@pytest.mark.parametrize("number", range(NCAP_CASES))
+@pytest.mark.parametrize("number", range(NCAP_CASES - len(CASES), NCAP_CASES))
+def test_in_each_ncap_case_with_traffic_a_car_that_keeps_its_speed_collides(number):
+    document = ncap_episode(number, 0, Settings()).document
+    scenario, times = scenario_of(document), np.arange(0, 8, 0.1)
+    ours = corners(*scenario.site.route.pose(times * document["start"]["speed"]), Settings().vehicle)
+    theirs = [boxes(TrafficScript(scenario.traffic).at(t)[1])[0] for t in times]
+    touching = shapely.intersects(shapely.polygons(ours), shapely.polygons(theirs))
+    assert touching.any() and not touching[times < 2].any()
+
+
+@pytest.mark.parametrize("number", range(NCAP_CASES - len(CASES)))
 def test_each_ncap_crossing_is_timed_for_a_hit(number):
     document = ncap_episode(number, 0, Settings()).document
     t, x, y = np.transpose(document["pedestrians"][0]["track"])
@@ -98,8 +112,8 @@ def test_each_ncap_crossing_is_timed_for_a_hit(number):
     assert np.interp(bumper_there, t, y) == pytest.approx(np.sign(y[0]) * (1 - 2 * overlap), abs=0.02)
 
 
-@pytest.mark.parametrize("name", ["CPNA-25_50kph", "CPFA-50_50kph", "CPNCO-50_50kph"])
-def test_an_ncap_crossing_ends_without_a_collision(name):
+@pytest.mark.parametrize("name", ["CPNA-25_50kph", "CPFA-50_50kph", "CPNCO-50_50kph", "CBNAO_50kph", "CCFtap-60_20kph"])
+def test_an_ncap_case_ends_without_a_collision(name):
     episodes = (ncap_episode(number, 0, Settings()) for number in range(NCAP_CASES))
     summary, _ = drive(next(e for e in episodes if e.document["name"] == name), Settings())
     assert summary.success, summary.verdict

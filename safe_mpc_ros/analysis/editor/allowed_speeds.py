@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from safe_mpc_ros.control.reasons import CAUSES
+from safe_mpc_ros.control.causes import CAUSES
 from safe_mpc_ros.control.speed_envelope import Envelope
 from safe_mpc_ros.control.traffic import entering, passages
 from safe_mpc_ros.display.explanation import LIMITS, Limit
