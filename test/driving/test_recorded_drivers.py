@@ -113,5 +113,6 @@ if __name__ == "__main__":
             result.write_text(json.dumps({"ratio": ours} | vars(ride.summary)))
             print(driver, f"{ours:.2f}", ride.summary.verdict, flush=True)
     results = [json.loads(path.read_text()) for path in out.glob("*.json")]
-    print(len(results), "drivers; geometric mean", np.exp(np.mean(np.log([each["ratio"] for each in results]))))
+    ratios = [each["ratio"] for each in results if each["ratio"] < np.inf]
+    print(f"{len(ratios)} of {len(results)} got there; geometric mean {np.exp(np.mean(np.log(ratios))):.2f}")
     print({key: sum(bool(each[key]) for each in results) for key in ("collisions", "blameless_contacts", "red_lights")})
