@@ -133,7 +133,9 @@ class Yielding:
         position = positions[cell] - ahead.spacing / 2
         if cause in _UNSEEN:  # every centimetre nearer opens the view
             return replace(self._at(now, position, cause, 0.0), cell=cell)
-        stays = cause == Cause.OBSTACLE or (cause == Cause.PERSON and not crossed[cell : cell + _SAME_PLACE].any())
+        place = slice(cell, cell + _SAME_PLACE)
+        is_in_the_lane = cause == Cause.PERSON and (reach_time[place] <= 0).any()
+        stays = cause == Cause.OBSTACLE or (is_in_the_lane and np.isinf(ahead.expected_from[place]).all())
         if stays and self._has_width and not len(ahead.detour):
             position = min(position, max(position - _STEERING_ROOM, now.position + self._braking_distance(now, 1.3)))
         position -= control.yield_distance

@@ -84,3 +84,9 @@ def test_when_the_controller_dies_on_a_detour_the_bridge_stops_the_car_along_it(
     share = (run.car("x")[-1] - start) / (end - start)
     assert run.car("y")[-1] == pytest.approx(offset * (share - np.sin(2 * np.pi * share) / (2 * np.pi)), abs=0.1)
     assert run.car("y")[-1] > 1
+
+
+def test_width_changes_nothing_where_the_car_only_waits_for_people_who_cross():
+    document = yaml.safe_load(bundled("scenarios/left_turn.yaml").read_text()) | {"duration": 18}
+    narrow, wide = drive(document), drive(document | {"route": document["route"] | {"road": ROAD}})
+    assert wide.car("speed") == pytest.approx(narrow.car("speed"), abs=0.01)
