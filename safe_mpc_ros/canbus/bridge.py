@@ -64,9 +64,7 @@ class Bridge:
 
     def command(self, command: Command) -> None:
         """Take in the controller's latest."""
-        dropped = self.dropped_commands
-        self._playback.offer(command)
-        if self._guidance and self.dropped_commands == dropped:
+        if self._playback.offer(command) and self._guidance:
             self._guidance.follow(command.detour)
 
     def observe(self, state: VehicleState) -> None:

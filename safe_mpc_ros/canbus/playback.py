@@ -17,8 +17,8 @@ class Playback:
         self._newest: Command | None = None
         self.dropped = 0
 
-    def offer(self, command: Command) -> None:
-        """Take in a command, unless it is malformed."""
+    def offer(self, command: Command) -> bool:
+        """Take in a command, unless it is malformed. Returns whether it did."""
         accelerations, steerings = command.accelerations, command.steerings
         if (
             len(accelerations) == len(steerings) > 0
@@ -28,8 +28,9 @@ class Playback:
             and np.isfinite(steerings).all()
         ):
             self._offered.append(command)
-        else:
-            self.dropped += 1
+            return True
+        self.dropped += 1
+        return False
 
     def newest(self, now: float) -> Command | None:
         """The command in force. One from the future is dropped, since its first step would be held until then."""

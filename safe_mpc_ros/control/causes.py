@@ -1,7 +1,8 @@
-"""The causes of conflicts, in words. The visualizer reads this, so it imports nothing that is slow to load."""
+"""The causes of conflicts, and their words. The visualizer reads this, so it imports nothing that is slow to load."""
 
 from safe_mpc_ros.records import Cause
 
+UNSEEN = (Cause.HIDDEN, Cause.HIDDEN_TRAFFIC, Cause.OUT_OF_RANGE)
 CAUSES = {
     Cause.NOTHING: "the end of what is predicted",
     Cause.PERSON: "a person",

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from safe_mpc_ros.control.causes import CAUSES
+from safe_mpc_ros.control.causes import CAUSES, UNSEEN
 from safe_mpc_ros.control.detouring import Course, Detouring
 from safe_mpc_ros.control.feedforward import Feedforward
 from safe_mpc_ros.control.modes import Mode
@@ -42,7 +42,6 @@ _NEARLY_THERE = 1.0  # m from the place to wait
 _AT_THE_END = 2.0  # m
 _SAME_PLACE = 0.1  # m
 _NOISE = 0.25  # s by which measurement errors alone may take a stop plan's margin below zero
-_UNSEEN = (Cause.HIDDEN, Cause.HIDDEN_TRAFFIC, Cause.OUT_OF_RANGE)
 _GRACE = 0.5  # s by which a pass may be late and still harm less than stopping in the way
 
 
@@ -167,7 +166,7 @@ class Controller:
         conflicts = self._proceeding.applied_to(now, conflicts)
         choice, has_leave = self._choose(now, conflicts, deadline), self._proceeding.is_active
         self._approved_by = conflicts if choice.stop.margin > 0 else self._approved_by
-        is_waiting = choice.waiting_for in _UNSEEN and now.state.speed < _DRAWING_UP
+        is_waiting = choice.waiting_for in UNSEEN and now.state.speed < _DRAWING_UP
         detail = self._proceeding.note(now, is_waiting, _hiding(choice, conflicts))
         if has_leave and choice.status in (Status.OPTIMAL, Status.HOLDING):
             reason = choice.reason if choice.waiting_for != Cause.NOTHING else "creeping past an occluded area"

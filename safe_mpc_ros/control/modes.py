@@ -10,7 +10,15 @@ from safe_mpc_ros.control.causes import CAUSES
 from safe_mpc_ros.control.crosswalks import runs
 from safe_mpc_ros.control.reasons import Limits, describe, source_at
 from safe_mpc_ros.control.speed_envelope import Envelope
-from safe_mpc_ros.control.traffic import ABORTING, FOLLOWED, Passage, clearing, entering, following_speed, passages
+from safe_mpc_ros.control.traffic import (
+    FOLLOWED,
+    Passage,
+    aborting_distances,
+    clearing,
+    entering,
+    following_speed,
+    passages,
+)
 from safe_mpc_ros.control.yielding import Yield, Yielding
 from safe_mpc_ros.records import Array, Cause, Conflicts
 from safe_mpc_ros.records.arrays import no_points
@@ -149,7 +157,7 @@ class Modes:
         deadlines, cleared = clearing(positions, reach_time, junctions, arrivals, passing_until)
         gained = 2 * self._settings.route.acceleration * np.maximum(positions - now.position, 0)
         speeds = np.minimum(np.sqrt(now.state.speed**2 + gained), np.maximum(empty_road, now.state.speed))
-        stops = positions + np.maximum(self._envelope.stopping_distances(speeds), speeds**2 / (2 * ABORTING))
+        stops = positions + aborting_distances(self._envelope, speeds)
         shut = [each for each in junctions if not each.opens(positions, arrivals, stops)]
         ahead, reach_time = entering(ahead, reach_time, shut)
         return _Road(ahead, reach_time, deadlines, empty_road, junctions), runs((reach_time < needed) | cleared)

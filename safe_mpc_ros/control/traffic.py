@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from safe_mpc_ros.control.speed_envelope import Envelope
 from safe_mpc_ros.records import Array, Cause, Conflicts
 from safe_mpc_ros.safety.plan_check import row_of
 
 FOLLOWED = 0.5  # m/s from which a leader is followed, and not stopped behind
-ABORTING = 3.0  # m/s² of braking, should a run-up to a junction have to be given up
+_ABORTING = 3.0  # m/s² of braking, should a run-up to a junction have to be given up
 _CLEARING_TIME = 0.3  # s that the weakest car loses to the model on its way through a junction
 _TO_DECIDE = 0.15  # s, as the modes spare on a pass
 _BEYOND = 0.6  # m, likewise
@@ -82,6 +83,11 @@ def clearing(
         times[cells] = np.minimum(times[cells], clear_by if clears else each.enter_by)
         cleared |= cells & clears
     return times, cleared
+
+
+def aborting_distances(envelope: Envelope, speeds: Array) -> Array:
+    """The road that it takes to give up a run-up at each of `speeds`."""
+    return np.asarray(np.maximum(envelope.stopping_distances(speeds), speeds**2 / (2 * _ABORTING)))
 
 
 def run_up_time(speeds: Array, distances: Array, top: float, acceleration: float, lag: float) -> float:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from safe_mpc_ros.control.causes import UNSEEN
 from safe_mpc_ros.control.crosswalks import crosswalk_stretches
 from safe_mpc_ros.control.speed_envelope import Envelope
 from safe_mpc_ros.control.traffic import FOLLOWED, Passage
@@ -25,7 +26,6 @@ _RUN_UP = 5.0  # m before a junction at which the car waits for traffic, so that
 _QUEUEING = 5.0  # m/s under which a leader may soon stop in a junction
 _QUEUE_TIME = 2.0  # s for which it is expected to move on
 _STEERING_ROOM = 8.0  # m behind whatever stays in the lane, from which the car can steer round it
-_UNSEEN = (Cause.HIDDEN, Cause.HIDDEN_TRAFFIC, Cause.OUT_OF_RANGE)
 _STICKY_SPEED = 1.5  # times the creep speed that ends a wait
 
 
@@ -78,7 +78,7 @@ class Yielding:
         run_up = _RUN_UP * (cause == Cause.TRAFFIC and bool(junctions))
         if cause == Cause.HIDDEN_TRAFFIC and any(each.cause == Cause.OUT_OF_RANGE for each in junctions):
             run_up = _RUN_UP  # no nearer view would let the car edge in
-        elif cause in _UNSEEN or cause == Cause.NOTHING:
+        elif cause in UNSEEN or cause == Cause.NOTHING:
             return wait
         position = self._clear_of(now, position, junctions)
         position = min(position, max(position - run_up, now.position + self._braking_distance(now, 1.2)))
@@ -131,7 +131,7 @@ class Yielding:
         for_somebody = (crossed | (blocked & (ahead.cause == Cause.PERSON)))[cell : cell + _SAME_PLACE].any()
         cause = Cause.PERSON if for_somebody else Cause(ahead.cause[cell])
         position = positions[cell] - ahead.spacing / 2
-        if cause in _UNSEEN:  # every centimetre nearer opens the view
+        if cause in UNSEEN:  # every centimetre nearer opens the view
             return replace(self._at(now, position, cause, 0.0), cell=cell)
         place = slice(cell, cell + _SAME_PLACE)
         is_in_the_lane = cause == Cause.PERSON and (reach_time[place] <= 0).any()

@@ -9,7 +9,7 @@ from safe_mpc_ros.records import Array, Junction, Light, Signals
 from safe_mpc_ros.records.traffic import LENGTH, WIDTH, YAW, X, Y
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.site.route import Route
-from safe_mpc_ros.site.route.offsets import beside, shifted
+from safe_mpc_ros.site.route.offsets import are_ramps, beside, shifted
 from safe_mpc_ros.site.scenario import Site
 from safe_mpc_ros.site.traffic.roads import Signal
 
@@ -80,8 +80,6 @@ class DrivenLine:
     def along(self, knots: Array) -> Route:
         """The line for a `Command.detour`. Knots that make no detour give the route itself."""
         if not np.array_equal(knots, self._knots):
-            starts, ends = knots[0::2, 0], knots[1::2, 0]
-            is_sound = np.isfinite(knots).all() and len(starts) == len(ends) and (starts < ends).all()
-            is_sound = is_sound and ((ends > 0) & (starts < self._route.length)).any()
+            is_sound = are_ramps(knots) and ((knots[1::2, 0] > 0) & (knots[::2, 0] < self._route.length)).any()
             self._knots, self._line = knots, shifted(self._route, knots) if is_sound else self._route
         return self._line

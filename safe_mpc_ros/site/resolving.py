@@ -113,12 +113,12 @@ class _Resolver:
         points, speed = driver
         top = entry.route.speed or self._settings.traffic.speed_limit
         route = entry.route.model_copy(update={"points": points, "speed": top})
+        if "start" in entry.model_fields_set:
+            return entry.model_copy(update={"route": route})
         fitted, _ = fit_route(Course.of(route), top, self._settings)  # the path may begin in a bend
         steering = math.atan(self._settings.vehicle.wheelbase * fitted.curvature[0])
         start = schema.Start(speed=math.floor(100 * min(speed, fitted.speed[0])) / 100, steering=round(steering, 3))
-        return entry.model_copy(
-            update={"route": route} | ({} if "start" in entry.model_fields_set else {"start": start})
-        )
+        return entry.model_copy(update={"route": route, "start": start})
 
     def _path(self, *keys: str | int, name: str) -> Path:
         if self._folder is None:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from safe_mpc_ros.control.speed_envelope import Envelope
-from safe_mpc_ros.control.traffic import ABORTING, run_up_time
+from safe_mpc_ros.control.traffic import aborting_distances, run_up_time
 from safe_mpc_ros.prediction.footprints import Footprints
 from safe_mpc_ros.prediction.traffic.lanes import LaneGraph
 from safe_mpc_ros.prediction.traffic.overlaps import Overlap, Overlaps
@@ -61,7 +61,7 @@ def short_sights(site: Site, settings: Settings, sensor_range: float) -> Iterato
             return math.inf
         top = float(np.interp(np.linspace(start, overlap.end), route.s, route.speed).min())
         speeds = np.linspace(0, top)
-        stops = np.maximum(envelope.stopping_distances(speeds), speeds**2 / (2 * ABORTING))
+        stops = aborting_distances(envelope, speeds)
         motion = top, settings.route.acceleration, 1 / settings.vehicle.acceleration_rate
         return range_for(overlap, run_up_time(speeds, stops + overlap.end - start, *motion))
 

@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 
 from safe_mpc_ros.prediction.tracks import Tracks
-from safe_mpc_ros.prediction.traffic.world import PARALLEL, Placed
+from safe_mpc_ros.prediction.traffic.world import Placed
 from safe_mpc_ros.records import Array, Kind
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.site.route import Route
@@ -106,7 +106,7 @@ class Hindrances:
     def cyclists(self, placed: Sequence[Placed], speed: float) -> Iterator[Hindrance]:
         """Those who ride along the car's lane."""
         for each in placed:
-            is_riding = each.user.kind == Kind.CYCLIST and each.is_in_our_lane and each.turn.real > PARALLEL
+            is_riding = each.user.kind == Kind.CYCLIST and each.is_in_our_lane
             if is_riding and (span := self._passed(each.station, each.velocity.real, speed)):
                 gap = self._settings.traffic.cyclist_clearance + _ALLOWANCE + STEP + each.half_size[1]
                 yield Hindrance("a cyclist", *span, each.offset, max(each.velocity.real, 0.0), gap)

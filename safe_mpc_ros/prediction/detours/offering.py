@@ -21,6 +21,7 @@ _WORTH_IT = 0.8  # s that a detour must save, and twice that to change it, so th
 _BEHIND, _SPARE = 12.0, 100.0  # m of a detour's cells behind the car, and beyond the lookahead
 _SLOW = 3.0  # m/s under which the car is waiting behind something
 _QUEUE = 40.0  # m before a junction or a stop line, in which a vehicle in the lane is waiting, and not parked
+_SAME_JUNCTION = 3.0  # m between where a detour and the route enter a lane
 _OPEN = 2.0  # s for which a lane of others must be open, to go into it only to save time
 _IN_LANE = 0.2  # m from the edge of the car's own lane
 
@@ -123,7 +124,7 @@ class Detours:
         )
         speed = max((state.speed + cruising) / 2, 1.0)
         for each in conflicts.junctions:
-            if each.first[0] > end or np.abs(self._queues - each.first[0]).min(initial=np.inf) < _SLOW:
+            if each.first[0] > end or np.abs(self._queues - each.first[0]).min(initial=np.inf) < _SAME_JUNCTION:
                 continue  # the route meets it too
             out_at = (min(each.last[0], end) - watch.position) / speed
             if each.enter_by < _OPEN or each.expected_from < out_at + self._settings.traffic.gap_time:

@@ -134,7 +134,7 @@ class SeenTraffic:
         later = too_near & (placed.station + half_length > car - vehicle.rear_overhang - _OVERTAKEN)
         if len(line.knots):  # the car pulls in only while they could stop gently. From then on, they follow it
             top, later = user.top_speed(bounds, placed.limit), (gaps < self._room(placed)) & beyond
-            distances -= top * bounds.reaction_time + top**2 / (2 * bounds.gentle_braking)
+            distances -= self._gentle_stop(top)
             later &= (np.cumsum(later[0]) * SPACING < _PULLING_IN) & ~later[0, 0]
         times = np.where(
             is_in_line,
@@ -161,8 +161,11 @@ class SeenTraffic:
         across &= (np.cumsum(across, axis=1) * SPACING < _PULLING_IN) & ~across[:, :1]
         across &= (places.real + length > 0) & (places.real - length < _STRAIGHT_ON)
         speed = min(user.speed + user.velocity_error, user.top_speed(bounds, placed.limit))
-        stop = speed * bounds.reaction_time + speed**2 / (2 * bounds.gentle_braking)
-        return np.where(across, self._arrival(placed, places.real - length - stop), np.inf)
+        return np.where(across, self._arrival(placed, places.real - length - self._gentle_stop(speed)), np.inf)
+
+    def _gentle_stop(self, speed: float) -> float:
+        """The road in which somebody reacts, and stops gently."""
+        return speed * self._bounds.reaction_time + speed**2 / (2 * self._bounds.gentle_braking)
 
     def _oncoming(self, line: Line, cells: slice, car: float, placed: Placed) -> Array | None:
         """It costs nothing in its own lane. If it hangs over into the car's way, the car is at rest before it comes."""

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numba import njit
 
+from safe_mpc_ros.display.traffic import DrivenLine
 from safe_mpc_ros.records import (
     Array,
     Command,
@@ -21,7 +22,6 @@ from safe_mpc_ros.records import (
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.sim.oracle.cloud import Cloud
 from safe_mpc_ros.sim.oracle.world import World, ahead_of, obstacles_at
-from safe_mpc_ros.site.route.offsets import shifted
 from safe_mpc_ros.site.scenario import Scenario
 
 _HORIZON = 6.0  # s; longer than any stop
@@ -56,6 +56,7 @@ class Oracle:
     def __init__(self, settings: Settings, scenario: Scenario, seed: int, start_time: float) -> None:
         self._settings, self._scenario, self._start_time = settings, scenario, start_time
         self._bounds, self._world = settings.prediction, World(settings, scenario)
+        self._line = DrivenLine(scenario.site.route)
         self._pace = min(self._bounds.step_out_speed, self._bounds.max_speed)
         self._cloud = Cloud(settings, self._world, np.random.default_rng([seed, 3]))
         self._unreported: deque[_Unseen] = deque()
@@ -103,12 +104,8 @@ class Oracle:
         cells = cells[conflicts.reach_time[row, cells] > 0]
         published, positions = conflicts.reach_time[row, cells], conflicts.positions[cells]
         head_start = conflicts.stamp - unseen.frame.stamp
-        cars = np.column_stack(
-            [
-                *shifted(self._scenario.site.route, conflicts.detour).pose(positions),
-                np.minimum(published, _HORIZON) + head_start,
-            ]
-        )
+        poses = self._line.along(conflicts.detour).pose(positions)
+        cars = np.column_stack([*poses, np.minimum(published, _HORIZON) + head_start])
         touch = bounds.body_radius + bounds.clearance + conflicts.allowances[row]
         touch -= math.hypot(*self._misplaced[:2])  # which the plan check adds to its allowance
         body = (vehicle.front, vehicle.rear_overhang, vehicle.width / 2, touch)
