@@ -126,4 +126,8 @@ def live_run(
         ) as processes,
         ros_context(["--ros-args", "--disable-external-lib-logs"], domain),
     ):
-        yield LiveRun(settings.control.step, scenario, processes, domain, stop, clouds)
+        run = LiveRun(settings.control.step, scenario, processes, domain, stop, clouds)
+        try:
+            yield run
+        finally:
+            run.end()  # before the observer leaves the network, which may hang if a node is still joining it

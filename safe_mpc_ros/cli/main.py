@@ -51,6 +51,17 @@ def main(arguments: Sequence[str] | None = None) -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # close the outputs, as after Ctrl-C
     atexit.register(gc.freeze)  # spares the last collections, which take a fifth of a second
     try:
+        _run(arguments)
+    except SystemExit as end:
+        if arguments is None and "rclpy" in sys.modules:  # with `arguments`, the process is some other program's
+            from safe_mpc_ros.nodes.runtime.ending import end_soon
+
+            end_soon(end.code if isinstance(end.code, int) else int(end.code is not None))
+        raise
+
+
+def _run(arguments: Sequence[str] | None) -> None:
+    try:
         app(arguments, prog_name="safe-mpc")
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)

@@ -9,6 +9,7 @@ from importlib import import_module
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.nodes.registry import NODES
 from safe_mpc_ros.nodes.runtime.context import ros_context
+from safe_mpc_ros.nodes.runtime.ending import end_soon
 from safe_mpc_ros.nodes.runtime.network import claim_channel
 from safe_mpc_ros.nodes.runtime.signals import stop_requests
 from safe_mpc_ros.threads import pin_blas_threads
@@ -38,12 +39,16 @@ def main() -> None:
             with claim_channel(node.settings.can) if name == "can_bridge" else nullcontext():
                 lead = "error: "
                 node.run(stop)
+            end_soon(0)
+            node.destroy_node()
     except InputError as error:
         sys.stderr.write(f"{lead}{error}\n")
+        end_soon(2)
         sys.exit(2)
     except Exception as error:
         traceback.print_exc()
         sys.stderr.write(f"{lead}{error!r}\n")
+        end_soon(1)
         sys.exit(1)
 
 

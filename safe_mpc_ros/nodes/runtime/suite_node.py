@@ -91,7 +91,6 @@ class SuiteNode(NamespacedNode):
         while not stop.is_set():
             self.spin_once()
         self.wind_down()
-        self.destroy_node()
 
     def wind_down(self) -> None:
         """Do what must be done before the process ends."""
