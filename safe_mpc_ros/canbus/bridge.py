@@ -64,8 +64,7 @@ class Bridge:
 
     def command(self, command: Command) -> None:
         """Take in the controller's latest."""
-        if self._playback.offer(command) and self._guidance:
-            self._guidance.follow(command.detour)
+        self._playback.offer(command)
 
     def observe(self, state: VehicleState) -> None:
         """Take in localization's latest."""
@@ -139,6 +138,8 @@ class Bridge:
             self.halt("the clock jumped back")
         self._now = now
         command = self._playback.newest(now)
+        if command and self._guidance:
+            self._guidance.follow(command.detour)
         if self._gate:
             self._supervise(command, now)
         acceleration, steering = 0.0, self._steering

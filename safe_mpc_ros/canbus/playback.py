@@ -17,8 +17,8 @@ class Playback:
         self._newest: Command | None = None
         self.dropped = 0
 
-    def offer(self, command: Command) -> bool:
-        """Take in a command, unless it is malformed. Returns whether it did."""
+    def offer(self, command: Command) -> None:
+        """Take in a command, unless it is malformed."""
         accelerations, steerings = command.accelerations, command.steerings
         if (
             len(accelerations) == len(steerings) > 0
@@ -28,9 +28,8 @@ class Playback:
             and np.isfinite(steerings).all()
         ):
             self._offered.append(command)
-            return True
-        self.dropped += 1
-        return False
+        else:
+            self.dropped += 1
 
     def newest(self, now: float) -> Command | None:
         """The command in force. One from the future is dropped, since its first step would be held until then."""

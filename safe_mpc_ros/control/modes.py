@@ -2,10 +2,12 @@
 
 from copy import copy
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
+from safe_mpc_ros.control import profiles
 from safe_mpc_ros.control.causes import CAUSES
 from safe_mpc_ros.control.crosswalks import runs
 from safe_mpc_ros.control.reasons import Limits, describe, source_at
@@ -36,9 +38,8 @@ _PASS_DISTANCE = 0.6  # m, on a pass: what the weakest car loses to the model
 _SPEED_IN_HAND = 2.0  # m/s; a car that could stop from this much faster may request anything
 _FIRM = 1.25  # times the planned braking; only the plan check asks for more
 _OVERSPEED = 1.0  # m/s above the empty road's speed that is more than an error of tracking
-_CRAWL = 0.8  # m/s
 _REQUEST_CHOICES = 15
-_CREEPING = 0.3  # m/s; stands in for slower speeds in arrival times
+_EVERY_CAUSE = np.arange(max(Cause) + 1, dtype=np.uint8)[:, None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +82,15 @@ class _Road:
     empty_road: Array  # its speed
     junctions: list[Passage]
 
+    @cached_property
+    def positions(self) -> Array:
+        return self.conflicts.positions
+
+    @cached_property
+    def held_by(self) -> np.ndarray:
+        """(causes, cells): whether each cause is each cell's."""
+        return np.asarray(self.conflicts.cause == _EVERY_CAUSE)
+
 
 class Modes:
     """Lists the modes that full throttle or full braking can satisfy."""
@@ -102,7 +112,7 @@ class Modes:
         """The mode that passes nothing, then those that pass one conflict, two, and so on."""
         passing_until = last.positions[len(last.deadlines) - 1] if last and len(last.deadlines) else -np.inf
         road, stretches = self._road(now, conflicts, allowance, passing_until)
-        positions = road.conflicts.positions
+        positions = road.positions
         committed = int((positions[stretches[:, 0]] < passing_until).sum())
 
         modes = []
@@ -137,10 +147,10 @@ class Modes:
         ahead = replace(
             conflicts,
             start=conflicts.start + first * conflicts.spacing,
-            reach_time=conflicts.reach_time[:, first:],
+            reach_time=conflicts.reach_time[:, first:].astype(float),
             cause=conflicts.cause[first:],
-            expected_from=conflicts.expected_from[first:],
-            expected_until=conflicts.expected_until[first:],
+            expected_from=conflicts.expected_from[first:].astype(float),
+            expected_until=conflicts.expected_until[first:].astype(float),
             sources=conflicts.sources[first:],
         )
         reach_time, positions = reach_times(ahead, allowance, now.state.stamp), ahead.positions
@@ -165,15 +175,13 @@ class Modes:
     def _mode(self, now: Situation, road: _Road, passed: int, last: Mode | None) -> Mode:
         """The mode that is beyond the first `passed` cells before anybody can reach them."""
         ahead, empty_road, envelope, settings = road.conflicts, road.empty_road, self._envelope, self._settings
-        positions, remaining = ahead.positions, np.concatenate([np.full(passed, np.inf), road.reach_time[passed:]])
+        positions, remaining, held_by = road.positions, road.reach_time.copy(), road.held_by
+        remaining[:passed] = np.inf
         # The edge of the sensor's range moves on with the car, and so does a leader: each sets a steady speed, and
         # not a place to stop.
-        receding, leading = (
-            ahead.cause == Cause.OUT_OF_RANGE,
-            (ahead.cause == Cause.LEADER) & (ahead.leader_speed > FOLLOWED),
-        )
+        receding, leading = held_by[Cause.OUT_OF_RANGE], held_by[Cause.LEADER]
         steady = [(envelope.steady_speed(np.where(receding, remaining, np.inf), ahead.spacing), Cause.OUT_OF_RANGE)]
-        if leading.any():
+        if ahead.leader_speed > FOLLOWED and leading.any():
             behind = envelope.speeds(
                 np.where(leading, remaining, np.inf),
                 np.full(len(positions), empty_road.max() + _OVERSPEED),
@@ -182,7 +190,7 @@ class Modes:
             distances, braking = positions - now.position, settings.control.comfort_braking
             steady.append((following_speed(distances, behind, ahead.leader_speed, braking), Cause.LEADER))
             remaining = np.where(leading, np.inf, remaining)
-        if (shadowed := ahead.cause == Cause.BEHIND_TRAFFIC).any():  # it will have moved on before the car is there
+        if (shadowed := held_by[Cause.BEHIND_TRAFFIC]).any():  # it will have moved on before the car is there
             beside = envelope.speeds(np.where(shadowed, remaining, np.inf), empty_road, ahead.spacing)
             steady.append((float(beside[0]) if beside[0] < empty_road[0] else np.inf, Cause.BEHIND_TRAFFIC))
             remaining = np.where(shadowed, np.inf, remaining)
@@ -198,10 +206,9 @@ class Modes:
         )
         limits = Limits(empty_road, min(steady), speeds, waiting, standing)
         speeds = np.minimum(speeds, waiting)
-        # An occluded area opens as the car comes nearer, so a crawl that is safe here is expected to be safe there.
-        goal = self._route.length if wait.cause == Cause.HIDDEN else wait.position
-        crawl = np.minimum(min(speeds[0], _CRAWL), np.minimum(empty_road, envelope.speed_within(goal - positions)))
-        speeds = np.where(np.logical_and.accumulate(ahead.cause == Cause.HIDDEN), np.maximum(speeds, crawl), speeds)
+        if held_by[Cause.HIDDEN, 0]:
+            goal = self._route.length if wait.cause == Cause.HIDDEN else wait.position
+            envelope.keep_crawling(speeds, held_by[Cause.HIDDEN], empty_road, goal - positions)
         speeds = envelope.eased(speeds, ahead.spacing, settings.route.acceleration)
         name, reason, sources = describe(now, ahead, limits, envelope, speeds, wait)
         deadlines = road.deadlines[:passed] - _PASS_TIME / 2
@@ -248,10 +255,5 @@ class Modes:
     def _arrivals(self, now: Situation, positions: Array, speeds: Array) -> Array:
         """When the car gets to each cell, if it accelerates as hard as the route allows but keeps under `speeds`."""
         state, lag = now.state, 1 / self._settings.vehicle.acceleration_rate
-        distance = np.maximum(positions - now.position, 0)
-        settled = max(state.speed + state.acceleration * lag, 0.0)
-        reached = np.minimum(speeds, np.sqrt(settled**2 + 2 * self._settings.route.acceleration * distance))
-        reached = np.maximum(reached, _CREEPING)
-        lagging = lag * np.maximum(1 - state.speed / reached, 0)
-        steps = distance - np.concatenate([[0.0], distance[:-1]])
-        return np.asarray((steps / reached).cumsum() + np.maximum.accumulate(lagging))
+        settled, acceleration = max(state.speed + state.acceleration * lag, 0.0), self._settings.route.acceleration
+        return profiles.arrivals(positions, speeds, now.position, state.speed, settled, acceleration, lag)

@@ -5,12 +5,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numba import njit
 
 from safe_mpc_ros.control.modes import Mode
 from safe_mpc_ros.control.ocp import indices as at
 from safe_mpc_ros.control.ocp.problem import Problem, Problems
 from safe_mpc_ros.control.ocp.solver import Solution, Solvers
 from safe_mpc_ros.control.ocp.structure import structure_of
+from safe_mpc_ros.control.profiles import lookup
 from safe_mpc_ros.records import Array, ModeOutcome
 from safe_mpc_ros.safety.situation import Situation
 from safe_mpc_ros.settings import Settings
@@ -67,10 +69,8 @@ class Planner:
         """`plan` in the map's frame, for display."""
         solution, path = plan.solution, np.empty((0, 6))
         if math.isfinite(plan.cost):
-            s, lateral = now.position + solution.states[:, at.S], solution.states[:, at.LATERAL]
-            x, y, yaw = self._route.pose(s)
-            x, y, yaw = x - lateral * np.sin(yaw), y + lateral * np.cos(yaw), yaw + solution.states[:, at.HEADING]
-            path = np.array([self._times, s, x, y, yaw, np.maximum(solution.states[:, at.SPEED], 0)]).T.copy()
+            route = self._route
+            path = _path(self._times, now.position, solution.states, route.s, route.x, route.y, route.yaw)
         verdict = solution.failure or verdict
         return ModeOutcome(plan.mode.name, verdict, plan.cost, solution.solve_ms, solution.iterations, path)
 
@@ -107,14 +107,35 @@ class Planner:
     def _plan(self, now: Situation, mode: Mode, problem: Problem, solution: Solution) -> Plan:
         vehicle, steady = self._settings.vehicle, np.zeros(at.INPUTS)
         steady[at.REQUEST] = now.steady_request  # the problem's requests count from it
-        lower, upper = problem.input_bounds[0], problem.input_bounds[1]
-        inputs, inside = solution.inputs + steady, np.minimum(np.maximum(solution.inputs, lower), upper) + steady
-        inside[:, at.REQUEST] = np.minimum(
-            np.maximum(inside[:, at.REQUEST], -vehicle.max_braking), vehicle.max_acceleration
-        )
-        inputs = np.where(np.abs(inside - inputs) < _ROUNDING, inside, inputs)
+        inputs = _rounded(solution.inputs, problem.input_bounds, steady, -vehicle.max_braking, vehicle.max_acceleration)
         cost = np.inf if solution.failure else self._problems.cost(now, problem, solution.states, inputs - steady)
         setpoint = float(inputs[len(now.pending_steering), at.SETPOINT])
         return Plan(
             mode, solution, cost if math.isfinite(cost) else np.inf, inputs[self._node_of_step, at.REQUEST], setpoint
         )
+
+
+@njit("(f8[:, :], f8[:, :, :], f8[:], f8, f8)", cache=True)
+def _rounded(inputs: Array, bounds: Array, steady: Array, least: float, most: float) -> Array:
+    """`inputs` plus `steady`. Those that are only just outside their `bounds`, or the car's limits, are put on them."""
+    rounded = np.empty(inputs.shape)
+    for k in range(len(inputs)):
+        for i in range(at.INPUTS):
+            given, inside = inputs[k, i], min(max(inputs[k, i], bounds[0, k, i]), bounds[1, k, i])
+            given, inside = given + steady[i], inside + steady[i]
+            inside = min(max(inside, least), most) if i == at.REQUEST else inside
+            rounded[k, i] = inside if abs(inside - given) < _ROUNDING else given
+    return rounded
+
+
+@njit("(f8[:], f8, f8[:, :], f8[:], f8[:], f8[:], f8[:])", cache=True)
+def _path(times: Array, start: float, states: Array, s: Array, x: Array, y: Array, yaw: Array) -> Array:
+    """(nodes, 6): the time, s, x, y, yaw and speed of `states`, along a route that goes straight on at both ends."""
+    path = np.empty((len(times), 6))
+    for k in range(len(times)):
+        along, left = start + states[k, at.S], states[k, at.LATERAL]
+        beyond, heading = along - min(max(along, 0.0), s[-1]), lookup(along, s, yaw)
+        cos, sin = math.cos(heading), math.sin(heading)
+        east, north = lookup(along, s, x) + beyond * cos - left * sin, lookup(along, s, y) + beyond * sin + left * cos
+        path[k] = times[k], along, east, north, heading + states[k, at.HEADING], max(states[k, at.SPEED], 0.0)
+    return path

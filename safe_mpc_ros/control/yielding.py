@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from safe_mpc_ros.control import profiles
 from safe_mpc_ros.control.causes import UNSEEN
 from safe_mpc_ros.control.crosswalks import crosswalk_stretches
 from safe_mpc_ros.control.speed_envelope import Envelope
@@ -48,6 +49,9 @@ class Yielding:
         self._control, self._envelope, self._end = settings.control, envelope, site.route.length
         self._crosswalks = crosswalk_stretches(site, settings.vehicle)
         self._gap_time, self._has_width = settings.traffic.gap_time, site.road is not None
+        self._creep_speeds = np.full((2, max(Cause) + 1), settings.control.creep_speed)  # the second row ends a wait
+        self._creep_speeds[:, [Cause.HIDDEN, Cause.HIDDEN_TRAFFIC]] *= _INCHING
+        self._creep_speeds[1, Cause.PERSON] *= _STICKY_SPEED
 
     def along(self, route: Route) -> "Yielding":
         """The same, on a detour."""
@@ -113,22 +117,19 @@ class Yielding:
     ) -> Yield:
         control, positions = self._control, ahead.positions
         for_person = last is not None and last.cause == Cause.PERSON
-        creep = np.where(for_person & (ahead.cause == Cause.PERSON), _STICKY_SPEED, 1.0) * control.creep_speed
-        creep[(ahead.cause == Cause.HIDDEN) | (ahead.cause == Cause.HIDDEN_TRAFFIC)] *= _INCHING
-        blocked = reach_time < self._envelope.stopping_time(creep)
+        blocked = reach_time < self._creeping_times(for_person).take(ahead.cause)
 
         # A yield firms up over its first second, so that one noisy velocity does not commit the car to a long wait.
         since = last.since if last and for_person else now.state.stamp
         gap = control.yield_time + min(now.state.stamp - since, _STICKY_TIME)
-        crossed = (ahead.expected_from < arrivals + gap) & (ahead.expected_until > arrivals - gap / 2)
-        crossed &= np.isfinite(reach_time)
+        crossed = profiles.crossed(reach_time, ahead.expected_from, ahead.expected_until, arrivals, gap)
         if crossed.any() and positions[crossed.argmax()] < now.position + self._braking_distance(now, 2):
             crossed[:] = False  # too late to be polite; the conflicts still bind
 
         cell = int((blocked | crossed).argmax())
         if not (blocked[cell] or crossed[cell]) or positions[cell] > self._end + _ARRIVED:
             return Yield(self._end, self._end + 3 * _GIVE, Cause.NOTHING, _ARRIVED)
-        for_somebody = (crossed | (blocked & (ahead.cause == Cause.PERSON)))[cell : cell + _SAME_PLACE].any()
+        for_somebody = (crossed | (blocked & (ahead.cause == Cause.PERSON.value)))[cell : cell + _SAME_PLACE].any()
         cause = Cause.PERSON if for_somebody else Cause(ahead.cause[cell])
         position = positions[cell] - ahead.spacing / 2
         if cause in UNSEEN:  # every centimetre nearer opens the view
@@ -145,6 +146,10 @@ class Yielding:
             if position <= end and now.position + self._braking_distance(now, 1.3) < start:
                 position = start - _GIVE
         return replace(self._at(now, position, cause, control.restart_distance), since=since, cell=cell)
+
+    def _creeping_times(self, for_person: bool) -> Array:
+        """For each cause, the least reach time through which the car creeps on."""
+        return self._envelope.stopping_time(self._creep_speeds[int(for_person)])
 
     def _at(self, now: Situation, position: float, cause: Cause, worth_moving: float) -> Yield:
         # A bound nearer than a firm stop would only make the solver brake harder than the plan check needs.

@@ -21,11 +21,11 @@ class Strips:
 
     def __init__(self, rectangles: Array) -> None:
         self.rectangles, self.polygons = rectangles, as_polygons(rectangles)
-        self._index = shapely.STRtree(self.polygons)
+        self._index, self._boxes = shapely.STRtree(self.polygons), shapely.bounds(self.polygons)
 
     def near(self, point: Array, distance: float) -> Array:
         """The rectangles that may be within `distance`."""
-        return self.rectangles[np.sort(self._index.query(shapely.box(*(point - distance), *(point + distance))))]
+        return self.rectangles.take(boxes_near(self._boxes, *point.tolist(), float(distance)), axis=0)
 
     def pairs(self, points: Array, distance: float) -> np.ndarray:
         """(2, pairs): each of `points`, in order, and each rectangle that is within `distance` of it."""
@@ -60,13 +60,29 @@ def walkway_strips(edges: Sequence[Edge]) -> Strips:
 
 
 @njit(cache=True)
+def boxes_near(boxes: Array, x: float, y: float, distance: float) -> np.ndarray:
+    """The indices of those `boxes` (west, south, east, north) that are within `distance` of a point on both axes."""
+    found, count = np.empty(len(boxes), np.intp), 0
+    for i in range(len(boxes)):
+        found[count] = i
+        count += max(boxes[i, 0] - x, boxes[i, 1] - y, x - boxes[i, 2], y - boxes[i, 3]) <= distance
+    return found[:count]
+
+
+@njit(cache=True)
+def is_on(rectangles: Array, x: float, y: float, radius: float) -> bool:
+    """Whether a disc reaches onto any of `rectangles`."""
+    for index in range(len(rectangles)):
+        along, across = gap_to(rectangles, index, x, y)
+        if along * along + across * across <= radius**2:
+            return True
+    return False
+
+
+@njit(cache=True)
 def are_on(rectangles: Array, points: Array, radii: Array) -> np.ndarray:
-    """Whether each disc reaches onto any of `rectangles`."""
+    """The same for each of many."""
     on = np.zeros(len(points), dtype=np.bool_)
     for i in range(len(points)):
-        for index in range(len(rectangles)):
-            along, across = gap_to(rectangles, index, points[i, 0], points[i, 1])
-            if along * along + across * across <= radii[i] ** 2:
-                on[i] = True
-                break
+        on[i] = is_on(rectangles, points[i, 0], points[i, 1], radii[i])
     return on

@@ -21,11 +21,11 @@ class Monitor:
 
     def check(self, cells: slice, predicted: Array, people: Tracks, surely: Array, first: np.ndarray) -> set[str]:
         """The violated assumptions. `first[i]` of `people` can surely touch cell i from the stamp `surely[i]`."""
-        too_soon = (surely < self._promised[cells] - _TOLERANCE) & (first >= 0)
-        names = {self._name(people, person) for person in np.unique(first[too_soon])}
+        too_soon = first[surely < self._promised[cells] - _TOLERANCE]
+        names = {self._name(people, person) for person in set(too_soon.tolist()) - {-1}}
         # Somebody who comes out of cover too fast is named at once, even if others could be at the car sooner.
-        near = np.unique(first[first >= 0])
-        if ((people.first_seen == people.seen_at) & (people.least_speed > people.entry_speed))[near].any():
+        too_fast = np.flatnonzero((people.first_seen == people.seen_at) & (people.least_speed > people.entry_speed))
+        if any(person in first for person in too_fast):
             names.add("speed")
         self._promised[cells] = predicted if names else np.maximum(self._promised[cells], predicted)
         return names

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numba import njit
 
 from safe_mpc_ros.prediction.footprints import ALLOWANCES, HORIZON, SPACING
 from safe_mpc_ros.prediction.hidden.people import HiddenReach
@@ -18,6 +19,7 @@ from safe_mpc_ros.site.route.offsets import stations_at
 
 BEHIND = 2.0  # m of cells behind the car
 _COARSE = 8  # cells to which one person is put down, for display
+_NO_TRAFFIC = Reading.empty(np.empty(0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,40 +32,36 @@ class Outlook:
     closed: tuple[np.ndarray, Array]  # (rows, cells) whether an outline or the road's edge is in the way; and where
     people: Array  # (cells, 2) where the person is who is seen and could be first
 
-    def of(self, cells: slice) -> "Outlook":
-        """A part of it."""
+    def covers(self, cells: slice) -> bool:
+        """Whether it has all of `cells`."""
+        return bool(self.cells.start <= cells.start <= cells.stop <= self.cells.stop)
+
+    def hidden_in(self, cells: slice) -> HiddenReach:
+        """A part of `hidden`."""
         part = slice(cells.start - self.cells.start, cells.stop - self.cells.start)
-        hidden = HiddenReach(self.hidden.times[:, part], self.hidden.places[:, part])
-        closed = self.closed[0][:, part], self.closed[1][part]
-        return Outlook(cells, self.seen[:, part], hidden, closed, self.people[part])
+        return HiddenReach(self.hidden.times[:, part], self.hidden.places[:, part])
 
     def merged(
-        self, now: float, traffic: Reading | None, cover: dict[int, Cause]
+        self, cells: slice, now: float, traffic: Reading | None, cover: dict[int, Cause]
     ) -> tuple[Array, Array, np.ndarray, Array]:
-        """Seconds from `now`, with and without hidden people; and each cell's cause, and its place.
+        """For `cells`, seconds from `now`, with and without hidden people; and each one's cause, and its place.
 
         `cover` gives the cause for people who are hidden by some of the outlines, by their numbers.
         """
-        seen, hidden, (closed, obstacles) = _seconds(self.seen, now), _seconds(self.hidden.times, now), self.closed
-        seen[closed] = 0
-        wheeled = _seconds(traffic.times, now) if traffic else seen
-        times = np.minimum(np.minimum(seen, hidden), wheeled)
-        row, cell = np.where(np.isfinite(times[CAUSE_ROW]), CAUSE_ROW, -1), np.arange(times.shape[1])
-        least, places = times[row, cell], self.hidden.places[row, cell]
-        cause = np.where(places[:, 2] == OUT_OF_RANGE, np.uint8(Cause.OUT_OF_RANGE), np.uint8(Cause.HIDDEN))
+        wheeled = traffic or _NO_TRAFFIC
+        times, seen, cause, sources, hiders = _merged(
+            (cells.start - self.cells.start, cells.stop - cells.start),
+            float(now),
+            (self.seen, self.people),
+            (self.hidden.times, self.hidden.places),
+            self.closed,
+            (wheeled.times, wheeled.cause, wheeled.sources),
+        )
         for number, counted_as in cover.items():
-            cause[places[:, 2] == number] = counted_as
-        by_person, sources = seen[row, cell] == least, places[:, :2]
-        cause[by_person], sources[by_person] = Cause.PERSON, self.people[by_person]
-        if traffic:
-            first = (wheeled[row, cell] == least) & (traffic.cause != Cause.NOTHING)
-            cause[first], sources[first] = traffic.cause[first], traffic.sources[first]
-        is_free, is_closed = np.isinf(least), closed[row, cell]
-        cause[is_free], sources[is_free] = Cause.NOTHING, np.nan
-        cause[is_closed], sources[is_closed] = Cause.OBSTACLE, obstacles[is_closed]
+            cause[hiders == number] = counted_as
         if traffic:
             sources = np.where(np.isnan(traffic.junction_sources), sources, traffic.junction_sources)
-        return times, np.minimum(seen, wheeled), cause, sources
+        return times, seen, cause, sources
 
 
 class Watch:
@@ -88,11 +86,6 @@ class Watch:
         count = len(footprints.positions)
         first = min(footprints.cell_at(self.position - BEHIND), count - 8)
         self.cells = slice(first, min(first + round((self._bounds.lookahead + BEHIND) / SPACING), count))
-
-    def outlook_ahead(self) -> Outlook | None:
-        """The outlook for `cells`, if the last one still covers them."""
-        known, cells = self.outlook, self.cells
-        return known.of(cells) if known and known.cells.start <= cells.start <= cells.stop <= known.cells.stop else None
 
     def closed(self, cells: slice, reported: Outlines, room: float) -> tuple[np.ndarray, Array]:
         """As in `Outlook`, with what is `reported` within `room` of the footprint."""
@@ -125,5 +118,46 @@ def nearest_people(people: Tracks, centres: Array) -> Array:
     return np.asarray(people.position[np.repeat(nearest, _COARSE)[: len(centres)]])
 
 
-def _seconds(stamps: Array, now: float) -> Array:
-    return np.where(stamps < now + HORIZON, np.maximum(stamps - now, 0), np.inf)
+@njit(cache=True)
+def _seconds(stamp: float, now: float) -> float:
+    return max(stamp - now, 0.0) if stamp < now + HORIZON else np.inf
+
+
+@njit(cache=True)
+def _merged(
+    part: tuple[int, int],
+    now: float,
+    seen: tuple[Array, Array],
+    hidden: tuple[Array, Array],
+    closed: tuple[np.ndarray, Array],
+    wheeled: tuple[Array, np.ndarray, Array],
+) -> tuple[Array, Array, np.ndarray, Array, Array]:
+    """What `Outlook.merged` returns, and what hides whoever is first. `part` is the first column and their count.
+
+    Each kind of conflict is given by its times and its places. Traffic has only the columns of the part, or none.
+    """
+    (first, count), rows, has_traffic = part, len(seen[0]), len(wheeled[1]) > 0
+    times, visible = np.empty((rows, count)), np.empty((rows, count))
+    for row in range(rows):
+        for cell in range(count):
+            seconds = 0.0 if closed[0][row, first + cell] else _seconds(seen[0][row, first + cell], now)
+            visible[row, cell] = min(seconds, _seconds(wheeled[0][row, cell], now)) if has_traffic else seconds
+            times[row, cell] = min(visible[row, cell], _seconds(hidden[0][row, first + cell], now))
+
+    causes, sources, hiders = np.empty(count, np.uint8), np.empty((count, 2)), np.full(count, np.nan)
+    for cell in range(count):
+        row, column = CAUSE_ROW if times[CAUSE_ROW, cell] < np.inf else rows - 1, first + cell
+        least = times[row, cell]
+        if closed[0][row, column]:
+            cause, x, y = Cause.OBSTACLE.value, closed[1][column, 0], closed[1][column, 1]
+        elif least == np.inf:
+            cause, x, y = Cause.NOTHING.value, np.nan, np.nan
+        elif has_traffic and _seconds(wheeled[0][row, cell], now) == least and wheeled[1][cell] != Cause.NOTHING.value:
+            cause, x, y = int(wheeled[1][cell]), wheeled[2][cell, 0], wheeled[2][cell, 1]
+        elif _seconds(seen[0][row, column], now) == least:
+            cause, x, y = Cause.PERSON.value, seen[1][column, 0], seen[1][column, 1]
+        else:
+            x, y, hiders[cell] = hidden[1][row, column, 0], hidden[1][row, column, 1], hidden[1][row, column, 2]
+            cause = Cause.OUT_OF_RANGE.value if hiders[cell] == OUT_OF_RANGE else Cause.HIDDEN.value
+        causes[cell], sources[cell, 0], sources[cell, 1] = cause, x, y
+    return times, visible, causes, sources, hiders

@@ -9,11 +9,11 @@ import shapely
 from safe_mpc_ros.prediction.detours.offering import Detours
 from safe_mpc_ros.prediction.display import reachable_sets, with_hidden_traffic
 from safe_mpc_ros.prediction.footprints import ALLOWANCES, HORIZON, SPACING, as_polygons
-from safe_mpc_ros.prediction.ground import walkway_strips
+from safe_mpc_ros.prediction.ground import are_on, walkway_strips
 from safe_mpc_ros.prediction.hidden.people import HiddenPeople, HiddenReach
 from safe_mpc_ros.prediction.line import Layout, Line
 from safe_mpc_ros.prediction.outlook import BEHIND, Outlook, Watch, nearest_people
-from safe_mpc_ros.prediction.reach import time_to_cover
+from safe_mpc_ros.prediction.reach import sources, time_to_cover
 from safe_mpc_ros.prediction.tracks import Tracker
 from safe_mpc_ros.prediction.traffic.priority import Moment
 from safe_mpc_ros.prediction.traffic.reading import Reading
@@ -43,6 +43,7 @@ from safe_mpc_ros.site.scenario import Site
 _SPARE_CELLS = 16  # are predicted beyond the lookahead, so that one frame's times serve until the next comes
 _CLOCK_SKEW = 0.1  # s by which a frame's stamp may be ahead of now
 _MOST_SECTORS, _MOST_ROAD_USERS = 36_000, 500
+_KINDS = frozenset(Kind)
 _ON_A_WALL = 0.3  # m within which a measured face is taken for a wall of the site
 _PASSING = 2.5  # m/s; the shadow of a faster vehicle soon moves off the ground that it hides
 _SLOW = 2.5  # m/s; only under this can the car be creeping past an occluded area, or waiting at one
@@ -122,13 +123,13 @@ class Predictor:
 
     def _conflicts(self, watch: Watch, state: VehicleState, broken: set[str]) -> Conflicts:
         now, line, cells = self._now, watch.line, watch.cells
-        if not (outlook := watch.outlook_ahead()):
-            watch.outlook = self._predict(watch)
-            outlook = watch.outlook.of(cells)
+        if not ((outlook := watch.outlook) and outlook.covers(cells)):
+            outlook = watch.outlook = self._predict(watch)
         traffic = self._traffic.read(
             line, cells, Moment(now, state, watch.position, watch.station, self._is_proceeding)
         )
-        times, seen, cause, sources = outlook.merged(now, traffic, self._moving_cover(traffic) if traffic else {})
+        cover = self._moving_cover(traffic) if traffic else {}
+        times, seen, cause, places = outlook.merged(cells, now, traffic, cover)
         is_slow = state.speed < _SLOW
         return Conflicts(
             now,
@@ -141,8 +142,8 @@ class Predictor:
             tuple(sorted(broken | traffic.broken if traffic else broken)),
             self._fault(),
             seen.ravel() if is_slow else np.empty(0),
-            self._occlusion(outlook.hidden) if is_slow and self._view else "",
-            sources,
+            self._occlusion(outlook.hidden_in(cells)) if is_slow and self._view else "",
+            places,
             tuple(traffic.junctions) if traffic else (),
             traffic.leader_speed if traffic else 0.0,
             line.knots,
@@ -243,6 +244,8 @@ class Predictor:
             frame = Detections(stamp, np.array([x, y, yaw]), 20.0, math.pi, np.array([[x + 5, y]]), np.zeros((1, 2)))
             self.step(stamp, VehicleState(stamp, x, y, yaw, 0, 0, 0, 0, np.empty(0)), frame)
         time_to_cover(1.0, 0.0, 1.0, 1.0)
+        are_on(self._walkways.rectangles, no_points(), np.empty(0))
+        self._route.crossings.reach_times(sources(no_points(), 0.0, 0.0, 0.0, 0.0, 0.0), slice(0, 1), 0.0)
         View(replace(frame, free_range=np.ones(1, np.float32)), self._walls.sides)
         self.reset()
 
@@ -259,11 +262,11 @@ def _defect(frame: Detections, now: float) -> str:
         *frame.obstacles,
         np.array([frame.stamp, frame.range, frame.field_of_view]),
     )
-    if not all(np.isfinite(array).all() for array in numbers):
+    if not np.isfinite(np.concatenate(numbers, axis=None)).all():
         return "detections hold a value that is not a number"
     if frame.positions.shape != frame.velocities.shape:
         return "detections do not have one velocity for each position"
-    if len(frame.road_users) > _MOST_ROAD_USERS or not set(frame.road_users[:, KIND].tolist()) <= set(Kind):
+    if len(frame.road_users) > _MOST_ROAD_USERS or not set(frame.road_users[:, KIND].tolist()) <= _KINDS:
         return f"detections have a road user of an unknown kind, or more than {_MOST_ROAD_USERS} of them"
     if len(frame.free_range) > _MOST_SECTORS or (frame.free_range < 0).any():
         return f"detections have a free_range that is negative, or in more than {_MOST_SECTORS} sectors"

@@ -29,6 +29,8 @@ class SeenPeople:
 
     def soonest(self, people: Tracks, cells: slice, latest: float) -> Array:
         """(rows, cells): the stamp from which each cell can be touched, with every error against the car."""
+        if not len(people):
+            return np.full((len(self._touching), cells.stop - cells.start), latest)
         bounds = self._bounds
         motion = (people.velocity, people.velocity_error, people.top_speed(bounds))
         table = sources(people.position, bounds.position_error, people.seen_at, *motion)
@@ -36,6 +38,8 @@ class SeenPeople:
 
     def surely(self, people: Tracks, cells: slice, latest: float) -> tuple[Array, np.ndarray]:
         """(cells,): the same for the narrowest row with every error in the car's favour, and who is first."""
+        if not len(people):
+            return np.full(cells.stop - cells.start, latest), np.full(cells.stop - cells.start, -1)
         bounds = self._bounds
         motion = (people.velocity, -people.velocity_error, np.maximum(people.least_speed, bounds.max_speed))
         table = sources(people.position, -bounds.position_error - bounds.clearance, people.seen_at, *motion)

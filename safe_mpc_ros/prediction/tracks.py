@@ -149,6 +149,8 @@ class Tracker:
     def _fitting(self, people: Tracks, walkways: Array) -> tuple[np.ndarray, np.ndarray]:
         """Whether each person may be on a walkway and could still keep to it; and whether they are surely on one."""
         bounds, (fitting, well_inside) = self._bounds, np.zeros((2, len(people)), dtype=bool)
+        if not len(walkways):
+            return fitting, well_inside
         centres, forward, halves = walkways[:, 0:2], walkways[:, 2:4], walkways[:, 4:6] + bounds.position_error
         leftward = forward[:, ::-1] * [-1, 1]
         along = people.position @ forward.T - (centres * forward).sum(axis=1)  # (people, walkways)

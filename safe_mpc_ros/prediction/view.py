@@ -8,6 +8,7 @@ import numpy as np
 import shapely
 from numba import njit
 
+from safe_mpc_ros.prediction.ground import boxes_near
 from safe_mpc_ros.prediction.measured import centre_depth
 from safe_mpc_ros.records import Array, Detections
 
@@ -49,15 +50,16 @@ class Outlines:
         return shapely.STRtree(self.polygons)
 
     @cached_property
+    def _boxes(self) -> Array:
+        return np.asarray(shapely.bounds(self._rings))
+
+    @cached_property
     def _first_sides(self) -> np.ndarray:
         return np.searchsorted(self._owners, np.arange(len(self.outlines) + 1))
 
     def near(self, point: Array, distance: float) -> np.ndarray:
         """The indices of the outlines that may be within `distance`."""
-        if not self.outlines:
-            return np.empty(0, dtype=np.intp)
-        x, y = point.tolist()
-        return np.sort(self._index.query(shapely.box(x - distance, y - distance, x + distance, y + distance)))
+        return boxes_near(self._boxes, *point.tolist(), float(distance))
 
     def touching(self, shapes: np.ndarray, distance: float) -> np.ndarray:
         """The indices of those of `shapes` that are within `distance` of an outline."""

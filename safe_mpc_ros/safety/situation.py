@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from safe_mpc_ros.records import Array, VehicleState
 from safe_mpc_ros.site.route import Route
 
@@ -29,4 +31,4 @@ class Situation:
 def locate(route: Route, state: VehicleState, near: float | None) -> tuple[float, float, float]:
     """s, ey and eψ. `near` keeps s on the same leg where the route meets itself."""
     position, lateral = route.project(state.x, state.y, near, state.yaw)
-    return position, lateral, math.remainder(state.yaw - float(route.pose(position)[2]), math.tau)
+    return position, lateral, math.remainder(state.yaw - float(np.interp(position, route.s, route.yaw)), math.tau)

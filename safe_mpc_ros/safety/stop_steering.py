@@ -24,6 +24,7 @@ class StopSteering:
     def __init__(self, settings: Settings, route: Route) -> None:
         self._vehicle, self._safety, self._step = settings.vehicle, settings.safety, settings.control.step
         self._curvature, self._spacing = route.curvature.tolist(), float(route.s[1] - route.s[0])
+        self._outline = settings.vehicle.front, settings.vehicle.rear_overhang, settings.vehicle.width / 2
 
     def allowance(self, now: Situation, stray: float | None = None) -> float:
         """How far from the route the true footprint may be, if the model's is `stray` from it (by default, as now)."""
@@ -74,6 +75,5 @@ class StopSteering:
 
     def _stray(self, ey: float, epsi: float) -> float:
         """The farthest that a corner is from where it would be with the car on the route."""
-        vehicle = self._vehicle
-        across = max(abs(ey + vehicle.front * epsi), abs(ey - vehicle.rear_overhang * epsi))
-        return math.hypot(across, vehicle.width / 2 * epsi)
+        front, rear, half_width = self._outline
+        return math.hypot(max(abs(ey + front * epsi), abs(ey - rear * epsi)), half_width * epsi)

@@ -35,7 +35,9 @@ class Judge:
 
     def add(self, t: float, car: TrueState, people: Array) -> None:
         """Judge the time up to `t`."""
-        clearance = self._clearance(np.array([[car.x, car.y, car.yaw, abs(car.speed)]]), people[None])
+        clearance = math.inf
+        if len(people):
+            clearance = self._clearance(np.array([[car.x, car.y, car.yaw, abs(car.speed)]]), people[None])
         if self._last and self._last[1].shape == people.shape and len(people):
             before, were = self._last
             near = np.abs(people - [car.x, car.y]).max(axis=1).min() < self._vehicle.length + _CLOSE

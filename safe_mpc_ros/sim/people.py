@@ -34,7 +34,7 @@ class ScriptedPeople:
         self._scenario, self._start_time, self._offset = scenario, start_time, settings.vehicle.sensor_offset
         self._script, self._chasers = Script(scenario.pedestrians), chasers
         self._occluders = shapely.STRtree([shapely.Polygon(outline) for outline in scenario.site.occluders])
-        self._obstacles = [(obstacle, shapely.Polygon(obstacle.outline)) for obstacle in scenario.obstacles]
+        self._outlines = np.array([shapely.Polygon(obstacle.outline) for obstacle in scenario.obstacles], dtype=object)
         self._cease_at = min((fault.at for fault in scenario.faults if fault.kind == "detections"), default=math.inf)
         self._random = np.random.default_rng([seed, 1])
         self._slack = min(settings.control.step, 1 / self._flaws.detection_rate) / 2  # states do not come on the dot
@@ -89,14 +89,16 @@ class ScriptedPeople:
     def _frame(self, state: VehicleState, t: float, who: np.ndarray, positions: Array, velocities: Array) -> Detections:
         sensor, flaws = self._scenario.sensor, self._flaws
         origin = np.array([state.x + self._offset * math.cos(state.yaw), state.y + self._offset * math.sin(state.yaw)])
+        near = shapely.dwithin(self._outlines, shapely.points(origin), sensor.range) if len(self._outlines) else ()
         obstacles = [
             (obstacle.outline, polygon)
-            for obstacle, polygon in self._obstacles
-            if obstacle.since <= t <= obstacle.until and shapely.dwithin(polygon, shapely.Point(origin), sensor.range)
+            for obstacle, polygon, is_near in zip(self._scenario.obstacles, self._outlines, near, strict=True)
+            if is_near and obstacle.since <= t <= obstacle.until
         ]
         ghosts = self._next_ghosts(origin)
-        positions, velocities = np.vstack([positions, ghosts[:, :2]]), np.vstack([velocities, ghosts[:, 2:4]])
-        cover = [*(polygon for _, polygon in obstacles), *map(shapely.Polygon, self._traffic.cover())]
+        if len(ghosts):
+            positions, velocities = np.vstack([positions, ghosts[:, :2]]), np.vstack([velocities, ghosts[:, 2:4]])
+        cover = [*(polygon for _, polygon in obstacles), *self._traffic.cover()]
         in_view = partial(self._in_view, origin, state.yaw, cover)
         seen = in_view(positions)
 
@@ -120,13 +122,17 @@ class ScriptedPeople:
         )
 
     def _in_view(self, origin: Array, yaw: float, obstacles: list[shapely.Polygon], positions: Array) -> np.ndarray:
+        if not len(positions):
+            return np.empty(0, dtype=bool)
         sensor, offsets = self._scenario.sensor, positions - origin
         bearings = (np.arctan2(offsets[:, 1], offsets[:, 0]) - yaw + math.pi) % math.tau - math.pi
         seen = (np.hypot(*offsets.T) <= sensor.range) & (np.abs(bearings) <= math.radians(sensor.fov_deg) / 2)
         if seen.any() and (obstacles or len(self._occluders)):
             sights = shapely.linestrings(np.stack([np.broadcast_to(origin, positions.shape), positions], axis=1))
-            seen[self._occluders.query(sights, predicate="intersects")[0]] = False
-            seen[shapely.STRtree(obstacles).query(sights, predicate="intersects")[0]] = False
+            if len(self._occluders):
+                seen[self._occluders.query(sights, predicate="intersects")[0]] = False
+            if obstacles:
+                seen &= ~shapely.intersects(sights[:, None], obstacles).any(axis=1)
         return np.asarray(seen)
 
     def _next_ghosts(self, origin: Array) -> Array:
@@ -143,6 +149,8 @@ class ScriptedPeople:
 
     def _within(self, radius: float, count: int) -> Array:
         """(count, 2) errors, spread evenly over a disc."""
+        if not count:
+            return np.empty((0, 2))
         size, turn = self._random.random((2, count))
         errors = radius * np.sqrt(size) * np.exp(2j * np.pi * turn)
         return np.column_stack([errors.real, errors.imag])

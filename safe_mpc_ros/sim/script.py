@@ -25,6 +25,8 @@ class Script:
 
     def at(self, t: float) -> tuple[Array, Array]:
         """The positions and velocities, each (people, 2), of those present."""
+        if not len(self._ends):
+            return np.empty((0, 2)), np.empty((0, 2))
         present = self.present(t)
         row = np.searchsorted(self._keys, t + self._offsets[present], side="right") - 1
         row = np.minimum(row, self._ends[present] - 1)  # at a track's last instant, its last piece still holds

@@ -43,7 +43,7 @@ def test_a_cell_is_hidden_if_any_of_it_is_and_not_if_it_is_well_in_view(seed):
     raster = Raster(nothing, (), 0.3)
     raster.follow(view)
     raster.hidden_at[:] = 0
-    raster.look(view)
+    raster.look(view, view.stamp)
     offsets = random.uniform(-60, 60, (200_000, 2))
     bins, distance = (np.arctan2(*offsets.T[::-1]) // BIN_WIDTH).astype(int), np.hypot(*offsets.T)
     marked = raster.hidden_at[raster.cells_of(view.origin + offsets)] == 7

@@ -4,10 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numba import njit
 
 from safe_mpc_ros.control.modes import Mode
 from safe_mpc_ros.control.ocp import indices as at
 from safe_mpc_ros.control.ocp.structure import FREE, Structure
+from safe_mpc_ros.control.profiles import lookup
 from safe_mpc_ros.records import Array
 from safe_mpc_ros.safety.situation import Situation
 from safe_mpc_ros.settings import Settings
@@ -43,16 +45,13 @@ class Problems:
         self._steering = np.arctan(vehicle.wheelbase * route.curvature)
         self._steering_slope = np.gradient(self._steering, route.s)
         self._lead = 2 * vehicle.steering_damping / vehicle.steering_frequency + durations / 2
-        self._shortly_after = structure.times[:-1] + _SLOPE_TIME
         self._unwinding = vehicle.max_steering_rate * structure.times / 2
         self._parameters = np.zeros((len(durations), at.PARAMETERS))
         self._parameters[:, at.DURATION] = durations
         self._parameters[:, at.IS_RAMP] = durations > 1.5 * settings.control.step
         # The stabilizing set binds from node N on.
-        self._in_set = (np.arange(len(durations)) >= settings.control.cost_horizon)[:, None]
-        self._set = np.array(
-            [np.where(self._in_set, *side) for side in ((structure.lower, -FREE), (structure.upper, FREE))]
-        )
+        in_set = (np.arange(len(durations)) >= settings.control.cost_horizon)[:, None]
+        self._set = np.array([np.where(in_set, *side) for side in ((structure.lower, -FREE), (structure.upper, FREE))])
 
     def pose(self, now: Situation, modes: Sequence[Mode], states: Array, inputs: Array) -> list[Problem]:
         """The problem of each mode, linearised about the guess `states` and `inputs`."""
@@ -63,9 +62,10 @@ class Problems:
         steering = steering_limit(states[:, at.SPEED], self._settings.vehicle)
         along_route, empty_road = self._route_references(s, states), np.interp(s[:-1], self._route.s, self._route.speed)
         state_limits, input_limits = self._state_limits(now, states, steering), self._input_limits(now, steering[:-1])
-        problems = []
+        problems, times, vehicle = [], self._structure.times, self._settings.vehicle
         for mode in modes:
-            references = self._references(along_route, np.interp(s, mode.positions, mode.speeds))
+            speed = np.interp(s, mode.positions, mode.speeds)
+            references = _with_speed(along_route, speed, times, -vehicle.max_braking, vehicle.max_acceleration)
             bounds = self._state_bounds(now, mode, states, state_limits), self._input_bounds(now, mode, input_limits)
             problems.append(
                 Problem(states, inputs, parameters, references, *bounds, self._set_bounds(references, empty_road))
@@ -74,15 +74,9 @@ class Problems:
 
     def cost(self, now: Situation, problem: Problem, states: Array, inputs: Array) -> float:
         """The cost of a solution against the empty road's reference, which is the same measure for every mode."""
-        errors = np.concatenate((states[:-1], inputs), axis=1) - problem.references
         empty_road = np.interp(now.position + states[:-1, at.S], self._route.s, self._route.speed)
-        errors[:, at.SPEED] = states[:-1, at.SPEED] - empty_road
-        errors[:, at.ACCELERATION] = states[:-1, at.ACCELERATION]
-        errors[:, at.STATES + at.REQUEST] = inputs[:, at.REQUEST]
-        s, bounds = states[:, at.S], problem.state_bounds
-        overrun = np.maximum(np.maximum(bounds[0, :, at.S] - s, s - bounds[1, :, at.S]), 0).sum()
-        quadratic = np.einsum("ki,kij,kj", errors, self._structure.weights, errors)  # the sum of eᵀ W e over the nodes
-        return float(quadratic / 2 + self._settings.control.penalty * overrun)
+        prices = self._structure.weights, self._settings.control.penalty
+        return _cost(states, inputs, problem.references, empty_road, problem.state_bounds, *prices)
 
     def _route_references(self, s: Array, states: Array) -> Array:
         """The route's steering at the planned s."""
@@ -91,15 +85,6 @@ class Problems:
         rate = np.interp(s[:-1], self._route.s, self._steering_slope) * states[:-1, at.SPEED]
         references[:, at.STEERING], references[:, at.STEERING_RATE] = steering, rate
         references[:, at.STATES + at.SETPOINT] = steering + self._lead * rate
-        return references
-
-    def _references(self, along_route: Array, speed: Array) -> Array:
-        """Those, with a mode's speed at the planned s."""
-        vehicle, references = self._settings.vehicle, along_route.copy()
-        change = np.interp(self._shortly_after, self._structure.times, speed) - speed[:-1]
-        acceleration = np.minimum(np.maximum(change / _SLOPE_TIME, -vehicle.max_braking), vehicle.max_acceleration)
-        references[:, at.SPEED] = speed[:-1]
-        references[:, at.ACCELERATION] = references[:, at.STATES + at.REQUEST] = acceleration
         return references
 
     def _state_limits(self, now: Situation, states: Array, steering: Array) -> Array:
@@ -147,7 +132,51 @@ class Problems:
 
     def _set_bounds(self, references: Array, empty_road: Array) -> Array:
         """The stabilizing set about the route's reference."""
-        centres, share = references[:, : at.STATES].copy(), self._settings.terminal.reference_acceleration
-        centres[:, at.SPEED] = empty_road
-        centres[:, at.ACCELERATION] = np.minimum(np.maximum(centres[:, at.ACCELERATION], -share), share)
-        return np.asarray(centres.dot(self._structure.rows.T) * self._in_set + self._set)
+        share, structure = self._settings.terminal.reference_acceleration, self._structure
+        return _about(self._set, structure.rows, references, empty_road, share, self._settings.control.cost_horizon)
+
+
+@njit("(f8[:, :], f8[:], f8[:], f8, f8)", cache=True)
+def _with_speed(along_route: Array, speed: Array, times: Array, least: float, most: float) -> Array:
+    """The route's references, with a mode's `speed` at each node and the acceleration that it takes."""
+    references = along_route.copy()
+    for k in range(len(references)):
+        change = lookup(times[k] + _SLOPE_TIME, times, speed) - speed[k]
+        acceleration = min(max(change / _SLOPE_TIME, least), most)
+        references[k, at.SPEED] = speed[k]
+        references[k, at.ACCELERATION] = references[k, at.STATES + at.REQUEST] = acceleration
+    return references
+
+
+@njit("(f8[:, :, :], f8[:, :], f8[:, :], f8[:], f8, i8)", cache=True)
+def _about(bounds: Array, rows: Array, references: Array, empty_road: Array, share: float, first: int) -> Array:
+    """`bounds` on `rows` (x − centre) as bounds on `rows` x, from the node `first` on."""
+    moved = bounds.copy()
+    for k in range(first, len(references)):
+        for row in range(len(rows)):
+            centre = rows[row, at.SPEED] * empty_road[k]
+            centre += rows[row, at.ACCELERATION] * min(max(references[k, at.ACCELERATION], -share), share)
+            for state in range(at.SPEED):
+                centre += rows[row, state] * references[k, state]
+            moved[0, k, row] += centre
+            moved[1, k, row] += centre
+    return moved
+
+
+@njit("(f8[:, :], f8[:, :], f8[:, :], f8[:], f8[:, :, :], f8[:, :, :], f8)", cache=True)
+def _cost(
+    states: Array, inputs: Array, references: Array, empty_road: Array, bounds: Array, weights: Array, penalty: float
+) -> float:
+    """Half the sum of eᵀ W e over the nodes, and the `penalty` for each metre beyond the `bounds` on s."""
+    errors, cost = np.empty(at.STATES + at.INPUTS), 0.0
+    for k in range(len(inputs)):
+        for i in range(len(errors)):
+            errors[i] = (states[k, i] if i < at.STATES else inputs[k, i - at.STATES]) - references[k, i]
+        errors[at.SPEED], errors[at.ACCELERATION] = states[k, at.SPEED] - empty_road[k], states[k, at.ACCELERATION]
+        errors[at.STATES + at.REQUEST] = inputs[k, at.REQUEST]
+        for i in range(len(errors)):
+            for j in range(len(errors)):
+                cost += errors[i] * weights[k, i, j] * errors[j] / 2
+    for k in range(len(states)):
+        cost += penalty * max(bounds[0, k, at.S] - states[k, at.S], states[k, at.S] - bounds[1, k, at.S], 0.0)
+    return cost

@@ -65,7 +65,8 @@ class Solvers:
                 if time.perf_counter() < due:
                     solutions[k] = solution
         begun = {future: k for k, future in offered.items() if not future.cancelled()}
-        for future in wait(begun, None if deadline is None else max(due - time.perf_counter(), 0)).done:
+        patience = None if deadline is None else max(due - time.perf_counter(), 0)
+        for future in wait(begun, patience).done if begun else ():
             solutions[begun[future]] = future.result()
         return solutions
 

@@ -10,7 +10,7 @@ from safe_mpc_ros.prediction.detours.hindrances import BLOCKED, STEP, Hindrances
 from safe_mpc_ros.prediction.line import room_to_the_edge
 from safe_mpc_ros.records import Array
 from safe_mpc_ros.settings import Settings
-from safe_mpc_ros.site.route.offsets import offsets, poses
+from safe_mpc_ros.site.route.offsets import bending, bends, offsets
 from safe_mpc_ros.site.scenario import Site
 
 HORIZON = 170  # m of route; to pass a cyclist takes long
@@ -47,12 +47,14 @@ class Candidates:
         right, left = np.floor(np.maximum(road - settings.vehicle.width / 2 - EDGE[0], 0) / STEP).astype(int)
         self._offsets, self._middle = STEP * np.arange(-right, left + 1), int(right)
         self._empty_road = np.maximum(np.interp(self._stations, route.s, route.speed), 1.0)
+        self._bends = bends(route, self._stations)
         self.hindrances = Hindrances(settings, route, self._stations, self._offsets, age)
 
     def timed(self, knots: Array) -> Candidate:
         """Its time is infinite if it cannot be steered, or leaves the road."""
         settings, stations, vehicle = self._settings, self._stations, self._settings.vehicle
-        (shift, slope, _), (*_, curvature, stretch) = offsets(knots, stations), poses(self._site.route, knots, stations)
+        shift, slope, _ = shape = offsets(knots, stations)
+        curvature, stretch = bending(shape, *self._bends)
         speeds, is_shifted = self._empty_road, np.abs(slope) + np.abs(shift) > 1e-3
         for arm in vehicle.length * np.array(_SHARES) - vehicle.rear_overhang:
             rows = (np.arange(len(stations)) + round(arm)).clip(0, len(stations) - 1)

@@ -12,14 +12,14 @@ from dataclasses import dataclass
 import numpy as np
 from numba import njit
 
-from safe_mpc_ros.prediction.ground import Strips, are_on
+from safe_mpc_ros.prediction.ground import Strips, are_on, is_on
 from safe_mpc_ros.prediction.hidden.field import Field
 from safe_mpc_ros.prediction.hidden.lost import FORESIGHT, LostPeople
 from safe_mpc_ros.prediction.hidden.raster import CELL, SIZE, SOLID, Raster, span
 from safe_mpc_ros.prediction.line import Line
-from safe_mpc_ros.prediction.reach import X, Y, gap_to, reach_times, sources
+from safe_mpc_ros.prediction.reach import HOLD, X, Y, gap_to, reach_times, sources
 from safe_mpc_ros.prediction.tracks import Tracks
-from safe_mpc_ros.prediction.view import OUT_OF_FIELD, OUT_OF_RANGE, Outlines, View, bin_of, room_at
+from safe_mpc_ros.prediction.view import BIN_WIDTH, BINS, OUT_OF_FIELD, OUT_OF_RANGE, Outlines, View, bin_of, room_at
 from safe_mpc_ros.records import Array
 from safe_mpc_ros.settings.prediction import PredictionSettings
 
@@ -78,7 +78,7 @@ class HiddenPeople:
         if (shift := self.raster.follow(view)) is not None:
             for field in (self.field, *self.lost.fields):
                 field.shift(shift)
-        self.raster.look(view)
+        self.raster.look(view, since)
         self.lost.look(view, since, lost, self.field)
         # To move the raster and to spread the field in one frame would make that frame slow.
         if view.stamp - self._spread_at >= _SPREAD_PERIOD * (1 if shift is None else 2):
@@ -124,16 +124,14 @@ class HiddenPeople:
         everybody = np.vstack([table, under_way])
         times, first = reach_times(everybody, rectangles, self._touching, bounds.max_acceleration, latest)
         # Somebody who comes out on a walkway may be running along it. To leave it, they slow to a walk.
-        running, runner = line.crossings.reach_times(table[on_walkway], cells, latest)
-        first = np.where(running < times, np.append(np.flatnonzero(on_walkway), -1)[runner], first)
-        times = np.minimum(times, running)
+        if len(runners := np.flatnonzero(on_walkway)):
+            running, runner = line.crossings.reach_times(table[runners], cells, latest)
+            first, times = np.where(running < times, runners[runner], first), np.minimum(times, running)
         if self.lost.fields:
             times = np.minimum(times, self.lost.reach_times(discs, stamps, line, cells, self._touching, latest))
 
-        places = np.column_stack([everybody[:, [X, Y]], np.append(discs[:, 3], hiders)])
-        places = np.vstack([places, [*view.origin, OUT_OF_FIELD]])[first]
-        beyond = np.hypot(*(rectangles[:, :2] - view.origin).T) >= view.range
-        times[:, beyond], places[:, beyond, 2] = view.stamp, OUT_OF_RANGE
+        reached = view.range, view.stamp
+        places = _places(times, first, everybody, np.append(discs[:, 3], hiders), rectangles, view.origin, *reached)
         return HiddenReach(times, places)
 
     def _run_at_detour(self, line: Line, view: View, discs: Array) -> np.ndarray:
@@ -146,17 +144,9 @@ class HiddenPeople:
 
     def _edge_of(self, view: View, walkways: Array) -> _Edge:
         bounds, points = self._bounds, view.edge(self._bounds.body_radius)
-        near = points[:, 3] != OUT_OF_RANGE
-        on_walkway, in_lane = np.zeros((2, len(points)), dtype=bool)
-        centres, radii = points[near, :2], points[near, 2]
-        on_walkway[near] = are_on(walkways, centres, radii)
-        in_lane[near] = are_on(self._lane.near(view.origin, view.range), centres, radii)
-        alongside = (points[:, :2] - view.origin) @ view.heading < -points[:, 2]
-        running = in_lane | ~near
-        stepping = np.where(alongside & ~on_walkway, bounds.alongside_speed, self._step_out_speed)
-        first_speed = np.where(running, bounds.max_speed, np.minimum(stepping, self._step_out_speed))
-        pace = np.where(running, bounds.max_speed, self._step_out_speed)
-        return _Edge(view, points, on_walkway, first_speed, pace, np.where(on_walkway, bounds.max_speed, pace))
+        speeds = bounds.alongside_speed, self._step_out_speed, bounds.max_speed
+        lane = self._lane.near(view.origin, view.range)
+        return _Edge(view, points, *_speeds_at(points, walkways, lane, view.origin, view.heading, *speeds))
 
     def _under_the_way(self, view: View, rectangles: Array) -> tuple[Array, Array]:
         """Sources for the hidden ground that the car would drive over, and what hides each. The field moves them.
@@ -169,9 +159,72 @@ class HiddenPeople:
         found = _hidden_cells(
             rectangles[::8].copy(), reach, raster.corner, raster.kind, *shown, self._bounds.body_radius
         )
+        if not len(found):
+            return np.empty((0, HOLD + 1)), found[:, 2]
         start = np.minimum.reduce([field.at(found[:, :2]) for field in (self.field, *self.lost.fields)])
         start = np.maximum(start - 2 * CELL / self._step_out_speed, view.stamp)  # only the cells' centres are tested
         return sources(found[:, :2], 0.0, start, 0.0, np.inf, _STILL), found[:, 2]
+
+
+@njit(cache=True)
+def _places(
+    times: Array,
+    first: np.ndarray,
+    table: Array,
+    hiders: Array,
+    rectangles: Array,
+    origin: Array,
+    farthest: float,
+    stamp: float,
+) -> Array:
+    """The places of a `HiddenReach`. In cells that are out of range, `times` is lowered to the view's `stamp`."""
+    places = np.empty((*times.shape, 3))
+    for cell in range(len(rectangles)):
+        is_beyond = math.hypot(rectangles[cell, 0] - origin[0], rectangles[cell, 1] - origin[1]) >= farthest
+        for row in range(len(times)):
+            i = first[row, cell]
+            x, y, hider = (table[i, X], table[i, Y], hiders[i]) if i >= 0 else (origin[0], origin[1], OUT_OF_FIELD)
+            if is_beyond:
+                times[row, cell], hider = stamp, OUT_OF_RANGE
+            places[row, cell, 0], places[row, cell, 1], places[row, cell, 2] = x, y, hider
+    return places
+
+
+@njit(cache=True)
+def _speeds_at(
+    points: Array,
+    walkways: Array,
+    lane: Array,
+    origin: Array,
+    heading: Array,
+    alongside: float,
+    walk: float,
+    run: float,
+) -> tuple[np.ndarray, Array, Array, Array]:
+    """The arrays of an `_Edge` that follow its `points`."""
+    on_walkway, count = np.zeros(len(points), np.bool_), len(points)
+    first_speed, pace, bound = np.full(count, run), np.full(count, run), np.full(count, run)
+    for i in range(count):
+        x, y, radius = points[i, 0], points[i, 1], points[i, 2]
+        if points[i, 3] == OUT_OF_RANGE:
+            continue
+        on_walkway[i] = is_on(walkways, x, y, radius)
+        if not is_on(lane, x, y, radius):
+            is_passed = (x - origin[0]) * heading[0] + (y - origin[1]) * heading[1] < -radius
+            first_speed[i] = min(alongside, walk) if is_passed and not on_walkway[i] else walk
+            pace[i], bound[i] = walk, run if on_walkway[i] else walk
+    return on_walkway, first_speed, pace, bound
+
+
+@njit(cache=True)
+def _shadows_reach(east: float, north: float, radius: float, depth: Array, ended_by: np.ndarray) -> bool:
+    """Whether anything but the range may hide a part of a disc. Its centre is given from the sensor."""
+    distance = math.hypot(east, north)
+    half = BINS // 2 if distance <= radius else int(math.asin(radius / distance) / BIN_WIDTH) + 2
+    for number in range(bin_of(east, north) - half, bin_of(east, north) + half + 1):
+        if ended_by[number % BINS] != OUT_OF_RANGE and depth[number % BINS] <= distance + radius:
+            return True
+    return False
 
 
 @njit(cache=True)
@@ -192,6 +245,9 @@ def _hidden_cells(
     for index in range(len(rectangles)):
         cx, cy = rectangles[index, 0] - corner[0], rectangles[index, 1] - corner[1]
         around = math.hypot(rectangles[index, 4], rectangles[index, 5]) + reach
+        east, north = rectangles[index, 0] - origin[0], rectangles[index, 1] - origin[1]
+        if not _shadows_reach(east, north, around, depth, ended_by):
+            continue
         for i in span(cx - around, cx + around):
             for j in span(cy - around, cy + around):
                 x, y = corner[0] + CELL * (i + 0.5), corner[1] + CELL * (j + 0.5)

@@ -28,7 +28,16 @@ class Raster:
         self.corner = self._first * CELL
         _paint_wall(np.zeros((SIZE, SIZE), dtype=np.uint8), np.zeros(2), np.eye(2))  # compiled now, not on the road
         self.kind = np.zeros((SIZE, SIZE), dtype=np.uint8)
-        self.hidden_at = np.zeros((SIZE, SIZE))  # the stamp of the last frame in which any of a cell was hidden
+        self._hidden_at = np.zeros((SIZE, SIZE))
+        self._unread: list[View] = []
+
+    @property
+    def hidden_at(self) -> Array:
+        """The stamp of the last frame in which any of a cell was hidden, of those that still matter."""
+        for view in self._unread:
+            _note_hidden(self._hidden_at, self.corner - view.origin, view.sure_depth, view.stamp)
+        self._unread.clear()
+        return self._hidden_at
 
     def follow(self, view: View) -> np.ndarray | None:
         """Keep the sensor near the middle. If the square moves, the shift in cells is returned, for `shifted`."""
@@ -36,8 +45,9 @@ class Raster:
         wanted = np.floor(point / CELL).astype(np.int64) - SIZE // 2
         if np.abs(wanted - self._first).max() < _STRIDE:
             return None
-        shift, self._first, self.corner = wanted - self._first, wanted, wanted * CELL
-        self.hidden_at = shifted(self.hidden_at, shift, view.stamp)
+        shift = wanted - self._first
+        self._hidden_at = shifted(self.hidden_at, shift, view.stamp)
+        self._first, self.corner = wanted, wanted * CELL
         self.kind = np.zeros((SIZE, SIZE), dtype=np.uint8)
         reach = CELL * SIZE / 2 + 1
         for strips in self._brisk:
@@ -47,9 +57,9 @@ class Raster:
                 _paint_wall(self.kind, self.corner, self._walls.outlines[index])
         return shift
 
-    def look(self, view: View) -> None:
-        """Note which cells are hidden in `view`."""
-        _note_hidden(self.hidden_at, self.corner - view.origin, view.sure_depth, view.stamp)
+    def look(self, view: View, since: float) -> None:
+        """Take in a view. Those before `since` no longer matter, so most never have their cells worked out."""
+        self._unread = [*(each for each in self._unread if each.stamp >= since), view]
 
     def cells_of(self, points: Array) -> tuple[np.ndarray, np.ndarray]:
         """The cell of each point, or the nearest."""

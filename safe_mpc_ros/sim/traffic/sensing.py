@@ -1,7 +1,7 @@
 """Perception of scripted traffic."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import shapely
@@ -69,9 +69,10 @@ class ScriptedTraffic:
             table[:, VX : VY + 1] = np.nan
         return table
 
-    def cover(self) -> Array:
+    def cover(self) -> Sequence[shapely.Polygon]:
         """The outlines of those who hide others from a detector. It sees past a cyclist, as it does past a person."""
-        return self.outlines[self.table[:, KIND] != Kind.CYCLIST]
+        hides = self.table[:, KIND] != Kind.CYCLIST.value
+        return list(shapely.polygons(self.outlines[hides])) if hides.any() else []
 
     def solids(self) -> list[tuple[Array, float]]:
         """The outline and the height of each."""

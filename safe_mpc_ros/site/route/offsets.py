@@ -42,20 +42,30 @@ def offsets(knots: Array, stations: Array) -> Array:
     return found
 
 
-def poses(route: Route, knots: Array, stations: Array) -> tuple[Array, Array, Array, Array, Array]:
-    """The detour's x, y, yaw and curvature beside each of `stations`, and its length for a metre of route."""
-    (x, y, yaw), (offset, slope, bend) = route.pose(stations), offsets(knots, stations)
+def bends(route: Route, stations: Array) -> tuple[Array, Array]:
+    """The route's curvature at each of `stations`, and its derivative."""
     curvature = np.interp(stations, route.s, route.curvature)
-    onward = np.maximum(1 - curvature * offset, 0.05)  # less only beyond the centre of a bend, where nothing can steer
-    stretch, shrinking = np.hypot(onward, slope), np.gradient(curvature, stations) * offset + curvature * slope
-    turning = curvature + (onward * bend + slope * shrinking) / stretch**2
-    return (
-        x - offset * np.sin(yaw),
-        y + offset * np.cos(yaw),
-        yaw + np.arctan2(slope, onward),
-        turning / stretch,
-        stretch,
-    )
+    return curvature, np.gradient(curvature, stations)
+
+
+def bending(shape: Array, curvature: Array, tightening: Array) -> tuple[Array, Array]:
+    """A detour's curvature, and its length for a metre of route, from its `offsets` and the route's `bends`."""
+    offset, slope, bend = shape
+    onward = _onward(curvature, offset)
+    stretch, shrinking = np.hypot(onward, slope), tightening * offset + curvature * slope
+    return (curvature + (onward * bend + slope * shrinking) / stretch**2) / stretch, stretch
+
+
+def poses(route: Route, knots: Array, stations: Array) -> tuple[Array, Array, Array, Array, Array]:
+    """The detour's x, y and yaw beside each of `stations`, and its `bending`."""
+    (x, y, yaw), shape, (curvature, tightening) = route.pose(stations), offsets(knots, stations), bends(route, stations)
+    offset, slope, _ = shape
+    heading = yaw + np.arctan2(slope, _onward(curvature, offset))
+    return x - offset * np.sin(yaw), y + offset * np.cos(yaw), heading, *bending(shape, curvature, tightening)
+
+
+def _onward(curvature: Array, offset: Array) -> Array:
+    return np.maximum(1 - curvature * offset, 0.05)  # less only beyond the centre of a bend, where nothing can steer
 
 
 def shifted(route: Route, knots: Array, settings: Settings | None = None) -> Route:
