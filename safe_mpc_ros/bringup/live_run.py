@@ -37,7 +37,8 @@ class LiveRun:
     ) -> None:
         self.processes, self.domain, self._stop = processes, domain, stop
         self.time = -START_TIME  # the scenario's, as of the last arrival that was handed out
-        self._observer = Observer(clouds=clouds)
+        # A fault is due as a tick begins. Otherwise this process keeps off the cores until the tick's work is done.
+        self._observer = Observer(clouds=clouds, wakes_for=TrueState if scenario.faults else Setpoint)
         self._waiting: deque[Arrival] = deque()
         self._faults = deque(fault for fault in scenario.faults if fault.kind in _SIGNALS)
         self._lost: set[str] = set()

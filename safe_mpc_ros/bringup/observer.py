@@ -46,9 +46,9 @@ class Arrival:
 
 
 class Observer(NamespacedNode):
-    """Wakes for the simulated car's truth, or else ten times a second."""
+    """Wakes for the records of the kind `wakes_for`, or else ten times a second."""
 
-    def __init__(self, use_sim_time: bool = False, clouds: bool = False) -> None:
+    def __init__(self, use_sim_time: bool = False, clouds: bool = False, wakes_for: type = TrueState) -> None:
         clock = Parameter("use_sim_time", value=use_sim_time)
         super().__init__("observer", parameter_overrides=[clock], start_parameter_services=False, enable_rosout=False)
         self._batch: list[Arrival] = []
@@ -62,7 +62,7 @@ class Observer(NamespacedNode):
             DIAGNOSTICS,
         ):
             deep = replace(topic, qos=replace(topic.qos, depth=_BACKLOG))
-            take = Take.EACH if topic == TOPICS[TrueState] else Take.LATER
+            take = Take.EACH if topic == TOPICS[wakes_for] else Take.LATER
             self.listen(deep, partial(self._keep, topic), take, raw=True)
 
     def arrivals(self) -> list[Arrival]:

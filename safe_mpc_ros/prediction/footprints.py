@@ -1,5 +1,7 @@
 """The ground that the car covers in each cell of the route, worked out once."""
 
+from functools import cached_property
+
 import numpy as np
 import shapely
 
@@ -42,10 +44,17 @@ class Footprints:
         """The cells, in order, whose rectangles may be within `distance` of `geometry`."""
         return np.sort(self._index.query(geometry, predicate="dwithin", distance=distance + self.radius))
 
-    def within(self, polygons: np.ndarray, distance: float) -> np.ndarray:
-        """The cells whose rectangles are within `distance` of any of `polygons`."""
-        polygon, cell = self._index.query(polygons, predicate="dwithin", distance=distance + self.radius)
-        return np.asarray(cell[shapely.dwithin(polygons[polygon], as_polygons(self.rectangles[cell]), distance)])
+    def gaps(self, polygons: np.ndarray, farthest: float) -> Array:
+        """From each cell's rectangle to the nearest of `polygons`. Beyond `farthest`, it may be given as infinite."""
+        gaps = np.full(len(self.positions), np.inf)
+        if len(polygons):
+            polygon, cell = self._index.query(polygons, predicate="dwithin", distance=farthest + self.radius)
+            np.minimum.at(gaps, cell, shapely.distance(polygons[polygon], self._polygons[cell]))
+        return gaps
+
+    @cached_property
+    def _polygons(self) -> np.ndarray:
+        return as_polygons(self.rectangles)
 
 
 def as_polygons(rectangles: Array) -> np.ndarray:

@@ -74,7 +74,7 @@ class Watch:
         self.cells = slice(0, 0)
         self.outlook: Outlook | None = None
         self._near = near
-        self._reported: tuple[Outlines, np.ndarray] | None = None  # and the cells that they close
+        self._reported: tuple[Outlines, np.ndarray] | None = None  # and what is closed with them
 
     def locate(self, state: VehicleState) -> None:
         """Find the car, and the cells ahead of it."""
@@ -87,17 +87,11 @@ class Watch:
         first = min(footprints.cell_at(self.position - BEHIND), count - 8)
         self.cells = slice(first, min(first + round((self._bounds.lookahead + BEHIND) / SPACING), count))
 
-    def closed(self, cells: slice, reported: Outlines, room: float) -> tuple[np.ndarray, Array]:
-        """As in `Outlook`, with what is `reported` within `room` of the footprint."""
-        footprints = self.line.footprints
+    def closed(self, cells: slice, reported: Outlines) -> tuple[np.ndarray, Array]:
+        """As in `Outlook`, with the outlines that are `reported`."""
         if self._reported is None or self._reported[0] is not reported:
-            self._reported = (
-                reported,
-                footprints.within(reported.polygons, room) if reported.outlines else np.empty(0, int),
-            )
-        closed, columns = self.line.closed[:, cells].copy(), self._reported[1] - cells.start
-        closed[:, columns[(columns >= 0) & (columns < closed.shape[1])]] = True
-        rectangles = footprints.rectangles[cells]
+            self._reported = reported, self.line.closed | self.line.closed_by(reported)
+        closed, rectangles = self._reported[1][:, cells].copy(), self.line.footprints.rectangles[cells]
         return closed, rectangles[:, 0:2] + rectangles[:, 2:4] * rectangles[:, 4:5]  # it is at the nose, at first
 
     def broken_bounds(self, people: Tracks, stamp: float) -> set[str]:

@@ -172,7 +172,8 @@ class Predictor:
         lost = self._tracker.update(frame, walkways)
         people = self._tracker.tracks
         if self._bounds.virtual_pedestrians:
-            self._hidden.look(view, walkways, lost, vouched=self._is_driven or self._is_proceeding)
+            may_be_traffic = self._traffic.world.may_be_traffic(lost) & (len(frame.free_range) > 0)
+            self._hidden.look(view, walkways, lost, may_be_traffic, vouched=self._is_driven or self._is_proceeding)
             if (new := people.first_seen == frame.stamp).any() and not is_first:
                 people.entry_speed[new], people.entry_pace[new] = self._hidden.entry_speeds(people.position[new])
             if self._hidden.lost.fields:
@@ -209,7 +210,7 @@ class Predictor:
             hidden = self._hidden.reach_times(line, cells, latest)
         else:  # without a frame, nothing has been seen empty
             hidden = HiddenReach(np.full(seen.shape, latest if self._view else -np.inf), np.zeros((*seen.shape, 3)))
-        closed = watch.closed(cells, self._reported, self._settings.control.max_lateral_error)
+        closed = watch.closed(cells, self._reported)
         return Outlook(cells, seen, hidden, closed, nearest_people(tracks, line.footprints.centres[cells]))
 
     def _occlusion(self, hidden: HiddenReach) -> str:

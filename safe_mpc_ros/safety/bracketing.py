@@ -24,7 +24,8 @@ class Car(NamedTuple):
     slow: float
     braking: float  # the request of full braking, which is negative
     step: float
-    delay: int
+    delay: int  # steps, rounded up
+    first_step: float  # is shorter by as much as `delay` was rounded up, so that each request acts by a step's end
 
 
 @njit(cache=True)
@@ -46,9 +47,10 @@ def sweep(behind: Car, ahead: Car, sent: Array, lengths: np.ndarray, grade: floa
             nearest[plan, k] = behind.position + (rear[k] - behind.position) / slant  # s is measured on the map
             v, v_next, a, a_next = speed[k], speed[k + 1], acceleration[k], acceleration[k + 1]
             # While braking builds up, the speed stays under its tangent. Before that, take the whole step.
-            moving_for = min(v / -a, dt) if a < 0 and a_next <= a else dt
-            until[plan, k] = k * dt + moving_for if v > 0 or v_next > 0 else -np.inf
-            last_roll = max(v, 0.0) * dt if v_next <= 0 else 0.0  # in the step in which it comes to rest
+            begins, lasts = (ahead.first_step + (k - 1) * dt, dt) if k else (0.0, ahead.first_step)
+            moving_for = min(v / -a, lasts) if a < 0 and a_next <= a else lasts
+            until[plan, k] = begins + moving_for if v > 0 or v_next > 0 else -np.inf
+            last_roll = max(v, 0.0) * lasts if v_next <= 0 else 0.0  # in the step in which it comes to rest
             farthest[plan, k] = reached = max(reached, front[k + 1], front[k] + last_roll)
     return nearest, farthest, until
 
@@ -64,7 +66,7 @@ def _motion(car: Car, sent: Array, length: int, instants: int) -> tuple[Array, A
         request = sent[k] if k < length else car.braking
         for late in range(k, min(k + car.delay + 1, braking_from, len(sent))):
             request = max(request, sent[late]) if car.side == AHEAD else min(request, sent[late])
-        s, v, a = _advance(car, s, v, a, request)
+        s, v, a = _advance(car, s, v, a, request, car.step if k else car.first_step)
         position[k + 1], speed[k + 1], acceleration[k + 1] = max(s, position[k]), v, a
     # The full braking has a closed form.
     full, rate = _target(car, car.braking), car.slow if car.side == AHEAD else car.fast
@@ -85,8 +87,8 @@ def _target(car: Car, request: float) -> float:
 
 
 @njit(cache=True)
-def _advance(car: Car, s: float, v: float, a: float, request: float) -> tuple[float, float, float]:
-    target, dt = _target(car, request), car.step
+def _advance(car: Car, s: float, v: float, a: float, request: float, dt: float) -> tuple[float, float, float]:
+    target = _target(car, request)
     rate = car.fast if (target - a) * car.side > 0 else car.slow
     settled = -math.expm1(-rate * dt)
     following = a + (target - a) * settled

@@ -39,7 +39,8 @@ class WorstCase:
         vehicle, safety, step = settings.vehicle, settings.safety, settings.control.step
         self.delay = math.ceil(safety.command_delay / step - 1e-9)  # steps that a request may be late
         rates = vehicle.acceleration_rate * safety.lag_factor, vehicle.acceleration_rate / safety.lag_factor
-        self._bounds = (safety.drive_strength, safety.brake_strength, *rates, -vehicle.max_braking, step, self.delay)
+        timing = step, self.delay, safety.command_delay - (self.delay - 1) * step
+        self._bounds = (safety.drive_strength, safety.brake_strength, *rates, -vehicle.max_braking, *timing)
         standing = self._new_car(AHEAD, 0.0, 0.0, 0.0, 0.0, *self._bounds)
         self._sweep(standing, standing, np.zeros((1, 1)), np.zeros(1, np.int64), 0.0)  # compiled before the drive
 

@@ -74,7 +74,8 @@ class PredictionSettings(Section):
     lost_time: float = setting(
         5.0,
         "s",
-        "How long a walker who goes out of sight keeps their speed bound. A faster person keeps it for good.",
+        "How long a walker who goes out of sight keeps their speed bound. A faster person keeps it for good, unless "
+        "a lidar may have taken a vehicle for them.",
         ge=0,
         le=60,
     )

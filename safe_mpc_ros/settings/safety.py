@@ -7,7 +7,11 @@ class SafetySettings(Section):
     """The bounds on the car that the guarantee rests on."""
 
     command_delay: float = setting(
-        0.1, "s", "Longest time from a state's stamp until the command made from it is on the bus.", ge=0.05, le=0.5
+        0.075,
+        "s",
+        "Longest time from a state's stamp until its command, or else a step of the last stop plan, is on the bus.",
+        ge=0.05,
+        le=0.5,
     )
     brake_strength: float = setting(0.9, "", "The brakes deliver at least this share of a request.", ge=0.3, le=1)
     drive_strength: float = setting(

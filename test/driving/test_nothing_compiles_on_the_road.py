@@ -20,7 +20,8 @@ def compiled():
     kernels = [each for each in gc.get_objects() if isinstance(each, Dispatcher)]
     return {(each.__module__, each.__name__, types) for each in kernels for types in each.signatures}
 
-for scenario in (load_scenario(bundled("scenarios/many_crossings.yaml"), Settings()), endurance_scenario(Settings(), 20, True)):
+crossings = load_scenario(bundled("scenarios/many_crossings.yaml"), Settings())
+for scenario in (crossings, endurance_scenario(Settings(), 20, lidar=True, traffic=True)):
     run = LockStep(Settings(), scenario, 0)
     run._perceiver.warm_up()
     ready = compiled()

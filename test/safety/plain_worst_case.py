@@ -30,6 +30,7 @@ class PlainWorstCase:
         self._fast = settings.vehicle.acceleration_rate * settings.safety.lag_factor
         self._slow = settings.vehicle.acceleration_rate / settings.safety.lag_factor
         self.delay = math.ceil(settings.safety.command_delay / self._step - 1e-9)  # steps that a request may be late
+        self._first_step = settings.safety.command_delay - (self.delay - 1) * self._step
 
     def sweep(self, now: Situation, requests: Sequence[float], lengths: Sequence[int]) -> Sweep:
         """The stop plans that make the first n of `requests` and then brake fully, for each n in `lengths`."""
@@ -52,22 +53,22 @@ class PlainWorstCase:
         sent = [*now.last_requests, *requests]
         worst = max if side == AHEAD else min
         for k in range(max(lengths)):
-            shared.append(self._advance(shared[-1], worst(sent[k : k + self.delay + 1]), side, gravity))
+            shared.append(self._advance(shared[-1], worst(sent[k : k + self.delay + 1]), side, gravity, k))
         lead_ins = []
         for n in lengths:
             motions = shared[: n + 1]
             for k in range(n, n + self.delay):
                 request = worst(-self._braking, *sent[k : n + self.delay])
-                motions.append(self._advance(motions[-1], request, side, gravity))
+                motions.append(self._advance(motions[-1], request, side, gravity, k))
             lead_ins.append(motions)
         return lead_ins
 
     def _target(self, request: float, side: int, gravity: float) -> float:
         return request * (self._safety.drive_strength if request * side > 0 else self._safety.brake_strength) + gravity
 
-    def _advance(self, motion: Motion, request: float, side: int, gravity: float) -> Motion:
+    def _advance(self, motion: Motion, request: float, side: int, gravity: float, k: int) -> Motion:
         s, v, a = motion
-        target, dt = self._target(request, side, gravity), self._step
+        target, dt = self._target(request, side, gravity), self._step if k else self._first_step
         rate = self._fast if (target - a) * side > 0 else self._slow
         settled = -math.expm1(-rate * dt)
         following = a + (target - a) * settled
@@ -97,8 +98,9 @@ class PlainWorstCase:
         building = (a < 0) & (a_next <= a)
         time_to_rest = np.divide(v, -a, out=np.full(v.shape, np.inf), where=building)
         moving = (v > 0) | (v_next > 0)
-        until = np.where(moving, steps[:-1] * self._step + np.minimum(time_to_rest, self._step), -np.inf)
-        last_roll = np.maximum(v, 0) * self._step * (v_next <= 0)  # in the step in which it comes to rest
+        lasts = np.where(steps[:-1], self._step, self._first_step)
+        until = np.where(moving, lasts.cumsum() - lasts + np.minimum(time_to_rest, lasts), -np.inf)
+        last_roll = np.maximum(v, 0) * lasts * (v_next <= 0)  # in the step in which it comes to rest
         farthest = np.maximum(farthest[:, 1:], farthest[:, :-1] + last_roll)
         return Sweep(nearest[:, :-1], np.maximum.accumulate(farthest, axis=1), until)
 

@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections import deque
 from dataclasses import dataclass
 from operator import attrgetter
 
@@ -40,16 +41,18 @@ class NodeTiming:
 
     duration: float  # s
     distance_m: float
+    detour_share: float  # of the commands
     ready_s: float  # from starting the processes until the simulated clock runs, which waits for those that drive
     latency_ms: Spread  # from sending a frame of detections to sending the first CAN frame that was decided on it
     sweep_latency_ms: Spread  # the same from sending a sweep; NaN without a lidar
+    command_delay_ms: Spread  # what `safety.command_delay` bounds: see `command_delays`
     can_jitter_ms: Spread  # by which a CAN period differs from the nominal one, either way
     late_share: float  # see `LiveRun.late_share`
     clock_rate: float  # simulated seconds for each wall second; below 1, the machine fell behind
     usage: tuple[NodeUsage, ...]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Sending:
     """What timing needs of one message."""
 
@@ -58,6 +61,7 @@ class Sending:
     sent: float
     command_stamp: float = 0.0  # of a setpoint
     speed: float = 0.0  # of the truth
+    is_detour: bool = False  # of a command
 
 
 def measure_nodes(
@@ -81,9 +85,11 @@ def measure_nodes(
     return NodeTiming(
         duration=duration,
         distance_m=distance,
+        detour_share=float(np.mean([each.is_detour for each in arrivals if each.kind is Command])),
         ready_s=ready,
         latency_ms=Spread.of(latencies(arrivals, Detections)),
         sweep_latency_ms=Spread.of(latencies(arrivals, Sweep)),
+        command_delay_ms=Spread.of(command_delays(arrivals, settings.control.step)),
         can_jitter_ms=Spread.of(np.abs(np.diff(sent) - 1 / settings.can.rate)),
         late_share=run.late_share,
         clock_rate=float((stamps[-1] - stamps[0]) / (sent[-1] - sent[0])),
@@ -121,6 +127,19 @@ def latencies(sendings: list[Sending], source: type) -> list[float]:
     return found
 
 
+def command_delays(sendings: list[Sending], step: float) -> list[float]:
+    """For each tick, the seconds until its command went to the bus, or else the step of a stop plan that stood in."""
+    ticks: deque[Sending] = deque()
+    found = []
+    for each in sorted(sendings, key=attrgetter("sent")):
+        if each.kind is TrueState:
+            ticks.append(each)
+        elif each.kind is Setpoint:
+            while ticks and ticks[0].stamp <= max(each.command_stamp, each.stamp - step) + 1e-6:
+                found.append(each.sent - ticks.popleft().sent)
+    return found
+
+
 def _sending(arrival: Arrival) -> Sending | None:
     if arrival.topic == TOPICS[Sweep]:
         stamp = arrival.message.header.stamp
@@ -130,7 +149,8 @@ def _sending(arrival: Arrival) -> Sending | None:
     record = arrival.record
     command_stamp = record.command_stamp if isinstance(record, Setpoint) else 0.0
     speed = record.speed if isinstance(record, TrueState) else 0.0
-    return Sending(type(record), record.stamp, arrival.sent, command_stamp, speed)
+    is_detour = isinstance(record, Command) and len(record.detour) > 0
+    return Sending(type(record), record.stamp, arrival.sent, command_stamp, speed, is_detour)
 
 
 @dataclass(frozen=True)

@@ -24,6 +24,7 @@ def bench(
         float, typer.Option(min=0, max=3600, metavar="SECONDS", help="How long to drive the real nodes; 0 for not.")
     ] = 30,
     lidar: Annotated[bool, typer.Option("--lidar", help="Drive the real nodes on a simulated lidar.")] = False,
+    traffic: Annotated[bool, typer.Option("--traffic", help="Give their road traffic and detours.")] = False,
     params: Params = None,
     assignments: Assignments = None,
     seed: Seed = 0,
@@ -42,7 +43,7 @@ def bench(
     _controller(settings, drive, ticks, seed)
     _prediction(settings, surroundings, ticks)
     if nodes:
-        _nodes(settings, max(nodes, 1), seed, lidar)
+        _nodes(settings, max(nodes, 1), seed, lidar, traffic)
 
 
 def _controller(settings: "Settings", drive: "Scenario", ticks: int, seed: int) -> None:
@@ -81,7 +82,7 @@ def _prediction(settings: "Settings", scenario: "Scenario", ticks: int) -> None:
     )
 
 
-def _nodes(settings: "Settings", duration: float, seed: int, lidar: bool) -> None:
+def _nodes(settings: "Settings", duration: float, seed: int, lidar: bool, traffic: bool) -> None:
     from safe_mpc_ros.nodes.runtime.context import missing_ros
 
     if missing := missing_ros():
@@ -91,13 +92,14 @@ def _nodes(settings: "Settings", duration: float, seed: int, lidar: bool) -> Non
     from safe_mpc_ros.analysis.bench.node_timing import measure_nodes
 
     typer.echo(f"Driving the real nodes for {duration:g} s…", err=True)
-    timing = measure_nodes(settings, endurance_scenario(settings, duration, lidar), duration, seed)
+    timing = measure_nodes(settings, endurance_scenario(settings, duration, lidar, traffic), duration, seed)
     print_table(
         f"The real nodes over {timing.duration:g} s and {timing.distance_m:.0f} m, ms",
         ("", *_SPREAD),
         [
             *([("sweep to CAN frame", *_cells(timing.sweep_latency_ms))] if lidar else []),
             ("detections to CAN frame", *_cells(timing.latency_ms)),
+            ("state to CAN frame", *_cells(timing.command_delay_ms)),
             ("CAN period jitter", *_cells(timing.can_jitter_ms)),
         ],
     )
@@ -111,7 +113,10 @@ def _nodes(settings: "Settings", duration: float, seed: int, lidar: bool) -> Non
     )
     typer.echo(
         f"Ready after {timing.ready_s:.1f} s. {timing.late_share:.3%} of ticks were late. "
-        f"The simulated clock ran at {timing.clock_rate:.3f} of the wall clock."
+        f"The simulated clock ran at {timing.clock_rate:.3f} of the wall clock.\n"
+        + (f"The car was on a detour for {timing.detour_share:.0%} of the time.\n" if traffic else "")
+        + f"safety.command_delay is {1e3 * settings.safety.command_delay:g} ms. "
+        "It must cover the worst time from a state to its CAN frame, and the adapter's own delay."
     )
 
 

@@ -41,7 +41,7 @@ class LostPeople:
         """One for each group."""
         return [group.field for group in self._groups]
 
-    def look(self, view: View, since: float, lost: Tracks, common: Field) -> None:
+    def look(self, view: View, since: float, lost: Tracks, may_be_traffic: np.ndarray, common: Field) -> None:
         """Add the tracks that are `lost`, and spread one field, so that the work is shared between the frames."""
         bounds, raster = self._bounds, self._raster
         for index, top_speed in enumerate(lost.top_speed(bounds)):
@@ -52,7 +52,7 @@ class LostPeople:
                 continue  # there is nowhere that they could have gone unseen
             common.add(person, top_speed, bounds)
             if math.dist(position, view.origin) + reach < view.range:  # whoever comes back into range is anybody
-                self._add(person, top_speed)
+                self._add(person, top_speed, bool(may_be_traffic[index]))
         self._groups = [group for group in self._groups if group.until > view.stamp]
         stalest = min(self._groups, key=lambda group: group.spread_at, default=None)
         if stalest and view.stamp - stalest.spread_at >= _SPREAD_PERIOD:
@@ -88,11 +88,11 @@ class LostPeople:
             soonest = np.minimum(soonest, times)
         return soonest
 
-    def _add(self, person: Tracks, top_speed: float) -> None:
+    def _add(self, person: Tracks, top_speed: float, may_be_traffic: bool) -> None:
         bounds, seen_at = self._bounds, float(person.seen_at[0])
         following = bool(person.on_walkway[0])
         if person.least_speed[0] > (bounds.max_speed if following else bounds.step_out_speed):
-            until = math.inf
+            until = seen_at + bounds.lost_time if may_be_traffic else math.inf
         elif not following and seen_at - person.first_seen[0] > _GHOST:
             until = seen_at + bounds.lost_time
         else:

@@ -65,21 +65,22 @@ class HiddenPeople:
         self.field = Field(self.raster, self._step_out_speed, bounds.max_speed, foresight, -np.inf)
         self.lost = LostPeople(bounds, self.raster)
         self._edges: deque[_Edge] = deque()
+        self._edge_before: deque[_Edge] = deque(maxlen=1)  # the last that was dropped from those
         self._spread_at = -math.inf
 
-    def look(self, view: View, walkways: Array, lost: Tracks, vouched: bool) -> None:
+    def look(self, view: View, walkways: Array, lost: Tracks, may_be_traffic: np.ndarray, vouched: bool) -> None:
         """Take in a frame's view, the rectangles of the walkways near it, and the tracks that have just been lost."""
         edges = self._edges
         edges.append(self._edge_of(view, walkways))
         # Whoever has not been reported yet was still hidden in one of the frames that are kept.
         while len(edges) > 1 and edges[1].view.stamp <= view.stamp - self._bounds.confirmation_time + _INSTANT:
-            edges.popleft()
+            self._edge_before.append(edges.popleft())
         since = edges[0].view.stamp
         if (shift := self.raster.follow(view)) is not None:
             for field in (self.field, *self.lost.fields):
                 field.shift(shift)
         self.raster.look(view, since)
-        self.lost.look(view, since, lost, self.field)
+        self.lost.look(view, since, lost, may_be_traffic, self.field)
         # To move the raster and to spread the field in one frame would make that frame slow.
         if view.stamp - self._spread_at >= _SPREAD_PERIOD * (1 if shift is None else 2):
             self._spread_at = view.stamp
@@ -93,7 +94,7 @@ class HiddenPeople:
         The second row is the bound for leaving it off the walkways. Both are infinite if there is no such cover.
         """
         speeds, now = np.zeros((2, len(positions))), self._edges[-1].view.stamp
-        for edge in self._edges:
+        for edge in (*self._edge_before, *self._edges):  # to a lidar, their own shadow may since have moved the edge
             discs = edge.points
             distance = np.hypot(positions[:, :1] - discs[:, 0], positions[:, 1:] - discs[:, 1]) - discs[:, 2]
             out_for = now - edge.view.stamp + _FRAME  # they may have come out just after the frame before that one

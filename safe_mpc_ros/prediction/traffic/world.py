@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from safe_mpc_ros.prediction.tracks import Tracks
 from safe_mpc_ros.prediction.traffic.hidden import CYCLISTS, VEHICLES, HiddenTraffic
 from safe_mpc_ros.prediction.traffic.lanes import SPACING, LaneGraph
 from safe_mpc_ros.prediction.traffic.overlaps import Overlaps
@@ -19,6 +20,7 @@ _LOST_TIME = 3.0  # s for which somebody who is hidden is kept, if no field take
 _BEHIND, _BEYOND = 40.0, 40.0  # m of route behind the car and beyond the lookahead, along which traffic is placed
 _IN_THE_MIDDLE = 1.0  # m from a lane's centre within which no vehicle can get past another
 _APPEARED = 0.3  # s before the field allowed it
+_A_PART = 1.0  # m beyond the end of a box within which a return may be from the same road user
 _NO_STATIONS = np.empty(0, dtype=np.intp)
 
 
@@ -95,6 +97,23 @@ class TrafficWorld:
         if self.hidden:
             self.hidden.look(view, ours, (np.concatenate(under_vehicles), np.concatenate(holding_cyclists)))
         self._looked_at = min(self._looked_at, view.stamp)
+
+    def may_be_traffic(self, people: Tracks) -> np.ndarray:
+        """Whether each is too fast for a person, and goes along a lane or is at a road user that has moved.
+
+        A lidar alone takes a part of a vehicle for a person, until it has followed that for long enough.
+        """
+        is_fast = people.least_speed > self._settings.prediction.max_speed
+        found = np.zeros(len(people), dtype=bool)
+        if not is_fast.any():
+            return found
+        if self._graph and self.hidden:
+            headings = people.velocity / np.maximum(people.speed, 1e-9)[:, None]
+            found[self._graph.fits(people.position, headings, np.zeros(len(people), dtype=bool))[0]] = True
+        for user in (user for user in self._tracker.users if not user.is_parked):
+            centre = user.position + user.velocity * (people.seen_at - user.seen_at)
+            found |= np.abs(people.position @ [1, 1j] - centre) < user.length / 2 + _A_PART
+        return np.asarray(found & is_fast)
 
     def _under(self, user: RoadUser, stations: np.ndarray) -> np.ndarray:
         """`stations`, and those that follow them as far as the vehicle's front."""
