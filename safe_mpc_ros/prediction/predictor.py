@@ -20,7 +20,7 @@ from safe_mpc_ros.prediction.traffic.reading import Reading
 from safe_mpc_ros.prediction.traffic.signals import StopLines
 from safe_mpc_ros.prediction.traffic.tracks import RoadUser
 from safe_mpc_ros.prediction.traffic.traffic import Traffic
-from safe_mpc_ros.prediction.view import OUT_OF_FIELD, OUT_OF_RANGE, Outlines, View
+from safe_mpc_ros.prediction.view import OUT_OF_FIELD, OUT_OF_RANGE, Outlines, View, bin_of
 from safe_mpc_ros.records import (
     Array,
     Cause,
@@ -245,6 +245,7 @@ class Predictor:
             frame = Detections(stamp, np.array([x, y, yaw]), 20.0, math.pi, np.array([[x + 5, y]]), np.zeros((1, 2)))
             self.step(stamp, VehicleState(stamp, x, y, yaw, 0, 0, 0, 0, np.empty(0)), frame)
         time_to_cover(1.0, 0.0, 1.0, 1.0)
+        bin_of(1.0, 0.0)
         are_on(self._walkways.rectangles, no_points(), np.empty(0))
         self._route.crossings.reach_times(sources(no_points(), 0.0, 0.0, 0.0, 0.0, 0.0), slice(0, 1), 0.0)
         View(replace(frame, free_range=np.ones(1, np.float32)), self._walls.sides)

@@ -3,7 +3,7 @@ import pytest
 pytest.importorskip("rclpy")
 
 from safe_mpc_ros.analysis.bench.endurance_road import endurance_scenario
-from safe_mpc_ros.analysis.bench.node_timing import Sending, latencies, measure_nodes
+from safe_mpc_ros.analysis.bench.node_timing import Sending, command_delays, latencies, measure_nodes
 from safe_mpc_ros.nodes.registry import SIMULATION
 from safe_mpc_ros.records import Command, Conflicts, Detections, Setpoint, Sweep, TrueState
 from safe_mpc_ros.settings import Settings
@@ -34,6 +34,12 @@ def test_a_frame_that_came_while_prediction_was_at_work_is_timed_to_the_next_tic
     sendings = [*tick(3.0, 0.010, 0.013, 0), *tick(3.05, 0.026, 0.028, 0.025), *tick(3.1, 0.010, 0.013, 0)]
     assert latencies(sendings, Detections) == pytest.approx([0.007, 0.041, 0.007])
     assert latencies(sendings, Sweep) == pytest.approx([0.012, 0.062, 0.012])
+
+
+def test_a_tick_whose_command_is_late_is_timed_to_the_setpoint_that_stood_in_for_it():
+    late = [Sending(TrueState, 3.05, 3.05), Sending(Setpoint, 3.1, 3.108, command_stamp=3.0)]
+    sendings = [*tick(3.0, 0.010, 0.013, 0), *late, *tick(3.1, 0.010, 0.016, 0)]
+    assert command_delays(sendings, 0.05) == pytest.approx([0.017, 0.058, 0.020])
 
 
 def test_the_endurance_road_outlasts_ten_minutes_and_can_be_steered():

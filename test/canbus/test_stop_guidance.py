@@ -24,7 +24,7 @@ def route():
     return scenario_of({"route": {"points": points}}).site.route
 
 
-def stop(make_rig, route, spoil=lambda state: state):
+def stop(make_rig, route, spoil=lambda state: state, stray_commands=()):
     """How far a corner strays from the route, and how far the plan check allowed that it would."""
     settings = Settings().changed(WEAKEST_BRAKES)
     rig = make_rig(changes=WEAKEST_BRAKES, engaged=False)
@@ -44,6 +44,8 @@ def stop(make_rig, route, spoil=lambda state: state):
     now = Situation(first, *locate(route, first, None), first.pending_steering, 0.0, (0.0,))
     steerings, allowance = StopSteering(settings, route).follow(now, [0.0], None)
     rig.bridge.command(Command(rig.now, 0.05, np.r_[0.0, np.full(len(steerings) - 1, -5.0)], steerings, Status.OPTIMAL))
+    for command in stray_commands:
+        rig.bridge.command(command)
     strays = []
     while rig.truth.speed > 0:
         rig.bridge.observe(spoil(state()))
@@ -56,6 +58,12 @@ def test_steered_from_the_state_the_car_keeps_within_the_allowance_that_open_loo
     guided, allowance = stop(make_rig, route)
     open_loop, _ = stop(make_rig, route, lambda state: replace(state, fault="no fix"))
     assert guided < allowance < open_loop
+
+
+@pytest.mark.parametrize("stamp", [-1.0, 1e10], ids=["out of order", "from the future"])
+def test_the_detour_of_a_command_that_is_dropped_does_not_steer(make_rig, route, stamp):
+    dropped = Command(stamp, 0.05, np.zeros(1), np.zeros(1), Status.OPTIMAL, "", np.array([[6.0, 0], [16.0, 0.8]]))
+    assert stop(make_rig, route, stray_commands=[dropped]) == stop(make_rig, route)
 
 
 def test_the_simulator_hands_the_bridge_the_estimated_state():

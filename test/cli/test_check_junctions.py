@@ -50,6 +50,7 @@ def test_two_lanes_with_no_room_between_them_get_one_warning_at_the_first():
 
 def test_the_time_that_perception_takes_to_report_somebody_counts():
     assert warnings(crossing(63), prediction__confirmation_time=0.5)
+    assert warnings(crossing(63, simulation={"detection_latency": 0.25, "detection_rate": 5}))
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,10 @@
 from drives import drive, straight
 
 from safe_mpc_ros.records import Detections
+from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.sim.campaign.episode import drive as drive_episode
+from safe_mpc_ros.sim.campaign.kinds import Kind
+from safe_mpc_ros.sim.campaign.mix import episode_of_kind
 
 LIDAR = {"kind": "lidar"}
 
@@ -21,3 +25,9 @@ def test_sweeps_that_cease_end_in_a_named_stop():
     run = drive(straight(40, 3, sensor=LIDAR, faults=[{"at": 0.1, "detections": "cease"}], duration=2.5))
     assert run.car("speed")[-1] < 0.05
     assert "lidar sweeps have ceased" in run.decisions[-1].command.reason
+
+
+def test_somebody_who_steps_out_within_the_bounds_causes_no_emergency():
+    summary, _ = drive_episode(episode_of_kind(Kind.LIDAR, 17, 3, Settings(), None), Settings())
+    assert summary.success and summary.least_clearance < 2
+    assert not summary.emergencies and not summary.broken_bounds

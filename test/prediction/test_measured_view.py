@@ -93,3 +93,19 @@ def test_nobody_is_hidden_in_a_wall_of_the_site_that_the_free_ground_reaches():
 )
 def test_a_frame_that_cannot_be_used_is_the_reason_for_the_stop(conflicts_of, change, reason):
     assert reason in conflicts_of(replace(Car().sees(sweep_of()), **change)).fault
+
+
+@pytest.mark.parametrize(("lane", "way", "is_kept"), [(-14, 1, False), (-14, -1, True), (14, 1, True)])
+def test_a_runner_who_goes_out_of_sight_is_kept_for_good_unless_they_may_have_been_traffic(lane, way, is_kept):
+    """They go east at 4.5 m/s along y = -14, which is too slow for a lidar to confirm a cyclist, and behind a wall."""
+    site = scenario_of(straight(100, 5, lanes=[{"points": [[-60 * way, lane], [60 * way, lane]]}])).site
+    wall, times = box(12, 30, -9, -4), []
+    for is_there in (True, False):
+        car, predictor = Car(), Predictor(Settings(), site)
+        for stamp in np.r_[1:4.5:0.1, 4.5:11:0.5]:
+            runner = [[8 + 4.5 * min(stamp - 1, 3.5), -14]] * is_there
+            car.at(stamp)
+            frame = car.sees(sweep_of(wall, people=runner, stamp=stamp))
+            conflicts = predictor.step(stamp, VehicleState(stamp, 0, 0, 0, 0, 0, 0, 0, np.zeros(3)), frame)
+        times.append(conflicts.reach_time[0, round((28 - conflicts.start) / conflicts.spacing)])
+    assert (times[0] < times[1] - 0.2) == is_kept

@@ -20,7 +20,9 @@ from safe_mpc_ros.settings import Settings
 STEP = 0.05
 WALL = [[20, -14], [38.5, -14], [38.5, -2.5], [20, -2.5]]
 PARKED = [[35, -3.8], [39.5, -3.8], [39.5, -2], [35, -2]]
+FENCE = [[10, -2.3], [50, -2.3], [50, -2.25], [10, -2.25]]
 SITES = {
+    "fence": {"occluders": [FENCE]},
     "open": {},
     "crosswalk": {"walkways": [{"points": [[40, -14], [40, 8]], "width": 2}]},
     "wall": {"walkways": [{"points": [[40, -14], [40, 8]], "width": 2}], "occluders": [WALL]},
@@ -117,6 +119,16 @@ def test_somebody_who_stands_by_the_lane_needs_the_time_that_the_acceleration_bo
     gap = 3.2 - 1 - 0.3 - 0.15 - 0.1 - 0.1  # less half the car, the body, the allowance, clearance and error
     assert reach_time(conflicts, 29) == pytest.approx((math.sqrt(0.15**2 + 2 * 1.7 * gap) - 0.15) / 1.7, abs=0.01)
     assert conflicts.cause[round((29 - conflicts.start) / 0.25)] == Cause.PERSON
+
+
+@pytest.mark.parametrize("is_mapped", [True, False])
+def test_a_car_that_may_stray_as_far_as_a_fence_may_touch_somebody_behind_it(is_mapped):
+    fence = np.array(FENCE, dtype=float)
+    conflicts = Watch("fence", start=20).tick() if is_mapped else Watch("open", start=20).tick(obstacles=(fence,))
+    times = conflicts.reach_time[:, round((30 - conflicts.start) / conflicts.spacing)]
+    touches = conflicts.allowances + 0.1 >= 2.3 - 1  # with the clearance, a body that leans on the fence's far side
+    assert touches.any() and not times[touches].any()
+    assert times[~touches].min() > 3
 
 
 def test_a_person_on_a_pavement_matters_only_where_an_edge_leads_into_the_lane():

@@ -28,6 +28,12 @@ def check(road):
     return PlanCheck(Settings(), road.route)
 
 
+@pytest.fixture(scope="module")
+def checks(road):
+    """By `safety.command_delay`, in ms. With each, two requests may be on the bus."""
+    return {ms: PlanCheck(Settings().changed({"safety.command_delay": ms / 1e3}), road.route) for ms in (51, 75, 100)}
+
+
 def test_on_a_clear_road_the_stop_plan_is_one_input_and_then_braking(check, situation, conflicts):
     stop = check.stop_plan(situation(), COASTING + 0.5, 0.01, conflicts())
     assert stop.requests == (0.5,)
@@ -87,6 +93,11 @@ def test_a_request_that_may_still_be_on_the_bus_lengthens_the_stop(check, situat
     assert ends[0] < ends[1] < ends[2]
 
 
+def test_each_millisecond_of_delay_less_shortens_the_stop_by_the_road_covered_in_it(checks, situation):
+    ends = {ms: check.judge(situation(), (0,), None, None).end for ms, check in checks.items()}
+    assert (ends[100] - ends[75], ends[75] - ends[51]) == pytest.approx((0.25, 0.24), abs=0.015)
+
+
 def test_an_uncertain_pose_widens_the_allowance_by_three_sigmas(check, situation):
     sure, unsure = (check.judge(situation(position_sigma=sigma), (), None, None).allowance for sigma in (0, 0.1))
     assert unsure == pytest.approx(sure + 0.3)
@@ -119,23 +130,25 @@ def bounded(low, high):
     strengths=st.tuples(bounded(0.9, 1.1), bounded(0.9, 1.1)),
     lag=bounded(1 / 1.15, 1.15),
     errors=st.tuples(bounded(-0.05, 0.05), bounded(-0.2, 0.2)),
-    delay=st.integers(0, 2),
+    bound=st.sampled_from([51, 75, 100]),
+    late=bounded(0, 1),
     where=st.floats(0, 1),
     grade=st.sampled_from([0, -0.12, -0.06, 0.06, 0.12]),
 )
 def test_a_stop_plan_is_refused_if_any_car_within_the_bounds_would_be_caught_moving(
-    check, situation, conflicts, speed, requests, sent, acceleration, strengths, lag, errors, delay, where, grade
+    checks, situation, conflicts, speed, requests, sent, acceleration, strengths, lag, errors, bound, late, where, grade
 ):
     """Drive such a car in steps of 1 ms, and have somebody reach it at an instant at which it moves."""
     s, v, a, moving = 0.0, max(speed + errors[0], 0), acceleration + errors[1], []
     rise, run = math.sin(math.atan(grade)), math.cos(math.atan(grade))
-    for step, request in enumerate([*sent[2 - delay :], *requests, *[-5] * 150]):
-        for ms in range(50):
-            a += (request * strengths[request > 0] - a) * 1.8 / lag * 1e-3
-            v = max(v + (a - 9.80665 * rise) * 1e-3, 0)
-            s += v * run * 1e-3
-            if v > 0.01:
-                moving.append((step * 0.05 + ms * 1e-3, s))
+    check, on_the_bus = checks[bound], [*sent, *requests, *[-5] * 152]
+    for ms in range(50 * (len(requests) + 150)):
+        request = on_the_bus[(ms - round(late * bound)) // 50 + 2]
+        a += (request * strengths[request > 0] - a) * 1.8 / lag * 1e-3
+        v = max(v + (a - 9.80665 * rise) * 1e-3, 0)
+        s += v * run * 1e-3
+        if v > 0.01:
+            moving.append((ms * 1e-3, s))
     now = situation(speed=speed, acceleration=acceleration, last_requests=sent, grade=grade)
     assert s <= check.judge(now, requests, 0, None).end + 0.01
     for t, place in (moving[round(where * (len(moving) - 1))], moving[-1]) if moving else ():

@@ -29,11 +29,11 @@ class ShortSight:
     enough: float  # m of range with which it enters without a run-up or a crawl
 
 
-def short_sights(site: Site, settings: Settings, sensor_range: float) -> Iterator[ShortSight]:
+def short_sights(site: Site, settings: Settings, sensor_range: float, frame_age: float) -> Iterator[ShortSight]:
     """One for each run of lanes between which the car cannot stand.
 
     The car edges into a lane if whoever is just out of range could stop gently for it. Failing that, it takes a run-up
-    and is across before they can come.
+    and is across before they can come. The newest frame gets `frame_age` old.
     """
     if not (site.expects_traffic and site.lanes):
         return
@@ -48,7 +48,7 @@ def short_sights(site: Site, settings: Settings, sensor_range: float) -> Iterato
         """To see all of the lane from which somebody could come within `seconds`."""
         x, y, yaw = route.pose(overlap.first[0])
         sensor = complex(x, y) + settings.vehicle.sensor_offset * np.exp(1j * yaw)
-        seconds += settings.prediction.confirmation_time + settings.control.step
+        seconds += settings.prediction.confirmation_time + frame_age
         near = overlap.upstream[overlap.distances <= seconds * top_speed(overlap) + _MARGIN]
         return float(np.abs(graph.points[near] @ [1, 1j] - sensor).max())
 

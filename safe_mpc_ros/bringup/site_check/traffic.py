@@ -19,7 +19,9 @@ def check_traffic(scenario: Scenario, settings: Settings) -> Iterator[Finding]:
 
 def _junctions(scenario: Scenario, settings: Settings) -> Iterator[Finding]:
     route, sensor_range, named = scenario.site.route, scenario.sensor.range, set()
-    for sight in short_sights(scenario.site, settings, sensor_range):
+    flaws = settings.changed({f"simulation.{name}": value for name, value in scenario.simulation.items()}).simulation
+    frame_age = flaws.detection_latency + max(1 / flaws.detection_rate, settings.control.step)
+    for sight in short_sights(scenario.site, settings, sensor_range, frame_age):
         index = int(np.abs(route.s - sight.position).argmin())
         if (near := (round(route.x[index]), round(route.y[index]))) not in named:  # on another lap
             named.add(near)

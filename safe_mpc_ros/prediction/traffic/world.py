@@ -20,6 +20,7 @@ _LOST_TIME = 3.0  # s for which somebody who is hidden is kept, if no field take
 _BEHIND, _BEYOND = 40.0, 40.0  # m of route behind the car and beyond the lookahead, along which traffic is placed
 _IN_THE_MIDDLE = 1.0  # m from a lane's centre within which no vehicle can get past another
 _APPEARED = 0.3  # s before the field allowed it
+_SPRINT = 5.0  # m/s; perception reports whatever keeps up more than this as a road user
 _A_PART = 1.0  # m beyond the end of a box within which a return may be from the same road user
 _NO_STATIONS = np.empty(0, dtype=np.intp)
 
@@ -99,14 +100,14 @@ class TrafficWorld:
         self._looked_at = min(self._looked_at, view.stamp)
 
     def may_be_traffic(self, people: Tracks) -> np.ndarray:
-        """Whether each is too fast for a person, and goes along a lane or is at a road user that has moved.
+        """Whether each is too fast for a person, and sprints, goes along a lane or is at a road user that has moved.
 
         A lidar alone takes a part of a vehicle for a person, until it has followed that for long enough.
         """
         is_fast = people.least_speed > self._settings.prediction.max_speed
-        found = np.zeros(len(people), dtype=bool)
         if not is_fast.any():
-            return found
+            return is_fast
+        found = people.speed > _SPRINT
         if self._graph and self.hidden:
             headings = people.velocity / np.maximum(people.speed, 1e-9)[:, None]
             found[self._graph.fits(people.position, headings, np.zeros(len(people), dtype=bool))[0]] = True
