@@ -25,7 +25,7 @@ class Strips:
 
     def near(self, point: Array, distance: float) -> Array:
         """The rectangles that may be within `distance`."""
-        return self.rectangles.take(boxes_near(self._boxes, *point.tolist(), float(distance)), axis=0)
+        return self.rectangles.take(boxes_near(self._boxes, point.item(0), point.item(1), float(distance)), axis=0)
 
     def pairs(self, points: Array, distance: float) -> np.ndarray:
         """(2, pairs): each of `points`, in order, and each rectangle that is within `distance` of it."""

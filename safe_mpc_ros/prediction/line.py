@@ -28,8 +28,6 @@ class Layout:
         self.walls, self.graph = Outlines(site.occluders, 0.0), LaneGraph(site.lanes) if site.lanes else None
         self.loose_ends = loose_ends(site.walkways)
         self.touching = ALLOWANCES + bounds.body_radius + bounds.clearance
-        # A car that may stray into an outline could also touch somebody behind it, who need never come into view.
-        self.room = np.maximum(ALLOWANCES + bounds.clearance, settings.control.max_lateral_error)
 
 
 class Line:
@@ -54,15 +52,16 @@ class Line:
         self.extents = extents(
             settings.vehicle, shift, slope, np.interp(self.stations, site.route.s, site.route.curvature)
         )
-        self._room = layout.room
+        self._farthest = max(ALLOWANCES[-1], settings.control.max_lateral_error)
+        self.to_walls = self.gaps_to(layout.walls)
         to_the_edge = room_to_the_edge(site, settings.vehicle, self.stations, shift, slope).min(axis=0)
-        self.closed = self.closed_by(layout.walls) | (ALLOWANCES[:, None] > to_the_edge)
+        self.off_the_road = ALLOWANCES[:, None] > to_the_edge
         lights = np.column_stack([beside(self.route, layout.lights[:, 0]), layout.lights[:, 1]])
         self.overlaps = Overlaps(layout.graph, footprints, shift, lights) if layout.graph else None
 
-    def closed_by(self, outlines: Outlines) -> np.ndarray:
-        """(rows, cells): whether one of `outlines` is in the way."""
-        return self.footprints.gaps(outlines.polygons, self._room[-1]) <= self._room[:, None]
+    def gaps_to(self, outlines: Outlines) -> Array:
+        """From each cell's footprint to the nearest of `outlines`; infinite if it is too far to matter."""
+        return self.footprints.gaps(outlines.polygons, self._farthest)
 
 
 def room_to_the_edge(site: Site, vehicle: VehicleSettings, stations: Array, shift: Array, slope: Array) -> Array:

@@ -74,7 +74,7 @@ class Watch:
         self.cells = slice(0, 0)
         self.outlook: Outlook | None = None
         self._near = near
-        self._reported: tuple[Outlines, np.ndarray] | None = None  # and what is closed with them
+        self._reported: tuple[Outlines, Array] | None = None  # and the gaps with them
 
     def locate(self, state: VehicleState) -> None:
         """Find the car, and the cells ahead of it."""
@@ -87,11 +87,15 @@ class Watch:
         first = min(footprints.cell_at(self.position - BEHIND), count - 8)
         self.cells = slice(first, min(first + round((self._bounds.lookahead + BEHIND) / SPACING), count))
 
-    def closed(self, cells: slice, reported: Outlines) -> tuple[np.ndarray, Array]:
-        """As in `Outlook`, with the outlines that are `reported`."""
+    def gaps(self, cells: slice, reported: Outlines) -> Array:
+        """From the footprint in each of `cells` to the nearest wall, or outline that is `reported`."""
         if self._reported is None or self._reported[0] is not reported:
-            self._reported = reported, self.line.closed | self.line.closed_by(reported)
-        closed, rectangles = self._reported[1][:, cells].copy(), self.line.footprints.rectangles[cells]
+            self._reported = reported, np.minimum(self.line.to_walls, self.line.gaps_to(reported))
+        return self._reported[1][cells]
+
+    def closed(self, cells: slice, is_obstructed: np.ndarray) -> tuple[np.ndarray, Array]:
+        """As in `Outlook`."""
+        closed, rectangles = self.line.off_the_road[:, cells] | is_obstructed, self.line.footprints.rectangles[cells]
         return closed, rectangles[:, 0:2] + rectangles[:, 2:4] * rectangles[:, 4:5]  # it is at the nose, at first
 
     def broken_bounds(self, people: Tracks, stamp: float) -> set[str]:

@@ -205,12 +205,14 @@ class Predictor:
         line, ahead, tracks = watch.line, watch.cells, self._tracker.tracks
         cells = slice(max(ahead.start - 2, 0), min(ahead.stop + _SPARE_CELLS, len(line.footprints.positions)))
         latest = self._now + HORIZON + self._bounds.detection_timeout
-        seen = line.seen.soonest(tracks, cells, latest)
+        seen, gaps = line.seen.soonest(tracks, cells, latest), watch.gaps(cells, self._reported)
         if self._view and self._bounds.virtual_pedestrians:
             hidden = self._hidden.reach_times(line, cells, latest)
+            # A car that may stray into an outline could touch somebody behind it, who need never come into view.
+            hidden.times[gaps <= ALLOWANCES[:, None]] = self._view.stamp
         else:  # without a frame, nothing has been seen empty
             hidden = HiddenReach(np.full(seen.shape, latest if self._view else -np.inf), np.zeros((*seen.shape, 3)))
-        closed = watch.closed(cells, self._reported)
+        closed = watch.closed(cells, gaps <= self._settings.control.max_lateral_error)
         return Outlook(cells, seen, hidden, closed, nearest_people(tracks, line.footprints.centres[cells]))
 
     def _occlusion(self, hidden: HiddenReach) -> str:

@@ -59,7 +59,7 @@ class Outlines:
 
     def near(self, point: Array, distance: float) -> np.ndarray:
         """The indices of the outlines that may be within `distance`."""
-        return boxes_near(self._boxes, *point.tolist(), float(distance))
+        return boxes_near(self._boxes, point.item(0), point.item(1), float(distance))
 
     def touching(self, shapes: np.ndarray, distance: float) -> np.ndarray:
         """The indices of those of `shapes` that are within `distance` of an outline."""
