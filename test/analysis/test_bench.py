@@ -49,8 +49,9 @@ def test_an_enlarged_site_has_ten_times_the_route_and_a_crossing_in_each_block()
 
 def test_the_command_prints_every_table(capsys):
     with pytest.raises(SystemExit) as ended:
-        main(["bench", "--ticks=10", "--nodes=0"])
+        main(["bench", "--ticks=10", "--episodes=1", "--nodes=0"])
     output = capsys.readouterr().out
     assert not ended.value.code
     assert re.search(r"(?m)^all +10( +\d+\.\d\d){6}", output)
     assert re.findall(r"(?m)^(\d+)(?: +\d+\.\d\d){4}", output) == ["1", "10", "100"]
+    assert re.findall(r"(?m)^(\w+) +\d+\.\d *$", output) == ["people", "all"]

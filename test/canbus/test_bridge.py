@@ -48,7 +48,7 @@ def test_each_step_of_a_stop_plan_is_on_the_bus_when_the_plan_check_assumes(make
     sent = [output.setpoint for output in rig.run(0.9)]
     for step in steps[1:]:
         first = next(setpoint for setpoint in sent if setpoint.acceleration <= -0.1 * step + 1e-6)
-        deadline = stamp + 0.1 + 0.05 * step
+        deadline = stamp + rig.settings.safety.command_delay + 0.05 * step
         assert deadline - 1 / rate - 1e-4 <= first.stamp <= deadline
         assert first.steering == pytest.approx(0.002 * step, abs=1e-4)
 

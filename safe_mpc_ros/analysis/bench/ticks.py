@@ -78,9 +78,9 @@ def time_ticks(settings: Settings, site: Site, inputs: Inputs, ticks: int) -> di
         for tick, (state, conflicts) in enumerate(islice(cycle(inputs), ticks)):  # a jump back resets the controllers
             plans.clear()
             # Whichever follows the baseline finds the CPU's cache cold, so they take turns.
-            for on_one_core in (tick % 2 == 0, tick % 2 == 1):
-                if on_one_core:
-                    with _one_core():
+            for is_confined in (tick % 2 == 0, tick % 2 == 1):
+                if is_confined:
+                    with on_one_core():
                         one_core = confined.step(state, conflicts, deadline=_DEADLINE).tick_ms
                 else:
                     decision = spread_out.step(state, conflicts, deadline=_DEADLINE)
@@ -103,7 +103,8 @@ def situation_of(site: Site, state: VehicleState, decision: Decision) -> Situati
 
 
 @contextmanager
-def _one_core() -> Iterator[None]:
+def on_one_core() -> Iterator[None]:
+    """Confine every thread of this process to one core."""
     cores = os.sched_getaffinity(0)
 
     def allow(allowed: set[int]) -> None:

@@ -20,6 +20,7 @@ _SPREAD = ("median", "p99", "worst")
 def bench(
     site: Annotated[Path | None, typer.Option(metavar="FILE", help="A scenario file to time prediction on.")] = None,
     ticks: Annotated[int, typer.Option(min=10, max=100_000, help="How many ticks to time.")] = 1500,
+    episodes: Annotated[int, typer.Option(min=0, max=1000, help="How many of a campaign's episodes to time.")] = 10,
     nodes: Annotated[
         float, typer.Option(min=0, max=3600, metavar="SECONDS", help="How long to drive the real nodes; 0 for not.")
     ] = 30,
@@ -29,7 +30,7 @@ def bench(
     assignments: Assignments = None,
     seed: Seed = 0,
 ) -> None:
-    """Time the controller's tick against the same problems solved the plain way; then prediction, and the real nodes.
+    """Time the controller's tick against the same problems solved plainly; then prediction, simulation and the nodes.
 
     Example: safe-mpc bench --nodes 0
     """
@@ -42,6 +43,8 @@ def bench(
     surroundings = load_scenario(site, settings) if site else drive
     _controller(settings, drive, ticks, seed)
     _prediction(settings, surroundings, ticks)
+    if episodes:
+        _simulation(settings, episodes, seed)
     if nodes:
         _nodes(settings, max(nodes, 1), seed, lidar, traffic)
 
@@ -80,6 +83,14 @@ def _prediction(settings: "Settings", scenario: "Scenario", ticks: int) -> None:
         ("people", *_SPREAD, "median on a site ten times as long"),
         [(str(crowd), *_cells(usual), f"{large.median:.2f}") for crowd, (usual, large) in crowds.items()],
     )
+
+
+def _simulation(settings: "Settings", episodes: int, seed: int) -> None:
+    from safe_mpc_ros.analysis.bench.episodes import time_episodes
+
+    rates = time_episodes(settings, episodes, seed)
+    rows = [(kind.value, f"{rate:.1f}") for kind, rate in rates.items()]
+    print_table("A campaign's episodes on one core", ("", "times real time"), rows)
 
 
 def _nodes(settings: "Settings", duration: float, seed: int, lidar: bool, traffic: bool) -> None:
