@@ -10,6 +10,7 @@ from safe_mpc_ros.records import Array
 
 _MOVED_SINCE = 0.4  # s; what stands well within ground that was free then is no structure
 _A_STEP = 0.6  # m that somebody's report moves from one frame to the next, at most
+_ONE_BODY = 0.5  # m across
 _LEVEL, _CORNER, _FACE_LIFE = 8.0, 0.3, 5.0  # m from a face's line to the sensor; m between ends that meet; s
 
 
@@ -59,8 +60,10 @@ class Memory:
             return np.asarray(points[distances < ranges[sectors]])
 
         before, now = within(self._people, rim), within(seen, rim)
-        gone = before[cdist(before, seen).min(axis=1, initial=np.inf) > _A_STEP]
-        for new in now[cdist(now, self._people).min(axis=1, initial=np.inf) > _A_STEP][: len(gone)]:
-            gone = np.delete(gone, np.hypot(*(gone - new).T).argmin(), axis=0)
+        is_out = cdist(before, seen).min(axis=1, initial=np.inf) <= _A_STEP
+        for new in now[cdist(now, self._people).min(axis=1, initial=np.inf) > _A_STEP][: np.count_nonzero(~is_out)]:
+            is_out[np.where(is_out, np.inf, np.hypot(*(before - new).T)).argmin()] = True
+        # A body that the blind zone cuts gives several reports as it goes in, and they all come out with it.
+        gone = before[cdist(before, before[is_out]).min(axis=1, initial=np.inf) > _ONE_BODY]
         self._people = np.vstack([seen, within(gone, rim - _A_STEP / 2)])
         return self._people

@@ -31,3 +31,8 @@ def test_somebody_who_steps_out_within_the_bounds_causes_no_emergency():
     summary, _ = drive_episode(episode_of_kind(Kind.LIDAR, 17, 3, Settings(), None), Settings())
     assert summary.success and summary.least_clearance < 2
     assert not summary.emergencies and not summary.broken_bounds
+
+
+def test_somebody_who_walks_into_the_waiting_car_and_away_again_leaves_nobody_behind():
+    summary, _ = drive_episode(episode_of_kind(Kind.ALL, 292, 0, Settings(), None), Settings())
+    assert summary.success
