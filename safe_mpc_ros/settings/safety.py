@@ -7,7 +7,7 @@ class SafetySettings(Section):
     """The bounds on the car that the guarantee rests on."""
 
     command_delay: float = setting(
-        0.075,
+        0.1,
         "s",
         "Longest time from a state's stamp until its command, or else a step of the last stop plan, is on the bus.",
         ge=0.05,

@@ -1,5 +1,6 @@
 """The controller's tick on recorded inputs, beside the baseline and the time inside HPIPM."""
 
+import gc
 import os
 import tempfile
 import threading
@@ -70,6 +71,7 @@ def time_ticks(settings: Settings, site: Site, inputs: Inputs, ticks: int) -> di
         return solved
 
     with (
+        _without_collections(),
         tempfile.TemporaryDirectory() as folder,
         closing(Controller(settings, site)) as spread_out,
         closing(Controller(settings, site, TamperedPlanner(settings, site.route, keep))) as confined,
@@ -100,6 +102,16 @@ def situation_of(site: Site, state: VehicleState, decision: Decision) -> Situati
     """The situation in which `decision` was made, as far as posing its problems needs it."""
     place = locate(site.route, state, decision.position)
     return Situation(state, *place, state.pending_steering, state.steering, ())
+
+
+@contextmanager
+def _without_collections() -> Iterator[None]:
+    """As in a node, which collects its garbage between ticks."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.enable()
 
 
 @contextmanager
