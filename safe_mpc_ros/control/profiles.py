@@ -98,7 +98,7 @@ def arrivals(
     return times
 
 
-@njit("(f8[:], f8[:], f8[:], f8[:], f8)", cache=True)
+@njit("(f8[:], f8[:], f8[:], f8[:], f8)", cache=True, boundscheck=True)  # their lengths come from a message
 def crossed(reach_time: Array, expected_from: Array, expected_until: Array, arrivals: Array, gap: float) -> np.ndarray:
     """Whether a walker will be in each cell within `gap` after the car's arrival, or within half of that before."""
     found = np.empty(len(arrivals), np.bool_)

@@ -117,7 +117,7 @@ class Yielding:
     ) -> Yield:
         control, positions = self._control, ahead.positions
         for_person = last is not None and last.cause == Cause.PERSON
-        blocked = reach_time < self._creeping_times(for_person).take(ahead.cause)
+        blocked = reach_time < self._creeping_times(for_person).take(ahead.cause, mode="clip")
 
         # A yield firms up over its first second, so that one noisy velocity does not commit the car to a long wait.
         since = last.since if last and for_person else now.state.stamp
