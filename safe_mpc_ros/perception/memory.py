@@ -5,6 +5,7 @@ from collections import deque
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from safe_mpc_ros.perception.shapes import SMOOTH, standing
 from safe_mpc_ros.perception.sight import Sight
 from safe_mpc_ros.records import Array
 
@@ -31,11 +32,12 @@ class Memory:
         moved[moved] = earlier[0].is_well_free(sight.hits[moved])
         return moved
 
-    def faces(self, seen: Array, sight: Sight) -> Array:
-        """`seen`, and each face that has turned away as the car draws level, while its corner is still seen.
+    def faces(self, seen: Array, sight: Sight, smooth: float = SMOOTH) -> Array:
+        """What of `seen` was there a moment ago, and each face that has turned away while its corner is still seen.
 
-        Without it, somebody could suddenly be hidden in the corner of a parked car, right beside the sensor.
+        Without the latter, somebody could suddenly be hidden in the corner of a parked car as the sensor draws level.
         """
+        seen = standing(seen, self._sights[0].hits, smooth)
         old, along = self._faces - sight.origin, self._faces[:, 1] - self._faces[:, 0]
         off_line = np.abs(old[:, 0, 0] * old[:, 1, 1] - old[:, 0, 1] * old[:, 1, 0]) / np.hypot(*along.T)
         kept = (off_line < _LEVEL) & (sight.stamp - self._seen_at < _FACE_LIFE)

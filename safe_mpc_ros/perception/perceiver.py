@@ -17,7 +17,7 @@ from safe_mpc_ros.perception.coverage import blind_arcs, covered
 from safe_mpc_ros.perception.grids import sight_in
 from safe_mpc_ros.perception.joining import joined
 from safe_mpc_ros.perception.memory import Memory
-from safe_mpc_ros.perception.shapes import SMOOTH, shapes_of
+from safe_mpc_ros.perception.shapes import SMOOTH, shapes_of, standing
 from safe_mpc_ros.perception.sight import SECTORS, Sight
 from safe_mpc_ros.perception.sweeps import swept
 from safe_mpc_ros.records import Array, Detections, Grid, Objects, Percept, Scan, Sweep, VehicleState
@@ -68,7 +68,7 @@ class Perceiver:
         """Run the compiled functions once, so that none is compiled or loaded while the car drives."""
         sight = sight_of(0.0, np.full((2, 3), 9, np.float32), np.eye(4), self._settings)
         sight = replace(joined(sight, sight, sight.far), hits=np.ones((SECTORS, 2)))
-        shapes_of(sight, sight.occupied)
+        standing(shapes_of(sight, sight.occupied)[0], sight.hits, SMOOTH)
         vehicles.warm_up(sight)
 
     def observe(self, state: VehicleState) -> None:
@@ -169,7 +169,7 @@ class Perceiver:
             math.radians(self._sensor.fov_deg),
             people,
             velocities,
-            tuple(self._memory.faces(faces, sight)),
+            tuple(self._memory.faces(faces, sight, smooth)),
             free_range=free_range.astype(np.float32),
             occupied=sight.occupied,
             road_users=users,

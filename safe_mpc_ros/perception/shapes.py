@@ -44,6 +44,30 @@ def shapes_of(sight: Sight, moved: np.ndarray, smooth: float = SMOOTH) -> tuple[
     return points[faces] + forward[:, None] + sight.origin, _people(points, linked, adjoins, kinds) + sight.origin
 
 
+@njit(cache=True)
+def standing(faces: Array, earlier: Array, smooth: float) -> Array:
+    """The parts of `faces` along which `earlier` returns stood, so close together that no body passed between them.
+
+    Somebody who steps out between two parked cars is in line with their sides for a moment, and would close the gap.
+    """
+    parts = [(0.0, 0.0, 0.0, 0.0) for _ in range(0)]
+    for (x, y), (end_x, end_y) in faces:
+        length = math.hypot(end_x - x, end_y - y)
+        cos, sin, places = (end_x - x) / length, (end_y - y) / length, [np.inf]
+        for i in range(len(earlier)):
+            east, north = earlier[i, 0] - x, earlier[i, 1] - y
+            if -1.5 * smooth < north * cos - east * sin < smooth:  # a face runs through its foremost return
+                places.append(east * cos + north * sin)
+        places.sort()
+        first = 0
+        for i in range(1, len(places)):
+            if places[i] - places[i - 1] > LINK:
+                start, end, first = max(places[first], 0.0), min(places[i - 1], length), i
+                if end - start > smooth:
+                    parts.append((x + start * cos, y + start * sin, x + end * cos, y + end * sin))
+    return np.array(parts).reshape(-1, 2, 2) if parts else np.empty((0, 2, 2))
+
+
 @njit(cache=True, inline="always")
 def in_front(points: Array, first: int, last: int, i: int) -> float:
     """How far point `i` is on the sensor's side of the line from `first` to `last`."""

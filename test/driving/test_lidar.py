@@ -1,5 +1,7 @@
 """Drives on a lidar alone."""
 
+from dataclasses import replace
+
 from drives import drive, straight
 
 from safe_mpc_ros.records import Detections
@@ -31,6 +33,12 @@ def test_somebody_who_steps_out_within_the_bounds_causes_no_emergency():
     summary, _ = drive_episode(episode_of_kind(Kind.LIDAR, 17, 3, Settings(), None), Settings())
     assert summary.success and summary.least_clearance < 2
     assert not summary.emergencies and not summary.broken_bounds
+
+
+def test_the_gap_that_somebody_steps_out_of_stays_open_to_the_next():
+    episode = episode_of_kind(Kind.ALL, 50, 7, Settings(), None)
+    summary, _ = drive_episode(replace(episode, document=episode.document | {"duration": 3}), Settings())
+    assert summary.oracle_violations == 0
 
 
 def test_somebody_who_walks_into_the_waiting_car_and_away_again_leaves_nobody_behind():

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import shapely
 from drives import scenario_of, straight
 from lidar_scenes import Car, box, changed, is_free, sweep_of
 
@@ -47,6 +48,16 @@ def test_the_end_of_a_parked_car_is_remembered_as_the_lidar_draws_level_but_not_
         frame = car.at(stamp, x=x).receive(sweep_of(box(8 - x, 12.5 - x, -3.8, -2), stamp=stamp))
     assert np.concatenate(frame.obstacles)[:, 1].min() < -3
     assert not car.at(1.5, x=4.25).receive(sweep_of(stamp=1.5)).obstacles
+
+
+@pytest.mark.parametrize("x", [12.77, 12.875, 12.98])
+def test_somebody_who_steps_into_line_with_two_parked_cars_does_not_close_the_gap_between_them(x):
+    car, row = Car(), (PARKED, box(13.25, 17.5, -3.8, -2, height=1.5))
+    for stamp, y in ((1.0, -2.7), (1.2, -2.45), (1.4, -2.22)):
+        frame = car.sees(sweep_of(*row, people=[(x, y)], stamp=stamp))
+    faces = shapely.MultiLineString(list(frame.obstacles))
+    assert faces.distance(shapely.Point(12.875, -2.1)) > 0.3
+    assert faces.distance(shapely.Point(11, -2)) < 0.1
 
 
 def test_a_long_wall_that_is_seen_end_on_is_nobody():

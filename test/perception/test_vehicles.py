@@ -49,7 +49,9 @@ def stopping(t):
 def test_a_road_user_is_boxed_and_is_nothing_else(size, kind, pose, has_velocity):
     for t, frame, outline, velocity in watched(size, pose, 1.6):
         if t < 0.75:
-            assert len(frame.road_users) or len(frame.positions) or frame.obstacles
+            east, north = outline.mean(axis=0) - frame.sensor[:2]
+            sector = int(np.arctan2(north, east) / (2 * np.pi) * len(frame.free_range))
+            assert frame.occupied[sector] and frame.free_range[sector] < np.hypot(east, north)
             continue
         (user,) = frame.road_users
         assert (user[KIND], len(frame.positions), frame.obstacles) == (kind, 0, ())
