@@ -13,6 +13,7 @@ from safe_mpc_ros.records import Array, Cause, Junction, Kind
 from safe_mpc_ros.settings import Settings
 
 CAUSE_ROW = 4  # the allowance of a car in a bend
+_ASKEW = 0.05  # the sine of a lane to the route, from which a strip along the route may not hold a whole body
 _STILL = 1e-3  # m/s
 _DRIFT = 1.0  # s for which somebody who follows a lane may go on moving sideways
 _ALONGSIDE = 1.0  # m of the car's nose; somebody whose centre is farther back is beside it, and not ahead
@@ -86,19 +87,20 @@ class SeenTraffic:
         elif not placed.follows_lane:
             times = self._any_way(line, cells, now, placed)
         elif placed.turn.real > PARALLEL:
-            times, leads = self._same_way(line, cells, car, now, placed)
+            gaps = self._gaps(line, cells, placed.in_its_lane if crosses else placed)  # a junction allows for a merge
+            times, leads = self._same_way(line, cells, car, now, placed, gaps)
             cause = Cause.LEADER if leads else cause
             into.leaders += [placed] if leads else []
             if placed.is_in_our_lane and not leads and not len(line.knots):
                 times = np.minimum(times, self._straight_on(line, cells, placed))
         elif placed.turn.real < -PARALLEL and not crosses:
             times = self._oncoming(line, cells, car, placed)
-        else:
-            times = self._body(line, cells, now, placed, self._bounds.position_error, self._touching)
-        if times is not None:
-            into.lower(times, cause, user.position)
-            if placed.broken and times[0].min() < now + _RELEVANT:
-                into.broken.add(placed.broken)
+        if times is None or abs(placed.lane.imag) > _ASKEW:
+            body = self._body(line, cells, now, placed, self._bounds.position_error, self._touching)
+            times = body if times is None else np.minimum(times, body)
+        into.lower(times, cause, user.position)
+        if placed.broken and times[0].min() < now + _RELEVANT:
+            into.broken.add(placed.broken)
 
     def _body(self, line: Line, cells: slice, now: float, placed: Placed, error: float, room: Array) -> Array:
         """Where it stands in the way now."""
@@ -117,7 +119,9 @@ class SeenTraffic:
         times = reach_times(table, rectangles, self._touching, user.acceleration(bounds), latest)[0]
         return np.where(times < latest, times, np.inf)
 
-    def _same_way(self, line: Line, cells: slice, car: float, now: float, placed: Placed) -> tuple[Array, bool]:
+    def _same_way(
+        self, line: Line, cells: slice, car: float, now: float, placed: Placed, gaps: Array
+    ) -> tuple[Array, bool]:
         """The times, and whether it is a leader. Nobody reverses, so the route short of where it can stop is free."""
         user, vehicle, bounds, stations = placed.user, self._vehicle, self._bounds, line.stations[cells]
         half_length, slowest = (
@@ -126,7 +130,6 @@ class SeenTraffic:
         )
         stops_at = placed.station - half_length + slowest**2 / (2 * self._braking)
         beyond = stations + vehicle.front + SPACING / 2 >= stops_at
-        gaps = self._gaps(line, cells, placed)
         too_near = gaps < self._room(placed, bounds.cyclist_clearance)
         beside = min(int(np.searchsorted(stations, placed.station - half_length - vehicle.front)), len(stations) - 1)
         is_in_line, is_ahead = too_near[:, beside, None], placed.station > car + vehicle.front - _ALONGSIDE
@@ -167,14 +170,12 @@ class SeenTraffic:
         """The road in which somebody reacts, and stops gently."""
         return speed * self._bounds.reaction_time + speed**2 / (2 * self._bounds.gentle_braking)
 
-    def _oncoming(self, line: Line, cells: slice, car: float, placed: Placed) -> Array | None:
+    def _oncoming(self, line: Line, cells: slice, car: float, placed: Placed) -> Array:
         """It costs nothing in its own lane. If it hangs over into the car's way, the car is at rest before it comes."""
         stations, half_length = line.stations[cells], placed.half_size[0] + self._bounds.position_error
-        if placed.station + half_length < car - self._vehicle.rear_overhang:
-            return None
-        before_it = stations - self._vehicle.rear_overhang <= placed.station + half_length
+        before_it = np.maximum(stations, car) - self._vehicle.rear_overhang <= placed.station + half_length
         times = self._arrival(placed, placed.station - half_length - stations - self._vehicle.front - SPACING / 2)
-        return np.where((self._gaps(line, cells, placed) < self._room(placed)) & before_it, times, np.inf)
+        return np.where((self._gaps(line, cells, placed.in_its_lane) < self._room(placed)) & before_it, times, np.inf)
 
     def _gaps(self, line: Line, cells: slice, placed: Placed) -> Array:
         """From the footprint in each cell to the strip along the route to which somebody keeps."""

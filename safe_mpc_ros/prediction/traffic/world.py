@@ -1,7 +1,7 @@
 """What is known of the traffic, whichever line the car drives."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -39,11 +39,17 @@ class Placed:
     ahead: Array  # how far its centre is beyond each of those
     limit: float  # m/s, of those lanes
     broken: str
+    lane: complex = 1  # the direction of the lane that it fits best, the route's way, if the route's is 1
 
     @property
     def follows_lane(self) -> bool:
         """Anybody else may go any way."""
         return self.is_in_our_lane or len(self.stations) > 0
+
+    @property
+    def in_its_lane(self) -> "Placed":
+        """The same, with its heading and velocity taken against its own lane."""
+        return replace(self, turn=self.turn / self.lane, velocity=self.velocity / self.lane, lane=1)
 
     @property
     def half_size(self) -> tuple[float, float]:
@@ -159,9 +165,12 @@ class TrafficWorld:
             expected = self.hidden.times[:, stations].min() <= user.seen_at + _APPEARED or np.isin(stations, ours).any()
             broken = broken if expected else "traffic_appeared"
         user.followed_lane = follows_lane
-        return Placed(
-            user, station, offset, turn, user.velocity / along, is_in_our_lane, stations, ahead, limit, broken
-        )
+        lane = 1 + 0j
+        if self._graph and len(stations) and not is_in_our_lane:
+            lanes = (complex(*heading) for heading in self._graph.headings[stations].tolist())
+            lane = max(lanes, key=lambda heading: abs((user.heading / heading).real)) / along
+        place = station, offset, turn, user.velocity / along, is_in_our_lane
+        return Placed(user, *place, stations, ahead, limit, broken, lane if lane.real > 0 else -lane)
 
 
 def _row(user: RoadUser) -> int:

@@ -41,6 +41,15 @@ def test_an_oncoming_car_that_hangs_over_into_our_way_counts_from_when_it_can_be
     assert 38 / 17.3 - 0.1 < reach_time_at(conflicts, 60) < 38 / 16.7
 
 
+def test_a_truck_that_has_crossed_a_left_turn_is_in_its_way_with_its_tail_but_not_with_the_road_before_it():
+    points = [[0, 0], [45, 0], [49, 1], [52, 4], [53, 8], [53, 50]]
+    for x in np.arange(44, 49, 0.5):
+        truck = [Kind.TRUCK, x, 3.5, np.pi, 10, 2.5, -6, 0]
+        conflicts = Scene(route={"points": points}, lanes=[ONCOMING]).step(0, truck, x=36)
+        assert np.isinf(conflicts.reach_time[1, conflicts.positions < 40]).all()
+        assert (conflicts.reach_time[1] == 0).any()
+
+
 @pytest.mark.parametrize(("kind", "acceleration"), [(Kind.CAR, 3.5), (Kind.CYCLIST, 3.0)])
 def test_somebody_who_fits_no_lane_may_swerve_towards_the_route(kind, acceleration):
     other = user(60, -12, speed=2, kind=kind)
