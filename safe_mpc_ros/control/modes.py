@@ -24,7 +24,8 @@ from safe_mpc_ros.control.traffic import (
 from safe_mpc_ros.control.yielding import Yield, Yielding
 from safe_mpc_ros.records import Array, Cause, Conflicts
 from safe_mpc_ros.records.arrays import no_points
-from safe_mpc_ros.safety.plan_check import margins, reach_times
+from safe_mpc_ros.safety.plan_check import margins
+from safe_mpc_ros.safety.rows import reach_times
 from safe_mpc_ros.safety.situation import Situation
 from safe_mpc_ros.safety.worst_case import WorstCase
 from safe_mpc_ros.settings import Settings
@@ -82,7 +83,7 @@ class _Road:
     empty_road: Array  # its speed
     junctions: list[Passage]
 
-    @cached_property
+    @property
     def positions(self) -> Array:
         return self.conflicts.positions
 
@@ -147,7 +148,7 @@ class Modes:
         ahead = replace(
             conflicts,
             start=conflicts.start + first * conflicts.spacing,
-            reach_time=conflicts.reach_time[:, first:].astype(float),
+            reach_time=np.asarray(conflicts.reach_time[:, first:], dtype=float),
             cause=conflicts.cause[first:],
             expected_from=conflicts.expected_from[first:].astype(float),
             expected_until=conflicts.expected_until[first:].astype(float),

@@ -34,11 +34,11 @@ class Envelope:
         speeds = initial - safety.speed_error - safety.acceleration_error * reaction
         moving = speeds > 0
         reserve = 1 - settings.control.time_reserve
-        self._speeds = speeds[moving] - speeds[moving][0]
         needed = (t + reaction)[moving]
-        self._times = needed + np.maximum(needed - _CRAWLING, 0) * (1 / reserve - 1)
-        self._distances = (braked + initial * reaction)[moving] / reserve
-        self._stops = np.array([self._speeds, self._times, self._distances])
+        times = needed + np.maximum(needed - _CRAWLING, 0) * (1 / reserve - 1)
+        distances = (braked + initial * reaction)[moving] / reserve
+        self._stops = np.array([speeds[moving] - speeds[moving][0], times, distances])
+        self._speeds, self._times, self._distances = self._stops
 
     def stopping_time(self, speed: Array | float) -> Array:
         """The reach time that `speed` needs."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from safe_mpc_ros.control.speed_envelope import Envelope
 from safe_mpc_ros.records import Array, Cause, Conflicts
-from safe_mpc_ros.safety.plan_check import row_of
+from safe_mpc_ros.safety.rows import row_of
 
 FOLLOWED = 0.5  # m/s from which a leader is followed, and not stopped behind
 _ABORTING = 3.0  # m/s² of braking, should a run-up to a junction have to be given up

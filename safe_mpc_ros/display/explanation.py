@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 from safe_mpc_ros.control.causes import CAUSES
 from safe_mpc_ros.records import Array, Cause, Conflicts, Decision, Engagement, Record, Status, VehicleState
-from safe_mpc_ros.safety.plan_check import reach_times
+from safe_mpc_ros.safety.rows import reach_times
 
 R = TypeVar("R")
 

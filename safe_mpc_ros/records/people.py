@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from enum import IntEnum
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -70,7 +71,7 @@ class Conflicts:
     leader_speed: float = 0.0  # at which the first cell whose cause is a leader is expected to move on
     detour: Array = field(default_factory=no_points)  # the `Command.detour` along which the cells lie
 
-    @property
+    @cached_property
     def positions(self) -> Array:
         """The s of each cell."""
         return self.start + self.spacing * np.arange(self.reach_time.shape[1], dtype=np.float64)

@@ -1,13 +1,22 @@
-"""The loops of `worst_case`, compiled. A test holds them to their plain twin, test/safety/plain_worst_case.py."""
+"""The plan check's loops, compiled. Tests hold each to a twin in plain Python."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
+from numba import float64, njit, typeof, types
+from numba.extending import register_jitable
 
 from safe_mpc_ros.records import Array
+from safe_mpc_ros.safety import stop_steering
 from safe_mpc_ros.safety.slope import AHEAD
+
+# The bridge runs this very function uncompiled, since it does without numba.
+register_jitable(stop_steering.stray)
+_MODEL = typeof(stop_steering.Model._make([0.0] * len(stop_steering.Model._fields)))
+roll_out = njit((_MODEL, types.UniTuple(float64, 8), types.boolean, *[float64[:]] * 3), cache=True)(
+    stop_steering.roll_out
+)
 
 
 class Car(NamedTuple):
@@ -53,6 +62,28 @@ def sweep(behind: Car, ahead: Car, sent: Array, lengths: np.ndarray, grade: floa
             last_roll = max(v, 0.0) * lasts if v_next <= 0 else 0.0  # in the step in which it comes to rest
             farthest[plan, k] = reached = max(reached, front[k + 1], front[k] + last_roll)
     return nearest, farthest, until
+
+
+@njit(cache=True)
+def _within(cell: float, count: int) -> int:
+    return int(min(cell, count)) if cell > 0 else 0
+
+
+@njit("(f8[:, :], f8[:, :], f8[:, :], f8[:], f8, f8)", cache=True, error_model="numpy")
+def least_spare(nearest: Array, farthest: Array, until: Array, times: Array, start: float, spacing: float) -> Array:
+    """For each plan of a `Sweep`, the least of `times` in the cells of a step, less the instant `until` which it moves.
+
+    Nothing is known of the route outside the cells, so somebody is there now. A NaN comes through, and fails.
+    """
+    spare = np.full(len(until), np.inf)
+    for plan in range(len(until)):
+        for k in range(until.shape[1]):
+            first, last = np.rint((nearest[plan, k] - start) / spacing), np.rint((farthest[plan, k] - start) / spacing)
+            earliest = np.inf if 0 <= first <= last < len(times) else 0.0
+            for cell in range(_within(first, len(times)), _within(last + 1, len(times))):
+                earliest = np.minimum(earliest, times[cell])
+            spare[plan] = np.minimum(spare[plan], earliest - until[plan, k])
+    return spare
 
 
 @njit(cache=True)

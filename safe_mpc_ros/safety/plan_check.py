@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from safe_mpc_ros.records import Array, Conflicts, Junction
+from safe_mpc_ros.safety.bracketing import least_spare, roll_out
+from safe_mpc_ros.safety.rows import reach_times, row_of
 from safe_mpc_ros.safety.situation import Situation
 from safe_mpc_ros.safety.stop_steering import StopSteering
 from safe_mpc_ros.safety.worst_case import Sweep, WorstCase
@@ -32,7 +34,7 @@ class PlanCheck:
 
     def __init__(self, settings: Settings, route: Route) -> None:
         self._vehicle, self._step = settings.vehicle, settings.control.step
-        self._worst_case, self._steering = WorstCase(settings), StopSteering(settings, route)
+        self._worst_case, self._steering = WorstCase(settings), StopSteering(settings, route, roll_out)
 
     def stop_plan(self, now: Situation, requests: Array, setpoint: float, conflicts: Conflicts) -> StopPlan | None:
         """The plan's first input, as few more of its `requests` as are needed, then braking; None if none is safe."""
@@ -71,36 +73,15 @@ class PlanCheck:
         )
 
 
-def reach_times(conflicts: Conflicts, allowance: float, stamp: float) -> Array:
-    """Seconds from `stamp` until a footprint that strays by `allowance` can be touched, in each cell."""
-    wide_enough = (conflicts.allowances >= allowance).nonzero()[0]
-    if not len(wide_enough):
-        return np.zeros(conflicts.reach_time.shape[1])
-    return conflicts.reach_time[wide_enough[0]] - (stamp - conflicts.stamp)
-
-
 def margins(sweep: Sweep, conflicts: Conflicts, allowance: float, stamp: float) -> Array:
     """For each stop plan, the least time between the car being on the move in a cell and anybody reaching that cell."""
-    # A cell of padding at each end: nothing is known of the route outside the conflicts, so somebody is there now.
-    times = np.concatenate([[0.0], reach_times(conflicts, allowance, stamp), [0.0, 0.0]])
-    # (plans, steps, 2): the first cell that the car may be in during a step, and the one after the last.
-    places = np.concatenate([sweep.nearest[..., None], sweep.farthest[..., None]], axis=2)
-    cells = np.rint((places - conflicts.start) / conflicts.spacing + 1)
-    slices = np.minimum(np.maximum(cells, 0), len(times) - 2).astype(np.intp)
-    slices[..., 1] += 1
-    # reduceat takes the least between each index and the next, so every other result is the least in a step's cells.
-    earliest = np.minimum.reduceat(times, slices.ravel())[::2].reshape(sweep.until.shape)
-    spare = (earliest - sweep.until).min(axis=1)
+    times = np.asarray(reach_times(conflicts, allowance, stamp), dtype=float)
+    spare = least_spare(sweep.nearest, sweep.farthest, sweep.until, times, conflicts.start, conflicts.spacing)
     for junction in conflicts.junctions:
         spare = np.minimum(
             spare, _at_junction(sweep, junction, row_of(conflicts, allowance)) - (stamp - conflicts.stamp)
         )
     return np.asarray(spare)
-
-
-def row_of(conflicts: Conflicts, allowance: float) -> int:
-    """The first row that allows for `allowance`, or else the last."""
-    return min(int(np.searchsorted(conflicts.allowances, allowance)), len(conflicts.allowances) - 1)
 
 
 def _at_junction(sweep: Sweep, junction: Junction, row: int) -> Array:

@@ -1,7 +1,8 @@
 """The steering of a stop plan, and how far from the route it leaves the footprint."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,62 +19,89 @@ _SLIPPING_SPEED = 10.0  # m/s; from here the error of tyre slip grows as the set
 _LONGEST = 30.0  # s; no car within the settings' ranges takes longer to stop
 
 
+class Model(NamedTuple):
+    """What a stop's steering needs to know of the car and of the route."""
+
+    step: float
+    spacing: float  # m between the route's curvatures
+    wheelbase: float
+    front: float
+    rear: float
+    half_width: float
+    braking: float
+    turn: float  # rad by which the setpoint may move in a step
+    lead: float  # s by which the steering is late
+    steered: float  # the shares of their way that the steering and the drive go in a step
+    driven: float
+
+
+def stray(car: Model, ey: float, epsi: float) -> float:
+    """The farthest that a corner is from where it would be with the car on the route."""
+    return math.hypot(max(abs(ey + car.front * epsi), abs(ey - car.rear * epsi)), car.half_width * epsi)
+
+
+def roll_out(
+    car: Model, start: tuple[float, ...], keeps_setpoint: bool, pending: Array, requests: Array, curvatures: Array
+) -> tuple[Array, Array, float, float]:
+    """Each step's setpoint and speed up to rest; the greatest `stray`; and the cornering that makes the tyres slip."""
+    (s, ey, epsi, v, a, delta, setpoint, gravity), dt, last = start, car.step, len(curvatures) - 1
+    setpoints, speeds = np.empty(len(pending) + round(_LONGEST / dt)), np.empty(round(_LONGEST / dt))
+    setpoints[: len(pending)] = pending
+    farthest, cornering, first_speed = stray(car, ey, epsi), 0.0, v
+    for k in range(len(speeds)):
+        if v > 0 and not (k == 0 and keeps_setpoint):
+            ahead = float(curvatures[min(max(round((s + v * car.lead) / car.spacing), 0), last)])
+            settling = max(_SETTLING_DISTANCE, _SETTLING_TIME * v)
+            wanted = math.atan(car.wheelbase * (ahead - ey / settling**2 - 2 * epsi / settling))
+            setpoint += min(max(wanted - setpoint, -car.turn), car.turn)
+        setpoints[len(pending) + k], speeds[k] = setpoint, v
+        if v <= 0 and a <= 0 and k >= len(requests):
+            break
+        a += ((float(requests[k]) if k < len(requests) else -car.braking) - gravity - a) * car.driven
+        following = max(v + a * dt, 0.0)
+        travelled, v = (v + following) / 2 * dt, following
+        change = (float(setpoints[k]) - delta) * car.steered
+        curvature = float(curvatures[min(max(round((s + travelled / 2) / car.spacing), 0), last)])
+        progress = travelled * math.cos(epsi) / max(1 - curvature * ey, 0.1)
+        s, ey = s + progress, ey + travelled * math.sin(epsi)
+        epsi += travelled * math.tan(delta + change / 2) / car.wheelbase - curvature * progress
+        delta += change
+        farthest = max(farthest, stray(car, ey, epsi))
+        cornering = max(cornering, first_speed * v * abs(curvature))  # a car with weaker brakes is faster here
+    slipping = max(speeds[: k + 1].max() / _SLIPPING_SPEED, 1.0) ** 2
+    return setpoints[len(pending) : len(pending) + k + 1], speeds[: k + 1], farthest, cornering * slipping
+
+
 class StopSteering:
     """Follows the route's curvature with a plain feedback law, on a model of its own."""
 
-    def __init__(self, settings: Settings, route: Route) -> None:
-        self._vehicle, self._safety, self._step = settings.vehicle, settings.safety, settings.control.step
-        self._curvature, self._spacing = route.curvature.tolist(), float(route.s[1] - route.s[0])
-        self._outline = settings.vehicle.front, settings.vehicle.rear_overhang, settings.vehicle.width / 2
+    def __init__(self, settings: Settings, route: Route, rolling: Callable[..., Any] = roll_out) -> None:
+        """`rolling` may be `roll_out` compiled."""
+        self._vehicle, self._safety, self._rolling = settings.vehicle, settings.safety, rolling
+        self._curvatures, vehicle, dt = route.curvature, settings.vehicle, settings.control.step
+        lag = 2 * vehicle.steering_damping / vehicle.steering_frequency
+        body = vehicle.wheelbase, vehicle.front, vehicle.rear_overhang, vehicle.width / 2
+        limits = vehicle.max_braking, vehicle.max_steering_rate * dt
+        delays = vehicle.steering_delay + lag, -math.expm1(-dt / lag), -math.expm1(-dt * vehicle.acceleration_rate)
+        self._car = Model._make(map(float, (dt, route.s[1] - route.s[0], *body, *limits, *delays)))
 
-    def allowance(self, now: Situation, stray: float | None = None) -> float:
-        """How far from the route the true footprint may be, if the model's is `stray` from it (by default, as now)."""
-        if stray is None:
-            stray = self._stray(now.lateral_error, now.heading_error)
-        doubt = now.state.position_sigma + self._vehicle.front * now.state.yaw_sigma
-        return stray + self._safety.sigmas * doubt + self._safety.tracking_error
+    def allowance(self, now: Situation, strays: float | None = None) -> float:
+        """How far from the route the true footprint may be, if the model's `strays` so far (by default, as now)."""
+        if strays is None:
+            strays = stray(self._car, now.lateral_error, now.heading_error)
+        doubt = now.state.position_sigma + self._car.front * now.state.yaw_sigma
+        return strays + self._safety.sigmas * doubt + self._safety.tracking_error
 
     def follow(self, now: Situation, requests: Sequence[float], first_setpoint: float | None) -> tuple[Array, float]:
         """The setpoints for `requests` and the full braking after them, and the allowance that they need."""
-        vehicle, dt, last = self._vehicle, self._step, len(self._curvature) - 1
-        s, ey, epsi = now.position, now.lateral_error, now.heading_error
-        gravity = climbing(now.state.grade)
-        v, a, delta = max(now.state.speed, 0.0), now.state.acceleration - gravity, now.state.steering
-        steering_lag = 2 * vehicle.steering_damping / vehicle.steering_frequency
-        lead = vehicle.steering_delay + steering_lag
-        steered, driven = -math.expm1(-dt / steering_lag), -math.expm1(-dt * vehicle.acceleration_rate)
-        turn, setpoint = vehicle.max_steering_rate * dt, now.last_steering
-        setpoints, speeds, stray = now.pending_steering.tolist(), [], self._stray(ey, epsi)
-        cornering = 0.0
-        for k in range(round(_LONGEST / dt)):
-            if k == 0 and first_setpoint is not None:
-                setpoint = first_setpoint
-            elif v > 0:
-                ahead = self._curvature[min(max(round((s + v * lead) / self._spacing), 0), last)]
-                settling = max(_SETTLING_DISTANCE, _SETTLING_TIME * v)
-                wanted = math.atan(vehicle.wheelbase * (ahead - ey / settling**2 - 2 * epsi / settling))
-                setpoint += min(max(wanted - setpoint, -turn), turn)
-            setpoints.append(setpoint)
-            speeds.append(v)
-            if v <= 0 and a <= 0 and k >= len(requests):
-                break
-            a += ((requests[k] if k < len(requests) else -vehicle.max_braking) - gravity - a) * driven
-            following = max(v + a * dt, 0.0)
-            travelled, v = (v + following) / 2 * dt, following
-            change = (setpoints[k] - delta) * steered
-            curvature = self._curvature[min(max(round((s + travelled / 2) / self._spacing), 0), last)]
-            progress = travelled * math.cos(epsi) / max(1 - curvature * ey, 0.1)
-            s, ey = s + progress, ey + travelled * math.sin(epsi)
-            epsi += travelled * math.tan(delta + change / 2) / vehicle.wheelbase - curvature * progress
-            delta += change
-            stray = max(stray, self._stray(ey, epsi))
-            cornering = max(cornering, speeds[0] * v * abs(curvature))  # a car with weaker brakes is faster here
-        limit = steering_limit(speeds, vehicle)
-        slip = self._safety.cornering_error * cornering * max(max(speeds) / _SLIPPING_SPEED, 1.0) ** 2
-        allowance = self.allowance(now, stray + slip)
-        return np.clip(setpoints[len(now.pending_steering) :], -limit, limit), allowance
-
-    def _stray(self, ey: float, epsi: float) -> float:
-        """The farthest that a corner is from where it would be with the car on the route."""
-        front, rear, half_width = self._outline
-        return math.hypot(max(abs(ey + front * epsi), abs(ey - rear * epsi)), half_width * epsi)
+        state, gravity, is_given = now.state, climbing(now.state.grade), first_setpoint is not None
+        pose = now.position, now.lateral_error, now.heading_error
+        motion = max(state.speed, 0.0), state.acceleration - gravity, state.steering
+        start = tuple(
+            map(float, (*pose, *motion, now.last_steering if first_setpoint is None else first_setpoint, gravity))
+        )
+        inputs = np.array(now.pending_steering, dtype=float), np.array(requests, dtype=float)
+        setpoints, speeds, strays, cornering = self._rolling(self._car, start, is_given, *inputs, self._curvatures)
+        limit = steering_limit(speeds, self._vehicle)
+        allowance = self.allowance(now, strays + self._safety.cornering_error * cornering)
+        return np.minimum(np.maximum(setpoints, -limit), limit), allowance

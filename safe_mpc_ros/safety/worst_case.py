@@ -6,17 +6,14 @@ Two cars bracket all the others: one that is as far ahead as the bounds allow, a
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from safe_mpc_ros.records import Array
+from safe_mpc_ros.safety.bracketing import Car, sweep
 from safe_mpc_ros.safety.situation import Situation
 from safe_mpc_ros.safety.slope import AHEAD, BEHIND, pull
 from safe_mpc_ros.settings import Settings
-
-if TYPE_CHECKING:
-    from safe_mpc_ros.safety.bracketing import Car
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,17 +29,14 @@ class WorstCase:
     """Rolls stop plans out under the bounds of `settings.safety`."""
 
     def __init__(self, settings: Settings) -> None:
-        from safe_mpc_ros.safety import bracketing  # numba is large, and a node may want only `Sweep`
-
         self._settings, self._safety = settings, settings.safety
-        self._new_car, self._sweep = bracketing.Car, bracketing.sweep
         vehicle, safety, step = settings.vehicle, settings.safety, settings.control.step
         self.delay = math.ceil(safety.command_delay / step - 1e-9)  # steps that a request may be late
         rates = vehicle.acceleration_rate * safety.lag_factor, vehicle.acceleration_rate / safety.lag_factor
         timing = step, self.delay, safety.command_delay - (self.delay - 1) * step
         self._bounds = (safety.drive_strength, safety.brake_strength, *rates, -vehicle.max_braking, *timing)
-        standing = self._new_car(AHEAD, 0.0, 0.0, 0.0, 0.0, *self._bounds)
-        self._sweep(standing, standing, np.zeros((1, 1)), np.zeros(1, np.int64), 0.0)  # compiled before the drive
+        standing = Car(AHEAD, 0.0, 0.0, 0.0, 0.0, *self._bounds)
+        sweep(standing, standing, np.zeros((1, 1)), np.zeros(1, np.int64), 0.0)  # compiled before the drive
 
     def sweep(self, now: Situation, requests: Sequence[float], lengths: Sequence[int]) -> Sweep:
         """The stop plans that make the first n of `requests` and then brake fully, for each n in `lengths`."""
@@ -58,10 +52,10 @@ class WorstCase:
         if max(lengths) > sent.shape[1]:  # compiled code checks no index
             raise ValueError("a stop plan is longer than its requests")
         behind, ahead = self._car(now, BEHIND), self._car(now, AHEAD)
-        return Sweep(*self._sweep(behind, ahead, sent, np.array(lengths, dtype=np.int64), float(now.state.grade)))
+        return Sweep(*sweep(behind, ahead, sent, np.array(lengths, dtype=np.int64), float(now.state.grade)))
 
-    def _car(self, now: Situation, side: int) -> "Car":
+    def _car(self, now: Situation, side: int) -> Car:
         state, safety, gravity = now.state, self._safety, pull(now.state, side, self._settings)
         speed = state.speed + side * max(safety.speed_error, safety.sigmas * state.speed_sigma)
         acceleration = state.acceleration + side * safety.acceleration_error + gravity
-        return self._new_car(side, float(now.position), max(speed, 0.0), acceleration, gravity, *self._bounds)
+        return Car(side, float(now.position), max(speed, 0.0), acceleration, gravity, *self._bounds)

@@ -122,3 +122,14 @@ class PlainWorstCase:
             n = len(motions)
             position[row, :n], speed[row, :n], acceleration[row, :n] = zip(*motions, strict=True)
         return np.maximum.accumulate(position, axis=1), speed, acceleration
+
+
+def plain_least_spare(sweep: Sweep, times: Array, start: float, spacing: float) -> Array:
+    """The twin of `bracketing.least_spare`."""
+    padded = np.concatenate([[0.0], times, [0.0]])
+    first, last = (
+        np.clip(np.rint((places - start) / spacing) + 1, 0, len(padded) - 1).astype(int)
+        for places in (sweep.nearest, sweep.farthest)
+    )
+    earliest = [padded[low : high + 1].min() for low, high in zip(first.ravel(), last.ravel(), strict=True)]
+    return (np.reshape(earliest, sweep.until.shape) - sweep.until).min(axis=1)

@@ -1,15 +1,19 @@
-"""The compiled sweep against its twin in plain Python."""
+"""The plan check's compiled loops against their twins in plain Python."""
 
 import numpy as np
 import pytest
+from drives import scenario_of
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from plain_worst_case import PlainWorstCase
+from plain_worst_case import PlainWorstCase, plain_least_spare
 
+from safe_mpc_ros.safety.bracketing import least_spare, roll_out
+from safe_mpc_ros.safety.stop_steering import StopSteering
 from safe_mpc_ros.safety.worst_case import WorstCase
 from safe_mpc_ros.settings import Settings
 
 REQUESTS = st.sampled_from([-5.0, 0.0, 2.0]) | st.floats(-5, 2)
+BEND = scenario_of({"route": {"points": [[x, max(x - 22, 0) ** 2 / 40] for x in range(60)], "speed": 5}}).site.route
 BOUNDS = [
     Settings(),
     Settings().changed({"safety.command_delay": 0.05, "safety.lag_factor": 1, "safety.brake_strength": 0.6}),
@@ -36,6 +40,38 @@ def test_the_compiled_sweep_is_that_of_its_plain_twin(
     for sweep in (lambda of: of.sweep(now, requests, range(len(requests) + 1)), lambda of: of.sweep_first(now, sent)):
         for name, expected in vars(sweep(plain)).items():
             np.testing.assert_allclose(getattr(sweep(compiled), name), expected, rtol=0, atol=1e-9, err_msg=name)
+
+
+@settings(max_examples=200)
+@given(
+    speed=st.floats(0, 14),
+    requests=st.lists(REQUESTS, max_size=12),
+    start=st.floats(10, 40),
+    times=st.lists(st.sampled_from([np.inf, 0.0]) | st.floats(-1, 8), max_size=60),
+    spacing=st.sampled_from([0.25, 1.0]),
+    no_number=st.none() | st.integers(0, 60),
+)
+def test_the_time_to_spare_is_that_of_its_plain_twin(situation, speed, requests, start, times, spacing, no_number):
+    sweep = WorstCase(Settings()).sweep(situation(x=30.0, speed=speed), requests, range(len(requests) + 1))
+    times = np.where(np.arange(len(times)) == no_number, np.nan, times)
+    found = least_spare(sweep.nearest, sweep.farthest, sweep.until, times, start, spacing)
+    np.testing.assert_array_equal(found, plain_least_spare(sweep, times, start, spacing))
+
+
+@settings(max_examples=100)
+@given(
+    speed=st.floats(0, 14),
+    y=st.floats(-0.5, 0.5),
+    yaw=st.floats(-0.2, 0.2),
+    requests=st.lists(REQUESTS, max_size=12),
+    setpoint=st.none() | st.floats(-0.3, 0.3),
+)
+def test_the_plan_check_steers_a_stop_as_the_bridge_does_uncompiled(situation, speed, y, yaw, requests, setpoint):
+    now = situation(x=20.0, y=y, yaw=yaw, speed=speed)
+    plain, compiled = (
+        StopSteering(Settings(), BEND, *how).follow(now, requests, setpoint) for how in ((), (roll_out,))
+    )
+    np.testing.assert_allclose(np.append(*compiled), np.append(*plain), rtol=0, atol=1e-9)
 
 
 def test_a_stop_plan_cannot_be_longer_than_its_requests(situation):

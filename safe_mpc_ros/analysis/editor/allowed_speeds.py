@@ -14,7 +14,7 @@ from safe_mpc_ros.display.subjects import Subjects
 from safe_mpc_ros.display.traffic import Lights
 from safe_mpc_ros.prediction.predictor import Predictor
 from safe_mpc_ros.records import Array, Cause, Conflicts, Detections, Light, Signals, VehicleState
-from safe_mpc_ros.safety.plan_check import reach_times
+from safe_mpc_ros.safety.rows import reach_times
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.sim.people import ScriptedPeople
 from safe_mpc_ros.site.scenario import Scenario

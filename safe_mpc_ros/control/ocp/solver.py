@@ -3,7 +3,6 @@
 import ctypes
 import math
 import os
-import queue
 import time
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
@@ -41,10 +40,11 @@ class Solvers:
         library.create.argtypes = library.destroy.argtypes = library.reset.argtypes = [ctypes.c_void_p]
         library.create.restype = ctypes.c_void_p
         library.solve.argtypes = [ctypes.c_void_p] * 2
-        self._idle: queue.LifoQueue[int] = queue.LifoQueue()  # the solver used last is the one in the CPU's cache
-        for _ in range(settings.control.max_modes):
-            self._idle.put(library.create(structure.weights.ctypes.data))
-        cores = min(settings.control.max_modes, len(os.sched_getaffinity(0)))
+        # There are no more threads than solvers. The one that was used last is the one in the CPU's cache.
+        self._idle: list[int] = [
+            library.create(structure.weights.ctypes.data) for _ in range(settings.control.max_modes)
+        ]
+        self._cores = cores = min(settings.control.max_modes, len(os.sched_getaffinity(0)))
         self._threads = ThreadPoolExecutor(max(cores - 1, 1), thread_name_prefix="solver")
 
     def solve(self, problems: Sequence[Problem], deadline: float | None = None) -> list[Solution]:
@@ -55,12 +55,14 @@ class Solvers:
         """
         due = math.inf if deadline is None else time.perf_counter() + deadline
         solutions = [Solution(problem.states, problem.inputs, "late") for problem in problems]
+        others = range(1, len(problems))
         offered = {
-            k: self._threads.submit(self._iterate_beside, current_core(), problem)
-            for k, problem in enumerate(problems[1:], 1)
+            k: self._threads.submit(self._iterate_beside, current_core(), problems[k])
+            for k in others
+            if self._cores > 1
         }
-        for k in (0, *reversed(offered)) if problems else ():
-            if (k == 0 or offered[k].cancel()) and time.perf_counter() < due:
+        for k in (0, *reversed(others)) if problems else ():
+            if (k not in offered or offered[k].cancel()) and time.perf_counter() < due:
                 solution = self._iterate(problems[k])
                 if time.perf_counter() < due:
                     solutions[k] = solution
@@ -73,8 +75,8 @@ class Solvers:
     def close(self) -> None:
         """End the threads and free the solvers."""
         self._threads.shutdown()
-        while not self._idle.empty():
-            self._library.destroy(self._idle.get())
+        while self._idle:
+            self._library.destroy(self._idle.pop())
 
     def _iterate_beside(self, busy_core: int, problem: Problem) -> Solution:
         leave_core(busy_core)
@@ -85,7 +87,7 @@ class Solvers:
         arrays = [problem.states, problem.inputs, problem.parameters, problem.references]
         arrays += [problem.state_bounds, problem.input_bounds, problem.set_bounds]
         packed = np.concatenate((_BLANK_REPORT, *arrays), axis=None)  # as trajectories.c reads it
-        solver = self._idle.get()
+        solver = self._idle.pop()
         status = self._library.solve(solver, packed.ctypes.data)
         report, solved = packed[:2].tolist(), packed[2 : 2 + problem.states.size + problem.inputs.size]
         states = solved[: problem.states.size].reshape(problem.states.shape)
@@ -93,6 +95,6 @@ class Solvers:
         failed = status != 0 or not math.isfinite(solved.sum())
         if failed:
             self._library.reset(solver)  # or a NaN would live on in its memory
-        self._idle.put(solver)
+        self._idle.append(solver)
         elapsed = time.perf_counter() - began
         return Solution(states, inputs, "failed" if failed else "", int(report[0]), 1e3 * elapsed, 1e3 * report[1])
