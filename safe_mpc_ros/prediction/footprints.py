@@ -1,7 +1,5 @@
 """The ground that the car covers in each cell of the route, worked out once."""
 
-from functools import cached_property
-
 import numpy as np
 import shapely
 
@@ -43,18 +41,6 @@ class Footprints:
     def near(self, geometry: shapely.Geometry, distance: float) -> np.ndarray:
         """The cells, in order, whose rectangles may be within `distance` of `geometry`."""
         return np.sort(self._index.query(geometry, predicate="dwithin", distance=distance + self.radius))
-
-    def gaps(self, polygons: np.ndarray, farthest: float) -> Array:
-        """From each cell's rectangle to the nearest of `polygons`. Beyond `farthest`, it may be given as infinite."""
-        gaps = np.full(len(self.positions), np.inf)
-        if len(polygons):
-            polygon, cell = self._index.query(polygons, predicate="dwithin", distance=farthest + self.radius)
-            np.minimum.at(gaps, cell, shapely.distance(polygons[polygon], self._polygons[cell]))
-        return gaps
-
-    @cached_property
-    def _polygons(self) -> np.ndarray:
-        return as_polygons(self.rectangles)
 
 
 def as_polygons(rectangles: Array) -> np.ndarray:

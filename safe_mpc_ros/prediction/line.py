@@ -4,6 +4,7 @@ import numpy as np
 
 from safe_mpc_ros.prediction.crossings import Crossings, loose_ends
 from safe_mpc_ros.prediction.footprints import ALLOWANCES, Footprints
+from safe_mpc_ros.prediction.gaps import gaps_to
 from safe_mpc_ros.prediction.ground import Strips, lane_strips
 from safe_mpc_ros.prediction.seen import SeenPeople
 from safe_mpc_ros.prediction.traffic.lanes import LaneGraph
@@ -61,7 +62,7 @@ class Line:
 
     def gaps_to(self, outlines: Outlines) -> Array:
         """From each cell's footprint to the nearest of `outlines`; infinite if it is too far to matter."""
-        return self.footprints.gaps(outlines.polygons, self._farthest)
+        return gaps_to(self.footprints.rectangles, outlines.sides, self._farthest)
 
 
 def room_to_the_edge(site: Site, vehicle: VehicleSettings, stations: Array, shift: Array, slope: Array) -> Array:

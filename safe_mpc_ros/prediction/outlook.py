@@ -107,13 +107,23 @@ class Watch:
         return self._monitor.check(known.cells, predicted, people, np.maximum(surely, stamp), first)
 
 
-def nearest_people(people: Tracks, centres: Array) -> Array:
+@njit("(f8[:, :], f8[:, :], f8[:, :])", cache=True)
+def nearest_people(positions: Array, velocities: Array, centres: Array) -> Array:
     """For each cell, where the person is who will be nearest to its centre in half a second. It is only for display."""
-    if not len(people):
-        return np.full(centres.shape, np.nan)
-    soon = (people.position + people.velocity / 2) @ [1, 1j]
-    nearest = np.abs((centres[::_COARSE] @ [1, 1j])[:, None] - soon).argmin(axis=1)
-    return np.asarray(people.position[np.repeat(nearest, _COARSE)[: len(centres)]])
+    found = np.full(centres.shape, np.nan)
+    for first in range(0, len(centres), _COARSE):
+        least = np.inf
+        for person in range(len(positions)):
+            x, y = positions[person, 0], positions[person, 1]
+            east, north = (
+                x + velocities[person, 0] / 2 - centres[first, 0],
+                y + velocities[person, 1] / 2 - centres[first, 1],
+            )
+            if east * east + north * north < least:
+                least = east * east + north * north
+                for cell in range(first, min(first + _COARSE, len(centres))):
+                    found[cell, 0], found[cell, 1] = x, y
+    return found
 
 
 @njit(cache=True)

@@ -172,7 +172,8 @@ class Predictor:
         lost = self._tracker.update(frame, walkways)
         people = self._tracker.tracks
         if self._bounds.virtual_pedestrians:
-            may_be_traffic = self._traffic.world.may_be_traffic(lost) & (len(frame.free_range) > 0)
+            is_in_doubt = len(lost) and len(frame.free_range)  # a detector says what it sees
+            may_be_traffic = self._traffic.world.may_be_traffic(lost) if is_in_doubt else np.zeros(len(lost), bool)
             self._hidden.look(view, walkways, lost, may_be_traffic, vouched=self._is_driven or self._is_proceeding)
             if (new := people.first_seen == frame.stamp).any() and not is_first:
                 people.entry_speed[new], people.entry_pace[new] = self._hidden.entry_speeds(people.position[new])
@@ -213,7 +214,8 @@ class Predictor:
         else:  # without a frame, nothing has been seen empty
             hidden = HiddenReach(np.full(seen.shape, latest if self._view else -np.inf), np.zeros((*seen.shape, 3)))
         closed = watch.closed(cells, gaps <= self._settings.control.max_lateral_error)
-        return Outlook(cells, seen, hidden, closed, nearest_people(tracks, line.footprints.centres[cells]))
+        nearest = nearest_people(tracks.position, tracks.velocity, line.footprints.centres[cells])
+        return Outlook(cells, seen, hidden, closed, nearest)
 
     def _occlusion(self, hidden: HiddenReach) -> str:
         """What hides the ground from which somebody could be soonest at the car, where it is or a step further on."""

@@ -1,6 +1,9 @@
 """When the people who are seen could touch the car."""
 
+import math
+
 import numpy as np
+from numba import njit
 
 from safe_mpc_ros.prediction.crossings import Crossings
 from safe_mpc_ros.prediction.footprints import HORIZON, Footprints
@@ -49,24 +52,9 @@ class SeenPeople:
 
     def expected(self, people: Tracks, cells: slice, now: float) -> tuple[Array, Array]:
         """For each cell, the seconds from and until which somebody who walks straight on is in the car's way."""
-        count = cells.stop - cells.start
-        walking = people.speed > np.maximum(_WALKING, people.velocity_error / 2)
-        if not walking.any():
-            return np.full(count, np.inf), np.full(count, -np.inf)
-        rectangles = self._footprints.rectangles[np.arange(cells.start, cells.stop, _COARSE)]
-        centres, forward = rectangles[:, 0:2], rectangles[:, 2:4]
-        velocity = people.velocity[walking]
-        position = people.position[walking] + velocity * (now - people.seen_at[walking, None])
-        room = self._touching[0] + self._bounds.position_error + _IN_THE_WAY
-        enter, leave = np.array(-np.inf), np.array(np.inf)  # (walkers, rectangles)
-        for axis, half in ((forward, rectangles[:, 4]), (forward[:, ::-1] * [-1, 1], rectangles[:, 5])):
-            offset, rate = position @ axis.T - (centres * axis).sum(axis=1), velocity @ axis.T + 1e-9
-            centred, within = -offset / rate, (half + room) / np.abs(rate)
-            enter, leave = np.maximum(enter, centred - within), np.minimum(leave, centred + within)
-        # Somebody who walks along the lane is crept past or followed. Waiting for them would not clear the way.
-        crossing = (enter < leave) & (leave > 0) & (enter < HORIZON) & (np.abs(rate) > _WALKING)
-        since, until = np.where(crossing, enter, np.inf).min(axis=0), np.where(crossing, leave, -np.inf).max(axis=0)
-        return np.repeat(since, _COARSE)[:count], np.repeat(until, _COARSE)[:count]
+        room = self._touching.item(0) + self._bounds.position_error + _IN_THE_WAY
+        motion = people.position, people.velocity, people.velocity_error, now - people.seen_at
+        return _in_the_way(*motion, self._footprints.rectangles[cells], room)
 
     def _reach_times(
         self, people: Tracks, table: Array, beside: np.ndarray, cells: slice, touching: Array, latest: float
@@ -99,3 +87,26 @@ class SeenPeople:
             soonest = np.maximum(any_way, along[: len(touching)])
             times, first = np.minimum(times, soonest), np.where(soonest < times, following[leader], first)
         return times, first
+
+
+@njit("(f8[:, :], f8[:, :], f8[:], f8[:], f8[:, :], f8)", cache=True, error_model="numpy")
+def _in_the_way(
+    positions: Array, velocities: Array, errors: Array, ages: Array, rectangles: Array, room: float
+) -> tuple[Array, Array]:
+    since, until = np.full(len(rectangles), np.inf), np.full(len(rectangles), -np.inf)
+    for person in range(len(positions)):
+        vx, vy = velocities[person, 0], velocities[person, 1]
+        is_walking = math.hypot(vx, vy) > max(_WALKING, errors[person] / 2)
+        x, y = positions[person, 0] + vx * ages[person], positions[person, 1] + vy * ages[person]
+        for first in range(0, len(rectangles) if is_walking else 0, _COARSE):
+            east, north = x - rectangles[first, 0], y - rectangles[first, 1]
+            cos, sin, enter, leave = rectangles[first, 2], rectangles[first, 3], -np.inf, np.inf
+            for dx, dy, half in ((cos, sin, rectangles[first, 4]), (-sin, cos, rectangles[first, 5])):
+                rate = vx * dx + vy * dy + 1e-9
+                centred, within = -(east * dx + north * dy) / rate, (half + room) / abs(rate)
+                enter, leave = max(enter, centred - within), min(leave, centred + within)
+            # Somebody who walks along the lane is crept past or followed. Waiting for them would not clear the way.
+            if enter < leave and leave > 0 and enter < HORIZON and abs(rate) > _WALKING:
+                for cell in range(first, min(first + _COARSE, len(rectangles))):
+                    since[cell], until[cell] = min(since[cell], enter), max(until[cell], leave)
+    return since, until

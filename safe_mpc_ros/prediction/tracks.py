@@ -65,7 +65,7 @@ class Tracks:
         count, known = len(positions), np.asarray(np.isfinite(velocities).all(axis=1))
         return cls(
             position=np.array(positions, dtype=float),
-            velocity=np.where(known[:, None], velocities, 0.0),
+            velocity=np.where(known[:, None], np.asarray(velocities, dtype=float), 0.0),
             velocity_error=np.where(known, error, np.inf),
             seen_at=np.full(count, float(stamp)),
             first_seen=np.full(count, float(stamp)),

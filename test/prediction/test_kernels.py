@@ -4,9 +4,12 @@ import math
 
 import numpy as np
 import pytest
+import shapely
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import dijkstra
 
+from safe_mpc_ros.prediction.footprints import as_polygons
+from safe_mpc_ros.prediction.gaps import gaps_to
 from safe_mpc_ros.prediction.hidden.field import Field
 from safe_mpc_ros.prediction.hidden.raster import BRISK, CELL, CELL_RADIUS, SIZE, SOLID, Raster
 from safe_mpc_ros.prediction.reach import reach_times, sources
@@ -73,3 +76,17 @@ def test_the_field_spreads_as_scipys_dijkstra_does_up_to_the_rasters_border():
     expected = 10 + np.minimum(soonest, 5).reshape(side, side) - 2 * CELL_RADIUS / 1.5
     expected[20, 20] = 10
     np.testing.assert_allclose(field.times[:side, -side:], expected, rtol=0, atol=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_gaps_to_outlines_are_shapelys(seed):
+    random, turn = np.random.default_rng(seed), np.linspace(0, 5, 200)
+    centres = 10 * np.column_stack([np.sin(turn), 1 - np.cos(turn)])
+    rectangles = np.column_stack([centres, np.cos(turn), np.sin(turn), np.full(200, 2.6), np.full(200, 0.95)])
+    outlines = []
+    for size, corners in ((0.3, 3), (2, 7), (9, 4)):  # within a footprint, not convex, and round a whole footprint
+        rim = random.uniform(0.5, 1, corners) * np.exp(1j * (np.linspace(0, math.tau, corners + 1)[1:] + seed))
+        outlines.append(random.choice(centres) + random.normal(0, 2, 2) + size * np.column_stack([rim.real, rim.imag]))
+    true = shapely.distance(as_polygons(rectangles)[:, None], list(map(shapely.Polygon, outlines))).min(axis=1)
+    found = gaps_to(rectangles, Outlines(outlines, 0.0).sides, 2.2)
+    np.testing.assert_allclose(np.minimum(found, 2.2), np.minimum(true, 2.2), rtol=0, atol=1e-9)

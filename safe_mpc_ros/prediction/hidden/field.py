@@ -37,7 +37,7 @@ class Field:
 
     def at(self, points: Array) -> Array:
         """The time at each point."""
-        return _at(self.times, points - self._raster.corner, self._elsewhere)
+        return _at(self.times, points, self._raster.corner, self._elsewhere)
 
     def add(self, person: Tracks, top_speed: float, bounds: PredictionSettings) -> None:
         """Add one person, from where they were last seen."""
@@ -59,12 +59,11 @@ class Field:
         return _spread(self.times, raster.hidden_at, raster.kind, speeds, since, self._foresight, open_border)
 
 
-@njit(cache=True)
-def _at(times: Array, points: Array, elsewhere: float) -> Array:
-    """`points` are from the raster's corner."""
+@njit("(f8[:, :], f8[:, :], f8[:], f8)", cache=True)
+def _at(times: Array, points: Array, corner: Array, elsewhere: float) -> Array:
     found = np.empty(len(points))
     for k in range(len(points)):
-        i, j = points[k, 0] / CELL, points[k, 1] / CELL
+        i, j = (points[k, 0] - corner[0]) / CELL, (points[k, 1] - corner[1]) / CELL
         found[k] = times[int(i), int(j)] if 0 < i < SIZE and 0 < j < SIZE else elsewhere
     return found
 
