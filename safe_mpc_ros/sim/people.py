@@ -30,7 +30,7 @@ class ScriptedPeople:
     def __init__(
         self, settings: Settings, scenario: Scenario, seed: int, start_time: float = 0.0, chasers: Sequence[Chaser] = ()
     ) -> None:
-        self._flaws = settings.changed({f"simulation.{k}": v for k, v in scenario.simulation.items()}).simulation
+        self._flaws = scenario.simulated_with(settings).simulation
         self._scenario, self._start_time, self._offset = scenario, start_time, settings.vehicle.sensor_offset
         self._script, self._chasers = Script(scenario.pedestrians), chasers
         self._occluders = shapely.STRtree([shapely.Polygon(outline) for outline in scenario.site.occluders])

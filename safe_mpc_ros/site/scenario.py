@@ -82,6 +82,10 @@ class Scenario:
     heights: tuple[float, ...] = ()  # m, of each of the site's occluders; infinite if not given
     traffic: tuple[ScriptedUser, ...] = ()
 
+    def simulated_with(self, settings: Settings) -> Settings:
+        """`settings`, with this scenario's overrides."""
+        return settings.changed({f"simulation.{name}": value for name, value in self.simulation.items()})
+
     def to_yaml(self) -> str:
         """A scenario file that needs no other. With the same settings it gives this scenario, bit for bit."""
         return write_yaml(

@@ -81,9 +81,6 @@ def measure_nodes(
                     arrivals.append(sending)
                     distance += sending.speed * settings.control.step
             readings.append(_read(run))
-    # The clock waits for the nodes to find each other, but this process may hear some of their topics only later.
-    heard_from = max({each.kind: each.stamp for each in reversed(arrivals)}.values())
-    arrivals = [each for each in arrivals if each.stamp >= heard_from - 1e-6]
     stamps, sent = np.array([(each.stamp, each.sent) for each in arrivals if each.kind is Setpoint]).T
     return NodeTiming(
         duration=duration,

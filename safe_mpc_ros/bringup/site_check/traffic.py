@@ -19,7 +19,7 @@ def check_traffic(scenario: Scenario, settings: Settings) -> Iterator[Finding]:
 
 def _junctions(scenario: Scenario, settings: Settings) -> Iterator[Finding]:
     route, sensor_range, named = scenario.site.route, scenario.sensor.range, set()
-    flaws = settings.changed({f"simulation.{name}": value for name, value in scenario.simulation.items()}).simulation
+    flaws = scenario.simulated_with(settings).simulation
     frame_age = flaws.detection_latency + max(1 / flaws.detection_rate, settings.control.step)
     for sight in short_sights(scenario.site, settings, sensor_range, frame_age):
         index = int(np.abs(route.s - sight.position).argmin())

@@ -41,7 +41,7 @@ class SimulatedVehicle:
     def __init__(
         self, settings: Settings, scenario: Scenario, profile: Profile, seed: int, start_time: float = 0.0
     ) -> None:
-        settings = settings.changed({f"simulation.{name}": value for name, value in scenario.simulation.items()})
+        settings = scenario.simulated_with(settings)
         start = scenario.start
         x, y, yaw = map(float, scenario.site.route.pose(0.0))
         x, y = x - start.lateral * math.sin(yaw), y + start.lateral * math.cos(yaw)

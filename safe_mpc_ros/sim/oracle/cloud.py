@@ -18,6 +18,7 @@ _BY_THE_LANE = 6.0  # m within which they do
 _WALKERS = 400
 _LIFE = 2.5  # s for which a walker lasts on average, before making room for another
 _SQUARE = 0.4  # m; walkers branch off evenly from the squares of this size that hold anybody
+_SQUARES = 256  # to a side of the grid in which they are counted, which wraps round
 _LONGEST_STEP = 0.5  # m; no step leads through a wall
 
 
@@ -77,10 +78,7 @@ class Cloud:
             return
         stay = random.random(len(self._walking)) > seconds / _LIFE
         count = _WALKERS - np.count_nonzero(stay)
-        squares = np.floor(everybody / _SQUARE).astype(np.int64)
-        _, square, crowd = np.unique((squares[:, 0] << 32) + squares[:, 1], return_inverse=True, return_counts=True)
-        remoteness = _from_line(everybody, self._line) + 0.15 * _distances(everybody, sensor)
-        shares = (1 / (np.square(np.square(np.maximum(remoteness, 2))) * crowd[square])).cumsum()
+        shares = _shares(everybody, self._line, sensor)
         parents = everybody.take(shares.searchsorted(random.random(count) * shares[-1]), 0)
         self._walking = np.concatenate([self._walking.compress(stay, 0), parents])
         self._bearings = np.concatenate([self._bearings[stay], random.uniform(0, math.tau, count)])
@@ -91,11 +89,19 @@ def _distances(points: Array, sensor: Array) -> Array:
 
 
 @njit(cache=True)
-def _from_line(people: Array, line: Array) -> Array:
-    """How far each person is from the nearest of every other point of `line`."""
+def _shares(people: Array, line: Array, sensor: Array) -> Array:
+    """The running sum of each person's chance to be copied. Those in one square share the chance of one."""
     xs, ys, squared = people[:, 0].copy(), people[:, 1].copy(), np.full(len(people), np.inf)
     for k in range(0, len(line), 2):
         x, y = line[k, 0], line[k, 1]
         for i in range(len(people)):
             squared[i] = min(squared[i], (xs[i] - x) ** 2 + (ys[i] - y) ** 2)
-    return np.sqrt(squared)
+    squares, crowds = np.empty(len(people), np.int64), np.zeros(_SQUARES * _SQUARES, np.int16)
+    for i in range(len(people)):
+        squares[i] = math.floor(xs[i] / _SQUARE) % _SQUARES * _SQUARES + math.floor(ys[i] / _SQUARE) % _SQUARES
+        crowds[squares[i]] += 1
+    shares, total = np.empty(len(people)), 0.0
+    for i in range(len(people)):
+        remoteness = math.sqrt(squared[i]) + 0.15 * math.sqrt((xs[i] - sensor[0]) ** 2 + (ys[i] - sensor[1]) ** 2)
+        shares[i] = total = total + 1 / (max(remoteness, 2.0) ** 4 * crowds[squares[i]])
+    return shares

@@ -7,9 +7,10 @@ import numpy as np
 import shapely
 
 from safe_mpc_ros.records import Array, Command, Conflicts, Detections, Kind, Record, Status
-from safe_mpc_ros.records.traffic import KIND
+from safe_mpc_ros.records.traffic import KIND, LENGTH, WIDTH
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.sim.oracle.check import Violation
+from safe_mpc_ros.sim.oracle.world import are_hidden, sides_of
 from safe_mpc_ros.sim.traffic.script import TrafficScript, boxes
 from safe_mpc_ros.site.scenario import Scenario
 from safe_mpc_ros.site.traffic.roads import Lane
@@ -18,6 +19,7 @@ from safe_mpc_ros.vehicle.footprint import corners
 _SPACING = 0.7  # m between the places of a lane at which somebody is tried
 _EVERY = 4  # ticks from one check to the next
 _CAR = 4.0  # m long
+_BERTH = 1.0  # m round a vehicle in which nobody else is
 _INSTANT = 1e-3  # s
 
 
@@ -32,22 +34,15 @@ class _Lurkers:
         self._possible, self._stamp, self._left_over = np.ones(len(self.along), dtype=bool), 0.0, 0.0
         self.history: deque[tuple[float, np.ndarray]] = deque()
 
-    def look(self, frame: Detections, cover: shapely.STRtree, vehicles: np.ndarray) -> None:
+    def look(self, frame: Detections, cover: Array, vehicles: np.ndarray) -> None:
         """Move them on by whole places, never faster than their bound, and keep those who are still hidden."""
         self._left_over += self.speed * (frame.stamp - (self._stamp or frame.stamp))
         steps, self._left_over = divmod(self._left_over, _SPACING)
-        sights = self.points - frame.sensor[:2]
-        hidden = np.hypot(*sights.T) > frame.range
-        hidden |= (
-            np.abs((np.arctan2(sights[:, 1], sights[:, 0]) - frame.sensor[2] + math.pi) % math.tau - math.pi)
-            > frame.field_of_view / 2
-        )
-        lines = shapely.linestrings(np.stack([np.broadcast_to(frame.sensor[:2], sights.shape), self.points], axis=1))
-        hidden[cover.query(lines, predicate="intersects")[0]] = True
-        taken = shapely.STRtree(vehicles).query(shapely.points(self.points), predicate="dwithin", distance=1.0)[0]
+        hidden = are_hidden(self.points, cover, frame.sensor, frame.range, frame.field_of_view)
+        taken = shapely.contains_xy(vehicles[:, None], self.points).any(axis=0).nonzero()[0]
         hidden[taken] = False
-        for _ in range(math.ceil(self._length / _SPACING)):  # the whole body must be hidden
-            hidden[1:] &= hidden[:-1].copy()
+        # The whole body must be hidden.
+        hidden = np.convolve(~hidden, np.ones(math.ceil(self._length / _SPACING) + 1))[: len(hidden)] == 0
         for _ in range(int(steps)):
             self._possible[1:] |= self._possible[:-1] & hidden[:-1]
         self._possible &= hidden
@@ -76,6 +71,7 @@ class TrafficOracle:
         ]
         self._lurkers += [_Lurkers(each, route, bounds.cyclist_speed, _CAR / 2) for each in lanes if each.has_cyclists]
         self._script, self._ticks, self._is_proceeding = TrafficScript(scenario.traffic), 0, False
+        self._walls = sides_of(site.occluders)
         self.violations: list[Violation] = []
 
     def add(self, record: Record) -> None:
@@ -88,8 +84,10 @@ class TrafficOracle:
             t = record.stamp - self._start_time
             standing = [each.outline for each in self._scenario.obstacles if each.since <= max(t, 0) <= each.until]
             table = self._script.at(t)[1]
-            vehicles = np.asarray(shapely.polygons(boxes(table[table[:, KIND] != Kind.CYCLIST])))
-            cover = shapely.STRtree([*map(shapely.Polygon, (*self._scenario.site.occluders, *standing)), *vehicles])
+            table = table[table[:, KIND] != Kind.CYCLIST.value]
+            cover = np.vstack([self._walls, sides_of([*standing, *boxes(table)])])
+            table[:, [LENGTH, WIDTH]] += 2 * _BERTH
+            vehicles = np.asarray(shapely.polygons(boxes(table)))
             for each in self._lurkers:
                 each.look(record, cover, vehicles)
                 since = record.stamp - self._settings.prediction.confirmation_time + _INSTANT

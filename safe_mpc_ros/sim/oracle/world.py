@@ -1,6 +1,7 @@
 """The true geometry of a scenario: where a body fits, where it may run, and where a sensor sees it."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 import shapely
@@ -20,7 +21,7 @@ class World:
     def __init__(self, settings: Settings, scenario: Scenario, t: float = 0.0) -> None:
         site = scenario.site
         self.line = shapely.LineString(np.column_stack([site.route.x, site.route.y])).simplify(0.01)
-        self._half_width = scenario.simulation.get("person_width", settings.simulation.person_width) / 2
+        self._half_width = scenario.simulated_with(settings).simulation.person_width / 2
         self.standing = obstacles_at(scenario, t)
         outlines = [*site.occluders, *(scenario.obstacles[number].outline for number in self.standing)]
         polygons = np.array([shapely.make_valid(shapely.Polygon(outline)) for outline in outlines], dtype=object)
@@ -33,8 +34,7 @@ class World:
         self.corridor = self.line.buffer(_CORRIDOR)
         self._brisk = shapely.union(self.walkways, self.lane)
         shapely.prepare([self.line, self.too_tight, self.walkways, self.lane, self.corridor, self._brisk])
-        sides = [np.hstack([outline, np.roll(outline, 1, axis=0)]) for outline in outlines]
-        self._sides = np.concatenate([np.empty((0, 4)), *sides])  # x and y of both ends
+        self._sides = sides_of(outlines)
 
     def fits(self, points: Array) -> np.ndarray:
         """Whether a body's centre can be at each of (points, 2)."""
@@ -57,11 +57,11 @@ class World:
         A lidar sees any part of a body, so for that, both its flanks must be hidden too.
         """
         shown = (self._sides, frame.sensor, frame.range, frame.field_of_view)
-        hidden = _is_hidden(points, *shown)
+        hidden = are_hidden(points, *shown)
         if len(frame.free_range):
             sights = points[hidden] - frame.sensor[:2]
             flank = self._half_width * sights[:, ::-1] * [-1, 1] / np.hypot(*sights.T)[:, None]
-            hidden[hidden] = _is_hidden(points[hidden] + flank, *shown) & _is_hidden(points[hidden] - flank, *shown)
+            hidden[hidden] = are_hidden(points[hidden] + flank, *shown) & are_hidden(points[hidden] - flank, *shown)
         return hidden
 
     def along_walls(self, spacing: float) -> Array:
@@ -69,6 +69,12 @@ class World:
         rim = shapely.segmentize(self.too_tight.buffer(0.005, quad_segs=2), spacing)
         points = shapely.get_coordinates(rim)
         return np.asarray(points[self.fits(points)])
+
+
+def sides_of(outlines: Iterable[Array]) -> Array:
+    """(sides, 4): x and y of both ends."""
+    sides = (np.hstack([outline, outline[np.arange(-1, len(outline) - 1)]]) for outline in outlines)
+    return np.concatenate([np.empty((0, 4)), *sides])
 
 
 def obstacles_at(scenario: Scenario, t: float) -> tuple[int, ...]:
@@ -83,7 +89,8 @@ def ahead_of(sensor: Array, points: Array) -> Array:
 
 
 @njit(cache=True)
-def _is_hidden(points: Array, sides: Array, sensor: Array, reach: float, field_of_view: float) -> np.ndarray:
+def are_hidden(points: Array, sides: Array, sensor: Array, reach: float, field_of_view: float) -> np.ndarray:
+    """Whether each point is beyond `reach`, outside the field of view, or behind one of `sides`."""
     x, y, yaw = sensor[0], sensor[1], sensor[2]
     cos, sin = math.cos(yaw), math.sin(yaw)
     least_cos = math.cos(field_of_view / 2) if field_of_view < math.tau else -2.0  # of a bearing that is in view
