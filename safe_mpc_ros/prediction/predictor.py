@@ -234,7 +234,8 @@ class Predictor:
         corners = outlines[int(hider)]
         east, north = corners[np.hypot(*(corners - [x, y]).T).argmin()]
         kind = "occluder" if hider < len(self._walls.outlines) else "obstacle"
-        return f"the {kind} with a corner at ({east:.1f}, {north:.1f}) hides the ground at ({x:.1f}, {y:.1f})"
+        place = f"the {kind} with a corner at ({east:.1f}, {north:.1f}) hides the ground at ({x:.1f}, {y:.1f})"
+        return place + ", where somebody who was seen running may be" * self._hidden.lost.may_run_at(x, y, self._now)
 
     def _fault(self) -> str:
         if self._view and self._now - self._view.stamp <= self._bounds.detection_timeout:

@@ -182,3 +182,13 @@ def test_unattended_the_car_proceeds_at_walking_pace_and_still_stops_for_somebod
     assert 0.8 < np.interp(np.array(stamps) - START_TIME, run.t, run.car("speed")).max() < 1.5
     assert np.diff(stamps).max() < 0.2  # one leave takes it through
     assert "proceeded outside the guarantee" in run.summary.verdict
+
+
+def test_where_a_runner_has_gone_behind_close_cover_the_car_waits_and_says_so():
+    van = [[20, -4], [26, -4], [26, -2], [20, -2]]
+    runner = {"track": [[0, 14, -7], [4, 23.6, -6], [5, 24.8, -6], [30, 24.8, -6]]}
+    site = straight(40, 5, occluders=[van], duration=22)
+    assert drive(site).summary.success
+    summary = drive(site | {"pedestrians": [runner]}).summary
+    assert summary.arrival_time is None and not summary.emergencies
+    assert summary.last_reason.endswith("where somebody who was seen running may be")

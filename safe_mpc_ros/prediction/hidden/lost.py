@@ -73,6 +73,10 @@ class LostPeople:
             if len(possible) == 1 and len(possible[0].people) == 1:
                 self._groups.remove(possible[0])
 
+    def may_run_at(self, x: float, y: float, now: float) -> bool:
+        """Whether somebody who keeps a runner's bound for good may be at a place."""
+        return any(math.isinf(each.until) and each.field.at(np.array([[x, y]]))[0] <= now for each in self._groups)
+
     def reach_times(
         self, discs: Array, stamps: Array, line: Line, cells: slice, touching: Array, latest: float
     ) -> Array:
