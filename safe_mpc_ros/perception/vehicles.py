@@ -15,9 +15,9 @@ from safe_mpc_ros.perception.boxes import axes_of, ends_of, longest_face, outsid
 from safe_mpc_ros.perception.shapes import LINK, SMOOTH, dents
 from safe_mpc_ros.perception.sight import Sight
 from safe_mpc_ros.records import Array
-from safe_mpc_ros.records.traffic import COLUMNS, LENGTH, YAW, Kind, X, Y
+from safe_mpc_ros.records.traffic import COLUMNS, LENGTH, SPRINT, YAW, Kind, X, Y
 
-_WALK, _RUN, _PEDALLING, _FASTEST = 2.0, 5.0, 12.0, 35.0  # m/s
+_WALK, _PEDALLING, _FASTEST = 2.0, 12.0, 35.0  # m/s
 _LONG, _DENTED = 1.3, 0.08  # m, more than two people abreast; the share of dented returns that a car may have
 _DENTS_SHOW = 30.0  # m; a person is four sectors wide there
 _NARROW, _SHORT = 1.1, 2.3  # m; a cycle is less wide, or less long
@@ -70,7 +70,7 @@ class _Track:
             (local.min(axis=0) + local.max(axis=0)) / 2 @ axes_of(self._yaw),
             np.ptp(local, axis=0),
         )
-        self._speed, self._speed_error, self._top_speed = float(np.hypot(*velocity)), _RUN, 0.0
+        self._speed, self._speed_error, self._top_speed = float(np.hypot(*velocity)), SPRINT, 0.0
         self._seen, self._whole = [0.0, 0.0], [math.inf, math.inf]  # its size: at least, and from end to end
         self._ends: deque[tuple[float, int, float, float, float]] = deque()  # stamp, which end, x, y and sigma
 
@@ -100,7 +100,7 @@ class _Track:
         along, across = (np.abs((clusters.points - expected) @ axes.T) - self._size / 2).T
         gate = _GATE if self.is_fast else _SLOW_GATE
         in_line = unclaimed & (across < gate)
-        own = in_line & (along < gate + min(self._speed_error, _RUN) * age * self.is_fast)
+        own = in_line & (along < gate + min(self._speed_error, SPRINT) * age * self.is_fast)
         if self.is_fast:  # more of it may have come into view
             is_touched = np.bincount(clusters.numbers[own], minlength=len(clusters.counts)) > 0
             own = in_line & is_touched[clusters.numbers]
@@ -128,7 +128,7 @@ class _Track:
             if math.hypot(*middle) < _DENTS_SHOW:
                 self._dents.append(np.count_nonzero(dents(points) > SMOOTH) / len(points))
             is_a_body = max(self._seen) > _LONG and sum(self._dents) < _DENTED * len(self._dents)
-            self.is_confirmed = least_speed > (_WALK if is_a_body else _RUN)
+            self.is_confirmed = least_speed > (_WALK if is_a_body else SPRINT)
 
     @property
     def _build(self) -> Kind:
@@ -230,7 +230,7 @@ class Vehicles:
             if not (is_mutual and (has_come[number] or has_left[source])) or len(self._tracks) >= _MOST_TRACKS:
                 continue
             points, speed = new.points[new.numbers == number], distances[source, number] / age
-            is_worth_it = speed > 0.8 * _RUN or math.dist(points[0], points[-1]) > _LONG
+            is_worth_it = speed > 0.8 * SPRINT or math.dist(points[0], points[-1]) > _LONG
             if is_worth_it and speed < _FASTEST and unclaimed[new.numbers == number].all():
                 self._tracks.append(_Track(points, (new.centres[number] - old.centres[source]) / age, new.sight))
                 self._tracks[-1].follow(new, unclaimed, self._velocity_error)

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from drives import scenario_of
 
 from safe_mpc_ros.control.controller import Controller
 from safe_mpc_ros.control.modes import Modes
@@ -133,6 +134,17 @@ def test_two_horizons_in_one_process_each_get_their_own_solver(road, controller,
         paths = [c.step(car(), conflicts()).modes[0].path for c in (controller, other, controller)]
     assert [(len(path), path[-1, 0]) for path in paths] == [(41, 6), (101, 5), (41, 6)]
     assert [path[-1, 5] for path in paths] == pytest.approx([0, 0, 0], abs=0.05)
+
+
+def test_a_plans_path_lies_beside_the_route_even_before_its_start(car, conflicts):
+    site = scenario_of({"route": {"points": [[x, x * x / 60] for x in range(16)], "speed": 6}}).site
+    with closing(Controller(Settings(), site)) as controller:
+        path = controller.step(car(x=-3, y=0.2, speed=4), conflicts(start=-5.0)).modes[0].path
+    assert path[0, 1:4] == pytest.approx([-3, -3, 0.2], abs=0.1)
+    x, y, yaw = site.route.pose(path[:, 1])
+    aside = (path[:, 2] - x + 1j * (path[:, 3] - y)) / np.exp(1j * yaw)
+    assert np.abs(aside.real).max() < 1e-9 and np.abs(aside.imag).max() < 0.4
+    assert np.abs(path[:, 4] - yaw).max() < 0.15 and np.ptp(yaw) > 0.2
 
 
 def test_two_processes_that_share_a_cache_build_once(tmp_path, monkeypatch):

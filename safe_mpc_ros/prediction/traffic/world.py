@@ -12,6 +12,7 @@ from safe_mpc_ros.prediction.traffic.overlaps import Overlaps
 from safe_mpc_ros.prediction.traffic.tracks import RoadUser, TrafficTracker
 from safe_mpc_ros.prediction.view import View, bin_of
 from safe_mpc_ros.records import Array, Kind
+from safe_mpc_ros.records.traffic import SPRINT
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.site.scenario import Site
 
@@ -20,7 +21,6 @@ _LOST_TIME = 3.0  # s for which somebody who is hidden is kept, if no field take
 _BEHIND, _BEYOND = 40.0, 40.0  # m of route behind the car and beyond the lookahead, along which traffic is placed
 _IN_THE_MIDDLE = 1.0  # m from a lane's centre within which no vehicle can get past another
 _APPEARED = 0.3  # s before the field allowed it
-_SPRINT = 5.0  # m/s; perception reports whatever keeps up more than this as a road user
 _A_PART = 1.0  # m beyond the end of a box within which a return may be from the same road user
 _NO_STATIONS = np.empty(0, dtype=np.intp)
 
@@ -113,7 +113,7 @@ class TrafficWorld:
         is_fast = people.least_speed > self._settings.prediction.max_speed
         if not is_fast.any():
             return is_fast
-        found = people.speed > _SPRINT
+        found = people.speed > SPRINT
         if self._graph and self.hidden:
             headings = people.velocity / np.maximum(people.speed, 1e-9)[:, None]
             found[self._graph.fits(people.position, headings, np.zeros(len(people), dtype=bool))[0]] = True
