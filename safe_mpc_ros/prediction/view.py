@@ -92,8 +92,8 @@ class View:
             self.depth[blind], self.ended_by[blind] = 0, OUT_OF_FIELD
         self.sure_depth = self.depth.copy()
         _shade(self.depth, self.sure_depth, self.ended_by, sides, self.origin)
-        self._is_measured = len(frame.free_range) > 0
-        if self._is_measured:
+        self.is_measured = len(frame.free_range) > 0
+        if self.is_measured:
             in_field, shadows = self.ended_by != OUT_OF_FIELD, self.depth
             depth = np.minimum(centre_depth(frame, BINS, body_radius, least_radius), self.range) * in_field
             self.ended_by[(self.ended_by == OUT_OF_RANGE) | (shadows > depth + _EXPLAINED)] = UNPROVEN
@@ -110,7 +110,7 @@ class View:
 
         The columns are x, y, the radius, and what hides the ground there: an outline's number, or a constant above.
         """
-        return _edge(self.depth, self.ended_by, self.sides, self.origin, body_radius, self._is_measured)
+        return _edge(self.depth, self.ended_by, self.sides, self.origin, body_radius, self.is_measured)
 
     def outline(self) -> Array:
         """The ground in view, for display."""

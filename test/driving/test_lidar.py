@@ -41,6 +41,12 @@ def test_the_gap_that_somebody_steps_out_of_stays_open_to_the_next():
     assert summary.oracle_violations == 0
 
 
+def test_a_parked_cars_corner_that_flickers_is_no_runner_for_good():
+    episode = episode_of_kind(Kind.LIDAR, 193, 17, Settings(), None)
+    summary, _ = drive_episode(episode, Settings())
+    assert summary.success
+
+
 def test_somebody_who_walks_into_the_waiting_car_and_away_again_leaves_nobody_behind():
     summary, _ = drive_episode(episode_of_kind(Kind.ALL, 292, 0, Settings(), None), Settings())
     assert summary.success

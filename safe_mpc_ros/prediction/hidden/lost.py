@@ -35,6 +35,8 @@ class LostPeople:
     def __init__(self, bounds: PredictionSettings, raster: Raster) -> None:
         self._bounds, self._raster = bounds, raster
         self._groups: list[_Group] = []
+        # Of a velocity that is taken from two positions which are no further apart in time than a ghost's.
+        self._glimpsed_error = 2 * bounds.position_error / _GHOST + bounds.max_acceleration * _GHOST / 2
 
     @property
     def fields(self) -> list[Field]:
@@ -52,7 +54,9 @@ class LostPeople:
                 continue  # there is nowhere that they could have gone unseen
             common.add(person, top_speed, bounds)
             if math.dist(position, view.origin) + reach < view.range:  # whoever comes back into range is anybody
-                self._add(person, top_speed, bool(may_be_traffic[index]))
+                # What a lidar reports of a parked car's corner jumps about, and two such reports look like a runner.
+                is_glimpse = view.is_measured and person.velocity_error[0] > self._glimpsed_error
+                self._add(person, top_speed, bool(may_be_traffic[index] or is_glimpse))
         self._groups = [group for group in self._groups if group.until > view.stamp]
         stalest = min(self._groups, key=lambda group: group.spread_at, default=None)
         if stalest and view.stamp - stalest.spread_at >= _SPREAD_PERIOD:
@@ -92,11 +96,11 @@ class LostPeople:
             soonest = np.minimum(soonest, times)
         return soonest
 
-    def _add(self, person: Tracks, top_speed: float, may_be_traffic: bool) -> None:
+    def _add(self, person: Tracks, top_speed: float, is_doubtful: bool) -> None:
         bounds, seen_at = self._bounds, float(person.seen_at[0])
         following = bool(person.on_walkway[0])
         if person.least_speed[0] > (bounds.max_speed if following else bounds.step_out_speed):
-            until = seen_at + bounds.lost_time if may_be_traffic else math.inf
+            until = seen_at + bounds.lost_time if is_doubtful else math.inf
         elif not following and seen_at - person.first_seen[0] > _GHOST:
             until = seen_at + bounds.lost_time
         else:
