@@ -24,6 +24,14 @@ def centre_depth(frame: Detections, bins: int, body_radius: float, least_radius:
     return _widened(free, np.ascontiguousarray(frame.positions - [x, y], float), body_radius, least_radius)
 
 
+def returns_of(frame: Detections) -> Array:
+    """Each place at which something ends the free ground, as an outline of one side like those of `Outlines.sides`."""
+    sectors, (x, y, yaw) = np.flatnonzero(frame.occupied[: len(frame.free_range)]), frame.sensor
+    bearings, ranges = yaw + math.tau * (sectors + 0.5) / max(len(frame.free_range), 1), frame.free_range[sectors]
+    ends = x + ranges * np.cos(bearings), y + ranges * np.sin(bearings)
+    return np.column_stack([*ends, *ends, 0 * bearings, sectors, 0 * bearings])
+
+
 @njit(cache=True)
 def _widened(free: Array, people: Array, body_radius: float, least_radius: float) -> Array:
     bins, width = len(free), math.tau / len(free)

@@ -115,10 +115,8 @@ def nearest_people(positions: Array, velocities: Array, centres: Array) -> Array
         least = np.inf
         for person in range(len(positions)):
             x, y = positions[person, 0], positions[person, 1]
-            east, north = (
-                x + velocities[person, 0] / 2 - centres[first, 0],
-                y + velocities[person, 1] / 2 - centres[first, 1],
-            )
+            east = x + velocities[person, 0] / 2 - centres[first, 0]
+            north = y + velocities[person, 1] / 2 - centres[first, 1]
             if east * east + north * north < least:
                 least = east * east + north * north
                 for cell in range(first, min(first + _COARSE, len(centres))):

@@ -9,9 +9,11 @@ import shapely
 from safe_mpc_ros.prediction.detours.offering import Detours
 from safe_mpc_ros.prediction.display import reachable_sets, with_hidden_traffic
 from safe_mpc_ros.prediction.footprints import ALLOWANCES, HORIZON, SPACING, as_polygons
+from safe_mpc_ros.prediction.gaps import gaps_to
 from safe_mpc_ros.prediction.ground import are_on, walkway_strips
 from safe_mpc_ros.prediction.hidden.people import HiddenPeople, HiddenReach
 from safe_mpc_ros.prediction.line import Layout, Line
+from safe_mpc_ros.prediction.measured import returns_of
 from safe_mpc_ros.prediction.outlook import BEHIND, Outlook, Watch, nearest_people
 from safe_mpc_ros.prediction.reach import sources, time_to_cover
 from safe_mpc_ros.prediction.tracks import Tracker
@@ -73,6 +75,7 @@ class Predictor:
         self._reported = self._vehicles = Outlines((), 0.0)
         self._covering: list[RoadUser] = []  # whose outlines `_vehicles` holds
         self._view: View | None = None
+        self._frame: Detections | None = None  # that the view is of
         self._now, self._refusal = -math.inf, ""
         self._is_driven = self._is_proceeding = False
 
@@ -161,6 +164,7 @@ class Predictor:
 
     def _take_in(self, frame: Detections) -> None:
         """Track who is seen, and carry the fields on."""
+        self._frame = frame
         self._note_outlines(frame)
         origin = np.array(frame.sensor[:2], dtype=float)
         is_first = self._view is None  # whoever is in the first frame may have been in view for any time
@@ -213,7 +217,10 @@ class Predictor:
             hidden.times[gaps <= ALLOWANCES[:, None]] = self._view.stamp
         else:  # without a frame, nothing has been seen empty
             hidden = HiddenReach(np.full(seen.shape, latest if self._view else -np.inf), np.zeros((*seen.shape, 3)))
-        closed = watch.closed(cells, gaps <= self._settings.control.max_lateral_error)
+        room = self._settings.control.max_lateral_error
+        if self._is_proceeding and self._frame:  # what is not yet a face or a person would count only as hidden ground
+            gaps = np.minimum(gaps, gaps_to(line.footprints.rectangles[cells], returns_of(self._frame), room))
+        closed = watch.closed(cells, gaps <= room)
         nearest = nearest_people(tracks.position, tracks.velocity, line.footprints.centres[cells])
         return Outlook(cells, seen, hidden, closed, nearest)
 
@@ -235,7 +242,8 @@ class Predictor:
         east, north = corners[np.hypot(*(corners - [x, y]).T).argmin()]
         kind = "occluder" if hider < len(self._walls.outlines) else "obstacle"
         place = f"the {kind} with a corner at ({east:.1f}, {north:.1f}) hides the ground at ({x:.1f}, {y:.1f})"
-        return place + ", where somebody who was seen running may be" * self._hidden.lost.may_run_at(x, y, self._now)
+        has_runner = self._hidden.lost.may_run_at(x, y, self._now)
+        return f"{place}, where somebody who was seen running may be" if has_runner else place
 
     def _fault(self) -> str:
         if self._view and self._now - self._view.stamp <= self._bounds.detection_timeout:

@@ -71,7 +71,7 @@ def _within(cell: float, count: int) -> int:
 
 @njit("(f8[:, :], f8[:, :], f8[:, :], f8[:], f8, f8)", cache=True, error_model="numpy")
 def least_spare(nearest: Array, farthest: Array, until: Array, times: Array, start: float, spacing: float) -> Array:
-    """For each plan of a `Sweep`, the least of `times` in the cells of a step, less the instant `until` which it moves.
+    """For each plan of a `Sweep`, the least time between the car moving in a cell and that cell's entry of `times`.
 
     Nothing is known of the route outside the cells, so somebody is there now. A NaN comes through, and fails.
     """

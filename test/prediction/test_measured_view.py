@@ -9,7 +9,7 @@ from lidar_scenes import ROAD, Car, box, changed, sweep_of
 
 from safe_mpc_ros.prediction.predictor import Predictor
 from safe_mpc_ros.prediction.view import Outlines, View
-from safe_mpc_ros.records import VehicleState
+from safe_mpc_ros.records import Command, Status, VehicleState
 from safe_mpc_ros.settings import Settings
 
 STATE = VehicleState(1.0, 0, 0, 0, 0, 0, 0, 0, np.empty(0))
@@ -109,3 +109,14 @@ def test_a_runner_who_goes_out_of_sight_is_kept_for_good_unless_they_may_have_be
             conflicts = predictor.step(stamp, VehicleState(stamp, 0, 0, 0, 0, 0, 0, 0, np.zeros(3)), frame)
         times.append(conflicts.reach_time[0, round((28 - conflicts.start) / conflicts.spacing)])
     assert (times[0] < times[1] - 0.2) == is_kept
+
+
+def test_a_car_that_proceeds_does_not_run_into_a_van_that_draws_away_too_slowly_to_be_tracked():
+    car, predictor = Car(), Predictor(Settings(), ROAD.site)
+    predictor.receive(Command(1.0, 0.05, np.zeros(1), np.zeros(1), Status.PROCEEDING))
+    for stamp in (1.0, 1.2, 1.4):
+        frame = car.sees(sweep_of(box(7 + stamp, 12 + stamp, -1, 1), stamp=stamp))
+    conflicts = predictor.step(1.4, replace(STATE, stamp=1.4), frame)
+    assert not (frame.obstacles or len(frame.positions) or len(frame.road_users))
+    closed = conflicts.positions[conflicts.seen_reach_time[: len(conflicts.positions)] == 0]
+    assert 7.4 < closed.min(initial=np.inf) + Settings().vehicle.front < 8.4

@@ -39,7 +39,7 @@ class Placed:
     ahead: Array  # how far its centre is beyond each of those
     limit: float  # m/s, of those lanes
     broken: str
-    lane: complex = 1  # the direction of the lane that it fits best, the route's way, if the route's is 1
+    lane: complex = 1  # as `turn`, the axis of the lane that it fits best; it never points backwards
 
     @property
     def follows_lane(self) -> bool:
