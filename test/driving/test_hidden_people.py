@@ -192,3 +192,12 @@ def test_where_a_runner_has_gone_behind_close_cover_the_car_waits_and_says_so():
     summary = drive(site | {"pedestrians": [runner]}).summary
     assert summary.arrival_time is None and not summary.emergencies
     assert summary.last_reason.endswith("where somebody who was seen running may be")
+
+
+def test_hidden_ground_on_the_route_counts_as_far_as_the_sensor_and_the_lookahead_reach():
+    """Behind the wall in the bend, the route is hidden 75 m ahead, which is beyond the grid of the field."""
+    points = [[0, 0], [55, 0], [62, 1], [68, 4], [90, 20]]
+    site = straight(0, 5, occluders=[[[40, 2], [50, 2], [50, 20], [40, 20]]], sensor={"range": 100}, duration=0.2)
+    run = drive(site | {"route": {"points": points, "speed": 5}}, oracle=True, prediction__lookahead=90)
+    conflicts = run.of(Conflicts)[-1]
+    assert (conflicts.reach_time[0, (conflicts.positions > 75) & (conflicts.positions < 85)] == 0).all()

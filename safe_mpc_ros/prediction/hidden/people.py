@@ -15,7 +15,7 @@ from numba import njit
 from safe_mpc_ros.prediction.ground import Strips, are_on, is_on
 from safe_mpc_ros.prediction.hidden.field import Field
 from safe_mpc_ros.prediction.hidden.lost import FORESIGHT, LostPeople
-from safe_mpc_ros.prediction.hidden.raster import CELL, SIZE, SOLID, Raster, span
+from safe_mpc_ros.prediction.hidden.raster import CELL, SIZE, SOLID, Raster
 from safe_mpc_ros.prediction.line import Line
 from safe_mpc_ros.prediction.reach import HOLD, X, Y, gap_to, reach_times, sources
 from safe_mpc_ros.prediction.tracks import Tracks
@@ -249,13 +249,17 @@ def _hidden_cells(
         east, north = rectangles[index, 0] - origin[0], rectangles[index, 1] - origin[1]
         if not _shadows_reach(east, north, around, depth, ended_by):
             continue
-        for i in span(cx - around, cx + around):
-            for j in span(cy - around, cy + around):
+        # The sensor and the lookahead may reach beyond the raster, where cells are merely found more than once.
+        for i in range(math.floor((cx - around) / CELL), math.floor((cx + around) / CELL) + 1):
+            for j in range(math.floor((cy - around) / CELL), math.floor((cy + around) / CELL) + 1):
                 x, y = corner[0] + CELL * (i + 0.5), corner[1] + CELL * (j + 0.5)
                 along, across = gap_to(rectangles, index, x, y)
-                if done[i, j] or kind[i, j] == SOLID or along * along + across * across > reach * reach:
+                if along * along + across * across > reach * reach:
                     continue
-                done[i, j] = True
+                if 0 <= i < SIZE and 0 <= j < SIZE:
+                    if done[i, j] or kind[i, j] == SOLID:
+                        continue
+                    done[i, j] = True
                 distance, direction = math.hypot(x - origin[0], y - origin[1]), bin_of(x - origin[0], y - origin[1])
                 cause = ended_by[direction]
                 if cause == OUT_OF_RANGE or not depth[direction] <= distance < farthest:
