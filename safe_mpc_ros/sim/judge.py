@@ -4,15 +4,17 @@ import math
 
 import numpy as np
 import shapely
+from numba import njit
 
 from safe_mpc_ros.records import Array, TrueState
 from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.settings.vehicle import VehicleSettings
 from safe_mpc_ros.site.scenario import Scenario
 
 MOVING = 0.05  # m/s; a touch at a lower speed is no collision
 _OFF_THE_ROUTE = 0.1  # m
 _CLOSE = 1.5  # m within which the time between two ticks is looked at too
-_SHARES = np.linspace(0, 1, 11)[1:, None]
+_INSTANTS = 10  # at which it is
 
 
 class Judge:
@@ -28,6 +30,8 @@ class Judge:
         self._solid = shapely.STRtree([shapely.Polygon(outline) for outline in outlines])
         self._last: tuple[TrueState, Array] | None = None
         self._touching = False
+        self._measured_at: list[tuple[float, float]] = []  # the car's corners
+        self._gap = 0.0  # from there to anything solid
         self.collision_times: list[float] = []
         self.least_clearance = math.inf
         self.struck_obstacle = False
@@ -35,46 +39,73 @@ class Judge:
 
     def add(self, t: float, car: TrueState, people: Array) -> None:
         """Judge the time up to `t`."""
-        clearance = math.inf
-        if len(people):
-            clearance = self._clearance(np.array([[car.x, car.y, car.yaw, abs(car.speed)]]), people[None])
-        if self._last and self._last[1].shape == people.shape and len(people):
-            before, were = self._last
-            near = np.abs(people - [car.x, car.y]).max(axis=1).min() < self._vehicle.length + _CLOSE
-            if near and np.abs(people - were).max() < 1:  # they are the same people
-                start = np.array([before.x, before.y, before.yaw, abs(before.speed)])
-                turn = math.remainder(car.yaw - before.yaw, math.tau)
-                change = np.array([car.x - before.x, car.y - before.y, turn, abs(car.speed) - abs(before.speed)])
-                clearance = self._clearance(start + _SHARES * change, were + _SHARES[..., None] * (people - were))
+        people = np.array(people, float)
+        before, were = self._last if self._last and self._last[1].shape == people.shape else (car, people)
+        vehicle, turn = self._vehicle, math.remainder(car.yaw - before.yaw, math.tau)
+        start, end = np.array([[before.x, before.y, car.yaw - turn, before.speed], [car.x, car.y, car.yaw, car.speed]])
+        body = vehicle.front, vehicle.rear_overhang, vehicle.width / 2
+        clearance = _least_gap(start, end, were, people, body) - self._radius if len(people) else math.inf
         self._last, self.least_clearance = (car, people), min(self.least_clearance, clearance)
         if clearance <= 0 and not self._touching:
             self.collision_times.append(t)
         self._touching = clearance <= 0
         if abs(car.speed) > MOVING and len(self._solid.geometries):
-            for struck in self._solid.query(self._rectangle(car), predicate="intersects"):
-                obstacle = self._obstacles[struck] if struck < len(self._obstacles) else None
-                self.struck_obstacle |= obstacle is None or obstacle.since <= t <= obstacle.until
+            self._judge_solids(t, car)
 
     def add_detour(self, car: TrueState, position: float) -> None:
         """Judge a car that has left its route, near the s `position`, against the drivable width."""
         route, road = self._site.route, self._site.road
         if road is not None and abs(route.project(car.x, car.y, position)[1]) > _OFF_THE_ROUTE:
-            for x, y in self._rectangle(car).exterior.coords[:4]:
+            for x, y in _corners(car, self._vehicle):
                 s, left = route.project(x, y, position)
                 room = np.interp(s, route.s, road[int(left > 0)]) - abs(left)
                 self.least_road = min(self.least_road, float(room))
 
-    def _clearance(self, cars: Array, people: Array) -> float:
-        """The least gap between a moving car (x, y, yaw, speed) and a body, over instants."""
-        x, y, yaw, speed = cars.T[..., None]
-        east, north, vehicle = people[..., 0] - x, people[..., 1] - y, self._vehicle
-        ahead, left = east * np.cos(yaw) + north * np.sin(yaw), north * np.cos(yaw) - east * np.sin(yaw)
-        lengthwise = np.maximum(np.maximum(ahead - vehicle.front, -vehicle.rear_overhang - ahead), 0)
-        gaps = np.hypot(lengthwise, np.maximum(np.abs(left) - vehicle.width / 2, 0)) - self._radius
-        return float(gaps.min(initial=math.inf, where=speed > MOVING))
+    def _judge_solids(self, t: float, car: TrueState) -> None:
+        """The gap to the nearest is measured again once a corner of the car has moved as far."""
+        corners = _corners(car, self._vehicle)
+        if self._gap and max(map(math.dist, corners, self._measured_at)) < self._gap:
+            return
+        footprint = shapely.Polygon(corners)
+        self._measured_at, self._gap = (
+            corners,
+            float(self._solid.query_nearest(footprint, return_distance=True)[1].min()),
+        )
+        for struck in self._solid.query(footprint, predicate="intersects") if not self._gap else ():
+            obstacle = self._obstacles[struck] if struck < len(self._obstacles) else None
+            self.struck_obstacle |= obstacle is None or obstacle.since <= t <= obstacle.until
 
-    def _rectangle(self, car: TrueState) -> shapely.Polygon:
-        cos, sin, vehicle = math.cos(car.yaw), math.sin(car.yaw), self._vehicle
-        ends = ((vehicle.front, 1), (-vehicle.rear_overhang, 1), (-vehicle.rear_overhang, -1), (vehicle.front, -1))
-        half = vehicle.width / 2
-        return shapely.polygons([(car.x + a * cos - b * half * sin, car.y + a * sin + b * half * cos) for a, b in ends])
+
+def footprint_of(car: TrueState, vehicle: VehicleSettings) -> shapely.Polygon:
+    """The ground that the car covers."""
+    return shapely.Polygon(_corners(car, vehicle))
+
+
+def _corners(car: TrueState, vehicle: VehicleSettings) -> list[tuple[float, float]]:
+    cos, sin, half = math.cos(car.yaw), math.sin(car.yaw), vehicle.width / 2
+    ends = ((vehicle.front, 1), (-vehicle.rear_overhang, 1), (-vehicle.rear_overhang, -1), (vehicle.front, -1))
+    return [(car.x + a * cos - b * half * sin, car.y + a * sin + b * half * cos) for a, b in ends]
+
+
+@njit("(f8[:], f8[:], f8[:, :], f8[:, :], UniTuple(f8, 3))", cache=True)
+def _least_gap(start: Array, end: Array, were: Array, people: Array, body: tuple[float, float, float]) -> float:
+    """From a moving car to anybody's centre, at the end of a tick, or during it if somebody is close.
+
+    `start` and `end` are the car's x, y, yaw and speed.
+    """
+    (front, rear, half_width), nearest, jump, least = body, np.inf, 0.0, np.inf
+    for i in range(len(people)):
+        nearest = min(nearest, max(abs(people[i, 0] - end[0]), abs(people[i, 1] - end[1])))
+        jump = max(jump, abs(people[i, 0] - were[i, 0]), abs(people[i, 1] - were[i, 1]))
+    are_the_same_people = jump < 1
+    for instant in range(_INSTANTS if nearest < front + rear + _CLOSE and are_the_same_people else 1):
+        back = instant / _INSTANTS
+        x, y = end[0] + back * (start[0] - end[0]), end[1] + back * (start[1] - end[1])
+        yaw, speed = end[2] + back * (start[2] - end[2]), abs(end[3]) + back * (abs(start[3]) - abs(end[3]))
+        for i in range(len(people) if speed > MOVING else 0):
+            east = people[i, 0] + back * (were[i, 0] - people[i, 0]) - x
+            north = people[i, 1] + back * (were[i, 1] - people[i, 1]) - y
+            ahead = east * math.cos(yaw) + north * math.sin(yaw)
+            left = north * math.cos(yaw) - east * math.sin(yaw)
+            least = min(least, math.hypot(max(ahead - front, -rear - ahead, 0.0), max(abs(left) - half_width, 0.0)))
+    return least

@@ -47,6 +47,7 @@ _LIBRARIES = ("comma-deps-acados", "numpy", "scipy", "shapely", "cantools", "pyt
 _ARRIVAL = 2.0  # m
 _LAG = 6  # ticks that a row waits for the other nodes' records of the same instant
 _WARNING = 5.0  # s before a collision within which a broken bound explains it
+_BATCH = 500  # records that the oracles get at once: with their code in the processor's cache, they take half as long
 _SILENCE = 0.2  # s after which a node's last record no longer speaks for it
 
 Stamped = TypeVar("Stamped", Decision, Setpoint, TruePeople)
@@ -64,6 +65,7 @@ class Outcome:
         oracle: Oracle | None = None,
     ) -> None:
         self._oracles = (oracle, TrafficOracle(settings, scenario, start_time)) if oracle else ()
+        self._unexamined: list[Record] = []
         self._settings, self._scenario, self._start_time, self._folder = settings, scenario, start_time, folder
         self._judge, self._script = Judge(settings, scenario), Script(scenario.pedestrians)
         self._traffic = TrafficJudge(settings, scenario)
@@ -94,8 +96,10 @@ class Outcome:
 
     def add(self, record: Record) -> None:
         """Take in any record."""
-        for oracle in self._oracles:
-            oracle.add(record)
+        if self._oracles:
+            self._unexamined.append(record)
+            if len(self._unexamined) >= _BATCH:
+                self._examine()
         if record.stamp < self._start_time - 1e-6 and not isinstance(record, Setpoint):
             return
         if isinstance(record, TrueState) and not self.finished:
@@ -116,6 +120,7 @@ class Outcome:
 
     def close(self) -> Summary:
         """Finish the files."""
+        self._examine()
         violations = [each for oracle in self._oracles for each in oracle.violations] if self._oracles else None
         while self._waiting:
             self._write(*self._waiting.popleft())
@@ -161,6 +166,12 @@ class Outcome:
             document |= {"versions": versions, "settings": self._settings.model_dump(mode="json")}
             (self._folder / "summary.json").write_text(json.dumps(document, indent=2) + "\n")
         return summary
+
+    def _examine(self) -> None:
+        for oracle in self._oracles:
+            for record in self._unexamined:
+                oracle.add(record)
+        self._unexamined.clear()
 
     def _note_broken(self, record: Conflicts | Decision) -> None:
         if record.broken_bounds:

@@ -1,18 +1,19 @@
-"""Perception of scripted people. Its geometry is shapely's, and shares nothing with prediction's."""
+"""Perception of scripted people."""
 
 import math
 from collections import deque
 from collections.abc import Sequence
-from functools import partial
 
 import numpy as np
 import shapely
+from numba import njit
 
 from safe_mpc_ros.records import Array, Detections, Signals, Sweep, TruePeople, TrueState, VehicleState
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.sim.chasers import Chaser
 from safe_mpc_ros.sim.lidar import SimulatedLidar
 from safe_mpc_ros.sim.script import Script
+from safe_mpc_ros.sim.sight import are_hidden, sides_of
 from safe_mpc_ros.sim.traffic.sensing import ScriptedTraffic
 from safe_mpc_ros.site.scenario import Scenario
 
@@ -33,15 +34,17 @@ class ScriptedPeople:
         self._flaws = scenario.simulated_with(settings).simulation
         self._scenario, self._start_time, self._offset = scenario, start_time, settings.vehicle.sensor_offset
         self._script, self._chasers = Script(scenario.pedestrians), chasers
-        self._occluders = shapely.STRtree([shapely.Polygon(outline) for outline in scenario.site.occluders])
-        self._outlines = np.array([shapely.Polygon(obstacle.outline) for obstacle in scenario.obstacles], dtype=object)
+        self._outlines = [shapely.Polygon(obstacle.outline) for obstacle in scenario.obstacles]
+        self._extents = [(outline.exterior.coords[0], outline.length / 2) for outline in self._outlines]
+        self._reported: list[int] = []  # the obstacles that `_sides` holds, beside the occluders
+        self._sides = self._walls = sides_of(scenario.site.occluders)
         self._cease_at = min((fault.at for fault in scenario.faults if fault.kind == "detections"), default=math.inf)
         self._random = np.random.default_rng([seed, 1])
         self._slack = min(settings.control.step, 1 / self._flaws.detection_rate) / 2  # states do not come on the dot
         self.latency = self._flaws.detection_latency
         self._frame_number: int | None = None
         # Perception has been running before the first frame, so whoever is in view then is already confirmed.
-        self._in_view_since = np.full(len(scenario.pedestrians) + len(chasers), -np.inf)
+        self._in_view_since = dict.fromkeys(range(len(scenario.pedestrians) + len(chasers)), -math.inf)
         self._ghosts = np.empty((0, 5))  # x, y, the velocity, and the frames that each has left
         self._under_way: deque[Detections | Sweep] = deque()
         self._traffic = ScriptedTraffic(settings, self._flaws, scenario, seed)
@@ -71,11 +74,10 @@ class ScriptedPeople:
         frame_number = math.floor((state.stamp + self._slack) * self._flaws.detection_rate)
         if frame_number != self._frame_number and t < self._cease_at:
             self._frame_number = frame_number
-            present = np.append(self._script.present(shown), np.ones(len(self._chasers), dtype=bool))
             self._under_way.append(
                 self._lidar.sweep(truth or state, shown, positions, self._traffic.solids())
                 if self._lidar
-                else self._frame(state, shown, np.flatnonzero(present), positions, velocities)
+                else self._frame(state, shown, positions, velocities)
             )
         arrived = None
         while self._under_way and self._under_way[0].stamp + self.latency <= state.stamp + _INSTANT:
@@ -86,71 +88,73 @@ class ScriptedPeople:
         """What the scripted traffic lights show, if there are any."""
         return self._traffic.signals(stamp, stamp - self._start_time)
 
-    def _frame(self, state: VehicleState, t: float, who: np.ndarray, positions: Array, velocities: Array) -> Detections:
+    def _frame(self, state: VehicleState, t: float, positions: Array, velocities: Array) -> Detections:
         sensor, flaws = self._scenario.sensor, self._flaws
-        origin = np.array([state.x + self._offset * math.cos(state.yaw), state.y + self._offset * math.sin(state.yaw)])
-        near = shapely.dwithin(self._outlines, shapely.points(origin), sensor.range) if len(self._outlines) else ()
-        obstacles = [
-            (obstacle.outline, polygon)
-            for obstacle, polygon, is_near in zip(self._scenario.obstacles, self._outlines, near, strict=True)
-            if is_near and obstacle.since <= t <= obstacle.until
-        ]
-        ghosts = self._next_ghosts(origin)
-        if len(ghosts):
+        origin = state.x + self._offset * math.cos(state.yaw), state.y + self._offset * math.sin(state.yaw)
+        field = np.array([*origin, state.yaw]), sensor.range, math.radians(sensor.fov_deg)
+        outlines = self._obstacles_near(origin, t)
+        if len(ghosts := self._next_ghosts(field[0][:2])):
             positions, velocities = np.vstack([positions, ghosts[:, :2]]), np.vstack([velocities, ghosts[:, 2:4]])
-        cover = [*(polygon for _, polygon in obstacles), *self._traffic.cover()]
-        in_view = partial(self._in_view, origin, state.yaw, cover)
-        seen = in_view(positions)
-
-        since = np.full(len(self._in_view_since), np.inf)
-        since[who] = np.where(seen[: len(who)], np.minimum(self._in_view_since[who], state.stamp), np.inf)
-        self._in_view_since = since
-        confirmed = since[who] + flaws.detection_confirmation <= state.stamp + _INSTANT
-        seen[: len(who)] = confirmed & (self._random.random(len(who)) >= flaws.detection_dropout)
-
-        count = int(seen.sum())
-        velocities = velocities[seen] + self._within(flaws.detection_velocity_noise, count)
+        sides = np.concatenate([self._sides, cover]) if len(cover := self._traffic.cover()) else self._sides
+        seen = self._reports(state.stamp, t, are_hidden(positions, sides, *field).tolist())
+        velocities = self._moved(velocities.take(seen, axis=0), flaws.detection_velocity_noise)
         return Detections(
             state.stamp,
-            np.append(origin, state.yaw),
-            sensor.range,
-            math.radians(sensor.fov_deg),
-            positions[seen] + self._within(flaws.detection_noise, count),
-            velocities if flaws.detection_velocities else np.full((count, 2), np.nan),
-            tuple(outline + self._within(flaws.outline_noise, len(outline)) for outline, _ in obstacles),
-            road_users=self._traffic.detected(state.stamp, in_view),
+            *field,
+            self._moved(positions.take(seen, axis=0), flaws.detection_noise),
+            velocities if flaws.detection_velocities else np.full(velocities.shape, np.nan),
+            tuple(self._moved(outline, flaws.outline_noise) for outline in outlines),
+            road_users=self._traffic.detected(state.stamp, lambda points: are_hidden(points, sides, *field)),
         )
 
-    def _in_view(self, origin: Array, yaw: float, obstacles: list[shapely.Polygon], positions: Array) -> np.ndarray:
-        if not len(positions):
-            return np.empty(0, dtype=bool)
-        sensor, offsets = self._scenario.sensor, positions - origin
-        bearings = (np.arctan2(offsets[:, 1], offsets[:, 0]) - yaw + math.pi) % math.tau - math.pi
-        seen = (np.hypot(*offsets.T) <= sensor.range) & (np.abs(bearings) <= math.radians(sensor.fov_deg) / 2)
-        if seen.any() and (obstacles or len(self._occluders)):
-            sights = shapely.linestrings(np.stack([np.broadcast_to(origin, positions.shape), positions], axis=1))
-            if len(self._occluders):
-                seen[self._occluders.query(sights, predicate="intersects")[0]] = False
-            if obstacles:
-                seen &= ~shapely.intersects(sights[:, None], obstacles).any(axis=1)
-        return np.asarray(seen)
+    def _obstacles_near(self, origin: tuple[float, float], t: float) -> list[Array]:
+        """The outlines of those that are there and in range, which from now on block the view."""
+        obstacles, reach, near = self._scenario.obstacles, self._scenario.sensor.range, []
+        for number, (obstacle, (corner, size)) in enumerate(zip(obstacles, self._extents, strict=True)):
+            beyond = math.dist(origin, corner) - reach
+            if obstacle.since <= t <= obstacle.until and beyond <= size:
+                near += [number] if beyond <= 0 or self._outlines[number].dwithin(shapely.Point(origin), reach) else []
+        outlines = [obstacles[number].outline for number in near]
+        if near != self._reported:
+            self._reported, self._sides = near, np.concatenate([self._walls, sides_of(outlines)])
+        return outlines
+
+    def _reports(self, stamp: float, t: float, are_unseen: list[bool]) -> list[int]:
+        """Which of those present are confirmed and not missed, and which of the ghosts after them are in view."""
+        flaws, scripted = self._flaws, len(self._scenario.pedestrians)
+        who = [*self._script.present(t), *range(scripted, scripted + len(self._chasers))]
+        in_view = [number for number, is_unseen in zip(who, are_unseen, strict=False) if not is_unseen]
+        since = self._in_view_since = {number: self._in_view_since.get(number, stamp) for number in in_view}
+        reports = [
+            index
+            for index, (number, chance) in enumerate(zip(who, self._random.random(len(who)).tolist(), strict=True))
+            if since.get(number, math.inf) + flaws.detection_confirmation <= stamp + _INSTANT
+            and chance >= flaws.detection_dropout
+        ]
+        return reports + [index for index in range(len(who), len(are_unseen)) if not are_unseen[index]]
 
     def _next_ghosts(self, origin: Array) -> Array:
         """The false people of this frame."""
-        if self._flaws.ghosts:
-            period, ghosts = 1 / self._flaws.detection_rate, self._ghosts[self._ghosts[:, 4] > 1]
-            ghosts[:, :2] += ghosts[:, 2:4] * period
-            ghosts[:, 4] -= 1
-            count = self._random.poisson(self._flaws.ghosts * period)
-            frames = self._random.integers(1, _GHOST_FRAMES + 1, count)
-            new = [origin + self._within(_GHOST_RANGE, count), self._within(_GHOST_SPEED, count), frames]
-            self._ghosts = np.vstack([ghosts, np.column_stack(new)])
+        period = 1 / self._flaws.detection_rate
+        if len(self._ghosts):
+            self._ghosts = self._ghosts[self._ghosts[:, 4] > 1]
+            self._ghosts[:, :2] += self._ghosts[:, 2:4] * period
+            self._ghosts[:, 4] -= 1
+        if self._flaws.ghosts and (count := self._random.poisson(self._flaws.ghosts * period)):
+            frames, still = self._random.integers(1, _GHOST_FRAMES + 1, count), np.zeros((count, 2))
+            new = [origin + self._moved(still, _GHOST_RANGE), self._moved(still, _GHOST_SPEED), frames]
+            self._ghosts = np.vstack([self._ghosts, np.column_stack(new)])
         return self._ghosts
 
-    def _within(self, radius: float, count: int) -> Array:
-        """(count, 2) errors, spread evenly over a disc."""
-        if not count:
-            return np.empty((0, 2))
-        size, turn = self._random.random((2, count))
-        errors = radius * np.sqrt(size) * np.exp(2j * np.pi * turn)
-        return np.column_stack([errors.real, errors.imag])
+    def _moved(self, points: Array, radius: float) -> Array:
+        """(points, 2), each with an error that is spread evenly over a disc."""
+        return _moved_by(points, radius, self._random.random((2, len(points)))) if len(points) else points
+
+
+@njit("(f8[:, :], f8, f8[:, :])", cache=True)
+def _moved_by(points: Array, radius: float, draws: Array) -> Array:
+    moved = np.empty(points.shape)
+    for i in range(len(points)):
+        size, turn = radius * math.sqrt(draws[0, i]), math.tau * draws[1, i]
+        moved[i, 0], moved[i, 1] = points[i, 0] + size * math.cos(turn), points[i, 1] + size * math.sin(turn)
+    return moved

@@ -11,9 +11,9 @@ from safe_mpc_ros.settings.localization import LocalizationSettings
 GRAVITY = 9.80665  # m/s²
 
 
-def imu_quaternion(settings: LocalizationSettings, heading: float = 0.0) -> Array:
-    """The orientation (x, y, z, w) of the IMU in a level car that points along `heading`."""
-    return _quaternion(settings.imu_roll, settings.imu_pitch, settings.imu_yaw + heading)
+def imu_quaternion(settings: LocalizationSettings) -> Array:
+    """The orientation (x, y, z, w) of the IMU in a level car that points east."""
+    return _quaternion(settings.imu_roll, settings.imu_pitch, settings.imu_yaw)
 
 
 def _quaternion(roll: float, pitch: float, yaw: float) -> Array:

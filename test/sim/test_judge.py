@@ -61,3 +61,17 @@ def test_a_graze_between_two_ticks_is_a_collision():
 def test_whatever_is_there_can_be_struck(scenario, struck):
     assert not judged((16, 0, 5), **scenario).struck_obstacle
     assert judged((16.2, 0, 5), **scenario).struck_obstacle == struck
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_first_touch_of_a_wall_is_noticed_however_the_car_swings_into_it(seed):
+    random, x, yaw = np.random.default_rng(seed), 10.0, 0.0
+    judge = Judge(Settings(), scenario_of(straight(30, 5, occluders=[[[12, 2.5], [40, 2.5], [40, 4], [12, 4]]])))
+    for tick in range(1000):
+        x, yaw = x + random.uniform(0, 0.05), yaw + random.uniform(-0.01, 0.02)
+        judge.add(tick * 0.05, TrueState(0, x, 0, yaw, 1, 0, 0, 0), np.empty((0, 2)))
+        touches = 3.9 * math.sin(yaw) + math.cos(yaw) >= 2.5  # with the front left corner
+        assert judge.struck_obstacle == touches
+        if touches:
+            return
+    pytest.fail("the car never reached the wall")

@@ -28,5 +28,5 @@ def test_the_drive_covers_63_percent_of_a_step_in_one_time_constant():
 
 def test_the_mounting_is_roll_pitch_yaw_about_fixed_axes_as_in_a_urdf():
     mounting = LocalizationSettings(imu_roll=math.pi, imu_pitch=-0.3, imu_yaw=1.1)
-    expected = Rotation.from_euler("z", 0.4) * Rotation.from_euler("xyz", [math.pi, -0.3, 1.1])
-    assert rotation_matrix(imu_quaternion(mounting, heading=0.4)) == pytest.approx(expected.as_matrix())
+    expected = Rotation.from_euler("xyz", [math.pi, -0.3, 1.1])
+    assert rotation_matrix(imu_quaternion(mounting)) == pytest.approx(expected.as_matrix())

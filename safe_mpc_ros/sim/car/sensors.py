@@ -69,11 +69,13 @@ def _turn(last: TrueState, truth: TrueState) -> float:
     return math.remainder(truth.yaw - last.yaw, math.tau)
 
 
-def _nose_up(quaternion: Array, heading: float, slope: float) -> Array:
-    """`quaternion` turned by `slope` about the axis that points to the right of `heading`."""
-    x, y, z, w = quaternion.tolist()
-    i, j, real = math.sin(slope / 2) * math.sin(heading), -math.sin(slope / 2) * math.cos(heading), math.cos(slope / 2)
-    return real * quaternion + [i * w + j * z, j * w - i * z, i * y - j * x, -i * x - j * y]
+def _oriented(quaternion: list[float], heading: float, slope: float) -> Array:
+    """`quaternion` with its nose raised by `slope`, and then turned to `heading`."""
+    x, y, z, w = quaternion
+    cos, sin = math.cos(slope / 2), -math.sin(slope / 2)
+    x, y, z, w = cos * x + sin * z, cos * y + sin * w, cos * z - sin * x, cos * w - sin * y
+    cos, sin = math.cos(heading / 2), math.sin(heading / 2)
+    return np.array([cos * x - sin * y, cos * y + sin * x, cos * z + sin * w, cos * w - sin * z])
 
 
 class _Receiver:
@@ -123,7 +125,8 @@ class _Imu:
         simulation = settings.simulation
         self._simulation, self._mounting = simulation, settings.localization
         self._convergence, self._draws = lru_cache(maxsize=1)(geodesy.convergence), draws
-        self._to_imu = rotation_matrix(imu_quaternion(settings.localization)).T
+        self._to_imu = rotation_matrix(imu_quaternion(settings.localization)).T.tolist()
+        self._level = imu_quaternion(settings.localization).tolist()
         self._slope = math.atan(simulation.grade)
         self._gyro_bias = [draws.gauss(0, simulation.gyro_bias) for _ in range(3)]
         self._accelerometer_bias = [draws.gauss(0, simulation.accelerometer_bias) for _ in range(3)]
@@ -144,12 +147,15 @@ class _Imu:
             convergence = self._convergence(round(truth.x, -2), round(truth.y, -2))  # it changes by 2e-5 rad in 100 m
             heading = last.yaw + share * _turn(last, truth) - convergence
             heading = self._draws.gauss(heading, simulation.heading_error)
-            orientation = _nose_up(imu_quaternion(mounting, heading), heading, self._slope)
+            orientation = _oriented(self._level, heading, self._slope)
         rates = self._noisy((rise * yaw_rate, 0.0, run * yaw_rate), self._gyro_bias, simulation.gyro_noise)
         forces = self._noisy(
             (force.real, force.imag, GRAVITY * run), self._accelerometer_bias, simulation.accelerometer_noise
         )
-        return ImuSample(stamp, self._to_imu @ rates, self._to_imu @ forces, orientation)
+        return ImuSample(stamp, self._in_imu_axes(*rates), self._in_imu_axes(*forces), orientation)
+
+    def _in_imu_axes(self, forward: float, left: float, up: float) -> Array:
+        return np.array([a * forward + b * left + c * up for a, b, c in self._to_imu])
 
     def _noisy(self, values: tuple[float, float, float], biases: list[float], density: float) -> list[float]:
         sigma = density * math.sqrt(self._simulation.imu_rate)

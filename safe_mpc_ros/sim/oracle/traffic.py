@@ -10,7 +10,7 @@ from safe_mpc_ros.records import Array, Command, Conflicts, Detections, Kind, Re
 from safe_mpc_ros.records.traffic import KIND, LENGTH, WIDTH
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.sim.oracle.check import Violation
-from safe_mpc_ros.sim.oracle.world import are_hidden, sides_of
+from safe_mpc_ros.sim.sight import are_hidden, sides_of, sides_of_boxes
 from safe_mpc_ros.sim.traffic.script import TrafficScript, boxes
 from safe_mpc_ros.site.scenario import Scenario
 from safe_mpc_ros.site.traffic.roads import Lane
@@ -28,9 +28,10 @@ class _Lurkers:
 
     def __init__(self, lane: Lane, route: shapely.LineString, speed: float, length: float) -> None:
         line = shapely.LineString(lane.points)
-        self.speed, self._length, self._width = speed, length, lane.width
+        self.speed, self._width, self._body = speed, lane.width, np.ones(math.ceil(length / _SPACING) + 1)
         self.along = np.arange(0, line.project(shapely.get_geometry(line.intersection(route), 0)), _SPACING)
         self.points = shapely.get_coordinates(line.interpolate(self.along))
+        self._places = shapely.points(self.points)
         self._possible, self._stamp, self._left_over = np.ones(len(self.along), dtype=bool), 0.0, 0.0
         self.history: deque[tuple[float, np.ndarray]] = deque()
 
@@ -42,7 +43,7 @@ class _Lurkers:
         taken = shapely.contains_xy(vehicles[:, None], self.points).any(axis=0).nonzero()[0]
         hidden[taken] = False
         # The whole body must be hidden.
-        hidden = np.convolve(~hidden, np.ones(math.ceil(self._length / _SPACING) + 1))[: len(hidden)] == 0
+        hidden = np.convolve(~hidden, self._body)[: len(hidden)] == 0
         for _ in range(int(steps)):
             self._possible[1:] |= self._possible[:-1] & hidden[:-1]
         self._possible &= hidden
@@ -53,7 +54,7 @@ class _Lurkers:
 
     def distance_to(self, footprint: shapely.Polygon) -> tuple[float, Array] | None:
         """From the foremost of the oldest frame, along the lane's centre, to where it touches `footprint`."""
-        touching = np.flatnonzero(shapely.dwithin(footprint, shapely.points(self.points), self._width / 4))
+        touching = np.flatnonzero(shapely.dwithin(footprint, self._places, self._width / 4))
         before = np.flatnonzero(self.history[0][1][: touching[0] if len(touching) else 0])
         return (self.along[touching[0]] - self.along[before[-1]], self.points[before[-1]]) if len(before) else None
 
@@ -85,7 +86,7 @@ class TrafficOracle:
             standing = [each.outline for each in self._scenario.obstacles if each.since <= max(t, 0) <= each.until]
             table = self._script.at(t)[1]
             table = table[table[:, KIND] != Kind.CYCLIST.value]
-            cover = np.vstack([self._walls, sides_of([*standing, *boxes(table)])])
+            cover = np.vstack([self._walls, sides_of(standing), sides_of_boxes(boxes(table))])
             table[:, [LENGTH, WIDTH]] += 2 * _BERTH
             vehicles = np.asarray(shapely.polygons(boxes(table)))
             for each in self._lurkers:

@@ -1,14 +1,13 @@
 """The true geometry of a scenario: where a body fits, where it may run, and where a sensor sees it."""
 
 import math
-from collections.abc import Iterable
 
 import numpy as np
 import shapely
-from numba import njit
 
 from safe_mpc_ros.records import Array, Detections
 from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.sim.sight import are_hidden, sides_of
 from safe_mpc_ros.site.scenario import Scenario
 
 _CORRIDOR = 25.0  # m to either side of the route; nobody farther off matters
@@ -71,12 +70,6 @@ class World:
         return np.asarray(points[self.fits(points)])
 
 
-def sides_of(outlines: Iterable[Array]) -> Array:
-    """(sides, 4): x and y of both ends."""
-    sides = (np.hstack([outline, outline[np.arange(-1, len(outline) - 1)]]) for outline in outlines)
-    return np.concatenate([np.empty((0, 4)), *sides])
-
-
 def obstacles_at(scenario: Scenario, t: float) -> tuple[int, ...]:
     """The numbers of the obstacles that are there."""
     return tuple(number for number, item in enumerate(scenario.obstacles) if item.since <= t <= item.until)
@@ -86,29 +79,3 @@ def ahead_of(sensor: Array, points: Array) -> Array:
     """How far each point is in front of the sensor."""
     x, y, yaw = sensor.tolist()
     return np.asarray((points[..., 0] - x) * math.cos(yaw) + (points[..., 1] - y) * math.sin(yaw))
-
-
-@njit(cache=True)
-def are_hidden(points: Array, sides: Array, sensor: Array, reach: float, field_of_view: float) -> np.ndarray:
-    """Whether each point is beyond `reach`, outside the field of view, or behind one of `sides`."""
-    x, y, yaw = sensor[0], sensor[1], sensor[2]
-    cos, sin = math.cos(yaw), math.sin(yaw)
-    least_cos = math.cos(field_of_view / 2) if field_of_view < math.tau else -2.0  # of a bearing that is in view
-    ends, count = np.empty((len(sides), 4)), 0
-    for side in range(len(sides)):
-        ax, ay, bx, by = sides[side, 0] - x, sides[side, 1] - y, sides[side, 2] - x, sides[side, 3] - y
-        if math.hypot(ax, ay) < reach + math.hypot(bx - ax, by - ay):
-            ends[count, 0], ends[count, 1], ends[count, 2], ends[count, 3] = ax, ay, bx, by
-            count += 1
-    hidden = np.zeros(len(points), dtype=np.bool_)
-    for i in range(len(points)):
-        east, north = points[i, 0] - x, points[i, 1] - y
-        distance = math.sqrt(east * east + north * north)
-        hidden[i] = distance > reach or east * cos + north * sin < distance * least_cos
-        for side in range(0 if hidden[i] else count):
-            ax, ay, bx, by = ends[side, 0], ends[side, 1], ends[side, 2], ends[side, 3]
-            straddles_sight = (east * ay - north * ax) * (east * by - north * bx) < 0
-            if straddles_sight and (ax * by - ay * bx) * ((ax - east) * (by - north) - (ay - north) * (bx - east)) < 0:
-                hidden[i] = True
-                break
-    return hidden

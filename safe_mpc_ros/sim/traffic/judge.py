@@ -1,20 +1,23 @@
 """Contacts with traffic and whose fault they are, from true geometry. It uses no code of what drives."""
 
 import math
+from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
 import shapely
 
-from safe_mpc_ros.records import Array, Light, TrueState
+from safe_mpc_ros.records import Light, TrueState
 from safe_mpc_ros.records.traffic import VX, VY, YAW, X, Y
 from safe_mpc_ros.settings import Settings
-from safe_mpc_ros.sim.traffic.script import TrafficScript, boxes
+from safe_mpc_ros.sim.judge import footprint_of
+from safe_mpc_ros.sim.traffic.script import TrafficScript, boxes, least_gap
 from safe_mpc_ros.site.scenario import Scenario
 
 _MOVING = 0.05  # m/s
 _NEAR = 30.0  # m between centres, within which the gap is measured
 _MEMORY = 20.0  # s before a contact in which the car may have entered the other's way
+_ROUNDING = 1e-6  # m
 _STEP = 0.1  # s between the places of somebody's way
 _LATE = 1.0  # s after amber has ended within which a car that could not stop may still cross the line
 
@@ -38,8 +41,9 @@ class TrafficJudge:
     def __init__(self, settings: Settings, scenario: Scenario) -> None:
         self._vehicle, self._bounds, self._script = settings.vehicle, settings.traffic, TrafficScript(scenario.traffic)
         signals = scenario.site.signals if scenario.site.expects_traffic else ()
-        self._lights = [(each, shapely.LineString(each.stop_line)) for each in signals if each.is_light and each.phases]
-        self._past: list[tuple[float, shapely.Polygon]] = []
+        lines = [(each, shapely.LineString(each.stop_line)) for each in signals if each.is_light and each.phases]
+        self._lights = [(signal, line, line.coords[0], line.length) for signal, line in lines]
+        self._past: deque[tuple[float, TrueState]] = deque()
         self._nose: tuple[float, float] | None = None
         self._touched: set[int] = set()
         self.contacts: list[Contact] = []
@@ -50,19 +54,17 @@ class TrafficJudge:
         """Judge one tick."""
         if not self._script.users and not self._lights:
             return
-        forward, vehicle = complex(math.cos(car.yaw), math.sin(car.yaw)), self._vehicle
-        axle, side = complex(car.x, car.y), 0.5j * vehicle.width
-        ring = axle + forward * np.array(
-            [vehicle.front + side, side - vehicle.rear_overhang, -side - vehicle.rear_overhang, vehicle.front - side]
-        )
-        footprint, nose = shapely.polygons(np.column_stack([ring.real, ring.imag])), axle + forward * vehicle.front
-        self._note_lights(t, (nose.real, nose.imag))
-        self._past = [*(each for each in self._past[:1] if each[0] > t - _MEMORY), *self._past[1:], (t, footprint)]
+        vehicle = self._vehicle
+        self._note_lights(t, (car.x + vehicle.front * math.cos(car.yaw), car.y + vehicle.front * math.sin(car.yaw)))
+        self._past.append((t, car))
+        if self._past[0][0] <= t - _MEMORY:
+            self._past.popleft()
         numbers, table = self._script.at(t)
-        near = np.hypot(table[:, X] - car.x, table[:, Y] - car.y) < _NEAR
-        for number, row, box in zip(numbers[near], table[near], shapely.polygons(boxes(table[near])), strict=True):
-            if number in self._touched:
+        for number, row in zip(numbers.tolist(), table.tolist(), strict=True):
+            is_near = number not in self._touched and math.hypot(row[X] - car.x, row[Y] - car.y) < _NEAR
+            if not is_near or least_gap(row, car, vehicle) > self.least_clearance + _ROUNDING:
                 continue
+            footprint, box = footprint_of(car, vehicle), shapely.Polygon(boxes(np.array([row]))[0])
             if (gap := footprint.distance(box)) == 0:
                 self._touched.add(number)
                 self.contacts.append(self._contact(t, car, footprint.intersection(box).centroid, number, row))
@@ -70,12 +72,14 @@ class TrafficJudge:
                 self.least_clearance = min(self.least_clearance, gap)
 
     def _note_lights(self, t: float, nose: tuple[float, float]) -> None:
-        for signal, line in self._lights if self._nose and self._nose != nose else ():
-            is_red = all(signal.light_at(max(then, 0)) in (Light.RED, Light.UNKNOWN) for then in (t, t - _LATE))
-            self.red_lights += is_red and line.intersects(shapely.LineString([self._nose, nose]))
+        last = self._nose or nose
+        for signal, line, end, length in self._lights if last != nose else ():
+            if math.dist(nose, end) <= length + math.dist(nose, last):
+                is_red = all(signal.light_at(max(then, 0)) in (Light.RED, Light.UNKNOWN) for then in (t, t - _LATE))
+                self.red_lights += is_red and line.intersects(shapely.LineString([last, nose]))
         self._nose = nose
 
-    def _contact(self, t: float, car: TrueState, point: shapely.Point, number: int, row: Array) -> Contact:
+    def _contact(self, t: float, car: TrueState, point: shapely.Point, number: int, row: list[float]) -> Contact:
         user, vehicle = self._script.users[number], self._vehicle
         if t - user.track[0, 0] < _STEP:
             return Contact(t, False, "it appeared on top of the car")
@@ -93,9 +97,9 @@ class TrafficJudge:
         places, centres = shapely.polygons(boxes(way)), way[:, X] + 1j * way[:, Y]
         rest = np.cumsum(np.abs(np.diff(centres, prepend=centres[0])))
         entry = None  # when the car came into their way for good, and how far from them
-        for then, footprint in reversed(self._past):
+        for then, was in reversed(self._past):
             now = min(int(np.searchsorted(times, then - 1e-6)), len(times) - 1)
-            met = np.flatnonzero(shapely.intersects(footprint, places[now:]))
+            met = np.flatnonzero(shapely.intersects(footprint_of(was, vehicle), places[now:]))
             if not len(met):
                 break
             entry = now, rest[now + met[0]] - rest[now]
