@@ -83,10 +83,6 @@ class _Road:
     empty_road: Array  # its speed
     junctions: list[Passage]
 
-    @property
-    def positions(self) -> Array:
-        return self.conflicts.positions
-
     @cached_property
     def held_by(self) -> np.ndarray:
         """(causes, cells): whether each cause is each cell's."""
@@ -113,7 +109,7 @@ class Modes:
         """The mode that passes nothing, then those that pass one conflict, two, and so on."""
         passing_until = last.positions[len(last.deadlines) - 1] if last and len(last.deadlines) else -np.inf
         road, stretches = self._road(now, conflicts, allowance, passing_until)
-        positions = road.positions
+        positions = road.conflicts.positions
         committed = int((positions[stretches[:, 0]] < passing_until).sum())
 
         modes = []
@@ -176,7 +172,7 @@ class Modes:
     def _mode(self, now: Situation, road: _Road, passed: int, last: Mode | None) -> Mode:
         """The mode that is beyond the first `passed` cells before anybody can reach them."""
         ahead, empty_road, envelope, settings = road.conflicts, road.empty_road, self._envelope, self._settings
-        positions, remaining, held_by = road.positions, road.reach_time.copy(), road.held_by
+        positions, remaining, held_by = ahead.positions, road.reach_time.copy(), road.held_by
         remaining[:passed] = np.inf
         # The edge of the sensor's range moves on with the car, and so does a leader: each sets a steady speed, and
         # not a place to stop.

@@ -3,8 +3,6 @@
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
 from safe_mpc_ros.records import GnssFix, ImuSample
 from safe_mpc_ros.settings.localization import LocalizationSettings
 from safe_mpc_ros.site.geodesy import Geodesy
@@ -60,7 +58,7 @@ class ImuReader:
     """Undoes the mounting, and averages a fast IMU down to about 50 Hz."""
 
     def __init__(self, settings: LocalizationSettings) -> None:
-        self._to_car = rotation_matrix(imu_quaternion(settings))
+        self._to_car = rotation_matrix(imu_quaternion(settings)).tolist()
         self._place = complex(settings.imu_x, settings.imu_y)
         self._batch: list[list[float]] = []
         self._batch_start = -math.inf
@@ -75,18 +73,21 @@ class ImuReader:
         self._batch.append([sample.stamp, *rates, *force])
         if sample.stamp - self._batch_start < _SHORTEST_INTERVAL:
             return None
-        stamp, *means = (sum(column) / len(column) for column in zip(*self._batch, strict=True))
+        stamp, *means = [sum(column) / len(column) for column in zip(*self._batch, strict=True)]
         self._batch, self._batch_start = [], sample.stamp
 
-        (p, q, r), (forward, left, up) = (np.array([means[:3], means[3:]]) @ self._to_car.T).tolist()
+        (p, q, r), (forward, left, up) = self._in_car_axes(*means[:3]), self._in_car_axes(*means[3:])
         yaw_acceleration = (r - self._last.rates[2]) / (stamp - self._last.stamp) if self._last else 0.0
         level = complex(forward, left) - complex(-r * r, yaw_acceleration) * self._place
         heading = self._heading(sample) if sample.orientation_sigma <= _WORST_HEADING else None
         self._last = Motion(stamp, (p, q, r), (level.real, level.imag, up), heading, sample.orientation_sigma)
         return self._last
 
+    def _in_car_axes(self, x: float, y: float, z: float) -> list[float]:
+        return [a * x + b * y + c * z for a, b, c in self._to_car]
+
     def _heading(self, sample: ImuSample) -> float | None:
         if sample.orientation is None or not 0.9 < math.hypot(*sample.orientation.tolist()) < 1.1:
             return None
-        east, north, _ = (rotation_matrix(sample.orientation) @ self._to_car[0]).tolist()
-        return math.atan2(north, east)
+        (a, b, c), (x, y, z) = self._to_car[0], rotation_matrix(sample.orientation).T.tolist()
+        return math.atan2(a * x[1] + b * y[1] + c * z[1], a * x[0] + b * y[0] + c * z[0])

@@ -34,22 +34,26 @@ class Crossings:
         self._footprints, self._touching = footprints, touching
         cell, strip = walkways.pairs(footprints.centres, footprints.radius + touching[-1])
         found, self._corners = _patches(footprints.rectangles[cell], walkways.rectangles[strip], touching)
-        pair, self._rows, counts = np.ascontiguousarray(found.T)
-        self._cells, self._first_corners = cell[pair], np.append(0, np.cumsum(counts))
+        pair, rows, counts = found.T
+        starts = np.cumsum(counts) - counts
+        self._patches = np.column_stack([rows, cell[pair], starts, counts])
+        self._boxes = np.hstack([extreme.reduceat(self._corners, starts) for extreme in (np.minimum, np.maximum)])
+        self._first_patches = np.searchsorted(cell[pair], np.arange(len(footprints.centres) + 1))
 
         # People are expected to walk off the loose ends of a crossing, and may then go any way.
-        crossing = shapely.STRtree(walkways.polygons[np.unique(strip[pair[self._rows == 0]])])
+        crossing = shapely.STRtree(walkways.polygons[np.unique(strip[pair[rows == 0]])])
         self._exits = ends[np.unique(crossing.query(shapely.points(ends[:, :2]), "dwithin", 0.01)[0])]
-        self._exit_cells = [footprints.near(shapely.Point(x, y), 30.0) for x, y, _ in self._exits]
-        self._exit_spans = np.reshape([(c[0], c[-1]) if len(c) else (0, -1) for c in self._exit_cells], (-1, 2))
+        beside = (footprints.near(shapely.Point(x, y), 30.0) for x, y, _ in self._exits)
+        self._exit_spans = np.reshape([(cells[0], cells[-1]) if len(cells) else (0, -1) for cells in beside], (-1, 2))
 
     def reach_times(self, table: Array, cells: slice, latest: float) -> tuple[Array, np.ndarray]:
         """Like `reach.reach_times`, for sources that keep to the walkways, at their top speed."""
         shape = (len(self._touching), cells.stop - cells.start)
         times, first = np.full(shape, latest), np.full(shape, -1)
-        low, high = np.searchsorted(self._cells, [cells.start, cells.stop])
-        rows, columns = self._rows[low:high], self._cells[low:high] - cells.start
-        _lower_to_patches(times, first, table, rows, columns, self._corners, self._first_corners[low : high + 1])
+        low, high = self._first_patches[cells.start], self._first_patches[cells.stop]
+        _lower_to_patches(
+            times, first, table, self._patches[low:high], self._boxes[low:high], self._corners, cells.start
+        )
         return times, first
 
     def exit_times(self, table: Array, cells: slice, latest: float) -> Array:
@@ -110,18 +114,18 @@ def _clip(ring: Array, count: int, east: float, north: float, bound: float, into
 
 @njit(cache=True)
 def _lower_to_patches(
-    times: Array,
-    first: np.ndarray,
-    table: Array,
-    rows: np.ndarray,
-    columns: np.ndarray,
-    corners: Array,
-    first_corners: np.ndarray,
+    times: Array, first: np.ndarray, table: Array, patches: np.ndarray, boxes: Array, corners: Array, first_cell: int
 ) -> None:
+    """A patch is its row, its cell, its first corner and their count. Its box is its west, south, east and north."""
     best = 0  # the source that was first at the last patch is tried first, since it rules most others out
-    for patch in range(len(rows) if len(table) else 0):
-        row, column, ring = rows[patch], columns[patch], corners[first_corners[patch] : first_corners[patch + 1]]
-        west, east, south, north = ring[:, 0].min(), ring[:, 0].max(), ring[:, 1].min(), ring[:, 1].max()
+    for patch in range(len(patches) if len(table) else 0):
+        row, column, start, count = (
+            patches[patch, 0],
+            patches[patch, 1] - first_cell,
+            patches[patch, 2],
+            patches[patch, 3],
+        )
+        west, south, east, north = boxes[patch, 0], boxes[patch, 1], boxes[patch, 2], boxes[patch, 3]
         favourite = best
         for turn in range(-1, len(table)):
             i = favourite if turn < 0 else turn
@@ -129,19 +133,20 @@ def _lower_to_patches(
             to_beat = (times[row, column] - table[i, START]) * table[i, TOP_SPEED] + table[i, RADIUS]
             if to_beat <= 0 or max(west - x, x - east, 0) ** 2 + max(south - y, y - north, 0) ** 2 >= to_beat**2:
                 continue
-            time = table[i, START] + max(_distance(ring, x, y) - table[i, RADIUS], 0) / table[i, TOP_SPEED]
+            distance = max(_distance(corners, start, count, x, y) - table[i, RADIUS], 0)
+            time = table[i, START] + distance / table[i, TOP_SPEED]
             if time < times[row, column]:
                 times[row, column], first[row, column], best = time, i, i
 
 
 @njit(cache=True)
-def _distance(ring: Array, x: float, y: float) -> float:
+def _distance(corners: Array, start: int, count: int, x: float, y: float) -> float:
     """From a point to a convex polygon whose ring is closed and anticlockwise, or to a line or a point."""
-    squared, inside = (x - ring[0, 0]) ** 2 + (y - ring[0, 1]) ** 2, len(ring) > 3
-    for k in range(len(ring) - 1):
-        east, north = x - ring[k, 0], y - ring[k, 1]
-        dx, dy = ring[k + 1, 0] - ring[k, 0], ring[k + 1, 1] - ring[k, 1]
+    squared, inside = (x - corners[start, 0]) ** 2 + (y - corners[start, 1]) ** 2, count > 3
+    for k in range(start, start + count - 1):
+        east, north = x - corners[k, 0], y - corners[k, 1]
+        dx, dy = corners[k + 1, 0] - corners[k, 0], corners[k + 1, 1] - corners[k, 1]
         inside &= dx * north >= dy * east
         share = min(max((east * dx + north * dy) / (dx * dx + dy * dy + 1e-18), 0.0), 1.0)
         squared = min(squared, (east - share * dx) ** 2 + (north - share * dy) ** 2)
-    return 0.0 if inside else squared**0.5
+    return 0.0 if inside else math.sqrt(squared)

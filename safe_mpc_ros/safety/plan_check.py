@@ -65,9 +65,9 @@ class PlanCheck:
 
     def _is_sensible(self, now: Situation, requests: list[float], setpoint: float) -> bool:
         """Whether the inputs are within the car's limits. A NaN is not."""
-        vehicle = self._vehicle
+        vehicle, least, most = self._vehicle, -self._vehicle.max_braking, self._vehicle.max_acceleration
         return (
-            all(-vehicle.max_braking <= request <= vehicle.max_acceleration for request in requests)
+            all(least <= request <= most for request in requests)
             and abs(setpoint) <= vehicle.max_steering
             and abs(setpoint - now.last_steering) <= _SETPOINT_LEAD * vehicle.max_steering_rate * self._step
         )

@@ -48,46 +48,44 @@ class Candidates:
         self._offsets, self._middle = STEP * np.arange(-right, left + 1), int(right)
         self._empty_road = np.maximum(np.interp(self._stations, route.s, route.speed), 1.0)
         self._bends = bends(route, self._stations)
+        self._arms = settings.vehicle.length * np.array(_SHARES)[:, None] - settings.vehicle.rear_overhang
+        metres = np.arange(len(self._stations))
+        self._rows = (metres + self._arms.round().astype(int)).clip(0, len(metres) - 1)
+        rates = settings.control.comfort_braking, settings.route.acceleration
+        self._gains = [2 * rate * (self._stations - station) for rate in rates]  # of the squared speed
         self.hindrances = Hindrances(settings, route, self._stations, self._offsets, age)
 
-    def timed(self, knots: Array) -> Candidate:
-        """Its time is infinite if it cannot be steered, or leaves the road."""
+    def timed(self, knots: Array, to_beat: float = math.inf) -> Candidate:
+        """Its time is infinite if it cannot be steered, leaves the road, or takes longer than `to_beat`."""
         settings, stations, vehicle = self._settings, self._stations, self._settings.vehicle
         shift, slope, _ = shape = offsets(knots, stations)
         curvature, stretch = bending(shape, *self._bends)
-        speeds, is_shifted = self._empty_road, np.abs(slope) + np.abs(shift) > 1e-3
-        for arm in vehicle.length * np.array(_SHARES) - vehicle.rear_overhang:
-            rows = (np.arange(len(stations)) + round(arm)).clip(0, len(stations) - 1)
-            columns = (np.rint((shift + arm * slope) / STEP).astype(int) + self._middle).clip(0, len(self._offsets) - 1)
-            speeds = np.minimum(speeds, self.hindrances.speeds[rows, columns])
+        is_shifted = np.abs(slope) + np.abs(shift) > 1e-3
+        columns = np.rint((shift + self._arms * slope) / STEP).astype(int) + self._middle
+        passing = self.hindrances.speeds[self._rows, np.minimum(np.maximum(columns, 0), len(self._offsets) - 1)]
+        speeds = np.minimum(self._empty_road, passing.min(axis=0))
         steering = np.arctan(vehicle.wheelbase * curvature)
         by_rate = (
             settings.route.steering_rate_share * vehicle.max_steering_rate / (np.abs(np.gradient(steering)) + 1e-9)
         )
         by_sway = np.sqrt(settings.route.cornering / (np.abs(curvature) + 1e-9))
         squared = np.where(is_shifted, np.minimum(speeds, np.minimum(by_rate, by_sway)), speeds) ** 2
-        down, up = (
-            2 * rate * (stations - stations[0])
-            for rate in (settings.control.comfort_braking, settings.route.acceleration)
-        )
+        down, up = self._gains
         squared = np.minimum.accumulate((squared + down)[::-1])[::-1] - down
         squared[0] = min(squared[0], max(self._speed, 1.0) ** 2)
         squared = np.minimum.accumulate(squared - up) + up
         widest = float(np.abs(shift).max())
         arrivals = np.cumsum(stretch / np.sqrt(np.maximum(squared, BLOCKED**2)))
         time = float(arrivals[-1]) + self.hindrances.delay(shift, arrivals) + _PRICE * widest
-        room = room_to_the_edge(self._site, vehicle, stations, shift, slope)
-        margins = np.where([shift < 0, shift > 0], *EDGE)
-        too_tight = np.abs(steering[is_shifted]) > settings.route.steering_share * vehicle.max_steering
-        is_possible = not too_tight.any() and (room >= margins).all()
+        is_possible = time <= to_beat and self._is_possible(shift, slope, steering[is_shifted])
         return Candidate(knots, time if is_possible else math.inf, bool(speeds.min() <= BLOCKED), widest)
 
     def slowest(self) -> float:
         """The last of the stations at which a car on the route is slowed most."""
         return float(self._stations[::-1][self.hindrances.speeds[::-1, self._middle].argmin()])
 
-    def others(self, knots: Array, pace: float) -> Iterator[Candidate]:
-        """Those that keep the ramps of `knots` that have begun. Their own ramps are made for `pace` at most."""
+    def others(self, knots: Array, pace: float) -> Iterator[Array]:
+        """The knots of those that keep the ramps of `knots` that have begun. Their own are made for `pace` at most."""
         vehicle, here = self._settings.vehicle, self._stations[0] + _NOTICE * self._speed + 0.3
         ramps = knots.reshape(-1, 2, 2)
         kept = ramps[ramps[:, 0, 0] < here]
@@ -107,15 +105,21 @@ class Candidates:
                 until = max(end + vehicle.rear_overhang, start + length if len(out) else max(here, free_from))
                 yield from self._back(np.concatenate([kept, out]), target if len(out) else level, until, pace)
 
-    def _back(self, ramps: Array, level: float, start: float, pace: float) -> Iterator[Candidate]:
+    def _is_possible(self, shift: Array, slope: Array, steering: Array) -> bool:
+        vehicle = self._settings.vehicle
+        room = room_to_the_edge(self._site, vehicle, self._stations, shift, slope)
+        too_tight = np.abs(steering) > self._settings.route.steering_share * vehicle.max_steering
+        return not too_tight.any() and bool((room >= np.where([shift < 0, shift > 0], *EDGE)).all())
+
+    def _back(self, ramps: Array, level: float, start: float, pace: float) -> Iterator[Array]:
         """`ramps`, and then back to the route."""
         if abs(level) < 1e-6:
-            yield self.timed(ramps.reshape(-1, 2))
+            yield ramps.reshape(-1, 2)
             return
         # A shorter one would swing the nose out too far. A slow car strays less, and has room for more of that.
         wanted = max(self._ramp(abs(level), pace), (3 + abs(level)) * (3 if pace <= SLOW_PACE else 4))
         if (length := min(wanted, self._site.route.length - _RUN_OUT - start)) >= self._ramp(abs(level), 0):
-            yield self.timed(np.vstack([ramps.reshape(-1, 2), [[start, level], [start + length, 0]]]))
+            yield np.vstack([ramps.reshape(-1, 2), [[start, level], [start + length, 0]]])
 
     def _ramp(self, change: float, speed: float, sway: float = _SWAY) -> float:
         """The length of a ramp that can be driven at `speed`, by the limits on sway, steering and its rate."""

@@ -99,7 +99,8 @@ class Detours:
             return []
         present = candidates.timed(knots)
         is_stuck = present.is_blocked and state.speed < _SLOW
-        others = sorted(candidates.others(knots, SLOW_PACE if is_stuck else math.inf), key=lambda each: each.time)
+        found = candidates.others(knots, SLOW_PACE if is_stuck else math.inf)
+        others = sorted((candidates.timed(each, present.time) for each in found), key=lambda each: each.time)
         if len(knots) and others and not len(others[0].knots) and others[0].time <= present.time:
             return [(knots[:0], "", True)]  # it has not begun, and what it was for has gone
         better = [

@@ -41,7 +41,9 @@ def savings(settings: Settings, site: Site, outlines: Sequence[Array]) -> list[S
     found = []
     for start, group in _groups(site, outlines, settings.prediction.lookahead - _RUN_UP):
         narrow, wide = (_candidates(settings, each, max(start - _RUN_UP, 0.0), group) for each in (as_it_is, wider))
-        now, best = (min(each.others(no_points(), math.inf), key=attrgetter("time")) for each in (narrow, wide))
+        now, best = (
+            min(map(each.timed, each.others(no_points(), math.inf)), key=attrgetter("time")) for each in (narrow, wide)
+        )
         if len(best.knots) and not best.is_blocked and now.time - best.time > _WORTH_SAYING:
             shifts = offsets(best.knots, best.knots[:, 0])[0]
             width = best.widest + settings.vehicle.width / 2 + EDGE[0]

@@ -3,13 +3,14 @@
 It is the field of hidden people in one dimension. Every time in it is a lower bound for somebody's nose.
 """
 
+import math
 from collections import deque
 
 import numpy as np
 from numba import njit
 
 from safe_mpc_ros.prediction.traffic.lanes import SPACING, LaneGraph
-from safe_mpc_ros.prediction.view import BIN_WIDTH, BINS, View
+from safe_mpc_ros.prediction.view import View, bin_of
 from safe_mpc_ros.records import Array
 from safe_mpc_ros.settings.prediction import TrafficSettings
 
@@ -32,9 +33,9 @@ class HiddenTraffic:
         feeders = np.bincount(graph.edges[:, 1], minlength=len(graph))
         self._is_open, self._previous = feeders == 0, np.full(len(graph), -1)
         self._previous[graph.edges[:, 1]] = np.where(feeders[graph.edges[:, 1]] == 1, graph.edges[:, 0], -1)
-        leftward = (graph.headings @ [1, 1j]) * 1j * np.maximum(graph.half_width - _HALF_A_BODY, 0)
-        self._places = (graph.points @ [1, 1j])[:, None] + leftward[:, None] * _ACROSS
-        _spread(np.zeros(1), graph.edges[:0].copy(), np.zeros(0))  # compiled now, not on the road
+        leftward = graph.headings[:, ::-1] * [-1, 1] * np.maximum(graph.half_width - _HALF_A_BODY, 0)[:, None]
+        self._places = graph.points[:, None] + leftward[:, None] * _ACROSS[:, None]  # (stations, across, 2)
+        self._durations = graph.lengths / self._speeds[:, graph.edges].max(axis=2)
 
     def add(self, row: int, stations: np.ndarray, stamp: float) -> None:
         """Somebody who was at one of `stations` at `stamp` is no longer seen."""
@@ -44,43 +45,73 @@ class HiddenTraffic:
     def look(self, view: View, ours: np.ndarray, blocked: tuple[np.ndarray, np.ndarray]) -> None:
         """Nobody is looked for on `ours`, the route's own lane, nor gets past the stations `blocked` to their row."""
         graph, stamp = self._graph, view.stamp
-        near = np.array(graph.index.query_ball_point(view.origin, view.range + 2 * SPACING), dtype=np.intp)
-        sights = self._places[near] - complex(*view.origin)
-        unseen, is_near = np.ones(len(graph) + 1, dtype=bool), np.zeros(len(graph), dtype=bool)
-        bins = (np.angle(sights) / BIN_WIDTH + BINS).astype(np.intp) % BINS
-        unseen[near], is_near[near] = (np.abs(sights) >= view.depth[bins]).any(axis=1), True
-        has_room, behind = unseen[:-1].copy(), np.arange(len(graph))
-        for _ in range(_SHORTEST_VEHICLE - 1):
-            behind = np.append(self._previous, -1)[behind]
-            has_room &= unseen[behind]
         # Whoever has not been reported yet was still hidden in one of the frames that are kept.
         self._stamps.append(stamp)
         while len(self._stamps) > 1 and self._stamps[1] <= stamp - self._confirmation_time + _INSTANT:
             self._stamps.popleft()
-        since = self._stamps[0]
-        leading_in = is_near[graph.edges[:, 1]]
-        for row, hides in ((VEHICLES, has_room), (CYCLISTS, unseen[:-1])):
-            times, hidden_at, speeds = self.times[row], self._hidden_at[row], self._speeds[row]
+        is_near, hides = _cover(self._places, graph.points, self._previous, view.origin, view.range, view.depth)
+        for row in (VEHICLES, CYCLISTS):
             closed = ~graph.users[row]
             closed[ours] = closed[blocked[row]] = True
-            times[~is_near | self._is_open] = -np.inf
-            hidden_at[(hides | self._is_open) & (times <= stamp + 2 * SPACING / speeds)] = stamp
-            is_source, is_lost = (hidden_at >= since) & ~closed, hidden_at == np.inf
-            found = np.where(is_source, np.maximum(times, np.where(is_lost, -np.inf, since)), np.inf)
-            hidden_at[is_lost] = stamp
-            usable = leading_in & ~closed[graph.edges[:, 1]]
-            _spread(found, graph.edges[usable], graph.lengths[usable] / speeds[graph.edges[usable]].max(axis=1))
-            self.times[row] = found
+            times, speeds = self.times[row], self._speeds[row]
+            _keep_sources(
+                times, self._hidden_at[row], speeds, self._is_open, is_near, hides[row], closed, stamp, self._stamps[0]
+            )
+            _spread(times, graph.edges, self._durations[row], is_near & ~closed)
 
 
-@njit(cache=True)
-def _spread(times: Array, edges: np.ndarray, durations: Array) -> None:
+@njit("(f8[:, :, :], f8[:, :], i8[:], f8[:], f8, f8[:])", cache=True)
+def _cover(
+    places: Array, points: Array, previous: np.ndarray, origin: Array, reach: float, depth: Array
+) -> tuple[np.ndarray, np.ndarray]:
+    """Whether each station is near the view; and for each row, whether somebody can be hidden with their nose there."""
+    is_near, hides = np.empty(len(points), np.bool_), np.empty((2, len(points)), np.bool_)
+    for i in range(len(points)):
+        is_near[i] = (points[i, 0] - origin[0]) ** 2 + (points[i, 1] - origin[1]) ** 2 <= (reach + 2 * SPACING) ** 2
+        unseen = not is_near[i]
+        for k in range(places.shape[1]):
+            east, north = places[i, k, 0] - origin[0], places[i, k, 1] - origin[1]
+            unseen = unseen or math.sqrt(east * east + north * north) >= depth[bin_of(east, north)]
+        hides[VEHICLES, i] = hides[CYCLISTS, i] = unseen
+    for i in range(len(points)):
+        behind = i
+        for _ in range(_SHORTEST_VEHICLE - 1):
+            behind = previous[behind] if behind >= 0 else behind
+            hides[VEHICLES, i] &= behind < 0 or hides[CYCLISTS, behind]
+    return is_near, hides
+
+
+@njit("(f8[:], f8[:], f8[:], b1[:], b1[:], b1[:], b1[:], f8, f8)", cache=True)
+def _keep_sources(
+    times: Array,
+    hidden_at: Array,
+    speeds: Array,
+    is_open: np.ndarray,
+    is_near: np.ndarray,
+    hides: np.ndarray,
+    closed: np.ndarray,
+    stamp: float,
+    since: float,
+) -> None:
+    """Keep only the times of the stations at which somebody may have been hidden in a frame from `since` on."""
+    for i in range(len(times)):
+        time = times[i] if is_near[i] and not is_open[i] else -np.inf
+        if (hides[i] or is_open[i]) and time <= stamp + 2 * SPACING / speeds[i]:
+            hidden_at[i] = stamp
+        if hidden_at[i] == np.inf:  # they have just been lost
+            hidden_at[i] = stamp
+        else:
+            time = max(time, since)
+        times[i] = time if hidden_at[i] >= since and not closed[i] else np.inf
+
+
+@njit("(f8[:], i8[:, :], f8[:], b1[:])", cache=True)
+def _spread(times: Array, edges: np.ndarray, durations: Array, may_enter: np.ndarray) -> None:
     """A lane's edges come in order, so each sweep takes the times through one more lane at least."""
     changed = True
     while changed:
         changed = False
         for edge in range(len(edges)):
             start, end = edges[edge, 0], edges[edge, 1]
-            if times[start] + durations[edge] < times[end]:
-                times[end] = times[start] + durations[edge]
-                changed = True
+            if may_enter[end] and times[start] + durations[edge] < times[end]:
+                times[end], changed = times[start] + durations[edge], True

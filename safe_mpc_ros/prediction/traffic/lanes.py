@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from numba import njit
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
@@ -56,6 +57,9 @@ class LaneGraph:
         self.edges = np.vstack([np.column_stack([within, within + 1]), between])  # (edges, 2): from, to
         self.lengths = np.abs(np.diff(points[self.edges], axis=1))[:, 0] + 1e-6
         self.index = KDTree(self.points)
+        self.following: list[list[int]] = [[] for _ in points]  # the stations that each leads to
+        for start, end in self.edges.tolist():
+            self.following[start].append(end)
 
     def __len__(self) -> int:
         return len(self.points)
@@ -70,15 +74,27 @@ class LaneGraph:
 
     def fits(self, centres: Array, headings: Array, either_way: np.ndarray) -> tuple[np.ndarray, np.ndarray, Array]:
         """Pairs of a road user and a station that they may be following, and (pairs, 2) their place from it."""
-        reach = float(self.half_width.max()) + _BESIDE + SPACING
-        pairs = KDTree(centres).sparse_distance_matrix(self.index, reach, output_type="ndarray")
-        user, station = pairs["i"], pairs["j"]
-        heading = self.headings[station] @ [1, 1j]
-        place = _xy((centres[user] - self.points[station]) @ [1, 1j] / heading)
-        cosine = (headings[user] @ [1, 1j] / heading).real
-        fitting = (np.abs(place[:, 0]) <= SPACING) & (np.abs(place[:, 1]) <= self.half_width[station] + _BESIDE)
-        fitting &= np.where(either_way[user], np.abs(cosine), cosine) >= _ALONG
-        return user[fitting], station[fitting], place[fitting]
+        pairs, places = _fits(self.points, self.headings, self.half_width, centres, headings, either_way)
+        return pairs[0], pairs[1], places
+
+
+@njit("(f8[:, :], f8[:, :], f8[:], f8[:, :], f8[:, :], b1[:])", cache=True)
+def _fits(
+    points: Array, axes: Array, half_width: Array, centres: Array, headings: Array, either_way: np.ndarray
+) -> tuple[np.ndarray, Array]:
+    most = len(points) * len(centres)  # memory that is not written costs nothing
+    pairs, places, count = np.empty((2, most), np.intp), np.empty((most, 2)), 0
+    for user in range(len(centres)):
+        for station in range(len(points)):
+            east, north = centres[user, 0] - points[station, 0], centres[user, 1] - points[station, 1]
+            cos, sin = axes[station, 0], axes[station, 1]
+            ahead, left = east * cos + north * sin, north * cos - east * sin
+            if abs(ahead) <= SPACING and abs(left) <= half_width[station] + _BESIDE:
+                cosine = headings[user, 0] * cos + headings[user, 1] * sin
+                if (abs(cosine) if either_way[user] else cosine) >= _ALONG:
+                    pairs[0, count], pairs[1, count], places[count, 0], places[count, 1] = user, station, ahead, left
+                    count += 1
+    return pairs[:, :count], places[:count]
 
 
 def _stations(line: np.ndarray) -> np.ndarray:

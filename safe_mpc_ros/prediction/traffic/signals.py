@@ -50,6 +50,8 @@ class StopLines:
 
     def closed(self, now: float, station: float, state: VehicleState) -> tuple[list[float], bool]:
         """The stations that the car may not pass, and whether a light has turned red too late to stop for."""
+        if not self._lines:
+            return [], False
         bounds, speed, stops, is_too_late = self._settings.traffic, state.speed, [], False
         soonest = self._stop(speed, self._settings.vehicle.max_braking * self._settings.safety.brake_strength)
         needed = self._stop(speed, bounds.amber_braking)

@@ -19,7 +19,7 @@ _LEAST = 0.3  # m, of a length or a width
 _HEADROOM = 0.5  # m/s
 _SETTLING = 3.0  # s
 _UNMATCHED = 1e6
-_CORNERS = np.array([1 + 1j, -1 + 1j, -1 - 1j, 1 - 1j]) / 2
+_CORNERS = (1, 1), (-1, 1), (-1, -1), (1, -1)
 
 
 @dataclass(eq=False)
@@ -78,9 +78,9 @@ class RoadUser:
 
     def outline(self, stamp: float) -> Array:
         """(4, 2): the corners of its box at `stamp`, if it keeps its velocity."""
-        corners = self.heading * (self.length * _CORNERS.real + 1j * self.width * _CORNERS.imag)
-        corners += self.position + self.velocity * (stamp - self.seen_at)
-        return np.column_stack([corners.real, corners.imag])
+        centre, ahead, left = self.position + self.velocity * (stamp - self.seen_at), self.length / 2, self.width / 2
+        corners = [[centre + self.heading * complex(ahead * a, left * b)] for a, b in _CORNERS]
+        return np.array(corners).view(float)
 
     def discs(self, error: float) -> tuple[Array, float]:
         """The centres and the radius of a row of discs that covers its box."""
@@ -100,23 +100,25 @@ class TrafficTracker:
 
     def update(self, stamp: float, table: Array) -> None:
         """Take in a frame's road users."""
-        places = table[:, X] + 1j * table[:, Y]
-        known = self._matches(stamp, places, table[:, KIND] == Kind.CYCLIST)
-        for row, (place, numbers) in enumerate(zip(places.tolist(), table.tolist(), strict=True)):
+        rows = table.tolist()
+        places = [complex(numbers[X], numbers[Y]) for numbers in rows]
+        known = self._matches(stamp, places, [numbers[KIND] == Kind.CYCLIST for numbers in rows])
+        for row, (place, numbers) in enumerate(zip(places, rows, strict=True)):
             if row not in known:
                 self.users.append(known.setdefault(row, RoadUser(Kind(int(numbers[KIND])), place, place, stamp)))
             self._detect(known[row], stamp, place, numbers)
 
-    def _matches(self, stamp: float, places: np.ndarray, are_cyclists: np.ndarray) -> dict[int, RoadUser]:
-        if not self.users or not len(places):
+    def _matches(self, stamp: float, places: list[complex], are_cyclists: list[bool]) -> dict[int, RoadUser]:
+        if not self.users or not places:
             return {}
-        costs = np.empty((len(self.users), len(places)))
-        for row, user in enumerate(self.users):
+        expected, rules = [], []
+        for user in self.users:
             age = stamp - user.seen_at
-            distance = np.abs(places - user.position - user.velocity * age)
             drift = min(user.velocity_error, _FASTEST) * age + self._bounds.max_braking * age**2 / 2
-            possible = distance <= 2 * self._bounds.position_error + _MOVED + drift
-            costs[row] = np.where(possible & (are_cyclists == (user.kind == Kind.CYCLIST)), distance + age, _UNMATCHED)
+            expected.append([user.position + user.velocity * age])
+            rules.append((age, 2 * self._bounds.position_error + _MOVED + drift, user.kind == Kind.CYCLIST))
+        distance, (ages, farthest, is_cyclist) = np.abs(np.subtract(expected, places)), np.array(rules).T[..., None]
+        costs = np.where((distance <= farthest) & (is_cyclist == are_cyclists), distance + ages, _UNMATCHED)
         pairs = zip(*linear_sum_assignment(costs), strict=True)
         return {int(new): self.users[old] for old, new in pairs if costs[old, new] < _UNMATCHED}
 

@@ -1,5 +1,6 @@
 """What is known of the traffic, whichever line the car drives."""
 
+import cmath
 import math
 from dataclasses import dataclass, replace
 
@@ -23,6 +24,7 @@ _IN_THE_MIDDLE = 1.0  # m from a lane's centre within which no vehicle can get p
 _APPEARED = 0.3  # s before the field allowed it
 _A_PART = 1.0  # m beyond the end of a box within which a return may be from the same road user
 _NO_STATIONS = np.empty(0, dtype=np.intp)
+_Stretch = tuple[Array, np.ndarray, np.ndarray]  # of the route: s, and its points and directions as x + iy
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,12 +92,13 @@ class TrafficWorld:
             return
         user, stations, places = _NO_STATIONS, _NO_STATIONS, np.empty((0, 2))
         if self._graph and users:
-            poses = np.array([(each.position, each.heading) for each in users])
-            centres, headings = np.stack([poses.real, poses.imag], axis=-1).swapaxes(0, 1)
-            user, stations, places = self._graph.fits(centres, headings, ~np.array([each.is_headed for each in users]))
+            poses = np.array([(each.position, each.heading) for each in users], complex).view(float)
+            either_way = np.array([not each.is_headed for each in users])
+            user, stations, places = self._graph.fits(poses[:, :2], poses[:, 2:], either_way)
+        around = self._route_around(station) if users else (np.empty(0),) * 3
         for number, each in enumerate(users):
             own = user == number
-            self.placed.append(self._placed(each, station, stations[own], places[own, 0], ours))
+            self.placed.append(self._placed(each, around, stations[own], places[own, 0], ours))
             is_there = view.stamp - each.seen_at <= (0.0 if each.least_speed else self._coast_time)
             if each.kind != Kind.CYCLIST and is_there and self._graph:
                 under_vehicles.append(self._under(each, stations[own & (np.abs(places[:, 1]) < _IN_THE_MIDDLE)]))
@@ -122,13 +125,18 @@ class TrafficWorld:
             found |= np.abs(people.position @ [1, 1j] - centre) < user.length / 2 + _A_PART
         return np.asarray(found & is_fast)
 
+    def _route_around(self, car: float) -> _Stretch:
+        s = np.arange(car - _BEHIND, car + self._settings.prediction.lookahead + _BEYOND)
+        x, y, yaw = self._site.route.pose(s)
+        return s, x + 1j * y, np.exp(1j * yaw)
+
     def _under(self, user: RoadUser, stations: np.ndarray) -> np.ndarray:
         """`stations`, and those that follow them as far as the vehicle's front."""
         assert self._graph
-        edges = self._graph.edges
-        for _ in range(int(user.length / 2 / SPACING) if len(stations) else 0):
-            stations = np.union1d(stations, edges[np.isin(edges[:, 0], stations, kind="table"), 1])
-        return stations
+        found = set(stations.tolist())
+        for _ in range(int(user.length / 2 / SPACING)):
+            found.update([each for station in found for each in self._graph.following[station]])
+        return np.array(sorted(found), np.intp)
 
     def _is_given_up(self, placed: Placed, view: View) -> bool:
         """Whether somebody who is missed is gone, or is now the field's to follow."""
@@ -143,15 +151,13 @@ class TrafficWorld:
             return True
         return not is_covered or user.is_parked or age > _LOST_TIME
 
-    def _placed(self, user: RoadUser, car: float, stations: np.ndarray, ahead: Array, ours: np.ndarray) -> Placed:
+    def _placed(self, user: RoadUser, around: _Stretch, stations: np.ndarray, ahead: Array, ours: np.ndarray) -> Placed:
         route, bounds = self._site.route, self._bounds
-        s = np.arange(car - _BEHIND, car + self._settings.prediction.lookahead + _BEYOND)
-        x, y, yaw = route.pose(s)
-        forward = np.exp(1j * yaw)
+        s, points, forward = around
         # Where the route crosses itself, somebody is on the pass that they are parallel to.
-        nearest = (np.abs(x + 1j * y - user.position) - 3 * np.abs((user.heading / forward).real)).argmin()
+        nearest = (np.abs(points - user.position) - 3 * np.abs((user.heading / forward).real)).argmin()
         station, offset = route.project(user.position.real, user.position.imag, s[nearest])
-        along = complex(np.exp(1j * route.pose(station)[2]))
+        along = cmath.rect(1, np.interp(station, route.s, route.yaw))
         turn = user.heading / along
         turn = -turn if turn.real < 0 and not user.is_headed and abs(offset) < self._site.lane_width / 2 else turn
         is_in_our_lane = abs(offset) <= self._site.lane_width / 2 and turn.real > PARALLEL

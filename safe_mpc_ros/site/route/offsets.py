@@ -35,10 +35,11 @@ def are_ramps(knots: Array) -> bool:
 def offsets(knots: Array, stations: Array) -> Array:
     """(3, stations): the offset, and its first two derivatives along the route. A ramp's curvature is a sine."""
     found = np.zeros((3, len(stations)))
-    for (start, before), (end, after) in knots.reshape(-1, 2, 2):
-        length, phase = end - start, math.tau * ((stations - start) / (end - start)).clip(0, 1)
-        shape = [(phase - np.sin(phase)) / math.tau, (1 - np.cos(phase)) / length, math.tau * np.sin(phase) / length**2]
-        found += (after - before) * np.array(shape)
+    for (start, before), (end, after) in knots.reshape(-1, 2, 2).tolist():
+        length, change = end - start, after - before
+        phase = math.tau * np.minimum(np.maximum((stations - start) / length, 0), 1)
+        sin = np.sin(phase)
+        found += change * np.array([(phase - sin) / math.tau, (1 - np.cos(phase)) / length, math.tau * sin / length**2])
     return found
 
 
