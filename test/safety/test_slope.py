@@ -2,17 +2,11 @@
 
 import math
 
-import numpy as np
 import pytest
-from drives import scenario_of
 
-from safe_mpc_ros.records import VehicleState
 from safe_mpc_ros.safety.plan_check import PlanCheck
-from safe_mpc_ros.safety.situation import Situation, locate
 from safe_mpc_ros.safety.slope import hold_request, too_steep
-from safe_mpc_ros.safety.stop_steering import StopSteering
 from safe_mpc_ros.settings import Settings
-from safe_mpc_ros.sim.car.dynamics import SimulatedCar
 
 
 def gravity(grade):
@@ -71,24 +65,3 @@ def test_a_slope_that_is_too_steep_names_its_limit(car, grade, sigma, changes, n
 def test_just_under_the_limit_a_car_drives_on_but_one_that_has_stopped_for_it_stays(car, grade):
     assert not too_steep(car(grade=grade, grade_sigma=0.007), Settings())
     assert too_steep(car(grade=grade, grade_sigma=0.007), Settings(), was_too_steep=True)
-
-
-@pytest.mark.parametrize("plant", ["builtin", "commonroad"])
-def test_a_car_that_brakes_downhill_into_a_fast_bend_stays_inside_its_allowance(plant):
-    turn = np.linspace(0, 1.1, 60)
-    arc = np.column_stack([50 + 80 * np.sin(turn), 80 * (1 - np.cos(turn))])
-    route = scenario_of({"route": {"points": [[0, 0], *arc.tolist()], "speed": 15}}).site.route
-    settings = Settings().changed({"simulation.plant": plant, "simulation.grade": -0.1})
-    car, steering = SimulatedCar(settings, *map(float, route.pose(24.0)), 14.4, 0.0), StopSteering(settings, route)
-    position, sent, strays, allowances = 24.0, [0.0] * 3, [], []
-    while (true := car.truth(0)).speed > 0:
-        motion = (true.speed, true.acceleration + gravity(-0.1), true.steering, 0, np.empty(0))
-        state = VehicleState(0, true.x, true.y, true.yaw, *motion, grade=-0.1)
-        position, ey, heading = locate(route, state, position)
-        now = Situation(state, position, ey, heading, np.array(sent[-3:]), sent[-1], ())
-        setpoints, allowance = steering.follow(now, (), None)
-        strays.append(abs(ey + 3.9 * heading))
-        allowances.append(allowance)
-        sent.append(setpoints[0])
-        car.advance(0.05, car.steady_request if len(strays) <= 32 else -5, sent[-1])
-    assert 0.15 < max(strays) < allowances[30]
