@@ -1,9 +1,8 @@
 """The prediction node."""
 
-import math
-
 from safe_mpc_ros.messages.topics import TOPICS
 from safe_mpc_ros.nodes.runtime.follower_node import FollowerNode
+from safe_mpc_ros.nodes.runtime.frame_pace import FramePace
 from safe_mpc_ros.nodes.runtime.record_node import Take
 from safe_mpc_ros.nodes.runtime.suite_node import Level
 from safe_mpc_ros.prediction.predictor import Predictor
@@ -17,9 +16,6 @@ from safe_mpc_ros.records import (
     Signals,
     VehicleState,
 )
-
-_NEXT_TICK = 1.25  # ticks from one stamp to the next, at most
-_STEADY = 2.0  # s for which frames must have come on every tick
 
 
 class PredictionNode(FollowerNode):
@@ -39,14 +35,11 @@ class PredictionNode(FollowerNode):
         super().reset()
         self._predictor.reset()
         self._detections: Detections | None = None
-        self._skipped_at = -math.inf  # the stamp of the last frame that came after a tick without one
+        self._pace = FramePace(self.settings.control.step)
 
     def expects_input(self, state: VehicleState) -> bool:
         """Only a perception that answers every state at once, as scripted people do, is waited for."""
-        if self._detections is None:
-            return True
-        is_prompt = state.stamp - self._detections.stamp <= _NEXT_TICK * self.settings.control.step
-        return is_prompt and state.stamp - self._skipped_at > _STEADY
+        return self._pace.is_due(state.stamp)
 
     def tick(self, state: VehicleState) -> None:
         conflicts = self._predictor.step(max(self.now, state.stamp), state, self._detections)
@@ -61,8 +54,7 @@ class PredictionNode(FollowerNode):
             self.report(Level.WARN if conflicts.broken_bounds else Level.OK, ", ".join(conflicts.broken_bounds))
 
     def _on_detections(self, detections: Detections) -> None:
-        if self._detections and detections.stamp - self._detections.stamp > _NEXT_TICK * self.settings.control.step:
-            self._skipped_at = detections.stamp
+        self._pace.note(detections.stamp)
         self._detections = detections
         self.note_input(detections.stamp)
         self.proceed()  # it may be older than the state that waits for it
