@@ -34,6 +34,13 @@ def test_the_warning_is_given_if_and_only_if_the_car_cannot_cross(sensor_range, 
     assert (not warnings(document)) == crosses
 
 
+@pytest.mark.parametrize(("sensor_range", "merges"), [(78, False), (83, True)])
+def test_the_warning_is_given_if_and_only_if_the_car_cannot_finish_a_merge(sensor_range, merges):
+    document = merging(sensor_range) | {"duration": 22}
+    assert (drive(document, until=lambda car: car.y < -10).car("y")[-1] < -9) == merges
+    assert (not warnings(document)) == merges
+
+
 def test_a_merge_needs_more_range_than_a_crossing_and_the_range_that_is_named_will_do():
     (text,) = warnings(merging(65))
     assert "too short to merge into the lane at 2" in text

@@ -44,9 +44,9 @@ def short_sights(site: Site, settings: Settings, sensor_range: float, frame_age:
         vehicles, cyclists = (row[overlap.stations].any() for row in graph.users)
         return float(max(vehicles * bounds.speeding * overlap.limit, cyclists * bounds.cyclist_speed))
 
-    def range_for(overlap: Overlap, seconds: float) -> float:
-        """To see all of the lane from which somebody could come within `seconds`."""
-        x, y, yaw = route.pose(overlap.first[0])
+    def range_for(overlap: Overlap, seconds: float, position: float) -> float:
+        """To see, from `position`, all of the lane from which somebody could come within `seconds`."""
+        x, y, yaw = route.pose(position)
         sensor = complex(x, y) + settings.vehicle.sensor_offset * np.exp(1j * yaw)
         seconds += settings.prediction.confirmation_time + frame_age
         near = overlap.upstream[overlap.distances <= seconds * top_speed(overlap) + _MARGIN]
@@ -54,7 +54,9 @@ def short_sights(site: Site, settings: Settings, sensor_range: float, frame_age:
 
     def to_edge_in(overlap: Overlap, speed: float) -> float:
         gently = bounds.reaction_time + top_speed(overlap) / (2 * bounds.gentle_braking)
-        return range_for(overlap, gently + float(envelope.stopping_time(speed)))
+        seconds = gently + float(envelope.stopping_time(speed))
+        # As it merges, the car moves away from what it must see, and the lane is not its own until it has entered.
+        return max(range_for(overlap, seconds, position) for position in (overlap.first[0], overlap.entered))
 
     def to_run_up(overlap: Overlap, start: float) -> float:
         if math.isinf(overlap.last[0]):
@@ -63,7 +65,7 @@ def short_sights(site: Site, settings: Settings, sensor_range: float, frame_age:
         speeds = np.linspace(0, top)
         stops = aborting_distances(envelope, speeds)
         motion = top, settings.route.acceleration, 1 / settings.vehicle.acceleration_rate
-        return range_for(overlap, run_up_time(speeds, stops + overlap.end - start, *motion))
+        return range_for(overlap, run_up_time(speeds, stops + overlap.end - start, *motion), overlap.first[0])
 
     runs: list[list[Overlap]] = []
     for overlap in Overlaps(graph, footprints, np.zeros(len(footprints.positions)), lights).all:
