@@ -4,8 +4,15 @@ from safe_mpc_ros.settings.section import Section, setting
 
 
 class SafetySettings(Section):
-    """The bounds on the car that the guarantee rests on."""
+    """The promise, and the bounds on the car that the guarantee rests on."""
 
+    contact_speed: float = setting(
+        0.0,
+        "m/s",
+        "The car's greatest speed when somebody who steps into its way touches it. At 0 it is at rest by then.",
+        ge=0,
+        le=25,
+    )
     command_delay: float = setting(
         0.1,
         "s",

@@ -1,5 +1,9 @@
 """The car as the controller knows it."""
 
+from typing import Self
+
+from pydantic import model_validator
+
 from safe_mpc_ros.settings.section import Section, setting
 
 
@@ -21,6 +25,9 @@ class VehicleSettings(Section):
     )
     steering_delay: float = setting(
         0.15, "s", "Time from a setpoint on the bus to its first effect. `safe-mpc identify` fits it.", ge=0, le=0.5
+    )
+    acceleration_delay: float = setting(
+        0.0, "s", "Dead time of the drive and the brakes, before their lag. `safe-mpc identify` fits it.", ge=0, le=0.6
     )
     acceleration_rate: float = setting(
         1.8,
@@ -50,3 +57,9 @@ class VehicleSettings(Section):
     def front(self) -> float:
         """Rear axle to front bumper, in metres."""
         return self.length - self.rear_overhang
+
+    @model_validator(mode="after")
+    def _axle_is_under_the_body(self) -> Self:
+        if self.rear_overhang >= self.length:
+            raise ValueError(f"rear_overhang ({self.rear_overhang} m) must be less than length ({self.length} m)")
+        return self
