@@ -68,7 +68,7 @@ def test_a_rehearsal_is_the_vehicle_launch_with_a_simulated_car_and_no_way_to_a_
 
 
 def test_a_replay_has_no_bridge_and_plays_into_its_own_namespace(plan):
-    processes = plan("replay", bag=str(ROOT / "test/release/files/bag"), namespace="a", loop="true")
+    processes = plan("replay", bag=str(ROOT / "test/release/18038a9/bag"), namespace="a", loop="true")
     assert "can_bridge" not in processes
     assert "--loop" in processes["play"].arguments and processes["play"].environment[NAMESPACE] == "/a"
 

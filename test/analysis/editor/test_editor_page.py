@@ -11,7 +11,7 @@ from pyproj import Geod
 from selenium.webdriver import Keys
 from selenium.webdriver.common.actions.action_builder import ActionBuilder
 
-STREET = Path(__file__).parents[2] / "release/files/street.osm"  # two lanelets, 60 m due east from its first node
+STREET = Path(__file__).parents[2] / "release/18038a9/street.osm"  # two lanelets, 60 m due east from its first node
 SITE = """\
 # Our yard
 origin: [57.778, 12.77]
