@@ -1,7 +1,7 @@
 """Settings from a parameter file and from `--set`, and back into a file."""
 
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -13,6 +13,7 @@ from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.files.documents import Document, dotted, explain
 from safe_mpc_ros.files.drafts import new_file
 from safe_mpc_ros.files.yaml_text import parse_yaml, write_yaml
+from safe_mpc_ros.settings.migration import migrated, why_outdated
 from safe_mpc_ros.settings.schema import Settings
 
 _ROS_KEY = "ros__parameters"
@@ -29,9 +30,21 @@ class _Given:
     refusal: Callable[[str], InputError]
 
 
-def load_settings(file: Path | None = None, assignments: Sequence[str] = (), base: Settings | None = None) -> Settings:
-    """`base` or the defaults, then `file`, then each `section.name=value`. The file may be a ROS parameter file."""
-    given = [*(_from_file(Path(file)) if file else ()), *map(_from_assignment, assignments)]
+def load_settings(
+    file: Path | None = None,
+    assignments: Sequence[str] = (),
+    base: Settings | None = None,
+    parameters: Mapping[str, Any] | None = None,
+) -> Settings:
+    """`base` or the defaults, then `file`, then a node's ROS `parameters`, then each `section.name=value`.
+
+    The file may be a ROS parameter file. It and the parameters may have been stored with an earlier release.
+    """
+    given = _from_file(Path(file)) if file else []
+    given += [
+        _Given(key, value, partial(_refusal, f"parameter {key}")) for key, value in migrated(parameters or {}).items()
+    ]
+    given += map(_from_assignment, assignments)
     try:
         return (base or Settings()).changed({item.key: _typed(item) for item in given})
     except ValidationError as error:
@@ -66,9 +79,10 @@ def _from_file(path: Path) -> list[_Given]:
         refusal = partial(document.refusal, keys)
         if key == "can.profile" and isinstance(value, str) and Path(value).suffix:
             value = str(path.parent / value)
-        if key in given and given[key].value != value:
-            raise refusal(f"is already set to {given[key].value!r}; all nodes share one set of settings")
-        given[key] = _Given(key, value, refusal)
+        for name, present in migrated({key: value}).items():
+            if name in given and given[name].value != present:
+                raise refusal(f"is already set to {given[name].value!r}; all nodes share one set of settings")
+            given[name] = _Given(name, present, refusal)
     return list(given.values())
 
 
@@ -80,13 +94,17 @@ def _leaves(tree: dict[Any, Any], parents: tuple[str, ...]) -> Iterator[tuple[tu
             yield (*parents, str(key)), value
 
 
-def _from_assignment(assignment: str) -> _Given:
-    def refusal(cause: str) -> InputError:
-        return InputError(f"--set {assignment}: {cause}")
+def _refusal(place: str, cause: str) -> InputError:
+    return InputError(f"{place}: {cause}")
 
+
+def _from_assignment(assignment: str) -> _Given:
+    refusal = partial(_refusal, f"--set {assignment}")
     key, equals, text = assignment.partition("=")
     if not equals:
         raise refusal("should be section.name=value")
+    if cause := why_outdated(key.strip()):
+        raise refusal(cause)
     return _Given(key.strip(), parse_yaml(text, f"--set {assignment}"), refusal)
 
 
