@@ -29,6 +29,9 @@ class SimulationSettings(Section):
         0.95, "", "Damping ratio of the steering, as a multiple of the model's.", ge=0.2, le=3
     )
     steering_delay_error: float = setting(0.0, "s", "Added to the model's steering delay.", ge=-0.5, le=0.5)
+    acceleration_delay_error: float = setting(
+        0.0, "s", "Added to the model's dead time of the drive and brakes.", ge=-0.5, le=0.5
+    )
     rear_slip: float = setting(
         0.004, "rad s²/m", "Slip angle of the built-in car's rear tyres for each m/s² of cornering.", ge=0, le=0.02
     )
