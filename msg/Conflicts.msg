@@ -28,3 +28,8 @@ float64[] sources          # m: for each cell, x and y of its cause; NaN if it h
 Junction[] junctions       # the lanes ahead that have priority over the car
 float64 leader_speed       # m/s at which the first cell whose cause is a leader is expected to move on
 float64[] detour           # the line along which the cells lie, as in Command; empty for the route itself
+float64 horizon            # s; a reach time beyond this is given as infinite
+
+# Like reach_time, which is never later than these. They are sent only if safety.contact_speed is above 0.
+float64[] walkway_reach_time  # s: of those who come along a walkway, seen or hidden
+float64[] course_reach_time   # s: of seen people who keep their course, and of traffic, obstacles and signals

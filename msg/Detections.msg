@@ -20,3 +20,12 @@ uint8 KIND_CAR=0
 uint8 KIND_TRUCK=1
 uint8 KIND_CYCLIST=2
 float64[] road_users
+
+# What this source achieves. Where these are empty, or the settings state looser bounds, the settings count.
+float64[] errors            # m and m/s: the greatest error of each person's position and velocity
+float64[] road_user_errors  # the same for each road user
+float64 confirmation_time   # s for which somebody may be in view and not be reported
+
+# Only from a sensor that measures the ground.
+float64[] standing      # m: x, y of each thing that has never moved, and may be somebody who starts from rest
+float32[] blind_range   # m: for each sector of free_range, the range at which the free ground begins

@@ -49,6 +49,8 @@ _STANDARD: Mapping[type, tuple[Callable[[Any], Fields], Callable[[Any], Any]]] =
 }
 # Of the tables that travel flat.
 _COLUMNS = {"positions": 2, "velocities": 2, "view": 2, "path": 6, "road_users": 8, "sources": 2, "detour": 2}
+_COLUMNS |= {"errors": 2, "road_user_errors": 2, "standing": 2}
+_REACH_TIMES = ("reach_time", "walkway_reach_time", "course_reach_time")
 _MESSAGE_NAMES = {"virtual": "hidden"}  # C++ reserves the word
 _HEADER = ("stamp", "frame")
 _SCALARS = frozenset((float, int, bool, str))
@@ -125,8 +127,9 @@ def _unpack(kind: Any, message: Any) -> Any:
         values["stamp"] = stamp_of(message)
     if "frame" in kind.__dataclass_fields__:
         values["frame"] = standard.frame_of(message) or standard.MAP
-    if "reach_time" in values:
-        values["reach_time"] = values["reach_time"].reshape(len(values["allowances"]), len(values["cause"]))
+    for name in _REACH_TIMES:
+        if name in values and (name == "reach_time" or len(values[name])):
+            values[name] = values[name].reshape(len(values["allowances"]), len(values["cause"]))
     if "velocities" in values and values["velocities"].shape != values["positions"].shape:
         raise ValueError(f"{len(values['positions'])} positions but {len(values['velocities'])} velocities")
     return kind(**values)

@@ -11,7 +11,8 @@ from safe_mpc_ros.perception.boxes import axes_of, outside
 from safe_mpc_ros.perception.shapes import LONGER_THAN_A_PERSON
 from safe_mpc_ros.records import Array, Objects
 from safe_mpc_ros.records.traffic import COLUMNS, KIND, VX, VY, Kind, X, Y
-from safe_mpc_ros.settings.prediction import PredictionSettings, TrafficSettings
+from safe_mpc_ros.settings.prediction import PredictionSettings
+from safe_mpc_ros.settings.traffic import TrafficSettings
 
 _MOVING = 0.5  # m/s
 _SIGMAS = 2.0  # standard deviations that count as the greatest error

@@ -29,6 +29,12 @@ class Detections:
     occupied: NDArray[np.bool_] = field(default_factory=lambda: np.empty(0, np.bool_))
     fault: str = ""  # why perception cannot see; such a frame says nothing else
     road_users: Array = field(default_factory=no_road_users)  # vehicles and cyclists, as `records.traffic` lays out
+    # The greatest error of each position and of each velocity. If these are empty, or less, the settings' bounds count.
+    errors: Array = field(default_factory=no_points)  # (people, 2)
+    road_user_errors: Array = field(default_factory=no_points)  # (road users, 2)
+    confirmation_time: float = 0.0  # s for which somebody may be in view and not be reported; likewise
+    standing: Array = field(default_factory=no_points)  # (things, 2) that have never moved, and may be people
+    blind_range: NDArray[np.float32] = field(default_factory=lambda: np.empty(0, np.float32))  # where it begins
 
 
 class Cause(IntEnum):
@@ -70,6 +76,10 @@ class Conflicts:
     junctions: tuple[Junction, ...] = ()
     leader_speed: float = 0.0  # at which the first cell whose cause is a leader is expected to move on
     detour: Array = field(default_factory=no_points)  # the `Command.detour` along which the cells lie
+    horizon: float = 8.0  # s; a reach time beyond this is given as infinite
+    # Like `reach_time`, which is never later than these. If they are empty, it stands for them.
+    walkway_reach_time: Array = field(default_factory=lambda: np.empty(0))  # of those who come along a walkway
+    course_reach_time: Array = field(default_factory=lambda: np.empty(0))  # of all that may only be touched at rest
 
     @cached_property
     def positions(self) -> Array:

@@ -10,11 +10,13 @@ from safe_mpc_ros.records.arrays import Array
 
 @dataclass(frozen=True, eq=False)
 class Sweep:
-    """A sensor_msgs/PointCloud2: one turn of one lidar, with the car's motion taken out as of the stamp."""
+    """A sensor_msgs/PointCloud2: one turn of one lidar."""
 
     stamp: float
     points: NDArray[np.float32]  # (points, 3); not finite where a beam had no return
     frame: str = "lidar"
+    # (points,) seconds from the stamp at which each was measured. Empty if the cloud does not say.
+    times: NDArray[np.float32] = field(default_factory=lambda: np.empty(0, np.float32))
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,3 +57,4 @@ class Objects:
     # Each of these may be empty, if the list does not say.
     kinds: NDArray[np.int8] = field(default_factory=lambda: np.empty(0, np.int8))  # a `traffic.Kind`, or −1
     yaws: Array = field(default_factory=lambda: np.empty(0))  # NaN if not known
+    bottoms: Array = field(default_factory=lambda: np.empty(0))  # m from the car's ground to each one's lowest point

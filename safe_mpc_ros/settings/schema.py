@@ -9,11 +9,13 @@ from safe_mpc_ros.settings.can import CanSettings
 from safe_mpc_ros.settings.control import ControlSettings, TerminalSettings
 from safe_mpc_ros.settings.lidar import LidarSettings
 from safe_mpc_ros.settings.localization import LocalizationSettings
-from safe_mpc_ros.settings.prediction import PredictionSettings, TrafficSettings
+from safe_mpc_ros.settings.objects import ObjectSettings
+from safe_mpc_ros.settings.prediction import PredictionSettings
 from safe_mpc_ros.settings.route import RouteSettings
 from safe_mpc_ros.settings.safety import SafetySettings
 from safe_mpc_ros.settings.section import Section
 from safe_mpc_ros.settings.simulation import SimulationSettings
+from safe_mpc_ros.settings.traffic import TrafficSettings
 from safe_mpc_ros.settings.vehicle import VehicleSettings
 
 
@@ -24,6 +26,7 @@ class Settings(Section):
     route: RouteSettings = RouteSettings()
     localization: LocalizationSettings = LocalizationSettings()
     lidar: LidarSettings = LidarSettings()
+    objects: ObjectSettings = ObjectSettings()
     prediction: PredictionSettings = PredictionSettings()
     traffic: TrafficSettings = TrafficSettings()
     control: ControlSettings = ControlSettings()

@@ -11,7 +11,7 @@ from safe_mpc_ros.analysis.replay.tracks import MEMORY, smoothed
 from safe_mpc_ros.prediction.traffic.tracks import RoadUser, TrafficTracker
 from safe_mpc_ros.records import Array, Detections, Kind, Light, Signals
 from safe_mpc_ros.records.traffic import KIND, VX
-from safe_mpc_ros.settings.prediction import TrafficSettings
+from safe_mpc_ros.settings.traffic import TrafficSettings
 from safe_mpc_ros.site.schema import MAX_USER_SIZE, Colour, TrafficEntry
 
 

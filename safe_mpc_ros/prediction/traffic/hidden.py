@@ -12,7 +12,7 @@ from numba import njit
 from safe_mpc_ros.prediction.traffic.lanes import SPACING, LaneGraph
 from safe_mpc_ros.prediction.view import View, bin_of
 from safe_mpc_ros.records import Array
-from safe_mpc_ros.settings.prediction import TrafficSettings
+from safe_mpc_ros.settings.traffic import TrafficSettings
 
 VEHICLES, CYCLISTS = 0, 1  # the rows of the field
 _ACROSS = np.linspace(-1, 1, 5)  # the places across a lane that must all be in view

@@ -9,7 +9,7 @@ from scipy.optimize import linear_sum_assignment
 
 from safe_mpc_ros.records import Array, Kind
 from safe_mpc_ros.records.traffic import KIND, LENGTH, VX, VY, WIDTH, YAW, X, Y
-from safe_mpc_ros.settings.prediction import TrafficSettings
+from safe_mpc_ros.settings.traffic import TrafficSettings
 
 _MEMORY = 0.8  # s of detections that are kept, to bound a velocity and an acceleration
 _MOVED = 0.5  # m beyond the errors of two positions
