@@ -8,3 +8,4 @@ float64[] steerings       # rad at the road wheels
 string status             # optimal, holding, fallback, emergency, stopping or proceeding
 string reason             # what limits the car, in words
 float64[] detour          # m: ramps that add up, each as s and the offset to the left at its start and at its end
+Why why                   # what the reason says, for programs

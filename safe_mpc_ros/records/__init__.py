@@ -3,8 +3,10 @@
 from safe_mpc_ros.records.arrays import Array
 from safe_mpc_ros.records.bus import Engagement, Setpoint, SteeringReport
 from safe_mpc_ros.records.driving import Command, Decision, ModeOutcome, Status
+from safe_mpc_ros.records.occlusion import Hider, Occlusion
 from safe_mpc_ros.records.people import Cause, Conflicts, Detections, DetourOffer, ReachableSets
 from safe_mpc_ros.records.perceiving import Grid, Objects, Scan, Sweep
+from safe_mpc_ros.records.reasons import Reason, Why
 from safe_mpc_ros.records.sensing import (
     ExternalPose,
     GnssFix,
@@ -50,14 +52,17 @@ __all__ = [
     "ExternalPose",
     "GnssFix",
     "Grid",
+    "Hider",
     "ImuSample",
     "Junction",
     "Kind",
     "Light",
     "ModeOutcome",
     "Objects",
+    "Occlusion",
     "Percept",
     "ReachableSets",
+    "Reason",
     "Record",
     "Scan",
     "Setpoint",
@@ -71,4 +76,5 @@ __all__ = [
     "TrueState",
     "VehicleState",
     "WheelSpeed",
+    "Why",
 ]

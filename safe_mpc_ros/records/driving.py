@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 
 from safe_mpc_ros.records.arrays import Array, no_points
+from safe_mpc_ros.records.reasons import Why
 
 
 class Status(StrEnum):
@@ -29,6 +30,7 @@ class Command:
     reason: str = ""  # what limits the car, in words
     # (knots, 2): the line that the car follows, as `site.route.offsets` reads it. Empty on the route itself.
     detour: Array = field(default_factory=no_points)
+    why: Why = field(default_factory=Why)  # what `reason` says, for programs
 
 
 @dataclass(frozen=True, eq=False)
