@@ -62,7 +62,7 @@ class _Resolver:
         geodesy = site_map.geodesy if site_map else geodesy
         entry = self._entry = self._in_the_drivers_place(geodesy)
         route, geodesy = self._route(site_map, geodesy)
-        walkways, occluders, lanes, signals = entry.walkways, entry.occluders, entry.lanes, []
+        walkways, occluders, lanes, signals = entry.walkways, entry.occluders or [], entry.lanes, []
         if route.road == "map" and not site_map:
             raise self._refusal(("route", "road"), "needs a map; add `map: {file: ...}`, or give [right, left]")
         if site_map and length_of(route.points or []) <= schema.MAX_ROUTE_LENGTH:
@@ -90,7 +90,7 @@ class _Resolver:
             "origin": geodesy and schema.OriginEntry(**asdict(geodesy)),
             "route": route,
             "walkways": walkways,
-            "occluders": occluders,
+            "occluders": occluders or entry.occluders,
             "pedestrians": self._pedestrians(geodesy) + people,
             "lanes": lanes,
             "signals": recordings.signals(entry.signals, signals),

@@ -41,6 +41,7 @@ class Site:
     lanes: tuple[Lane, ...] = ()
     signals: tuple[Signal, ...] = ()
     expects_traffic: bool = False  # whether hidden traffic and the signals count
+    states_occluders: bool = False  # whether the file or its map says what hides people, even if that is nothing
     lane_width: float = _LANE_WIDTH  # m, of the route's own lane
     road: Array | None = None  # (2, n): the drivable width to the right and to the left, on the route's grid
 
@@ -129,7 +130,7 @@ def _build(entry: ScenarioEntry, notes: tuple[str, ...], default_name: str, sett
         simulation=entry.simulation,
         entry=entry.model_copy(update={"name": name}),
         notes=notes,
-        heights=tuple(getattr(item, "height", None) or math.inf for item in entry.occluders),
+        heights=tuple(getattr(item, "height", None) or math.inf for item in entry.occluders or ()),
         traffic=tuple(map(ScriptedUser.of, entry.traffic)),
     )
 
@@ -148,13 +149,14 @@ def _site(entry: ScenarioEntry, settings: Settings) -> Site:
     return Site(
         route=route,
         walkways=walkway_graph([Strip(np.array(walkway.points), walkway.width) for walkway in entry.walkways]),
-        occluders=tuple(_outline(getattr(item, "outline", item)) for item in entry.occluders),
+        occluders=tuple(_outline(getattr(item, "outline", item)) for item in entry.occluders or ()),
         geodesy=geodesy,
         georeferenced=entry.origin is not None,
         detours=detours,
         lanes=tuple(Lane.of(lane, entry, settings) for lane in entry.lanes),
         signals=tuple(map(Signal.of, entry.signals)),
         expects_traffic=settings.prediction.traffic == "on" or (settings.prediction.traffic == "auto" and has_traffic),
+        states_occluders=entry.occluders is not None,
         lane_width=float(np.median(entry.route.lane_width or _LANE_WIDTH)),
         road=None if entry.route.road is None else road_along(route, course, np.array(entry.route.road, dtype=float)),
     )

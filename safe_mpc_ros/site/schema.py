@@ -10,10 +10,12 @@ from pydantic import (
     ConfigDict,
     Field,
     PlainValidator,
+    SerializerFunctionWrapHandler,
     StrictBool,
     TypeAdapter,
     ValidationInfo,
     field_validator,
+    model_serializer,
     model_validator,
 )
 
@@ -210,6 +212,20 @@ class Sensor(Entry):
     range: float = Field(default=60.0, gt=0, le=1000)  # m
     fov_deg: float = Field(default=360.0, gt=0, le=360)  # centred on the car's heading
 
+    @property
+    def states_range(self) -> bool:
+        """Whether the file gives `range`. On a real car, one that it leaves out follows from the source."""
+        return "range" in self.model_fields_set
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Sensor) and (dict(self), self.states_range) == (dict(other), other.states_range)
+
+    @model_serializer(mode="wrap")
+    def _with_stated_range(self, serialize: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """A stated range is written even if it is the default, and no other is."""
+        others = {key: value for key, value in serialize(self).items() if key != "range"}
+        return others | ({"range": self.range} if self.states_range else {})
+
 
 class Start(Entry):
     """The simulated car at t = 0, at the route's first point."""
@@ -346,7 +362,7 @@ class ScenarioEntry(Entry):
     map: MapEntry | None = None
     route: RouteEntry
     walkways: list[WalkwayEntry] = Field(default=[], max_length=MAX_SHAPES)
-    occluders: list[Annotated[Any, PlainValidator(_occluder)]] = Field(default=[], max_length=MAX_SHAPES)
+    occluders: list[Annotated[Any, PlainValidator(_occluder)]] | None = Field(default=None, max_length=MAX_SHAPES)
     lanes: list[LaneEntry] = Field(default=[], max_length=MAX_SHAPES)
     signals: list[SignalEntry] = Field(default=[], max_length=MAX_SHAPES)
     sensor: Sensor = Sensor()

@@ -115,3 +115,10 @@ def test_a_damaged_file_is_read_or_refused_but_never_crashes(position, length, i
     with contextlib.suppress(InputError):
         route = parse(EVERYTHING[:position] + insertion + EVERYTHING[position + length :]).site.route
         assert np.isfinite([route.x, route.y, route.yaw, route.curvature, route.speed]).all()
+
+
+@pytest.mark.parametrize(("keys", "stated"), [("", False), ("occluders: []\nsensor: {range: 60}", True)])
+def test_what_is_stated_is_told_from_what_is_left_out_even_in_a_copy(keys, stated):
+    scenario = parse_scenario(f"route: {{points: [[0, 0], [30, 0]]}}\n{keys}", Settings())
+    for each in (scenario, parse_scenario(scenario.to_yaml(), Settings())):
+        assert (each.site.states_occluders, each.sensor.states_range, each.sensor.range) == (stated, stated, 60)
