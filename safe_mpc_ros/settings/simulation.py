@@ -75,10 +75,19 @@ class SimulationSettings(Section):
         0.0, "m", "Greatest error of an outline's corners, drawn anew for each frame.", ge=0, le=1
     )
 
-    lidar_beams: int = setting(16, "", "Beams of the simulated lidar, from 40° down to 4° up.", ge=4, le=128)
+    lidar_beams: int = setting(32, "", "Beams of the simulated lidar, from 40° down to 10° up.", ge=4, le=128)
     lidar_columns: int = setting(1800, "", "Firings of each beam in a sweep.", ge=180, le=4096)
     lidar_noise: float = setting(0.015, "m", "Standard deviation of a return's range.", ge=0, le=0.5)
     lidar_dropout: float = setting(0.02, "", "Share of beams that return nothing.", ge=0, le=1)
+    lidar_rate: float = setting(10.0, "Hz", "Sweeps each second, and at most `detection_rate`.", ge=1, le=100)
+    lidar_rain: float = setting(0.0, "", "Share of beams that meet a drop of rain, within 12 m.", ge=0, le=0.5)
+    lidar_dual_returns: bool = setting(False, "", "Whether a beam that meets a drop also returns from what is behind.")
+    ground_unevenness: float = setting(
+        0.02, "m", "How far the ground that the simulated lidar sees rises and falls.", ge=0, le=0.2
+    )
+    kerb_height: float = setting(
+        0.12, "m", "Height at which the simulated lidar sees each walkway that does not meet the route.", ge=0, le=0.3
+    )
     person_height: float = setting(
         1.2, "m", "Height of the cylinder that the simulated lidar sees for a person.", gt=0, le=2.5
     )

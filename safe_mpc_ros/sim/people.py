@@ -40,7 +40,9 @@ class ScriptedPeople:
         self._sides = self._walls = sides_of(scenario.site.occluders)
         self._cease_at = min((fault.at for fault in scenario.faults if fault.kind == "detections"), default=math.inf)
         self._random = np.random.default_rng([seed, 1])
-        self._slack = min(settings.control.step, 1 / self._flaws.detection_rate) / 2  # states do not come on the dot
+        is_lidar = scenario.sensor.kind == "lidar"
+        self._rate = min(self._flaws.detection_rate, self._flaws.lidar_rate if is_lidar else math.inf)
+        self._slack = min(settings.control.step, 1 / self._rate) / 2  # states do not come on the dot
         self.latency = self._flaws.detection_latency
         self._frame_number: int | None = None
         # Perception has been running before the first frame, so whoever is in view then is already confirmed.
@@ -48,7 +50,6 @@ class ScriptedPeople:
         self._ghosts = np.empty((0, 5))  # x, y, the velocity, and the frames that each has left
         self._under_way: deque[Detections | Sweep] = deque()
         self._traffic = ScriptedTraffic(settings, self._flaws, scenario, seed)
-        is_lidar = scenario.sensor.kind == "lidar"
         self._lidar = SimulatedLidar(settings, self._flaws, scenario, seed) if is_lidar else None
 
     def warm_up(self) -> None:
@@ -71,11 +72,11 @@ class ScriptedPeople:
         if t < 0:
             positions = positions + velocities * t
         self._traffic.move(t, truth or state)
-        frame_number = math.floor((state.stamp + self._slack) * self._flaws.detection_rate)
+        frame_number = math.floor((state.stamp + self._slack) * self._rate)
         if frame_number != self._frame_number and t < self._cease_at:
             self._frame_number = frame_number
             self._under_way.append(
-                self._lidar.sweep(truth or state, shown, positions, self._traffic.solids())
+                self._lidar.sweep(truth or state, shown, positions, velocities, self._traffic.table)
                 if self._lidar
                 else self._frame(state, shown, positions, velocities)
             )

@@ -43,7 +43,7 @@ def test_look_writes_a_map_in_base_link_and_names_a_wrong_height(tmp_path, capsy
     ],
 )
 def test_a_wrong_tilt_axis_or_unit_is_named(truth, scale, words):
-    points = sweep_of(box(-30, 30, 4, 5), settings=changed(**truth)).points * scale
+    points = sweep_of(box(-30, 30, 7, 7.3), settings=changed(simulation__ground_unevenness=0, **truth)).points * scale
     (doubt,) = mounting_doubts(points, lidar_pose(Settings().lidar))
     assert words in doubt
     if truth:

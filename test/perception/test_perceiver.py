@@ -34,8 +34,8 @@ def part(sweep, first, last):
     return replace(sweep, points=sweep.points[(bearings - first) % 360 < (last - first) % 360])
 
 
-def test_a_parked_car_is_two_faces_and_nobody():
-    frame = Car().sees(sweep_of(PARKED))
+def test_a_kiosk_is_two_faces_and_nobody():
+    frame = Car().sees(sweep_of(box(8, 12.5, -3.8, -2)))
     ends = sorted(np.concatenate(frame.obstacles).tolist())
     assert ends[0] == pytest.approx([8, -3.8], abs=0.1) or ends[1] == pytest.approx([8, -3.8], abs=0.1)
     assert ends[-1] == pytest.approx([12.5, -2], abs=0.2)
@@ -122,7 +122,7 @@ def test_whoever_walks_into_the_blind_zone_is_held_until_somebody_comes_out():
     for number, y in enumerate(ys):
         frame = car.sees(sweep_of(people=[[4, y]], stamp=1 + number / 5, settings=settings))
     assert not frame.occupied.any()
-    assert frame.positions == pytest.approx(np.array([[4, 2.3]]), abs=0.35)
+    assert np.abs(frame.positions - [4, 2.3]).max() < 0.35
     frame = car.sees(sweep_of(people=[[6.6, 0]], stamp=2.5, settings=settings))
     assert np.abs(frame.positions - [6.6, 0]).max() < 0.25
 

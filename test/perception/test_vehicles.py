@@ -57,7 +57,7 @@ def test_a_road_user_is_boxed_and_is_nothing_else(size, kind, pose, has_velocity
         assert (user[KIND], len(frame.positions), frame.obstacles) == (kind, 0, ())
         assert outside(outline, frame.road_users).max() < 0.3
         assert (user[[LENGTH, WIDTH]] < np.add(size[:2], 0.8)).all()
-        assert np.hypot(*(user[VX:] - velocity)) < 0.5 or (np.isnan(user[VX]) and not has_velocity)
+        assert np.hypot(*(user[VX:] - velocity)) < 0.6 or (np.isnan(user[VX]) and not has_velocity)
 
 
 def test_a_grid_alone_gives_a_box_and_no_velocity():

@@ -8,12 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
-from safe_mpc_ros.records import Array, Detections, TrueState
+from safe_mpc_ros.records import Array, TrueState
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.sim.campaign.walks import Track, walk
 from safe_mpc_ros.sim.clock import START_TIME
 from safe_mpc_ros.sim.lockstep import LockStep
-from safe_mpc_ros.sim.oracle.world import World, ahead_of
+from safe_mpc_ros.sim.oracle.view import Frame, Framer
+from safe_mpc_ros.sim.oracle.world import World
 from safe_mpc_ros.site.scenario import Scenario
 
 _TRIES = 4000
@@ -30,16 +31,17 @@ class EmptyDrive:
     """What the car did with nobody there."""
 
     cars: Array  # (ticks, 5) t, x, y, yaw, speed
-    frames: tuple[Detections, ...]
+    frames: tuple[Frame, ...]
 
     @classmethod
     def of(cls, settings: Settings, scenario: Scenario, seed: int) -> "EmptyDrive":
         """Drive until the route is nearly at its end, or the time is up."""
         cars, frames, route, position = [], [], scenario.site.route, None
+        framer = Framer(settings, scenario)
         with closing(LockStep(settings, scenario, seed)) as run:
             for record in run.records():
-                if isinstance(record, Detections) and not record.fault:
-                    frames.append(record)
+                if frame := framer.add(record):
+                    frames.append(frame)
                 elif isinstance(record, TrueState) and (t := record.stamp - START_TIME) >= 0:
                     cars.append((t, record.x, record.y, record.yaw, record.speed))
                     position = route.project(record.x, record.y, position, record.yaw)[0]
@@ -77,8 +79,10 @@ def worst_people(
         speeding_up = np.minimum(moving, top / acceleration)
         covered = acceleration * speeding_up**2 / 2 + top * (moving - speeding_up)
         positions = dashes.start[unseen] + covered[:, None] * dashes.direction[unseen]
-        shown = ~world.is_hidden(positions, frame)
-        too_fast = (ahead_of(frame.sensor, positions) < 0.3) & (acceleration * speeding_up > bounds.alongside_speed)
+        shown = ~world.view.is_hidden(positions, frame)
+        too_fast = (frame.ahead(positions) < settings.vehicle.front + 0.3) & (
+            acceleration * speeding_up > bounds.alongside_speed
+        )
         seen_at[unseen[shown]], is_legal[unseen[shown]] = t, (dashes.may_run[unseen] | ~too_fast)[shown]
     speed_then = np.interp(seen_at, drive.cars[:, 0], drive.cars[:, 4])
     to_spare = dashes.meets - seen_at - speed_then / settings.vehicle.max_braking - _STILL_MOVING * dashes.car_speed

@@ -2,26 +2,17 @@
 
 import math
 from collections import deque
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numba import njit
 
 from safe_mpc_ros.display.traffic import DrivenLine
-from safe_mpc_ros.records import (
-    Array,
-    Command,
-    Conflicts,
-    Detections,
-    Engagement,
-    Record,
-    Status,
-    TrueState,
-    VehicleState,
-)
+from safe_mpc_ros.records import Array, Command, Conflicts, Engagement, Record, Status
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.sim.oracle.cloud import Cloud
-from safe_mpc_ros.sim.oracle.world import World, ahead_of, obstacles_at
+from safe_mpc_ros.sim.oracle.view import Frame, Framer
+from safe_mpc_ros.sim.oracle.world import World, obstacles_at
 from safe_mpc_ros.site.scenario import Scenario
 
 _HORIZON = 6.0  # s; longer than any stop
@@ -45,7 +36,7 @@ class Violation:
 
 @dataclass(frozen=True, eq=False)
 class _Unseen:
-    frame: Detections
+    frame: Frame
     people: Array
     runners: Array  # those of them who are on a walkway or in the lane
 
@@ -61,8 +52,7 @@ class Oracle:
         self._cloud = Cloud(settings, self._world, np.random.default_rng([seed, 3]))
         self._unreported: deque[_Unseen] = deque()
         self._is_driven, self._is_proceeding, self._ticks = True, False, 0
-        self._state: VehicleState | None = None
-        self._misplaced = np.zeros(3)  # the true pose less the estimate
+        self._framer = Framer(settings, scenario)
         self.violations: list[Violation] = []  # at most one for each tick
 
     def add(self, record: Record) -> None:
@@ -71,22 +61,15 @@ class Oracle:
             self._is_driven = not record.engaged
         elif isinstance(record, Command):
             self._is_proceeding = record.status is Status.PROCEEDING
-        elif isinstance(record, VehicleState):
-            self._state = record
-        elif isinstance(record, TrueState) and (state := self._state) and self._scenario.sensor.kind == "lidar":
-            # Scripted detections are made from the estimate. A lidar sees the true world, and shifts it by this much.
-            turn = math.remainder(record.yaw - state.yaw, math.tau)
-            self._misplaced = np.array([record.x - state.x, record.y - state.y, turn])
-        elif isinstance(record, Detections) and not record.fault:
-            self._look(record)
+        elif frame := self._framer.add(record):
+            self._look(frame)
         elif isinstance(record, Conflicts) and self._unreported:
             self._ticks += 1
             # The oldest have the longest head start, and the newest are the nearest.
             violation = self._check(record, self._unreported[-(self._ticks % 3 == 0)])
             self.violations += [violation] if violation else []
 
-    def _look(self, frame: Detections) -> None:
-        frame = replace(frame, sensor=frame.sensor + self._misplaced)
+    def _look(self, frame: Frame) -> None:
         t = max(frame.stamp - self._start_time, 0.0)
         if obstacles_at(self._scenario, t) != self._world.standing:
             self._world = World(self._settings, self._scenario, t)
@@ -107,13 +90,13 @@ class Oracle:
         poses = self._line.along(conflicts.detour).pose(positions)
         cars = np.column_stack([*poses, np.minimum(published, _HORIZON) + head_start])
         touch = bounds.body_radius + bounds.clearance + conflicts.allowances[row]
-        touch -= math.hypot(*self._misplaced[:2])  # which the plan check adds to its allowance
+        touch -= abs(self._framer.misplaced)  # which the plan check adds to its allowance
         body = (vehicle.front, vehicle.rear_overhang, vehicle.width / 2, touch)
 
         for people, speed in ((unseen.people, self._pace), (unseen.runners, bounds.max_speed)):
             is_running, first_speed = people is unseen.runners, np.full(len(people), speed)
             if not is_running:
-                first_speed[ahead_of(unseen.frame.sensor, people) < 0] = min(bounds.alongside_speed, speed)
+                first_speed[unseen.frame.ahead(people) < vehicle.front] = min(bounds.alongside_speed, speed)
             dashes = _dashes(people, first_speed, speed, bounds.max_acceleration, cars, np.array(body))
             if not len(dashes):
                 continue
@@ -128,7 +111,7 @@ class Oracle:
                     )
         return None
 
-    def _duration(self, frame: Detections, start: Array, end: Array, is_running: bool) -> float:
+    def _duration(self, frame: Frame, start: Array, end: Array, is_running: bool) -> float:
         """Of one dash, with its whole way looked at. Infinite if nobody within the bounds can make it."""
         bounds, length = self._bounds, math.dist(start, end)
         (is_free,), (may_run,) = self._world.ways(start[None], end[None])
@@ -136,11 +119,11 @@ class Oracle:
             return math.inf
         if is_running:
             return length / bounds.max_speed
-        way = start + _STEPS * (end - start)
-        in_view = np.flatnonzero(~self._world.is_hidden(way, frame))
-        if not len(in_view) or ahead_of(frame.sensor, way[in_view[0] - 1 : in_view[0] + 1]).min() > 0:
+        way, front = start + _STEPS * (end - start), self._settings.vehicle.front
+        in_view = np.flatnonzero(~self._world.view.is_hidden(way, frame))
+        if not len(in_view) or frame.ahead(way[max(in_view[0] - 1, 0) : in_view[0] + 1]).min() > front:
             return length / self._pace
-        covered = length * float(_STEPS[in_view[0] - 1, 0])  # they leave cover that the sensor has passed
+        covered = length * float(_STEPS[in_view[0] - 1, 0])  # they leave cover that the bumper has passed
         first_speed = min(bounds.alongside_speed, self._pace)
         return covered / self._pace + _seconds(length - covered, first_speed, self._pace, bounds.max_acceleration)
 

@@ -7,9 +7,10 @@ import shapely
 from numba import njit
 from scipy.spatial import KDTree
 
-from safe_mpc_ros.records import Array, Detections
+from safe_mpc_ros.records import Array
 from safe_mpc_ros.settings import Settings
-from safe_mpc_ros.sim.oracle.world import World, ahead_of
+from safe_mpc_ros.sim.oracle.view import Frame
+from safe_mpc_ros.sim.oracle.world import World
 
 _SCATTER = 6  # people for each metre of route who stand within `_NEAR` of it at the start
 _NEAR = 14.0  # m
@@ -36,21 +37,18 @@ class Cloud:
         self._standing, self._walking, self._bearings = np.empty((0, 2)), np.empty((0, 2)), np.empty(0)
         self._stamp: float | None = None
 
-    def follow(self, world: World, frame: Detections, vouched: bool) -> Array:
-        """(people, 2) who are hidden in `frame`. If somebody has `vouched` for it, nobody is in its blind sector."""
+    def follow(self, world: World, frame: Frame, vouched: bool) -> Array:
+        """(people, 2) who are hidden in `frame`. If somebody has `vouched` for it, nobody is in the blind zone."""
         elapsed, self._stamp = frame.stamp - (frame.stamp if self._stamp is None else self._stamp), frame.stamp
-        self._branch(frame.sensor, elapsed)
-        standing, coming = self._standing, _distances(self._never_near, frame.sensor) < frame.range + 2
+        sensor = frame.detections.sensor
+        self._branch(sensor, elapsed)
+        standing, coming = self._standing, _distances(self._never_near, sensor) < frame.detections.range + 2
         if coming.any():
             standing, self._never_near = np.concatenate([standing, self._never_near[coming]]), self._never_near[~coming]
 
         def is_unseen(people: Array) -> np.ndarray:
-            ahead = ahead_of(frame.sensor, people)
-            unseen = world.is_hidden(people, frame) & (ahead > -2 * _NEAR)
-            if vouched:
-                distance = _distances(people, frame.sensor)
-                unseen &= (distance > frame.range) | (ahead >= distance * math.cos(frame.field_of_view / 2))
-            return np.asarray(unseen)
+            unseen = world.view.is_hidden(people, frame) & (frame.ahead(people) > -2 * _NEAR)
+            return np.asarray(unseen & ~world.view.is_blind(people, frame) if vouched else unseen)
 
         # Whoever would be seen, or would walk into something, stays and turns another way.
         stepped = self._stepped(world, elapsed)

@@ -1,13 +1,11 @@
 """The true geometry of a scenario: where a body fits, where it may run, and where a sensor sees it."""
 
-import math
-
 import numpy as np
 import shapely
 
-from safe_mpc_ros.records import Array, Detections
+from safe_mpc_ros.records import Array
 from safe_mpc_ros.settings import Settings
-from safe_mpc_ros.sim.sight import are_hidden, sides_of
+from safe_mpc_ros.sim.oracle.view import DetectorView, LidarView
 from safe_mpc_ros.site.scenario import Scenario
 
 _CORRIDOR = 25.0  # m to either side of the route; nobody farther off matters
@@ -20,10 +18,11 @@ class World:
     def __init__(self, settings: Settings, scenario: Scenario, t: float = 0.0) -> None:
         site = scenario.site
         self.line = shapely.LineString(np.column_stack([site.route.x, site.route.y])).simplify(0.01)
-        self._half_width = scenario.simulated_with(settings).simulation.person_width / 2
         self.standing = obstacles_at(scenario, t)
-        outlines = [*site.occluders, *(scenario.obstacles[number].outline for number in self.standing)]
-        polygons = np.array([shapely.make_valid(shapely.Polygon(outline)) for outline in outlines], dtype=object)
+        cover = list(zip(site.occluders, scenario.heights, strict=True))
+        cover += [(scenario.obstacles[number].outline, scenario.obstacles[number].height) for number in self.standing]
+        self.view = LidarView(cover, settings, scenario) if scenario.sensor.kind == "lidar" else DetectorView(cover)
+        polygons = np.array([shapely.make_valid(shapely.Polygon(outline)) for outline, _ in cover], dtype=object)
         near = shapely.dwithin(polygons, self.line, _CORRIDOR + 1)
         self.too_tight = shapely.union_all(shapely.buffer(polygons[near], settings.prediction.body_radius * _ROUND))
         centre_lines = [shapely.LineString([edge.start, edge.end]) for edge in site.walkways]
@@ -33,7 +32,6 @@ class World:
         self.corridor = self.line.buffer(_CORRIDOR)
         self._brisk = shapely.union(self.walkways, self.lane)
         shapely.prepare([self.line, self.too_tight, self.walkways, self.lane, self.corridor, self._brisk])
-        self._sides = sides_of(outlines)
 
     def fits(self, points: Array) -> np.ndarray:
         """Whether a body's centre can be at each of (points, 2)."""
@@ -50,19 +48,6 @@ class World:
         may_run = shapely.covers(self.walkways, lines) | shapely.covers(self.lane, lines)
         return ~shapely.intersects(self.too_tight, lines), may_run
 
-    def is_hidden(self, points: Array, frame: Detections) -> np.ndarray:
-        """Whether each point is out of range, outside the field of view or behind an outline.
-
-        A lidar sees any part of a body, so for that, both its flanks must be hidden too.
-        """
-        shown = (self._sides, frame.sensor, frame.range, frame.field_of_view)
-        hidden = are_hidden(points, *shown)
-        if len(frame.free_range):
-            sights = points[hidden] - frame.sensor[:2]
-            flank = self._half_width * sights[:, ::-1] * [-1, 1] / np.hypot(*sights.T)[:, None]
-            hidden[hidden] = are_hidden(points[hidden] + flank, *shown) & are_hidden(points[hidden] - flank, *shown)
-        return hidden
-
     def along_walls(self, spacing: float) -> Array:
         """(points, 2) at which a body stands as close to an outline as it can."""
         rim = shapely.segmentize(self.too_tight.buffer(0.005, quad_segs=2), spacing)
@@ -73,9 +58,3 @@ class World:
 def obstacles_at(scenario: Scenario, t: float) -> tuple[int, ...]:
     """The numbers of the obstacles that are there."""
     return tuple(number for number, item in enumerate(scenario.obstacles) if item.since <= t <= item.until)
-
-
-def ahead_of(sensor: Array, points: Array) -> Array:
-    """How far each point is in front of the sensor."""
-    x, y, yaw = sensor.tolist()
-    return np.asarray((points[..., 0] - x) * math.cos(yaw) + (points[..., 1] - y) * math.sin(yaw))

@@ -16,7 +16,6 @@ from safe_mpc_ros.sim.traffic.script import TrafficScript, boxes, least_gap, rim
 from safe_mpc_ros.site.scenario import Scenario
 from safe_mpc_ros.vehicle.footprint import corners
 
-HEIGHTS = {Kind.CAR: 1.5, Kind.TRUCK: 3.2, Kind.CYCLIST: 1.8}  # m
 # Just outside the box, so that it does not hide them itself.
 _RIM = 1.001 * np.column_stack(
     [[1, 1, 1, 0.5, 0, -0.5, -1, -1, -1, -0.5, 0, 0.5], [-1, 0, 1, 1, 1, 1, 1, 0, -1, -1, -1, -1]]
@@ -76,13 +75,6 @@ class ScriptedTraffic:
         """The sides of those who hide others from a detector. It sees past a cyclist, as it does past a person."""
         table = self.table
         return sides_of_boxes(boxes(table[table[:, KIND] != Kind.CYCLIST.value])) if len(table) else _NO_SIDES
-
-    def solids(self) -> list[tuple[Array, float]]:
-        """The outline and the height of each."""
-        return [
-            (outline, HEIGHTS[Kind(int(kind))])
-            for outline, kind in zip(boxes(self.table), self.table[:, KIND], strict=True)
-        ]
 
     def signals(self, stamp: float, t: float) -> Signals | None:
         """What the lights show, if any has phases."""

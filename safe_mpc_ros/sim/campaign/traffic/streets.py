@@ -138,7 +138,7 @@ def _warning(ride: Ride, place: complex, direction: complex, world: World, drive
         distance, speed = np.interp(then, TIMES, ride.distances), np.interp(then, TIMES, speeds)
         nose = place + direction * distance
         is_on_course = distance + speed * (t - then + 1.5) > np.interp(t, TIMES, ride.distances)
-        if is_on_course and not world.is_hidden(np.array([[nose.real, nose.imag]]), frame)[0]:
+        if is_on_course and not world.view.is_hidden(np.array([[nose.real, nose.imag]]), frame)[0]:
             return float(t - then)
     return 0.0
 
