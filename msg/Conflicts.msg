@@ -33,3 +33,8 @@ float64 horizon            # s; a reach time beyond this is given as infinite
 # Like reach_time, which is never later than these. They are sent only if safety.contact_speed is above 0.
 float64[] walkway_reach_time  # s: of those who come along a walkway, seen or hidden
 float64[] course_reach_time   # s: of seen people who keep their course, and of traffic, obstacles and signals
+uint8[] course_cause          # like cause, for that table
+float64[] course_sources      # like sources
+
+float64[] giving_way  # m: x, y of each road user who is expected to stop short of the car's way
+Occlusion cover       # what hides what, where hidden people are soonest in the car's way

@@ -49,7 +49,7 @@ _STANDARD: Mapping[type, tuple[Callable[[Any], Fields], Callable[[Any], Any]]] =
 }
 # Of the tables that travel flat.
 _COLUMNS = {"positions": 2, "velocities": 2, "view": 2, "path": 6, "road_users": 8, "sources": 2, "detour": 2}
-_COLUMNS |= {"errors": 2, "road_user_errors": 2, "standing": 2}
+_COLUMNS |= {"errors": 2, "road_user_errors": 3, "standing": 2, "course_sources": 2, "giving_way": 2}
 _REACH_TIMES = ("reach_time", "walkway_reach_time", "course_reach_time")
 _MESSAGE_NAMES = {"virtual": "hidden"}  # C++ reserves the word
 _HEADER = ("stamp", "frame")

@@ -8,7 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from safe_mpc_ros.records.arrays import Array, no_points
+from safe_mpc_ros.records.occlusion import Occlusion
 from safe_mpc_ros.records.traffic import Junction, no_road_users
+
+
+def _no_ranges() -> NDArray[np.float32]:
+    return np.empty(0, np.float32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,16 +30,22 @@ class Detections:
     frame: str = "map"  # of all of the above. `messages.placing` brings any other into the map before it is used
     # From a sensor that measures the ground: for equal sectors, anticlockwise from the sensor's yaw, how far no part
     # of any body is, and whether something stands there. If these are empty, all that no outline hides is seen.
-    free_range: NDArray[np.float32] = field(default_factory=lambda: np.empty(0, np.float32))
+    free_range: NDArray[np.float32] = field(default_factory=_no_ranges)
     occupied: NDArray[np.bool_] = field(default_factory=lambda: np.empty(0, np.bool_))
     fault: str = ""  # why perception cannot see; such a frame says nothing else
     road_users: Array = field(default_factory=no_road_users)  # vehicles and cyclists, as `records.traffic` lays out
     # The greatest error of each position and of each velocity. If these are empty, or less, the settings' bounds count.
     errors: Array = field(default_factory=no_points)  # (people, 2)
-    road_user_errors: Array = field(default_factory=no_points)  # (road users, 2)
+    road_user_errors: Array = field(default_factory=lambda: np.empty((0, 3)))  # the third is of the heading
     confirmation_time: float = 0.0  # s for which somebody may be in view and not be reported; likewise
     standing: Array = field(default_factory=no_points)  # (things, 2) that have never moved, and may be people
-    blind_range: NDArray[np.float32] = field(default_factory=lambda: np.empty(0, np.float32))  # where it begins
+    # For each sector of `free_range`: where the free ground begins, and how far beyond its end what stands there
+    # leaves no room for anybody who is not reported.
+    blind_range: NDArray[np.float32] = field(default_factory=_no_ranges)
+    filled_range: NDArray[np.float32] = field(default_factory=_no_ranges)
+    # By how much all of it may be misplaced, since the sensor moved while it measured.
+    blur_length: float = 0.0  # m along the car's way
+    blur_angle: float = 0.0  # rad round the sensor
 
 
 class Cause(IntEnum):
@@ -80,6 +91,14 @@ class Conflicts:
     # Like `reach_time`, which is never later than these. If they are empty, it stands for them.
     walkway_reach_time: Array = field(default_factory=lambda: np.empty(0))  # of those who come along a walkway
     course_reach_time: Array = field(default_factory=lambda: np.empty(0))  # of all that may only be touched at rest
+    course_cause: NDArray[np.uint8] = field(
+        default_factory=lambda: np.empty(0, np.uint8)
+    )  # like `cause`, for that table
+    course_sources: Array = field(default_factory=no_points)  # like `sources`
+    giving_way: Array = field(
+        default_factory=no_points
+    )  # centres of the road users who are expected to stop for the car
+    cover: Occlusion = field(default_factory=Occlusion)  # what hides what, where hidden people are soonest in the way
 
     @cached_property
     def positions(self) -> Array:

@@ -79,8 +79,6 @@ class PredictionSettings(Section):
         ge=0,
         le=60,
     )
-    entrance_time: float = setting(4.0, "s", "Has no effect: people may come onto a walkway anywhere.", ge=0, le=8)
-    parked_vehicles: bool = setting(True, "", "Has no effect: people are expected behind cover of any shape.")
     lookahead: float = setting(
         80.0,
         "m",
@@ -88,11 +86,8 @@ class PredictionSettings(Section):
         ge=20,
         le=300,
     )
-    traffic: Literal["auto", "on", "off"] = setting(
-        "auto",
-        "",
-        "Expect hidden traffic on the site's lanes, and obey its signals. `auto` does so if the scenario has `lanes`, "
-        "`traffic` or `signals`.",
+    traffic: Literal["on", "off"] = setting(
+        "on", "", "Expect hidden traffic on the site's lanes, and obey its signals. Turn it off on a closed track."
     )
 
     @field_validator("traffic", mode="before")

@@ -161,7 +161,7 @@ def test_a_hidden_walkway_holds_a_virtual_pedestrian():
 def test_people_are_expected_from_behind_cover_of_any_size_whether_it_is_mapped_or_perceived(length, depth):
     outline = np.array([[39.5 - length, -2 - depth], [39.5, -2 - depth], [39.5, -2], [39.5 - length, -2]])
     assert reach_time(Watch("open").tick(obstacles=(outline,)), 39) < 0.6
-    assert reach_time(Watch("parked", parked_vehicles=False).tick(), 39) < 0.6
+    assert reach_time(Watch("parked").tick(), 39) < 0.6
 
 
 def test_somebody_may_step_out_of_the_side_of_an_outline_that_is_said_to_merge_cars():
