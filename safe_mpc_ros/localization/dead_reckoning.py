@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from dataclasses import replace
 
 import numpy as np
 
@@ -74,18 +75,20 @@ class SteeringReckoner:
 
 
 class DriveReckoner:
-    """What drive and brakes deliver: the lag model on the requests, drawn towards what the IMU feels."""
+    """What drive and brakes deliver: the dead time and lag on the requests, drawn towards what the IMU feels."""
 
     def __init__(self, settings: Settings) -> None:
         self._rate = settings.vehicle.acceleration_rate
-        self._setpoint: Setpoint | None = None
+        self._delay = settings.vehicle.acceleration_delay
+        self._setpoint: Setpoint | None = None  # the one that acts, stamped with when it began to
+        self._waiting: deque[Setpoint] = deque()
         self._time = self._felt = -math.inf
         self._acceleration = 0.0
 
     def send(self, setpoint: Setpoint) -> None:
         """Take in what went out on the bus."""
+        self._waiting.append(replace(setpoint, stamp=setpoint.stamp + self._delay * setpoint.engaged))
         self.advance(setpoint.stamp)
-        self._setpoint = setpoint
 
     def feel(self, stamp: float, acceleration: float, speed: float, slope: float = 0.0) -> None:
         """Take in the net acceleration. A car at rest, or about to be, does not feel how hard its brakes hold it."""
@@ -100,13 +103,19 @@ class DriveReckoner:
 
     def advance(self, now: float) -> float:
         """The acceleration at `now`."""
+        while self._waiting and self._waiting[0].stamp <= now:
+            self._follow(self._waiting[0].stamp)
+            self._setpoint = self._waiting.popleft()
+        self._follow(now)
+        return self._acceleration
+
+    def _follow(self, now: float) -> None:
         if now > self._time:
             if self._setpoint and self._driven():
                 self._acceleration = lagged(
                     self._acceleration, self._setpoint.acceleration, self._rate, now - self._time
                 )
             self._time = now
-        return self._acceleration
 
     def _driven(self) -> bool:
         setpoint = self._setpoint

@@ -1,9 +1,10 @@
+import math
 from dataclasses import replace
 
 import pytest
 from simulated_drive import drive
 
-from safe_mpc_ros.localization.dead_reckoning import SteeringReckoner
+from safe_mpc_ros.localization.dead_reckoning import DriveReckoner, SteeringReckoner
 from safe_mpc_ros.records import Setpoint, SteeringReport
 from safe_mpc_ros.settings import Settings
 
@@ -60,3 +61,13 @@ def test_while_a_driver_has_the_car_the_acceleration_is_the_measured_one():
     run = drive(tamper=ignored, duration=15)
     assert run.since(11, 11.5).error("acceleration").max() < 0.2
     assert run.states[-1].acceleration == pytest.approx(0, abs=0.1)
+
+
+def test_a_request_counts_only_once_its_dead_time_has_passed():
+    reckoner = DriveReckoner(Settings().changed({"vehicle.acceleration_delay": 0.22, "vehicle.acceleration_rate": 2}))
+    estimates = []
+    for tick in range(21):
+        reckoner.send(Setpoint(tick / 20, -4.0, 0.0, engaged=True))
+        estimates.append(reckoner.advance(tick / 20))
+    assert estimates[:5] == [0] * 5
+    assert estimates[-1] == pytest.approx(-4 * (1 - math.exp(-2 * 0.78)))

@@ -1,6 +1,7 @@
 """A car that is not the controller's model: global coordinates, tyres that slip, actuators of its own."""
 
 import math
+from collections import deque
 
 from safe_mpc_ros.records import TrueState
 from safe_mpc_ros.settings.schema import Settings
@@ -17,7 +18,7 @@ class SimulatedCar:
     """Steering, drive and brakes on the chassis that `simulation.plant` names.
 
     The drive pushes forwards. The brakes oppose the motion, and hold the car for as long as they outweigh what the
-    drive and gravity leave over. Each follows its part of the request with the same lag.
+    drive and gravity leave over. Each follows its part of the request with the same dead time and lag.
     """
 
     def __init__(self, settings: Settings, x: float, y: float, yaw: float, speed: float, steering: float) -> None:
@@ -27,6 +28,7 @@ class SimulatedCar:
         # Like a real car, the CommonRoad one stays as it is when the constants that were fitted to it are entered.
         vehicle = settings.vehicle if is_builtin else VehicleSettings()
         self._acceleration_rate = vehicle.acceleration_rate / simulation.lag_factor
+        self._acceleration_delay = max(vehicle.acceleration_delay + simulation.acceleration_delay_error, 0.0)
         self._steering = DelayedSteering(
             vehicle.steering_frequency * simulation.steering_frequency_factor,
             vehicle.steering_damping * simulation.steering_damping_factor,
@@ -38,6 +40,8 @@ class SimulatedCar:
         steady = self._climbing if speed > 0 else -abs(self._climbing)
         self._drive, self._brakes = max(steady, 0.0), max(-steady, 0.0)
         self._gain = 0.0  # m/s² that the chassis makes beyond what it is pushed with
+        self._acting = self.steady_request
+        self._waiting: deque[tuple[float, float]] = deque()  # (when it starts to act, request)
 
     @property
     def steady_request(self) -> float:
@@ -50,9 +54,13 @@ class SimulatedCar:
         if dt <= 0:
             return
         self._steering.send(self._steering.time, steering_setpoint)
+        self._waiting.append((self._steering.time + self._acceleration_delay, acceleration_request))
         steps = math.ceil(dt / _LONGEST_STEP * (1 - 1e-4))
         for _ in range(steps):
-            self._step(dt / steps, self._strength(acceleration_request) * acceleration_request)
+            middle = self._steering.time + dt / steps / 2
+            while self._waiting and self._waiting[0][0] <= middle:
+                self._acting = self._waiting.popleft()[1]
+            self._step(dt / steps, self._strength(self._acting) * self._acting)
 
     def truth(self, stamp: float) -> TrueState:
         """The car as it is now."""

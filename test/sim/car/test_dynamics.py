@@ -93,3 +93,10 @@ def test_without_its_package_the_commonroad_plant_says_what_to_install(monkeypat
     monkeypatch.setitem(sys.modules, "vehiclemodels.init_std", None)
     with pytest.raises(InputError, match="pip install commonroad-vehicle-models"):
         driven(1, 0.0, 0.0, 0.0, {"simulation.plant": "commonroad"})
+
+
+@pytest.mark.parametrize("error", [0.0, 0.1, -0.05])
+def test_a_dead_time_puts_off_the_whole_stop(error):
+    changes = {"vehicle.acceleration_delay": 0.2, "simulation.acceleration_delay_error": error}
+    prompt, late = driven(4, -5.0, 0.0, speed=8.0), driven(4, -5.0, 0.0, speed=8.0, changes=changes)
+    assert late[-1].x - prompt[-1].x == pytest.approx(8.0 * (0.2 + error), abs=1e-3)
