@@ -49,6 +49,7 @@ def simulation(
         "clock_rate": rate,
         "clock_waits": wait,
         "observed": observed,
+        "simulated_car": True,
         "localization.source": "filter",  # the simulated car has no other pose
         "can.interface": "slcan",
         "can.channel": str(folder / "can"),
@@ -80,7 +81,7 @@ def rehearsal(folder: Path, settings: Settings, scenario: Scenario, scripted_peo
     adapter = str(folder / "can")
     desk = {"localization.source": "filter", "can.interface": "slcan", "can.channel": adapter, "can.options": ""}
     members = vehicle(folder, settings.changed(desk), scenario, scripted_people)
-    shared = {**members[0].parameters, "seed": seed}
+    shared = {**members[0].parameters, "seed": seed, "simulated_car": True}
     return [
         replace(member, parameters=shared, prefix=("sh", "-c", _ONCE_THERE, adapter) * (member.name == "can_bridge"))
         for member in (Member("rehearsal_vehicle", shared), *members)

@@ -1,11 +1,10 @@
-"""The bridge between commands and the bus: who has the car, and what it is told."""
+"""The bridge between commands and the car: who has the car, and what it is told."""
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
-import can
-
-from safe_mpc_ros.canbus.frames import Inbox
+from safe_mpc_ros.canbus.autoware import AutowareProfile
 from safe_mpc_ros.canbus.gate import Gate
 from safe_mpc_ros.canbus.playback import Playback
 from safe_mpc_ros.canbus.profile import Profile
@@ -15,15 +14,21 @@ from safe_mpc_ros.records import Command, Engagement, Setpoint, Status, Steering
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.site.route import Route
 
+AT_REST = 0.02  # m/s
+
 _FRESH_STEPS = 3  # a command is too old to engage on once its stop plan is further along than this
-_HANDSHAKE = 1.0  # s that a kit may take to report that it is enabled
+_NOT_IN_DRIVE = "the car is not in drive"
+_AWAITED = {  # what the car must report within so many seconds of engaging, and from then on
+    Role.ENABLED: (1.0, "the car does not accept requests"),
+    Role.GEAR: (3.0, _NOT_IN_DRIVE),
+}
 
 
 @dataclass(frozen=True)
 class BridgeOutput:
     """One period: the frames to send, and what they amount to."""
 
-    frames: list[can.Message]
+    frames: list[Any]  # for the link: CAN frames, or Autoware's messages
     setpoint: Setpoint
     engagement: Engagement
 
@@ -34,20 +39,22 @@ class Bridge:
     Only `engage` leads to following commands.
     """
 
-    def __init__(self, settings: Settings, profile: Profile, route: Route | None = None) -> None:
+    def __init__(self, settings: Settings, profile: Profile | AutowareProfile, route: Route | None = None) -> None:
         """Given the route, and states to `observe`, it steers a stop by feedback once commands are overdue."""
         profile.check(settings)
         self._settings, self._profile = settings, profile
         self._playback = Playback(settings)
         self._guidance = None if route is None else StopGuidance(settings, route)
-        self._reports = Inbox(profile.reports)
+        self._car = profile.codec()
         self._gate: Gate | None = None  # there is one while engaged
         self._reason = "no request to engage yet"  # while engaged, a reason means halted
         self._stop_plan: Command | None = None  # the last command that came before the halt
-        self._enabled_by = math.inf  # from then on, the kit must report that it is enabled
-        self._link_fault = ""
+        self._deadlines = dict.fromkeys(_AWAITED, -math.inf)
+        # After a restart the kit's own time-out may be stopping the car, and "enable off" would let it roll on.
+        self._may_send = self._has_engaged = False
+        self._link_fault = self._disagreement = ""
+        self._since = 0.0
         self._now = -math.inf
-        self._count = 0
         self._steering = 0.0  # reported
         self._sent_steering = 0.0
         self.speed = 0.0  # reported
@@ -55,7 +62,7 @@ class Bridge:
     @property
     def dropped_reports(self) -> int:
         """Frames with a bad checksum, a stuck counter, the wrong length or no value, so far."""
-        return self._reports.dropped
+        return self._car.dropped
 
     @property
     def dropped_commands(self) -> int:
@@ -64,18 +71,25 @@ class Bridge:
 
     def command(self, command: Command) -> None:
         """Take in the controller's latest."""
-        self._playback.offer(command)
+        if not self._disagreement:
+            self._playback.offer(command)
+
+    def note_disagreement(self, reason: str) -> None:
+        """Why no command can be trusted at present, such as a second controller; empty once they can."""
+        self._disagreement = reason
 
     def observe(self, state: VehicleState) -> None:
         """Take in localization's latest."""
         if self._guidance and self._gate:
             self._guidance.observe(state)
 
-    def receive(self, frame: can.Message, now: float) -> list[WheelSpeed | SteeringReport]:
-        """Take in any frame from the bus, which arrived at `now`, and return what it measured."""
-        reading = self._reports.receive(frame, now)
+    def receive(self, frame: Any, now: float) -> list[WheelSpeed | SteeringReport]:
+        """Take in anything from the link, which arrived at `now`, and return what it measured."""
+        reading = self._car.receive(frame, now)
         if reading is None:
             return []
+        if Role.OVERRIDE in reading.raised or abs(reading.values.get(Role.SPEED, math.inf)) <= AT_REST:
+            self._may_send = True
         if self._gate and Role.OVERRIDE in reading.raised:
             self._release(f"the driver took over ({reading.raised[Role.OVERRIDE]})")
         if Role.FAULT in reading.raised:
@@ -91,10 +105,14 @@ class Bridge:
 
     def problem(self, now: float) -> str:
         """Why a request to engage would be refused; empty if it would not."""
-        if fault := self._bus_fault(now):
+        if fault := self._fault(now):
             return fault
-        if signal := self._reports.flagged(Role.OVERRIDE):
+        if signal := self._car.flagged(Role.OVERRIDE):
             return f"the driver has the car ({signal})"
+        if not all(self._car.values(Role.READY)):
+            return "the car reports that it is not ready"
+        if not all(self._car.values(Role.GEAR)) and not (self._car.shifts and abs(self.speed) <= AT_REST):
+            return _NOT_IN_DRIVE
         command = self._playback.newest(now)
         if command is None or self._playback.due(command, now) > _FRESH_STEPS:
             return "no fresh command from the controller"
@@ -107,17 +125,19 @@ class Bridge:
         if problem := self.problem(now):
             if self._gate is None:
                 self._reason = problem
-            return Engagement(now, self._gate is not None, problem)
+            return Engagement(now, self._gate is not None, problem, self._since)
         if self._gate is None:
             self._gate = Gate(self._settings, self._steering)
-            self._enabled_by = now + _HANDSHAKE
+            self._deadlines = {role: now + patience for role, (patience, _) in _AWAITED.items()}
+            self._has_engaged = True
         self._reason, self._stop_plan = "", self._playback.newest(now)
-        return Engagement(now, True)
+        self._since = now
+        return Engagement(now, True, since=now)
 
     def disengage(self, now: float) -> Engagement:
         """Hand the car to the driver, at whatever speed."""
         self._release("disengaged on request")
-        return Engagement(now, False, self._reason)
+        return Engagement(now, False, self._reason, self._since)
 
     def halt(self, reason: str) -> None:
         """If engaged, play out the stop plan in force and hold the brake."""
@@ -130,11 +150,12 @@ class Bridge:
         return command.stamp if command else -math.inf
 
     def tick(self, now: float, link_fault: str = "", spare: float = 0.0) -> BridgeOutput:
-        """One period, which may last `spare` longer than usual. `link_fault` is what is wrong with the adapter."""
+        """One period, which may last `spare` longer than usual. `link_fault` is what is wrong with the link."""
         self._link_fault = link_fault
         if now < self._now:
             self._playback.forget()
-            self._stop_plan, self._enabled_by = None, min(self._enabled_by, now + _HANDSHAKE)
+            self._stop_plan = None
+            self._deadlines = dict.fromkeys(_AWAITED, -math.inf)
             self.halt("the clock jumped back")
         self._now = now
         command = self._playback.newest(now)
@@ -147,23 +168,24 @@ class Bridge:
             acceleration, steering = self._gate.limit(*self._request(command, now, now + spare), abs(self.speed))
         return self._send(now, acceleration, steering, command.stamp if command and self._gate else 0.0)
 
-    def _bus_fault(self, now: float) -> str:
+    def _fault(self, now: float) -> str:
         limits = self._settings.can
-        if fault := self._link_fault or self._reports.problem(now, limits.report_timeout, limits.max_bad_reports):
+        fault = self._disagreement or self._link_fault or self._car.rival(now)
+        if fault := fault or self._car.problem(now, limits.report_timeout, limits.max_bad_reports):
             return fault
-        signal = self._reports.flagged(Role.FAULT)
+        signal = self._car.flagged(Role.FAULT)
         return f"the car reports a fault ({signal})" if signal else ""
 
     def _supervise(self, command: Command | None, now: float) -> None:
-        if fault := self._bus_fault(now):
+        if fault := self._fault(now):
             self.halt(fault)
         elif command is None or now - command.stamp > self._settings.can.command_timeout:
             self.halt("commands ceased")
-        if all(self._reports.values(Role.ENABLED)):
-            self._enabled_by = min(self._enabled_by, now)
-        elif now >= self._enabled_by:
-            # Still asking for braking is safer than letting go, should the kit listen again.
-            self.halt("the car does not accept requests")
+        for role, (_, complaint) in _AWAITED.items():
+            if all(self._car.values(role)):
+                self._deadlines[role] = -math.inf
+            elif now >= self._deadlines[role]:
+                self.halt(complaint)  # still asking for braking is safer than letting go, should the kit listen again
         if not self._reason:
             self._stop_plan = command
 
@@ -176,6 +198,8 @@ class Bridge:
         if self._guidance and self._playback.due(command, latest) > 0:
             guided = self._guidance.steering(now, self._sent_steering)
             steering = steering if guided is None else guided
+        if not all(self._car.values(Role.GEAR)):
+            return full_braking, steering
         if not self._reason:
             return acceleration, steering
         # Halted. A controller that is still alive steers, and may brake sooner than the stop plan but not later.
@@ -189,25 +213,25 @@ class Bridge:
 
     def _send(self, now: float, acceleration: float, steering: float, command_stamp: float) -> BridgeOutput:
         profile, engaged = self._profile, self._gate is not None
-        values = {Role.ENABLE: float(engaged), Role.STEERING: steering}
-        if profile.bindings(Role.ACCELERATION):
-            values[Role.ACCELERATION] = acceleration
-        else:
-            values |= self._speed_request(acceleration)
-        frames = [layout.encode(values, self._count) for layout in profile.requests]
-        self._count += 1
+        values = {
+            Role.ENABLE: float(engaged),
+            Role.GEAR: float(engaged),
+            Role.STEERING: steering,
+            Role.ACCELERATION: acceleration,
+            Role.SPEED: self._speed_request(acceleration),
+            Role.ACCELERATION_LIMIT: acceleration,
+            Role.BRAKING_LIMIT: -acceleration,
+        }
+        is_ours = self._has_engaged or (self._may_send and not self._link_fault and not self._car.rival(now))
+        frames = self._car.encode(values) if is_ours else []
         self._sent_steering = profile.carried(Role.STEERING, steering)
         setpoint = Setpoint(
             now, profile.carried_acceleration(acceleration), self._sent_steering, engaged, command_stamp
         )
-        return BridgeOutput(frames, setpoint, Engagement(now, engaged, self._reason))
+        return BridgeOutput(frames, setpoint, Engagement(now, engaged, self._reason, self._since))
 
-    def _speed_request(self, acceleration: float) -> dict[Role, float]:
-        """A speed so far off that the kit runs into its limit, which is set to the acceleration."""
-        speed = max(self.speed + acceleration * self._profile.speed_lead, 0.0)
+    def _speed_request(self, acceleration: float) -> float:
+        """A speed so far off that a kit which follows speeds runs into its limit, which is set to the acceleration."""
         if acceleration < 0 and (self._reason or acceleration <= -self._settings.vehicle.max_braking):
-            speed = 0.0  # a stop must not depend on a report that may be stale
-        values = {Role.SPEED: speed}
-        for role, limit in ((Role.ACCELERATION_LIMIT, acceleration), (Role.BRAKING_LIMIT, -acceleration)):
-            values[role] = max(limit, self._profile.bindings(role)[0].resolution)  # to a kit, 0 means no limit
-        return values
+            return 0.0  # a stop must not depend on a report that may be stale
+        return max(self.speed + acceleration * self._profile.speed_lead, 0.0)

@@ -1,17 +1,22 @@
 """Frames to and from values, with their counters and checksums. Both ends of the bus use these."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+import math
+from collections.abc import Mapping, Sequence
 
 import can
+from can.typechecking import CanFilter
 from cantools.database import DecodeError, EncodeError, Message
 
 from safe_mpc_ros.canbus import j1939
 from safe_mpc_ros.canbus.checksums import checksum
-from safe_mpc_ros.canbus.roles import FLAGS, UNITS, Meaning, Role
+from safe_mpc_ros.canbus.reports import Reading, Reports
+from safe_mpc_ros.canbus.roles import CONDITIONS, FLAGS, UNITS, Meaning, Role
 from safe_mpc_ros.canbus.signals import Binding
 
 _SENDER_PATIENCE = 0.25  # s of silence after which another J1939 sender's report is taken; most come every 0.1 s
+_RIVAL_MEMORY = 2.0  # s for which another sender of our requests counts as present
+_WHOLE_IDENTIFIER = 0x1FFF_FFFF
+_LIMITS = (Role.ACCELERATION_LIMIT, Role.BRAKING_LIMIT)
 
 
 class Layout:
@@ -36,6 +41,12 @@ class Layout:
         self._blank = self._blank_frame()
         if absent := [binding.name for binding in bindings if binding.name not in self._blank]:
             raise ValueError(f"{absent[0]} is multiplexed: give its multiplexer the constant that selects it")
+
+    @property
+    def filter(self) -> CanFilter:
+        """What lets this message's frames through."""
+        mask = j1939.GROUP_MASK if self.any_sender else _WHOLE_IDENTIFIER
+        return {"can_id": self.message.frame_id, "can_mask": mask, "extended": self.message.is_extended_frame}
 
     def encode(self, values: Mapping[Role, float], count: int) -> can.Message:
         """The `count`th frame of this message. Signals that share a role each carry what the last left over."""
@@ -86,26 +97,15 @@ def _single(bindings: Sequence[Binding], role: Role) -> Binding | None:
     return found[0] if found else None
 
 
-@dataclass(frozen=True)
-class Reading:
-    """What one undamaged frame said. A role with a signal that holds no value is left out."""
+class Inbox(Reports):
+    """Reads the frames of these messages."""
 
-    stamp: float
-    values: Mapping[Role, float]  # signals that share a role are summed; `enabled` and `enable` need them all
-    raised: Mapping[Role, str]  # for each flag that is up, the name of a signal that says so
-
-
-class Inbox:
-    """The newest sound frame of each message, and a count of the others."""
-
-    def __init__(self, layouts: Iterable[Layout]) -> None:
+    def __init__(self, layouts: Sequence[Layout]) -> None:
+        super().__init__(layout.name for layout in layouts)
         self._layouts = {layout.identifier: layout for layout in layouts}
-        self._groups = [layout for layout in self._layouts.values() if layout.any_sender]
+        self._groups = [layout for layout in layouts if layout.any_sender]
         self._senders: dict[str, tuple[int, float]] = {}  # who last sent each message in full, and when
         self._counters: dict[str, float] = {}
-        self._bad_runs: dict[str, tuple[int, str]] = {}
-        self._readings: dict[str, Reading] = {}
-        self.dropped = 0
 
     def receive(self, frame: can.Message, now: float) -> Reading | None:
         """Take in a frame. None if it is bad, or not one of ours."""
@@ -113,7 +113,8 @@ class Inbox:
         if layout is None or frame.is_error_frame or frame.is_remote_frame:
             return None
         if damage := layout.damage(frame.data, frame.arbitration_id):
-            return self._drop(layout, damage)
+            self._drop(layout.name, damage)
+            return None
         try:
             raw: Mapping[str, float] = layout.message.decode_simple(bytes(frame.data), False, False)  # type: ignore[assignment]
         except DecodeError:  # a multiplexer value that the DBC does not list
@@ -122,31 +123,13 @@ class Inbox:
             return None
         if layout.counter:
             if self._counters.get(layout.name) == raw[layout.counter.name]:
-                return self._drop(layout, "a stuck counter")
+                self._drop(layout.name, "a stuck counter")
+                return None
             self._counters[layout.name] = raw[layout.counter.name]
         reading = self._read(layout, raw, now)
         if layout.name not in self._bad_runs:
             self._senders[layout.name] = (frame.arbitration_id & 0xFF, now)
         return reading
-
-    def flagged(self, role: Role) -> str:
-        """The name of a signal that raises this flag at present; empty if none does."""
-        return next((reading.raised[role] for reading in self._readings.values() if role in reading.raised), "")
-
-    def values(self, role: Role) -> list[float]:
-        """The newest value from each message that has this role."""
-        return [reading.values[role] for reading in self._readings.values() if role in reading.values]
-
-    def problem(self, now: float, timeout: float, max_bad: int) -> str:
-        """Which message is missing or keeps arriving damaged; empty if none."""
-        for layout in self._layouts.values():
-            run, damage = self._bad_runs.get(layout.name, (0, ""))
-            if run >= max_bad:
-                return f"{layout.name} keeps arriving with {damage}"
-            reading = self._readings.get(layout.name)
-            if reading is None or abs(now - reading.stamp) > timeout:
-                return f"{layout.name} is not arriving"
-        return ""
 
     def _by_group(self, frame: can.Message, now: float) -> Layout | None:
         """Several units may send one J1939 group, each with the values that it has. One is followed while it lasts."""
@@ -167,7 +150,7 @@ class Inbox:
             if flaw := binding.flaw(raw[binding.name]):
                 flaws[role] = flaw
                 continue
-            if role in (Role.ENABLE, Role.ENABLED):
+            if role in CONDITIONS:
                 values[role] = min(values.get(role, 1.0), value)
             else:
                 values[role] = values.get(role, 0.0) + value
@@ -175,13 +158,39 @@ class Inbox:
                 raised[role] = binding.name
         reading = Reading(now, {role: value for role, value in values.items() if role not in flaws}, raised)
         if flaws:
-            self._drop(layout, next(iter(flaws.values())))
+            self._drop(layout.name, next(iter(flaws.values())))
         else:
-            self._bad_runs.pop(layout.name, None)
-            self._readings[layout.name] = reading
+            self._keep(layout.name, reading)
         return reading
 
-    def _drop(self, layout: Layout, damage: str) -> Reading | None:
-        self.dropped += 1
-        self._bad_runs[layout.name] = (self._bad_runs.get(layout.name, (0, ""))[0] + 1, damage)
-        return None
+
+class CanCodec(Inbox):
+    """The bridge's end of the bus: reads the reports, writes the requests, and notices who else sends those."""
+
+    def __init__(self, requests: Sequence[Layout], reports: Sequence[Layout]) -> None:
+        super().__init__(reports)
+        self._requests = {layout.identifier: layout for layout in requests}
+        bindings = [binding for layout in requests for binding in layout.bindings]
+        self._least_limits = {binding.role: binding.resolution for binding in bindings if binding.role in _LIMITS}
+        self._count = 0
+        self._rival, self._rival_heard = "", -math.inf
+        self.shifts = any(binding.role is Role.GEAR for binding in bindings)  # it can put the car into drive
+
+    def receive(self, frame: can.Message, now: float) -> Reading | None:
+        ours = self._requests.get((frame.arbitration_id, frame.is_extended_id))
+        if ours and not frame.is_error_frame and not frame.is_remote_frame:
+            self._rival, self._rival_heard = ours.name, now
+        return super().receive(frame, now)
+
+    def rival(self, now: float) -> str:
+        """Which of our requests somebody else sends; empty if none."""
+        is_present = abs(now - self._rival_heard) < _RIVAL_MEMORY
+        return f"another unit on the bus also sends {self._rival}" if is_present else ""
+
+    def encode(self, values: Mapping[Role, float]) -> list[can.Message]:
+        """One period's frames."""
+        # To a kit, a limit of 0 means none.
+        limits = {role: max(values[role], least) for role, least in self._least_limits.items()}
+        frames = [layout.encode({**values, **limits}, self._count) for layout in self._requests.values()]
+        self._count += 1
+        return frames

@@ -1,12 +1,13 @@
 """What SAE J1939 says of identifiers and of reserved values."""
 
+GROUP_MASK = 0x03FF_0000  # the bits of an identifier that every frame of a parameter group shares
 _NULL_ADDRESS, _EVERYBODY = 0xFE, 0xFF
 _FIRST_BROADCAST_FORMAT = 240  # below it, the byte after the format is a destination
 
 
 def same_group(listed: int, received: int) -> bool:
     """Whether a 29-bit identifier has the parameter group (PGN) and destination of the one in a DBC."""
-    if (listed ^ received) & 0x03FF_0000:
+    if (listed ^ received) & GROUP_MASK:
         return False
     ours, theirs = listed >> 8 & 0xFF, received >> 8 & 0xFF
     return ours == theirs or (not _is_broadcast(listed) and (ours == _NULL_ADDRESS or theirs == _EVERYBODY))

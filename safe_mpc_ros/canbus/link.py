@@ -12,6 +12,7 @@ import can
 from can.interfaces.slcan import slcanBus
 from can.util import cast_from_string
 
+from safe_mpc_ros.canbus.frames import Layout
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.settings.can import CanSettings
 
@@ -33,8 +34,12 @@ _HOST_STAMPS = ("socketcan", "virtual")  # these stamp a frame on arrival by thi
 class Link:
     """Sends and receives without blocking. An adapter that is lost is opened again when it is back."""
 
-    def __init__(self, settings: CanSettings, clock: Callable[[], float] = time.monotonic) -> None:
+    def __init__(
+        self, settings: CanSettings, layouts: Sequence[Layout] = (), clock: Callable[[], float] = time.monotonic
+    ) -> None:
+        """Given `layouts`, SocketCAN drops all other frames in the kernel, before they can fill the socket."""
         self._settings, self._clock = settings, clock
+        self._filters = [layout.filter for layout in layouts]
         self._name = f"{settings.interface} {settings.channel}"
         self._failed_periods = 0
         self._error_times: list[float] = []
@@ -44,7 +49,7 @@ class Link:
             self._bus: can.BusABC | None = self._open()
         except (*_TROUBLES, ImportError, TypeError) as error:
             blamed = "can.options" if isinstance(error, TypeError) else "can.interface, can.channel"
-            raise InputError(f"{blamed}: cannot open {self._name}: {error}") from None
+            raise InputError(f"{blamed}: cannot open {self._name}: {self._cause(error)}") from None
 
     @property
     def fault(self) -> str:
@@ -71,7 +76,9 @@ class Link:
             if frame is not None and frame.is_error_frame:
                 self._take_error_frame(frame)
             elif frame is not None:
-                frames.append(frame)
+                # An adapter may echo our frames. SocketCAN does not, and marks those of other programs as sent.
+                if frame.is_rx or self._settings.interface == "socketcan":
+                    frames.append(frame)
                 self._bus_off &= not frame.is_rx  # `ip link set down`, then `up`, announces no restart
         return frames
 
@@ -111,7 +118,20 @@ class Link:
         options: dict[str, Any] = {"sleep_after_open": 0, "timeout": 0} if settings.interface == "slcan" else {}
         for name, _, value in (option.partition("=") for option in settings.options.split()):
             options[name] = cast_from_string(value)
-        return can.Bus(settings.channel, settings.interface, ignore_config=True, bitrate=settings.bitrate, **options)
+        bus = can.Bus(settings.channel, settings.interface, ignore_config=True, bitrate=settings.bitrate, **options)
+        if settings.interface == "socketcan":
+            try:
+                bus.set_filters(self._filters)
+                bus.recv(timeout=0)  # an interface that is down opens, and says so only now
+            except _TROUBLES:
+                bus.shutdown()
+                raise
+        return bus
+
+    def _cause(self, error: Exception) -> str:
+        if getattr(error, "error_code", None) != errno.ENETDOWN:
+            return str(error)
+        return f"it is down: sudo ip link set {self._settings.channel} up type can bitrate {self._settings.bitrate}"
 
     def _read(self, bus: can.BusABC) -> can.Message | None:
         try:
@@ -140,7 +160,7 @@ class Link:
 
     def _lose(self, error: Exception) -> None:
         self.close()
-        self._loss, self._retry_at = str(error), self._clock() + _MEMORY
+        self._loss, self._retry_at = self._cause(error), self._clock() + _MEMORY
 
     def _reopen(self) -> None:
         if self._bus is None and self._clock() >= self._retry_at:

@@ -11,14 +11,16 @@ from typing import Literal
 import cantools.database
 from pydantic import Field
 
+from safe_mpc_ros.canbus.autoware import AutowareProfile
 from safe_mpc_ros.canbus.dbc import Dbc
-from safe_mpc_ros.canbus.frames import Layout
-from safe_mpc_ros.canbus.roles import ONLY_RECEIVED, ONLY_SENT, Meaning, Role
+from safe_mpc_ros.canbus.frames import CanCodec, Layout
+from safe_mpc_ros.canbus.roles import ONLY_RECEIVED, ONLY_SENT, THROUGH_AUTOWARE, Meaning, Role
 from safe_mpc_ros.canbus.signals import Binding
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.files.bundled import bundled
 from safe_mpc_ros.files.documents import Document
 from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.settings.can import AUTOWARE
 from safe_mpc_ros.settings.section import Section
 
 _SPEED_REQUEST = {Role.SPEED, Role.ACCELERATION_LIMIT, Role.BRAKING_LIMIT}
@@ -70,6 +72,10 @@ class Profile:
                 return found
         return []
 
+    def codec(self) -> CanCodec:
+        """The bridge's end of the bus."""
+        return CanCodec(self.requests, self.reports)
+
     def check(self, settings: Settings) -> None:
         """Refuse settings that promise more than this profile can put on the bus."""
         vehicle, by_speed = settings.vehicle, not self.bindings(Role.ACCELERATION)
@@ -100,11 +106,18 @@ class Profile:
             )
 
 
-def load_profile(source: str | Path) -> Profile:
-    """Read a profile and its DBC. `source` is a file, or the name of a bundled profile."""
+def load_profile(source: str | Path) -> Profile | AutowareProfile:
+    """Read a profile and its DBC. `source` is a file, the name of a bundled profile, or `autoware`."""
+    if source == AUTOWARE:
+        return AutowareProfile()
     path = _locate(source)
     document = Document.read(path)
     file = document.validate(_ProfileFile)
+    if path != Path(source) and not (path.parent / file.dbc).is_file():
+        raise InputError(
+            f"can.profile: {source} comes without its DBC. Copy {path} to the folder that holds {file.dbc}, "
+            "enter your car's values, and name the copy"
+        )
     dbc = Dbc(path.parent / file.dbc)
     requests = _layouts(document, dbc, file, "send")
     reports = _layouts(document, dbc, file, "receive")
@@ -119,7 +132,8 @@ def _locate(source: str | Path) -> Path:
         return path
     known = {file.stem: file for file in bundled("vehicles").glob("*.yaml")}
     if path.name not in known:
-        raise InputError(f"can.profile: '{source}' is neither a file nor one of the bundled {', '.join(sorted(known))}")
+        names = ", ".join(sorted([*known, AUTOWARE]))
+        raise InputError(f"can.profile: '{source}' is neither a file nor one of the bundled {names}")
     return known[path.name]
 
 
@@ -167,11 +181,14 @@ def _check_complete(document: Document, requests: tuple[Layout, ...], reports: t
     sent = {binding.role for layout in requests for binding in layout.bindings}
     received = [role for layout in reports for role in {binding.role for binding in layout.bindings}]
     if sent & (_SPEED_REQUEST | {Role.ACCELERATION}) not in (_SPEED_REQUEST, {Role.ACCELERATION}):
-        raise document.refusal(["send"], "give either acceleration, or speed, acceleration_limit and braking_limit")
+        choice = "give either acceleration, or speed, acceleration_limit and braking_limit"
+        raise document.refusal(["send"], f"{choice}. {THROUGH_AUTOWARE}")
     if missing := {Role.STEERING, Role.ENABLE} - sent:
         raise document.refusal(["send"], f"no signal has the role {min(missing)}")
     if missing := {Role.SPEED, Role.STEERING, Role.OVERRIDE}.difference(received):
         raise document.refusal(["receive"], f"no signal has the role {min(missing)}")
+    if Role.GEAR in sent and Role.GEAR not in received:
+        raise document.refusal(["receive"], "a gear is sent, so a signal must report the gear")
     for role in (Role.SPEED, Role.STEERING):
         if received.count(role) > 1:
             raise document.refusal(["receive"], f"only one message can report the {role}")

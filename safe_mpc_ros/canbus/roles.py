@@ -1,6 +1,7 @@
 """What a profile can say about one signal."""
 
 import math
+import re
 from enum import StrEnum
 from typing import Any, Self
 
@@ -20,6 +21,8 @@ class Role(StrEnum):
     STEERING = "steering"
     ENABLE = "enable"
     ENABLED = "enabled"
+    GEAR = "gear"
+    READY = "ready"
     OVERRIDE = "override"
     FAULT = "fault"
     COUNTER = "counter"
@@ -27,9 +30,16 @@ class Role(StrEnum):
     CONSTANT = "constant"
 
 
-FLAGS = frozenset({Role.ENABLE, Role.ENABLED, Role.OVERRIDE, Role.FAULT})
+CONDITIONS = frozenset({Role.ENABLE, Role.ENABLED, Role.GEAR, Role.READY})  # these hold only if all their signals do
+FLAGS = CONDITIONS | {Role.OVERRIDE, Role.FAULT}
 ONLY_SENT = frozenset({Role.ACCELERATION, Role.ACCELERATION_LIMIT, Role.BRAKING_LIMIT, Role.ENABLE})
-ONLY_RECEIVED = FLAGS - {Role.ENABLE}
+ONLY_RECEIVED = FLAGS - {Role.ENABLE, Role.GEAR}
+IMPOSSIBLE = {Role.SPEED: 100.0, Role.STEERING: math.pi / 2}  # m/s and rad, whatever range a DBC states
+
+THROUGH_AUTOWARE = (
+    "A system that takes pedal positions or torques is reached through Autoware's vehicle interface, as "
+    "docs/autoware.md describes"
+)
 
 _ACCELERATIONS = {"m/s^2": 1.0, "m/s2": 1.0, "m/s²": 1.0, "m/s/s": 1.0, "g": 9.80665}
 _DEGREE = math.pi / 180
@@ -59,6 +69,8 @@ class Meaning(Section):
     def _spell_out(cls, entry: Any) -> Any:
         if isinstance(entry, int | float):
             return {"role": Role.CONSTANT, "value": entry}
+        if isinstance(entry, str) and re.search("pedal|throttle|torque|^brake$", entry):
+            raise ValueError(f"there is no role {entry}. {THROUGH_AUTOWARE}")
         return {"role": entry} if isinstance(entry, str) else entry
 
     @model_validator(mode="after")

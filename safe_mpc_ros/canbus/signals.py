@@ -1,13 +1,16 @@
 """One signal of a DBC, tied to what it means."""
 
 import math
+import re
 
 from cantools.database import Signal
 
 from safe_mpc_ros.canbus import j1939
-from safe_mpc_ros.canbus.roles import FLAGS, UNITS, Meaning, Role
+from safe_mpc_ros.canbus.roles import FLAGS, IMPOSSIBLE, THROUGH_AUTOWARE, UNITS, Meaning, Role
 
-_IMPOSSIBLE = {Role.SPEED: 100.0, Role.STEERING: math.pi / 2}  # m/s and rad, whatever range a DBC states
+_OF_EFFORT = re.compile(
+    r"%|percent|pedal|^n[ .*·-]?m$|^(bar|[km]?pa)$", re.IGNORECASE
+)  # of a pedal, torque or pressure
 _FINE_SPEED = 5.0  # m/s; a signal that spans less is the fraction of a speed, and needs all its values
 
 
@@ -22,7 +25,7 @@ class Binding:
         self.name, self.role = signal.name, meaning.role
         self._scale, self._offset, self._is_float = signal.scale, signal.offset, signal.is_float  # slow to look up
         self._is_flag, self._is_quantity = self.role in FLAGS, self.role in UNITS
-        self._impossible = _IMPOSSIBLE.get(self.role, math.inf)
+        self._impossible = IMPOSSIBLE.get(self.role, math.inf)
         if signal.scale == 0:
             raise ValueError("its factor in the DBC is 0")
         self._factor = meaning.scale * self._unit() / (steering_ratio if self.role is Role.STEERING else 1.0)
@@ -105,9 +108,13 @@ class Binding:
     def _unit(self) -> float:
         if self.role not in UNITS:
             return 1.0
+        if _OF_EFFORT.search((self.signal.unit or "").strip()):
+            raise ValueError(f"it is in {self.signal.unit}, which is no unit of {self.role}. {THROUGH_AUTOWARE}")
         unit = (self.meaning.unit or self.signal.unit or "").strip().lower()
         if unit not in UNITS[self.role]:
-            raise ValueError(f"'{unit}' is no unit of {self.role}; set `unit` to one of {', '.join(UNITS[self.role])}")
+            units = ", ".join(UNITS[self.role])
+            advice = "" if self.role is Role.SPEED else f". {THROUGH_AUTOWARE}"
+            raise ValueError(f"'{unit}' is no unit of {self.role}; set `unit` to one of {units}{advice}")
         return UNITS[self.role][unit]
 
     def _fixed_values(self) -> tuple[float, ...]:

@@ -1,14 +1,16 @@
-"""The CAN bridge node."""
+"""The bridge's node, on CAN or on Autoware's vehicle interface."""
 
 from functools import cached_property
 from typing import Any
 
 from std_srvs.srv import Trigger
 
-from safe_mpc_ros.canbus.bridge import Bridge
+from safe_mpc_ros.canbus.bridge import AT_REST, Bridge
 from safe_mpc_ros.canbus.cadence import Cadence
 from safe_mpc_ros.canbus.link import Link
-from safe_mpc_ros.canbus.profile import load_profile
+from safe_mpc_ros.canbus.profile import Profile, load_profile
+from safe_mpc_ros.nodes.runtime.agreement import Agreement
+from safe_mpc_ros.nodes.runtime.autoware_link import AutowareLink
 from safe_mpc_ros.nodes.runtime.interfaces import DISENGAGE, ENGAGE
 from safe_mpc_ros.nodes.runtime.network import claim_bridge
 from safe_mpc_ros.nodes.runtime.record_node import Take
@@ -16,7 +18,6 @@ from safe_mpc_ros.nodes.runtime.suite_node import Level, SuiteNode
 from safe_mpc_ros.records import Command, Engagement, Setpoint, SteeringReport, VehicleState, WheelSpeed
 
 POLL_PERIOD = 0.01  # s; where the driver gives no time of arrival, reports are stamped when they are read
-AT_REST = 0.02  # m/s
 HOLD_TIME = 0.3  # s at rest before the process ends, for the brakes to bite
 
 
@@ -27,7 +28,13 @@ class CanBridgeNode(SuiteNode):
         super().__init__("can_bridge")
         self._claim = claim_bridge()
         route = self.load_scenario().site.route if self.options.site else None
-        self._bridge = Bridge(self.settings, load_profile(self.settings.can.profile), route)
+        profile = load_profile(self.settings.can.profile)
+        self._bridge = Bridge(self.settings, profile, route)
+        if isinstance(profile, Profile):
+            self._layouts = (*profile.requests, *profile.reports)
+        else:
+            self._link = AutowareLink(self)
+        self._agreement = Agreement(self)
         self._cadence, self._engaged = Cadence(self.settings), False
         self.subscribe(VehicleState, self._bridge.observe, Take.LATER)
         self.subscribe(Command, self._on_command, Take.EACH if self._cadence.is_prompt else Take.LATER)
@@ -38,9 +45,9 @@ class CanBridgeNode(SuiteNode):
         self.create_service(Trigger, DISENGAGE, self._disengage)
 
     @cached_property
-    def _link(self) -> Link:
-        """Opened at the first tick: a simulated adapter is there only once the simulated clock runs."""
-        return Link(self.settings.can)
+    def _link(self) -> Link | AutowareLink:
+        """CAN is opened at the first tick: a simulated adapter is there only once the simulated clock runs."""
+        return Link(self.settings.can, self._layouts)
 
     def wind_down(self) -> None:
         """Bring the car to rest first."""
@@ -60,7 +67,8 @@ class CanBridgeNode(SuiteNode):
         self._claim.close()
 
     def _read(self) -> list[WheelSpeed | SteeringReport]:
-        link, bridge = self._link, self._bridge
+        link: Any = self._link
+        bridge = self._bridge
         return [report for frame in link.receive() for report in bridge.receive(frame, self.now - link.age(frame))]
 
     def _poll(self) -> None:
@@ -68,6 +76,7 @@ class CanBridgeNode(SuiteNode):
             self.publish(report)
 
     def _on_command(self, command: Command) -> None:
+        self._bridge.note_disagreement(self._agreement.problem())
         self._bridge.command(command)
         if self._cadence.is_prompt and self.now:
             self._send_if_due()
@@ -92,6 +101,7 @@ class CanBridgeNode(SuiteNode):
         self.report(level, reason, dropped_reports=bridge.dropped_reports, dropped_commands=bridge.dropped_commands)
 
     def _engage(self, _: Any, response: Any) -> Any:
+        self._bridge.note_disagreement(self._agreement.problem())
         refusal = self._bridge.engage(self.now).reason
         response.success, response.message = not refusal, refusal or "engaged"
         return response

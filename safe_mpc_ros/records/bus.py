@@ -29,3 +29,4 @@ class Engagement:
     stamp: float
     engaged: bool
     reason: str = ""  # why it is disengaged, or why it is stopping the car by itself
+    since: float = 0.0  # when a request to engage was last granted, even one made while engaged

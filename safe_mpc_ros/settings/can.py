@@ -6,11 +6,18 @@ from pydantic import field_validator
 
 from safe_mpc_ros.settings.section import Section, setting
 
+AUTOWARE = "autoware"  # as `can.profile`
+
 
 class CanSettings(Section):
-    """The CAN link to the car, and the bridge's own limits."""
+    """The link to the car, and the bridge's own limits."""
 
-    profile: str = setting("generic", "", "The vehicle profile: a file, or the name of a bundled one.", min_length=1)
+    profile: str = setting(
+        "generic",
+        "",
+        "The vehicle profile: a file, the name of a bundled one, or `autoware` for Autoware's vehicle interface.",
+        min_length=1,
+    )
     interface: str = setting("socketcan", "", "python-can's name for the adapter's driver.", min_length=1)
     channel: str = setting("can0", "", "The network device or serial port of the adapter.", min_length=1)
     bitrate: int = setting(
@@ -24,7 +31,7 @@ class CanSettings(Section):
     rate: float = setting(
         20.0,
         "Hz",
-        "Setpoints sent each second. Raise it if the drive-by-wire system has a short time-out.",
+        "Setpoints sent each second. At least three must fit into the drive-by-wire system's time-out.",
         ge=20,
         le=100,
     )

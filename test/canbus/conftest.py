@@ -1,4 +1,4 @@
-import re
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -9,12 +9,13 @@ from safe_mpc_ros.canbus.profile import load_profile
 from safe_mpc_ros.files.bundled import bundled
 from safe_mpc_ros.records import Command, Status
 from safe_mpc_ros.settings import Settings
-from safe_mpc_ros.sim.car.drive_by_wire import Kit
+from safe_mpc_ros.sim.car.drive_by_wire import kit_for
 from safe_mpc_ros.sim.car.dynamics import SimulatedCar
 
-OUTSIDE = {path.stem: path for path in (Path(__file__).parent / "profiles").glob("*.yaml")}
-BUNDLED = sorted(path.stem for path in bundled("vehicles").glob("*.yaml"))
-NEEDS = {"new_eagle": {"can.rate": 50}, "toyota": {"vehicle.max_steering": 0.52, "vehicle.max_braking": 3.5}}
+BUNDLED = {path.stem: path for path in bundled("vehicles").glob("*.yaml")}
+FILES = BUNDLED | {path.stem: path for path in (Path(__file__).parent / "profiles").glob("*.yaml")}
+OUTSIDE = {"raptor": "data/can/neweagle_raptor", "toyota": "data/can/opendbc_toyota"}  # the folders of their DBCs
+NEEDS = {"raptor": {"can.rate": 50}, "toyota": {"vehicle.max_steering": 0.52, "vehicle.max_braking": 3.5}}
 
 
 class Rig:
@@ -22,7 +23,7 @@ class Rig:
 
     def __init__(self, profile, settings, speed=8.0, steering=0.0):
         self.profile, self.settings = profile, settings
-        self.bridge, self.kit = Bridge(settings, profile), Kit(profile)
+        self.bridge, self.kit = Bridge(settings, profile), kit_for(profile)
         self.car = SimulatedCar(settings, 0.0, 0.0, 0.0, speed, steering)
         self.period, self.now = 1 / settings.can.rate, 100.0
         self.input = (0.0, steering)  # None: the controller is dead
@@ -67,14 +68,14 @@ def profiles(request, tmp_path_factory):
     """Loads a profile by name, once; skips where its DBC is outside data that is absent."""
     loaded = {}
 
-    def with_its_dbc(path):
-        data, copy = request.getfixturevalue("shared"), tmp_path_factory.mktemp("profile") / path.name
-        copy.write_text(re.sub(r"(?m)^dbc: (\S+)", lambda found: f"dbc: {data / found[1]}", path.read_text()))
-        return copy
+    def beside_its_dbc(name):
+        folder = tmp_path_factory.mktemp(name)
+        shutil.copytree(request.getfixturevalue("shared") / OUTSIDE[name], folder, dirs_exist_ok=True)
+        return shutil.copy(FILES[name], folder)
 
     def profile(name):
         if name not in loaded:
-            loaded[name] = load_profile(with_its_dbc(OUTSIDE[name]) if name in OUTSIDE else name)
+            loaded[name] = load_profile(beside_its_dbc(name) if name in OUTSIDE else FILES.get(name, name))
         return loaded[name]
 
     return profile
@@ -92,7 +93,13 @@ def make_rig(profiles):
     return make
 
 
-@pytest.fixture(params=[*BUNDLED, *sorted(OUTSIDE)])
+@pytest.fixture(params=[*sorted(FILES), "autoware"])
 def name(request):
-    """Every profile there is."""
+    """Every profile there is, on either link."""
+    return request.param
+
+
+@pytest.fixture(params=sorted(FILES))
+def can_name(request):
+    """Every profile of a CAN bus."""
     return request.param

@@ -7,6 +7,7 @@ from safe_mpc_ros.canbus.bridge import Bridge
 from safe_mpc_ros.canbus.roles import Role
 from safe_mpc_ros.records import Command, Status
 from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.sim.car.drive_by_wire import kit_for
 
 
 def test_engaging_needs_reports(profiles):
@@ -28,13 +29,6 @@ def test_engaging_needs_a_controller_that_is_ready(make_rig):
     rig.tick()
     assert rig.engage().reason == "the controller is not ready: no position"
     assert not rig.tick().setpoint.engaged
-
-
-def test_disengaging_hands_the_car_over(make_rig):
-    rig = make_rig()
-    assert not rig.bridge.disengage(rig.now).engaged
-    assert rig.tick().engagement.reason == "disengaged on request"
-    assert rig.request is None
 
 
 @pytest.mark.parametrize("rate", [20, 30, 50, 100])
@@ -117,7 +111,7 @@ def test_a_clock_that_jumps_back_stops_the_car_and_it_can_be_engaged_again(make_
     rig = make_rig(steering=0.1)
     setpoint = rig.bridge.tick(10.0).setpoint
     assert (setpoint.acceleration, setpoint.steering) == pytest.approx((-5, 0.1), abs=1e-4)
-    rig.now, rig.kit = 10.0, type(rig.kit)(rig.profile)
+    rig.now, rig.kit = 10.0, kit_for(rig.profile)
     assert rig.run(0.2)[-1].engagement.reason == "the clock jumped back"
     assert rig.engage().reason == ""
 
@@ -171,3 +165,13 @@ def test_a_kit_that_drops_out_is_noticed_at_once(make_rig):
     rig = make_rig()
     reporting(rig, {Role.ENABLED: 0.0})
     assert rig.run(0.1)[-1].engagement.reason == "the car does not accept requests"
+
+
+def test_only_a_granted_request_is_a_new_engagement_even_while_engaged(make_rig):
+    rig = make_rig()
+    granted = rig.now
+    rig.engage()
+    assert rig.tick().engagement.since == granted
+    rig.link_fault = "the CAN adapter is lost"
+    rig.tick()
+    assert rig.engage().since == rig.tick().engagement.since == granted

@@ -41,11 +41,11 @@ def test_our_checksum_matches_every_recorded_toyota_acceleration_command(shared,
     assert layout.damage(bytes([frames[0].data[0] ^ 1]) + frames[0].data[1:]) == "a bad checksum"
 
 
-def test_new_eagle_frames_read_as_its_dbc_describes(make_rig):
-    rig = make_rig("new_eagle", speed=8.0)
+def test_raptor_frames_read_as_its_dbc_describes(make_rig):
+    rig = make_rig("raptor", speed=8.0)
     rig.input = (-2.0, 0.05)
     frames, signals = rig.tick().frames, {}
-    assert [frame.arbitration_id for frame in frames] == [0x2F01, 0x2F02, 0x2F04, 0x2F03]
+    assert [frame.arbitration_id for frame in frames] == [0x2F01, 0x2F02, 0x2F04, 0x2F05, 0x2F06, 0x2F03]
     for frame, layout in zip(frames, rig.profile.requests, strict=True):
         assert frame.is_extended_id
         assert frame.data[7] == Crc8SaeJ1850.calc(frame.data[:7])
@@ -55,5 +55,7 @@ def test_new_eagle_frames_read_as_its_dbc_describes(make_rig):
     assert signals["AKit_SpeedModeAccelLim"] == pytest.approx(0.1)  # 0 would lift the limit
     assert signals["AKit_SteeringWhlAngleReq"] == pytest.approx(46.4)
     assert signals["AKit_SteeringWhlIgnoreDriverOvrd"] == signals["Akit_AccelPdlIgnoreDriverOvrd"] == 0
+    assert (signals["AKit_PrndStateReq"], signals["AKit_IgnitionReq"]) == (4, 0)  # "Drive"; "No Request"
+    assert signals["AKit_SpeedModeRoadSlope"] != 0
     counters = [output.frames[0].data[6] & 0x0F for output in rig.run(0.4)]
     assert set(np.diff(counters) % 16) == {1}

@@ -33,14 +33,15 @@ def test_commands_go_out_in_their_own_tick_and_with_the_controller_killed_the_st
 
 
 def test_a_report_that_waited_in_the_drivers_queue_keeps_its_time_of_arrival(monkeypatch, wait_for):
-    report, speeds = load_profile("generic").reports[0], []
+    report, speeds, sent = load_profile("generic").reports[0], [], []
     arguments = ["--ros-args", "--disable-external-lib-logs", "-p", "can.interface:=virtual", "-p", "can.channel:=late"]
     with own_domain() as number, can.Bus("late", "virtual", preserve_timestamps=True) as car:
         monkeypatch.setenv("ROS_DOMAIN_ID", str(number))
         with ros_context(arguments):
             bridge = CanBridgeNode()
             bridge.subscribe(WheelSpeed, speeds.append)
-            wait_for(lambda: car.recv(0), bridge)
+            bridge.subscribe(Setpoint, sent.append)
+            wait_for(lambda: sent, bridge)
             frame = report.encode(dict.fromkeys(Role, 0.0), 0)
             frame.timestamp = time.time() - 100
             car.send(frame)

@@ -35,6 +35,15 @@ def require_ros() -> None:
         )
 
 
+def require_autoware() -> None:
+    """Raise `InputError` unless the messages of Autoware's vehicle interface are installed."""
+    if missing := [name for name in ("autoware_control_msgs", "autoware_vehicle_msgs") if not find_spec(name)]:
+        raise InputError(
+            f"Autoware's vehicle interface needs {' and '.join(missing)}: source Autoware's workspace, "
+            "or install autoware_msgs. `safe-mpc sim` needs neither"
+        )
+
+
 def is_installed(middleware: str) -> bool:
     """Whether ROS could load it. If not, importing rclpy would end the process."""
     try:

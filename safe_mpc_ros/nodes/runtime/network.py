@@ -5,16 +5,13 @@ import os
 import re
 import socket
 from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 
 import psutil
 
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.files.bundled import bundled
-
-if TYPE_CHECKING:
-    from safe_mpc_ros.settings.can import CanSettings
+from safe_mpc_ros.settings.can import AUTOWARE, CanSettings
 
 NETWORK = "SAFE_MPC_NETWORK"  # set it to OPEN to leave a process's DDS configuration as it is
 OPEN = "open"
@@ -104,8 +101,10 @@ def claim_bridge() -> socket.socket:
     )
 
 
-def claim_channel(can: "CanSettings") -> socket.socket:
+def claim_channel(can: CanSettings) -> AbstractContextManager[object]:
     """Mark a CAN channel as having a bridge. Two on one bus would contradict each other, whatever their namespaces."""
+    if can.profile == AUTOWARE:
+        return nullcontext()
     owner = os.getpid() if can.interface == "virtual" else ""  # that bus exists only within a process
     return _claim(
         f"channel-{can.interface} {can.channel} {can.options}{owner}",

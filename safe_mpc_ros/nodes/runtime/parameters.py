@@ -1,6 +1,5 @@
 """The settings as described, read-only ROS parameters."""
 
-import json
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
@@ -23,6 +22,7 @@ class Options:
     clock_rate: float = 1.0
     clock_waits: bool = False
     observed: bool = False
+    simulated_car: bool = False
 
 
 _RCLPY_OWN = ("use_sim_time", "start_type_description_service")
@@ -34,6 +34,7 @@ _MEANINGS = {
     "clock_rate": "Seconds on the simulated clock for each second of wall time.",
     "clock_waits": "Whether the simulated clock waits for slow nodes. No solve is then given up as late.",
     "observed": "Whether the simulated clock starts only once somebody subscribes to the true state.",
+    "simulated_car": "Whether the car is simulated. The names of Autoware's vehicle interface then begin with /sim.",
 }
 
 
@@ -45,8 +46,7 @@ def declare(node: Node) -> tuple[Options, Settings]:
         node.undeclare_parameter(name)
 
     options = Options(**{field.name: _option(field, given) for field in fields(Options)})
-    assignments = [f"{name}={json.dumps(value, default=list)}" for name, value in given.items()]
-    settings = load_settings(Path(options.params) if options.params else None, assignments)
+    settings = load_settings(Path(options.params) if options.params else None, parameters=given)
 
     described = [(name, getattr(options, name), meaning) for name, meaning in _MEANINGS.items()]
     for section, values in settings:

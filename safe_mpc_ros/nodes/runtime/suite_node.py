@@ -16,7 +16,8 @@ from safe_mpc_ros.messages.building import build
 from safe_mpc_ros.messages.stamps import header
 from safe_mpc_ros.messages.topics import TOPICS
 from safe_mpc_ros.nodes.runtime import parameters
-from safe_mpc_ros.nodes.runtime.interfaces import DIAGNOSTICS, LONGEST_STOP
+from safe_mpc_ros.nodes.runtime.agreement import configuration
+from safe_mpc_ros.nodes.runtime.interfaces import CONFIGURATION, DIAGNOSTICS, LONGEST_STOP
 from safe_mpc_ros.nodes.runtime.namespaced_node import NamespacedNode
 from safe_mpc_ros.records import StaticTransforms
 
@@ -45,7 +46,8 @@ class SuiteNode(NamespacedNode):
         self._reported_at = -math.inf
         self._level = Level.OK
         self._refusal = ""
-        self.advertise(DIAGNOSTICS)
+        self._site_text = ""  # as YAML, once it is loaded
+        self.advertise(DIAGNOSTICS, CONFIGURATION)
 
     def load_scenario(self) -> "Scenario":
         """Read the file that the `site` parameter names."""
@@ -53,7 +55,9 @@ class SuiteNode(NamespacedNode):
 
         if not self.options.site:
             raise InputError("no site: name a scenario file with --ros-args -p site:=FILE")
-        return load_scenario(Path(self.options.site), self.settings)
+        scenario = load_scenario(Path(self.options.site), self.settings)
+        self._site_text = scenario.to_yaml()
+        return scenario
 
     def report(self, level: Level, reason: str = "", **values: object) -> None:
         """End a tick. Publishes diagnostics when the level changes, and once a second."""
@@ -87,6 +91,8 @@ class SuiteNode(NamespacedNode):
 
     def run(self, stop: Event) -> None:
         """Serve until `stop` is set, then wind down."""
+        if self.get_name() != "visualizer":  # which drives nothing
+            self.send(CONFIGURATION, configuration(self.get_name(), self.settings, self._site_text))
         gc.freeze()  # what start-up made is never looked at again, so a collection is short
         while not stop.is_set():
             self.spin_once()

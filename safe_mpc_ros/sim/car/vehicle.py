@@ -3,13 +3,13 @@
 import math
 from collections import deque
 from dataclasses import dataclass
+from typing import Any
 
-import can
-
+from safe_mpc_ros.canbus.autoware import AutowareProfile
 from safe_mpc_ros.canbus.profile import Profile
 from safe_mpc_ros.records import GnssFix, ImuSample, TrueState
 from safe_mpc_ros.settings import Settings
-from safe_mpc_ros.sim.car.drive_by_wire import Kit
+from safe_mpc_ros.sim.car.drive_by_wire import kit_for
 from safe_mpc_ros.sim.car.dynamics import SimulatedCar
 from safe_mpc_ros.sim.car.sensors import SimulatedSensors
 from safe_mpc_ros.site.scenario import Scenario
@@ -25,13 +25,13 @@ _DRIVER_PATIENCE = 1.0  # s for which a driver keeps the speed on a slope, befor
 class VehicleOutput:
     """What the car gives off over one advance."""
 
-    frames: list[can.Message]
+    frames: list[Any]  # for the link
     measurements: list[GnssFix | ImuSample]
     truth: TrueState
 
 
 class SimulatedVehicle:
-    """A car that is reached only through CAN frames.
+    """A car that is reached only through its drive-by-wire system.
 
     Until `start_time` it is carried at its starting speed along the line that leads to its starting pose, so that
     localization can settle and the bridge engage. While nobody commands it, it coasts with the wheel where it was.
@@ -39,7 +39,12 @@ class SimulatedVehicle:
     """
 
     def __init__(
-        self, settings: Settings, scenario: Scenario, profile: Profile, seed: int, start_time: float = 0.0
+        self,
+        settings: Settings,
+        scenario: Scenario,
+        profile: Profile | AutowareProfile,
+        seed: int,
+        start_time: float = 0.0,
     ) -> None:
         settings = scenario.simulated_with(settings)
         start = scenario.start
@@ -48,16 +53,17 @@ class SimulatedVehicle:
         self._start = TrueState(start_time, x, y, yaw, start.speed, 0.0, start.steering, 0.0)
         self._car = SimulatedCar(settings, x, y, yaw, start.speed, start.steering)
         self._sensors = SimulatedSensors(settings, scenario.site.geodesy, seed)
-        self._kit = Kit(profile)
+        self._kit = kit_for(profile)
         self._wheel_speed_scale = settings.simulation.wheel_speed_scale
         self._climbing, self._run = climbing(settings.simulation.grade), 1 / math.hypot(1, settings.simulation.grade)
         self._commanded = start_time  # when it last was
         self._faults = deque(scenario.faults)
         self._truth = self._start
         self._driver = (0.0, start.steering)  # acceleration and steering, whenever the driver has the car
+        self._is_reporting = True
         self._past: deque[TrueState] = deque()
 
-    def receive(self, frame: can.Message, now: float) -> None:
+    def receive(self, frame: Any, now: float) -> None:
         """Take in a frame from the bus. It acts from the last advance on."""
         self._kit.receive(frame, now)
 
@@ -69,7 +75,7 @@ class SimulatedVehicle:
         while len(self._past) > 1 and self._past[1].stamp <= now - _REPORT_DELAY + 1e-6:
             self._past.popleft()
         frames = self._kit.reports(now, truth.speed * self._wheel_speed_scale, self._past[0].steering)
-        return VehicleOutput(frames, self._sensors.sample(truth), truth)
+        return VehicleOutput(frames if self._is_reporting else [], self._sensors.sample(truth), truth)
 
     def _carried(self, now: float) -> TrueState:
         start = self._start
@@ -96,6 +102,7 @@ class SimulatedVehicle:
         while self._faults and self._start.stamp + self._faults[0].at <= now + 1e-6:
             fault = self._faults.popleft()
             self._sensors.inject(fault)
+            self._is_reporting &= fault.kind != "reports"
             if fault.kind == "driver":
                 turn = _DRIVER_TURN if fault.value == "steer" else 0.0
                 self._driver = (self._braking(fault.value), self._truth.steering + turn)

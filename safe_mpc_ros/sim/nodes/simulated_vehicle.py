@@ -1,19 +1,14 @@
 """The node that stands in for the car. It owns the simulated clock."""
 
 import math
-from pathlib import Path
 from typing import Any
 
 from std_srvs.srv import Trigger
 
 from safe_mpc_ros.canbus.cadence import Cadence
-from safe_mpc_ros.canbus.link import Link
-from safe_mpc_ros.canbus.profile import load_profile
-from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.messages.stamps import NANOSECONDS, to_nanoseconds
 from safe_mpc_ros.messages.topics import GROUND, TOPICS
 from safe_mpc_ros.nodes.runtime.interfaces import CLOCK, ENGAGE, clock_message
-from safe_mpc_ros.nodes.runtime.suite_node import Level, SuiteNode
 from safe_mpc_ros.records import (
     Command,
     Conflicts,
@@ -29,15 +24,12 @@ from safe_mpc_ros.records import (
     TrueState,
     VehicleState,
 )
-from safe_mpc_ros.sim.car.vehicle import SimulatedVehicle
 from safe_mpc_ros.sim.clock import LEAD_IN
+from safe_mpc_ros.sim.nodes.car_node import CarNode
 from safe_mpc_ros.sim.nodes.clock_hold import Awaited
-from safe_mpc_ros.sim.nodes.serial_can import Cable
-
-RUN_OUT = 1.0  # s at rest before the clock ends, in which the bridge sees the car stand
 
 
-class SimulatedVehicleNode(SuiteNode):
+class SimulatedVehicleNode(CarNode):
     """Starts the clock once the other nodes are up, and asks to engage at the start time, as a safety driver would.
 
     The clock moves in equal steps. If this process is held up, the clock is late and does not leap.
@@ -46,17 +38,11 @@ class SimulatedVehicleNode(SuiteNode):
     def __init__(self) -> None:
         super().__init__("simulated_vehicle")
         settings, options = self.settings, self.options
-        if settings.can.interface != "slcan" or options.start_time < LEAD_IN:
-            raise InputError("simulated_vehicle is started by `safe-mpc run` or simulation.launch.py")
-        profile = load_profile(settings.can.profile)
         scenario = self.load_scenario()
-        self._vehicle = SimulatedVehicle(settings, scenario, profile, options.seed, options.start_time)
-        self._cable = Cable(Path(settings.can.channel))
-        self._link = Link(settings.can.model_copy(update={"channel": self._cable.near_end}))
+        self.place_car(scenario, options.start_time)
         self._tick_length = to_nanoseconds(settings.control.step)
         self._step = min(self._tick_length // 2, to_nanoseconds(1 / settings.can.rate))
         self._clock_time = 0
-        self._moving_at = 0.0
         self._engage = self.create_client(Trigger, ENGAGE)
         self._request: Any = None
         self._awaited: dict[type, Awaited] = {}
@@ -77,12 +63,8 @@ class SimulatedVehicleNode(SuiteNode):
         return self._clock_time / NANOSECONDS
 
     def wind_down(self) -> None:
-        """Go on while the bridge stops the car."""
-        self._moving_at = self.now
         self._awaited[Command].end_time = min(self._awaited[Command].end_time, self.now)
-        if self._clock_time:
-            self.linger(lambda: self.now - self._moving_at < RUN_OUT and self.is_published(Setpoint))
-        self._link.close()
+        super().wind_down()
 
     def _await(self, kind: type, period: float, until: list[float]) -> None:
         """Hold the clock for each record of `kind`, up to the first of these times of the scenario."""
@@ -112,22 +94,12 @@ class SimulatedVehicleNode(SuiteNode):
             self._advance()
 
     def _advance(self) -> None:
-        self._cable.carry()
-        for frame in self._link.receive():
-            self._vehicle.receive(frame, self.now)
+        before = self.now
         self._clock_time += self._step
-        output = self._vehicle.advance(self.now)
-        self._link.send(output.frames)
-        self._cable.carry()
-        for measurement in output.measurements:
-            self.publish(measurement)
+        is_tick = self._clock_time % self._tick_length < self._step
+        self.move_car(before, self.now, is_tick)
         self.send(CLOCK, clock_message(self.now))
-        if output.truth.speed > 0:
-            self._moving_at = self.now
-        if self._clock_time % self._tick_length < self._step:
-            self.publish(output.truth)
-            self.report(Level.OK, speed=output.truth.speed)
-        else:
+        if not is_tick:
             self._ask_to_engage()
 
     def _others_are_up(self) -> bool:

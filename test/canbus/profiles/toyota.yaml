@@ -1,6 +1,6 @@
 # A RAV4, steered through the park-assist message. Checked against a recorded log; never driven.
 version: 1
-dbc: data/can/opendbc_toyota/toyota_new_mc_pt_generated.dbc  # in the outside data
+dbc: toyota_new_mc_pt_generated.dbc  # in the outside data
 steering_ratio: 16.88
 timeout: 0.3
 max_braking: 3.5       # comma's panda blocks a frame that asks for more, though the signal goes to 20
