@@ -75,3 +75,43 @@ def test_the_first_touch_of_a_wall_is_noticed_however_the_car_swings_into_it(see
         if touches:
             return
     pytest.fail("the car never reached the wall")
+
+
+def contact_of(track, contact_speed=3, **scenario):
+    """The car keeps 2 m/s, and its bumper is at x = 20 at t = 8. Somebody follows rows of t, x and y."""
+    judge = Judge(Settings().changed({"safety.contact_speed": contact_speed}), scenario_of(straight(30, 5, **scenario)))
+    times, xs, ys = np.transpose(track)
+    for t in np.arange(0, 9, 0.05).tolist():
+        person = [[np.interp(t, times, xs), np.interp(t, times, ys)]]
+        judge.add(t, TrueState(t, 0.1 + 2 * t, 0, 0, 2, 0, 0, 0), np.array(person))
+    (contact,) = judge.contacts
+    return contact
+
+
+STEADY, DARTS = [[0, 20.3, -8], [9, 20.3, 1]], [[0, 20.3, -2.5], [6.5, 20.3, -2.5], [9, 20.3, 1.25]]
+CROSSWALK = {"walkways": [{"points": [[20, -10], [20, 10]]}]}
+WALL = {"occluders": [[[5, -1.5], [19.8, -1.5], [19.8, -9], [5, -9]]]}
+
+
+@pytest.mark.parametrize(
+    ("track", "scenario", "allowed"),
+    [
+        (STEADY, {}, 0),
+        ([[0, 20.3, 0], [9, 20.3, 0]], CROSSWALK, 0),
+        (STEADY, WALL, 3),
+        (STEADY, WALL | CROSSWALK, 0.5),
+        (DARTS, {}, 3),
+        (DARTS, CROSSWALK, 0.5),
+        (DARTS, {"walkways": [{"points": [[0, -2.5], [30, -2.5]]}]}, 3),
+        (DARTS, {"contact_speed": 0}, 0),
+    ],
+)
+def test_a_contact_is_held_to_the_tightest_row_of_the_promise_that_fits_it(track, scenario, allowed):
+    contact = contact_of(track, **scenario)
+    assert (contact.who, contact.speed, contact.allowed_speed) == ("a person", 2, allowed)
+    assert (contact.t, contact.x) == pytest.approx((8, 20), abs=0.11)
+    assert contact.breaks_promise == (allowed < 2)
+
+
+def test_somebody_who_is_touched_while_another_still_is_counts_too():
+    assert len(judged((0, 0, 1, (4, 0), (5, 0.5)), (0, 0, 1, (4, 0), (4.1, 0.5))).contacts) == 2

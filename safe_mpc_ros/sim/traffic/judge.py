@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 import shapely
@@ -10,25 +10,16 @@ import shapely
 from safe_mpc_ros.records import Light, TrueState
 from safe_mpc_ros.records.traffic import VX, VY, YAW, X, Y
 from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.sim.contacts import MOVING, Contact, contact_with
 from safe_mpc_ros.sim.judge import footprint_of
 from safe_mpc_ros.sim.traffic.script import TrafficScript, boxes, least_gap
 from safe_mpc_ros.site.scenario import Scenario
 
-_MOVING = 0.05  # m/s
 _NEAR = 30.0  # m between centres, within which the gap is measured
 _MEMORY = 20.0  # s before a contact in which the car may have entered the other's way
 _ROUNDING = 1e-6  # m
 _STEP = 0.1  # s between the places of somebody's way
 _LATE = 1.0  # s after amber has ended within which a car that could not stop may still cross the line
-
-
-@dataclass(frozen=True)
-class Contact:
-    """The first touch between the car and one road user."""
-
-    t: float
-    is_ours: bool
-    cause: str
 
 
 class TrafficJudge:
@@ -67,8 +58,12 @@ class TrafficJudge:
             footprint, box = footprint_of(car, vehicle), shapely.Polygon(boxes(np.array([row]))[0])
             if (gap := footprint.distance(box)) == 0:
                 self._touched.add(number)
-                self.contacts.append(self._contact(t, car, footprint.intersection(box).centroid, number, row))
-            elif car.speed > _MOVING:
+                contact = contact_with(
+                    t, f"a {self._script.users[number].kind.name.lower()}", box, footprint, car.speed
+                )
+                is_ours, cause = self._blame(contact, car, number, row)
+                self.contacts.append(replace(contact, is_ours=is_ours, cause=cause))
+            elif car.speed > MOVING:
                 self.least_clearance = min(self.least_clearance, gap)
 
     def _note_lights(self, t: float, nose: tuple[float, float]) -> None:
@@ -79,18 +74,19 @@ class TrafficJudge:
                 self.red_lights += is_red and line.intersects(shapely.LineString([last, nose]))
         self._nose = nose
 
-    def _contact(self, t: float, car: TrueState, point: shapely.Point, number: int, row: list[float]) -> Contact:
-        user, vehicle = self._script.users[number], self._vehicle
+    def _blame(self, contact: Contact, car: TrueState, number: int, row: list[float]) -> tuple[bool, str]:
+        """Whether the contact is ours, and why."""
+        user, vehicle, t = self._script.users[number], self._vehicle, contact.t
         if t - user.track[0, 0] < _STEP:
-            return Contact(t, False, "it appeared on top of the car")
+            return False, "it appeared on top of the car"
         forward, theirs = np.exp(1j * car.yaw), np.exp(1j * row[YAW])
-        on_car = (complex(point.x - car.x, point.y - car.y) / forward).real
-        on_them = (complex(point.x - row[X], point.y - row[Y]) / theirs).real
+        on_car = (complex(contact.x - car.x, contact.y - car.y) / forward).real
+        on_them = (complex(contact.x - row[X], contact.y - row[Y]) / theirs).real
         # Whoever's front is the nearer to the touch has run into the other.
-        they_struck = math.hypot(row[VX], row[VY]) > _MOVING and user.length / 2 - on_them < vehicle.front - on_car
+        they_struck = math.hypot(row[VX], row[VY]) > MOVING and user.length / 2 - on_them < vehicle.front - on_car
         is_head_on = (theirs / forward).real < -0.5 and vehicle.front - on_car < 1
-        if car.speed > _MOVING and (is_head_on or not they_struck):
-            return Contact(t, True, "the car ran into it")
+        if car.speed > MOVING and (is_head_on or not they_struck):
+            return True, "the car ran into it"
         times = np.arange(t, max(t - _MEMORY, user.track[0, 0], self._past[0][0]) - 1e-6, -_STEP)[::-1]
         script = TrafficScript([user])
         way = np.vstack([script.at(max(then, user.track[0, 0]))[1] for then in times.tolist()])
@@ -104,9 +100,9 @@ class TrafficJudge:
                 break
             entry = now, rest[now + met[0]] - rest[now]
             if then <= times[0] + _STEP:
-                return Contact(t, False, "the car was in its way all along")
+                return False, "the car was in its way all along"
         now, distance = entry or (len(times) - 1, 0.0)
         speed = math.hypot(way[now, VX], way[now, VY])
         if distance >= speed * self._bounds.reaction_time + speed**2 / (2 * self._bounds.gentle_braking):
-            return Contact(t, False, "it could have stopped gently")
-        return Contact(t, True, "the car entered its way too late")
+            return False, "it could have stopped gently"
+        return True, "the car entered its way too late"
