@@ -2,9 +2,11 @@
 
 import atexit
 import gc
+import io
 import signal
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from importlib import import_module
 from typing import Annotated
 
@@ -12,6 +14,7 @@ import typer
 
 from safe_mpc_ros import __version__
 from safe_mpc_ros.errors import InputError
+from safe_mpc_ros.files import output
 
 BAD_INPUT = 2
 
@@ -22,10 +25,25 @@ COMMANDS = {
     ("measure", "Tune and measure"): ("identify", "tune", "campaign", "terminal", "bench"),
 }
 
+
+@contextmanager
+def _guarding_files() -> Iterator[None]:
+    """Surrounds each command. One that ends with a verdict has not failed, so its results stand."""
+    verdict = None
+    with output.command():
+        try:
+            yield
+        except typer.Exit as end:
+            verdict = end
+    if verdict:
+        raise verdict
+
+
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for (folder, panel), names in COMMANDS.items():
     for name in names:
-        app.command(rich_help_panel=panel)(getattr(import_module(f"safe_mpc_ros.cli.{folder}.{name}"), name))
+        function = getattr(import_module(f"safe_mpc_ros.cli.{folder}.{name}"), name)
+        app.command(rich_help_panel=panel)(_guarding_files()(function))
 
 
 def _print_version(asked: bool) -> None:
@@ -40,7 +58,7 @@ def _overview(
 ) -> None:
     """Safe MPC for a test car among pedestrians that it may not be able to see.
 
-    Exit status: 0 done; 1 a collision, or short of the goal; 2 bad input; 130 interrupted.
+    Exit status: 0 done; 1 a collision, or short of the goal; 2 bad input, or a fault of the computer; 130 interrupted.
 
     Example: safe-mpc demo
     """
@@ -50,6 +68,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     """Run one command and exit with its status."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # close the outputs, as after Ctrl-C
     atexit.register(gc.freeze)  # spares the last collections, which take a fifth of a second
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a file's name need not be UTF-8
     try:
         _run(arguments)
     except SystemExit as end:
@@ -63,6 +83,12 @@ def main(arguments: Sequence[str] | None = None) -> None:
 def _run(arguments: Sequence[str] | None) -> None:
     try:
         app(arguments, prog_name="safe-mpc")
-    except InputError as error:
-        print(f"error: {error}", file=sys.stderr)
+    except (InputError, OSError) as error:
+        print(". ".join([f"error: {_cause(error)}", *getattr(error, "__notes__", ())]), file=sys.stderr)
         sys.exit(BAD_INPUT)
+
+
+def _cause(error: Exception) -> str:
+    if not isinstance(error, OSError) or not error.strerror:
+        return str(error)
+    return f"{error.filename}: {error.strerror}" if error.filename else error.strerror

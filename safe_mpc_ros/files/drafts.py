@@ -6,15 +6,24 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from safe_mpc_ros.errors import InputError
+from safe_mpc_ros.files.output import refuse_to_replace_input
 
 
 @contextmanager
 def new_file(path: Path, overwrite: bool) -> Iterator[Path]:
-    """Yields a draft to write, which becomes `path` if the block ends well."""
+    """As `draft_of`, for a result: it replaces another file only with `overwrite`, and never the command's input."""
     if path.exists() and not path.is_file():
         raise InputError(f"{path}: is not a file, and the name of a file is needed")
+    refuse_to_replace_input(path)
     if path.exists() and not overwrite:
         raise InputError(f"{path}: the file exists. Name another, or replace it: --overwrite")
+    with draft_of(path) as draft:
+        yield draft
+
+
+@contextmanager
+def draft_of(path: Path) -> Iterator[Path]:
+    """Yield a draft to write, which becomes `path` if the block ends well."""
     draft = path.with_name(f".{path.name}.{os.getpid()}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from safe_mpc_ros.errors import InputError
+from safe_mpc_ros.files.output import note_input
 from safe_mpc_ros.files.text import MEGABYTE
 
 MAX_POINTS = 2_000_000  # several times what any lidar gives in a sweep
@@ -17,6 +18,7 @@ _LONGEST_HEADER = 100  # lines
 
 def read_points(path: Path) -> np.ndarray:
     """(points, 3) of float32."""
+    note_input(path)
     try:
         if path.stat().st_size > _MAX_SIZE:
             raise InputError(f"{path}: larger than the limit of {_MAX_SIZE / MEGABYTE:g} MB")

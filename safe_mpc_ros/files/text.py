@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 from safe_mpc_ros.errors import InputError
+from safe_mpc_ros.files.output import note_input
 
 MEGABYTE = 1_000_000
 MAX_FILE_SIZE = 100 * MEGABYTE
@@ -25,6 +26,7 @@ _FENCE = re.compile(r"\s*```\w* *\n")  # copied along with an example from a man
 
 def read_text(path: Path, max_size: int = MAX_FILE_SIZE) -> str:
     """The text of a UTF-8, UTF-16, UTF-32 or Windows code page file, with `\\n` ending its lines."""
+    note_input(path)
     try:
         with path.open("rb") as file:
             # A read reserves all that it asks for, so it asks for the limit only where no size is stated, as by a pipe.

@@ -2,7 +2,7 @@ import pytest
 
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.files.drafts import new_file
-from safe_mpc_ros.files.output import prepare_output
+from safe_mpc_ros.files.output import as_text, command, note_input, prepare_output
 
 
 @pytest.fixture
@@ -17,9 +17,28 @@ def contents(folder):
     return {str(path.relative_to(folder)): path.read_text() for path in folder.rglob("*") if path.is_file()}
 
 
-def test_overwriting_removes_the_results_and_nothing_else(folder):
-    prepare_output(folder, overwrite=True)
-    assert contents(folder) == {"notes.txt": "old"}
+def test_overwriting_replaces_what_is_written_and_what_is_obsolete_and_nothing_else(folder):
+    (folder / "estimate.csv").write_text("old")
+    with command():
+        prepare_output(folder, overwrite=True, obsolete=["bag"])
+        (folder / "trace.csv").write_text("new")
+    assert contents(folder) == {"notes.txt": "old", "estimate.csv": "old", "trace.csv": "new"}
+    assert len(list(folder.iterdir())) == 3
+
+
+def test_a_command_that_fails_loses_neither_the_earlier_results_nor_its_own(folder):
+    before = contents(folder)
+    with pytest.raises(OSError) as failure, command():
+        prepare_output(folder, overwrite=True, obsolete=["bag"])
+        (folder / "trace.csv").write_text("new")
+        raise OSError
+    [unfinished] = folder.glob("unfinished-*")
+    assert contents(folder) == before | {f"{unfinished.name}/trace.csv": "new"}
+    assert str(unfinished) in failure.value.__notes__[0]
+
+
+def test_a_cell_that_begins_like_a_formula_is_marked_as_text():
+    assert [as_text(cell) for cell in ("=1+1", "@a", "a=1", "")] == ["'=1+1", "'@a", "a=1", ""]
 
 
 @pytest.mark.parametrize(
@@ -33,8 +52,10 @@ def test_overwriting_removes_the_results_and_nothing_else(folder):
 )
 def test_a_refused_folder_is_left_as_it_was(folder, out, overwrite, inputs, message):
     before = contents(folder)
-    with pytest.raises(InputError, match=message):
-        prepare_output(folder / out, overwrite, inputs=[folder / name for name in inputs])
+    with pytest.raises(InputError, match=message), command():
+        for name in inputs:
+            note_input(folder / name)
+        prepare_output(folder / out, overwrite)
     assert contents(folder) == before
 
 

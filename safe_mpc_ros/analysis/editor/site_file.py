@@ -11,7 +11,7 @@ from pydantic import ValidationError
 
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.files.documents import MAX_DOCUMENT_SIZE, Document, explain
-from safe_mpc_ros.files.drafts import new_file
+from safe_mpc_ros.files.drafts import draft_of
 from safe_mpc_ros.files.text import read_text
 from safe_mpc_ros.files.yaml_edits import with_values
 from safe_mpc_ros.files.yaml_text import write_yaml
@@ -93,7 +93,7 @@ class SiteFile:
         exists = target.exists()
         if exists and not os.access(target, os.W_OK):
             raise InputError(f"{self.path}: cannot write there: permission denied")
-        with new_file(target, overwrite=True) as draft:
+        with draft_of(target) as draft:
             newline = "\r\n" if exists and b"\r" in target.read_bytes() else "\n"
             with draft.open("w", encoding="utf-8", newline=newline) as file:
                 file.write(text)

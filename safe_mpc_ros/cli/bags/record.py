@@ -1,6 +1,7 @@
 """`safe-mpc record`."""
 
 import math
+import shutil
 import time
 from typing import Annotated
 
@@ -34,7 +35,7 @@ def record(
     from safe_mpc_ros.nodes.runtime.signals import stop_requests
 
     with stop_requests() as stop, ros_context(["--ros-args", *remap_arguments(remappings(remap or ()))]):
-        prepare_output(out, overwrite)
+        prepare_output(out, overwrite, ["bag"])
         with BagWriter(out / "bag") as bag, Console(stderr=True).status("Recording. Ctrl-C ends it."):
             observer, count = Observer(sim_time, clouds), 0
             end = math.inf if duration is None else time.monotonic() + duration
@@ -42,7 +43,8 @@ def record(
                 for arrival in observer.arrivals():
                     bag.add_raw(arrival.topic, observer.now if sim_time else arrival.sent, arrival.data)
                     count += 1
-    print(f"Recorded {count} messages in {out / 'bag'}")
     if not count:
+        shutil.rmtree(out / "bag")  # an empty bag is no result, and must not replace one
         typer.echo("warning: nothing was heard. Are the nodes running, with the same ROS_DOMAIN_ID?", err=True)
         raise typer.Exit(1)
+    print(f"Recorded {count} messages in {out / 'bag'}")

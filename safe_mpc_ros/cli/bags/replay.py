@@ -36,8 +36,7 @@ def replay(
     from safe_mpc_ros.site.scenario import load_scenario
 
     def prepare() -> Path:
-        names = (*RUN_OUTPUTS, comparison.FILE_NAME, SCENARIO_FILE)
-        prepare_output(out, overwrite, names, [*reader.files, *filter(None, (site, params))])
+        prepare_output(out, overwrite, [*RUN_OUTPUTS, comparison.FILE_NAME, *([SCENARIO_FILE] if closed_loop else [])])
         return out
 
     reader = BagReader(bag, remap or ())

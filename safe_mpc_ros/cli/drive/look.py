@@ -61,7 +61,7 @@ def look(
         doubts.append(f"no ground is proven free within lidar.blind_zone of the car {arc}")
     grid, (faces, people) = grid_of(sight, "base_link"), shapes_of(sight, np.zeros_like(sight.occupied))
 
-    prepare_output(out, overwrite, ground_map.OUTPUTS, [sweep_file])
+    prepare_output(out, overwrite, ground_map.OUTPUTS)
     ground_map.write_map(grid, out)
     returns = points @ mounting[:2, :3].T + mounting[:2, 3]
     ground_map.draw(grid, returns, faces, people, settings, sweep_file.name, out / "ground.png")

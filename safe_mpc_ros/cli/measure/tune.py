@@ -65,7 +65,7 @@ def tune(
     search, seeds = Search(parse_axes(vary, base), trials, seed), range(seed, seed + repeats)
     course = Course(base, drives_of(opened, base, seeds), Weights(comfort, clearance), workers, cluster)
     check = replace(course, drives=drives_of(held, base, seeds))
-    prepare_output(out, overwrite, (PARAMS, TRIALS), [params] if params else ())
+    prepare_output(out, overwrite, (PARAMS, TRIALS))
     warnings = [note for bag in bags for note in bag.notes]
     warnings += [
         f"{bag.path} has other settings than {bags[0].path}, whose are used"

@@ -12,6 +12,7 @@ from rosbags.serde import SerdeError
 from rosbags.typesys import TypesysError
 
 from safe_mpc_ros.errors import InputError
+from safe_mpc_ros.files.output import note_input
 from safe_mpc_ros.messages.bags.classes import deserializer
 from safe_mpc_ros.messages.bags.clock_watch import ClockWatch
 from safe_mpc_ros.messages.bags.matching import match_topics
@@ -49,9 +50,11 @@ class BagReader:
 
     def __init__(self, path: Path, remap: Sequence[str] = ()) -> None:
         """Open a bag, or raise `InputError` if it holds nothing of use. `remap` is as for `match_topics`."""
-        self.path = path
-        self._storage = Storage(path)
+        self.path = Path(path)
+        self._storage = Storage(self.path)
         self.files = self._storage.paths
+        for file in self.files:
+            note_input(file)
         channels = self._storage.counts
         if not channels:
             cause = ": it is cut short before the first" if self._storage.unfinished else ""
