@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 import yaml
@@ -40,26 +39,14 @@ _Loader.add_constructor(
 )
 
 
-@dataclass
-class _Collection:
-    """A list or mapping whose end has not been read yet."""
-
-    anchor: str | None
-    is_mapping: bool
-    values_before: int
-    children: int = 0
-    height: int = 1  # levels of nesting from here down, aliases included
-    key_lines: dict[str, int] = field(default_factory=dict)
-
-    def holds(self, height: int) -> None:
-        self.height = max(self.height, height + 1)
-
-
 def parse_yaml(text: str, source: str) -> Any:
     """The plain values in `text`; None if it is empty."""
     try:
-        _check_structure(text, source)
-        return yaml.load(text, _Loader)
+        loader = _Loader(text)
+        if (root := loader.get_single_node()) is None:
+            return None
+        _count_values(root, 0, {}, source)
+        return loader.construct_document(root)
     except yaml.MarkedYAMLError as error:
         raise InputError(_explain_syntax(error, text, source)) from None
     except yaml.reader.ReaderError as error:
@@ -73,12 +60,6 @@ def write_yaml(values: Any, compact: bool = False) -> str:
     """Text from which `parse_yaml` gives `values` exactly. `compact` puts each innermost list on one line."""
     style = None if compact else False
     return yaml.dump(values, Dumper=_Dumper, sort_keys=False, default_flow_style=style, allow_unicode=True, width=120)
-
-
-def write_flow(value: Any) -> str:
-    """Any value on one line."""
-    text = yaml.dump([value], Dumper=_Dumper, sort_keys=False, default_flow_style=True, allow_unicode=True, width=-1)
-    return text.strip()[1:-1]
 
 
 def line_of(text: str, keys: Sequence[str | int]) -> int:
@@ -98,41 +79,31 @@ def line_of(text: str, keys: Sequence[str | int]) -> int:
     return line + 1
 
 
-def _check_structure(text: str, source: str) -> None:
-    """Refuse deep nesting, aliases that multiply and repeated keys, before anything is built."""
-    unfinished: list[_Collection] = []
-    anchored: dict[str | None, tuple[int, int]] = {}  # values and height
-    values = 0
-    for event in yaml.parse(text, _Loader):
-        if isinstance(event, yaml.CollectionEndEvent):
-            finished = unfinished.pop()
-            anchored[finished.anchor] = values - finished.values_before, finished.height
-            if unfinished:
-                unfinished[-1].holds(finished.height)
-        if not isinstance(event, yaml.NodeEvent):
-            continue
-        line = event.start_mark.line + 1 if event.start_mark else 1
-        if unfinished:
-            parent = unfinished[-1]
-            if parent.is_mapping and parent.children % 2 == 0 and isinstance(event, yaml.ScalarEvent):
-                if first := parent.key_lines.get(event.value):
-                    raise InputError(f"{source}, line {line}: '{event.value}' is already given on line {first}")
-                parent.key_lines[event.value] = line
-            parent.children += 1
-        size, height = 1, 0
-        if isinstance(event, yaml.AliasEvent):
-            if any(collection.anchor == event.anchor for collection in unfinished):
-                raise InputError(f"{source}, line {line}: the alias *{event.anchor} contains itself")
-            size, height = anchored.get(event.anchor, (1, 0))
-            if unfinished:
-                unfinished[-1].holds(height)
-        elif isinstance(event, yaml.CollectionStartEvent):
-            unfinished.append(_Collection(event.anchor, isinstance(event, yaml.MappingStartEvent), values))
-        values += size
-        if len(unfinished) + height > MAX_DEPTH:
-            raise InputError(f"{source}, line {line}: {_TOO_DEEP}")
-        if values > MAX_VALUES:
-            raise InputError(f"{source}, line {line}: more than the limit of {MAX_VALUES:,} values, aliases included")
+def _count_values(node: yaml.Node, depth: int, counted: dict[tuple[yaml.Node, int], int], source: str) -> int:
+    """How many values `node` holds, aliases included. Refuses repeated keys, and what exceeds the limits."""
+    if isinstance(node, yaml.ScalarNode):
+        return 1
+    if (node, depth) in counted:
+        return counted[node, depth]
+    place = f"{source}, line {node.start_mark.line + 1}"
+    if depth >= MAX_DEPTH:
+        raise InputError(f"{place}: {_TOO_DEEP}")
+    children = node.value
+    if isinstance(node, yaml.MappingNode):
+        children = [child for pair in node.value for child in pair]
+        lines: dict[str, int] = {}
+        for key, _ in node.value:
+            line = key.start_mark.line + 1
+            if isinstance(key, yaml.ScalarNode):
+                if key.value in lines:
+                    raise InputError(
+                        f"{source}, line {line}: '{key.value}' is already given on line {lines[key.value]}"
+                    )
+                lines[key.value] = line
+    counted[node, depth] = 1 + sum(_count_values(child, depth + 1, counted, source) for child in children)
+    if counted[node, depth] > MAX_VALUES:
+        raise InputError(f"{place}: more than the limit of {MAX_VALUES:,} values, aliases included")
+    return counted[node, depth]
 
 
 def _explain_syntax(error: yaml.MarkedYAMLError, text: str, source: str) -> str:

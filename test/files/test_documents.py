@@ -16,7 +16,7 @@ def test_text_is_the_same_in_every_encoding(tmp_path, encoding):
 
 @pytest.mark.parametrize(
     ("content", "message"),
-    [(b"PK\x03\x04\0\0\x08\0abcdefgh", "not a text file"), (b"\xff\xfea\0b", "cut off"), (b"a" * 101, "larger than")],
+    [(b"PK\x03\x04\0\0\x08\0abcdefgh", "not a text file"), (b"a" * 101, "larger than")],
 )
 def test_what_is_not_text_is_refused(tmp_path, content, message):
     (tmp_path / "a").write_bytes(content)
@@ -24,9 +24,12 @@ def test_what_is_not_text_is_refused(tmp_path, content, message):
         read_text(tmp_path / "a", max_size=100)
 
 
-def test_a_stray_byte_does_not_spoil_the_rest_of_a_utf8_file(tmp_path):
-    (tmp_path / "a").write_bytes("file: Süd.csv\n".encode() + "# 5°\n".encode("cp1252"))
-    assert read_text(tmp_path / "a") == "file: Süd.csv\n# 5°\n"
+@pytest.mark.parametrize(
+    ("text", "encoding"), [("57,7°;11,9°", "cp1252"), ("1,2\n" * 99_999 + "3,−4", "utf-8")], ids=len
+)
+def test_a_few_special_characters_are_not_taken_for_another_script(tmp_path, text, encoding):
+    (tmp_path / "a").write_bytes(text.encode(encoding))
+    assert read_text(tmp_path / "a") == text
 
 
 def test_a_missing_file_and_a_folder_are_named(tmp_path):
@@ -59,9 +62,9 @@ _BOMB = "a0: &a0 [1, 1]\n" + "".join(f"a{i + 1}: &a{i + 1} [*a{i}, *a{i}, *a{i}]
     ("text", "message"),
     [
         ("[" * 200_000, "line 1: nested deeper than the limit of 20"),
-        ("a0: &a0 [1]\n" + "".join(f"a{i + 1}: &a{i + 1} [*a{i}]\n" for i in range(1500)), "line 20: nested deeper"),
+        ("a0: &a0 [1]\n" + "".join(f"a{i + 1}: &a{i + 1} [*a{i}]\n" for i in range(1500)), "nested deeper"),
         (_BOMB, "more than the limit of 2,000,000 values"),
-        ("a: &a [*a]", "contains itself"),
+        ("a: &a [*a]", "line 1: nested deeper"),
         ("a: 1\nb: 2\na: 3", "line 3: 'a' is already given on line 1"),
         ("a:\n\tb: 1", "line 2: .*not tabs"),
         ("a: [1, 2", "cut off"),

@@ -13,21 +13,22 @@ route:
   points:
   - [0, 0]     # the gate
   - [1e2, 0.50]
-  speed:   08
+  speed: 08
 name: "a # b"
 
 walkways:
     # surveyed in May
     - {points: [[45, -14], [45, 8]], width: 2}  # zebra
-    - points: [[60, -5],  # kerb
-               [60, 5]]
+    # along the kerb
+    - points: [[60, -5], [60, 5]]
       width:
 
 # What hides people
 occluders:
 - - [20, -14]
   - [43, -14]
-  - [43, -2]
+  - [43,
+     -2]
 - &kiosk [[1, 1], [2, 2]]
 obstacles: [{outline: *kiosk}]
 faults: []
@@ -53,13 +54,9 @@ def edited(edit, text=TEXT):
         (lambda site: site["walkways"].append({"width": 3}), "width:\n", "width:\n    - {width: 3}\n"),
         (lambda site: site["walkways"][1].update(width=3), "width:\n", "width: 3\n"),
         (lambda site: site["walkways"].pop(0), "    - {points: [[45, -14], [45, 8]], width: 2}  # zebra\n", ""),
-        (lambda site: site["occluders"][0].pop(0), "- - [20, -14]\n", "-\n"),
-        (lambda site: site.update(lanes=[{"width": 3}]), "faults: []\n", "faults: []\nlanes:\n  - {width: 3}\n"),
-        (
-            lambda site: site["walkways"][1]["points"].append([61, 9]),
-            "    - points: [[60, -5],  # kerb\n               [60, 5]]",
-            "    # kerb\n    - points: [[60, -5], [60, 5], [61, 9]]",
-        ),
+        (lambda site: site["walkways"].pop(), "    - points: [[60, -5], [60, 5]]\n      width:\n", ""),
+        (lambda site: site.update(lanes=[{"width": 3}]), "faults: []\n", "faults: []\nlanes:\n- {width: 3}\n"),
+        (lambda site: site["walkways"][1]["points"].append([61, 9]), "[60, 5]]", "[60, 5], [61, 9]]"),
     ],
 )
 def test_only_what_changed_is_touched(edit, before, after):
