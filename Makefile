@@ -8,7 +8,7 @@ BIN := $(VENV)/bin
 # With a sourced ROS 2, its packages are used and the wheels are left out.
 ROS_WHEELS := $(if $(ROS_DISTRO)$(SAFE_MPC_WITHOUT_ROS),^ros-,^$$)
 
-.PHONY: demo test lint compiled install pin clean
+.PHONY: demo test quick lint compiled install pin clean
 
 demo: install
 	$(BIN)/safe-mpc demo
@@ -17,6 +17,9 @@ demo: install
 test: install
 	$(MAKE) --no-print-directory --jobs 2 --output-sync lint compiled
 	$(BIN)/pytest --numprocesses logical --maxprocesses 4 --dist loadfile --no-loadscope-reorder $(PYTEST_ARGS)
+
+quick:
+	$(MAKE) --no-print-directory test PYTEST_ARGS="-m 'not slow' $(PYTEST_ARGS)"
 
 compiled: install
 	$(BIN)/python test/compile_ahead.py

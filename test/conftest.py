@@ -1,4 +1,6 @@
 import signal
+import sys
+from pathlib import Path
 
 import pytest
 from hypothesis import settings
@@ -6,6 +8,7 @@ from outside_data import OutsideData
 
 from safe_mpc_ros.threads import pin_blas_threads
 
+sys.path.append(str(Path(__file__).parents[1]))  # for benchmarks/, which is not installed
 pin_blas_threads()  # as the commands do; idle BLAS workers would spin on the other test worker's core
 # `nohup make test &` leaves these ignored, which every process that a test starts would inherit. A handler is not.
 if signal.getsignal(signal.SIGINT) is signal.SIG_IGN:
@@ -17,9 +20,20 @@ settings.load_profile("seeded")
 
 # Workers take files in order. These hold the long drives, so they go first, and quick files fill the end evenly.
 SLOW_FIRST = ("test_docs.py", "driving/", "bringup/", "sim/test_", "nodes/", "analysis/", "release/", "cli/")
+# `make quick` leaves out the tests in these folders and files, which drive, or start nodes or a browser.
+SLOW = (*SLOW_FIRST, "test_benchmarks.py")
 
 
+def pytest_configure(config):
+    config.addinivalue_line("markers", "slow: left out of `make quick`")
+
+
+@pytest.hookimpl(tryfirst=True)  # before -m selects
 def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.nodeid.removeprefix("test/").startswith(SLOW):
+            item.add_marker("slow")
+
     def rank(item):
         name = item.nodeid.removeprefix("test/")
         return next((place for place, start in enumerate(SLOW_FIRST) if name.startswith(start)), len(SLOW_FIRST))

@@ -10,7 +10,7 @@ from safe_mpc_ros.settings import Settings
 
 
 def test_a_short_drive_is_measured_in_real_time():
-    timing = measure_nodes(Settings(), duration=3.0)
+    timing = measure_nodes(Settings(), endurance_scenario(Settings(), 3.0), 3.0)
     # Only what holds on a machine of any speed: a command takes time, and the clock never leaps.
     assert 0 < timing.latency_ms.median <= timing.latency_ms.p99 <= timing.latency_ms.worst
     assert 0 < timing.clock_rate < 1.1

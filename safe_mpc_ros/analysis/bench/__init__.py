@@ -1,1 +1,1 @@
-"""Benchmarks. What is compared is measured turn about in one run, so that the ratios hold on a busy machine too."""
+"""How the real nodes keep time on this computer."""

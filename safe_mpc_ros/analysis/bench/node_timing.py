@@ -9,7 +9,6 @@ from operator import attrgetter
 import numpy as np
 import psutil
 
-from safe_mpc_ros.analysis.bench.endurance_road import endurance_scenario
 from safe_mpc_ros.analysis.bench.spread import Spread
 from safe_mpc_ros.bringup.live_run import LiveRun, live_run
 from safe_mpc_ros.bringup.observer import Arrival
@@ -64,11 +63,8 @@ class Sending:
     is_detour: bool = False  # of a command
 
 
-def measure_nodes(
-    settings: Settings, scenario: Scenario | None = None, duration: float = 60.0, seed: int = 0
-) -> NodeTiming:
-    """Drive in real time for `duration` seconds: `scenario`, or else a road with crossings that lasts that long."""
-    scenario = scenario or endurance_scenario(settings, duration)
+def measure_nodes(settings: Settings, scenario: Scenario, duration: float, seed: int = 0) -> NodeTiming:
+    """Drive `scenario` in real time for `duration` seconds."""
     arrivals: list[Sending] = []
     began = time.monotonic()
     with live_run(settings, scenario, seed, clouds=True) as run:

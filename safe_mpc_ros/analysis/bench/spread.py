@@ -7,6 +7,8 @@ from typing import Self
 
 import numpy as np
 
+HEADINGS = ("median", "p99", "worst")
+
 
 @dataclass(frozen=True)
 class Spread:
@@ -20,3 +22,8 @@ class Spread:
     def of(cls, seconds: Iterable[float]) -> Self:
         """All three are NaN for an empty sample."""
         return cls(*(1e3 * np.percentile(list(seconds) or [math.nan], [50, 99, 100])).tolist())
+
+    @property
+    def cells(self) -> list[str]:
+        """The figures as text, under `HEADINGS`."""
+        return [f"{ms:.2f}" for ms in (self.median, self.p99, self.worst)]

@@ -11,17 +11,22 @@ from dataclasses import dataclass
 from itertools import cycle, islice
 from pathlib import Path
 
-from safe_mpc_ros.analysis.bench.baseline import Baseline
-from safe_mpc_ros.analysis.bench.spread import Spread
+import typer
+
+from benchmarks.baseline import Baseline
+from safe_mpc_ros.analysis.bench.spread import HEADINGS, Spread
+from safe_mpc_ros.cli.options import Assignments, Params, Seed
+from safe_mpc_ros.cli.tables import print_table
 from safe_mpc_ros.control.controller import Controller
 from safe_mpc_ros.control.planner import Plan
+from safe_mpc_ros.files.bundled import bundled
 from safe_mpc_ros.records import Conflicts, Decision, Record, VehicleState
 from safe_mpc_ros.safety.situation import Situation, locate
-from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.settings import Settings, load_settings
 from safe_mpc_ros.sim.clock import START_TIME
 from safe_mpc_ros.sim.lockstep import simulate
 from safe_mpc_ros.sim.solver_faults import TamperedPlanner
-from safe_mpc_ros.site.scenario import Scenario, Site
+from safe_mpc_ros.site.scenario import Scenario, Site, load_scenario
 
 ALL, THREE_MODES = "all", "three modes"
 _KINDS = ("yielding at rest", "one mode", "two modes", THREE_MODES)  # by the number of problems solved
@@ -128,3 +133,32 @@ def on_one_core() -> Iterator[None]:
         yield
     finally:
         allow(cores)
+
+
+def main(ticks: int = 1500, params: Params = None, assignments: Assignments = None, seed: Seed = 0) -> None:
+    """Time the controller on a drive that has free driving, yielding at rest and three live modes."""
+    settings = load_settings(params, assignments or ())
+    drive = load_scenario(bundled("scenarios/many_crossings.yaml"), settings)
+    recorded = recorded_drive(settings, drive, seed)
+    times = time_ticks(settings, drive.site, recorded.inputs, ticks)
+    print_table(
+        "The controller's whole tick, ms; beside it, medians",
+        ("", "ticks", *HEADINGS, "on one core", "in HPIPM", "baseline"),
+        [
+            (kind, str(t.ticks), *t.whole.cells, *(f"{s.median:.2f}" for s in (t.one_core, t.floor, t.baseline)))
+            for kind, t in times.items()
+        ],
+    )
+    if three := times.get(THREE_MODES):
+        plain = three.baseline.median
+        typer.echo(
+            f"The baseline's median for three modes is {plain / times[ALL].whole.p99:.1f} times the p99 of all ticks, "
+            f"and {plain / three.whole.p99:.1f} times that of the ticks with three.\n"
+            f"In the drive itself, that p99 was {recorded.three_modes.p99:.2f} ms: "
+            f"{plain / recorded.three_modes.p99:.1f} times below the baseline's median.\n"
+            f"Three modes are {three.one_core.median / three.whole.median:.2f} times as fast on all cores as on one.\n"
+        )
+
+
+if __name__ == "__main__":
+    typer.run(main)

@@ -5,8 +5,12 @@ from collections import defaultdict
 from dataclasses import replace
 from itertools import count, islice
 
-from safe_mpc_ros.analysis.bench.ticks import on_one_core
-from safe_mpc_ros.settings import Settings
+import typer
+
+from benchmarks.ticks import on_one_core
+from safe_mpc_ros.cli.options import Assignments, Params, Seed
+from safe_mpc_ros.cli.tables import print_table
+from safe_mpc_ros.settings import Settings, load_settings
 from safe_mpc_ros.sim.campaign.episode import drive
 from safe_mpc_ros.sim.campaign.kinds import Kind
 from safe_mpc_ros.sim.campaign.mix import episode_of_kind
@@ -27,3 +31,15 @@ def time_episodes(settings: Settings, episodes: int, seed: int) -> dict[Kind, fl
             for each in (kind, Kind.ALL):
                 simulated[each], worked[each] = simulated[each] + summary.duration, worked[each] + seconds
     return {kind: simulated[kind] / worked[kind] for kind in Kind if kind in worked}
+
+
+def main(episodes: int = 10, params: Params = None, assignments: Assignments = None, seed: Seed = 0) -> None:
+    """Time the first episodes of each kind of campaign."""
+    settings = load_settings(params, assignments or ())
+    rates = time_episodes(settings, episodes, seed)
+    rows = [(kind.value, f"{rate:.1f}") for kind, rate in rates.items()]
+    print_table("A campaign's episodes on one core", ("", "times real time"), rows)
+
+
+if __name__ == "__main__":
+    typer.run(main)

@@ -4,16 +4,21 @@ import math
 import time
 from collections import defaultdict
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
+import typer
 
-from safe_mpc_ros.analysis.bench.spread import Spread
+from safe_mpc_ros.analysis.bench.spread import HEADINGS, Spread
+from safe_mpc_ros.cli.options import Assignments, Params
+from safe_mpc_ros.cli.tables import print_table
 from safe_mpc_ros.control.crosswalks import crosswalk_stretches
+from safe_mpc_ros.files.bundled import bundled
 from safe_mpc_ros.prediction.predictor import Predictor
 from safe_mpc_ros.records import Array, Detections, VehicleState
-from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.settings import Settings, load_settings
 from safe_mpc_ros.site.route import Route
-from safe_mpc_ros.site.scenario import Site
+from safe_mpc_ros.site.scenario import Site, load_scenario
 from safe_mpc_ros.site.walkways import Edge
 
 CROWDS = (1, 10, 100)
@@ -70,3 +75,19 @@ def enlarged(site: Site) -> Site:
 def _pairs(points: np.ndarray) -> Array:
     """Complex points as x and y along a new last axis."""
     return np.stack([points.real, points.imag], axis=-1)
+
+
+def main(site: Path | None = None, ticks: int = 1500, params: Params = None, assignments: Assignments = None) -> None:
+    """Time prediction on a scenario's site, by default that of `many_crossings`."""
+    settings = load_settings(params, assignments or ())
+    scenario = load_scenario(site or bundled("scenarios/many_crossings.yaml"), settings)
+    crowds = time_prediction(settings, scenario.site, ticks)
+    print_table(
+        f"Prediction on {scenario.name}, ms",
+        ("people", *HEADINGS, "median on a site ten times as long"),
+        [(str(crowd), *usual.cells, f"{large.median:.2f}") for crowd, (usual, large) in crowds.items()],
+    )
+
+
+if __name__ == "__main__":
+    typer.run(main)

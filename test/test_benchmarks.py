@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from drives import scenario_of, straight
 
-from safe_mpc_ros.analysis.bench.baseline import Baseline
-from safe_mpc_ros.analysis.bench.crowds import enlarged
-from safe_mpc_ros.analysis.bench.ticks import recorded_drive, situation_of
-from safe_mpc_ros.cli.main import main
+from benchmarks import crowds, episodes, size, ticks
+from benchmarks.baseline import Baseline
+from benchmarks.crowds import enlarged
+from benchmarks.ticks import recorded_drive, situation_of
 from safe_mpc_ros.control.controller import Controller
 from safe_mpc_ros.control.ocp import indices as at
 from safe_mpc_ros.control.ocp.problem import Problems
@@ -47,11 +47,17 @@ def test_an_enlarged_site_has_ten_times_the_route_and_a_crossing_in_each_block()
     assert len(site.walkways) == len(site.occluders) == 22
 
 
-def test_the_command_prints_every_table(capsys):
-    with pytest.raises(SystemExit) as ended:
-        main(["bench", "--ticks=10", "--episodes=1", "--nodes=0"])
+def test_each_benchmark_prints_its_table(capsys):
+    ticks.main(ticks=10)
+    crowds.main(ticks=10)
+    episodes.main(episodes=1)
     output = capsys.readouterr().out
-    assert not ended.value.code
     assert re.search(r"(?m)^all +10( +\d+\.\d\d){6}", output)
     assert re.findall(r"(?m)^(\d+)(?: +\d+\.\d\d){4}", output) == ["1", "10", "100"]
     assert re.findall(r"(?m)^(\w+) +\d+\.\d *$", output) == ["people", "all"]
+
+
+def test_the_size_leaves_out_comments_and_docstrings(tmp_path):
+    (tmp_path / "a.py").write_text('"""About."""\nspeed = "a b"  # in m/s\n')
+    (tmp_path / "a.js").write_text('/** About. */ go("//a"); // there')
+    assert (size.size_of(tmp_path / "a.py"), size.size_of(tmp_path / "a.js")) == (6, 9)
