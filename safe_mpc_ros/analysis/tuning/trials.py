@@ -1,13 +1,13 @@
 """Drives each candidate through every scenario, and scores it."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from statistics import fmean
-from typing import Any
 
 from pydantic import ValidationError
 
+from safe_mpc_ros.analysis.tuning.search import Values
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.files.documents import explain
 from safe_mpc_ros.settings import Settings
@@ -19,8 +19,6 @@ from safe_mpc_ros.site.scenario import parse_scenario
 _COMFORTABLE_BRAKING = 3.0  # m/s²
 _COMFORTABLE_CORNERING = 2.5  # m/s²
 _AMPLE_CLEARANCE = 1.0  # m
-
-Values = tuple[tuple[str, Any], ...]  # `section.name` and value, for each setting that is varied
 
 
 @dataclass(frozen=True)
@@ -74,14 +72,16 @@ class Course:
     workers: int | None = None
     cluster: str | None = None
 
-    def try_out(self, candidates: Sequence[Values], on_drive: Callable[[], None] = lambda: None) -> list[Trial]:
-        """A trial for each candidate. One that collides or fails to arrive, even once, is rejected."""
+    def try_out(self, candidates: Sequence[Values], on_drive: Callable[[], None] = lambda: None) -> Iterator[Trial]:
+        """Yield each candidate's trial as it ends. One that fails in any drive is rejected."""
         jobs = [_Job(self.base, values, drive) for values in candidates for drive in self.drives]
-        results = {}
+        results: dict[Values, dict[Drive, Summary | str]] = {values: {} for values in candidates}
         for job, result in run_jobs(_run, jobs, self.workers, self.cluster):
-            results[job.values, job.drive] = result
+            driven = results[job.values]
+            driven[job.drive] = result
             on_drive()
-        return [self._trial(values, {drive: results[values, drive] for drive in self.drives}) for values in candidates]
+            if driven.keys() == set(self.drives):
+                yield self._trial(job.values, {drive: driven[drive] for drive in self.drives})
 
     def _trial(self, values: Values, results: Mapping[Drive, Summary | str]) -> Trial:
         summaries = {drive: result for drive, result in results.items() if isinstance(result, Summary)}
@@ -89,6 +89,7 @@ class Course:
             *(result for result in results.values() if isinstance(result, str)),
             *(f"collides in {d.name}" for d, s in summaries.items() if s.collisions or s.struck_obstacle),
             *(f"does not arrive in {d.name}" for d, s in summaries.items() if s.arrival_time is None),
+            *(f"runs a red light or leaves the road in {d.name}" for d, s in summaries.items() if not s.success),
         ]
         if rejections:
             return Trial(values, math.inf, rejections[0])

@@ -8,10 +8,10 @@ import typer
 from safe_mpc_ros.cli.options import Assignments, Cluster, Out, Overwrite, Params, Remap, Seed, Workers
 
 if TYPE_CHECKING:
-    from safe_mpc_ros.analysis.tuning.trials import Trial, Values
+    from safe_mpc_ros.analysis.tuning.search import Values
+    from safe_mpc_ros.analysis.tuning.trials import Trial
 
 PARAMS, TRIALS = "params.yaml", "trials.csv"
-_ASSUMPTIONS = ("safety.", "prediction.", "traffic.", "lidar.", "vehicle.", "simulation.")  # they describe the world
 _SHOWN = 8
 
 
@@ -43,14 +43,15 @@ def tune(
 ) -> None:
     """Rank settings by time, comfort and clearance, reject any that collide, and write the best to DIR/params.yaml.
 
+    After Ctrl-C, run it again to resume.
+
     Example: safe-mpc tune config/scenarios/left_turn.yaml --vary control.request_weight=1,4,16 --out out/tuned
     """
     from dataclasses import replace
     from functools import partial
 
     from safe_mpc_ros.analysis.replay.settings import desk_settings
-    from safe_mpc_ros.analysis.tuning.search import Search
-    from safe_mpc_ros.analysis.tuning.space import parse_axes
+    from safe_mpc_ros.analysis.tuning.search import Search, parse_axes
     from safe_mpc_ros.analysis.tuning.trials import Course, Weights
     from safe_mpc_ros.analysis.tuning.tuner import Tuner, drives_of, open_source
     from safe_mpc_ros.cli.results import progress_bar
@@ -65,32 +66,33 @@ def tune(
     search, seeds = Search(parse_axes(vary, base), trials, seed), range(seed, seed + repeats)
     course = Course(base, drives_of(opened, base, seeds), Weights(comfort, clearance), workers, cluster)
     check = replace(course, drives=drives_of(held, base, seeds))
-    prepare_output(out, overwrite, (PARAMS, TRIALS))
+    tuner = Tuner(course, search, out)
+    prepare_output(out, overwrite or tuner.resumed > 0, (PARAMS, TRIALS))
     warnings = [note for bag in bags for note in bag.notes]
     warnings += [
         f"{bag.path} has other settings than {bags[0].path}, whose are used"
         for bag in bags
         if bag.settings != bags[0].settings
     ]
-    warnings += [
-        f"{axis.key} is an assumption, not a taste: a better score does not make it true"
-        for axis in search.axes
-        if axis.key.startswith(_ASSUMPTIONS)
-    ]
     for warning in warnings:
         typer.echo(f"warning: {warning}", err=True)
 
-    tuner, total = Tuner(course, search), (search.size + 1) * len(course.drives)
+    total = (search.size + 1 - tuner.resumed) * len(course.drives)
+    if tuner.resumed:
+        typer.echo(f"Resuming after {tuner.resumed} trials.", err=True)
     typer.echo(f"Trying {search.size} candidates beside the starting settings: up to {total} drives.", err=True)
     with progress_bar() as bar:
         advance = partial(bar.advance, bar.add_task("tuning", total=total + 2 * len(check.drives)))
         try:
             tuner.run(advance)
-        finally:  # Ctrl-C keeps the rounds that were finished
-            tuner.write(out / TRIALS)
+        finally:  # Ctrl-C keeps the trials that have ended
+            if tuner.ranking:
+                tuner.write(out / TRIALS)
         best = tuner.ranking[0]
         pair = list(dict.fromkeys([best.values, tuner.start]))
-        checked = check.try_out(pair, advance) if check.drives and not best.rejection else []
+        checked = [] if best.rejection else list(check.try_out(pair, advance))
+        checked.sort(key=lambda trial: pair.index(trial.values))
+    tuner.finish()
 
     shown = [trial for rank, trial in enumerate(tuner.ranking) if rank < _SHOWN or trial.values == tuner.start]
     _print_trials("Tuned on " + ", ".join(map(str, sources)), shown, tuner.start)

@@ -1,5 +1,6 @@
 import csv
 import math
+from dataclasses import replace
 from types import SimpleNamespace
 
 import pytest
@@ -56,12 +57,38 @@ def test_a_poor_setting_is_improved_on_a_scenario_that_it_was_not_tuned_on(tmp_p
     assert "0.2" in [row["route.braking"] for row in ranking[1:]]  # it started from the bag's settings
 
 
-def test_a_faster_candidate_that_collides_is_rejected(tmp_path, capsys):
-    sweep = ["--vary", "prediction.virtual_pedestrians=true,false", "--workers", 2]
-    assert command("tune", written(tmp_path, "wall.yaml", WALL), *sweep, "--out", tmp_path / "out") == 0
-    assert [row["rejection"][:11] for row in trials(tmp_path / "out")] == ["", "collides in"]
-    assert load_settings(tmp_path / "out/params.yaml").prediction.virtual_pedestrians
-    assert "an assumption" in capsys.readouterr().err
+@pytest.mark.parametrize(
+    ("harm", "rejection"), [({"collisions": 1}, "collides in"), ({"red_lights": 1}, "runs a red light")]
+)
+def test_a_faster_candidate_that_does_harm_is_rejected(tmp_path, monkeypatch, harm, rejection):
+    def harmful_if_fast(settings, scenario, seed):
+        return replace(simulate(settings, scenario, seed), **(harm if settings.route.acceleration > 1 else {}))
+
+    monkeypatch.setattr("safe_mpc_ros.analysis.tuning.trials.simulate", harmful_if_fast)
+    sweep = ["--vary", "route.acceleration=1", "--workers", 1, "--out", tmp_path / "out"]
+    assert command("tune", written(tmp_path, "short.yaml", STRAIGHT.replace("20", "6")), *sweep) == 0
+    slow, fast = trials(tmp_path / "out")
+    assert not slow["rejection"] and fast["rejection"].startswith(rejection)
+    assert load_settings(tmp_path / "out/params.yaml").route.acceleration == 1
+
+
+def test_an_interrupted_sweep_resumes_without_driving_anything_twice(tmp_path, monkeypatch):
+    driven = []
+
+    def interrupted_once(settings, scenario, seed):
+        driven.append(settings.route.braking)
+        if len(driven) == 3:
+            raise KeyboardInterrupt
+        return simulate(settings, scenario, seed)
+
+    monkeypatch.setattr("safe_mpc_ros.analysis.tuning.trials.simulate", interrupted_once)
+    sweep = ["--set", "route.braking=1", "--vary", "route.braking=1,2,3", "--workers", 1, "--out", tmp_path / "out"]
+    short = written(tmp_path, "short.yaml", STRAIGHT.replace("20", "6"))
+    assert command("tune", short, *sweep) == 130
+    assert len(trials(tmp_path / "out")) == 2
+    assert command("tune", short, *sweep) == 0
+    assert driven == [1, 2, 3, 3] and len(trials(tmp_path / "out")) == 3
+    assert sorted(path.name for path in (tmp_path / "out").iterdir()) == ["params.yaml", "trials.csv"]
 
 
 def test_a_winner_that_fails_on_the_holdout_is_not_written(tmp_path, capsys):
