@@ -3,13 +3,12 @@
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
-from xml.etree.ElementTree import Element
 
 import numpy as np
 from numpy.typing import NDArray
 
 from safe_mpc_ros.errors import InputError
-from safe_mpc_ros.files.xml_text import line_of, number_in
+from safe_mpc_ros.files.xml_text import Element, line_of, number_in
 from safe_mpc_ros.records import Array
 from safe_mpc_ros.site.geodesy import MAX_LATITUDE, MAX_REACH, MIN_LATITUDE, Geodesy
 from safe_mpc_ros.site.schema import MAX_COORDINATE

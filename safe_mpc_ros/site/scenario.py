@@ -1,6 +1,7 @@
 """A site, and what happens on it in a simulated run."""
 
 import math
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -97,12 +98,17 @@ class Scenario:
 def load_scenario(path: Path, settings: Settings) -> Scenario:
     """The scenario in a file, whose paths count from its folder."""
     path = Path(path)
-    return _build(*resolve(Document.read(path), path.parent, settings), path.stem, settings)
+    return _build(*resolve(Document.read(path), path.parent, settings), _name_from(path), settings)
 
 
 def parse_scenario(text: str, settings: Settings, source: str = "scenario") -> Scenario:
     """The scenario in a text that refers to no files. Messages call it `source`."""
-    return _build(*resolve(Document.parse(text, source), None, settings), Path(source).stem, settings)
+    return _build(*resolve(Document.parse(text, source), None, settings), _name_from(Path(source)), settings)
+
+
+def _name_from(path: Path) -> str:
+    """The stem of a file's name as valid text, whatever its encoding."""
+    return os.fsencode(path.stem).decode(errors="replace")
 
 
 def _build(entry: ScenarioEntry, notes: tuple[str, ...], default_name: str, settings: Settings) -> Scenario:

@@ -137,7 +137,7 @@ def test_degrees_become_metres_about_the_first_point(file, name, text):
             "line 2: a second <trk>",
         ),
         ('<!DOCTYPE gpx [<!ENTITY a "aaaa">]><gpx>&a;</gpx>', "entities are not allowed"),
-        ("<gpx>" + "<a>" * 1000, "nested deeper"),
+        ("<gpx>" + "<a>" * 1000, "not valid XML.*depth"),
         ("<kml/>", "expected <gpx>"),
     ],
 )

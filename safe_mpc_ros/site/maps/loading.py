@@ -4,12 +4,11 @@ import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
-from xml.etree.ElementTree import Element, ElementTree
 
 import shapely
 
 from safe_mpc_ros.errors import InputError
-from safe_mpc_ros.files.xml_text import line_of
+from safe_mpc_ros.files.xml_text import Element, line_of
 from safe_mpc_ros.records import Array
 from safe_mpc_ros.site.geodesy import Geodesy
 from safe_mpc_ros.site.maps.osm import node_positions, read_osm, tags_of, ways_of
@@ -82,10 +81,10 @@ def _load(root: Element, points: Array, path: Path) -> Any:
         far = root.findall("node")[abs(points - centre).max(axis=1).argmax()]
         raise InputError(f"{path}, line {line_of(far)}: the node lies hundreds of kilometres from the rest of the map")
     for node, lat, lon in zip(root.findall("node"), *degrees, strict=True):
-        node.attrib.update(lat=f"{lat:.13f}", lon=f"{lon:.13f}")
+        node.attrib.update({"lat": f"{lat:.13f}", "lon": f"{lon:.13f}"})
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder) / "map.osm"
-        ElementTree(root).write(copy, encoding="utf-8")
+        root.getroottree().write(copy, encoding="utf-8")
         try:
             # What it still reports are skipped areas, and regulatory elements, which are read from the XML.
             layers, _ = io.loadRobust(str(copy), projection.UtmProjector(io.Origin(stand_in.lat, stand_in.lon)))

@@ -3,13 +3,12 @@
 import cmath
 import re
 from pathlib import Path
-from xml.etree.ElementTree import Element
 
 import numpy as np
 
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.files.text import read_text
-from safe_mpc_ros.files.xml_text import line_of, number_in, parse_xml
+from safe_mpc_ros.files.xml_text import Element, line_of, number_in, parse_xml
 from safe_mpc_ros.records import Array
 from safe_mpc_ros.site.geodesy import Geodesy
 from safe_mpc_ros.site.maps.projector import PROJECTOR_FILE, projector_frame

@@ -3,8 +3,8 @@
 from collections import defaultdict
 from dataclasses import dataclass
 from typing import Literal
-from xml.etree.ElementTree import Element
 
+from safe_mpc_ros.files.xml_text import Element
 from safe_mpc_ros.site.maps.osm import tags_of, ways_of
 
 _STOP_SIGNS = {"stop_sign", "de206", "usR1-1"}

@@ -3,9 +3,8 @@
 import math
 import re
 from dataclasses import dataclass
-from xml.etree.ElementTree import Element
 
-from safe_mpc_ros.files.xml_text import line_of
+from safe_mpc_ros.files.xml_text import Element, line_of
 from safe_mpc_ros.site.columns import SPEED_UNITS
 from safe_mpc_ros.site.maps.osm import tags_of, ways_of
 
