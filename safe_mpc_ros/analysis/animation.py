@@ -11,13 +11,13 @@ import shapely
 from matplotlib.font_manager import findfont
 from PIL import Image, ImageDraw, ImageFont
 
-from safe_mpc_ros.analysis.replay.trace import recorded_summary
 from safe_mpc_ros.analysis.timeline import timeline_start
 from safe_mpc_ros.display.explanation import Limit
 from safe_mpc_ros.display.scene import COLOURS, GROUND, SHOWN, WHITE, Area, Colour, Line, Scene, polygons
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.messages.bags import BagReader
 from safe_mpc_ros.records import Array, VehicleState
+from safe_mpc_ros.sim.outcome import recorded_summary
 from safe_mpc_ros.site.scenario import Site
 from safe_mpc_ros.vehicle.footprint import corners
 

@@ -43,7 +43,7 @@ class Results:
         # The oracle needs every frame, in the order in which prediction took them.
         oracle = Oracle(settings, scenario, seed, start_time) if lock_step else None
         self.outcome = Outcome(settings, scenario, start_time, folder, oracle)
-        self._report = Report(settings, scenario, start_time, lambda: self.summary)
+        self._report = Report(settings, scenario, start_time, self.outcome)
         self._bag = self._stack.enter_context(BagWriter(folder / "bag", settings, scenario, start_time, seed=seed))
         self._bar = self._stack.enter_context(progress_bar())
         self._task, self._name, self._fifths = self._bar.add_task(scenario.name, total=1), scenario.name, 0

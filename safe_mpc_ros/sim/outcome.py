@@ -1,60 +1,60 @@
-"""Turns the records of a run into trace.csv and summary.json, as they come."""
+"""What a drive comes to: the one source of trace.csv, summary.json, and the figures of every page."""
 
-import csv
 import json
 import math
 import platform
 from array import array
 from collections import Counter, deque
+from collections.abc import Callable
 from dataclasses import asdict
 from importlib.metadata import version
+from operator import attrgetter
 from pathlib import Path
-from typing import TypeVar
 
 import numpy as np
 
 from safe_mpc_ros import __version__
-from safe_mpc_ros.records import Conflicts, Decision, Engagement, Record, Setpoint, Status, TruePeople, TrueState
+from safe_mpc_ros.messages.bags import BagReader
+from safe_mpc_ros.records import (
+    Array,
+    Conflicts,
+    Decision,
+    Detections,
+    Engagement,
+    Record,
+    Setpoint,
+    Status,
+    TruePeople,
+    TrueState,
+    VehicleState,
+)
 from safe_mpc_ros.records.arrays import no_points
 from safe_mpc_ros.settings import Settings
-from safe_mpc_ros.sim.judge import MOVING, Judge
+from safe_mpc_ros.sim.contacts import MOVING
+from safe_mpc_ros.sim.judge import Judge
 from safe_mpc_ros.sim.oracle.check import Oracle
 from safe_mpc_ros.sim.oracle.traffic import TrafficOracle
 from safe_mpc_ros.sim.script import Script
 from safe_mpc_ros.sim.summary import Summary
+from safe_mpc_ros.sim.ticks import LAG, Recent, Speeds, Tick, Trace, status_of
 from safe_mpc_ros.sim.traffic.judge import TrafficJudge
 from safe_mpc_ros.site.route.offsets import offsets
 from safe_mpc_ros.site.scenario import Scenario
 
-COLUMNS = (
-    "t",
-    "x",
-    "y",
-    "yaw",
-    "v",
-    "a",
-    "delta",
-    "a_req",
-    "delta_sp",
-    "ocps",
-    "tick_ms",
-    "status",
-    "s",
-    "ey",
-    "reason",
-)
+JUDGED = (TrueState, TruePeople, VehicleState, Detections, Conflicts, Decision, Setpoint, Engagement)
+
 _LIBRARIES = ("comma-deps-acados", "numpy", "scipy", "shapely", "cantools", "python-can")
 _ARRIVAL = 2.0  # m
-_LAG = 6  # ticks that a row waits for the other nodes' records of the same instant
 _WARNING = 5.0  # s before a collision within which a broken bound explains it
 _BATCH = 500  # records that the oracles get at once: with their code in the processor's cache, they take half as long
-_SILENCE = 0.2  # s after which a node's last record no longer speaks for it
-
-Stamped = TypeVar("Stamped", Decision, Setpoint, TruePeople)
+_OF_THE_SPEED = {"stop_plan", "signal"}  # bounds that a person breaks just by driving faster than the car would
 
 
 class Outcome:
-    """A sink for records. With no `folder` it only keeps count."""
+    """A sink for records. It judges a simulated car by the truth, and a real one by its own estimates.
+
+    The allowed speed is worked out only for a trace, which `folder` gets, or for other `listeners`.
+    """
 
     def __init__(
         self,
@@ -69,23 +69,24 @@ class Outcome:
         self._settings, self._scenario, self._start_time, self._folder = settings, scenario, start_time, folder
         self._judge, self._script = Judge(settings, scenario), Script(scenario.pedestrians)
         self._traffic = TrafficJudge(settings, scenario)
-        self._file = (folder / "trace.csv").open("w", newline="", encoding="utf-8") if folder else None
-        self._rows = csv.writer(self._file) if self._file else None
-        if self._rows:
-            self._rows.writerow(COLUMNS)
+        self._trace = Trace(folder) if folder else None
+        self.listeners: list[Callable[[Tick], None]] = [self._trace.add] if self._trace else []
+        self._speeds: Speeds | None = None
+        self._recent = Recent()
         self._waiting: deque[tuple[TrueState, float, float]] = deque()
-        self._decisions: deque[Decision] = deque(maxlen=4 * _LAG)
-        self._setpoints: deque[Setpoint] = deque(maxlen=20 * _LAG)
-        self._people: deque[TruePeople] = deque(maxlen=4 * _LAG)
         self._statuses: Counter[str] = Counter()
         self._broken: Counter[str] = Counter()
         self._broken_at = array("d")
         self._tick_ms = array("f")
+        self._allowed = array("f")  # while the car moves
         self._last: TrueState | None = None
         self._position: float | None = None
         self._arrival: float | None = None
         self._t = self._lateral = self._braking = self._cornering = self._jerk = self._jerk_squared = self._moving = 0.0
+        self._distance = self._top_speed = 0.0
         self._reason = self._bridge_reason = ""
+        self._is_simulated = self._is_disengaged = self._was_engaged = False
+        self._summary: Summary | None = None
         self.finished = False
 
     @property
@@ -100,65 +101,40 @@ class Outcome:
             self._unexamined.append(record)
             if len(self._unexamined) >= _BATCH:
                 self._examine()
-        if record.stamp < self._start_time - 1e-6 and not isinstance(record, Setpoint):
+        if type(record) not in JUDGED:
             return
-        if isinstance(record, TrueState) and not self.finished:
-            self._follow(record)
-        elif isinstance(record, Decision):
-            self._decisions.append(record)
-            self._statuses[record.command.status] += 1
-            self._tick_ms.append(record.tick_ms)
-            self._note_broken(record)
-        elif isinstance(record, Conflicts):
-            self._note_broken(record)
-        elif isinstance(record, Setpoint):
-            self._setpoints.append(record)
-        elif isinstance(record, TruePeople):
-            self._people.append(record)
-        elif isinstance(record, Engagement):
-            self._bridge_reason = record.reason
+        if isinstance(record, TrueState) and not self._is_simulated:
+            self._is_simulated, self._last = True, None
+            self._waiting.clear()
+        if record.stamp < self._start_time - 1e-6 and not isinstance(record, Setpoint | Conflicts):
+            return
+        self._recent.add(record)
+        match record:
+            case TrueState():
+                self._follow(record)
+            case VehicleState() if not self._is_simulated:
+                self._follow(_as_true(record, self._settings.vehicle.wheelbase))
+            case Decision():
+                self._statuses["" if self._is_disengaged else record.command.status] += 1
+                self._tick_ms.append(record.tick_ms)
+                self._note_broken(record)
+            case Conflicts() if record.stamp >= self._start_time - 1e-6:
+                self._note_broken(record)
+            case Engagement():
+                self._bridge_reason, self._is_disengaged = record.reason, not record.engaged
+                self._was_engaged |= record.engaged
 
     def close(self) -> Summary:
-        """Finish the files."""
+        """Finish the files, if that is still to do."""
+        if self._summary:
+            return self._summary
         self._examine()
-        violations = [each for oracle in self._oracles for each in oracle.violations] if self._oracles else None
         while self._waiting:
-            self._write(*self._waiting.popleft())
-        judge, timing = self._judge, np.percentile(self._tick_ms or [0], [50, 99, 100]).tolist()
-        contacts = self._traffic.contacts
-        collisions = sorted([*judge.collision_times, *(contact.t for contact in contacts if contact.is_ours)])
-        clearance = min(judge.least_clearance, self._traffic.least_clearance)
-        summary = Summary(
-            self._scenario.name,
-            self._t,
-            self._arrival,
-            len(collisions),
-            tuple(collisions),
-            bool(judge.struck_obstacle),
-            clearance if math.isfinite(clearance) else None,
-            self._lateral,
-            self._braking,
-            self._cornering,
-            self._jerk,
-            math.sqrt(self._jerk_squared / max(self._moving, 1e-9)),
-            self._statuses.total(),
-            self._statuses[Status.FALLBACK],
-            self._statuses[Status.EMERGENCY],
-            dict(sorted(self._broken.items())),
-            timing[0],
-            timing[1],
-            timing[2],
-            self._bridge_reason or self._reason,
-            sum(not any(t - _WARNING <= at < t for at in self._broken_at) for t in collisions),
-            None if violations is None else len(violations),
-            self._statuses[Status.PROCEEDING],
-            tuple(f"{contact.t:.1f} s: {contact.cause}" for contact in contacts),
-            sum(not contact.is_ours for contact in contacts),
-            self._traffic.red_lights,
-            judge.least_road if math.isfinite(judge.least_road) else None,
-        )
-        if self._file and self._folder:
-            self._file.close()
+            self._judge_tick(*self._waiting.popleft())
+        violations = [each for oracle in self._oracles for each in oracle.violations]
+        summary = self._summary = self._summarized(len(violations) if self._oracles else None)
+        if self._trace and self._folder:
+            self._trace.close()
             versions = {"safe_mpc_ros": __version__, "python": platform.python_version()}
             versions |= {name: version(name) for name in _LIBRARIES}
             document = {"verdict": summary.verdict, "success": summary.success} | asdict(summary)
@@ -167,6 +143,49 @@ class Outcome:
             (self._folder / "summary.json").write_text(json.dumps(document, indent=2) + "\n")
         return summary
 
+    def _summarized(self, oracle_violations: int | None) -> Summary:
+        judge, contacts = self._judge, self._traffic.contacts
+        median, p99, longest = np.percentile(self._tick_ms or [0], [50, 99, 100]).tolist()
+        collisions = sorted([*judge.collision_times, *(contact.t for contact in contacts if contact.is_ours)])
+        clearance = min(judge.least_clearance, self._traffic.least_clearance)
+        is_manual = self._is_disengaged and not self._was_engaged
+        return Summary(
+            scenario=self._scenario.name,
+            duration=self._t,
+            arrival_time=None if is_manual else self._arrival,
+            collisions=len(collisions),
+            collision_times=tuple(collisions),
+            struck_obstacle=bool(judge.struck_obstacle),
+            least_clearance=clearance if math.isfinite(clearance) else None,
+            max_lateral_error=self._lateral,
+            max_braking=self._braking,
+            max_cornering=self._cornering,
+            max_jerk=self._jerk,
+            rms_jerk=math.sqrt(self._jerk_squared / max(self._moving, 1e-9)),
+            ticks=self._statuses.total(),
+            fallbacks=self._statuses[Status.FALLBACK],
+            emergencies=self._statuses[Status.EMERGENCY],
+            broken_bounds=dict(sorted(self._broken.items())),
+            tick_ms_median=median,
+            tick_ms_p99=p99,
+            tick_ms_max=longest,
+            last_reason=self._bridge_reason or self._reason,
+            unreported_collisions=sum(not any(t - _WARNING <= at < t for at in self._broken_at) for t in collisions),
+            oracle_violations=oracle_violations,
+            proceeding_ticks=self._statuses[Status.PROCEEDING],
+            traffic_contacts=tuple(f"{contact.t:.1f} s: {contact.cause}" for contact in contacts),
+            blameless_contacts=sum(not contact.is_ours for contact in contacts),
+            red_lights=self._traffic.red_lights,
+            least_road=judge.least_road if math.isfinite(judge.least_road) else None,
+            contacts=tuple(sorted([*judge.contacts, *contacts], key=attrgetter("t"))),
+            simulated=self._is_simulated,
+            manual=is_manual,
+            distance=self._distance,
+            top_speed=self._top_speed,
+            median_allowed_speed=round(float(np.median(self._allowed)), 3) if self._allowed else None,
+            no_speed_share=self._allowed.count(0) / len(self._allowed) if self._allowed else None,
+        )
+
     def _examine(self) -> None:
         for oracle in self._oracles:
             for record in self._unexamined:
@@ -174,56 +193,84 @@ class Outcome:
         self._unexamined.clear()
 
     def _note_broken(self, record: Conflicts | Decision) -> None:
-        if record.broken_bounds:
-            self._broken.update(record.broken_bounds)
+        if bounds := broken_bounds(record, self._is_disengaged):
+            self._broken.update(bounds)
             self._broken_at.append(round(record.stamp - self._start_time, 6))
 
     def _follow(self, car: TrueState) -> None:
+        if not math.isfinite(car.x + car.y + car.yaw + car.speed + car.acceleration):
+            return
         route = self._scenario.site.route
         self._t = round(car.stamp - self._start_time, 6)
         self._position, lateral = route.project(car.x, car.y, self._position, car.yaw)
         at_end = math.hypot(car.x - route.x[-1], car.y - route.y[-1]) <= _ARRIVAL and self._position > route.length - 5
         if at_end and self._arrival is None:
             self._arrival = self._t
-        self.finished = (at_end and abs(car.speed) < 1e-3) or self._t >= self._scenario.duration
-        knots = self._decisions[-1].command.detour if self._decisions else no_points()
+        self.finished |= (at_end and abs(car.speed) < 1e-3) or self._t >= self._scenario.duration
+        decision = self._recent.at(Decision, car.stamp + 1, math.inf)
+        knots = decision.command.detour if decision else no_points()
         shift = offsets(knots, np.array([self._position]))[0, 0] if len(knots) else 0.0
         self._lateral = max(self._lateral, abs(lateral - shift))
         if len(knots):
             self._judge.add_detour(car, self._position)
-        if self._last and min(car.speed, self._last.speed) > MOVING and (dt := car.stamp - self._last.stamp) > 0:
-            jerk = abs(car.acceleration - self._last.acceleration) / dt
+        if self._last and (dt := car.stamp - self._last.stamp) > 0:
+            self._note_motion(self._last, car, dt)
+        self._last, self._top_speed = car, max(self._top_speed, car.speed)
+        self._waiting.append((car, self._position, lateral))
+        if len(self._waiting) > LAG:
+            self._judge_tick(*self._waiting.popleft())
+
+    def _note_motion(self, last: TrueState, car: TrueState, dt: float) -> None:
+        self._distance += math.hypot(car.x - last.x, car.y - last.y) if abs(car.speed) > MOVING else 0.0
+        if min(car.speed, last.speed) > MOVING:
+            jerk = abs(car.acceleration - last.acceleration) / dt
             self._braking = max(self._braking, -car.acceleration)
             self._cornering = max(self._cornering, abs(car.speed * car.yaw_rate))
-            self._jerk, self._jerk_squared = max(self._jerk, jerk), self._jerk_squared + jerk**2 * dt
+            self._jerk = max(self._jerk, jerk)
+            self._jerk_squared += jerk**2 * dt
             self._moving += dt
-        self._last = car
-        self._waiting.append((car, self._position, lateral))
-        if len(self._waiting) > _LAG:
-            self._write(*self._waiting.popleft())
 
-    def _write(self, car: TrueState, position: float, lateral: float) -> None:
-        t, step = round(car.stamp - self._start_time, 6), self._settings.control.step
-        people = _in_force(self._people, car.stamp, step / 4)
-        self._judge.add(t, car, people.positions if people else self._script.at(t)[0])
-        self._traffic.add(t, car)
-        decision, setpoint = _in_force(self._decisions, car.stamp), _in_force(self._setpoints, car.stamp)
-        self._reason = decision.command.reason if decision else "the controller is silent"
-        if not setpoint:
-            self._reason = "the CAN bridge is silent"
-        if self._rows:
-            sent = (setpoint.acceleration, setpoint.steering) if setpoint else (0.0, car.steering)
-            numbers = (t, car.x, car.y, car.yaw, car.speed, car.acceleration, car.steering, *sent)
-            tick = (
-                (len(decision.modes), round(decision.tick_ms, 3), decision.command.status)
-                if decision
-                else (0, 0, "silent")
-            )
-            rest = (round(position, 3), round(lateral, 4), self._reason)
-            self._rows.writerow([*(round(float(number), 6) for number in numbers), *tick, *rest])
+    def _judge_tick(self, car: TrueState, position: float, lateral: float) -> None:
+        t, recent = round(car.stamp - self._start_time, 6), self._recent
+        status, self._reason = status_of(recent, car.stamp)
+        is_engaged = status != "disengaged"
+        if is_engaged or self._is_simulated:  # where a person drives, a touch by the estimates is perception's error
+            self._judge.add(t, car, self._people_at(t, car.stamp))
+            self._traffic.add(t, car)
+        if self.listeners:
+            self._speeds = self._speeds or Speeds(self._settings, self._scenario.site.route)
+            allowed, contact = self._speeds.at(recent, car, is_engaged)
+            if car.speed > MOVING:
+                self._allowed.append(allowed.speed)
+            records = recent.at(Decision, car.stamp), recent.at(Setpoint, car.stamp)
+            tick = Tick(t, car, position, lateral, *records, status, self._reason, allowed, contact)
+            for listener in self.listeners:
+                listener(tick)
+
+    def _people_at(self, t: float, stamp: float) -> Array:
+        """The true people; or, around a real car with no scripted ones, those whom it detected."""
+        if people := self._recent.at(TruePeople, stamp, self._settings.control.step / 4):
+            return people.positions
+        if self._is_simulated or self._recent.at(TruePeople, stamp, math.inf) is not None:
+            return self._script.at(t)[0]
+        frame = self._recent.at(Detections, stamp)
+        return frame.positions[np.isfinite(frame.positions).all(axis=1)] if frame else no_points()
 
 
-def _in_force(records: deque[Stamped], stamp: float, age: float = _SILENCE) -> Stamped | None:
-    """The newest of `records` at `stamp`, unless it is older than `age`."""
-    record = next((record for record in reversed(records) if record.stamp <= stamp + 1e-3), None)
-    return record if record and stamp - record.stamp <= age else None
+def recorded_summary(bag: BagReader, scenario: Scenario, start_time: float) -> Summary:
+    """What the drive in a bag came to."""
+    outcome = Outcome(bag.settings, scenario, start_time)
+    for record in bag.records(*JUDGED):
+        outcome.add(record)
+    return outcome.close()
+
+
+def broken_bounds(record: Conflicts | Decision, is_disengaged: bool) -> list[str]:
+    """The assumptions that a record reports violated, without those that are only a driver's speed."""
+    return [bound for bound in record.broken_bounds if not (is_disengaged and bound in _OF_THE_SPEED)]
+
+
+def _as_true(state: VehicleState, wheelbase: float) -> TrueState:
+    acceleration = state.acceleration if state.speed else max(state.acceleration, 0.0)  # a held brake does nothing
+    yaw_rate = state.speed * math.tan(state.steering) / wheelbase if math.isfinite(state.steering) else 0.0
+    return TrueState(state.stamp, state.x, state.y, state.yaw, state.speed, acceleration, state.steering, yaw_rate)

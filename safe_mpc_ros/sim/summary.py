@@ -2,6 +2,16 @@
 
 from dataclasses import dataclass
 
+from safe_mpc_ros.sim.contacts import Contact
+
+
+def contact_words(contact: Contact) -> str:
+    """With whom a contact was, where and how fast."""
+    words = f"{contact.who} at ({contact.x:.1f}, {contact.y:.1f}), at {contact.speed:.1f} m/s"
+    if contact.allowed_speed:
+        words += f", {'over' if contact.breaks_promise else 'within'} the contact speed of {contact.allowed_speed:g}"
+    return f"{words} ({contact.cause})" if contact.cause else words
+
 
 @dataclass(frozen=True)
 class Summary:
@@ -34,20 +44,33 @@ class Summary:
     blameless_contacts: int = 0
     red_lights: int = 0  # that the car went through
     least_road: float | None = None  # from the footprint to the edge of the drivable width; None without a detour
+    contacts: tuple[Contact, ...] = ()  # every one, with whom or what, in order of time
+    simulated: bool = True  # if not, the figures rest on the car's own estimates and detections
+    manual: bool = False  # whether a person drove all the way
+    distance: float = 0.0
+    top_speed: float = 0.0
+    # Over the ticks in which the car moves; None if there are none, or if no trace or report was made.
+    median_allowed_speed: float | None = None
+    no_speed_share: float | None = None  # of the ticks in which no speed at all was allowed
+
+    @property
+    def harmless(self) -> bool:
+        """Whether the car hit nothing, ran no red light and kept to the road."""
+        return not (self.collisions or self.struck_obstacle or self.red_lights or (self.least_road or 0) < 0)
 
     @property
     def success(self) -> bool:
-        """Whether the car got to its goal, hit nothing, ran no red light and kept to the road."""
-        did_harm = self.collisions or self.struck_obstacle or self.red_lights or (self.least_road or 0) < 0
-        return self.arrival_time is not None and not did_harm
+        """Whether the car got to its goal, and did no harm."""
+        return self.arrival_time is not None and self.harmless
 
     @property
     def verdict(self) -> str:
         """One line for a person."""
-        if self.collisions:
-            harm = f"COLLISION at {self.collision_times[0]:.1f} s"
-        else:
-            harm = "STRUCK AN OBSTACLE" if self.struck_obstacle else "no collision"
+        if self.manual:
+            return f"{self.scenario}: " + "; ".join([*self._of_the_driver(), *self._broken()])
+        harm = "STRUCK AN OBSTACLE" if self.struck_obstacle else "no collision"
+        if first := next((contact for contact in self.contacts if contact.is_ours), None):
+            harm = f"{'COLLISION' if self.collisions else harm} at {first.t:.1f} s, with {contact_words(first)}"
         if self.arrival_time is None:
             progress = f"short of its goal after {self.duration:.1f} s ({self.last_reason})"
         else:
@@ -67,6 +90,14 @@ class Summary:
             parts.append(f"proceeded outside the guarantee for {self.proceeding_ticks} ticks")
         if self.oracle_violations:
             parts.append(f"somebody unseen could have come sooner than predicted on {self.oracle_violations} ticks")
-        if self.broken_bounds:
-            parts.append("broken bounds: " + ", ".join(self.broken_bounds))
-        return f"{self.scenario}: " + "; ".join(parts)
+        return f"{self.scenario}: " + "; ".join([*parts, *self._broken()])
+
+    def _of_the_driver(self) -> list[str]:
+        parts = [f"a person drove {self.distance:.0f} m in {self.duration:.1f} s, at up to {self.top_speed:.1f} m/s"]
+        if self.no_speed_share is not None:
+            parts.append(f"the median allowed speed is {self.median_allowed_speed:.2f} m/s")
+            parts.append(f"no speed is allowed for {100 * self.no_speed_share:.0f} % of the time in motion")
+        return parts
+
+    def _broken(self) -> list[str]:
+        return ["broken bounds: " + ", ".join(self.broken_bounds)] if self.broken_bounds else []

@@ -13,6 +13,7 @@ from safe_mpc_ros.messages.bags import BagReader
 from safe_mpc_ros.records import Detections, Engagement, Kind, Light, Record, Signals, TruePeople
 from safe_mpc_ros.records.traffic import KIND
 from safe_mpc_ros.settings import Settings, load_settings
+from safe_mpc_ros.settings.migration import migrated
 from safe_mpc_ros.sim.lockstep import simulate
 from safe_mpc_ros.site.scenario import load_scenario
 
@@ -25,6 +26,10 @@ def leaves(tree, keys=()):
         return {(keys, tree)}
     items = tree.items() if isinstance(tree, dict) else enumerate(tree)
     return {leaf for key, value in items for leaf in leaves(value, (*keys, key))}
+
+
+def flat(sections):
+    return {f"{section}.{name}": value for section, values in sections.items() for name, value in values.items()}
 
 
 @each_release
@@ -77,7 +82,8 @@ def test_a_scenario_reads_its_site_from_a_map():
 def test_every_setting_of_a_parameter_file_is_kept(release):
     written = yaml.safe_load((release / "parameters.yaml").read_text())
     written["can"]["profile"] = str(release / "vehicle.yaml")
-    assert leaves(written) <= leaves(json.loads(load_settings(release / "parameters.yaml").model_dump_json()))
+    loaded = json.loads(load_settings(release / "parameters.yaml").model_dump_json())
+    assert migrated(flat(written)).items() <= flat(loaded).items()
 
 
 @pytest.mark.parametrize(("release", "ticks"), [(FIRST, 21), (SECOND, 13)], ids=[FIRST.name, SECOND.name])

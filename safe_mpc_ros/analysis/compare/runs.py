@@ -8,7 +8,6 @@ from pathlib import Path
 import numpy as np
 import shapely
 
-from safe_mpc_ros.analysis.replay.trace import recorded_summary
 from safe_mpc_ros.analysis.timeline import timeline_start
 from safe_mpc_ros.display.explanation import Limit, Newest, explain
 from safe_mpc_ros.display.subjects import Subjects
@@ -18,6 +17,7 @@ from safe_mpc_ros.messages.bags import BagReader
 from safe_mpc_ros.records import Decision, Detections, Engagement, Signals, TruePeople, TrueState, VehicleState
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.sim.judge import MOVING
+from safe_mpc_ros.sim.outcome import recorded_summary
 from safe_mpc_ros.sim.summary import Summary
 from safe_mpc_ros.site.scenario import Scenario
 from safe_mpc_ros.vehicle.footprint import corners

@@ -111,7 +111,7 @@ class Session:
         """Drive the site as it is shown, saved or not, and write the report."""
         scenario = self._routed(edits)
         outcome = Outcome(self._settings, scenario, START_TIME)
-        report = Report(self._settings, scenario, START_TIME, lambda: summary)
+        report = Report(self._settings, scenario, START_TIME, outcome)
         for record in self._drive(scenario, outcome, display=True):
             report.add(record)
             if isinstance(record, TrueState):

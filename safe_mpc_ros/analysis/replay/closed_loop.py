@@ -1,20 +1,26 @@
 """The scenario in which a simulated car meets what the recorded car met."""
 
+from collections import deque
+from collections.abc import Iterator
+from contextlib import closing
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
-from safe_mpc_ros.analysis.replay.tracks import SeenWorld
-from safe_mpc_ros.analysis.replay.traffic import SeenTraffic, phases_of
+from safe_mpc_ros.analysis.replay.open_loop import OpenLoop
+from safe_mpc_ros.analysis.replay.tracks import SeenWorld, phases_of
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.files.yaml_text import write_yaml
 from safe_mpc_ros.messages.bags import BagReader
-from safe_mpc_ros.records import Array, Detections, Engagement, Signals, TruePeople, TrueState, VehicleState
+from safe_mpc_ros.messages.bags.manual_drive import is_manual, scenario_of
+from safe_mpc_ros.records import Array, Detections, Engagement, Record, Signals, TruePeople, TrueState, VehicleState
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.site.route.course import Course
 from safe_mpc_ros.site.scenario import Scenario
 from safe_mpc_ros.site.schema import MIN_ROUTE_LENGTH
 
+_FRAMES_BEFORE = 10
 _SPACING = 1.0  # m between the points of a route that is cut short
 
 
@@ -27,26 +33,35 @@ class Rerun:
 
 
 def recorded_scenario(bag: BagReader, settings: Settings) -> Scenario:
-    """The bag's scenario, which a closed loop cannot do without."""
-    scenario = bag.scenario_with(settings)
+    """The bag's scenario or the driven path, one of which a closed loop cannot do without."""
+    scenario = scenario_of(bag, settings, run_on=False)
     if scenario is None:
         raise InputError(f"{bag.path}: no site to drive on: /run_info was not recorded")
     return scenario
 
 
-def rerun_of(bag: BagReader, scenario: Scenario) -> Rerun:
-    """A simulation is run again as it was. A real drive starts where and when the car was first engaged."""
+def rerun_of(bag: BagReader, scenario: Scenario, settings: Settings | None = None) -> Rerun:
+    """A simulation is run again as it was. A real drive starts where and when the car was first engaged.
+
+    One that a person made starts from rest, since their speed may be more than is allowed. `settings` are perception's.
+    """
     if bag.counts[TrueState]:
         return Rerun(scenario.to_yaml(), bag.start_time)
-    bag.require(VehicleState)
-    state = _first_driven_state(bag)
+    with closing(OpenLoop(bag, settings or bag.settings, scenario, drives=False)) as replay:
+        records = replay.records()
+        state, before = _first_driven_state(bag, records)
+        world = SeenWorld(state.stamp, settings or bag.settings)
+        for frame in chain(before, records):
+            if isinstance(frame, Detections):
+                world.add(frame)
     route, entry = scenario.site.route, scenario.entry
     position, lateral = route.project(state.x, state.y, None, state.yaw)
     if position > route.length - 2 * MIN_ROUTE_LENGTH:
         raise InputError(f"{bag.path}: the car was first engaged at the route's end, so there is nothing to drive")
 
     file = entry.model_dump(mode="json", exclude_defaults=True)
-    file["start"] = {"speed": max(state.speed, 0.0), "lateral": float(lateral), "steering": state.steering}
+    speed = 0.0 if is_manual(bag) else max(state.speed, 0.0)
+    file["start"] = {"speed": speed, "lateral": float(lateral), "steering": state.steering}
     if position > _SPACING:
         stations = np.linspace(position, route.length, int((route.length - position) / _SPACING) + 1)
         x, y, _ = route.pose(stations)
@@ -59,14 +74,11 @@ def rerun_of(bag: BagReader, scenario: Scenario) -> Rerun:
         if entry.route.speed_limits:
             file["route"]["speed_limits"] = _limits_at(stations / route.length, Course.of(entry.route))
     # The site's own people were met only if their script ran. It starts on engaging, so its times hold as they are.
-    if (bag.counts[Detections] or bag.percepts) and not bag.counts[TruePeople]:
-        world, traffic = SeenWorld(state.stamp), SeenTraffic(state.stamp, bag.settings.traffic)
-        for frame in bag.detections(scenario):
-            world.add(frame)
-            traffic.add(frame)
+    if bag.sees and not bag.counts[TruePeople]:
+        file["sensor"] = file.get("sensor", {}) | {"kind": "objects"}  # what was detected is not detected once more
         file["pedestrians"] = [person.model_dump(exclude_defaults=True) for person in world.pedestrians()]
         file["obstacles"] = [obstacle.model_dump(exclude_defaults=True) for obstacle in world.obstacles()]
-        file["traffic"] = [user.model_dump(exclude_defaults=True) for user in traffic.entries()]
+        file["traffic"] = [user.model_dump(exclude_defaults=True) for user in world.traffic()]
     reports = bag.records(Signals) if bag.counts[Signals] else ()
     phases = phases_of(reports, state.stamp, bag.settings.traffic.signal_timeout)
     for signal in file.get("signals", ()):
@@ -81,10 +93,16 @@ def _limits_at(shares: Array, course: Course) -> list[float | None]:
     return [limit if limit < np.inf else None for limit in course.limits[rows].tolist()]
 
 
-def _first_driven_state(bag: BagReader) -> VehicleState:
-    """The first healthy state while engaged; in a bag of a drive by hand, the first healthy state."""
+def _first_driven_state(bag: BagReader, records: Iterator[Record]) -> tuple[VehicleState, deque[Record]]:
+    """The first healthy state while engaged; in a bag of a drive by hand, the first healthy state.
+
+    It comes with the last frames of detections before it.
+    """
     since = next((report.stamp for report in bag.records(Engagement) if report.engaged), -np.inf)
-    for state in bag.records(VehicleState):
-        if state.stamp >= since and not state.fault:
-            return state
+    before: deque[Record] = deque(maxlen=_FRAMES_BEFORE)
+    for state in records:
+        if isinstance(state, Detections):
+            before.append(state)
+        if isinstance(state, VehicleState) and state.stamp >= since and not state.fault:
+            return state, before
     raise InputError(f"{bag.path}: no recorded state is free of faults, so the drive has no start")

@@ -5,21 +5,10 @@ import math
 from collections import Counter
 from pathlib import Path
 
-from safe_mpc_ros.errors import InputError
-from safe_mpc_ros.messages.bags import BagReader
-from safe_mpc_ros.records import GnssFix, Record, VehicleState
-from safe_mpc_ros.site.geodesy import MAX_LATITUDE, MIN_LATITUDE, Geodesy
+from safe_mpc_ros.records import Record, VehicleState
+from safe_mpc_ros.site.geodesy import Geodesy
 
 FILE_NAME = "estimate.csv"
-
-
-def geodesy_of_first_fix(bag: BagReader) -> Geodesy:
-    """A map frame for a bag without a site. A receiver that is still searching may report 0° N, 0° E."""
-    for fix in bag.records(GnssFix):
-        on_earth = MIN_LATITUDE <= fix.latitude <= MAX_LATITUDE and abs(fix.longitude) <= 180
-        if fix.status >= 0 and on_earth and (fix.latitude or fix.longitude):
-            return Geodesy(fix.latitude, fix.longitude)
-    raise InputError(f"{bag.path}: none of its {bag.counts[GnssFix]} GNSS messages holds a fix")
 
 
 class EstimateFile:

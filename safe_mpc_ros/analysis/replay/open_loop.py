@@ -2,13 +2,14 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from typing import TypeVar
 
-from safe_mpc_ros.analysis.replay.estimates import geodesy_of_first_fix
 from safe_mpc_ros.analysis.replay.setpoints import Setpoints
 from safe_mpc_ros.analysis.replay.ticks import RECORDED_STAGES, Stage, Turn, recorded_turns, regular_turns
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.localization.localizer import SOURCES, Input, Localizer
 from safe_mpc_ros.messages.bags import BagReader
+from safe_mpc_ros.messages.bags.manual_drive import ManualDrive, geodesy_of_first_fix, is_manual
 from safe_mpc_ros.messages.placing import Placer
 from safe_mpc_ros.perception.perceiver import Perceiver
 from safe_mpc_ros.prediction.predictor import Predictor
@@ -26,11 +27,14 @@ from safe_mpc_ros.records import (
     Setpoint,
     Signals,
     Status,
+    TrueState,
     VehicleState,
 )
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.sim.solver_faults import controller_with_faults
 from safe_mpc_ros.site.scenario import Scenario
+
+R = TypeVar("R")
 
 _DISPLAY_PERIOD = 0.199  # s between reachable sets
 
@@ -38,12 +42,15 @@ _DISPLAY_PERIOD = 0.199  # s between reachable sets
 class OpenLoop:
     """Runs each component whose inputs the bag holds. Without sensor topics, the recorded states stand."""
 
-    def __init__(self, bag: BagReader, settings: Settings, scenario: Scenario | None, seed: int = 0) -> None:
+    def __init__(
+        self, bag: BagReader, settings: Settings, scenario: Scenario | None, seed: int = 0, drives: bool = True
+    ) -> None:
+        """Without `drives`, prediction and the controller are left out."""
         self._bag, self._step = bag, settings.control.step
+        self._manual = ManualDrive(bag, settings)
         sensors = SOURCES[settings.localization.source]
         localizes = all(bag.counts[kind] for kind in sensors)
-        sees = bool(bag.counts[Detections] or bag.percepts)
-        if not (bag.counts[VehicleState] and scenario and sees):
+        if not (bag.counts[VehicleState] and scenario and bag.sees):
             bag.require(*sensors)
         if ExternalPose in sensors and not scenario:
             raise InputError(f"{bag.path}: an external pose is in a site's coordinates: name the site with --site")
@@ -53,11 +60,17 @@ class OpenLoop:
         self._placer.take(bag.transforms)
         if self._localizer:
             self._localizer.receive(bag.transforms)
-        self._driver = _Driver(settings, scenario, seed, bag.start_time, self._placer) if scenario and sees else None
+        self._driver = (
+            _Driver(settings, scenario, seed, bag.start_time, self._placer)
+            if scenario and bag.sees and drives
+            else None
+        )
         self._perceiver = Perceiver(settings, scenario, self._placer) if scenario and bag.percepts else None
+        self._is_seen = bool(scenario and bag.sees)
         self.drives = self._driver is not None
         self._state: VehicleState | None = None
         self._read = 0
+        self._has_begun = not (self._is_seen and is_manual(bag))  # such a drive begins once its sensors are heard
         self._faults: Counter[str] = Counter()
         made_anew = (Decision, DetourOffer, ReachableSets, *([Detections] if self._perceiver else []))
         self._kinds = [kind for kind in bag.counts if issubclass(kind, Record) and kind not in made_anew]
@@ -73,8 +86,10 @@ class OpenLoop:
         as_recorded = (
             all(self._bag.counts[kind] for kind in RECORDED_STAGES) and self._step == self._bag.settings.control.step
         )
-        recorded = self._counted(record for _, record in self._bag.received(*self._kinds))
+        received = self._counted(self._bag.received(*self._kinds))
+        recorded = (record for _, record in (self._manual.with_bridge(received) if self._is_seen else received))
         for item in recorded_turns(recorded) if as_recorded else regular_turns(recorded, self._step):
+            self._has_begun |= isinstance(item, Percept | Detections)
             if isinstance(item, Percept):
                 yield from self._perceived(self._perceiver.receive(item) if self._perceiver else None)
             elif not isinstance(item, Turn):
@@ -82,8 +97,9 @@ class OpenLoop:
                     yield from self._receive(record)
             elif item.stage is Stage.LOCALIZATION:
                 if self._localizer and (state := self._localizer.estimate(item.stamp)):
-                    yield self._adopted(state)
-            elif self._driver and self._state:
+                    self._adopted(state)
+                    yield from [state] * self._has_begun
+            elif self._driver and self._state and self._has_begun:
                 if self._perceiver and item.stage is Stage.PREDICTION:
                     yield from self._perceived(self._perceiver.overdue())
                 yield from self._driver.take(item, self._state)
@@ -107,7 +123,7 @@ class OpenLoop:
             self._faults[frame.fault] += 1
             yield from self._receive(frame)
 
-    def _counted(self, records: Iterable[Record | Percept]) -> Iterator[Record | Percept]:
+    def _counted(self, records: Iterable[R]) -> Iterator[R]:
         for record in records:
             self._read += 1
             yield record
@@ -121,7 +137,7 @@ class OpenLoop:
         elif isinstance(record, Command):
             if self._driver and record.status is Status.PROCEEDING:
                 self._driver.proceed()
-        elif not isinstance(record, Conflicts):
+        elif not isinstance(record, Conflicts | TrueState):  # a replay is judged by its estimates
             yield self._driver.receive(record) if self._driver else record
 
 

@@ -1,88 +1,131 @@
-"""People and obstacles for a scenario, put together from frames of perception, which have no track ids."""
+"""People, traffic, obstacles and lights for a scenario, put together from what was recorded."""
 
-from dataclasses import dataclass, field
+import math
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
-from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
-from safe_mpc_ros.records import Array, Detections
-from safe_mpc_ros.site.schema import ObstacleEntry, PedestrianEntry
+from safe_mpc_ros.prediction.tracker import PERSON, Tracker
+from safe_mpc_ros.records import Array, Detections, Kind, Light, Signals
+from safe_mpc_ros.records.traffic import KIND, VX
+from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.site.schema import MAX_USER_SIZE, Colour, ObstacleEntry, PedestrianEntry, TrafficEntry
 
-MEMORY = 1.0  # s for which something that is missed may still be the same
+_MEMORY = 1.0  # s for which something that is missed may still be the same
 _NOISE = 0.5  # m between two detections of one thing at rest
-_RUNNING = 4.0  # m/s
 _SMOOTHING = 9  # frames; unsmoothed noise would look like people who break the bound on acceleration
 _FRAMES_PER_ROW = 4
 _FRAME = 0.05  # s for which something that was seen once is there
 
 
-@dataclass
-class _Track:
-    outline: Array | None
-    rows: list[tuple[float, float, float]] = field(default_factory=list)  # t, x, y
-
-
-class _Tracker:
-    """Gives each detection to the nearest track that could have moved there."""
-
-    def __init__(self, speed: float) -> None:
-        self.tracks: list[_Track] = []
-        self._live: list[_Track] = []
-        self._speed = speed
-
-    def add(self, t: float, points: Array, outlines: tuple[Array, ...] = ()) -> None:
-        self._live = [track for track in self._live if t - track.rows[-1][0] <= MEMORY]
-        anchor = -1 if self._speed else 0  # what should stand still must not creep away from its outline
-        last = np.array([track.rows[anchor] for track in self._live]).reshape(-1, 3)
-        distances = cdist(points, last[:, 1:])
-        possible = distances <= _NOISE + self._speed * (t - last[:, 0])
-        pairs = zip(*linear_sum_assignment(np.where(possible, distances**2, 1e6)), strict=True)
-        matches = {point: self._live[track] for point, track in pairs if possible[point, track]}
-        for index, (x, y) in enumerate(points.tolist()):
-            if index not in matches:
-                matches[index] = _Track(outlines[index] if outlines else None)
-                self.tracks.append(matches[index])
-                self._live.append(matches[index])
-            matches[index].rows.append((t, x, y))
-
-
 class SeenWorld:
     """What perception saw. Nothing is known of anybody before they are first seen, or after they are last."""
 
-    def __init__(self, start_time: float) -> None:
-        self._start_time, self._t = start_time, -MEMORY
-        self._people = _Tracker(_RUNNING)
-        self._obstacles = _Tracker(0.0)  # one that moves becomes a series of them
+    def __init__(self, start_time: float, settings: Settings) -> None:
+        self._start_time, self._t, self._tracker = start_time, -_MEMORY, Tracker(settings)
+        self._rows: defaultdict[int, list[tuple[float, ...]]] = defaultdict(list)  # t, x, y, yaw, length, width
+        self._first = math.inf  # the first frame's time. Whoever is in it was there before, and did not appear
+        self._kinds: dict[int, int] = {}
+        self._outlines: list[Array] = []  # each as it was first seen; one that moves becomes a series of them
+        self._centres, self._since, self._until = np.empty((0, 2)), np.empty(0), np.empty(0)
 
     def add(self, frame: Detections) -> None:
         """Take the next frame. One that is out of order, or from before the start, is ignored."""
         t = round(frame.stamp - self._start_time, 6)
-        if t <= self._t:
+        if t <= self._t or frame.fault:
             return
-        self._t = t
-        self._people.add(t, frame.positions[np.isfinite(frame.positions).all(axis=1)])
-        outlines = tuple(outline for outline in frame.obstacles if np.isfinite(outline).all() and len(outline) > 1)
-        self._obstacles.add(t, np.array([outline.mean(axis=0) for outline in outlines]).reshape(-1, 2), outlines)
+        self._t, self._first = t, min(self._first, t)
+        self._tracker.update(_sound(frame), _MEMORY)
+        for track in self._tracker.tracks[self._tracker.tracks["seen_at"] == frame.stamp]:
+            self._rows[track.id].append((t, *track.position, track.yaw, track.length, track.width))
+            self._kinds[track.id] = track.kind
+        self._note_outlines(t, [each for each in frame.obstacles if np.isfinite(each).all() and np.ptp(each, 0).any()])
 
     def pedestrians(self) -> list[PedestrianEntry]:
         """Each person's smoothed track."""
-        return [PedestrianEntry(track=smoothed(np.array(track.rows)).tolist()) for track in self._people.tracks]
+        tracks = (np.array(rows)[:, :3] for number, rows in self._rows.items() if self._kinds[number] == PERSON)
+        return [PedestrianEntry(track=self._whole(track).tolist()) for track in tracks]
+
+    def traffic(self) -> list[TrafficEntry]:
+        """Each road user's smoothed track, with their usual size."""
+        entries = []
+        for number in (number for number, kind in self._kinds.items() if kind != PERSON):
+            kind: Any = Kind(self._kinds[number]).name.lower()
+            rows = np.array(self._rows[number])
+            size = np.median(rows[:, 4:], axis=0).clip(None, MAX_USER_SIZE).round(2)
+            track = self._whole(_facing_forwards(rows[:, :4]))
+            entries.append(TrafficEntry(kind=kind, size=size.tolist(), track=track.tolist(), replayed=True))
+        return entries
 
     def obstacles(self) -> list[ObstacleEntry]:
-        """Each outline as it was first seen."""
-        return [
-            ObstacleEntry(outline=track.outline.tolist(), since=track.rows[0][0], until=track.rows[-1][0] + _FRAME)
-            for track in self._obstacles.tracks
-            if track.outline is not None
-        ]
+        """Each outline, for as long as it was seen."""
+        since = np.where(self._since == self._first, -_MEMORY, self._since)
+        spans = zip(self._outlines, since.tolist(), (self._until + _FRAME).tolist(), strict=True)
+        return [ObstacleEntry(outline=each.round(3).tolist(), since=since, until=until) for each, since, until in spans]
+
+    def _whole(self, rows: Array) -> Array:
+        """The smoothed track. One that is in the first frame is drawn back to before the start."""
+        track = _smoothed(rows)
+        if rows[0, 0] > self._first:
+            return track
+        rates = (track[1] - track[0]) / (track[1, 0] - track[0, 0])
+        return np.vstack([(track[0] - rates * (track[0, 0] + _MEMORY)).round(4), track])
+
+    def _note_outlines(self, t: float, outlines: list[Array]) -> None:
+        centres = np.array([outline.mean(axis=0) for outline in outlines]).reshape(-1, 2)
+        known = np.flatnonzero(t - self._until <= _MEMORY)
+        is_same = cdist(centres, self._centres[known]) <= _NOISE
+        self._until[known[is_same.any(axis=0)]] = t
+        new = np.flatnonzero(~is_same.any(axis=1))
+        self._outlines += [outlines[index] for index in new]
+        self._centres = np.vstack([self._centres, centres[new]])
+        self._since, self._until = (np.append(times, [t] * len(new)) for times in (self._since, self._until))
 
 
-def smoothed(rows: Array) -> Array:
+def _sound(frame: Detections) -> Detections:
+    """The frame without whatever is not a number."""
+    people, users = np.isfinite(frame.positions).all(axis=1), frame.road_users
+    traffic = np.isfinite(users[:, :VX]).all(axis=1) & np.isin(users[:, KIND], list(Kind))
+    if people.all() and traffic.all():
+        return frame
+    blank = Detections(frame.stamp, frame.sensor, 0, 0, frame.positions[people], frame.velocities[people])
+    return replace(blank, road_users=users[traffic])
+
+
+def _smoothed(rows: Array) -> Array:
     """A track with less noise and fewer rows. The first column is the time."""
     if len(rows) == 1:
         return np.vstack([rows, [rows[0, 0] + _FRAME, *rows[0, 1:]]])
     # The times are averaged too, which keeps a steady walk steady at both ends.
     smooth = uniform_filter1d(rows, _SMOOTHING, axis=0, mode="nearest")
     return np.vstack([smooth[:-1:_FRAMES_PER_ROW], smooth[-1]]).round(4)
+
+
+def phases_of(reports: Iterable[Signals], start_time: float, timeout: float) -> dict[int, list[tuple[float, Colour]]]:
+    """By id, when each light changed to what. One that was not reported for `timeout` was unknown."""
+    phases: dict[int, list[tuple[float, Any]]] = defaultdict(list)
+    reported_at: dict[int, float] = defaultdict(lambda: -math.inf)
+    for report in (report for report in reports if len(report.ids) == len(report.lights)):
+        t = round(report.stamp - start_time, 6)
+        for number in (number for number in np.unique(report.ids).tolist() if t > reported_at[number]):
+            light, own = int(report.lights[report.ids == number].min()), phases[number]
+            colour = Light(light if light <= Light.GREEN else Light.UNKNOWN).name.lower()
+            if own and own[-1][1] != "unknown" and t > (lapsed := round(reported_at[number] + timeout, 6)):
+                own.append((lapsed, "unknown"))
+            if not own or own[-1][1] != colour:
+                own.append((t, colour))
+            reported_at[number] = t
+    return dict(phases)
+
+
+def _facing_forwards(rows: Array) -> Array:
+    """A box that stands may face either way from frame to frame."""
+    rows[:, 3] = np.unwrap(rows[:, 3], period=math.pi)
+    forwards = (np.diff(rows[:, 1:3], axis=0) @ [1, 1j] / np.exp(1j * rows[1:, 3])).real.sum()
+    rows[:, 3] += math.pi * (forwards < 0)
+    return rows

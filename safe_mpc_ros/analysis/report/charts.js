@@ -16,7 +16,7 @@ function perMode(index) {
 
 function describeCharts() {
   const { vehicle, control, safety } = drive.settings;
-  const { car, state, decision, setpoint } = drive;
+  const { car, state, decision, setpoint, allowed } = drive;
   const source = car === state ? "estimated" : "true";
   const both = (limit) => [-limit, limit];
   const bySpeed = (sign) => ({ ...line("", "alarm", state, (row) => row.steeringLimit && sign * row.steeringLimit), limit: true });
@@ -25,7 +25,8 @@ function describeCharts() {
     : line("requested", "person", decision, (row) => row.requests[0]);
   return [
     { title: "Speed, m/s", digits: 1, limits: [vehicle.max_speed],
-      lines: [column("empty road", "muted", decision, "reference"), column(source, "car", car, "speed")] },
+      lines: [column("empty road", "muted", decision, "reference"), column("allowed", "free", allowed, "speed"),
+        column("contact", "alarm", allowed, "contact"), column(source, "car", car, "speed")] },
     { title: "Acceleration, m/s²", digits: 1, limits: [-vehicle.max_braking, vehicle.max_acceleration],
       lines: [request, column(source, "car", car, "acceleration")] },
     { title: "Steering, rad", digits: 3, limits: [],

@@ -8,6 +8,7 @@ const COLUMNS = {
   truth: MOTION,
   setpoint: ["acceleration", "steering"],
   decision: ["s", "stop", "reference", "tick", "lateral", "requests", "modes"],
+  allowed: ["speed", "contact", "limit", "words", "source"],
   plans: ["modes"],
   conflicts: ["start", "spacing", "times", "causes", "junctions"],
   detections: ["people", "obstacles", "traffic"],

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 
 from safe_mpc_ros.display.explanation import UNDECIDED, Limit, Newest, explain
 from safe_mpc_ros.records import Conflicts, Decision, Engagement, Record, Setpoint, Status, TrueState, VehicleState
+from safe_mpc_ros.sim.outcome import broken_bounds
 
 _SILENCE = 0.22  # s without a word from a node, after which that is what happened
 _BRIEF = 0.35  # s; a routine decision that lasts no longer is in the ribbon, and counts to the event before
@@ -28,6 +29,7 @@ _BOUNDS = {
     "traffic_appeared": "a vehicle or cyclist appeared where none could be",
     "traffic_speed": "a vehicle or cyclist moved faster than assumed",
     "traffic_acceleration": "a vehicle or cyclist changed speed more sharply than assumed",
+    "reversing": "a vehicle or cyclist reversed in their lane",
     "left_lane": "a vehicle or cyclist left their lane",
     "right_of_way": "somebody who should give way can no longer stop for the car",
     "signal": "the light changed too late for the car to stop",
@@ -101,7 +103,7 @@ class Events:
         self._stamp = self._resumed = -math.inf  # the latest stamp, and the first after a gap in all records
         self._braking: _Braking | None = None
         self._speed = 0.0
-        self._bridged = False
+        self._bridged = self._is_disengaged = False
         self._detour = ""
         self._detours: list[Event] = []
         self.complete = True  # False once some have been left out
@@ -118,14 +120,15 @@ class Events:
                 if not self._newest.fresh(Decision, self._stamp):
                     self._extend(t)
             case Conflicts():
-                self._note_breaches(t, record.broken_bounds)
+                self._note_breaches(t, record)
             case Decision():
                 self._note_detour(t, record.detour_reason[:_LONGEST_TEXT])
-                self._note_breaches(t, record.broken_bounds)
+                self._note_breaches(t, record)
                 self._extend(t)
-                if not self._bridged and len(record.command.accelerations):
+                if not (self._bridged or self._is_disengaged) and len(record.command.accelerations):
                     self._follow_braking(t, float(record.command.accelerations[0]))
             case Engagement():
+                self._is_disengaged = not record.engaged
                 self._extend(t)
             case Setpoint():
                 self._bridged = True
@@ -172,8 +175,8 @@ class Events:
             self._detours.append(Event(t, "detour", Limit.FREE, f"detour: {reason}" if reason else "back on the route"))
         self._detour = reason
 
-    def _note_breaches(self, t: float, bounds: tuple[str, ...]) -> None:
-        for bound in bounds:
+    def _note_breaches(self, t: float, record: Conflicts | Decision) -> None:
+        for bound in broken_bounds(record, self._is_disengaged):
             if t - self._broken_at.get(bound, -_SAME_BREACH - 1) > _SAME_BREACH and self._has_room(len(self._breaches)):
                 text = f"violated assumption {bound}" + (f": {_BOUNDS[bound]}" if bound in _BOUNDS else "")
                 self._breaches.append(Event(t, "bound", Limit.ALARM, text[:_LONGEST_TEXT]))

@@ -3,7 +3,7 @@
 import gzip
 import math
 from base64 import b64encode
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from html import escape
 from operator import attrgetter
 from pathlib import Path
@@ -12,21 +12,23 @@ from safe_mpc_ros.analysis.pages import assemble
 from safe_mpc_ros.analysis.report.events import Event, Events
 from safe_mpc_ros.analysis.report.recording import Recording, site_drawing
 from safe_mpc_ros.analysis.report.series import to_json
-from safe_mpc_ros.analysis.report.verdict import Judging
+from safe_mpc_ros.analysis.report.verdict import earlier, verdict_of
 from safe_mpc_ros.analysis.timeline import timeline_start
-from safe_mpc_ros.display.explanation import LIMITS, Newest
+from safe_mpc_ros.display.explanation import LIMITS, Limit, Newest
 from safe_mpc_ros.display.scene import SHOWN
 from safe_mpc_ros.display.subjects import Subject, Subjects
 from safe_mpc_ros.display.traffic import Lights
 from safe_mpc_ros.files.drafts import new_file
 from safe_mpc_ros.records import Cause, Detections, Record, Setpoint, Signals
 from safe_mpc_ros.settings import Settings
-from safe_mpc_ros.sim.summary import Summary
-from safe_mpc_ros.site.scenario import Scenario
+from safe_mpc_ros.sim.outcome import Outcome
+from safe_mpc_ros.sim.ticks import Tick
+from safe_mpc_ros.site.scenario import Scenario, parse_scenario
 
 REPORTED = (*SHOWN, Setpoint)  # the kinds of record that are of use
 
 _SCRIPTS = ("data.js", "scene.js", "diagram.js", "charts.js", "player.js")
+_NO_SITE = "route: {points: [[0, 0], [10, 0]]}"  # for judging a drive whose site is not known
 _BATCH = 500  # records; taken together they find the processor's cache warm
 _FRESH = 0.5  # s for which a frame of detections says who is there
 _JUMP = 2.0  # s by which the stamps of one kind must go back to be another pass of the clock, and not merely late
@@ -35,15 +37,11 @@ _JUMP = 2.0  # s by which the stamps of one kind must go back to be another pass
 class Report:
     """A sink for records, from which `write` makes the page. Its size is bounded, however long the drive.
 
-    A caller that judges the drive anyway gives `summary`, which `write` calls, and spares the report doing it again.
+    A caller that judges the drive anyway gives its `outcome`, and goes on feeding that itself.
     """
 
     def __init__(
-        self,
-        settings: Settings,
-        scenario: Scenario | None,
-        start_time: float,
-        summary: Callable[[], Summary] | None = None,
+        self, settings: Settings, scenario: Scenario | None, start_time: float, outcome: Outcome | None = None
     ) -> None:
         self._settings, self._scenario, self._start_time = settings, scenario, start_time
         site, self._lights, self._newest = scenario.site if scenario else None, Lights(settings), Newest(_FRESH)
@@ -52,23 +50,35 @@ class Report:
         self._stamp = -math.inf  # of the record that is being taken in
         self._subjects = Subjects(site, self._lights)
         self._zero: float | None = None  # the stamp that is shown as 0 s
-        self._judging = Judging(settings, scenario, start_time, summary)
+        self._feeds_outcome = outcome is None
+        self._outcome = outcome or Outcome(settings, scenario or parse_scenario(_NO_SITE, settings), start_time)
+        if scenario:
+            self._outcome.listeners.append(self._add_tick)
         self._latest: dict[type, float] = {}
         self._waiting: list[Record] = []
         self._jumped = False
 
     def add(self, record: Record) -> None:
         """Take in any record. Those from before the start time are left out."""
-        if type(record) in REPORTED:
+        if type(record) not in REPORTED or not math.isfinite(record.stamp):
+            return
+        if self._zero is None and not isinstance(record, Detections | Signals):  # which may be on another clock
+            self._zero = timeline_start(self._start_time, record.stamp)
+        if self._zero is not None:
             self._waiting.append(record)
-            if len(self._waiting) >= _BATCH:
-                self._take_waiting()
+        if len(self._waiting) >= _BATCH:
+            self._take_waiting()
 
     def write(self, path: Path, notes: Sequence[str] = ()) -> None:
         """Write the page, with any `notes` on where its records came from."""
         self._take_waiting()
         events = self._events.listed()
-        verdict = self._judging.verdict(self._end, events, self._late)
+        summary = earlier(self._outcome.close(), self._late)
+        events += [Event(t, "collision", Limit.ALARM, "collision") for t in summary.collision_times]
+        for fault in self._scenario.faults if self._scenario and summary.simulated else ():
+            if 0 <= (t := fault.at - self._late) <= summary.duration:
+                events.append(Event(t, "fault", Limit.IDLE, f"injected: {fault.kind} {fault.value}"))
+        verdict = verdict_of(summary, events)
         page = assemble(
             "report",
             _SCRIPTS,
@@ -78,27 +88,27 @@ class Report:
             figures="".join(f"<div><dt>{name}</dt><dd>{escape(value)}</dd></div>" for name, value in verdict.figures),
             notes="".join(f"<li>{escape(note)}</li>" for note in (*notes, *self._notes())),
             settings="".join(f"<tr><td>{key}</td><td>{escape(value)}</td></tr>" for key, value in self._changes()),
-            data=b64encode(gzip.compress(self._data(events + verdict.events).encode(), 6, mtime=0)).decode(),
+            data=b64encode(gzip.compress(self._data(events).encode(), 6, mtime=0)).decode(),
         )
         with new_file(path, overwrite=True) as draft:
             draft.write_text(page, encoding="utf-8", errors="replace", newline="\n")
 
     def _take_waiting(self) -> None:
         for record in self._waiting:
-            if self._zero is None:
-                if isinstance(record, Detections | Signals) or not math.isfinite(record.stamp):
-                    continue  # a team's own nodes may have another clock
-                self._zero = timeline_start(self._start_time, record.stamp)
-            kind, t = type(record), record.stamp - self._zero
+            kind, t = type(record), record.stamp - self._start_time - self._late
             self._jumped |= t < self._latest.get(kind, -math.inf) - _JUMP
-            if -1e-6 <= t < math.inf and not self._jumped:
+            if self._feeds_outcome and not self._jumped:
+                self._outcome.add(record)
+            if t >= -1e-6 and not self._jumped:
                 t = max(t, 0.0)
                 self._latest[kind] = max(t, self._latest.get(kind, t))
                 self._follow(record)
                 self._recording.add(t, record)
                 self._events.add(t, record)
-                self._judging.add(t + self._late, record)
         self._waiting.clear()
+
+    def _add_tick(self, tick: Tick) -> None:
+        self._recording.add_tick(max(tick.t - self._late, 0.0), tick)
 
     def _follow(self, record: Record) -> None:
         self._stamp = record.stamp
@@ -140,6 +150,8 @@ class Report:
     def _notes(self) -> Iterator[str]:
         if self._scenario is None:
             yield "The bag holds no site or settings: there is no route, and the limits are the defaults."
+        if not self._outcome.close().simulated:
+            yield "The car, the people and all figures are as the car itself estimated them."
         if self._late:
             yield f"The recording began {self._late:.1f} s after the launch. Times here count from then."
         if self._jumped:

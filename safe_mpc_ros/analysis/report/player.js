@@ -12,6 +12,12 @@ const eventButtons = drive.events.map(({ t, kind, limit, text }) => {
   return button;
 });
 
+/** While a person drives, the car does nothing, so the page shows what limits the speed that it would allow. */
+const isDriven = (spell) => spell?.limit === "idle" && drive.allowed.rows.length > 0;
+const manualSpells = drive.allowed.rows
+  .filter(({ t }) => isDriven(drive.spells[lastUpTo(drive.spells, t)]))
+  .map(({ t, limit }) => ({ t, end: t + drive.allowed.period, limit }));
+
 /** The speed, over the colour of what limits it. */
 function drawRibbon() {
   const sheet = new Sheet(byId("ribbon"));
@@ -19,7 +25,7 @@ function drawRibbon() {
   sheet.place = ([t, y]) => [t / pixel, y];
   sheet.fill([box(0, top, drive.end, bottom)], "rule");
   for (const limit of ["free", "idle", "obstacle", "traffic", "hidden", "person", "fallback", "alarm"]) {
-    const spells = drive.spells.filter((spell) => spell.limit === limit);
+    const spells = [...drive.spells.filter((spell) => !isDriven(spell)), ...manualSpells].filter((spell) => spell.limit === limit);
     sheet.fill(spells.map(({ t, end }) => box(t, top, Math.max(end, t + pixel), bottom)), limit, 0.75);
   }
   const times = Array.from({ length: sheet.width / 2 + 1 }, (_, i) => 2 * i * pixel);
@@ -36,9 +42,12 @@ function sayWhy() {
   const spell = drive.spells[lastUpTo(drive.spells, now)];
   const [car, decision] = [drive.car.at(now), drive.decision.at(now)];
   const request = drive.setpoint.at(now)?.acceleration ?? decision?.requests[0];
+  const allowed = drive.allowed.at(now);
   const facts = [
-    car && `${fixed(car.speed, 1)} m/s` + (decision ? ` where an empty road allows ${fixed(decision.reference, 1)}` : ""),
-    request != null && `asking for ${fixed(request, 1)} m/s²`,
+    car && `${fixed(car.speed, 1)} m/s`,
+    allowed && `${fixed(allowed.speed, 2)} m/s allowed, limited by ${allowed.words}`,
+    allowed?.contact > 0 && `could be touched at ${fixed(allowed.contact, 1)} m/s`,
+    request != null && !isDriven(spell) && `asking for ${fixed(request, 1)} m/s²`,
     decision?.stop != null && `would stop within ${fixed(Math.max(decision.stop - decision.s, 0), 1)} m`,
   ];
   const known = spell && now < spell.end + 0.5;

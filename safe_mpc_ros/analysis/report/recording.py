@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from safe_mpc_ros.analysis.report.series import FARTHEST, Series, differences, rounded
-from safe_mpc_ros.display.explanation import way_ahead
+from safe_mpc_ros.display.explanation import LIMITS, Limit, way_ahead
 from safe_mpc_ros.display.subjects import Subject
 from safe_mpc_ros.display.traffic import DrivenLine, Lights, boxes, detour_stretch, junction_stretch, road_edges
 from safe_mpc_ros.records import (
@@ -24,6 +24,7 @@ from safe_mpc_ros.records import (
     VehicleState,
 )
 from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.sim.ticks import Tick, limit_words
 from safe_mpc_ros.site.route.offsets import Shifted
 from safe_mpc_ros.site.scenario import Site
 from safe_mpc_ros.vehicle.limits import steering_limit
@@ -53,6 +54,7 @@ class Recording:
             "truth": (tick, 0.8),
             "setpoint": (tick, 0.4),
             "decision": (tick, 1.6),
+            "allowed": (tick, 0.5),
             "plans": (0.1, 1.5),
             "conflicts": (0.1, 1.7),
             "detections": (0.1, 1.3),
@@ -90,6 +92,14 @@ class Recording:
                 series["people"].add(t, lambda: [differences(record.positions, _GRID), _boxes(record.road_users)])
             case ReachableSets():
                 series["sets"].add(t, lambda: _sets(record))
+
+    def add_tick(self, t: float, tick: Tick) -> None:
+        """Take in what was allowed at `t`."""
+        allowed = tick.allowed
+        why = [Limit.ALARM if allowed.fault else LIMITS[allowed.cause], limit_words(allowed)[:200]]
+        self.series["allowed"].add(
+            t, lambda: [*rounded(2, allowed.speed, tick.contact_speed), *why, differences(allowed.sources, _GRID)]
+        )
 
     def _detour(self, decision: Decision) -> list[Any]:
         """Its reason, the s at which it starts and ends, how much longer than the route it is, and its line."""

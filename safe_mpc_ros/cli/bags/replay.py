@@ -23,7 +23,8 @@ def replay(
 ) -> None:
     """Run a bag's inputs through the components again, with its own settings or changed ones, and compare.
 
-    With sensor topics alone, only localization runs.
+    A bag of a drive that a person made needs no site: it shows the allowed speed beside the driven one.
+    With GNSS and an IMU alone, only localization runs.
 
     Example: safe-mpc replay out/demo --set control.request_weight=1 --out out/replay
     """
@@ -33,6 +34,7 @@ def replay(
     from safe_mpc_ros.cli.bags.replay_outputs import SCENARIO_FILE, replay_closed_loop, replay_open_loop
     from safe_mpc_ros.files.output import RUN_OUTPUTS, prepare_output
     from safe_mpc_ros.messages.bags import BagReader
+    from safe_mpc_ros.messages.bags.manual_drive import scenario_of
     from safe_mpc_ros.site.scenario import load_scenario
 
     def prepare() -> Path:
@@ -40,10 +42,13 @@ def replay(
         return out
 
     reader = BagReader(bag, remap or ())
+    reader.refuse_unread_percepts()
     settings = desk_settings(reader, params, assignments or ())
-    scenario = load_scenario(site, settings) if site else reader.scenario_with(settings)
+    scenario = (
+        load_scenario(site, settings) if site else (recorded_scenario if closed_loop else scenario_of)(reader, settings)
+    )
     seed = reader.seed if seed is None else seed
-    if closed_loop:
-        replay_closed_loop(reader, settings, scenario or recorded_scenario(reader, settings), seed, prepare)
+    if closed_loop and scenario:
+        replay_closed_loop(reader, settings, scenario, seed, prepare)
     else:
         replay_open_loop(reader, settings, scenario, seed, prepare)

@@ -12,32 +12,23 @@ from safe_mpc_ros.analysis.replay.comparison import Comparison
 from safe_mpc_ros.analysis.replay.estimates import EstimateFile
 from safe_mpc_ros.analysis.replay.open_loop import OpenLoop
 from safe_mpc_ros.analysis.replay.settings import changes
-from safe_mpc_ros.analysis.replay.trace import EstimatedOutcome, recorded_summary
 from safe_mpc_ros.analysis.report import Report
+from safe_mpc_ros.analysis.report.verdict import ARRIVAL, COLLISIONS, FIGURES
 from safe_mpc_ros.cli.results import Results, progress_bar
 from safe_mpc_ros.cli.tables import print_table
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.messages.bags import BagReader
+from safe_mpc_ros.messages.bags.manual_drive import is_manual
 from safe_mpc_ros.records import Command, Record, Status, VehicleState
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.sim.clock import START_TIME
 from safe_mpc_ros.sim.lockstep import LockStep
+from safe_mpc_ros.sim.outcome import Outcome, recorded_summary
 from safe_mpc_ros.site.scenario import Scenario, parse_scenario
 
 SCENARIO_FILE = "scenario.yaml"
 
 _HEADINGS = ("", "recorded", "replayed")
-_FIGURES = (  # of a summary
-    ("arrival, s", "arrival_time", ".1f"),
-    ("collisions", "collisions", "d"),
-    ("least clearance, m", "least_clearance", ".2f"),
-    ("hardest braking, m/s²", "max_braking", ".2f"),
-    ("hardest cornering, m/s²", "max_cornering", ".2f"),
-    ("rms jerk, m/s³", "rms_jerk", ".2f"),
-    ("greatest lateral error, m", "max_lateral_error", ".2f"),
-    ("fallback ticks", "fallbacks", "d"),
-    ("emergency ticks", "emergencies", "d"),
-)
 
 
 def replay_open_loop(
@@ -48,12 +39,14 @@ def replay_open_loop(
         run = stack.enter_context(closing(OpenLoop(bag, settings, scenario, seed)))
         out = prepare()
         states = stack.enter_context(closing(EstimateFile(out, run.geodesy)))
-        report = Report(settings, scenario, bag.start_time)
-        sinks: list[Callable[[Record], None]] = [states.add, report.add]
+        sinks: list[Callable[[Record], None]] = [states.add]
+        outcome = compared = None
         if scenario and run.drives:
-            outcome = stack.enter_context(closing(EstimatedOutcome(settings, scenario, bag.start_time, out)))
+            outcome = stack.enter_context(closing(Outcome(settings, scenario, bag.start_time, out)))
             compared = stack.enter_context(closing(_comparison(bag, out, bag.start_time, bag.start_time, settings)))
             sinks += [outcome.add, compared.add]
+        report = Report(settings, scenario, bag.start_time, outcome)
+        sinks.append(report.add)
         bar = stack.enter_context(progress_bar())
         task = bar.add_task("replaying", total=1)
         for record in run.records():
@@ -66,7 +59,9 @@ def replay_open_loop(
     report.write(out / "report.html", ["This is a replay: the car moves as it was recorded.", *bag.notes])
 
     _print_notes(bag)
-    if run.drives:
+    if outcome and is_manual(bag):
+        typer.echo(f"{outcome.close().verdict}\ntick by tick, with what limits it: {out / 'trace.csv'}")
+    elif compared:
         _print_commands(bag, settings, compared)
         typer.echo(f"tick by tick: {out / comparison.FILE_NAME}")
     else:
@@ -80,9 +75,8 @@ def replay_closed_loop(
     bag: BagReader, settings: Settings, recorded: Scenario, seed: int, prepare: Callable[[], Path]
 ) -> None:
     """Drive a simulated car through the recorded site and people, and exit as `sim` does."""
-    rerun = rerun_of(bag, recorded)
+    rerun = rerun_of(bag, recorded, settings)
     scenario = parse_scenario(rerun.scenario, settings, f"the drive in {bag.path}")
-    old = recorded_summary(bag, scenario, rerun.start_time)
     with ExitStack() as stack:
         run = stack.enter_context(closing(LockStep(settings, scenario, seed)))
         out = prepare()
@@ -97,14 +91,13 @@ def replay_closed_loop(
                 break
 
     _print_notes(bag)
-    rows = changes(bag.settings, settings)
-    for label, name, style in _FIGURES:
-        before, after = (
-            "–" if (figure := getattr(s, name)) is None else f"{figure:{style}}" for s in (old, results.summary)
-        )
-        rows.append((label, before, after))
-    print_table("Closed loop: a simulated car among the recorded people", _HEADINGS, rows)
-    typer.echo(f"tick by tick: {out / comparison.FILE_NAME}")
+    if is_manual(bag):
+        typer.echo("The car starts from rest. Whatever was seen is gone once the recording has ended.")
+    else:
+        old, rows = recorded_summary(bag, scenario, rerun.start_time), changes(bag.settings, settings)
+        rows += [(each.heading, each.of(old), each.of(results.summary)) for each in (ARRIVAL, COLLISIONS, *FIGURES)]
+        print_table("Closed loop: a simulated car among the recorded people", _HEADINGS, rows)
+        typer.echo(f"tick by tick: {out / comparison.FILE_NAME}")
     results.conclude()
 
 

@@ -34,6 +34,8 @@ class Matching:
     topics: Mapping[type, str]
     ambiguous: Mapping[type, tuple[str, ...]]
     lidars: Mapping[str, type]  # every topic that is remapped to a lidar's, of which there may be several
+    poses: tuple[str, ...]  # the topics that could hold the car's pose, if none is known to
+    left_out: frozenset[str]  # by the user
 
 
 def match_topics(channels: Collection[Channel], remap: Sequence[str]) -> Matching:
@@ -54,7 +56,10 @@ def match_topics(channels: Collection[Channel], remap: Sequence[str]) -> Matchin
             topics[kind] = candidates[0]
         elif kind not in topics and candidates:
             ambiguous[kind] = tuple(sorted(candidates))
-    return Matching(topics, ambiguous, {topic: kind for topic, kind in rules.items() if kind in (Sweep, Scan)})
+    lidars = {topic: kind for topic, kind in rules.items() if kind in (Sweep, Scan)}
+    poses = (topic for topic, held in types.items() if held == TOPICS[ExternalPose].type and topic not in rules)
+    left_out = frozenset(topic for topic, kind in rules.items() if kind is None)
+    return Matching(topics, ambiguous, lidars, () if ExternalPose in topics else tuple(sorted(poses)), left_out)
 
 
 def _parse_rule(rule: str, types: Mapping[str, str]) -> tuple[str, type | None]:

@@ -1,8 +1,10 @@
 """Reading records out of a bag."""
 
 import json
+import re
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar, overload
@@ -13,20 +15,22 @@ from rosbags.typesys import TypesysError
 
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.files.output import note_input
+from safe_mpc_ros.localization.frames import StaticFrames
 from safe_mpc_ros.messages.bags.classes import deserializer
 from safe_mpc_ros.messages.bags.clock_watch import ClockWatch
-from safe_mpc_ros.messages.bags.matching import match_topics
+from safe_mpc_ros.messages.bags.matching import Matching, match_topics
 from safe_mpc_ros.messages.bags.storage import Storage
 from safe_mpc_ros.messages.convert import from_message
-from safe_mpc_ros.messages.percepts import LIGHT_TYPES, read_lights
+from safe_mpc_ros.messages.percepts import LIGHT_TYPES, OBJECT_TYPES, read_lights
 from safe_mpc_ros.messages.placing import Placer
 from safe_mpc_ros.messages.run_info import FORMAT_VERSION, RunInfo
 from safe_mpc_ros.messages.stamps import NANOSECONDS
+from safe_mpc_ros.messages.standard import MAP, frame_of
 from safe_mpc_ros.messages.topics import TOPICS
-from safe_mpc_ros.perception.perceiver import Perceiver
 from safe_mpc_ros.records import (
     Detections,
     ExternalPose,
+    GnssFix,
     Grid,
     ImuSample,
     Objects,
@@ -37,12 +41,15 @@ from safe_mpc_ros.records import (
     VehicleState,
 )
 from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.settings.migration import migrated
 from safe_mpc_ros.site.scenario import Scenario, parse_scenario
 
 R = TypeVar("R")
 
 _UNDECODABLE = (SerdeError, TypesysError, InputError, TypeError, AttributeError)  # the last two: a field is missing
 _PERCEPTS = (Sweep, Scan, Grid, Objects)
+_EXACT_PATH = {"route.tolerance": 0.01}  # a pose is smooth already, and the route is to be where the car went
+_LIST_NAMES = re.compile(r"(Object|Obstacle|Detection3D|BoundingBox|Track)\w*(s|Array|List|WithFeature)$")
 
 
 class BagReader:
@@ -60,7 +67,13 @@ class BagReader:
             cause = ": it is cut short before the first" if self._storage.unfinished else ""
             raise InputError(f"{path}: the bag holds no messages{cause}")
         matching = match_topics(channels, remap)
-        self._topics, self._ambiguous = matching.topics, matching.ambiguous
+        poses = self._poses_among(matching)
+        if len(poses) == 1:
+            matching = match_topics(channels, [*remap, f"{poses[0]}:={TOPICS[ExternalPose].name}"])
+        self._topics, self._left_out = matching.topics, matching.left_out
+        self._ambiguous = dict(matching.ambiguous)
+        if len(poses) > 1:
+            self._ambiguous[ExternalPose] = poses
         self.counts: Counter[type] = Counter()  # of the messages for each record type
         self._kinds = {topic: kind for kind, topic in self._topics.items()} | dict(matching.lidars)
         for topic, kind in self._kinds.items():
@@ -80,7 +93,7 @@ class BagReader:
             *(self._choice(kind) for kind in self._ambiguous),
         ]
         self._info = self._read_info()
-        self.settings = self._read_settings(self._info.settings) if self._info else Settings()
+        self.settings = self._read_settings(self._info.settings) if self._info else self._settings_for_the_pose()
         self.seed = self._info.seed if self._info else 0
 
     @cached_property
@@ -106,6 +119,23 @@ class BagReader:
         kinds = (Sweep, Scan, Objects) if has_sweeps else () if self.counts[Detections] else (Grid, Objects)
         return [kind for kind in kinds if self.counts[kind]]
 
+    @property
+    def sees(self) -> bool:
+        """Whether the bag holds detections, or anything to make them from."""
+        return bool(self.counts[Detections] or self.percepts)
+
+    def refuse_unread_percepts(self) -> None:
+        """Raise `InputError` if the only topics to see with are ambiguous, or of types that are not read."""
+        if self.sees:
+            return
+        self.require(*(kind for kind in _PERCEPTS if kind in self._ambiguous))
+        for channel in self._storage.counts:
+            if _LIST_NAMES.search(channel.type) and channel.topic not in self._left_out:
+                raise InputError(
+                    f"{self.path}: {channel.topic} is {channel.type}, which is not read. An object list must be one "
+                    f"of {', '.join(OBJECT_TYPES)}. To go on without it, add --remap {channel.topic}:="
+                )
+
     def sweep_at(self, seconds: float) -> Sweep | Scan:
         """The first sweep or scan that is so long after the very first."""
         kind = Scan if self.counts[Scan] and not self.counts[Sweep] and Sweep not in self._ambiguous else Sweep
@@ -116,21 +146,6 @@ class BagReader:
             if (elapsed := sweep.stamp - first.stamp) >= seconds - 1e-6:
                 return sweep
         raise InputError(f"{self.path}: its last sweep is {elapsed:.1f} s after the first, so none is at {seconds:g} s")
-
-    def detections(self, scenario: Scenario) -> Iterator[Detections]:
-        """The recorded frames; or if there are none, what perception makes of its inputs at the recorded states."""
-        if self.counts[Detections] or not self.percepts:
-            yield from self.records(Detections)
-            return
-        placer = Placer(self.settings)
-        placer.take(self.transforms)
-        perceiver = Perceiver(self.settings, scenario, placer)
-        for _, record in self._decode({VehicleState, *self.percepts}):
-            if isinstance(record, VehicleState):
-                placer.take(record)
-                perceiver.observe(record)
-            elif frame := perceiver.receive(record):
-                yield frame
 
     def scenario_with(self, settings: Settings) -> Scenario | None:
         """The scenario with its route laid out under other settings."""
@@ -199,6 +214,37 @@ class BagReader:
         notes = [f"skipped {count} malformed messages on {topic}" for topic, count in failures.items()]
         self.notes += [note for note in (*notes, watch.note()) if note and note not in self.notes]
 
+    def _poses_among(self, matching: Matching) -> tuple[str, ...]:
+        """Where a team's own bag has sensors that see, the odometry that places them.
+
+        One in the map comes first. Any other drifts, so it serves only if there is no GNSS and IMU.
+        """
+        held = {*matching.topics, *matching.ambiguous}
+        if held & {RunInfo, VehicleState} or not held & {Detections, *_PERCEPTS}:
+            return ()
+        in_map = []
+        for topic in matching.poses:
+            channel, _, data = next(self._storage.entries([topic]))
+            with suppress(*_UNDECODABLE):
+                in_map += [topic] * (frame_of(deserializer(channel.type)(data)) == MAP)
+        return tuple(in_map) or (() if held >= {GnssFix, ImuSample} else matching.poses)
+
+    def _settings_for_the_pose(self) -> Settings:
+        """The defaults; but a bag's external pose is the source of the state, in whatever frames it names."""
+        settings = Settings()
+        if ExternalPose in self._ambiguous:
+            return settings.changed({"localization.source": "odometry"})
+        if (pose := next(self.records(ExternalPose), None)) is None:
+            return settings
+        frames, stated, base = StaticFrames(), pose.transform, settings.localization.base_frame
+        frames.add(self.transforms.transforms)
+        if stated.child and frames.pose(stated.child, base) is None:
+            base = stated.child
+            self.notes.append(f"the frame '{base}' is taken to be on the ground below the centre of the rear axle")
+        world = stated.parent if stated.parent and frames.pose(stated.parent, MAP) is None else MAP
+        names = {"source": "odometry", "pose_frame": world, "base_frame": base}
+        return settings.changed({f"localization.{name}": value for name, value in names.items()} | _EXACT_PATH)
+
     def _read_info(self) -> RunInfo | None:
         infos = (info for _, info in self._decode({RunInfo}))
         first = next(infos, None)
@@ -215,11 +261,8 @@ class BagReader:
         """A setting that was added since the recording takes its default; one that is gone is dropped."""
         known = {f"{section}.{name}" for section, values in Settings().model_dump().items() for name in values}
         try:
-            stored = {
-                f"{section}.{name}": value
-                for section, values in json.loads(text).items()
-                for name, value in values.items()
-            }
+            sections = json.loads(text).items()
+            stored = migrated({f"{section}.{name}": each for section, own in sections for name, each in own.items()})
             settings = Settings().changed({key: value for key, value in stored.items() if key in known})
         except ValidationError as error:
             problem = error.errors()[0]

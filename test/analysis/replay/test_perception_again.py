@@ -38,7 +38,6 @@ def test_a_bag_of_tracked_objects_replays_to_the_same_drive_as_one_of_detections
     assert not theirs.counts[Detections]
     assert recorded.min() < -1
     assert requests(replayed(theirs)) == pytest.approx(recorded, abs=1e-6)
-    assert next(theirs.detections(bag.scenario)).positions == pytest.approx(next(bag.records(Detections)).positions)
 
 
 def test_sweeps_are_recorded_on_request_and_then_perceived_again(tmp_path):

@@ -225,7 +225,7 @@ def test_closed_loop_repeats_a_simulation_and_answers_a_change(drive, tmp_path, 
     assert command("replay", drive, "--closed-loop", "--set", "route.braking=0.5", "--out", tmp_path / "slow") == 0
     old, new = summary(drive)["arrival_time"], summary(tmp_path / "slow")["arrival_time"]
     assert new > old + 0.3
-    assert ["arrival,", "s", f"{old:.1f}", f"{new:.1f}"] in [
+    assert ["Arrival,", "s", f"{old:.1f}", f"{new:.1f}"] in [
         line.split() for line in capsys.readouterr().out.splitlines()
     ]
     last = table(tmp_path / "slow/comparison.csv")[-1]

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 from test_replay import assert_replayed_exactly, column, command, copy_of, table
 
-from safe_mpc_ros.analysis.replay.closed_loop import rerun_of
-from safe_mpc_ros.analysis.replay.traffic import SeenTraffic, phases_of
+from safe_mpc_ros.analysis.replay.tracks import SeenWorld, phases_of
 from safe_mpc_ros.messages.bags import BagReader
 from safe_mpc_ros.records import Detections, Kind, Light, Signals, TruePeople, TrueState
 from safe_mpc_ros.settings import Settings
@@ -48,22 +47,15 @@ def test_closed_loop_meets_the_recorded_traffic_and_lights_and_not_the_sites_scr
     assert new == pytest.approx(old, abs=0.7)
 
 
-def test_traffic_that_was_seen_on_a_closed_track_does_not_make_the_car_expect_more(drive, tmp_path):
-    bag = BagReader(as_on_a_real_car(drive, tmp_path, SITE.replace("speed: 6}]", "mapped: true}]")))
-    scenario = parse_scenario(rerun_of(bag, bag.scenario).scenario, Settings())
-    assert len(scenario.traffic) == 1
-    assert not scenario.site.expects_traffic
-
-
 def test_two_cars_that_meet_keep_their_tracks_and_face_forwards_though_their_boxes_flip():
-    seen, random = SeenTraffic(100.0, Settings().traffic), np.random.default_rng(0)
+    seen, random = SeenWorld(100.0, Settings()), np.random.default_rng(0)
     for t in np.arange(60) / 10:
         cars = [[Kind.CAR, 14 * t, 0, 0, 4, 1.8, np.nan, np.nan], [Kind.TRUCK, 60 - 9 * t, 3.5, 0, 9, 2.5, -9, 0]]
         cars = random.permutation([*cars[: 1 if 4 < t < 4.5 else 2], [np.nan] * 8])
         cars[:, 3] += np.pi * random.integers(2, size=len(cars))
         nobody = np.empty((0, 2))
         seen.add(Detections(100 + t, np.zeros(3), 99, 6.28, nobody, nobody, road_users=cars))
-    car, truck = sorted(seen.entries(), key=lambda entry: entry.kind)
+    car, truck = sorted(seen.traffic(), key=lambda entry: entry.kind)
     for entry, start, speed in ((car, 0, 14), (truck, 60, -9)):
         t, x, _, yaw = np.array(entry.track).T
         assert x == pytest.approx(start + speed * t, abs=0.01)

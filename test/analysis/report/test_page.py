@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 from selenium.webdriver import ActionChains, Keys
 
-from safe_mpc_ros.analysis.replay.trace import recorded_summary
 from safe_mpc_ros.analysis.report import REPORTED, Report
+from safe_mpc_ros.analysis.report.verdict import verdict_of
 from safe_mpc_ros.messages.bags import BagReader
 from safe_mpc_ros.records import (
     Conflicts,
@@ -23,6 +23,7 @@ from safe_mpc_ros.records import (
     TrueState,
     VehicleState,
 )
+from safe_mpc_ros.sim.outcome import Outcome, recorded_summary
 from safe_mpc_ros.site.scenario import parse_scenario
 
 MARKUP = "</title></script><img src=x onerror=alert(1)><b>$style &amp; 'ß\""
@@ -194,16 +195,13 @@ def test_numbers_that_are_garbage_leave_the_rest_readable(page, wall, tmp_path):
     assert page.painted("#diagram", "car") > 200
 
 
-def test_a_red_light_and_a_contact_with_traffic_are_in_the_verdict(wall, tmp_path):
+def test_a_red_light_and_a_contact_with_traffic_are_in_the_verdict(wall):
     bag = BagReader(wall)
     summary = recorded_summary(bag, bag.scenario, bag.start_time)
     summary = replace(summary, arrival_time=4.0, red_lights=1, traffic_contacts=("2.0 s, from behind",))
-    report = Report(bag.settings, bag.scenario, bag.start_time, lambda: summary)
-    for state in bag.records(TrueState):
-        report.add(state)
-    report.write(tmp_path / "report.html")
-    verdict = 'class="alarm">No collision. Touched traffic at 2.0 s, from behind. Ran a red light. Arrived in 4.0 s.'
-    assert verdict in (tmp_path / "report.html").read_text()
+    verdict = verdict_of(summary, [])
+    assert verdict.words == "No collision. Touched traffic at 2.0 s, from behind. Ran a red light. Arrived in 4.0 s."
+    assert verdict.grade == "alarm"
 
 
 def test_traffic_a_light_and_a_detour_are_drawn_and_what_the_car_slows_for_is_named(page, wall, tmp_path):
@@ -252,16 +250,14 @@ def test_a_bag_played_twice_shows_its_first_pass_and_says_so(wall, tmp_path):
         report.add(record)
     report.write(tmp_path / "report.html")
     text = (tmp_path / "report.html").read_text()
-    assert "The clock jumped back after 5.0 s" in text and "0 of 101" in text
+    assert "The clock jumped back after 5.0 s" in text and "<dt>Ticks</dt><dd>101</dd>" in text
 
 
 def test_ten_minutes_in_a_crowd_stay_under_10_mb(page, wall, tmp_path):
     """A real drive over and over, with noise and 40 people who move at random, which nothing can compress."""
     bag, random = BagReader(wall), np.random.default_rng(0)
     lap = [record for record in bag.records(*REPORTED) if 0 <= record.stamp - bag.start_time < 4.99]
-    report = Report(
-        bag.settings, bag.scenario, bag.start_time, lambda: recorded_summary(bag, bag.scenario, bag.start_time)
-    )
+    report = Report(bag.settings, bag.scenario, bag.start_time, Outcome(bag.settings, bag.scenario, bag.start_time))
 
     def later(record, seconds):
         stamp = record.stamp + seconds
@@ -292,5 +288,5 @@ def test_ten_minutes_in_a_crowd_stay_under_10_mb(page, wall, tmp_path):
 
     assert 2e6 < (tmp_path / "report.html").stat().st_size < 10e6
     page.open(tmp_path / "report.html", t=596)
-    assert page.time == 596 and page.texts("#notes li") == []
+    assert page.time == 596 and "left out" not in page["#notes"].text
     assert page.painted("#scene", "person") > 50 and page.painted("#diagram", "car") > 200

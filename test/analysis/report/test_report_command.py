@@ -26,7 +26,7 @@ def test_a_real_cars_bag_is_judged_by_its_own_estimates(safe_mpc, page, wall, tm
     assert safe_mpc("report", bag) == 0
     _, metres, *rest = page.open(bag / "report.html", t=3)["#verdict"].text.split()
     assert (float(metres), rest) == (pytest.approx(last.x, abs=1.5), ["m", "in", "5", "s."])
-    assert page.texts("dt")[0] == "Least clearance, as perceived"
+    assert "as the car itself estimated" in page["#notes"].text
     assert page.painted("#scene", "car") > 100 and page.painted("#diagram", "person") > 1000
 
 

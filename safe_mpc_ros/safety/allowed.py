@@ -1,0 +1,119 @@
+"""How fast the plan check would let the car go, and how hard it could be touched. Nothing that drives reads this."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from safe_mpc_ros.records import Array, Cause, Conflicts, VehicleState
+from safe_mpc_ros.records.arrays import no_points
+from safe_mpc_ros.safety.plan_check import PlanCheck
+from safe_mpc_ros.safety.rows import reach_times
+from safe_mpc_ros.safety.situation import Situation, locate
+from safe_mpc_ros.safety.slope import too_steep
+from safe_mpc_ros.safety.worst_case import Sweep, WorstCase
+from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.site.route import Route
+from safe_mpc_ros.vehicle.slope import climbing
+
+RESOLUTION = 0.05  # m/s, to which the allowed speed is rounded down
+_AT_REST = 0.02  # m/s
+
+
+@dataclass(frozen=True, eq=False)
+class AllowedSpeed:
+    """The greatest steady speed at which a stop plan would pass, and why no more would."""
+
+    speed: float
+    cause: Cause = Cause.NOTHING
+    sources: Array = field(default_factory=no_points)  # (1, 2) where the cause is; empty if nowhere
+    fault: str = ""  # what limits the speed, if that is no conflict
+
+
+class SpeedCheck:
+    """Puts the plan check's question for other speeds than the car's, along one line."""
+
+    def __init__(self, settings: Settings, route: Route) -> None:
+        self._settings, self.route = settings, route
+        self._check = PlanCheck(settings, route)
+        self._worst_case = WorstCase(settings)
+
+    def situation(self, state: VehicleState, near: float | None, sent: Sequence[float] = ()) -> Situation:
+        """The car on this line. `sent` has the last requests, oldest first; without them, it keeps its speed."""
+        steady, delay = climbing(state.grade), self._worst_case.delay
+        requests = (*(steady,) * delay, *sent)[-delay:]
+        return Situation(state, *locate(self.route, state, near), state.pending_steering, state.steering, requests)
+
+    def allowed_speed(self, now: Situation, conflicts: Conflicts | None) -> AllowedSpeed:
+        """The greatest speed, up to `vehicle.max_speed`, that the car could hold here and still stop safely.
+
+        Where somebody can be passed before they arrive, a fast car may be safe though a slower one is not. So the
+        search starts from the car's own speed, which is allowed exactly if a stop plan passes at it.
+        """
+        if conflicts is None:
+            return AllowedSpeed(0.0, fault="no fresh conflicts from prediction")
+        if fault := now.state.fault or conflicts.fault or too_steep(now.state, self._settings):
+            return AllowedSpeed(0.0, fault=fault)
+        top = self._settings.vehicle.max_speed
+        passing, failing = 0, math.ceil(top / RESOLUTION) + 1  # in steps of the resolution
+        trial = min(max(math.ceil(now.state.speed / RESOLUTION), 1), failing - 1)
+        while failing - passing > 1:
+            if self._passes(now, min(trial * RESOLUTION, top), conflicts):
+                passing = trial
+            else:
+                failing = trial
+            trial = (passing + failing) // 2
+        if passing * RESOLUTION >= top:
+            return AllowedSpeed(top)
+        return self._limited(passing * RESOLUTION, _steady(now, failing * RESOLUTION), conflicts)
+
+    def contact_speed(self, now: Situation, requests: Sequence[float], conflicts: Conflicts | None) -> float:
+        """The car's greatest speed while anybody can touch it, if it makes `requests` and then brakes fully."""
+        state = now.state
+        if state.speed < _AT_REST and max(requests, default=0.0) <= climbing(state.grade):
+            return 0.0
+        if conflicts is None or conflicts.fault or state.fault:
+            return abs(state.speed)
+        stop = self._check.judge(now, requests, None, None)
+        sweep = self._worst_case.sweep(now, requests, [len(requests)])
+        is_touched = (_spare(sweep, conflicts, stop.allowance, state.stamp) <= 0).any(axis=1)
+        is_touched |= (sweep.farthest[0] > conflicts.positions[-1]) & (sweep.until[0] > 0)
+        speeds = np.diff(sweep.farthest[0], prepend=now.position) / self._settings.control.step
+        entry_speeds = np.maximum(speeds, np.append(state.speed, speeds[:-1]))
+        return float(entry_speeds[is_touched].max(initial=0.0))
+
+    def _passes(self, now: Situation, speed: float, conflicts: Conflicts) -> bool:
+        steady = _steady(now, speed)
+        requests = np.full(self._settings.control.horizon, steady.last_requests[-1])
+        return self._check.stop_plan(steady, requests, steady.last_steering, conflicts) is not None
+
+    def _limited(self, speed: float, too_fast: Situation, conflicts: Conflicts) -> AllowedSpeed:
+        """`speed`, with the conflict that a car which is only just `too_fast` misses by most."""
+        requests = too_fast.last_requests[-1:]
+        allowance = self._check.judge(too_fast, requests, too_fast.last_steering, None).allowance
+        if allowance > conflicts.allowances[-1]:
+            return AllowedSpeed(speed, fault="a stop would stray too far from the route")
+        sweep = self._worst_case.sweep(too_fast, requests, [1])
+        spare = _spare(sweep, conflicts, allowance, too_fast.state.stamp).min(axis=0)
+        cell = int(spare.argmin())
+        if spare[cell] <= 0:
+            sources = conflicts.sources[cell : cell + 1]
+            return AllowedSpeed(speed, Cause(conflicts.cause[cell]), sources[np.isfinite(sources).all(axis=1)])
+        entered = (each for each in conflicts.junctions if each.first[-1] <= sweep.farthest[0, -1])
+        return AllowedSpeed(speed, next((Cause(each.cause) for each in entered), Cause.OUT_OF_RANGE))
+
+
+def _steady(now: Situation, speed: float) -> Situation:
+    """The same car in the same place, holding `speed`."""
+    request = climbing(now.state.grade)
+    state = replace(now.state, speed=speed, acceleration=request)
+    return replace(now, state=state, last_requests=(request,) * len(now.last_requests))
+
+
+def _spare(sweep: Sweep, conflicts: Conflicts, allowance: float, stamp: float) -> Array:
+    """(steps, cells): the seconds from the moving car being in a cell to anybody reaching it; infinite if it is not."""
+    nearest, farthest, until = (each[0, :, None] for each in (sweep.nearest, sweep.farthest, sweep.until))
+    half = conflicts.spacing / 2
+    is_there = (conflicts.positions >= nearest - half) & (conflicts.positions <= farthest + half)
+    return np.where(is_there, reach_times(conflicts, allowance, stamp) - until, np.inf)
