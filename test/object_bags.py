@@ -36,8 +36,8 @@ def motion(x, y, yaw=0.0, speed=0.0):
     return {"pose_with_covariance": pose, "twist_with_covariance": twist}
 
 
-def size(x, y):
-    return build("geometry_msgs/msg/Vector3", {"x": x, "y": y}, BAG)
+def size(x, y, z=0.0):
+    return build("geometry_msgs/msg/Vector3", {"x": x, "y": y, "z": z}, BAG)
 
 
 def _types():

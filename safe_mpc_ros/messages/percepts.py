@@ -2,6 +2,8 @@
 
 import math
 import re
+from dataclasses import replace
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,13 +19,17 @@ from safe_mpc_ros.records.traffic import Kind, Light
 OBJECT_TYPES = (
     "autoware_perception_msgs/msg/TrackedObjects",
     "autoware_perception_msgs/msg/DetectedObjects",
+    "autoware_perception_msgs/msg/PredictedObjects",
     "vision_msgs/msg/Detection3DArray",
+    TOPICS[Objects].type,
 )
 LIGHT_TYPES = ("autoware_perception_msgs/msg/TrafficLightGroupArray", "autoware_perception_msgs/msg/TrafficSignalArray")
 LIGHTS = Topic("/perception/traffic_light_recognition/traffic_signals", LIGHT_TYPES[0], TOPICS[Signals].qos)
 MAX_CELLS, MAX_OBJECTS = 16_000_000, 2000
 
-_FLOATS = {7: "f4", 8: "f8"}  # of PointField.datatype
+_FLOATS, _NUMBERS = {7: "f4", 8: "f8"}, {5: "i4", 6: "u4", 7: "f4", 8: "f8"}  # by PointField.datatype
+_TIME_FIELDS = ("t", "time", "time_stamp", "timestamp")  # of Ouster; Velodyne; Nebula; Hesai, RoboSense and Livox
+_SHORTEST_SWEEP, _LONGEST_SWEEP = 0.005, 0.5  # s
 _CYLINDER, _POLYGON = 1, 2  # of Autoware's Shape.type
 # Of Autoware's ObjectClassification.label: car to motorcycle, and hazard; bicycle to animal; leaves and bridges.
 _THING_LABELS, _PERSON_LABELS, _HARMLESS_LABELS = {1, 2, 3, 4, 5, 9}, {6, 7, 8}, {10, 11}
@@ -43,37 +49,64 @@ _OCTAGON = (
 
 
 def cloud_fields(sweep: Sweep) -> Fields:
-    """A sensor_msgs/PointCloud2."""
+    """A sensor_msgs/PointCloud2, with the points' times as Velodyne's driver gives them."""
+    table = np.column_stack([sweep.points, sweep.times]) if len(sweep.times) else sweep.points
+    names = ("x", "y", "z", "time")[: table.shape[1]]
     return {
         "header": header(sweep.stamp, sweep.frame),
         "height": 1,
-        "width": len(sweep.points),
-        "fields": [{"name": name, "offset": 4 * i, "datatype": 7, "count": 1} for i, name in enumerate("xyz")],
-        "point_step": 12,
-        "row_step": 12 * len(sweep.points),
-        "data": np.ascontiguousarray(sweep.points, "<f4").view(np.uint8),
+        "width": len(table),
+        "fields": [{"name": name, "offset": 4 * i, "datatype": 7, "count": 1} for i, name in enumerate(names)],
+        "point_step": 4 * len(names),
+        "row_step": 4 * table.size,
+        "data": np.ascontiguousarray(table, "<f4").view(np.uint8),
     }
 
 
 def read_cloud(message: Any) -> Sweep:
     """From a sensor_msgs/PointCloud2 of any layout."""
-    rows, columns, fields = message.height, message.width, {field.name.lower(): field for field in message.fields}
-    if rows * columns > MAX_POINTS:
-        raise ValueError(f"its {rows * columns:,} points are more than the limit of {MAX_POINTS:,}")
-    points, data = np.empty((rows, columns, 3), np.float32), np.frombuffer(message.data, np.uint8)
-    row_step = max(message.row_step, columns * message.point_step)  # some drivers leave it zero
-    for axis, name in enumerate("xyz" if rows * columns else ""):
-        if name not in fields or fields[name].datatype not in _FLOATS:
-            raise ValueError(f"it has no field {name} of floats; its fields are {', '.join(fields) or 'none'}")
-        kind = np.dtype((">" if message.is_bigendian else "<") + _FLOATS[fields[name].datatype])
-        if fields[name].offset + kind.itemsize > message.point_step:
-            raise ValueError(f"its field {name} lies beyond its point_step of {message.point_step}")
-        if len(data) < (rows - 1) * row_step + columns * message.point_step:
-            raise ValueError(f"its {len(data):,} bytes are too few for {rows * columns:,} points")
-        with np.errstate(over="ignore", invalid="ignore"):
-            strides = row_step, message.point_step
-            points[..., axis] = np.ndarray((rows, columns), kind, data, fields[name].offset, strides)
-    return Sweep(stamp_of(message), points.reshape(-1, 3), frame_of(message))
+    count, fields = message.height * message.width, {field.name.lower(): field for field in message.fields}
+    if count > MAX_POINTS:
+        raise ValueError(f"its {count:,} points are more than the limit of {MAX_POINTS:,}")
+    points = np.empty((count, 3), np.float32)
+    sweep = Sweep(stamp_of(message), points, frame_of(message))
+    with np.errstate(over="ignore", invalid="ignore"):
+        for axis, name in enumerate("xyz" if count else ""):
+            if name not in fields or fields[name].datatype not in _FLOATS:
+                raise ValueError(f"it has no field {name} of floats; its fields are {', '.join(fields) or 'none'}")
+            points[:, axis] = _column(message, fields[name])
+        for name in _TIME_FIELDS if count else ():
+            if name in fields and fields[name].datatype in _NUMBERS:
+                return replace(sweep, times=_point_times(_column(message, fields[name]), sweep))
+    return sweep
+
+
+def _column(cloud: Any, field: Any) -> np.ndarray:
+    """One field of every point."""
+    rows, columns, data = cloud.height, cloud.width, np.frombuffer(cloud.data, np.uint8)
+    row_step = max(cloud.row_step, columns * cloud.point_step)  # some drivers leave it zero
+    kind = np.dtype((">" if cloud.is_bigendian else "<") + _NUMBERS[field.datatype])
+    if field.offset + kind.itemsize > cloud.point_step:
+        raise ValueError(f"its field {field.name} lies beyond its point_step of {cloud.point_step}")
+    if len(data) < (rows - 1) * row_step + columns * cloud.point_step:
+        raise ValueError(f"its {len(data):,} bytes are too few for {rows * columns:,} points")
+    return np.ndarray((rows, columns), kind, data, field.offset, (row_step, cloud.point_step)).reshape(-1)
+
+
+def _point_times(given: np.ndarray, sweep: Sweep) -> np.ndarray:
+    """Seconds from the stamp; or none, if the values make no sweep.
+
+    Drivers count in seconds or nanoseconds, from the stamp or from the clock's zero, under the same names. Only one of
+    those readings puts a whole sweep near its stamp. A beam without a return may have any time.
+    """
+    has_return = np.abs(sweep.points[:, 0]) > 0
+    if (timed := given[has_return]).size:
+        first, last = float(timed.min()), float(timed.max())
+        for unit, zero in product((1.0, 1 / NANOSECONDS), (0.0, sweep.stamp)):
+            is_near = max(abs(first * unit - zero), abs(last * unit - zero)) <= _LONGEST_SWEEP
+            if is_near and (last - first) * unit >= _SHORTEST_SWEEP:
+                return np.where(has_return, given.astype(float) * unit - zero, 0).astype(np.float32)
+    return sweep.times
 
 
 def scan_fields(scan: Scan) -> Fields:
@@ -120,6 +153,7 @@ def read_grid(message: Any) -> Grid:
 class _Object(NamedTuple):
     pose: Any
     outline: Array  # in its own frame, as is the velocity
+    height: float  # centred on the pose; 0 if not given
     is_person: bool
     is_thing: bool
     position_sigma: float
@@ -130,7 +164,7 @@ class _Object(NamedTuple):
 
 
 def read_objects(message: Any) -> Objects:
-    """From any of `OBJECT_TYPES`."""
+    """From another package's message among `OBJECT_TYPES`. What is not a number stays so, for `Placer` to refuse."""
     is_autoware = hasattr(message, "objects")
     items = message.objects if is_autoware else message.detections
     if len(items) > MAX_OBJECTS:
@@ -138,8 +172,7 @@ def read_objects(message: Any) -> Objects:
     found = [each for each in map(_of_autoware if is_autoware else _of_vision, items) if each]
     positions = np.array([(each.pose.position.x, each.pose.position.y) for each in found]).reshape(-1, 2)
     yaws = np.array([_yaw(each.pose.orientation) for each in found])
-    if not all(np.isfinite(values).all() for values in (positions, yaws, *(each.outline for each in found))):
-        raise ValueError("an object's pose or shape is not a number")
+    middles, heights = np.array([(each.pose.position.z, each.height) for each in found]).reshape(-1, 2).T
     axes = np.moveaxis(np.array([[np.cos(yaws), np.sin(yaws)], [-np.sin(yaws), np.cos(yaws)]]), -1, 0)
     return Objects(
         stamp_of(message),
@@ -153,11 +186,13 @@ def read_objects(message: Any) -> Objects:
         frame_of(message) or MAP,
         np.array([each.kind for each in found], dtype=np.int8),
         np.where([each.has_yaw for each in found], yaws, np.nan),
+        np.where(heights > 0, middles - heights / 2, np.nan),
+        np.where(heights > 0, middles + heights / 2, np.nan),
     )
 
 
 def _of_autoware(item: Any) -> _Object | None:
-    """A TrackedObject or a DetectedObject. Only the second has the flags that say what is known."""
+    """A TrackedObject, a PredictedObject or a DetectedObject. Only the last has the flags that say what is known."""
     label = max(item.classification, key=lambda each: each.probability).label if len(item.classification) else 0
     if label in _HARMLESS_LABELS:
         return None
@@ -167,10 +202,12 @@ def _of_autoware(item: Any) -> _Object | None:
         outline = _OCTAGON * shape.dimensions.x
     elif shape.type == _POLYGON and len(shape.footprint.points):
         outline = np.array([(corner.x, corner.y) for corner in shape.footprint.points], dtype=float)
-    place, twist = motion.pose_with_covariance, motion.twist_with_covariance
+    prefix = "initial_" if hasattr(motion, "initial_pose_with_covariance") else ""
+    place, twist = (getattr(motion, f"{prefix}{name}_with_covariance") for name in ("pose", "twist"))
     sigma = _sigma(place.covariance) if getattr(motion, "has_position_covariance", True) else 0.0
     kind, has_yaw = _LABEL_KINDS.get(label, _NO_KIND), shape.type != _POLYGON
-    found = _Object(place.pose, outline, label in _PERSON_LABELS, label in _THING_LABELS, sigma, kind, has_yaw)
+    classes = label in _PERSON_LABELS, label in _THING_LABELS
+    found = _Object(place.pose, outline, shape.dimensions.z, *classes, sigma, kind, has_yaw)
     if not getattr(motion, "has_twist", True):
         return found
     sigma = _sigma(twist.covariance) if getattr(motion, "has_twist_covariance", True) else 0.0
@@ -190,7 +227,8 @@ def _of_vision(item: Any) -> _Object:
     elif words & _CAR_WORDS or _MOTORCYCLE_WORDS.search(name):
         kind = Kind.CAR
     is_thing = not is_person and (kind != _NO_KIND or bool(words & _THING_WORDS))
-    return _Object(item.bbox.center, _BOX * [item.bbox.size.x, item.bbox.size.y], is_person, is_thing, sigma, kind)
+    size = item.bbox.size
+    return _Object(item.bbox.center, _BOX * [size.x, size.y], size.z, is_person, is_thing, sigma, kind)
 
 
 def read_lights(message: Any) -> Signals:

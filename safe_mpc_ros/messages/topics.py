@@ -44,7 +44,7 @@ TOPICS: Mapping[type, Topic] = {
     records.Sweep: Topic("/lidar/points", "sensor_msgs/msg/PointCloud2", _BULKY),
     records.Scan: Topic("/lidar/scan", "sensor_msgs/msg/LaserScan", _BULKY),
     records.Grid: Topic("/perception/ground", "nav_msgs/msg/OccupancyGrid", _BULKY),
-    records.Objects: Topic("/perception/objects", "autoware_perception_msgs/msg/TrackedObjects", _BULKY),  # or others
+    records.Objects: Topic("/perception/objects", "safe_mpc_msgs/msg/Objects", _BULKY),  # or another package's
     records.Detections: Topic("/perception/detections", "safe_mpc_msgs/msg/Detections", _SENSOR),
     records.Signals: Topic("/perception/signals", "safe_mpc_msgs/msg/Signals", _SENSOR),
     records.DetourOffer: Topic("/prediction/detour", "safe_mpc_msgs/msg/DetourOffer", _STREAM),
@@ -57,6 +57,9 @@ TOPICS: Mapping[type, Topic] = {
     records.StaticTransforms: Topic("/tf_static", "tf2_msgs/msg/TFMessage", _LATCHED_BY_MANY),
     RunInfo: Topic("/run_info", "safe_mpc_msgs/msg/RunInfo", _LATCHED),
 }
+
+# Of any type. Whatever comes on it shows that the sensor behind the object lists is alive.
+SIGN_OF_LIFE = Topic("/perception/sign_of_life", "std_msgs/msg/Empty", Qos(reliable=False, depth=1))
 
 # For other people's tools. Nothing here reads them.
 GROUND = replace(TOPICS[records.Grid], qos=_STREAM)  # as perception publishes its own

@@ -57,4 +57,6 @@ class Objects:
     # Each of these may be empty, if the list does not say.
     kinds: NDArray[np.int8] = field(default_factory=lambda: np.empty(0, np.int8))  # a `traffic.Kind`, or −1
     yaws: Array = field(default_factory=lambda: np.empty(0))  # NaN if not known
-    bottoms: Array = field(default_factory=lambda: np.empty(0))  # m from the car's ground to each one's lowest point
+    # The z of each one's lowest and highest point. Once the list is placed, they count from the car's ground.
+    bottoms: Array = field(default_factory=lambda: np.empty(0))
+    tops: Array = field(default_factory=lambda: np.empty(0))  # infinite if not known

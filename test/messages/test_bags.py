@@ -207,6 +207,6 @@ def test_malformed_messages_are_counted_and_a_topic_of_nothing_else_is_refused(t
         writer.add_raw(TOPICS[records.GnssFix], 3.0, b"\0\1\0\0junk")
     reader = BagReader(tmp_path)
     assert list(reader.records(records.WheelSpeed)) == [records.WheelSpeed(2.0, 3.0)]
-    assert reader.notes == ["skipped 1 malformed messages on /vehicle/twist"]
+    assert [note.partition(": ")[0] for note in reader.notes] == ["skipped 1 malformed messages on /vehicle/twist"]
     with pytest.raises(InputError, match="no message on /gnss/fix can be decoded"):
         list(reader.records())

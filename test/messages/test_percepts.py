@@ -10,7 +10,7 @@ from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.messages.bags import BagReader
 from safe_mpc_ros.messages.bags.classes import BAG
 from safe_mpc_ros.messages.building import build
-from safe_mpc_ros.messages.convert import from_message
+from safe_mpc_ros.messages.convert import from_message, to_message
 from safe_mpc_ros.messages.percepts import read_lights
 from safe_mpc_ros.messages.stamps import header
 from safe_mpc_ros.records import Grid, Objects, Scan, Signals, Sweep
@@ -49,6 +49,36 @@ def test_a_malformed_or_absurd_cloud_is_refused(changes, cause):
         from_message(Sweep, cloud(**changes))
 
 
+TURN = np.array([0, 0.025, 0.05, 0.099])
+STAMP = 1_797_857_123.25
+
+
+@pytest.mark.parametrize(
+    ("name", "kind", "values", "expected"),
+    [
+        ("t", "u4", TURN * 1e9, TURN),
+        ("time", "f4", TURN - 0.099, TURN - 0.099),
+        ("time_stamp", "u4", TURN * 1e9, TURN),
+        ("timestamp", "f8", STAMP + TURN, TURN),
+        ("timestamp", "f8", (STAMP + TURN) * 1e9, TURN),
+        ("time", "f4", 0 * TURN, []),
+        ("time", "f4", TURN * 1e3, []),
+        ("timestamp", "f8", 500 + TURN, []),
+    ],
+    ids=["Ouster", "Velodyne", "Nebula", "Hesai and RoboSense", "Livox", "not filled in", "in ms", "another clock"],
+)
+def test_the_time_of_each_point_is_read_as_each_driver_gives_it(name, kind, values, expected):
+    points = np.zeros(5, [("x", "f4"), ("y", "f4"), ("z", "f4"), (name, kind)])
+    points["x"], points[name][:4] = [1, 2, 3, 4, np.nan], values  # the last beam had no return, and has no time
+    codes = {"<u4": 6, "<f4": 7, "<f8": 8}
+    fields = [{"name": key, "offset": at, "datatype": codes[own.str]} for key, (own, at) in points.dtype.fields.items()]
+    layout = {"height": 1, "width": 5, "point_step": points.itemsize, "row_step": 0, "is_bigendian": False}
+    message = cloud(header=header(STAMP, "lidar"), fields=fields, data=points.view(np.uint8), **layout)
+    sweep = from_message(Sweep, message)
+    assert sweep.times[:4] == pytest.approx(expected, abs=1e-6)
+    assert from_message(Sweep, to_message(sweep, BAG)).times.tolist() == sweep.times.tolist()
+
+
 def test_a_range_at_a_scanners_limit_is_no_return():
     scan = build("sensor_msgs/msg/LaserScan", {"range_min": 0.1, "range_max": 30, "ranges": [0, 5, 30, np.inf]}, BAG)
     np.testing.assert_array_equal(from_message(Scan, scan).ranges, [np.nan, 5, np.nan, np.nan])
@@ -85,6 +115,17 @@ def test_autowares_velocities_and_shapes_are_in_the_objects_own_frame():
     assert found.position_sigma == pytest.approx([0.2, 0, 0.2])
     assert np.ptp(found.outlines[1], axis=0) == pytest.approx([2, 4])
     assert found.outlines[2] == pytest.approx(np.array([[10, 2], [10, 5], [9, 2]]))
+
+
+def test_autowares_predicted_objects_are_read_as_they_are_now():
+    now = {f"initial_{name}": value for name, value in motion(10, 2, speed=1.5).items()}
+    now["initial_pose_with_covariance"].pose.position.z = 0.9
+    shape = Fields(type=1, dimensions=size(0.6, 0.6, 1.6))
+    person = Fields(classification=[Fields(label=7, probability=1)], kinematics=Fields(**now), shape=shape)
+    found = from_message(Objects, Fields(header=HEADER, objects=[person]))
+    for each in (found,):
+        assert (each.positions.tolist(), each.velocities.tolist()) == ([[10, 2]], [[1.5, 0]])
+        assert (each.is_person[0], each.bottoms[0], each.tops[0]) == (True, pytest.approx(0.1), pytest.approx(1.7))
 
 
 def test_the_classes_of_vision_msgs_are_known_by_their_words():

@@ -22,7 +22,7 @@ from safe_mpc_ros.records import (
 _KINDS = {topic.name: kind for kind, topic in TOPICS.items()}
 _OTHER_TYPES: Mapping[type, tuple[str, ...]] = {
     WheelSpeed: ("geometry_msgs/msg/TwistWithCovarianceStamped", "nav_msgs/msg/Odometry"),
-    Objects: OBJECT_TYPES[1:],
+    Objects: OBJECT_TYPES,
     Signals: LIGHT_TYPES,
 }
 
@@ -83,7 +83,7 @@ def _parse_rule(rule: str, types: Mapping[str, str]) -> tuple[str, type | None]:
 
 
 def _types(kind: type) -> tuple[str, ...]:
-    return (TOPICS[kind].type, *_OTHER_TYPES.get(kind, ()))
+    return (TOPICS[kind].type, *(each for each in _OTHER_TYPES.get(kind, ()) if each != TOPICS[kind].type))
 
 
 def _absolute(topic: str) -> str:

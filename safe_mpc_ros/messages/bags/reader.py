@@ -194,6 +194,7 @@ class BagReader:
         wanted = {topic: kind for topic, kind in self._kinds.items() if kind in kinds}
         readers = {}
         failures: Counter[str] = Counter()
+        causes: dict[str, Exception] = {}
         steady = next((kind for kind in (VehicleState, ImuSample, ExternalPose) if self.counts[kind]), None)
         watch = ClockWatch()
         for channel, time, data in self._storage.entries(wanted) if wanted else ():
@@ -205,13 +206,14 @@ class BagReader:
                 record: Any = read_lights(message) if channel.type in LIGHT_TYPES else from_message(kind, message)
             except _UNDECODABLE as error:
                 failures[channel.topic] += 1
+                causes.setdefault(channel.topic, error)
                 if failures[channel.topic] == self.counts[kind]:
                     raise InputError(f"{self.path}: no message on {channel.topic} can be decoded: {error}") from error
             else:
                 if kind is steady:
                     watch.add(record.stamp)
                 yield time / NANOSECONDS, record
-        notes = [f"skipped {count} malformed messages on {topic}" for topic, count in failures.items()]
+        notes = [f"skipped {count} malformed messages on {topic}: {causes[topic]}" for topic, count in failures.items()]
         self.notes += [note for note in (*notes, watch.note()) if note and note not in self.notes]
 
     def _poses_among(self, matching: Matching) -> tuple[str, ...]:
