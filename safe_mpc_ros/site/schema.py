@@ -29,6 +29,7 @@ MAX_PEOPLE = 10_000
 MAX_TRACK_ROWS = 300_000  # all together, within the run's duration
 MAX_WIDTH = 100.0  # m, of a lane or a walkway
 MAX_SHAPES = 20_000  # of each kind: walkways, occluders, obstacles, lanes, signals
+MAX_CORNERS = 4000  # of an outline; growing a jagged one takes time and memory by the square of their number
 MAX_COORDINATE = 1e8  # m; well above UTM's
 MAX_LANE_LENGTH = 500_000.0  # m, all together
 MAX_USER_SIZE = 40.0  # m, of a vehicle
@@ -67,6 +68,7 @@ def _spread_out(points: list[list[float]]) -> list[list[float]]:
 
 Point = Annotated[list[Coordinate], _row("x", "y")]
 Line = Annotated[list[Point], Field(min_length=2), AfterValidator(_spread_out)]
+Outline = Annotated[list[Point], Field(min_length=2, max_length=MAX_CORNERS), AfterValidator(_spread_out)]
 
 
 def length_of(points: list[list[float]]) -> float:
@@ -193,16 +195,18 @@ class WalkwayEntry(Entry):
 class OccluderEntry(Entry):
     """An occluder whose height is known. Any other is just its outline."""
 
-    outline: Line
+    outline: Outline
     height: Height | None = None
 
 
-_LINE: TypeAdapter[list[list[float]]] = TypeAdapter(Line)
+_OUTLINE: TypeAdapter[list[list[float]]] = TypeAdapter(Outline)
 
 
 def _occluder(given: Any) -> list[list[float]] | OccluderEntry:
     """A union would put the name of its member into the place of each error."""
-    return (OccluderEntry.model_validate if isinstance(given, dict | OccluderEntry) else _LINE.validate_python)(given)
+    return (OccluderEntry.model_validate if isinstance(given, dict | OccluderEntry) else _OUTLINE.validate_python)(
+        given
+    )
 
 
 class Sensor(Entry):
@@ -318,7 +322,7 @@ class SignalEntry(Entry):
 class ObstacleEntry(Entry):
     """Something that only perception reports."""
 
-    outline: Line
+    outline: Outline
     since: float = 0.0
     until: float | None = None
     height: Height | None = None

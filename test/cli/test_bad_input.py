@@ -35,6 +35,7 @@ FILES = {
         ("route: {file: gone.csv}", [], "site.yaml, line 1: route.file: no such file: gone.csv"),
         ("route: {file: cut.csv}", [], "cut.csv, line 4: .*cut off"),
         (ROUTE + "map: {file: cut.osm}", [], "cut.osm, line 7: .*cut off"),
+        (ROUTE + f"occluders: [{[[x, x % 2] for x in range(10_000)]}]", [], "site.yaml, line 2: .*limit of 4,000"),
         (ROUTE[:-5], [], "site.yaml, line 1: .*cut off"),
         ("map: {file: street.osm}\nroute: {lanelets: [22, 9]}", [], "site.yaml, line 2: .*has no lanelet 9"),
         ("map: {file: street.osm}\nroute: {lanelets: [24, 22]}", [], "site.yaml, line 2: .*no route from lanelet 24"),

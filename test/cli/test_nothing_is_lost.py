@@ -4,6 +4,8 @@ import json
 import os
 import resource
 import shutil
+import subprocess
+import sys
 from contextlib import contextmanager
 
 import pytest
@@ -70,6 +72,16 @@ def test_a_replay_keeps_the_files_that_it_does_not_write(drive, run):
     assert (run / "scenario.yaml").read_text() == "mine"
     assert contents(run / "bag") == contents(drive / "run/bag")
     assert (run / "estimate.csv").exists()
+
+
+def test_a_recording_that_hears_nothing_keeps_the_earlier_one(run):
+    pytest.importorskip("rclpy")
+    before = contents(run)
+    record = [sys.executable, "-m", "safe_mpc_ros.cli", "record", "--out", run, "--overwrite", "--duration", "0.1"]
+    alone = os.environ | {"ROS_AUTOMATIC_DISCOVERY_RANGE": "OFF"}
+    result = subprocess.run(record, env=alone, capture_output=True, text=True)
+    assert result.returncode == 1 and "nothing was heard" in result.stderr
+    assert contents(run) == before
 
 
 def test_a_full_disk_gives_one_line_and_keeps_the_earlier_drive(drive, run, capsys):
