@@ -7,8 +7,6 @@ from safe_mpc_ros.prediction.footprints import ALLOWANCES, Footprints
 from safe_mpc_ros.prediction.gaps import gaps_to
 from safe_mpc_ros.prediction.ground import Strips, lane_strips
 from safe_mpc_ros.prediction.seen import SeenPeople
-from safe_mpc_ros.prediction.traffic.lanes import LaneGraph
-from safe_mpc_ros.prediction.traffic.overlaps import Overlaps
 from safe_mpc_ros.prediction.view import Outlines
 from safe_mpc_ros.records import Array
 from safe_mpc_ros.settings import Settings
@@ -22,11 +20,11 @@ _SHIFTED = 0.02  # m
 class Layout:
     """What every line of a site shares."""
 
-    def __init__(self, settings: Settings, site: Site, walkways: Strips, lights: Array) -> None:
+    def __init__(self, settings: Settings, site: Site, walkways: Strips) -> None:
         bounds = settings.prediction
-        self.settings, self.site, self.lights, self.walkways = settings, site, lights, walkways
+        self.settings, self.site, self.walkways = settings, site, walkways
         self.wider_walkways = Strips(walkways.rectangles + np.array([0, 0, 0, 0, 2, 2]) * bounds.position_error)
-        self.walls, self.graph = Outlines(site.occluders, 0.0), LaneGraph(site.lanes) if site.lanes else None
+        self.walls = Outlines(site.occluders, 0.0)
         self.loose_ends = loose_ends(site.walkways)
         self.touching = ALLOWANCES + bounds.body_radius + bounds.clearance
 
@@ -50,15 +48,10 @@ class Line:
 
         self.stations = stations_at(self.route, footprints.positions)
         shift, slope, _ = offsets(knots, self.stations)
-        self.extents = extents(
-            settings.vehicle, shift, slope, np.interp(self.stations, site.route.s, site.route.curvature)
-        )
         self._farthest = max(ALLOWANCES[-1], settings.control.max_lateral_error)
         self.to_walls = self.gaps_to(layout.walls)
         to_the_edge = room_to_the_edge(site, settings.vehicle, self.stations, shift, slope).min(axis=0)
         self.off_the_road = ALLOWANCES[:, None] > to_the_edge
-        lights = np.column_stack([beside(self.route, layout.lights[:, 0]), layout.lights[:, 1]])
-        self.overlaps = Overlaps(layout.graph, footprints, shift, lights) if layout.graph else None
 
     def gaps_to(self, outlines: Outlines) -> Array:
         """From each cell's footprint to the nearest of `outlines`; infinite if it is too far to matter."""

@@ -16,12 +16,11 @@ from safe_mpc_ros.prediction.line import Layout, Line
 from safe_mpc_ros.prediction.measured import returns_of
 from safe_mpc_ros.prediction.outlook import BEHIND, Outlook, Watch, nearest_people
 from safe_mpc_ros.prediction.reach import sources, time_to_cover
-from safe_mpc_ros.prediction.tracks import Tracker
-from safe_mpc_ros.prediction.traffic.priority import Moment
-from safe_mpc_ros.prediction.traffic.reading import Reading
-from safe_mpc_ros.prediction.traffic.signals import StopLines
-from safe_mpc_ros.prediction.traffic.tracks import RoadUser
+from safe_mpc_ros.prediction.tracker import Tracker
+from safe_mpc_ros.prediction.tracks import Tracker as PeopleTracker
+from safe_mpc_ros.prediction.traffic.reading import Moment, Reading
 from safe_mpc_ros.prediction.traffic.traffic import Traffic
+from safe_mpc_ros.prediction.traffic.users import RoadUser
 from safe_mpc_ros.prediction.view import OUT_OF_FIELD, OUT_OF_RANGE, Outlines, View, bin_of
 from safe_mpc_ros.records import (
     Array,
@@ -38,7 +37,7 @@ from safe_mpc_ros.records import (
     VehicleState,
 )
 from safe_mpc_ros.records.arrays import no_points
-from safe_mpc_ros.records.traffic import KIND, VX
+from safe_mpc_ros.records.traffic import KIND, SPRINT, VX
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.site.scenario import Site
 
@@ -57,9 +56,10 @@ class Predictor:
     def __init__(self, settings: Settings, site: Site) -> None:
         self._settings, self._site, self._bounds = settings, site, settings.prediction
         self._least_radius = min(settings.lidar.least_width / 2, self._bounds.body_radius)
-        self._stop_lines, self._walkways = StopLines(settings, site), walkway_strips(site.walkways)
-        self._layout = Layout(settings, site, self._walkways, self._stop_lines.lights)
+        self._walkways = walkway_strips(site.walkways)
+        self._layout = Layout(settings, site, self._walkways)
         self._walls, self._route = self._layout.walls, Line(self._layout, no_points())
+        self._traffic = Traffic(settings, site, self._route)
         self.reset()
         self._warm_up()
 
@@ -67,11 +67,11 @@ class Predictor:
         """Forget all that was seen."""
         route, brisk = self._route, (self._walkways, self._route.lane)
         self._hidden = HiddenPeople(self._bounds, self._layout.touching, self._walls, brisk)
-        self._tracker = Tracker(self._bounds)
-        self._traffic = Traffic(self._layout, self._stop_lines)
-        self._detours = Detours(self._layout, route, self._stop_lines.stations)
+        self._tracker = PeopleTracker(self._bounds)
+        self._road_users = Tracker(self._settings)
+        self._traffic.reset()
+        self._detours = Detours(self._layout, route, self._traffic)
         self.offer: DetourOffer | None = None  # after each step, a quicker line than that of its conflicts
-        self._stop_lines.reset()
         self._reported = self._vehicles = Outlines((), 0.0)
         self._covering: list[RoadUser] = []  # whose outlines `_vehicles` holds
         self._view: View | None = None
@@ -84,7 +84,7 @@ class Predictor:
         if isinstance(record, Engagement):
             self._is_driven = not record.engaged
         elif isinstance(record, Signals):
-            self._stop_lines.receive(record)
+            self._traffic.receive(record)
         else:
             self._is_proceeding = record.status is Status.PROCEEDING
             self._detours.follow(record.detour)
@@ -113,13 +113,15 @@ class Predictor:
             walkways = shapely.union_all(as_polygons(self._walkways.near(view.origin, view.range)), grid_size=1e-3)
         hidden = self._hidden if self._bounds.virtual_pedestrians else None
         sets = reachable_sets(self._now, view, tracks, hidden, walkways, self._bounds)
-        return with_hidden_traffic(sets, self._layout.graph, self._traffic.world.hidden, view)
+        return with_hidden_traffic(sets, self._traffic.graph, self._traffic.hidden, view)
 
     def _offered(self, state: VehicleState) -> DetourOffer | None:
         if self._view is None or self._is_driven or state.fault or self._fault():
             return None
         walls = [self._walls.outlines[index] for index in self._walls.near(self._view.origin, self._bounds.lookahead)]
-        seen = [*walls, *self._reported.outlines], self._tracker.tracks, self._traffic.world.placed
+        reported = self._reported.outlines  # a detector tells a standing vehicle from other things; a lidar cannot
+        outlines = (walls, reported) if self._view.is_measured else ([*walls, *reported], ())
+        seen = *outlines, self._tracker.tracks
         return self._detours.offer(
             self._now, self._view.stamp, state, seen, lambda watch: self._conflicts(watch, state, set())
         )
@@ -150,16 +152,16 @@ class Predictor:
             tuple(traffic.junctions) if traffic else (),
             traffic.leader_speed if traffic else 0.0,
             line.knots,
+            giving_way=np.array(traffic.giving_way if traffic else [], complex)[:, None].view(float),
         )
 
     def _moving_cover(self, traffic: Reading) -> dict[int, Cause]:
         """By the number of its outline, each road user whose shadow moves on, and what its hidden people count as."""
         first = len(self._walls.outlines) + len(self._reported.outlines)
-        leaders = [each.user for each in traffic.leaders]
         return {
-            first + number: Cause.LEADER if user in leaders else Cause.BEHIND_TRAFFIC
+            first + number: Cause.LEADER if user.id in traffic.leaders else Cause.BEHIND_TRAFFIC
             for number, user in enumerate(self._covering)
-            if user in leaders or user.least_speed > _PASSING
+            if user.id in traffic.leaders or user.least_speed > _PASSING
         }
 
     def _take_in(self, frame: Detections) -> None:
@@ -171,13 +173,13 @@ class Predictor:
         walls = self._walls.sides_near(origin, frame.range)
         sides = np.vstack([walls, self._beside_walls(frame), self._vehicles.sides])
         view = self._view = View(frame, sides, self._bounds.body_radius, self._least_radius)
-        self._traffic.world.look(view, self._detours.driven.station, self._route.overlaps)
+        self._road_users.forget(self._traffic.look(view, self._detours.driven.station))
         walkways = self._walkways.near(origin, frame.range)
         lost = self._tracker.update(frame, walkways)
         people = self._tracker.tracks
         if self._bounds.virtual_pedestrians:
-            is_in_doubt = len(lost) and len(frame.free_range)  # a detector says what it sees
-            may_be_traffic = self._traffic.world.may_be_traffic(lost) if is_in_doubt else np.zeros(len(lost), bool)
+            # A lidar alone takes a part of a vehicle for a person, until it has followed that for long enough.
+            may_be_traffic = (lost.speed > SPRINT) & view.is_measured
             self._hidden.look(view, walkways, lost, may_be_traffic, vouched=self._is_driven or self._is_proceeding)
             if (new := people.first_seen == frame.stamp).any() and not is_first:
                 people.entry_speed[new], people.entry_pace[new] = self._hidden.entry_speeds(people.position[new])
@@ -200,8 +202,9 @@ class Predictor:
             are_faces = len(frame.free_range) > 0 and all(len(outline) == 2 for outline in frame.obstacles)
             error = 0.0 if are_faces else self._bounds.outline_error
             self._reported = Outlines(outlines, error, len(self._walls.outlines), error < self._bounds.body_radius)
-        self._covering = self._traffic.world.track(frame.stamp, frame.road_users)
-        boxes = [user.outline(frame.stamp) for user in self._covering]
+        self._road_users.update(replace(frame, positions=no_points(), velocities=no_points(), errors=no_points()), 0.0)
+        self._covering = self._traffic.take_in(self._road_users.tracks, frame.stamp)
+        boxes = [user.corners(frame.stamp - user.seen_at) for user in self._covering]
         if boxes or self._vehicles.outlines:
             error, first = self._bounds.outline_error, len(self._walls.outlines) + len(outlines)
             self._vehicles = Outlines(boxes, error, first, error < self._bounds.body_radius)
@@ -256,6 +259,7 @@ class Predictor:
         self._is_driven = True
         for stamp in (0.0, 1.0):
             frame = Detections(stamp, np.array([x, y, yaw]), 20.0, math.pi, np.array([[x + 5, y]]), np.zeros((1, 2)))
+            frame = replace(frame, road_users=np.array([[Kind.CAR, x + 9, y, yaw, 4, 2, 0, 0]], float))
             self.step(stamp, VehicleState(stamp, x, y, yaw, 0, 0, 0, 0, np.empty(0)), frame)
         time_to_cover(1.0, 0.0, 1.0, 1.0)
         bin_of(1.0, 0.0)

@@ -15,11 +15,14 @@ class TrafficSettings(Section):
     max_acceleration: float = setting(
         3.5,
         "m/s²",
-        "Greatest acceleration of a vehicle. Outside the lanes, it applies in any direction.",
+        "Greatest acceleration of a vehicle. Outside the lanes, its cornering counts towards it.",
         ge=0.5,
         le=12,
     )
     max_braking: float = setting(8.0, "m/s²", "Hardest braking of a road user ahead of the car.", ge=3, le=30)
+    turning_radius: float = setting(
+        4.0, "m", "Tightest turn of a road user outside the lanes, or its own length if that is less.", ge=1, le=20
+    )
     cyclist_speed: float = setting(
         7.0, "m/s", "Greatest speed of a cyclist, unless they are measured to be faster.", ge=2, le=20
     )
@@ -49,6 +52,9 @@ class TrafficSettings(Section):
     )
     position_error: float = setting(0.3, "m", "Greatest error of a road user's detected box.", ge=0, le=2)
     velocity_error: float = setting(0.5, "m/s", "Greatest error of a road user's detected velocity.", ge=0, le=5)
+    heading_error: float = setting(
+        0.1, "rad", "Greatest angle between a road user's detected box and the way in which it can move.", ge=0, le=1.6
+    )
     gap_time: float = setting(
         1.5,
         "s",
@@ -58,6 +64,9 @@ class TrafficSettings(Section):
     )
     amber_braking: float = setting(
         3.0, "m/s²", "The car stops for an amber light if this much braking is enough.", ge=1, le=6
+    )
+    amber_time: float = setting(
+        3.0, "s", "Shortest amber. The others have red for at least this long after the car's green.", ge=0, le=10
     )
     signal_timeout: float = setting(
         1.0, "s", "A light that is not reported for this long is unknown, and the car stops for it.", ge=0.1, le=10

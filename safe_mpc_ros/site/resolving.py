@@ -73,9 +73,9 @@ class _Resolver:
                 for strip in walkways_of(site_map, region)
             ]
             occluders = occluders + [outline.round(4).tolist() for outline in occluders_of(site_map, region)]
-            course, is_quiet = Course.of(route).divided(1.0), not (entry.lanes or entry.traffic or entry.signals)
+            course = Course.of(route).divided(1.0)
             of_the_map = MapLanes(site_map, region, course.points)
-            lanes, signals = lanes + of_the_map.lanes(is_quiet), of_the_map.signals(is_quiet)
+            lanes, signals = lanes + of_the_map.lanes(), of_the_map.signals()
             if route.road == "map":
                 route = _along(route, course).model_copy(update={"road": of_the_map.road().round(2).tolist()})
         self._check_size(route, walkways, lanes)

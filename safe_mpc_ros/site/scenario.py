@@ -149,9 +149,6 @@ def _site(entry: ScenarioEntry, settings: Settings) -> Site:
     geodesy = Geodesy(**entry.origin.model_dump()) if entry.origin else Geodesy(x=x, y=y)
     if entry.origin:
         detours = tuple(replace(detour, wgs84=geodesy.to_wgs84(detour.x, detour.y)) for detour in detours)
-    has_traffic = not all(user.replayed for user in entry.traffic) or not all(
-        item.mapped for items in (entry.lanes, entry.signals) for item in items
-    )
     return Site(
         route=route,
         walkways=walkway_graph([Strip(np.array(walkway.points), walkway.width) for walkway in entry.walkways]),
@@ -161,7 +158,7 @@ def _site(entry: ScenarioEntry, settings: Settings) -> Site:
         detours=detours,
         lanes=tuple(Lane.of(lane, entry, settings) for lane in entry.lanes),
         signals=tuple(map(Signal.of, entry.signals)),
-        expects_traffic=settings.prediction.traffic == "on" or (settings.prediction.traffic == "auto" and has_traffic),
+        expects_traffic=settings.prediction.traffic == "on",
         states_occluders=entry.occluders is not None,
         lane_width=float(np.median(entry.route.lane_width or _LANE_WIDTH)),
         road=None if entry.route.road is None else road_along(route, course, np.array(entry.route.road, dtype=float)),

@@ -48,7 +48,8 @@ NodeName = Literal[
 ]
 RoadUser = Literal["car", "truck", "cyclist"]
 Colour = Literal["red", "amber", "green", "unknown"]
-_FLAGS = ("priority", "mapped", "replayed", "of_driver")
+_FLAGS = ("priority", "of_driver")
+_RETIRED = ("mapped", "replayed")  # keys that stored scenarios hold, and that mean nothing now
 
 
 def _row(*names: str) -> AfterValidator:
@@ -88,7 +89,8 @@ class Entry(BaseModel):
         if not isinstance(given, dict):
             return given
         optional = {key for key, field in cls.model_fields.items() if not isinstance(field.default, float)}
-        return {key: value for key, value in given.items() if value is not None or key not in optional}
+        kept = {key: value for key, value in given.items() if key not in _RETIRED}
+        return {key: value for key, value in kept.items() if value is not None or key not in optional}
 
     @field_validator("*", mode="before")
     @classmethod
@@ -262,7 +264,6 @@ class LaneEntry(Entry):
     users: list[RoadUser] = Field(default=["car", "cyclist"], min_length=1)
     priority: StrictBool | None = None  # whether it has priority over us; by default, `route.priority` says
     light: Point | None = None  # where it has a traffic light. If no lane says, all that cross behind ours have one
-    mapped: StrictBool = False  # it is the map's, and does not turn `prediction.traffic` on
 
 
 def _pose_rows(rows: list[list[float]]) -> list[list[float]]:
@@ -280,7 +281,6 @@ class TrafficEntry(Entry):
     file: str | None = None
     start: float | None = None
     without: Annotated[str, Field(coerce_numbers_to_str=True)] | None = None
-    replayed: StrictBool = False  # it was seen on a drive, and does not turn `prediction.traffic` on
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -302,7 +302,6 @@ class SignalEntry(Entry):
     file: str | None = None
     group: Annotated[str, Field(coerce_numbers_to_str=True)] | None = None
     start: float | None = None
-    mapped: StrictBool = False  # as for a lane
 
     @model_validator(mode="after")
     def _is_whole(self) -> Self:

@@ -74,7 +74,7 @@ def test_a_lane_that_gives_way_is_slow_or_is_never_entered_needs_no_long_range(c
     assert not warnings(crossing(45) | change)
 
 
-@pytest.mark.parametrize(("traffic", "count"), [("off", 1), ("auto", 0)])
+@pytest.mark.parametrize(("traffic", "count"), [("off", 1), ("on", 0)])
 def test_a_signal_that_the_car_would_drive_through_is_named(traffic, count):
     settings = Settings().changed({"prediction.traffic": traffic})
     findings = check_site(scenario_of(straight(70, 6, signals=GREEN), settings), settings)

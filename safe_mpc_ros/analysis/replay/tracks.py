@@ -59,7 +59,7 @@ class SeenWorld:
             rows = np.array(self._rows[number])
             size = np.median(rows[:, 4:], axis=0).clip(None, MAX_USER_SIZE).round(2)
             track = self._whole(_facing_forwards(rows[:, :4]))
-            entries.append(TrafficEntry(kind=kind, size=size.tolist(), track=track.tolist(), replayed=True))
+            entries.append(TrafficEntry(kind=kind, size=size.tolist(), track=track.tolist()))
         return entries
 
     def obstacles(self) -> list[ObstacleEntry]:

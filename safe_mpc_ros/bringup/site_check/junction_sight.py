@@ -69,7 +69,7 @@ def short_sights(site: Site, settings: Settings, sensor_range: float, frame_age:
 
     runs: list[list[Overlap]] = []
     for overlap in Overlaps(graph, footprints, np.zeros(len(footprints.positions)), lights).all:
-        if overlap.has_priority and to_edge_in(overlap, 0.0) > sensor_range:
+        if overlap.has_priority and overlap.light is None and to_edge_in(overlap, 0.0) > sensor_range:
             if not runs or overlap.first[0] > max(each.end for each in runs[-1]):
                 runs.append([])
             runs[-1].append(overlap)

@@ -70,7 +70,7 @@ def _assumptions(scenario: Scenario, settings: Settings) -> Iterator[Finding]:
         )
     if scenario.duration < site.route.duration:
         yield Finding(False, f"duration is {scenario.duration:g} s, but the empty road takes {site.route.duration:.0f}")
-    if not site.georeferenced:
+    if not site.georeferenced and settings.localization.source == "filter":
         yield Finding(
             False, "the site has no origin, so it can only be simulated; add `origin: [lat, lon]` to drive it"
         )

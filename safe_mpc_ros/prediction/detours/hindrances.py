@@ -8,8 +8,8 @@ import numpy as np
 import shapely
 
 from safe_mpc_ros.prediction.tracks import Tracks
-from safe_mpc_ros.prediction.traffic.world import Placed
-from safe_mpc_ros.records import Array, Kind
+from safe_mpc_ros.prediction.traffic.users import RoadUser
+from safe_mpc_ros.records import Array
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.site.route import Route
 
@@ -22,6 +22,7 @@ _CRAWL = 0.3  # m/s
 _ALLOWANCE = 0.19  # m, as it usually is
 _LAG = 0.36  # s of any stop
 _CROSSING = 0.3  # m/s sideways, from which somebody is not passed
+_ALONG = 0.8  # the cosine between a cyclist's way and the route, at least
 _STAYING = 1.0  # s for which they must have been seen
 _RESTART = 1.5  # times a wait, for the speed that is lost with it
 _FASTER = 2.0  # m/s by which the car must be able to outpace somebody to pass them
@@ -87,29 +88,32 @@ class Hindrances:
             return
         rings = shapely.segmentize([shapely.linestrings(np.vstack([each, each[:1]])) for each in outlines], 2 * STEP)
         width = self._settings.vehicle.width / 2 + _LEAST_GAP
-        stations, offsets = self._placed(shapely.get_coordinates(rings), width)
+        stations, offsets = self.placed(shapely.get_coordinates(rings), width)
         for station, offset in np.unique(np.column_stack([stations.round(), (offsets / STEP).round() * STEP]), axis=0):
             yield Hindrance("an obstacle", station, station, offset)
-        for station, offset in zip(*self._placed(np.concatenate(outlines), BESIDE), strict=True):
+        for station, offset in zip(*self.placed(np.concatenate(outlines), BESIDE), strict=True):
             yield Hindrance("cover", station, station, offset)
 
     def people(self, people: Tracks, speed: float) -> Iterator[Hindrance]:
         """Those who stand, or walk along the road; the others count in `delay`. The car is at `speed`."""
         for index, seen_for in enumerate(people.seen_at - people.first_seen):
-            for station, offset in zip(*self._placed(people.position[index, None], BESIDE), strict=True):
+            for station, offset in zip(*self.placed(people.position[index, None], BESIDE), strict=True):
                 velocity = complex(*people.velocity[index]) / np.interp(station, self._stations, self._forward)
                 if abs(velocity.imag) >= _CROSSING:
                     self._crossing.append((station, offset, velocity.imag))
                 elif seen_for >= _STAYING and (span := self._passed(station, velocity.real, speed)):
                     yield Hindrance("a person", *span, offset, max(velocity.real, 0.0), _LEAST_GAP + 0.25)
 
-    def cyclists(self, placed: Sequence[Placed], speed: float) -> Iterator[Hindrance]:
-        """Those who ride along the car's lane."""
-        for each in placed:
-            is_riding = each.user.kind == Kind.CYCLIST and each.is_in_our_lane
-            if is_riding and (span := self._passed(each.station, each.velocity.real, speed)):
-                gap = self._settings.traffic.cyclist_clearance + _ALLOWANCE + STEP + each.half_size[1]
-                yield Hindrance("a cyclist", *span, each.offset, max(each.velocity.real, 0.0), gap)
+    def cyclists(self, users: Sequence[RoadUser], speed: float, lane_width: float) -> Iterator[Hindrance]:
+        """Those who ride along the car's lane, or stand in it."""
+        for user in (user for user in users if user.is_cyclist):
+            for station, offset in zip(*self.placed(user.corners().mean(axis=0)[None], BESIDE), strict=True):
+                forward = complex(np.interp(station, self._stations, self._forward))
+                onward = (user.velocity / forward).real
+                is_riding = abs(offset) <= lane_width / 2 and onward >= _ALONG * user.least_speed - user.velocity_error
+                if is_riding and (span := self._passed(station, onward, speed)):
+                    gap = self._settings.traffic.cyclist_clearance + _ALLOWANCE + STEP + user.half_size(forward)[1]
+                    yield Hindrance("a cyclist", *span, offset, max(onward, 0.0), gap)
 
     def _passed(self, station: float, onward: float, speed: float) -> tuple[float, float] | None:
         """The stretch on which the car would pass somebody who goes `onward`; None if it is past them, or too slow."""
@@ -123,7 +127,7 @@ class Hindrances:
         end = station + onward * to_gain / gained
         return min(station, end) - 1, max(station, end) + (_CLEAR + _CLEAR_TIME * self._cruising if onward > 0 else 1)
 
-    def _placed(self, points: Array, margin: float) -> tuple[Array, Array]:
+    def placed(self, points: Array, margin: float) -> tuple[Array, Array]:
         """The stations and offsets of those of `points` that are within `margin` of the offsets."""
         places = points @ [1, 1j]
         places = places[np.abs(places - self._points[0]) < self._settings.prediction.lookahead]

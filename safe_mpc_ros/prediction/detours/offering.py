@@ -7,10 +7,12 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from safe_mpc_ros.prediction.detours.candidates import SLOW_PACE, Candidate, Candidates
+from safe_mpc_ros.prediction.detours.hindrances import BESIDE, Hindrances
 from safe_mpc_ros.prediction.line import Layout, Line
 from safe_mpc_ros.prediction.outlook import Watch
 from safe_mpc_ros.prediction.tracks import Tracks
-from safe_mpc_ros.prediction.traffic.world import Placed
+from safe_mpc_ros.prediction.traffic.seen import TRACK_LENGTH
+from safe_mpc_ros.prediction.traffic.traffic import Traffic
 from safe_mpc_ros.records import Array, Conflicts, DetourOffer, VehicleState
 from safe_mpc_ros.site.route.offsets import are_ramps, beside
 
@@ -18,9 +20,8 @@ _PERIOD = 0.3  # s from one look to the next
 _OFFERED = 0.5  # s after which an offer that was not taken up is thought over
 _TICKS = 10  # over which the age of the frames is taken
 _WORTH_IT = 0.8  # s that a detour must save, and twice that to change it, so that the car decides once
-_BEHIND, _SPARE = 12.0, 100.0  # m of a detour's cells behind the car, and beyond the lookahead
+_SPARE = 100.0  # m of a detour's cells beyond the lookahead
 _SLOW = 3.0  # m/s under which the car is waiting behind something
-_QUEUE = 40.0  # m before a junction or a stop line, in which a vehicle in the lane is waiting, and not parked
 _SAME_JUNCTION = 3.0  # m between where a detour and the route enter a lane
 _OPEN = 2.0  # s for which a lane of others must be open, to go into it only to save time
 _IN_LANE = 0.2  # m from the edge of the car's own lane
@@ -29,10 +30,8 @@ _IN_LANE = 0.2  # m from the edge of the car's own lane
 class Detours:
     """Holds the line that the car drives, and any that is on offer. The controller's commands say which it took."""
 
-    def __init__(self, layout: Layout, route: Line, stop_lines: Array) -> None:
-        self._layout, self._settings, self._route = layout, layout.settings, route
-        junctions = [each.first[0] for each in route.overlaps.all] if route.overlaps else []
-        self._queues = np.append(stop_lines, junctions)
+    def __init__(self, layout: Layout, route: Line, traffic: Traffic) -> None:
+        self._layout, self._settings, self._route, self._traffic = layout, layout.settings, route, traffic
         self.driven = Watch(route, self._settings.prediction)
         self.offered: Watch | None = None
         self._reason, self._looked_at = "", -math.inf
@@ -60,10 +59,10 @@ class Detours:
         now: float,
         frame_stamp: float,
         state: VehicleState,
-        seen: tuple[Sequence[Array], Tracks, Sequence[Placed]],
+        seen: tuple[Sequence[Array], Sequence[Array], Tracks],
         conflicts_along: Callable[[Watch], Conflicts],
     ) -> DetourOffer | None:
-        """`seen` holds the outlines, the people and the traffic."""
+        """`seen` holds the outlines of what stays, those of what may be a vehicle, and the people."""
         self._ages.append(now - frame_stamp)
         if now - self._looked_at >= (_OFFERED if self.offered else _PERIOD):
             self._looked_at, self.offered = now, None
@@ -79,27 +78,30 @@ class Detours:
     def _watch(self, knots: Array) -> Watch:
         bounds, line, station = self._settings.prediction, self._route, self.driven.station
         if len(knots):
-            line = Line(self._layout, knots, (station - _BEHIND, station + bounds.lookahead + _SPARE))
+            line = Line(self._layout, knots, (station - TRACK_LENGTH, station + bounds.lookahead + _SPARE))
         return Watch(line, bounds, float(beside(line.route, np.array(station))))
 
     def _wanted(
-        self, state: VehicleState, outlines: Sequence[Array], people: Tracks, traffic: Sequence[Placed]
+        self, state: VehicleState, outlines: Sequence[Array], unknown: Sequence[Array], people: Tracks
     ) -> list[tuple[Array, str, bool]]:
         """The best detours, each with its reason, and whether it is to be taken even if the car must then wait."""
         site, station, knots = self._layout.site, self.driven.station, self.driven.line.knots
         if len(knots) and station > knots[:, 0].max():
             return [(knots[:0], "", True)]
-        parked = [each.user.outline(each.user.seen_at) for each in traffic if self._is_parked(each)]
+        users = self._traffic.users
+        standing = [*unknown, *(user.corners() for user in users if user.is_parked)]
         candidates = Candidates(self._settings, site, station, state.speed, max(self._ages))
         hindrances = candidates.hindrances
-        hindrances.add(hindrances.outlines([*outlines, *parked]))
+        hindrances.add(hindrances.outlines([*outlines, *standing]))
         hindrances.add(hindrances.people(people, state.speed))
-        hindrances.add(hindrances.cyclists(traffic, state.speed))
+        hindrances.add(hindrances.cyclists(users, state.speed, site.lane_width))
         if not len(knots) and np.isinf(hindrances.speeds).all():
             return []
         present = candidates.timed(knots)
         is_stuck = present.is_blocked and state.speed < _SLOW
         found = candidates.others(knots, SLOW_PACE if is_stuck else math.inf)
+        queue = self._queue(hindrances, standing)
+        found = (each for each in found if np.array_equal(each[-1:], knots[-1:]) or each[:, 0].max(initial=0) < queue)
         others = sorted((candidates.timed(each, present.time) for each in found), key=lambda each: each.time)
         if len(knots) and others and not len(others[0].knots) and others[0].time <= present.time:
             return [(knots[:0], "", True)]  # it has not begun, and what it was for has gone
@@ -113,9 +115,12 @@ class Detours:
         chosen = dict.fromkeys([*better[:1], *[each for each in better if each.widest <= own_lane][:1]])
         return [(each.knots, self._why(each, present, candidates), is_stuck) for each in chosen]
 
-    def _is_parked(self, placed: Placed) -> bool:
-        is_queueing = ((self._queues > placed.station - 5) & (self._queues < placed.station + _QUEUE)).any()
-        return placed.user.is_parked and not (is_queueing and abs(placed.offset) < self._settings.vehicle.width / 2)
+    def _queue(self, hindrances: Hindrances, standing: Sequence[Array]) -> float:
+        """The station of the nearest queue, which no new detour may lead round; infinite if there is none."""
+        if not (standing and len(self._traffic.waiting_places)):
+            return math.inf
+        places = zip(*hindrances.placed(np.array([each.mean(axis=0) for each in standing]), BESIDE), strict=True)
+        return min((place[0] for place in places if self._traffic.is_in_a_queue(*place)), default=math.inf)
 
     def _is_open(self, conflicts: Conflicts, watch: Watch, state: VehicleState) -> bool:
         """Whether the car could be through each lane of others that the detour takes it into, without a wait."""
@@ -125,8 +130,9 @@ class Detours:
         )
         speed = max((state.speed + cruising) / 2, 1.0)
         for each in conflicts.junctions:
-            if each.first[0] > end or np.abs(self._queues - each.first[0]).min(initial=np.inf) < _SAME_JUNCTION:
-                continue  # the route meets it too
+            is_on_the_route = (np.abs(self._traffic.waiting_places - each.first[0]) < _SAME_JUNCTION).any()
+            if each.first[0] > end or is_on_the_route:
+                continue
             out_at = (min(each.last[0], end) - watch.position) / speed
             if each.enter_by < _OPEN or each.expected_from < out_at + self._settings.traffic.gap_time:
                 return False

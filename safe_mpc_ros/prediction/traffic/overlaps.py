@@ -1,7 +1,6 @@
 """Where the car's way runs through a lane of others: worked out once for each line that it may drive."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -27,6 +26,8 @@ _NOSE = 6.0  # m before a stop line at which the rear axle may be as the car ent
 _APART = 20.0  # m of route in no other lane, after which the car has left a junction
 _ACROSS = 0.6  # a cosine; lanes that come in from the side have red while we have green
 
+Facing = tuple[int, float, float]  # a traffic light's id, and the s and the heading of the line at its stop line
+
 
 @dataclass(frozen=True, eq=False)
 class Overlap:
@@ -40,8 +41,8 @@ class Overlap:
     upstream: np.ndarray  # the stations that lead there, rising
     distances: Array  # from each of those
     limit: float  # m/s, the highest on the way there
-    has_priority: bool
-    has_red: bool = False  # whenever the car's own light lets it in
+    has_priority: bool  # unless a light says otherwise
+    light: int | None = None  # the car's own traffic light, if this lane has red while that lets the car in
 
     def distance_from(self, stations: np.ndarray) -> Array:
         """Infinite for a station that does not lead here."""
@@ -50,9 +51,9 @@ class Overlap:
 
 
 class Overlaps:
-    """`shift` is each cell's offset from the route, and `lights` holds the s and the heading at each traffic light."""
+    """`shift` is each cell's offset from the route, and `lights` holds each light's id, s and heading."""
 
-    def __init__(self, graph: LaneGraph, footprints: Footprints, shift: Array, lights: Array) -> None:
+    def __init__(self, graph: LaneGraph, footprints: Footprints, shift: Array, lights: list[Facing]) -> None:
         self._graph, self._positions = graph, footprints.positions
         reach = footprints.radius + float(graph.half_width.max()) + ALLOWANCES[-1]
         pairs = graph.index.sparse_distance_matrix(KDTree(footprints.centres), reach, output_type="ndarray")
@@ -93,23 +94,19 @@ class Overlaps:
         self.all = self._with_lights(sorted(self._found(is_deep[near]), key=lambda overlap: overlap.first[0]), lights)
         self._spans = np.reshape([(each.first[-1], each.end + _AROUND) for each in self.all], (-1, 2))
 
-    @cached_property
-    def at_red(self) -> np.ndarray:
-        """The stations near the line from which it is reached only through a red light."""
-        near = [(each.upstream[each.distances < _NEARBY], each.has_red) for each in self.all]
-        red, other = (
-            np.concatenate([np.empty(0, np.intp), *(stations for stations, has_red in near if has_red == wanted)])
-            for wanted in (True, False)
-        )
-        return np.setdiff1d(red, other)
-
     def between(self, start: float, end: float) -> list[Overlap]:
         """Those that reach into a stretch of the line."""
         return [self.all[i] for i in np.flatnonzero((self._spans[:, 0] <= end) & (self._spans[:, 1] >= start))]
 
-    def ours(self, position: float) -> np.ndarray:
-        """The stations of the lanes that the route follows near `position`. Who is on them is ahead, or behind."""
-        return np.asarray(self._ours[slice(*np.searchsorted(self._ours_at, [position - _NEARBY, position + _NEARBY]))])
+    def own_lane(self, position: float) -> np.ndarray:
+        """The stations that the route follows near `position`, but for those from which somebody can cross its way."""
+        near = self.between(position, position + _NEARBY)
+        ours = self._followed(position - _NEARBY, position + _NEARBY)
+        return np.setdiff1d(ours, np.concatenate([each.upstream for each in near])) if near else ours
+
+    def _followed(self, start: float, end: float) -> np.ndarray:
+        """The stations of the lanes that a stretch of the route follows."""
+        return np.asarray(self._ours[slice(*np.searchsorted(self._ours_at, [start, end]))])
 
     def _found(self, is_deep: np.ndarray) -> list[Overlap]:
         graph, touches = self._graph, self._gap <= ALLOWANCES[0]
@@ -134,7 +131,8 @@ class Overlaps:
         graph, s, gap = self._graph, self._positions[self._cell[pairs]], self._gap[pairs]
         first = np.array([s[gap <= allowance].min() for allowance in ALLOWANCES]) - SPACING / 2
         last = np.array([s[gap <= allowance].max() for allowance in ALLOWANCES]) + SPACING / 2
-        ours = np.setdiff1d(self.ours(first[0]), touched)
+        # Whoever comes by the route's own lane is ahead or behind. A later pass of it may be any lane of others.
+        ours = np.setdiff1d(self._followed(first[0] - _NEARBY, last[0] + _AROUND), touched)
         upstream, distances = graph.upstream_of(stations, ours)
         if np.isin(upstream, touched).all():
             return []
@@ -145,16 +143,16 @@ class Overlaps:
         last = last + np.inf if joins else last
         return [Overlap(first, entered, last, end, stations, upstream, distances, limit, has_priority)]
 
-    def _with_lights(self, overlaps: list[Overlap], lights: Array) -> list[Overlap]:
+    def _with_lights(self, overlaps: list[Overlap], lights: list[Facing]) -> list[Overlap]:
         """A light governs the junction that follows it, and not the next one."""
         firsts = np.array([each.first[0] for each in overlaps])
-        for position, heading in lights.tolist():
+        for light, position, heading in lights:
             reached = position
             for number in range(*np.searchsorted(firsts, [position - _NOSE, position + _JUNCTION])):
                 if (each := overlaps[number]).first[0] < reached + _APART:
                     reached = max(reached, each.end)
                     if self._comes_from_the_side(each, heading):
-                        overlaps[number] = replace(each, has_priority=False, has_red=True)
+                        overlaps[number] = replace(each, light=light)
         return overlaps
 
     def _comes_from_the_side(self, overlap: Overlap, heading: float) -> bool:
@@ -165,5 +163,6 @@ class Overlaps:
             approach = is_across[(distances > _APPROACH[0]) & (distances < _APPROACH[1])]
             return bool(len(approach) and approach.all())
         red = upstream[is_across & graph.has_light[upstream]]
-        closed = np.union1d(red, np.setdiff1d(self.ours(overlap.first[0]), upstream))
+        ours = self._followed(overlap.first[0] - _NEARBY, overlap.end + _AROUND)
+        closed = np.union1d(red, np.setdiff1d(ours, upstream))
         return bool(len(red) and graph.upstream_of(overlap.stations, closed)[1].max() < _JUNCTION)

@@ -1,38 +1,31 @@
 """Who may come along a lane that crosses ours, and until when the car may enter their way."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from safe_mpc_ros.prediction.reach import time_to_cover
 from safe_mpc_ros.prediction.traffic.hidden import CYCLISTS, VEHICLES
 from safe_mpc_ros.prediction.traffic.lanes import SPACING, LaneGraph
 from safe_mpc_ros.prediction.traffic.overlaps import Overlap
-from safe_mpc_ros.prediction.traffic.reading import Reading
-from safe_mpc_ros.prediction.traffic.world import PARALLEL, Placed, TrafficWorld
-from safe_mpc_ros.records import Cause, Junction, Kind, VehicleState
+from safe_mpc_ros.prediction.traffic.reading import RELEVANT, Moment, Reading
+from safe_mpc_ros.prediction.traffic.seen import SeenTraffic
+from safe_mpc_ros.prediction.traffic.signals import StopLines
+from safe_mpc_ros.prediction.traffic.users import Motion
+from safe_mpc_ros.prediction.traffic.world import Placed, TrafficWorld
+from safe_mpc_ros.records import Cause, Junction
 from safe_mpc_ros.settings import Settings
 
 _STRAY = 0.45  # m by which the footprint may be farther up a lane than an overlap is, with a certain position
 _MOVING = 0.5  # m/s; somebody slower is not expected to go anywhere
 _SLOWING = 2.0  # m/s²; whoever would need more than this to give way, and is not braking, is expected to come
 _BRAKING_ENOUGH = 0.6  # of what they need
-_RELEVANT = 5.0  # s
 _RANGE_LOST = 10.0  # m of the sensor's range that margins and a crawl's stop take up
-_LEAVE = 15.0  # m ahead of a car that proceeds on the operator's word, in which hidden traffic does not count
-
-
-@dataclass(frozen=True)
-class Moment:
-    """The car, as this module needs it."""
-
-    now: float
-    state: VehicleState
-    position: float  # on the line
-    station: float  # on the route
-    is_proceeding: bool
+_PERMITTED = 15.0  # m ahead of a car that proceeds on the operator's word, in which hidden traffic does not count
+_APPROACH = 3.0  # m from somebody's nose to an overlap, from which the junction answers for them
+_SWEPT = 10.0  # m of the line around an overlap that a long vehicle may sweep as it goes through
+_NEARBY = 60.0  # m up a lane
 
 
 @dataclass(frozen=True)
@@ -50,38 +43,61 @@ class _Arrival:
 
 
 class Priority:
-    """A lane that the car has entered in good time is the car's until it has left: who comes then must give way."""
+    """Says who goes first at each overlap, now.
 
-    def __init__(self, settings: Settings, graph: LaneGraph, world: TrafficWorld) -> None:
-        self._settings, self._bounds, self._graph, self._world = settings, settings.traffic, graph, world
+    The site says so, unless the car's light governs the overlap. And a lane that the car has entered in good time is
+    the car's until it has left: who comes then must give way.
+    """
+
+    def __init__(self, settings: Settings, graph: LaneGraph, world: TrafficWorld, stop_lines: StopLines) -> None:
+        self._settings, self._bounds, self._graph = settings, settings.traffic, graph
+        self._world, self._stop_lines = world, stop_lines
         self._claimed: set[Overlap] = set()
         self._promised: WeakKeyDictionary[Overlap, float] = WeakKeyDictionary()
+        self._had_red: WeakKeyDictionary[Overlap, bool] = WeakKeyDictionary()
 
-    def add(self, into: Reading, overlaps: list[Overlap], at: Moment) -> set[Placed]:
-        """Add the junctions and their conflicts. Returns who is on a lane that leads to one."""
-        crossing: set[Placed] = set()
-        self._claimed = {each for each in self._claimed if each.entered < at.position <= each.end + _LEAVE}
+    def at_red(self, overlaps: list[Overlap], now: float) -> np.ndarray:
+        """The stations from which `overlaps` are reached only through a light that is red."""
+        near = {is_red: [np.empty(0, np.intp)] for is_red in (True, False)}
+        for each in overlaps if self._stop_lines.lights else ():
+            is_red = self._had_red.get(each, False) or self._stop_lines.holds_others(each.light, now)
+            near[is_red].append(each.upstream[each.distances < _NEARBY])
+        return np.setdiff1d(np.concatenate(near[True]), np.concatenate(near[False]))
+
+    def add(
+        self, into: Reading, overlaps: list[Overlap], at: Moment, users: list[Placed], seen: SeenTraffic
+    ) -> dict[Placed, np.ndarray]:
+        """Add the junctions and their conflicts. Returns the stations at which each of `users` comes to one."""
+        closed: dict[Placed, np.ndarray] = {}
+        self._claimed = {each for each in self._claimed if each.entered < at.position <= each.end + _PERMITTED}
         for overlap in overlaps:
-            seen = {each: found for each in self._world.placed if (found := self._seen(overlap, each, at))}
-            crossing |= seen.keys()
-            hidden = [] if at.is_proceeding and overlap.first[0] < at.position + _LEAVE else self._hidden(overlap, at)
-            arrivals = [*seen.values(), *hidden]
+            has_red = self._has_red(overlap, at)
+            goes_first = not has_red and (overlap.has_priority or overlap.light is not None)
+            gaps = {each: gap for each in users if (gap := self._gap(overlap, each, seen.car)) < math.inf}
+            arrivals = [self._seen(overlap, each, gap, at, goes_first) for each, gap in gaps.items()]
+            for each in gaps:
+                stations = overlap.upstream[overlap.distances <= each.user.length / 2 + _APPROACH]
+                closed[each] = np.union1d(closed.get(each, stations), stations).astype(np.intp)
+            if not (at.is_proceeding and overlap.first[0] < at.position + _PERMITTED):
+                arrivals += self._hidden(overlap, at, has_red)
             first = min(arrivals, key=lambda arrival: arrival.enter_by, default=None)
-            must_yield = overlap.has_priority and not self._is_claimed(
-                overlap, first.enter_by if first else math.inf, at
-            )
+            must_yield = not self._is_claimed(overlap, first.enter_by if first and goes_first else math.inf, at)
             if not arrivals and not self._world.hidden:
                 continue  # on a closed track, a map's lanes mean nothing until somebody is seen on them
-            if must_yield:
-                into.junctions.append(self._junction(overlap, arrivals, first, at))
-                into.broken |= {each.broken for each in arrivals if each.broken and each.earliest < at.now + _RELEVANT}
-                if first and first.enter_by < at.now + _RELEVANT:
-                    coming = min(arrivals, key=lambda each: (each.expected[0], each.enter_by))
-                    band = (into.positions >= overlap.first[-1]) & (into.positions <= overlap.entered)
-                    into.junction_sources[band] = coming.place.real, coming.place.imag
+            if goes_first and must_yield:
+                self._add_yielding(into, self._as_swept(overlap, gaps, into, seen), arrivals, first, at)
             else:
                 self._add_giving_way(into, overlap, arrivals, at)
-        return crossing
+        return closed
+
+    def _has_red(self, overlap: Overlap, at: Moment) -> bool:
+        """That ends with the car's own amber, unless the car has been unable to stop short of the lane ever since."""
+        if overlap.light is None:
+            return False
+        is_clearing = self._had_red.get(overlap, False) and at.state.speed > _MOVING
+        is_clearing = is_clearing and overlap.first[0] - at.position < self._stop_lines.gentle_stop(at.state)
+        self._had_red[overlap] = is_clearing or self._stop_lines.holds_others(overlap.light, at.now)
+        return self._had_red[overlap]
 
     def _is_claimed(self, overlap: Overlap, enter_by: float, at: Moment) -> bool:
         # The plan check let the car in by what was promised on the tick before.
@@ -94,7 +110,21 @@ class Priority:
             self._claimed.add(overlap)
         return overlap in self._claimed
 
-    def _junction(self, overlap: Overlap, arrivals: list[_Arrival], first: _Arrival | None, at: Moment) -> Junction:
+    def _as_swept(self, overlap: Overlap, gaps: dict[Placed, float], into: Reading, seen: SeenTraffic) -> Overlap:
+        """`overlap`, and more of the line if those who come through it would hang out of their lane."""
+        first, last = overlap.first, overlap.last
+        near = (into.positions > overlap.first[0] - _SWEPT) & (into.positions < overlap.end + _SWEPT)
+        for placed, gap in gaps.items():
+            way, through = seen.way(placed), gap + placed.user.length + len(overlap.stations) * SPACING
+            touched = seen.touched(way[(way["end"] > gap - _APPROACH) & (way["start"] < through)]) & near
+            first = np.minimum(first, np.where(touched, into.positions, np.inf).min(axis=1))
+            last = np.maximum(last, np.where(touched, into.positions, -np.inf).max(axis=1))
+        return replace(overlap, first=first, last=last)
+
+    def _add_yielding(
+        self, into: Reading, overlap: Overlap, arrivals: list[_Arrival], first: _Arrival | None, at: Moment
+    ) -> None:
+        """The car enters while they can all stop gently, or is out before any of them comes."""
         # A car that came in because it could clear the lane is still held to that.
         entered = overlap.entered if at.position <= overlap.entered else overlap.end
         times = (
@@ -105,9 +135,16 @@ class Priority:
         )
         enter_by, clear_by, since, until = (time - at.now for time in times)
         cause, top = first.cause if first else Cause.NOTHING, self._bounds.speeding * overlap.limit
-        if cause == Cause.HIDDEN_TRAFFIC and self._gentle_until(self._world.range - _RANGE_LOST, top, top, 1.0) < 0:
+        from_afar = Motion(0.0, top, top, self._bounds.max_acceleration)
+        if cause == Cause.HIDDEN_TRAFFIC and from_afar.gentle_until(self._world.range - _RANGE_LOST, self._bounds) < 0:
             cause = Cause.OUT_OF_RANGE
-        return Junction(overlap.first, entered, overlap.last, enter_by, clear_by, int(cause), since, until)
+        junction = Junction(overlap.first, entered, overlap.last, enter_by, clear_by, int(cause), since, until)
+        into.junctions.append(junction)
+        into.broken |= {each.broken for each in arrivals if each.broken and each.earliest < at.now + RELEVANT}
+        if enter_by < RELEVANT:
+            coming = min(arrivals, key=lambda each: (each.expected[0], each.enter_by))
+            band = (into.positions >= overlap.first[-1]) & (into.positions <= overlap.entered)
+            into.junction_sources[band] = coming.place.real, coming.place.imag
 
     def _add_giving_way(self, into: Reading, overlap: Overlap, arrivals: list[_Arrival], at: Moment) -> None:
         """Whoever can no longer give way counts as a person does: the car is at rest before they come, or gone."""
@@ -116,12 +153,12 @@ class Priority:
         speed, since, until = at.state.speed, math.inf, -math.inf
         is_too_near = overlap.first[0] - at.position < speed + speed**2 / (2 * self._settings.vehicle.max_braking)
         for each in arrivals:
-            if each.fails_to_give_way:
-                into.broken |= (
-                    {"right_of_way"} if is_too_near and at.position < overlap.end and speed > _MOVING else set()
-                )
+            if each.fails_to_give_way and is_too_near and at.position < overlap.end and speed > _MOVING:
+                into.broken.add("right_of_way")
             if not each.must_give_way:
                 into.lower(np.where(covered, max(each.earliest, at.now), np.inf), each.cause, each.place)
+            elif each.cause == Cause.TRAFFIC:
+                into.giving_way.append(each.place)
             if each.enter_by < at.now or not each.must_give_way:
                 since, until = min(since, each.expected[0] - at.now), max(until, each.expected[1] - at.now)
         junction = Junction(overlap.first, overlap.entered, overlap.last, math.inf, math.inf, 0, since, until)
@@ -130,35 +167,47 @@ class Priority:
     def _margin(self, at: Moment) -> float:
         return SPACING * 0.6 + _STRAY + self._settings.safety.sigmas * at.state.position_sigma
 
-    def _seen(self, overlap: Overlap, placed: Placed, at: Moment) -> _Arrival | None:
+    def _gap(self, overlap: Overlap, placed: Placed, car: complex) -> float:
+        """From somebody's nose to the overlap, along the lanes. It is infinite if they have gone by the car."""
+        if not placed.lanes:
+            return math.inf
+        user, distances = placed.user, overlap.distance_from(placed.lanes.stations)
+        if distances.min() == 0 and ((user.position - car) / placed.direction).real > 0:
+            return math.inf
+        return float((distances - placed.lanes.places.real * (distances > 0)).min()) - user.length / 2
+
+    def _seen(self, overlap: Overlap, placed: Placed, gap: float, at: Moment, goes_first: bool) -> _Arrival:
         user, bounds = placed.user, self._bounds
-        if placed.is_in_our_lane or not len(placed.stations):
-            return None
-        distances = overlap.distance_from(placed.stations)
-        gap = float((distances - placed.ahead * (distances > 0)).min()) - user.length / 2
-        is_ahead = placed.station > at.station
-        has_gone_by = placed.turn.real > PARALLEL if is_ahead else placed.turn.real < -PARALLEL
-        if gap == math.inf or (distances.min() == 0 and has_gone_by and at.position > overlap.first[-1] - user.length):
-            return None
-        distance = gap - bounds.position_error - self._margin(at)
-        top, acceleration = user.top_speed(bounds, max(placed.limit, overlap.limit)), user.acceleration(bounds)
-        speed = min(user.speed + user.velocity_error, top)
-        earliest = user.seen_at + time_to_cover(distance, speed, top, acceleration)
-        enter_by = user.seen_at + self._gentle_until(distance, speed, top, acceleration)
+        distance = gap - user.position_error - self._margin(at)
+        motion = user.motion(bounds, max(self._graph.limit[placed.lanes.stations].max(), overlap.limit))
+        earliest, enter_by = float(motion.arrival(distance)), float(motion.gentle_until(distance, bounds))
+        enter_by = enter_by if enter_by > user.seen_at else user.seen_at - 1
+        place = user.position + user.velocity * (at.now - user.seen_at)
+        if not goes_first and not self._is_on_course(overlap, placed, gap):
+            return _Arrival(enter_by, earliest, Cause.TRAFFIC, place, must_give_way=True)  # by driving straight on
 
         needed = user.least_speed**2 / (2 * max(gap, 1e-3))
         is_too_fast = needed > bounds.give_way_braking
-        may_ride_on = user.kind == Kind.CYCLIST and (overlap.has_red or overlap.has_priority)
+        may_ride_on = user.is_cyclist and (goes_first or overlap.light is not None)
         must_give_way = not (is_too_fast or may_ride_on)
         expected = (math.inf, -math.inf)
         slows = must_give_way and (needed < _SLOWING or user.braking > _BRAKING_ENOUGH * needed)
-        if user.least_speed > _MOVING and not (slows and (not overlap.has_priority or overlap in self._claimed)):
+        if user.least_speed > _MOVING and not (slows and (not goes_first or overlap in self._claimed)):
             through = gap + user.length + len(overlap.stations) * SPACING
             expected = (user.seen_at + distance / user.speed, user.seen_at + through / user.speed)
         flaws = placed.broken, is_too_fast and not may_ride_on
-        return _Arrival(enter_by, earliest, Cause.TRAFFIC, user.position, must_give_way, expected, *flaws)
+        return _Arrival(enter_by, earliest, Cause.TRAFFIC, place, must_give_way, expected, *flaws)
 
-    def _hidden(self, overlap: Overlap, at: Moment) -> list[_Arrival]:
+    def _is_on_course(self, overlap: Overlap, placed: Placed, gap: float) -> bool:
+        """Whether somebody comes to the overlap by the lane that they fit best, without turning off at a fork."""
+        station = int(placed.lanes.stations[placed.lanes.cosines.argmax()])
+        for _ in range(int(min(gap + placed.user.length, _NEARBY) / SPACING)):
+            if station in overlap.stations:
+                return True
+            station = self._graph.straight_on(station)
+        return bool(overlap.distance_from(np.array([station]))[0] <= max(gap, 0.0) + placed.user.length)
+
+    def _hidden(self, overlap: Overlap, at: Moment, has_red: bool) -> list[_Arrival]:
         """Vehicles that must give way do. So do cyclists, but not for a red light."""
         if not (field := self._world.hidden):
             return []
@@ -170,20 +219,8 @@ class Priority:
             if earliest < math.inf:
                 sources = overlap.upstream[field.times[row, overlap.upstream] <= at.now]
                 nearest = sources[overlap.distance_from(sources).argmin()] if len(sources) else overlap.stations[0]
-                place, gives_way = complex(*self._graph.points[nearest]), not (row == CYCLISTS and overlap.has_red)
+                place, gives_way = complex(self._graph.centres[nearest]), not (row == CYCLISTS and has_red)
                 arrivals.append(
                     _Arrival(max(enter_by, at.now - 1), max(earliest, at.now), Cause.HIDDEN_TRAFFIC, place, gives_way)
                 )
         return arrivals
-
-    def _gentle_until(self, distance: float, speed: float, top: float, acceleration: float) -> float:
-        """For how long somebody who speeds up could still react, and stop gently within `distance`."""
-        reaction, braking = self._bounds.reaction_time, self._bounds.gentle_braking
-        if speed * reaction + speed**2 / (2 * braking) >= distance:
-            return -1.0
-        # The speed at which the road covered and the road needed add up to the distance.
-        square, constant = (1 / acceleration + 1 / braking) / 2, distance + speed**2 / (2 * acceleration)
-        last = (math.sqrt(reaction**2 + 4 * square * constant) - reaction) / (2 * square)
-        if last <= top:
-            return (last - speed) / acceleration
-        return (top - speed) / acceleration + (constant - square * top**2 - reaction * top) / top

@@ -1,18 +1,23 @@
-"""Traffic lights and stop signs: which stop lines hold the car back."""
+"""Traffic lights and stop signs: which stop lines hold the car back, and for how long a light holds the others."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from safe_mpc_ros.prediction.footprints import SPACING
+from safe_mpc_ros.prediction.traffic.overlaps import Facing
 from safe_mpc_ros.records import Light, Signals, VehicleState
+from safe_mpc_ros.safety.situation import Situation
+from safe_mpc_ros.safety.worst_case import WorstCase
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.site.scenario import Site
 
 _AT_THE_LINE = 3.0  # m within which a halt counts for a stop sign
 _AT_REST = 0.05  # m/s
-_OVERRUN = 5.0  # m beyond the line within which a late stop is better than none
-_SPARE = 0.5  # m
+_CREEPING = 1.0  # m/s under which a stop just beyond the line is better than none
+_OVERRUN = 0.5  # m beyond the line that a creeping car may be
+_BEHIND = 10.0  # m behind the car in which a stop line is still followed
 _BRAKING = 1.0  # m/s²
 
 
@@ -21,7 +26,7 @@ class _StopLine:
     id: int
     is_light: bool
     station: float  # of the rear axle, with the bumper at the line
-    stop_at: float | None = None  # where the car is to stop, once that is decided
+    is_closed: bool = False  # the car is to stop for it
     is_passed: bool = False  # the car has halted for it, or is too near to stop
 
 
@@ -29,11 +34,12 @@ class StopLines:
     """A stop, once decided, stands until the light is green."""
 
     def __init__(self, settings: Settings, site: Site) -> None:
-        self._settings, route = settings, site.route
+        self._settings, self._worst_case, route = settings, WorstCase(settings), site.route
         signals = site.signals if site.expects_traffic else ()
         self._all = sorted((s, each.id, each.is_light) for each in signals for s in each.crossings(route).tolist())
-        at_lights = [s for s, _, is_light in self._all if is_light]
-        self.lights = np.column_stack([at_lights, np.interp(at_lights, route.s, route.yaw)])  # s and heading
+        self.lights: list[Facing] = [
+            (light, s, float(np.interp(s, route.s, route.yaw))) for s, light, is_light in self._all if is_light
+        ]
         self.stations = np.array([s for s, _, _ in self._all]) - settings.vehicle.front
         self.reset()
 
@@ -41,46 +47,60 @@ class StopLines:
         """Forget the lights, and what was decided."""
         self._lines = [_StopLine(*line[1:], float(s)) for line, s in zip(self._all, self.stations, strict=True)]
         self._states: dict[int, tuple[float, int]] = {}
+        self._others_wait_until: dict[int, float] = {}
 
     def receive(self, signals: Signals) -> None:
         """Take in the lights' states. Those of other routes are not kept."""
-        for line in self._lines:
-            if len(signals.ids) == len(signals.lights) and len(lights := signals.lights[signals.ids == line.id]):
-                self._states[line.id] = signals.stamp, int(lights.min())
+        bounds = self._settings.traffic
+        for light, _, _ in self.lights if len(signals.ids) == len(signals.lights) else ():
+            if len(reported := signals.lights[signals.ids == light]):
+                state = int(reported.min())
+                self._states[light] = signals.stamp, state
+                if state != Light.UNKNOWN:
+                    still = {Light.GREEN.value: bounds.amber_time, Light.AMBER.value: bounds.signal_timeout}
+                    self._others_wait_until[light] = signals.stamp + still.get(state, -math.inf)
+
+    def holds_others(self, light: int | None, now: float) -> bool:
+        """Whether the lanes across a light have red: it is green or amber, or was green too lately to be red yet."""
+        return light is not None and now <= self._others_wait_until.get(light, -math.inf)
 
     def closed(self, now: float, station: float, state: VehicleState) -> tuple[list[float], bool]:
-        """The stations that the car may not pass, and whether a light has turned red too late to stop for."""
-        if not self._lines:
-            return [], False
-        bounds, speed, stops, is_too_late = self._settings.traffic, state.speed, [], False
-        soonest = self._stop(speed, self._settings.vehicle.max_braking * self._settings.safety.brake_strength)
-        needed = self._stop(speed, bounds.amber_braking)
-        if state.acceleration < -_BRAKING:  # it would be late at the line, so it stops if it can at all
-            needed = min(needed, soonest + _SPARE)
-        reach = [station - _OVERRUN - self._settings.vehicle.length, station + self._settings.prediction.lookahead]
+        """The stations that the car may not pass, and whether a light is red or lost too late to stop for."""
+        stops, is_too_late = [], False
+        reach = [station - _BEHIND, station + self._settings.prediction.lookahead]
         for line in self._lines[slice(*np.searchsorted(self.stations, reach))]:
             stamp, light = self._states.get(line.id, (-math.inf, Light.UNKNOWN))
-            light = light if abs(now - stamp) <= bounds.signal_timeout else Light.UNKNOWN
+            light = light if abs(now - stamp) <= self._settings.traffic.signal_timeout else Light.UNKNOWN
             distance = line.station - station
             if not line.is_light:
-                line.is_passed = distance < _AT_THE_LINE and (line.is_passed or speed < _AT_REST)
-                line.stop_at = None if line.is_passed else line.station
+                line.is_passed = distance < _AT_THE_LINE and (line.is_passed or state.speed < _AT_REST)
+                line.is_closed = not line.is_passed
             elif light == Light.GREEN:
-                line.stop_at, line.is_passed = None, distance < 0
-            elif line.stop_at is None and distance > 0 and distance >= needed:
-                line.stop_at, line.is_passed = line.station, False
-            elif line.stop_at is None and light == Light.AMBER:
-                line.is_passed = True
-            elif line.stop_at is None and not line.is_passed:
-                is_too_late |= 0 < distance < soonest
-                line.is_passed = distance < -_SPARE or soonest > distance + _OVERRUN
-                line.stop_at = None if line.is_passed else max(line.station, station + soonest + _SPARE)
-            if line.stop_at is not None:
-                stops.append(line.stop_at)
+                line.is_closed, line.is_passed = False, distance < 0
+            elif not line.is_closed and (distance > 0 or (distance > -_OVERRUN and not line.is_passed)):
+                line.is_closed = self._stops_for(light, distance, state)
+                may_be_amber = self.holds_others(line.id, now + distance / max(state.speed, _CREEPING))  # at the line
+                is_too_late |= not (line.is_closed or line.is_passed or light == Light.AMBER or may_be_amber)
+                line.is_passed = not line.is_closed
+            if line.is_closed:
+                stops.append(line.station)
         return stops, is_too_late
 
-    def _stop(self, speed: float, braking: float) -> float:
-        """The road that a stop takes, with the brakes' lag."""
-        vehicle, safety = self._settings.vehicle, self._settings.safety
-        lag = safety.command_delay + safety.lag_factor / vehicle.acceleration_rate
-        return speed * lag + speed**2 / (2 * braking)
+    def gentle_stop(self, state: VehicleState) -> float:
+        """The road in which the car stops at `traffic.amber_braking`, with the brakes' lag."""
+        vehicle, safety, speed = self._settings.vehicle, self._settings.safety, state.speed
+        lag = safety.command_delay + vehicle.acceleration_delay + safety.lag_factor / vehicle.acceleration_rate
+        return max(speed * lag + speed**2 / (2 * self._settings.traffic.amber_braking), self._full_stop(state))
+
+    def _stops_for(self, light: int, distance: float, state: VehicleState) -> bool:
+        """The car stops if it can before the line. For amber it need not brake hard, unless it would be late there."""
+        if state.speed < _CREEPING:
+            return distance > -_OVERRUN
+        is_in_time = state.acceleration > -_BRAKING and distance < state.speed * self._settings.traffic.amber_time
+        return distance >= (self.gentle_stop(state) if light == Light.AMBER and is_in_time else self._full_stop(state))
+
+    def _full_stop(self, state: VehicleState) -> float:
+        """The road that the plan check allows for a stop that begins on the controller's next cycle."""
+        sent = (state.acceleration,) * self._worst_case.delay
+        sweep = self._worst_case.sweep(Situation(state, 0.0, 0.0, 0.0, np.empty(0), 0.0, sent), sent[:1], [1])
+        return float(sweep.farthest[0, -1]) + SPACING

@@ -60,7 +60,7 @@ class MapLanes:
         self._followed = [way for way, count in ways if count >= min(way.centre.length / 2, 15)]
         self._near = [way for way, _ in ways]
 
-    def lanes(self, mapped: bool) -> list[LaneEntry]:
+    def lanes(self) -> list[LaneEntry]:
         """One for each direction of each lanelet."""
         priorities, lanes = self._priorities(), []
         for way in self._ways:
@@ -74,12 +74,11 @@ class MapLanes:
                 users=way.users,
                 priority=priorities.get(way.lanelet.id),
                 light=self._light_of(way),
-                mapped=mapped,
             )
             lanes.append(lane)
         return lanes
 
-    def signals(self, mapped: bool) -> list[SignalEntry]:
+    def signals(self) -> list[SignalEntry]:
         """The lights and stop signs of the lanelets that the route is on."""
         signals = {}
         for way in self._near:
@@ -91,7 +90,7 @@ class MapLanes:
                 heading = round(float(way.headings(np.array([line.centroid]))[0]), 3)
                 if points[0] != points[-1]:
                     signals[rule.id, str(points)] = SignalEntry(
-                        stop_line=points, id=rule.id, kind=rule.kind, heading=heading, mapped=mapped
+                        stop_line=points, id=rule.id, kind=rule.kind, heading=heading
                     )
         return list(signals.values())
 

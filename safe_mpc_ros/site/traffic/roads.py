@@ -48,8 +48,10 @@ class Signal:
 
     @classmethod
     def of(cls, signal: SignalEntry) -> "Signal":
-        """From a scenario file in which each has its id and its line."""
+        """From a scenario file in which each has its id and its line. A light that is given no phases is green."""
         phases = tuple((t, Light[colour.upper()]) for t, colour in signal.phases or ())
+        if signal.kind == "light" and signal.phases is None:
+            phases = ((0.0, Light.GREEN),)
         return cls(signal.id or 0, np.array(signal.stop_line), signal.kind == "light", signal.heading, phases)
 
     def light_at(self, t: float) -> Light:

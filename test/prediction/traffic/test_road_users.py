@@ -43,39 +43,20 @@ def test_an_oncoming_car_that_hangs_over_into_our_way_counts_from_when_it_can_be
 
 def test_a_truck_that_has_crossed_a_left_turn_is_in_its_way_with_its_tail_but_not_with_the_road_before_it():
     points = [[0, 0], [45, 0], [49, 1], [52, 4], [53, 8], [53, 50]]
-    for x in np.arange(44, 49, 0.5):
-        truck = [Kind.TRUCK, x, 3.5, np.pi, 10, 2.5, -6, 0]
+    for x in np.arange(46, 49, 0.5):
+        truck = [Kind.TRUCK, x, 3.5, np.pi, 10, 2.5, -3, 0]
         conflicts = Scene(route={"points": points}, lanes=[ONCOMING]).step(0, truck, x=36)
         assert np.isinf(conflicts.reach_time[1, conflicts.positions < 40]).all()
         assert (conflicts.reach_time[1] == 0).any()
 
 
-@pytest.mark.parametrize(("kind", "acceleration"), [(Kind.CAR, 3.5), (Kind.CYCLIST, 3.0)])
-def test_somebody_who_fits_no_lane_may_swerve_towards_the_route(kind, acceleration):
-    other = user(60, -12, speed=2, kind=kind)
-    gap = 12 - other[5] / 2 - 1
-    assert (
-        np.sqrt(2 * gap / acceleration) - 0.5
-        < Scene().step(0, other).reach_time[0].min()
-        < np.sqrt(2 * gap / acceleration)
-    )
-
-
-def test_a_car_that_parks_beside_the_route_stops_counting_once_it_has_stood_for_a_while():
-    scene = Scene()
-    scene.step(0, user(59.8, -3, speed=1))
-    soonest = [scene.step(t, user(60, -3)).reach_time[0].min() for t in np.arange(1, 9) * 0.45]
-    assert (soonest[4] < 1, soonest[-1]) == (True, np.inf)
-    assert scene.step(3.7, user(60.1, -3, speed=1)).reach_time[0].min() < 1
-
-
-@pytest.mark.parametrize(("y", "turns", "waits"), [(-1.9, True, True), (-1.9, False, False), (0, True, False)])
-def test_the_car_does_not_turn_across_a_cyclist_who_has_room_to_pass_in_its_lane(y, turns, waits):
-    """The cyclist is at the car's tail, and the route turns right from x = 45 on."""
-    points = [[0, 0], [45, 0], [49, -1], [52, -4], [53, -8], [53, -50]] if turns else [[0, 0], [140, 0]]
+@pytest.mark.parametrize(("y", "waits"), [(-2.45, True), (-1.0, False)])
+def test_the_car_does_not_turn_across_a_cyclist_unless_they_are_behind_it_in_its_track(y, waits):
+    """The cyclist is 2 m behind the car's tail, and the route turns right from x = 45 on."""
+    points = [[0, 0], [45, 0], [49, -1], [52, -4], [53, -8], [53, -50]]
     scene = Scene(route={"points": points, "lane_width": 4.5})
-    conflicts = scene.step(0, user(35, y, speed=6, kind=Kind.CYCLIST), x=36, speed=5)
-    assert (46 < nose_stops_at(conflicts) < 50) if waits else np.isinf(conflicts.reach_time[0]).all()
+    conflicts = scene.step(0, user(32, y, speed=6, kind=Kind.CYCLIST), x=36, speed=5)
+    assert (46 < nose_stops_at(conflicts) < 51) if waits else np.isinf(conflicts.reach_time).all()
 
 
 def test_the_car_may_enter_for_as_long_as_somebody_with_priority_could_then_stop_gently():

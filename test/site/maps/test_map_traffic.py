@@ -140,9 +140,9 @@ def test_the_routes_own_lights_and_stop_signs_are_its_signals(load, rule, is_lig
     assert signal.crossings(site.route) == pytest.approx([x], abs=0.2)
 
 
-@pytest.mark.parametrize(("traffic", "rest", "counts"), [("auto", "", False), ("on", "", True), ("auto", "id", True)])
-def test_a_maps_traffic_counts_only_when_asked_for_so_a_closed_track_drives_as_before(load, traffic, rest, counts):
-    conflicts = conflicts_at(load(OUR_LIGHT, traffic=traffic, rest=rest and "signals: [{id: 900}]"), 20)
+@pytest.mark.parametrize(("traffic", "counts"), [("on", True), ("off", False)])
+def test_a_maps_lights_and_lanes_count_unless_the_track_is_closed(load, traffic, counts):
+    conflicts = conflicts_at(load(OUR_LIGHT, traffic=traffic), 20)
     assert (Cause.SIGNAL in conflicts.cause, bool(conflicts.junctions)) == (counts, counts)
 
 

@@ -1,0 +1,172 @@
+"""The conflicts of a road user who is seen: its reach in the plane, against the car's footprints along one line."""
+
+import math
+
+import numpy as np
+
+from safe_mpc_ros.prediction.footprints import ALLOWANCES, HORIZON, SPACING
+from safe_mpc_ros.prediction.line import Line
+from safe_mpc_ros.prediction.traffic import open_ground, ways
+from safe_mpc_ros.prediction.traffic.lanes import LaneGraph
+from safe_mpc_ros.prediction.traffic.reading import CAUSE_ROW, RELEVANT, Moment, Reading
+from safe_mpc_ros.prediction.traffic.world import Placed
+from safe_mpc_ros.records import Array, Cause, Junction
+from safe_mpc_ros.settings import Settings
+
+TRACK_LENGTH = 40.0  # m of the car's track in which somebody follows it
+_SAME_WAY = 0.7  # the cosine between two headings
+_HEAD_START = 2.0  # m by which the car may be farther on than it is thought to be
+_NARROWING = 0.005  # m from cell to cell by which the car closes in on a way
+_FORESIGHT = 1.0  # s of a leader's braking that the car expects
+_WAITING_ROW = 3  # the allowance with which the car waits clear of somebody's way
+_NO_STATIONS = np.empty(0, dtype=np.intp)
+
+
+class SeenTraffic:
+    """Adds road users to `into`, the reading of the car `at` a moment along `cells` of `line`."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        graphs: tuple[LaneGraph | None, LaneGraph],
+        line: Line,
+        cells: slice,
+        at: Moment,
+        into: Reading,
+    ) -> None:
+        """`graphs` are those of the site's lanes, and of the route."""
+        self._settings, self._bounds, (self._lanes, self._route) = settings, settings.traffic, graphs
+        self._at, self._into, footprints = at, into, line.footprints
+        here = footprints.cell_at(at.position)
+        self._rectangles, self._here = footprints.rectangles[cells], here - cells.start
+        self._track = footprints.rectangles[footprints.cell_at(at.position - TRACK_LENGTH) : here + 1]
+        self.car = complex(*footprints.centres[here])
+        top_speed = max(settings.vehicle.max_speed, at.state.speed)
+        self._soonest = at.now + np.maximum(into.positions - at.position - _HEAD_START, 0) / top_speed
+        # The car must brake no harder than whoever it follows, or the gap could be least before both are at rest.
+        self._braking = max(self._bounds.max_braking, settings.vehicle.max_braking * settings.safety.drive_strength)
+
+    def follows_the_car(self, placed: Placed) -> bool:
+        """Whether somebody is wholly behind the car in its own track, and so keeps their own distance."""
+        user = placed.user
+        if abs(user.position - self.car) > TRACK_LENGTH + user.length:
+            return False
+        box = ways.straight_on(user, user.axis, 0.0)
+        over = np.flatnonzero(ways.touches(box, self._track, np.zeros(len(self._track)), ALLOWANCES[:1])[1] < 0)
+        if not len(over) or over[-1] == len(self._track) - 1:
+            return False
+        return not user.is_moving or (user.heading[0] / complex(*self._track[over[-1], 2:4])).real > 0
+
+    def add_follower(self, placed: Placed) -> None:
+        """Where the line comes round to a follower, it is in the way like anybody else."""
+        ahead = self._into.positions > self._at.position + self._settings.vehicle.length + ALLOWANCES[-1]
+        self._into.lower(np.where(ahead, self._body(placed), np.inf), Cause.TRAFFIC, placed.user.position)
+
+    def add(self, placed: Placed, closed: np.ndarray | None, is_obstacle: bool, is_new: bool) -> None:
+        """Add one road user. Junctions answer for what it does from the stations `closed` on."""
+        user, into, now = placed.user, self._into, self._at.now
+        times, leads = self._along(placed, self.way(placed, _NO_STATIONS if closed is None else closed))
+        if closed is not None:
+            times = np.minimum(times, self._body(placed))
+        cause = Cause.LEADER if leads else Cause.TRAFFIC
+        cause = Cause.OBSTACLE if is_obstacle and times[0].min() <= now else cause
+        into.lower(times, cause, user.position)
+        if not placed.follows_lane:
+            to_beat = np.minimum((into.times if user.is_parked else into.course_times)[0], now + HORIZON)
+            steering = open_ground.reach_times(user, self._bounds, self._rectangles, self._soonest, to_beat)
+            into.lower(steering, cause, user.position, pulls_out=user.is_parked)
+            times = np.minimum(times, steering)
+            if is_new and not user.is_parked and self._is_too_soon(times[0]):
+                into.broken.add("traffic_appeared")
+        if placed.broken and times[0].min() < now + RELEVANT:
+            into.broken.add(placed.broken)
+
+    def way(self, placed: Placed, closed: np.ndarray = _NO_STATIONS) -> np.ndarray:
+        """The pieces of every lane that it fits. Where none is drawn, it may follow the route or go straight on."""
+        user, bounds = placed.user, self._bounds
+        distance = placed.motion.top_speed * (self._at.now + HORIZON - user.seen_at)
+        if self._lanes and placed.lanes:
+            pieces = ways.along_lanes(user, self._lanes, placed.lanes, distance, closed, bounds.wander)
+        elif placed.route:
+            pieces = ways.along_lanes(user, self._route, placed.route, distance, _NO_STATIONS, bounds.wander)
+            pieces = np.concatenate([pieces, ways.straight_on(user, placed.direction, distance)])
+        elif user.is_moving:
+            return ways.straight_on(user, user.heading[0], distance)
+        else:
+            return ways.straight_on(user, user.axis, 0.0)
+        is_ahead = ((user.position - self.car) / placed.direction).real > self._settings.vehicle.length / 2
+        if user.is_cyclist and placed.route and is_ahead:
+            for side in ("left", "right"):
+                pieces[side] = np.maximum(pieces[side], bounds.cyclist_clearance)
+        return pieces
+
+    def touched(self, pieces: np.ndarray) -> np.ndarray:
+        """(rows, cells): whether each footprint touches one of `pieces`."""
+        return np.asarray(ways.touches(pieces, self._rectangles, np.zeros(len(self._rectangles)), ALLOWANCES)[0] >= 0)
+
+    def _body(self, placed: Placed) -> Array:
+        """The times of the cells in which it stands now."""
+        box = ways.straight_on(placed.user, placed.user.axis, 0.0)
+        box["origin"] += placed.user.velocity * (self._at.now - placed.user.seen_at)
+        return np.where(self.touched(box), self._at.now, np.inf)
+
+    def _along(self, placed: Placed, pieces: np.ndarray) -> tuple[Array, bool]:
+        """The times of somebody whose way is `pieces`, and whether they are a leader.
+
+        The car enters their way only while they could stop gently, and elsewhere is at rest before they can touch it.
+        """
+        user, here, now = placed.user, self._here, self._at.now
+        braking_time = np.clip(self._soonest - user.seen_at, 0, user.least_speed / self._braking)
+        gone = (user.least_speed - self._braking * braking_time / 2) * braking_time
+        first, gaps = ways.touches(pieces, self._rectangles, gone, ALLOWANCES)
+        if first[-1].max() < 0:
+            return np.full(first.shape, np.inf), False
+        is_inside, before = gaps < 0, np.append(-np.inf, gaps[:-1])
+        enters = (gaps < user.position_error) & (gaps < before - _NARROWING) & (before >= 0)
+        enters |= is_inside & (before >= 0)
+        enters[: here + 1] = False
+        arrivals = placed.motion.arrival(pieces["start"])
+        gently = placed.motion.gentle_until(pieces["start"], self._bounds)
+        times = np.where(first < 0, np.inf, np.where(enters, np.minimum(gently, arrivals)[first], arrivals[first]))
+
+        nearest = here + int((first[CAUSE_ROW, here:] >= 0).argmax())
+        piece = pieces[first[CAUSE_ROW, nearest]]
+        if first[CAUSE_ROW, nearest] >= 0 and piece["start"] <= gone[nearest] and self._is_along(piece, nearest):
+            speed = (user.velocity / placed.direction).real - _FORESIGHT * max(user.braking, 0.0)
+            self._into.leaders[user.id] = float(self._into.positions[nearest]), max(speed, 0.0)
+            return np.minimum(times, np.where(first < 0, np.inf, now)), True
+        if user.is_moving and enters.any():
+            self._wait_for(placed, pieces, first[_WAITING_ROW], int(enters.argmax()))
+        entry = here + int(is_inside[here:].argmax())
+        piece = pieces[first[0, entry]]
+        if is_inside[entry] and piece["start"] > gone[entry] and self._is_along(piece, entry):
+            # From there on they are behind the car in its track, until the line comes round to them.
+            distances = np.where(first[-1] < 0, -np.inf, pieces["start"][first[-1]])
+            behind = np.logical_and.accumulate(distances[entry:] >= distances[entry]).sum()
+            times[:, (0 if entry == here else entry + 1) : entry + behind] = np.inf
+        return times, False
+
+    def _is_along(self, piece: np.void, cell: int) -> bool:
+        """Whether a piece faces the same way as the footprint in `cell`."""
+        return bool((piece["heading"] / complex(*self._rectangles[cell, 2:4])).real > _SAME_WAY)
+
+    def _wait_for(self, placed: Placed, pieces: np.ndarray, first: np.ndarray, entry: int) -> None:
+        """Have the car wait clear of a way that it enters at the cell `entry` and leaves again, as at a junction."""
+        free = np.concatenate([[-1], np.flatnonzero(first < 0), [len(first)]])
+        after = int(np.searchsorted(free, entry))
+        begin, end = free[after - 1] + 1, free[after] - 1
+        if begin <= self._here or end < entry or self._is_along(pieces[first[end]], end):
+            return
+        user, distances = placed.user, pieces["start"][first[begin : end + 1]]
+        reach = user.length + self._settings.vehicle.length
+        since, until = user.seen_at - self._at.now + np.array([distances.min(), distances.max() + reach]) / user.speed
+        start, stop = (np.full(len(ALLOWANCES), self._into.positions[cell]) for cell in (begin, end))
+        passage = Junction(start - SPACING, float(stop[0]), stop + SPACING, math.inf, math.inf, 0, since, until)
+        self._into.junctions.append(passage)
+
+    def _is_too_soon(self, times: Array) -> bool:
+        """Whether the car, braking fully, would be on the move in a cell after its entry of `times`."""
+        vehicle, speed = self._settings.vehicle, self._at.state.speed
+        lag, braking_time = 1 / vehicle.acceleration_rate, speed / vehicle.max_braking
+        on_the_way = self._into.positions <= self._at.position + speed * (lag + braking_time / 2)
+        return bool(times[on_the_way].min(initial=np.inf) < self._at.now + braking_time)
