@@ -55,7 +55,7 @@ def test_the_car_does_not_turn_across_a_cyclist_unless_they_are_behind_it_in_its
     """The cyclist is 2 m behind the car's tail, and the route turns right from x = 45 on."""
     points = [[0, 0], [45, 0], [49, -1], [52, -4], [53, -8], [53, -50]]
     scene = Scene(route={"points": points, "lane_width": 4.5})
-    conflicts = scene.step(0, user(32, y, speed=6, kind=Kind.CYCLIST), x=36, speed=5)
+    conflicts = scene.step(0, user(33, y, speed=6, kind=Kind.CYCLIST), x=36, speed=5)
     assert (46 < nose_stops_at(conflicts) < 51) if waits else np.isinf(conflicts.reach_time).all()
 
 
