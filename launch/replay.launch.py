@@ -11,7 +11,7 @@ from launch.launch_description_sources import PythonLaunchDescriptionSource
 def generate_launch_description() -> LaunchDescription:
     arguments = [
         Argument("bag", description="A bag: its folder or its file."),
-        Argument("site", default_value="", description="A scenario file, in place of the site in the bag."),
+        Argument("site", default_value="", description="A scenario file, in place of the bag's site or driven path."),
         Argument("rate", default_value="1", description="The speed of playing, against the wall clock."),
         Argument("loop", default_value="false", description="Start again at the end."),
         Argument(

@@ -1,8 +1,9 @@
 """Feeds a bag's inputs to the running nodes, on /clock."""
 
 from safe_mpc_ros import records
-from safe_mpc_ros.errors import InputError
+from safe_mpc_ros.localization.localizer import SOURCES
 from safe_mpc_ros.messages.bags import BagReader
+from safe_mpc_ros.messages.bags.manual_drive import ManualDrive
 from safe_mpc_ros.nodes.runtime.interfaces import CLOCK, clock_message
 from safe_mpc_ros.nodes.runtime.namespaced_node import NamespacedNode
 
@@ -33,10 +34,9 @@ class Player(NamespacedNode):
         self._step = bag.settings.control.step / 2
         self._waiting = _SETTLING_STEPS
         if not bag.counts[records.ExternalPose]:
-            bag.require(records.GnssFix, records.ImuSample)
-        if bag.percepts == [records.Objects]:
-            raise InputError(f"{bag.path}: object lists are not played to live nodes: use `safe-mpc replay`")
-        percepts = [kind for kind in bag.percepts if kind is not records.Objects]
+            bag.require(*SOURCES[bag.settings.localization.source])
+        bag.refuse_unread_percepts()
+        self._manual, percepts = ManualDrive(bag, bag.settings), bag.percepts
         self._kinds = [*(kind for kind in _INPUTS if not percepts or kind is not records.Detections), *percepts]
         self._awaited = [
             records.VehicleState,
@@ -50,7 +50,7 @@ class Player(NamespacedNode):
         self.every(self._step / rate, self._advance)
 
     def _rewind(self) -> None:
-        self._records = self._bag.received(*self._kinds)
+        self._records = self._manual.with_bridge(self._bag.received(*self._kinds))
         self._next = next(self._records)
         self._steps = int(self._next[0] / self._step)
 

@@ -13,11 +13,12 @@ from safe_mpc_ros.bringup.site_check import check_site
 from safe_mpc_ros.canbus.link import Link
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.files.bundled import bundled, scenario_path
+from safe_mpc_ros.localization.localizer import SOURCES
 from safe_mpc_ros.messages.bags import BagReader
+from safe_mpc_ros.messages.bags.manual_drive import scenario_of
 from safe_mpc_ros.nodes.runtime import network
 from safe_mpc_ros.nodes.runtime.context import require_ros
 from safe_mpc_ros.nodes.runtime.interfaces import LONGEST_STOP, remappings
-from safe_mpc_ros.records import ExternalPose, GnssFix, ImuSample
 from safe_mpc_ros.settings import Settings, load_settings
 from safe_mpc_ros.site.scenario import load_scenario
 
@@ -114,17 +115,17 @@ def _simulation(folder: Path, arguments: Arguments) -> Plan:
 def _replay(folder: Path, arguments: Arguments) -> Plan:
     rules, rate = arguments["remap"].split(), _rate(arguments)
     bag = BagReader(Path(arguments["bag"]), rules)
-    if not bag.counts[ExternalPose]:
-        bag.require(GnssFix, ImuSample)
     settings, site = _settings(arguments, bag.settings), arguments["site"]
-    scenario = load_scenario(scenario_path(Path(site)), settings) if site else bag.scenario_with(settings)
+    bag.require(*SOURCES[settings.localization.source])
+    bag.refuse_unread_percepts()
+    scenario = load_scenario(scenario_path(Path(site)), settings) if site else scenario_of(bag, settings)
     if scenario is None:
         raise InputError(f"{bag.path}: the bag holds no site: name one with site:=FILE")
     options = [f"--rate={rate}", *(f"--remap={rule}" for rule in rules), *["--loop"] * _flag(arguments, "loop")]
     command = ["-m", "safe_mpc_ros.cli", "play", arguments["bag"], *options]
     player = Process("play", sys.executable, None, command, ends_launch=True)
     members = node_sets.replay(folder, settings, scenario, rate, perceives=bool(bag.percepts))
-    return Plan([*_nodes(members, []), player], list(scenario.notes))
+    return Plan([*_nodes(members, []), player], [*bag.notes, *scenario.notes])
 
 
 def _nodes(members: list[Member], rules: node_sets.Rules) -> list[Process]:

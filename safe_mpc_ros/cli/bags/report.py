@@ -14,6 +14,7 @@ from safe_mpc_ros.files.drafts import new_file
 if TYPE_CHECKING:
     from safe_mpc_ros.messages.bags import BagReader
     from safe_mpc_ros.records import Record
+    from safe_mpc_ros.site.scenario import Scenario
 
 
 def report(
@@ -32,6 +33,7 @@ def report(
     from safe_mpc_ros.analysis.report import REPORTED, Report
     from safe_mpc_ros.cli.results import progress_bar
     from safe_mpc_ros.messages.bags import BagReader
+    from safe_mpc_ros.messages.bags.manual_drive import scenario_of
     from safe_mpc_ros.records import Decision, TrueState, VehicleState
 
     bag = BagReader(source, remap or ())
@@ -40,9 +42,12 @@ def report(
         raise InputError(f"{out}: --out takes the name of an .html file")
     has_car = any(bag.counts[kind] for kind in (VehicleState, TrueState, Decision))
     with new_file(out, overwrite) as draft, progress_bar() as bar:
-        page = Report(bag.settings, bag.scenario, bag.start_time)
+        scenario = scenario_of(bag, bag.settings)
+        page = Report(bag.settings, scenario, bag.start_time)
         total = sum(bag.counts[kind] for kind in REPORTED) if has_car else None
-        for record in bar.track(bag.records(*REPORTED) if has_car else _localized(bag), total, description="reading"):
+        for record in bar.track(
+            bag.records(*REPORTED) if has_car else _replayed(bag, scenario), total, description="reading"
+        ):
             page.add(record)
         page.write(draft, bag.notes)
     for note in bag.notes:
@@ -50,10 +55,10 @@ def report(
     typer.echo(f"report: {out}")
 
 
-def _localized(bag: "BagReader") -> Iterator["Record"]:
-    """The states that localization makes of a bag's sensor topics."""
+def _replayed(bag: "BagReader", scenario: "Scenario | None") -> Iterator["Record"]:
+    """What the components make of a bag's sensor topics."""
     from safe_mpc_ros.analysis.replay.open_loop import OpenLoop
 
-    with closing(OpenLoop(bag, bag.settings, bag.scenario)) as replay:
+    with closing(OpenLoop(bag, bag.settings, scenario)) as replay:
         bag.notes.append("the bag holds no state of the car, so what is shown was computed from its sensor topics")
         yield from replay.records()
