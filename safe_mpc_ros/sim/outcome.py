@@ -243,7 +243,8 @@ class Outcome:
             if car.speed > MOVING:
                 self._allowed.append(allowed.speed)
             records = recent.at(Decision, car.stamp), recent.at(Setpoint, car.stamp)
-            tick = Tick(t, car, position, lateral, *records, status, self._reason, allowed, contact)
+            others = recent.at(TruePeople, car.stamp) or recent.at(Detections, car.stamp)
+            tick = Tick(t, car, position, lateral, *records, others, status, self._reason, allowed, contact)
             for listener in self.listeners:
                 listener(tick)
 

@@ -13,7 +13,18 @@ import numpy as np
 from safe_mpc_ros.control.causes import CAUSES
 from safe_mpc_ros.display.traffic import DrivenLine
 from safe_mpc_ros.files.output import as_text
-from safe_mpc_ros.records import Cause, Conflicts, Decision, Engagement, Record, Setpoint, TrueState, VehicleState
+from safe_mpc_ros.records import (
+    Cause,
+    Conflicts,
+    Decision,
+    Detections,
+    Engagement,
+    Record,
+    Setpoint,
+    TruePeople,
+    TrueState,
+    VehicleState,
+)
 from safe_mpc_ros.safety.allowed import AllowedSpeed, SpeedCheck
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.site.route import Route
@@ -59,6 +70,7 @@ class Tick:
     lateral: float  # m to its left
     decision: Decision | None
     setpoint: Setpoint | None
+    others: TruePeople | Detections | None  # the truth, if there is one
     status: str  # the command's, or else `disengaged` or `silent`
     reason: str
     allowed: AllowedSpeed

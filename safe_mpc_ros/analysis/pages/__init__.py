@@ -1,4 +1,4 @@
-"""What the report, the comparison and the site editor share: colours, drawing, and being one file."""
+"""What the report and the site editor share: colours, drawing, the site, and being one file."""
 
 from base64 import b64encode
 from collections.abc import Sequence
@@ -15,7 +15,9 @@ def assemble(package: str, scripts: Sequence[str], **fields: str) -> str:
     def asset(folder: str, name: str) -> str:
         return files(f"safe_mpc_ros.analysis.{folder}").joinpath(name).read_text(encoding="utf-8")
 
-    script = "\n".join([asset("pages", "plot.js"), *(asset(package, name) for name in scripts)])
+    script = "\n".join(
+        [asset("pages", "plot.js"), asset("pages", "site.js"), *(asset(package, name) for name in scripts)]
+    )
     return Template(asset(package, "page.html")).substitute(
         fields,
         version=__version__,

@@ -8,7 +8,8 @@ const COLUMNS = {
   truth: MOTION,
   setpoint: ["acceleration", "steering"],
   decision: ["s", "stop", "reference", "tick", "lateral", "requests", "modes"],
-  allowed: ["speed", "contact", "limit", "words", "source"],
+  ticks: ["s", "allowed", "contact", "limit", "words", "source"],
+  clearance: ["gap"],
   plans: ["modes"],
   conflicts: ["start", "spacing", "times", "causes", "junctions"],
   detections: ["people", "obstacles", "traffic"],
@@ -40,12 +41,12 @@ function outlinesOf([counts, differences]) {
   });
 }
 
-/** The index of the last item whose `t` is at most this, or -1. */
-function lastUpTo(items, t) {
+/** The index of the last item whose `key` is at most `value`, or -1. */
+function lastUpTo(items, value, key = "t") {
   let [low, high] = [0, items.length];
   while (low < high) {
     const middle = (low + high) >> 1;
-    if (items[middle].t <= t + 1e-3) low = middle + 1;
+    if (items[middle][key] <= value + 1e-3) low = middle + 1;
     else high = middle;
   }
   return low - 1;
@@ -77,7 +78,7 @@ function detourAt(t) {
 
 /** [x, y, yaw] at `s` on the route, or on a detour, along which `s` then counts. */
 function poseAt(s, detour) {
-  if (!detour || s < detour.start) return poseAlong(drive.site.route, drive.site.spacing, s);
+  if (!detour || s < detour.start) return poseAlong(drive.site.line, drive.site.spacing, s);
   if (s < detour.end) return poseAlong(detour.points, (detour.end - detour.start) / (detour.points.length - 1), s - detour.start);
   const [[x, y], [besideX, besideY], [onX, onY, yaw]] = [detour.points.at(-1), poseAt(detour.end - detour.gained), poseAt(s - detour.gained)];
   return [onX + x - besideX, onY + y - besideY, yaw];
@@ -115,18 +116,43 @@ function modesOf(plans) {
 }
 
 async function load() {
-  const bytes = Uint8Array.from(atob(document.getElementById("data").textContent), (c) => c.charCodeAt(0));
-  const data = await new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"))).json();
-  for (const [name, columns] of Object.entries(COLUMNS)) data[name] = new Series(data[name], columns);
-  data.car = data.truth.rows.length ? data.truth : data.state;
-  if (data.site) {
-    data.site.route = unpack(data.site.route, 2, 0.001);
-    data.site.occluders = outlinesOf(data.site.occluders);
-    data.site.lanes = data.site.lanes.map(([width, points]) => ({ width, points: unpack(points, 2, 0.01) }));
-    data.site.edges = data.site.edges.map((line) => unpack(line, 2, 0.01));
-    data.site.signals = data.site.signals.map((line) => unpack(line, 2, 0.01));
-  }
-  return data;
+  const bytes = Uint8Array.from(atob(byId("data").textContent), (c) => c.charCodeAt(0));
+  const all = await new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"))).json();
+  all.forEach((own, i) => {
+    for (const [name, columns] of Object.entries(COLUMNS)) own[name] = new Series(own[name], columns);
+    own.name = all.length > 1 ? "AB"[i] : "";
+    own.car = own.truth.rows.length ? own.truth : own.state;
+    own.ticks.rows.reduce((farthest, row) => (row.farthest = Math.max(farthest, row.s)), 0);
+    if (own.site) own.site.line = unpack(own.site.line, 2, 0.001);
+  });
+  return all;
 }
 
-const drive = await load();
+const drives = await load(); // one, or two that are compared
+let drive = drives[0]; // the one that is shown in full
+let now = 0;
+
+const isAlongRoute = () => drives.length > 1 && byId("along").value === "s";
+
+/** Where a drive's time is on the charts' axis: that time, or how far along the route the car had got. */
+function onAxis(own, t) {
+  return isAlongRoute() ? (own.ticks.rows[Math.max(lastUpTo(own.ticks.rows, t), 0)]?.farthest ?? 0) : t;
+}
+
+/** The time at which a drive first got to a place on the axis, or else its end. */
+function timeAt(own, place) {
+  const t = isAlongRoute() ? own.ticks.rows[lastUpTo(own.ticks.rows, place - 0.005, "farthest") + 1]?.t : place;
+  return Math.min(t ?? own.end, own.end);
+}
+
+/** The time in any drive that goes with the present one. */
+function timeIn(own) {
+  return own === drive ? Math.min(now, own.end) : timeAt(own, onAxis(drive, now));
+}
+
+function spellAt(own, t) {
+  const spell = own.spells[lastUpTo(own.spells, t)];
+  return spell && t < spell.end + 0.5 ? spell : undefined;
+}
+
+const isManual = (own, t) => spellAt(own, t)?.limit === "idle" && own.ticks.rows.length > 0;

@@ -167,8 +167,12 @@ class Events:
             self.spells.append(Spell(t, t, limit, words, self._subject_of(limit)))
 
     def _subject_of(self, limit: Limit) -> str:
-        """An alarm is not about what the last decision slowed for."""
-        return "" if limit in _KINDS else self._subject()
+        """A silent node, a halt or a driver is not about what the last decision slowed for."""
+        decision, engagement = self._newest.fresh(Decision, self._stamp), self._newest.fresh(Engagement, self._stamp)
+        is_emergency = (
+            decision and decision.command.status is Status.EMERGENCY and not (engagement and engagement.reason)
+        )
+        return self._subject() if limit not in _KINDS or (limit is Limit.ALARM and is_emergency) else ""
 
     def _note_detour(self, t: float, reason: str) -> None:
         if _gist(reason) != _gist(self._detour) and self._has_room(len(self._detours)):

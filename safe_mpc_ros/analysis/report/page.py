@@ -3,16 +3,19 @@
 import gzip
 import math
 from base64 import b64encode
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import asdict, dataclass
 from html import escape
 from operator import attrgetter
 from pathlib import Path
 
 from safe_mpc_ros.analysis.pages import assemble
+from safe_mpc_ros.analysis.replay.settings import changes
 from safe_mpc_ros.analysis.report.events import Event, Events
 from safe_mpc_ros.analysis.report.recording import Recording, site_drawing
 from safe_mpc_ros.analysis.report.series import to_json
-from safe_mpc_ros.analysis.report.verdict import earlier, verdict_of
+from safe_mpc_ros.analysis.report.verdict import Verdict, earlier, verdict_of
 from safe_mpc_ros.analysis.timeline import timeline_start
 from safe_mpc_ros.display.explanation import LIMITS, Limit, Newest
 from safe_mpc_ros.display.scene import SHOWN
@@ -22,6 +25,7 @@ from safe_mpc_ros.files.drafts import new_file
 from safe_mpc_ros.records import Cause, Detections, Record, Setpoint, Signals
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.sim.outcome import Outcome
+from safe_mpc_ros.sim.summary import Summary, contact_words
 from safe_mpc_ros.sim.ticks import Tick
 from safe_mpc_ros.site.scenario import Scenario, parse_scenario
 
@@ -32,6 +36,49 @@ _NO_SITE = "route: {points: [[0, 0], [10, 0]]}"  # for judging a drive whose sit
 _BATCH = 500  # records; taken together they find the processor's cache warm
 _FRESH = 0.5  # s for which a frame of detections says who is there
 _JUMP = 2.0  # s by which the stamps of one kind must go back to be another pass of the clock, and not merely late
+
+
+@dataclass(frozen=True, eq=False)
+class Drive:
+    """A drive that has been taken in."""
+
+    settings: Settings
+    scenario: Scenario | None
+    summary: Summary  # on the page's timeline
+    verdict: Verdict
+    notes: list[str]
+    seconds: dict[Limit, float]  # for which each thing limited the car
+    data: str  # JSON, for data.js
+
+
+def write_page(
+    path: Path, drives: Sequence[Drive], verdict: Verdict, notes: Sequence[str], tables: Sequence[str], choice: str = ""
+) -> None:
+    """Write the page of one drive, or of two. `tables` and the `choice` between two drives are HTML."""
+    names = dict.fromkeys(drive.scenario.name if drive.scenario else "A recorded drive" for drive in drives)
+    data = f"[{','.join(drive.data for drive in drives)}]"
+    page = assemble(
+        "report",
+        _SCRIPTS,
+        name=escape(" and ".join(names)),
+        verdict=escape(verdict.words),
+        grade=verdict.grade,
+        choice=choice,
+        figures="".join(f"<div><dt>{name}</dt><dd>{escape(value)}</dd></div>" for name, value in verdict.figures),
+        notes="".join(f"<li>{escape(note)}</li>" for note in notes),
+        tables="".join(tables),
+        data=b64encode(gzip.compress(data.encode(), 6, mtime=0)).decode(),
+    )
+    with new_file(path, overwrite=True) as draft:
+        draft.write_text(page, encoding="utf-8", errors="replace", newline="\n")
+
+
+def table(name: str, title: str, headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    """The HTML of a card with a table, whose body has the id `name`."""
+    head = "".join(f"<th>{heading}</th>" for heading in headings)
+    body = "".join(f"<tr>{''.join(f'<td>{escape(cell)}</td>' for cell in row)}</tr>" for row in rows)
+    parts = f'<thead><tr>{head}</tr></thead><tbody id="{name}">{body}</tbody>'
+    return f"<section><h2>{title}</h2><table>{parts}</table></section>"
 
 
 class Report:
@@ -71,27 +118,26 @@ class Report:
 
     def write(self, path: Path, notes: Sequence[str] = ()) -> None:
         """Write the page, with any `notes` on where its records came from."""
+        drive = self.finish(notes)
+        changed = changes(Settings(), self._settings)
+        tables = [table("settings", "Settings that differ from the defaults", ("", "Default", "Here"), changed)]
+        write_page(path, [drive], drive.verdict, drive.notes, tables if changed else [])
+
+    def finish(self, notes: Sequence[str] = ()) -> Drive:
+        """All that a page needs of the drive."""
         self._take_waiting()
-        events = self._events.listed()
-        summary = earlier(self._outcome.close(), self._late)
-        events += [Event(t, "collision", Limit.ALARM, "collision") for t in summary.collision_times]
+        summary, events = earlier(self._outcome.close(), self._late), self._events.listed()
+        for contact in summary.contacts:
+            text = f"{'collision with' if contact.is_ours else 'touched by'} {contact_words(contact)}"
+            events.append(Event(contact.t, "collision", Limit.ALARM, text))
         for fault in self._scenario.faults if self._scenario and summary.simulated else ():
             if 0 <= (t := fault.at - self._late) <= summary.duration:
                 events.append(Event(t, "fault", Limit.IDLE, f"injected: {fault.kind} {fault.value}"))
-        verdict = verdict_of(summary, events)
-        page = assemble(
-            "report",
-            _SCRIPTS,
-            name=escape(self._scenario.name if self._scenario else "A recorded drive"),
-            verdict=escape(verdict.words),
-            grade=verdict.grade,
-            figures="".join(f"<div><dt>{name}</dt><dd>{escape(value)}</dd></div>" for name, value in verdict.figures),
-            notes="".join(f"<li>{escape(note)}</li>" for note in (*notes, *self._notes())),
-            settings="".join(f"<tr><td>{key}</td><td>{escape(value)}</td></tr>" for key, value in self._changes()),
-            data=b64encode(gzip.compress(self._data(events).encode(), 6, mtime=0)).decode(),
-        )
-        with new_file(path, overwrite=True) as draft:
-            draft.write_text(page, encoding="utf-8", errors="replace", newline="\n")
+        seconds: defaultdict[Limit, float] = defaultdict(float)
+        for spell in self._events.spells:
+            seconds[spell.limit] += spell.end - spell.start
+        verdict, data = verdict_of(summary, events), self._data(summary, events)
+        return Drive(self._settings, self._scenario, summary, verdict, [*notes, *self._notes()], dict(seconds), data)
 
     def _take_waiting(self) -> None:
         for record in self._waiting:
@@ -128,16 +174,17 @@ class Report:
     def _end(self) -> float:
         return max(self._latest.values(), default=0.0)
 
-    def _data(self, events: list[Event]) -> str:
+    def _data(self, summary: Summary, events: list[Event]) -> str:
         overview = {
             "end": max(round(self._end, 3), 0.1),
             "causes": [LIMITS[cause] if cause else None for cause in Cause],
             "settings": self._settings.model_dump(mode="json"),
-            "site": site_drawing(self._scenario.site) if self._scenario else None,
+            "site": site_drawing(self._scenario.site, self._settings) if self._scenario else None,
             "events": [
                 {"t": round(event.t, 3), "kind": event.kind, "limit": event.limit, "text": event.text}
                 for event in sorted(events, key=attrgetter("t"))
             ],
+            "contacts": [asdict(contact) | {"words": contact_words(contact)} for contact in summary.contacts],
             "spells": [
                 {"t": round(spell.start, 3), "end": round(spell.end, 3), "limit": spell.limit, "words": spell.words}
                 for spell in self._events.spells
@@ -158,10 +205,3 @@ class Report:
             yield f"The clock jumped back after {self._end:.1f} s. What followed is left out."
         if not self._events.complete:
             yield "There were too many events to keep. The later ones are left out."
-
-    def _changes(self) -> Iterator[tuple[str, str]]:
-        defaults = Settings().model_dump()
-        for section, values in self._settings.model_dump().items():
-            for name, value in values.items():
-                if value != defaults[section][name]:
-                    yield f"{section}.{name}", f"{value} (default {defaults[section][name]})"

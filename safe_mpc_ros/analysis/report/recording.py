@@ -1,14 +1,17 @@
 """What the page draws, taken from the records. data.js unpacks it, and must agree on columns and units."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+import shapely
 
+from safe_mpc_ros.analysis.pages.scene import site_scene
 from safe_mpc_ros.analysis.report.series import FARTHEST, Series, differences, rounded
 from safe_mpc_ros.display.explanation import LIMITS, Limit, way_ahead
 from safe_mpc_ros.display.subjects import Subject
-from safe_mpc_ros.display.traffic import DrivenLine, Lights, boxes, detour_stretch, junction_stretch, road_edges
+from safe_mpc_ros.display.traffic import DrivenLine, Lights, boxes, detour_stretch, junction_stretch
 from safe_mpc_ros.records import (
     Array,
     Conflicts,
@@ -24,6 +27,8 @@ from safe_mpc_ros.records import (
     VehicleState,
 )
 from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.sim.contacts import MOVING
+from safe_mpc_ros.sim.judge import footprint_of
 from safe_mpc_ros.sim.ticks import Tick, limit_words
 from safe_mpc_ros.site.route.offsets import Shifted
 from safe_mpc_ros.site.scenario import Site
@@ -54,13 +59,14 @@ class Recording:
             "truth": (tick, 0.8),
             "setpoint": (tick, 0.4),
             "decision": (tick, 1.6),
-            "allowed": (tick, 0.5),
+            "ticks": (tick, 0.6),
+            "clearance": (tick, 0.2),
             "plans": (0.1, 1.5),
             "conflicts": (0.1, 1.7),
             "detections": (0.1, 1.3),
             "people": (0.1, 0.7),
-            "sets": (0.2, 4.0),
-            "subjects": (0.1, 0.4),
+            "sets": (0.2, 3.5),
+            "subjects": (tick, 0.6),
             "lights": (0.1, 0.1),
             "detours": (0.1, 0.5),
         }
@@ -97,9 +103,9 @@ class Recording:
         """Take in what was allowed at `t`."""
         allowed = tick.allowed
         why = [Limit.ALARM if allowed.fault else LIMITS[allowed.cause], limit_words(allowed)[:200]]
-        self.series["allowed"].add(
-            t, lambda: [*rounded(2, allowed.speed, tick.contact_speed), *why, differences(allowed.sources, _GRID)]
-        )
+        speeds = rounded(2, tick.position, allowed.speed, tick.contact_speed)
+        self.series["ticks"].add(t, lambda: [*speeds, *why, differences(allowed.sources, _GRID)])
+        self.series["clearance"].add(t, lambda: rounded(2, _clearance(tick, self._settings)))
 
     def _detour(self, decision: Decision) -> list[Any]:
         """Its reason, the s at which it starts and ends, how much longer than the route it is, and its line."""
@@ -124,20 +130,24 @@ class Recording:
         return _motion(state) + rounded(3, state.steering_rate, limit, state.position_sigma)
 
 
-def site_drawing(site: Site) -> dict[str, Any]:
-    """The site, for the page."""
-    route = site.route
-    s = np.linspace(0, route.length, int(np.clip(route.length / 0.5, 2, 20_000)))
-    x, y, _ = route.pose(s)
-    return {
-        "spacing": s[1],
-        "route": differences(np.column_stack([x, y]), 0.001),
-        "walkways": [rounded(2, *edge.start, *edge.end, edge.width) for edge in site.walkways],
-        "occluders": _outlines(site.occluders),
-        "lanes": [[round(lane.width, 2), differences(lane.points, 0.01)] for lane in site.lanes],
-        "edges": [differences(edge, 0.01) for edge in road_edges(site)],
-        "signals": [differences(signal.stop_line, 0.01) for signal in site.signals],
-    }
+def site_drawing(site: Site, settings: Settings) -> dict[str, Any]:
+    """The site, and its route as a `line` of points that are `spacing` apart."""
+    s = np.linspace(0, site.route.length, int(np.clip(site.route.length / 0.5, 2, 20_000)))
+    x, y, _ = site.route.pose(s)
+    return site_scene(site, settings) | {"spacing": s[1], "line": differences(np.column_stack([x, y]), 0.001)}
+
+
+def _clearance(tick: Tick, settings: Settings) -> float:
+    """From the moving car to the nearest body or road user; infinite at rest, or with nobody there."""
+    car, others = tick.car, tick.others
+    if others is None or abs(car.speed) <= MOVING:
+        return math.inf
+    body = footprint_of(car, settings.vehicle)
+    people = shapely.points(others.positions[(np.abs(others.positions) < FARTHEST).all(axis=1)])
+    gaps = shapely.distance(body, people) - settings.prediction.body_radius
+    if len(others.road_users):
+        gaps = np.append(gaps, shapely.distance(body, shapely.polygons(boxes(others.road_users))))
+    return max(float(gaps.min(initial=math.inf)), 0.0)
 
 
 def _motion(car: VehicleState | TrueState) -> list[Any]:

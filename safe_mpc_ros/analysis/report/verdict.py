@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from safe_mpc_ros.analysis.report.events import Event
 from safe_mpc_ros.display.explanation import Limit
-from safe_mpc_ros.sim.summary import Summary
+from safe_mpc_ros.sim.summary import Summary, contact_words
 
 
 class Figure(NamedTuple):
@@ -71,12 +71,12 @@ def verdict_of(summary: Summary, events: list[Event]) -> Verdict:
         if figure.of(summary) != "–" and (figure.field != "oracle_violations" or summary.oracle_violations)
     ]
     if summary.simulated:
-        sentences, has_failed = [_harm(summary), _progress(summary)], not summary.success
+        sentences, has_failed = [harm_of(summary), _progress(summary)], not summary.success
     else:
         who = "A person drove" if summary.manual else "Drove"
         sentences, has_failed = [f"{who} {summary.distance:.0f} m in {summary.duration:.0f} s."], not summary.harmless
         if has_failed:
-            sentences.insert(0, f"By the car's own estimates: {_harm(summary)}")
+            sentences.insert(0, f"By the car's own estimates: {harm_of(summary)}")
     if ticks := summary.proceeding_ticks:
         sentences.append(f"Proceeded past an occluded area, outside the guarantee, for {ticks} ticks.")
     alarms = [event for event in events if event.limit is Limit.ALARM and event.kind not in ("braking", "collision")]
@@ -91,18 +91,19 @@ def verdict_of(summary: Summary, events: list[Event]) -> Verdict:
 def earlier(summary: Summary, seconds: float) -> Summary:
     """The summary on a timeline that starts so many seconds into the scenario."""
     arrival = None if summary.arrival_time is None else summary.arrival_time - seconds
-    collisions = tuple(t - seconds for t in summary.collision_times)
-    return replace(summary, duration=summary.duration - seconds, arrival_time=arrival, collision_times=collisions)
+    contacts = tuple(replace(contact, t=round(contact.t - seconds, 3)) for contact in summary.contacts)
+    return replace(summary, duration=summary.duration - seconds, arrival_time=arrival, contacts=contacts)
 
 
-def _harm(summary: Summary) -> str:
-    if summary.collisions:
-        harm = f"Collision at {summary.collision_times[0]:.1f} s."
-    else:
-        harm = "Struck an obstacle." if summary.struck_obstacle else "No collision."
-    if summary.traffic_contacts:
-        harm += f" Touched traffic at {', and at '.join(summary.traffic_contacts)}."
-    return harm + " Ran a red light." * bool(summary.red_lights) + " Left the road." * ((summary.least_road or 0) < 0)
+def harm_of(summary: Summary) -> str:
+    """Sentences on whatever the car touched, and on the rules that it broke."""
+    ours = [contact for contact in summary.contacts if contact.is_ours]
+    theirs = [contact for contact in summary.contacts if not contact.is_ours]
+    sentences = [f"Collision at {each.t:.1f} s with {contact_words(each)}." for each in ours[:1]] or ["No collision."]
+    sentences += [f"{len(ours) - 1} more followed."] * (len(ours) > 1)
+    sentences += [f"Touched at {each.t:.1f} s by {contact_words(each)}." for each in theirs[:1]]
+    sentences += ["Ran a red light."] * bool(summary.red_lights) + ["Left the road."] * ((summary.least_road or 0) < 0)
+    return " ".join(sentences)
 
 
 def _progress(summary: Summary) -> str:

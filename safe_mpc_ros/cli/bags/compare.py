@@ -1,5 +1,6 @@
 """safe-mpc compare"""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -21,11 +22,23 @@ def compare(
 
     Example: safe-mpc compare out/first out/second --out out/compared
     """
-    from safe_mpc_ros.analysis.compare import read_run, write_comparison
+    from safe_mpc_ros.analysis.report.comparison import write_comparison
+    from safe_mpc_ros.analysis.report.reading import report_of
+    from safe_mpc_ros.cli.results import progress_bar
     from safe_mpc_ros.files.output import prepare_output
+    from safe_mpc_ros.messages.bags import BagReader
 
     if out.resolve() in (a.resolve(), b.resolve()):
         raise InputError(f"{out}: writing there would replace that run's own report. Name another folder")
-    runs = read_run(a), read_run(b)
+    for path in (a, b):
+        if (path / "trace.csv").is_file() and not (path / "bag").exists():
+            raise InputError(f"{path}: holds no bag, as an open-loop replay's car does not move: add --closed-loop")
+    bags = BagReader(a), BagReader(b)
+    with progress_bar() as bar:
+        first, second = (report_of(bag, partial(bar.track, description="reading")).finish(bag.notes) for bag in bags)
+    for path, drive in ((a, first), (b, second)):
+        if drive.scenario is None:
+            raise InputError(f"{path}: the bag does not hold its site, so there is no route to compare along")
     prepare_output(out, overwrite, [_PAGE])
-    typer.echo(f"{write_comparison(*runs, out / _PAGE)}\nreport: {out / _PAGE}")
+    headline = write_comparison((first, second), (a, b), (bags[0].seed, bags[1].seed), out / _PAGE)
+    typer.echo(f"{headline}\nreport: {out / _PAGE}")

@@ -23,6 +23,7 @@ from safe_mpc_ros.records import (
     TrueState,
     VehicleState,
 )
+from safe_mpc_ros.sim.contacts import Contact
 from safe_mpc_ros.sim.outcome import Outcome, recorded_summary
 from safe_mpc_ros.site.scenario import parse_scenario
 
@@ -132,8 +133,8 @@ def test_a_click_on_an_event_moves_the_slider_there(page, reactive):
     folder = reactive
     (collision,) = json.loads((folder / "summary.json").read_text())["collision_times"]
     page.open(folder / "report.html")
-    assert page["#verdict"].text.startswith(f"Collision at {collision:.1f} s.")
-    assert page.texts("#settings td") == ["prediction.virtual_pedestrians", "False (default True)"]
+    assert page["#verdict"].text.startswith(f"Collision at {collision:.1f} s with a person")
+    assert page.texts("#settings td") == ["prediction.virtual_pedestrians", "True", "False"]
 
     page["[data-kind=collision]"].click()
     assert page.time == pytest.approx(collision)
@@ -198,9 +199,13 @@ def test_numbers_that_are_garbage_leave_the_rest_readable(page, wall, tmp_path):
 def test_a_red_light_and_a_contact_with_traffic_are_in_the_verdict(wall):
     bag = BagReader(wall)
     summary = recorded_summary(bag, bag.scenario, bag.start_time)
-    summary = replace(summary, arrival_time=4.0, red_lights=1, traffic_contacts=("2.0 s, from behind",))
+    contact = Contact(2.0, "a car", 9, 0, (), 3.0, is_ours=False, cause="from behind")
+    summary = replace(summary, arrival_time=4.0, red_lights=1, contacts=(contact,))
     verdict = verdict_of(summary, [])
-    assert verdict.words == "No collision. Touched traffic at 2.0 s, from behind. Ran a red light. Arrived in 4.0 s."
+    assert (
+        verdict.words == "No collision. Touched at 2.0 s by a car at (9.0, 0.0), at 3.0 m/s (from behind). "
+        "Ran a red light. Arrived in 4.0 s."
+    )
     assert verdict.grade == "alarm"
 
 
