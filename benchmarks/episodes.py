@@ -13,7 +13,7 @@ from safe_mpc_ros.cli.tables import print_table
 from safe_mpc_ros.settings import Settings, load_settings
 from safe_mpc_ros.sim.campaign.episode import drive
 from safe_mpc_ros.sim.campaign.kinds import Kind
-from safe_mpc_ros.sim.campaign.mix import episode_of_kind
+from safe_mpc_ros.sim.campaign.scenes import Choices, drawn_scene
 
 
 def time_episodes(settings: Settings, episodes: int, seed: int) -> dict[Kind, float]:
@@ -23,10 +23,10 @@ def time_episodes(settings: Settings, episodes: int, seed: int) -> dict[Kind, fl
     worked: dict[Kind, float] = defaultdict(float)
     with on_one_core():
         for kind, number in islice(turns, episodes):
-            episode = episode_of_kind(kind, number, seed, settings, None)
+            episode = drawn_scene(Choices(kind), settings, number, seed).episode
             drive(replace(episode, document=episode.document | {"duration": 0.1}), settings)  # loads the kernels
             began = time.perf_counter()
-            summary, _ = drive(episode, settings)
+            summary = drive(episode, settings)[0]
             seconds = time.perf_counter() - began
             for each in (kind, Kind.ALL):
                 simulated[each], worked[each] = simulated[each] + summary.duration, worked[each] + seconds

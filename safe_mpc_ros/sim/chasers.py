@@ -6,19 +6,21 @@ from dataclasses import dataclass, field
 from safe_mpc_ros.records import VehicleState
 
 _AIM = 3.0  # m ahead of the rear axle
+_NOTICED = 10.0  # m
 _AT_REST = 0.05  # m/s
 _PATIENCE = 0.5  # s for which they press on against a car at rest
 
 
 @dataclass
 class Chaser:
-    """Stands until the car is within `trigger`, then steers at it as hard as allowed, and in the end goes home.
+    """Stands until the car is `lead` seconds away, then steers at it as hard as allowed, and ends at `refuge`.
 
     Points are complex. `track` collects the rows that replay the chase in a scenario file.
     """
 
     home: complex
-    trigger: float  # m
+    refuge: complex
+    lead: float  # s
     duration: float  # s
     speed: float
     acceleration: float
@@ -42,7 +44,8 @@ class Chaser:
         heading = cmath.exp(1j * car.yaw)
         to_car = complex(car.x, car.y) + _AIM * heading - position
         if self._gives_up_at is None:
-            if abs(to_car) > self.trigger or t <= 0:
+            is_due = abs((to_car / heading).real) < car.speed * self.lead or car.speed < _AT_REST
+            if not (is_due and abs(to_car) < _NOTICED + car.speed * self.lead and t > 0):
                 return 0j
             self._gives_up_at = t + self.duration
         if car.speed < _AT_REST and abs(to_car) < 4:
@@ -51,5 +54,5 @@ class Chaser:
             # Make for where the car will be, but not far along its way: the lane is the place to meet it.
             way = to_car + heading * car.speed * abs(to_car) / (car.speed + self.speed)
             return self.speed * way / max(abs(way), 1e-9)
-        way = self.home - position
+        way = self.refuge - position
         return way * min(self.speed / max(abs(way), 1e-9), 1.0)

@@ -89,7 +89,7 @@ class Summary:
         if self.proceeding_ticks:
             parts.append(f"proceeded outside the guarantee for {self.proceeding_ticks} ticks")
         if self.oracle_violations:
-            parts.append(f"somebody unseen could have come sooner than predicted on {self.oracle_violations} ticks")
+            parts.append(f"somebody could have come sooner than predicted on {self.oracle_violations} ticks")
         return f"{self.scenario}: " + "; ".join([*parts, *self._broken()])
 
     def _of_the_driver(self) -> list[str]:

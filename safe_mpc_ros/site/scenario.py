@@ -111,6 +111,11 @@ def _name_from(path: Path) -> str:
     return os.fsencode(path.stem).decode(errors="replace")
 
 
+def build_scenario(values: dict[str, Any], settings: Settings, source: str = "scenario") -> Scenario:
+    """The scenario whose file would hold `values`, and refer to no other file."""
+    return _build(*resolve(Document("", source, values), None, settings), source, settings)
+
+
 def _build(entry: ScenarioEntry, notes: tuple[str, ...], default_name: str, settings: Settings) -> Scenario:
     name = entry.name or default_name
     site = _site(entry, settings)

@@ -17,7 +17,7 @@ from safe_mpc_ros.messages.bags import BagReader
 from safe_mpc_ros.messages.topics import TOPICS
 from safe_mpc_ros.nodes.runtime.record_node import RecordNode
 from safe_mpc_ros.records import Command, Conflicts, Decision, Status, TrueState, VehicleState
-from safe_mpc_ros.sim.campaign.mix import ROUGH
+from safe_mpc_ros.sim.campaign.scenes import ROUGH
 
 OUTPUTS = {"trace.csv", "summary.json", "report.html", "bag"}
 

@@ -18,7 +18,13 @@ def campaign(
     ncap: Annotated[bool, typer.Option("--ncap", help="Run Euro NCAP's cases instead.")] = False,
     corrupt: Annotated[float, typer.Option(min=0, max=1, help="Corrupt the plans on this share of ticks.")] = 0,
     site: Annotated[Path | None, typer.Option(help="Search this scenario's site in every episode.")] = None,
-    kind: Annotated[Kind, typer.Option(help="What the episodes hold.")] = Kind.PEOPLE,
+    kind: Annotated[Kind, typer.Option(help="A feature that every scene has.")] = Kind.ALL,
+    road: Annotated[
+        list[Path] | None, typer.Option(help="A scenario whose road is among those drawn. Repeat it for more.")
+    ] = None,
+    contact_speed: Annotated[
+        list[float] | None, typer.Option(help="A contact speed, in m/s. Repeat it, and the scenes take turns.")
+    ] = None,
     params: Params = None,
     assignments: Assignments = None,
     seed: Seed = 0,
@@ -34,35 +40,49 @@ def campaign(
     from safe_mpc_ros.files.output import prepare_output
     from safe_mpc_ros.settings import load_settings
     from safe_mpc_ros.sim.campaign.ncap import NCAP_CASES
-    from safe_mpc_ros.sim.campaign.running import OUTPUTS, Campaign, run_campaign, tally
+    from safe_mpc_ros.sim.campaign.results import tally
+    from safe_mpc_ros.sim.campaign.running import OUTPUTS, Campaign, run_campaign, write_whole
+    from safe_mpc_ros.sim.campaign.scenes import Choices
     from safe_mpc_ros.site.scenario import load_scenario
 
     settings = load_settings(params, assignments or ())
-    if ncap and site:
-        raise InputError("--ncap has sites of its own, so it cannot be given with --site")
-    if kind is not Kind.PEOPLE and (ncap or site):
-        raise InputError("--kind draws sites of its own, so it cannot be given with --ncap or --site")
-    document = load_scenario(site, settings).entry.model_dump(mode="json", exclude_defaults=True) if site else None
-    plan = Campaign(settings, seed, ncap, corrupt, document, kind)
+    for speed in contact_speed or ():
+        load_settings(params, [f"safety.contact_speed={speed}"])
+    if ncap and (site or contact_speed):
+        raise InputError("--ncap has cases of its own, so it cannot be given with --site or --contact-speed")
+    if (ncap or site) and (road or kind not in (Kind.ALL, Kind.PEOPLE)):
+        raise InputError("--kind and --road draw sites of their own, so they cannot be given with --ncap or --site")
+    sites = [
+        load_scenario(path, settings).entry.model_dump(mode="json", exclude_defaults=True)
+        for path in ([site] if site else road or ())
+    ]
+    choices = Choices(kind, sites.pop() if site else None, tuple(sites), tuple(contact_speed or ()))
+    plan = Campaign(settings, seed, ncap, corrupt, choices)
     if overwrite or not (out / "campaign.json").exists():
-        prepare_output(out, overwrite, OUTPUTS)
-    count, summaries = NCAP_CASES if ncap else episodes, []
+        prepare_output(out, overwrite, OUTPUTS, obsolete=OUTPUTS)
+    count, results = NCAP_CASES if ncap else episodes, []
     with progress_bar() as bar:
-        for summary in bar.track(run_campaign(plan, count, out, workers, cluster), count, description="episodes"):
-            summaries.append(summary)
-            if not summary.success or summary.oracle_violations:
-                bar.console.print(summary.verdict, markup=False, highlight=False, soft_wrap=True)
-            if bar.disable and len(summaries) % max(count // 10, 1) == 0:
-                typer.echo(f"{len(summaries)} of {count} episodes", err=True)
-    total = tally(summaries)
-    (out / "summary.json").write_text(json.dumps(asdict(total), indent=2) + "\n")
+        for result in bar.track(run_campaign(plan, count, out, workers, cluster), count, description="episodes"):
+            results.append(result)
+            if result.collisions or not result.is_as_promised:
+                bar.console.print(result.verdict, markup=False, highlight=False, soft_wrap=True)
+            if bar.disable and len(results) % max(count // 10, 1) == 0:
+                typer.echo(f"{len(results)} of {count} episodes", err=True)
+    total = tally(results)
+    write_whole(out / "summary.json", json.dumps(asdict(total), indent=2) + "\n")
     typer.echo(
-        f"{total.episodes} episodes: {total.collided} collided, {total.arrived} arrived, "
-        f"{total.collided_inside_bounds} collided inside the bounds, {total.collided_unreported} with no warning, "
-        f"{total.oracle_violations} failed the oracle, "
-        f"{total.fallback_share:.2%} of ticks fell back\nfigures: {out / 'summary.json'}"
+        f"{total.episodes} episodes: {total.failed} failed, {total.broke_promise} broke the promise, "
+        f"{total.collided} collided, {total.oracle_violations} failed the oracle, "
+        f"{total.arrived} arrived, {total.no_way_on} had no way on, {total.fallback_share:.2%} of ticks fell back"
     )
+    for limit, at in total.contact_speeds.items():
+        if at.contacts:
+            typer.echo(
+                f"contact speed {limit} m/s: {at.contacts} contacts in {at.episodes} episodes, the fastest at "
+                f"{at.fastest_contact:.2f} m/s, and {at.near_the_bound} within 0.5 m/s of their bound"
+            )
+    typer.echo(f"figures: {out / 'summary.json'}")
     if (out / "failures").exists():
         typer.echo(f"failures: {out / 'failures'}")
-    if not all(summary.is_as_promised for summary in summaries):
+    if total.failed:
         raise typer.Exit(1)

@@ -1,38 +1,147 @@
 """One scenario of a campaign, and its run."""
 
+import json
+import math
 from collections.abc import Mapping
+from contextlib import closing
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
 from safe_mpc_ros.files.yaml_text import write_yaml
+from safe_mpc_ros.records import Array, Light, Record, Signals, TruePeople, TrueState
+from safe_mpc_ros.records.traffic import VX, VY, X, Y
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.sim.chasers import Chaser
-from safe_mpc_ros.sim.lockstep import simulate
+from safe_mpc_ros.sim.clock import START_TIME
+from safe_mpc_ros.sim.lockstep import LockStep
+from safe_mpc_ros.sim.oracle.check import Oracle
+from safe_mpc_ros.sim.oracle.view import Frame, Framer
+from safe_mpc_ros.sim.outcome import Outcome
 from safe_mpc_ros.sim.summary import Summary
-from safe_mpc_ros.site.scenario import parse_scenario
+from safe_mpc_ros.site.route import Route
+from safe_mpc_ros.site.scenario import Scenario, build_scenario
+
+Document = dict[str, Any]  # the content of a scenario file, or of a part of one
+
+_PATIENCE = 8.0  # s in which the car must get on, if nobody moves near it and no light holds it
+_PROGRESS = 1.0  # m
+_NEAR = 40.0  # m
+_ARRIVED = 1.5  # m before the route's end
 
 
 @dataclass(frozen=True)
 class Episode:
     """The content of a scenario file, and the people who cannot be in one because they react to the car."""
 
-    document: dict[str, Any]
+    document: Document
     seed: int
     chasers: tuple[Chaser, ...] = ()
     changes: Mapping[str, float] = field(default_factory=dict)  # to the campaign's settings
-    is_searched: bool = False
-    breaks_bounds: bool = False
+    road: str = ""
+    sensor: str = "ideal"
+    adversary: str = ""  # whom the search has added
+
+    def scenario(self, settings: Settings) -> Scenario:
+        """As the campaign's `settings` read it."""
+        return build_scenario(_plain(self.document), settings.changed(self.changes))
+
+    def adding(self, key: str, *entries: Document) -> "Episode":
+        """The same, with more `pedestrians` or `traffic`."""
+        return replace(self, document=self.document | {key: [*self.document.get(key, []), *entries]})
 
 
-def drive(episode: Episode, settings: Settings) -> tuple[Summary, str]:
-    """The episode's summary, and a scenario file that repeats it, with each chase written out as a track."""
-    settings = settings.changed(episode.changes)
+@dataclass(frozen=True, eq=False)
+class Drive:
+    """Where the car was on each tick, and the frames of its sensor."""
+
+    t: Array
+    axles: np.ndarray  # x + iy
+    yaws: Array
+    speeds: Array
+    frames: tuple[Frame, ...] = ()
+
+    @classmethod
+    def expected(cls, route: Route) -> "Drive":
+        """That of a car that keeps to the route's speeds."""
+        times = np.append(0, np.cumsum(2 * np.diff(route.s) / (route.speed[1:] + route.speed[:-1])))
+        t = np.arange(0, times[-1], 0.05)
+        x, y, yaws = route.pose(np.interp(t, times, route.s))
+        return cls(t, x + 1j * y, yaws, np.interp(t, times, route.speed))
+
+
+def drive(episode: Episode, settings: Settings) -> tuple[Summary, Drive, str]:
+    """Drive until the car arrives or has no way on. The text is a scenario file that repeats the episode."""
+    scenario, settings = episode.scenario(settings), settings.changed(episode.changes)
     chasers = [replace(chaser, track=[]) for chaser in episode.chasers]
-    scenario = parse_scenario(write_yaml(episode.document, compact=True), settings, episode.document["name"])
-    summary = simulate(settings, scenario, episode.seed, chasers=chasers)
+    oracle = Oracle(settings, scenario, episode.seed, START_TIME)
+    outcome = Outcome(settings, scenario, START_TIME, oracle=oracle)
+    recorder = _Recorder(settings, scenario)
+    with closing(LockStep(settings, scenario, episode.seed, chasers)) as run:
+        for record in run.records():
+            outcome.add(record)
+            recorder.add(record)
+            if outcome.finished or recorder.is_over:
+                break
+    summary = outcome.close()
     if summary.success and not summary.oracle_violations:
-        return summary, ""
-    people = [*episode.document["pedestrians"], *({"track": [list(row) for row in chaser.track]} for chaser in chasers)]
+        return summary, recorder.drive(), ""
+    chased = ({"track": np.round(chaser.track, 6).tolist()} for chaser in chasers)
+    document = episode.adding("pedestrians", *chased).document | {"duration": math.ceil(summary.duration) + 1}
     options = "".join(f" --set {name}={value}" for name, value in episode.changes.items())
-    heading = f"# {summary.verdict}\n# Repeat it with the campaign's settings and --seed {episode.seed}{options}.\n"
-    return summary, heading + write_yaml(episode.document | {"pedestrians": people}, compact=True)
+    heading = f"# {summary.verdict}\n# Repeat it with the campaign's settings and --seed {episode.seed}{options}\n"
+    heading += "".join(f"# {violation}\n" for violation in oracle.violations[:1])
+    return summary, recorder.drive(), heading + write_yaml(_plain(document), compact=True)
+
+
+def one_of(random: np.random.Generator, weights: Mapping[str, float]) -> str:
+    """One of the keys, with a chance in proportion to its weight."""
+    return str(random.choice(list(weights), p=np.array(list(weights.values())) / sum(weights.values())))
+
+
+def _plain(document: Document) -> Document:
+    """With lists for tuples, and Python's floats for numpy's."""
+    return dict(json.loads(json.dumps(document)))
+
+
+class _Recorder:
+    """Keeps a run's `Drive`, and notices when nothing more will happen."""
+
+    def __init__(self, settings: Settings, scenario: Scenario) -> None:
+        self._route, self._framer = scenario.site.route, Framer(settings, scenario)
+        self._cars: list[TrueState] = []
+        self._frames: list[Frame] = []
+        self._people = np.empty((0, 2))
+        self._position = self._reached = 0.0
+        self._waits_since = START_TIME
+        self.is_over = False
+
+    def add(self, record: Record) -> None:
+        if frame := self._framer.add(record):
+            self._frames.append(frame)
+        elif record.stamp < START_TIME - 1e-6:
+            return
+        elif isinstance(record, TrueState):
+            self._cars.append(record)
+            self._position = self._route.project(record.x, record.y, self._position, record.yaw)[0]
+            if self._position > self._reached + _PROGRESS:
+                self._reached, self._waits_since = self._position, record.stamp
+            has_arrived = self._position > self._route.length - _ARRIVED
+            self.is_over = has_arrived or record.stamp > self._waits_since + _PATIENCE
+        elif (isinstance(record, TruePeople) and self._has_stirred(record)) or (
+            isinstance(record, Signals) and (record.lights != Light.GREEN).any()
+        ):
+            self._waits_since = record.stamp
+
+    def drive(self) -> Drive:
+        t, x, y, yaws, speeds = np.array([(c.stamp - START_TIME, c.x, c.y, c.yaw, c.speed) for c in self._cars]).T
+        return Drive(t, x + 1j * y, yaws, speeds, tuple(self._frames))
+
+    def _has_stirred(self, others: TruePeople) -> bool:
+        were, self._people, users = self._people, others.positions, others.road_users
+        if others.stamp < self._waits_since + 1 or were.shape != self._people.shape:
+            return False
+        moving = [self._people[(np.abs(were - self._people) > 1e-3).any(axis=1)]]
+        moving.append(users[users[:, [VX, VY]].any(axis=1)][:, [X, Y]])
+        return bool((np.hypot(*(np.vstack(moving) - [self._cars[-1].x, self._cars[-1].y]).T) < _NEAR).any())

@@ -1,13 +1,13 @@
-"""What a campaign's episodes hold. The command line reads this, so it imports nothing that is slow to load."""
+"""What a campaign concentrates on. The command line reads this, so it imports nothing that is slow to load."""
 
 from enum import StrEnum
 
 
 class Kind(StrEnum):
-    """Every kind has people."""
+    """Each but the last fixes one feature of every scene. The other features are drawn all the same."""
 
-    PEOPLE = "people"
-    TRAFFIC = "traffic"
+    PEOPLE = "people"  # no traffic
+    TRAFFIC = "traffic"  # mostly traffic is searched for
     DETOURS = "detours"
     LIDAR = "lidar"
     SLOPES = "slopes"

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.sim.campaign.episode import Episode
-from safe_mpc_ros.sim.campaign.traffic.ncap import CASES, traffic_case
+from safe_mpc_ros.sim.campaign.ncap_traffic import CASES, traffic_case
 from safe_mpc_ros.sim.campaign.walks import walk
 
 _SPEEDS = range(10, 55, 5)  # km/h

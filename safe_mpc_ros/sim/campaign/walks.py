@@ -29,4 +29,4 @@ def walk(
                 rows.append((t + dt, here + (there - here) * far / distance))
         t, here = t + duration, there
     rows.append((max(until, t) + 1, here))
-    return [[round(t, 4), round(point.real, 5), round(point.imag, 5)] for t, point in rows]
+    return [[round(float(t), 4), round(float(point.real), 5), round(float(point.imag), 5)] for t, point in rows]

@@ -1,1 +1,1 @@
-"""People whom the car has never seen, held against what prediction publishes. It shares no code with prediction."""
+"""People within the bounds, held against what prediction publishes. It shares no code with prediction."""

@@ -46,7 +46,7 @@ class Framer:
         self._is_lidar, self._offset = scenario.sensor.kind == "lidar", settings.vehicle.sensor_offset
         self._states: deque[VehicleState] = deque(maxlen=_STATES)
         # Scripted detections are made from the estimate. A lidar sees the true world, and shifts it by its error.
-        self.misplaced, self._turn = 0j, 0.0  # the true pose less the estimate
+        self.misplaced, self.turn = 0j, 0.0  # the true pose less the estimate
 
     def add(self, record: Record) -> Frame | None:
         """Take in any record. Sound detections are returned, as a frame."""
@@ -54,11 +54,12 @@ class Framer:
             self._states.append(record)
         elif isinstance(record, TrueState) and self._states:
             state = self._states[-1]
-            self.misplaced, self._turn = complex(record.x - state.x, record.y - state.y), record.yaw - state.yaw
+            self.misplaced = complex(record.x - state.x, record.y - state.y)
+            self.turn = math.remainder(record.yaw - state.yaw, math.tau)
         elif isinstance(record, Detections) and not record.fault:
             if self._states:
                 state = min(self._states, key=lambda each: abs(each.stamp - record.stamp))
-                return Frame(record, complex(state.x, state.y) + self.misplaced, cmath.rect(1, state.yaw + self._turn))
+                return Frame(record, complex(state.x, state.y) + self.misplaced, cmath.rect(1, state.yaw + self.turn))
             heading = cmath.rect(1, record.sensor[2])
             return Frame(record, complex(*record.sensor[:2]) - self._offset * heading, heading)
         return None
@@ -88,7 +89,8 @@ class LidarView:
     def __init__(self, cover: list[tuple[Array, float]], settings: Settings, scenario: Scenario) -> None:
         lidar = settings.lidar
         self._mounting, self._range = complex(lidar.x, lidar.y), scenario.sensor.range
-        head = lidar.least_height + 2 * scenario.simulated_with(settings).simulation.ground_unevenness
+        flaws = scenario.simulated_with(settings).simulation
+        head = lidar.least_height + 2 * flaws.ground_unevenness + flaws.kerb_height * bool(scenario.site.walkways)
         self._sizes = lidar.z, head, lidar.least_width / 2
         self._blind_radius = (lidar.z - head) / math.tan(math.radians(-STEEPEST)) - lidar.least_width / 2
         self._sides = _sides([prism for outline, height in cover for prism in prisms_of(outline, height)])

@@ -19,6 +19,7 @@ _NEAR = 30.0  # m between centres, within which the gap is measured
 _MEMORY = 20.0  # s before a contact in which the car may have entered the other's way
 _ROUNDING = 1e-6  # m
 _STEP = 0.1  # s between the places of somebody's way
+_AMBER = 3.0  # s after green for which a light that is unknown cannot be red yet
 _LATE = 1.0  # s after amber has ended within which a car that could not stop may still cross the line
 
 
@@ -71,6 +72,7 @@ class TrafficJudge:
         for signal, line, end, length in self._lights if last != nose else ():
             if math.dist(nose, end) <= length + math.dist(nose, last):
                 is_red = all(signal.light_at(max(then, 0)) in (Light.RED, Light.UNKNOWN) for then in (t, t - _LATE))
+                is_red &= signal.light_at(t) is Light.RED or signal.light_at(max(t - _AMBER, 0)) is not Light.GREEN
                 self.red_lights += is_red and line.intersects(shapely.LineString([last, nose]))
         self._nose = nose
 

@@ -56,6 +56,12 @@ def test_a_red_light_is_run_if_it_was_red_for_a_second_when_the_nose_crossed_the
     assert judged([[0, 0], [5, 50]], signals=[light]).red_lights == count
 
 
+@pytest.mark.parametrize(("line", "count"), [(30, 0), (45, 1)])
+def test_a_light_that_is_lost_counts_as_red_once_an_amber_would_be_over(line, count):
+    light = {"stop_line": [[line, -2], [line, 2]], "phases": [[0, "green"], [0.5, "unknown"]]}
+    assert judged([[0, 0], [5, 50]], signals=[light]).red_lights == count
+
+
 @pytest.mark.parametrize("first", [0.1000005, 0.1500005])
 def test_the_way_of_somebody_is_followed_back_to_their_first_row_whatever_its_rounding(first):
     (contact,) = judged([[0, 20], [9, 20]], [[first, 50, 0], [9, 0, 0]]).contacts

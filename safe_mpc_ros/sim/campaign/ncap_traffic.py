@@ -7,13 +7,13 @@ from itertools import product
 from typing import Any
 
 from safe_mpc_ros.settings.vehicle import VehicleSettings
-from safe_mpc_ros.sim.campaign.traffic.rides import DURATION, Ride, lane, turning
-
-Document = dict[str, Any]
+from safe_mpc_ros.sim.campaign.episode import Document
+from safe_mpc_ros.sim.campaign.paths import Path
+from safe_mpc_ros.sim.campaign.rides import DURATION, SIZES, Ride
 
 _RUN_UP = 6.0  # s of road before the point of impact
 _RANGE = 120.0  # m; with less, traffic at 60 km/h could come from out of range too soon
-_BICYCLE, _CAR = 1.89, 4.02  # m long
+_CAR = SIZES["car"][0]  # m long
 _TURNS = {10: 9.0, 15: 11.75, 20: 14.75}  # km/h, and the radius in m
 
 
@@ -22,13 +22,17 @@ def _road(speed: float, length: float, **rest: Any) -> Document:
     return {"route": route, "start": {"speed": speed}, "sensor": {"range": _RANGE}, "duration": DURATION} | rest
 
 
+def _lane(path: Path, speed: float, **rest: Any) -> Document:
+    return {"points": path.beside(0, -150, 150).rows(), "speed": speed} | rest
+
+
 def _crossing(kind: str, target: float, side: int, hidden: bool, speed: float, vehicle: VehicleSettings) -> Document:
     """The target's middle meets the middle of the car's front. `side` is 1 for one that comes from the right."""
     is_cyclist = kind == "cyclist"
     x = _RUN_UP * speed + vehicle.front + (0.25 if is_cyclist else 0.85)
-    ride = Ride.of(kind, target).passing(_RUN_UP, (_BICYCLE if is_cyclist else _CAR) / 2)
-    path = lane(x, 1j * side, max(target, 8.33), users=[kind], width=1.5 if is_cyclist else 3.5)
-    document = _road(speed, x + 20, lanes=[path], traffic=[ride.entry(x, 1j * side)])
+    ride = Ride.steady(kind, Path.straight(x, 1j * side), target).passing(_RUN_UP, 0)
+    lane = _lane(ride.path, max(target, 8.33), users=[kind], width=1.5 if is_cyclist else 3.5)
+    document = _road(speed, x + 20, lanes=[lane], traffic=[ride.entry()])
     if hidden:  # two cars stand along the cyclist's path, 3.55 m from the car's centre line and 4.8 m short of it
         boxes = ((-3.55, -7.97), (-8.97, -13.29))
         document["occluders"] = [[[x - 4.8, a], [x - 3.0, a], [x - 3.0, b], [x - 4.8, b]] for a, b in boxes]
@@ -37,15 +41,15 @@ def _crossing(kind: str, target: float, side: int, hidden: bool, speed: float, v
 
 def _ahead(kind: str, target: float, speed: float, vehicle: VehicleSettings) -> Document:
     """A standing car drives off after a while, so that the run can end."""
-    x, length = _RUN_UP * speed + vehicle.front, _BICYCLE if kind == "cyclist" else _CAR
-    ride = Ride.of(kind, target, [] if target else [(15.0, 14.0, 2.0)]).passing(_RUN_UP, length)
-    return _road(speed, x + 25, traffic=[ride.entry(x, 1)])
+    x = _RUN_UP * speed + vehicle.front
+    ride = Ride.steady(kind, Path.straight(x, 1), target).changing(15.0, target or 14.0, 2.0)
+    return _road(speed, x + 25, traffic=[ride.passing(_RUN_UP, SIZES[kind][0] / 2).entry()])
 
 
 def _braking(gap: float, braking: float, speed: float, vehicle: VehicleSettings) -> Document:
     """The gap is there at the start, and the target brakes a second later."""
-    ride = Ride.of("car", speed, [(1.0, 0.0, braking), (13.0, speed, 2.0)]).passing(0.0, _CAR)
-    return _road(speed, gap + 90, traffic=[ride.entry(vehicle.front + gap, 1)])
+    ride = Ride.steady("car", Path.straight(vehicle.front + gap + _CAR / 2, 1), speed)
+    return _road(speed, gap + 90, traffic=[ride.changing(1.0, 0.0, braking).changing(13.0, speed, 2.0).entry()])
 
 
 def _turn_across(target: float, speed: float, vehicle: VehicleSettings) -> Document:
@@ -53,9 +57,12 @@ def _turn_across(target: float, speed: float, vehicle: VehicleSettings) -> Docum
     angle = math.acos((radius - 3.5) / math.hypot(radius, vehicle.front)) - math.atan2(vehicle.front, radius)
     straight = _RUN_UP * speed
     nose = straight + radius * math.sin(angle) + vehicle.front * math.cos(angle)
-    ride = Ride.of("car", target).passing(_RUN_UP + radius * angle / speed)
-    document = _road(speed, 1, lanes=[lane(nose + 3.5j, -1, target)], traffic=[ride.entry(nose + 3.5j, -1)])
-    return document | {"route": {"points": turning(straight, radius, 15), "speed": speed}}
+    ride = Ride.steady("car", Path.straight(nose + 3.5j, -1), target).passing(
+        _RUN_UP + radius * angle / speed, -_CAR / 2
+    )
+    document = _road(speed, 1, lanes=[_lane(ride.path, target)], traffic=[ride.entry()])
+    route = Path.of_arcs(0, [(straight, 0), (radius * math.pi / 2, math.pi / 2), (15, 0)])
+    return document | {"route": {"points": route.rows(), "speed": speed}}
 
 
 def _cases() -> list[tuple[str, float, Callable[[float, VehicleSettings], Document]]]:

@@ -1,1 +1,0 @@
-"""Episodes with vehicles and cyclists."""
