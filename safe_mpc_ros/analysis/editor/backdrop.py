@@ -4,14 +4,14 @@ from dataclasses import dataclass
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
-import numpy as np
 import shapely
 
+from safe_mpc_ros.analysis.pages.scene import points
 from safe_mpc_ros.files.documents import Document
-from safe_mpc_ros.records import Array
 from safe_mpc_ros.site.geodesy import Geodesy
 from safe_mpc_ros.site.maps.features import occluders_of, walkways_of
 from safe_mpc_ros.site.maps.loading import line_string, read_map, rules_for, tag
+from safe_mpc_ros.site.maps.rules import Rule
 from safe_mpc_ros.site.schema import MAX_COORDINATE, OriginEntry
 
 _DETAIL = 0.03  # m
@@ -55,13 +55,21 @@ def backdrop_of(document: Document, folder: Path) -> Backdrop:
         "lanelets": lanelets,
         "walkways": [{"points": points(s.points), "width": s.width} for s in walkways_of(site_map, everywhere)],
         "occluders": [points(outline) for outline in occluders_of(site_map, everywhere)],
+        "signals": [
+            {"id": str(rule.id), "line": line, "isLight": rule.kind == "light"}
+            for rule in site_map.rules
+            if rule.kind in ("light", "stop")
+            for line in _stop_lines(rule, site_map.layers)
+        ],
     }
     return Backdrop(drawing, site_map.geodesy)
 
 
-def points(table: Array) -> list[list[float]]:
-    """Rows of numbers for the page, to the centimetre."""
-    return np.round(table, 2).tolist()
+def _stop_lines(rule: Rule, layers: Any) -> list[list[list[float]]]:
+    """The stop lines of a light or a sign. If it names none, they are the ends of its lanelets."""
+    lines = [layers.lineStringLayer[number] for number in rule.stop_lines if number in layers.lineStringLayer]
+    lanelets = [layers.laneletLayer[number] for number in rule.lanelets if number in layers.laneletLayer]
+    return list(map(_line, lines or [[each.leftBound[-1], each.rightBound[-1]] for each in lanelets]))
 
 
 def _line(line: Any) -> list[list[float]]:

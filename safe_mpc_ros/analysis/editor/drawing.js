@@ -17,14 +17,10 @@ function badge(sheet, point, colour, text) {
   sheet.write(text, ...sheet.place(point), "card", "center");
 }
 
-function drawMap(sheet) {
-  const { lanelets, walkways, occluders } = site.map;
+function drawLanelets(sheet, lanelets) {
   const arrows = lanelets.filter(({ oneWay, forCars }) => oneWay && forCars && camera.scale > 1.5);
   for (const { outline, forCars } of lanelets) sheet.fill([outline], "road", forCars ? 0.75 : 0.3);
-  sheet.stroke(lanelets.map(({ outline }) => [...outline, outline[0]]), "muted", 0.6, { alpha: 0.5 });
-  for (const { points, width } of walkways) sheet.stroke([points], "walkway", width * camera.scale, { alpha: 0.8 });
-  for (const outline of occluders) sheet.fill([outline], "occluder", 0.6);
-  sheet.stroke(occluders, "occluder", 1);
+  sheet.stroke(lanelets.map(({ outline }) => closed(outline)), "muted", 0.6, { alpha: 0.5 });
   sheet.stroke(arrows.flatMap(({ centre }) => arrowsAlong(centre, 25, 1.2)), "muted", 1);
 }
 
@@ -42,30 +38,32 @@ function drawPickedLanelets(sheet) {
   }
 }
 
-function drawShape(sheet, shape) {
-  const [points, width] = [pointsOf(shape), widthOf(shape) * camera.scale];
-  const colour = { occluders: "occluder", obstacles: "obstacle", pedestrians: "person", traffic: "traffic" }[shape.key];
-  if (KINDS[shape.key].closed) {
-    sheet.fill([points], colour);
-    sheet.stroke([[...points, points[0]]], colour, 2);
-  } else if (isTrack(shape)) {
-    sheet.stroke([points, ...arrowsAlong(points, 60 / camera.scale, 8 / camera.scale)], colour, 2);
-    sheet.dot(points[0], colour, 5);
-  } else if (shape.key === "walkways") {
-    sheet.stroke([points], "walkway", width);
-    sheet.stroke([points], "muted", 1, { dash: [3, 4] });
-  } else if (shape.key === "lanes") {
-    sheet.stroke([points], "lane", width, { alpha: 0.85 });
-    sheet.stroke(arrowsAlong(points, 12, 1.2), "muted", 1.2);
-  } else if (shape.key === "signals") sheet.stroke([points], "alarm", 4);
-  else sheet.stroke([points], "muted", 1, { dash: [4, 4] });
+/** What site.js draws: the map's features and the file's shapes. Every stop line is red. */
+function sceneOf(all) {
+  const { walkways = [], occluders = [], signals = [] } = site.map ?? {};
+  const drawn = (key, make = pointsOf) => all.filter((shape) => shape.key === key).map((shape) => make(shape));
+  const strip = (shape) => ({ points: pointsOf(shape), width: widthOf(shape) });
+  return {
+    ...site.checked,
+    lanes: drawn("lanes", strip),
+    walkways: [...walkways, ...drawn("walkways", strip)],
+    occluders: [...occluders, ...drawn("occluders")],
+    obstacles: drawn("obstacles"),
+    signals: [...signals.map(({ line }) => line), ...drawn("signals")].map((line) => ({ line, light: 1 })),
+  };
 }
 
+function drawTrack(sheet, shape) {
+  const points = pointsOf(shape);
+  const colour = shape.key === "traffic" ? "traffic" : "person";
+  sheet.stroke([points, ...arrowsAlong(points, 60 / camera.scale, 8 / camera.scale)], colour, 2);
+  sheet.dot(points[0], colour, 5);
+}
+
+/** The route in the colours of its allowed speed, and the car at its start. */
 function drawRoute(sheet) {
-  const [{ route, edges, start }, { places, car }, top] = [site.checked, site, topSpeed()];
-  if (!route.length) return;
-  sheet.stroke([route], "car", car.width * camera.scale, { alpha: 0.15 });
-  sheet.stroke(edges, "car", 1.5, { dash: [7, 4] });
+  const { places, checked: { route, start } } = site;
+  const top = topSpeed();
   sheet.stroke([route], "idle", 5);
   sheet.pen.lineCap = "round";
   places.slice(1).forEach(({ x, y, speed }, i) => {
@@ -73,17 +71,17 @@ function drawRoute(sheet) {
   });
   sheet.pen.lineCap = "butt";
   sheet.stroke(arrowsAlong(route, 140 / camera.scale, 7 / camera.scale), "ink", 1.3);
-  sheet.fill([onCar(box(-car.rear, -car.width / 2, car.front, car.width / 2), start)], "car");
+  if (start) drawCar(sheet, site.vehicle, start);
 }
 
 function drawSelection(sheet) {
   const shape = site.selection;
   if (!rowsOf(shape).length) {
-    const lights = mapSignals().filter(({ id }) => id === entryOf(shape)?.id).map(({ line }) => line);
+    const lights = (site.map?.signals ?? []).filter(({ id }) => id === entryOf(shape)?.id).map(({ line }) => line);
     return sheet.stroke(shape.key === "route" ? [site.checked.route] : lights, "car", 12, { alpha: 0.3 });
   }
   const points = pointsOf(shape);
-  sheet.stroke([KINDS[shape.key].closed ? [...points, points[0]] : points], "car", 1.5);
+  sheet.stroke([KINDS[shape.key].isArea ? closed(points) : points], "car", 1.5);
   for (const { point } of roomyMiddles(shape)) sheet.dot(point, "car", 3);
   for (const { point, corner } of handlesOf(shape)) {
     sheet.dot(point, "car", 6);
@@ -106,20 +104,21 @@ function slowStretches() {
   return stretches;
 }
 
-function drawSite() {
+function drawEditor() {
   const sheet = new Sheet(byId("map"));
   sheet.fill([box(0, 0, sheet.width, sheet.height)], "view");
   sheet.lookThrough(camera);
   const all = shapes();
-  const isBelow = ({ key }) => ["lanes", "walkways", "route"].includes(key);
-  if (site.map) drawMap(sheet);
-  for (const shape of all.filter(isBelow)) drawShape(sheet, shape);
+  drawLanelets(sheet, site.map?.lanelets ?? []);
+  const scene = sceneOf(all);
+  drawGround(sheet, camera.scale, scene);
   sheet.drawMapAxes(camera);
+  sheet.stroke([pointsOf({ key: "route" })], "muted", 1, { dash: [4, 4] });
   drawRoute(sheet);
+  drawStructures(sheet, camera.scale, scene);
   sheet.stroke(site.checked.people, "person", 1, { alpha: 0.35 });
   sheet.stroke(site.checked.traffic, "traffic", 1, { alpha: 0.35 });
-  sheet.stroke(mapSignals().map(({ line }) => line), "alarm", 3);
-  for (const shape of all.filter((shape) => !isBelow(shape))) drawShape(sheet, shape);
+  for (const shape of all.filter(isTrack)) drawTrack(sheet, shape);
   if (site.tool === "lanelets") drawPickedLanelets(sheet);
   let last = [Infinity, 0];
   for (const { slowest: { x, y, speed, limit } } of slowStretches()) {

@@ -7,17 +7,19 @@ const TOOLS = {
 };
 let checking = new AbortController();
 let working = null; // aborts the simulation that is under way
+const untimed = []; // the tracks that wait to be timed, each with its key and its speed
+let timing = null; // settles when they have been
 let isDrawDue = false;
 
 const edits = () => ({ saved: site.saved, shown: site.values });
-const isUnsaved = () => JSON.stringify(site.saved) !== JSON.stringify(site.values);
+const isUnsaved = () => !same(site.saved, site.values) || site.draft.length > 0 || !!document.querySelector("[data-typed]");
 
 function redraw() {
-  if (isDrawDue) return;
+  if (isDrawDue || !site.vehicle) return;
   isDrawDue = true;
   requestAnimationFrame(() => {
     isDrawDue = false;
-    drawSite();
+    drawEditor();
     drawProfile();
   });
 }
@@ -40,7 +42,8 @@ function showState() {
 async function recheck() {
   checking.abort();
   const own = (checking = new AbortController());
-  const [question, { signal }] = [structuredClone({ edits: edits() }), own];
+  const { signal } = own;
+  const question = structuredClone({ edits: edits() });
   const onProgress = (share) => (byId("survey").textContent = `working, ${share}`);
   showState();
   try {
@@ -61,28 +64,36 @@ async function recheck() {
   showState();
 }
 
-/** Make a change that can be undone. `before` is the text of the values, if they have been changed already. */
-function change(edit, { before = JSON.stringify(site.values), keepFields = false } = {}) {
+/** Bring everything up to date with the values, which have changed. */
+function refresh() {
+  working?.abort("outdated");
+  say("");
+  showFields();
+  recheck();
+}
+
+/** Make a change that can be undone. `before` has the earlier values, if they have been changed already. */
+function change(edit, before = structuredClone(site.values)) {
   edit();
-  if (JSON.stringify(site.values) !== before) {
-    done.push(before);
-    undone.length = 0;
-    working?.abort();
-    say("");
-    recheck();
+  if (same(site.values, before)) {
+    showFields();
+    return showState();
   }
-  if (!keepFields) showFields();
-  showState();
+  done.push({ before, after: structuredClone(site.values) });
+  undone.length = 0;
+  refresh();
 }
 
 function travel(from, to) {
   if (!from.length) return;
-  to.push(JSON.stringify(site.values));
-  site.values = JSON.parse(from.pop());
-  working?.abort();
-  say("");
-  select(null);
-  recheck();
+  try {
+    takeBack(from, to);
+    site.selection = null;
+    refresh();
+  } catch (error) {
+    say(`That step is passed over, since ${error.message}.`, "alarm");
+    showState();
+  }
 }
 
 function undo() {
@@ -90,15 +101,12 @@ function undo() {
   else travel(done, undone);
 }
 
-function select(shape) {
-  site.selection = shape;
+const redo = () => travel(undone, done);
+
+function useTool(tool, selection = null) {
+  Object.assign(site, { tool, selection, draft: [] });
   showFields();
   showState();
-}
-
-function useTool(tool) {
-  Object.assign(site, { tool, draft: [] });
-  select(null);
 }
 
 function pickLanelet(lanelet) {
@@ -125,52 +133,96 @@ function finish() {
     else (site.values[key] ??= []).push(KINDS[key].make(draft));
     site.selection = { key, index: key === "route" ? undefined : site.values[key].length - 1 };
   });
-  if (KINDS[key].pace && site.checked.route.length) meet(site.selection, KINDS[key].pace, "idle");
+  if (KINDS[key].pace) meet(site.selection);
 }
 
-/** Ask for something that takes a simulation. Gives nothing if that fails or is cancelled. */
-async function work(words, name, question, failure = "alarm") {
-  working?.abort();
+/** Ask for something that takes a simulation. Gives nothing if that fails or is cancelled, and "outdated" after a change. */
+async function work(words, name, question, failure) {
   const own = (working = new AbortController());
-  const onProgress = (share) => say(`${words} ${share}`, "car", () => own.abort());
+  const onProgress = (share) => say(`${words} ${share}`, "car", () => own.abort(null));
   onProgress("…");
   showState();
   try {
-    return await ask(name, { edits: edits(), ...question }, { signal: own.signal, onProgress });
+    return await ask(name, question, { signal: own.signal, onProgress });
   } catch (error) {
-    if (working === own) say(own.signal.aborted ? "" : error.message, failure);
+    say(own.signal.aborted ? "" : error.message, failure);
+    return own.signal.reason;
   } finally {
     if (working === own) working = null;
     showState();
   }
 }
 
-async function meet({ key, index }, speed, failure) {
-  const timed = await work("Finding when the car gets there:", "meet", { key, index, speed }, failure);
-  if (!timed) return;
-  change(() => (entryOf({ key, index }).track = timed.track));
-  say(`They cross the route at ${fixed(timed.at, 1)} s, when the car would get there.`);
+/** Time a track to meet the car, after those that are waiting already. */
+function meet(shape) {
+  const track = structuredClone(rowsOf(shape));
+  if (untimed.push({ key: shape.key, track, speed: +paceOf(shape).toFixed(2) }) === 1) timing = timeTracks();
+}
+
+async function timeTracks() {
+  while (untimed.length) {
+    const [{ key, track, speed }, ...later] = untimed;
+    const shown = { ...site.values };
+    for (const other of later) shown[other.key] = shown[other.key]?.filter((entry) => same(entry.track, track) || !same(entry.track, other.track));
+    const index = shown[key]?.findIndex((entry) => same(entry.track, track));
+    const question = { edits: { saved: site.saved, shown }, key, index, speed };
+    const timed = index >= 0 && (await work("Finding when the car gets there:", "meet", question, "idle"));
+    if (timed === "outdated") continue;
+    untimed.shift();
+    if (!timed) continue;
+    change(() => (shown[key][index].track = timed.track));
+    say(`They cross the route at ${fixed(timed.at, 1)} s, when the car would get there.`);
+  }
 }
 
 async function simulate() {
-  const result = await work("Simulating:", "simulate");
-  if (!result) return;
+  if (hasMistake()) return;
+  await timing;
+  const result = await work("Simulating:", "simulate", { edits: edits() }, "alarm");
+  if (!result?.verdict) return;
   say(result.verdict, result.success ? "car" : "alarm");
   byId("report").showModal();
   byId("report").querySelector("iframe").src = "report.html";
 }
 
+/** Take in the file's values, which may have been changed by hand since the page had them as `known`. */
+function takeIn(known, stored) {
+  const values = merged(known, site.values, stored);
+  site.saved = structuredClone(stored);
+  if (same(values, site.values)) return showState();
+  site.values = values;
+  site.selection = null;
+  refresh();
+}
+
+async function readFile() {
+  const known = site.saved;
+  const { values } = await ask("values");
+  if (site.saved === known) takeIn(known, values); // or else a save has overtaken this
+}
+
 async function save() {
-  document.activeElement.blur();
+  if (hasMistake()) return;
+  finish();
   try {
-    const sent = JSON.stringify(site.values);
-    site.saved = (await ask("save", { edits: edits() })).values;
-    if (JSON.stringify(site.values) === sent) site.values = structuredClone(site.saved);
-    select(site.selection && entryOf(site.selection) ? site.selection : null);
-    say("Saved.");
+    await timing;
+    await readFile();
+    const sent = structuredClone(edits());
+    const { values, fault } = await ask("save", { edits: sent });
+    takeIn(sent.shown, values);
+    say(fault ? `Saved, but it cannot be driven yet: ${fault}` : "Saved.", fault ? "alarm" : "free");
   } catch (error) {
     say(`Not saved: ${error.message}`, "alarm");
   }
+}
+
+/** Hand the browser a scenario file of what is on screen, without the server. */
+function download() {
+  if (hasMistake()) return;
+  finish();
+  const lines = Object.entries(site.values).map(([key, value]) => `${key}: ${JSON.stringify(value)}\n`);
+  const href = URL.createObjectURL(new Blob([site.others, ...lines], { type: "application/yaml" }));
+  Object.assign(element("a", ""), { href, download: `copy of ${document.querySelector("h1").textContent}` }).click();
 }
 
 function removeSelection() {
@@ -179,12 +231,13 @@ function removeSelection() {
 
 function onKey(event) {
   const name = (event.ctrlKey || event.metaKey ? `Ctrl+${event.shiftKey ? "Shift+" : ""}` : "") + event.key.toLowerCase();
-  const redo = () => travel(undone, done);
-  const action = {
+  const inFields = { "Ctrl+s": save, escape: forgetTyping };
+  const onMap = {
     "Ctrl+s": save, "Ctrl+z": undo, "Ctrl+Shift+z": redo, "Ctrl+y": redo,
     escape: () => useTool("select"), enter: site.draft.length && finish, delete: removeSelection, backspace: removeSelection,
-  }[name];
-  if (!action || drag || byId("report").open || (event.target.matches("input, select") && action !== save)) return;
+  };
+  const action = (event.target.matches("input, select") ? inFields : onMap)[name];
+  if (!action || drag || byId("report").open) return;
   event.preventDefault();
   action();
 }
@@ -197,14 +250,22 @@ prefersDark.onchange = () => {
 prefersDark.onchange();
 
 try {
-  const { values, map, car } = await ask("open");
-  Object.assign(site, { saved: values, values: structuredClone(values), map, car });
+  Object.assign(site, await ask("open"));
+  const { values, map } = site;
+  site.saved = structuredClone(values);
   for (const [name, tool] of Object.entries(TOOLS).filter(([name]) => map || name !== "lanelets")) {
-    byId("tools").append(Object.assign(element("button", "", tool.name), { name, onclick: () => useTool(name) }));
+    byId("tools").append(Object.assign(element("button", "", tool.name), { name, onclick: () => hasMistake() || useTool(name) }));
   }
-  const actions = { undo, redo: () => travel(undone, done), save, simulate, finish, delete: removeSelection, close: () => byId("report").close() };
+  const actions = {
+    undo, redo, save, simulate, finish, download,
+    delete: removeSelection,
+    meet: () => hasMistake() || meet(site.selection),
+    close: () => byId("report").close(),
+  };
   for (const [id, action] of Object.entries(actions)) byId(id).onclick = action;
-  Object.assign(window, { onkeydown: onKey, onbeforeunload: (event) => void (isUnsaved() && event.preventDefault()) });
+  window.onkeydown = onKey;
+  window.onbeforeunload = (event) => void (isUnsaved() && event.preventDefault());
+  window.onfocus = () => readFile().catch((error) => say(error.message, "alarm"));
   byId("report").onclose = () => byId("report").querySelector("iframe").removeAttribute("src"); // or it would play on
   new ResizeObserver(redraw).observe(byId("map"));
   wireMap();

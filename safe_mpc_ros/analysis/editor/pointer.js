@@ -68,13 +68,12 @@ function grab(point, reach) {
 
 function onPress(event) {
   if (event.button > 1) return;
-  document.activeElement.blur(); // a field that is being typed in takes effect first
-  if (!working) say("");
+  if (!hasMistake() && !working) say("");
   byId("map").setPointerCapture(event.pointerId);
   const pixels = pixelsOf(event);
   const [point, reach] = [pointAt(pixels), (event.pointerType === "touch" ? 20 : 9) / camera.scale];
   fingers.set(event.pointerId, pixels);
-  if (drag?.before) site.values = JSON.parse(drag.before);
+  if (drag?.before) site.values = drag.before;
   drag = fingers.size > 1 ? null : { pixels, point, reach, moved: event.button === 1, ...(event.button ? {} : grab(point, reach)) };
   describe(point);
 }
@@ -82,7 +81,7 @@ function onPress(event) {
 function dragShape(to) {
   const { shape, handle, point } = drag;
   if (!drag.before) {
-    drag.before = JSON.stringify(site.values);
+    drag.before = structuredClone(site.values);
     if (handle?.isNew) addCorner(shape, handle.corner);
     drag.rows = structuredClone(rowsOf(shape));
     shape.corner = handle?.corner;
@@ -111,16 +110,17 @@ function onRelease(event) {
   const ended = drag;
   fingers.delete(event.pointerId);
   drag = null;
-  if (ended?.before) change(() => {}, { before: ended.before });
-  else if (ended && !ended.moved && event.type === "pointerup") onClick(ended);
+  if (ended?.before) change(() => {}, ended.before);
+  else if (ended && !ended.moved && event.type === "pointerup" && !hasMistake()) onClick(ended);
 }
 
 function onClick({ point, reach, shape, handle }) {
   if (site.tool === "lanelets") return pickLanelet(laneletAt(point));
-  if (site.tool === "select") return select(handle && !handle.isNew ? { ...shape, corner: handle.corner } : shapeAt(point, reach));
-  if (site.tool === "signals" && !site.draft.length && mapLightAt(point, reach)) return givePhases(mapLightAt(point, reach));
-  const { closed, most } = KINDS[site.tool];
-  const ends = [site.draft.at(-1), closed && site.draft.length > 2 && site.draft[0]].filter(Boolean);
+  if (site.tool === "select") return useTool("select", handle && !handle.isNew ? { ...shape, corner: handle.corner } : shapeAt(point, reach));
+  const [light] = mapLightsAt(point, reach);
+  if (site.tool === "signals" && !site.draft.length && light) return givePhases(light);
+  const { isArea, most } = KINDS[site.tool];
+  const ends = [site.draft.at(-1), isArea && site.draft.length > 2 && site.draft[0]].filter(Boolean);
   if (ends.some((end) => distance(end, point) < reach)) return finish();
   if (site.draft.push(toCentimetres(point)) === most) finish();
   else showState();

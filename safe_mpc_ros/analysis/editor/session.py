@@ -11,12 +11,12 @@ import numpy as np
 import shapely
 
 from safe_mpc_ros.analysis.editor.allowed_speeds import survey
-from safe_mpc_ros.analysis.editor.backdrop import backdrop_of, points, stated_geodesy
+from safe_mpc_ros.analysis.editor.backdrop import backdrop_of, stated_geodesy
 from safe_mpc_ros.analysis.editor.meeting import crossing_of, timed
 from safe_mpc_ros.analysis.editor.site_file import Edits, SiteFile
+from safe_mpc_ros.analysis.pages.scene import points, site_scene
 from safe_mpc_ros.analysis.report import Report
 from safe_mpc_ros.bringup.site_check import check_site
-from safe_mpc_ros.display.traffic import road_edges
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.records import Array, Decision, Record, TrueState
 from safe_mpc_ros.settings import Settings
@@ -45,9 +45,16 @@ class Session:
         """The file and its map, as they are now."""
         with self._loading:
             self._backdrop, self._loaded = backdrop_of(self._file.document(), self._file.path.parent), ("", None)
-        vehicle = self._settings.vehicle
-        car = {"front": vehicle.front, "rear": vehicle.rear_overhang, "width": vehicle.width}
-        yield {"values": self._file.values(), "map": self._backdrop.drawing, "car": car}
+        yield {
+            "values": self._file.values(),
+            "others": self._file.others(),
+            "map": self._backdrop.drawing,
+            "vehicle": self._settings.vehicle.model_dump(),
+        }
+
+    def values(self) -> Answer:
+        """The file's values, as they are now."""
+        yield {"values": self._file.values()}
 
     def degrees(self, x: float, y: float) -> Answer:
         """The latitude and longitude of a point, if the site is tied to the Earth."""
@@ -60,21 +67,17 @@ class Session:
             yield {}
             return
         route = scenario.site.route
-        line = shapely.linestrings(route.x, route.y).simplify(0.02)
+        scene = site_scene(scenario.site, self._settings)
         has_files = any(item.get("file") for key in _STARTING for item in edits.shown.get(key, ()))
         tracks = {"people": scenario.pedestrians, "traffic": [user.track for user in scenario.traffic]}
         yield {
-            "route": points(shapely.get_coordinates(line)),
-            "edges": [points(edge) for edge in road_edges(scenario.site)],
+            **{key: scene[key] for key in ("route", "routeWidth", "edges")},  # the page has the rest already
             "start": [float(value) for value in route.pose(0.0)],
             "length": route.length,
             "duration": route.duration,
             "findings": [asdict(finding) for finding in check_site(scenario, self._settings)],
             **{key: [_path(track) for track in own] for key, own in tracks.items() if has_files},
-            "signals": [
-                {"id": str(signal.id), "line": points(signal.stop_line), "isLight": signal.is_light}
-                for signal in scenario.site.signals
-            ],
+            "signalIds": [str(signal.id) for signal in scenario.site.signals],
         }
 
     def speeds(self, edits: Edits) -> Answer:
@@ -87,8 +90,8 @@ class Session:
 
     def meet(self, edits: Edits, key: str, index: int, speed: float) -> Answer:
         """The track that crosses the route when the car's front would get there, were this track left out."""
-        if not 0.1 <= speed <= 40:
-            raise InputError(f"the speed is {speed:g} m/s, but one from 0.1 to 40 is needed")
+        if speed <= 0:
+            raise InputError("they stand still, so they cannot meet the car: drag an end of their track")
         others = list(edits.shown[key])
         path, vehicle = np.array(others.pop(index)["track"], dtype=float)[:, 1:3], self._settings.vehicle
         scenario = self._routed(Edits(edits.saved, edits.shown | {key: others or None}))
@@ -121,10 +124,15 @@ class Session:
         yield {"verdict": summary.verdict, "success": summary.success}
 
     def save(self, edits: Edits) -> Answer:
-        """Write the file, and give its values, with any that were changed by hand meanwhile."""
+        """Write the file, and give its values, and what keeps it from loading, if anything does."""
         with self._loading:
             self._file.save(edits)
-        yield {"values": self._file.values()}
+        fault = ""
+        try:
+            self._scenario(edits)
+        except InputError as error:
+            fault = str(error)
+        yield {"values": self._file.values(), "fault": fault}
 
     def _drive(self, scenario: Scenario, outcome: Outcome, display: bool = False) -> Iterator[Record]:
         with closing(LockStep(self._settings, scenario, self._seed)) as run:

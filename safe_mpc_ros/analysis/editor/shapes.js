@@ -1,18 +1,18 @@
-// The file's values, the shapes in them, and the history of changes.
+// The file's values, and the shapes in them.
 
-const UNCHECKED = { route: [], edges: [], findings: [], people: [], traffic: [], signals: [] };
+const UNCHECKED = { route: [], edges: [], findings: [], people: [], traffic: [], signalIds: [] };
 const site = {
   saved: {}, // the file's values, as last read or saved
   values: {},
   map: null,
-  car: null,
+  vehicle: null,
+  others: "", // the YAML of the keys that the page does not edit
   checked: UNCHECKED,
   places: [], // the allowed speeds
   tool: "select",
   draft: [], // the points of the shape that is being drawn
   selection: null, // { key, index, corner }
 };
-const [undone, done] = [[], []];
 
 // By the file's key: where an entry keeps its points, and how a new one looks.
 const KINDS = {
@@ -22,11 +22,11 @@ const KINDS = {
     hint: "Click along a crosswalk or pavement. Draw a crosswalk right across the road.",
   },
   occluders: {
-    name: "Occluder", part: "outline", closed: true, make: (points) => points,
+    name: "Occluder", part: "outline", isArea: true, make: (points) => points,
     hint: "Click the corners of something that is always there and hides people. Two points make a thin wall.",
   },
   obstacles: {
-    name: "Obstacle", part: "outline", closed: true, make: (outline) => ({ outline }),
+    name: "Obstacle", part: "outline", isArea: true, make: (outline) => ({ outline }),
     hint: "Click the corners of something that only perception reports, such as a parked car.",
   },
   lanes: {
@@ -57,6 +57,22 @@ function trackOf(points, pace) {
   return points.map((point, i) => [+(t += i && Math.max(distance(points[i - 1], point) / pace, 0.01)).toFixed(2), ...point]);
 }
 
+/** The top speed along a track. Rows that are close in time are left out, since their rounding would count. */
+function paceOf(shape) {
+  const rows = rowsOf(shape);
+  const steps = rows.slice(1).map(([t, ...point], i) => [t - rows[i][0], distance(point, rows[i].slice(1, 3))]);
+  return steps.reduce((most, [time, way]) => Math.max(most, time > 0.1 ? way / time : 0), 0);
+}
+
+/** Stretch the times of a track, so that `pace` is its top speed. */
+function setPace(shape, pace) {
+  if (!(pace >= 0.1 && pace <= 40)) throw new Error("a speed from 0.1 to 40 is needed.");
+  const stretch = paceOf(shape) / pace;
+  if (!stretch) throw new Error("they stand still. Drag an end of their track first.");
+  const [[start]] = rowsOf(shape);
+  for (const row of rowsOf(shape)) row[0] = +(start + stretch * (row[0] - start)).toFixed(3);
+}
+
 /** The rows of a shape as the file has them. Those of a track are t, x, y and perhaps a yaw. There are none if it names a file. */
 function rowsOf(shape) {
   const entry = entryOf(shape);
@@ -80,9 +96,9 @@ function handlesOf(shape) {
 
 /** The middle of each side, where dragging adds a corner. */
 function middlesOf(shape) {
-  const [points, { closed, most }] = [pointsOf(shape), KINDS[shape.key]];
+  const [points, { isArea, most }] = [pointsOf(shape), KINDS[shape.key]];
   if (most || isTrack(shape)) return [];
-  const ends = closed && points.length > 2 ? [...points.slice(1), points[0]] : points.slice(1);
+  const ends = isArea && points.length > 2 ? [...points.slice(1), points[0]] : points.slice(1);
   return ends.map(([x, y], i) => ({ point: [(x + points[i][0]) / 2, (y + points[i][1]) / 2], corner: i + 1, isNew: true }));
 }
 
@@ -130,9 +146,11 @@ function setRoute(source) {
   if (!Object.keys(site.values.route).length) delete site.values.route;
 }
 
+const canSpareCorner = (shape) => shape.corner != null && !isTrack(shape) && rowsOf(shape).length > 2;
+
 /** Remove the selected corner, if the shape can spare it, or else the shape. */
 function remove({ key, index, corner }) {
-  if (corner != null && !isTrack({ key }) && rowsOf({ key, index }).length > 2) {
+  if (canSpareCorner({ key, index, corner })) {
     for (const list of listsOf({ key, index })) list.splice(corner, 1);
     return { key, index };
   }
@@ -164,26 +182,23 @@ const widthOf = (shape) => Number(entryOf(shape).width ?? { walkways: 2, lanes: 
 /** The topmost shape within `reach` of a point. */
 function shapeAt(point, reach) {
   const hit = shapes().findLast((shape) => {
-    const [points, { closed }] = [pointsOf(shape), KINDS[shape.key]];
-    const away = distanceToLine(point, closed ? [...points, points[0]] : points);
-    return away < Math.max(reach, widthOf(shape) / 2) || (closed && isInside(point, points));
+    const [points, { isArea }] = [pointsOf(shape), KINDS[shape.key]];
+    const away = distanceToLine(point, isArea ? closed(points) : points);
+    return away < Math.max(reach, widthOf(shape) / 2) || (isArea && isInside(point, points));
   });
-  const phases = phasesOf(mapLightAt(point, reach));
-  if (phases) return phases;
-  return hit ?? (distanceToLine(point, site.checked.route) < reach ? { key: "route" } : null);
+  return mapLightsAt(point, reach).map(phasesOf).find(Boolean) ?? hit ?? (distanceToLine(point, site.checked.route) < reach ? { key: "route" } : null);
 }
 
-/** The stop lines that the map brings. */
-function mapSignals() {
-  const drawn = (site.values.signals ?? []).filter((signal) => signal.stop_line);
-  return site.checked.signals.slice(drawn.length);
+/** The map's traffic lights whose stop lines are within `reach` of a point, with those of the route first. */
+function mapLightsAt(point, reach) {
+  const isOfRoute = ({ id }) => site.checked.signalIds.includes(id);
+  const lights = (site.map?.signals ?? []).filter(({ line, isLight }) => isLight && distanceToLine(point, line) < reach);
+  return lights.sort((a, b) => isOfRoute(b) - isOfRoute(a));
 }
-
-const mapLightAt = (point, reach) => mapSignals().find(({ line, isLight }) => isLight && distanceToLine(point, line) < reach);
 
 /** The entry that gives phases to a light of the map, if the file has one. */
 function phasesOf(light) {
-  const index = (site.values.signals ?? []).findIndex(({ id }) => light && id === light.id);
+  const index = (site.values.signals ?? []).findIndex(({ id }) => id === light.id);
   return index < 0 ? null : { key: "signals", index };
 }
 

@@ -12,7 +12,7 @@ from pydantic import ValidationError
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.files.documents import MAX_DOCUMENT_SIZE, Document, explain
 from safe_mpc_ros.files.drafts import draft_of
-from safe_mpc_ros.files.text import read_text
+from safe_mpc_ros.files.text import read_bytes, read_text
 from safe_mpc_ros.files.yaml_edits import with_values
 from safe_mpc_ros.files.yaml_text import write_yaml
 from safe_mpc_ros.settings import Settings
@@ -40,19 +40,24 @@ class Edits:
 
 
 class SiteFile:
-    """A scenario file, which need not exist or have a route yet. It is read each time, so hand edits are kept."""
+    """A scenario file, which need not exist or have a route yet. It is read each time, so hand edits are kept.
+
+    If it has since been renamed, deleted or emptied, what it last held stands in for it.
+    """
 
     def __init__(self, path: Path, map_file: Path | None = None) -> None:
         """Raises `InputError` for a file that could not be shown. `map_file` is added to one that has no map."""
         if path.suffix.lower() == ".osm":
             raise InputError(f"{path}: is a map. Name the site to make from it: safe-mpc site site.yaml --map {path}")
         self.path, self._map_file = path, map_file
+        self._text = ""
         self.values()
 
     def document(self, edits: Edits | None = None) -> Document:
         """The file as it would be saved."""
-        is_blank = not os.path.lexists(self.path) or (self.path.is_file() and not self.path.read_bytes().strip())
-        stored = Document.parse("" if is_blank else read_text(self.path, MAX_DOCUMENT_SIZE), str(self.path))
+        if os.path.lexists(self.path) and read_bytes(self.path, MAX_DOCUMENT_SIZE).strip():
+            self._text = read_text(self.path)
+        stored = Document.parse(self._text, str(self.path))
         if not isinstance(stored.values, dict):
             raise stored.refusal((), "should be `key: value` pairs")
         values = stored.values | self._map_entry(stored)
@@ -60,7 +65,7 @@ class SiteFile:
         for key in EDITED:
             if shown.get(key) != saved.get(key):
                 if values.get(key) not in (saved.get(key), shown.get(key)):
-                    raise stored.refusal((key,), "was changed both here and in the file; undo, or reload the page")
+                    raise stored.refusal((key,), "was changed both here and in the file")
                 values[key] = shown.get(key)
                 if values[key] is None:
                     del values[key]
@@ -78,6 +83,11 @@ class SiteFile:
         except (TypeError, ValueError):
             document.validate(ScenarioEntry)  # only an unknown key can hold such a value, and this names it
         return values
+
+    def others(self) -> str:
+        """The YAML of the keys that the page does not edit."""
+        values = {key: value for key, value in self.document().values.items() if key not in EDITED}
+        return write_yaml(values) if values else ""
 
     def scenario(self, document: Document, settings: Settings) -> Scenario | None:
         """What `document` would load as. None while it has no route."""
@@ -101,6 +111,7 @@ class SiteFile:
                 os.fsync(file.fileno())
             if exists:
                 shutil.copymode(target, draft)
+        self._text = text
 
     def _map_entry(self, stored: Document) -> Values:
         if self._map_file is None:

@@ -2,16 +2,13 @@
 
 import json
 import re
-from pathlib import Path
 
 import numpy as np
 import pytest
 import yaml
 from pyproj import Geod
 from selenium.webdriver import Keys
-from selenium.webdriver.common.actions.action_builder import ActionBuilder
 
-STREET = Path(__file__).parents[2] / "release/18038a9/street.osm"  # two lanelets, 60 m due east from its first node
 SITE = """\
 # Our yard
 origin: [57.778, 12.77]
@@ -28,66 +25,13 @@ simulation: {detection_noise: 0.010}
 """
 
 
-class Editor:
-    """Works in metres, as the page shows them under the pointer."""
-
-    def __init__(self, page, server, path):
-        self.page, self.path = page, path
-        page.browser.get("about:blank")
-        page.browser.get_log("performance")
-        page.browser.get(server.address)
-        page.wait_for(lambda: page.all("body[data-ready]"))
-        self.settle()
-        rect = page["#map"].rect
-        self.pixel = np.array([rect["x"] + 100, rect["y"] + 100]).round()
-        self.point, other = (self.metres_at(self.pixel + offset) for offset in (0, 300))
-        self.scale = 300 / (other - self.point)
-
-    def settle(self):
-        self.page.wait_for(lambda: self.page.all("body[data-busy=false]"))
-
-    def metres_at(self, pixel):
-        actions = ActionBuilder(self.page.browser, duration=0)
-        actions.pointer_action.move_to_location(*pixel)
-        actions.perform()
-        return np.array(re.findall(r"-?[\d.]+", self.page["#metres"].text), dtype=float)
-
-    def pixel_of(self, point):
-        return (self.pixel + (point - self.point) * self.scale).round()
-
-    def click(self, *points, tool=None):
-        if tool:
-            self.page[f"#tools [name={tool}]"].click()
-        actions = ActionBuilder(self.page.browser, duration=0)
-        for point in points:
-            actions.pointer_action.move_to_location(*self.pixel_of(point)).click()
-        actions.perform()
-
-    def drag(self, start, end):
-        actions = ActionBuilder(self.page.browser, duration=0)
-        pointer = actions.pointer_action.move_to_location(*self.pixel_of(start)).pointer_down()
-        pointer.move_to_location(*self.pixel_of(end)).pointer_up()
-        actions.perform()
-
-    def save(self):
-        self.page["#save"].click()
-        self.page.wait_for(lambda: "aved" in self.page["#message"].text)
-        assert self.page["#message"].text == "Saved."
-        return yaml.safe_load(self.path.read_text())
-
-
-@pytest.fixture
-def edit(page, serve, tmp_path):
-    return lambda *arguments, **options: Editor(page, serve(*arguments, **options), tmp_path / "site.yaml")
-
-
 def near(points):
     return pytest.approx(np.array(points), abs=0.15)
 
 
-def test_from_a_map_to_a_report_without_typing_a_coordinate(edit, page, tmp_path):
+def test_from_a_map_to_a_report_without_typing_a_coordinate(edit, page, tmp_path, street):
     pytest.importorskip("lanelet2")
-    editor = edit(map_file=STREET)
+    editor = edit(map_file=street)
     editor.click((10, -2), (50, -2))
     editor.settle()
     assert page["#summary"].text.startswith("60 m")
@@ -98,7 +42,7 @@ def test_from_a_map_to_a_report_without_typing_a_coordinate(edit, page, tmp_path
     assert not editor.path.exists()
 
     saved = editor.save()
-    assert (tmp_path / saved["map"]["file"]).resolve() == STREET.resolve()
+    assert (tmp_path / saved["map"]["file"]).resolve() == street.resolve()
     assert saved["route"] == {"lanelets": [101, 102]} and saved["duration"] == 2
     assert np.array(saved["pedestrians"][0]["track"])[-1, 1:] == near([12, -7])
     page["#simulate"].click()
