@@ -32,10 +32,10 @@ function describeCharts() {
     ? column("on the bus", "person", setpoint, "acceleration")
     : line("requested", "person", decision, (row) => row.requests[0]);
   return [
-    { title: "Speed, m/s", digits: 1, limits: [vehicle.max_speed],
+    { title: "Speed, m/s", digits: 1, limits: [vehicle.max_speed], tall: true,
       lines: [column("empty road", "muted", decision, "reference"), column("allowed", "free", ticks, "allowed"),
         column("contact", "alarm", ticks, "contact"), ...eachDrive(source, "car", (row) => row.speed)] },
-    { title: "Acceleration, m/s²", digits: 1, limits: [-vehicle.max_braking, vehicle.max_acceleration],
+    { title: "Acceleration, m/s²", digits: 1, limits: [-vehicle.max_braking, vehicle.max_acceleration], tall: true,
       lines: [request, ...eachDrive(source, "car", (row) => row.acceleration)] },
     { title: "Clearance to people and traffic while moving, m", digits: 2, limits: [],
       lines: eachDrive(source, "clearance", (row) => (row.gap != null && row.gap < FAR ? row.gap : null)) },

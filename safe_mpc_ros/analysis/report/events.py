@@ -6,9 +6,10 @@ from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
-from safe_mpc_ros.display.explanation import UNDECIDED, Limit, Newest, explain
+from safe_mpc_ros.display.explanation import LIMITS, UNDECIDED, Limit, Newest, explain
 from safe_mpc_ros.records import Conflicts, Decision, Engagement, Record, Setpoint, Status, TrueState, VehicleState
 from safe_mpc_ros.sim.outcome import broken_bounds
+from safe_mpc_ros.sim.ticks import Tick, limit_words
 
 _SILENCE = 0.22  # s without a word from a node, after which that is what happened
 _BRIEF = 0.35  # s; a routine decision that lasts no longer is in the ribbon, and counts to the event before
@@ -63,6 +64,8 @@ class Spell:
     @property
     def kind(self) -> str:
         """As an event. `proceeding` has the colour of a fallback, but is the operator's doing."""
+        if self.limit is Limit.IDLE and self.start < _SILENCE:
+            return "decision"  # the car was not engaged to begin with
         return "proceeding" if self.words.startswith(Status.PROCEEDING) else _KINDS.get(self.limit, "decision")
 
 
@@ -96,6 +99,7 @@ class Events:
         """`subject` names what the car slows for at present. It is asked only when an event needs it."""
         self._subject = subject
         self.spells: list[Spell] = []
+        self._standstills: list[Spell] = []
         self._breaches: list[Event] = []
         self._brakings: list[Event] = []
         self._broken_at: dict[str, float] = {}
@@ -134,6 +138,18 @@ class Events:
                 self._bridged = True
                 self._follow_braking(t, record.acceleration if record.engaged else 0.0, self._is_late(record))
 
+    def add_tick(self, t: float, tick: Tick) -> None:
+        """Note when a person drives on though no speed at all would be allowed."""
+        if tick.status != "disengaged" or tick.allowed.speed or tick.car.speed < _MOVING:
+            return
+        if self._standstills and t - self._standstills[-1].end < _BRIEF:
+            self._standstills[-1].end = t
+        elif self._has_room(len(self._standstills)):
+            words = f"no speed allowed: {limit_words(tick.allowed)}"[:_LONGEST_TEXT]
+            self._standstills.append(
+                Spell(t, t, LIMITS[tick.allowed.cause] if tick.allowed.cause else Limit.IDLE, words)
+            )
+
     def listed(self) -> list[Event]:
         """Every event so far, in no order."""
         events = self._breaches + self._detours + self._brakings + (self._braking.events() if self._braking else [])
@@ -144,7 +160,7 @@ class Events:
                 last.end = spell.end
             else:
                 merged.append(replace(spell))
-        for spell in merged:
+        for spell in (*merged, *self._standstills):
             text = f"{_told(spell.words, spell.subject)} ({spell.end - spell.start:.2f} s)"
             events.append(Event(spell.start, spell.kind, spell.limit, text))
         return events

@@ -154,7 +154,8 @@ class Report:
         self._waiting.clear()
 
     def _add_tick(self, tick: Tick) -> None:
-        self._recording.add_tick(max(tick.t - self._late, 0.0), tick)
+        for part in (self._recording, self._events):
+            part.add_tick(max(tick.t - self._late, 0.0), tick)
 
     def _follow(self, record: Record) -> None:
         self._stamp = record.stamp

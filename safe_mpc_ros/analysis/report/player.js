@@ -13,7 +13,7 @@ function limitsOf(own) {
   return [...own.spells.filter(({ t }) => !isManual(own, t)), ...manual];
 }
 
-/** For each drive, the speed over the colour of what limits it. */
+/** For each drive, the speed and, paler, the allowed speed, over the colour of what limits it. */
 function drawRibbon() {
   const sheet = new Sheet(byId("ribbon"));
   const pixel = END / sheet.width;
@@ -27,9 +27,11 @@ function drawRibbon() {
       const spells = own.limits.filter((spell) => spell.limit === limit);
       sheet.fill(spells.map(({ t, end }) => box(t, top, Math.max(end, t + pixel), bottom)), limit, 0.75);
     }
-    const samples = Array.from({ length: sheet.width / 2 + 1 }, (_, i) => ({ t: 2 * i * pixel, speed: own.car.at(2 * i * pixel)?.speed }));
-    const height = ({ speed }) => (speed == null ? null : bottom - 2 - ((bottom - top - 4) * Math.abs(speed)) / TOP_SPEED);
-    sheet.stroke(curves(samples, height, Infinity), "ink", 1.5);
+    const height = ({ speed }) => (speed == null ? null : bottom - 2 - (bottom - top - 4) * Math.min(Math.abs(speed) / TOP_SPEED, 1));
+    for (const [speedAt, colour] of [[(t) => own.ticks.at(t)?.allowed, "card"], [(t) => own.car.at(t)?.speed, "ink"]]) {
+      const samples = Array.from({ length: sheet.width / 2 + 1 }, (_, i) => ({ t: 2 * i * pixel, speed: speedAt(2 * i * pixel) }));
+      sheet.stroke(curves(samples, height, Infinity), colour, 1.5);
+    }
     const alarms = own.events.filter(({ limit }) => limit === "alarm");
     sheet.fill(alarms.map(({ t }) => [[t - 4 * pixel, above], [t + 4 * pixel, above], [t, above + 7]]), "alarm");
     const knob = clamp(timeIn(own), 2 * pixel, END - 2 * pixel);

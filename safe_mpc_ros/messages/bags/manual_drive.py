@@ -32,7 +32,7 @@ from safe_mpc_ros.site.geodesy import MAX_LATITUDE, MIN_LATITUDE, Geodesy
 from safe_mpc_ros.site.scenario import Scenario, parse_scenario
 
 _PATH = np.dtype([(name, float) for name in ("received", "stamp", "x", "y", "yaw", "speed")])
-_PERIOD = 0.04  # s, at least, between the path's samples
+_PERIOD = 0.039  # s, at least, between the path's samples
 _SPACING = 0.7  # m between the route's points
 _CHORD = 1.0  # m before and after a place, over which the path's curvature is measured
 _STRAIGHTENING = 5.0  # m over which the last bend dies away, beyond the drive's end
@@ -89,6 +89,24 @@ class ManualDrive:
             return iter(received)
         return heapq.merge(self._reports(), received, key=itemgetter(0))
 
+    def states(self) -> Iterator[tuple[float, VehicleState]]:
+        """The states that are free of faults, each with its time in the recording. There must be some."""
+        bag, sensors = self._bag, SOURCES[self._settings.localization.source]
+        bag.require(*sensors)
+        localizer = Localizer(self._settings, self._geodesy)
+        localizer.receive(bag.transforms)
+        last, problem, is_known = -math.inf, "", False
+        for received, record in bag.received(*sensors, WheelSpeed):
+            localizer.receive(record)
+            if isinstance(record, ExternalPose | ImuSample) and abs(record.stamp - last) >= _PERIOD:
+                last, state = record.stamp, localizer.estimate(record.stamp)
+                problem = state.fault if state else localizer.waiting_for
+                if state and not problem:
+                    is_known = True
+                    yield received, state
+        if not is_known:
+            raise InputError(f"{bag.path}: the car's path is not known: {problem}")
+
     def _reports(self) -> Iterator[tuple[float, Engagement | SteeringReport]]:
         steerings = np.arctan(self._settings.vehicle.wheelbase * self._curvatures).tolist()
         for (received, stamp, *_), steering in zip(self._path.tolist(), steerings, strict=True):
@@ -102,22 +120,8 @@ class ManualDrive:
 
     @cached_property
     def _path(self) -> np.ndarray:
-        """The states that are free of faults, as `_PATH`."""
-        bag, sensors = self._bag, SOURCES[self._settings.localization.source]
-        bag.require(*sensors)
-        localizer, rows = Localizer(self._settings, self._geodesy), []
-        localizer.receive(bag.transforms)
-        last, problem = -math.inf, ""
-        for received, record in bag.received(*sensors, WheelSpeed):
-            localizer.receive(record)
-            if isinstance(record, ExternalPose | ImuSample) and abs(record.stamp - last) >= _PERIOD:
-                last, state = record.stamp, localizer.estimate(record.stamp)
-                problem = state.fault if state else localizer.waiting_for
-                if state and not problem:
-                    rows.append((received, state.stamp, state.x, state.y, state.yaw, state.speed))
-        if not rows:
-            raise InputError(f"{bag.path}: the car's path is not known: {problem}")
-        return np.array(rows, _PATH)
+        """The states, as `_PATH`."""
+        return np.array([(at, each.stamp, each.x, each.y, each.yaw, each.speed) for at, each in self.states()], _PATH)
 
     @cached_property
     def _curvatures(self) -> Array:
