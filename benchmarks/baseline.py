@@ -9,7 +9,7 @@ from safe_mpc_ros.control.ocp import indices as at
 from safe_mpc_ros.control.ocp.codegen import least_squares_ocp, plain_solver, set_bounds
 from safe_mpc_ros.control.ocp.problem import Problem, Problems
 from safe_mpc_ros.control.ocp.structure import structure_of
-from safe_mpc_ros.control.planner import Plan
+from safe_mpc_ros.control.solving import Plan
 from safe_mpc_ros.records import Array
 from safe_mpc_ros.safety.situation import Situation
 from safe_mpc_ros.settings import Settings

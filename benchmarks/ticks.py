@@ -4,10 +4,12 @@ import gc
 import os
 import tempfile
 import threading
+import time
+from bisect import bisect
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import cycle, islice
 from pathlib import Path
 
@@ -17,22 +19,22 @@ from benchmarks.baseline import Baseline
 from safe_mpc_ros.analysis.bench.spread import HEADINGS, Spread
 from safe_mpc_ros.cli.options import Assignments, Params, Seed
 from safe_mpc_ros.cli.tables import print_table
-from safe_mpc_ros.control.controller import Controller
-from safe_mpc_ros.control.planner import Plan
+from safe_mpc_ros.control.planner import ModelPredictivePlanner
 from safe_mpc_ros.files.bundled import bundled
-from safe_mpc_ros.records import Conflicts, Decision, Record, VehicleState
+from safe_mpc_ros.records import Conflicts, Decision, Detections, Engagement, Record, VehicleState
 from safe_mpc_ros.safety.situation import Situation, locate
+from safe_mpc_ros.safety.supervisor import Supervisor
 from safe_mpc_ros.settings import Settings, load_settings
 from safe_mpc_ros.sim.clock import START_TIME
 from safe_mpc_ros.sim.lockstep import simulate
-from safe_mpc_ros.sim.solver_faults import TamperedPlanner
 from safe_mpc_ros.site.scenario import Scenario, Site, load_scenario
+from safe_mpc_ros.wiring.control import make_supervisor
 
 ALL, THREE_MODES = "all", "three modes"
 _KINDS = ("yielding at rest", "one mode", "two modes", THREE_MODES)  # by the number of problems solved
 _DEADLINE = 10.0  # s; never met, but with one the solves run on threads, as they do in the node
 
-Inputs = list[tuple[VehicleState, Conflicts]]
+Inputs = list[tuple[VehicleState, Detections, Conflicts]]
 
 
 @dataclass(frozen=True)
@@ -59,9 +61,14 @@ def recorded_drive(settings: Settings, scenario: Scenario, seed: int) -> Recorde
     records: list[Record] = []
     simulate(settings, scenario, seed, records.append)
     states = {record.stamp: record for record in records if isinstance(record, VehicleState)}
+    frames = [record for record in records if isinstance(record, Detections)]
     driven = [record for record in records if record.stamp >= START_TIME]
     return RecordedDrive(
-        [(states[r.stamp], r) for r in driven if isinstance(r, Conflicts)],
+        [
+            (states[r.stamp], frames[bisect(frames, r.stamp, key=lambda frame: frame.stamp) - 1], r)
+            for r in driven
+            if isinstance(r, Conflicts)
+        ],
         Spread.of(r.tick_ms / 1e3 for r in driven if isinstance(r, Decision) and len(r.modes) >= 3),
     )
 
@@ -69,28 +76,23 @@ def recorded_drive(settings: Settings, scenario: Scenario, seed: int) -> Recorde
 def time_ticks(settings: Settings, site: Site, inputs: Inputs, ticks: int) -> dict[str, TickTimes]:
     """Run each tick on all cores, on one, and through the baseline, before the next. `inputs` repeat if need be."""
     samples = defaultdict(list)
-    plans: list[Plan] = []
-
-    def keep(_stamp: float, solved: list[Plan]) -> list[Plan]:
-        plans.extend(solved)
-        return solved
-
+    planner = ModelPredictivePlanner(settings, site)
     with (
         _without_collections(),
         tempfile.TemporaryDirectory() as folder,
-        closing(Controller(settings, site)) as spread_out,
-        closing(Controller(settings, site, TamperedPlanner(settings, site.route, keep))) as confined,
+        closing(make_supervisor(settings, site)) as spread_out,
+        closing(make_supervisor(settings, site, planner)) as confined,
     ):
         baseline = Baseline(settings, site.route, Path(folder))
-        for tick, (state, conflicts) in enumerate(islice(cycle(inputs), ticks)):  # a jump back resets the controllers
-            plans.clear()
+        for tick, (state, frame, conflicts) in enumerate(islice(cycle(inputs), ticks)):  # a jump back resets them
             # Whichever follows the baseline finds the CPU's cache cold, so they take turns.
             for is_confined in (tick % 2 == 0, tick % 2 == 1):
                 if is_confined:
                     with on_one_core():
-                        one_core = confined.step(state, conflicts, deadline=_DEADLINE).tick_ms
+                        one_core = timed_tick(confined, state, frame, conflicts).tick_ms
                 else:
-                    decision = spread_out.step(state, conflicts, deadline=_DEADLINE)
+                    decision = timed_tick(spread_out, state, frame, conflicts)
+            plans = planner.last_plans
             sound = [plan for plan in plans if not plan.solution.failure]
             plain, _ = baseline.solve(situation_of(site, state, decision), sound)
             times = (decision.tick_ms, one_core, sum(plan.solution.hpipm_ms for plan in plans), plain)
@@ -101,6 +103,15 @@ def time_ticks(settings: Settings, site: Site, inputs: Inputs, ticks: int) -> di
         for kind in (*_KINDS, ALL)
         if kind in samples
     }
+
+
+def timed_tick(supervisor: Supervisor, state: VehicleState, frame: Detections, conflicts: Conflicts) -> Decision:
+    """One tick of an engaged car, whose `tick_ms` includes taking in the frame."""
+    began = time.perf_counter()
+    supervisor.receive(Engagement(state.stamp, True))
+    supervisor.receive(frame)
+    decision = supervisor.step(state, conflicts, _DEADLINE)
+    return replace(decision, tick_ms=1e3 * (time.perf_counter() - began))
 
 
 def situation_of(site: Site, state: VehicleState, decision: Decision) -> Situation:

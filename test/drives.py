@@ -63,10 +63,13 @@ def straight(length, speed, **rest):
     return {"route": {"points": [[0, 0], [length, 0]], "speed": speed}, "start": {"speed": speed}} | rest
 
 
-def drive(document, seed=0, oracle=False, until=None, **changes):
-    """It ends at a true state for which `until` holds. Other keyword arguments are settings, with __ for the dot."""
+def drive(document, seed=0, oracle=False, until=None, operator=None, **changes):
+    """It ends at a true state for which `until` holds. `operator` is called with the run and each true state.
+
+    Other keyword arguments are settings, with __ for the dot.
+    """
     settings = Settings().changed({key.replace("__", "."): value for key, value in changes.items()})
-    return _drive(settings, scenario_of(document, settings), seed, oracle, until)
+    return _drive(settings, scenario_of(document, settings), seed, oracle, until, operator)
 
 
 @cache
@@ -75,7 +78,7 @@ def drive_bundled(name, params, *assignments):
     return _drive(settings, load_scenario(bundled(f"scenarios/{name}.yaml"), settings), 0, oracle=params is None)
 
 
-def _drive(settings, scenario, seed, oracle, until=None):
+def _drive(settings, scenario, seed, oracle, until=None, operator=None):
     """As `simulate` does, but without the outlines for display, which are slow to draw."""
     records = []
     outcome = Outcome(
@@ -85,6 +88,8 @@ def _drive(settings, scenario, seed, oracle, until=None):
         for record in takewhile(lambda _: not outcome.finished, run.records()):
             outcome.add(record)
             records.append(record)
+            if operator and isinstance(record, TrueState):
+                operator(run, record)
             if until and isinstance(record, TrueState) and record.stamp > START_TIME and until(record):
                 break
     return Drive(outcome.close(), records)

@@ -9,26 +9,27 @@ from drives import scenario_of, straight
 from benchmarks import crowds, episodes, size, ticks
 from benchmarks.baseline import Baseline
 from benchmarks.crowds import enlarged
-from benchmarks.ticks import recorded_drive, situation_of
-from safe_mpc_ros.control.controller import Controller
+from benchmarks.ticks import recorded_drive, situation_of, timed_tick
 from safe_mpc_ros.control.ocp import indices as at
 from safe_mpc_ros.control.ocp.problem import Problems
 from safe_mpc_ros.control.ocp.solver import Solvers
 from safe_mpc_ros.control.ocp.structure import structure_of
+from safe_mpc_ros.control.planner import ModelPredictivePlanner
 from safe_mpc_ros.settings import Settings
-from safe_mpc_ros.sim.solver_faults import TamperedPlanner
+from safe_mpc_ros.wiring.control import make_supervisor
 
 
 def test_the_baseline_finds_the_same_plans(tmp_path):
     settings, plans = Settings(), []
     bend = {"points": [[0, 0], [20, 0], [40, 5]], "speed": 7}
     scenario = scenario_of(straight(40, 7, route=bend, pedestrians=[{"track": [[0, 25, -8], [12, 25, 8]]}], duration=3))
-    planner = TamperedPlanner(settings, scenario.site.route, lambda _, solved: plans.append(solved) or solved)
-    controller = Controller(settings, scenario.site, planner)
+    planner = ModelPredictivePlanner(settings, scenario.site)
+    controller = make_supervisor(settings, scenario.site, planner)
     baseline, structure = Baseline(settings, scenario.site.route, tmp_path), structure_of(settings)
     problems, solvers = Problems(settings, structure, scenario.site.route), Solvers(settings, structure)
-    for tick, (state, conflicts) in enumerate(recorded_drive(settings, scenario, 0).inputs):
-        now = situation_of(scenario.site, state, controller.step(state, conflicts))
+    for tick, (state, frame, conflicts) in enumerate(recorded_drive(settings, scenario, 0).inputs):
+        now = situation_of(scenario.site, state, timed_tick(controller, state, frame, conflicts))
+        plans.append(planner.last_plans)
         if tick % 10 == 9:  # the baseline starts from our plan, so it is held against our next iteration
             posed = [
                 problems.pose(now, [plan.mode], plan.solution.states, plan.solution.inputs)[0] for plan in plans[-1]

@@ -1,5 +1,7 @@
 """The request that keeps the car's speed on a slope."""
 
+from collections import deque
+
 from safe_mpc_ros.records import VehicleState
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.vehicle.actuators import lagged
@@ -21,6 +23,7 @@ class Feedforward:
         self._rate, self._step = settings.vehicle.acceleration_rate, settings.control.step
         self._modelled: float | None = None  # what the requests so far should deliver
         self._trim = 0.0
+        self._pending = deque([0.0] * settings.dead_steps)  # requests that are sent but not yet acting
 
     def request(self, state: VehicleState) -> float:
         """The request under which the car neither gains nor loses speed."""
@@ -34,4 +37,5 @@ class Feedforward:
         elif abs(state.acceleration - climbing(state.grade)) < _STEADY:
             shortfall = min(max(self._modelled - state.acceleration, -_GREATEST_TRIM), _GREATEST_TRIM)
             self._trim = lagged(self._trim, shortfall, _TRIM_RATE, self._step)
-        self._modelled = lagged(self._modelled, request, self._rate, self._step)
+        self._pending.append(request)
+        self._modelled = lagged(self._modelled, self._pending.popleft(), self._rate, self._step)

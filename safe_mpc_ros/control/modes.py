@@ -1,16 +1,16 @@
 """The ways through the conflicts ahead: pass the nearest few, and yield to, or creep past, the rest."""
 
 from copy import copy
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
 
 from safe_mpc_ros.control import profiles
-from safe_mpc_ros.control.causes import CAUSES
+from safe_mpc_ros.control.contact_speed import binding
 from safe_mpc_ros.control.crosswalks import runs
-from safe_mpc_ros.control.reasons import Limits, describe, source_at
+from safe_mpc_ros.control.reasons import Limits, describe
 from safe_mpc_ros.control.speed_envelope import Envelope
 from safe_mpc_ros.control.traffic import (
     FOLLOWED,
@@ -22,10 +22,9 @@ from safe_mpc_ros.control.traffic import (
     passages,
 )
 from safe_mpc_ros.control.yielding import Yield, Yielding
-from safe_mpc_ros.records import Array, Cause, Conflicts
-from safe_mpc_ros.records.arrays import no_points
+from safe_mpc_ros.records import Array, Cause, Conflicts, Reason, Why
 from safe_mpc_ros.safety.plan_check import margins
-from safe_mpc_ros.safety.rows import reach_times
+from safe_mpc_ros.safety.rows import promised, reach_times, source_at
 from safe_mpc_ros.safety.situation import Situation
 from safe_mpc_ros.safety.worst_case import WorstCase
 from safe_mpc_ros.settings import Settings
@@ -48,7 +47,7 @@ class Mode:
     """One way through, as a reference speed and bounds for the problem."""
 
     name: str
-    reason: str  # what limits the car, in words
+    why: Why  # what limits the car
     positions: Array  # (cells,) the route ahead
     speeds: Array  # (cells,) the reference
     deadlines: Array  # (passed cells,) when the car must be beyond each of the first cells
@@ -56,7 +55,7 @@ class Mode:
     min_request: float  # on the first input; `max_request` overrules it
     max_request: float  # on the first input
     in_force: bool
-    sources: Array = field(default_factory=no_points)  # as in `Decision`
+    cause_here: Cause  # of the cell that the car is in
 
     @property
     def yield_position(self) -> float:
@@ -79,7 +78,8 @@ class _Road:
 
     conflicts: Conflicts
     reach_time: Array  # for a car that may stop anywhere
-    deadlines: Array  # for one that passes
+    while_passing: Array  # the same, for one that passes
+    deadlines: Array  # when that must be gone
     empty_road: Array  # its speed
     junctions: list[Passage]
 
@@ -124,14 +124,9 @@ class Modes:
             if mode.wait.position > positions[end - 1] and self._can_pass(
                 now, positions, mode.speeds, road.deadlines[:end] - spare
             ):
-                cell = int(road.reach_time[:end].argmin())
-                reason, sources = (
-                    "passing ahead of " + CAUSES[Cause(road.conflicts.cause[cell])],
-                    source_at(road.conflicts, cell),
-                )
-                modes.append(
-                    replace(mode, name=f"pass {count}", reason=reason, in_force=count == committed, sources=sources)
-                )
+                cell = int(np.where(road.reach_time < road.while_passing, road.reach_time, np.inf)[:end].argmin())
+                why = Why(Reason.PASSING, Cause(road.conflicts.cause[cell]), source_at(road.conflicts.sources, cell))
+                modes.append(replace(mode, name=f"pass {count}", why=why, in_force=count == committed))
             if len(modes) >= self._settings.control.max_modes and count >= committed:
                 break
         return sorted(modes, key=lambda mode: not mode.in_force)[: self._settings.control.max_modes]
@@ -141,39 +136,36 @@ class Modes:
     ) -> tuple[_Road, np.ndarray]:
         """And the stretches of cells that would slow the car."""
         first = min(max(int((now.position - conflicts.start) / conflicts.spacing), 0), len(conflicts.cause) - 2)
-        ahead = replace(
-            conflicts,
-            start=conflicts.start + first * conflicts.spacing,
-            reach_time=np.asarray(conflicts.reach_time[:, first:], dtype=float),
-            cause=conflicts.cause[first:],
-            expected_from=conflicts.expected_from[first:].astype(float),
-            expected_until=conflicts.expected_until[first:].astype(float),
-            sources=conflicts.sources[first:],
-        )
-        reach_time, positions = reach_times(ahead, allowance, now.state.stamp), ahead.positions
-        empty_road = np.interp(positions, self._route.s, self._route.speed)
-        needed = self._envelope.stopping_time(
-            np.maximum(empty_road, min(now.state.speed, self._settings.vehicle.max_speed))
-        )
+        ahead, envelope, stamp = _from_cell(conflicts, first), self._envelope, now.state.stamp
+        positions = ahead.positions
+        foreseen = envelope.speed_in(conflicts.horizon - (stamp - conflicts.stamp))
+        empty_road = np.minimum(np.interp(positions, self._route.s, self._route.speed), foreseen)
+        tables = promised(ahead, self._settings.safety.contact_speed)
+        times = [reach_times(ahead, allowance, stamp, table) for table in tables]
+        binds = binding(ahead, tables, times, empty_road, envelope, partial(self._arrivals, now, positions))
+        ahead, reach_time = binds.conflicts, binds.reach_time
+        needed = envelope.stopping_time(np.maximum(empty_road, min(now.state.speed, self._settings.vehicle.max_speed)))
         if not conflicts.junctions:
-            return _Road(ahead, reach_time, reach_time, empty_road, []), runs(reach_time < needed)
-        junctions, arrivals = (
-            list(passages(ahead, allowance, now.state.stamp)),
-            self._arrivals(now, positions, empty_road),
-        )
-        deadlines, cleared = clearing(positions, reach_time, junctions, arrivals, passing_until)
+            road = _Road(ahead, reach_time, binds.while_passing, binds.deadlines, empty_road, [])
+            return road, runs(binds.to_pass < needed)
+        junctions = list(passages(ahead, allowance, stamp))
+        fastest = envelope.speeds(binds.while_passing, empty_road, ahead.spacing)
+        arrivals = self._arrivals(now, positions, fastest)
+        deadlines, cleared = clearing(positions, binds.deadlines, junctions, arrivals, passing_until)
         gained = 2 * self._settings.route.acceleration * np.maximum(positions - now.position, 0)
-        speeds = np.minimum(np.sqrt(now.state.speed**2 + gained), np.maximum(empty_road, now.state.speed))
-        stops = positions + aborting_distances(self._envelope, speeds)
+        speeds = np.minimum(np.sqrt(now.state.speed**2 + gained), np.maximum(fastest, now.state.speed))
+        stops = positions + aborting_distances(envelope, speeds)
         shut = [each for each in junctions if not each.opens(positions, arrivals, stops)]
+        _, to_pass = entering(ahead, binds.to_pass, shut)
         ahead, reach_time = entering(ahead, reach_time, shut)
-        return _Road(ahead, reach_time, deadlines, empty_road, junctions), runs((reach_time < needed) | cleared)
+        road = _Road(ahead, reach_time, binds.while_passing, deadlines, empty_road, junctions)
+        return road, runs((to_pass < needed) | cleared)
 
     def _mode(self, now: Situation, road: _Road, passed: int, last: Mode | None) -> Mode:
         """The mode that is beyond the first `passed` cells before anybody can reach them."""
         ahead, empty_road, envelope, settings = road.conflicts, road.empty_road, self._envelope, self._settings
         positions, remaining, held_by = ahead.positions, road.reach_time.copy(), road.held_by
-        remaining[:passed] = np.inf
+        remaining[:passed] = road.while_passing[:passed]
         # The edge of the sensor's range moves on with the car, and so does a leader: each sets a steady speed, and
         # not a place to stop.
         receding, leading = held_by[Cause.OUT_OF_RANGE], held_by[Cause.LEADER]
@@ -207,10 +199,10 @@ class Modes:
             goal = self._route.length if wait.cause == Cause.HIDDEN else wait.position
             envelope.keep_crawling(speeds, held_by[Cause.HIDDEN], empty_road, goal - positions)
         speeds = envelope.eased(speeds, ahead.spacing, settings.route.acceleration)
-        name, reason, sources = describe(now, ahead, limits, envelope, speeds, wait)
+        name, why = describe(now, ahead, limits, envelope, speeds, wait)
         deadlines = road.deadlines[:passed] - _PASS_TIME / 2
         requests = self._min_request(now, wait, empty_road[0]), settings.vehicle.max_acceleration
-        return Mode(name, reason, positions, speeds, deadlines, wait, *requests, False, sources)
+        return Mode(name, why, positions, speeds, deadlines, wait, *requests, False, Cause(ahead.cause[0]))
 
     def _min_request(self, now: Situation, wait: Yield, empty_road: float) -> float:
         """Braking for a person builds up quickly, and levels off when it is firm.
@@ -234,13 +226,14 @@ class Modes:
         soon = now.state.speed + _SPEED_IN_HAND
         distance = conflicts.positions - now.position
         on_the_way = (distance > -1) & (distance < self._envelope.stopping_distance(soon) + 1)
-        soonest = reach_times(conflicts, allowance, now.state.stamp)[on_the_way].min(initial=np.inf)
+        soonest = reach_times(conflicts, allowance, now.state.stamp)[on_the_way].min(initial=conflicts.horizon)
         if any(each.first[-1] - now.position < distance[on_the_way].max(initial=0) for each in conflicts.junctions):
             soonest = min(soonest, *(each.enter_by for each in conflicts.junctions))
         if soonest > self._envelope.stopping_time(soon):
             return self._requests[0]
         for requests in (self._requests[:1], self._requests[1:]):
-            spare = margins(self._worst_case.sweep_first(now, requests), conflicts, allowance, now.state.stamp)
+            sweep = self._worst_case.sweep_first(now, requests)
+            spare = margins(sweep, conflicts, allowance, now.state.stamp, self._settings.safety.contact_speed)
             if (spare > _SPARE_TIME).any():
                 return requests[int((spare > _SPARE_TIME).argmax())]
         return self._requests[-1] if spare[-1] > -_PASS_TIME else None
@@ -251,6 +244,28 @@ class Modes:
 
     def _arrivals(self, now: Situation, positions: Array, speeds: Array) -> Array:
         """When the car gets to each cell, if it accelerates as hard as the route allows but keeps under `speeds`."""
-        state, lag = now.state, 1 / self._settings.vehicle.acceleration_rate
+        state, vehicle = now.state, self._settings.vehicle
+        lag = 1 / vehicle.acceleration_rate + vehicle.acceleration_delay
         settled, acceleration = max(state.speed + state.acceleration * lag, 0.0), self._settings.route.acceleration
         return profiles.arrivals(positions, speeds, now.position, state.speed, settled, acceleration, lag)
+
+
+def _from_cell(conflicts: Conflicts, first: int) -> Conflicts:
+    """`conflicts` without the cells before `first`."""
+    shape = conflicts.reach_time.shape
+    tables = {
+        name: np.asarray(table.reshape(shape)[:, first:], dtype=float)
+        for name in ("reach_time", "walkway_reach_time", "course_reach_time")
+        if (table := getattr(conflicts, name)).size
+    }
+    return replace(
+        conflicts,
+        start=conflicts.start + first * conflicts.spacing,
+        cause=conflicts.cause[first:],
+        course_cause=conflicts.course_cause[first:],
+        expected_from=conflicts.expected_from[first:].astype(float),
+        expected_until=conflicts.expected_until[first:].astype(float),
+        sources=conflicts.sources[first:],
+        course_sources=conflicts.course_sources[first:],
+        **tables,  # type: ignore[arg-type]
+    )

@@ -1,141 +1,116 @@
-"""Turns modes into plans: warm start, solve, price."""
+"""Safe MPC as a planner: it solves a problem for each mode, and proposes the plans, cheapest first."""
 
-import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
-from numba import njit
 
+from safe_mpc_ros.control.feedforward import Feedforward
 from safe_mpc_ros.control.modes import Mode
-from safe_mpc_ros.control.ocp import indices as at
-from safe_mpc_ros.control.ocp.problem import Problem, Problems
-from safe_mpc_ros.control.ocp.solver import Solution, Solvers
-from safe_mpc_ros.control.ocp.structure import structure_of
-from safe_mpc_ros.control.profiles import lookup
-from safe_mpc_ros.records import Array, ModeOutcome
-from safe_mpc_ros.safety.situation import Situation
+from safe_mpc_ros.control.ocp.cost_terms import CostTerms
+from safe_mpc_ros.control.slope_modes import SlopeModes
+from safe_mpc_ros.control.solving import ModeSolver, Plan
+from safe_mpc_ros.records import Cause, Conflicts, Decision, ModeOutcome, Reason, Status, Why
+from safe_mpc_ros.safety.proposals import Planner, Proposal
+from safe_mpc_ros.safety.rows import source_at
+from safe_mpc_ros.safety.situation import DRAWING_UP, Situation
+from safe_mpc_ros.safety.stop_steering import StopSteering
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.site.route import Route
+from safe_mpc_ros.site.route.offsets import stations_at
+from safe_mpc_ros.site.scenario import Site
 
-_ROUNDING = 0.05  # how far outside a bound the QP's tolerance can leave an input
-
-
-@dataclass(frozen=True, eq=False)
-class Plan:
-    """A mode and its solution."""
-
-    mode: Mode
-    solution: Solution
-    cost: float
-    requests: Array  # one for every step
-    setpoint: float  # the steering to send now
+_SPARE_ALLOWANCE = 0.02  # m that the modes allow beyond what the last stop plan needed
+_ALLOWANCE_DECAY = 0.1  # m/s at which they give up more than that
+_NEARLY_THERE = 1.0  # m from the place to wait
+_AT_THE_END = 2.0  # m
+_SAME_PLACE = 0.1  # m
 
 
-class Planner:
-    """Solves one problem for each mode, from the last plan that was applied."""
+class ModelPredictivePlanner(Planner):
+    """The planner of the paper."""
 
-    def __init__(self, settings: Settings, route: Route) -> None:
-        self._structure = structure = structure_of(settings)
-        self._settings, self._route, self._times = settings, route, structure.times
-        self._problems, self._solvers = Problems(settings, structure, route), Solvers(settings, structure)
-        self._node_of_step = np.repeat(
-            np.arange(len(self._times) - 1), np.rint(np.diff(self._times) / settings.control.step).astype(int)
-        )
-        # Shifting a plan by one step is the same linear map on every tick.
-        later = self._times + settings.control.step
-        self._shift = np.array([np.interp(later, self._times, column) for column in np.eye(len(later))]).T
-        self._input_shift = self._shift[:-1] @ np.eye(len(later) - 1)[[*range(len(later) - 1), -1]]  # the last is held
-        self._last: Solution | None = None
+    def __init__(self, settings: Settings, site: Site, cost_terms: CostTerms | None = None) -> None:
+        self._settings = settings
+        self._line = site.route
+        self._modes = self._modes_of_the_route = SlopeModes(settings, site)
+        self._solver = ModeSolver(settings, site.route, cost_terms)
+        self._steering = StopSteering(settings, site.route)
+        self.reset()
 
-    def plans(self, now: Situation, modes: Sequence[Mode], deadline: float | None) -> list[Plan]:
-        """A plan for each mode, the cheapest first, with the mode in force favoured."""
-        problems = self._problems.pose(now, modes, *self._guess(now))
-        solutions = self._solvers.solve(problems, deadline)
-        plans = [self._plan(now, *parts) for parts in zip(modes, problems, solutions, strict=True)]
-        favour = self._settings.control.switch_margin
-        return sorted(plans, key=lambda plan: plan.cost * (1 - favour) - favour if plan.mode.in_force else plan.cost)
+    def reset(self) -> None:
+        self._mode: Mode | None = None  # in force
+        self._allowance = 0.0
+        self._feedforward = Feedforward(self._settings)
+        self._modes_behind: dict[Proposal, Mode] = {}  # each of this tick's proposals
+        self._plans: list[Plan] = []  # of this tick
+        self.last_plans: list[Plan] = []  # of the last that has ended
+        self._solver.start_from(None)
 
-    def follow(self, route: Route) -> None:
-        """Plan along another route from now on."""
-        if route is not self._route:
-            self._route, self._problems = route, Problems(self._settings, self._structure, route)
+    def propose(self, now: Situation, line: Route, conflicts: Conflicts, deadline: float | None) -> Iterator[Proposal]:
+        self._follow(line, now.position)
+        now = replace(now, steady_request=self._feedforward.request(now.state))
+        spare = _SPARE_ALLOWANCE * min(max(now.state.speed, 0.2), 1.0)  # it changes slowly at a crawl
+        allowance = min(max(self._allowance, self._steering.allowance(now)) + spare, conflicts.allowances[-1])
+        modes = self._modes.reachable(now, conflicts, allowance, self._mode)
+        has_a_way = any(mode.wait.position - now.position > mode.wait.worth_moving for mode in modes)
+        if now.state.speed <= DRAWING_UP and not has_a_way:
+            yield self._holding(now, modes, conflicts)
+        self._plans = self._solver.plans(now, modes, deadline)
+        for plan in self._plans:
+            if not plan.solution.failure:
+                waiting_for = _waiting_for(now, plan.mode)
+                proposal = Proposal(plan.requests, plan.setpoint, plan.mode.why, waiting_for)
+                self._modes_behind[proposal] = plan.mode
+                yield proposal
 
-    def start_from(self, plan: Plan | None) -> None:
-        """Warm-start the next tick from `plan`, or start it cold."""
-        self._last = plan.solution if plan else None
-
-    def outcome(self, now: Situation, plan: Plan, verdict: str) -> ModeOutcome:
-        """`plan` in the map's frame, for display."""
-        solution, path = plan.solution, np.empty((0, 6))
-        if math.isfinite(plan.cost):
-            route = self._route
-            path = _path(self._times, now.position, solution.states, route.s, route.x, route.y, route.yaw)
-        verdict = solution.failure or verdict
-        return ModeOutcome(plan.mode.name, verdict, plan.cost, solution.solve_ms, solution.iterations, path)
+    def conclude(self, now: Situation, applied: Proposal | None, decision: Decision) -> tuple[ModeOutcome, ...]:
+        mode = self._modes_behind.get(applied) if applied else None
+        plans = self._plans
+        rank = next((rank for rank, plan in enumerate(plans) if plan.mode is mode), len(plans))
+        is_following = rank < len(plans)
+        self._solver.start_from(plans[rank] if is_following else None)
+        self._mode = None if decision.command.status is Status.EMERGENCY else mode or self._mode
+        self._allowance = max(decision.allowance, self._allowance - _ALLOWANCE_DECAY * self._settings.control.step)
+        self._feedforward.learn(now.state, float(decision.command.accelerations[0]), is_following and now.is_engaged)
+        self.last_plans, self._plans, self._modes_behind = plans, [], {}
+        verdicts = ["unsafe"] * rank + ["applied"] + ["dearer"] * len(plans)
+        return tuple(self._solver.outcome(now, plan, verdict) for plan, verdict in zip(plans, verdicts, strict=False))
 
     def close(self) -> None:
-        """Free the solvers."""
-        self._solvers.close()
+        self._solver.close()
 
-    def _guess(self, now: Situation) -> tuple[Array, Array]:
-        state = now.state
-        if self._last:
-            states = self._shift.dot(self._last.states)
-            states[:, at.S] -= states[0, at.S]
-            inputs = self._input_shift.dot(self._last.inputs)
-        else:  # along the route at the present speed, then evenly to rest
-            states, inputs = np.zeros((len(self._times), at.STATES)), np.zeros((len(self._times) - 1, at.INPUTS))
-            held = self._times[self._settings.control.cost_horizon]
-            states[:, at.SPEED] = np.interp(self._times, [held, self._times[-1]], [state.speed, 0])
-            states[1:, at.S] = np.cumsum(states[:-1, at.SPEED] * np.diff(self._times))
-            curvature = np.interp(now.position + states[:, at.S], self._route.s, self._route.curvature)
-            states[:, at.STEERING] = np.arctan(self._settings.vehicle.wheelbase * curvature)
-            inputs[:, at.SETPOINT] = states[:-1, at.STEERING]
-        acceleration = now.net_acceleration if state.speed > 0 else max(now.net_acceleration, 0.0)
-        states[0] = (
-            0,
-            now.lateral_error,
-            now.heading_error,
-            state.steering,
-            state.steering_rate,
-            state.speed,
-            acceleration,
-        )
-        return states, inputs
+    def _follow(self, line: Route, position: float) -> None:
+        """Plan along `line` from now on. The mode in force is kept if s means the same on both lines."""
+        if line is self._line:
+            return
+        before, after = (stations_at(each, np.array(position)) for each in (self._line, line))
+        if abs(after - before) > _SAME_PLACE:
+            self._mode = None
+        self._line = line
+        self._modes = self._modes_of_the_route.along(line)
+        self._solver.follow(line)
 
-    def _plan(self, now: Situation, mode: Mode, problem: Problem, solution: Solution) -> Plan:
-        vehicle, steady = self._settings.vehicle, np.zeros(at.INPUTS)
-        steady[at.REQUEST] = now.steady_request  # the problem's requests count from it
-        inputs = _rounded(solution.inputs, problem.input_bounds, steady, -vehicle.max_braking, vehicle.max_acceleration)
-        cost = np.inf if solution.failure else self._problems.cost(now, problem, solution.states, inputs - steady)
-        setpoint = float(inputs[len(now.pending_steering), at.SETPOINT])
-        return Plan(
-            mode, solution, cost if math.isfinite(cost) else np.inf, inputs[self._node_of_step, at.REQUEST], setpoint
-        )
+    def _holding(self, now: Situation, modes: list[Mode], conflicts: Conflicts) -> Proposal:
+        """The proposal to hold the brake and the wheel."""
+        if modes:
+            cause, subject = modes[0].wait.cause, modes[0].why.subject
+        else:
+            cell = int(np.abs(conflicts.positions - now.position).argmin())
+            cause, subject = Cause(conflicts.cause[cell]), source_at(conflicts.sources, cell)
+            for each in conflicts.junctions:
+                if each.enter_by <= 0 and each.first[-1] < now.position + _NEARLY_THERE:
+                    cause = Cause.TRAFFIC if each.cause == Cause.TRAFFIC else Cause.HIDDEN_TRAFFIC
+        has_arrived = now.position > self._line.length - _AT_THE_END and cause == Cause.NOTHING
+        why = Why(Reason.ARRIVED) if has_arrived else Why(Reason.YIELDING, cause, subject)
+        proposal = Proposal(np.empty(0), why=why, waiting_for=cause)
+        if modes:
+            self._modes_behind[proposal] = modes[0]
+        return proposal
 
 
-@njit("(f8[:, :], f8[:, :, :], f8[:], f8, f8)", cache=True)
-def _rounded(inputs: Array, bounds: Array, steady: Array, least: float, most: float) -> Array:
-    """`inputs` plus `steady`. Those that are only just outside their `bounds`, or the car's limits, are put on them."""
-    rounded = np.empty(inputs.shape)
-    for k in range(len(inputs)):
-        for i in range(at.INPUTS):
-            given, inside = inputs[k, i], min(max(inputs[k, i], bounds[0, k, i]), bounds[1, k, i])
-            given, inside = given + steady[i], inside + steady[i]
-            inside = min(max(inside, least), most) if i == at.REQUEST else inside
-            rounded[k, i] = inside if abs(inside - given) < _ROUNDING else given
-    return rounded
-
-
-@njit("(f8[:], f8, f8[:, :], f8[:], f8[:], f8[:], f8[:])", cache=True)
-def _path(times: Array, start: float, states: Array, s: Array, x: Array, y: Array, yaw: Array) -> Array:
-    """(nodes, 6): the time, s, x, y, yaw and speed of `states`, along a route that goes straight on at both ends."""
-    path = np.empty((len(times), 6))
-    for k in range(len(times)):
-        along, left = start + states[k, at.S], states[k, at.LATERAL]
-        beyond, heading = along - min(max(along, 0.0), s[-1]), lookup(along, s, yaw)
-        cos, sin = math.cos(heading), math.sin(heading)
-        east, north = lookup(along, s, x) + beyond * cos - left * sin, lookup(along, s, y) + beyond * sin + left * cos
-        path[k] = times[k], along, east, north, heading + states[k, at.HEADING], max(states[k, at.SPEED], 0.0)
-    return path
+def _waiting_for(now: Situation, mode: Mode) -> Cause:
+    """What holds the car where it is, if anything does. A crawl that gets nowhere is a wait too."""
+    if mode.wait.position < now.position + _NEARLY_THERE:
+        return mode.wait.cause
+    return mode.cause_here if mode.speeds[0] < DRAWING_UP else Cause.NOTHING

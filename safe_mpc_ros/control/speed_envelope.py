@@ -28,7 +28,8 @@ class Envelope:
         braking = vehicle.max_braking * safety.brake_strength - pull
         rate = vehicle.acceleration_rate / safety.lag_factor
         t = np.linspace(0, (vehicle.max_speed + 1) / braking + 2 / rate, 200)
-        reaction, excess = safety.command_delay + settings.control.step, safety.acceleration_error + braking
+        reaction = safety.command_delay + vehicle.acceleration_delay + settings.control.step
+        excess = safety.acceleration_error + braking
         initial = braking * t + excess * np.expm1(-rate * t) / rate
         braked = initial * t - braking * t**2 / 2 + excess * (t + np.expm1(-rate * t) / rate) / rate
         speeds = initial - safety.speed_error - safety.acceleration_error * reaction
@@ -43,6 +44,17 @@ class Envelope:
     def stopping_time(self, speed: Array | float) -> Array:
         """The reach time that `speed` needs."""
         return np.asarray(np.interp(speed, self._speeds, self._times))
+
+    def speed_in(self, time: float) -> float:
+        """The greatest speed that a reach time allows; infinite if it allows any that the car has."""
+        return profiles.lookup(time, self._times, self._speeds) if time < self._times[-1] else np.inf
+
+    def with_contact_speed(self, reach_time: Array, contact_speed: float) -> Array:
+        """The times to be at rest that allow the same speeds as having to be down to `contact_speed` by these."""
+        if not contact_speed:
+            return reach_time
+        speeds = np.interp(reach_time, self._times, self._speeds, right=np.inf) + contact_speed
+        return np.interp(speeds, self._speeds, self._times, right=np.inf)
 
     def stopping_distance(self, speed: float) -> float:
         """The road that `speed` needs."""

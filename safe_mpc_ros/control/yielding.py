@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from safe_mpc_ros.control import profiles
-from safe_mpc_ros.control.causes import UNSEEN
 from safe_mpc_ros.control.crosswalks import crosswalk_stretches
 from safe_mpc_ros.control.speed_envelope import Envelope
 from safe_mpc_ros.control.traffic import FOLLOWED, Passage
 from safe_mpc_ros.records import Array, Cause, Conflicts
+from safe_mpc_ros.safety.proceeding import UNSEEN
 from safe_mpc_ros.safety.situation import Situation
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.site.route import Route

@@ -3,7 +3,6 @@
 from enum import StrEnum
 from typing import Any, TypeVar
 
-from safe_mpc_ros.control.causes import CAUSES
 from safe_mpc_ros.records import Array, Cause, Conflicts, Decision, Engagement, Record, Status, VehicleState
 from safe_mpc_ros.safety.rows import reach_times
 
@@ -69,17 +68,11 @@ def explain(newest: Newest, now: float) -> tuple[Limit, str]:
         return Limit.IDLE, UNDECIDED
     status, reason = decision.command.status, decision.command.reason
     words = f"{status}: {reason}" if reason else str(status)
-    if status in (Status.EMERGENCY, Status.STOPPING):
+    if status in (Status.EMERGENCY, Status.STOPPING) or decision.command.why.is_latched:
         return Limit.ALARM, words
     if status in (Status.FALLBACK, Status.PROCEEDING):
         return Limit.FALLBACK, words
-    return LIMITS[cause_of(reason)], words
-
-
-def cause_of(reason: str) -> Cause:
-    """The cause that a reason names first. "traffic" is part of the words for others, so the longest match counts."""
-    named = [(reason.find(words), -len(words), cause) for cause, words in CAUSES.items() if words in reason]
-    return min(named)[2] if named else Cause.NOTHING
+    return LIMITS[decision.command.why.cause], words
 
 
 def way_ahead(conflicts: Conflicts, decision: Decision | None) -> Array:

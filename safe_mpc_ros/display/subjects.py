@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
-from safe_mpc_ros.display.explanation import Newest, cause_of
+from safe_mpc_ros.display.explanation import Newest
 from safe_mpc_ros.display.traffic import Lights, boxes, sound
 from safe_mpc_ros.records import Array, Cause, Decision, Detections, Kind, Light
 from safe_mpc_ros.records.traffic import KIND
@@ -55,7 +55,7 @@ class Subjects:
     def at(self, newest: Newest, now: float) -> Subject | None:
         """None while nothing limits the car, and in a bag from before decisions had a source."""
         decision, frame = newest.fresh(Decision, now), newest.fresh(Detections, now)
-        return self.behind(cause_of(decision.command.reason), decision.sources, frame, now) if decision else None
+        return self.behind(decision.command.why.cause, decision.sources, frame, now) if decision else None
 
     def behind(self, cause: Cause, sources: Array, frame: Detections | None, now: float) -> Subject | None:
         """What a cause is, given where it is."""

@@ -14,11 +14,13 @@ import numpy as np
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.messages import percepts, standard
 from safe_mpc_ros.messages.building import ROS, Classes, Fields, build
+from safe_mpc_ros.messages.released import recorded_why
 from safe_mpc_ros.messages.run_info import RunInfo
 from safe_mpc_ros.messages.stamps import header, stamp_of
 from safe_mpc_ros.messages.topics import ODOMETRY, PATH, TF, TOPICS
 from safe_mpc_ros.records import (
     Array,
+    Command,
     Decision,
     ExternalPose,
     GnssFix,
@@ -68,7 +70,7 @@ def to_message(record: Record | Percept | RunInfo | StaticTransforms, classes: C
 def from_message(kind: type[R], message: Any) -> R:
     """The record of type `kind` in a message. Raises `InputError` if its arrays do not fit together."""
     try:
-        if kind is Objects:  # which is only ever read
+        if kind is Objects and not hasattr(message, "outlines"):  # another package's
             return cast(R, percepts.read_objects(message))
         return _STANDARD[kind][1](message) if kind in _STANDARD else _unpack(kind, message)
     except ValueError as error:
@@ -132,6 +134,8 @@ def _unpack(kind: Any, message: Any) -> Any:
             values[name] = values[name].reshape(len(values["allowances"]), len(values["cause"]))
     if "velocities" in values and values["velocities"].shape != values["positions"].shape:
         raise ValueError(f"{len(values['positions'])} positions but {len(values['velocities'])} velocities")
+    if kind is Command and "why" not in values:
+        values["why"] = recorded_why(values.get("reason", ""))
     return kind(**values)
 
 

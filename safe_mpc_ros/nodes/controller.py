@@ -1,17 +1,18 @@
-"""The controller node."""
+"""The controller node, which holds the supervisor and its planner."""
 
 from typing import Any
 
 from std_srvs.srv import Trigger
 
-from safe_mpc_ros.control.controller import Controller
 from safe_mpc_ros.messages.convert import to_path
 from safe_mpc_ros.messages.topics import PATH
 from safe_mpc_ros.nodes.runtime.follower_node import FollowerNode
 from safe_mpc_ros.nodes.runtime.interfaces import PROCEED
 from safe_mpc_ros.nodes.runtime.record_node import Take
 from safe_mpc_ros.nodes.runtime.suite_node import Level
-from safe_mpc_ros.records import Command, Conflicts, Decision, DetourOffer, Engagement, Status, VehicleState
+from safe_mpc_ros.records import Command, Conflicts, Decision, Detections, DetourOffer, Engagement, Status, VehicleState
+from safe_mpc_ros.safety.proposals import Planner
+from safe_mpc_ros.wiring.control import make_planner, make_supervisor
 
 _LEVELS = {
     Status.PROCEEDING: Level.WARN,
@@ -26,46 +27,51 @@ class ControllerNode(FollowerNode):
 
     def __init__(self) -> None:
         super().__init__("controller", patience=0.75)
-        self._controller = self.make_controller()
-        self._engaged = False
+        self._supervisor = make_supervisor(self.settings, self.load_scenario().site, self.make_planner())
         self._conflicts: Conflicts | None = None
-        self.subscribe(Engagement, self._on_engagement, Take.LATER)
-        self.subscribe(DetourOffer, self._controller.receive, Take.LATER)
+        self.subscribe(Engagement, self._supervisor.receive, Take.LATER)
+        self.subscribe(Detections, self._supervisor.receive, Take.LATER)
+        self.subscribe(DetourOffer, self._supervisor.receive, Take.LATER)
         self.subscribe(Conflicts, self._on_conflicts, Take.NEWEST)
         self.advertise(PATH, Decision, Command)
         self.create_service(Trigger, PROCEED, self._proceed)
 
-    def make_controller(self) -> Controller:
-        """The controller that this node wraps."""
-        return Controller(self.settings, self.load_scenario().site)
+    def make_planner(self) -> Planner:
+        """The planner under this node's supervisor."""
+        return make_planner(self.settings, self.load_scenario().site)
 
     def reset(self) -> None:
         super().reset()
-        self._controller.reset()
+        self._supervisor.reset()
         self._conflicts = None
 
     def wind_down(self) -> None:
-        self._controller.close()
+        self._supervisor.close()
 
     def tick(self, state: VehicleState) -> None:
         deadline = None if self.options.clock_waits else self.settings.control.step / self.options.clock_rate
-        decision = self._controller.step(state, self._conflicts, self._engaged, deadline)
+        decision = self._supervisor.step(state, self._conflicts, deadline)
         command = decision.command
         self.publish(command)
         self.publish(decision)
         if self.is_displayed(PATH, state):
             self.send(PATH, to_path(decision))
-        level = _LEVELS.get(command.status, Level.WARN if decision.broken_bounds else Level.OK)
+        level = _LEVELS.get(
+            command.status, Level.WARN if decision.broken_bounds or command.why.is_latched else Level.OK
+        )
         reason = "; ".join(filter(None, (command.status, command.reason, *decision.broken_bounds)))
         self.report(level, reason, tick_ms=decision.tick_ms, problems=len(decision.modes))
 
     def _proceed(self, _: Any, response: Any) -> Any:
-        refusal = self._controller.proceed()
-        response.success, response.message = not refusal, refusal or "proceeding at walking pace"
+        proceeding = self._supervisor.proceeding
+        response.success = proceeding.grant()
+        if response.success:
+            response.message = "proceeding at walking pace"
+        elif proceeding.is_active:
+            response.message = "the car is already proceeding"
+        else:
+            response.message = "the car is not waiting at an occluded area"
         return response
-
-    def _on_engagement(self, engagement: Engagement) -> None:
-        self._engaged = engagement.engaged
 
     def _on_conflicts(self, conflicts: Conflicts) -> None:
         self._conflicts = conflicts

@@ -5,7 +5,6 @@ from safe_mpc_ros.nodes.runtime.follower_node import FollowerNode
 from safe_mpc_ros.nodes.runtime.frame_pace import FramePace
 from safe_mpc_ros.nodes.runtime.record_node import Take
 from safe_mpc_ros.nodes.runtime.suite_node import Level
-from safe_mpc_ros.prediction.predictor import Predictor
 from safe_mpc_ros.records import (
     Command,
     Conflicts,
@@ -16,6 +15,7 @@ from safe_mpc_ros.records import (
     Signals,
     VehicleState,
 )
+from safe_mpc_ros.wiring.prediction import make_predictor
 
 
 class PredictionNode(FollowerNode):
@@ -23,7 +23,7 @@ class PredictionNode(FollowerNode):
 
     def __init__(self) -> None:
         super().__init__("prediction", patience=0.5)
-        self._predictor = Predictor(self.settings, self.load_scenario().site)
+        self._predictor = make_predictor(self.settings, self.load_scenario().site)
         self.reset()
         self.subscribe(Engagement, self._predictor.receive, Take.LATER)
         self.subscribe(Command, self._predictor.receive, Take.LATER)

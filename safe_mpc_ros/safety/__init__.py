@@ -1,1 +1,1 @@
-"""The plan check, which decides what is sent to the car. It shares no code with the solver."""
+"""The supervisor, which alone builds commands, and the checks that it relies on. It shares no code with a planner."""

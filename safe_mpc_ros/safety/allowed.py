@@ -6,13 +6,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from safe_mpc_ros.records import Array, Cause, Conflicts, VehicleState
+from safe_mpc_ros.records import Array, Cause, Conflicts, Reason, VehicleState, Why
 from safe_mpc_ros.records.arrays import no_points
-from safe_mpc_ros.safety.plan_check import PlanCheck
-from safe_mpc_ros.safety.rows import reach_times
+from safe_mpc_ros.safety.plan_check import PlanCheck, spare_times
+from safe_mpc_ros.safety.rows import promised
 from safe_mpc_ros.safety.situation import Situation, locate
 from safe_mpc_ros.safety.slope import too_steep
-from safe_mpc_ros.safety.worst_case import Sweep, WorstCase
+from safe_mpc_ros.safety.worst_case import WorstCase
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.site.route import Route
 from safe_mpc_ros.vehicle.slope import climbing
@@ -28,7 +28,7 @@ class AllowedSpeed:
     speed: float
     cause: Cause = Cause.NOTHING
     sources: Array = field(default_factory=no_points)  # (1, 2) where the cause is; empty if nowhere
-    fault: str = ""  # what limits the speed, if that is no conflict
+    fault: Why | None = None  # what limits the speed, if that is no conflict
 
 
 class SpeedCheck:
@@ -37,11 +37,11 @@ class SpeedCheck:
     def __init__(self, settings: Settings, route: Route) -> None:
         self._settings, self.route = settings, route
         self._check = PlanCheck(settings, route)
-        self._worst_case = WorstCase(settings)
+        self._delay = WorstCase(settings).delay
 
     def situation(self, state: VehicleState, near: float | None, sent: Sequence[float] = ()) -> Situation:
         """The car on this line. `sent` has the last requests, oldest first; without them, it keeps its speed."""
-        steady, delay = climbing(state.grade), self._worst_case.delay
+        steady, delay = climbing(state.grade), self._delay
         requests = (*(steady,) * delay, *sent)[-delay:]
         return Situation(state, *locate(self.route, state, near), state.pending_steering, state.steering, requests)
 
@@ -52,8 +52,12 @@ class SpeedCheck:
         search starts from the car's own speed, which is allowed exactly if a stop plan passes at it.
         """
         if conflicts is None:
-            return AllowedSpeed(0.0, fault="no fresh conflicts from prediction")
-        if fault := now.state.fault or conflicts.fault or too_steep(now.state, self._settings):
+            return AllowedSpeed(0.0, fault=Why(Reason.STALE_CONFLICTS))
+        if now.state.fault:
+            return AllowedSpeed(0.0, fault=Why(Reason.STATE_FAULT, fault=now.state.fault))
+        if conflicts.fault:
+            return AllowedSpeed(0.0, fault=Why(Reason.PREDICTION_FAULT, fault=conflicts.fault))
+        if fault := too_steep(now.state, self._settings):
             return AllowedSpeed(0.0, fault=fault)
         top = self._settings.vehicle.max_speed
         passing, failing = 0, math.ceil(top / RESOLUTION) + 1  # in steps of the resolution
@@ -76,12 +80,13 @@ class SpeedCheck:
         if conflicts is None or conflicts.fault or state.fault:
             return abs(state.speed)
         stop = self._check.judge(now, requests, None, None)
-        sweep = self._worst_case.sweep(now, requests, [len(requests)])
-        is_touched = (_spare(sweep, conflicts, stop.allowance, state.stamp) <= 0).any(axis=1)
-        is_touched |= (sweep.farthest[0] > conflicts.positions[-1]) & (sweep.until[0] > 0)
-        speeds = np.diff(sweep.farthest[0], prepend=now.position) / self._settings.control.step
-        entry_speeds = np.maximum(speeds, np.append(state.speed, speeds[:-1]))
-        return float(entry_speeds[is_touched].max(initial=0.0))
+        sweep, anybody = stop.sweep, promised(conflicts, 0.0)[0]
+        spare = spare_times(sweep, conflicts, stop.allowance, state.stamp, anybody).min(axis=1)
+        until = sweep.until[0]
+        spare = np.where(sweep.farthest[0] > conflicts.positions[-1], -until, spare)  # nothing is known beyond
+        steps = np.flatnonzero(spare <= 0)
+        touched_from = np.maximum(until[steps] + spare[steps], sweep.times[steps])
+        return float(np.interp([touched_from, until[steps]], sweep.times, sweep.speeds[0]).max(initial=0.0))
 
     def _passes(self, now: Situation, speed: float, conflicts: Conflicts) -> bool:
         steady = _steady(now, speed)
@@ -90,18 +95,11 @@ class SpeedCheck:
 
     def _limited(self, speed: float, too_fast: Situation, conflicts: Conflicts) -> AllowedSpeed:
         """`speed`, with the conflict that a car which is only just `too_fast` misses by most."""
-        requests = too_fast.last_requests[-1:]
-        allowance = self._check.judge(too_fast, requests, too_fast.last_steering, None).allowance
-        if allowance > conflicts.allowances[-1]:
-            return AllowedSpeed(speed, fault="a stop would stray too far from the route")
-        sweep = self._worst_case.sweep(too_fast, requests, [1])
-        spare = _spare(sweep, conflicts, allowance, too_fast.state.stamp).min(axis=0)
-        cell = int(spare.argmin())
-        if spare[cell] <= 0:
-            sources = conflicts.sources[cell : cell + 1]
-            return AllowedSpeed(speed, Cause(conflicts.cause[cell]), sources[np.isfinite(sources).all(axis=1)])
-        entered = (each for each in conflicts.junctions if each.first[-1] <= sweep.farthest[0, -1])
-        return AllowedSpeed(speed, next((Cause(each.cause) for each in entered), Cause.OUT_OF_RANGE))
+        stop = self._check.judge(too_fast, too_fast.last_requests[-1:], too_fast.last_steering, None)
+        if stop.allowance > conflicts.allowances[-1]:
+            return AllowedSpeed(speed, fault=Why(Reason.OFF_ROUTE, amount=stop.allowance))
+        cause, source = self._check.culprit(too_fast, stop, conflicts)
+        return AllowedSpeed(speed, cause or Cause.OUT_OF_RANGE, source.reshape(-1, 2))
 
 
 def _steady(now: Situation, speed: float) -> Situation:
@@ -109,11 +107,3 @@ def _steady(now: Situation, speed: float) -> Situation:
     request = climbing(now.state.grade)
     state = replace(now.state, speed=speed, acceleration=request)
     return replace(now, state=state, last_requests=(request,) * len(now.last_requests))
-
-
-def _spare(sweep: Sweep, conflicts: Conflicts, allowance: float, stamp: float) -> Array:
-    """(steps, cells): the seconds from the moving car being in a cell to anybody reaching it; infinite if it is not."""
-    nearest, farthest, until = (each[0, :, None] for each in (sweep.nearest, sweep.farthest, sweep.until))
-    half = conflicts.spacing / 2
-    is_there = (conflicts.positions >= nearest - half) & (conflicts.positions <= farthest + half)
-    return np.where(is_there, reach_times(conflicts, allowance, stamp) - until, np.inf)

@@ -38,30 +38,48 @@ class Car(NamedTuple):
 
 
 @njit(cache=True)
-def sweep(behind: Car, ahead: Car, sent: Array, lengths: np.ndarray, grade: float) -> tuple[Array, Array, Array]:
-    """The arrays of a `Sweep`. A row of `sent` has the requests that may still be on the bus, and then a plan's."""
+def sweep(
+    behind: Car, ahead: Car, sent: Array, lengths: np.ndarray, grade: float
+) -> tuple[Array, Array, Array, Array, Array]:
+    """The arrays of a `Sweep`. A row of `sent` has the requests that may not have acted yet, and then a plan's."""
     dt, braking, steps = ahead.step, -_target(ahead, ahead.braking), 0
     for plan in range(len(lengths)):
         instants = lengths[plan] + ahead.delay + 1
         _, speed, acceleration = _motion(ahead, sent[plan], lengths[plan], instants)
         longest = instants * dt + (speed[-1] + (acceleration[-1] + braking) / ahead.slow) / braking
         steps = max(steps, instants, math.ceil(longest / dt))
-    shape, slant = (len(lengths), steps), math.hypot(1, grade)
-    nearest, farthest, until = np.empty(shape), np.empty(shape), np.empty(shape)
+    slant = math.hypot(1, grade)
+    nearest, farthest = np.empty((len(lengths), steps)), np.empty((len(lengths), steps))
+    speeds, accelerations = np.empty((len(lengths), steps + 1)), np.empty((len(lengths), steps + 1))
+    times = ahead.first_step + dt * np.arange(-1.0, steps)
+    times[0] = 0.0
     for plan in range(len(lengths)):
         rear, _, _ = _motion(behind, sent[plan], lengths[plan], steps + 1)
         front, speed, acceleration = _motion(ahead, sent[plan], lengths[plan], steps + 1)
         reached = -np.inf
+        for k in range(steps + 1):
+            speeds[plan, k], accelerations[plan, k] = speed[k], acceleration[k]
         for k in range(steps):
             nearest[plan, k] = behind.position + (rear[k] - behind.position) / slant  # s is measured on the map
-            v, v_next, a, a_next = speed[k], speed[k + 1], acceleration[k], acceleration[k + 1]
-            # While braking builds up, the speed stays under its tangent. Before that, take the whole step.
-            begins, lasts = (ahead.first_step + (k - 1) * dt, dt) if k else (0.0, ahead.first_step)
-            moving_for = min(v / -a, lasts) if a < 0 and a_next <= a else lasts
-            until[plan, k] = begins + moving_for if v > 0 or v_next > 0 else -np.inf
-            last_roll = max(v, 0.0) * lasts if v_next <= 0 else 0.0  # in the step in which it comes to rest
+            comes_to_rest = speed[k + 1] <= 0
+            last_roll = max(speed[k], 0.0) * (times[k + 1] - times[k]) if comes_to_rest else 0.0
             farthest[plan, k] = reached = max(reached, front[k + 1], front[k] + last_roll)
-    return nearest, farthest, until
+    return nearest, farthest, times, speeds, accelerations
+
+
+@njit("(f8[:], f8[:, :], f8[:, :], f8)", cache=True)
+def faster_until(times: Array, speeds: Array, accelerations: Array, limit: float) -> Array:
+    """For each plan and step of a `Sweep`, the last instant at which the car may be faster than `limit`, if any."""
+    until = np.full((len(speeds), len(times) - 1), -np.inf)
+    for plan in range(len(speeds)):
+        for k in range(len(times) - 1):
+            v, a, lasts = speeds[plan, k], accelerations[plan, k], times[k + 1] - times[k]
+            peak = v + max(a, 0.0) * lasts if v > 0 else 0.0  # it may be inside the step
+            if not max(peak, speeds[plan, k + 1]) <= limit:
+                # While braking builds up, the speed stays under its tangent. Before that, take the whole step.
+                is_building = a < 0 and accelerations[plan, k + 1] <= a
+                until[plan, k] = times[k] + (min((v - limit) / -a, lasts) if is_building else lasts)
+    return until
 
 
 @njit(cache=True)
@@ -71,7 +89,7 @@ def _within(cell: float, count: int) -> int:
 
 @njit("(f8[:, :], f8[:, :], f8[:, :], f8[:], f8, f8)", cache=True, error_model="numpy")
 def least_spare(nearest: Array, farthest: Array, until: Array, times: Array, start: float, spacing: float) -> Array:
-    """For each plan of a `Sweep`, the least time between the car moving in a cell and that cell's entry of `times`.
+    """For each plan of a `Sweep`, the least time between the car's `until` in a cell and that cell's entry of `times`.
 
     Nothing is known of the route outside the cells, so somebody is there now. A NaN comes through, and fails.
     """

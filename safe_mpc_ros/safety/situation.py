@@ -8,6 +8,10 @@ import numpy as np
 from safe_mpc_ros.records import Array, VehicleState
 from safe_mpc_ros.site.route import Route
 
+DRAWING_UP = 0.3  # m/s; from here the holding brake finishes a stop
+_AT_REST = 0.02  # m/s
+_COASTING = 0.1  # m/s²; the holding brake overcomes this before the car has moved
+
 
 @dataclass(frozen=True, eq=False)
 class Situation:
@@ -19,13 +23,23 @@ class Situation:
     heading_error: float
     pending_steering: Array  # oldest first
     last_steering: float  # the setpoint of the last command
-    last_requests: tuple[float, ...]  # those that may still be on the bus, oldest first
+    last_requests: tuple[float, ...]  # those that may not have acted yet, oldest first
     steady_request: float = 0.0  # the one that keeps the speed on this slope; only plans rely on it, not their check
+    is_engaged: bool = True
 
     @property
     def net_acceleration(self) -> float:
         """What drive and brakes deliver beyond keeping the speed."""
         return self.state.acceleration - self.steady_request
+
+    @property
+    def is_at_rest(self) -> bool:
+        """Whether the car stands, and is not about to move off."""
+        return self.state.speed < _AT_REST and self.net_acceleration < _COASTING
+
+    def pending_requests(self, steps: int) -> tuple[float, ...]:
+        """Those that a dead time of so many steps still holds back."""
+        return self.last_requests[max(len(self.last_requests) - steps, 0) :]
 
 
 def locate(route: Route, state: VehicleState, near: float | None) -> tuple[float, float, float]:

@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from safe_mpc_ros.records import VehicleState
+from safe_mpc_ros.records import Reason, VehicleState, Why
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.vehicle.slope import climbing
 
@@ -36,18 +36,18 @@ def hold_request(state: VehicleState, settings: Settings) -> float:
     return -min(braking, settings.vehicle.max_braking)
 
 
-def too_steep(state: VehicleState, settings: Settings, was_too_steep: bool = False) -> str:
-    """Why the car must not drive on this slope; empty if it may."""
+def too_steep(state: VehicleState, settings: Settings, was_too_steep: bool = False) -> Why | None:
+    """Why the car must not drive on this slope, if it must not."""
     safety = settings.safety
     if was_too_steep:
         state = replace(state, grade=state.grade + math.copysign(_HYSTERESIS, state.grade))
     if abs(state.grade) > safety.max_grade:
-        return f"the slope is too steep: the grade is over safety.max_grade, {100 * safety.max_grade:g} %"
+        return Why(Reason.OVER_MAX_GRADE, amount=safety.max_grade)
     if steepest_pull(state, settings) >= _greatest_pull(settings):
-        return "the slope may be too steep: the grade, with its uncertainty, is too much for vehicle.max_braking"
+        return Why(Reason.TOO_STEEP_TO_BRAKE)
     if climbing(state.grade) > _USABLE * safety.brake_strength * settings.vehicle.max_acceleration:
-        return "the slope is too steep: the grade is too much for vehicle.max_acceleration"
-    return ""
+        return Why(Reason.TOO_STEEP_TO_CLIMB)
+    return None
 
 
 def _greatest_pull(settings: Settings) -> float:

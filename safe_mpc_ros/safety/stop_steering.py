@@ -42,10 +42,11 @@ def stray(car: Model, ey: float, epsi: float) -> float:
 
 def roll_out(
     car: Model, start: tuple[float, ...], keeps_setpoint: bool, pending: Array, requests: Array, curvatures: Array
-) -> tuple[Array, Array, float, float]:
-    """Each step's setpoint and speed up to rest; the greatest `stray`; and the cornering that makes the tyres slip."""
+) -> tuple[Array, Array, Array, float, float]:
+    """Each step's setpoint, speed and (s, ey, eψ) up to rest; the greatest `stray`; and the cornering, for slip."""
     (s, ey, epsi, v, a, delta, setpoint, gravity), dt, last = start, car.step, len(curvatures) - 1
     setpoints, speeds = np.empty(len(pending) + round(_LONGEST / dt)), np.empty(round(_LONGEST / dt))
+    path = np.empty((3, len(speeds)))
     setpoints[: len(pending)] = pending
     farthest, cornering, first_speed = stray(car, ey, epsi), 0.0, v
     for k in range(len(speeds)):
@@ -55,6 +56,7 @@ def roll_out(
             wanted = math.atan(car.wheelbase * (ahead - ey / settling**2 - 2 * epsi / settling))
             setpoint += min(max(wanted - setpoint, -car.turn), car.turn)
         setpoints[len(pending) + k], speeds[k] = setpoint, v
+        path[0, k], path[1, k], path[2, k] = s, ey, epsi
         if v <= 0 and a <= 0 and k >= len(requests):
             break
         a += ((float(requests[k]) if k < len(requests) else -car.braking) - gravity - a) * car.driven
@@ -69,7 +71,13 @@ def roll_out(
         farthest = max(farthest, stray(car, ey, epsi))
         cornering = max(cornering, first_speed * v * abs(curvature))  # a car with weaker brakes is faster here
     slipping = max(speeds[: k + 1].max() / _SLIPPING_SPEED, 1.0) ** 2
-    return setpoints[len(pending) : len(pending) + k + 1], speeds[: k + 1], farthest, cornering * slipping
+    return (
+        setpoints[len(pending) : len(pending) + k + 1],
+        speeds[: k + 1],
+        path[:, : k + 1],
+        farthest,
+        cornering * slipping,
+    )
 
 
 class StopSteering:
@@ -78,6 +86,7 @@ class StopSteering:
     def __init__(self, settings: Settings, route: Route, rolling: Callable[..., Any] = roll_out) -> None:
         """`rolling` may be `roll_out` compiled."""
         self._vehicle, self._safety, self._rolling = settings.vehicle, settings.safety, rolling
+        self._dead_steps = settings.dead_steps
         self._curvatures, vehicle, dt = route.curvature, settings.vehicle, settings.control.step
         lag = 2 * vehicle.steering_damping / vehicle.steering_frequency
         body = vehicle.wheelbase, vehicle.front, vehicle.rear_overhang, vehicle.width / 2
@@ -94,14 +103,23 @@ class StopSteering:
 
     def follow(self, now: Situation, requests: Sequence[float], first_setpoint: float | None) -> tuple[Array, float]:
         """The setpoints for `requests` and the full braking after them, and the allowance that they need."""
+        return self.roll(now, requests, first_setpoint)[:2]
+
+    def roll(
+        self, now: Situation, requests: Sequence[float], first_setpoint: float | None
+    ) -> tuple[Array, float, Array]:
+        """What `follow` returns, and (3, steps) the s, ey and eψ of the model's car."""
         state, gravity, is_given = now.state, climbing(now.state.grade), first_setpoint is not None
         pose = now.position, now.lateral_error, now.heading_error
         motion = max(state.speed, 0.0), state.acceleration - gravity, state.steering
         start = tuple(
             map(float, (*pose, *motion, now.last_steering if first_setpoint is None else first_setpoint, gravity))
         )
-        inputs = np.array(now.pending_steering, dtype=float), np.array(requests, dtype=float)
-        setpoints, speeds, strays, cornering = self._rolling(self._car, start, is_given, *inputs, self._curvatures)
+        acting = (*now.pending_requests(self._dead_steps), *requests)
+        inputs = np.array(now.pending_steering, dtype=float), np.array(acting, dtype=float)
+        setpoints, speeds, path, strays, cornering = self._rolling(
+            self._car, start, is_given, *inputs, self._curvatures
+        )
         limit = steering_limit(speeds, self._vehicle)
         allowance = self.allowance(now, strays + self._safety.cornering_error * cornering)
-        return np.minimum(np.maximum(setpoints, -limit), limit), allowance
+        return np.minimum(np.maximum(setpoints, -limit), limit), allowance, path

@@ -6,11 +6,12 @@ Two cars bracket all the others: one that is as far ahead as the bounds allow, a
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from safe_mpc_ros.records import Array
-from safe_mpc_ros.safety.bracketing import Car, sweep
+from safe_mpc_ros.safety.bracketing import Car, faster_until, sweep
 from safe_mpc_ros.safety.situation import Situation
 from safe_mpc_ros.safety.slope import AHEAD, BEHIND, pull
 from safe_mpc_ros.settings import Settings
@@ -22,7 +23,18 @@ class Sweep:
 
     nearest: Array
     farthest: Array
-    until: Array  # the last instant of the step at which it may be moving; minus infinity if it is at rest
+    times: Array  # (steps + 1,) at which the steps begin and end
+    speeds: Array  # (plans, steps + 1) the greatest at each of those times
+    accelerations: Array  # likewise
+
+    @cached_property
+    def until(self) -> Array:
+        """The last instant of each step at which the car may be moving; minus infinity if it is at rest."""
+        return faster_until(self.times, self.speeds, self.accelerations, 0.0)
+
+    def faster_until(self, speed: float) -> Array:
+        """The same for being faster than `speed`."""
+        return faster_until(self.times, self.speeds, self.accelerations, speed) if speed else self.until
 
 
 class WorstCase:
@@ -31,9 +43,10 @@ class WorstCase:
     def __init__(self, settings: Settings) -> None:
         self._settings, self._safety = settings, settings.safety
         vehicle, safety, step = settings.vehicle, settings.safety, settings.control.step
-        self.delay = math.ceil(safety.command_delay / step - 1e-9)  # steps that a request may be late
+        latest = safety.command_delay + vehicle.acceleration_delay  # a request acts at any time up to this
+        self.delay = math.ceil(latest / step - 1e-9)  # steps
         rates = vehicle.acceleration_rate * safety.lag_factor, vehicle.acceleration_rate / safety.lag_factor
-        timing = step, self.delay, safety.command_delay - (self.delay - 1) * step
+        timing = step, self.delay, latest - (self.delay - 1) * step
         self._bounds = (safety.drive_strength, safety.brake_strength, *rates, -vehicle.max_braking, *timing)
         standing = Car(AHEAD, 0.0, 0.0, 0.0, 0.0, *self._bounds)
         sweep(standing, standing, np.zeros((1, 1)), np.zeros(1, np.int64), 0.0)  # compiled before the drive

@@ -10,7 +10,7 @@ Positive = Annotated[float, Field(gt=0, le=1e6)]
 
 
 class ControlSettings(Section):
-    """The optimal control problem. Of these settings, only `proceed_after` can weaken the guarantee."""
+    """The optimal control problem. None of these settings can weaken the guarantee."""
 
     step: float = setting(0.05, "s", "Length of one control cycle, and of one step of the horizon.", ge=0.02, le=0.1)
     cost_horizon: int = setting(
@@ -87,13 +87,6 @@ class ControlSettings(Section):
         "Speed at which the car passes an occluded area after a call to `/controller/proceed`.",
         ge=0.3,
         le=1.8,
-    )
-    proceed_after: float = setting(
-        0.0,
-        "s",
-        "Proceed automatically after waiting this long, which voids the guarantee there. 0 means never.",
-        ge=0,
-        le=600,
     )
 
     @model_validator(mode="after")

@@ -67,6 +67,4 @@ class SafetySettings(Section):
         ge=0,
         le=0.05,
     )
-    grade_change: float = setting(
-        0.0, "", "The most by which the grade changes within a stop. Raise it for crests and ramps.", ge=0, le=0.2
-    )
+    grade_change: float = setting(0.0, "", "The most by which the grade changes within a stop.", ge=0, le=0.2)

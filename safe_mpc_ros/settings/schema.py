@@ -10,6 +10,7 @@ from safe_mpc_ros.settings.control import ControlSettings, TerminalSettings
 from safe_mpc_ros.settings.lidar import LidarSettings
 from safe_mpc_ros.settings.localization import LocalizationSettings
 from safe_mpc_ros.settings.objects import ObjectSettings
+from safe_mpc_ros.settings.plugins import PluginSettings
 from safe_mpc_ros.settings.prediction import PredictionSettings
 from safe_mpc_ros.settings.route import RouteSettings
 from safe_mpc_ros.settings.safety import SafetySettings
@@ -34,16 +35,24 @@ class Settings(Section):
     safety: SafetySettings = SafetySettings()
     can: CanSettings = CanSettings()
     simulation: SimulationSettings = SimulationSettings()
+    plugins: PluginSettings = PluginSettings()
 
     @property
     def delay_steps(self) -> int:
         """How many steering setpoints are sent but not yet acting."""
         return round(self.vehicle.steering_delay / self.control.step)
 
+    @property
+    def dead_steps(self) -> int:
+        """How many acceleration requests are sent but not yet acting."""
+        return round(self.vehicle.acceleration_delay / self.control.step)
+
     @model_validator(mode="after")
-    def _steering_acts_in_time(self) -> Self:
+    def _inputs_act_in_time(self) -> Self:
         if self.delay_steps >= self.control.cost_horizon:
             raise ValueError("control.cost_horizon must be longer than vehicle.steering_delay")
+        if self.dead_steps >= self.control.cost_horizon:
+            raise ValueError("control.cost_horizon must be longer than vehicle.acceleration_delay")
         return self
 
     def changed(self, values: Mapping[str, Any]) -> "Settings":

@@ -8,10 +8,7 @@ from pathlib import Path
 from safe_mpc_ros.canbus.bridge import Bridge
 from safe_mpc_ros.canbus.profile import load_profile
 from safe_mpc_ros.localization.localizer import Input, Localizer
-from safe_mpc_ros.messages.placing import Placer
-from safe_mpc_ros.perception.perceiver import Perceiver
-from safe_mpc_ros.prediction.predictor import Predictor
-from safe_mpc_ros.records import Conflicts, Detections, Record, Sweep, TrueState, VehicleState
+from safe_mpc_ros.records import Detections, Record, Sweep, TrueState, VehicleState
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.sim.car.vehicle import SimulatedVehicle
 from safe_mpc_ros.sim.chasers import Chaser
@@ -19,9 +16,10 @@ from safe_mpc_ros.sim.clock import LEAD_IN, START_TIME
 from safe_mpc_ros.sim.oracle.check import Oracle
 from safe_mpc_ros.sim.outcome import Outcome
 from safe_mpc_ros.sim.people import ScriptedPeople
-from safe_mpc_ros.sim.solver_faults import controller_with_faults
+from safe_mpc_ros.sim.solver_faults import planner_with_faults
 from safe_mpc_ros.sim.summary import Summary
 from safe_mpc_ros.site.scenario import Scenario
+from safe_mpc_ros.wiring.pipeline import Pipeline
 
 _HANDOVER = 0.2  # s before the start, in which the rest start up and the bridge engages
 _DISPLAY_TICKS = 4
@@ -36,15 +34,11 @@ class LockStep:
         profile = load_profile(settings.can.profile)
         self._vehicle = SimulatedVehicle(settings, scenario, profile, seed, START_TIME)
         self._people = ScriptedPeople(settings, scenario, seed, START_TIME, chasers)
-        self._localizer, self._predictor = Localizer(filtering, site.geodesy), Predictor(settings, site)
-        self._placer = Placer(settings)
-        self._perceiver = Perceiver(settings, scenario, self._placer)
+        self._localizer = Localizer(filtering, site.geodesy)
+        self.pipeline = Pipeline(settings, scenario, planner_with_faults(settings, scenario, seed, START_TIME))
         self.on_sweep: Callable[[Sweep], None] = lambda _: None  # sweeps are too large to be among the records
         self._bridge = Bridge(settings, profile, site.route)
-        self._controller = controller_with_faults(settings, scenario, seed, START_TIME)
-        self._detections: Detections | None = None
-        self._conflicts: Conflicts | None = None
-        self._engaged = self._was_engaged = False
+        self.is_to_engage = True  # as the operator would ask, until the bridge agrees
 
     def records(self, display: bool = False) -> Iterator[Record]:
         """Every record, in the order in which it is made, without end. `display` adds the reachable sets."""
@@ -70,7 +64,7 @@ class LockStep:
 
     def close(self) -> None:
         """Free the solvers."""
-        self._controller.close()
+        self.pipeline.close()
 
     def _localized(self, records: list[Input], dead: set[str]) -> list[Input]:
         for record in () if "localization" in dead else records:
@@ -88,17 +82,12 @@ class LockStep:
         if now < START_TIME - _HANDOVER - 1e-6:
             return
         if "prediction" not in dead:
-            self._conflicts = self._predictor.step(now, state, self._detections)
-            yield self._conflicts
-            if offer := self._predictor.offer:
-                self._controller.receive(offer)
-                yield offer
+            yield from self.pipeline.predict(now, state)
             if display:
-                yield self._predictor.reachable_sets()
+                yield self.pipeline.reachable_sets()
         if "controller" not in dead:
-            decision = self._controller.step(state, self._conflicts, self._engaged)
+            decision = self.pipeline.decide(state)
             self._bridge.command(decision.command)
-            self._predictor.receive(decision.command)
             yield from (decision.command, decision)
 
     def _perceive(self, state: VehicleState, truth: TrueState, dead: set[str]) -> Iterator[Record]:
@@ -107,23 +96,21 @@ class LockStep:
         if isinstance(sensed, Sweep):
             self.on_sweep(sensed)
         if self._scenario.sensor.kind == "lidar" and "perception" not in dead:
-            self._placer.take(state)
-            self._perceiver.observe(state)
-            frame = (
-                self._perceiver.receive(sensed) if isinstance(sensed, Sweep) else None
-            ) or self._perceiver.overdue()
-        self._detections = frame or self._detections
-        if signals := people and self._people.signals(state.stamp):
-            self._predictor.receive(signals)
+            self.pipeline.observe(state)
+            frame = self.pipeline.perceive(sensed) if isinstance(sensed, Sweep) else None
+            frame = frame or self.pipeline.perceive(None)
+        signals = self._people.signals(state.stamp) if people else None
+        for record in (signals, frame):
+            if record:
+                self.pipeline.receive(record)
         yield from filter(None, (signals, frame, people))
 
     def _send(self, now: float, dead: set[str]) -> Iterator[Record]:
         # Until t = 0 the car is carried, so a setpoint sent earlier would act in the estimate but not on the car.
-        if now >= START_TIME and not self._was_engaged:
-            self._was_engaged = self._bridge.engage(now).engaged
+        if now >= START_TIME and self.is_to_engage:
+            self.is_to_engage = bool(self._bridge.engage(now).reason)
         sent = self._bridge.tick(now)
-        self._engaged = sent.engagement.engaged
-        self._predictor.receive(sent.engagement)
+        self.pipeline.receive(sent.engagement)
         for frame in sent.frames:
             self._vehicle.receive(frame, now)
         yield from self._localized([sent.setpoint], dead)

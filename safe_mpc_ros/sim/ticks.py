@@ -10,8 +10,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from safe_mpc_ros.control.causes import CAUSES
 from safe_mpc_ros.display.traffic import DrivenLine
+from safe_mpc_ros.display.words import CAUSES, in_words
 from safe_mpc_ros.files.output import as_text
 from safe_mpc_ros.records import (
     Cause,
@@ -19,11 +19,13 @@ from safe_mpc_ros.records import (
     Decision,
     Detections,
     Engagement,
+    Reason,
     Record,
     Setpoint,
     TruePeople,
     TrueState,
     VehicleState,
+    Why,
 )
 from safe_mpc_ros.safety.allowed import AllowedSpeed, SpeedCheck
 from safe_mpc_ros.settings import Settings
@@ -95,7 +97,9 @@ def status_of(recent: Recent, stamp: float) -> tuple[str, str]:
 
 def limit_words(allowed: AllowedSpeed) -> str:
     """What limits the allowed speed, and where that is."""
-    words = allowed.fault or ("the top speed" if allowed.cause is Cause.NOTHING else CAUSES[allowed.cause])
+    if allowed.fault:
+        return in_words(allowed.fault)
+    words = "the top speed" if allowed.cause is Cause.NOTHING else CAUSES[allowed.cause]
     return words + "".join(f" at ({x:.1f}, {y:.1f})" for x, y in allowed.sources)
 
 
@@ -111,7 +115,7 @@ class Speeds:
         """Both, at the stamp of `car`."""
         safety, state = self._settings.safety, recent.at(VehicleState, car.stamp)
         if state is None or not _is_finite(state):
-            return AllowedSpeed(0.0, fault="no state from localization"), abs(car.speed)
+            return AllowedSpeed(0.0, fault=Why(Reason.STATE_FAULT, fault="no state from localization")), abs(car.speed)
         older = recent.up_to(Conflicts, state.stamp, safety.max_input_age)
         conflicts = next(older, None)
         if conflicts and (line := self._line.along(conflicts.detour)) is not self._check.route:

@@ -1,10 +1,46 @@
+from contextlib import ExitStack
+
 import numpy as np
 import pytest
 from drives import scenario_of, straight
 
 from safe_mpc_ros.prediction.footprints import ALLOWANCES
-from safe_mpc_ros.records import Cause, Conflicts, VehicleState
+from safe_mpc_ros.records import Cause, Conflicts, Detections, Engagement, VehicleState
 from safe_mpc_ros.safety.situation import Situation
+from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.wiring.control import make_supervisor
+
+
+class Controller:
+    """An engaged supervisor that is given a frame of detections for each tick. By default nobody is in it."""
+
+    def __init__(self, site, planner=None, **changes):
+        settings = Settings().changed({key.replace("__", "."): value for key, value in changes.items()})
+        self.supervisor = make_supervisor(settings, site, planner)
+        self.receive, self.proceeding = self.supervisor.receive, self.supervisor.proceeding
+        self.receive(Engagement(0.0, True))
+
+    def step(self, state, conflicts, deadline=None, **seen):
+        nobody = {"positions": np.empty((0, 2)), "velocities": np.empty((0, 2))}
+        self.receive(Detections(state.stamp, np.zeros(3), 60.0, 6.28, **nobody | seen))
+        return self.supervisor.step(state, conflicts, deadline)
+
+
+@pytest.fixture
+def make_controller(road):
+    with ExitStack() as stack:
+
+        def make_controller(planner=None, site=road, **changes):
+            controller = Controller(site, planner, **changes)
+            stack.callback(controller.supervisor.close)
+            return controller
+
+        yield make_controller
+
+
+@pytest.fixture
+def controller(make_controller):
+    return make_controller()
 
 
 @pytest.fixture(scope="session")

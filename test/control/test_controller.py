@@ -7,19 +7,13 @@ import numpy as np
 import pytest
 from drives import scenario_of
 
-from safe_mpc_ros.control.controller import Controller
 from safe_mpc_ros.control.modes import Modes
 from safe_mpc_ros.control.ocp.cache import cached
-from safe_mpc_ros.control.planner import Planner
+from safe_mpc_ros.control.planner import ModelPredictivePlanner
+from safe_mpc_ros.control.solving import ModeSolver
 from safe_mpc_ros.records import Cause, Status
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.sim.solver_faults import TamperedPlanner
-
-
-@pytest.fixture
-def controller(road):
-    with closing(Controller(Settings(), road)) as controller:
-        yield controller
 
 
 def cruise(controller, car, conflicts, deadlines):
@@ -47,13 +41,11 @@ def test_every_command_carries_a_stop(controller, car, conflicts):
         lambda plan: replace(plan, requests=plan.requests * np.nan),
         lambda plan: replace(plan, requests=plan.requests + 40),
         lambda plan: replace(plan, setpoint=0.5),
-        lambda plan: replace(plan, solution=replace(plan.solution, failure="failed")),
     ],
 )
-def test_a_bad_plan_costs_one_fallback_tick(road, car, conflicts, corrupt):
-    planner = TamperedPlanner(Settings(), road.route, lambda t, plans: [corrupt(p) if t == 0.1 else p for p in plans])
-    with closing(Controller(Settings(), road, planner)) as c:
-        decisions = cruise(c, car, conflicts, [None] * 5)
+def test_a_bad_plan_costs_one_fallback_tick(make_controller, road, car, conflicts, corrupt):
+    planner = TamperedPlanner(ModelPredictivePlanner(Settings(), road), lambda t: corrupt if t == 0.1 else None)
+    decisions = cruise(make_controller(planner), car, conflicts, [None] * 5)
     assert [d.command.status for d in decisions] == ["optimal", "optimal", "fallback", "optimal", "optimal"]
     assert decisions[2].command.accelerations[0] == decisions[1].command.accelerations[1]
 
@@ -68,7 +60,7 @@ def test_a_late_solve_costs_one_fallback_tick(controller, car, conflicts):
 @pytest.mark.parametrize("bad", [{"speed": np.nan}, {"speed": 500.0, "acceleration": 300.0, "yaw": 1.5}], ids=str)
 def test_the_solver_recovers_at_once_from_a_problem_with_no_solution(road, situation, conflicts, bad):
     modes = Modes(Settings(), road).reachable(situation(), conflicts(), 0.2, None)
-    with closing(Planner(Settings(), road.route)) as planner:
+    with closing(ModeSolver(Settings(), road.route)) as planner:
         before, _, after = (planner.plans(now, modes, None)[0] for now in (situation(), situation(**bad), situation()))
     assert not after.solution.failure
     assert after.requests == pytest.approx(before.requests, abs=1e-6)
@@ -77,7 +69,7 @@ def test_the_solver_recovers_at_once_from_a_problem_with_no_solution(road, situa
 def test_modes_solved_together_get_the_plans_that_they_get_alone(road, situation, conflicts):
     now, stretches = situation(), conflicts((5, 10, 3.1), (14, 20, 3.1), (50, 58, 3.1))
     modes = Modes(Settings(), road).reachable(now, stretches, 0.2, None)
-    with closing(Planner(Settings(), road.route)) as planner:
+    with closing(ModeSolver(Settings(), road.route)) as planner:
         alone = {mode.name: planner.plans(now, [mode], None)[0].requests.tolist() for mode in modes}
         for _ in range(20):  # which thread gets which mode differs from time to time
             assert {plan.mode.name: plan.requests.tolist() for plan in planner.plans(now, modes, None)} == alone
@@ -107,39 +99,16 @@ def test_a_pass_is_given_up_when_somebody_is_in_the_way(controller, car, conflic
     assert (command.status, command.accelerations[0]) == (Status.EMERGENCY, -5)
 
 
-@pytest.mark.parametrize(
-    ("state", "given", "reason"),
-    [
-        ({"x": np.nan}, {}, "not a number"),
-        ({"fault": "no GNSS"}, {}, "no GNSS"),
-        ({"position_sigma": 0.5}, {}, "uncertain by 1.5 m"),
-        ({"yaw": 0.7}, {}, "rad off the route"),
-        ({"y": 2.5}, {}, "m off the route"),
-        ({}, {"stamp": -0.4}, "no fresh conflicts"),
-        ({}, None, "no fresh conflicts"),
-        ({}, {"fault": "detections have ceased"}, "detections have ceased"),
-    ],
-)
-def test_doubt_ends_in_a_stop_with_its_reason(controller, car, conflicts, state, given, reason):
-    command = controller.step(car(**state), None if given is None else conflicts(**given)).command
-    assert command.status == Status.STOPPING
-    assert reason in command.reason
-    assert (command.accelerations == -5).all()
-    assert np.isfinite(command.steerings).all()
-
-
-def test_two_horizons_in_one_process_each_get_their_own_solver(road, controller, car, conflicts):
-    paper = Settings().changed({"control.horizon": 100, "control.tail_stride": 1})
-    with closing(Controller(paper, road)) as other:
-        paths = [c.step(car(), conflicts()).modes[0].path for c in (controller, other, controller)]
+def test_two_horizons_in_one_process_each_get_their_own_solver(make_controller, controller, car, conflicts):
+    other = make_controller(control__horizon=100, control__tail_stride=1)
+    paths = [c.step(car(), conflicts()).modes[0].path for c in (controller, other, controller)]
     assert [(len(path), path[-1, 0]) for path in paths] == [(41, 6), (101, 5), (41, 6)]
     assert [path[-1, 5] for path in paths] == pytest.approx([0, 0, 0], abs=0.05)
 
 
-def test_a_plans_path_lies_beside_the_route_even_before_its_start(car, conflicts):
+def test_a_plans_path_lies_beside_the_route_even_before_its_start(make_controller, car, conflicts):
     site = scenario_of({"route": {"points": [[x, x * x / 60] for x in range(16)], "speed": 6}}).site
-    with closing(Controller(Settings(), site)) as controller:
-        path = controller.step(car(x=-3, y=0.2, speed=4), conflicts(start=-5.0)).modes[0].path
+    path = make_controller(site=site).step(car(x=-3, y=0.2, speed=4), conflicts(start=-5.0)).modes[0].path
     assert path[0, 1:4] == pytest.approx([-3, -3, 0.2], abs=0.1)
     x, y, yaw = site.route.pose(path[:, 1])
     aside = (path[:, 2] - x + 1j * (path[:, 3] - y)) / np.exp(1j * yaw)
@@ -171,21 +140,16 @@ def test_an_interrupted_build_is_not_reused(tmp_path, monkeypatch):
     assert not (cached("kind", "key", lambda folder: None) / "half").exists()
 
 
-def test_leave_to_proceed_is_refused_unless_hidden_people_hold_the_car_and_ends_with_disengaging(
-    controller, car, conflicts
-):
-    def tick(cause, stamp, engaged=True):
+def test_hidden_people_who_hold_the_car_can_be_crept_past_but_no_seen_ones(controller, car, conflicts):
+    def tick(cause, stamp):
         blocked = conflicts((-2, 5, 0.0), stamp=stamp)
         seen = np.full(blocked.reach_time.size, 0.0 if cause == Cause.PERSON else np.inf)
         blocked = replace(blocked, cause=np.full_like(blocked.cause, cause), seen_reach_time=seen)
-        return controller.step(car(speed=0.0, stamp=stamp), blocked, engaged).command
+        return controller.step(car(speed=0.0, stamp=stamp), blocked).command
 
     tick(Cause.PERSON, 0.0)
-    assert controller.proceed() == "the car is not waiting at an occluded area"
+    assert not controller.proceeding.grant()
     assert tick(Cause.HIDDEN, 0.05).accelerations[0] < 0
-    assert controller.proceed() == ""
+    assert controller.proceeding.grant()
     assert tick(Cause.HIDDEN, 0.1).status is Status.PROCEEDING
-    assert controller.proceed() == "the car is already proceeding"
     assert tick(Cause.PERSON, 0.15).reason == "yielding to a person"
-    tick(Cause.HIDDEN, 0.2, engaged=False)
-    assert tick(Cause.HIDDEN, 0.25).status is Status.HOLDING

@@ -1,22 +1,18 @@
 """Which offers the controller takes up."""
 
-from contextlib import closing
-
 import numpy as np
 import pytest
 
-from safe_mpc_ros.control.controller import Controller
 from safe_mpc_ros.records import DetourOffer, Status
-from safe_mpc_ros.settings import Settings
 
 KNOTS = np.array([[5.0, 0], [40, 2], [60, 2], [95, 0]])
 
 
 @pytest.fixture
-def controller(road, car, conflicts):
-    with closing(Controller(Settings(), road)) as controller:
-        controller.step(car(), conflicts())
-        yield controller
+def controller(make_controller, car, conflicts):
+    controller = make_controller()
+    controller.step(car(), conflicts())
+    return controller
 
 
 @pytest.fixture

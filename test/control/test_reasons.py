@@ -23,6 +23,6 @@ def test_of_two_limits_near_each_other_the_one_that_binds_is_named(road, situati
         person = (14, 18, seconds)
         gap = slowing(person).speeds[0] - slowing(hidden).speeds[0]
         if abs(gap) > 0.05:
-            named.append(slowing(person, hidden).reason)
-            assert named[-1] == ("held back by hidden ground" if gap > 0 else "held back by a person")
+            named.append(slowing(person, hidden).why.cause)
+            assert named[-1] == (Cause.HIDDEN if gap > 0 else Cause.PERSON)
     assert len(set(named)) == 2

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import pytest
 
-from safe_mpc_ros.control.controller import Controller
 from safe_mpc_ros.control.feedforward import Feedforward
 from safe_mpc_ros.control.slope_modes import SlopeModes
 from safe_mpc_ros.records import Status
@@ -38,13 +37,11 @@ def test_a_car_about_to_stall_uphill_either_drives_on_or_holds_the_brake(road, s
     assert all(least > TENTH or most < -TENTH for least, most in bounds)
 
 
-def test_a_moving_car_that_meets_too_steep_a_road_stops_and_says_so(road, car, conflicts):
-    controller = Controller(Settings(), road)
+def test_a_moving_car_that_meets_too_steep_a_road_stops_and_says_so(controller, car, conflicts):
     commands = [
         controller.step(car(stamp=0.05 * tick, grade=grade), conflicts(stamp=0.05 * tick)).command
         for tick, grade in enumerate([-0.128, -0.135, -0.128, -0.1, math.nan])
     ]
-    controller.close()
     assert [command.status is Status.STOPPING for command in commands] == [False, True, True, False, True]
     assert "safety.max_grade" in commands[1].reason
     assert commands[1].accelerations[0] == -5

@@ -7,7 +7,7 @@ import pytest
 from traffic_scenes import FRONT, LANE, NORTH, STOP_LINE, Scene, user
 
 from safe_mpc_ros.control.modes import Modes
-from safe_mpc_ros.control.proceeding import Proceeding
+from safe_mpc_ros.display.words import in_words
 from safe_mpc_ros.records import Cause, Light
 from safe_mpc_ros.settings import Settings
 
@@ -33,28 +33,22 @@ def test_of_two_limits_the_reason_names_the_one_that_the_car_brakes_for(
     """A time of 3.4 s allows nearly the car's 10 m/s, and one of 1 s a walking pace. Beyond it the route is closed."""
     ahead = conflicts((20, 22, near_time), (26, 40, 0))
     causes = np.where(ahead.cause == 0, 0, np.where(ahead.positions < 24, near, far)).astype(np.uint8)
-    reason = Modes(Settings(), road).reachable(situation(), replace(ahead, cause=causes), 0.2, None)[0].reason
-    words = {
-        Cause.PERSON: "a person",
-        Cause.SIGNAL: "a signal",
-        Cause.TRAFFIC: "traffic",
-        Cause.OBSTACLE: "an obstacle",
-    }
-    assert reason.endswith(words[near if binds == "near" else far])
+    why = Modes(Settings(), road).reachable(situation(), replace(ahead, cause=causes), 0.2, None)[0].why
+    assert why.cause == (near if binds == "near" else far)
 
 
 def test_a_red_light_is_named_only_once_the_car_has_to_brake_for_it(mode):
-    reasons = [mode(Scene(signals=[STOP_LINE]), x=x, speed=10, light=Light.RED).reason for x in (0, 22)]
+    reasons = [in_words(mode(Scene(signals=[STOP_LINE]), x=x, speed=10, light=Light.RED).why) for x in (0, 22)]
     assert reasons == ["following the route", "yielding to a signal"]
 
 
 def test_a_slow_leader_is_named_before_the_red_light_beyond_it(mode):
     following = mode(Scene(signals=[STOP_LINE]), user(28, 0, speed=3), x=15, speed=4, light=Light.RED)
-    assert following.reason == "held back by the traffic ahead"
+    assert in_words(following.why) == "held back by the traffic ahead"
 
 
 def test_a_car_that_moves_off_far_from_the_end_is_not_yet_arriving(mode):
-    assert [mode(Scene(), x=105, speed=speed).reason for speed in (0, 10)] == ["following the route", "arriving"]
+    assert [in_words(mode(Scene(), x=105, speed=speed).why) for speed in (0, 10)] == ["following the route", "arriving"]
 
 
 def test_a_leader_who_moves_on_sets_a_steady_speed_and_no_place_to_stop(mode):
@@ -79,13 +73,4 @@ def test_the_car_yields_to_crossing_traffic_that_would_be_there_with_it(mode, y,
 
 def test_a_car_that_stands_at_a_lane_too_fast_to_cross_from_there_says_what_it_waits_for(mode):
     scene = Scene(lanes=[LANE | {"speed": 13.89}], sensor_range=60)
-    assert mode(scene, x=54.1, speed=0).reason == "yielding to hidden traffic"
-
-
-def test_a_wait_goes_on_through_the_ticks_in_which_noise_frees_the_car(situation):
-    proceeding = Proceeding(Settings())
-    for tick in range(50):
-        detail = proceeding.note(situation(0, stamp=tick / 20), tick % 7 != 6, "the wall")
-    assert detail == ": the wall"
-    proceeding.note(situation(0, stamp=4), False, "")
-    assert proceeding.grant() == "the car is not waiting at an occluded area"
+    assert in_words(mode(scene, x=54.1, speed=0).why) == "yielding to hidden traffic"

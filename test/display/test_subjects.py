@@ -4,12 +4,25 @@ import numpy as np
 import pytest
 import shapely
 
-from safe_mpc_ros.control.causes import CAUSES
-from safe_mpc_ros.display.explanation import Limit, Newest, cause_of
+from safe_mpc_ros.display.explanation import Limit, Newest
 from safe_mpc_ros.display.scene import COLOURS, Scene
 from safe_mpc_ros.display.subjects import Subjects
 from safe_mpc_ros.display.traffic import Lights
-from safe_mpc_ros.records import Cause, Command, Conflicts, Decision, Detections, Junction, Kind, Light, Signals, Status
+from safe_mpc_ros.display.words import CAUSES
+from safe_mpc_ros.records import (
+    Cause,
+    Command,
+    Conflicts,
+    Decision,
+    Detections,
+    Junction,
+    Kind,
+    Light,
+    Reason,
+    Signals,
+    Status,
+    Why,
+)
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.site.scenario import parse_scenario
 
@@ -40,7 +53,7 @@ def site():
 
 def decision(cause=Cause.NOTHING, source=(), detour=(), stop=30.0, why=""):
     reason, knots = f"yielding to {CAUSES[cause]}", np.reshape(detour, (-1, 2))
-    command = Command(0.0, 0.05, np.zeros(1), np.zeros(1), Status.OPTIMAL, reason, knots)
+    command = Command(0.0, 0.05, np.zeros(1), np.zeros(1), Status.OPTIMAL, reason, knots, Why(Reason.YIELDING, cause))
     return Decision(command, 0, 0, 0, 5, stop, 0.2, (), 1, (), np.reshape(source, (-1, 2)), why)
 
 
@@ -50,11 +63,6 @@ def drawn(site, *records, now=0.0):
         scene.add(record)
     shapes = [*scene.site_shapes(), *scene.shapes(now)]
     return {shape.layer: [other for other in shapes if other.layer == shape.layer] for shape in shapes}, scene
-
-
-@pytest.mark.parametrize("cause", Cause)
-def test_a_reason_gives_back_its_cause(cause):
-    assert cause_of(f"held back by {CAUSES[cause]}; it may be a person") is cause
 
 
 @pytest.mark.parametrize(

@@ -174,9 +174,9 @@ def test_with_a_narrow_view_the_car_waits_short_of_a_hidden_crosswalk_and_says_w
     assert run.summary.proceeding_ticks == run.summary.oracle_violations == run.summary.emergencies == 0
 
 
-def test_unattended_the_car_proceeds_at_walking_pace_and_still_stops_for_somebody_seen():
+def test_with_permission_the_car_proceeds_at_walking_pace_and_still_stops_for_somebody_seen():
     blocker = {"track": [[0, 36, 0], [22, 36, 0], [23, 36, 0.7], [27, 36, 6]]}
-    run = drive(narrow_view(duration=60, pedestrians=[blocker]), control__proceed_after=1)
+    run = drive(narrow_view(duration=60, pedestrians=[blocker]), operator=lambda run, _: run.pipeline.proceed())
     assert run.summary.success and run.summary.least_clearance >= 0.2
     stamps = [decision.stamp for decision in run.decisions if decision.command.status is Status.PROCEEDING]
     assert 0.8 < np.interp(np.array(stamps) - START_TIME, run.t, run.car("speed")).max() < 1.5

@@ -1,1 +1,1 @@
-from control.conftest import car, conflicts, road, situation  # noqa: F401
+from control.conftest import car, conflicts, make_controller, road, situation  # noqa: F401

@@ -9,8 +9,15 @@ import numpy as np
 from safe_mpc_ros.records import Array
 from safe_mpc_ros.safety.situation import Situation
 from safe_mpc_ros.safety.slope import AHEAD, BEHIND, pull
-from safe_mpc_ros.safety.worst_case import Sweep
 from safe_mpc_ros.settings import Settings
+
+
+class Sweep(NamedTuple):
+    """Of `worst_case.Sweep`, what the plan check reads where the car must be at rest."""
+
+    nearest: Array
+    farthest: Array
+    until: Array
 
 
 class Motion(NamedTuple):
@@ -29,8 +36,9 @@ class PlainWorstCase:
         self._safety, self._step, self._braking = settings.safety, settings.control.step, settings.vehicle.max_braking
         self._fast = settings.vehicle.acceleration_rate * settings.safety.lag_factor
         self._slow = settings.vehicle.acceleration_rate / settings.safety.lag_factor
-        self.delay = math.ceil(settings.safety.command_delay / self._step - 1e-9)  # steps that a request may be late
-        self._first_step = settings.safety.command_delay - (self.delay - 1) * self._step
+        latest = settings.safety.command_delay + settings.vehicle.acceleration_delay
+        self.delay = math.ceil(latest / self._step - 1e-9)  # steps that a request may be late
+        self._first_step = latest - (self.delay - 1) * self._step
 
     def sweep(self, now: Situation, requests: Sequence[float], lengths: Sequence[int]) -> Sweep:
         """The stop plans that make the first n of `requests` and then brake fully, for each n in `lengths`."""

@@ -62,7 +62,7 @@ def test_a_car_that_gets_past_before_somebody_comes_is_allowed_its_speed(check):
 def test_nothing_is_allowed_without_sound_conflicts(check):
     blind = conflicts(0, 80, np.inf, fault="detections have ceased")
     allowed = check.allowed_speed(car(check, 4), blind)
-    assert (allowed.speed, allowed.fault) == (0, "detections have ceased")
+    assert (allowed.speed, allowed.fault.fault) == (0, "detections have ceased")
     assert check.allowed_speed(car(check, 4), None).speed == 0
     assert check.contact_speed(car(check, 4), [0.0], blind) == 4
 
@@ -72,4 +72,4 @@ def test_the_contact_speed_is_what_braking_leaves(check):
     exact = math.sqrt(12**2 - 2 * BRAKING * (10 - 0.125 - 12 * REACTION))
     assert exact <= check.contact_speed(car(check, 12), [0.0], conflicts(10, 15, 0)) < exact + 0.4
     exact = 8 - BRAKING * (1.0 - REACTION)
-    assert exact <= check.contact_speed(car(check, 8), [0.0], conflicts(-2, 80, 1.0)) < exact + 0.4
+    assert check.contact_speed(car(check, 8), [0.0], conflicts(-2, 80, 1.0)) == pytest.approx(exact, abs=0.01)

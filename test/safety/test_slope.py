@@ -4,6 +4,7 @@ import math
 
 import pytest
 
+from safe_mpc_ros.display.words import in_words
 from safe_mpc_ros.safety.plan_check import PlanCheck
 from safe_mpc_ros.safety.slope import hold_request, too_steep
 from safe_mpc_ros.settings import Settings
@@ -58,7 +59,7 @@ def test_the_weakest_brakes_hold_the_car_with_as_much_in_hand_as_on_the_flat(car
     ],
 )
 def test_a_slope_that_is_too_steep_names_its_limit(car, grade, sigma, changes, named):
-    assert named in too_steep(car(grade=grade, grade_sigma=sigma), Settings().changed(changes))
+    assert named in in_words(too_steep(car(grade=grade, grade_sigma=sigma), Settings().changed(changes)))
 
 
 @pytest.mark.parametrize("grade", [-0.128, 0.128])

@@ -17,7 +17,7 @@ BEND = scenario_of({"route": {"points": [[x, max(x - 22, 0) ** 2 / 40] for x in 
 BOUNDS = [
     Settings(),
     Settings().changed({"safety.command_delay": 0.05, "safety.lag_factor": 1, "safety.brake_strength": 0.6}),
-    Settings().changed({"safety.command_delay": 0.22, "safety.lag_factor": 2, "safety.drive_strength": 1.5}),
+    Settings().changed({"vehicle.acceleration_delay": 0.12, "safety.lag_factor": 2, "safety.drive_strength": 1.5}),
 ]
 
 
@@ -38,7 +38,7 @@ def test_the_compiled_sweep_is_that_of_its_plain_twin(
     state = {"x": 30.0, "speed": speed, "acceleration": acceleration, "grade": grade, "speed_sigma": speed_sigma}
     now = situation(last_requests=tuple(sent[: plain.delay]), **state)
     for sweep in (lambda of: of.sweep(now, requests, range(len(requests) + 1)), lambda of: of.sweep_first(now, sent)):
-        for name, expected in vars(sweep(plain)).items():
+        for name, expected in sweep(plain)._asdict().items():
             np.testing.assert_allclose(getattr(sweep(compiled), name), expected, rtol=0, atol=1e-9, err_msg=name)
 
 

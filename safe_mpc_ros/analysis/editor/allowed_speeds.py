@@ -6,18 +6,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from safe_mpc_ros.control.causes import CAUSES
 from safe_mpc_ros.control.speed_envelope import Envelope
 from safe_mpc_ros.control.traffic import entering, passages
 from safe_mpc_ros.display.explanation import LIMITS, Limit
 from safe_mpc_ros.display.subjects import Subjects
 from safe_mpc_ros.display.traffic import Lights
-from safe_mpc_ros.prediction.predictor import Predictor
+from safe_mpc_ros.display.words import CAUSES
 from safe_mpc_ros.records import Array, Cause, Conflicts, Detections, Light, Signals, VehicleState
 from safe_mpc_ros.safety.rows import reach_times
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.sim.people import ScriptedPeople
 from safe_mpc_ros.site.scenario import Scenario
+from safe_mpc_ros.wiring.prediction import make_predictor
 
 _PERIOD = 0.25  # s of driving from one place to the next
 _CRAWL = 1.0  # m/s at which the survey goes on where the car would be slower, or would wait
@@ -43,7 +43,7 @@ class Place:
 def survey(scenario: Scenario, settings: Settings) -> Iterator[Place]:
     """Carries prediction along the route at the allowed speed, since what it has seen free on the way counts."""
     route, envelope = scenario.site.route, Envelope(settings)
-    predictor, sensor = Predictor(settings, scenario.site), _sensor(scenario, settings)
+    predictor, sensor = make_predictor(settings, scenario.site), _sensor(scenario, settings)
     subjects, ids = Subjects(scenario.site, Lights(settings)), np.array([each.id for each in scenario.site.signals])
     s, now, speed, least_step = 0.0, 0.0, float(route.speed[0]), route.length / _MOST_PLACES
     while True:

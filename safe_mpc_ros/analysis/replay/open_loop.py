@@ -11,8 +11,6 @@ from safe_mpc_ros.localization.localizer import SOURCES, Input, Localizer
 from safe_mpc_ros.messages.bags import BagReader
 from safe_mpc_ros.messages.bags.manual_drive import ManualDrive, geodesy_of_first_fix, is_manual
 from safe_mpc_ros.messages.placing import Placer
-from safe_mpc_ros.perception.perceiver import Perceiver
-from safe_mpc_ros.prediction.predictor import Predictor
 from safe_mpc_ros.records import (
     Command,
     Conflicts,
@@ -30,9 +28,11 @@ from safe_mpc_ros.records import (
     TrueState,
     VehicleState,
 )
+from safe_mpc_ros.safety.proposals import Planner
 from safe_mpc_ros.settings import Settings
-from safe_mpc_ros.sim.solver_faults import controller_with_faults
+from safe_mpc_ros.sim.solver_faults import planner_with_faults
 from safe_mpc_ros.site.scenario import Scenario
+from safe_mpc_ros.wiring.pipeline import Pipeline
 
 R = TypeVar("R")
 
@@ -60,12 +60,12 @@ class OpenLoop:
         self._placer.take(bag.transforms)
         if self._localizer:
             self._localizer.receive(bag.transforms)
-        self._driver = (
-            _Driver(settings, scenario, seed, bag.start_time, self._placer)
-            if scenario and bag.sees and drives
-            else None
-        )
-        self._perceiver = Perceiver(settings, scenario, self._placer) if scenario and bag.percepts else None
+        self._pipeline = None
+        if scenario and bag.sees:
+            planner = planner_with_faults(settings, scenario, seed, bag.start_time) if drives else Planner()
+            self._pipeline = Pipeline(settings, scenario, planner, self._placer)
+        self._driver = _Driver(settings, self._pipeline) if self._pipeline and drives else None
+        self._perceiver = self._pipeline if bag.percepts else None
         self._is_seen = bool(scenario and bag.sees)
         self.drives = self._driver is not None
         self._state: VehicleState | None = None
@@ -91,7 +91,7 @@ class OpenLoop:
         for item in recorded_turns(recorded) if as_recorded else regular_turns(recorded, self._step):
             self._has_begun |= isinstance(item, Percept | Detections)
             if isinstance(item, Percept):
-                yield from self._perceived(self._perceiver.receive(item) if self._perceiver else None)
+                yield from self._perceived(self._perceiver.perceive(item) if self._perceiver else None)
             elif not isinstance(item, Turn):
                 if record := self._placer.take(item) if isinstance(item, Detections) else item:
                     yield from self._receive(record)
@@ -101,7 +101,7 @@ class OpenLoop:
                     yield from [state] * self._has_begun
             elif self._driver and self._state and self._has_begun:
                 if self._perceiver and item.stage is Stage.PREDICTION:
-                    yield from self._perceived(self._perceiver.overdue())
+                    yield from self._perceived(self._perceiver.perceive(None))
                 yield from self._driver.take(item, self._state)
         del self._faults[""]
         notes = [f"perception said {count} times that {fault}" for fault, count in self._faults.most_common(3)]
@@ -109,13 +109,15 @@ class OpenLoop:
 
     def close(self) -> None:
         """Free the solvers."""
-        if self._driver:
-            self._driver.close()
+        if self._pipeline:
+            self._pipeline.close()
 
     def _adopted(self, state: VehicleState) -> VehicleState:
-        self._state = self._placer.take(state)
+        self._state = state
         if self._perceiver:
             self._perceiver.observe(state)
+        else:
+            self._placer.take(state)
         return state
 
     def _perceived(self, frame: Detections | None) -> Iterator[Record]:
@@ -135,8 +137,8 @@ class OpenLoop:
             if not self._localizer:
                 yield self._adopted(record)
         elif isinstance(record, Command):
-            if self._driver and record.status is Status.PROCEEDING:
-                self._driver.proceed()
+            if self._pipeline and record.status is Status.PROCEEDING:
+                self._pipeline.proceed()
         elif not isinstance(record, Conflicts | TrueState):  # a replay is judged by its estimates
             yield self._driver.receive(record) if self._driver else record
 
@@ -144,44 +146,24 @@ class OpenLoop:
 class _Driver:
     """Prediction, the controller and the bridge."""
 
-    def __init__(self, settings: Settings, scenario: Scenario, seed: int, start_time: float, placer: Placer) -> None:
-        self._placer = placer
-        self._predictor, self._setpoints = Predictor(settings, scenario.site), Setpoints(settings)
-        self._controller = controller_with_faults(settings, scenario, seed, start_time)
-        self._detections: Detections | None = None
-        self._conflicts: Conflicts | None = None
-        self._engaged = False
+    def __init__(self, settings: Settings, pipeline: Pipeline) -> None:
+        self._pipeline = pipeline
+        self._setpoints = Setpoints(settings)
         self._displayed_at = 0.0
 
     def receive(self, record: Record) -> Record:
         self._setpoints.receive(record)
-        if isinstance(record, Detections):
-            self._detections = record
-        elif isinstance(record, Engagement):
-            self._engaged = record.engaged
-            self._predictor.receive(record)
-        elif isinstance(record, Signals):
-            self._predictor.receive(record)
+        if isinstance(record, Detections | Engagement | Signals):
+            self._pipeline.receive(record)
         return self._setpoints.instead_of(record) if isinstance(record, Setpoint) else record
-
-    def proceed(self) -> None:
-        self._controller.proceed()
 
     def take(self, turn: Turn, state: VehicleState) -> Iterator[Record]:
         if turn.stage is Stage.CONTROL:
-            decision = self._controller.step(state, self._conflicts, self._engaged)
+            decision = self._pipeline.decide(state)
             self._setpoints.receive(decision.command)
-            self._predictor.receive(decision.command)
             yield from (decision.command, decision)
             return
-        self._conflicts = self._placer.explained(self._predictor.step(turn.stamp, state, self._detections))
-        yield self._conflicts
-        if offer := self._predictor.offer:
-            self._controller.receive(offer)
-            yield offer
+        yield from self._pipeline.predict(turn.stamp, state)
         if abs(turn.stamp - self._displayed_at) > _DISPLAY_PERIOD:
             self._displayed_at = turn.stamp
-            yield self._predictor.reachable_sets()
-
-    def close(self) -> None:
-        self._controller.close()
+            yield self._pipeline.reachable_sets()

@@ -44,6 +44,7 @@ def solver_library(settings: Settings, structure: Structure) -> ctypes.CDLL:
     fixed = (structure.rows, structure.linear_penalty, structure.quadratic_penalty)
     key = [acados.identity, settings.vehicle, settings.control.max_iterations, len(structure.times)]
     key += [_substeps(settings, structure), *(array.tolist() for array in fixed), *(path.read_text() for path in code)]
+    key += [structure.residuals.identity] if structure.residuals else []
     acados.load()
     return ctypes.CDLL(str(cached("solver", repr(key), make) / "solver.so"))
 
@@ -101,6 +102,10 @@ def _ocp(settings: Settings, structure: Structure) -> Any:
     x, u, p = casadi.SX.sym("x", STATES), casadi.SX.sym("u", INPUTS), casadi.SX.sym("p", PARAMETERS)
     following = _step(x, u, p, settings.vehicle, _substeps(settings, structure))
     ocp = least_squares_ocp("safe_mpc", x, u, p, following, len(structure.times) - 1)
+    if structure.residuals:
+        ocp.cost.cost_type = "NONLINEAR_LS"
+        ocp.model.cost_y_expr = casadi.vertcat(x, u, structure.residuals.function(x, u, p))
+        ocp.cost.W, ocp.cost.yref = np.eye(structure.weights.shape[1]), np.zeros(structure.weights.shape[1])
     set_bounds(ocp, structure.rows, structure.linear_penalty, structure.quadratic_penalty)
     ocp.solver_options.qp_solver_iter_max = settings.control.max_iterations
     ocp.solver_options.qp_solver_cond_N = (len(structure.times) - 1) // 2

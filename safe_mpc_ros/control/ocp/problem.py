@@ -11,7 +11,7 @@ from safe_mpc_ros.control.ocp import indices as at
 from safe_mpc_ros.control.ocp.structure import FREE, Structure
 from safe_mpc_ros.control.profiles import lookup
 from safe_mpc_ros.records import Array
-from safe_mpc_ros.safety.situation import Situation
+from safe_mpc_ros.safety.situation import DRAWING_UP, Situation
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.site.route import Route
 from safe_mpc_ros.vehicle.limits import steering_limit
@@ -30,7 +30,7 @@ class Problem:
     states: Array  # (nodes + 1, 7); the first row is the state now
     inputs: Array  # (nodes, 2)
     parameters: Array  # (nodes, 5)
-    references: Array  # (nodes, 9)
+    references: Array  # (nodes, 9), and a column of zeros for each of a researcher's terms
     state_bounds: Array  # (2, nodes + 1, 6) lower, upper
     input_bounds: Array  # (2, nodes, 2)
     set_bounds: Array  # (2, nodes, rows)
@@ -76,11 +76,14 @@ class Problems:
         """The cost of a solution against the empty road's reference, which is the same measure for every mode."""
         empty_road = np.interp(now.position + states[:-1, at.S], self._route.s, self._route.speed)
         prices = self._structure.weights, self._settings.control.penalty
-        return _cost(states, inputs, problem.references, empty_road, problem.state_bounds, *prices)
+        cost = _cost(states, inputs, problem.references, empty_road, problem.state_bounds, *prices)
+        if residuals := self._structure.residuals:
+            cost += residuals.cost(states, inputs, problem.parameters, self._structure.weights[:, -1, -1])
+        return cost
 
     def _route_references(self, s: Array, states: Array) -> Array:
         """The route's steering at the planned s."""
-        references = np.zeros((len(s) - 1, at.STATES + at.INPUTS))
+        references = np.zeros((len(s) - 1, self._structure.weights.shape[1]))
         steering = np.interp(s[:-1], self._route.s, self._steering)
         rate = np.interp(s[:-1], self._route.s, self._steering_slope) * states[:-1, at.SPEED]
         references[:, at.STEERING], references[:, at.STEERING_RATE] = steering, rate
@@ -100,6 +103,7 @@ class Problems:
         upper[:, at.STEERING_RATE] = vehicle.max_steering_rate
         upper[: len(now.pending_steering) + 1, at.STEERING : at.STEERING_RATE + 1] = FREE
         driving = max(states.item(0, at.ACCELERATION), 0) / vehicle.acceleration_rate
+        driving += sum(max(request + _ROOM, 0) for request in self._pending(now)) * control.step
         upper[:, at.SPEED] = max(vehicle.max_speed, states.item(0, at.SPEED) + driving + _ROOM)
         upper[-1, at.SPEED] = 0  # the safe set
         bounds[0] = -upper
@@ -108,7 +112,7 @@ class Problems:
     def _state_bounds(self, now: Situation, mode: Mode, states: Array, limits: Array) -> Array:
         bounds, times = limits.copy(), self._structure.times
         # The model's brakes can reverse it. Allow the speed that the braking under way leads to, as the car's cannot.
-        first = min(mode.max_request - now.steady_request, 0)
+        first = sum(min(request, 0) for request in (*self._pending(now), mode.max_request - now.steady_request))
         braking = min(states.item(0, at.ACCELERATION), 0) / self._settings.vehicle.acceleration_rate + first * times[1]
         bounds[0, :, at.SPEED] = min(states.item(0, at.SPEED) + braking, 0) - _ROOM
         bounds[1, :, at.S] = min(mode.yield_position - now.position, FREE)
@@ -122,12 +126,21 @@ class Problems:
         bounds[0, :, at.REQUEST] = -vehicle.max_braking - now.steady_request
         bounds[1, :, at.REQUEST] = vehicle.max_acceleration - now.steady_request
         bounds[0, :, at.SETPOINT], bounds[1, :, at.SETPOINT] = -steering, steering
+        for node, request in enumerate(self._pending(now)):
+            bounds[:, node, at.REQUEST] = request, request + _ROOM
         return bounds
 
+    def _pending(self, now: Situation) -> list[float]:
+        """The requests that act at the first nodes, since they are sent already. No brake reverses a car."""
+        steps = self._settings.dead_steps
+        least = -np.inf if now.state.speed > DRAWING_UP else 0.0
+        sent = [max(request - now.steady_request, least) for request in now.pending_requests(steps)]
+        return [0.0] * (steps - len(sent)) + sent
+
     def _input_bounds(self, now: Situation, mode: Mode, limits: Array) -> Array:
-        bounds = limits.copy()
-        bounds[0, 0, at.REQUEST] = min(mode.min_request, mode.max_request - _ROOM) - now.steady_request
-        bounds[1, 0, at.REQUEST] = mode.max_request - now.steady_request
+        bounds, first = limits.copy(), self._settings.dead_steps
+        bounds[0, first, at.REQUEST] = min(mode.min_request, mode.max_request - _ROOM) - now.steady_request
+        bounds[1, first, at.REQUEST] = mode.max_request - now.steady_request
         return bounds
 
     def _set_bounds(self, references: Array, empty_road: Array) -> Array:

@@ -265,6 +265,7 @@ class BagReader:
         try:
             sections = json.loads(text).items()
             stored = migrated({f"{section}.{name}": each for section, own in sections for name, each in own.items()})
+            code = {key: stored.pop(key) for key in list(stored) if key.startswith("plugins.")}
             settings = Settings().changed({key: value for key, value in stored.items() if key in known})
         except ValidationError as error:
             problem = error.errors()[0]
@@ -272,6 +273,8 @@ class BagReader:
             raise InputError(f"{self.path}: the recorded setting {place}: {problem['msg']}") from error
         except (ValueError, AttributeError) as error:
             raise InputError(f"{self.path}: the recorded settings are not sections of values in JSON") from error
+        if named := [f"{key}={value}" for key, value in code.items() if value]:
+            self.notes.append(f"a bag never chooses code to load: to replay with {', '.join(named)}, give it by --set")
         if unknown := sorted(stored.keys() - known):
             self.notes.append(f"this release does not have the recorded settings {', '.join(unknown)}")
         return settings

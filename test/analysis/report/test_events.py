@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from safe_mpc_ros.analysis.report.events import Events
+from safe_mpc_ros.messages.released import recorded_why
 from safe_mpc_ros.records import Command, Decision, Engagement, Setpoint, Status, TrueState, VehicleState
 
 ROUTE, PERSON, HIDDEN = "following the route", "yielding to a person", "held back by hidden ground"
@@ -21,7 +22,7 @@ def listed(*phases):
 def tick(
     t, speed, reason=ROUTE, request=0.0, status=Status.OPTIMAL, broken=(), silent=(), bridge=(True, ""), sent=None
 ):
-    command = Command(t, 0.05, np.array([request]), np.zeros(1), status, reason)
+    command = Command(t, 0.05, np.array([request]), np.zeros(1), status, reason, why=recorded_why(reason))
     records = [
         VehicleState(t, 0, 0, 0, speed, 0, 0, 0, np.empty(0)),
         Decision(command, 0, 0, 0, 10, 0, 0, (), 1, broken),

@@ -1,0 +1,1 @@
+"""One short example of each kind of plug-in. docs/extending.md explains them."""

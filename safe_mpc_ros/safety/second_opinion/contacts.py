@@ -1,0 +1,158 @@
+"""Whether the moving car would touch a seen body that keeps its course."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numba import from_dtype, njit, types
+
+from safe_mpc_ros.records import Array, Cause, Detections, Reason, Why
+from safe_mpc_ros.records.traffic import VX
+from safe_mpc_ros.safety.plan_check import StopPlan
+from safe_mpc_ros.safety.second_opinion.bodies import BODY, Bodies
+from safe_mpc_ros.safety.second_opinion.lanes import Lanes
+from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.site.route import Route
+from safe_mpc_ros.site.traffic.roads import Lane
+
+_WARY_TIME = 0.5  # s after an objection for which the car is taken to stop `_WARY_LENGTH` further on
+_WARY_LENGTH = 4.0  # m; so that it does not edge up to the body, braking and driving by turns
+_TAIL = 1.0  # m at the car's rear; a body that goes the car's way and touches only this has run into it
+_SAME_BODY = 2.0  # m between a road user's place in a frame and in the conflicts
+_SAME_BODY_TIME = 0.3  # s of its motion more, since the frame is older
+_RECORD = from_dtype(BODY)
+
+
+class SecondOpinion:
+    """Objects to a stop plan in which the car's true footprint meets a body while it moves."""
+
+    def __init__(self, settings: Settings, lanes: Sequence[Lane] = ()) -> None:
+        self._settings = settings
+        self._lanes = Lanes(lanes, settings.traffic.wander)
+        vehicle, clearance = settings.vehicle, settings.prediction.clearance
+        self._outline = vehicle.front + clearance, vehicle.rear_overhang, vehicle.width / 2 + clearance
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget all that was seen."""
+        self.frame: Detections | None = None  # the newest that is sound
+        self._bodies = Bodies(self._settings)
+        self._objected_at = -math.inf
+
+    def see(self, frame: Detections) -> None:
+        """Take in a frame, unless it is faulty or no newer than the last."""
+        if frame.fault or not _is_finite(frame):
+            return
+        if self.frame and frame.stamp < self.frame.stamp - self._settings.prediction.detection_timeout:
+            self.reset()  # one of the two has a wrong stamp, and must not shut out all that follow
+        if self.frame is None or frame.stamp > self.frame.stamp:
+            self.frame = frame
+            self._bodies.see(frame)
+
+    def objection(self, stamp: float, line: Route, stop: StopPlan, giving_way: Array) -> Why | None:
+        """The body that `stop` meets first, if any. The road users at `giving_way` are taken to brake."""
+        assert self.frame
+        is_wary = stamp - self._objected_at < _WARY_TIME
+        movers = self._bodies.movers
+        movers = movers[movers["is_known"] & (is_wary | (movers["seen_at"] == self.frame.stamp))]
+        if not len(movers) + len(self._bodies.still):
+            return None
+        if len(giving_way):
+            offsets = np.linalg.norm(movers["position"][:, None] - giving_way, axis=2).min(axis=1)
+            gives_way = offsets < _SAME_BODY + _SAME_BODY_TIME * np.hypot(*movers["velocity"].T)
+            movers["braking"][gives_way & (movers["cause"] == Cause.TRAFFIC)] = self._settings.traffic.give_way_braking
+        stamps, poses = _poses(stamp, line, stop, _WARY_LENGTH * is_wary)
+        for bodies in (movers, self._bodies.still):
+            met_at = _first_contacts(bodies, stamps, poses, *self._outline)
+            for index in np.argsort(met_at)[: np.isfinite(met_at).sum()]:
+                if not self._leaves_its_lane(bodies[index], met_at[index]):
+                    self._objected_at = stamp
+                    return Why(Reason.DISAGREEMENT, Cause(bodies["cause"][index]), bodies["position"][index].copy())
+        return None
+
+    def _leaves_its_lane(self, body: np.void, until: float) -> bool:
+        """Whether a road user's course would take it off the lanes by `until`. It is then expected to turn."""
+        if body["cause"] != Cause.TRAFFIC or not body["velocity"].any():
+            return False
+        poses = np.array([_pose_of(body, each) for each in np.linspace(body["seen_at"], until, 30)])
+        headings = poses[:, 2] - body["yaw"] + math.atan2(*body["velocity"][::-1])
+        return self._lanes.are_left(poses[:, :2], headings, body["half_length"], body["half_width"])
+
+
+def _is_finite(frame: Detections) -> bool:
+    """Whether all places and sizes are numbers. Velocities need not be."""
+    numbers = np.concatenate([frame.positions, frame.standing, frame.road_users[:, :VX], *frame.obstacles], axis=None)
+    return frame.positions.shape == frame.velocities.shape and math.isfinite(frame.stamp + numbers.sum())
+
+
+def _poses(stamp: float, line: Route, stop: StopPlan, further: float) -> tuple[Array, Array]:
+    """The stamps at which the car may be moving, and (3, stamps, places) its x, y and yaw then, from the rearmost."""
+    sweep = stop.sweep
+    is_moving = np.isfinite(sweep.until[0])
+    farthest = sweep.farthest[0, is_moving]
+    s = np.column_stack([sweep.nearest[0, is_moving], farthest, *[farthest + further] * bool(further)])
+    x, y, yaw = line.pose(s)
+    lateral, heading = (np.interp(s, stop.path[0], errors) for errors in stop.path[1:])
+    poses = np.array([x - lateral * np.sin(yaw), y + lateral * np.cos(yaw), yaw + heading])
+    return stamp + sweep.until[0, is_moving], poses
+
+
+@njit((_RECORD, types.float64), cache=True)
+def _pose_of(body: np.void, stamp: float) -> tuple[float, float, float]:
+    """The x, y and yaw of a body at `stamp`."""
+    east, north = body["velocity"][0], body["velocity"][1]
+    speed = math.hypot(east, north)
+    if speed == 0:
+        return body["position"][0], body["position"][1], body["yaw"]
+    elapsed = stamp - body["seen_at"]
+    if body["braking"] > 0:
+        elapsed = min(elapsed, speed / body["braking"])
+    distance = speed * elapsed - body["braking"] * elapsed**2 / 2
+    turn = body["turning"] * distance / speed
+    chord = distance * np.sinc(turn / math.tau)
+    direction = math.atan2(north, east) + turn / 2
+    x, y = body["position"][0] + chord * math.cos(direction), body["position"][1] + chord * math.sin(direction)
+    return x, y, body["yaw"] + turn
+
+
+@njit(cache=True)
+def _overlap(ahead: float, left: float, turn: float, own: tuple[float, float], other: tuple[float, float]) -> bool:
+    """Whether two rectangles of these half lengths and widths meet. The other's pose is in the frame of the first."""
+    cos, sin = math.cos(turn), math.sin(turn)
+    along, across = abs(cos), abs(sin)
+    return (
+        abs(ahead) <= own[0] + other[0] * along + other[1] * across
+        and abs(left) <= own[1] + other[0] * across + other[1] * along
+        and abs(ahead * cos + left * sin) <= other[0] + own[0] * along + own[1] * across
+        and abs(left * cos - ahead * sin) <= other[1] + own[0] * across + own[1] * along
+    )
+
+
+@njit((_RECORD[:], types.float64[:], types.float64[:, :, :], *[types.float64] * 3), cache=True)
+def _first_contacts(
+    bodies: np.ndarray, stamps: Array, poses: Array, front: float, rear: float, half_width: float
+) -> Array:
+    """The stamp at which each body first meets the car. It is infinite if it never does, or runs into its rear."""
+    met_at = np.full(len(bodies), np.inf)
+    for index in range(len(bodies)):
+        body = bodies[index]
+        size = body["half_length"], body["half_width"]
+        reach = math.hypot(*size) + math.hypot(max(front, rear), half_width)
+        for step in range(len(stamps)):
+            x, y, yaw = _pose_of(body, stamps[step])
+            # A contact that a small error of the body's velocity would avoid is none.
+            own = (front + rear) / 2, max(half_width - body["veering"] * (stamps[step] - body["seen_at"]), 0.0)
+            is_met = is_from_behind = False
+            for place in range(poses.shape[2]):
+                east, north, heading = x - poses[0, step, place], y - poses[1, step, place], poses[2, step, place]
+                if is_met or east**2 + north**2 > reach**2:
+                    continue
+                cos, sin = math.cos(heading), math.sin(heading)
+                ahead, left = east * cos + north * sin, north * cos - east * sin
+                is_met = _overlap(ahead - (front - rear) / 2, left, yaw - heading, own, size)
+                onward = body["velocity"][0] * cos + body["velocity"][1] * sin
+                is_from_behind = onward > 0 and ahead + size[0] < _TAIL - rear
+            if is_met:
+                met_at[index] = np.inf if is_from_behind else stamps[step]
+                break
+    return met_at
