@@ -21,7 +21,17 @@ class TrafficSettings(Section):
     )
     max_braking: float = setting(8.0, "m/s²", "Hardest braking of a road user ahead of the car.", ge=3, le=30)
     turning_radius: float = setting(
-        4.0, "m", "Tightest turn of a road user outside the lanes, or its own length if that is less.", ge=1, le=20
+        4.0,
+        "m",
+        "Tightest turn of a road user outside the lanes, or 1.5 times its length if that is less.",
+        ge=1,
+        le=20,
+    )
+    steering_rate: float = setting(
+        0.4, "rad/s", "How fast a road user outside the lanes can turn its wheels.", ge=0.1, le=100
+    )
+    cornering_rate: float = setting(
+        2.0, "m/s³", "How fast the sideways acceleration of a road user outside the lanes can grow.", ge=0.5, le=100
     )
     cyclist_speed: float = setting(
         7.0, "m/s", "Greatest speed of a cyclist, unless they are measured to be faster.", ge=2, le=20

@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
 
-from safe_mpc_ros.prediction.traffic.users import RoadUser
+from safe_mpc_ros.prediction.traffic.users import VAGUEST_HEADING, RoadUser
 from safe_mpc_ros.records import Array
 from safe_mpc_ros.site.traffic.roads import Lane
 
@@ -20,7 +20,6 @@ _RUN_OUT = 50  # m for which a lane that leads into nothing is taken to run stra
 _FARTHEST = 250.0  # m up a lane from which nobody matters yet
 _BESIDE = 0.3  # m by which somebody's centre may be outside a lane that they follow, or their box if they stand
 _ALONG = 0.8  # the cosine of their heading to it, at least
-_VAGUEST_HEADING = 0.8  # rad; somebody whose heading is less sure follows no lane
 _FORK = 8  # stations beyond a fork at which its branches are told apart
 
 
@@ -98,7 +97,7 @@ class LaneGraph:
         heading, error = user.heading
         radius = self._widest + _BESIDE + SPACING
         near = self.index.query_ball_point([user.position.real, user.position.imag], radius, return_sorted=True)
-        if not near or error > _VAGUEST_HEADING:
+        if not near or error > VAGUEST_HEADING:
             return NO_FIT
         stations = np.array(near, np.intp)
         places = (user.position - self.centres[stations]) / self.directions[stations]

@@ -1,8 +1,8 @@
 """How soon a road user who follows no lane can touch the car.
 
-It moves only along its heading, which turns no tighter than a radius, and speeding up and cornering share one bound on
-acceleration. So at each time its box lies behind a half-plane in every direction, and one such half-plane between it
-and a footprint keeps them apart.
+It moves only along its heading. Its turn starts from the one that was measured, and tightens no faster than steering and
+cornering can change. Speeding up and cornering share one bound. So at each time its box lies behind a half-plane in every
+direction, and one such half-plane between it and a footprint keeps them apart.
 """
 
 import cmath
@@ -18,7 +18,9 @@ from safe_mpc_ros.settings.traffic import TrafficSettings
 
 _DIRECTIONS = np.exp(1j * np.linspace(0, math.tau, 32, endpoint=False))  # from its heading
 _TIMES = np.append(np.arange(0, 1, 0.04), np.geomspace(1, 30, 60))  # s from its detection
-_TIGHTEST_TURN = 1.0  # m of radius, however short its box is
+_SHORTEST = 1.0  # m, of whatever has wheels
+_WHEELBASE, _TURNING_RADIUS = 0.6, 1.5  # of a road user's length, at least
+_LONG_AGO = 100.0  # s, after which a measured turn says nothing
 
 
 def reach_times(user: RoadUser, bounds: TrafficSettings, rectangles: Array, soonest: Array, latest: Array) -> Array:
@@ -29,9 +31,15 @@ def reach_times(user: RoadUser, bounds: TrafficSettings, rectangles: Array, soon
     """
     (heading, error), motion = user.heading, user.motion(bounds, bounds.speed_limit)
     corners = (user.corners() @ [1, 1j] - user.position) / heading
-    radius = min(bounds.turning_radius, max(user.length, _TIGHTEST_TURN))
-    speeds = user.least_speed, motion.speed, motion.top_speed
-    extents = _extents(corners, error, *speeds, motion.acceleration, bounds.max_braking, radius)
+    length, (curvature, age) = max(user.length, _SHORTEST), user.turn
+    radius, steering = (
+        min(bounds.turning_radius, _TURNING_RADIUS * length),
+        bounds.steering_rate / (_WHEELBASE * length),
+    )
+    speeds = user.least_speed, motion.speed, motion.top_speed, motion.acceleration, bounds.max_braking
+    extents = _extents(
+        corners, error, speeds, (curvature, min(age, _LONG_AGO), radius, steering, bounds.cornering_rate)
+    )
     if not user.is_moving:
         extents = np.maximum(extents, np.roll(extents, len(_DIRECTIONS) // 2, axis=1))
     stamps, allowances = user.seen_at + _TIMES, ALLOWANCES + user.position_error
@@ -44,37 +52,38 @@ def _best_cosine(direction: complex, turn: complex) -> float:
     return 1.0 if direction.real >= turn.real else direction.real * turn.real + abs(direction.imag) * turn.imag
 
 
-@njit("(c16[:], f8, f8, f8, f8, f8, f8, f8)", cache=True)
-def _extents(
-    corners: np.ndarray,
-    heading_error: float,
-    least_speed: float,
-    speed: float,
-    top_speed: float,
-    acceleration: float,
-    braking: float,
-    radius: float,
-) -> Array:
+@njit("(f8, f8, f8, f8)", cache=True)
+def _turn_rate(curvature: float, cornering: float, slowest: float, fastest: float) -> float:
+    """The quickest turn under both bounds at any speed in a range: that is where the two meet, or as near as may be."""
+    speed = max(min(max(math.sqrt(cornering / curvature), slowest), fastest), 1e-9)
+    return min(speed * curvature, cornering / speed)
+
+
+@njit("(c16[:], f8, UniTuple(f8, 5), UniTuple(f8, 5))", cache=True)
+def _extents(corners: np.ndarray, heading_error: float, speeds: tuple[float, ...], turning: tuple[float, ...]) -> Array:
     """(times, directions): how far any part of the box can be from where its centre is now."""
+    least_speed, speed, top_speed, acceleration, braking = speeds
+    curvature, age, radius, curvature_rate, cornering_rate = turning
     extents = np.empty((len(_TIMES), len(_DIRECTIONS)))
-    advance, velocities, at_first = np.zeros(len(_DIRECTIONS)), np.zeros(len(_DIRECTIONS)), np.zeros(len(_DIRECTIONS))
+    advance, velocities, ceilings = np.zeros(len(_DIRECTIONS)), np.zeros(len(_DIRECTIONS)), np.zeros(len(_DIRECTIONS))
     turned = turn_rate = 0.0
     lengths = np.abs(corners)
     bearings = np.conj(corners) / np.maximum(lengths, 1e-9)
     for k, time in enumerate(_TIMES):
         step = time - _TIMES[max(k - 1, 0)]
         slowest, fastest = max(least_speed - braking * time, 0.0), min(speed + acceleration * time, top_speed)
-        # It turns quickest at the speed where the radius and the bound on cornering meet.
-        nimblest = max(min(max(math.sqrt(acceleration * radius), slowest), fastest), 1e-9)
-        rate_before, turn_rate = turn_rate, min(nimblest / radius, acceleration / nimblest)
+        steered = curvature * fastest + (age + time) * _turn_rate(curvature_rate, cornering_rate, slowest, fastest)
+        rate_before, turn_rate = turn_rate, min(steered, _turn_rate(1 / radius, acceleration, slowest, fastest))
         turned += step * (rate_before + turn_rate) / 2
+        cornering = curvature * fastest**2 + (age + time) * cornering_rate
         box_turn, turn = cmath.rect(1.0, min(turned, math.pi)), cmath.rect(1.0, min(turned + heading_error, math.pi))
         for n, direction in enumerate(_DIRECTIONS):
             cosine = _best_cosine(direction, turn)
             velocity = cosine * (fastest if cosine > 0 else slowest)
-            if k == 0:
-                at_first[n] = max(velocity, 0.0)
-            velocity = min(velocity, at_first[n] + acceleration * time)  # braking brings it no nearer
+            # Its velocity in a direction grows only by speeding up or cornering: braking brings it no nearer.
+            gain = min(acceleration * max(cosine, 0.0) + cornering, acceleration)
+            ceilings[n] = ceilings[n] + gain * step if k else max(velocity, 0.0)
+            velocity = min(velocity, ceilings[n])
             advance[n] += step * (velocities[n] + velocity) / 2
             velocities[n], box = velocity, 0.0
             for corner in range(len(corners)):

@@ -23,7 +23,6 @@ from safe_mpc_ros.site.traffic.roads import Lane
 
 _QUEUE = 40.0  # m before a junction or a stop line, in which whatever stands in the lane is waiting, and not parked
 _QUEUE_HEAD = 5.0  # m beyond where the car would wait, at which the first of a queue may stand
-_NEW = 0.5  # s for which a track counts as just seen
 
 
 class Traffic:
@@ -97,9 +96,8 @@ class Traffic:
                 others.append(placed)
         closed = self._priority.add(reading, overlaps, at, others, seen) if self._priority else {}
         for placed in others:
-            user = placed.user
-            is_new = self._world.first_stamp < user.first_seen > user.seen_at - _NEW
-            seen.add(placed, closed.get(placed), self._may_stay(user, at.station), is_new)
+            is_obstacle = self._may_stay(placed.user, at.station)
+            seen.add(placed, closed.get(placed), is_obstacle, self._world.has_just_appeared(placed.user))
         return reading
 
     def is_in_a_queue(self, station: float, offset: float) -> bool:

@@ -4,6 +4,7 @@ import cmath
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +14,10 @@ from safe_mpc_ros.settings.traffic import TrafficSettings
 
 _SPEED_HEADROOM = 0.5  # m/s over a measured speed that exceeds the bound of its class
 _PARKING_TIME = 3.0  # s for which a vehicle has stood before it counts as parked
-_STANDING_ERROR = 1.5  # m/s; a velocity that is less sure does not show that it stands
+_STANDING_ERROR = 2.0  # m/s; a velocity that is less sure does not show that it stands
+_TURN_TIME, _TURN_LENGTH = 0.4, 1.5  # s and m over which a turn is measured, at least
+_LONGEST_TRAIL = 60  # poses
+VAGUEST_HEADING = 0.8  # rad; a heading that is less sure shows neither a turn nor the lane that is followed
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,14 @@ class Motion:
         return np.asarray(self.start + (last_speed - self.speed) / self.acceleration + at_top_speed)
 
 
+class Pose(NamedTuple):
+    """Where a road user was seen, and the line along which it moved."""
+
+    stamp: float
+    position: complex
+    axis: complex
+
+
 @dataclass(frozen=True, eq=False)
 class RoadUser:
     """One track. Places, directions and velocities are x + iy."""
@@ -61,10 +73,12 @@ class RoadUser:
     seen_at: float
     first_seen: float
     moved_at: float
+    trail: tuple[Pose, ...] = ()  # oldest first, as far back as it takes to measure its turn
 
     @classmethod
-    def of(cls, track: np.void, heading_error: float, moved_at: float) -> "RoadUser":
-        """From a row of the tracker's table. It was known to have moved at `moved_at`."""
+    def of(cls, track: np.void, heading_error: float, before: "RoadUser | None") -> "RoadUser":
+        """From a row of the tracker's table, and what was known of the same track `before`."""
+        moved_at = max(float(track["moved_at"]), before.moved_at if before else -math.inf)
         velocity, error, seen_at = complex(*track["velocity"]), float(track["velocity_error"]), float(track["seen_at"])
         return cls(
             int(track["id"]),
@@ -80,7 +94,8 @@ class RoadUser:
             float(track["braking"]),
             seen_at,
             float(track["first_seen"]),
-            seen_at if abs(velocity) > error else max(float(track["moved_at"]), moved_at),
+            seen_at if abs(velocity) > error else moved_at,
+            before.trail_to(seen_at, complex(*track["position"])) if before else (),
         )
 
     @property
@@ -119,6 +134,28 @@ class RoadUser:
         agrees = abs(cmath.phase(axis / direction)) <= error
         return (axis, self.axis_error) if agrees and self.axis_error < error else (direction, error)
 
+    @property
+    def turn(self) -> tuple[float, float]:
+        """The curvature of its path in 1/m, to either side, and how many seconds old that is: infinite if unknown."""
+        pose = self._pose
+        if not (pose and self.trail and _is_far_enough(self.trail[0], pose.stamp, pose.position)):
+            return 0.0, math.inf
+        start = self.trail[0]
+        angle = abs(cmath.phase((pose.axis / start.axis) ** 2)) / 2
+        return angle / abs(pose.position - start.position), (pose.stamp - start.stamp) / 2
+
+    @property
+    def _pose(self) -> Pose | None:
+        axis, error = (self.axis, self.axis_error) if self.axis_error < VAGUEST_HEADING else self.heading
+        return Pose(self.seen_at, self.position, axis) if error < VAGUEST_HEADING else None
+
+    def trail_to(self, stamp: float, position: complex) -> tuple[Pose, ...]:
+        """The trail of its next detection, which is at `position`."""
+        trail = (*self.trail, self._pose)[-_LONGEST_TRAIL:] if self._pose else self.trail
+        while len(trail) > 1 and _is_far_enough(trail[1], stamp, position):
+            trail = trail[1:]
+        return trail
+
     def half_size(self, direction: complex) -> tuple[float, float]:
         """How far its box reaches from its centre along `direction`, and across it."""
         turn = self.axis / direction
@@ -136,3 +173,7 @@ class RoadUser:
         top_speed = max(of_class, self.speed + _SPEED_HEADROOM)
         acceleration = bounds.cyclist_acceleration if self.is_cyclist else bounds.max_acceleration
         return Motion(self.seen_at, min(self.speed + self.velocity_error, top_speed), top_speed, acceleration)
+
+
+def _is_far_enough(pose: Pose, stamp: float, position: complex) -> bool:
+    return stamp - pose.stamp >= _TURN_TIME and abs(position - pose.position) >= _TURN_LENGTH

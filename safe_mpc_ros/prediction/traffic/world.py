@@ -16,6 +16,7 @@ _LOST_TIME = 3.0  # s for which somebody who has gone into cover is kept, if no 
 _FOUND_AGAIN = 3.0  # m from where they are expected, within which a new track is taken for them
 _IN_THE_MIDDLE = 1.0  # m from a lane's centre within which no vehicle can get past another
 _APPEARED = 0.3  # s before the hidden traffic could have been there
+_NEW = 0.5  # s for which a track counts as just seen
 _MOST_PASSES = 16  # stations of the route that somebody fits, which on laps are all alike
 _NO_STATIONS = np.empty(0, dtype=np.intp)
 
@@ -48,7 +49,8 @@ class TrafficWorld:
         self._coast_time = max(settings.prediction.coast_time, confirmation_time)
         self._ours = _NO_STATIONS
         self.placed: list[Placed] = []
-        self.first_stamp, self.range = math.inf, math.inf  # of the first frame, and of the newest
+        self.range = math.inf  # of the newest frame
+        self._first_stamp, self._is_measured = math.inf, False
 
     def take_in(self, tracks: np.ndarray, stamp: float) -> list[RoadUser]:
         """Place the road users of the frame at `stamp`. Returns the vehicles that may block its view.
@@ -61,7 +63,7 @@ class TrafficWorld:
             if known and track["seen_at"] < stamp:
                 self.placed.append(known)
             else:
-                user = RoadUser.of(track, self._bounds.heading_error, known.user.moved_at if known else -math.inf)
+                user = RoadUser.of(track, self._bounds.heading_error, known.user if known else None)
                 self.placed.append(self._placed(user, known, bool(track["is_broken"])))
         recent = (each.user for each in self.placed if stamp - each.user.seen_at <= self._coast_time)
         return [user for user in recent if not user.is_cyclist]
@@ -85,8 +87,13 @@ class TrafficWorld:
         self.placed = [each for each in self.placed if each.user.id not in ended]
         if self.hidden:
             self.hidden.look(view, ours, self._blocked(view.stamp, at_red))
-        self.first_stamp, self.range, self._ours = min(self.first_stamp, view.stamp), view.range, ours
+        self._first_stamp, self._ours = min(self._first_stamp, view.stamp), ours
+        self.range, self._is_measured = view.range, view.is_measured
         return np.array(ended, np.int64)
+
+    def has_just_appeared(self, user: RoadUser) -> bool:
+        """Whether a detector has only now begun to report somebody. A lidar's boxes come and go in plain view."""
+        return not self._is_measured and self._first_stamp < user.first_seen > user.seen_at - _NEW
 
     def _placed(self, user: RoadUser, before: Placed | None, accelerates: bool) -> Placed:
         lanes, route = self._graph.fit(user) if self._graph else NO_FIT, self._route.fit(user)
@@ -103,7 +110,7 @@ class TrafficWorld:
                 return Placed(user, NO_FIT, NO_FIT, motion, before.direction, before.farthest, "reversing")
             farthest = before.farthest if gained < 0 else farthest
             broken = "left_lane" if before.lanes and not fit and user.is_moving else broken
-        elif self.hidden and lanes and user.first_seen == user.seen_at > self.first_stamp:
+        elif self.hidden and lanes and not before and self.has_just_appeared(user):
             is_due = self.hidden.times[:, lanes.stations].min() <= user.seen_at + _APPEARED
             broken = broken if is_due or np.isin(lanes.stations, self._ours).any() else "traffic_appeared"
         if not (user.is_cyclist or route) and user.least_speed > self._bounds.speeding * limit:
