@@ -1,8 +1,8 @@
 """How soon a road user who follows no lane can touch the car.
 
-It moves only along its heading. Its turn starts from the one that was measured, and tightens no faster than steering and
-cornering can change. Speeding up and cornering share one bound. So at each time its box lies behind a half-plane in every
-direction, and one such half-plane between it and a footprint keeps them apart.
+It moves only along its heading. Its turn starts from the one that was measured, and tightens no faster than steering
+and cornering can change. Speeding up and cornering share one bound. So at each time its box lies behind a half-plane in
+every direction, and one such half-plane between it and a footprint keeps them apart.
 """
 
 import cmath

@@ -151,18 +151,20 @@ class SeenTraffic:
         return bool((piece["heading"] / complex(*self._rectangles[cell, 2:4])).real > _SAME_WAY)
 
     def _wait_for(self, placed: Placed, pieces: np.ndarray, first: np.ndarray, entry: int) -> None:
-        """Have the car wait clear of a way that it enters at the cell `entry` and leaves again, as at a junction."""
+        """Have the car wait clear of a way that it enters at the cell `entry`, as it does at a junction."""
         free = np.concatenate([[-1], np.flatnonzero(first < 0), [len(first)]])
         after = int(np.searchsorted(free, entry))
         begin, end = free[after - 1] + 1, free[after] - 1
-        if begin <= self._here or end < entry or self._is_along(pieces[first[end]], end):
+        if begin <= self._here or end < entry:
             return
+        joins = self._is_along(pieces[first[end]], end)
+        end = entry if joins else end
         user, distances = placed.user, pieces["start"][first[begin : end + 1]]
-        reach = user.length + self._settings.vehicle.length
-        since, until = user.seen_at - self._at.now + np.array([distances.min(), distances.max() + reach]) / user.speed
-        start, stop = (np.full(len(ALLOWANCES), self._into.positions[cell]) for cell in (begin, end))
-        passage = Junction(start - SPACING, float(stop[0]), stop + SPACING, math.inf, math.inf, 0, since, until)
-        self._into.junctions.append(passage)
+        through = distances.max() + user.length + self._settings.vehicle.length
+        since, until = user.seen_at - self._at.now + np.array([distances.min(), through]) / user.speed
+        start, stop = self._into.positions[[begin, end]].tolist()
+        places = np.full(len(ALLOWANCES), start - SPACING), stop, np.full(len(ALLOWANCES), math.inf if joins else stop)
+        self._into.junctions.append(Junction(*places, math.inf, math.inf, int(Cause.NOTHING), since, until))
 
     def _is_too_soon(self, times: Array) -> bool:
         """Whether the car, braking fully, would be on the move in a cell after its entry of `times`."""

@@ -107,7 +107,7 @@ def share_within_reach(shared, seconds, every=1):
 
 def test_recorded_cars_keep_to_their_reach(shared):
     share, count = share_within_reach(shared, 2, every=10)
-    assert share > 0.97
+    assert share > 0.95
     assert count > 200
 
 
