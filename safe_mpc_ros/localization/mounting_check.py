@@ -32,7 +32,9 @@ class MountingCheck:
         self._speed: float | None = None
         self._wheels_stamp = -math.inf
         self._position: Position | None = None
-        self._smooth_speed = self._cornering = 0.0
+        self._last_speed: float | None = None  # at the last IMU sample
+        self._compared_for = 0.0  # s
+        self._felt = self._expected = 0j  # (v', v r) by the accelerometer and by the speed, smoothed
         self._slow_felt = self._slow_expected = 0j
         self._tilt_rate = self._tilt = 0j  # gravity's share of what is felt, by the gyroscope
         self._agreement = self._levelled_agreement = 0j
@@ -69,7 +71,7 @@ class MountingCheck:
         if isinstance(reading, Motion):
             self._take_motion(reading)
         elif isinstance(reading, WheelSpeed):
-            self._take_speed(reading.speed)
+            self._speed = reading.speed
             self._wheels_stamp, self._signed = reading.stamp, self._signed or reading.speed < 0
         elif reading.stamp - self._wheels_stamp > _WHEEL_TIMEOUT:
             last = self._position or reading
@@ -77,7 +79,7 @@ class MountingCheck:
             if last is reading or interval > 0.2:
                 self._position = reading
             if interval > 0.2 and max(last.sigma, reading.sigma) < _SPEED_NOISE * interval:
-                self._take_speed(abs(reading.point - last.point) / interval)
+                self._speed = abs(reading.point - last.point) / interval
 
     def _is_turned(self, agreement: complex) -> bool:
         evident = self._evidence > _EVIDENCE and abs(agreement) > self._evidence / 2
@@ -89,25 +91,25 @@ class MountingCheck:
         roll = _nearest_eighth(math.atan2(y, z)) if abs(pitch) < math.pi / 2 else 0.0  # on its nose, roll is yaw
         return f"set localization.imu_roll to about {roll:.2f} and imu_pitch to about {pitch:.2f}"
 
-    def _take_speed(self, speed: float) -> None:
-        if self._speed is None:
-            self._smooth_speed, self._slow_felt = speed, self._level
-        self._speed = speed
-
     def _take_motion(self, motion: Motion) -> None:
         interval, self._stamp = motion.stamp - self._stamp, motion.stamp
         quick, slow, kept = (1 - math.exp(-interval / time) for time in (_SMOOTHING, _SETTLING, _MEMORY))
-        self._level += quick * (complex(*motion.force[:2]) - self._level)
+        force = complex(*motion.force[:2])
+        self._level += quick * (force - self._level)
         self._up += quick * (motion.force[2] - self._up)
-        if self._speed is None or interval > _SMOOTHING:
-            self._speed = None
+        last_speed, self._last_speed = self._last_speed, self._speed
+        if self._speed is None or last_speed is None or not 0 < interval <= _SMOOTHING:
+            self._compared_for = 0.0
             return
-        self._smooth_speed += quick * (self._speed - self._smooth_speed)
-        self._cornering += quick * (self._speed * motion.rates[2] - self._cornering)
-        expected = complex((self._speed - self._smooth_speed) / _SMOOTHING, self._cornering)
-        self._slow_felt += slow * (self._level - self._slow_felt)
-        self._slow_expected += slow * (expected - self._slow_expected)
-        felt, expected = self._level - self._slow_felt, expected - self._slow_expected
+        # The comparison may begin in mid-braking. Until they have filled, both sides' filters are plain means.
+        self._compared_for += interval
+        quick, slow = (max(share, interval / self._compared_for) for share in (quick, slow))
+        motion_says = complex((self._speed - last_speed) / interval, self._speed * motion.rates[2])
+        self._felt += quick * (force - self._felt)
+        self._expected += quick * (motion_says - self._expected)
+        self._slow_felt += slow * (self._felt - self._slow_felt)
+        self._slow_expected += slow * (self._expected - self._slow_expected)
+        felt, expected = self._felt - self._slow_felt, self._expected - self._slow_expected
         self._agreement += interval * felt * expected.conjugate() - kept * self._agreement
         (p, q, r), gravity = motion.rates, self._slow_felt + self._tilt - self._slow_expected
         self._tilt_rate += quick * (GRAVITY * complex(-q, p) - 1j * r * gravity - self._tilt_rate)

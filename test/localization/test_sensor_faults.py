@@ -221,3 +221,16 @@ def test_a_compass_that_is_somewhat_out_does_not_lead_it_away_from_poor_fixes():
     assert run.since(1).error("position").max() < 4.5
     assert run.since(30).error("yaw").max() < 0.06
     assert_covered(run.since(30))
+
+
+def test_a_start_in_the_middle_of_braking_does_not_blame_the_mounting():
+    readings = []
+    drive(tamper=lambda record: readings.append(record) or [], speed=10.0, duration=18)
+    faults = set()
+    for start in np.arange(10.0, 13.0, 0.25):
+        localizer, waiting = Localizer(Settings(), Geodesy()), [each for each in readings if each.stamp >= start]
+        for now in np.arange(start, 18.0, 0.1):
+            while waiting and waiting[0].stamp <= now:
+                localizer.receive(waiting.pop(0))
+            faults.add((state := localizer.estimate(now)) and state.fault)
+    assert not [fault for fault in faults if fault and "mounting" in fault] and "" in faults
