@@ -13,6 +13,7 @@ from safe_mpc_ros.analysis.stretches import SHORTEST, Stretch, engaged_stretches
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.records import Array, Record
 from safe_mpc_ros.settings.schema import Settings
+from safe_mpc_ros.vehicle.slope import climbing
 
 _GRID = 0.005  # s
 _SETTLING = 1.0  # s of each stretch that still answer what the driver did
@@ -25,7 +26,7 @@ _GREATEST_ERROR = 0.05  # standard error over value, so that two of them make 10
 _GREATEST_DELAY_ERROR = 0.025  # s
 _GREATEST_GAIN_ERROR = 0.02
 _STEER_MORE = "Record a drive with quick changes of steering, such as a slalom or tight turns, at over 2 m/s"
-_BRAKE_MORE = "Record a drive that speeds up and brakes a few times"
+_BRAKE_MORE = "Record a drive that speeds up and brakes abruptly a few times, on an even grade"
 
 
 class ExcitationError(InputError):
@@ -42,58 +43,110 @@ class Constant:
 
 
 @dataclass(frozen=True)
-class Identification:
-    """What a drive says about the car."""
+class Steering:
+    """What a drive says about the steering."""
 
     constants: tuple[Constant, ...]
-    duration: float  # s of engaged driving
-    report_delay: float | None  # s by which the steering report lags the wheels; None if no gyroscope could tell
-    steering_gain: float  # reported over requested
-    steering_residual: float  # rad rms
+    report_delay: float | None  # s by which the report lags the wheels; None if no gyroscope could tell
+    gain: float  # reported over requested
+    residual: float  # rad rms
+
+
+@dataclass(frozen=True)
+class Drive:
+    """What a drive says about the drive and the brakes."""
+
+    constants: tuple[Constant, ...]
     brake_strength: float | None  # delivered over requested; None if the drive does not show it
     drive_strength: float | None
-    acceleration_residual: float  # m/s² rms
+    residual: float  # m/s² rms
+
+
+@dataclass(frozen=True)
+class Identification:
+    """The parts that a drive determines, and why it leaves any other open."""
+
+    duration: float  # s of engaged driving
+    steering: Steering | None
+    drive: Drive | None
+    gaps: tuple[str, ...]
+
+    @property
+    def constants(self) -> list[Constant]:
+        """Of both parts."""
+        return [constant for part in (self.steering, self.drive) if part for constant in part.constants]
 
 
 def identify(records: Iterable[Record], settings: Settings) -> Identification:
-    """Fit the steering's delay, w0 and w1, and tacc. Raises `ExcitationError` if the drive does not determine them."""
+    """Fit the steering, and the drive and brakes. Raises `ExcitationError` if the drive determines neither."""
     stretches = list(engaged_stretches(records, settings.localization))
     if not stretches:
         raise ExcitationError(
             f"the car is never engaged for {SHORTEST:g} s on end while it reports its speed and steering"
         )
-    steering = _fit_steering(stretches)
-    drive = _fit_drive(stretches)
-    (whole_delay, frequency, damping), (delay_error, frequency_error, damping_error) = (
-        steering.constants,
-        steering.errors,
-    )
+    steering, drive, gaps = None, None, []
+    try:
+        steering = _steering(stretches, settings.vehicle.wheelbase)
+    except ExcitationError as gap:
+        gaps.append(str(gap))
+    try:
+        drive = _drive(stretches)
+    except ExcitationError as gap:
+        gaps.append(str(gap))
+    if not steering and not drive:
+        raise ExcitationError(". There is also ".join(gaps))
+    return Identification(sum(float(stretch.setpoints[-1, 0]) for stretch in stretches), steering, drive, tuple(gaps))
 
+
+def safety_bounds(drive: Drive, settings: Settings) -> dict[str, float]:
+    """The settings of the `safety` section that must be wider to cover the measured strengths."""
+    safety, bounds = settings.safety, {}
+    if drive.brake_strength is not None:
+        # The plan check leaves a slight slope to this bound.
+        weakest = drive.brake_strength - climbing(safety.level_grade) / settings.vehicle.max_braking
+        if weakest < safety.brake_strength:
+            bounds["brake_strength"] = math.floor(100 * weakest) / 100
+    strongest = max(drive.brake_strength or 0.0, drive.drive_strength or 0.0) + _GREATEST_GAIN_ERROR
+    if strongest > safety.drive_strength:
+        bounds["drive_strength"] = math.ceil(100 * strongest) / 100
+    return bounds
+
+
+def _steering(stretches: list[Stretch], wheelbase: float) -> Steering:
+    found = _fit_steering(stretches)
+    whole_delay, frequency, damping = found.constants.tolist()
+    delay_error, frequency_error, damping_error = found.errors.tolist()
     # The report is itself late, by a time that only the gyroscope can tell from the delay of the setpoints.
     delay, report_delay = whole_delay, None
-    turning = _fit_turning(stretches, frequency, damping, settings.vehicle.wheelbase)
+    turning = _fit_turning(stretches, frequency, damping, wheelbase)
     if turning and turning.errors[0] < _GREATEST_DELAY_ERROR:
-        delay = min(turning.constants[0], whole_delay)
+        delay = min(float(turning.constants[0]), whole_delay)
         tyres = _TYRE_LAG_ERROR * np.concatenate([stretch.speed[:, 1] for stretch in stretches]).mean()
-        delay_error, report_delay = math.hypot(delay_error, turning.errors[0], tyres), float(whole_delay - delay)
-    brake_strength, drive_strength = (
-        float(drive.gains[part]) if drive.gain_errors[part] < _GREATEST_GAIN_ERROR else None for part in (0, 1)
+        delay_error = math.hypot(delay_error, turning.errors[0], tyres)
+        report_delay = whole_delay - delay
+    constants = (
+        Constant("steering_delay", delay, delay_error),
+        Constant("steering_frequency", frequency, frequency_error),
+        Constant("steering_damping", damping, damping_error),
     )
-    return Identification(
-        constants=(
-            Constant("steering_delay", float(delay), float(delay_error)),
-            Constant("steering_frequency", float(frequency), float(frequency_error)),
-            Constant("steering_damping", float(damping), float(damping_error)),
-            Constant("acceleration_rate", float(drive.constants[0]), float(drive.errors[0])),
-        ),
-        duration=sum(float(stretch.setpoints[-1, 0]) for stretch in stretches),
-        report_delay=report_delay,
-        steering_gain=float(steering.gains[0]),
-        steering_residual=steering.residual,
-        brake_strength=brake_strength,
-        drive_strength=drive_strength,
-        acceleration_residual=drive.residual,
+    return Steering(constants, report_delay, float(found.gains[0]), found.residual)
+
+
+def _drive(stretches: list[Stretch]) -> Drive:
+    """The dead time includes that of the speed's report, which errs on the safe side."""
+    found = _fit_drive(stretches)
+    rate, delay = found.constants.tolist()
+    rate_error, delay_error = found.errors.tolist()
+    if not (rate_error < _GREATEST_ERROR * rate and delay_error < _GREATEST_DELAY_ERROR):
+        raise ExcitationError(
+            f"too little change of speed to fit: the dead time is {delay:.2f} ± {min(delay_error, 1):.2f} s, "
+            f"and tacc {rate:.1f}/s is uncertain by {min(rate_error / rate, 1):.0%}. {_BRAKE_MORE}"
+        )
+    brakes, drive = (
+        float(found.gains[part]) if found.gain_errors[part] < _GREATEST_GAIN_ERROR else None for part in (0, 1)
     )
+    constants = (Constant("acceleration_delay", delay, delay_error), Constant("acceleration_rate", rate, rate_error))
+    return Drive(constants, brakes, drive, found.residual)
 
 
 def _response(times: Array, setpoints: Array, denominator: Sequence[float], at: Array) -> Array:
@@ -164,30 +217,25 @@ def _fit_turning(stretches: list[Stretch], frequency: float, damping: float, whe
 
 
 def _fit_drive(stretches: list[Stretch]) -> Fit:
-    """tacc; the gains of brakes and drive, an offset for slope and drag, and each stretch's first acceleration."""
+    """tacc and the dead time; the gains of brakes and drive, an offset, and each stretch's first acceleration."""
     windows = [_moving_windows(stretch) for stretch in stretches]
 
     def regressors(constants: Array) -> Array:
+        rate, delay = constants
         blocks, beginnings = [], []
         for stretch, (start, end, _) in zip(stretches, windows, strict=True):
             times, requests, _ = stretch.setpoints.T
             at = start[:, None] + (end - start)[:, None] * np.linspace(0.05, 0.95, 10)
             parts = np.minimum(requests, 0), np.maximum(requests, 0)
-            means = [_response(times, part, [1, constants[0]], at).mean(axis=1) for part in parts]
+            means = [_response(times, part, [1, rate], at - delay).mean(axis=1) for part in parts]
             blocks.append(np.column_stack([*means, np.ones_like(start)]))
-            beginnings.append(np.exp(-constants[0] * start)[:, None])
+            beginnings.append(np.exp(-rate * start)[:, None])
         return np.hstack([np.concatenate(blocks), block_diag(*beginnings)])
 
     measured = np.concatenate([acceleration for _, _, acceleration in windows])
     if len(measured) < _LEAST_SAMPLES or np.ptp(measured) < 0.3:
         raise ExcitationError(f"too little change of speed to fit tacc. {_BRAKE_MORE}")
-    found = fit(regressors, measured, [(1.0,), (5.0,)], ([0.2], [50]), resolution=0.005)
-    share = found.errors[0] / found.constants[0]
-    if not share < _GREATEST_ERROR:
-        raise ExcitationError(
-            f"too little change of speed to fit: tacc is uncertain by {min(share, 1):.0%}. {_BRAKE_MORE}"
-        )
-    return found
+    return fit(regressors, measured, [(1.0, 0.05), (5.0, 0.3)], ([0.2, 0], [50, 1]), resolution=0.005)
 
 
 def _moving_windows(stretch: Stretch) -> tuple[Array, Array, Array]:

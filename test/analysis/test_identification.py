@@ -1,5 +1,6 @@
 import math
 import random
+import re
 
 import pytest
 
@@ -52,29 +53,31 @@ def values(found):
 
 def assert_recovered(found, car):
     assert found["steering_delay"] == pytest.approx(car["steering_delay"], abs=0.02)
+    assert found["acceleration_delay"] == pytest.approx(car["acceleration_delay"], abs=0.03)
     for name in ("steering_frequency", "steering_damping", "acceleration_rate"):
         assert found[name] == pytest.approx(car[name], rel=0.05)
 
 
-def constants(delay, frequency, damping, rate):
+def constants(delay, frequency, damping, rate, dead_time):
     return {
         "steering_delay": delay,
         "steering_frequency": frequency,
         "steering_damping": damping,
         "acceleration_rate": rate,
+        "acceleration_delay": dead_time,
     }
 
 
-CARS = [constants(0.15, 20, 0.9, 1.8), constants(0.32, 8, 0.6, 0.9), constants(0.04, 14, 1.2, 5.0)]
+CARS = [constants(0.15, 20, 0.9, 1.8, 0.2), constants(0.32, 8, 0.6, 0.9, 0.0), constants(0.04, 14, 1.2, 5.0, 0.35)]
 
 
 @pytest.mark.parametrize("car", CARS)
 def test_recovers_the_constants_of_a_car_that_it_was_not_told_of(car):
     found = identify(recording(car), Settings())
     assert_recovered(values(found), car)
-    assert found.report_delay == pytest.approx(0.1, abs=0.02)
-    assert found.brake_strength == pytest.approx(0.95, abs=0.02)
-    assert found.drive_strength == pytest.approx(1.03, abs=0.02)
+    assert found.steering.report_delay == pytest.approx(0.1, abs=0.02)
+    assert found.drive.brake_strength == pytest.approx(0.95, abs=0.02)
+    assert found.drive.drive_strength == pytest.approx(1.03, abs=0.02)
 
 
 def test_the_bundled_constants_are_those_of_the_commonroad_plant_also_on_a_slope():
@@ -102,7 +105,7 @@ def test_two_drives_with_the_same_stamps_and_a_nan_are_not_mixed_up():
 
 def test_without_a_gyroscope_the_delay_includes_the_reports():
     found = identify([record for record in recording(CARS[0]) if not isinstance(record, ImuSample)], Settings())
-    assert found.report_delay is None
+    assert found.steering.report_delay is None
     assert values(found)["steering_delay"] == pytest.approx(0.25, abs=0.01)
 
 
@@ -115,12 +118,17 @@ def test_without_a_gyroscope_the_delay_includes_the_reports():
             "w0 and w1 are uncertain",
         ),
         ({"script": lambda t: (0.0, brisk(t)[1])}, "too little change of speed"),
-        ({"engaged": lambda t: t % 4 < 2}, "never engaged"),
     ],
 )
-def test_refuses_a_drive_that_does_not_show_the_constants(how, cause):
-    with pytest.raises(ExcitationError, match=cause):
-        identify(recording(duration=12, **how), Settings())
+def test_a_part_that_the_drive_does_not_show_is_left_out_with_the_reason(how, cause):
+    found = identify(recording(duration=12, **how), Settings())
+    assert len(found.gaps) == 1 and cause in found.gaps[0]
+    assert (found.drive if "speed" in cause else found.steering) is None and found.constants
+
+
+def test_a_drive_that_is_never_engaged_for_long_is_refused():
+    with pytest.raises(ExcitationError, match="never engaged"):
+        identify(recording(duration=12, engaged=lambda t: t % 4 < 2), Settings())
 
 
 def write_bag(folder, records):
@@ -147,6 +155,18 @@ def test_the_command_writes_a_parameter_file_and_does_not_replace_one_unasked(tm
     assert "--overwrite" in capsys.readouterr().err
     assert out.read_text() == "# mine"
     assert run(bag, "--out", next(bag.glob("*.mcap")), "--overwrite") == 2
+
+
+def test_the_command_widens_the_bounds_to_the_car_and_says_what_its_brakes_allow(tmp_path, capsys):
+    car = {"acceleration_rate": 6, "acceleration_delay": 0.2}
+    bag = write_bag(tmp_path / "bag", recording(car, duration=12, brake_strength=0.8, drive_strength=1.2))
+    assert run(bag, "--out", tmp_path / "car.yaml") == 0
+    safety = load_settings(tmp_path / "car.yaml").safety
+    assert 0.72 <= safety.brake_strength <= 0.8 - 9.81 * safety.level_grade / 5 and 1.2 < safety.drive_strength < 1.25
+    these, quick = (float(row.split()[-1]) for row in re.findall(r"(?m)^  \w+ brakes.*", capsys.readouterr().out))
+    # In 3 s: the command's delay, one step, the dead time and the lag pass, and then the weakest brakes act.
+    assert these == pytest.approx(5 * safety.brake_strength * (3 - 0.1 - 0.05 - 0.2 - 1.15 / 6), abs=0.3)
+    assert quick > these + 3
 
 
 @pytest.mark.parametrize(

@@ -5,9 +5,15 @@ import numpy as np
 import pytest
 from crccheck.crc import Crc8SaeJ1850
 
+from safe_mpc_ros.analysis.identification import ExcitationError, identify
 from safe_mpc_ros.canbus.bridge import Bridge
-from safe_mpc_ros.records import SteeringReport, WheelSpeed
+from safe_mpc_ros.canbus.dbc import Dbc
+from safe_mpc_ros.canbus.frames import Inbox, Layout
+from safe_mpc_ros.canbus.roles import Role
+from safe_mpc_ros.records import Setpoint, SteeringReport, WheelSpeed
 from safe_mpc_ros.settings import Settings
+
+MEASURED = {Role.SPEED: WheelSpeed, Role.STEERING: SteeringReport}
 
 
 def recorded(shared, source, layouts):
@@ -59,3 +65,21 @@ def test_raptor_frames_read_as_its_dbc_describes(make_rig):
     assert signals["AKit_SpeedModeRoadSlope"] != 0
     counters = [output.frames[0].data[6] & 0x0F for output in rig.run(0.4)]
     assert set(np.diff(counters) % 16) == {1}
+
+
+def test_the_rav4s_gentle_minute_on_the_highway_cannot_tell_the_dead_time_from_the_lag(shared, profiles):
+    profile, dbc = profiles("toyota"), Dbc(shared / "data/can/opendbc_toyota/toyota_new_mc_pt_generated.dbc")
+    reports, cruise = Inbox(profile.reports), Layout(dbc.message("PCM_CRUISE"), [])
+    is_active = (
+        (t, cruise.message.decode(bytes(frame.data))["CRUISE_ACTIVE"]) for t, frame in recorded(shared, 0, [cruise])
+    )
+    engaged_at = next(t for t, active in is_active if active)
+    records = []
+    for t, frame in recorded(shared, 0, profile.reports):
+        values = reports.receive(frame, t).values
+        records += [kind(t, values[role]) for role, kind in MEASURED.items() if role in values]
+    for t, frame in recorded(shared, 128, profile.requests[:1]):
+        request = profile.requests[0].message.decode(bytes(frame.data))["ACCEL_CMD"]
+        records.append(Setpoint(t, request, 0.0, engaged=t >= engaged_at))  # it was steered by torque
+    with pytest.raises(ExcitationError, match=r"too little steering.* the dead time is 0\.[12]\d ± 0\.[12]\d s"):
+        identify(sorted(records, key=lambda record: record.stamp), Settings())

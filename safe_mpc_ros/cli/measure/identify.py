@@ -13,6 +13,10 @@ if TYPE_CHECKING:
     from safe_mpc_ros.analysis.identification import Identification
     from safe_mpc_ros.settings import Settings
 
+_REACH_TIMES = (1.0, 1.5, 2.0, 3.0)  # s
+_TOP_SPEED = 25.0  # m/s
+_QUICK_BRAKES = {"vehicle.acceleration_delay": 0, "vehicle.acceleration_rate": 8, "vehicle.max_braking": 7}
+
 
 def identify(
     bag: BagPath,
@@ -22,7 +26,7 @@ def identify(
     remap: Remap = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Fit the steering's delay, w0 and w1, and the drive's tacc, to a recorded drive.
+    """Fit the steering, the drive and the brakes to a recorded drive, and say what speed the brakes allow.
 
     The car must be engaged, steer briskly, and speed up and brake.
 
@@ -46,24 +50,35 @@ def identify(
             raise InputError(f"{bag}: {error}") from None
         for line in (*reader.notes, *_findings(found, reader.settings)):
             typer.echo(line)
-        draft.write_text(write_yaml({"vehicle": _usable_values(found, bag)}), encoding="utf-8")
+        values = _values(found, reader.settings)
+        fitted = _fitted(values, reader.settings, bag)
+        for name, value in values.get("safety", {}).items():
+            typer.echo(f"To cover that, safety.{name} becomes {value:g}.")
+        if found.drive:
+            typer.echo("\n".join(_allowed_speeds(fitted)))
+        draft.write_text(write_yaml(values), encoding="utf-8")
     typer.echo(f"Wrote {out}. Use it with --params.")
 
 
-def _usable_values(found: "Identification", bag: Path) -> dict[str, float]:
+def _values(found: "Identification", settings: "Settings") -> dict[str, dict[str, float]]:
+    """The parameter file's sections."""
+    from safe_mpc_ros.analysis.identification import safety_bounds
+
+    values = {"vehicle": {constant.name: round(constant.value, 3) for constant in found.constants}}
+    if found.drive and (bounds := safety_bounds(found.drive, settings)):
+        values["safety"] = bounds
+    return values
+
+
+def _fitted(values: dict[str, dict[str, float]], settings: "Settings", bag: Path) -> "Settings":
     from pydantic import ValidationError
 
-    from safe_mpc_ros.settings.vehicle import VehicleSettings
-
-    values = {constant.name: round(constant.value, 3) for constant in found.constants}
     try:
-        VehicleSettings.model_validate(values)
+        return settings.changed({f"{part}.{name}": value for part in values for name, value in values[part].items()})
     except ValidationError as error:
         problem = error.errors()[0]
-        raise InputError(
-            f"{bag}: the controller cannot drive with this {problem['loc'][0]}: {problem['msg']}"
-        ) from None
-    return values
+        name = ".".join(map(str, problem["loc"])) or "car"
+        raise InputError(f"{bag}: the controller cannot drive with this {name}: {problem['msg']}") from None
 
 
 def _findings(found: "Identification", settings: "Settings") -> Iterator[str]:
@@ -71,18 +86,33 @@ def _findings(found: "Identification", settings: "Settings") -> Iterator[str]:
     for constant in found.constants:
         before = getattr(settings.vehicle, constant.name)
         yield f"  vehicle.{constant.name:<19}{constant.value:7.3f} ± {constant.error:.3f}  (driven with {before:g})"
-    yield f"Unexplained: {found.steering_residual:.2g} rad of steering, {found.acceleration_residual:.2g} m/s² rms."
-    if found.report_delay is None:
-        yield "No gyroscope showed when the wheels turned, so the delay includes that of the steering report."
-    else:
-        yield f"The steering report lags the wheels by a further {found.report_delay:.2f} s."
-    if abs(found.steering_gain - 1) > 0.05:
-        yield f"Warning: the wheels turn {found.steering_gain:.2f} times as far as asked. Check the vehicle profile."
-    safety = settings.safety
-    for name, strength in (("brakes give", found.brake_strength), ("drive gives", found.drive_strength)):
-        if strength is not None:
-            yield f"The {name} {strength:.2f} of a request."
-            if strength > safety.drive_strength:
-                yield f"Warning: that is more than safety.drive_strength, {safety.drive_strength:g}. Raise it."
-    if found.brake_strength is not None and found.brake_strength < safety.brake_strength:
-        yield f"Warning: the brakes are weaker than safety.brake_strength, {safety.brake_strength:g}. Lower it."
+    yield from (f"Not fitted: {gap}." for gap in found.gaps)
+    if steering := found.steering:
+        yield f"The steering's fit leaves {steering.residual:.2g} rad rms unexplained."
+        if steering.report_delay is None:
+            yield "No gyroscope showed when the wheels turned, so the delay includes that of the steering report."
+        else:
+            yield f"The steering report lags the wheels by a further {steering.report_delay:.2f} s."
+        if abs(steering.gain - 1) > 0.05:
+            yield f"Warning: the wheels turn {steering.gain:.2f} times as far as asked. Check the vehicle profile."
+    if drive := found.drive:
+        yield f"The fit of drive and brakes leaves {drive.residual:.2g} m/s² rms unexplained."
+        for name, strength in (("brakes give", drive.brake_strength), ("drive gives", drive.drive_strength)):
+            if strength is not None:
+                yield f"The {name} {strength:.2f} of a request."
+
+
+def _allowed_speeds(fitted: "Settings") -> Iterator[str]:
+    """What the brakes allow, beside what quick ones would."""
+    import numpy as np
+
+    from safe_mpc_ros.control.speed_envelope import Envelope
+
+    speeds = np.linspace(0, _TOP_SPEED, 501)
+    unhindered = fitted.changed({"control.time_reserve": 0, "vehicle.max_speed": _TOP_SPEED})
+    yield "The greatest speed in m/s from which the car is at rest before somebody arrives:"
+    yield "  They need   " + "".join(f"{seconds:5.1f} s" for seconds in _REACH_TIMES)
+    for name, settings in (("These brakes", unhindered), ("Quick brakes", unhindered.changed(_QUICK_BRAKES))):
+        allowed = np.interp(_REACH_TIMES, Envelope(settings).stopping_time(speeds), speeds)
+        yield f"  {name}" + "".join(f"{speed:7.1f}" for speed in allowed)
+    yield "Quick brakes have no dead time, a tacc of 8/s and 7 m/s²."
