@@ -14,5 +14,9 @@
       <MaxAutoParticipantIndex>100</MaxAutoParticipantIndex>
       <Peers><Peer Address="127.0.0.1"/></Peers>
     </Discovery>
+    <Internal>
+      <!-- A lidar's sweep comes in one burst. The kernel grants no more than net.core.rmem_max. -->
+      <SocketReceiveBufferSize max="16MiB"/>
+    </Internal>
   </Domain>
 </CycloneDDS>

@@ -1,4 +1,4 @@
-"""The nodes of a real car. Start the GNSS and IMU drivers, and perception, beside them."""
+"""The nodes of a real car. Start the GNSS and IMU drivers, and perception, or else Autoware, beside them."""
 
 from pathlib import Path
 
@@ -13,6 +13,9 @@ def generate_launch_description() -> LaunchDescription:
         Argument("site", description="The scenario file that holds the site."),
         Argument(
             "scripted_people", default_value="false", description="Take the file's people in place of perception."
+        ),
+        Argument(
+            "autoware", default_value="false", description="Use Autoware's pose, perception and vehicle interface."
         ),
         Argument("rehearsal", default_value="false", description="Drive the simulated car in place of the real one."),
         Argument(

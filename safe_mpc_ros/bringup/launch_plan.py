@@ -9,7 +9,7 @@ from pathlib import Path
 
 from safe_mpc_ros.bringup import node_sets
 from safe_mpc_ros.bringup.node_sets import Member, Parameters
-from safe_mpc_ros.bringup.site_check import check_site
+from safe_mpc_ros.bringup.real_car import real_car
 from safe_mpc_ros.canbus.link import Link
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.files.bundled import bundled, scenario_path
@@ -18,8 +18,9 @@ from safe_mpc_ros.messages.bags import BagReader
 from safe_mpc_ros.messages.bags.manual_drive import scenario_of
 from safe_mpc_ros.nodes.runtime import network
 from safe_mpc_ros.nodes.runtime.context import require_ros
-from safe_mpc_ros.nodes.runtime.interfaces import LONGEST_STOP, remappings
+from safe_mpc_ros.nodes.runtime.interfaces import LONGEST_STOP, OF_PERCEPTION, Rules, remappings
 from safe_mpc_ros.settings import Settings, load_settings
+from safe_mpc_ros.settings.can import AUTOWARE
 from safe_mpc_ros.site.scenario import load_scenario
 
 Arguments = Mapping[str, str]
@@ -78,19 +79,18 @@ def _unheard_tools() -> list[str]:
 
 
 def _vehicle(folder: Path, arguments: Arguments) -> Plan:
-    settings = _settings(arguments)
-    scenario = load_scenario(scenario_path(Path(arguments["site"])), settings)
-    scripted, rules = _flag(arguments, "scripted_people"), remappings(arguments["remap"].split())
-    if _flag(arguments, "rehearsal"):
-        if os.environ[network.NETWORK] == network.OPEN:
-            raise InputError("network:=open would let a rehearsal's commands reach a real car: use loopback or viewing")
-        members = node_sets.rehearsal(folder, settings, scenario, scripted, seed=0)
-        warnings = node_sets.rehearsal_warnings(settings, scenario, rules)
-        return Plan(_nodes(members, node_sets.rehearsal_rules(rules)), list(warnings))
-    processes = _nodes(node_sets.vehicle(folder, settings, scenario, scripted), rules)
-    with network.claim_channel(settings.can):  # first, since closing an adapter would take it from a running bridge
-        Link(settings.can).close()
-    return Plan(processes, [finding.text for finding in check_site(scenario, settings)])
+    remap = arguments["remap"].split() + [AUTOWARE] * _flag(arguments, "autoware")
+    scripted, is_rehearsal = _flag(arguments, "scripted_people"), _flag(arguments, "rehearsal")
+    if is_rehearsal and os.environ[network.NETWORK] == network.OPEN:
+        raise InputError("network:=open would let a rehearsal's commands reach a real car: use loopback or viewing")
+    car = real_car(Path(arguments["site"]), _params(arguments), arguments["set"].split(), remap, scripted, is_rehearsal)
+    if is_rehearsal:
+        car = node_sets.rehearsed(car)
+        return Plan(_nodes(node_sets.rehearsal(folder, car, seed=0), car.rules), list(car.warnings))
+    if car.settings.can.profile != AUTOWARE:
+        with network.claim_channel(car.settings.can):  # first, since closing an adapter would take it from a bridge
+            Link(car.settings.can).close()
+    return Plan(_nodes(node_sets.vehicle(folder, car), car.rules), list(car.warnings))
 
 
 def _simulation(folder: Path, arguments: Arguments) -> Plan:
@@ -105,7 +105,7 @@ def _simulation(folder: Path, arguments: Arguments) -> Plan:
     scripted, warnings = _flag(arguments, "scripted_people"), list(scenario.notes)
     members = node_sets.simulation(folder, settings, scenario, seed, rate, wait, scripted_people=scripted)
     rules = remappings(arguments["remap"].split())
-    if others := [ours for ours, _ in rules if not ours.startswith(node_sets.OF_PERCEPTION)]:
+    if others := [ours for ours, _ in rules if not ours.startswith(OF_PERCEPTION)]:
         raise InputError(f"remap: /{others[0]} is not perception's, and a simulation must not reach a real car")
     if not scripted:
         warnings.append("scripted_people is false, so the clock starts only once your perception has its publisher")
@@ -128,7 +128,7 @@ def _replay(folder: Path, arguments: Arguments) -> Plan:
     return Plan([*_nodes(members, []), player], [*bag.notes, *scenario.notes])
 
 
-def _nodes(members: list[Member], rules: node_sets.Rules) -> list[Process]:
+def _nodes(members: list[Member], rules: Rules) -> list[Process]:
     return [
         Process(
             member.name,
@@ -166,7 +166,11 @@ def _rviz(simulated: bool, reach: str) -> Process:
 
 
 def _settings(arguments: Arguments, base: Settings | None = None) -> Settings:
-    return load_settings(Path(arguments["params"]) if arguments["params"] else None, arguments["set"].split(), base)
+    return load_settings(_params(arguments), arguments["set"].split(), base)
+
+
+def _params(arguments: Arguments) -> Path | None:
+    return Path(arguments["params"]) if arguments["params"] else None
 
 
 def _rate(arguments: Arguments) -> float:

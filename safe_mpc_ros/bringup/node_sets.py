@@ -1,22 +1,22 @@
 """Which nodes run, and with which parameters. `safe-mpc run` and the launch files both start these."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from safe_mpc_ros.bringup.site_check import check_site
+from safe_mpc_ros.bringup.real_car import RealCar
 from safe_mpc_ros.canbus.profile import load_profile
-from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.nodes import registry
+from safe_mpc_ros.nodes.runtime.context import require_autoware
+from safe_mpc_ros.nodes.runtime.interfaces import OF_PERCEPTION
 from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.settings.can import AUTOWARE
 from safe_mpc_ros.settings.sources import write_settings
 from safe_mpc_ros.sim.clock import START_TIME
 from safe_mpc_ros.site.scenario import Scenario
 
 Parameters = Mapping[str, bool | int | float | str]
-Rules = Sequence[tuple[str, str]]  # our topic, and a driver's
 
-OF_PERCEPTION = ("perception/", "lidar/")
 _ONCE_THERE = 'until [ -e "$0" ]; do sleep 0.1; done; exec "$@"'  # a shell script: wait for a file, then run a command
 
 
@@ -42,6 +42,7 @@ def simulation(
 ) -> list[Member]:
     """All the nodes, joined to the simulated car. `folder` is theirs for as long as they run."""
     load_profile(settings.can.profile).check(settings)
+    _require_link(settings)
     shared = {
         **_hand_over(folder, settings, scenario),
         "seed": seed,
@@ -63,50 +64,46 @@ def simulation(
     ]
 
 
-def vehicle(folder: Path, settings: Settings, scenario: Scenario, scripted_people: bool) -> list[Member]:
-    """The nodes of a real car. What `safe-mpc check` calls an error is refused."""
-    if not scenario.site.georeferenced:
-        raise InputError(f"{scenario.name}: a real car needs to know where the site is: give it an `origin`")
-    if scenario.faults:
-        raise InputError(f"{scenario.name}: `faults` are for simulation: remove them before a real drive")
-    if errors := [finding.text for finding in check_site(scenario, settings) if finding.is_error]:
-        raise InputError(f"{scenario.name}: {errors[0]}")
-    names = (*registry.VEHICLE, "scripted_people") if scripted_people else registry.VEHICLE
-    shared = _hand_over(folder, settings, scenario)
-    return [Member(name, shared) for name in (*names, *_perception(scenario, scripted_people))]
+def vehicle(folder: Path, car: RealCar) -> list[Member]:
+    """The nodes of a real car."""
+    _require_link(car.settings)
+    names = (*registry.VEHICLE, "scripted_people") if car.scripted_people else registry.VEHICLE
+    shared = _hand_over(folder, car.settings, car.scenario)
+    return [Member(name, shared) for name in (*names, *_perception(car.scenario, car.scripted_people))]
 
 
-def rehearsal(folder: Path, settings: Settings, scenario: Scenario, scripted_people: bool, seed: int) -> list[Member]:
-    """The nodes of a real car, with its refusals and on its clock, and a simulated car in place of the adapter."""
+def rehearsal(folder: Path, car: RealCar, seed: int) -> list[Member]:
+    """The nodes of a real car, on its clock, and a simulated car in place of the adapter or the vehicle interface."""
     adapter = str(folder / "can")
-    desk = {"localization.source": "filter", "can.interface": "slcan", "can.channel": adapter, "can.options": ""}
-    members = vehicle(folder, settings.changed(desk), scenario, scripted_people)
+    desk = {"can.interface": "slcan", "can.channel": adapter, "can.options": ""}
+    sensors = {"localization.source": "filter", "localization.use_orientation": True}
+    members = vehicle(folder, replace(car, settings=car.settings.changed(desk | sensors)))
     shared = {**members[0].parameters, "seed": seed, "simulated_car": True}
+    wait = () if car.settings.can.profile == AUTOWARE else ("sh", "-c", _ONCE_THERE, adapter)
     return [
-        replace(member, parameters=shared, prefix=("sh", "-c", _ONCE_THERE, adapter) * (member.name == "can_bridge"))
+        replace(member, parameters=shared, prefix=wait if member.name == "can_bridge" else ())
         for member in (Member("rehearsal_vehicle", shared), *members)
     ]
 
 
-def rehearsal_rules(rules: Rules) -> Rules:
-    """The remappings that hold in a rehearsal. The others would mix the simulated car with a real one."""
-    return [(ours, theirs) for ours, theirs in rules if ours.startswith((*OF_PERCEPTION, "tf_static"))]
-
-
-def rehearsal_warnings(settings: Settings, scenario: Scenario, rules: Rules) -> Iterator[str]:
-    """How a rehearsal differs from the drive that these ask for, and what `safe-mpc check` finds."""
-    yield "this is a rehearsal: the car is simulated, and no CAN adapter is opened"
-    if ignored := [theirs for ours, theirs in rules if (ours, theirs) not in rehearsal_rules(rules)]:
-        yield f"a rehearsal remaps only perception's topics, so it does not use {', '.join(ignored)}"
-    if settings.localization.source != "filter":
-        yield "the simulated car has only GNSS and an IMU, so localization.source is filter in a rehearsal"
-    yield from (finding.text for finding in check_site(scenario, settings))
+def rehearsed(car: RealCar) -> RealCar:
+    """With only the remappings that hold in a rehearsal. The others would mix the simulated car with a real one."""
+    kept = [(ours, theirs) for ours, theirs in car.rules if ours.startswith((*OF_PERCEPTION, "tf_static"))]
+    warnings = ["this is a rehearsal: the car and its GNSS and IMU are simulated, and nothing is sent to a real one"]
+    if ignored := [theirs for ours, theirs in car.rules if (ours, theirs) not in kept]:
+        warnings.append(f"a rehearsal remaps only perception's topics, so it does not use {', '.join(ignored)}")
+    return replace(car, rules=kept, warnings=[*warnings, *car.warnings])
 
 
 def replay(folder: Path, settings: Settings, scenario: Scenario, rate: float, perceives: bool = False) -> list[Member]:
     """The nodes that `safe-mpc play` feeds."""
     shared = {**_hand_over(folder, settings, scenario), "use_sim_time": True, "clock_rate": rate}
     return [Member(name, shared) for name in (*registry.REPLAY, *[registry.PERCEPTION] * perceives)]
+
+
+def _require_link(settings: Settings) -> None:
+    if settings.can.profile == AUTOWARE:
+        require_autoware()
 
 
 def _perception(scenario: Scenario, scripted_people: bool) -> list[str]:

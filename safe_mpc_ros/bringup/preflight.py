@@ -11,6 +11,7 @@ from typing import Any
 
 from safe_mpc_ros.messages.building import ros_class
 from safe_mpc_ros.messages.percepts import OBJECT_TYPES
+from safe_mpc_ros.messages.placing import CLOCK_ADVICE
 from safe_mpc_ros.messages.stamps import NANOSECONDS
 from safe_mpc_ros.messages.topics import TOPICS
 from safe_mpc_ros.nodes import registry
@@ -170,6 +171,7 @@ class Preflight(NamespacedNode):
             remark = "its header.stamp is not set"
         elif not -FUTURE_LIMIT < median(delays) < _OTHER_CLOCK:
             remark = "its stamps are from another clock than this computer's, or than /clock"
+            remark += f": {CLOCK_ADVICE}" if kind in (Sweep, Scan) else ""
         elif kind in _OF_ONE_DRIVER and publishers > 1:
             remark = f"it has {publishers} publishers, and should have one"
         return Input(

@@ -2,7 +2,7 @@
 
 import os
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from threading import Event
@@ -12,6 +12,7 @@ from std_srvs.srv import Trigger
 from safe_mpc_ros.bringup import node_sets
 from safe_mpc_ros.bringup.preflight import Preflight, Readiness
 from safe_mpc_ros.bringup.processes import Processes, remap_arguments, started
+from safe_mpc_ros.bringup.real_car import RealCar
 from safe_mpc_ros.display.explanation import Newest, explain
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.nodes.runtime import network
@@ -20,8 +21,6 @@ from safe_mpc_ros.nodes.runtime.interfaces import ENGAGE
 from safe_mpc_ros.nodes.runtime.record_node import Take
 from safe_mpc_ros.nodes.runtime.signals import stop_requests
 from safe_mpc_ros.records import Decision, Engagement, Status, VehicleState
-from safe_mpc_ros.settings import Settings
-from safe_mpc_ros.site.scenario import Scenario
 
 _LISTENING = 2.0  # s of one preflight
 _SILENCE = 1.0  # s
@@ -79,15 +78,13 @@ class Rehearsal:
 
 
 @contextmanager
-def rehearsing(
-    settings: Settings, scenario: Scenario, scripted_people: bool, rules: Sequence[tuple[str, str]], seed: int
-) -> Iterator[Rehearsal]:
+def rehearsing(car: RealCar, seed: int) -> Iterator[Rehearsal]:
     """Start the nodes in the domain of ROS_DOMAIN_ID, where a team's own are. They keep to loopback."""
     os.environ[network.NETWORK] = "loopback"
     network.refuse_beside_bridge()
-    arguments = remap_arguments(rules)
+    arguments = remap_arguments(car.rules)
     with stop_requests() as stop, tempfile.TemporaryDirectory(prefix="safe-mpc-") as folder:
-        members = node_sets.rehearsal(Path(folder), settings, scenario, scripted_people, seed)
+        members = node_sets.rehearsal(Path(folder), car, seed)
         network.require_room(len(members) + 1)
         with (
             started(members, None, arguments) as processes,

@@ -23,6 +23,8 @@ from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.settings.can import AUTOWARE
 from safe_mpc_ros.settings.section import Section
 
+LEAST_PERIODS = 3  # in the kit's time-out, so that one frame may be lost and the next be a little late
+
 _SPEED_REQUEST = {Role.SPEED, Role.ACCELERATION_LIMIT, Role.BRAKING_LIMIT}
 
 
@@ -46,6 +48,7 @@ class Profile:
     path: Path
     requests: tuple[Layout, ...]
     reports: tuple[Layout, ...]
+    steering_ratio: float  # of its steering signals to the road wheels' angle
     timeout: float  # s without requests after which the kit acts by itself
     speed_lead: float  # s: a speed request is the speed that the acceleration would give by then
     max_braking: float = math.inf  # m/s² that the drive-by-wire system accepts, whatever its signals can carry
@@ -98,11 +101,10 @@ class Profile:
             reached = sign * self.carried(role, sign * wanted)
             if reached < wanted - binding.resolution / 2 - 1e-9:
                 raise InputError(f"{self.path}: {binding.name} ends at {reached:.4g}, but vehicle.{name} is {wanted:g}")
-        # One frame may be lost, and the next a little late, without the kit timing out.
-        if settings.can.rate * self.timeout < 3:
+        if settings.can.rate * self.timeout < LEAST_PERIODS:
             raise InputError(
                 f"{self.path}: the kit times out after {self.timeout:g} s, "
-                f"so can.rate must be at least {3 / self.timeout:.3g}, not {settings.can.rate:g}"
+                f"so can.rate must be at least {LEAST_PERIODS / self.timeout:.3g}, not {settings.can.rate:g}"
             )
 
 
@@ -123,7 +125,7 @@ def load_profile(source: str | Path) -> Profile | AutowareProfile:
     reports = _layouts(document, dbc, file, "receive")
     _check_complete(document, requests, reports)
     limits = file.max_braking or math.inf, file.max_acceleration or math.inf
-    return Profile(path, requests, reports, file.timeout, file.speed_lead, *limits)
+    return Profile(path, requests, reports, file.steering_ratio, file.timeout, file.speed_lead, *limits)
 
 
 def _locate(source: str | Path) -> Path:

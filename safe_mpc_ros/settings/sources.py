@@ -18,6 +18,7 @@ from safe_mpc_ros.settings.schema import Settings
 
 _ROS_KEY = "ros__parameters"
 _NODE_PARAMETERS = {"use_sim_time", "site", "seed", "start_time", "clock_rate"}  # at home in a ROS file; no settings
+_STEERING_RATIO = "vehicle.steering_ratio"
 _DEFAULTS = Settings().model_dump(mode="json")
 
 
@@ -40,16 +41,17 @@ def load_settings(
 
     The file may be a ROS parameter file. It and the parameters may have been stored with an earlier release.
     """
-    given = _from_file(Path(file)) if file else []
-    given += [
-        _Given(key, value, partial(_refusal, f"parameter {key}")) for key, value in migrated(parameters or {}).items()
-    ]
-    given += map(_from_assignment, assignments)
+    given = _all_given(file, assignments, parameters or {})
     try:
         return (base or Settings()).changed({item.key: _typed(item) for item in given})
     except ValidationError as error:
         keys, cause = explain(error, Settings)
         raise _culprit(given, dotted(keys[:2]), cause).refusal(cause) from None
+
+
+def stated_names(file: Path | None, assignments: Sequence[str]) -> set[str]:
+    """The settings, as `section.name`, that these give a value, even if that is the default."""
+    return {item.key for item in _all_given(file, assignments, {})}
 
 
 def write_settings(path: Path, settings: Settings, comment: str = "") -> None:
@@ -64,6 +66,26 @@ def write_settings(path: Path, settings: Settings, comment: str = "") -> None:
     text = heading + write_yaml({section: values for section, values in sections.items() if values})
     with new_file(path, overwrite=True) as draft:
         draft.write_text(text, encoding="utf-8")
+
+
+def _all_given(file: Path | None, assignments: Sequence[str], parameters: Mapping[str, Any]) -> list[_Given]:
+    given = _from_file(Path(file)) if file else []
+    given += [_Given(key, value, partial(_refusal, f"parameter {key}")) for key, value in migrated(parameters).items()]
+    given += map(_from_assignment, assignments)
+    return given + _from_profile({item.key: item for item in given})
+
+
+def _from_profile(given: Mapping[str, _Given]) -> list[_Given]:
+    """The steering ratio in a vehicle profile's file. A ratio of 1 says only that its signals are the road wheels'."""
+    if "can.profile" not in given or not os.path.isfile(path := str(given["can.profile"].value)):  # noqa: PTH113
+        return []
+    document = Document.read(Path(path))
+    ratio = document.values.get("steering_ratio", 1) if isinstance(document.values, dict) else 1
+    if ratio == 1:
+        return []
+    if (other := given.get(_STEERING_RATIO)) and other.value != ratio:
+        raise other.refusal(f"is {ratio} in the vehicle profile {path}: state it there alone")
+    return [_Given(_STEERING_RATIO, ratio, partial(document.refusal, ("steering_ratio",)))]
 
 
 def _from_file(path: Path) -> list[_Given]:

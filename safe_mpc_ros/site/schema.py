@@ -343,6 +343,7 @@ class FaultEntry(Entry):
     gnss_step: float | None = Field(default=None, ge=-1000, le=1000)
     driver: Literal["brake", "steer"] | None = None
     detections: Literal["cease"] | None = None
+    reports: Literal["cease"] | None = None
     corrupt_solver: float | None = Field(default=None, ge=0, le=1)
 
     @property

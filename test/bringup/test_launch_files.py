@@ -8,6 +8,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
+from test_launch_plan import STATED
 
 LAUNCH = Path(__file__).resolve().parents[2] / "launch"
 
@@ -25,7 +26,7 @@ from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch_ros.actions import PushRosNamespace
 
 def generate_launch_description():
-    arguments = dict(site="site.yaml", namespace="car", set="can.interface=virtual")
+    arguments = dict(site="site.yaml", params="car.yaml", namespace="car", set="can.interface=virtual")
     ours = IncludeLaunchDescription(PythonLaunchDescriptionSource({path!r}), launch_arguments=arguments.items())
     return LaunchDescription([GroupAction([PushRosNamespace("team"), ours])])
 """
@@ -36,6 +37,7 @@ def ros2_launch(domain, tmp_path):
     if not all(map(find_spec, ["launch_ros", "ros2cli", "ros2launch"])):
         pytest.skip("needs `ros2 launch`, which has no wheel: source a ROS 2 installation")
     (tmp_path / "site.yaml").write_text("origin: [57.78, 12.77]\nroute: {points: [[0, 0], [50, 0]]}")
+    (tmp_path / "car.yaml").write_text(STATED)
 
     def launch(*arguments, **environment):
         prefixes = os.pathsep.join(filter(None, [os.environ.get("AMENT_PREFIX_PATH"), sys.prefix]))
@@ -59,7 +61,10 @@ def test_a_launch_file_imports_only_what_ros_brings(path):
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
-        (["vehicle", "site:=site.yaml", "set:=can.interface=slcan can.channel=absent"], "cannot open slcan absent"),
+        (
+            ["vehicle", "site:=site.yaml", "params:=car.yaml", "set:=can.interface=slcan can.channel=absent"],
+            "cannot open slcan absent",
+        ),
         (["simulation", "scenaro:=left_turn"], "has no argument scenaro; did you mean scenario?"),
     ],
 )

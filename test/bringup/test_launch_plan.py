@@ -1,8 +1,10 @@
 import json
 import os
 import re
+from importlib.util import find_spec
 from pathlib import Path
 
+import autoware_messages
 import pytest
 
 from safe_mpc_ros.bringup import launch_main
@@ -12,7 +14,13 @@ from safe_mpc_ros.nodes.runtime.network import NAMESPACE, NETWORK, claim_bridge,
 from safe_mpc_ros.settings import Settings, load_settings
 
 ROOT = Path(__file__).resolve().parents[2]
-CAR = {"site": "site.yaml", "set": "can.interface=virtual"}
+CAR = {"site": "site.yaml", "params": "car.yaml", "set": "can.interface=virtual"}
+STATED = """
+vehicle: {wheelbase: 2.9, length: 4.9, width: 2, rear_overhang: 1, max_steering: 0.5, max_speed: 3, sensor_offset: 1.5}
+localization: {antenna_x: 1, imu_x: 0}
+lidar: {x: 1.5, z: 1.9}
+can: {profile: generic}
+"""
 
 
 @pytest.fixture
@@ -21,6 +29,7 @@ def plan(tmp_path, monkeypatch):
     monkeypatch.setattr(os, "environ", dict(os.environ))
     monkeypatch.chdir(tmp_path)
     Path("site.yaml").write_text("origin: [57.78, 12.77]\nroute: {points: [[0, 0], [50, 0]]}")
+    Path("car.yaml").write_text(STATED)
     Path("launch").mkdir()
 
     def plan(kind, **given):
@@ -63,8 +72,24 @@ def test_a_rehearsal_is_the_vehicle_launch_with_a_simulated_car_and_no_way_to_a_
     assert not any("use_sim_time" in process.parameters for process in processes.values())
     with pytest.raises(InputError, match="reach a real car"):
         plan("vehicle", network="open", **given)
-    with pytest.raises(InputError, match="give it an `origin`"):
-        plan("vehicle", **given | {"site": "free_road"})
+
+
+def test_the_vehicle_launch_is_refused_without_parameters(plan):
+    with pytest.raises(InputError, match=r"a real car needs the settings vehicle\.wheelbase"):
+        plan("vehicle", **CAR | {"params": ""})
+
+
+def test_autoware_takes_one_argument_and_no_adapter_but_its_messages(plan, monkeypatch):
+    given = {"site": "site.yaml", "params": "car.yaml", "autoware": "true"}
+    Path("car.yaml").write_text(STATED.replace("can: {profile: generic}", ""))
+    given["set"] = "vehicle.steering_ratio=15 vehicle.max_braking=4"
+    if not find_spec("autoware_vehicle_msgs"):
+        with pytest.raises(InputError, match="source Autoware's workspace"):
+            plan("vehicle", **given)
+        monkeypatch.syspath_prepend(autoware_messages.environment()["PYTHONPATH"].partition(":")[0])
+    real, rehearsed = (plan("vehicle", rehearsal=flag, **given)["can_bridge"] for flag in ("false", "true"))
+    assert ("localization/external", "/localization/kinematic_state") in real.remappings
+    assert "simulated_car" not in real.parameters and rehearsed.parameters["simulated_car"] and not rehearsed.prefix
 
 
 def test_a_replay_has_no_bridge_and_plays_into_its_own_namespace(plan):
@@ -75,6 +100,7 @@ def test_a_replay_has_no_bridge_and_plays_into_its_own_namespace(plan):
 
 def test_without_a_can_adapter_the_vehicle_launch_is_refused_in_one_line(plan, monkeypatch):
     arguments = {"rviz": "false", "network": "loopback", "scripted_people": "false", "rehearsal": "false"}
+    arguments["autoware"] = "false"
     arguments |= dict.fromkeys(("params", "namespace", "remap"), "")
     arguments |= CAR | {"set": "can.interface=slcan can.channel=absent"}
     monkeypatch.setattr("sys.argv", ["launch_main", "vehicle", "launch", json.dumps(arguments)])

@@ -9,6 +9,7 @@ from std_srvs.srv import Trigger
 from safe_mpc_ros.bringup import node_sets
 from safe_mpc_ros.bringup.preflight import Preflight
 from safe_mpc_ros.bringup.processes import started
+from safe_mpc_ros.bringup.real_car import RealCar
 from safe_mpc_ros.messages.topics import TOPICS, Topic
 from safe_mpc_ros.nodes.runtime.interfaces import CLOCK, ENGAGE, clock_message
 from safe_mpc_ros.nodes.runtime.namespaced_node import NamespacedNode
@@ -33,7 +34,8 @@ def test_it_names_what_is_missing_and_then_the_car_can_be_engaged_and_moves(doma
     node.advertise(Scan, elsewhere, mistyped, Command)
     node.every(0.1, lambda: node.publish(Scan(node.now - 37, 0, 0.1, np.ones(3, np.float32), "laser")))
     settings = Settings().changed({"can.interface": "socketcand", "can.options": "host=car port=1"})
-    members = node_sets.rehearsal(tmp_path, settings, parse_scenario(SITE, settings), scripted_people=False, seed=0)
+    car = RealCar(settings, parse_scenario(SITE, settings), rules=[], scripted_people=False, warnings=[])
+    members = node_sets.rehearsal(tmp_path, car, seed=0)
     with started([member for member in members if member.name in ("rehearsal_vehicle", "can_bridge")], domain):
         wait_for(lambda: "no fresh command" in preflight()[1] and heard[-1].inputs[0].count > 5)
         inputs, text = {each.topic: each for each in heard[-1].inputs}, "\n".join(heard[-1].lines())

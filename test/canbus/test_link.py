@@ -219,3 +219,11 @@ def test_options_that_are_missing_or_malformed_are_named():
         Link(CanSettings(interface="socketcand"))
     with pytest.raises(InputError, match="should be name=value"):
         load_settings(None, ["can.options=host=a,port=1"])
+
+
+def test_an_adapters_echo_of_our_own_frames_is_not_taken_for_another_sender():
+    settings = CanSettings(interface="virtual", channel="echo", options="receive_own_messages=True")
+    with closing(Link(settings)) as link, can.Bus("echo", "virtual") as other:
+        link.send([frame(1)])
+        other.send(frame(2))
+        assert [bytes(each.data) for each in link.receive()] == [(2).to_bytes(8)]

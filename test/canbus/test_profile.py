@@ -218,3 +218,28 @@ def test_more_braking_than_the_drive_by_wire_system_accepts_is_refused(edited):
     with pytest.raises(InputError, match=r"accepts 3\.5 m/s², but vehicle\.max_braking is 5"):
         profile.check(Settings())
     profile.check(Settings().changed({"vehicle.max_braking": 3.5}))
+
+
+@pytest.mark.parametrize(
+    ("profile", "dbc"),
+    [
+        (("", ""), ('"m/s^2"', '"%-pedal"')),
+        (("Acceleration: acceleration", "Acceleration: {role: acceleration, unit: m/s^2}"), ('"m/s^2"', '"%"')),
+        (("", ""), ('"m/s^2"', '""')),
+        (("Acceleration: acceleration", "Acceleration: throttle"), ("", "")),
+        (("    Acceleration: acceleration\n", ""), ("", "")),
+    ],
+)
+def test_a_kit_that_takes_a_pedal_position_is_sent_to_autowares_interface(edited, profile, dbc):
+    with pytest.raises(InputError, match="through Autoware's vehicle interface"):
+        edited(profile, dbc)
+
+
+def test_a_gear_that_is_sent_must_be_reported(edited):
+    with pytest.raises(InputError, match="must report the gear"):
+        edited(("Enable: enable", "Enable: gear"))
+
+
+def test_the_raptors_profile_says_where_its_dbc_goes():
+    with pytest.raises(InputError, match=r"Copy .*raptor\.yaml to the folder that holds New_Eagle_DBW_3\.4\.dbc"):
+        load_profile("raptor")

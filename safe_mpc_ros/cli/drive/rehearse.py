@@ -15,6 +15,7 @@ def rehearse(
     scripted_people: Annotated[
         bool, typer.Option("--scripted-people", help="Take the file's people in place of your perception.")
     ] = False,
+    autoware: Annotated[bool, typer.Option("--autoware", help="Rehearse the launch's autoware:=true.")] = False,
     remap: Remap = None,
     params: Params = None,
     assignments: Assignments = None,
@@ -29,17 +30,14 @@ def rehearse(
     from safe_mpc_ros.nodes.runtime.context import require_ros
 
     require_ros()
-    from safe_mpc_ros.bringup.node_sets import rehearsal_rules, rehearsal_warnings
+    from safe_mpc_ros.bringup.node_sets import rehearsed
+    from safe_mpc_ros.bringup.real_car import real_car
     from safe_mpc_ros.bringup.rehearsal import rehearsing
-    from safe_mpc_ros.files.bundled import scenario_path
-    from safe_mpc_ros.nodes.runtime.interfaces import remappings
-    from safe_mpc_ros.settings import load_settings
-    from safe_mpc_ros.site.scenario import load_scenario
 
-    settings, rules = load_settings(params, assignments or ()), remappings(remap or ())
-    scenario = load_scenario(scenario_path(site), settings)
-    with rehearsing(settings, scenario, scripted_people, rehearsal_rules(rules), seed) as rehearsal:
-        for warning in rehearsal_warnings(settings, scenario, rules):
+    rules = [*(remap or ()), *["autoware"] * autoware]
+    car = rehearsed(real_car(site, params, assignments or (), rules, scripted_people, is_rehearsal=True))
+    with rehearsing(car, seed) as rehearsal:
+        for warning in car.warnings:
             typer.echo(f"warning: {warning}", err=True)
         typer.echo("Starting the nodes. The first start compiles, and takes about half a minute.", err=True)
         told = None

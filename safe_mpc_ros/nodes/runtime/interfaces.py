@@ -1,13 +1,13 @@
 """What running nodes agree on, beyond the topics of `messages.topics`."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import Any
 
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.messages.building import build
 from safe_mpc_ros.messages.stamps import header
-from safe_mpc_ros.messages.topics import TF, TOPICS, Qos, Topic
+from safe_mpc_ros.messages.topics import SIGN_OF_LIFE, TF, TOPICS, Qos, Topic
 from safe_mpc_ros.settings.can import AUTOWARE
 
 CLOCK = Topic("/clock", "rosgraph_msgs/msg/Clock", Qos(reliable=False, depth=1))
@@ -18,6 +18,9 @@ CONFIGURATION = Topic("/configuration", "diagnostic_msgs/msg/DiagnosticStatus", 
 ENGAGE = "/vehicle/engage"
 DISENGAGE = "/vehicle/disengage"
 PROCEED = "/controller/proceed"
+
+Rules = Sequence[tuple[str, str]]  # our topic, and a driver's
+OF_PERCEPTION = ("perception/", "lidar/")  # how our topics begin that a team's perception publishes
 
 LONGEST_STOP = 10.0  # s for which a node that is shutting down waits for the car to come to rest
 
@@ -40,7 +43,7 @@ def remappings(rules: Collection[str]) -> list[tuple[str, str]]:
     Ours comes back relative, so that it holds in any namespace. The rule `autoware` stands for Autoware's usual
     topics, as far as no other rule replaces them.
     """
-    names = [topic.name for topic in (*TOPICS.values(), TF, DIAGNOSTICS)]
+    names = [topic.name for topic in (*TOPICS.values(), SIGN_OF_LIFE, TF, DIAGNOSTICS)]
     pairs = []
     for rule in (rule for rule in rules if rule != AUTOWARE):
         theirs, _, ours = rule.partition(":=")

@@ -6,6 +6,7 @@ import re
 import socket
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from pathlib import Path
 
 import psutil
 
@@ -19,6 +20,7 @@ NAMESPACE = "SAFE_MPC_NAMESPACE"  # of this process's node
 
 FAST_DDS, CYCLONE_DDS = "rmw_fastrtps_cpp", "rmw_cyclonedds_cpp"
 _DOMAINS = range(60, 102)  # the ports of higher ones are among Linux's ephemeral ports
+_BUFFER = 16 * 2**20  # bytes, as in both DDS profiles
 _PARTICIPANTS = 100  # of a domain on one machine, as in both DDS profiles. Fast DDS tries no more ports than this
 
 
@@ -61,6 +63,14 @@ def require_room(count: int, domain: int | None = None) -> None:
             f"ROS domain {domain} has {taken} processes on this machine, and no more than {_PARTICIPANTS} find each "
             f"other over loopback, which leaves no room for {count} more. End some, or set another ROS_DOMAIN_ID"
         )
+
+
+def small_buffers() -> list[str]:
+    """A warning, if the kernel would not grant the receive buffer that both DDS profiles ask for."""
+    limit = Path("/proc/sys/net/core/rmem_max")
+    if not limit.exists() or int(limit.read_text()) >= _BUFFER:  # older kernels hide it in a network namespace
+        return []
+    return [f"large point clouds may be lost, which stops the car: sudo sysctl -w net.core.rmem_max={_BUFFER}"]
 
 
 def namespace() -> str:
