@@ -23,7 +23,6 @@ float64[] expected_until   # s, for each cell: when the last such person is out 
 string[] broken_bounds     # the bounds that this tick found broken
 string fault               # why nothing can be predicted; empty when healthy
 float64[] seen_reach_time  # s: reach_time without the hidden people; sent only while the car is at walking pace
-string occlusion           # what hides what, where hidden people are soonest in the car's way
 float64[] sources          # m: for each cell, x and y of its cause; NaN if it has none
 Junction[] junctions       # the lanes ahead that have priority over the car
 float64 leader_speed       # m/s at which the first cell whose cause is a leader is expected to move on

@@ -25,9 +25,11 @@ float64[] road_users
 float64[] errors            # m and m/s: the greatest error of each person's position and velocity
 float64[] road_user_errors  # the same for each road user, and then that of its heading (rad)
 float64 confirmation_time   # s for which somebody may be in view and not be reported
+float64 outline_error       # m: the greatest error of an obstacle's outline or a road user's box, as it blocks the view
 
 # Only from a sensor that measures the ground.
 float64[] standing      # m: x, y of each thing that has never moved, and may be somebody who starts from rest
+float64[] standing_speeds  # m/s: the speed that each of those may already have without being seen to move
 float32[] blind_range   # m: for each sector of free_range, the range at which the free ground begins
 float32[] filled_range  # m: and the range up to which what stands at its end leaves no room for anybody unreported
 float64 blur_length     # m along the car's way by which the frame may be misplaced, since the sensor moved as it measured

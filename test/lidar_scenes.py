@@ -49,3 +49,32 @@ class Car:
 
     def sees(self, percept):
         return self.at(percept.stamp).receive(percept)
+
+
+ROOF = {"lidar__x": 1.2, "lidar__z": 1.9}
+
+
+def passing(*boxes, seconds=0.4, speed=0.0, people=lambda t: (), users=lambda t: (), edit=None, **changes):
+    """The time, the car's state and the frame for each sweep of a car that drives east from the origin.
+
+    `people` gives rows of x, y and a velocity at a time, and `users` a table of road users. `edit` may change a sweep.
+    """
+    settings = changed(**changes)
+    car, lidar = Car(settings), SimulatedLidar(settings, settings.simulation, replace(ROAD, obstacles=boxes), seed=0)
+    for t in np.arange(0, seconds + 0.01, 0.1).tolist():
+        bodies, table = np.reshape(people(t), (-1, 4)).astype(float), np.reshape(users(t), (-1, 8)).astype(float)
+        sweep = lidar.sweep(TrueState(1 + t, speed * t, 0, 0, speed, 0, 0, 0), t, bodies[:, :2], bodies[:, 2:], table)
+        frame = car.at(1 + t, x=speed * t, speed=speed).receive(edit(sweep) if edit else sweep)
+        yield t, VehicleState(1 + t, speed * t, 0, 0, speed, 0, 0, 0, np.empty(0)), frame
+
+
+def last_frame(*boxes, **rest):
+    return list(passing(*boxes, **rest))[-1][2]
+
+
+def standing_at(*places):
+    return lambda t: [(*place, 0, 0) for place in places]
+
+
+def nearest(points, place):
+    return np.hypot(*(np.reshape(points, (-1, 2)) - place).T).min(initial=np.inf)

@@ -4,12 +4,24 @@ import math
 
 import numpy as np
 
+from safe_mpc_ros.files.point_clouds import Cloud
 from safe_mpc_ros.records import Array
+from safe_mpc_ros.vehicle.mounting import rotation_matrix
 
 _NEAREST, _FARTHEST = 2.5, 12.0  # m from the lidar, between which the ground is taken to be flat
 _SAMPLES, _TRIES, _THICKNESS, _UNEVEN = 3000, 1500, 0.06, 0.15  # the last two in m
 _MOST_BENEATH, _LEAST_ON = 0.04, 0.03  # shares of the returns
 _WRONG_HEIGHT, _WRONG_TILT, _WRONG_AXIS = 0.15, math.radians(3), math.radians(35)  # a road's camber is up to 2°
+_ON_A_CAR = np.array([[-5, -3, 0.1], [15, 3, 5]])  # m from the rear axle, between which a lidar can be
+
+
+def from_viewpoint(cloud: Cloud) -> tuple[np.ndarray, Array | None]:
+    """A file's points in the lidar's own frame; and its (4, 4) mounting, if the viewpoint is a place on a car."""
+    pose = np.eye(4)
+    pose[:3, :3], pose[:3, 3] = rotation_matrix(np.roll(cloud.viewpoint[3:], -1)), cloud.viewpoint[:3]
+    is_on_car = ((_ON_A_CAR[0] <= pose[:3, 3]) & (pose[:3, 3] <= _ON_A_CAR[1])).all()
+    with np.errstate(invalid="ignore"):
+        return ((cloud.points - pose[:3, 3]) @ pose[:3, :3]).astype(np.float32), pose if is_on_car else None
 
 
 def mounting_doubts(points: np.ndarray, mounting: Array) -> list[str]:

@@ -36,11 +36,6 @@ def read_cloud(path: Path) -> Cloud:
     return cloud
 
 
-def read_points(path: Path) -> np.ndarray:
-    """The points of `read_cloud` alone."""
-    return read_cloud(path).points
-
-
 def _from_kitti(data: bytes, path: Path) -> Cloud:
     columns = 5 if path.name.lower().endswith(".pcd.bin") else 4  # nuScenes adds the beam's number
     if len(data) % (4 * columns):

@@ -9,13 +9,13 @@ from safe_mpc_ros.messages.building import ros_class
 from safe_mpc_ros.messages.percepts import LIGHT_TYPES, LIGHTS, OBJECT_TYPES, read_lights
 from safe_mpc_ros.messages.placing import Placer
 from safe_mpc_ros.messages.standard import MAP
-from safe_mpc_ros.messages.topics import GROUND, TOPICS, Topic
+from safe_mpc_ros.messages.topics import GROUND, SIGN_OF_LIFE, TOPICS, Topic
 from safe_mpc_ros.nodes.runtime.record_node import Take
 from safe_mpc_ros.nodes.runtime.suite_node import Level, SuiteNode
-from safe_mpc_ros.perception.grids import grid_of
 from safe_mpc_ros.perception.perceiver import Perceiver
 from safe_mpc_ros.records import (
     Detections,
+    ExternalPose,
     Grid,
     Objects,
     Percept,
@@ -34,7 +34,7 @@ class _Foreign(NamedTuple):
     """A topic of another package's, whose type is known only from its publisher."""
 
     topic: Topic
-    types: tuple[str, ...]
+    types: tuple[str, ...]  # empty if any will do, and the message is not read
     callback: Callable[..., None]
 
 
@@ -50,9 +50,12 @@ class PerceptionNode(SuiteNode):
         self._awaited = [
             _Foreign(TOPICS[Objects], OBJECT_TYPES, partial(self._deliver, Objects, self._on_percept)),
             _Foreign(LIGHTS, LIGHT_TYPES, lambda message, _: self.publish(read_lights(message))),
+            _Foreign(SIGN_OF_LIFE, (), lambda *_: self._perceiver.note_sign_of_life(self.now)),
         ]
         self._grid_at = 0.0
         self.subscribe(StaticTransforms, self._place, Take.LATER)
+        if self.settings.localization.source == "odometry":  # which alone knows the height of the ground
+            self.subscribe(ExternalPose, self._place, Take.LATER)
         self.subscribe(VehicleState, self._on_state)
         self.subscribe(Sweep, self._on_percept)
         self.subscribe(Scan, self._on_percept)
@@ -67,7 +70,7 @@ class PerceptionNode(SuiteNode):
         super().refuse(reason)
         self._perceiver.note_refusal(reason)
 
-    def _place(self, record: StaticTransforms | VehicleState) -> None:
+    def _place(self, record: StaticTransforms | ExternalPose | VehicleState) -> None:
         self._placer.take(record)
 
     def _on_state(self, state: VehicleState) -> None:
@@ -82,7 +85,8 @@ class PerceptionNode(SuiteNode):
         is_wanted = isinstance(percept, Sweep | Scan) and self.is_heard(GROUND, by=2)
         if sight and is_wanted and abs(sight.stamp - self._grid_at) > _GRID_PERIOD:
             self._grid_at = sight.stamp
-            self.publish(grid_of(sight, MAP))
+            if grid := self._perceiver.ground(MAP):
+                self.publish(grid)
 
     def _send(self, frame: Detections | None) -> None:
         if frame:
@@ -101,7 +105,7 @@ class PerceptionNode(SuiteNode):
         """Whether it has a publisher, and is now listened to."""
         topic, types, callback = foreign
         for publisher in self.get_publishers_info_by_topic(self.resolve_topic_name(topic.name.removeprefix("/")))[:1]:
-            if publisher.topic_type not in types:
+            if types and publisher.topic_type not in types:
                 super().refuse(f"{topic.name} is {publisher.topic_type}, and not one of {', '.join(types)}")
                 return False
             try:
@@ -111,6 +115,6 @@ class PerceptionNode(SuiteNode):
                     f"{topic.name} is {publisher.topic_type}: install that package, and source its workspace"
                 )
                 return False
-            self.listen(replace(topic, type=publisher.topic_type), callback, Take.NEWEST)
+            self.listen(replace(topic, type=publisher.topic_type), callback, Take.NEWEST, raw=not types)
             return True
         return False

@@ -1,202 +1,235 @@
 """From one sweep to the ground that its beams prove free.
 
 A beam that passes a place lower than the least body proves that nobody stands there. Ground is free as far as such
-beams are closer together than the least body is wide, and only up to the first return that stands above the ground.
+beams are closer together than the least body is wide, and only up to the first return that could be from a body.
 So a body that returns nothing, or that is mistaken for ground, still ends the free ground: it stops the beams.
 """
 
 import math
-from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numba import njit
 
-from safe_mpc_ros.perception.sight import DIRECTIONS, SECTORS, Sight
+from safe_mpc_ros.perception.ground import LOWEST, WEDGES, follow_ground
+from safe_mpc_ros.perception.sight import (
+    FARTHEST,
+    RING_EDGES,
+    RING_MIDDLES,
+    RINGS,
+    SECTOR,
+    SECTORS,
+    Measurement,
+    Sight,
+    bearing_of,
+    ring_at,
+)
 from safe_mpc_ros.records import Array
 from safe_mpc_ros.settings import Settings
-from safe_mpc_ros.settings.vehicle import VehicleSettings
 
-LOWEST = 0.2  # m; a return that is lower is ground, or a kerb
-_UNDERFOOT = 0.15  # m; a lower beam proves nothing, since it passes under a car or between two feet
+STEP_OVER = 0.5  # m; what is lower is nobody, and is no wall to anybody
+BODY_HEIGHT = 1.5  # m that a return is given where the sensor measures no height
+LATEST_BEGINNING = 10.0  # m from the sensor; a proof that begins farther out is not looked for
 
-# The ground is followed in wedges and rings. Which beams pass is noted for much finer slits, a bit for each ring.
-_WEDGES, _RINGS, _PER_SECTOR = 360, 63, 6
+_PER_SECTOR = 6  # slits. For each slit, a word notes the rings in which a beam passes low enough
 _SLITS = _PER_SECTOR * SECTORS
-_PER_WEDGE = np.uint16(_SLITS // _WEDGES)
-_EDGES = np.append(0.0, np.geomspace(0.6, 100.0, _RINGS))
-_MIDDLES = (_EDGES[:-1] + _EDGES[1:]) / 2
-_FARTHEST, _LOOKUP = 100.0, 0.02  # m
-_RING_AT = np.searchsorted(_EDGES, _LOOKUP * np.arange(round(_FARTHEST / _LOOKUP)), side="right").astype(np.int8) - 1
-_RETURN = np.dtype([("range", "f4"), ("height", "f4"), ("slit", "u2"), ("ring", "u2")], align=True)
-_LATEST_BEGINNING = 10.0  # m; a proof that begins farther out is not looked for
+_RETURN = np.dtype(
+    [("x", "f4"), ("y", "f4"), ("range", "f4"), ("height", "f4"), ("slit", "u2"), ("wedge", "u2"), ("ring", "u2")],
+    align=True,
+)
 
-_KERB, _BEND, _GREATEST_RISE = 0.13, 0.04, 0.35  # the ground may leave its line by m, plus m for each m, up to m
-_GREATEST_SLOPE, _SLOPE_MEMORY = 0.2, 4.0  # rise over run; m
-_PLUMB = 0.3  # m; a return with another this nearly above it is the foot of something
-_FALL = 0.03  # m for each m by which the ground may fall away beyond its last return
-_ECHO = 0.5  # m under the ground from which a return is a reflection
-_STRAY_CELL, _STRAY_RANGE = 0.25, 25.0  # m; beyond that range, a body may give just one return
+_UNDERFOOT = 0.15  # m; a lower beam proves nothing, since it passes under a car or between two feet
+_HIGHEST = 3.1  # m up to which returns are kept, to tell a post from a person
+_SPARSE_BEAMS = 5.0  # m from the sensor within which a gap between the steepest beams is part of the blind zone
+_STRAY_CELL, _STRAY_RANGE, _STRAY_LAYER = 0.25, 25.0, 0.02  # m; beyond that range, a body may give just one return
+_COMPANY, _NEIGHBOURS = 5, 4  # distinct returns within this many sectors to either side are no rain
 _SKIN, _ASTERN = 0.05, 1.5  # m round the car, and behind it, within which a return is from the car or its load
+_OUTRIGGER = 3.0  # m from the lidar within which what is beside the car, and floats or is thin, travels with it
+_THIN, _THIN_AND_LOW = 0.2, 0.45  # m; the second holds if the beams pass over it
 
 
-def sight_of(stamp: float, points: np.ndarray, mounting: Array, settings: Settings, is_planar: bool = False) -> Sight:
+class Body(NamedTuple):
+    """Where returns are from the car itself, in metres from the lidar, along the car's axes."""
+
+    tail: float
+    nose: float
+    centre_line: float
+    half_width: float
+
+
+class _Scene(NamedTuple):
+    """What the compiled loops need to know, in metres."""
+
+    lidar_height: float
+    least_height: float
+    headroom: float
+    lowest: float  # height from which a return is not ground
+    step_over: float
+    body: Body
+
+
+def body_round(mounting: Array, settings: Settings) -> Body:
+    """The car as seen from a lidar whose (4, 4) pose on it is `mounting`."""
+    vehicle, (x, y) = settings.vehicle, mounting[:2, 3].tolist()
+    return Body(-vehicle.rear_overhang - _ASTERN - x, vehicle.front + _SKIN - x, -y, vehicle.width / 2 + _SKIN)
+
+
+@njit(cache=True, inline="always")
+def is_on_body(body: Body, x: float, y: float) -> bool:
+    """Whether a return is from the car, or from the lidar itself, which is how some drivers mark a missing one."""
+    return (body.tail < x < body.nose and abs(y - body.centre_line) < body.half_width) or x * x + y * y < _SKIN**2
+
+
+def measure(
+    stamp: float, points: np.ndarray, mounting: Array, settings: Settings, is_planar: bool = False
+) -> Measurement:
     """In `base_link`, from (points, 3) in the frame of a lidar whose (4, 4) pose on the car is `mounting`.
 
     A planar scanner does not see the ground, so that is taken to be level with the car.
     """
-    lidar, vehicle = settings.lidar, settings.vehicle
+    lidar = settings.lidar
     x, y, z = mounting[:3, 3].tolist()
-    body = np.array([-vehicle.rear_overhang - _ASTERN - x, vehicle.front + _SKIN - x, -y, vehicle.width / 2 + _SKIN])
-    cloud = np.require(points, np.float32, ["C", "W"])
-    returns = _polar(cloud, np.ascontiguousarray(mounting[:3, :3]), z, body)
-    ground, doubt = np.zeros((2, _WEDGES, _RINGS)) if is_planar else _follow_ground(returns, lidar.headroom)
-    limits = (z, lidar.least_height, lidar.headroom, 0.0 if is_planar else LOWEST)
-    passed, nearest, hit_slits = _trace(returns, ground, doubt, *limits)
-    near, far, occupied = _prove(passed, nearest, blind_limits(settings, np.array([x, y])), lidar.least_width)
-    bearings = (hit_slits + 0.5) * (math.tau / _SLITS)
-    reach = np.where(occupied & (nearest == far), nearest, np.nan)
-    hits = np.column_stack([x + reach * np.cos(bearings), y + reach * np.sin(bearings)])
-    return Sight(stamp, np.array([x, y]), 0.0, near, far, occupied, hits)
-
-
-def blind_limits(settings: Settings, origin: Array) -> Array:
-    """For each sector round a place on the car, the range by which the proof must have begun."""
-    return _to_outline(settings.vehicle, *origin.tolist()) + settings.lidar.blind_zone
-
-
-@lru_cache(maxsize=16)
-def _to_outline(vehicle: VehicleSettings, x: float, y: float) -> Array:
-    ends = np.where(DIRECTIONS > 0, [vehicle.front, vehicle.width / 2], [-vehicle.rear_overhang, -vehicle.width / 2])
-    return np.asarray(((ends - [x, y]) / DIRECTIONS).min(axis=1).clip(0, None))
+    heights = (0.0, 0.0) if is_planar else (LOWEST, STEP_OVER)
+    scene = _Scene(z, lidar.least_height, lidar.headroom, *heights, body_round(mounting, settings))
+    returns = _polar(np.require(points, np.float32, ["C", "W"]), np.ascontiguousarray(mounting[:3, :3]), scene)
+    ground, doubt = np.zeros((2, WEDGES, RINGS)) if is_planar else follow_ground(returns, lidar.headroom)
+    passed, lowest_beam, standing = _trace(returns, ground, doubt, scene)
+    nearest, hits, solid = _sort_out(standing, passed, lowest_beam, scene)
+    near, far = _prove(passed, nearest, lidar.least_width)
+    hits[far != nearest] = np.nan
+    solid[:, :2] += (x, y)
+    if is_planar:
+        solid[:, 2] = BODY_HEIGHT
+    return Measurement(Sight(stamp, np.array([x, y]), 0.0, near, far, hits + np.array([x, y])), solid, lowest_beam)
 
 
 @njit(cache=True, error_model="numpy")
-def _polar(points: np.ndarray, rotation: Array, height: float, body: Array) -> np.ndarray:
-    """Each return that is not from the car itself, as a `_RETURN`."""
+def _polar(points: np.ndarray, rotation: Array, scene: _Scene) -> np.ndarray:
+    """Each return that is not from the car itself, as a `_RETURN` whose height is over the car's own ground."""
     returns, count = np.empty(len(points), _RETURN), 0
     (xa, xb, xc), (ya, yb, yc), (za, zb, zc) = rotation.astype(np.float32)
-    behind, ahead, middle, half_width = body
     for i in range(len(points)):
         a, b, c = points[i, 0], points[i, 1], points[i, 2]
         x, y, up = xa * a + xb * b + xc * c, ya * a + yb * b + yc * c, za * a + zb * b + zc * c
         distance = math.sqrt(x * x + y * y)
-        if not (0.05 < distance < 1e4 and abs(up) < 1e4) or (behind < x < ahead and abs(y - middle) < half_width):
+        if is_on_body(scene.body, x, y) or not (distance < 1e4 and abs(up) < 1e4):
             continue
-        if distance > _FARTHEST - _LOOKUP:
-            distance, up = _FARTHEST - _LOOKUP, up * (_FARTHEST - _LOOKUP) / distance
-        slit = min(int(_bearing(x, y) * (_SLITS / math.tau)), _SLITS - 1)
+        if distance > FARTHEST:
+            distance, up = FARTHEST, up * FARTHEST / distance
+        slit = min(int(bearing_of(x, y) * (_SLITS / math.tau)), _SLITS - 1)
         this = returns[count]
-        this.range, this.height, this.slit = distance, height + up, slit
-        this.ring = _RING_AT[int(distance * (1 / _LOOKUP))]
+        this.x, this.y, this.range, this.height = x, y, distance, scene.lidar_height + up
+        this.slit, this.wedge, this.ring = slit, slit // (_SLITS // WEDGES), ring_at(distance)
         count += 1
     return returns[:count]
 
 
-@njit(cache=True, inline="always")
-def _bearing(x: float, y: float) -> float:
-    """From 0 to 2π, to within 2e-5, in a fraction of the time of `atan2` (Abramowitz and Stegun, 4.4.47)."""
-    ratio = min(abs(x), abs(y)) / max(abs(x), abs(y))
-    squared = ratio * ratio
-    series = 0.1801410 + squared * (-0.0851330 + squared * 0.0208351)
-    angle = ratio * (0.9998660 + squared * (-0.3302995 + squared * series))
-    angle = math.pi / 2 - angle if abs(y) > abs(x) else angle
-    angle = math.pi - angle if x < 0 else angle
-    return math.tau - angle if y < 0 else angle
-
-
 @njit(cache=True, error_model="numpy")
-def _follow_ground(returns: np.ndarray, headroom: float) -> tuple[Array, Array]:
-    """(wedges, rings): the ground's height in the middle of each cell, and by how much it may be lower."""
-    low, low_at = np.full((_WEDGES, _RINGS), np.inf), np.zeros((_WEDGES, _RINGS))
-    is_upright = np.zeros((_WEDGES, _RINGS), np.bool_)
+def _trace(returns: np.ndarray, ground: Array, doubt: Array, scene: _Scene) -> tuple[np.ndarray, ...]:
+    """The rings that beams pass low enough in each slit, `Measurement.lowest_beam`, and the returns that stand.
+
+    The height of each of those is now over the ground beneath it.
+    """
+    passed, standing, count = np.zeros(_SLITS, np.int64), np.empty(len(returns), _RETURN), 0
+    steepest = np.full((SECTORS, RINGS), np.inf, np.float32)  # the least climb of a beam that ends in each ring
+    lidar_height, least_height = scene.lidar_height, scene.least_height
     for this in returns:
-        cell = this.slit // _PER_WEDGE, this.ring
-        if -_ECHO - _GREATEST_SLOPE * this.range < this.height < low[cell]:
-            low[cell], low_at[cell] = this.height, this.range
-    for this in returns:
-        cell = this.slit // _PER_WEDGE, this.ring
-        if LOWEST < this.height - low[cell] < headroom and abs(this.range - low_at[cell]) < _PLUMB:
-            is_upright[cell] = True
-
-    ground, doubt = np.empty((_WEDGES, _RINGS)), np.zeros((_WEDGES, _RINGS))
-    for wedge in range(_WEDGES):
-        last, level, slope, done = 0.0, 0.0, 0.0, 0  # the last return from the ground, and the rings before it
-        for ring in range(_RINGS):
-            run, rise = low_at[wedge, ring] - last, low[wedge, ring] - level
-            leeway = _KERB + _BEND * run
-            if (
-                is_upright[wedge, ring]
-                or run <= 0
-                or not -2 * leeway < rise - slope * run < min(leeway, _GREATEST_RISE)
-            ):
-                continue
-            while done < _RINGS and _MIDDLES[done] <= last + run:
-                ground[wedge, done] = level + rise * (_MIDDLES[done] - last) / run
-                done += 1
-            slope += (rise - slope * run) / (run + _SLOPE_MEMORY)
-            last, level, slope = last + run, level + rise, min(max(slope, -_GREATEST_SLOPE), _GREATEST_SLOPE)
-        for ring in range(done, _RINGS):  # a descent is taken to go on, and a climb to end
-            run = _MIDDLES[ring] - last
-            ground[wedge, ring] = level + slope * (run if slope < 0 else min(run, _SLOPE_MEMORY))
-            doubt[wedge, ring] = _FALL * run
-    return ground, doubt
-
-
-@njit(cache=True, error_model="numpy")
-def _trace(
-    returns: np.ndarray,
-    ground: Array,
-    doubt: Array,
-    lidar_height: float,
-    least_height: float,
-    headroom: float,
-    lowest: float,
-) -> tuple[np.ndarray, Array, np.ndarray]:
-    """The rings that beams pass low enough in each slit, and each sector's nearest standing return with its slit."""
-    passed, standing, count = np.zeros(_SLITS, np.int64), np.empty(len(returns), np.uint32), 0
-    company = np.zeros((SECTORS, int(_STRAY_RANGE / _STRAY_CELL) + 2), np.uint8)
-    for index, this in enumerate(returns):
-        wedge, ring, distance = this.slit // _PER_WEDGE, this.ring, this.range
-        inner = np.uint16(min(max(ring - (distance < _MIDDLES[ring]), 0), _RINGS - 2))
-        share = (distance - _MIDDLES[inner]) / (_MIDDLES[inner + 1] - _MIDDLES[inner])
+        wedge, ring, distance = this.wedge, this.ring, this.range
+        inner = np.uint16(min(max(ring - (distance < RING_MIDDLES[ring]), 0), RINGS - 2))
+        share = (distance - RING_MIDDLES[inner]) / (RING_MIDDLES[inner + 1] - RING_MIDDLES[inner])
         above = this.height - ground[wedge, inner] - share * (ground[wedge, inner + 1] - ground[wedge, inner])
-        stands = lowest < above < headroom and distance < _FARTHEST - 1
+        climb, stands = (this.height - lidar_height) / distance, scene.lowest < above < _HIGHEST and distance < FARTHEST
+        cell = this.slit // _PER_SECTOR, ring
+        steepest[cell] = min(steepest[cell], climb)
         if stands:
-            standing[count], count = index, count + 1
-            if distance < _STRAY_RANGE:
-                cell = this.slit // _PER_SECTOR, int(distance / _STRAY_CELL)
-                company[cell] = min(company[cell] + 1, 2)
+            standing[count] = this
+            standing[count].height, count = above, count + 1
         if min(above, lidar_height) > least_height:
             continue
         # A beam that ends on something counts for the ring that it ends in, where the free ground ends too.
-        climb, bits = (this.height - lidar_height) / distance, int(stands and above <= least_height) << ring
+        bits = int(stands and scene.step_over < above <= least_height) << ring
         for back in range(1, ring + 1):
             k = np.uint16(ring - back)
-            over = lidar_height + climb * _MIDDLES[k] - ground[wedge, k]
+            over = lidar_height + climb * RING_MIDDLES[k] - ground[wedge, k]
             if over > least_height < lidar_height:
                 break
             bits |= int((over >= _UNDERFOOT) & (over <= least_height - doubt[wedge, k])) << k
         passed[this.slit] |= bits
+    for sector in range(SECTORS):
+        climb = np.inf
+        for ring in range(RINGS - 1, -1, -1):
+            height = lidar_height + climb * RING_MIDDLES[ring] - ground[sector // (SECTORS // WEDGES), ring]
+            climb, steepest[sector, ring] = min(climb, steepest[sector, ring]), height
+    return passed, steepest, standing[:count]
 
-    nearest, hit_slits = np.full(SECTORS, np.inf), np.zeros(SECTORS, np.int64)
-    for index in standing[:count]:
-        this = returns[index]
+
+@njit(cache=True, error_model="numpy")
+def _sort_out(standing: np.ndarray, passed: np.ndarray, lowest_beam: np.ndarray, scene: _Scene) -> tuple[Array, ...]:
+    """The range and the place of the return that ends each sector, and the returns that are neither rain nor the car.
+
+    What the beams pass over or under, at the height of the least body, is an obstacle but does not end the free ground.
+    """
+    company = np.zeros((SECTORS, int(_STRAY_RANGE / _STRAY_CELL) + 2), np.uint64)  # a bit for each layer of height
+    for this in standing:
+        if this.range < _STRAY_RANGE:
+            layer = np.uint64(int(this.height / _STRAY_LAYER) % 64)
+            company[this.slit // _PER_SECTOR, int(this.range / _STRAY_CELL)] |= np.uint64(1) << layer
+    low_beams = np.array([_rings_passed(passed, sector) for sector in range(SECTORS)])
+    nearest, hits = np.full(SECTORS, np.inf), np.full((SECTORS, 2), np.nan)
+    solid, count = np.empty((len(standing), 3)), 0
+    is_ignored = np.zeros(SECTORS, np.bool_)
+    for this in standing:
         sector = this.slit // _PER_SECTOR
-        if this.range < nearest[sector] and not (this.range < _STRAY_RANGE and _is_stray(company, passed, this)):
-            nearest[sector], hit_slits[sector] = this.range, this.slit
-    return passed, nearest, hit_slits
+        floats = lowest_beam[sector, this.ring] < this.height
+        if floats and this.range < _STRAY_RANGE and _is_alone(company, sector, int(this.range / _STRAY_CELL)):
+            continue
+        if this.range < _OUTRIGGER and scene.body.tail < this.x < scene.body.nose:
+            if floats and this.height > scene.least_height:
+                continue
+            if _is_thin(company, sector, this.range, _THIN_AND_LOW if low_beams[sector] >> this.ring & 2 else _THIN):
+                is_ignored[sector] = True
+                continue
+        if this.height > scene.least_height:
+            blocks = this.height < scene.headroom and not (floats or low_beams[sector] >> this.ring & 1)
+        else:
+            blocks = this.height > scene.step_over or not low_beams[sector] >> this.ring & 3
+        solid[count, 0], solid[count, 1], solid[count, 2], count = this.x, this.y, this.height, count + 1
+        if blocks and this.range < nearest[sector]:
+            nearest[sector], hits[sector, 0], hits[sector, 1] = this.range, this.x, this.y
+    for sector in np.flatnonzero(is_ignored):  # if it is a post after all, the memory must keep it
+        for other in range(sector - 3 * _NEIGHBOURS, sector + 3 * _NEIGHBOURS + 1):
+            lowest_beam[other % SECTORS, : ring_at(_OUTRIGGER) + 1] = np.inf
+    return nearest, hits, solid[:count]
 
 
-@njit(cache=True, inline="always")
-def _is_stray(company: np.ndarray, passed: np.ndarray, this: np.record) -> bool:
-    """A lone return is dust or rain, but only if another beam in its sector goes on beyond it."""
-    sector, cell, neighbours = this.slit // _PER_SECTOR, int(this.range / _STRAY_CELL), 0
-    if company[sector, cell] > 1:
-        return False
-    for other in range(sector - 2, sector + 3):
-        for k in range(max(cell - 1, 0), cell + 2):
-            neighbours += company[other % SECTORS, k]
-    return neighbours == 1 and _rings_passed(passed, sector) >> this.ring > 1
+@njit(cache=True)
+def _is_thin(company: np.ndarray, sector: int, distance: float, least: float) -> bool:
+    """Whether the returns round one, at about its range, span less than `least`."""
+    cell, width = int(distance / _STRAY_CELL), 1
+    for way in (-1, 1):
+        steps = last = 0
+        while steps - last <= _NEIGHBOURS and (width + last) * SECTOR * distance < least:
+            steps += 1
+            other = (sector + way * steps) % SECTORS
+            last = steps if company[other, max(cell - 1, 0)] | company[other, cell] | company[other, cell + 1] else last
+        width += last
+    return width * SECTOR * distance < least
+
+
+@njit(cache=True)
+def _is_alone(company: np.ndarray, sector: int, cell: int) -> bool:
+    """Whether too few returns lie round one for it to be more than dust or rain. A dual return counts once."""
+    for scale in (1, 4):  # the second finds the body at whose edge a beam has been caught
+        found, spread = 0, scale * _NEIGHBOURS
+        for step in range(2 * spread + 1):
+            other = (sector + (step + 1) // 2 * (1 if step % 2 else -1)) % SECTORS  # the nearest first
+            for k in range(max(cell - 1, 0), cell + 2):
+                layers = company[other, k]
+                while layers:
+                    layers, found = layers & (layers - np.uint64(1)), found + 1
+            if found >= _COMPANY + 2 * (scale - 1):
+                return False
+    return True
 
 
 @njit(cache=True, inline="always")
@@ -214,9 +247,9 @@ def _doubted(passed: np.ndarray, nearest: Array, least_width: float) -> np.ndarr
     bounds, doubted = passed.copy(), np.zeros(SECTORS, np.int64)
     for slit in range(_SLITS):
         if nearest[slit // _PER_SECTOR] < np.inf:
-            bounds[slit] |= -1 << int(_RING_AT[int(nearest[slit // _PER_SECTOR] / _LOOKUP)])
-    for ring in range(_RINGS):
-        widest = int(least_width / (_EDGES[ring + 1] * math.tau / _SLITS)) - 1  # slits from one beam to the next
+            bounds[slit] |= -1 << int(ring_at(nearest[slit // _PER_SECTOR]))
+    for ring in range(RINGS):
+        widest = int(least_width / (RING_EDGES[ring + 1] * math.tau / _SLITS)) - 1  # slits from one beam to the next
         if widest < 1:
             doubted |= 1 << ring
             continue
@@ -239,11 +272,11 @@ def _doubted(passed: np.ndarray, nearest: Array, least_width: float) -> np.ndarr
 
 
 @njit(cache=True)
-def _prove(passed: np.ndarray, nearest: Array, begin_by: Array, least_width: float) -> tuple[Array, Array, np.ndarray]:
-    """For each sector, where the proof begins and ends, and whether something stands at its end."""
+def _prove(passed: np.ndarray, nearest: Array, least_width: float) -> tuple[Array, Array]:
+    """For each sector, where the proof begins and where it ends."""
     doubted = _doubted(passed, nearest, least_width)
     has_beam = np.array([nearest[sector] < np.inf or _rings_passed(passed, sector) > 0 for sector in range(SECTORS)])
-    near, far, occupied = np.zeros(SECTORS), np.zeros(SECTORS), np.zeros(SECTORS, np.bool_)
+    near, far = np.zeros(SECTORS), np.zeros(SECTORS)
     for sector in range(SECTORS):
         end = nearest[sector]
         for way in (-1, 1):  # a sector that no beam runs along ends where the nearer of its neighbours does
@@ -252,13 +285,13 @@ def _prove(passed: np.ndarray, nearest: Array, begin_by: Array, least_width: flo
                     end = min(end, nearest[(sector + way * step) % SECTORS])
                     break
         first = 0
-        for ring in range(_RING_AT[int(_LATEST_BEGINNING / _LOOKUP)]):
-            if doubted[sector] >> ring & 1 and (ring == first or _EDGES[ring + 1] <= begin_by[sector]):
+        for ring in range(ring_at(LATEST_BEGINNING)):
+            if doubted[sector] >> ring & 1 and (ring == first or RING_EDGES[ring + 1] <= _SPARSE_BEAMS):
                 first = ring + 1
         last = first
-        while last < _RINGS and not doubted[sector] >> last & 1:
+        while last < RINGS and not doubted[sector] >> last & 1:
             last += 1
-        if last > first or end <= _EDGES[first]:
-            far[sector], occupied[sector] = min(_EDGES[last], end), end <= _EDGES[last]
-            near[sector] = min(_EDGES[first], far[sector])
-    return near, far, occupied
+        if last > first or end <= RING_EDGES[first]:
+            far[sector] = min(RING_EDGES[last], end)
+            near[sector] = min(RING_EDGES[first], far[sector])
+    return near, far

@@ -1,151 +1,132 @@
 """What a team's object list says of people, road users and obstacles, alone or beside a lidar or a grid."""
 
 import math
-from dataclasses import replace
+from collections import deque
 
 import numpy as np
 import shapely
 from scipy.spatial.distance import cdist
 
-from safe_mpc_ros.perception.boxes import axes_of, outside
-from safe_mpc_ros.perception.shapes import LONGER_THAN_A_PERSON
-from safe_mpc_ros.records import Array, Objects
-from safe_mpc_ros.records.traffic import COLUMNS, KIND, VX, VY, Kind, X, Y
-from safe_mpc_ros.settings.prediction import PredictionSettings
-from safe_mpc_ros.settings.traffic import TrafficSettings
+from safe_mpc_ros.perception.beams import STEP_OVER
+from safe_mpc_ros.perception.clusters import CYCLE, ONE_PERSON
+from safe_mpc_ros.perception.things import Things
+from safe_mpc_ros.records import Array, Kind, Objects
+from safe_mpc_ros.settings import Settings
 
-_MOVING = 0.5  # m/s
-_SIGMAS = 2.0  # standard deviations that count as the greatest error
-NO_BODY = 0.1  # m from a thing within which no body has its centre
-_SAME = 0.5  # m between a cluster and an object that are one
-_HEXAGON = np.array([[math.cos(k * math.pi / 3), math.sin(k * math.pi / 3)] for k in range(6)]) / math.cos(math.pi / 6)
-
-
-def placed(objects: Objects, pose: Array) -> Objects:
-    """The same in the map, if `pose` is the (2, 3) pose there of their frame."""
-    axes, shift = pose[:, :2].T, pose[:, 2]
-    outlines = tuple(outline @ axes + shift for outline in objects.outlines)
-    positions, velocities = objects.positions @ axes + shift, objects.velocities @ axes
-    yaws = objects.yaws + math.atan2(pose[1, 0], pose[0, 0])
-    return replace(objects, positions=positions, velocities=velocities, outlines=outlines, frame="map", yaws=yaws)
+# A tracker's covariances are not calibrated. These are what Autoware states for a settled track, whose errors the
+# settings bound. An object for which more is stated has those bounds scaled up.
+_SETTLED_POSITION, _SETTLED_VELOCITY = 0.3, 0.75  # m and m/s
+_STILL_TIME, _STILL = 0.39, 0.1  # s for which an object without a class must keep within m, to stand still
+_A_BODY = 0.9  # m; a box that is no longer holds one body, wherever in it that is
+_ELONGATED = 1.5  # length over width, from which a box without a class shows which way it can go
 
 
-def listed(objects: Objects, bounds: PredictionSettings) -> tuple[Array, Array, tuple[Array, ...]]:
-    """The positions and velocities of people, and the outlines of what is neither they nor a road user.
+class ObjectLists:
+    """Hand it each list once, in the map frame."""
 
-    Prediction knows discs of one size and one error. So a slow bicycle is a row of people, and somebody whose
-    position is more in doubt than `prediction.position_error` is a ring of them.
-    """
-    is_person, velocities = _are_people(objects, bounds), _trusted_velocities(objects, bounds, 0.0)
-    people = []
-    for index in np.flatnonzero(is_person):
-        centres = _covering(objects.positions[index], objects.outlines[index], bounds.body_radius)
-        if (excess := _SIGMAS * objects.position_sigma[index] - bounds.position_error) > 0:
-            centres = (centres[:, None] + excess * _HEXAGON).reshape(-1, 2)
-        people.append(np.column_stack([centres, np.broadcast_to(velocities[index], centres.shape)]))
-    table = np.concatenate([np.empty((0, 4)), *people])
-    rest = np.flatnonzero(~is_person & (_kinds(objects) < 0))
-    return table[:, :2], table[:, 2:], tuple(objects.outlines[index] for index in rest)
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._lists: deque[Objects] = deque()
 
+    @property
+    def stamp(self) -> float:
+        """Of the newest list."""
+        return self._lists[-1].stamp if self._lists else -math.inf
 
-def road_users(objects: Objects, bounds: TrafficSettings) -> Array:
-    """Their table. A box grows by as much as its position is more in doubt than prediction allows for."""
-    kinds, rows = _kinds(objects), []
-    for index in np.flatnonzero(kinds >= 0):
-        outline, velocity = objects.outlines[index], objects.velocities[index]
-        yaw = objects.yaws[index] if len(objects.yaws) else math.nan
-        if math.isnan(yaw):
-            east, north = max(_rectangle(outline)[1], key=np.linalg.norm)
-            yaw = math.atan2(north, east) + math.pi * (velocity @ [east, north] < 0)
-        local = outline @ axes_of(yaw).T
-        size = np.ptp(local, axis=0) + 2 * max(_SIGMAS * objects.position_sigma[index] - bounds.position_error, 0)
-        is_trusted = _SIGMAS * objects.velocity_sigma[index] <= bounds.velocity_error
-        centre = (local.min(axis=0) + local.max(axis=0)) / 2 @ axes_of(yaw)
-        rows.append([kinds[index], *centre, yaw, *size, *(velocity if is_trusted else (math.nan, math.nan))])
-    return np.array(rows).reshape(-1, COLUMNS)
+    def add(self, objects: Objects) -> None:
+        """Take in the newest list."""
+        lists = self._lists
+        lists.append(objects)
+        while len(lists) > 1 and (lists[1].stamp <= objects.stamp - _STILL_TIME or lists[0].stamp > objects.stamp):
+            lists.popleft()
 
+    def things(self, stamp: float) -> tuple[Things, list[Array]]:
+        """The newest list's objects as of `stamp`, and the outlines within which it vouches for whatever a lidar sees.
 
-def with_listed(found: Array, stamp: float, objects: Objects, bounds: TrafficSettings) -> tuple[Array, np.ndarray]:
-    """The list's road users as of `stamp`, and which of those that a lidar has `found` are not among them."""
-    users, age, indices = road_users(objects, bounds), stamp - objects.stamp, np.flatnonzero(_kinds(objects) >= 0)
-    velocities = objects.velocities[indices]
-    errors = _SIGMAS * objects.velocity_sigma[indices] + bounds.max_braking * abs(age)
-    users[errors > bounds.velocity_error, VX:] = np.nan
-    users[:, [X, Y]] += np.nan_to_num(velocities) * age
-    same = outside(found[:, [X, Y]], users) < 0  # (found, listed)
-    for ours, theirs in np.argwhere(same):
-        if np.isnan(velocities[theirs]).any() and age:  # so their box is where the vehicle was
-            users[theirs, KIND + 1 :] = found[ours, KIND + 1 :]
-        elif np.isnan(users[theirs, VX]):
-            users[theirs, [VX, VY]] = found[ours, [VX, VY]]
-    return users, np.asarray(~same.any(axis=1))
+        An object without a class gets the loosest bounds that its size allows, and its velocity is not believed to be
+        zero unless its positions bear that out.
+        """
+        objects, found, vouched = self._lists[-1], Things(), []
+        people, (stands, has_moved) = self._settings.prediction, self._by_positions()
+        for index, outline in enumerate(objects.outlines):
+            kind = int(objects.kinds[index]) if len(objects.kinds) else -1
+            velocity, errors = objects.velocities[index], self._errors(objects, index)
+            box = _box_round(outline, objects.yaws[index] if len(objects.yaws) else math.nan)
+            size, yaw_error = max(box[3:]), 0.0
+            is_person, is_obstacle = bool(objects.is_person[index]), bool(objects.is_thing[index]) and kind < 0
+            if kind < 0 and not (is_person or is_obstacle):
+                if objects.bottoms[index] > self._settings.lidar.headroom:
+                    continue
+                is_low = objects.tops[index] < STEP_OVER
+                moves = has_moved[index] or math.hypot(*velocity) > errors[1]
+                if not math.hypot(*velocity) > errors[1]:
+                    velocity = np.zeros(2) if stands[index] else np.full(2, np.nan)
+                    errors[1] = max(errors[1], _STILL / _STILL_TIME + people.max_acceleration * _STILL_TIME / 2)
+                is_person = size <= CYCLE and (moves or not is_low)
+                is_obstacle = not (is_person or moves)
+                if size > ONE_PERSON and not is_obstacle:
+                    kind = Kind.CYCLIST if size <= CYCLE else Kind.CAR
+                    box = _box_round(outline, math.nan)
+                    yaw_error = 0.0 if box[3] > _ELONGATED * box[4] else math.pi / 2
+            age, is_known = stamp - objects.stamp, bool(np.isfinite(velocity).all())
+            way = velocity * age if is_known else np.zeros(2)
+            if is_obstacle:
+                found.obstacles.append(outline)
+            if kind >= 0 and (is_known or not age):  # otherwise the lidar knows better where it is
+                grown = _grown(errors, abs(age), self._settings.traffic.max_braking, errors[1])
+                found.road_users.append([kind, *(box[:2] + way), *box[2:], *velocity, *grown, yaw_error])
+            if is_person and not (kind >= 0 and math.hypot(*velocity) > people.max_speed):
+                grown = _grown(errors, abs(age), people.max_acceleration, errors[1] if is_known else people.max_speed)
+                for *centre, excess in _bodies(objects.positions[index], box, people.body_radius):
+                    found.people.append([*(centre + way), *velocity, grown[0] + excess, grown[1]])
+            if (objects.is_thing[index] and is_obstacle) or (is_known and objects.is_thing[index] != is_person):
+                vouched.append(outline + way)
+        return found, vouched
 
+    def _errors(self, objects: Objects, index: int) -> list[float]:
+        """The greatest errors of one object's position and velocity."""
+        bounds = self._settings.objects
+        return [
+            bounds.position_error * max(objects.position_sigma[index] / _SETTLED_POSITION, 1),
+            bounds.velocity_error * max(objects.velocity_sigma[index] / _SETTLED_VELOCITY, 1),
+        ]
 
-def may_be_walking(kinds: Array, velocities: Array, bounds: PredictionSettings) -> np.ndarray:
-    """Whether each is a cyclist who is not known to be too fast for somebody who pushes a bicycle."""
-    return np.asarray((kinds == Kind.CYCLIST) & ~(np.hypot(*velocities.T) > bounds.max_speed))
-
-
-def helped(clusters: Array, stamp: float, objects: Objects, bounds: PredictionSettings) -> tuple[Array, Array]:
-    """The positions and velocities of people at `stamp`, from `clusters` and what a tracker knows of them.
-
-    It vouches for the clusters that lie within its things, lends velocities, and adds the people whom only it sees.
-    """
-    age, velocities = stamp - objects.stamp, np.full(clusters.shape, np.nan)
-    is_person, trusted = _are_people(objects, bounds), _trusted_velocities(objects, bounds, abs(age))
-    expected = objects.positions + np.nan_to_num(objects.velocities) * age
-    same = cdist(clusters, expected[is_person]) < _SAME
-    cluster, person = np.nonzero(same & (same.sum(axis=0) == 1) & (same.sum(axis=1) == 1)[:, None])
-    velocities[cluster] = trusted[is_person][person]
-    is_still = ~(np.hypot(*objects.velocities.T) > bounds.velocity_error)
-    things = [shapely.multipoints(objects.outlines[index]) for index in np.flatnonzero(objects.is_thing & is_still)]
-    kept = same.any(axis=1) | ~lie_within(clusters, shapely.STRtree(shapely.convex_hull(things)))
-    added = np.flatnonzero(is_person)[~same.any(axis=0)]
-    return np.vstack([clusters[kept], expected[added]]), np.vstack([velocities[kept], trusted[added]])
-
-
-def lie_within(centres: Array, things: shapely.STRtree) -> np.ndarray:
-    """Whether each centre is in or against one of `things`, where no person's can be."""
-    within = np.zeros(len(centres), dtype=bool)
-    within[things.query(shapely.points(centres), predicate="dwithin", distance=NO_BODY)[0]] = True
-    return within
-
-
-def _are_people(objects: Objects, bounds: PredictionSettings) -> np.ndarray:
-    """An object without a class is a person if it is no longer than one."""
-    kinds, is_person = _kinds(objects), objects.is_person | (~objects.is_thing & ~_are_long(objects))
-    return np.where(kinds < 0, is_person, may_be_walking(kinds, objects.velocities, bounds))
+    def _by_positions(self) -> tuple[np.ndarray, np.ndarray]:
+        """Whether each object stands where one stood a moment ago, and whether it has come from where one has left."""
+        now, then = self._lists[-1], self._lists[0]
+        if now.stamp - then.stamp < _STILL_TIME or not (len(then.positions) and len(now.positions)):
+            return np.zeros(len(now.positions), dtype=bool), np.zeros(len(now.positions), dtype=bool)
+        distances, noise = cdist(now.positions, then.positions), 2 * self._settings.objects.position_error
+        from_vacated = distances[:, distances.min(axis=0) > noise].min(axis=1, initial=np.inf)
+        reach = self._settings.traffic.speed_limit * (now.stamp - then.stamp)
+        return distances.min(axis=1) <= _STILL, (distances.min(axis=1) > noise) & (from_vacated < reach)
 
 
-def _kinds(objects: Objects) -> np.ndarray:
-    """Negative for what is no road user. An object without a class is a car if it is long and moves."""
-    moves = np.hypot(*objects.velocities.T) > np.maximum(_MOVING, _SIGMAS * objects.velocity_sigma)
-    guessed = np.where(~objects.is_person & ~objects.is_thing & moves & _are_long(objects), Kind.CAR, -1)
-    return np.where(objects.kinds >= 0, objects.kinds, guessed) if len(objects.kinds) else guessed
+def _grown(errors: list[float], age: float, acceleration: float, drift: float) -> list[float]:
+    """The errors of a position and a velocity that are carried `age` seconds on, the former at a speed of `drift`."""
+    return [errors[0] + drift * age + acceleration * age**2 / 2, errors[1] + acceleration * age]
 
 
-def _are_long(objects: Objects) -> np.ndarray:
-    lengths = np.array([np.hypot(*np.ptp(outline, axis=0)) / math.sqrt(2) for outline in objects.outlines])
-    return np.asarray(lengths > LONGER_THAN_A_PERSON)
+def _box_round(outline: Array, yaw: float) -> Array:
+    """The centre's x and y, the yaw, the length and the width of a box round an outline; of the least, if no yaw."""
+    if math.isnan(yaw):
+        corners = shapely.get_coordinates(shapely.multipoints(outline).convex_hull.buffer(1e-3).oriented_envelope)
+        east, north = max(corners[[1, 3]] - corners[0], key=np.linalg.norm)
+        yaw = math.atan2(north, east)
+    axes = np.array([[math.cos(yaw), math.sin(yaw)], [-math.sin(yaw), math.cos(yaw)]])
+    local = outline @ axes.T
+    low, high = local.min(axis=0), local.max(axis=0)
+    return np.array([*((low + high) / 2 @ axes), yaw, *(high - low)])
 
 
-def _trusted_velocities(objects: Objects, bounds: PredictionSettings, age: float) -> Array:
-    """NaN for those that may be further off than `prediction.velocity_error`. Prediction then finds its own."""
-    errors = _SIGMAS * objects.velocity_sigma + bounds.max_acceleration * age
-    return np.where((errors <= bounds.velocity_error)[:, None], objects.velocities, np.nan)
-
-
-def _covering(centre: Array, outline: Array, radius: float) -> Array:
-    """The centres of bodies that fill an outline's least rectangle."""
-    if not np.isfinite(outline).all() or np.hypot(*(outline - centre).T).max() <= LONGER_THAN_A_PERSON / math.sqrt(2):
-        return centre[None]
-    corner, sides = _rectangle(outline)
-    counts = np.ceil(np.hypot(*sides.T) / (2 * radius)).clip(1, 10)
-    shares = np.stack(np.meshgrid(*((np.arange(count) + 0.5) / count for count in counts)), axis=-1)
-    return np.asarray(corner + shares.reshape(-1, 2) @ sides)
-
-
-def _rectangle(outline: Array) -> tuple[Array, Array]:
-    """A corner of the least rectangle round an outline, and the two sides from there."""
-    corners = shapely.get_coordinates(shapely.multipoints(outline).convex_hull.buffer(1e-3).oriented_envelope)
-    return corners[0], corners[[1, 3]] - corners[0]
+def _bodies(position: Array, box: Array, radius: float) -> list[list[float]]:
+    """The centres of the bodies that fill a box, each with how much more than a body's radius it must cover."""
+    x, y, yaw, length, width = box.tolist()
+    if max(length, width) <= _A_BODY:
+        return [[*position, 0.0]]
+    if length < width:
+        yaw, length, width = yaw + math.pi / 2, width, length
+    count = 1 if length <= ONE_PERSON else min(math.ceil(length / max(width, 2 * radius)), 10)
+    excess = max(math.hypot(length / count, width) / 2 - radius, 0.0)
+    places = length * ((np.arange(count) + 0.5) / count - 0.5)
+    return [[x + along * math.cos(yaw), y + along * math.sin(yaw), excess] for along in places.tolist()]

@@ -3,33 +3,32 @@
 import math
 from dataclasses import replace
 from functools import reduce
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 import shapely
 
 from safe_mpc_ros.errors import InputError
-from safe_mpc_ros.perception import objects as lists
-from safe_mpc_ros.perception import vehicles
-from safe_mpc_ros.perception.beams import blind_limits, sight_of
-from safe_mpc_ros.perception.boxes import outside
-from safe_mpc_ros.perception.coverage import blind_arcs, covered
-from safe_mpc_ros.perception.grids import sight_in
+from safe_mpc_ros.perception.grids import grid_of, measure_grid
 from safe_mpc_ros.perception.joining import joined
-from safe_mpc_ros.perception.memory import Memory
-from safe_mpc_ros.perception.shapes import SMOOTH, shapes_of, standing
-from safe_mpc_ros.perception.sight import SECTORS, Sight
+from safe_mpc_ros.perception.mounting_check import MountingCheck
+from safe_mpc_ros.perception.movers import BASELINE
+from safe_mpc_ros.perception.objects import ObjectLists
+from safe_mpc_ros.perception.occupancy import Occupancy
+from safe_mpc_ros.perception.sight import Sight
 from safe_mpc_ros.perception.sweeps import swept
+from safe_mpc_ros.perception.things import Classifier, Things
 from safe_mpc_ros.records import Array, Detections, Grid, Objects, Percept, Scan, Sweep, VehicleState
-from safe_mpc_ros.records.traffic import KIND, VX, Kind
+from safe_mpc_ros.records.traffic import COLUMNS, LENGTH, WIDTH, YAW, X, Y
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.site.scenario import Scenario
 
 _NAMES = {Sweep: "lidar sweeps", Scan: "lidar sweeps", Grid: "occupancy grids", Objects: "object lists"}
 _MOST_LIDARS = 8
 _OLDEST_LIST = 0.3  # s between a sweep and an object list that helps it
-_FRINGE = 0.3  # m beyond a road user's box that its mirrors and the box's error may take up
-_ROUGHEST = 0.15  # m; the cells of a grid make a face rougher, but a body's depth must still show
+_NO_BODY = 0.05  # m from something that is vouched for, within which nobody else has their centre
+_TURN_TIME = 0.1  # s that a lidar takes for a sweep, as stock drivers set it up
+_CENTIMETRES = 128  # steps to a metre of the ranges that are sent, which a bag packs well
 
 
 class Frames(Protocol):
@@ -44,12 +43,19 @@ class Frames(Protocol):
     def car_at(self, stamp: float) -> Array:
         """The same for the car."""
 
+    def motion_at(self, stamp: float) -> tuple[float, float]:
+        """The car's speed and yaw rate."""
+
+    def placed(self, objects: Objects) -> Objects:
+        """An object list in the map, with heights over the car's ground."""
+
 
 class Perceiver:
     """Sweeps or grids say which ground is free. Without them, an object list covers what the site's `sensor` says."""
 
     def __init__(self, settings: Settings, scenario: Scenario, frames: Frames) -> None:
         self._settings, self._sensor, self._frames = settings, scenario.sensor, frames
+        self._field_of_view = math.radians(scenario.sensor.fov_deg)
         self._walls = shapely.STRtree([shapely.Polygon(outline) for outline in scenario.site.occluders])
         self.reset()
 
@@ -59,23 +65,44 @@ class Perceiver:
         self._source: type | None = {"lidar": Sweep, "grid": Grid}.get(self._sensor.kind)  # what is waited for
         self._lidars: dict[str, tuple[Sight, Array]] = {}  # the newest of each frame, and that lidar's place on the car
         self._unused: set[str] = set()
-        self._memory, self._vehicles = Memory(), vehicles.Vehicles(self._settings.traffic.velocity_error)
-        self._objects: Objects | None = None
+        self._memory = Occupancy(self._settings.lidar)
+        self._classifier = Classifier(self._settings, self._memory)
+        self._lists, self._mounting = ObjectLists(self._settings), MountingCheck()
         self._now = self._stamp = self._heard_at = -math.inf
+        self._alive_at = -math.inf if self._settings.objects.needs_sign_of_life else None
         self._fault = ""
 
     def warm_up(self) -> None:
         """Run the compiled functions once, so that none is compiled or loaded while the car drives."""
-        sight = sight_of(0.0, np.full((2, 3), 9, np.float32), np.eye(4), self._settings)
-        sight = replace(joined(sight, sight, sight.far), hits=np.ones((SECTORS, 2)))
-        standing(shapes_of(sight, sight.occupied)[0], sight.hits, SMOOTH)
-        vehicles.warm_up(sight)
+        heights, bearings = np.meshgrid(np.linspace(-1.4, 0, 8), np.linspace(0, 0.3, 200))
+        post = np.column_stack([np.cos(bearings).ravel(), np.sin(bearings).ravel(), heights.ravel() / 9])
+        mounting = np.eye(4) + np.diag([1.8], 3)[[1, 2, 0, 3]]
+        for stamp, distance in ((0.0, 9.0), (BASELINE, 8.5)):
+            sweep = Sweep(stamp, (distance * post).astype(np.float32), times=np.zeros(len(post), np.float32))
+            measured = swept(sweep, mounting, self._settings)
+            self._memory.write(measured)
+            sight = replace(joined(measured.sight, measured.sight), near=0 * measured.sight.near)
+            self._classifier.things(sight)
+        measure_grid(grid_of(sight, self._memory.obstacles(), ""), np.eye(2, 3), self._settings.vehicle)
+        self.reset()
+
+    def ground(self, frame: str) -> Grid | None:
+        """What the newest sweep or grid has shown, as an occupancy grid in the map, which is called `frame`."""
+        return grid_of(self.sight, self._memory.obstacles(), frame) if self.sight else None
 
     def observe(self, state: VehicleState) -> None:
         """Each state is a tick of this component's clock."""
         if state.stamp < self._now:
             self.reset()
         self._now = state.stamp
+
+    def note_sign_of_life(self, stamp: float) -> None:
+        """The sensor behind the object lists has been heard. From now on, a list counts only while it still is."""
+        self._alive_at = stamp
+
+    def note_refusal(self, reason: str) -> None:
+        """A message was too malformed to get here. If the frames stop, that is why."""
+        self._fault, self._heard_at = reason, self._now
 
     def receive(self, record: Percept) -> Detections | None:
         """The frame that `record` completes, if it does."""
@@ -94,10 +121,6 @@ class Perceiver:
             self._fault, self._stamp = frame.fault, self._stamp if frame.fault else frame.stamp
         return frame
 
-    def note_refusal(self, reason: str) -> None:
-        """A message was too malformed to get here. If the frames stop, that is why."""
-        self._fault, self._heard_at = reason, self._now
-
     def overdue(self) -> Detections | None:
         """If the last good frame is too old to drive on, one that says why. Call this once in each control cycle."""
         timeout = self._settings.prediction.detection_timeout
@@ -115,83 +138,120 @@ class Perceiver:
     def _frame_of(self, record: Percept) -> Detections | None:
         if record.stamp == 0:
             raise InputError("their header.stamp is not set")
+        car = self._frames.car_at(record.stamp)  # which says so if the stamp is from another clock
         if (age := self._now - record.stamp) > self._settings.prediction.detection_timeout:
             raise InputError(f"they come {age:.1f} s late")
         if isinstance(record, Objects):
-            self._objects = lists.placed(record, self._frames.pose(record.frame, record.stamp))
-            return self._from_list(self._objects) if self._source is Objects else None
-        car = self._frames.car_at(record.stamp)
-        if isinstance(record, Grid):
-            place = np.array([self._settings.vehicle.sensor_offset, 0.0])
-            to_map = np.vstack([self._frames.pose(record.frame, record.stamp), [0, 0, 1]])
-            to_car = (np.linalg.inv(np.vstack([car, [0, 0, 1]])) @ to_map)[:2]
-            sight = sight_in(record, to_car, self._settings, blind_limits(self._settings, place))
-            return self._from_sight(sight.placed(car), place, min(max(record.resolution, SMOOTH), _ROUGHEST))
-        if record.frame not in self._lidars and len(self._lidars) == _MOST_LIDARS:
+            self._lists.add(self._frames.placed(record))
+            return self._from_list(record.stamp, car) if self._source is Objects else None
+        return self._from_grid(record, car) if isinstance(record, Grid) else self._from_sweep(record, car)
+
+    def _from_list(self, stamp: float, car: Array) -> Detections:
+        """A list is as old as the last sign of life from its sensor, since a tracker goes on without it."""
+        bounds = self._settings.objects
+        silence = 0.0 if self._alive_at is None else max(stamp - self._alive_at, 0.0)
+        if silence > self._settings.prediction.detection_timeout:
+            raise InputError("there is no sign of life from their sensor")
+        sensor = np.append(car @ [self._settings.vehicle.sensor_offset, 0, 1], math.atan2(car[1, 0], car[0, 0]))
+        reach = self._sensor.range if self._sensor.states_range else bounds.range
+        frame = self._detections(stamp, sensor, reach, self._lists.things(stamp)[0])
+        delay = bounds.confirmation_time + max(silence - _TURN_TIME, 0.0)
+        return replace(frame, confirmation_time=delay, outline_error=bounds.position_error)
+
+    def _from_grid(self, grid: Grid, car: Array) -> Detections:
+        to_map = np.vstack([self._frames.pose(grid.frame, grid.stamp), [0, 0, 1]])
+        to_car = (np.linalg.inv(np.vstack([car, [0, 0, 1]])) @ to_map)[:2]
+        measured = measure_grid(grid, to_car, self._settings.vehicle).placed(car)
+        self._memory.write(measured)
+        frame = self._from_sight(measured.sight)
+        steps = np.array([grid.resolution / 2, grid.resolution / BASELINE, 0])  # in which its things move
+        errors = {"errors": frame.errors + steps[:2], "road_user_errors": frame.road_user_errors + steps}
+        return replace(frame, confirmation_time=self._settings.lidar.grid_delay, **errors)
+
+    def _from_sweep(self, sweep: Sweep | Scan, car: Array) -> Detections | None:
+        """A frame once every lidar has delivered a sweep."""
+        if sweep.frame not in self._lidars and len(self._lidars) == _MOST_LIDARS:
             raise InputError(f"they come in more than {_MOST_LIDARS} frames")
-        sight = swept(record, self._frames.mounting(record.frame), self._settings)
-        self._lidars[record.frame] = sight.placed(car), sight.origin
-        self._unused.add(record.frame)
+        mounting, motion = self._frames.mounting(sweep.frame), self._frames.motion_at(sweep.stamp)
+        measured = swept(sweep, mounting, self._settings, motion).placed(car)
+        self._memory.write(measured)
+        self._lidars[sweep.frame] = measured.sight, mounting[:2, 3]
+        self._unused.add(sweep.frame)
         if len(self._unused) < len(self._lidars):
             return None
         self._unused.clear()
-        (foremost, place), *others = sorted(self._lidars.values(), key=lambda lidar: (-lidar[1][0], abs(lidar[1][1])))
-        begin_by = blind_limits(self._settings, place)
-        return self._from_sight(reduce(lambda ours, lidar: joined(ours, lidar[0], begin_by), others, foremost), place)
+        foremost_first = sorted(self._lidars.values(), key=lambda lidar: (-lidar[1][0], abs(lidar[1][1])))
+        frame = self._from_sight(reduce(joined, (sight for sight, _ in foremost_first)))
+        if self._settings.lidar.is_compensated or (isinstance(sweep, Sweep) and len(sweep.times)):
+            return frame
+        return _blurred(frame, abs(motion[0]) * _TURN_TIME, abs(motion[1]) * _TURN_TIME)
 
-    def _from_list(self, objects: Objects) -> Detections:
-        car = self._frames.car_at(objects.stamp)
-        sensor = np.append(car @ [self._settings.vehicle.sensor_offset, 0, 1], math.atan2(car[1, 0], car[0, 0]))
-        field_of_view, found = math.radians(self._sensor.fov_deg), lists.listed(objects, self._settings.prediction)
-        users = lists.road_users(objects, self._settings.traffic)
-        return Detections(objects.stamp, sensor, self._sensor.range, field_of_view, *found, road_users=users)
+    def _from_sight(self, sight: Sight) -> Detections:
+        """Say what stands round the free ground. The memory has already taken in the sight's measurements."""
+        sight = self.sight = sight.within(self._sensor.range, self._field_of_view)
+        if arcs := sight.blind_arcs(self._field_of_view):
+            raise InputError(f"they show no ground {arcs[0]}")
+        if earlier := self._classifier.earlier(sight.stamp)[0]:
+            self._mounting.compare(sight, earlier)
+        if self._mounting.error:
+            raise InputError(f"the world goes by as if the sensor were turned by {self._mounting.error}° on the car")
+        things = self._classifier.things(sight)
+        things.drop_standing(_lie_within(things.standing, self._walls))
+        if abs(sight.stamp - self._lists.stamp) <= _OLDEST_LIST:
+            _add_listed(things, *self._lists.things(sight.stamp))
+        ranges = {"free_range": sight.far, "filled_range": things.filled_range}
+        rounded: dict[str, Any] = {
+            name: np.float32(np.floor(each * _CENTIMETRES) / _CENTIMETRES) for name, each in ranges.items()
+        }
+        rounded["blind_range"] = np.float32(np.ceil(sight.near * _CENTIMETRES) / _CENTIMETRES)
+        frame = self._detections(sight.stamp, np.append(sight.origin, sight.yaw), self._sensor.range, things)
+        return replace(frame, occupied=sight.occupied, **rounded)
 
-    def _from_sight(self, sight: Sight, place: Array, smooth: float = SMOOTH) -> Detections | None:
-        """`place` is that of the sight's origin on the car."""
-        begin_by = blind_limits(self._settings, place)
-        sight = self.sight = covered(sight, begin_by, self._sensor)
-        if arcs := blind_arcs(sight, self._sensor):
-            return self._failed(f"the {_NAMES[self._source or Sweep]} show no ground {arcs[0]}")
-        faces, people = shapes_of(sight, self._memory.moved(sight), smooth)
-        objects = self._objects if self._objects and abs(sight.stamp - self._objects.stamp) <= _OLDEST_LIST else None
-        users, margins = self._road_users(sight, objects)
-        people = people[~lists.lie_within(people, self._walls) & ~(outside(people, users) < margins).any(axis=1)]
-        faces = faces[~(np.maximum(outside(faces[:, 0], users), outside(faces[:, 1], users)) < _FRINGE).any(1)]
-        people = self._memory.people(people, sight, begin_by - self._settings.lidar.blind_zone)
-        velocities = np.full(people.shape, np.nan)  # prediction follows each from frame to frame, and bounds its own
-        if objects:
-            people, velocities = lists.helped(people, sight.stamp, objects, self._settings.prediction)
-        free_range = np.floor(sight.far * 128) / 128  # to within a centimetre, which a bag packs well
+    def _detections(self, stamp: float, sensor: Array, reach: float, things: Things) -> Detections:
+        people, users = np.reshape(things.people, (-1, 6)), np.reshape(things.road_users, (-1, COLUMNS + 3))
         return Detections(
-            sight.stamp,
-            np.append(sight.origin, sight.yaw),
-            self._sensor.range,
-            math.radians(self._sensor.fov_deg),
-            people,
-            velocities,
-            tuple(self._memory.faces(faces, sight, smooth)),
-            free_range=free_range.astype(np.float32),
-            occupied=sight.occupied,
-            road_users=users,
+            stamp,
+            sensor,
+            reach,
+            self._field_of_view,
+            positions=people[:, 0:2],
+            velocities=people[:, 2:4],
+            errors=np.minimum(people[:, 4:6], np.finfo(np.float32).max),
+            obstacles=tuple(things.obstacles),
+            road_users=users[:, :COLUMNS],
+            road_user_errors=np.minimum(users[:, COLUMNS:], np.finfo(np.float32).max),
+            standing=things.standing,
+            standing_speeds=things.standing_speeds,
         )
-
-    def _road_users(self, sight: Sight, objects: Objects | None) -> tuple[Array, Array]:
-        """Their table, and how far beyond each box a cluster's centre is still that road user's own.
-
-        A slow cyclist may be somebody who pushes a bicycle, and so is people as well.
-        """
-        users, is_fast = self._vehicles.find(sight)
-        if self._source is Grid:  # whose cells move in steps, and may lag
-            users[:, VX:] = np.nan
-        margins = np.where(is_fast, _FRINGE, np.where(users[:, KIND] == Kind.CYCLIST, -np.inf, 0.0))
-        if not objects:
-            return users, margins
-        listed, kept = lists.with_listed(users, sight.stamp, objects, self._settings.traffic)
-        may_walk = lists.may_be_walking(listed[:, KIND], listed[:, VX:], self._settings.prediction)
-        return np.vstack([listed, users[kept]]), np.append(np.where(may_walk, -np.inf, lists.NO_BODY), margins[kept])
 
     def _failed(self, reason: str) -> Detections | None:
         if self._now == -math.inf:
             return None
-        nobody, field_of_view = np.empty((0, 2)), math.radians(self._sensor.fov_deg)
-        return Detections(self._now, np.zeros(3), self._sensor.range, field_of_view, nobody, nobody, fault=reason)
+        return replace(self._detections(self._now, np.zeros(3), self._sensor.range, Things()), fault=reason)
+
+
+def _blurred(frame: Detections, length: float, angle: float) -> Detections:
+    """A frame that may be misplaced by `length` along the car's heading, and by `angle` round the sensor."""
+    users, errors = frame.road_users.copy(), frame.road_user_errors.copy()
+    turned = users[:, YAW] - frame.sensor[2]
+    users[:, LENGTH] += 2 * length * np.abs(np.cos(turned))
+    users[:, WIDTH] += 2 * length * np.abs(np.sin(turned))
+    errors[:, 0] += angle * np.hypot(*(users[:, [X, Y]] - frame.sensor[:2]).T)
+    return replace(frame, road_users=users, road_user_errors=errors, blur_length=length, blur_angle=angle)
+
+
+def _add_listed(things: Things, listed: Things, vouched: list[Array]) -> None:
+    """Add a list's people and road users. They stand for whatever the lidar has found within the `vouched` outlines."""
+    known = shapely.STRtree(shapely.convex_hull([shapely.multipoints(outline) for outline in vouched]))
+    people, users = np.reshape(things.people, (-1, 6)), np.reshape(things.road_users, (-1, COLUMNS + 3))
+    things.drop_standing(_lie_within(things.standing, known))
+    things.people = people[~_lie_within(people[:, :2], known)].tolist() + listed.people
+    things.road_users = users[~_lie_within(users[:, [X, Y]], known)].tolist() + listed.road_users
+
+
+def _lie_within(centres: Array, outlines: shapely.STRtree) -> np.ndarray:
+    """Whether each centre is in or against one of `outlines`."""
+    within = np.zeros(len(centres), dtype=bool)
+    if len(centres) and len(outlines):
+        within[outlines.query(shapely.points(centres), predicate="dwithin", distance=_NO_BODY)[0]] = True
+    return within

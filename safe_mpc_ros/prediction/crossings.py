@@ -1,27 +1,16 @@
 """How soon people who keep to the walkways can touch the car: only where a walkway comes near the route."""
 
 import math
-from collections import Counter
-from collections.abc import Sequence
 
 import numpy as np
-import shapely
 from numba import njit
 
 from safe_mpc_ros.prediction.footprints import Footprints
 from safe_mpc_ros.prediction.ground import Strips
-from safe_mpc_ros.prediction.reach import RADIUS, START, TOP_SPEED, X, Y, reach_times, sources
+from safe_mpc_ros.prediction.reach import RADIUS, START, TOP_SPEED, X, Y
 from safe_mpc_ros.records import Array
-from safe_mpc_ros.site.walkways import Edge
 
 _SIDES = 16  # of the polygon that holds the places from which a body touches the car
-
-
-def loose_ends(edges: Sequence[Edge]) -> Array:
-    """(ends, 3): x, y and half the width of each end of a walkway that leads to no other."""
-    degrees = Counter(tuple(node) for edge in edges for node in (edge.start, edge.end))
-    loose = [[*node, edge.width / 2] for edge in edges for node in (edge.start, edge.end) if degrees[(*node,)] == 1]
-    return np.reshape(loose, (-1, 3))
 
 
 class Crossings:
@@ -30,8 +19,8 @@ class Crossings:
     A way along the walkways is no shorter than the straight line to the nearest patch.
     """
 
-    def __init__(self, ends: Array, walkways: Strips, footprints: Footprints, touching: Array) -> None:
-        self._footprints, self._touching = footprints, touching
+    def __init__(self, walkways: Strips, footprints: Footprints, touching: Array) -> None:
+        self._touching = touching
         cell, strip = walkways.pairs(footprints.centres, footprints.radius + touching[-1])
         found, self._corners = _patches(footprints.rectangles[cell], walkways.rectangles[strip], touching)
         pair, rows, counts = found.T
@@ -39,12 +28,6 @@ class Crossings:
         self._patches = np.column_stack([rows, cell[pair], starts, counts])
         self._boxes = np.hstack([extreme.reduceat(self._corners, starts) for extreme in (np.minimum, np.maximum)])
         self._first_patches = np.searchsorted(cell[pair], np.arange(len(footprints.centres) + 1))
-
-        # People are expected to walk off the loose ends of a crossing, and may then go any way.
-        crossing = shapely.STRtree(walkways.polygons[np.unique(strip[pair[rows == 0]])])
-        self._exits = ends[np.unique(crossing.query(shapely.points(ends[:, :2]), "dwithin", 0.01)[0])]
-        beside = (footprints.near(shapely.Point(x, y), 30.0) for x, y, _ in self._exits)
-        self._exit_spans = np.reshape([(cells[0], cells[-1]) if len(cells) else (0, -1) for cells in beside], (-1, 2))
 
     def reach_times(self, table: Array, cells: slice, latest: float) -> tuple[Array, np.ndarray]:
         """Like `reach.reach_times`, for sources that keep to the walkways, at their top speed."""
@@ -55,14 +38,6 @@ class Crossings:
             times, first, table, self._patches[low:high], self._boxes[low:high], self._corners, cells.start
         )
         return times, first
-
-    def exit_times(self, table: Array, cells: slice, latest: float) -> Array:
-        """The reach times of those sources if they walk off the end of a crossing."""
-        exits = self._exits[(self._exit_spans[:, 0] < cells.stop) & (self._exit_spans[:, 1] >= cells.start)]
-        distance = np.hypot(exits[:, :1] - table[:, X], exits[:, 1:2] - table[:, Y]) - exits[:, 2:] - table[:, RADIUS]
-        arrival = (table[:, START] + np.maximum(distance, 0) / table[:, TOP_SPEED]).min(axis=1)
-        leaving = sources(exits[:, :2], exits[:, 2], arrival, 0.0, np.inf, table[:, TOP_SPEED].max())
-        return reach_times(leaving, self._footprints.rectangles[cells], self._touching, 1.0, latest)[0]
 
 
 @njit(cache=True)

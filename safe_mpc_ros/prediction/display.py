@@ -4,10 +4,10 @@ import numpy as np
 import shapely
 from contourpy import contour_generator
 
+from safe_mpc_ros.prediction.hidden.bitmaps import CELL, as_image
 from safe_mpc_ros.prediction.hidden.people import HiddenPeople
-from safe_mpc_ros.prediction.hidden.raster import CELL, SOLID
 from safe_mpc_ros.prediction.reach import reach
-from safe_mpc_ros.prediction.tracks import Tracks
+from safe_mpc_ros.prediction.seen import top_speeds
 from safe_mpc_ros.prediction.traffic.hidden import HiddenTraffic
 from safe_mpc_ros.prediction.traffic.lanes import LaneGraph
 from safe_mpc_ros.prediction.view import View
@@ -17,28 +17,19 @@ from safe_mpc_ros.settings.prediction import PredictionSettings
 _TIMES = (0.0, 1.0, 2.0, 3.0)
 _BEARINGS = 2 * np.pi * np.arange(16) / 16
 _DIRECTIONS = np.column_stack([np.cos(_BEARINGS), np.sin(_BEARINGS)])
+_STRIDE = 4  # cells of the field to a pixel of its picture
 _SHOWN = 0.65  # of the sensor's range; beyond that, the people who may come into range would ring the picture
 
 
 def reachable_sets(
-    now: float,
-    view: View | None,
-    tracks: Tracks,
-    hidden: HiddenPeople | None,
-    walkways: Array,
-    bounds: PredictionSettings,
+    now: float, view: View | None, people: np.ndarray, hidden: HiddenPeople | None, bounds: PredictionSettings
 ) -> ReachableSets:
-    """Where people's centres can be now and in each of the next few seconds. `walkways` are shapely's polygons."""
+    """Where people's centres can be now and in each of the next few seconds."""
     sets: list[tuple[Array, float, bool]] = []
     if view and hidden:
-        sets += [(outline, time, True) for time, outline in _hidden_outlines(now, view, hidden)]
-    following = tracks.on_walkway
-    for time in _TIMES if len(tracks) else ():
-        outlines = free_outlines(tracks, now + time, bounds)
-        sets += [(outline, time, False) for outline in outlines[~following]]
-        if following.any():
-            ground = shapely.intersection(shapely.buffer(shapely.polygons(outlines[following]), 0), walkways)
-            sets += [(outline, time, False) for outline in _exteriors(ground)]
+        sets += [(outline, time, True) for time, outline in _hidden_outlines(view, hidden)]
+    for time in _TIMES if len(people) else ():
+        sets += [(outline, time, False) for outline in free_outlines(people, now + time, bounds)]
     shapes, times, virtual = zip(*sets, strict=True) if sets else ((), (), ())
     seen = view.outline() if view else np.empty((0, 2))
     return ReachableSets(now, seen, tuple(shapes), np.array(times, dtype=float), np.array(virtual, dtype=bool))
@@ -68,33 +59,31 @@ def with_hidden_traffic(
     return ReachableSets(sets.stamp, sets.view, (*sets.outlines, *outlines), times, virtual)
 
 
-def free_outlines(people: Tracks, stamp: float, bounds: PredictionSettings) -> Array:
+def free_outlines(people: np.ndarray, stamp: float, bounds: PredictionSettings) -> Array:
     """(people, 16, 2): for each person, the polygon of the half-planes that hold them at `stamp`."""
-    approach = people.velocity @ _DIRECTIONS.T + people.velocity_error[:, None]  # (people, 16)
-    elapsed, top_speed = (stamp - people.seen_at)[:, None], people.top_speed(bounds)[:, None]
-    support = bounds.position_error + reach(elapsed, approach, top_speed, bounds.max_acceleration)
+    approach = people["velocity"] @ _DIRECTIONS.T + people["velocity_error"][:, None]  # (people, 16)
+    elapsed, top_speed = (stamp - people["seen_at"])[:, None], top_speeds(people, bounds)[:, None]
+    support = people["position_error"][:, None] + reach(elapsed, approach, top_speed, bounds.max_acceleration)
     # Each corner is where the edge of one half-plane meets the next.
     sideways = (np.roll(support, -1, axis=1) - support * np.cos(_BEARINGS[1])) / np.sin(_BEARINGS[1])
     leftward = _DIRECTIONS[:, ::-1] * [-1, 1]
-    return np.asarray(people.position[:, None] + support[..., None] * _DIRECTIONS + sideways[..., None] * leftward)
+    return np.asarray(people["position"][:, None] + support[..., None] * _DIRECTIONS + sideways[..., None] * leftward)
 
 
-def _hidden_outlines(now: float, view: View, hidden: HiddenPeople) -> list[tuple[float, Array]]:
+def _hidden_outlines(view: View, hidden: HiddenPeople) -> list[tuple[float, Array]]:
     """The contours of the field, near the car."""
-    raster, shown = hidden.raster, _SHOWN * view.range
-    cells, distance = raster.around(view.origin, shown + 2 * CELL)
-    times = np.minimum.reduce([field.times[cells] for field in (hidden.field, *hidden.lost.fields)]) - now
-    times = np.where((distance < shown) & (raster.kind[cells] != SOLID), times.clip(-1, _TIMES[-1] + 1), _TIMES[-1] + 1)
-    contours = contour_generator(z=times.T, line_type="Separate")
-    first = raster.corner + CELL * (np.array([cells[0].start, cells[1].start]) + 0.5)
+    pixel, shown = CELL * _STRIDE, _SHOWN * view.range
+    first = hidden.ground.corner + CELL / 2
     outlines = []
-    for time in _TIMES:
-        rings = [shapely.linestrings(first + CELL * np.asarray(line)) for line in contours.lines(time) if len(line) > 3]
-        simple = map(shapely.get_coordinates, shapely.simplify(rings, 0.2, preserve_topology=False))
+    for time, cells in zip(_TIMES, hidden.field.later(list(_TIMES)), strict=True):
+        image = as_image(cells, _STRIDE)
+        east, north = (first - view.origin)[:, None] + pixel * np.arange(len(image))
+        columns, rows = np.abs(east) < shown + pixel, np.abs(north) < shown + pixel
+        image = image[rows][:, columns] * (east[columns] ** 2 + north[rows, None] ** 2 < shown**2)
+        if min(image.shape) < 2:
+            continue
+        lines = contour_generator(east[columns], north[rows], image, line_type="Separate").lines(0.5)
+        rings = [shapely.linestrings(view.origin + np.asarray(line)) for line in lines if len(line) > 3]
+        simple = map(shapely.get_coordinates, shapely.simplify(rings, pixel, preserve_topology=False))
         outlines += [(time, corners[:-1]) for corners in simple if len(corners) > 3]
     return outlines
-
-
-def _exteriors(shapes: np.ndarray) -> list[Array]:
-    parts = [part for part in shapely.get_parts(shapes) if isinstance(part, shapely.Polygon) and not part.is_empty]
-    return [shapely.get_coordinates(part.exterior)[:-1] for part in parts]

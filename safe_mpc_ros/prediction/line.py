@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from safe_mpc_ros.prediction.crossings import Crossings, loose_ends
+from safe_mpc_ros.prediction.crossings import Crossings
 from safe_mpc_ros.prediction.footprints import ALLOWANCES, Footprints
 from safe_mpc_ros.prediction.gaps import gaps_to
-from safe_mpc_ros.prediction.ground import Strips, lane_strips
-from safe_mpc_ros.prediction.seen import SeenPeople
+from safe_mpc_ros.prediction.ground import lane_strips, walkway_strips
 from safe_mpc_ros.prediction.view import Outlines
 from safe_mpc_ros.records import Array
 from safe_mpc_ros.settings import Settings
@@ -20,12 +19,10 @@ _SHIFTED = 0.02  # m
 class Layout:
     """What every line of a site shares."""
 
-    def __init__(self, settings: Settings, site: Site, walkways: Strips) -> None:
+    def __init__(self, settings: Settings, site: Site) -> None:
         bounds = settings.prediction
-        self.settings, self.site, self.walkways = settings, site, walkways
-        self.wider_walkways = Strips(walkways.rectangles + np.array([0, 0, 0, 0, 2, 2]) * bounds.position_error)
+        self.settings, self.site, self.walkways = settings, site, walkway_strips(site.walkways)
         self.walls = Outlines(site.occluders, 0.0)
-        self.loose_ends = loose_ends(site.walkways)
         self.touching = ALLOWANCES + bounds.body_radius + bounds.clearance
 
 
@@ -33,29 +30,20 @@ class Line:
     """Each array has a column for each cell of `footprints`. A detour has cells only beside a `span` of the route."""
 
     def __init__(self, layout: Layout, knots: Array, span: tuple[float, float] | None = None) -> None:
-        settings, site, touching = layout.settings, layout.site, layout.touching
+        settings, site = layout.settings, layout.site
         self.knots, self.route = knots, shifted(site.route, knots)
         if span:
             start, end = beside(self.route, np.array(span))
             span = start, end
         self.footprints = footprints = Footprints(self.route, settings.vehicle, span)
-        self.crossings, wider = (
-            Crossings(layout.loose_ends, strips, footprints, touching)
-            for strips in (layout.walkways, layout.wider_walkways)
-        )
+        self.crossings = Crossings(layout.walkways, footprints, layout.touching)
         self.lane = lane_strips(footprints, settings.control.max_lateral_error)
-        self.seen = SeenPeople(settings.prediction, footprints, (self.crossings, wider), touching)
-
         self.stations = stations_at(self.route, footprints.positions)
         shift, slope, _ = offsets(knots, self.stations)
-        self._farthest = max(ALLOWANCES[-1], settings.control.max_lateral_error)
-        self.to_walls = self.gaps_to(layout.walls)
+        self.farthest = max(ALLOWANCES[-1], settings.control.max_lateral_error)  # m at which an outline matters
+        self.to_walls = gaps_to(footprints.rectangles, layout.walls.sides, self.farthest)
         to_the_edge = room_to_the_edge(site, settings.vehicle, self.stations, shift, slope).min(axis=0)
         self.off_the_road = ALLOWANCES[:, None] > to_the_edge
-
-    def gaps_to(self, outlines: Outlines) -> Array:
-        """From each cell's footprint to the nearest of `outlines`; infinite if it is too far to matter."""
-        return gaps_to(self.footprints.rectangles, outlines.sides, self._farthest)
 
 
 def room_to_the_edge(site: Site, vehicle: VehicleSettings, stations: Array, shift: Array, slope: Array) -> Array:

@@ -16,20 +16,30 @@ def centre_depth(frame: Detections, bins: int, body_radius: float, least_radius:
 
     A centre is at least `least_radius` from the free ground, and `body_radius` more from anybody else's.
     """
-    sectors, (x, y, yaw) = len(frame.free_range), frame.sensor
-    edges = (np.arange(bins + 1) / bins - yaw / math.tau) * sectors
-    first, last = np.floor(edges[:-1] + 1e-9).astype(np.intp), np.floor(edges[1:] - 1e-9).astype(np.intp)
-    spanned = np.minimum(first + np.arange((last - first).max() + 1)[:, None], last)
-    free = frame.free_range[spanned % sectors].min(axis=0).astype(float)
+    x, y, yaw = frame.sensor
+    free = in_bins(frame.free_range, yaw, bins).min(axis=0)
     return _widened(free, np.ascontiguousarray(frame.positions - [x, y], float), body_radius, least_radius)
 
 
-def returns_of(frame: Detections) -> Array:
-    """Each place at which something ends the free ground, as an outline of one side like those of `Outlines.sides`."""
-    sectors, (x, y, yaw) = np.flatnonzero(frame.occupied[: len(frame.free_range)]), frame.sensor
-    bearings, ranges = yaw + math.tau * (sectors + 0.5) / max(len(frame.free_range), 1), frame.free_range[sectors]
+def in_bins(values: np.ndarray, yaw: float, bins: int) -> Array:
+    """(several, bins): for each of `bins` from east, the `values` of all those sectors from `yaw` that it overlaps."""
+    edges = (np.arange(bins + 1) / bins - yaw / math.tau) * len(values)
+    first, last = np.floor(edges[:-1] + 1e-9).astype(np.intp), np.floor(edges[1:] - 1e-9).astype(np.intp)
+    spanned = np.minimum(first + np.arange((last - first).max() + 1)[:, None], last)
+    return values.take(spanned, mode="wrap").astype(float)
+
+
+def unreported_returns(frame: Detections) -> Array:
+    """Each place at which something ends the free ground that the frame does not say more of yet.
+
+    Each is an outline of one side, like those of `Outlines.sides`.
+    """
+    if not len(frame.filled_range):
+        return np.empty((0, 7))
+    sectors, (x, y, yaw) = np.flatnonzero(frame.occupied & (frame.filled_range <= frame.free_range)), frame.sensor
+    bearings, ranges = yaw + math.tau * (sectors + 0.5) / len(frame.free_range), frame.free_range[sectors]
     ends = x + ranges * np.cos(bearings), y + ranges * np.sin(bearings)
-    return np.column_stack([*ends, *ends, 0 * bearings, sectors, 0 * bearings])
+    return np.column_stack([*ends, *ends, 0 * bearings, -1 - sectors, 0 * bearings])
 
 
 @njit(cache=True)

@@ -4,40 +4,34 @@ import math
 from dataclasses import replace
 
 import numpy as np
-import shapely
 
+from safe_mpc_ros.prediction import seen
 from safe_mpc_ros.prediction.detours.offering import Detours
 from safe_mpc_ros.prediction.display import reachable_sets, with_hidden_traffic
-from safe_mpc_ros.prediction.footprints import ALLOWANCES, HORIZON, SPACING, as_polygons
-from safe_mpc_ros.prediction.gaps import gaps_to
-from safe_mpc_ros.prediction.ground import are_on, walkway_strips
-from safe_mpc_ros.prediction.hidden.people import HiddenPeople, HiddenReach
+from safe_mpc_ros.prediction.footprints import ALLOWANCES, HORIZON, SPACING
 from safe_mpc_ros.prediction.line import Layout, Line
-from safe_mpc_ros.prediction.measured import returns_of
-from safe_mpc_ros.prediction.outlook import BEHIND, Outlook, Watch, nearest_people
-from safe_mpc_ros.prediction.reach import sources, time_to_cover
-from safe_mpc_ros.prediction.tracker import Tracker
-from safe_mpc_ros.prediction.tracks import Tracker as PeopleTracker
+from safe_mpc_ros.prediction.outlook import BEHIND, Outlook, Reach, Watch, soonest
+from safe_mpc_ros.prediction.surroundings import Surroundings
 from safe_mpc_ros.prediction.traffic.reading import Moment, Reading
 from safe_mpc_ros.prediction.traffic.traffic import Traffic
-from safe_mpc_ros.prediction.traffic.users import RoadUser
-from safe_mpc_ros.prediction.view import OUT_OF_FIELD, OUT_OF_RANGE, Outlines, View, bin_of
+from safe_mpc_ros.prediction.view import A_RETURN, BLIND, OUT_OF_FIELD, OUT_OF_RANGE
 from safe_mpc_ros.records import (
-    Array,
     Cause,
     Command,
     Conflicts,
     Detections,
     DetourOffer,
     Engagement,
+    Hider,
     Kind,
+    Occlusion,
     ReachableSets,
     Signals,
     Status,
     VehicleState,
 )
 from safe_mpc_ros.records.arrays import no_points
-from safe_mpc_ros.records.traffic import KIND, SPRINT, VX
+from safe_mpc_ros.records.traffic import KIND, VX
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.site.scenario import Site
 
@@ -45,9 +39,9 @@ _SPARE_CELLS = 16  # are predicted beyond the lookahead, so that one frame's tim
 _CLOCK_SKEW = 0.1  # s by which a frame's stamp may be ahead of now
 _MOST_SECTORS, _MOST_ROAD_USERS = 36_000, 500
 _KINDS = frozenset(Kind)
-_ON_A_WALL = 0.3  # m within which a measured face is taken for a wall of the site
 _PASSING = 2.5  # m/s; the shadow of a faster vehicle soon moves off the ground that it hides
 _SLOW = 2.5  # m/s; only under this can the car be creeping past an occluded area, or waiting at one
+_HIDERS = {OUT_OF_RANGE: Hider.RANGE, OUT_OF_FIELD: Hider.FIELD_OF_VIEW, BLIND: Hider.FIELD_OF_VIEW}
 
 
 class Predictor:
@@ -55,32 +49,23 @@ class Predictor:
 
     def __init__(self, settings: Settings, site: Site) -> None:
         self._settings, self._site, self._bounds = settings, site, settings.prediction
-        self._least_radius = min(settings.lidar.least_width / 2, self._bounds.body_radius)
-        self._walkways = walkway_strips(site.walkways)
-        self._layout = Layout(settings, site, self._walkways)
-        self._walls, self._route = self._layout.walls, Line(self._layout, no_points())
+        self._layout = Layout(settings, site)
+        self._route = Line(self._layout, no_points())
         self._traffic = Traffic(settings, site, self._route)
         self.reset()
         self._warm_up()
 
     def reset(self) -> None:
         """Forget all that was seen."""
-        route, brisk = self._route, (self._walkways, self._route.lane)
-        self._hidden = HiddenPeople(self._bounds, self._layout.touching, self._walls, brisk)
-        self._tracker = PeopleTracker(self._bounds)
-        self._road_users = Tracker(self._settings)
         self._traffic.reset()
-        self._detours = Detours(self._layout, route, self._traffic)
+        self._known = Surroundings(self._layout, self._route, self._traffic)
+        self._detours = Detours(self._layout, self._route, self._traffic)
         self.offer: DetourOffer | None = None  # after each step, a quicker line than that of its conflicts
-        self._reported = self._vehicles = Outlines((), 0.0)
-        self._covering: list[RoadUser] = []  # whose outlines `_vehicles` holds
-        self._view: View | None = None
-        self._frame: Detections | None = None  # that the view is of
         self._now, self._refusal = -math.inf, ""
         self._is_driven = self._is_proceeding = False
 
     def receive(self, record: Engagement | Command | Signals) -> None:
-        """Whoever drives the car, or tells it to proceed, vouches for the ground outside its field of view."""
+        """Whoever drives the car, or tells it to proceed, vouches for the ground that its sensor is blind to."""
         if isinstance(record, Engagement):
             self._is_driven = not record.engaged
         elif isinstance(record, Signals):
@@ -94,13 +79,13 @@ class Predictor:
         if now < self._now:
             self.reset()
         self._detours.locate(state)
-        self._now, broken, driven = now, set(), self._detours.driven
-        if detections and (self._view is None or detections.stamp > self._view.stamp):
+        self._now, broken, driven, known = now, set(), self._detours.driven, self._known
+        if detections and (known.view is None or detections.stamp > known.view.stamp):
             self._refusal = _defect(detections, now)
             if not self._refusal:
-                self._take_in(detections)
+                known.take_in(detections, state, driven.station, self._is_driven or self._is_proceeding)
                 driven.outlook = self._predict(driven)
-                broken = driven.broken_bounds(self._tracker.tracks, detections.stamp)
+                broken = known.broken_bounds(driven.line, driven.outlook, driven.monitor)
                 if offered := self._detours.offered:
                     offered.outlook = None
         self.offer = self._offered(state) if self._site.road is not None else None
@@ -108,164 +93,115 @@ class Predictor:
 
     def reachable_sets(self) -> ReachableSets:
         """The sets behind the last conflicts, for display."""
-        view, tracks, walkways = self._view, self._tracker.tracks, shapely.Polygon()
-        if view and tracks.on_walkway.any():
-            walkways = shapely.union_all(as_polygons(self._walkways.near(view.origin, view.range)), grid_size=1e-3)
-        hidden = self._hidden if self._bounds.virtual_pedestrians else None
-        sets = reachable_sets(self._now, view, tracks, hidden, walkways, self._bounds)
-        return with_hidden_traffic(sets, self._traffic.graph, self._traffic.hidden, view)
+        known = self._known
+        hidden = known.hidden if self._bounds.virtual_pedestrians else None
+        sets = reachable_sets(self._now, known.view, known.people, hidden, self._bounds)
+        return with_hidden_traffic(sets, self._traffic.graph, self._traffic.hidden, known.view)
+
+    def _predict(self, watch: Watch) -> Outlook:
+        line, ahead = watch.line, watch.cells
+        cells = slice(max(ahead.start - 2, 0), min(ahead.stop + _SPARE_CELLS, len(line.footprints.positions)))
+        return self._known.outlook(line, cells, self._now + HORIZON + self._bounds.detection_timeout)
 
     def _offered(self, state: VehicleState) -> DetourOffer | None:
-        if self._view is None or self._is_driven or state.fault or self._fault():
+        known, view = self._known, self._known.view
+        if view is None or self._is_driven or state.fault or self._fault():
             return None
-        walls = [self._walls.outlines[index] for index in self._walls.near(self._view.origin, self._bounds.lookahead)]
-        reported = self._reported.outlines  # a detector tells a standing vehicle from other things; a lidar cannot
-        outlines = (walls, reported) if self._view.is_measured else ([*walls, *reported], ())
-        seen = *outlines, self._tracker.tracks
+        walls = self._layout.walls
+        near = [walls.outlines[index] for index in walls.near(view.origin, self._bounds.lookahead)]
+        reported = [each for each in known.reported.outlines if (each != each[0]).any()]
+        # A detector tells a standing vehicle from other things. A lidar cannot.
+        outlines = (near, reported) if view.is_measured else ([*near, *reported], ())
         return self._detours.offer(
-            self._now, self._view.stamp, state, seen, lambda watch: self._conflicts(watch, state, set())
+            self._now, view.stamp, state, (*outlines, known.people), lambda watch: self._conflicts(watch, state, set())
         )
 
     def _conflicts(self, watch: Watch, state: VehicleState, broken: set[str]) -> Conflicts:
         now, line, cells = self._now, watch.line, watch.cells
-        if not ((outlook := watch.outlook) and outlook.covers(cells)):
-            outlook = watch.outlook = self._predict(watch)
-        traffic = self._traffic.read(
-            line, cells, Moment(now, state, watch.position, watch.station, self._is_proceeding)
-        )
-        cover = self._moving_cover(traffic) if traffic else {}
-        times, seen, cause, places = outlook.merged(cells, now, traffic, cover)
+        if not (watch.outlook and watch.outlook.covers(cells)):
+            watch.outlook = self._predict(watch)
+        outlook, rectangles = watch.outlook.within(cells), line.footprints.rectangles[cells]
+        moment = Moment(now, state, watch.position, watch.station, self._is_proceeding)
+        traffic = self._traffic.read(line, cells, moment) or Reading.empty(line.footprints.positions[cells])
+        visible = [outlook.closed, Reach(traffic.times, traffic.cause, traffic.sources), outlook.seen]
+        anybody = soonest([*visible, self._behind_traffic(outlook, traffic)], now)
         is_slow = state.speed < _SLOW
-        return Conflicts(
-            now,
-            float(line.footprints.positions[cells.start]),
-            SPACING,
-            ALLOWANCES,
-            times,
-            cause,
-            *line.seen.expected(self._tracker.tracks, cells, now),
-            tuple(sorted(broken | traffic.broken if traffic else broken)),
-            self._fault(),
-            seen.ravel() if is_slow else np.empty(0),
-            self._occlusion(outlook.hidden_in(cells)) if is_slow and self._view else "",
-            places,
-            tuple(traffic.junctions) if traffic else (),
-            traffic.leader_speed if traffic else 0.0,
-            line.knots,
-            giving_way=np.array(traffic.giving_way if traffic else [], complex)[:, None].view(float),
+        expected_from, expected_until = seen.expected(self._known.people, rectangles, self._layout.touching[0], now)
+        conflicts = Conflicts(
+            stamp=now,
+            start=float(line.footprints.positions[cells.start]),
+            spacing=SPACING,
+            allowances=ALLOWANCES,
+            reach_time=anybody.times,
+            cause=anybody.causes,
+            expected_from=expected_from,
+            expected_until=expected_until,
+            broken_bounds=tuple(sorted(broken | traffic.broken)),
+            fault=self._fault(),
+            seen_reach_time=soonest(visible, now).times.ravel() if is_slow else np.empty(0),
+            sources=np.where(np.isnan(traffic.junction_sources), anybody.places, traffic.junction_sources),
+            junctions=tuple(traffic.junctions),
+            leader_speed=traffic.leader_speed,
+            detour=line.knots,
+            horizon=HORIZON,
+            giving_way=np.array(traffic.giving_way, complex)[:, None].view(float),
+            cover=self._cover(outlook) if is_slow else Occlusion(),
+        )
+        if not (outlook.along_walkways and outlook.on_course):
+            return conflicts
+        wheeled = Reach(traffic.course_times, traffic.cause, traffic.sources)
+        on_course = soonest([outlook.closed, wheeled, outlook.on_course], now)
+        return replace(
+            conflicts,
+            walkway_reach_time=soonest([outlook.along_walkways], now).times,
+            course_reach_time=on_course.times,
+            course_cause=on_course.causes,
+            course_sources=on_course.places,
         )
 
-    def _moving_cover(self, traffic: Reading) -> dict[int, Cause]:
-        """By the number of its outline, each road user whose shadow moves on, and what its hidden people count as."""
-        first = len(self._walls.outlines) + len(self._reported.outlines)
-        return {
-            first + number: Cause.LEADER if user.id in traffic.leaders else Cause.BEHIND_TRAFFIC
-            for number, user in enumerate(self._covering)
-            if user.id in traffic.leaders or user.least_speed > _PASSING
-        }
+    def _behind_traffic(self, outlook: Outlook, traffic: Reading) -> Reach:
+        """The hidden people. Those behind a road user whose shadow moves on have a cause that says so."""
+        covering, causes = self._known.covering, outlook.hidden.causes.copy()
+        for number, user in enumerate(covering, start=len(self._known.outlines) - len(covering) if covering else 0):
+            if user.id in traffic.leaders or user.least_speed > _PASSING:
+                causes[outlook.hiders == number] = Cause.LEADER if user.id in traffic.leaders else Cause.BEHIND_TRAFFIC
+        return replace(outlook.hidden, causes=causes)
 
-    def _take_in(self, frame: Detections) -> None:
-        """Track who is seen, and carry the fields on."""
-        self._frame = frame
-        self._note_outlines(frame)
-        origin = np.array(frame.sensor[:2], dtype=float)
-        is_first = self._view is None  # whoever is in the first frame may have been in view for any time
-        walls = self._walls.sides_near(origin, frame.range)
-        sides = np.vstack([walls, self._beside_walls(frame), self._vehicles.sides])
-        view = self._view = View(frame, sides, self._bounds.body_radius, self._least_radius)
-        self._road_users.forget(self._traffic.look(view, self._detours.driven.station))
-        walkways = self._walkways.near(origin, frame.range)
-        lost = self._tracker.update(frame, walkways)
-        people = self._tracker.tracks
-        if self._bounds.virtual_pedestrians:
-            # A lidar alone takes a part of a vehicle for a person, until it has followed that for long enough.
-            may_be_traffic = (lost.speed > SPRINT) & view.is_measured
-            self._hidden.look(view, walkways, lost, may_be_traffic, vouched=self._is_driven or self._is_proceeding)
-            if (new := people.first_seen == frame.stamp).any() and not is_first:
-                people.entry_speed[new], people.entry_pace[new] = self._hidden.entry_speeds(people.position[new])
-            if self._hidden.lost.fields:
-                self._hidden.lost.recognise(people)
-
-    def _beside_walls(self, frame: Detections) -> Array:
-        """The reported sides. The site knows better than a measured face where its walls have gaps."""
-        sides, walls = self._reported.sides, self._walls
-        if not (len(frame.free_range) and len(sides) and walls.outlines):
-            return sides
-        on_walls = len(walls.outlines) + walls.touching(self._reported.polygons, _ON_A_WALL)
-        return np.asarray(sides[~np.isin(sides[:, 5], on_walls)])
-
-    def _note_outlines(self, frame: Detections) -> None:
-        outlines = tuple(np.resize(outline, (max(len(outline), 3), 2)) for outline in frame.obstacles if len(outline))
-        known = self._reported.outlines
-        if len(outlines) != len(known) or not all(map(np.array_equal, outlines, known)):
-            # The ground before a measured face is free, and the real face is behind it, so no error can make more room.
-            are_faces = len(frame.free_range) > 0 and all(len(outline) == 2 for outline in frame.obstacles)
-            error = 0.0 if are_faces else self._bounds.outline_error
-            self._reported = Outlines(outlines, error, len(self._walls.outlines), error < self._bounds.body_radius)
-        self._road_users.update(replace(frame, positions=no_points(), velocities=no_points(), errors=no_points()), 0.0)
-        self._covering = self._traffic.take_in(self._road_users.tracks, frame.stamp)
-        boxes = [user.corners(frame.stamp - user.seen_at) for user in self._covering]
-        if boxes or self._vehicles.outlines:
-            error, first = self._bounds.outline_error, len(self._walls.outlines) + len(outlines)
-            self._vehicles = Outlines(boxes, error, first, error < self._bounds.body_radius)
-
-    def _predict(self, watch: Watch) -> Outlook:
-        line, ahead, tracks = watch.line, watch.cells, self._tracker.tracks
-        cells = slice(max(ahead.start - 2, 0), min(ahead.stop + _SPARE_CELLS, len(line.footprints.positions)))
-        latest = self._now + HORIZON + self._bounds.detection_timeout
-        seen, gaps = line.seen.soonest(tracks, cells, latest), watch.gaps(cells, self._reported)
-        if self._view and self._bounds.virtual_pedestrians:
-            hidden = self._hidden.reach_times(line, cells, latest)
-            # A car that may stray into an outline could touch somebody behind it, who need never come into view.
-            hidden.times[gaps <= ALLOWANCES[:, None]] = self._view.stamp
-        else:  # without a frame, nothing has been seen empty
-            hidden = HiddenReach(np.full(seen.shape, latest if self._view else -np.inf), np.zeros((*seen.shape, 3)))
-        room = self._settings.control.max_lateral_error
-        if self._is_proceeding and self._frame:  # what is not yet a face or a person would count only as hidden ground
-            gaps = np.minimum(gaps, gaps_to(line.footprints.rectangles[cells], returns_of(self._frame), room))
-        closed = watch.closed(cells, gaps <= room)
-        nearest = nearest_people(tracks.position, tracks.velocity, line.footprints.centres[cells])
-        return Outlook(cells, seen, hidden, closed, nearest)
-
-    def _occlusion(self, hidden: HiddenReach) -> str:
+    def _cover(self, outlook: Outlook) -> Occlusion:
         """What hides the ground from which somebody could be soonest at the car, where it is or a step further on."""
-        here, places = round(BEHIND / SPACING), hidden.places
-        times = np.where(hidden.times < self._now + HORIZON, hidden.times, np.inf)
+        here, times = round(BEHIND / SPACING), outlook.hidden.times
         cell = here + int(times[1, here : here + 4].argmin()) if times.shape[1] > here else 0
-        x, y, hider = places[1 if np.isfinite(times[1, cell]) else -1, cell]
-        outlines = (*self._walls.outlines, *self._reported.outlines, *self._vehicles.outlines)
-        if np.isinf(times[-1, cell]) or hider >= len(outlines):
-            return ""
+        place, hider = outlook.hidden.places[cell], outlook.hiders[cell]
+        if not self._known.view or np.isnan(hider) or times[-1, cell] >= self._now + HORIZON:
+            return Occlusion()
+        lost = self._known.hidden.lost_field
+        has_runner = bool(lost and lost.holds(np.array([[*place, 0.0]]))[0])
+        if hider == A_RETURN or hider >= len(outlines := self._known.outlines):
+            return Occlusion(Hider.OBSTACLE, place, place, has_runner)
         if hider < 0:
-            where = {OUT_OF_RANGE: "out of range", OUT_OF_FIELD: "outside the field of view"}.get(
-                hider, "not seen free"
-            )
-            return f"the ground at ({x:.1f}, {y:.1f}) is {where}"
-        corners = outlines[int(hider)]
-        east, north = corners[np.hypot(*(corners - [x, y]).T).argmin()]
-        kind = "occluder" if hider < len(self._walls.outlines) else "obstacle"
-        place = f"the {kind} with a corner at ({east:.1f}, {north:.1f}) hides the ground at ({x:.1f}, {y:.1f})"
-        has_runner = self._hidden.lost.may_run_at(x, y, self._now)
-        return f"{place}, where somebody who was seen running may be" if has_runner else place
+            return Occlusion(_HIDERS.get(hider, Hider.UNPROVED), place, has_runner=has_runner)
+        corners, is_wall = outlines[int(hider)], hider < len(self._layout.walls.outlines)
+        corner = corners[np.hypot(*(corners - place).T).argmin()]
+        return Occlusion(Hider.OCCLUDER if is_wall else Hider.OBSTACLE, place, corner, has_runner)
 
     def _fault(self) -> str:
-        if self._view and self._now - self._view.stamp <= self._bounds.detection_timeout:
+        view = self._known.view
+        if view and self._now - view.stamp <= self._bounds.detection_timeout:
             return ""
-        return self._refusal or ("detections have ceased" if self._view else "no detections yet")
+        return self._refusal or ("detections have ceased" if view else "no detections yet")
 
     def _warm_up(self) -> None:
         """Run the compiled functions once, so that none is compiled or loaded while the car drives."""
         x, y, yaw = (float(value) for value in self._site.route.pose(0.0))
+        person, car = np.array([[x + 5, y]]), np.array([[Kind.CAR, x + 9, y, yaw, 4, 2, 0, 0]], float)
+        listed = Detections(0.0, np.array([x, y, yaw]), 20.0, math.pi, person, np.zeros((1, 2)), road_users=car)
+        measured = replace(listed, positions=no_points(), velocities=no_points(), free_range=np.full(1, 4, np.float32))
         self._is_driven = True
-        for stamp in (0.0, 1.0):
-            frame = Detections(stamp, np.array([x, y, yaw]), 20.0, math.pi, np.array([[x + 5, y]]), np.zeros((1, 2)))
-            frame = replace(frame, road_users=np.array([[Kind.CAR, x + 9, y, yaw, 4, 2, 0, 0]], float))
-            self.step(stamp, VehicleState(stamp, x, y, yaw, 0, 0, 0, 0, np.empty(0)), frame)
-        time_to_cover(1.0, 0.0, 1.0, 1.0)
-        bin_of(1.0, 0.0)
-        are_on(self._walkways.rectangles, no_points(), np.empty(0))
-        self._route.crossings.reach_times(sources(no_points(), 0.0, 0.0, 0.0, 0.0, 0.0), slice(0, 1), 0.0)
-        View(replace(frame, free_range=np.ones(1, np.float32)), self._walls.sides)
+        for number, frame in enumerate((listed, listed, measured, measured)):
+            self._is_driven = number < 2
+            stamp = 0.3 * number
+            self.step(stamp, VehicleState(stamp, x, y, yaw, 0, 0, 0, 0, np.empty(0)), replace(frame, stamp=stamp))
+        self.reachable_sets()
         self.reset()
 
 
@@ -273,22 +209,22 @@ def _defect(frame: Detections, now: float) -> str:
     """Why a frame cannot be used, if it cannot."""
     if frame.fault:
         return frame.fault
-    numbers: tuple[np.ndarray, ...] = (
-        frame.sensor,
-        frame.free_range,
-        frame.positions,
-        frame.road_users[:, :VX],
-        *frame.obstacles,
-        np.array([frame.stamp, frame.range, frame.field_of_view]),
-    )
-    if not np.isfinite(np.concatenate(numbers, axis=None)).all():
+    ranges, errors = (frame.free_range, frame.blind_range, frame.filled_range), (frame.errors, frame.road_user_errors)
+    bounds = np.array([frame.confirmation_time, frame.outline_error, frame.blur_length, frame.blur_angle])
+    sizes: np.ndarray = np.concatenate((*ranges, *errors, bounds, frame.standing_speeds), axis=None)
+    places = frame.sensor, frame.positions, frame.standing, frame.road_users[:, :VX], *frame.obstacles
+    if not np.isfinite(np.concatenate((*places, sizes, [frame.stamp, frame.range, frame.field_of_view]), None)).all():
         return "detections hold a value that is not a number"
-    if frame.positions.shape != frame.velocities.shape:
+    if frame.positions.shape != frame.velocities.shape or len(frame.standing) != len(frame.standing_speeds):
         return "detections do not have one velocity for each position"
+    if any(len(each) not in (0, len(of)) for each, of in zip(errors, (frame.positions, frame.road_users), strict=True)):
+        return "detections have errors, but not for each person and road user"
     if len(frame.road_users) > _MOST_ROAD_USERS or not set(frame.road_users[:, KIND].tolist()) <= _KINDS:
         return f"detections have a road user of an unknown kind, or more than {_MOST_ROAD_USERS} of them"
-    if len(frame.free_range) > _MOST_SECTORS or (frame.free_range < 0).any():
-        return f"detections have a free_range that is negative, or in more than {_MOST_SECTORS} sectors"
+    if len(frame.free_range) > _MOST_SECTORS or (sizes < 0).any():
+        return f"detections have a free_range or an error that is negative, or more than {_MOST_SECTORS} sectors"
+    if len(frame.filled_range) and {len(each) for each in (frame.filled_range, frame.occupied)} != {len(ranges[0])}:
+        return "detections have a filled_range, but not one of it and of occupied for each sector of free_range"
     if frame.stamp > now + _CLOCK_SKEW:
         return f"detections are stamped {frame.stamp - now:.1f} s in the future"
     return ""

@@ -185,6 +185,13 @@ def _farthest(source: _Source, stamp: float) -> float:
 
 
 @njit(cache=True, error_model="numpy")
+def _time_along(distance: float, speed: float, source: _Source, acceleration: float) -> float:
+    """The least time in which `source` covers a distance in a direction in which its measured speed is `speed`."""
+    approach = min(max(speed + source.velocity_error, -source.top_speed), source.top_speed)
+    return time_to_cover(distance, approach, source.top_speed, acceleration)
+
+
+@njit(cache=True, error_model="numpy")
 def _lower(
     times: Array,
     first: np.ndarray,
@@ -198,18 +205,22 @@ def _lower(
     acceleration: float,
 ) -> None:
     """Lower the times of a block of cells to those of `source`, which is number `i`, and note each row's greatest."""
-    x, y, radius, start, vx, vy, velocity_error, top_speed, pace, hold = source
+    x, y, radius, start, vx, vy, _, top_speed, pace, hold = source
     for row in range(len(touching)):
         slowest[row] = -np.inf
     for cell in range(low, high):
         along, across = gap_to(rectangles, cell, x, y)
         gap, cos, sin = math.sqrt(along * along + across * across), rectangles[cell, 2], rectangles[cell, 3]
-        towards = along * (vx * cos + vy * sin) + across * (vy * cos - vx * sin)
-        approach = min(max(towards / max(gap, 1e-9) + velocity_error, -top_speed), top_speed)
+        forward, leftward = vx * cos + vy * sin, vy * cos - vx * sin
+        towards = (along * forward + across * leftward) / max(gap, 1e-9)
         for row in range(len(touching)):
             distance = gap - radius - touching[row]
             if distance < _farthest(source, times[row, cell]):
-                seconds = time_to_cover(distance, approach, top_speed, acceleration)
+                seconds = _time_along(distance, towards, source, acceleration)
+                if vx or vy:  # somebody who is headed past the car has to turn towards it, too
+                    for apart, speed in ((along, forward), (across, leftward)):
+                        to_go = abs(apart) - radius - touching[row]
+                        seconds = max(seconds, _time_along(to_go, speed * np.sign(apart), source, acceleration))
                 if hold > 0:
                     after_hold = time_to_cover(distance - pace * hold, pace, top_speed, acceleration)
                     seconds = max(seconds, min(distance / pace, hold) + after_hold)

@@ -37,6 +37,7 @@ TRACK = np.dtype(
         ("moved_from", "f8", 2),  # where it was then, or when first seen
         ("is_broken", "?"),  # whether its last detection proves the bound on its acceleration broken
         ("entry_speed", "f8"),  # the speed bound of the cover that a person came out of; infinite if there was none
+        ("entry_pace", "f8"),  # the same for leaving that cover off the walkways
         ("history", _SIGHTING, _HISTORY),  # newest first, this detection included; the stamp is −∞ where there is none
     ],
     align=True,
@@ -63,11 +64,11 @@ class Tracker:
     def __init__(self, settings: Settings) -> None:
         self._people, self._traffic = settings.prediction, settings.traffic
         self._next_id = 0
-        self.tracks = np.zeros(0, TRACK).view(np.recarray)
+        self.tracks: np.ndarray = np.zeros(0, TRACK)
 
     def update(self, frame: Detections, coast_time: float) -> None:
         """Take in a frame. A person who has been missed for longer than `coast_time` is not matched again."""
-        old = self.tracks.view(np.ndarray)
+        old = self.tracks
         if not (len(old) or len(frame.positions) or len(frame.road_users)):
             return
         old = old[frame.stamp - old["seen_at"] <= max(self._people.lost_time, coast_time)]
@@ -82,12 +83,16 @@ class Tracker:
         _continue(old, new, earlier, later, is_sure, speeding_up, traffic.max_braking)
         missed = np.ones(len(old), dtype=bool)
         missed[earlier] = False
-        self.tracks = (np.concatenate([new, old[missed]], dtype=TRACK) if missed.any() else new).view(np.recarray)
+        self.tracks = np.concatenate([new, old[missed]], dtype=TRACK) if missed.any() else new
 
     def forget(self, ids: np.ndarray) -> None:
         """Drop the tracks with these ids, since they are known to be gone."""
         if len(ids):
             self.tracks = self.tracks[~np.isin(self.tracks["id"], ids)]
+
+    def note_entries(self, people: np.ndarray) -> None:
+        """Keep the `entry_speed` and `entry_pace` of some of the tracks."""
+        self.tracks[np.isin(self.tracks["id"], people["id"])] = people
 
     def _detected(self, frame: Detections) -> np.ndarray:
         """A new track for each of the frame's people and road users."""
@@ -125,7 +130,7 @@ def _begin(tracks: np.ndarray, table: Array, stamp: float, first_id: int) -> Non
         if track.kind != PERSON:
             track.length, track.width = max(row[LENGTH], _LEAST_SIZE), max(row[WIDTH], _LEAST_SIZE)
         track.seen_at = track.first_seen = stamp
-        track.moved_at, track.entry_speed = -np.inf, np.inf
+        track.moved_at, track.entry_speed, track.entry_pace = -np.inf, np.inf, np.inf
         for k in range(_HISTORY):
             track.history[k].stamp = -np.inf
         _conclude(track)
@@ -184,7 +189,8 @@ def _continue(
     """
     for pair in range(len(earlier)):
         before, track = old[earlier[pair]], new[later[pair]]
-        track.id, track.first_seen, track.entry_speed = before.id, before.first_seen, before.entry_speed
+        track.id, track.first_seen = before.id, before.first_seen
+        track.entry_speed, track.entry_pace = before.entry_speed, before.entry_pace
         east, north = track.position[0] - before.moved_from[0], track.position[1] - before.moved_from[1]
         if math.hypot(east, north) > 2 * track.position_error + _DISPLACED:
             track.moved_at = track.seen_at

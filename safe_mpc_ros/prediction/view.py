@@ -9,14 +9,18 @@ import shapely
 from numba import njit
 
 from safe_mpc_ros.prediction.ground import boxes_near
-from safe_mpc_ros.prediction.measured import centre_depth
+from safe_mpc_ros.prediction.measured import centre_depth, in_bins
 from safe_mpc_ros.records import Array, Detections
 
 BINS = 1440
 BIN_WIDTH = math.tau / BINS  # a quarter of a degree: a body's radius at 69 m
-OUT_OF_RANGE, OUT_OF_FIELD, UNPROVEN = -1, -2, -3  # what ends the view in a bin, if no side of an outline does
+BIN_EDGES = np.column_stack([np.cos(BIN_WIDTH * np.arange(BINS)), np.sin(BIN_WIDTH * np.arange(BINS))])
+
+# What hides a place, if no side of an outline does. `A_RETURN` is something that a lidar or a grid has measured.
+OUT_OF_RANGE, OUT_OF_FIELD, UNPROVEN, A_RETURN, BLIND = -1, -2, -3, -4, -5
 _FINEST, _COARSEST = 0.02, 0.015  # between points of an edge: m at least, and m for each m from the sensor at most
 _EXPLAINED = 0.5  # m beyond the end of the measured ground within which an outline is named as its cause
+_FULL_TURN = 6.28  # rad, as people round it
 _ARC_BINS = 3  # bins to a point on the edge of the range
 
 
@@ -27,31 +31,24 @@ class Outlines:
     """
 
     def __init__(self, outlines: Sequence[Array], error: float, first_number: int = 0, solid: bool = True) -> None:
-        self.outlines = tuple(np.array(corners, dtype=float) for corners in outlines)
-        counts = [len(corners) for corners in outlines]
+        self.outlines = tuple(outlines)
+        counts = np.array([len(corners) for corners in outlines], dtype=np.intp)
         starts, self._owners = np.concatenate([np.empty((0, 2)), *outlines]), np.repeat(np.arange(len(counts)), counts)
-        following, ends = np.arange(1, len(starts) + 1), np.cumsum(counts, dtype=np.intp)
+        following, ends = np.arange(1, len(starts) + 1), np.cumsum(counts)
         following[ends - 1] = ends - counts
+        inside, is_ring = np.zeros(len(counts)), counts > 2
+        if solid and is_ring.any():
+            numbers = (np.cumsum(is_ring) - 1)[self._owners]
+            rings = shapely.linearrings(starts[is_ring[self._owners]], indices=numbers[is_ring[self._owners]])
+            inside[is_ring] = shapely.is_simple(rings) * np.where(shapely.is_ccw(rings), 1.0, -1.0)
         # (sides, 7): x and y of both ends, the error, the outline's number, and 1 or −1 if it is solid to the
         # left or to the right
-        rings = shapely.linearrings(starts, indices=self._owners) if len(starts) else np.empty(0, dtype=object)
-        self._rings = rings
-        inside = (solid & shapely.is_simple(rings)) * np.where(shapely.is_ccw(rings), 1.0, -1.0)
         errors, numbers = np.full(len(starts), error), self._owners + first_number
         self.sides = np.column_stack([starts, starts[following], errors, numbers, inside[self._owners]])
 
     @cached_property
-    def polygons(self) -> np.ndarray:
-        """The outlines, for shapely."""
-        return np.asarray(shapely.make_valid(shapely.polygons(self._rings))) if self.outlines else self._rings
-
-    @cached_property
-    def _index(self) -> shapely.STRtree:
-        return shapely.STRtree(self.polygons)
-
-    @cached_property
     def _boxes(self) -> Array:
-        return np.asarray(shapely.bounds(self._rings))
+        return np.reshape([[*each.min(axis=0), *each.max(axis=0)] for each in self.outlines], (-1, 4)).astype(float)
 
     @cached_property
     def _first_sides(self) -> np.ndarray:
@@ -60,10 +57,6 @@ class Outlines:
     def near(self, point: Array, distance: float) -> np.ndarray:
         """The indices of the outlines that may be within `distance`."""
         return boxes_near(self._boxes, point.item(0), point.item(1), float(distance))
-
-    def touching(self, shapes: np.ndarray, distance: float) -> np.ndarray:
-        """The indices of those of `shapes` that are within `distance` of an outline."""
-        return np.asarray(self._index.query(shapes, predicate="dwithin", distance=distance)[0])
 
     def sides_near(self, point: Array, distance: float) -> Array:
         """The rows of `sides` for the whole of each of those."""
@@ -76,41 +69,76 @@ class Outlines:
 class View:
     """How far the sensor sees in each direction. Ground is *in view* where a person's centre would be seen.
 
-    `depth` takes each outline as it is given. Nobody is hidden nearer than `sure_depth`, which allows for their errors.
-    If the frame has measured the free ground, that is the view. Outlines then only say where no body fits.
+    `depth` takes each outline as it is given. Nobody is hidden nearer than `sure_depth`, which allows for their errors,
+    except in the blind zone, which reaches out to `blind_depth`. If the frame has measured the free ground, that is
+    the view. Outlines then only say where no body fits.
     """
 
     def __init__(self, frame: Detections, sides: Array, body_radius: float = 0.0, least_radius: float = 0.0) -> None:
         x, y, yaw = frame.sensor
         self.stamp, self.range, self.sides = frame.stamp, float(frame.range), sides
-        self.origin, self.heading = np.array([x, y], dtype=float), np.array([math.cos(yaw), math.sin(yaw)])
+        self.origin, self.confirmation_time = np.array([x, y], dtype=float), frame.confirmation_time
+        self._blur = frame.blur_angle
         self.depth, self.ended_by = np.full(BINS, self.range), np.full(BINS, OUT_OF_RANGE)
-        self.is_all_round = frame.field_of_view >= 6.28  # as people round it
-        if not self.is_all_round:
+        self._filled, self.blind_depth = np.zeros(BINS), np.zeros(BINS)
+        if frame.field_of_view < _FULL_TURN:
             off_axis = np.abs((BIN_WIDTH * (np.arange(BINS) + 0.5) - yaw + math.pi) % math.tau - math.pi)
             blind = off_axis > (frame.field_of_view - BIN_WIDTH) / 2
-            self.depth[blind], self.ended_by[blind] = 0, OUT_OF_FIELD
+            self.depth[blind], self.ended_by[blind], self.blind_depth[blind] = 0, OUT_OF_FIELD, self.range
         self.sure_depth = self.depth.copy()
         _shade(self.depth, self.sure_depth, self.ended_by, sides, self.origin)
         self.is_measured = len(frame.free_range) > 0
         if self.is_measured:
-            in_field, shadows = self.ended_by != OUT_OF_FIELD, self.depth
-            depth = np.minimum(centre_depth(frame, BINS, body_radius, least_radius), self.range) * in_field
-            self.ended_by[(self.ended_by == OUT_OF_RANGE) | (shadows > depth + _EXPLAINED)] = UNPROVEN
-            self.ended_by[depth == self.range], self.ended_by[depth == 0] = OUT_OF_RANGE, OUT_OF_FIELD
-            # Where the free ground reaches a solid outline, whoever is hidden is beyond its far face.
-            to_solid, beyond_solid = np.full((2, BINS), np.inf)
-            _shade(to_solid, beyond_solid, self.ended_by.copy(), sides[sides[:, 6] != 0], self.origin)
-            self.depth = depth
-            self.sure_depth = np.where(depth >= to_solid, np.clip(beyond_solid, depth, self.range), depth)
-            self.range = float(depth.max())
+            self._measure(frame, body_radius, least_radius)
+        self.has_blind_zone = bool(self.blind_depth.any())
 
     def edge(self, body_radius: float) -> Array:
         """(points, 4): discs that cover the edge of the view wherever a body fits. Anybody hidden must come this way.
 
         The columns are x, y, the radius, and what hides the ground there: an outline's number, or a constant above.
         """
-        return _edge(self.depth, self.ended_by, self.sides, self.origin, body_radius, self.is_measured)
+        discs = _edge(self.depth, self._filled, self.ended_by, self.sides, self.origin, body_radius, self.is_measured)
+        if self._blur:
+            discs[:, 2] += self._blur * np.hypot(*(discs[:, :2] - self.origin).T)
+        return discs
+
+    def hidden_under(self, rectangles: Array, margin: float, body_radius: float) -> Array:
+        """Like `edge`, those of some places in and `margin` round `rectangles` that are hidden, and have room."""
+        depths = np.maximum(self.depth, self._filled), self.blind_depth, self.ended_by
+        return _hidden_under(rectangles, margin, *depths, self.range, self.sides, self.origin, body_radius)
+
+    def is_blind(self, points: Array) -> np.ndarray:
+        """Whether each of (points, 2) is in the blind zone."""
+        distances, bins = self._polar(points)
+        return np.asarray(distances < self.blind_depth[bins])
+
+    def is_hidden(self, points: Array) -> np.ndarray:
+        """Whether somebody could be at each of (points, 2) and not be seen."""
+        distances, bins = self._polar(points)
+        return np.asarray((distances < self.blind_depth[bins]) | (distances >= self.sure_depth[bins]))
+
+    def _polar(self, points: Array) -> tuple[Array, np.ndarray]:
+        east, north = (points - self.origin).T
+        return np.hypot(east, north), np.floor(np.arctan2(north, east) / BIN_WIDTH).astype(np.intp) % BINS
+
+    def _measure(self, frame: Detections, body_radius: float, least_radius: float) -> None:
+        """Take the view from the frame's free ground. The outlines' shadows only name what ends it."""
+        in_field, shadows, yaw = self.ended_by != OUT_OF_FIELD, self.depth, frame.sensor[2]
+        depth = np.minimum(centre_depth(frame, BINS, body_radius, least_radius), self.range) * in_field
+        is_unexplained = in_field & ((self.ended_by == OUT_OF_RANGE) | (shadows > depth + _EXPLAINED))
+        self.ended_by[is_unexplained] = UNPROVEN
+        if len(frame.filled_range):
+            self._filled = in_bins(frame.filled_range, yaw, BINS).min(axis=0) * in_field
+            self.ended_by[is_unexplained & in_bins(frame.occupied, yaw, BINS).any(axis=0)] = A_RETURN
+        if len(frame.blind_range):
+            blind = in_bins(frame.blind_range, yaw, BINS).max(axis=0) - least_radius
+            self.blind_depth = np.maximum(self.blind_depth, blind)
+        self.ended_by[depth == self.range] = OUT_OF_RANGE
+        # Where the free ground reaches a solid outline, whoever is hidden is beyond its far face.
+        to_solid, beyond_solid = np.full((2, BINS), np.inf)
+        _shade(to_solid, beyond_solid, self.ended_by.copy(), self.sides[self.sides[:, 6] != 0], self.origin)
+        sure_depth = np.where(depth >= to_solid, np.clip(beyond_solid, depth, self.range), depth)
+        self.depth, self.sure_depth, self.range = depth, np.maximum(sure_depth, self._filled), float(depth.max())
 
     def outline(self) -> Array:
         """The ground in view, for display."""
@@ -172,10 +200,13 @@ def _shade(depth: Array, sure_depth: Array, ended_by: np.ndarray, sides: Array, 
 
 
 @njit(cache=True)
-def _edge(depth: Array, ended_by: np.ndarray, sides: Array, origin: Array, body_radius: float, measured: bool) -> Array:
+def _edge(
+    depth: Array, filled: Array, ended_by: np.ndarray, sides: Array, origin: Array, body_radius: float, measured: bool
+) -> Array:
     """The edge runs along the range's arc, and along a ray wherever the depth steps from one bin to the next.
 
     If the depth is `measured`, it need not end at an outline, so the end of every bin is part of the edge.
+    No body fits between a bin's depth and its `filled` range.
     """
     points = [(0.0, 0.0, 0.0, 0.0) for _ in range(0)]
     farthest = depth.max()
@@ -185,7 +216,7 @@ def _edge(depth: Array, ended_by: np.ndarray, sides: Array, origin: Array, body_
             middle = bearing + _ARC_BINS * BIN_WIDTH / 2
             x, y = origin[0] + farthest * math.cos(middle), origin[1] + farthest * math.sin(middle)
             points.append((x, y, farthest * _ARC_BINS * BIN_WIDTH / 2, float(OUT_OF_RANGE)))
-        elif measured and ended_by[this] != OUT_OF_RANGE and depth[this] > 0:
+        elif measured and ended_by[this] != OUT_OF_RANGE and depth[this] > filled[this]:
             middle, radius, cause = bearing + BIN_WIDTH / 2, depth[this] * BIN_WIDTH / 2, ended_by[this]
             x, y = origin[0] + depth[this] * math.cos(middle), origin[1] + depth[this] * math.sin(middle)
             if room_at(sides, x, y, body_radius) + radius >= body_radius:
@@ -197,7 +228,7 @@ def _edge(depth: Array, ended_by: np.ndarray, sides: Array, origin: Array, body_
         if not measured and ended_by[this] == ended_by[before] and 2 * end * BIN_WIDTH + sides[cause, 4] < body_radius:
             continue  # the step is along one side, and too near to it for a body
         error, cos, sin = sides[cause, 4] if cause >= 0 and not measured else 0.0, math.cos(bearing), math.sin(bearing)
-        distance, hider = corner, sides[cause, 5] if cause >= 0 else float(cause)
+        distance, hider = max(corner, filled[nearer]), sides[cause, 5] if cause >= 0 else float(cause)
         while distance < end:
             # Points are close where the body only just fits, since the first such place is what limits the car.
             coarsest = max(_COARSEST * distance, 4 * _FINEST)
@@ -215,3 +246,29 @@ def _edge(depth: Array, ended_by: np.ndarray, sides: Array, origin: Array, body_
     for i, point in enumerate(points):
         table[i] = point
     return table
+
+
+@njit(cache=True)
+def _hidden_under(
+    rectangles: Array,
+    margin: float,
+    depth: Array,
+    blind_depth: Array,
+    ended_by: np.ndarray,
+    farthest: float,
+    sides: Array,
+    origin: Array,
+    body_radius: float,
+) -> Array:
+    found, count = np.zeros((3 * len(rectangles), 4)), 0
+    for k in range(len(rectangles)):
+        for side in (-1, 0, 1):
+            across = side * (rectangles[k, 5] + margin)
+            x, y = rectangles[k, 0] - across * rectangles[k, 3], rectangles[k, 1] + across * rectangles[k, 2]
+            distance, direction = math.hypot(x - origin[0], y - origin[1]), bin_of(x - origin[0], y - origin[1])
+            cause = BLIND if distance < blind_depth[direction] else ended_by[direction]
+            is_hidden = cause == BLIND or (cause != OUT_OF_RANGE and depth[direction] <= distance < farthest)
+            if is_hidden and room_at(sides, x, y, body_radius) >= body_radius:
+                found[count, 0], found[count, 1], found[count, 3] = x, y, sides[cause, 5] if cause >= 0 else cause
+                count += 1
+    return found[:count]

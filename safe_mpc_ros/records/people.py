@@ -38,7 +38,9 @@ class Detections:
     errors: Array = field(default_factory=no_points)  # (people, 2)
     road_user_errors: Array = field(default_factory=lambda: np.empty((0, 3)))  # the third is of the heading
     confirmation_time: float = 0.0  # s for which somebody may be in view and not be reported; likewise
+    outline_error: float = 0.0  # m; likewise
     standing: Array = field(default_factory=no_points)  # (things, 2) that have never moved, and may be people
+    standing_speeds: Array = field(default_factory=lambda: np.empty(0))  # (things,) that each may have unnoticed
     # For each sector of `free_range`: where the free ground begins, and how far beyond its end what stands there
     # leaves no room for anybody who is not reported.
     blind_range: NDArray[np.float32] = field(default_factory=_no_ranges)
@@ -82,7 +84,6 @@ class Conflicts:
     broken_bounds: tuple[str, ...] = ()  # the names of the bounds that this tick found broken
     fault: str = ""  # why nothing can be predicted; empty when healthy
     seen_reach_time: Array = field(default_factory=lambda: np.empty(0))  # `reach_time` without hidden people, flat
-    occlusion: str = ""  # what hides what, where hidden people are soonest in the car's way
     sources: Array = field(default_factory=no_points)  # (cells, 2) where each cell's cause is now; NaN if nowhere
     junctions: tuple[Junction, ...] = ()
     leader_speed: float = 0.0  # at which the first cell whose cause is a leader is expected to move on

@@ -32,10 +32,15 @@ class LidarSettings(Section):
         le=0.6,
     )
     headroom: float = setting(2.2, "m", "The car drives under anything higher than this, such as a branch.", ge=2, le=6)
-    blind_zone: float = setting(
-        2.5,
-        "m",
-        "The free ground must begin within this distance of the car. Otherwise that direction is blind.",
-        ge=0,
-        le=5,
+    position_error: float = setting(
+        0.1, "m", "Greatest error of a centre or a box that is found in a sweep or a grid.", ge=0, le=1
+    )
+    is_compensated: bool = setting(
+        False,
+        "",
+        "A cloud whose points have no times is already compensated for the car's motion. Otherwise the error that "
+        "this motion can cause is allowed for.",
+    )
+    grid_delay: float = setting(
+        0.5, "s", "How long a cell of your own occupancy grid may read free after it was last seen free.", ge=0, le=3
     )

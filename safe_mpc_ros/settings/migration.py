@@ -6,6 +6,7 @@ from typing import Any
 # Settings that are gone, each with the reason that a user is given.
 REMOVED: dict[str, str] = {
     "control.proceed_after": "it drove outside the guarantee; safety.contact_speed gets past cover within it",
+    "lidar.blind_zone": "the blind zone follows from the mounting and the beams",
     "prediction.entrance_time": "people may come onto a walkway anywhere",
     "prediction.parked_vehicles": "people are expected behind cover of any shape",
 }

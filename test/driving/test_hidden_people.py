@@ -184,14 +184,14 @@ def test_with_permission_the_car_proceeds_at_walking_pace_and_still_stops_for_so
     assert "proceeded outside the guarantee" in run.summary.verdict
 
 
-def test_where_a_runner_has_gone_behind_close_cover_the_car_waits_and_says_so():
+def test_where_a_runner_has_gone_behind_close_cover_the_car_waits_for_the_lost_time_and_says_so():
     van = [[20, -4], [26, -4], [26, -2], [20, -2]]
     runner = {"track": [[0, 14, -7], [4, 23.6, -6], [5, 24.8, -6], [30, 24.8, -6]]}
-    site = straight(40, 5, occluders=[van], duration=22)
-    assert drive(site).summary.success
-    summary = drive(site | {"pedestrians": [runner]}).summary
-    assert summary.arrival_time is None and not summary.emergencies
-    assert summary.last_reason.endswith("where somebody who was seen running may be")
+    site = straight(40, 5, occluders=[van], duration=30)
+    run = drive(site | {"pedestrians": [runner]}, prediction__lost_time=10)
+    waits = [each.stamp - START_TIME for each in run.decisions if each.command.why.occlusion.has_runner]
+    assert waits and max(waits) < 4 + 10.1
+    assert run.summary.success and not run.summary.emergencies
 
 
 def test_hidden_ground_on_the_route_counts_as_far_as_the_sensor_and_the_lookahead_reach():

@@ -1,7 +1,5 @@
 """Which ground one sweep proves free."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from lidar_scenes import box, changed, is_free, sweep_of
@@ -19,11 +17,11 @@ LIDAR = np.array([3.7, 0, 1.8])
 
 def sight(sweep, settings=None):
     settings = settings or Settings()
-    return swept(sweep, lidar_pose(settings.lidar), settings)
+    return swept(sweep, lidar_pose(settings.lidar), settings).sight
 
 
 def with_returns(sweep, places):
-    return replace(sweep, points=np.vstack([sweep.points, np.array(places) - LIDAR]).astype("f4"))
+    return Sweep(sweep.stamp, np.vstack([sweep.points, np.array(places) - LIDAR]).astype("f4"))
 
 
 def ring_of_people(count=40):
@@ -83,7 +81,25 @@ def test_branches_the_cars_own_roof_and_lone_returns_are_not_obstacles():
     )
     dust = [[3.7 + 6 * np.cos(bearing), 6 * np.sin(bearing), 1.0] for bearing in np.linspace(-2, 2, 20)]
     assert not sight(with_returns(sweep_of(), [*branches, *roof, *dust])).occupied.any()
-    assert is_free(sight(with_returns(sweep_of(), branches - [0, 0, 1])), (15, 0)) == [False]
+    assert is_free(sight(with_returns(sweep_of(), random.uniform([10, -2, 0.6], [11, 2, 1], (2000, 3)))), (15, 0)) == [
+        False
+    ]
+
+
+@pytest.mark.parametrize(("drops", "returns"), [(30, 2), (300, 1)], ids=["dual returns", "heavy"])
+def test_rain_ends_no_free_ground(drops, returns):
+    points, random = sweep_of().points, np.random.default_rng(1)
+    reach = np.linalg.norm(points, axis=1)
+    rows = random.choice(np.flatnonzero(reach > 8), drops, replace=False)
+    points[rows] *= (random.uniform(1.5, 7, drops) / reach[rows])[:, None]
+    measured = swept(Sweep(1.0, np.repeat(points, returns, axis=0)), lidar_pose(Settings().lidar), Settings())
+    assert not measured.sight.occupied.any()
+    assert len(measured.returns) < drops / 50
+
+
+def test_what_floats_beside_the_cars_body_travels_with_it():
+    outrigger = np.random.default_rng(0).uniform([3, 1.1, 1.5], [3.6, 2.2, 1.7], (300, 3))
+    assert not len(swept(with_returns(sweep_of(), outrigger), lidar_pose(Settings().lidar), Settings()).returns)
 
 
 def test_a_tilted_and_turned_lidar_sees_the_same():
@@ -95,7 +111,7 @@ def test_a_tilted_and_turned_lidar_sees_the_same():
 
 def test_a_cloud_that_has_been_moved_into_base_link_is_traced_from_the_lidar():
     sweep = sweep_of(people=[[12, 3]])
-    moved = swept(Sweep(1.0, sweep.points + LIDAR.astype("f4"), "base_link"), np.eye(4), Settings())
+    moved = swept(Sweep(1.0, sweep.points + LIDAR.astype("f4"), "base_link"), np.eye(4), Settings()).sight
     assert np.mean(np.abs(moved.far - sight(sweep).far) < 0.01) > 0.98
 
 

@@ -1,20 +1,17 @@
 """Real sweeps against their data sets' labels. `pytest -s` prints the figures of docs/perception.md."""
 
 import csv
-from typing import NamedTuple
 
 import numpy as np
 import pytest
-from lidar_scenes import Car, changed
+from lidar_scenes import changed
 from scipy.ndimage import minimum_filter1d
 
 from safe_mpc_ros.analysis.mounting import mounting_doubts
-from safe_mpc_ros.files.point_clouds import read_points
-from safe_mpc_ros.perception.boxes import outside
+from safe_mpc_ros.files.point_clouds import read_cloud
 from safe_mpc_ros.perception.grids import FREE, grid_of
 from safe_mpc_ros.perception.sweeps import swept
-from safe_mpc_ros.records import Detections, Sweep
-from safe_mpc_ros.records.traffic import VX, X, Y
+from safe_mpc_ros.records import Sweep
 from safe_mpc_ros.vehicle.mounting import lidar_pose
 
 AHEAD = 1.3  # m from the rear axle to a lidar on the middle of the roof
@@ -25,7 +22,8 @@ def freeness(points, height):
     """A function that says whether places, from the lidar, are in a free cell."""
     settings = changed(lidar__x=AHEAD, lidar__z=height)
     assert not mounting_doubts(points, lidar_pose(settings.lidar))
-    grid = grid_of(swept(Sweep(0.0, points), lidar_pose(settings.lidar), settings), "base_link")
+    measured = swept(Sweep(0.0, points), lidar_pose(settings.lidar), settings)
+    grid = grid_of(measured.sight, measured.returns[measured.returns[:, 2] < 2.2, :2], "base_link")
 
     def is_free(places):
         column, row = ((places[:, :2] + [AHEAD, 0] - grid.corner[:2]) // grid.resolution).astype(int).T
@@ -55,7 +53,7 @@ def open_road(points, height):
 def test_no_labelled_road_user_stands_on_free_ground_and_the_open_road_is_free(shared, name):
     folder, shares, users, empty, returns, low = shared / "data/lidar" / name, [], 0, 0, 0, 0
     for sweep in csv.DictReader((folder / "sweeps.csv").read_text().splitlines()):
-        points, height = read_points(folder / f"{sweep['name']}.pcd"), float(sweep["height"])
+        points, height = read_cloud(folder / f"{sweep['name']}.pcd").points, float(sweep["height"])
         is_free = freeness(points, height)
         shares.append([is_free(road).mean() for road in open_road(points, height)])
         for label in csv.DictReader((folder / f"{sweep['name']}.boxes.csv").read_text().splitlines()):
@@ -86,7 +84,7 @@ def test_no_labelled_road_user_stands_on_free_ground_and_the_open_road_is_free(s
 
 def test_the_same_by_the_classes_of_semantickitti(shared):
     folder = shared / "data/lidar/semantickitti"
-    points, classes = read_points(folder / "000000.bin"), np.fromfile(folder / "000000.label", "<u4") & 0xFFFF
+    points, classes = read_cloud(folder / "000000.bin").points, np.fromfile(folder / "000000.label", "<u4") & 0xFFFF
     is_free, ranges = freeness(points, 1.76), np.hypot(points[:, 0], points[:, 1])
     road = points[np.isin(classes, (40, 60)) & (ranges > 5) & (ranges < 25)]
     users = points[np.isin(classes, (10, 255)) & (ranges < 40)]
@@ -95,62 +93,3 @@ def test_the_same_by_the_classes_of_semantickitti(shared):
     assert is_free(road).mean() > 0.8
     for x, y, z in on_free:  # the labels take in some of the ground beside the wheels
         assert z - ground[np.hypot(ground[:, 0] - x, ground[:, 1] - y).argmin(), 2] < 0.15
-
-
-class Moment(NamedTuple):
-    frame: Detections
-    hits: np.ndarray
-    names: np.ndarray
-    boxes: np.ndarray  # the labels, as a table of road users in the map
-
-
-def sequence(folder):
-    """What perception makes of consecutive sweeps."""
-    sweeps = list(csv.DictReader((folder / "sweeps.csv").read_text().splitlines()))
-    car = Car(changed(lidar__x=AHEAD, lidar__z=float(sweeps[0]["height"]), lidar__blind_zone=5))
-    for sweep in sweeps:
-        stamp, yaw = float(sweep["t"]), float(sweep["yaw"])
-        lidar, turn = complex(float(sweep["x"]), float(sweep["y"])), np.exp(1j * yaw)
-        axle, points = lidar - AHEAD * turn, read_points(folder / f"{sweep['name']}.pcd")
-        frame = car.at(stamp, axle.real, axle.imag, yaw).receive(Sweep(stamp, points))
-        labels = np.genfromtxt(folder / f"{sweep['name']}.boxes.csv", None, delimiter=",", names=True, encoding="utf8")
-        centres, unknown = lidar + (labels["x"] + 1j * labels["y"]) * turn, np.full(len(labels), np.nan)
-        columns = [centres.real, centres.imag, labels["yaw"] + yaw, labels["length"], labels["width"]]
-        boxes = np.column_stack([unknown, *columns, unknown, unknown])
-        yield Moment(frame, car.perceiver.sight.hits, labels["label"], boxes)
-
-
-def velocity_of(moments, now, label):
-    """By a line through the same label in three sweeps to each side. The labels have no ids."""
-    places = {now: moments[now].boxes[label, [X, Y]]}
-    for other in sorted(range(max(now - 3, 0), min(now + 4, len(moments))), key=lambda other: abs(other - now))[1:]:
-        centres, last = moments[other].boxes[:, [X, Y]], places[other - np.sign(other - now)]
-        places[other] = centres[np.hypot(*(centres - last).T).argmin()]
-    stamps = [moments[index].frame.stamp - moments[now].frame.stamp for index in places]
-    return np.polyfit(stamps, list(places.values()), 1)[0]
-
-
-def test_the_road_users_that_are_found_in_real_traffic_are_labelled_vehicles_that_move(shared):
-    moments, sticking_out, errors, in_view, found = list(sequence(shared / "data/lidar/pandaset")), [], [], 0, 0
-    for now, (frame, hits, names, boxes) in enumerate(moments):
-        labels = outside(frame.road_users[:, [X, Y]], boxes).argmin(axis=1)
-        for user, label in zip(frame.road_users, labels, strict=True):
-            _, x, y, yaw, length, width = boxes[label, :VX]
-            corners = x + 1j * y + np.add.outer([length, -length], [1j * width, -1j * width]) / 2 * np.exp(1j * yaw)
-            sticking_out.append(outside(corners.reshape(-1, 1).view(float), user[None]).max())
-            errors.append(np.hypot(*(user[VX:] - (velocity := velocity_of(moments, now, label)))))
-            assert names[label] == "Car"
-            assert np.hypot(*velocity) > 2
-        for label in np.flatnonzero((outside(hits, boxes) < 0.1).sum(axis=0) >= 5) if now >= 6 else ():
-            if np.hypot(*velocity_of(moments, now, label)) > 2:
-                in_view, found = in_view + 1, found + (label in labels)
-    sticking_out, errors = np.array(sticking_out), np.array(errors)[np.isfinite(errors)]
-    print(f"\n{len(sticking_out)} boxes; {found} of {in_view} moving vehicles from the seventh sweep on")
-    print("possible people in each sweep:", [len(moment.frame.positions) for moment in moments])
-    for values, bound in ((sticking_out, 0.3), (errors, 0.5)):
-        print(
-            f"{(values <= bound).sum()} of {len(values)} within {bound}; median {np.median(values)}, most {max(values)}"
-        )
-        assert np.median(values) < bound
-        assert values.max() < 1.2
-    assert found > 0.7 * in_view

@@ -5,18 +5,20 @@ import math
 import numpy as np
 import pytest
 import shapely
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import dijkstra
 
 from safe_mpc_ros.prediction.footprints import as_polygons
 from safe_mpc_ros.prediction.gaps import gaps_to
-from safe_mpc_ros.prediction.hidden.field import Field
-from safe_mpc_ros.prediction.hidden.raster import BRISK, CELL, CELL_RADIUS, SIZE, SOLID, Raster
+from safe_mpc_ros.prediction.ground import Strips
+from safe_mpc_ros.prediction.hidden.field import Field, Ground
 from safe_mpc_ros.prediction.reach import reach_times, sources
 from safe_mpc_ros.prediction.view import BIN_WIDTH, BINS, Outlines, View
 from safe_mpc_ros.records import Detections
 
-NOBODY = np.empty((0, 2))
+NOBODY, NOTHING = np.empty((0, 2)), Outlines((), 0.0)
+
+
+def view_from(pose, reach):
+    return View(Detections(0.0, pose, reach, math.tau, NOBODY, NOBODY), NOTHING.sides)
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -38,44 +40,39 @@ def test_many_sources_are_as_soon_as_the_soonest_of_them_alone(seed):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_a_cell_is_hidden_if_any_of_it_is_and_not_if_it_is_well_in_view(seed):
-    random, nothing = np.random.default_rng(seed), Outlines((), 0.0)
-    view = View(Detections(7.0, random.uniform(-9, 9, 3), 50.0, math.tau, NOBODY, NOBODY), nothing.sides)
+def test_the_field_holds_all_hidden_ground_and_none_that_is_well_in_view(seed):
+    random = np.random.default_rng(seed)
+    view = view_from(random.uniform(-900, 900, 3), 50.0)
     for first in random.integers(BINS, size=12):
         view.sure_depth[np.arange(first - random.integers(1, 90), first)] = random.uniform(3, 50)
-    raster = Raster(nothing, (), 0.3)
-    raster.follow(view)
-    raster.hidden_at[:] = 0
-    raster.look(view, view.stamp)
-    offsets = random.uniform(-60, 60, (200_000, 2))
+    ground = Ground(NOTHING, (), 0.3)
+    field = Field(ground, 1.5, 2.5, is_open=True)
+    field.advance(0.0, 0.0, ground.look(view), np.empty((0, 3)), is_vouched=False)
+    offsets = random.uniform(-70, 70, (200_000, 2))
     bins, distance = (np.arctan2(*offsets.T[::-1]) // BIN_WIDTH).astype(int), np.hypot(*offsets.T)
-    marked = raster.hidden_at[raster.cells_of(view.origin + offsets)] == 7
-    assert marked[distance >= view.sure_depth[bins]].all()
+    is_held = field.holds(np.column_stack([view.origin + offsets, 0 * distance]))
+    assert is_held[distance >= view.sure_depth[bins]].all()
     least_around = np.min([np.roll(view.sure_depth, shift) for shift in range(-15, 16)], axis=0)
-    assert not marked[(distance > 12) & (distance + 2 * CELL_RADIUS < least_around[bins])].any()
+    assert not is_held[(distance > 12) & (distance + 0.45 < least_around[bins])].any()
 
 
-def test_the_field_spreads_as_scipys_dijkstra_does_up_to_the_rasters_border():
-    random, raster, side = np.random.default_rng(0), Raster(Outlines((), 0.0), (), 0.3), 40
-    raster.kind[:] = SOLID
-    kind = raster.kind[:side, -side:] = random.choice(3, (side, side), p=[0.5, 0.3, 0.2])
-    kind[20, 20] = raster.kind[20, SIZE - side + 20] = BRISK
-    field = Field(raster, 1.5, 2.5, 5.0, np.inf)
-    field.times[20, SIZE - side + 20] = raster.hidden_at[20, SIZE - side + 20] = 10.0
-    assert field.spread(10.0)
+@pytest.mark.parametrize("period", [0.05, 0.1, 0.37])
+@pytest.mark.parametrize(("may_run", "speed"), [(False, 1.5), (True, 2.5)])
+def test_the_field_spreads_as_fast_as_people_and_little_faster_but_not_through_a_wall(may_run, speed, period):
+    everywhere = Strips(np.array([[0.0, 0, 1, 0, 60, 60]])[: int(may_run)])
+    ground = Ground(Outlines([np.array([[3.0, -40], [3.1, -40], [3.1, 40], [3, 40]])], 0.0), (everywhere,), 0.3)
+    field, stamps = Field(ground, 1.5, 2.5, is_open=False), np.arange(0, 4, period)
+    for stamp in stamps:  # the sensor drives off, and sees nothing
+        shift = ground.look(view_from(np.array([5 * stamp, 30, 0]), 0.01))
+        field.advance(stamp, stamp, shift, np.array([[0.0, 0, 0]])[: int(stamp == 0)], is_vouched=False)
+    ways = np.exp(1j * np.linspace(np.pi / 2, 3 * np.pi / 2, 90))
 
-    i, j = np.indices((side, side)).reshape(2, -1)
-    moves = []
-    for east, north in ((a, b) for a in range(-2, 3) for b in range(-2, 3) if math.gcd(a, b) == 1):
-        k, m = (i + east) % side, (j + north) % side
-        possible = (k == i + east) & (m == j + north) & (kind[k, m] != SOLID)
-        speed = np.where((kind[i, j] == BRISK) | (kind[k, m] == BRISK), 2.5, 1.5)
-        moves.append(np.array([CELL * math.hypot(east, north) / 1.03 / speed, i * side + j, k * side + m])[:, possible])
-    seconds, *ends = np.hstack(moves)
-    soonest = dijkstra(coo_array((seconds, np.array(ends, dtype=np.int32)), (side**2, side**2)), indices=20 * side + 20)
-    expected = 10 + np.minimum(soonest, 5).reshape(side, side) - 2 * CELL_RADIUS / 1.5
-    expected[20, 20] = 10
-    np.testing.assert_allclose(field.times[:side, -side:], expected, rtol=0, atol=1e-9)
+    def holds(points):
+        return field.holds(np.column_stack([points.real, points.imag, 0 * points.real]))
+
+    assert holds(ways * speed * stamps[-1]).all()
+    assert not holds(ways * (1.13 * speed * stamps[-1] + 0.6)).any()
+    assert holds(np.array([2.5 + 0j, 3.6 + 0j])).tolist() == [True, False]
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -13,7 +13,6 @@ import shapely
 from drives import scenario_of, straight
 
 from safe_mpc_ros.prediction.predictor import Predictor
-from safe_mpc_ros.prediction.tracks import Tracker
 from safe_mpc_ros.records import Cause, Detections, VehicleState
 from safe_mpc_ros.settings import Settings
 
@@ -41,8 +40,11 @@ def site(name):
 class Watch:
     """Feeds a predictor what a sensor on a car at `speed` would see. `noise` adds errors as large as the bounds."""
 
-    def __init__(self, name, speed=0.0, start=0.0, noise=None, **changes):
-        self.predictor = Predictor(Settings().changed({f"prediction.{k}": v for k, v in changes.items()}), site(name))
+    def __init__(self, name, speed=0.0, start=0.0, noise=None, contact_speed=0, **changes):
+        changes = {f"prediction.{key}": value for key, value in changes.items()} | {
+            "safety.contact_speed": contact_speed
+        }
+        self.predictor = Predictor(Settings().changed(changes), site(name))
         self.solid = shapely.MultiPolygon([shapely.Polygon(outline) for outline in site(name).occluders])
         self.t, self.speed, self.start, self.noise = -STEP, speed, start, noise
 
@@ -131,24 +133,25 @@ def test_a_car_that_may_stray_as_far_as_a_fence_may_touch_somebody_behind_it(is_
     assert times[~touches].min() > 3
 
 
-def test_a_person_on_a_pavement_matters_only_where_an_edge_leads_into_the_lane():
-    assert reach_time(Watch("pavement").tick((30 - 4j, 1.3)), 29) > 7
-    conflicts = Watch("branch").tick((36 - 6j, 1.3))
-    assert reach_time(conflicts, 30) > 7
-    assert 2 < reach_time(conflicts, 39) < 4
+def test_somebody_on_a_pavement_is_not_trusted_to_stay_on_it():
+    walker = (30 - 4j, 1.3)
+    assert reach_time(Watch("pavement").tick(walker), 29) == reach_time(Watch("open").tick(walker), 29) < 2
 
 
-def test_somebody_measured_at_a_walkways_edge_may_really_walk_beside_it():
-    beside = 39 - 0.8  # and measured 0.4 m nearer to the walkway's middle
-    conflicts = Watch("crosswalk", position_error=0.45).tick((beside + 0.4 - 4j, 1.5j))
-    assert reach_time(conflicts, beside - 0.3 - 3.9) < (4 - 1.3) / 1.5
+def test_with_a_contact_speed_there_are_tables_for_the_walkways_and_for_those_who_keep_their_course():
+    def times(name, person, s):
+        conflicts = Watch(name, contact_speed=3).tick(person)
+        cell = round((s - conflicts.start) / conflicts.spacing)
+        tables = conflicts.reach_time, conflicts.walkway_reach_time, conflicts.course_reach_time
+        assert (tables[0] <= np.minimum(*tables[1:])).all()
+        return [table[0, cell] for table in tables]
 
-
-def test_somebody_who_walks_off_the_end_of_a_crosswalk_breaks_no_bound():
-    watch = Watch("crosswalk")
-    ticks = [watch.tick((40 + 4j + 1.5j * STEP * tick, 1.5j)) for tick in range(80)]
-    assert not any(conflicts.broken_bounds for conflicts in ticks)
-    assert reach_time(ticks[0], 45) < 7
+    anyhow, along, on_course = times("pavement", (30 - 4j, 1.3), 29)
+    assert anyhow < 2 and min(along, on_course) > 7
+    anyhow, along, on_course = times("branch", (36 - 6j, 1.3), 39)
+    assert anyhow <= along < 4 and on_course > 7
+    assert times("open", (30 - 6j, 1.3j), 29)[2] == pytest.approx((6 - 1 - 0.3 - 0.15 - 0.1 - 0.1) / 1.45, abs=0.02)
+    assert times("open", (30 - 6j, 0), 72)[2] == 0  # beyond the range, anything may stand in the way
 
 
 def test_a_hidden_walkway_holds_a_virtual_pedestrian():
@@ -208,7 +211,6 @@ def test_ground_out_of_range_is_hidden():
         ("open", lambda t: [30 - 3j] if t > 1 else [], "appeared"),
         ("open", lambda t: [(30 - 12j + 1j * max(t - 1, 0) * 2.4, 2.4j * (t > 1))], "acceleration"),
         ("open", lambda t: [(30 - 14j + 1j * (2 * t + 0.75 * t * t), 1j * (2 + 1.5 * t))], "speed"),
-        ("pavement", lambda t: [(30 - 4j + 0.5j * t * t, 1j * t)], "left_walkway"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
@@ -234,13 +236,3 @@ def test_without_a_usable_frame_nothing_counts_as_seen(frame, fault):
     conflicts = Predictor(Settings(), site("open")).step(0, VehicleState(0, 0, 0, 0, 0, 0, 0, 0, np.zeros(3)), frame)
     assert fault in conflicts.fault
     assert (conflicts.reach_time == 0).all()
-
-
-def test_where_two_paths_cross_it_is_the_person_who_is_missed_who_coasts():
-    def frame(stamp, positions, velocities):
-        return Detections(stamp, np.zeros(3), 60.0, math.tau, np.array(positions), np.array(velocities))
-
-    tracker, nowhere = Tracker(Settings().prediction), np.empty((0, 6))
-    tracker.update(frame(0.0, [[10.0, 0.0], [10.1, 0.0]], [[0.0, 2.0], [0.0, -2.0]]), nowhere)
-    tracker.update(frame(0.05, [[10.0, 0.0]], [[0.0, -2.0]]), nowhere)  # the second, with 0.14 m of noise
-    assert sorted(tracker.tracks.velocity[:, 1]) == [-2, 2]

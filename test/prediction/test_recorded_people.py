@@ -9,7 +9,6 @@ import shapely
 
 from safe_mpc_ros.prediction.predictor import Predictor
 from safe_mpc_ros.prediction.reach import reach
-from safe_mpc_ros.prediction.tracks import Tracks
 from safe_mpc_ros.records import Detections, VehicleState
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.site.scenario import load_scenario
@@ -32,10 +31,9 @@ def share_within_bounds(people, seconds, bounds):
     for _, positions, velocities in people:
         ahead = np.arange(1, round(seconds / PERIOD) + 1)
         starts = np.arange(0, len(positions) - len(ahead), 5)
-        seen = Tracks.detected(positions[starts], velocities[starts], 0.0, bounds.velocity_error)
-        moved = (positions @ [1, 1j])[starts[:, None] + ahead] - (seen.position @ [1, 1j])[:, None]
-        approach = ((seen.velocity @ [1, 1j])[:, None, None] * DIRECTIONS.conj()).real + bounds.velocity_error
-        top_speed = seen.top_speed(bounds)[:, None, None]
+        moved = (positions @ [1, 1j])[starts[:, None] + ahead] - (positions[starts] @ [1, 1j])[:, None]
+        approach = ((velocities[starts] @ [1, 1j])[:, None, None] * DIRECTIONS.conj()).real + bounds.velocity_error
+        top_speed = np.maximum(np.hypot(*velocities[starts].T) + bounds.speed_headroom, bounds.max_speed)[:, None, None]
         allowed = bounds.position_error + reach(PERIOD * ahead[:, None], approach, top_speed, bounds.max_acceleration)
         inside += ((moved[..., None] * DIRECTIONS.conj()).real <= allowed).all(axis=(1, 2)).tolist()
     return np.mean(inside)

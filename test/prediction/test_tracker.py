@@ -23,7 +23,7 @@ def follow(frames):
     tracker = Tracker(Settings())
     for each in frames:
         tracker.update(each, 0.5)
-    return tracker.tracks
+    return tracker.tracks.view(np.recarray)
 
 
 def car(x, velocity=UNKNOWN, yaw=0.0, length=4.5):
@@ -87,3 +87,8 @@ def test_braking_is_measured_and_too_much_of_it_is_a_broken_bound():
 def test_whoever_is_missed_stays_as_last_seen_for_the_lost_time():
     assert follow([frame(0, [3, 4, 1, 0]), frame(4.9)]).position.tolist() == [[3, 4]]
     assert len(follow([frame(0, [3, 4, 1, 0]), frame(5.1)])) == 0
+
+
+def test_where_two_paths_cross_it_is_the_person_who_is_missed_who_coasts():
+    tracks = follow([frame(0, [[10, 0, 0, 2], [10.1, 0, 0, -2]]), frame(0.05, [10, 0, 0, -2])])  # with 0.14 m of noise
+    assert sorted(tracks.velocity[:, 1]) == [-2, 2]

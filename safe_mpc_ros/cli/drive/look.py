@@ -1,5 +1,6 @@
 """safe-mpc look"""
 
+import math
 from pathlib import Path
 from typing import Annotated
 
@@ -28,49 +29,57 @@ def look(
     import numpy as np
 
     from safe_mpc_ros.analysis import ground_map
-    from safe_mpc_ros.analysis.mounting import mounting_doubts
+    from safe_mpc_ros.analysis.mounting import from_viewpoint, mounting_doubts
     from safe_mpc_ros.files.output import prepare_output
-    from safe_mpc_ros.files.point_clouds import SUFFIXES, read_points
+    from safe_mpc_ros.files.point_clouds import SUFFIXES, read_cloud
     from safe_mpc_ros.messages.bags import BagReader
     from safe_mpc_ros.messages.placing import Placer
-    from safe_mpc_ros.perception.beams import blind_limits
-    from safe_mpc_ros.perception.coverage import blind_arcs, covered
     from safe_mpc_ros.perception.grids import FREE, grid_of
-    from safe_mpc_ros.perception.shapes import shapes_of
     from safe_mpc_ros.perception.sweeps import from_lidar, swept
+    from safe_mpc_ros.perception.things import things_if_still
     from safe_mpc_ros.records import Scan, Sweep
     from safe_mpc_ros.settings import load_settings
-    from safe_mpc_ros.site.schema import Sensor
 
     bag = None if sweep_file.suffix.lower() in SUFFIXES else BagReader(sweep_file, remap or ())
     settings = load_settings(params, assignments or (), bag.settings if bag else None)
     placer = Placer(settings)
     if bag:
         placer.take(bag.transforms)
-    sweep = bag.sweep_at(at) if bag else Sweep(0.0, read_points(sweep_file))
+    if bag:
+        sweep, on_car = bag.sweep_at(at), None
+    else:
+        points, on_car = from_viewpoint(read_cloud(sweep_file))
+        sweep = Sweep(0.0, points)
     try:
-        mounting = placer.mounting(sweep.frame)
-        sight = swept(sweep, mounting, settings)
+        mounting = placer.mounting(sweep.frame) if on_car is None else on_car
+        measured = swept(sweep, mounting, settings)
     except InputError as error:
         raise InputError(f"{sweep_file}: the sweeps cannot be used, since {error}") from None
     points, mounting = from_lidar(sweep, mounting, settings)
     points = points[np.isfinite(points).all(axis=1)]
     doubts = [] if isinstance(sweep, Scan) else mounting_doubts(points, mounting)
-    begin_by = blind_limits(settings, sight.origin)
-    for arc in blind_arcs(covered(sight, begin_by, Sensor()), Sensor())[:3]:
-        doubts.append(f"no ground is proven free within lidar.blind_zone of the car {arc}")
-    grid, (faces, people) = grid_of(sight, "base_link"), shapes_of(sight, np.zeros_like(sight.occupied))
+    sight = measured.sight
+    doubts += [f"no ground is proved free {arc}" for arc in sight.blind_arcs(math.tau)[:3]]
+    obstacles = measured.returns[measured.returns[:, 2] < settings.lidar.headroom, :2]
+    grid, things = grid_of(sight, obstacles, "base_link"), things_if_still(measured, settings)
 
     prepare_output(out, overwrite, ground_map.OUTPUTS)
     ground_map.write_map(grid, out)
     returns = points @ mounting[:2, :3].T + mounting[:2, 3]
-    ground_map.draw(grid, returns, faces, people, settings, sweep_file.name, out / "ground.png")
+    ground_map.draw(
+        grid,
+        returns,
+        np.reshape(things.obstacles, (-1, 2, 2)),
+        things.standing,
+        settings,
+        sweep_file.name,
+        out / "ground.png",
+    )
     for doubt in doubts:
         typer.echo(f"warning: {doubt}", err=True)
-    blind_zone = (sight.near - begin_by).max() + settings.lidar.blind_zone
     typer.echo(
         f"{len(points):,} returns: {(grid.cells == FREE).sum() * grid.resolution**2:,.0f} m² are free, from at most "
-        f"{max(blind_zone, 0):.1f} m off the car. "
-        f"{len(faces)} faces are structure, and {len(people)} things may be people.\n"
+        f"{sight.near.max():.1f} m off the lidar. "
+        f"{len(things.obstacles)} faces are structure, and {len(things.standing)} things may be people.\n"
         f"picture: {out / 'ground.png'}\nmap: {out / 'ground.yaml'}"
     )

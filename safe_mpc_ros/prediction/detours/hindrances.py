@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
-from safe_mpc_ros.prediction.tracks import Tracks
 from safe_mpc_ros.prediction.traffic.users import RoadUser
 from safe_mpc_ros.records import Array
 from safe_mpc_ros.settings import Settings
@@ -94,11 +93,11 @@ class Hindrances:
         for station, offset in zip(*self.placed(np.concatenate(outlines), BESIDE), strict=True):
             yield Hindrance("cover", station, station, offset)
 
-    def people(self, people: Tracks, speed: float) -> Iterator[Hindrance]:
+    def people(self, people: np.ndarray, speed: float) -> Iterator[Hindrance]:
         """Those who stand, or walk along the road; the others count in `delay`. The car is at `speed`."""
-        for index, seen_for in enumerate(people.seen_at - people.first_seen):
-            for station, offset in zip(*self.placed(people.position[index, None], BESIDE), strict=True):
-                velocity = complex(*people.velocity[index]) / np.interp(station, self._stations, self._forward)
+        for index, seen_for in enumerate(people["seen_at"] - people["first_seen"]):
+            for station, offset in zip(*self.placed(people["position"][index, None], BESIDE), strict=True):
+                velocity = complex(*people["velocity"][index]) / np.interp(station, self._stations, self._forward)
                 if abs(velocity.imag) >= _CROSSING:
                     self._crossing.append((station, offset, velocity.imag))
                 elif seen_for >= _STAYING and (span := self._passed(station, velocity.real, speed)):

@@ -10,7 +10,6 @@ from safe_mpc_ros.prediction.detours.candidates import SLOW_PACE, Candidate, Can
 from safe_mpc_ros.prediction.detours.hindrances import BESIDE, Hindrances
 from safe_mpc_ros.prediction.line import Layout, Line
 from safe_mpc_ros.prediction.outlook import Watch
-from safe_mpc_ros.prediction.tracks import Tracks
 from safe_mpc_ros.prediction.traffic.seen import TRACK_LENGTH
 from safe_mpc_ros.prediction.traffic.traffic import Traffic
 from safe_mpc_ros.records import Array, Conflicts, DetourOffer, VehicleState
@@ -59,7 +58,7 @@ class Detours:
         now: float,
         frame_stamp: float,
         state: VehicleState,
-        seen: tuple[Sequence[Array], Sequence[Array], Tracks],
+        seen: tuple[Sequence[Array], Sequence[Array], np.ndarray],
         conflicts_along: Callable[[Watch], Conflicts],
     ) -> DetourOffer | None:
         """`seen` holds the outlines of what stays, those of what may be a vehicle, and the people."""
@@ -82,7 +81,7 @@ class Detours:
         return Watch(line, bounds, float(beside(line.route, np.array(station))))
 
     def _wanted(
-        self, state: VehicleState, outlines: Sequence[Array], unknown: Sequence[Array], people: Tracks
+        self, state: VehicleState, outlines: Sequence[Array], unknown: Sequence[Array], people: np.ndarray
     ) -> list[tuple[Array, str, bool]]:
         """The best detours, each with its reason, and whether it is to be taken even if the car must then wait."""
         site, station, knots = self._layout.site, self.driven.station, self.driven.line.knots

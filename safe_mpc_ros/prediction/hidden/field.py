@@ -1,132 +1,187 @@
-"""The field: for each cell of the ground, the earliest time at which somebody who is not seen could be there."""
+"""The field: the ground on which somebody may be who is not reported. It fills only as fast as people can walk in."""
 
 import math
+from collections import deque
 
 import numpy as np
 from numba import njit
 
-from safe_mpc_ros.prediction.hidden.raster import BRISK, CELL, CELL_RADIUS, SIZE, SOLID, Raster, shifted
-from safe_mpc_ros.prediction.reach import reach
-from safe_mpc_ros.prediction.tracks import Tracks
+from safe_mpc_ros.prediction.ground import Strips
+from safe_mpc_ros.prediction.hidden import bitmaps
+from safe_mpc_ros.prediction.hidden.bitmaps import CELL, SIZE, WORD, WORDS, grown, is_set_at
+from safe_mpc_ros.prediction.view import BIN_EDGES, Outlines, View
 from safe_mpc_ros.records import Array
-from safe_mpc_ros.settings.prediction import PredictionSettings
 
-_MOVES = np.array([(i, j) for i in range(-2, 3) for j in range(-2, 3) if math.gcd(i, j) == 1])
-_LENGTHS = CELL * np.hypot(*_MOVES.T) / 1.03  # a way made of these 16 moves is at most 3 % longer than a straight one
-_SHORTEST = float(_LENGTHS.min())
-_RIM = 2  # cells about the raster that are never entered, so that no move needs a check of its bounds
-_PITCH = SIZE + 2 * _RIM
-_OFFSETS = _MOVES @ np.array([_PITCH, 1])
+_LAG = 1.5  # cells by which the field may trail the people in it, since it grows by whole cells
+_WALL = 2 * math.sqrt(2) * CELL  # m from a wall to the farthest point of a cell that is closed for it
+_LONGEST_GAP = 10.0  # s between two frames after which anybody may be anywhere
+_INSTANT = 2e-3  # s by which the stamps of regular frames may jitter
+_ROUGHLY = 0.85  # share of a distance that its lower bound must keep, or it is worked out anew
+
+
+class Ground:
+    """The square of cells that travels with the car: its walls, where people may run, and what is hidden."""
+
+    def __init__(self, walls: Outlines, running: tuple[Strips, ...], body_radius: float) -> None:
+        self._walls, self._strips, self._body_radius = walls, running, body_radius
+        self._first = np.full(2, 1 << 30)  # the words from the map's origin to the corner
+        self.corner = self._first * WORD * CELL
+        self.passable = self.running = self.hidden = self.blind = bitmaps.empty()
+
+    def look(self, view: View) -> tuple[int, int]:
+        """Take in a view. Returns the words by which the square has moved east and north."""
+        middle = view.origin / (WORD * CELL) - WORDS / 2
+        shift = (np.round(middle).astype(np.int64) - self._first) * (np.abs(middle - self._first) > 0.75)
+        if shift.any():
+            self._first = self._first + shift
+            self.corner = self._first * WORD * CELL
+            self._draw()
+        x, y = self.in_cells(view.origin).tolist()
+        inside, edge = bitmaps.star(x, y, BIN_EDGES, view.sure_depth / CELL)
+        hidden = ~inside | edge
+        if view.has_blind_zone:
+            self.blind = np.bitwise_or(*bitmaps.star(x, y, BIN_EDGES, view.blind_depth / CELL))
+            hidden |= self.blind
+        self.hidden = grown(hidden, True) & self.passable  # it is wider by the field's lag
+        return int(shift[0]), int(shift[1])
+
+    def in_cells(self, points: Array) -> Array:
+        """Points of the map, in cells from the corner."""
+        return np.asarray((points - self.corner) / CELL)
+
+    def in_map(self, discs: Array) -> Array:
+        """The inverse, for discs."""
+        return np.asarray(CELL * discs + [*self.corner, 0.0])
+
+    def _draw(self) -> None:
+        middle, reach = self.corner + CELL * SIZE / 2, CELL * SIZE / 2
+        self.running, walls = bitmaps.empty(), bitmaps.empty()
+        for strips in self._strips:
+            near = strips.near(middle, reach)
+            scaled = np.column_stack([self.in_cells(near[:, :2]), near[:, 2:4], near[:, 4:] / CELL])
+            bitmaps.draw_rectangles(self.running, scaled, _LAG + 1)
+        ends = self._walls.sides_near(middle, reach)[:, :4].reshape(-1, 2)
+        bitmaps.draw_sides(walls, self.in_cells(ends).reshape(-1, 4))
+        self.passable = ~grown(walls, True) if self._body_radius >= _WALL else ~bitmaps.empty()
 
 
 class Field:
-    """Every time in it is a true lower bound, so a new bound never replaces a later one, and it may be left stale.
+    """Where the centres of unreported people may be, as of the newest frame."""
 
-    Times are real numbers, since people cover less than a cell from one frame to the next.
+    def __init__(self, ground: Ground, speed: float, running_speed: float, is_open: bool) -> None:
+        """People may be anywhere at first, and beyond the square, if the field `is_open`. Otherwise it starts empty."""
+        self._ground, self._is_open = ground, is_open
+        self.speed, self.running_speed = speed, running_speed
+        self.cells = ~bitmaps.empty() if is_open else bitmaps.empty()
+        # Whoever was hidden at each of these stamps may have been in view since, and not yet have been reported.
+        self._layers: deque[tuple[float, np.ndarray]] = deque()
+        self._steps = np.zeros(2)  # that the field has grown on all ground, and on top of that where people run
+        self._frontier: Array | None = None
+
+    def advance(self, stamp: float, since: float, shift: tuple[int, int], lost: Array, is_vouched: bool) -> None:
+        """Let everybody walk on, add the discs `lost`, and keep those whom the ground's newest view hides.
+
+        Whoever has been in view ever since the stamp `since` has been reported. If the blind zone `is_vouched`, nobody
+        is in it.
+        """
+        ground, layers = self._ground, self._layers
+        if shift != (0, 0):
+            layers = deque((when, bitmaps.shifted(bits, *shift, self._is_open)) for when, bits in layers)
+        if layers and stamp - layers[-1][0] < _LONGEST_GAP:
+            before, self._steps = self._steps, self._steps + self._rates() * (stamp - layers[-1][0])
+            layers = deque((when, _walked(bits, *self._masks(), before, self._steps)) for when, bits in layers)
+            cells = np.bitwise_or.reduce([bits for _, bits in layers]) if len(layers) > 1 else layers[0][1].copy()
+        else:
+            cells = ~bitmaps.empty() if self._is_open or layers else bitmaps.empty()
+        if self._is_open:
+            square = cells.reshape(SIZE, WORDS)
+            square[:2] = square[-2:] = ~np.uint64(0)
+            square[:, 0] |= np.uint64(3)
+            square[:, -1] |= np.uint64(3) << np.uint64(WORD - 2)
+        for x, y, radius in np.column_stack([ground.in_cells(lost[:, :2]), lost[:, 2] / CELL]).tolist():
+            bitmaps.draw_rectangles(cells, np.array([[x, y, 1.0, 0.0, 0.0, 0.0]]), radius + 1)
+        cells &= ground.hidden
+        if is_vouched:
+            cells &= ~grown(ground.blind, True)
+        layers.append((stamp, cells))
+        while len(layers) > 1 and layers[1][0] <= since + _INSTANT:
+            layers.popleft()
+        self._layers, self.cells, self._frontier = layers, cells, None
+
+    def later(self, seconds: list[float]) -> list[np.ndarray]:
+        """The cells at each of some rising times after the newest frame, if nothing more were seen."""
+        cells, steps, found = self.cells, np.zeros(2), []
+        for each in seconds:
+            cells, steps = _walked(cells, *self._masks(), steps, self._rates() * each), self._rates() * each
+            found.append(cells)
+        return found
+
+    def holds(self, discs: Array) -> np.ndarray:
+        """Whether somebody may be on each of (discs, 3)."""
+        return _holds(self.cells, discs, self._ground.corner, self._is_open)
+
+    def delays(self, discs: Array) -> Array:
+        """The seconds after the newest frame until somebody may be on each of (discs, 3), without having been seen."""
+        is_held = self.holds(discs)
+        if is_held.all():
+            return np.zeros(len(discs))
+        if self._frontier is None:
+            empty = self._ground.hidden & ~self.cells
+            self._frontier = self._ground.in_map(bitmaps.discs_of(self.cells & grown(empty, True), 8))
+        return np.asarray(_distances(discs, is_held, self._frontier) / self.running_speed)
+
+    def in_blind_zone(self) -> Array:
+        """(discs, 3) that cover the rim of the part that lies in the blind zone."""
+        cells = self.cells & self._ground.blind
+        return self._ground.in_map(
+            bitmaps.discs_of(cells & grown(~cells, False), 2) if cells.any() else np.empty((0, 3))
+        )
+
+    def _rates(self) -> Array:
+        return np.array([self.speed, max(self.running_speed - self.speed, 0.0)]) / CELL
+
+    def _masks(self) -> tuple[np.ndarray, np.ndarray]:
+        return self._ground.passable, self._ground.running
+
+
+@njit(cache=True)
+def _walked(cells: np.ndarray, passable: np.ndarray, running: np.ndarray, before: Array, after: Array) -> np.ndarray:
+    """`cells`, grown while the two counts of steps rise from `before` to `after`. The second counts only for runners.
+
+    Steps to eight neighbours and to four take turns. They make an octagon, which holds the circle of that many cells.
     """
-
-    def __init__(self, raster: Raster, speed: float, brisk_speed: float, foresight: float, elsewhere: float) -> None:
-        """`elsewhere` is the time beyond the raster: minus infinity if people come from there, or else infinity."""
-        self._raster, self._foresight, self._elsewhere = raster, foresight, elsewhere
-        self.speed, self.brisk_speed = speed, brisk_speed
-        self.times = np.full((SIZE, SIZE), elsewhere)
-
-    def shift(self, cells: np.ndarray) -> None:
-        """Follow the raster, which has moved."""
-        self.times = shifted(self.times, cells, self._elsewhere)
-
-    def at(self, points: Array) -> Array:
-        """The time at each point."""
-        return _at(self.times, points, self._raster.corner, self._elsewhere)
-
-    def add(self, person: Tracks, top_speed: float, bounds: PredictionSettings) -> None:
-        """Add one person, from where they were last seen."""
-        radius, speed = bounds.position_error, min(person.speed[0] + person.velocity_error[0], top_speed)
-        cells, distance = self._raster.around(person.position[0], radius + top_speed * (self._foresight + 1))
-        seconds = np.linspace(0, 2 * self._foresight + 3, 200)
-        covered = reach(seconds, np.array(speed), top_speed, bounds.max_acceleration)
-        arrival = person.seen_at[0] + np.interp(distance - radius, covered, seconds)  # its chords are early, never late
-        self.times[cells] = np.minimum(self.times[cells], arrival)
-
-    def empty(self, cells: np.ndarray, stamp: float) -> None:
-        """Take somebody's word that nobody is in `cells` at `stamp`."""
-        self.times[cells] = np.maximum(self.times[cells], stamp + 1e-3)
-
-    def spread(self, since: float) -> bool:
-        """Keep only those who have been hidden in a frame from `since` on, and say whether anybody is left."""
-        raster, open_border = self._raster, self._elsewhere < since
-        speeds = np.array([self.speed, self.brisk_speed])
-        return _spread(self.times, raster.hidden_at, raster.kind, speeds, since, self._foresight, open_border)
+    done, wanted = np.ceil(before), np.ceil(after)
+    while (done < wanted).any():
+        progress = (done - before) / np.maximum(after - before, 1e-9)
+        kind = int(done[0] >= wanted[0] or (done[1] < wanted[1] and progress[1] < progress[0]))
+        wider = grown(cells, done[kind] % 2 == 0)
+        for k in range(len(cells)):
+            wider[k] = cells[k] | wider[k] & passable[k] & (running[k] if kind else passable[k])
+        cells = wider
+        done[kind] += 1
+    return cells
 
 
-@njit("(f8[:, :], f8[:, :], f8[:], f8)", cache=True)
-def _at(times: Array, points: Array, corner: Array, elsewhere: float) -> Array:
-    found = np.empty(len(points))
-    for k in range(len(points)):
-        i, j = (points[k, 0] - corner[0]) / CELL, (points[k, 1] - corner[1]) / CELL
-        found[k] = times[int(i), int(j)] if 0 < i < SIZE and 0 < j < SIZE else elsewhere
+@njit(cache=True)
+def _holds(cells: np.ndarray, discs: Array, corner: Array, elsewhere: bool) -> np.ndarray:
+    found = np.zeros(len(discs), np.bool_)
+    for k in range(len(discs)):
+        x, y, radius = (discs[k, 0] - corner[0]) / CELL, (discs[k, 1] - corner[1]) / CELL, max(discs[k, 2] / CELL, 1.0)
+        for east, north in ((0, 0), (1, 0), (0, 1), (-1, 0), (0, -1)):
+            found[k] = found[k] or is_set_at(cells, x + east * radius, y + north * radius, elsewhere)
     return found
 
 
-@njit(cache=True, error_model="numpy")
-def _spread(
-    times: Array, hidden_at: Array, kind: np.ndarray, speeds: Array, since: float, foresight: float, open_border: bool
-) -> bool:
-    """Search outwards from the cells in which somebody may be hiding, and raise `times` to what is found."""
-    slowest = min(speeds[0], speeds[1])
-    slack = 2 * CELL_RADIUS / slowest  # the search joins centres, but people are anywhere in their cells
-    latest, anybody = since + foresight, False
-    found, ground = np.empty((_PITCH, _PITCH)), np.empty((_PITCH, _PITCH), np.uint8)
-    for k in range(_PITCH):
-        for rim in range(-_RIM, _RIM):
-            found[k, rim], found[rim, k], ground[k, rim], ground[rim, k] = since, since, SOLID, SOLID
-    for i in range(SIZE):
-        for j in range(SIZE):
-            hiding = (hidden_at[i, j] >= since) & (times[i, j] <= hidden_at[i, j]) & (kind[i, j] != SOLID)
-            # They may have left at any time since, and not have been reported yet.
-            found[i + _RIM, j + _RIM] = min(max(times[i, j], since), latest) if hiding else latest
-            ground[i + _RIM, j + _RIM] = kind[i, j]
-            anybody |= hiding
-    for k in range(_RIM, SIZE + _RIM if open_border else 0):
-        for edge in (_RIM, _RIM + 1, SIZE, SIZE + 1):
-            found[k, edge] = found[edge, k] = since
-    _search(found.reshape(-1), ground.reshape(-1), speeds, since, latest)
-    for i in range(SIZE):
-        for j in range(SIZE):
-            bound = found[i + _RIM, j + _RIM] - slack
-            times[i, j] = bound if (times[i, j] == np.inf) | (times[i, j] < bound) else times[i, j]
-    return anybody
-
-
-@njit(cache=True, error_model="numpy")
-def _search(found: Array, ground: np.ndarray, speeds: Array, since: float, latest: float) -> None:
-    """Dijkstra's search over the flattened raster with its rim, with buckets in place of a heap."""
-    # No move is quicker than a bucket is wide, so the cells in one bucket cannot lower each other.
-    per_second = max(speeds[0], speeds[1]) / _SHORTEST
-    walking, hurrying = np.empty(len(_MOVES)), np.empty(len(_MOVES))
-    for move in range(len(_MOVES)):
-        walking[move], hurrying[move] = _LENGTHS[move] / speeds[0], _LENGTHS[move] / speeds[1]
-    # A bucket is a chain of entries, each a cell and the entry before. A cell is entered once, and once for each move.
-    newest = np.full(int((latest - since) * per_second) + 1, -1)
-    entries, count = np.empty((len(found) * (len(_MOVES) + 1), 2), np.int32), 0
-    for i in range(_RIM + 1, SIZE + _RIM - 1):
-        for cell in range(i * _PITCH + _RIM + 1, i * _PITCH + SIZE + _RIM - 1):
-            if found[cell] < max(found[cell - _PITCH], found[cell + _PITCH], found[cell - 1], found[cell + 1]):
-                into = int((found[cell] - since) * per_second)
-                entries[count, 0], entries[count, 1], newest[into] = cell, newest[into], count
-                count += 1
-    for number in range(len(newest)):
-        while newest[number] >= 0:
-            here, newest[number] = entries[newest[number], 0], entries[newest[number], 1]
-            now, is_brisk = found[here], ground[here] == BRISK
-            if int((now - since) * per_second) < number:
-                continue  # it was lowered, and has been done
-            for move in range(len(_MOVES)):
-                there = np.uintp(here + _OFFSETS[move])  # numba checks a signed index for being negative
-                before = found[there]
-                time = now + (hurrying[move] if is_brisk or ground[there] == BRISK else walking[move])
-                if time < before and ground[there] != SOLID:
-                    found[there], later = time, max(int((time - since) * per_second), number)
-                    if before == latest or later < int((before - since) * per_second):
-                        entries[count, 0], entries[count, 1], newest[later] = there, newest[later], count
-                        count += 1
+@njit(cache=True)
+def _distances(discs: Array, is_held: np.ndarray, frontier: Array) -> Array:
+    """A lower bound on how far each of `discs` is from the `frontier`, or zero if it `is_held`."""
+    found, x, y, distance = np.zeros(len(discs)), np.inf, np.inf, 0.0
+    for k in np.flatnonzero(~is_held):
+        moved = math.sqrt((discs[k, 0] - x) ** 2 + (discs[k, 1] - y) ** 2)
+        if not distance - moved > _ROUGHLY * distance:
+            x, y, moved, distance = discs[k, 0], discs[k, 1], 0.0, np.inf
+            for other in range(len(frontier)):
+                apart = math.sqrt((frontier[other, 0] - x) ** 2 + (frontier[other, 1] - y) ** 2)
+                distance = min(distance, apart - frontier[other, 2])
+        found[k] = max(distance - moved - discs[k, 2] - _LAG * CELL, 0.0)
+    return found

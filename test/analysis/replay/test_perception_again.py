@@ -37,7 +37,8 @@ def test_a_bag_of_tracked_objects_replays_to_the_same_drive_as_one_of_detections
     theirs, recorded = BagReader(tmp_path / "theirs"), requests(bag.records(Command))
     assert not theirs.counts[Detections]
     assert recorded.min() < -1
-    assert requests(replayed(theirs)) == pytest.approx(recorded, abs=1e-6)
+    ideal = {f"objects.{name}": 0 for name in ("position_error", "velocity_error", "confirmation_time")}
+    assert requests(replayed(theirs, **ideal, **{"objects.range": 60})) == pytest.approx(recorded, abs=1e-6)
 
 
 def test_sweeps_are_recorded_on_request_and_then_perceived_again(tmp_path):
@@ -45,5 +46,5 @@ def test_sweeps_are_recorded_on_request_and_then_perceived_again(tmp_path):
     assert bag.counts[Sweep] == bag.counts[Detections]
     assert requests(replayed(bag)).tolist() == requests(bag.records(Command)).tolist()
     frames = [record for record in replayed(bag, **{"lidar.least_width": 0.1}) if isinstance(record, Detections)]
-    assert frames[0].free_range.max() < 25 < next(bag.records(Detections)).free_range.max()
+    assert np.median(frames[0].free_range) < 40 < np.median(next(bag.records(Detections)).free_range)
     assert bag.sweep_at(0.3).stamp == pytest.approx(bag.sweep_at(0).stamp + 0.3)

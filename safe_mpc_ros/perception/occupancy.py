@@ -1,0 +1,220 @@
+"""The occupancy memory: for each cell of the ground, since when something has stood on it, and how high that is.
+
+It is fixed to the map, and every lidar and grid writes into it. A cell is forgotten when a beam passes through what
+stood there, so whatever is hidden, or in the blind zone, stays as it was when last seen.
+"""
+
+import math
+from enum import IntFlag
+
+import numpy as np
+from numba import njit
+
+from safe_mpc_ros.perception.beams import STEP_OVER
+from safe_mpc_ros.perception.sight import SECTOR, Fan, Measurement, Sight, locate, ring_at
+from safe_mpc_ros.records import Array
+from safe_mpc_ros.settings.lidar import LidarSettings
+
+CELL = 0.1  # m
+REACH = 50.0  # m from the sensor, beyond which nothing is remembered
+LASTING = 0.19  # s for which something must have stood in a cell to be taken for still
+
+_SIZE = 1024  # cells to a side. The grid wraps round, and is wider than twice the reach
+_LAYER = 0.1  # m of height to a bit
+_CELL = np.dtype(
+    [
+        ("since", "f8"),
+        ("hit_at", "f8"),
+        ("hit_from", "f4"),  # m from the sensor, at that time
+        ("layers", "u4"),  # a bit for each height at which it has returned a beam; zero if the cell is empty
+        ("is_pierced", "?"),  # a beam has passed it at a height that the least body fills
+        ("is_missed", "?"),  # a beam has passed through it since it was last hit, as happens with leaves and railings
+        ("may_be_body", "?"),  # as judged when it was last seen down to the ground
+        ("has_moved", "?"),  # it is part of something that has been seen to move
+    ],
+    align=True,
+)
+_BENEATH_A_HEAD = 0.1  # m by which a beam must be lower than the least body, since the ground is not known exactly
+_POST = (2.0, 2.3)  # m; what reaches into this band, and over it, is too tall for a body
+_NO_ROOM = 0.25  # m from the middle of a cell within which no other body has its centre
+_AROUND, _A_BODY = 1.0, 0.35  # m round a return, and the m² of that which the returns of one body can fill
+_DEEPEST = 6.0  # m beyond the free ground for which that is followed
+_FLICKER = 0.5  # s for which a lasting cell that is missed is still remembered
+_FRESH = 1.0  # s for which a hidden cell still counts for that
+
+
+class Trait(IntFlag):
+    """What the memory knows of the thing at a place."""
+
+    LASTING = 1
+    MOVED = 2
+    LOW = 4  # the beams pass over it, where they would meet the least body
+    TALL = 8
+    SETTLED = 32  # its very cell was already filled at the time that is asked about
+    BODY = 64  # it may be a body, as judged when it was last seen down to the ground
+    FLOATING = 16  # it has never returned a beam from the height of legs, and one has passed beneath it
+
+
+class Occupancy:
+    """Hand it each measurement once, in the map frame."""
+
+    def __init__(self, settings: LidarSettings) -> None:
+        self._least_height, self._headroom = settings.least_height, settings.headroom
+        self._cells = np.zeros((_SIZE, _SIZE), _CELL)
+        self._filled = np.empty((0, 2), np.int64)  # the numbers of the cells that are not empty
+
+    def write(self, measured: Measurement) -> None:
+        """Add the returns, and forget what the beams pass through."""
+        sight = measured.sight
+        seen = measured.returns, measured.lowest_beam, sight.fan, sight.stamp
+        self._filled = _write(self._cells, self._filled, *seen, self._least_height - _BENEATH_A_HEAD)
+
+    def traits(self, points: Array, then: float = -math.inf) -> np.ndarray:
+        """The `Trait`s of what stands at each of (points, 2). `then` is the stamp for `SETTLED`."""
+        return _traits(self._cells, points, self._least_height, then)
+
+    def note_moved(self, points: Array) -> None:
+        """What stands at `points` has been seen to move, so it is never again taken for a wall."""
+        numbers = np.floor(points / CELL).astype(np.intp) % _SIZE
+        self._cells["has_moved"][numbers[:, 0], numbers[:, 1]] = True
+
+    def note_bodies(self, points: Array, may_be_body: np.ndarray) -> None:
+        """Keep what is judged of the things at `points`, for when only their tops can be seen."""
+        numbers = np.floor(points / CELL).astype(np.intp) % _SIZE
+        self._cells["may_be_body"][numbers[:, 0], numbers[:, 1]] = may_be_body
+
+    def are_alone(self, points: Array) -> np.ndarray:
+        """Whether each of (points, 2) is on something that covers no more ground than a body does."""
+        return _are_alone(self._cells, points)
+
+    def filled_range(self, sight: Sight, still: np.ndarray, moving: np.ndarray) -> Array:
+        """For each sector, up to where there is no room for a body behind its hit, if that is `still` or `moving`."""
+        filled = sight.far.copy()
+        for sectors, are_moving in ((still, False), (moving, True)):
+            _fill(filled, self._cells, sight.fan, sectors, are_moving, sight.stamp)
+        return filled
+
+    def obstacles(self) -> Array:
+        """(cells, 2): the middle of each cell in which something stands that the car cannot drive under."""
+        cells = self._cells[self._filled[:, 0] % _SIZE, self._filled[:, 1] % _SIZE]
+        is_in_the_way = (cells["layers"] & np.uint32(_below(self._headroom)) > 0) & ~cells["is_missed"]
+        return np.asarray(CELL * (self._filled[is_in_the_way] + 0.5))
+
+    def overlooked(self, sight: Sight) -> Array:
+        """(cells, 2): what lasts short of the free ground's end. It is low, or hangs, or is in the blind zone."""
+        return _overlooked(self._cells, self._filled, sight.fan, self._headroom)
+
+
+@njit(cache=True, inline="always")
+def _below(height: float) -> int:
+    """The layers that lie wholly under a height."""
+    return (1 << min(int(height / _LAYER + 1e-6), 32)) - 1
+
+
+@njit(cache=True, inline="always")
+def _lasts(cell: np.record) -> bool:
+    return cell.layers > 0 and not cell.is_missed and cell.hit_at - cell.since >= LASTING
+
+
+@njit(cache=True)
+def _write(
+    cells: np.ndarray, filled: np.ndarray, returns: Array, lowest_beam: np.ndarray, fan: Fan, stamp: float, low: float
+) -> np.ndarray:
+    """Write one measurement into `cells`, and return the numbers of those that are then not empty."""
+    numbers, count = np.empty((len(filled) + len(returns), 2), np.int64), len(filled)
+    numbers[:count] = filled
+    for k in range(len(returns)):
+        x, y, height = returns[k, 0], returns[k, 1], returns[k, 2]
+        if (x - fan.x) ** 2 + (y - fan.y) ** 2 < (REACH - 1) ** 2:
+            i, j = math.floor(x / CELL), math.floor(y / CELL)
+            cell = cells[i % _SIZE, j % _SIZE]
+            if not cell.layers:
+                cell.since = stamp
+                cell.is_pierced = cell.has_moved = cell.may_be_body = False
+                numbers[count, 0], numbers[count, 1], count = i, j, count + 1
+            cell.hit_at, cell.is_missed = stamp, False
+            cell.layers |= 1 << int(height / _LAYER)
+    kept = 0
+    for k in range(count):
+        i, j = numbers[k, 0], numbers[k, 1]
+        cell = cells[i % _SIZE, j % _SIZE]
+        distance, sector = locate(fan, CELL * (i + 0.5), CELL * (j + 0.5))
+        beam = max(lowest_beam[sector, ring_at(distance)], 0.0)
+        if cell.hit_at == stamp:
+            cell.is_pierced |= beam <= low
+            cell.hit_from = distance
+        elif beam < 32 * _LAYER:  # from the same place, the very beam that hit it goes on; or else a lower one does
+            is_same_beam = abs(distance - cell.hit_from) < CELL / 2 and distance < fan.far[sector]
+            cell.is_missed |= is_same_beam or cell.layers > _below(beam + 2 * _LAYER)
+        may_flicker = cell.hit_at - cell.since >= LASTING and stamp - cell.hit_at < _FLICKER
+        if distance > REACH or (cell.is_missed and not may_flicker):
+            cell.layers = 0
+            continue
+        numbers[kept, 0], numbers[kept, 1], kept = i, j, kept + 1
+    return numbers[:kept]
+
+
+@njit(cache=True)
+def _traits(cells: np.ndarray, points: Array, least_height: float, then: float) -> np.ndarray:
+    found, body = np.zeros(len(points), np.int64), _below(least_height - _BENEATH_A_HEAD)
+    for k in range(len(points)):
+        i, j, layers = math.floor(points[k, 0] / CELL), math.floor(points[k, 1] / CELL), 0
+        for near_i in range(i - 1, i + 2):
+            for near_j in range(j - 1, j + 2):
+                cell = cells[near_i % _SIZE, near_j % _SIZE]
+                layers |= cell.layers
+                found[k] |= Trait.BODY.value * (cell.layers > 0 and cell.may_be_body)
+                found[k] |= Trait.LASTING.value * _lasts(cell) | Trait.MOVED.value * (
+                    cell.layers > 0 and cell.has_moved
+                )
+        own = cells[i % _SIZE, j % _SIZE]
+        found[k] |= Trait.SETTLED.value * (own.layers > 0 and own.since <= then)
+        if own.layers and own.is_pierced:
+            found[k] |= Trait.LOW.value * (layers <= body) | Trait.FLOATING.value * (own.layers & body == 0)
+        found[k] |= Trait.TALL.value * (layers > _below(_POST[1]) and layers & _below(_POST[1]) > _below(_POST[0]))
+    return found
+
+
+@njit(cache=True)
+def _are_alone(cells: np.ndarray, points: Array) -> np.ndarray:
+    found, steps = np.zeros(len(points), np.bool_), round(_AROUND / CELL)
+    for k in range(len(points)):
+        i, j, count = math.floor(points[k, 0] / CELL), math.floor(points[k, 1] / CELL), 0
+        for near_i in range(i - steps, i + steps + 1):
+            for near_j in range(j - steps, j + steps + 1):
+                count += cells[near_i % _SIZE, near_j % _SIZE].layers > _below(STEP_OVER)
+        found[k] = count * CELL**2 <= _A_BODY
+    return found
+
+
+@njit(cache=True)
+def _fill(filled: Array, cells: np.ndarray, fan: Fan, sectors: np.ndarray, are_moving: bool, stamp: float) -> None:
+    """Lengthen `filled` in some sectors, for as long as there is something solid beside the ray."""
+    solid, steps = _below(_POST[0]) - _below(STEP_OVER), int(_NO_ROOM / CELL + 0.5)
+    for sector in sectors:
+        cos, sin = math.cos(fan.yaw + SECTOR * (sector + 0.5)), math.sin(fan.yaw + SECTOR * (sector + 0.5))
+        filled[sector] += _NO_ROOM
+        is_full = bool(fan.far[sector] < REACH / 2)  # farther off, a little room makes no difference
+        while is_full and filled[sector] < fan.far[sector] + _DEEPEST:
+            x, y = (fan.x + (filled[sector] + CELL) * cos) / CELL, (fan.y + (filled[sector] + CELL) * sin) / CELL
+            is_full = False
+            for i in range(math.floor(x) - steps, math.floor(x) + steps + 1):
+                for j in range(math.floor(y) - steps, math.floor(y) + steps + 1):
+                    if not is_full and (i + 0.5 - x) ** 2 + (j + 0.5 - y) ** 2 <= (_NO_ROOM / CELL) ** 2:
+                        cell = cells[i % _SIZE, j % _SIZE]
+                        is_there = cell.hit_at >= stamp if are_moving else _lasts(cell) and stamp - cell.hit_at < _FRESH
+                        is_full = is_there and cell.layers & solid > 0
+            filled[sector] += CELL * is_full
+
+
+@njit(cache=True)
+def _overlooked(cells: np.ndarray, filled: np.ndarray, fan: Fan, headroom: float) -> Array:
+    found, count = np.empty((len(filled), 2)), 0
+    for k in range(len(filled)):
+        cell = cells[filled[k, 0] % _SIZE, filled[k, 1] % _SIZE]
+        if _lasts(cell) and cell.layers & _below(headroom) and not cell.has_moved:
+            x, y = CELL * (filled[k, 0] + 0.5), CELL * (filled[k, 1] + 0.5)
+            distance, sector = locate(fan, x, y)
+            found[count, 0], found[count, 1] = x, y
+            count += distance + 2 * CELL < fan.far[sector]
+    return found[:count]

@@ -1,0 +1,79 @@
+"""Says what each thing is that ends the free ground: a mover, something still that may be a person, or a wall.
+
+Time decides what moves. Shape decides only whether something that has never moved could be a body. Whatever is none
+of these yet is not reported. It still ends the free ground, so prediction expects a hidden person on that very spot.
+"""
+
+from collections import deque
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from safe_mpc_ros.perception import still
+from safe_mpc_ros.perception.movers import BASELINE, Movers
+from safe_mpc_ros.perception.occupancy import Occupancy, Trait
+from safe_mpc_ros.perception.returns import Returns
+from safe_mpc_ros.perception.sight import Measurement, Sight
+from safe_mpc_ros.records import Array
+from safe_mpc_ros.records.arrays import no_points
+from safe_mpc_ros.settings import Settings
+
+
+@dataclass(eq=False)
+class Things:
+    """What a sight or an object list holds, in the map frame."""
+
+    people: list[list[float]] = field(default_factory=list)  # x, y, the velocity, and the errors of the two
+    road_users: list[list[float]] = field(default_factory=list)  # a row of `records.traffic`, and its three errors
+    standing: Array = field(default_factory=no_points)  # centres of still things that may be people
+    standing_speeds: Array = field(default_factory=lambda: np.empty(0))  # at which each may be moving unnoticed
+    obstacles: list[Array] = field(default_factory=list)  # outlines, or a lidar's faces, of all that is still
+    filled_range: Array = field(default_factory=lambda: np.empty(0))  # as in `Detections`
+
+    def drop_standing(self, which: np.ndarray) -> None:
+        """Something else has shown that these are nobody."""
+        self.standing, self.standing_speeds = self.standing[~which], self.standing_speeds[~which]
+
+
+class Classifier:
+    """Hand it each sight once, after the `memory` has taken in its measurements."""
+
+    def __init__(self, settings: Settings, memory: Occupancy) -> None:
+        self._settings, self._memory = settings, memory
+        self._past: deque[tuple[Sight, Array]] = deque()  # each sight, and what stood in it
+
+    def earlier(self, stamp: float) -> tuple[Sight | None, Array]:
+        """The sight of about a `BASELINE` before `stamp`, if there is one, and what stood in it."""
+        while len(self._past) > 1 and self._past[1][0].stamp <= stamp - BASELINE:
+            self._past.popleft()
+        is_usable = self._past and 0 < stamp - self._past[0][0].stamp < 2 * BASELINE
+        return self._past[0] if is_usable else (None, no_points())
+
+    def things(self, sight: Sight) -> Things:
+        """All that ends the free ground of `sight`, and the obstacles on it."""
+        memory, settings, (earlier, stood) = self._memory, self._settings, self.earlier(sight.stamp)
+        returns = Returns(sight, earlier, memory)
+        movers = Movers(returns, sight, earlier, memory, settings)
+        is_still = returns.have(Trait.LASTING) & ~returns.has_arrived & ~movers.moves
+        standing, cyclists = still.bodies(returns, is_still, sight, memory, settings)
+        self._past.append((sight, standing))
+        age = sight.stamp - earlier.stamp if earlier else BASELINE
+        elsewhere = returns.points[~returns.was_there]
+        found = Things(
+            people=movers.people,
+            road_users=movers.road_users + cyclists,
+            standing=standing,
+            standing_speeds=still.speed_bounds(standing, stood, elsewhere, age, settings.prediction.max_acceleration),
+            obstacles=still.faces(returns, is_still, sight, memory),
+            filled_range=memory.filled_range(sight, returns.sectors[is_still], returns.sectors[movers.moves]),
+        )
+        found.drop_standing(movers.are_in_vehicles(standing))
+        return found
+
+
+def things_if_still(measured: Measurement, settings: Settings) -> Things:
+    """What would be made of one sweep if nothing in it moved."""
+    memory = Occupancy(settings.lidar)
+    memory.write(replace(measured, sight=replace(measured.sight, stamp=measured.sight.stamp - BASELINE)))
+    memory.write(measured)
+    return Classifier(settings, memory).things(measured.sight)

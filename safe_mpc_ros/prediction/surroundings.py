@@ -1,0 +1,225 @@
+"""What is known after each frame, whichever line the car drives: the view, the tracks and the hidden ground."""
+
+import math
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from safe_mpc_ros.prediction import seen
+from safe_mpc_ros.prediction.footprints import ALLOWANCES, HORIZON
+from safe_mpc_ros.prediction.gaps import gaps_to
+from safe_mpc_ros.prediction.hidden.people import HiddenPeople
+from safe_mpc_ros.prediction.line import Layout, Line
+from safe_mpc_ros.prediction.measured import unreported_returns
+from safe_mpc_ros.prediction.monitor import Monitor
+from safe_mpc_ros.prediction.outlook import Outlook, Reach, deciding
+from safe_mpc_ros.prediction.reach import HOLD, RADIUS, VELOCITY_ERROR, reach_times, sources
+from safe_mpc_ros.prediction.tracker import PERSON, TRACK, Tracker, speeds
+from safe_mpc_ros.prediction.traffic.traffic import Traffic
+from safe_mpc_ros.prediction.traffic.users import RoadUser
+from safe_mpc_ros.prediction.view import OUT_OF_RANGE, Outlines, View
+from safe_mpc_ros.records import Array, Cause, Detections, VehicleState
+from safe_mpc_ros.records.traffic import LENGTH, WIDTH, X, Y
+
+_GHOST = 0.25  # s; whoever was seen no longer than this, and no faster than anybody unseen, is just hidden ground
+_MATCHED_FOR = 0.35  # s for which somebody whom a lidar misses may come back as the same track
+_NO_ACCELERATION = 1e-3  # m/s²
+
+
+class Surroundings:
+    """Hand it each frame once, and then read it along any line."""
+
+    def __init__(self, layout: Layout, route: Line, traffic: Traffic) -> None:
+        self._settings, self._bounds, self._layout = layout.settings, layout.settings.prediction, layout
+        self._traffic, self._tracker = traffic, Tracker(layout.settings)
+        self.hidden = HiddenPeople(layout, route.lane)
+        self.view: View | None = None
+        self.people = self._lost = np.zeros(0, TRACK)  # who are seen, and who keep their own speed bound while hidden
+        self.reported = self._vehicles = Outlines((), 0.0)
+        self.covering: list[RoadUser] = []  # the road users whose outlines block the view
+        self._frame: Detections | None = None
+        self._obstacles = self.reported.sides  # and what has not been reported yet
+
+    @property
+    def outlines(self) -> tuple[Array, ...]:
+        """All that may hide people, in the order of their numbers. Those of `covering` are last."""
+        return (*self._layout.walls.outlines, *self.reported.outlines, *self._vehicles.outlines)
+
+    def take_in(self, frame: Detections, state: VehicleState, station: float, is_vouched: bool) -> None:
+        """Track who is seen, and carry the fields on. If the blind zone `is_vouched`, nobody is in it."""
+        bounds, before, is_measured = self._bounds, self._frame, len(frame.free_range) > 0
+        # A detector misses people, and is late for those who come back into view. A lidar measures where they may be.
+        coast_time = 0.0 if is_measured else max(bounds.coast_time, bounds.confirmation_time, frame.confirmation_time)
+        self._tracker.update(frame, max(coast_time, _MATCHED_FOR))
+        if is_measured and self.view:
+            self._forget_flicker(frame, self.view)
+        self._frame, self.view = frame, self._view_of(frame)
+        self._tracker.forget(self._traffic.look(self.view, station))
+
+        tracks = self._tracker.tracks
+        people = tracks[tracks["kind"] == PERSON]
+        is_seen, keeps_speed = frame.stamp - people["seen_at"] <= coast_time, self._keep_their_speed(people)
+        self.people, self._lost = people[is_seen], people[~is_seen & keeps_speed]
+        if not bounds.virtual_pedestrians:
+            return
+        is_missed = people["seen_at"] < frame.stamp
+        just_missed = is_missed & ((before or frame).stamp - people["seen_at"] <= coast_time)
+        missed = self._gone_from_view(people[just_missed], keeps_speed[just_missed], before or frame)
+        lost_speed = seen.top_speeds(people[is_missed & keeps_speed], bounds).max(initial=0)
+        ahead = self._settings.vehicle.front + state.speed * (frame.stamp - state.stamp)
+        bumper = np.array([state.x + ahead * math.cos(state.yaw), state.y + ahead * math.sin(state.yaw), state.yaw])
+        self.hidden.look(self.view, bumper, missed, lost_speed, is_vouched)
+        if not self.hidden.lost_field:  # there is nowhere that they could have gone unseen
+            self._tracker.forget(people["id"][frame.stamp - people["seen_at"] > max(coast_time, _MATCHED_FOR)])
+        if before and (is_new := self.people["first_seen"] == frame.stamp).any():
+            new = self.people[is_new]
+            new["entry_speed"], new["entry_pace"] = self.hidden.entry_speeds(new["position"], new["position_error"])
+            self.people[is_new] = new
+            self._tracker.note_entries(new)
+
+    def outlook(self, line: Line, cells: slice, latest: float) -> Outlook:
+        """When people could touch the car in `cells` of `line`, `latest` at most, and where the way is closed."""
+        rectangles, bounds = self._rectangles(line, cells), self._bounds
+        gaps = np.minimum(line.to_walls[cells], gaps_to(rectangles, self._obstacles, line.farthest))
+        is_closed = line.off_the_road[:, cells] | (gaps <= self._settings.control.max_lateral_error)
+        noses = rectangles[:, 0:2] + rectangles[:, 2:4] * rectangles[:, 4:5]
+        closed = Reach(np.where(is_closed, -np.inf, np.inf), np.full(len(gaps), np.uint8(Cause.OBSTACLE)), noses)
+        table = self._seen_sources()
+        found = self._reach(table, rectangles, bounds.max_acceleration, latest)
+        visible = Reach.of(*found, Cause.PERSON, table[:, :2])
+        count = len(self.people)
+        if (may_run := (table[:count, HOLD] > 0) & (self.people["entry_speed"] > self.people["entry_pace"])).any():
+            np.minimum(
+                visible.times, self._along_walkways(table[:count][may_run], line, cells, latest), out=visible.times
+            )
+        hidden, hiders, running = self._hidden_reach(line, cells, gaps, latest)
+        if not self._settings.safety.contact_speed:
+            return Outlook(cells, closed, visible, hidden, hiders)
+
+        along = np.minimum(self._along_walkways(table, line, cells, latest), running)
+        table[count:, VELOCITY_ERROR] = 0.0  # what stands still keeps standing
+        times, first = self._reach(table, rectangles, _NO_ACCELERATION, latest)
+        on_course = Reach.of(times, first, Cause.PERSON, table[:, :2])
+        is_beyond = (hiders == OUT_OF_RANGE) & (hidden.times[0] <= (self.view.stamp if self.view else np.inf))
+        times[:, is_beyond], on_course.causes[is_beyond] = hidden.times[:, is_beyond], Cause.OUT_OF_RANGE
+        along_walkways = Reach(np.maximum(along, np.minimum(visible.times, hidden.times)), hidden.causes, hidden.places)
+        return Outlook(cells, closed, visible, hidden, hiders, along_walkways, on_course)
+
+    def broken_bounds(self, line: Line, outlook: Outlook, monitor: Monitor) -> set[str]:
+        """The assumptions that the newest frame proves violated. `outlook` is that frame's."""
+        assert self.view
+        stamp, table = self.view.stamp, seen.sources_of(self.people, self._bounds, in_favour=True)
+        predicted = np.minimum(np.minimum(outlook.seen.times[0], outlook.hidden.times[0]), stamp + HORIZON)
+        rectangles, narrowest = line.footprints.rectangles[outlook.cells], self._layout.touching[:1]
+        surely, first = reach_times(table, rectangles, narrowest, self._bounds.max_acceleration, stamp + HORIZON)
+        return monitor.check(outlook.cells, predicted, self.people, np.maximum(surely[0], stamp), first[0])
+
+    def _forget_flicker(self, frame: Detections, view: View) -> None:
+        """A lidar measures the shadows, so a road user that it misses is only hidden ground, unless it was under way.
+
+        Nor is anybody lost who is now within a road user's box: that is what they were.
+        """
+        tracks, users = self._tracker.tracks, frame.road_users
+        age, is_person = frame.stamp - tracks["seen_at"], tracks["kind"] == PERSON
+        is_gone = np.isinf(tracks["moved_at"]) | ((age > _MATCHED_FOR) & ~view.is_hidden(tracks["position"]))
+        to_users = cdist(tracks["position"], users[:, [X, Y]]) - np.hypot(users[:, LENGTH], users[:, WIDTH]) / 2
+        is_part = (to_users < 0).any(axis=1) & (speeds(tracks) > self._bounds.max_speed)
+        self._tracker.forget(tracks["id"][(age > 0) & np.where(is_person, is_part, is_gone)])
+
+    def _view_of(self, frame: Detections) -> View:
+        bounds, walls = self._bounds, self._layout.walls
+        error = max(bounds.outline_error, frame.outline_error)
+        outlines, known = [outline for outline in frame.obstacles if len(outline)], self.reported.outlines
+        if len(outlines) != len(known) or not all(map(np.array_equal, outlines, known)):
+            # The ground before a measured face is free, and the real face is behind it, so no error can make more room.
+            own_error = 0.0 if len(frame.free_range) and all(len(each) == 2 for each in outlines) else error
+            self.reported = Outlines(outlines, own_error, len(walls.outlines), own_error < bounds.body_radius)
+        self._obstacles = np.vstack([self.reported.sides, unreported_returns(frame)])
+        self.covering = self._traffic.take_in(self._tracker.tracks, frame.stamp)
+        boxes = [user.corners(frame.stamp - user.seen_at) for user in self.covering]
+        if boxes or self._vehicles.outlines:
+            self._vehicles = Outlines(boxes, error, len(walls.outlines) + len(outlines), error < bounds.body_radius)
+        sides = [walls.sides_near(np.array(frame.sensor[:2], dtype=float), frame.range), self._vehicles.sides]
+        if not len(frame.filled_range):  # which would say where the obstacles leave no room
+            sides.insert(1, self.reported.sides)
+        least_radius = min(self._settings.lidar.least_width / 2, bounds.body_radius)
+        return View(frame, np.vstack(sides), bounds.body_radius, least_radius)
+
+    def _keep_their_speed(self, people: np.ndarray) -> np.ndarray:
+        """Whether each would keep their own speed bound while hidden. A lidar's flicker does not, nor does traffic."""
+        assert self.view
+        bounds, least_speeds = self._bounds, speeds(people) - people["velocity_error"]
+        if self.view.is_measured:
+            return np.asarray(
+                np.isfinite(people["moved_at"]) & (speeds(people) <= bounds.max_speed + bounds.speed_headroom)
+            )
+        return np.asarray((people["seen_at"] - people["first_seen"] > _GHOST) | (least_speeds > bounds.step_out_speed))
+
+    def _gone_from_view(self, missed: np.ndarray, keeps_speed: np.ndarray, before: Detections) -> Array:
+        """The discs for `HiddenPeople.look`: the tracks `missed`, and what stood still `before` and is now hidden."""
+        assert self.view and self._frame
+        bounds, frame, lidar = self._bounds, self._frame, self._settings.lidar
+        if not (len(missed) or len(before.standing)):
+            return np.empty((0, 4))
+        age = frame.stamp - missed["seen_at"]
+        speed = speeds(missed) + missed["velocity_error"] + bounds.max_acceleration * age / 2
+        radii = missed["position_error"] + np.minimum(speed, seen.top_speeds(missed, bounds)) * age
+        standing = before.standing[self.view.is_hidden(before.standing)]
+        still = np.column_stack([standing, np.full((len(standing), 2), (lidar.position_error, 0.0))])
+        discs = np.vstack([np.column_stack([missed["position"], radii, keeps_speed]), still])
+        if not self.view.is_measured:
+            return discs
+        # No two bodies are this close, so one that is reported there is the same.
+        reported = np.vstack([frame.positions, frame.standing])
+        return np.asarray(discs[cdist(discs[:, :2], reported).min(axis=1, initial=np.inf) > lidar.least_width])
+
+    def _rectangles(self, line: Line, cells: slice) -> Array:
+        """The footprints, made longer by as much as the frame may be misplaced along the car's way."""
+        rectangles, blur = line.footprints.rectangles[cells], self._frame.blur_length if self._frame else 0.0
+        return rectangles + np.array([0, 0, 0, 0, blur, 0]) if blur else rectangles
+
+    def _seen_sources(self) -> Array:
+        """A table of sources: the people who are tracked, and then the still things that may be people."""
+        table, frame, lidar = seen.sources_of(self.people, self._bounds), self._frame, self._settings.lidar
+        if frame and len(frame.standing):
+            error, top_speed = max(lidar.position_error, self._bounds.position_error), self._bounds.max_speed
+            table = np.vstack(
+                [table, sources(frame.standing, error, frame.stamp, 0.0, frame.standing_speeds, top_speed)]
+            )
+        if frame and frame.blur_angle:
+            table[:, RADIUS] += frame.blur_angle * np.hypot(*(table[:, :2] - frame.sensor[:2]).T)
+        return table
+
+    def _reach(self, table: Array, rectangles: Array, acceleration: float, latest: float) -> tuple[Array, np.ndarray]:
+        return reach_times(table, rectangles, self._layout.touching, acceleration, latest)
+
+    def _along_walkways(self, table: Array, line: Line, cells: slice, latest: float) -> Array:
+        """The times of seen people if they come along the walkways, where they may run as soon as they like."""
+        table = np.column_stack([table[:, :HOLD], np.zeros(len(table))])
+        any_way = self._reach(table, self._rectangles(line, cells), self._bounds.max_acceleration, latest)[0]
+        return np.asarray(np.maximum(line.crossings.reach_times(table, cells, latest)[0], any_way))
+
+    def _hidden_reach(self, line: Line, cells: slice, gaps: Array, latest: float) -> tuple[Reach, Array, Array]:
+        """The reach of hidden people, `Outlook.hiders`, and the times of those alone who run along the walkways."""
+        view, bounds, rectangles, count = self.view, self._bounds, self._rectangles(line, cells), len(gaps)
+        if not (view and bounds.virtual_pedestrians):  # without a frame, nothing has been seen empty
+            times = np.full((len(ALLOWANCES), count), latest if view else -np.inf)
+            nobody = Reach(times, np.full(count, np.uint8(Cause.HIDDEN)), rectangles[:, :2])
+            return nobody, np.full(count, float(OUT_OF_RANGE)), times
+        places = self.hidden.places(line, rectangles)
+        times, first = self._reach(places.table, rectangles, bounds.max_acceleration, latest)
+        runners = np.flatnonzero(places.on_walkway)
+        running, runner = line.crossings.reach_times(places.table[runners], cells, latest)
+        first, times = np.where(running < times, np.append(runners, -1)[runner], first), np.minimum(times, running)
+        hiders = np.append(places.hiders, np.nan)[deciding(first)]
+        sources_at = np.vstack([places.table[:, :2], view.origin])[deciding(first)]
+        if len(lost := self.hidden.lost()) and len(self._lost):  # their last detection still holds them too
+            as_last_seen = self._reach(seen.sources_of(self._lost, bounds), rectangles, bounds.max_acceleration, latest)
+            from_cover = self._reach(lost, rectangles, bounds.max_acceleration, latest)
+            times = np.minimum(times, np.maximum(as_last_seen[0], from_cover[0]))
+        # A car that may stray into an outline could touch somebody behind it, who need never come into view.
+        times[gaps <= ALLOWANCES[:, None]] = view.stamp
+        is_beyond = np.hypot(*(rectangles[:, :2] - view.origin).T) >= view.range
+        times[:, is_beyond], hiders[is_beyond] = view.stamp, OUT_OF_RANGE
+        causes = np.where(hiders == OUT_OF_RANGE, np.uint8(Cause.OUT_OF_RANGE), np.uint8(Cause.HIDDEN))
+        return Reach(times, causes, sources_at), hiders, running

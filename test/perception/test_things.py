@@ -1,0 +1,157 @@
+"""What perception makes of the things round the free ground, against where they truly are."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import shapely
+from lidar_scenes import ROOF, box, last_frame, nearest, passing, standing_at
+
+from safe_mpc_ros.records.traffic import KIND, VX, Kind, X, Y
+
+PARKED = box(8, 12.5, -3.8, -2, height=1.5)
+CHILD = {"simulation__person_height": 1.0, "simulation__person_width": 0.3}
+
+
+def faces_of(frame):
+    return shapely.MultiLineString([face for face in frame.obstacles if np.ptp(face, axis=0).any()])
+
+
+def test_a_wall_is_faces_once_it_has_stood_for_a_moment_and_nobody():
+    first, *_, last = (frame for *_, frame in passing(box(8, 12.5, -5, -2)))
+    assert not first.obstacles
+    assert first.occupied.any() and (first.filled_range == first.free_range).all()
+    assert max(faces_of(last).distance(shapely.Point(each)) for each in [(8, -4.8), (8, -2), (12, -2)]) < 0.1
+    assert not (len(last.positions) or len(last.standing) or len(last.road_users))
+
+
+@pytest.mark.parametrize("size", [{}, CHILD], ids=["1.2 m", "the least"])
+@pytest.mark.parametrize("place", [(6, 3), (25, -1), (10, -1.74), (7.74, -3), (12.7, -1.8)])
+def test_somebody_who_stands_in_the_open_or_against_a_car_may_be_a_person_and_is_not_tracked(place, size):
+    frame = last_frame(PARKED, people=standing_at(place), **size)
+    assert nearest(frame.standing, place) < 0.25
+    assert not len(frame.positions)
+
+
+def test_people_who_stand_abreast_are_not_a_wall():
+    row = [(10, y) for y in (-0.75, -0.25, 0.25, 0.75)]
+    frame = last_frame(people=standing_at(*row))
+    assert max(nearest(frame.standing, place) for place in row) < 0.35
+
+
+@pytest.mark.parametrize(
+    ("width", "height", "may_be_somebody"), [(0.35, 1.3, True), (0.35, 0.7, False), (0.3, 5, False), (0.06, 1.5, False)]
+)
+def test_a_post_is_nobody_if_it_is_too_low_too_tall_or_too_thin(width, height, may_be_somebody):
+    frame = last_frame(box(20, 20 + width, -3, -3 + width, height), seconds=2, speed=6)
+    assert bool(len(frame.standing)) == may_be_somebody
+
+
+def test_a_street_that_stands_still_has_no_movers_as_the_car_drives_by_in_the_rain():
+    row = [box(x, x + 4.5, -4.4, -2.6, 1.5) for x in range(8, 50, 6)]
+    weather = {"simulation__lidar_rain": 0.005, "simulation__lidar_dual_returns": True}
+    frames = [frame for *_, frame in passing(*row, box(-20, 70, 6, 7, 1.6), seconds=2, speed=10, **ROOF, **weather)]
+    near = [nearest([*f.positions, *f.road_users[:, [X, Y]]], f.sensor[:2]) for f in frames]
+    assert np.mean(np.array(near) < 10) < 0.15
+    assert all(faces_of(frame).distance(shapely.LineString([(0, 0), (60, 0)])) > 2.3 for frame in frames[3:])
+
+
+@pytest.mark.parametrize("heading", [0, 1.2, 2.4, np.pi, 4.7])
+def test_somebody_who_starts_from_rest_is_always_reported_within_the_stated_errors(heading):
+    def walker(t):
+        way, since = np.array([np.cos(heading), np.sin(heading)]), max(t - 0.5, 0)
+        return [*((10, -3) + way * 0.85 * since**2), *(way * 1.7 * since)]
+
+    for t, _, frame in list(passing(people=walker, seconds=1.7))[3:]:
+        x, y, *velocity = walker(t - 0.05)
+        if len(frame.positions):
+            assert nearest(frame.positions, (x, y)) <= frame.errors[0, 0] + 0.02
+            assert not np.hypot(*(frame.velocities[0] - velocity)) > frame.errors[0, 1]
+        else:
+            assert nearest(frame.standing, (x, y)) < 0.12
+            assert np.hypot(*velocity) <= frame.standing_speeds[0] < (0.5 if 0.45 < t < 0.55 else 1.5)
+    assert frame.errors[0, 1] < 1
+
+
+def test_somebody_who_walks_along_a_parked_car_is_a_mover_and_the_car_is_not():
+    frame = last_frame(PARKED, people=lambda t: [12 - 1.4 * t, -1.7, -1.4, 0], seconds=1.5)
+    assert nearest(frame.positions, (12 - 1.4 * 1.45, -1.7)) < 0.25
+    assert not len(frame.road_users)
+
+
+@pytest.mark.parametrize(
+    ("size", "start", "velocity", "kinds"),
+    [
+        ((Kind.CAR, 4.4, 1.8), (14, 0.2), (8, 0), {Kind.CAR}),
+        ((Kind.CAR, 4.4, 1.8), (35, 3.5), (-14, 0), {Kind.CAR}),
+        ((Kind.TRUCK, 10, 2.5), (20, 10), (0, -8), {Kind.TRUCK, Kind.CAR}),
+        ((Kind.CYCLIST, 1.8, 0.6), (16, -6), (0, 4.2), {Kind.CYCLIST}),
+        ((Kind.CYCLIST, 1.8, 0.6), (12, -0.5), (6, 0), {Kind.CYCLIST}),
+    ],
+    ids=["leader", "oncoming", "truck", "crossing cyclist", "cyclist ahead"],
+)
+def test_a_road_user_is_found_by_its_motion_with_a_velocity_that_is_within_its_error(size, start, velocity, kinds):
+    def user(t):
+        return [size[0], *np.add(start, np.multiply(velocity, t)), np.arctan2(*velocity[::-1]), *size[1:], *velocity]
+
+    for t, _, frame in list(passing(users=user, seconds=1.2))[5:]:
+        main = np.hypot(*frame.road_users[:, 4:6].T).argmax()
+        found, errors = frame.road_users[main], frame.road_user_errors[main]
+        assert found[KIND] in kinds
+        assert nearest(found[[X, Y]], user(t)[1:3]) < size[1] / 2 + 0.7
+        assert np.hypot(*(found[VX:] - velocity)) <= errors[1] < 4
+
+
+def test_a_car_that_has_stopped_stays_a_road_user():
+    def braking(t):
+        t = min(t, 1.5)
+        return [Kind.CAR, 12 + 6 * t - 2 * t * t, 0, 0, 4.4, 1.8, 6 - 4 * t, 0]
+
+    frame = last_frame(users=braking, seconds=3)
+    assert nearest(frame.road_users[:, [X, Y]], (14.4, 0)) < 1
+    assert np.hypot(*frame.road_users[0, VX:]) < 0.5
+
+
+def test_something_still_of_a_cycles_size_may_be_a_cyclist_at_rest_but_a_parked_car_may_not():
+    frame = last_frame(PARKED, users=lambda t: [Kind.CYCLIST, 20, 6, -np.pi / 2, 1.8, 0.6, 0, 0])
+    assert frame.road_users[:, KIND].tolist() == [Kind.CYCLIST]
+    assert frame.road_users[0, [X, Y]] == pytest.approx([20, 6], abs=0.4)
+
+
+def test_a_low_obstacle_hides_nobody_and_is_remembered_in_the_blind_zone():
+    *_, (_, _, far), _, (_, state, near) = passing(box(9, 9.4, -0.5, 0.5, 0.3), seconds=2.4, speed=2, **ROOF)
+    assert far.free_range[0] > 30
+    assert 9 - state.x - 3.9 < 0.35
+    assert faces_of(near).distance(shapely.Point(9, 0)) < 0.15
+
+
+def test_a_barrier_that_the_beams_pass_beneath_is_an_obstacle_and_no_cover():
+    def with_barrier(sweep):
+        arm = np.column_stack([np.full(200, 8), np.linspace(-2, 2, 200), np.full(200, 1.3 - 1.8)]).astype("f4")
+        return replace(sweep, points=np.vstack([sweep.points, arm]), times=np.append(sweep.times, np.zeros(200, "f4")))
+
+    frame = last_frame(edit=with_barrier)
+    assert faces_of(frame).distance(shapely.Point(11.7, 0)) < 0.15
+    assert frame.free_range[0] > 30
+
+
+def test_a_raw_sweep_is_compensated_from_its_times_and_without_them_the_error_is_counted():
+    places = [(35, 0.5), (9, 8), (-8, 1)]
+    frame = last_frame(people=standing_at(*places), speed=10)
+    assert max(nearest(frame.standing, place) for place in places) < 0.12
+    assert not frame.blur_length
+    untimed = last_frame(
+        people=standing_at(*places), speed=10, edit=lambda sweep: replace(sweep, times=sweep.times[:0])
+    )
+    errors = [nearest([*untimed.standing, *untimed.positions], place) for place in places]
+    assert 0.4 < max(errors) < untimed.blur_length + 0.12
+
+
+@pytest.mark.parametrize("degrees", [0, 90, 180])
+def test_a_lidar_that_is_turned_against_its_stated_mounting_is_a_fault_once_the_car_moves(degrees):
+    cos, sin = np.cos(np.radians(degrees)), np.sin(np.radians(degrees))
+    turn = np.array([[cos, -sin, 0], [sin, cos, 0], [0, 0, 1]], "f4")
+    frame = last_frame(
+        people=standing_at((30, 0), (22, 6)), speed=4, seconds=1.2, edit=lambda s: replace(s, points=s.points @ turn)
+    )
+    assert (f"turned by {degrees}°" in frame.fault) if degrees else not frame.fault
