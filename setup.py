@@ -73,14 +73,13 @@ def compile_messages(source: Path, build: Path, prefix: Path, ros: Path) -> None
 
 
 def write_node_scripts(folder: Path) -> None:
-    """One executable for each node, and the launch files' planner, where `ros2 run` and launch_ros look."""
+    """Each node, the launch files' planner and `safe-mpc`, where `ros2 run` and launch_ros look."""
     folder.mkdir(parents=True, exist_ok=True)
     nodes = run_path(str(HERE / NAME / "nodes" / "registry.py"))["NODES"]
     commands = {node: f"safe-mpc-node {node}" for node in nodes} | {"launch_plan": "safe-mpc-launch-plan"}
-    for name, command in commands.items():
+    for name, command in (commands | {"safe-mpc": "safe-mpc"}).items():
         script = folder / name
-        search = 'here=$(dirname "$0")\nPATH="$here:$here/../../bin:$PATH"'  # colcon's scripts, then pip's
-        script.write_text(f'#!/bin/sh\n{search} exec {command} "$@"\n')
+        script.write_text(f'#!/bin/sh\nexec "$(dirname "$0")/../../bin/"{command} "$@"\n')
         script.chmod(0o755)
 
 
