@@ -75,6 +75,9 @@ class _Resolver:
             occluders = occluders + [outline.round(4).tolist() for outline in occluders_of(site_map, region)]
             course = Course.of(route).divided(1.0)
             of_the_map = MapLanes(site_map, region, course.points)
+            if forbidden := of_the_map.forbidden():
+                raise self._refusal(("route",), f"follows lanelet {forbidden[0]}, which is tagged no_drivable_lane")
+            self.notes += [f"{site_map.path}: {rule}" for rule in of_the_map.unheeded()]
             lanes, signals = lanes + of_the_map.lanes(), of_the_map.signals()
             if route.road == "map":
                 route = _along(route, course).model_copy(update={"road": of_the_map.road().round(2).tolist()})

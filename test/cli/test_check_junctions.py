@@ -79,3 +79,18 @@ def test_a_signal_that_the_car_would_drive_through_is_named(traffic, count):
     settings = Settings().changed({"prediction.traffic": traffic})
     findings = check_site(scenario_of(straight(70, 6, signals=GREEN), settings), settings)
     assert sum("will not stop for the route's signals" in each.text for each in findings) == count
+
+
+@pytest.mark.parametrize(("face", "advice"), [(24, " m would do"), (28.2, "an occluder leaves too short a view")])
+def test_a_building_that_forbids_a_run_up_is_allowed_for(face, advice):
+    """With a range of 63 m and no building, the car crosses."""
+    building = [[face - 20, -55], [face, -55], [face, -2.5], [face - 20, -2.5]]
+    (text,) = warnings(crossing(63, occluders=[building], lanes=[LANE | {"points": [[28, -120], [30, 0], [30, 120]]}]))
+    assert advice in text
+
+
+@pytest.mark.parametrize(("until", "count"), [(None, 1), (5, 0)])
+def test_an_obstacle_that_stays_on_the_route_is_named(until, count):
+    document = straight(70, 6, obstacles=[{"outline": [[30, -1], [32, -1], [32, 0], [30, 0]], "until": until}])
+    findings = check_site(scenario_of(document), Settings())
+    assert sum(each.text.startswith("obstacles[0] is in the way at 26 m") for each in findings) == count

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+import shapely
 
 from safe_mpc_ros.control.speed_envelope import Envelope
 from safe_mpc_ros.control.traffic import aborting_distances, run_up_time
@@ -16,6 +17,7 @@ from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.site.scenario import Site
 
 _MARGIN = 3.0  # m of lane that prediction and the modes round against the car
+_RUN_UPS = 12  # speeds that are tried
 _BRISK = 2.5  # m/s
 
 
@@ -26,7 +28,7 @@ class ShortSight:
     position: float  # the s at which it would wait
     merges: bool
     limit: float  # m/s, of the lane
-    enough: float  # m of range with which it enters without a run-up or a crawl
+    enough: float  # m of range with which it enters without a run-up or a crawl; infinite if an occluder forbids that
 
 
 def short_sights(site: Site, settings: Settings, sensor_range: float, frame_age: float) -> Iterator[ShortSight]:
@@ -39,18 +41,26 @@ def short_sights(site: Site, settings: Settings, sensor_range: float, frame_age:
         return
     graph, footprints, route = LaneGraph(site.lanes), Footprints(site.route, settings.vehicle), site.route
     lights, envelope, bounds = StopLines(settings, site).lights, Envelope(settings), settings.traffic
+    walls = shapely.STRtree([shapely.Polygon(outline) for outline in site.occluders])
 
     def top_speed(overlap: Overlap) -> float:
         vehicles, cyclists = (row[overlap.stations].any() for row in graph.users)
         return float(max(vehicles * bounds.speeding * overlap.limit, cyclists * bounds.cyclist_speed))
 
     def range_for(overlap: Overlap, seconds: float, position: float) -> float:
-        """To see, from `position`, all of the lane from which somebody could come within `seconds`."""
+        """To see, from `position`, all of the lane from which somebody could come within `seconds`.
+
+        It is infinite if an occluder hides the far end of that stretch, so that they could come up to it unseen.
+        """
         x, y, yaw = route.pose(position)
-        sensor = complex(x, y) + settings.vehicle.sensor_offset * np.exp(1j * yaw)
-        seconds += settings.prediction.confirmation_time + frame_age
-        near = overlap.upstream[overlap.distances <= seconds * top_speed(overlap) + _MARGIN]
-        return float(np.abs(graph.points[near] @ [1, 1j] - sensor).max())
+        sensor = np.array([x, y]) + settings.vehicle.sensor_offset * np.array([np.cos(yaw), np.sin(yaw)])
+        stretch = (seconds + settings.prediction.confirmation_time + frame_age) * top_speed(overlap) + _MARGIN
+        is_near = overlap.distances <= stretch
+        points = graph.points[overlap.upstream[is_near]]
+        ends = points[overlap.distances[is_near] > stretch - _MARGIN]
+        if len(ends) and walls.query(shapely.linestrings([[sensor, end] for end in ends]), "intersects").size:
+            return math.inf
+        return float(np.hypot(*(points - sensor).T).max())
 
     def to_edge_in(overlap: Overlap, speed: float) -> float:
         gently = bounds.reaction_time + top_speed(overlap) / (2 * bounds.gentle_braking)
@@ -62,10 +72,13 @@ def short_sights(site: Site, settings: Settings, sensor_range: float, frame_age:
         if math.isinf(overlap.last[0]):
             return math.inf
         top = float(np.interp(np.linspace(start, overlap.end), route.s, route.speed).min())
-        speeds = np.linspace(0, top)
-        stops = aborting_distances(envelope, speeds)
-        motion = top, settings.route.acceleration, 1 / settings.vehicle.acceleration_rate
-        return range_for(overlap, run_up_time(speeds, stops + overlap.end - start, *motion), overlap.first[0])
+        speeds = np.linspace(0, top, _RUN_UPS)
+        motion, ranges = (top, settings.route.acceleration, 1 / settings.vehicle.acceleration_rate), []
+        for speed, stop in zip(speeds[:, None], aborting_distances(envelope, speeds).tolist(), strict=True):
+            seconds = run_up_time(speed, np.array([stop + overlap.end - start]), *motion)
+            is_hidden = math.isinf(range_for(overlap, seconds, start - stop))  # from where it has to decide
+            ranges.append(math.inf if is_hidden else range_for(overlap, seconds, overlap.first[0]))
+        return min(ranges)
 
     runs: list[list[Overlap]] = []
     for overlap in Overlaps(graph, footprints, np.zeros(len(footprints.positions)), lights).all:

@@ -24,6 +24,7 @@ def check_surroundings(scenario: Scenario, settings: Settings) -> Iterator[Findi
     footprints = shapely.STRtree(shapely.polygons(corners(route.x, route.y, route.yaw, settings.vehicle)))
     yield from _lane(scenario, settings)
     yield from _occluders(scenario, settings, footprints)
+    yield from _obstacles(scenario, settings, footprints)
     yield from _width(scenario, settings)
     yield from _flanks(scenario, settings, footprints)
 
@@ -68,6 +69,16 @@ def _occluders(scenario: Scenario, settings: Settings, footprints: shapely.STRtr
         else:
             text = f"{name} is within {room:g} m of the car {place_on(site.route, index)}"
             yield Finding(False, text, (float(x), float(y)))
+
+
+def _obstacles(scenario: Scenario, settings: Settings, footprints: shapely.STRtree) -> Iterator[Finding]:
+    shapes = [shapely.Polygon(each.outline) for each in scenario.obstacles]
+    for number, index in sorted(_first_contacts(footprints, shapes, settings.control.max_lateral_error).items()):
+        if scenario.obstacles[number].until == math.inf:
+            unless = "" if scenario.site.road is None else ", unless route.road leaves room to go round it"
+            text = f"obstacles[{number}] is in the way {place_on(scenario.site.route, index)}"
+            x, y = scenario.obstacles[number].outline.mean(axis=0).tolist()
+            yield Finding(False, f"{text}, so the car waits there for good{unless}", (x, y))
 
 
 def _width(scenario: Scenario, settings: Settings) -> Iterator[Finding]:

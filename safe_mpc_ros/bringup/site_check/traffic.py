@@ -25,18 +25,21 @@ def _junctions(scenario: Scenario, settings: Settings) -> Iterator[Finding]:
         index = int(np.abs(route.s - sight.position).argmin())
         if (near := (round(route.x[index]), round(route.y[index]))) not in named:  # on another lap
             named.add(near)
+            what = f"{'merge into' if sight.merges else 'cross'} the lane {place_on(route, index)}"
+            cause = f"the sensor range of {sensor_range:g} m is too short to {what}"
+            remedy = f"{math.ceil(sight.enough)} m would do; or set route.priority"
+            if math.isinf(sight.enough):
+                cause, remedy = f"an occluder leaves too short a view to {what}", "Set route.priority"
             yield Finding(
                 False,
-                f"the sensor range of {sensor_range:g} m is too short to {'merge into' if sight.merges else 'cross'} "
-                f"the lane {place_on(route, index)}, which has priority and a limit of {sight.limit:.1f} m/s: the car "
-                f"would wait there until told to proceed. {math.ceil(sight.enough)} m would do; or set route.priority, "
-                "if the lane gives way",
+                f"{cause}, which has priority and a limit of {sight.limit:.1f} m/s: the car would wait there until "
+                f"told to proceed. {remedy}, if the lane gives way",
                 point_of(route, index),
             )
 
 
 def _stop_lines(scenario: Scenario) -> Iterator[Finding]:
-    site, ignored = scenario.site, []
+    site, ignored, unscripted = scenario.site, [], []
     for signal, entry in zip(site.signals, scenario.entry.signals, strict=True):
         (x, y), is_crossed = signal.stop_line[0].tolist(), len(signal.crossings(site.route)) > 0
         if entry.heading is None and not is_crossed:  # a map's have a heading, and may be a side road's
@@ -44,6 +47,14 @@ def _stop_lines(scenario: Scenario) -> Iterator[Finding]:
             yield Finding(False, text, (x, y))
         elif is_crossed and not site.expects_traffic:
             ignored.append((x, y))
+        elif is_crossed and signal.is_light and entry.phases is None:
+            unscripted.append((signal.id, x, y))
+    if unscripted:
+        ids, (_, x, y) = ", ".join(str(number) for number, _, _ in unscripted), unscripted[0]
+        text = f"a light with no phases is always green in simulation: {ids}, the first at ({x:.1f}, {y:.1f})"
+        yield Finding(
+            False, f"{text}. A real car stops at each until it is reported green on /perception/signals", (x, y)
+        )
     if ignored:
         x, y = ignored[0]
         text = f"the car will not stop for the route's signals, such as that at ({x:.1f}, {y:.1f})"

@@ -10,14 +10,15 @@ import numpy as np
 import shapely
 
 from safe_mpc_ros.records import Array
-from safe_mpc_ros.site.maps.loading import SiteMap, line_string, rules_for, tag
+from safe_mpc_ros.site.maps.loading import SiteMap, flag, line_string, rules_for, tag
 from safe_mpc_ros.site.maps.routing import OF_OTHERS, running_with
-from safe_mpc_ros.site.maps.rules import Rule
+from safe_mpc_ros.site.maps.rules import UNHEEDED, Rule
 from safe_mpc_ros.site.schema import MAX_WIDTH, LaneEntry, SignalEntry
 
 _ON_FOOT = {"crosswalk", "walkway", "shared_walkway", "stairs", "pedestrian_lane", "road_shoulder", "parking"}
 _FOR_CYCLISTS = {"bicycle_lane", "bikelane"}
 _ALIGNED = 0.8  # the cosine above which the route follows a lane
+_REACHING = 0.9  # m by which a stop line may miss the route and still be taken as drawn
 _JUNCTION = 40.0  # m beyond a lanelet that yields, in which it still does
 
 
@@ -37,6 +38,11 @@ class _Way:
             shapely.get_coordinates(shapely.line_interpolate_point(self.centre, along + d)) for d in (-0.25, 0.25)
         )
         return np.asarray(np.angle((on - back) @ [1, 1j]))
+
+    def across(self, line: shapely.LineString) -> shapely.LineString:
+        """A line from one of its bounds to the other, abreast of `line`."""
+        middle = shapely.Point(shapely.shortest_line(self.centre, line).coords[0])
+        return shapely.LineString([bound.interpolate(bound.project(middle)) for bound in (self.left, self.right)])
 
 
 class MapLanes:
@@ -83,9 +89,11 @@ class MapLanes:
         signals = {}
         for way in self._near:
             for rule in self._map.rules:
-                if way.lanelet.id not in rule.lanelets or rule.kind == "right_of_way":
+                if way.lanelet.id not in rule.lanelets or rule.kind not in ("light", "stop"):
                     continue
                 line = self._stop_line(way, rule)
+                if way in self._followed and shapely.distance(line, self._points).min() > _REACHING:
+                    line = way.across(line)  # it is drawn across another lane that the rule is for
                 points = shapely.get_coordinates(line).round(3).tolist()
                 heading = round(float(way.headings(np.array([line.centroid]))[0]), 3)
                 if points[0] != points[-1]:
@@ -94,10 +102,23 @@ class MapLanes:
                     )
         return list(signals.values())
 
+    def unheeded(self) -> list[str]:
+        """In words, each rule on the route that the car does not keep."""
+        ours = {way.lanelet.id for way in self._followed}
+        return [
+            f"lanelet {min(ours & rule.lanelets)} has the {rule.kind} {rule.id}: {UNHEEDED[rule.kind]}"
+            for rule in self._map.rules
+            if rule.kind in UNHEEDED and ours & rule.lanelets
+        ]
+
+    def forbidden(self) -> list[int]:
+        """The lanelets on the route that are tagged as not to be driven by an automated car."""
+        return [way.lanelet.id for way in self._followed if flag(way.lanelet, "no_drivable_lane")]
+
     def road(self) -> Array:
         """(points, 2): right and left, the route's own lane, and the next where the marking may be crossed."""
         road, across = np.zeros((len(self._points), 2)), defaultdict(list)
-        for way in (way for way in self._ways if "car" in way.users):
+        for way in (way for way in self._ways if "car" in way.users and not flag(way.lanelet, "no_drivable_lane")):
             across[way.lanelet.leftBound.id].append((way, way.right))
             across[way.lanelet.rightBound.id].append((way, way.left))
         for number in np.unique(self._way_of[self._way_of >= 0]):
@@ -165,6 +186,9 @@ def _ways_of(site_map: SiteMap, region: shapely.Geometry) -> Iterator[_Way]:
         for way in (lanelet, lanelet.invert()):
             users = [user for user, rules in (("car", by_car), ("cyclist", by_bicycle)) if rules.canPass(way)]
             users = assumed if is_closed and way is lanelet else users
+            # To Lanelet2, one participant that is named shuts out all others. Autoware's maps name only vehicles.
+            if users == ["car"] and subtype != "highway" and flag(lanelet, "participant:bicycle") is not False:
+                users = ["car", "cyclist"]
             left, right = line_string(way.leftBound), line_string(way.rightBound)
             centre = running_with(line_string(way.centerline), left)
             if users and centre.length > 0.01:
@@ -172,9 +196,12 @@ def _ways_of(site_map: SiteMap, region: shapely.Geometry) -> Iterator[_Way]:
 
 
 def _may_be_crossed(bound: Any, to_the_left: bool) -> bool:
-    """A double line is named from left to right, as seen along the line in the file."""
-    if tag(bound, "lane_change") in ("yes", "no"):
-        return tag(bound, "lane_change") == "yes"
+    """Tags and double lines name the sides as seen along the line in the file."""
     from_its_right = to_the_left != bound.inverted()
+    both, leftwards, rightwards = (flag(bound, f"lane_change{side}") for side in ("", ":left", ":right"))
+    if both is not None:
+        return both
+    if (leftwards, rightwards) != (None, None):
+        return bool(leftwards if from_its_right else rightwards)
     dashed = ("dashed", "solid_dashed" if from_its_right else "dashed_solid")
     return tag(bound, "type") in ("line_thin", "line_thick") and tag(bound, "subtype") in dashed

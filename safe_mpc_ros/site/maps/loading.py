@@ -58,6 +58,11 @@ def tag(primitive: Any, key: str) -> str:
     return str(primitive.attributes[key]) if key in primitive.attributes else ""
 
 
+def flag(primitive: Any, key: str) -> bool | None:
+    """An attribute that Lanelet2 reads as yes or no; None if it has none."""
+    return tag(primitive, key) in ("yes", "true", "1") if key in primitive.attributes else None
+
+
 def line_string(points: Any) -> shapely.LineString:
     """A Lanelet2 line, seen from above. A single point becomes a line of no length."""
     corners = [(point.x, point.y) for point in points]

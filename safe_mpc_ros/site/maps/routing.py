@@ -8,7 +8,7 @@ import shapely
 
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.records import Array
-from safe_mpc_ros.site.maps.loading import SiteMap, line_string, rules_for, tag
+from safe_mpc_ros.site.maps.loading import SiteMap, flag, line_string, rules_for, tag
 from safe_mpc_ros.site.route.course import Course
 
 _CENTRE_SPACING = 1.0  # m, at most, so that the lane's width is known all along
@@ -70,7 +70,7 @@ def running_with(line: shapely.LineString, bound: shapely.LineString) -> shapely
 
 
 def _lanelets_through(site_map: SiteMap, ids: Sequence[int], as_circuit: bool) -> list[Any]:
-    from lanelet2 import routing
+    from lanelet2 import core, routing
 
     layers, path, rules = site_map.layers, site_map.path, rules_for("vehicle:car")
     stops = []
@@ -83,9 +83,13 @@ def _lanelets_through(site_map: SiteMap, ids: Sequence[int], as_circuit: bool) -
             _open_subtype(layers, subtype)
         if not rules.canPass(lanelet):
             raise RoutingError(f"lanelet {lanelet_id} ({subtype}) is closed to cars")
+        if flag(lanelet, "no_drivable_lane"):
+            raise RoutingError(f"lanelet {lanelet_id} is tagged no_drivable_lane")
         stops.append([way for way in (lanelet, lanelet.invert()) if rules.canPass(way)])
+    drivable = [lanelet for lanelet in layers.laneletLayer if not flag(lanelet, "no_drivable_lane")]
+    has_closed = len(drivable) < len(layers.laneletLayer)
     try:
-        graph = routing.RoutingGraph(layers, rules)
+        graph = routing.RoutingGraph(core.createMapFromLanelets(drivable) if has_closed else layers, rules)
     except RuntimeError as error:
         raise InputError(f"{path}: Lanelet2 cannot route on this map: {error}") from None
 
@@ -95,7 +99,7 @@ def _lanelets_through(site_map: SiteMap, ids: Sequence[int], as_circuit: bool) -
         longer = [chain + list(leg)[1:] for chain, leg in legs if leg]
         if not longer:
             needs_change = any(graph.shortestPath(chain[-1], way, 0, True) for chain in chains for way in ways)
-            how = " without a lane change" if needs_change else ""
+            how = " without a lane change" if needs_change else " that avoids no_drivable_lane" * has_closed
             raise RoutingError(f"no route from lanelet {chains[0][-1].id} to {ways[0].id}{how} in {path}")
         chains = sorted(longer, key=_length)[:2]
     if as_circuit:

@@ -2,12 +2,18 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
-from typing import Literal
 
 from safe_mpc_ros.files.xml_text import Element
 from safe_mpc_ros.site.maps.osm import tags_of, ways_of
 
 _STOP_SIGNS = {"stop_sign", "de206", "usR1-1"}
+# Autoware's rules that the car does not keep, each with what a team can do about that.
+UNHEEDED = {
+    "speed_bump": "the car does not slow for it; give the lanelet a speed_limit",
+    "no_stopping_area": "the car may wait inside it",
+    "detection_area": "the car does not wait at its stop line for the area to clear",
+    "virtual_traffic_light": "the car does not ask for a way through; add a stop line under `signals`",
+}
 
 
 @dataclass(frozen=True)
@@ -15,7 +21,7 @@ class Rule:
     """A regulatory element."""
 
     id: int
-    kind: Literal["light", "stop", "right_of_way"]
+    kind: str  # light, stop, right_of_way, or one of `UNHEEDED`
     lanelets: frozenset[int]  # that refer to it
     stop_lines: tuple[int, ...]
     first: frozenset[int]  # the lanelets that have the right of way
@@ -40,6 +46,8 @@ def rules_of(root: Element) -> tuple[Rule, ...]:
         has_stop_sign = not signs.isdisjoint(ways_of(relation, "refers")) or tags.get("sign_type") in _STOP_SIGNS
         if subtype == "traffic_light":
             rules.append(Rule(number, "light", frozenset(users[number]), lines, first, yielding))
+        if subtype in UNHEEDED:
+            rules.append(Rule(number, subtype, frozenset(users[number]), lines, first, yielding))
         if subtype == "right_of_way":
             rules.append(Rule(number, "right_of_way", frozenset(), lines, first, yielding))
         if subtype == "all_way_stop" or (has_stop_sign and subtype in ("traffic_sign", "right_of_way")):

@@ -4,11 +4,13 @@ import numpy as np
 import pytest
 import shapely
 
+from safe_mpc_ros.bringup.site_check import check_site
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.prediction.predictor import Predictor
 from safe_mpc_ros.records import Cause, Detections, Light, Signals, VehicleState
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.site.geodesy import Geodesy
+from safe_mpc_ros.site.maps.loading import read_map, rules_for
 from safe_mpc_ros.site.scenario import load_scenario, parse_scenario
 
 # The centre line of each lanelet. Ours run east. A road from the south crosses them at x = 40, and a cycle path at 75.
@@ -25,6 +27,7 @@ LINES = {
     1: ("stop_line", [(32, -2), (32, 2)]),
     2: ("stop_line", [(38, -8), (42, -8)]),
     3: ("de206", [(33, -3), (33, -4)]),
+    4: ("stop_line", [(30, 1.6), (30, 5.25)]),  # across the next lane only
 }
 OUR_LIGHT = (900, "traffic_light", [101], {"ref_line": 1})
 THEIR_LIGHT = (901, "traffic_light", [201], {"ref_line": 2})
@@ -64,9 +67,9 @@ def crossroads(*rules):
 
 @pytest.fixture
 def load(tmp_path):
-    def load(*rules, traffic="on", route="lanelets: [101, 103]", rest=""):
+    def load(*rules, traffic="on", route="lanelets: [101, 103]", rest="", edit=str):
         settings = Settings().changed({"prediction.traffic": traffic})
-        (tmp_path / "map.osm").write_text(crossroads(*rules))
+        (tmp_path / "map.osm").write_text(edit(crossroads(*rules)))
         (tmp_path / "site.yaml").write_text(f"map: {{file: map.osm, origin: [49, 8.4]}}\nroute: {{{route}}}\n{rest}")
         written_out = load_scenario(tmp_path / "site.yaml", settings).to_yaml()
         return parse_scenario(written_out, settings).site  # as a node gets it
@@ -129,6 +132,7 @@ def test_a_route_that_starts_in_the_middle_of_a_lane_does_not_have_to_merge_into
     [
         (OUR_LIGHT, True, 32),
         ((900, "traffic_light", [101], {"refers": 3}), True, 34),  # the lanelet's end stands in for the line
+        ((900, "traffic_light", [101], {"ref_line": 4}), True, 30),
         ((900, "traffic_sign", [101], {"refers": 3, "ref_line": 1}), False, 32),
         ((900, "all_way_stop", [101], {"yield": 101, "ref_line": 1}), False, 32),
     ],
@@ -151,3 +155,72 @@ def test_a_scenario_gives_phases_to_a_light_of_the_map_by_its_id(load):
     assert (signal.light_at(4), signal.light_at(5)) == (Light.RED, Light.GREEN)
     with pytest.raises(InputError, match=r"site.yaml, line 3: signals\[0\].id: is no traffic light .* route: 900"):
         load(OUR_LIGHT, THEIR_LIGHT, rest="signals: [{id: 901, phases: [[0, red]]}]")
+
+
+def with_tags(element, **tags):
+    """An edit that tags the element which begins with `element`. In a key, __ stands for a colon."""
+    text = "".join(f"<tag k='{key.replace('__', ':')}' v='{value}'/>" for key, value in tags.items())
+    return lambda osm: osm.replace(element, element + text)
+
+
+def findings(tmp_path):
+    return [each.text for each in check_site(load_scenario(tmp_path / "site.yaml", Settings()), Settings())]
+
+
+def test_a_light_with_no_phases_is_green_in_simulation_and_check_says_so(load, tmp_path):
+    (signal,) = load(OUR_LIGHT).signals
+    assert signal.light_at(3) == Light.GREEN
+    assert any("always green in simulation: 900" in text for text in findings(tmp_path))
+
+
+@pytest.mark.parametrize("subtype", ["speed_bump", "no_stopping_area", "detection_area"])
+def test_check_names_a_rule_on_the_route_that_the_car_does_not_keep(load, tmp_path, subtype):
+    load((900, subtype, [102], {"refers": 3}), (901, subtype, [201], {"refers": 3}))
+    (text,) = [text for text in findings(tmp_path) if subtype in text]
+    assert f"lanelet 102 has the {subtype} 900" in text
+
+
+@pytest.mark.parametrize(("tags", "has_cyclists"), [({}, True), ({"participant__bicycle": "no"}, False)])
+def test_cyclists_are_expected_on_a_road_for_vehicles_unless_the_map_shuts_them_out(load, tags, has_cyclists):
+    site = load(edit=with_tags("<relation id='201'>", participant__vehicle="yes", **tags))
+    assert lane_through(site, 40, -50).has_cyclists == has_cyclists
+
+
+@pytest.mark.parametrize("route", ["lanelets: [101, 103]", "lanelets: [102]", "points: [[10, 0], [60, 0]]"])
+def test_no_route_goes_through_a_lanelet_that_is_not_drivable(load, route):
+    with pytest.raises(InputError, match="no_drivable_lane"):
+        load(route=route, edit=with_tags("<relation id='102'>", no_drivable_lane="yes"))
+
+
+def with_a_lane_on_the_left(osm):
+    """Lanelet 104 shares a dashed line with 101."""
+    places = ((number, *Geodesy(49.0, 8.4).to_wgs84(x, 5.25)) for number, x in ((7000, 0), (7001, 34)))
+    added = "".join(f"<node id='{number}' lat='{lat}' lon='{lon}'/>" for number, lat, lon in places)
+    added += "<way id='1040'><nd ref='7000'/><nd ref='7001'/></way><relation id='104'>"
+    added += "<member type='way' ref='1040' role='left'/><member type='way' ref='1010' role='right'/>"
+    added += "<tag k='type' v='lanelet'/><tag k='subtype' v='road'/></relation></osm>"
+    return with_tags("<way id='1010'>", subtype="dashed")(osm.replace("</osm>", added))
+
+
+@pytest.mark.parametrize(
+    "tags",
+    [
+        {},
+        {"lane_change": "false"},
+        {"lane_change__left": "no", "lane_change__right": "yes"},
+        {"lane_change__left": "yes", "lane_change__right": "no"},
+        {"lane_change__right": "yes"},
+    ],
+)
+def test_the_road_takes_in_the_next_lane_where_lanelet2_allows_the_change(load, tmp_path, tags):
+    edit = with_tags("<way id='1010'>", **tags)
+    site = load(route="lanelets: [101], road: map", edit=lambda osm: edit(with_a_lane_on_the_left(osm)))
+    lanelets = read_map(tmp_path / "map.osm", None).layers.laneletLayer
+    may_change = rules_for("vehicle:car").canChangeLane(lanelets[101], lanelets[104])
+    assert np.median(site.road[1]) == pytest.approx(5.25 if may_change else 1.75, abs=0.1)
+
+
+def test_the_road_does_not_take_in_a_lane_that_is_not_drivable(load):
+    edit = with_tags("<relation id='104'>", no_drivable_lane="yes")
+    site = load(route="lanelets: [101], road: map", edit=lambda osm: edit(with_a_lane_on_the_left(osm)))
+    assert np.median(site.road[1]) == pytest.approx(1.75, abs=0.1)
