@@ -27,6 +27,7 @@ _RUN_UP = 5.0  # m before a junction at which the car waits for traffic, so that
 _QUEUEING = 5.0  # m/s under which a leader may soon stop in a junction
 _QUEUE_TIME = 2.0  # s for which it is expected to move on
 _STEERING_ROOM = 8.0  # m behind whatever stays in the lane, from which the car can steer round it
+_AT_A_SIGN = 1.0  # m between a stop sign's line and the first cell that it closes, at most
 _STICKY_SPEED = 1.5  # times the creep speed that ends a wait
 
 
@@ -48,6 +49,8 @@ class Yielding:
     def __init__(self, settings: Settings, site: Site, envelope: Envelope) -> None:
         self._control, self._envelope, self._end = settings.control, envelope, site.route.length
         self._crosswalks = crosswalk_stretches(site, settings.vehicle)
+        signs = [s for each in site.signals if not each.is_light for s in each.crossings(site.route).tolist()]
+        self._stop_signs = np.array(signs) - settings.vehicle.front
         self._gap_time, self._has_width = settings.traffic.gap_time, site.road is not None
         self._creep_speeds = np.full((2, max(Cause) + 1), settings.control.creep_speed)  # the second row ends a wait
         self._creep_speeds[:, [Cause.HIDDEN, Cause.HIDDEN_TRAFFIC]] *= _INCHING
@@ -57,6 +60,7 @@ class Yielding:
         """The same, on a detour."""
         yielding = copy(self)
         yielding._end, yielding._crosswalks = route.length, beside(route, self._crosswalks)
+        yielding._stop_signs = beside(route, self._stop_signs)
         return yielding
 
     def first(
@@ -82,7 +86,7 @@ class Yielding:
         run_up = _RUN_UP * (cause == Cause.TRAFFIC and bool(junctions))
         if cause == Cause.HIDDEN_TRAFFIC and any(each.cause == Cause.OUT_OF_RANGE for each in junctions):
             run_up = _RUN_UP  # no nearer view would let the car edge in
-        elif cause in UNSEEN or cause == Cause.NOTHING:
+        elif cause in UNSEEN or cause == Cause.NOTHING or self._is_for_a_stop_sign(cause, position):
             return wait
         position = self._clear_of(now, position, junctions)
         position = min(position, max(position - run_up, now.position + self._braking_distance(now, 1.2)))
@@ -143,9 +147,15 @@ class Yielding:
         if last and for_person and last.position < position < last.position + _STICKY_DISTANCE:
             position = last.position
         for start, end in self._crosswalks[self._crosswalks[:, 0] < position][::-1]:
-            if position <= end and now.position + self._braking_distance(now, 1.3) < start:
+            can_wait_before = now.position + self._braking_distance(now, 1.3) < start
+            if position <= end and can_wait_before and not self._is_for_a_stop_sign(cause, position):
                 position = start - _GIVE
         return replace(self._at(now, position, cause, control.restart_distance), since=since, cell=cell)
+
+    def _is_for_a_stop_sign(self, cause: Cause, position: float) -> bool:
+        """A halt counts only at the sign's line, so the car goes there even if that is on a crosswalk or in a lane."""
+        to_the_line = self._stop_signs - position - self._control.yield_distance
+        return cause == Cause.SIGNAL and bool((np.abs(to_the_line) < _AT_A_SIGN).any())
 
     def _creeping_times(self, for_person: bool) -> Array:
         """For each cause, the least reach time through which the car creeps on."""

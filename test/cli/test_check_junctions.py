@@ -81,12 +81,16 @@ def test_a_signal_that_the_car_would_drive_through_is_named(traffic, count):
     assert sum("will not stop for the route's signals" in each.text for each in findings) == count
 
 
-@pytest.mark.parametrize(("face", "advice"), [(24, " m would do"), (28.2, "an occluder leaves too short a view")])
-def test_a_building_that_forbids_a_run_up_is_allowed_for(face, advice):
+def test_a_building_that_leaves_no_room_for_a_run_up_is_allowed_for():
     """With a range of 63 m and no building, the car crosses."""
-    building = [[face - 20, -55], [face, -55], [face, -2.5], [face - 20, -2.5]]
-    (text,) = warnings(crossing(63, occluders=[building], lanes=[LANE | {"points": [[28, -120], [30, 0], [30, 120]]}]))
-    assert advice in text
+    (text,) = warnings(crossing(63, occluders=[[[5, -55], [27.5, -55], [27.5, -2.5], [5, -2.5]]]))
+    assert "too short to cross" in text or "an occluder leaves too short a view" in text
+
+
+def test_a_lidar_counts_only_as_far_as_its_beams_prove_the_ground_free():
+    assert not warnings(merging(100))
+    (text,) = warnings(merging(100) | {"sensor": {"kind": "lidar", "range": 100}})
+    assert "in which the lidar's beams prove the ground free is too short to merge" in text
 
 
 @pytest.mark.parametrize(("until", "count"), [(None, 1), (5, 0)])

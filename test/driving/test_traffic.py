@@ -38,3 +38,22 @@ def test_a_red_light_is_a_gentle_stop_and_green_leaves_a_walker_their_way():
     assert run.car("x")[run.t < 8.6].max() + FRONT < 27.7, "until the walker is by"
     assert run.car("x")[-1] > 28
     assert run.car("acceleration").min() > -3
+
+
+def test_the_car_halts_at_a_stop_sign_just_beyond_a_crosswalk_and_drives_on():
+    sign = {"stop_line": [[20, -2], [20, 2]], "kind": "stop"}
+    run = drive(
+        straight(40, 4, walkways=[{"points": [[16, -8], [16, 8]], "width": 4}], signals=[sign], duration=14),
+        until=lambda car: car.x > 19,
+    )
+    assert 17 < run.car("x")[run.car("speed") < 0.05].max() + FRONT < 20
+    assert run.car("x")[-1] > 19
+
+
+def test_a_lidar_does_not_take_the_queue_at_a_red_light_for_parked_cars():
+    queue = [{"track": [[0, x, 0, 0], [50, x, 0, 0]]} for x in (31, 37)]
+    light = {"stop_line": [[40, -1.75], [40, 1.75]], "phases": [[0, "red"]]}
+    document = straight(90, 5, traffic=queue, signals=[light], sensor={"kind": "lidar"}, duration=2)
+    document["route"]["road"] = [1.75, 5.25]
+    assert not any(len(each.command.detour) for each in drive(document).decisions)
+    assert any(len(each.command.detour) for each in drive(document | {"signals": []}).decisions)

@@ -76,7 +76,8 @@ def short_sights(site: Site, settings: Settings, sensor_range: float, frame_age:
         motion, ranges = (top, settings.route.acceleration, 1 / settings.vehicle.acceleration_rate), []
         for speed, stop in zip(speeds[:, None], aborting_distances(envelope, speeds).tolist(), strict=True):
             seconds = run_up_time(speed, np.array([stop + overlap.end - start]), *motion)
-            is_hidden = math.isinf(range_for(overlap, seconds, start - stop))  # from where it has to decide
+            sets_off = start - stop - float(speed[0]) ** 2 / (2 * settings.route.acceleration)
+            is_hidden = math.isinf(range_for(overlap, seconds, sets_off))
             ranges.append(math.inf if is_hidden else range_for(overlap, seconds, overlap.first[0]))
         return min(ranges)
 

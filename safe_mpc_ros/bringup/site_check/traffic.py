@@ -2,12 +2,17 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from safe_mpc_ros.bringup.site_check.findings import Finding, place_on, point_of
 from safe_mpc_ros.bringup.site_check.junction_sight import short_sights
+from safe_mpc_ros.messages.placing import Placer
+from safe_mpc_ros.perception.perceiver import Perceiver
+from safe_mpc_ros.records import TrueState, VehicleState
 from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.sim.lidar import SimulatedLidar
 from safe_mpc_ros.site.scenario import Scenario
 
 
@@ -19,23 +24,40 @@ def check_traffic(scenario: Scenario, settings: Settings) -> Iterator[Finding]:
 
 def _junctions(scenario: Scenario, settings: Settings) -> Iterator[Finding]:
     route, sensor_range, named = scenario.site.route, scenario.sensor.range, set()
-    flaws = scenario.simulated_with(settings).simulation
-    frame_age = flaws.detection_latency + max(1 / flaws.detection_rate, settings.control.step)
+    flaws, sensor = scenario.simulated_with(settings).simulation, f"the sensor range of {sensor_range:g} m"
+    rate = flaws.detection_rate
+    if scenario.sensor.kind == "lidar" and scenario.site.lanes:
+        sensor_range, rate = _proved_range(scenario, settings), min(rate, flaws.lidar_rate)
+        sensor = f"the range of {sensor_range:.0f} m in which the lidar's beams prove the ground free"
+    frame_age = flaws.detection_latency + max(1 / rate, settings.control.step)
     for sight in short_sights(scenario.site, settings, sensor_range, frame_age):
         index = int(np.abs(route.s - sight.position).argmin())
         if (near := (round(route.x[index]), round(route.y[index]))) not in named:  # on another lap
             named.add(near)
             what = f"{'merge into' if sight.merges else 'cross'} the lane {place_on(route, index)}"
-            cause = f"the sensor range of {sensor_range:g} m is too short to {what}"
-            remedy = f"{math.ceil(sight.enough)} m would do; or set route.priority"
-            if math.isinf(sight.enough):
-                cause, remedy = f"an occluder leaves too short a view to {what}", "Set route.priority"
+            cause, remedy = f"an occluder leaves too short a view to {what}", "Set route.priority"
+            if math.isfinite(sight.enough):
+                cause = f"{sensor} is too short to {what}"
+                remedy = f"{math.ceil(sight.enough)} m would do; or set route.priority"
             yield Finding(
                 False,
                 f"{cause}, which has priority and a limit of {sight.limit:.1f} m/s: the car would wait there until "
                 f"told to proceed. {remedy}, if the lane gives way",
                 point_of(route, index),
             )
+
+
+def _proved_range(scenario: Scenario, settings: Settings) -> float:
+    """How far perception proves open ground free from a sweep of the simulated lidar, in its usual direction."""
+    empty = replace(scenario, site=replace(scenario.site, occluders=(), walkways=()), obstacles=(), heights=())
+    lidar = SimulatedLidar(settings, scenario.simulated_with(settings).simulation, empty, seed=0)
+    placer = Placer(settings)
+    perceiver = Perceiver(settings, empty, placer)
+    state = VehicleState(1.0, 0, 0, 0, 0, 0, 0, 0, np.empty(0))
+    placer.take(state)
+    perceiver.observe(state)
+    frame = perceiver.receive(lidar.sweep(TrueState(1.0, 0, 0, 0, 0, 0, 0, 0), 0.0, np.empty((0, 2))))
+    return float(np.median(frame.free_range)) if frame and len(frame.free_range) else 0.0
 
 
 def _stop_lines(scenario: Scenario) -> Iterator[Finding]:

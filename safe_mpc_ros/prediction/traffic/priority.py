@@ -12,7 +12,6 @@ from safe_mpc_ros.prediction.traffic.overlaps import Overlap
 from safe_mpc_ros.prediction.traffic.reading import RELEVANT, Moment, Reading
 from safe_mpc_ros.prediction.traffic.seen import SeenTraffic
 from safe_mpc_ros.prediction.traffic.signals import StopLines
-from safe_mpc_ros.prediction.traffic.users import Motion
 from safe_mpc_ros.prediction.traffic.world import Placed, TrafficWorld
 from safe_mpc_ros.records import Cause, Junction
 from safe_mpc_ros.settings import Settings
@@ -135,9 +134,10 @@ class Priority:
         )
         enter_by, clear_by, since, until = (time - at.now for time in times)
         cause, top = first.cause if first else Cause.NOTHING, self._bounds.speeding * overlap.limit
-        from_afar = Motion(0.0, top, top, self._bounds.max_acceleration)
-        if cause == Cause.HIDDEN_TRAFFIC and from_afar.gentle_until(self._world.range - _RANGE_LOST, self._bounds) < 0:
-            cause = Cause.OUT_OF_RANGE
+        if first and cause == Cause.HIDDEN_TRAFFIC:
+            sight = self._world.range_towards(first.place) - _RANGE_LOST
+            is_too_short = sight < top * self._bounds.reaction_time + top**2 / (2 * self._bounds.gentle_braking)
+            cause = Cause.OUT_OF_RANGE if is_too_short else cause
         junction = Junction(overlap.first, entered, overlap.last, enter_by, clear_by, int(cause), since, until)
         into.junctions.append(junction)
         into.broken |= {each.broken for each in arrivals if each.broken and each.earliest < at.now + RELEVANT}

@@ -30,7 +30,7 @@ class Reading:
 
     positions: Array
     times: Array
-    course_times: Array  # the same, if no parked vehicle pulls out
+    course_times: Array  # the same, if those who follow no lane keep their course, or go on standing
     cause: np.ndarray
     sources: Array
     junction_sources: Array  # where whoever could be first at a junction is, for the cells in which the car enters it
@@ -51,13 +51,13 @@ class Reading:
         """The speed at which the nearest leader is expected to go on."""
         return min(self.leaders.values(), default=(math.inf, 0.0))[1]
 
-    def lower(self, times: Array, cause: Cause, place: complex, pulls_out: bool = False) -> None:
+    def lower(self, times: Array, cause: Cause, place: complex, is_on_course: bool = True) -> None:
         """Add one source of conflicts. A cell's cause is what is first in a middle row, or else in the widest."""
         is_first = times[CAUSE_ROW] < self.times[CAUSE_ROW]
         is_first |= np.isinf(self.times[CAUSE_ROW]) & (times[-1] < self.times[-1])
         self.cause[is_first], self.sources[is_first] = cause, (place.real, place.imag)
         np.minimum(self.times, times, out=self.times)
-        if not pulls_out:
+        if is_on_course:
             np.minimum(self.course_times, times, out=self.course_times)
 
     def close(self, position: float, now: float, place: complex) -> None:

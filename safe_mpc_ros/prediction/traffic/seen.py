@@ -15,6 +15,7 @@ from safe_mpc_ros.settings import Settings
 
 TRACK_LENGTH = 40.0  # m of the car's track in which somebody follows it
 _SAME_WAY = 0.7  # the cosine between two headings
+_TURNING = 0.02  # 1/m
 _HEAD_START = 2.0  # m by which the car may be farther on than it is thought to be
 _NARROWING = 0.005  # m from cell to cell by which the car closes in on a way
 _FORESIGHT = 1.0  # s of a leader's braking that the car expects
@@ -72,9 +73,10 @@ class SeenTraffic:
         cause = Cause.OBSTACLE if is_obstacle and times[0].min() <= now else cause
         into.lower(times, cause, user.position)
         if not placed.follows_lane:
-            to_beat = np.minimum((into.times if user.is_parked else into.course_times)[0], now + HORIZON)
+            is_turning = user.turn[0] > _TURNING  # then its course is not straight on, and all of its reach counts
+            to_beat = np.minimum((into.course_times if is_turning else into.times)[0], now + HORIZON)
             steering = open_ground.reach_times(user, self._bounds, self._rectangles, self._soonest, to_beat)
-            into.lower(steering, cause, user.position, pulls_out=user.is_parked)
+            into.lower(steering, cause, user.position, is_on_course=is_turning)
             times = np.minimum(times, steering)
             if is_new and not user.is_parked and self._is_too_soon(times[0]):
                 into.broken.add("traffic_appeared")

@@ -13,7 +13,7 @@ from safe_mpc_ros.safety.worst_case import WorstCase
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.site.scenario import Site
 
-_AT_THE_LINE = 3.0  # m within which a halt counts for a stop sign
+_AT_THE_LINE = 2.0  # m short of the place to wait within which a halt counts for a stop sign
 _AT_REST = 0.05  # m/s
 _CREEPING = 1.0  # m/s under which a stop just beyond the line is better than none
 _OVERRUN = 0.5  # m beyond the line that a creeping car may be
@@ -73,7 +73,8 @@ class StopLines:
             light = light if abs(now - stamp) <= self._settings.traffic.signal_timeout else Light.UNKNOWN
             distance = line.station - station
             if not line.is_light:
-                line.is_passed = distance < _AT_THE_LINE and (line.is_passed or state.speed < _AT_REST)
+                is_there = distance < _AT_THE_LINE + self._settings.control.yield_distance
+                line.is_passed = is_there and (line.is_passed or state.speed < _AT_REST)
                 line.is_closed = not line.is_passed
             elif light == Light.GREEN:
                 line.is_closed, line.is_passed = False, distance < 0

@@ -9,12 +9,13 @@ from safe_mpc_ros.prediction.tracker import PERSON
 from safe_mpc_ros.prediction.traffic.hidden import CYCLISTS, VEHICLES, HiddenTraffic
 from safe_mpc_ros.prediction.traffic.lanes import NO_FIT, SPACING, Fit, LaneGraph
 from safe_mpc_ros.prediction.traffic.users import Motion, RoadUser
-from safe_mpc_ros.prediction.view import View, bin_of
+from safe_mpc_ros.prediction.view import BIN_WIDTH, BINS, View, bin_of
 from safe_mpc_ros.settings import Settings
 
 _LOST_TIME = 3.0  # s for which somebody who has gone into cover is kept, if no lane takes them over
 _FOUND_AGAIN = 3.0  # m from where they are expected, within which a new track is taken for them
 _IN_THE_MIDDLE = 1.0  # m from a lane's centre within which no vehicle can get past another
+_HALF_A_LANE = 2.0  # m
 _APPEARED = 0.3  # s before the hidden traffic could have been there
 _NEW = 0.5  # s for which a track counts as just seen
 _MOST_PASSES = 16  # stations of the route that somebody fits, which on laps are all alike
@@ -49,8 +50,8 @@ class TrafficWorld:
         self._coast_time = max(settings.prediction.coast_time, confirmation_time)
         self._ours = _NO_STATIONS
         self.placed: list[Placed] = []
-        self.range = math.inf  # of the newest frame
-        self._first_stamp, self._is_measured = math.inf, False
+        self._first_stamp = math.inf
+        self._view: View | None = None  # of the newest frame
 
     def take_in(self, tracks: np.ndarray, stamp: float) -> list[RoadUser]:
         """Place the road users of the frame at `stamp`. Returns the vehicles that may block its view.
@@ -88,12 +89,22 @@ class TrafficWorld:
         if self.hidden:
             self.hidden.look(view, ours, self._blocked(view.stamp, at_red))
         self._first_stamp, self._ours = min(self._first_stamp, view.stamp), ours
-        self.range, self._is_measured = view.range, view.is_measured
+        self._view = view
         return np.array(ended, np.int64)
 
     def has_just_appeared(self, user: RoadUser) -> bool:
         """Whether a detector has only now begun to report somebody. A lidar's boxes come and go in plain view."""
-        return not self._is_measured and self._first_stamp < user.first_seen > user.seen_at - _NEW
+        is_new = self._first_stamp < user.first_seen > user.seen_at - _NEW
+        return is_new and not (self._view and self._view.is_measured)
+
+    def range_towards(self, place: complex) -> float:
+        """How far the sensor sees towards a lane; infinite behind an outline, since that view may open farther on."""
+        if not self._view:
+            return math.inf
+        sight = place - complex(*self._view.origin)
+        half_angle = round(math.atan2(_HALF_A_LANE, abs(sight)) / BIN_WIDTH)
+        bins = (bin_of(sight.real, sight.imag) + np.arange(-half_angle, half_angle + 1)) % BINS
+        return math.inf if (self._view.ended_by[bins] >= 0).any() else float(self._view.depth[bins].min())
 
     def _placed(self, user: RoadUser, before: Placed | None, accelerates: bool) -> Placed:
         lanes, route = self._graph.fit(user) if self._graph else NO_FIT, self._route.fit(user)

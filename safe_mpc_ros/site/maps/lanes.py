@@ -98,7 +98,7 @@ class MapLanes:
                 heading = round(float(way.headings(np.array([line.centroid]))[0]), 3)
                 if points[0] != points[-1]:
                     signals[rule.id, str(points)] = SignalEntry(
-                        stop_line=points, id=rule.id, kind=rule.kind, heading=heading
+                        stop_line=points, id=rule.id, kind="light" if rule.kind == "light" else "stop", heading=heading
                     )
         return list(signals.values())
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from traffic_scenes import STOP_LINE, Scene, nose_stops_at
+from traffic_scenes import LANE, STOP_LINE, Scene, nose_stops_at
 
 from safe_mpc_ros.records import Cause, Light
 
@@ -62,3 +62,37 @@ def test_a_light_for_the_other_direction_is_not_ours():
 
 def test_a_car_that_is_braking_already_stops_for_amber_since_it_would_reach_the_line_at_red(scene):
     assert nose_stops_at(scene.step(0, x=28, speed=10, acceleration=-2, light=Light.AMBER)) == AT_THE_LINE
+
+
+@pytest.mark.parametrize(("grade", "stops"), [(0.0, True), (-0.12, False)])
+def test_the_car_stops_for_a_light_only_if_it_can_on_this_slope(scene, grade, stops):
+    """From 13.9 m/s, 4.5 m/s² take 21.5 m and the lag 9 m. On the descent, 3.3 m/s² take 29 m."""
+    conflicts = scene.step(0, x=14, speed=13.9, grade=grade, light=Light.RED)
+    assert nose_stops_at(conflicts) == (AT_THE_LINE if stops else np.inf)
+
+
+def test_a_green_that_is_lost_too_near_to_stop_for_is_driven_through_with_no_report(scene):
+    scene.step(0, x=38, speed=8, light=Light.GREEN)
+    conflicts = scene.step(0.05, x=38.4, speed=8, light=Light.UNKNOWN)
+    assert (nose_stops_at(conflicts), conflicts.broken_bounds) == (np.inf, ())
+
+
+def test_a_car_that_stands_at_the_line_stays_there_when_the_light_turns_red(scene):
+    scene.step(0, x=48.05, light=Light.GREEN)
+    assert nose_stops_at(scene.step(1, x=48.05, light=Light.RED)) < 52.3
+
+
+@pytest.mark.parametrize(
+    ("light", "later", "speed", "yields"),
+    [
+        (Light.AMBER, 2, 0, False),
+        (Light.RED, 2, 0, True),
+        (Light.RED, 2, 6, False),  # it can no longer stop short of the lane
+        (Light.UNKNOWN, 2, 0, False),  # an amber takes longer
+        (Light.UNKNOWN, 4, 0, True),
+    ],
+)
+def test_beyond_the_line_the_cars_priority_ends_when_its_light_may_be_red(light, later, speed, yields):
+    scene = Scene(lanes=[LANE], signals=[STOP_LINE])
+    assert scene.step(0, x=49, speed=speed, light=Light.GREEN).junctions[0].enter_by == np.inf
+    assert np.isfinite(scene.step(later, x=50, speed=speed, light=light).junctions[0].enter_by) == yields

@@ -1,0 +1,109 @@
+"""Road users wherever the route bends, laps or crosses itself, and alongside. The car is at x = 40."""
+
+import numpy as np
+import pytest
+from traffic_scenes import FRONT, LANE, NORTH, Scene, nose_stops_at, reach_time_at, user
+
+from safe_mpc_ros.records import Cause, Kind
+
+
+def arc(centre, radius, start, end, count=24):
+    points = centre + radius * np.exp(1j * np.radians(np.linspace(start, end, count)))
+    return np.column_stack([points.real, points.imag]).round(3).tolist()
+
+
+KNOT = [[0, 0], *arc(72 + 12j, 12, -90, 180), [60, -30]]  # it crosses itself at x = 60
+BEND = [[0, 0], *arc(60 + 13.5j, 13.5, -90, 0), [73.5, 50]]
+INSIDE_THE_BEND = {"points": [[70, 60], *arc(60 + 10j + 3.5j, 10, 0, -90), [0, 3.5]], "speed": 8.33}
+
+
+def test_a_car_on_a_later_pass_of_the_route_counts_where_the_route_crosses_itself():
+    """Its nose is 9 m from the car's side, and it has 6 m/s."""
+    conflicts = Scene(route={"points": KNOT, "speed": 8}).step(0, user(60, 12, -NORTH, 6), x=50)
+    assert reach_time_at(conflicts, 61) < 9 / 6
+    assert conflicts.junctions[0].expected_from == pytest.approx(9 / 6, abs=0.4)
+
+
+def test_somebody_who_is_behind_the_car_on_a_short_lap_is_ahead_of_it_too():
+    lap = {"points": arc(40 + 12j, 12, -90, 270, 36), "laps": 3, "speed": 5}
+    conflicts = Scene(route=lap).step(0, user(28, 12, -NORTH, 1, Kind.CYCLIST))
+    closed = conflicts.positions[conflicts.reach_time[0] <= 0] - conflicts.start - 2
+    assert closed.min() + FRONT == pytest.approx(0.75 * 24 * np.pi - 1, abs=1)
+
+
+@pytest.mark.parametrize(("size", "sweeps"), [((4, 1.8), False), ((12, 2.5), True)])
+def test_a_long_vehicle_sweeps_the_cars_lane_in_a_bend_and_is_waited_for_clear_of_it(size, sweeps):
+    oncoming = [Kind.TRUCK, 70, 25, -NORTH, *size, 0, -4]
+    conflicts = Scene(route={"points": BEND, "speed": 7}, lanes=[INSIDE_THE_BEND]).step(0, oncoming)
+    assert np.isfinite(conflicts.reach_time[0]).any() == sweeps
+    assert any(each.first[0] < 62 and np.isfinite(each.expected_from) for each in conflicts.junctions) == sweeps
+
+
+def test_a_roundabout_has_priority_though_the_route_follows_it_later():
+    route = [[0, 0], [45, 0], *arc(62 + 4j, 10, -120, 150), [45, 7], [20, 7]]
+    scene = Scene(route={"points": route, "speed": 6}, lanes=[{"points": arc(62 + 4j, 10, 0, 360, 36), "speed": 8}])
+    assert scene.step(0, user(62, 14, np.pi, 6)).junctions[0].expected_from < 3
+
+
+@pytest.mark.parametrize(
+    ("x", "y", "counts"),
+    [(41, -1.7, True), (36, -1.7, True), (36, -1.0, False), (41, -2.05 - 4, False)],
+    ids=["alongside", "behind, beside the track", "behind, in the track", "far to the side"],
+)
+def test_only_a_cyclist_who_is_wholly_behind_the_car_in_its_track_is_exempt(x, y, counts):
+    assert (Scene().step(0, user(x, y, speed=6, kind=Kind.CYCLIST)).reach_time[0].min() < 1) == counts
+
+
+def test_a_follower_is_exempt_even_if_its_velocity_is_unknown():
+    assert np.isinf(Scene().step(0, [Kind.CAR, 32, 0, NORTH, 1.8, 0.5, np.nan, np.nan]).reach_time).all()
+
+
+def test_a_wider_allowance_never_has_fewer_conflicts():
+    random = np.random.default_rng(0)
+    scene = Scene(route={"points": KNOT, "speed": 8}, lanes=[LANE, {"points": [[100, 3.5], [0, 3.5]]}])
+    for k in range(150):
+        yaw = random.choice([0, NORTH, np.pi, -NORTH]) + random.normal(0, 0.2)
+        other = user(random.uniform(25, 85), random.normal(0, 5), yaw, random.choice([0, 2, 6]), random.choice([0, 2]))
+        times = scene.step(10 * k, other).reach_time
+        assert (times[1:] <= times[:-1]).all()
+
+
+def test_an_oncoming_car_that_could_turn_across_the_route_is_expected_to_go_straight_on_until_it_turns():
+    turn = {"points": [[67, 3.2], *arc(67 - 4.8j, 8, 95, 180, 10), [59, -40]], "priority": False, "speed": 8.33}
+    lanes = [{"points": [[150, 3.2], [67, 3.2]]}, {"points": [[67, 3.2], [0, 3.2]]}, turn]
+    straight, turning = (
+        Scene(lanes=lanes).step(0, other, x=48, speed=8)
+        for other in (user(67, 3.2, np.pi, 8), user(63.2, 2.2, np.pi + 0.5, 8))
+    )
+    assert (np.isinf(straight.reach_time[0]).all(), straight.broken_bounds) == (True, ())
+    assert turning.reach_time[0].min() < 1
+    assert "right_of_way" in turning.broken_bounds
+
+
+@pytest.mark.parametrize(("speed", "seconds"), [(0.9, 0.1), (0.3, 2.4)])
+def test_a_car_that_reverses_is_reported_however_slowly_it_goes(speed, seconds):
+    scene = Scene()
+    scene.step(0, user(50, 0))
+    for t in np.arange(0.1, seconds + 0.01, 0.1):
+        conflicts = scene.step(t, user(50 - speed * t, 0, speed=-speed))
+    assert conflicts.broken_bounds == ("reversing",)
+
+
+@pytest.mark.parametrize(("y", "broken"), [(-6, ("traffic_appeared",)), (-50, ())])
+def test_a_cyclist_who_comes_from_nowhere_off_the_lanes_is_reported_if_too_near(y, broken):
+    scene = Scene()
+    scene.step(0, x=39.5, speed=12)
+    assert scene.step(0.05, user(58, y, NORTH, 4.5, Kind.CYCLIST), speed=12).broken_bounds == broken
+
+
+@pytest.mark.parametrize(
+    ("signals", "cause"), [([], Cause.OBSTACLE), ([{"stop_line": [[90, -2], [90, 2]]}], Cause.LEADER)]
+)
+def test_a_car_that_pulls_up_is_an_obstacle_to_go_round_unless_it_is_queueing(signals, cause):
+    scene = Scene(route={"points": [[0, 0], [140, 0]], "road": [1.75, 5.25]}, signals=signals)
+    scene.step(0, user(69.5, -0.8, speed=2))
+    for t in np.arange(1, 10) * 0.4:
+        conflicts = scene.step(t, user(70, -0.8))
+    assert conflicts.cause[np.abs(conflicts.positions + FRONT - 68).argmin()] == cause
+    assert nose_stops_at(conflicts) < 68
+    assert (scene.predictor.offer is not None) == (cause == Cause.OBSTACLE)
