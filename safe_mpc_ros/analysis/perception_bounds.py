@@ -70,14 +70,16 @@ class PerceptionBounds:
     age: float  # the greatest that the newest list has before the next arrives
     ranges: tuple[Within, ...]
     is_list: bool  # an object list, whose bounds are in `objects`; or else detections, with theirs in `prediction`
+    stated_range: float  # that the bag's settings or site trusted
 
     @property
     def trusted(self) -> Within:
-        """The farthest range that is not much worse than the nearest."""
+        """The farthest range that is not much worse than the nearest, and beyond the stated one only if many show it."""
         nearest = trusted = self.ranges[0]
         for within in self.ranges:
             waits = zip((within.confirmation_time, within.gap), (nearest.confirmation_time, nearest.gap), strict=True)
-            if any(wait > max(_TOLERABLE, least + _SPARE) for wait, least in waits):
+            is_unproved = within.range > self.stated_range and within.people < _MANY_PEOPLE
+            if is_unproved or any(wait > max(_TOLERABLE, least + _SPARE) for wait, least in waits):
                 break
             trusted = within
         return trusted
@@ -99,8 +101,7 @@ class PerceptionBounds:
             least = getattr(getattr(bag.settings, part), name)
             values[part][name] = max(least, math.ceil(100 * value - 1e-6) / 100) if math.isfinite(value) else least
         if self.is_list:
-            is_proved = best.people >= _MANY_PEOPLE
-            values["objects"]["range"] = best.range if is_proved else min(best.range, bag.settings.objects.range)
+            values["objects"]["range"] = min(best.range, math.inf if best.people >= _MANY_PEOPLE else self.stated_range)
         return dict(values)
 
     def findings(self) -> Iterator[str]:
@@ -115,7 +116,7 @@ class PerceptionBounds:
         yield f"  Errors hold for {_ERROR_SHARE} % of the sightings, and times for {_TIME_SHARE} % of the people."
         yield f"The range of trust is {self.trusted.range:g} m. The site's sensor.range must not be greater."
         yield "A steady offset, and anybody who is never listed, do not show. So no bound is lowered for this,"
-        yield f"and objects.range is raised only on the evidence of {_MANY_PEOPLE} people."
+        yield f"and the range is raised only on the evidence of {_MANY_PEOPLE} people."
 
 
 def has_lists(bag: BagReader) -> bool:
@@ -135,7 +136,9 @@ def measure(bag: BagReader) -> PerceptionBounds | None:
     if not (known := tuple(filter(None, ranges))):
         return None
     delay, age = (received - stamps).max(), (received[1:] - stamps[:-1]).max()
-    return PerceptionBounds(float(np.ptp(stamps)), float(delay), float(age), known, bool(bag.counts[Objects]))
+    is_list = bool(bag.counts[Objects])
+    stated = bag.scenario.sensor.range if bag.scenario and not is_list else bag.settings.objects.range
+    return PerceptionBounds(float(np.ptp(stamps)), float(delay), float(age), known, is_list, stated)
 
 
 def _frames(bag: BagReader) -> Iterator[_Frame]:

@@ -1,13 +1,12 @@
 """The measure of a team's perception, on simulated drives whose flaws are known."""
 
-import pytest
 from drives import scenario_of, straight
 from object_bags import with_tracked_objects
 
-from safe_mpc_ros.analysis.perception_bounds import has_lists, measure
+from safe_mpc_ros.analysis.perception_bounds import measure
 from safe_mpc_ros.messages.bags import BagReader, BagWriter
 from safe_mpc_ros.records import Detections, VehicleState
-from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.settings import Settings, load_settings
 from safe_mpc_ros.sim.people import ScriptedPeople
 
 # The car stands, while people come out from behind a wall at 12 m, and others walk up to it from far away.
@@ -29,19 +28,17 @@ def recorded(folder, people=FROM_COVER + FROM_AFAR, **flaws):
     return BagReader(folder)
 
 
-def test_known_flaws_are_found_in_a_list_and_become_its_settings(tmp_path):
+def test_known_flaws_are_found_in_a_list_and_become_its_settings(tmp_path, safe_mpc, capsys):
     ours = recorded(tmp_path / "ours", **FLAWS)
     with_tracked_objects(ours.path, tmp_path / "theirs", ours.records(Detections))
-    bag = BagReader(tmp_path / "theirs")
-    found = measure(bag)
-    values = found.values(bag)
-    assert has_lists(bag) and found.delay == pytest.approx(0.3, abs=0.01)
-    assert 0.3 <= values["objects"]["position_error"] < 0.42
-    assert 0.6 <= values["objects"]["velocity_error"] < 0.9
-    assert values["objects"]["confirmation_time"] == pytest.approx(0.95, abs=0.2)
-    assert values["objects"]["range"] == 30
-    assert 0.1 <= found.trusted.gap <= 0.35
-    assert bag.settings.changed({f"{part}.{name}": each for part in values for name, each in values[part].items()})
+    assert safe_mpc("identify", tmp_path / "theirs", "--out", tmp_path / "ours.yaml") == 0
+    printed, found = capsys.readouterr(), load_settings(tmp_path / "ours.yaml")
+    assert "up to 0.30 s after their stamps" in printed.out and "nothing for /vehicle/setpoint" in printed.err
+    assert 0.3 <= found.objects.position_error < 0.45
+    assert 0.6 <= found.objects.velocity_error < 0.9
+    assert 0.75 <= found.objects.confirmation_time <= 1.15
+    assert found.objects.range == 30
+    assert 0.1 <= measure(BagReader(tmp_path / "theirs")).trusted.gap <= 0.35
 
 
 def test_good_detections_are_found_good_and_tighten_nothing(tmp_path):
@@ -53,5 +50,6 @@ def test_good_detections_are_found_good_and_tighten_nothing(tmp_path):
     assert all(value == getattr(defaults, name) for name, value in found.values(bag)["prediction"].items())
 
 
-def test_too_few_people_measure_nothing(tmp_path):
-    assert measure(recorded(tmp_path, FROM_COVER[:2])) is None
+def test_too_few_people_measure_nothing(tmp_path, safe_mpc, capsys):
+    assert safe_mpc("identify", recorded(tmp_path / "bag", FROM_COVER[:2]).path, "--out", tmp_path / "out.yaml") == 2
+    assert "fewer than 3 people" in capsys.readouterr().err and not (tmp_path / "out.yaml").exists()

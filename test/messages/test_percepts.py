@@ -123,7 +123,7 @@ def test_autowares_predicted_objects_are_read_as_they_are_now():
     shape = Fields(type=1, dimensions=size(0.6, 0.6, 1.6))
     person = Fields(classification=[Fields(label=7, probability=1)], kinematics=Fields(**now), shape=shape)
     found = from_message(Objects, Fields(header=HEADER, objects=[person]))
-    for each in (found,):
+    for each in (found, from_message(Objects, to_message(found, BAG))):
         assert (each.positions.tolist(), each.velocities.tolist()) == ([[10, 2]], [[1.5, 0]])
         assert (each.is_person[0], each.bottoms[0], each.tops[0]) == (True, pytest.approx(0.1), pytest.approx(1.7))
 

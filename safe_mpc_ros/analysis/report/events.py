@@ -24,7 +24,6 @@ _LONGEST_TEXT = 200
 _KINDS = {Limit.FALLBACK: "fallback", Limit.ALARM: "fault", Limit.IDLE: "fault"}  # any other is a routine decision
 _BOUNDS = {
     "appeared": "somebody appeared where nobody could be",
-    "left_walkway": "somebody left their walkway towards the route",
     "speed": "somebody moved faster than assumed",
     "acceleration": "somebody changed pace or course more sharply than assumed",
     "traffic_appeared": "a vehicle or cyclist appeared where none could be",
@@ -34,6 +33,7 @@ _BOUNDS = {
     "left_lane": "a vehicle or cyclist left their lane",
     "right_of_way": "somebody who should give way can no longer stop for the car",
     "signal": "the light changed too late for the car to stop",
+    "second_opinion": "the stop plan would touch somebody on their present course, though prediction allowed it",
     "stop_plan": "the last stop plan is no longer safe",
 }
 _LATE = (Limit.FALLBACK, "a command came late, so the bridge followed the last stop plan")

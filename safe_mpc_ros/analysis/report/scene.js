@@ -97,7 +97,7 @@ function drawSubject(sheet, { outline, limit }, car) {
 function drawContacts(sheet, own) {
   for (const { t, outline, x, y, who, speed } of own.contacts.filter(({ t }) => own !== drive || t <= timeIn(own) + 1e-3)) {
     sheet.fill([outline], "alarm", 0.25);
-    sheet.stroke([closed(outline)], "alarm", 3);
+    sheet.stroke([closed(outline), disc([x, y], 12 / camera.scale)], "alarm", 3);
     const [left, top] = sheet.place([x, y]);
     sheet.label(`${own.name} ${fixed(t, 1)} s: ${who}, ${fixed(speed, 1)} m/s`, left, top + (own === drive ? -26 : 26), "alarm", "center");
   }

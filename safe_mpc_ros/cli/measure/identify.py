@@ -11,6 +11,7 @@ from safe_mpc_ros.errors import InputError
 
 if TYPE_CHECKING:
     from safe_mpc_ros.analysis.identification import Identification
+    from safe_mpc_ros.messages.bags import BagReader
     from safe_mpc_ros.settings import Settings
 
 _REACH_TIMES = (1.0, 1.5, 2.0, 3.0)  # s
@@ -26,38 +27,68 @@ def identify(
     remap: Remap = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Fit the steering, the drive and the brakes to a recorded drive, and say what speed the brakes allow.
+    """Fit the steering, the drive and the brakes to a recorded drive, and measure your own perception on it.
 
-    The car must be engaged, steer briskly, and speed up and brake.
+    For the first, the car must be engaged, steer briskly, and speed up and brake. The second needs object lists or
+    detections, with people in them.
 
     Example: safe-mpc identify runs/first/bag --out my_car.yaml
     """
-    from safe_mpc_ros.analysis import identification
+    from safe_mpc_ros.analysis import perception_bounds
     from safe_mpc_ros.files.drafts import new_file
     from safe_mpc_ros.files.yaml_text import write_yaml
     from safe_mpc_ros.messages.bags import BagReader
-    from safe_mpc_ros.records import ImuSample, Setpoint, SteeringReport, WheelSpeed
 
-    reader = BagReader(bag, remap or ())
-    reader.require(Setpoint, SteeringReport, WheelSpeed)
-    if any(out.resolve() == file.resolve() for file in reader.files):
-        raise InputError(f"{out}: writing there would replace the bag. Name another file")
+    reader, refusals = BagReader(bag, remap or ()), []
+    values: dict[str, dict[str, float]] = {}
     with new_file(out, overwrite) as draft:
-        records = reader.records(Setpoint, SteeringReport, WheelSpeed, ImuSample)
-        try:
-            found = identification.identify(records, reader.settings)
-        except identification.ExcitationError as error:
-            raise InputError(f"{bag}: {error}") from None
-        for line in (*reader.notes, *_findings(found, reader.settings)):
-            typer.echo(line)
-        values = _values(found, reader.settings)
-        fitted = _fitted(values, reader.settings, bag)
-        for name, value in values.get("safety", {}).items():
-            typer.echo(f"To cover that, safety.{name} becomes {value:g}.")
-        if found.drive:
-            typer.echo("\n".join(_allowed_speeds(fitted)))
+        for part in (_of_actuators, *[_of_perception] * perception_bounds.has_lists(reader)):
+            try:
+                values |= part(reader)
+            except InputError as error:
+                refusals.append(str(error))
+        if not values:
+            raise InputError(" ".join(refusals))
+        for line in (*reader.notes, *(f"Left out: {refusal}" for refusal in refusals)):
+            typer.echo(f"warning: {line}", err=True)
         draft.write_text(write_yaml(values), encoding="utf-8")
     typer.echo(f"Wrote {out}. Use it with --params.")
+
+
+def _of_actuators(bag: "BagReader") -> dict[str, dict[str, float]]:
+    from safe_mpc_ros.analysis import identification
+    from safe_mpc_ros.messages.bags.manual_drive import is_manual
+    from safe_mpc_ros.records import ImuSample, Setpoint, SteeringReport, WheelSpeed
+
+    if is_manual(bag) and bag.sees:
+        raise InputError(f"{bag.path}: the actuators cannot be fitted to a drive that a person made.")
+    bag.require(Setpoint, SteeringReport, WheelSpeed)
+    try:
+        found = identification.identify(bag.records(Setpoint, SteeringReport, WheelSpeed, ImuSample), bag.settings)
+    except identification.ExcitationError as error:
+        raise InputError(f"{bag.path}: {error}") from None
+    typer.echo("\n".join(_findings(found, bag.settings)))
+    values = _values(found, bag.settings)
+    fitted = _fitted(values, bag.settings, bag.path)
+    for name, value in values.get("safety", {}).items():
+        typer.echo(f"To cover that, safety.{name} becomes {value:g}.")
+    if found.drive:
+        typer.echo("\n".join(_allowed_speeds(fitted)))
+    return values
+
+
+def _of_perception(bag: "BagReader") -> dict[str, dict[str, float]]:
+    from safe_mpc_ros.analysis.perception_bounds import LEAST_PEOPLE, measure
+
+    if (found := measure(bag)) is None:
+        raise InputError(
+            f"{bag.path}: perception cannot be measured, as fewer than {LEAST_PEOPLE} people are followed."
+        )
+    typer.echo("\n".join(found.findings()))
+    values = found.values(bag)
+    for section, own in values.items():
+        typer.echo("\n".join(f"  {section}.{name}: {value:g}" for name, value in own.items()))
+    return values
 
 
 def _values(found: "Identification", settings: "Settings") -> dict[str, dict[str, float]]:
