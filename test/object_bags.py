@@ -27,10 +27,12 @@ _DEFINITIONS = {
 _PACKAGE = "autoware_perception_msgs/msg"
 
 
-def motion(x, y, yaw=0.0, speed=0.0):
+def motion(x, y, yaw=0.0, speed=0.0, z=0.0):
     turn = {"z": np.sin(yaw / 2), "w": np.cos(yaw / 2)}
     pose = build(
-        "geometry_msgs/msg/PoseWithCovariance", {"pose": {"position": {"x": x, "y": y}, "orientation": turn}}, BAG
+        "geometry_msgs/msg/PoseWithCovariance",
+        {"pose": {"position": {"x": x, "y": y, "z": z}, "orientation": turn}},
+        BAG,
     )
     twist = build("geometry_msgs/msg/TwistWithCovariance", {"twist": {"linear": {"x": speed}}}, BAG)
     return {"pose_with_covariance": pose, "twist_with_covariance": twist}
@@ -40,11 +42,11 @@ def size(x, y, z=0.0):
     return build("geometry_msgs/msg/Vector3", {"x": x, "y": y, "z": z}, BAG)
 
 
-def _types():
+def _types(package=_PACKAGE):
     store = get_typestore(Stores.ROS2_JAZZY)
     for name, text in _DEFINITIONS.items():
-        store.register(get_types_from_msg(text, f"{_PACKAGE}/{name}"))
-    return store, SimpleNamespace(**{name: store.types[f"{_PACKAGE}/{name}"] for name in _DEFINITIONS})
+        store.register(get_types_from_msg(text, f"{package}/{name}"))
+    return store, SimpleNamespace(**{name: store.types[f"{package}/{name}"] for name in _DEFINITIONS})
 
 
 def with_lights(folder, colours):
@@ -59,18 +61,27 @@ def with_lights(folder, colours):
 
 def with_tracked_objects(source, folder, frames):
     """A copy of a bag in which each of the frames of detections is a TrackedObjects instead."""
-    (store, kinds), frames = _types(), iter(frames)
 
-    def listed(frame):
-        people = [
-            kinds.Item(
-                [kinds.Class(1, 0.1), kinds.Class(7, 0.9)],
-                kinds.Motion(**motion(x, y, np.arctan2(north, east), np.hypot(east, north))),
-                kinds.Form(1, size(0.6, 0.6)),
-            )
+    def people(frame):
+        return [
+            {"x": x, "y": y, "yaw": np.arctan2(north, east), "speed": np.hypot(east, north)}
             for (x, y), (east, north) in zip(frame.positions, frame.velocities, strict=True)
         ]
-        message = kinds.TrackedObjects(build("std_msgs/msg/Header", header(frame.stamp, "map"), BAG), people)
+
+    with_objects(source, folder, [(frame.stamp, people(frame)) for frame in frames])
+
+
+def with_objects(source, folder, lists, package=_PACKAGE):
+    """The same, with a stamp and a list of objects for each frame. An object is a person, unless it says otherwise."""
+    (store, kinds), lists = _types(package), iter(lists)
+
+    def item(label=7, **given):
+        form = kinds.Form(0, size(*given.pop("size"))) if "size" in given else kinds.Form(1, size(0.6, 0.6))
+        return kinds.Item([kinds.Class(1, 0.1), kinds.Class(label, 0.9)], kinds.Motion(**motion(**given)), form)
+
+    def listed(stamp, objects):
+        head = build("std_msgs/msg/Header", header(stamp, "map"), BAG)
+        message = kinds.TrackedObjects(head, [item(**each) for each in objects])
         return store.serialize_cdr(message, message.__msgtype__)
 
     storage, connections = Storage(source), {}
@@ -78,7 +89,7 @@ def with_tracked_objects(source, folder, frames):
         for channel, time, data in storage.entries({channel.topic for channel in storage.counts}):
             place = (channel.topic, channel.type, typestore())
             if channel.topic == "/perception/detections":
-                place, data = ("/tracking/objects", f"{_PACKAGE}/TrackedObjects", store), listed(next(frames))
+                place, data = ("/tracking/objects", f"{package}/TrackedObjects", store), listed(*next(lists))
             if channel not in connections:
                 connections[channel] = writer.add_connection(*place[:2], typestore=place[2])
             writer.write(connections[channel], time, data)
