@@ -74,7 +74,7 @@ class PerceptionBounds:
 
     @property
     def trusted(self) -> Within:
-        """The farthest range that is not much worse than the nearest, and beyond the stated one only if many show it."""
+        """The farthest range that is not much worse than the nearest. Beyond the stated one, many must show it."""
         nearest = trusted = self.ranges[0]
         for within in self.ranges:
             waits = zip((within.confirmation_time, within.gap), (nearest.confirmation_time, nearest.gap), strict=True)

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -23,6 +23,30 @@ _FRAMES_PER_ROW = 4
 _FRAME = 0.05  # s for which something that was seen once is there
 
 
+class _StillThings:
+    """Shapes, each as it was first seen. One that moves becomes a series of them."""
+
+    def __init__(self) -> None:
+        self._shapes: list[Array] = []
+        self._centres, self._since, self._until = np.empty((0, 2)), np.empty(0), np.empty(0)
+
+    def add(self, t: float, shapes: list[Array]) -> None:
+        shapes = [shape for shape in shapes if np.isfinite(shape).all()]
+        centres = np.array([shape.mean(axis=0) for shape in shapes]).reshape(-1, 2)
+        known = np.flatnonzero(t - self._until <= _MEMORY)
+        is_same = cdist(centres, self._centres[known]) <= _NOISE
+        self._until[known[is_same.any(axis=0)]] = t
+        new = np.flatnonzero(~is_same.any(axis=1))
+        self._shapes += [shapes[index] for index in new]
+        self._centres = np.vstack([self._centres, centres[new]])
+        self._since, self._until = (np.append(times, [t] * len(new)) for times in (self._since, self._until))
+
+    def spans(self, first: float) -> Iterator[tuple[Any, float, float]]:
+        """Each shape, from when and until when it is there. One that was seen at `first` was there before."""
+        since, until = np.where(self._since == first, -_MEMORY, self._since), self._until + _FRAME
+        return zip((shape.round(3).tolist() for shape in self._shapes), since.tolist(), until.tolist(), strict=True)
+
+
 class SeenWorld:
     """What perception saw. Nothing is known of anybody before they are first seen, or after they are last."""
 
@@ -31,8 +55,7 @@ class SeenWorld:
         self._rows: defaultdict[int, list[tuple[float, ...]]] = defaultdict(list)  # t, x, y, yaw, length, width
         self._first = math.inf  # the first frame's time. Whoever is in it was there before, and did not appear
         self._kinds: dict[int, int] = {}
-        self._outlines: list[Array] = []  # each as it was first seen; one that moves becomes a series of them
-        self._centres, self._since, self._until = np.empty((0, 2)), np.empty(0), np.empty(0)
+        self._outlines, self._standing = _StillThings(), _StillThings()
 
     def add(self, frame: Detections) -> None:
         """Take the next frame. One that is out of order, or from before the start, is ignored."""
@@ -42,14 +65,16 @@ class SeenWorld:
         self._t, self._first = t, min(self._first, t)
         self._tracker.update(_sound(frame), _MEMORY)
         for track in self._tracker.tracks[self._tracker.tracks["seen_at"] == frame.stamp]:
-            self._rows[track.id].append((t, *track.position, track.yaw, track.length, track.width))
-            self._kinds[track.id] = track.kind
-        self._note_outlines(t, [each for each in frame.obstacles if np.isfinite(each).all() and np.ptp(each, 0).any()])
+            self._rows[track["id"]].append((t, *track["position"], track["yaw"], track["length"], track["width"]))
+            self._kinds[track["id"]] = track["kind"]
+        self._outlines.add(t, [each for each in frame.obstacles if len(each) and np.ptp(each, axis=0).any()])
+        self._standing.add(t, list(frame.standing[:, None]))
 
     def pedestrians(self) -> list[PedestrianEntry]:
-        """Each person's smoothed track."""
+        """Each person's smoothed track. Whatever stood still and may have been somebody is a person too."""
         tracks = (np.array(rows)[:, :3] for number, rows in self._rows.items() if self._kinds[number] == PERSON)
-        return [PedestrianEntry(track=self._whole(track).tolist()) for track in tracks]
+        standing = ([[since, *place], [until, *place]] for (place,), since, until in self._standing.spans(self._first))
+        return [PedestrianEntry(track=track) for track in (*(self._whole(each).tolist() for each in tracks), *standing)]
 
     def traffic(self) -> list[TrafficEntry]:
         """Each road user's smoothed track, with their usual size."""
@@ -64,9 +89,8 @@ class SeenWorld:
 
     def obstacles(self) -> list[ObstacleEntry]:
         """Each outline, for as long as it was seen."""
-        since = np.where(self._since == self._first, -_MEMORY, self._since)
-        spans = zip(self._outlines, since.tolist(), (self._until + _FRAME).tolist(), strict=True)
-        return [ObstacleEntry(outline=each.round(3).tolist(), since=since, until=until) for each, since, until in spans]
+        spans = self._outlines.spans(self._first)
+        return [ObstacleEntry(outline=outline, since=since, until=until) for outline, since, until in spans]
 
     def _whole(self, rows: Array) -> Array:
         """The smoothed track. One that is in the first frame is drawn back to before the start."""
@@ -75,16 +99,6 @@ class SeenWorld:
             return track
         rates = (track[1] - track[0]) / (track[1, 0] - track[0, 0])
         return np.vstack([(track[0] - rates * (track[0, 0] + _MEMORY)).round(4), track])
-
-    def _note_outlines(self, t: float, outlines: list[Array]) -> None:
-        centres = np.array([outline.mean(axis=0) for outline in outlines]).reshape(-1, 2)
-        known = np.flatnonzero(t - self._until <= _MEMORY)
-        is_same = cdist(centres, self._centres[known]) <= _NOISE
-        self._until[known[is_same.any(axis=0)]] = t
-        new = np.flatnonzero(~is_same.any(axis=1))
-        self._outlines += [outlines[index] for index in new]
-        self._centres = np.vstack([self._centres, centres[new]])
-        self._since, self._until = (np.append(times, [t] * len(new)) for times in (self._since, self._until))
 
 
 def _sound(frame: Detections) -> Detections:

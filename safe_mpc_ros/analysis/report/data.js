@@ -12,7 +12,7 @@ const COLUMNS = {
   clearance: ["gap"],
   plans: ["modes"],
   conflicts: ["start", "spacing", "times", "causes", "junctions"],
-  detections: ["people", "obstacles", "traffic"],
+  detections: ["people", "obstacles", "traffic", "standing"],
   people: ["positions", "traffic"],
   sets: ["view", "outlines", "times", "virtual"],
   subjects: ["name", "outline"],

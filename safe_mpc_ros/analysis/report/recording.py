@@ -193,7 +193,8 @@ def _conflicts(conflicts: Conflicts, decision: Decision | None) -> list[Any]:
 
 def _detections(detections: Detections) -> list[Any]:
     people = np.hstack([detections.positions, np.nan_to_num(detections.velocities, posinf=0, neginf=0)])
-    return [differences(people, _GRID), _outlines(detections.obstacles), _boxes(detections.road_users)]
+    things = _outlines(detections.obstacles), _boxes(detections.road_users), differences(detections.standing, _GRID)
+    return [differences(people, _GRID), *things]
 
 
 def _marked(subject: Subject | None) -> list[Any]:

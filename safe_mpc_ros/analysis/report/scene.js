@@ -59,6 +59,7 @@ function drawPeople(sheet, t) {
   const seen = unpack(detections?.people ?? [], 4);
   const present = unpack(drive.people.at(t)?.positions ?? []).map((centre) => disc(centre, radius));
   sheet.fill(present, "card");
+  sheet.stroke(unpack(detections?.standing ?? []).map((centre) => disc(centre, radius)), "person", 1.2);
   sheet.fill(seen.map((centre) => disc(centre, radius)), "person");
   sheet.stroke(seen.map(([x, y, east, north]) => [[x, y], [x + east, y + north]]), "ink", 1.2);
   sheet.stroke(drive.people.rows.length ? present : seen.map((centre) => disc(centre, radius)), "ink", 1.2);

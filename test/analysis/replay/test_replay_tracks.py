@@ -40,3 +40,10 @@ def test_a_moving_obstacle_is_followed():
     obstacles = seen(obstacles=lambda t: (BOX + np.array([t, 0]),)).obstacles()
     assert all(obstacle.until - obstacle.outline[0][0] < 0.7 for obstacle in obstacles)
     assert obstacles[-1].until == pytest.approx(10)
+
+
+def test_a_thing_that_stood_and_may_be_somebody_is_a_person_who_stands():
+    world, nobody = SeenWorld(100.0, Settings()), np.empty((0, 2))
+    for t in (0, 1, 2):
+        world.add(Detections(100 + t, np.zeros(3), 60, 6.28, nobody, nobody, standing=np.array([[9, 2 + t / 10]])))
+    assert [person.track for person in world.pedestrians()] == [[[-1, 9, 2], [2.05, 9, 2]]]
