@@ -285,9 +285,11 @@ def _prove(passed: np.ndarray, nearest: Array, least_width: float) -> tuple[Arra
                     end = min(end, nearest[(sector + way * step) % SECTORS])
                     break
         first = 0
-        for ring in range(ring_at(LATEST_BEGINNING)):
-            if doubted[sector] >> ring & 1 and (ring == first or RING_EDGES[ring + 1] <= _SPARSE_BEAMS):
-                first = ring + 1
+        while first < ring_at(LATEST_BEGINNING) and doubted[sector] >> first & 1:
+            first += 1
+        for ring in range(first + 1, ring_at(min(_SPARSE_BEAMS, end)) + 1):
+            if doubted[sector] >> (ring - 1) & 3 == 1:  # the proof goes on after a gap
+                first = ring
         last = first
         while last < RINGS and not doubted[sector] >> last & 1:
             last += 1

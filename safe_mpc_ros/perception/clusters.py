@@ -13,10 +13,10 @@ NARROW = 1.1  # m; a cycle is less wide
 TURNING = 0.15  # rad by which the way that a long box can go may differ from its axis
 BULGE = 0.12  # m by which a return may stand out from a surface and be part of it. Any body stands out farther
 
-_FACE = 0.5  # m for which a surface must go on to either side of a return that is no body's
 _DENT = 0.12  # m
 _PIECE = 0.65  # m; a longer run of returns is reported as several bodies
 _DEPTH = 0.18  # m from the mean of a body's returns to its centre
+_FRAME, _WHEELBASE, _LEAST_CYCLE = 0.6, 0.9, 1.7  # m: a cycle's width, the least that shows of its length, and that
 _TURNS = 30  # headings of a box that are tried
 _OUTLINE_ERROR = 0.1  # m
 
@@ -35,19 +35,20 @@ def _in_front(points: Array, first: int, last: int, i: int) -> float:
 
 
 @njit(cache=True)
-def bulges(points: Array, begins: np.ndarray) -> Array:
-    """How far each return stands out from the surface that goes on to either side of it; infinite if none does.
+def bulges(points: Array, begins: np.ndarray, span: float) -> Array:
+    """How far each return stands out from the surface that goes on for `span` to either side, if one does.
 
     `begins` says of each whether it is the first of its cluster.
     """
     found = np.full(len(points), np.inf)
+    first = last = 0
     for i in range(len(points)):
-        first = last = i
-        while not begins[first] and _apart(points, first, i) < _FACE:
-            first -= 1
-        while last + 1 < len(points) and not begins[last + 1] and _apart(points, last, i) < _FACE:
+        first, last = i if begins[i] else first, max(last, i)
+        while first < i and _apart(points, first + 1, i) >= span:
+            first += 1
+        while last + 1 < len(points) and not begins[last + 1] and _apart(points, last, i) < span:
             last += 1
-        if min(_apart(points, first, i), _apart(points, last, i)) >= _FACE:
+        if min(_apart(points, first, i), _apart(points, last, i)) >= span:
             found[i] = _in_front(points, first, last, i)
     return found
 
@@ -113,6 +114,16 @@ def box_round(points: Array) -> tuple[float, float, float, float, float]:
             x, y, length, width = along * cos - across * sin, along * sin + across * cos, front - back, left - right
             box = (x, y, yaw, length, width) if length >= width else (x, y, yaw + math.pi / 2, width, length)
     return box
+
+
+@njit(cache=True)
+def cycle_round(rider: Array, low_parts: Array) -> tuple[float, float, float, float, float]:
+    """The box of a cycle, if the `low_parts` near a body are in a line and reach out to both sides of it; or zeros."""
+    if len(low_parts) > 1:
+        x, y, yaw, length, width = box_round(low_parts)
+        if width < _FRAME and _WHEELBASE < length < CYCLE and math.hypot(x - rider[0], y - rider[1]) < _FRAME:
+            return x, y, yaw, max(length, _LEAST_CYCLE), _FRAME
+    return 0.0, 0.0, 0.0, 0.0, 0.0
 
 
 @njit(cache=True)

@@ -23,9 +23,10 @@ BASELINE = 0.29  # s between the two sights that show what has moved
 _ON_FOOT, _ON_WHEELS = 8.0, 30.0  # m/s up to which something of a person's size, or larger, is followed
 _ASIDE = 0.3  # m round the returns that have arrived beside a wall, which are taken with them
 _A_STEP = 0.6  # m; a body that has gone no farther still overlaps the ground, or the shadow, that it has left
+_CHANGE = 0.3  # m/s by which a velocity changes from one sweep to the next
 _A_FACE = 8  # returns on free ground that show a long thing to have moved, however many others slide along themselves
-_LEAST_CAR, _TRUCK = 1.5, 6.5  # m: the width of the narrowest car, and a length that no car has
-_SMOOTH = 0.65  # share of a wide mover's returns that lie on faces if it is a vehicle, and no crowd
+_LEAST_CAR, _SHORTEST_CAR, _TRUCK = 1.5, 2.5, 6.5  # m: the least width and length of a car, and a length that none has
+_SLANT = 0.3  # rad by which the way that a vehicle can go may differ from square to its end
 
 
 class _Velocity(NamedTuple):
@@ -48,26 +49,23 @@ class Movers:
     """The movers among the `returns` of a sight, as rows of `Things.people` and `Things.road_users`."""
 
     def __init__(
-        self, returns: Returns, sight: Sight, earlier: Sight | None, memory: Occupancy, settings: Settings
+        self, returns: Returns, sights: tuple[Sight, Sight | None], before: Array, memory: Occupancy, settings: Settings
     ) -> None:
+        """`sights` are the newest and an earlier one, if there is one. `before` is `proved` for the last sweep."""
         self.people: list[list[float]] = []
         self.road_users: list[list[float]] = []
         self.moves = np.zeros(len(returns.points), dtype=bool)  # whether each return is a mover's
+        self.proved = np.empty((0, 4))  # x, y and the velocity of whatever has shifted, reported or not
+        sight, earlier = sights
         if not earlier:
             return
-        self._returns, self._sight, self._earlier, self._memory, self._settings = (
-            returns,
-            sight,
-            earlier,
-            memory,
-            settings,
-        )
+        self._returns, self._sight, self._earlier = returns, sight, earlier
+        self._before, self._memory, self._settings = before, memory, settings
         self._age = sight.stamp - earlier.stamp
         self._has_moved, self._has_lasted = returns.have(Trait.MOVED), returns.have(Trait.LASTING)
-        self._is_low_clutter = returns.have(Trait.LOW) & self._has_lasted & ~self._has_moved
+        self._is_low = returns.have(Trait.LOW)
         self._may_have_left = self._vacated()
         self._find()
-        memory.note_bodies(returns.points[self.moves], self.moves[self.moves])
         if self.people:
             people = np.array(self.people)
             self.people = people[~self.are_in_vehicles(people[:, :2])].tolist()
@@ -114,27 +112,46 @@ class Movers:
         """Report the returns `part` if they move, or have moved, and say whether they do."""
         returns, points = self._returns, self._returns.points[part]
         count, is_elsewhere = len(points), ~returns.was_there[part]
-        if 2 * np.count_nonzero(self._is_low_clutter[part]) > count:
-            return False
+        is_low = 2 * np.count_nonzero(self._is_low[part]) > count
         low, high = points.min(axis=0), points.max(axis=0)
-        size, arrived = math.dist(low, high), np.count_nonzero(returns.has_arrived[part])
-        is_near = (np.abs(self._earlier.hits - (low + high) / 2) < (high - low) / 2 + 2 * _ASIDE).all(axis=1)
+        centre, size, arrived = (low + high) / 2, math.dist(low, high), np.count_nonzero(returns.has_arrived[part])
+        is_beside_a_wall = self._has_lasted[part].any()
+        if is_low and is_beside_a_wall and not (self._has_moved[part].any() or len(self._led_to(centre, size))):
+            return False  # the top of a low wall or a bush comes and goes with the beams
+        is_near = (np.abs(self._earlier.hits - centre) < (high - low) / 2 + 2 * _ASIDE).all(axis=1)
         velocity = self._velocity(points, is_elsewhere, self._may_have_left | is_near, size)
-        has_moved = bool(2 * np.count_nonzero(self._has_moved[part]) > count)
-        is_new_in_blind_zone = 2 * np.count_nonzero(returns.is_blind[part] & ~self._has_lasted[part]) > count
-        moves = np.bool_(has_moved or arrived >= max(2, count / 5))
-        moves |= is_new_in_blind_zone and size >= self._settings.lidar.least_width / 2
         if velocity.is_proved:
             came_from = statuses(self._sight.fan, points[is_elsewhere] - self._age * np.array(velocity[:2]))
-            moves |= len(came_from) > 1 and bool((came_from == ON_FREE_GROUND).mean() > 0.5)
-            moves |= size < ONE_PERSON and velocity.speed < _A_STEP / self._age and 2 * is_elsewhere.sum() > count
-            moves |= size > CYCLE and arrived > _A_FACE
-        if moves:
-            self.moves[part] = True
-            self._report(part, velocity, has_moved)
-            if velocity.is_proved:
-                self._memory.note_moved(points[is_elsewhere])
-        return bool(moves)
+            has_left = len(came_from) > 1 and (came_from == ON_FREE_GROUND).mean() > 0.5
+            has_stepped = size < ONE_PERSON and velocity.speed * self._age < _A_STEP and 2 * is_elsewhere.sum() > count
+            has_shifted = has_left or has_stepped or arrived >= min(max(2, count / 5), _A_FACE)
+        else:
+            has_shifted = False
+        if has_shifted:
+            self.proved = np.vstack([self.proved, [*centre, *velocity[:2]]])
+        # Flicker has any velocity, and another one in each sweep.
+        changes = np.hypot(*(self._led_to(centre, size) - velocity[:2]).T)
+        is_confirmed = has_shifted and bool((changes < 2 * velocity.error + _CHANGE).any())
+        has_moved = bool(2 * np.count_nonzero(self._has_moved[part]) > count) and (size > ONE_PERSON or not is_low)
+        has_arrived = arrived >= max(2, count / (2 if is_beside_a_wall else 5))
+        is_new = has_arrived or (returns.is_blind[part].all() and not is_beside_a_wall)
+        is_new = is_new and not is_low and size >= self._settings.lidar.least_width / 2
+        if not (has_shifted or has_moved or is_new):
+            return False
+        is_trusted = is_confirmed or (has_shifted and not has_moved) or velocity.speed * self._age < _A_STEP
+        if velocity.is_proved and not is_trusted:
+            velocity = _Velocity(0.0, 0.0, math.inf)
+        self.moves[part] = True
+        self._report(part, velocity, is_confirmed or has_moved)
+        if is_confirmed:
+            self._memory.note_moved(points[is_elsewhere])
+        return True
+
+    def _led_to(self, centre: Array, size: float) -> Array:
+        """The velocities of what had shifted in the last sweep, and may now be at `centre`."""
+        places, velocities = self._before[:, :2], self._before[:, 2:]
+        reach = size / 2 + _A_STEP + np.hypot(*velocities.T) * self._age / 2
+        return np.asarray(velocities[np.hypot(*(places - centre).T) < reach])
 
     def _velocity(self, points: Array, is_elsewhere: np.ndarray, is_source: np.ndarray, size: float) -> _Velocity:
         """By the least shift that puts `points` back onto those of the earlier returns that `is_source`."""
@@ -147,36 +164,45 @@ class Movers:
 
     def _report(self, part: slice, velocity: _Velocity, has_moved: bool) -> None:
         people, points = self._settings.prediction, self._returns.points[part]
-        box, bulges = clusters.box_round(points), self._returns.bulges[part]
-        length, bulges = box[3], np.abs(bulges[np.isfinite(bulges)])
+        box = clusters.box_round(points)
+        is_a_body_shell = min(box[3], self._returns.convex_lengths[part].max()) > ONE_PERSON
+        if box[3] <= ONE_PERSON and self._returns.have(Trait.RIDER)[part].any():
+            rider = np.array(box[:2])  # of a cyclist, little more ends the free ground
+            wheels = self._memory.low_parts(rider, self._sight.stamp)
+            cycle = clusters.cycle_round(rider, wheels[self._memory.traits(wheels) & Trait.LASTING.value == 0])
+            box = cycle if cycle[3] else box
+        length = box[3]
         is_fast = velocity.speed - velocity.error > people.max_speed + people.speed_headroom
-        is_smooth = length > _LEAST_CAR and np.count_nonzero(bulges < clusters.BULGE) > _SMOOTH * len(bulges)
-        if length <= ONE_PERSON or not (is_fast or is_smooth):
+        if length <= ONE_PERSON or not (is_fast or is_a_body_shell):
             error = velocity.error + people.max_acceleration * self._age / 2
             known = velocity[:2] if error < people.max_speed else (math.nan, math.nan)
             centres = clusters.body_centres(points, np.zeros(len(points), dtype=bool), self._sight.origin)
             self.people += [[*each, *known, self._settings.lidar.position_error, error] for each in centres.tolist()]
-        if is_fast or is_smooth or (length > ONE_PERSON and (has_moved or velocity.is_proved)):
-            self.road_users.append(self._road_user(*box, velocity))
+        if is_a_body_shell or (is_fast and (has_moved or length > ONE_PERSON)) or (has_moved and length > ONE_PERSON):
+            self.road_users.append(self._road_user(box, velocity, is_a_body_shell))
 
-    def _road_user(
-        self, x: float, y: float, yaw: float, length: float, width: float, velocity: _Velocity
-    ) -> list[float]:
-        """The row for a box round what is seen of a mover."""
-        yaw_error = TURNING if length > CYCLE else math.pi / 2
+    def _road_user(self, box: tuple[float, ...], velocity: _Velocity, is_a_body_shell: bool) -> list[float]:
+        """The row for a box round what is seen of a mover. A vehicle's is drawn out behind the face that is seen."""
+        (x, y, yaw, length, width), traffic = box, self._settings.traffic
+        is_an_end = is_a_body_shell and length <= CYCLE and width < NARROW
+        yaw_error = TURNING if length > CYCLE else _SLANT if is_an_end else math.pi / 2
+        course = math.atan2(velocity.north, velocity.east) if velocity.is_proved else yaw + is_an_end * math.pi / 2
+        if abs(math.remainder(course - yaw, math.pi)) > math.pi / 4 and (length <= CYCLE or velocity.is_proved):
+            yaw, length, width = yaw + math.pi / 2, width, length
         if velocity.is_proved:
-            course = math.atan2(velocity.north, velocity.east)
-            if abs(math.remainder(course - yaw, math.pi)) > math.pi / 4:
-                yaw, length, width = yaw + math.pi / 2, width, length
             off_course = abs(math.remainder(course - yaw, math.pi)) + math.asin(velocity.error / velocity.speed)
-            yaw_error = min(off_course, yaw_error)
-        if length > CYCLE and width < _LEAST_CAR:  # the rest of it is behind the side that is seen
-            away = np.array([-math.sin(yaw), math.cos(yaw)]) * (_LEAST_CAR - width) / 2
-            (x, y), width = (x, y) + away * np.sign(away @ ((x, y) - self._sight.origin)), _LEAST_CAR
+            yaw_error = min(off_course, max(yaw_error, off_course / 2))
         is_cycle = length <= CYCLE and width < NARROW and velocity.is_proved
+        if length > CYCLE or (is_a_body_shell and not is_cycle):
+            axes = np.array([[math.cos(yaw), math.sin(yaw)], [-math.sin(yaw), math.cos(yaw)]])
+            missing = np.maximum([_SHORTEST_CAR - length, _LEAST_CAR - width], 0)
+            x, y = (x, y) + missing / 2 * np.sign(axes @ ((x, y) - self._sight.origin)) @ axes
+            length, width = length + missing[0], width + missing[1]
         kind = Kind.CYCLIST if is_cycle else Kind.TRUCK if length > _TRUCK else Kind.CAR
         known = velocity[:2] if velocity.error < math.inf else (math.nan, math.nan)
-        error = velocity.error + self._settings.traffic.max_braking * self._age / 2
+        # It may have been braking since the earlier sight, but to no less than rest.
+        braking = min(traffic.max_braking * self._age / 2, velocity.speed)
+        error = velocity.error + max(traffic.max_acceleration * self._age / 2, braking)
         return [kind, x, y, yaw, length, width, *known, self._settings.lidar.position_error, error, yaw_error]
 
 

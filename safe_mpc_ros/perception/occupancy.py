@@ -11,7 +11,7 @@ import numpy as np
 from numba import njit
 
 from safe_mpc_ros.perception.beams import STEP_OVER
-from safe_mpc_ros.perception.sight import SECTOR, Fan, Measurement, Sight, locate, ring_at
+from safe_mpc_ros.perception.sight import SECTOR, SECTORS, Fan, Measurement, Sight, locate, ring_at
 from safe_mpc_ros.records import Array
 from safe_mpc_ros.settings.lidar import LidarSettings
 
@@ -29,15 +29,18 @@ _CELL = np.dtype(
         ("layers", "u4"),  # a bit for each height at which it has returned a beam; zero if the cell is empty
         ("is_pierced", "?"),  # a beam has passed it at a height that the least body fills
         ("is_missed", "?"),  # a beam has passed through it since it was last hit, as happens with leaves and railings
-        ("may_be_body", "?"),  # as judged when it was last seen down to the ground
+        ("votes", "i1"),  # how often it has lately been shaped like a body, less how often like a wall
         ("has_moved", "?"),  # it is part of something that has been seen to move
     ],
     align=True,
 )
 _BENEATH_A_HEAD = 0.1  # m by which a beam must be lower than the least body, since the ground is not known exactly
+_LEGS, _RIDER = 0.7, 1.3  # m
+_VOTES = 4  # sweeps after which a change of shape counts, at the latest
 _POST = (2.0, 2.3)  # m; what reaches into this band, and over it, is too tall for a body
 _NO_ROOM = 0.25  # m from the middle of a cell within which no other body has its centre
 _AROUND, _A_BODY = 1.0, 0.35  # m round a return, and the m² of that which the returns of one body can fill
+_ANOTHER = 0.3  # m behind a remembered wall from which a return is from something else
 _DEEPEST = 6.0  # m beyond the free ground for which that is followed
 _FLICKER = 0.5  # s for which a lasting cell that is missed is still remembered
 _FRESH = 1.0  # s for which a hidden cell still counts for that
@@ -50,9 +53,9 @@ class Trait(IntFlag):
     MOVED = 2
     LOW = 4  # the beams pass over it, where they would meet the least body
     TALL = 8
-    SETTLED = 32  # its very cell was already filled at the time that is asked about
-    BODY = 64  # it may be a body, as judged when it was last seen down to the ground
-    FLOATING = 16  # it has never returned a beam from the height of legs, and one has passed beneath it
+    RIDER = 16  # it is as high as somebody on a cycle
+    TOP_ONLY = 32  # it has never returned a beam from the height of legs
+    SETTLED = 64  # its very cell was already filled at the time that is asked about
 
 
 class Occupancy:
@@ -69,6 +72,17 @@ class Occupancy:
         seen = measured.returns, measured.lowest_beam, sight.fan, sight.stamp
         self._filled = _write(self._cells, self._filled, *seen, self._least_height - _BENEATH_A_HEAD)
 
+    def with_walls(self, sight: Sight) -> tuple[Sight, np.ndarray]:
+        """`sight`, ended at the walls that the memory knows and this sweep's beams have missed; and those sectors."""
+        far, hits = sight.far.copy(), sight.hits.copy()
+        _end_at_walls(far, hits, self._cells, self._filled, sight.fan, self._least_height)
+        ended = Sight(sight.stamp, sight.origin, sight.yaw, np.minimum(sight.near, far), far, hits)
+        return ended, np.flatnonzero(far < sight.far)
+
+    def low_parts(self, point: Array, since: float) -> Array:
+        """(cells, 2): those round a point, hit from the stamp `since` on, that are lower than a body, like wheels."""
+        return _low_parts(self._cells, point.item(0), point.item(1), since, self._least_height)
+
     def traits(self, points: Array, then: float = -math.inf) -> np.ndarray:
         """The `Trait`s of what stands at each of (points, 2). `then` is the stamp for `SETTLED`."""
         return _traits(self._cells, points, self._least_height, then)
@@ -78,10 +92,9 @@ class Occupancy:
         numbers = np.floor(points / CELL).astype(np.intp) % _SIZE
         self._cells["has_moved"][numbers[:, 0], numbers[:, 1]] = True
 
-    def note_bodies(self, points: Array, may_be_body: np.ndarray) -> None:
-        """Keep what is judged of the things at `points`, for when only their tops can be seen."""
-        numbers = np.floor(points / CELL).astype(np.intp) % _SIZE
-        self._cells["may_be_body"][numbers[:, 0], numbers[:, 1]] = may_be_body
+    def vote(self, points: Array, ballots: np.ndarray) -> np.ndarray:
+        """Add 1 for each of `points` that is shaped like a body, −1 for a wall, or 0. Returns the sum round each."""
+        return _vote(self._cells, points, ballots)
 
     def are_alone(self, points: Array) -> np.ndarray:
         """Whether each of (points, 2) is on something that covers no more ground than a body does."""
@@ -130,7 +143,7 @@ def _write(
             cell = cells[i % _SIZE, j % _SIZE]
             if not cell.layers:
                 cell.since = stamp
-                cell.is_pierced = cell.has_moved = cell.may_be_body = False
+                cell.is_pierced, cell.has_moved, cell.votes = False, False, 0
                 numbers[count, 0], numbers[count, 1], count = i, j, count + 1
             cell.hit_at, cell.is_missed = stamp, False
             cell.layers |= 1 << int(height / _LAYER)
@@ -155,23 +168,76 @@ def _write(
 
 
 @njit(cache=True)
+def _end_at_walls(
+    far: Array, hits: Array, cells: np.ndarray, filled: np.ndarray, fan: Fan, least_height: float
+) -> None:
+    band = _below(least_height) - _below(STEP_OVER)
+    for k in range(len(filled)):
+        cell = cells[filled[k, 0] % _SIZE, filled[k, 1] % _SIZE]
+        if cell.layers & band and _lasts(cell) and not (cell.has_moved or cell.votes > 0):
+            distance, middle = locate(fan, CELL * (filled[k, 0] + 0.5), CELL * (filled[k, 1] + 0.5))
+            if cell.layers > _below(least_height) and distance > fan.near[middle]:
+                continue  # the beams cannot miss it
+            spread = int(CELL / 2 / (SECTOR * max(distance, 1.0)) + 0.5)
+            for sector in range(middle - spread, middle + spread + 1):
+                own = sector % SECTORS
+                if distance < far[own] and distance + _ANOTHER < fan.far[own] + _ANOTHER * (not fan.occupied[own]):
+                    bearing, far[own] = fan.yaw + SECTOR * (own + 0.5), distance
+                    hits[own, 0], hits[own, 1] = (
+                        fan.x + distance * math.cos(bearing),
+                        fan.y + distance * math.sin(bearing),
+                    )
+
+
+@njit(cache=True)
+def _low_parts(cells: np.ndarray, x: float, y: float, since: float, least_height: float) -> Array:
+    steps, count = round(_AROUND / CELL) + 1, 0
+    found = np.empty(((2 * steps + 1) ** 2, 2))
+    for i in range(math.floor(x / CELL) - steps, math.floor(x / CELL) + steps + 1):
+        for j in range(math.floor(y / CELL) - steps, math.floor(y / CELL) + steps + 1):
+            cell = cells[i % _SIZE, j % _SIZE]
+            found[count, 0], found[count, 1] = CELL * (i + 0.5), CELL * (j + 0.5)
+            count += 0 < cell.layers <= _below(least_height + _LAYER) and cell.hit_at >= since
+    return found[:count]
+
+
+@njit(cache=True)
 def _traits(cells: np.ndarray, points: Array, least_height: float, then: float) -> np.ndarray:
     found, body = np.zeros(len(points), np.int64), _below(least_height - _BENEATH_A_HEAD)
     for k in range(len(points)):
         i, j, layers = math.floor(points[k, 0] / CELL), math.floor(points[k, 1] / CELL), 0
+        is_pierced = False
         for near_i in range(i - 1, i + 2):
             for near_j in range(j - 1, j + 2):
                 cell = cells[near_i % _SIZE, near_j % _SIZE]
                 layers |= cell.layers
-                found[k] |= Trait.BODY.value * (cell.layers > 0 and cell.may_be_body)
+                is_pierced |= cell.layers > 0 and cell.is_pierced
                 found[k] |= Trait.LASTING.value * _lasts(cell) | Trait.MOVED.value * (
                     cell.layers > 0 and cell.has_moved
                 )
         own = cells[i % _SIZE, j % _SIZE]
         found[k] |= Trait.SETTLED.value * (own.layers > 0 and own.since <= then)
-        if own.layers and own.is_pierced:
-            found[k] |= Trait.LOW.value * (layers <= body) | Trait.FLOATING.value * (own.layers & body == 0)
+        found[k] |= Trait.LOW.value * (is_pierced and layers <= body) | Trait.RIDER.value * (layers > _below(_RIDER))
+        found[k] |= Trait.TOP_ONLY.value * (layers & _below(_LEGS) == 0)
         found[k] |= Trait.TALL.value * (layers > _below(_POST[1]) and layers & _below(_POST[1]) > _below(_POST[0]))
+    return found
+
+
+@njit(cache=True)
+def _vote(cells: np.ndarray, points: Array, ballots: np.ndarray) -> np.ndarray:
+    found, first, ballot = np.zeros(len(points), np.int64), 0, 0
+    for k in range(len(points)):  # the returns in one cell follow each other, and have one vote between them
+        i, j = math.floor(points[k, 0] / CELL), math.floor(points[k, 1] / CELL)
+        ballot += ballots[k]
+        if k + 1 == len(points) or (i, j) != (math.floor(points[k + 1, 0] / CELL), math.floor(points[k + 1, 1] / CELL)):
+            cell = cells[i % _SIZE, j % _SIZE]
+            cell.votes = min(max(cell.votes + np.sign(ballot), -_VOTES), _VOTES)
+            total = 0
+            for near_i in range(i - 1, i + 2):
+                for near_j in range(j - 1, j + 2):
+                    near = cells[near_i % _SIZE, near_j % _SIZE]
+                    total += near.votes * (near.layers > 0)
+            found[first : k + 1], first, ballot = total, k + 1, 0
     return found
 
 

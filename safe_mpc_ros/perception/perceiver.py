@@ -9,6 +9,7 @@ import numpy as np
 import shapely
 
 from safe_mpc_ros.errors import InputError
+from safe_mpc_ros.perception.clusters import cycle_round
 from safe_mpc_ros.perception.grids import grid_of, measure_grid
 from safe_mpc_ros.perception.joining import joined
 from safe_mpc_ros.perception.mounting_check import MountingCheck
@@ -83,6 +84,7 @@ class Perceiver:
             self._memory.write(measured)
             sight = replace(joined(measured.sight, measured.sight), near=0 * measured.sight.near)
             self._classifier.things(sight)
+        cycle_round(np.zeros(2), self._memory.low_parts(np.zeros(2), 0.0))
         measure_grid(grid_of(sight, self._memory.obstacles(), ""), np.eye(2, 3), self._settings.vehicle)
         self.reset()
 
@@ -195,7 +197,7 @@ class Perceiver:
             self._mounting.compare(sight, earlier)
         if self._mounting.error:
             raise InputError(f"the world goes by as if the sensor were turned by {self._mounting.error}° on the car")
-        things = self._classifier.things(sight)
+        things, sight = self._classifier.things(sight)
         things.drop_standing(_lie_within(things.standing, self._walls))
         if abs(sight.stamp - self._lists.stamp) <= _OLDEST_LIST:
             _add_listed(things, *self._lists.things(sight.stamp))

@@ -10,6 +10,9 @@ from safe_mpc_ros.perception.occupancy import REACH, Occupancy, Trait
 from safe_mpc_ros.perception.sight import Sight
 from safe_mpc_ros.records import Array
 
+_FACES = (0.5, 1.1)  # m to either side of a return at which the surface round it is taken: close by, and past hollows
+_LEGS_SHOW = 1.6  # times the range at which the lowest beam is as high as the least body
+
 
 class Returns:
     """Each array has an entry for each return, in the order of their bearings, or else for each cluster."""
@@ -18,9 +21,12 @@ class Returns:
         sectors = np.flatnonzero(sight.occupied & (sight.far < REACH - 2))
         self.sectors, self.begins = in_clusters(sectors, sight.hits[sectors])
         self.points, self.ranges = sight.hits[self.sectors], sight.far[self.sectors]
-        self.is_blind = self.ranges <= sight.near[self.sectors]  # so only the top of it is seen
-        self.bulges = clusters.bulges(self.points, self.begins)
-        self.on_face = self.bulges < clusters.BULGE
+        self.is_blind = self.ranges <= sight.near[self.sectors]
+        self.shows_legs = self.ranges > _LEGS_SHOW * sight.near[self.sectors]
+        self.on_face = (
+            np.minimum(*(clusters.bulges(self.points, self.begins, each) for each in _FACES)) < clusters.BULGE
+        )
+        self.convex_lengths = clusters.convex_lengths(self.points, self.begins)
 
         self._traits = memory.traits(self.points, earlier.stamp if earlier else -math.inf)
         before = statuses(earlier.fan, self.points) if earlier else np.zeros(len(sectors))

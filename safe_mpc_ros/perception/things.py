@@ -8,6 +8,7 @@ from collections import deque
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from safe_mpc_ros.perception import still
 from safe_mpc_ros.perception.movers import BASELINE, Movers
@@ -41,6 +42,7 @@ class Classifier:
     def __init__(self, settings: Settings, memory: Occupancy) -> None:
         self._settings, self._memory = settings, memory
         self._past: deque[tuple[Sight, Array]] = deque()  # each sight, and what stood in it
+        self._proved = np.empty((0, 4))  # of the last sight's movers
 
     def earlier(self, stamp: float) -> tuple[Sight | None, Array]:
         """The sight of about a `BASELINE` before `stamp`, if there is one, and what stood in it."""
@@ -49,26 +51,32 @@ class Classifier:
         is_usable = self._past and 0 < stamp - self._past[0][0].stamp < 2 * BASELINE
         return self._past[0] if is_usable else (None, no_points())
 
-    def things(self, sight: Sight) -> Things:
-        """All that ends the free ground of `sight`, and the obstacles on it."""
+    def things(self, sight: Sight) -> tuple[Things, Sight]:
+        """All that ends the free ground of `sight`, and the obstacles on it; and the sight up to the first walls."""
         memory, settings, (earlier, stood) = self._memory, self._settings, self.earlier(sight.stamp)
         returns = Returns(sight, earlier, memory)
-        movers = Movers(returns, sight, earlier, memory, settings)
-        is_still = returns.have(Trait.LASTING) & ~returns.has_arrived & ~movers.moves
-        standing, cyclists = still.bodies(returns, is_still, sight, memory, settings)
+        movers = Movers(returns, (sight, earlier), self._proved, memory, settings)
+        self._proved, is_new = movers.proved, returns.has_arrived.copy()
+        is_new[is_new] = cdist(returns.points[is_new], stood).min(axis=1, initial=np.inf) > still.OWN_RETURNS
+        is_still = returns.have(Trait.LASTING) & ~is_new & ~movers.moves
+        standing = still.bodies(returns, is_still, sight, memory, settings)
         self._past.append((sight, standing))
         age = sight.stamp - earlier.stamp if earlier else BASELINE
         elsewhere = returns.points[~returns.was_there]
+        walled, remembered = memory.with_walls(sight)
+        is_moving = np.isin(returns.sectors, remembered, invert=True) & movers.moves
         found = Things(
             people=movers.people,
-            road_users=movers.road_users + cyclists,
+            road_users=movers.road_users + still.cyclists(standing, returns, memory, settings),
             standing=standing,
             standing_speeds=still.speed_bounds(standing, stood, elsewhere, age, settings.prediction.max_acceleration),
             obstacles=still.faces(returns, is_still, sight, memory),
-            filled_range=memory.filled_range(sight, returns.sectors[is_still], returns.sectors[movers.moves]),
+            filled_range=memory.filled_range(
+                walled, np.union1d(returns.sectors[is_still], remembered), returns.sectors[is_moving]
+            ),
         )
         found.drop_standing(movers.are_in_vehicles(standing))
-        return found
+        return found, walled
 
 
 def things_if_still(measured: Measurement, settings: Settings) -> Things:
@@ -76,4 +84,4 @@ def things_if_still(measured: Measurement, settings: Settings) -> Things:
     memory = Occupancy(settings.lidar)
     memory.write(replace(measured, sight=replace(measured.sight, stamp=measured.sight.stamp - BASELINE)))
     memory.write(measured)
-    return Classifier(settings, memory).things(measured.sight)
+    return Classifier(settings, memory).things(measured.sight)[0]

@@ -111,9 +111,10 @@ class Predictor:
         near = [walls.outlines[index] for index in walls.near(view.origin, self._bounds.lookahead)]
         reported = [each for each in known.reported.outlines if (each != each[0]).any()]
         # A detector tells a standing vehicle from other things. A lidar cannot.
-        outlines = (near, reported) if view.is_measured else ([*near, *reported], ())
+        staying, unknown = (near, reported) if view.is_measured else ([*near, *reported], [])
+        things = staying, unknown, known.people
         return self._detours.offer(
-            self._now, view.stamp, state, (*outlines, known.people), lambda watch: self._conflicts(watch, state, set())
+            self._now, view.stamp, state, things, lambda watch: self._conflicts(watch, state, set())
         )
 
     def _conflicts(self, watch: Watch, state: VehicleState, broken: set[str]) -> Conflicts:

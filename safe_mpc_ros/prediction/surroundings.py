@@ -150,9 +150,8 @@ class Surroundings:
         assert self.view
         bounds, least_speeds = self._bounds, speeds(people) - people["velocity_error"]
         if self.view.is_measured:
-            return np.asarray(
-                np.isfinite(people["moved_at"]) & (speeds(people) <= bounds.max_speed + bounds.speed_headroom)
-            )
+            is_followed = np.isfinite(people["moved_at"]) & (people["seen_at"] - people["first_seen"] > 2 * _GHOST)
+            return np.asarray(is_followed & (speeds(people) <= bounds.max_speed + bounds.speed_headroom))
         return np.asarray((people["seen_at"] - people["first_seen"] > _GHOST) | (least_speeds > bounds.step_out_speed))
 
     def _gone_from_view(self, missed: np.ndarray, keeps_speed: np.ndarray, before: Detections) -> Array:

@@ -202,8 +202,16 @@ def _continue(
             for k in range(1, _HISTORY):
                 track.history[k] = before.history[k - 1]
             gaining = speeding_up[0 if is_person else 1 if track.kind == Kind.CYCLIST.value else 2]
-            _bear_out(track, gaining if is_person else max_braking)
-            _measure_braking(track, gaining, gaining if is_person else max_braking)
+            changing = gaining if is_person else max_braking
+            carried = before.velocity_error + changing * (track.seen_at - before.seen_at)
+            if carried < track.velocity_error:
+                track.velocity[0], track.velocity[1], track.velocity_error = (
+                    before.velocity[0],
+                    before.velocity[1],
+                    carried,
+                )
+            _bear_out(track, changing)
+            _measure_braking(track, gaining, changing)
         _conclude(track)
 
 

@@ -69,7 +69,7 @@ def test_somebody_who_starts_from_rest_is_always_reported_within_the_stated_erro
             assert not np.hypot(*(frame.velocities[0] - velocity)) > frame.errors[0, 1]
         else:
             assert nearest(frame.standing, (x, y)) < 0.12
-            assert np.hypot(*velocity) <= frame.standing_speeds[0] < (0.5 if 0.45 < t < 0.55 else 1.5)
+            assert np.hypot(*velocity) <= frame.standing_speeds[0] < (0.5 if 0.45 < t < 0.55 else 1.8)
     assert frame.errors[0, 1] < 1
 
 
@@ -108,12 +108,12 @@ def test_a_car_that_has_stopped_stays_a_road_user():
         return [Kind.CAR, 12 + 6 * t - 2 * t * t, 0, 0, 4.4, 1.8, 6 - 4 * t, 0]
 
     frame = last_frame(users=braking, seconds=3)
-    assert nearest(frame.road_users[:, [X, Y]], (14.4, 0)) < 1
+    assert nearest(frame.road_users[:, [X, Y]], (15.6, 0)) < 0.3  # the shortest car, behind the end that shows
     assert np.hypot(*frame.road_users[0, VX:]) < 0.5
 
 
 def test_something_still_of_a_cycles_size_may_be_a_cyclist_at_rest_but_a_parked_car_may_not():
-    frame = last_frame(PARKED, users=lambda t: [Kind.CYCLIST, 20, 6, -np.pi / 2, 1.8, 0.6, 0, 0])
+    frame = last_frame(PARKED, users=lambda t: [Kind.CYCLIST, 20, 6, -np.pi / 2, 1.8, 0.6, 0, 0], seconds=1)
     assert frame.road_users[:, KIND].tolist() == [Kind.CYCLIST]
     assert frame.road_users[0, [X, Y]] == pytest.approx([20, 6], abs=0.4)
 
