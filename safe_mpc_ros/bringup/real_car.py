@@ -23,6 +23,9 @@ UNIDENTIFIED_SPEED = 3.0  # m/s
 _OF_EVERY_CAR = ("wheelbase", "length", "width", "rear_overhang", "max_steering", "max_speed")
 _ACTUATORS = ("acceleration_delay", "acceleration_rate", "steering_delay", "steering_frequency", "steering_damping")
 _GREATEST_GRADE_CHANGE = 0.2  # that the setting takes
+_OF_LIDARS = {"lidar/points", "lidar/scan"}
+_OF_FREE_GROUND = {*_OF_LIDARS, "perception/ground", "perception/detections"}
+_OF_OBJECT_LISTS = {"perception/objects", "perception/sign_of_life"}
 
 _DEFAULTS = {
     "vehicle.acceleration_delay": 0.3,  # a RAV4's dead time and lag together
@@ -79,8 +82,13 @@ def real_car(
 
     missing = [*_unstated(settings, stated, is_autoware), *_site_gaps(site, scenario, settings, is_autoware)]
     if not scripted_people:
-        missing += _perception_gaps(scenario, stated, rules, is_autoware)
-        warnings += small_buffers()
+        has_lidar = is_autoware or {"lidar.x", "lidar.z"} <= stated  # Autoware's /tf_static places its lidar
+        missing += _perception_gaps(scenario, stated, rules, has_lidar)
+        if has_lidar or is_rehearsal:
+            warnings += small_buffers()
+        else:  # or one that publishes under our own name would be placed like the simulated car's
+            rules += [(name, f"unused/{name}") for name in sorted(_OF_LIDARS)]
+            warnings.append("no lidar is used, since lidar.x and lidar.z are not stated")
     refusal = f"a real car needs {'; '.join(missing)}. docs/vehicle.md says why"
     if missing and not is_rehearsal:
         raise InputError(refusal)
@@ -136,16 +144,13 @@ def _site_gaps(path: Path, scenario: Scenario, settings: Settings, is_autoware: 
         yield f"no `origin` in {path}, since Autoware's pose is in the map's own coordinates"
 
 
-def _perception_gaps(scenario: Scenario, stated: Set[str], rules: Rules, is_autoware: bool) -> Iterator[str]:
+def _perception_gaps(scenario: Scenario, stated: Set[str], rules: Rules, has_lidar: bool) -> Iterator[str]:
     if "vehicle.sensor_offset" not in stated:
         yield "the place of its sensor, vehicle.sensor_offset"
-    if is_autoware or {"lidar.x", "lidar.z"} <= stated:  # Autoware's /tf_static places its lidar
-        return
     remapped = dict(rules).keys()
-    if any(name.startswith("lidar/") for name in remapped):
+    is_list_alone = not remapped & _OF_FREE_GROUND and (not has_lidar or remapped & _OF_OBJECT_LISTS)
+    if remapped & _OF_LIDARS and not has_lidar:
         yield "the lidar's mounting, lidar.x and lidar.z"
-    elif not scenario.site.states_occluders and not remapped & {"perception/ground", "perception/detections"}:
-        yield (
-            "a lidar, with lidar.x and lidar.z, or else the site's `occluders`, even if that is []: "
-            "an object list leaves out walls and hedges"
-        )
+    elif is_list_alone and not scenario.site.states_occluders:
+        lidar = "" if has_lidar else "a lidar, with lidar.x and lidar.z, or else "
+        yield f"{lidar}the site's `occluders`, even if that is []: an object list leaves out walls and hedges"

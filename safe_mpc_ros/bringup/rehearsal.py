@@ -20,11 +20,10 @@ from safe_mpc_ros.nodes.runtime.context import ros_context
 from safe_mpc_ros.nodes.runtime.interfaces import ENGAGE
 from safe_mpc_ros.nodes.runtime.record_node import Take
 from safe_mpc_ros.nodes.runtime.signals import stop_requests
-from safe_mpc_ros.records import Decision, Engagement, Status, VehicleState
+from safe_mpc_ros.records import Decision, Engagement, Reason, VehicleState, Why
 
 _LISTENING = 2.0  # s of one preflight
 _SILENCE = 1.0  # s
-_ARRIVED = f"{Status.HOLDING}: arrived"
 _AT_REST = 0.05  # m/s
 
 
@@ -50,7 +49,7 @@ class Rehearsal:
                     return
 
     def drive(self) -> Iterator[tuple[float, str]]:
-        """The speed and what limits the car, until it has arrived, or stands because the bridge has halted it."""
+        """The speed and what limits the car, until it has arrived, or stands until it is engaged again."""
         newest = Newest(_SILENCE)
         kinds: tuple[type, ...] = (VehicleState, Decision, Engagement)
         for kind in kinds:
@@ -59,10 +58,12 @@ class Rehearsal:
             self._spin()
             now = self._node.now
             _, words = explain(newest, now)
-            if (state := newest.fresh(VehicleState, now)) and (bridge := newest.fresh(Engagement, now)):
+            state, decision, bridge = (newest.fresh(kind, now) for kind in kinds)
+            if state and bridge:
                 yield state.speed, words
-                self.has_arrived = words == _ARRIVED
-                if self.has_arrived or (bridge.reason and abs(state.speed) < _AT_REST):
+                why = decision.command.why if decision else Why()
+                self.has_arrived = why.reason is Reason.ARRIVED and not bridge.reason
+                if self.has_arrived or ((bridge.reason or why.is_latched) and abs(state.speed) < _AT_REST):
                     return
 
     def _spin(self) -> None:

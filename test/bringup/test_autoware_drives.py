@@ -30,7 +30,7 @@ def test_they_drive_the_occluded_crossing(tmp_path):
     result = subprocess.run([sys.executable, "-m", "safe_mpc_ros.cli", "run", *arguments], capture_output=True)
     assert result.returncode == 0, result.stdout + result.stderr
     summary = json.loads((tmp_path / "summary.json").read_text())
-    assert summary["least_clearance"] > 0.3 and not summary["violated_assumptions"]
+    assert summary["least_clearance"] > 0.3 and not summary["broken_bounds"]
 
 
 @pytest.mark.parametrize(

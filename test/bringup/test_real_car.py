@@ -100,8 +100,14 @@ def test_the_defaults_allow_for_a_crest_a_dead_sensor_and_an_external_pose_and_g
 def test_an_object_list_alone_needs_the_site_to_say_what_hides_people(car):
     no_lidar, objects = [each for each in CAN_CAR if each not in LIDAR], ["/tracks:=/perception/objects"]
     assert "`occluders`" in refusal(car, no_lidar, remap=objects)
-    assert car(no_lidar, PLACED + "occluders: []", objects)
+    assert "`occluders`" in refusal(car, no_lidar) and "`occluders`" in refusal(car, remap=objects)
+    assert car(no_lidar, PLACED + "occluders: []", objects) and car(remap=[*objects, "/points:=/lidar/points"])
     assert car(no_lidar, remap=[*objects, "/grid:=/perception/ground"]) and car(no_lidar, scripted_people=True)
+
+
+def test_a_lidar_is_never_placed_like_the_simulated_one(car):
+    no_lidar = [each for each in CAN_CAR if each not in LIDAR]
+    assert ("lidar/points", "unused/lidar/points") in car(no_lidar, PLACED + "occluders: []").rules
     assert "lidar.x" in refusal(car, no_lidar, PLACED + "occluders: []", ["/points:=/lidar/points"])
 
 

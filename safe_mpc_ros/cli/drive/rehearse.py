@@ -23,7 +23,7 @@ def rehearse(
 ) -> None:
     """Start what the vehicle launch starts, against the simulated car. Engage once the preflight passes, and drive.
 
-    Your own perception or lidar driver runs beside it. Exit status: 0 on arrival; 1 if the bridge halts the car.
+    Your own perception or lidar driver runs beside it. Exit status: 0 on arrival; 1 if a fault stops the car.
 
     Example: safe-mpc rehearse site.yaml --scripted-people
     """
