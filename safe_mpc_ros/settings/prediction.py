@@ -74,8 +74,7 @@ class PredictionSettings(Section):
     lost_time: float = setting(
         5.0,
         "s",
-        "How long a walker who goes out of sight keeps their speed bound. A faster person keeps it for good, unless "
-        "a lidar may have taken a vehicle for them.",
+        "How long somebody who goes out of sight keeps their own speed bound, before that of hidden people counts.",
         ge=0,
         le=60,
     )
