@@ -1,1 +1,1 @@
-"""Desk work on runs and bags: replay, tuning, identification, reports, benchmarks."""
+"""Desk work on runs and bags: replay, tuning, identification, reports, the site editor."""

@@ -143,6 +143,12 @@ def test_a_maps_lights_are_drawn_without_a_route_and_their_phases_can_be_deleted
     assert "signals" not in editor.save()
 
 
+def test_an_obstacle_on_the_route_is_a_finding(edit, page):
+    editor = edit(ROAD)
+    editor.click((15, -0.5), (17, -0.5), (17, 1), (17, 1), tool="obstacles")
+    page.wait_for(lambda: "obstacles[0] is in the way" in page["#findings"].text)
+
+
 def test_unfinished_work_is_warned_of_and_can_be_kept_without_the_server(edit, page, tmp_path):
     editor = edit(SITE)
     page.browser.execute_cdp_cmd("Browser.setDownloadBehavior", {"behavior": "allow", "downloadPath": str(tmp_path)})
