@@ -20,7 +20,7 @@ settings.load_profile("seeded")
 
 # Workers take files in order. These hold the long drives, so they go first, and quick files fill the end evenly.
 SLOW_FIRST = ("test_docs.py", "driving/", "bringup/", "sim/test_", "nodes/", "analysis/", "release/", "cli/")
-# `make quick` leaves out the tests in these folders and files, which drive, start nodes or a browser, or read much data.
+# `make quick` leaves out the tests in these folders and files, which drive, start processes or read much data.
 SLOW = (*SLOW_FIRST, "sim/campaign/", "localization/test_real_drives.py", "site/test_growth.py", "test_benchmarks.py")
 
 

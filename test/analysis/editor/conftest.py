@@ -82,7 +82,8 @@ class Editor:
 
 @pytest.fixture
 def edit(page, serve, tmp_path):
-    return lambda *arguments, **options: Editor(page, serve(*arguments, **options), tmp_path / "site.yaml")
+    yield lambda *arguments, **options: Editor(page, serve(*arguments, **options), tmp_path / "site.yaml")
+    page.browser.get("about:blank")  # before its server goes
 
 
 @pytest.fixture

@@ -168,4 +168,3 @@ def test_unfinished_work_is_warned_of_and_can_be_kept_without_the_server(edit, p
     page.wait_for((copy := tmp_path / "copy of site.yaml").exists)
     entry = load_scenario(copy, Settings()).entry
     assert (entry.duration, len(entry.walkways[0].points), entry.simulation) == (9, 3, {"detection_noise": 0.01})
-    page.browser.get("about:blank")
