@@ -40,7 +40,7 @@ class Search:
         random, site = np.random.default_rng([self._scene.episode.seed, turn, 2]), self._scenario.site
         traffic = {Kind.PEOPLE: 0, Kind.TRAFFIC: 30}.get(self._kind, 10 if site.lanes or site.road is not None else 5)
         weights = {"from cover": 5.0, "in view": 1.5, "chaser": 1.5, RUNNER: 0.7, "traffic": traffic}
-        weights["company"] = traffic * bool(self._scene.company)
+        weights["company"] = 0.5 * traffic * bool(self._scene.company)
         if turn == 0 and self._kind is not Kind.TRAFFIC:
             weights["from cover"] = 1e9
         while any(weights.values()):
@@ -55,7 +55,7 @@ class Search:
         if adversary in ("traffic", "company"):
             riders = Riders(self._settings, self._scenario, self._world, self._drive, company)
             old = company[random.integers(len(company))] if adversary == "company" else None
-            if not (new := riders.changed(old, random) if old else riders.drawn(random)):
+            if not (new := riders.changed(old, random) if old else riders.worst(random)):
                 return None
             traffic = [rider.entry() for rider in (*company, new) if rider is not old]
             words = f"{new.ride.kind}, {new.way}{', changes speed' * bool(old)}"

@@ -1,8 +1,9 @@
 """Vehicles and cyclists who keep their bounds, mind nobody, and are timed to meet a drive."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 import shapely
@@ -13,13 +14,14 @@ from safe_mpc_ros.sim.campaign.episode import Document, Drive, one_of
 from safe_mpc_ros.sim.campaign.paths import Path, pairs, rectangles
 from safe_mpc_ros.sim.campaign.rides import SIZES, TIMES, Ride
 from safe_mpc_ros.sim.clock import START_TIME
-from safe_mpc_ros.sim.contacts import stopping_time
+from safe_mpc_ros.sim.contacts import MOVING, stopping_time
 from safe_mpc_ros.sim.oracle.world import World
 from safe_mpc_ros.site.scenario import Scenario
 from safe_mpc_ros.site.traffic.roads import Lane
 
 _VEHICLES = {"car": 5, "truck": 1, "bus": 2}
-_WAYS, _TRIES = 5, 8  # kinds of way that are tried, and tries on each
+_TRIES, _CANDIDATES = 60, 12
+_UNLIKELY = 0.03  # weight of a candidate who misses the car, or only leads or follows it
 _CHAIN = 160.0  # m of lanes before and after the one that meets the drive
 _CORNERING = 4.0  # m/s²
 _NEAR_MISS = 0.3  # m; a way that comes this near to the drive meets it
@@ -66,11 +68,31 @@ class Riders:
 
     def drawn(self, random: np.random.Generator) -> Rider | None:
         """Somebody new, from any side. None if nobody within the bounds can meet the drive."""
-        ways = {"lane": 9 * bool(self._met), "route": 4, "alongside": 2, "open": 1.5 * bool(self._drive.frames)}
-        for way in np.repeat([one_of(random, ways) for _ in range(_WAYS)], _TRIES).tolist():
-            if (rider := self._on(way, random)) and (timed := self._timed(rider, random)):
-                return timed
-        return None
+        return next(self._candidates(random), None)
+
+    def worst(self, random: np.random.Generator) -> Rider | None:
+        """One of several, and most likely one who meets the car in some other way than by being straight ahead."""
+        riders = list(islice(self._candidates(random), _CANDIDATES))
+        weights = np.array([self._threat(rider.ride) for rider in riders])
+        return riders[random.choice(len(riders), p=weights / weights.sum())] if riders else None
+
+    def _candidates(self, random: np.random.Generator) -> Iterator[Rider]:
+        ways = {"lane": 9 * bool(self._met), "route": 5, "alongside": 3, "open": 1.0 * bool(self._drive.frames)}
+        for _ in range(_TRIES):
+            if (rider := self._on(one_of(random, ways), random)) and (timed := self._timed(rider, random)):
+                yield timed
+
+    def _threat(self, ride: Ride) -> float:
+        """By how they would first touch the car, if it drove as it did without them."""
+        drive, s = self._drive, np.interp(self._drive.t[::_EVERY], TIMES, ride.s)
+        touches = shapely.intersects(self._footprints, rectangles(ride.path.at(s), ride.path.yaw(s), *SIZES[ride.kind]))
+        first = int(touches.argmax())
+        tick = first * _EVERY
+        if not touches[first] or drive.speeds[tick] < MOVING:
+            return _UNLIKELY
+        beside = ((ride.path.at(s[first]) - drive.axles[tick]) * np.exp(-1j * drive.yaws[tick])).imag
+        is_in_line = np.cos(ride.path.yaw(s[first]) - drive.yaws[tick]) > 0.6 and abs(beside) < self._half_width
+        return _UNLIKELY if is_in_line else 1.0
 
     def changed(self, rider: Rider, random: np.random.Generator) -> Rider | None:
         """One of the company, who speeds up or brakes as hard as allowed when the car is close."""
