@@ -1,4 +1,4 @@
-"""Looks for a vehicle or cyclist, as yet unseen, who could be at a junction sooner than the conflicts say."""
+"""Looks for a vehicle or cyclist who could be in the car's way sooner than the conflicts say."""
 
 import math
 from collections import deque
@@ -6,9 +6,11 @@ from collections import deque
 import numpy as np
 import shapely
 
+from safe_mpc_ros.display.traffic import DrivenLine
 from safe_mpc_ros.records import Array, Command, Conflicts, Detections, Kind, Record, Status
-from safe_mpc_ros.records.traffic import KIND, LENGTH, WIDTH
+from safe_mpc_ros.records.traffic import KIND, LENGTH, VX, VY, WIDTH, YAW, X, Y, no_road_users
 from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.sim.contacts import stopping_time
 from safe_mpc_ros.sim.oracle.check import Violation
 from safe_mpc_ros.sim.sight import are_hidden, sides_of, sides_of_boxes
 from safe_mpc_ros.sim.traffic.script import TrafficScript, boxes
@@ -20,6 +22,8 @@ _SPACING = 0.7  # m between the places of a lane at which somebody is tried
 _EVERY = 4  # ticks from one check to the next
 _CAR = 4.0  # m long
 _BERTH = 1.0  # m round a vehicle in which nobody else is
+_ACROSS = 0.5  # cosine of the angle beyond which somebody neither leads the car nor follows it
+_LEAST_SPEED = 1.5  # m/s
 _INSTANT = 1e-3  # s
 
 
@@ -59,8 +63,41 @@ class _Lurkers:
         return (self.along[touching[0]] - self.along[before[-1]], self.points[before[-1]]) if len(before) else None
 
 
+class _Crossers:
+    """Those who are reported off the drawn lanes. Each may keep their velocity for as long as the longest stop."""
+
+    def __init__(self, settings: Settings, scenario: Scenario, start_time: float) -> None:
+        self._vehicle, self._start_time, site = settings.vehicle, start_time, scenario.site
+        self._script, self._line = TrafficScript(scenario.traffic), DrivenLine(site.route)
+        self._lanes = shapely.MultiLineString([lane.points for lane in site.lanes])
+        self._times = np.arange(0, stopping_time(site.route.speed.max(), settings, scenario), 0.2)
+        self.reported = no_road_users()
+
+    def check(self, conflicts: Conflicts) -> Violation | None:
+        """The first cell that one of them would cross too soon."""
+        t, positions = conflicts.stamp - self._start_time, conflicts.positions[::4]
+        x, y, yaws = self._line.along(conflicts.detour).pose(positions)
+        for user in self._script.at(t)[1]:
+            place, velocity = user[[X, Y]], user[[VX, VY]]
+            is_reported = np.hypot(*(self.reported[:, [X, Y]] - place).T).min(initial=np.inf) < user[LENGTH]
+            is_free = math.hypot(*velocity) > _LEAST_SPEED and not self._lanes.dwithin(shapely.Point(place), 3)
+            if not (is_reported and is_free) or math.cos(user[YAW] - yaws[0]) > _ACROSS:
+                continue
+            way = np.tile(user, (len(self._times), 1))
+            way[:, [X, Y]] += self._times[:, None] * velocity
+            tree = shapely.STRtree(shapely.polygons(corners(x, y, yaws, self._vehicle)))
+            steps, cells = tree.query(shapely.polygons(boxes(way)), "intersects")
+            published = conflicts.reach_time[0, 4 * cells]
+            for k in np.flatnonzero(
+                (self._times[steps] < published - _INSTANT) & (np.cos(yaws[cells] - user[YAW]) < _ACROSS)
+            ):
+                found = float(positions[cells[k]]), min(float(published[k]), 1e9), float(self._times[steps[k]])
+                return Violation(round(t, 6), tuple(place.tolist()), *found, "traffic that has been seen")
+        return None
+
+
 class TrafficOracle:
-    """A sink for a run's records. It follows each lane with priority that crosses the route once."""
+    """A sink for a run's records. It follows each lane with priority that crosses the route once, and `_Crossers`."""
 
     def __init__(self, settings: Settings, scenario: Scenario, start_time: float) -> None:
         self._settings, self._scenario, self._start_time, site = settings, scenario, start_time, scenario.site
@@ -72,11 +109,18 @@ class TrafficOracle:
         ]
         self._lurkers += [_Lurkers(each, route, bounds.cyclist_speed, _CAR / 2) for each in lanes if each.has_cyclists]
         self._script, self._ticks, self._is_proceeding = TrafficScript(scenario.traffic), 0, False
+        self._crossers = _Crossers(settings, scenario, start_time)
         self._walls = sides_of(site.occluders)
         self.violations: list[Violation] = []
 
     def add(self, record: Record) -> None:
         """Take in any record."""
+        if isinstance(record, Detections):
+            self._crossers.reported = record.road_users
+        elif isinstance(record, Conflicts):
+            self._ticks += 1
+            if self._ticks % _EVERY == 0 and len(self._crossers.reported):
+                self.violations += filter(None, [self._crossers.check(record)])
         if not self._lurkers:
             return
         if isinstance(record, Command):
@@ -91,7 +135,8 @@ class TrafficOracle:
             vehicles = np.asarray(shapely.polygons(boxes(table)))
             for each in self._lurkers:
                 each.look(record, cover, vehicles)
-                since = record.stamp - self._settings.prediction.confirmation_time + _INSTANT
+                confirmation = max(self._settings.prediction.confirmation_time, record.confirmation_time)
+                since = record.stamp - confirmation + _INSTANT
                 while len(each.history) > 1 and each.history[1][0] <= since:
                     each.history.popleft()
         elif (
@@ -99,7 +144,6 @@ class TrafficOracle:
             and self._lurkers[0].history
             and not (self._is_proceeding or len(record.detour))
         ):
-            self._ticks += 1
             for each in self._lurkers if self._ticks % _EVERY == 0 else ():
                 self._check(record, each)
 

@@ -1,10 +1,17 @@
 """The oracle for traffic must find each hole that a predictor is given, and none where there is none."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
+from drives import scenario_of, straight
 from traffic_scenes import LANE, Scene
 
+from safe_mpc_ros.prediction.predictor import Predictor
+from safe_mpc_ros.records import VehicleState
+from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.sim.oracle.traffic import TrafficOracle
+from safe_mpc_ros.sim.people import ScriptedPeople
 
 BUILDING = [[55, -10], [55, -90], [30, -90], [30, -10]]
 TRUTH = {"lanes": [LANE | {"users": ["car", "cyclist"]}], "occluders": [BUILDING], "sensor_range": 70}
@@ -40,3 +47,17 @@ def test_the_real_predictor_has_no_hole():
 )
 def test_a_predictor_with_a_hole_is_caught(hole):
     assert violations(**hole)
+
+
+@pytest.mark.parametrize("is_blind", [False, True])
+def test_a_predictor_that_ignores_a_cyclist_in_plain_view_is_caught(is_blind):
+    settings = Settings()
+    scenario = scenario_of(straight(60, 8, traffic=[{"kind": "cyclist", "track": [[0, 30, -20], [9, 30, 25]]}]))
+    people, oracle = ScriptedPeople(settings, scenario, 0), TrafficOracle(settings, scenario, 0.0)
+    predictor = Predictor(settings, scenario.site)
+    for t in np.arange(0, 1.5, 0.05).tolist():
+        state = VehicleState(t, 2 * t, 0, 0, 2, 0, 0, 0, np.zeros(3))
+        frame, _ = people.step(state)
+        oracle.add(frame)
+        oracle.add(predictor.step(t, state, replace(frame, road_users=frame.road_users[:0]) if is_blind else frame))
+    assert {violation.who for violation in oracle.violations} == ({"traffic that has been seen"} if is_blind else set())
