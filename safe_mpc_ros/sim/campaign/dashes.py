@@ -65,7 +65,8 @@ class People:
 
     def in_view(self, random: np.random.Generator) -> Document | None:
         """Somebody who stands in plain view, and then walks or runs straight into the car's way."""
-        return self._first_of(random.permutation(self._in_view))
+        notice = (self._dashes.meets - self._dashes.sets_off)[self._in_view]
+        return self._first_of(self._in_view[np.argsort(notice * random.uniform(1, 4, len(notice)))])
 
     def chaser(self, random: np.random.Generator) -> Chaser | None:
         """Somebody who stands near the route in plain view, and runs at the car whenever it comes."""
@@ -82,7 +83,7 @@ class People:
         return None
 
     def _draw(self, random: np.random.Generator, over: float) -> _Dashes:
-        """Most aim at the front of the car, and start beside a wall."""
+        """Most aim at the front of the car, and start beside a wall or at a kerb."""
         vehicle, drive, world = self._settings.vehicle, self._drive, self._world
         moving = np.flatnonzero(drive.speeds > _MOVING)
         ticks = moving[random.integers(max(len(moving), 1), size=_TRIES if len(moving) else 0)]
@@ -91,10 +92,12 @@ class People:
         target = drive.axles[ticks] + heading * (along + 0.5j * vehicle.width * random.uniform(-1, 1, count))
         offset = random.uniform(-0.5, 1, count) * _NEAR + 1j * random.uniform(-1, 1, count) * _NEAR
         start = target + heading * offset
-        if len(walls := world.along_walls(0.1) @ [1, 1j]):
-            choices = walls[random.integers(len(walls), size=(count, 4 + min(len(walls) // 200, 40)))]
-            by_wall = choices[np.arange(count), np.abs(choices - target[:, None]).argmin(axis=1)]
-            start = np.where(random.random(count) < 0.6, by_wall, start)
+        kerbs = shapely.get_coordinates(shapely.segmentize(world.walkways.buffer(-0.3), 0.3))
+        for places, share in ((world.along_walls(0.1) @ [1, 1j], 0.7), (kerbs @ [1, 1j], 0.2)):
+            if len(places):
+                choices = places[random.integers(len(places), size=(count, 4 + min(len(places) // 100, 40)))]
+                nearest = choices[np.arange(count), np.abs(choices - target[:, None]).argmin(axis=1)]
+                start = np.where(random.random(count) < share, nearest, start)
         is_free, may_run = world.ways(pairs(start), pairs(target))
         speed = random.choice([self._pace, self._bounds.max_speed, min(_WALKING, self._pace)], count, p=[0.7, 0.2, 0.1])
         speed = over * np.where(may_run, self._bounds.max_speed, speed)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from safe_mpc_ros.files.yaml_text import write_yaml
-from safe_mpc_ros.records import Array, Light, Record, Signals, TruePeople, TrueState
+from safe_mpc_ros.records import Array, Decision, Light, Record, Signals, TruePeople, TrueState
 from safe_mpc_ros.records.traffic import VX, VY, X, Y
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.sim.chasers import Chaser
@@ -61,6 +61,7 @@ class Drive:
     yaws: Array
     speeds: Array
     frames: tuple[Frame, ...] = ()
+    decisions: tuple[Decision, ...] = ()  # one for each tick
 
     @classmethod
     def expected(cls, route: Route) -> "Drive":
@@ -112,6 +113,7 @@ class _Recorder:
         self._route, self._framer = scenario.site.route, Framer(settings, scenario)
         self._cars: list[TrueState] = []
         self._frames: list[Frame] = []
+        self._decisions: list[Decision] = []
         self._people = np.empty((0, 2))
         self._position = self._reached = 0.0
         self._waits_since = START_TIME
@@ -122,6 +124,8 @@ class _Recorder:
             self._frames.append(frame)
         elif record.stamp < START_TIME - 1e-6:
             return
+        elif isinstance(record, Decision):
+            self._decisions.append(record)
         elif isinstance(record, TrueState):
             self._cars.append(record)
             self._position = self._route.project(record.x, record.y, self._position, record.yaw)[0]
@@ -136,7 +140,7 @@ class _Recorder:
 
     def drive(self) -> Drive:
         t, x, y, yaws, speeds = np.array([(c.stamp - START_TIME, c.x, c.y, c.yaw, c.speed) for c in self._cars]).T
-        return Drive(t, x + 1j * y, yaws, speeds, tuple(self._frames))
+        return Drive(t, x + 1j * y, yaws, speeds, tuple(self._frames), tuple(self._decisions))
 
     def _has_stirred(self, others: TruePeople) -> bool:
         were, self._people, users = self._people, others.positions, others.road_users

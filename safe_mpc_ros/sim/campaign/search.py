@@ -9,6 +9,7 @@ from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.sim.campaign.dashes import People
 from safe_mpc_ros.sim.campaign.episode import Drive, Episode, one_of
 from safe_mpc_ros.sim.campaign.kinds import Kind
+from safe_mpc_ros.sim.campaign.probing import Probe
 from safe_mpc_ros.sim.campaign.scenes import Scene, others_settings
 from safe_mpc_ros.sim.campaign.traffic import Riders
 from safe_mpc_ros.sim.oracle.world import World
@@ -24,12 +25,16 @@ class Search:
         self._scene, self._drive, self._kind = scene, drive, kind
         self._scenario = scene.episode.scenario(settings)
         simulated = self._scenario.simulated_with(settings.changed(scene.episode.changes))
-        flaws = simulated.simulation
+        self._tested, flaws = simulated, simulated.simulation
         sizes = {"least_height": flaws.person_height - flaws.kerb_height, "least_width": flaws.person_width}
         self._settings = others_settings(simulated).model_copy(
             update={"lidar": simulated.lidar.model_copy(update=sizes)}
         )
         self._world = World(self._settings, self._scenario)
+
+    @cached_property
+    def _probe(self) -> Probe:
+        return Probe(self._tested, self._scenario, self._drive)
 
     @cached_property
     def _people(self) -> People:
@@ -40,7 +45,6 @@ class Search:
         random, site = np.random.default_rng([self._scene.episode.seed, turn, 2]), self._scenario.site
         traffic = {Kind.PEOPLE: 0, Kind.TRAFFIC: 30}.get(self._kind, 10 if site.lanes or site.road is not None else 5)
         weights = {"from cover": 5.0, "in view": 1.5, "chaser": 1.5, RUNNER: 0.7, "traffic": traffic}
-        weights["company"] = 0.5 * traffic * bool(self._scene.company)
         if turn == 0 and self._kind is not Kind.TRAFFIC:
             weights["from cover"] = 1e9
         while any(weights.values()):
@@ -52,13 +56,12 @@ class Search:
 
     def _with(self, adversary: str, turn: int, random: np.random.Generator) -> Episode | None:
         episode, company = self._scene.episode, self._scene.company
-        if adversary in ("traffic", "company"):
+        if adversary == "traffic":
             riders = Riders(self._settings, self._scenario, self._world, self._drive, company)
-            old = company[random.integers(len(company))] if adversary == "company" else None
-            if not (new := riders.changed(old, random) if old else riders.worst(random)):
+            if not (new := riders.worst(random, self._probe)):
                 return None
-            traffic = [rider.entry() for rider in (*company, new) if rider is not old]
-            words = f"{new.ride.kind}, {new.way}{', changes speed' * bool(old)}"
+            traffic = [rider.entry() for rider in (*company, new) if rider is not new.instead_of]
+            words = f"{new.ride.kind}, {new.way}{', changes speed' * bool(new.instead_of)}"
             return replace(episode, document=episode.document | {"traffic": traffic}, adversary=words)
         if adversary == "chaser":
             chaser = self._people.chaser(random)

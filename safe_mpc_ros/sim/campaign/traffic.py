@@ -12,6 +12,7 @@ from safe_mpc_ros.records import Light
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.sim.campaign.episode import Document, Drive, one_of
 from safe_mpc_ros.sim.campaign.paths import Path, pairs, rectangles
+from safe_mpc_ros.sim.campaign.probing import Probe
 from safe_mpc_ros.sim.campaign.rides import SIZES, TIMES, Ride
 from safe_mpc_ros.sim.clock import START_TIME
 from safe_mpc_ros.sim.contacts import MOVING, stopping_time
@@ -20,7 +21,8 @@ from safe_mpc_ros.site.scenario import Scenario
 from safe_mpc_ros.site.traffic.roads import Lane
 
 _VEHICLES = {"car": 5, "truck": 1, "bus": 2}
-_TRIES, _CANDIDATES = 60, 12
+_TRIES, _CANDIDATES = 100, 24
+_OVERLOOKED = 100.0  # weight of a candidate whom the predictor overlooks
 _UNLIKELY = 0.03  # weight of a candidate who misses the car, or only leads or follows it
 _CHAIN = 160.0  # m of lanes before and after the one that meets the drive
 _CORNERING = 4.0  # m/s²
@@ -38,6 +40,7 @@ class Rider:
     ride: Ride
     top_speed: float
     acceleration: float
+    instead_of: "Rider | None" = None  # the one of the company who is the same until their speed changes
 
     def entry(self) -> Document:
         """As under `traffic` in a scenario file. Whoever is on a lane is there only as far as it goes."""
@@ -70,10 +73,11 @@ class Riders:
         """Somebody new, from any side. None if nobody within the bounds can meet the drive."""
         return next(self._candidates(random), None)
 
-    def worst(self, random: np.random.Generator) -> Rider | None:
-        """One of several, and most likely one who meets the car in some other way than by being straight ahead."""
-        riders = list(islice(self._candidates(random), _CANDIDATES))
-        weights = np.array([self._threat(rider.ride) for rider in riders])
+    def worst(self, random: np.random.Generator, probe: Probe) -> Rider | None:
+        """Of several, who are new or of the company, one whom the predictor overlooks, or else one from the side."""
+        changed = (self._changed(rider, random) for rider in self._company for _ in range(_CANDIDATES // 4))
+        riders = [*islice(self._candidates(random), _CANDIDATES), *filter(None, changed)]
+        weights = np.array([self._threat(rider, probe) for rider in riders])
         return riders[random.choice(len(riders), p=weights / weights.sum())] if riders else None
 
     def _candidates(self, random: np.random.Generator) -> Iterator[Rider]:
@@ -82,19 +86,22 @@ class Riders:
             if (rider := self._on(one_of(random, ways), random)) and (timed := self._timed(rider, random)):
                 yield timed
 
-    def _threat(self, ride: Ride) -> float:
+    def _threat(self, rider: Rider, probe: Probe) -> float:
         """By how they would first touch the car, if it drove as it did without them."""
-        drive, s = self._drive, np.interp(self._drive.t[::_EVERY], TIMES, ride.s)
+        drive, ride = self._drive, rider.ride
+        s = np.interp(drive.t[::_EVERY], TIMES, ride.s)
         touches = shapely.intersects(self._footprints, rectangles(ride.path.at(s), ride.path.yaw(s), *SIZES[ride.kind]))
         first = int(touches.argmax())
         tick = first * _EVERY
         if not touches[first] or drive.speeds[tick] < MOVING:
             return _UNLIKELY
-        beside = ((ride.path.at(s[first]) - drive.axles[tick]) * np.exp(-1j * drive.yaws[tick])).imag
-        is_in_line = np.cos(ride.path.yaw(s[first]) - drive.yaws[tick]) > 0.6 and abs(beside) < self._half_width
-        return _UNLIKELY if is_in_line else 1.0
+        place = (ride.path.at(s[first]) - drive.axles[tick]) * np.exp(-1j * drive.yaws[tick])
+        is_in_line = np.cos(ride.path.yaw(s[first]) - drive.yaws[tick]) > 0.6 and abs(place.imag) < self._half_width
+        if is_in_line and place.real < 0:
+            return _UNLIKELY
+        return _OVERLOOKED if probe.overlooks(rider.entry(), tick) else _UNLIKELY if is_in_line else 1.0
 
-    def changed(self, rider: Rider, random: np.random.Generator) -> Rider | None:
+    def _changed(self, rider: Rider, random: np.random.Generator) -> Rider | None:
         """One of the company, who speeds up or brakes as hard as allowed when the car is close."""
         drive, ride = self._drive, rider.ride
         gaps = np.abs(ride.path.at(np.interp(drive.t, TIMES, ride.s)) - drive.axles) - drive.speeds**2 / 9
@@ -105,7 +112,11 @@ class Riders:
             ride = ride.changing(t, 0, self._bounds.max_braking).changing(t + 4, rider.top_speed, 2.0)
         is_under_a_light = rider.way == "lane" and self._scenario.site.signals
         others = [each for each in self._company if each is not rider]
-        return replace(rider, ride=ride) if t > 0 and not is_under_a_light and self._is_clear(ride, others) else None
+        return (
+            replace(rider, ride=ride, instead_of=rider)
+            if t > 0 and not is_under_a_light and self._is_clear(ride, others)
+            else None
+        )
 
     def _on(self, way: str, random: np.random.Generator) -> Rider | None:
         """Somebody who stands on a way of that kind."""
