@@ -113,7 +113,7 @@ class Oracle:
             yield from self._from_cover(
                 along_walkways, unseen.frame, walkers, True, "somebody hidden on a walkway", True
             )
-        if self._ticks % 3 or not len(conflicts.course_reach_time):
+        if self._ticks % 3:
             return
         stamp, ways, keeps_course = self._seen.ways(np.arange(0, self._longest_stop, _TIME_STEP))
         if len(ways) and abs(stamp - conflicts.stamp) < _INSTANT:

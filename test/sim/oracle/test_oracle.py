@@ -1,5 +1,7 @@
 """The oracle must find each hole that a predictor is given, and none where there is none."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from drives import scenario_of, straight
@@ -19,21 +21,27 @@ SITES = {
         "walkways": [{"points": [[25, -14], [25, 8]], "width": 2}],
     },
     "late": {"occluders": [CAR], "simulation": {"detection_rate": 10, "detection_latency": 0.15}},
+    "kerb": {
+        "walkways": [{"points": [[0, -3], [60, -3]], "width": 2}, {"points": [[30, -14], [30, 8]], "width": 2}],
+        "pedestrians": [{"track": [[0, 25, -3], [9, 25, -3]]}, {"track": [[0, 30, -9], [9, 30, 1]]}],
+    },
     "narrow": {"sensor": {"fov_deg": 100, "range": 25}},
 }
 
 
-def violations(name, stated, predicted):
+def violations(name, stated, predicted, spoil=None):
     """Of a car that rolls past at 2 m/s, whatever it is told."""
     settings = Settings().changed({f"prediction.{key}": value for key, value in stated.items()})
+    settings = settings.changed({"safety.contact_speed": 3 if spoil else 0})
     scenario = scenario_of(straight(60, 3, **SITES[name]))
     predictor = Predictor(settings.changed({f"prediction.{key}": v for key, v in predicted.items()}), scenario.site)
     people, oracle, frame = ScriptedPeople(settings, scenario, 0), Oracle(settings, scenario, 0, 0.0), None
     for t in np.arange(0, 6, 0.05).tolist():
         state = VehicleState(t, 13 + 2 * t, 0, 0, 2, 0, 0, 0, np.zeros(3))
-        arrived, _ = people.step(state)
+        arrived, truth = people.step(state)
         frame = arrived or frame
-        for record in (arrived, predictor.step(t, state, frame)):
+        conflicts = predictor.step(t, state, frame)
+        for record in (arrived, truth, spoil(conflicts) if spoil else conflicts):
             oracle.add(record)
     return oracle.violations
 
@@ -47,6 +55,7 @@ def violations(name, stated, predicted):
         ("crosswalk", {}, {"max_speed": 2.0}),
         ("late", {"confirmation_time": 0.3}, {"confirmation_time": 0}),
         ("crosswalk", {"confirmation_time": 0.8}, {"confirmation_time": 0.5}),
+        ("kerb", {}, {"max_acceleration": 1.0}),
         ("narrow", {}, {"virtual_pedestrians": False}),
     ],
     ids=str,
@@ -56,3 +65,16 @@ def test_a_predictor_that_assumes_less_than_is_stated_is_caught(name, stated, ho
     found = violations(name, stated, hole)
     assert len(found) > 3
     assert all(violation.possible < violation.published for violation in found)
+
+
+@pytest.mark.parametrize(
+    ("name", "table", "who"),
+    [
+        ("crosswalk", "walkway_reach_time", "somebody hidden on a walkway"),
+        ("kerb", "walkway_reach_time", "somebody seen on a walkway"),
+        ("kerb", "course_reach_time", "somebody who keeps their course"),
+    ],
+)
+def test_each_row_of_the_promise_is_held_to_its_own_table(name, table, who):
+    found = violations(name, {}, {}, lambda conflicts: replace(conflicts, **{table: getattr(conflicts, table) + 2}))
+    assert {violation.who for violation in found} == {who}
