@@ -66,6 +66,12 @@ def stopping_time(speed: float, settings: Settings, scenario: Scenario) -> float
     return float(delay + lag + (abs(speed) + vehicle.max_acceleration * delay) / braking)
 
 
+def warning_needed(speed: float, settings: Settings, scenario: Scenario) -> float:
+    """Seconds from somebody's taking a course in view until the car, at up to `speed`, can surely be at rest."""
+    flaws = scenario.simulated_with(settings).simulation
+    return _NOTICING + flaws.detection_latency + flaws.detection_confirmation + stopping_time(speed, settings, scenario)
+
+
 class Promise:
     """Finds the tightest row of the promise that holds for somebody, from what they did before the touch."""
 
@@ -89,8 +95,8 @@ class Promise:
 
         It is empty if they were not there for so long.
         """
-        flaws = self._scenario.simulated_with(self._settings).simulation
-        delay, way = _NOTICING + flaws.detection_latency + flaws.detection_confirmation, []
+        settings, scenario, way = self._settings, self._scenario, []
+        delay = warning_needed(0, settings, scenario) - stopping_time(0, settings, scenario)
         for t, car, people in reversed(past):
             distances = np.hypot(*(people - position).T)
             if not distances.min(initial=math.inf) < _STRIDE:
@@ -98,7 +104,7 @@ class Promise:
             position = people[distances.argmin()]
             way.append((t, car, position))
             speed = max(each.speed for then, each, _ in way if then <= t + delay)
-            if way[0][0] - t >= delay + stopping_time(speed, self._settings, self._scenario):
+            if way[0][0] - t >= delay + stopping_time(speed, settings, scenario):
                 return way
         return []
 

@@ -10,5 +10,6 @@ class Kind(StrEnum):
     TRAFFIC = "traffic"  # mostly traffic is searched for
     DETOURS = "detours"
     LIDAR = "lidar"
+    OBJECTS = "objects"  # a scripted detector, ideal or rough
     SLOPES = "slopes"
     ALL = "all"

@@ -25,7 +25,7 @@ ROUGH = {
 }
 _ROUGH_CONFIRMATION = 0.3  # s
 _ROOF = {"lidar.x": 1.2, "lidar.z": 1.9}
-_SENSORS = {"lidar": 2, "ideal": 1, "rough": 1}
+_DETECTORS = {"ideal": 1, "rough": 1}
 _STEEPEST = 0.12
 _RETURN = 16.0  # m of route that are added to a wide road, to come back on
 # With no contact speed the car crawls past cover, or has no way on, unless every gap is so much wider.
@@ -55,7 +55,7 @@ def drawn_scene(choices: Choices, settings: Settings, number: int, seed: int) ->
     random, kind = np.random.default_rng([seed, number]), choices.kind
     speeds = choices.contact_speeds
     changes = {"safety.contact_speed": speeds[number % len(speeds)]} if speeds else {}
-    sensor = "lidar" if kind is Kind.LIDAR else one_of(random, _SENSORS)
+    sensor = one_of(random, {Kind.LIDAR: {"lidar": 1}, Kind.OBJECTS: _DETECTORS}.get(kind, _DETECTORS | {"lidar": 2}))
     if choices.site:
         is_lidar = choices.site.get("sensor", {}).get("kind") == "lidar"
         sensor = "lidar" if is_lidar else ("ideal", "rough")[number % 2]

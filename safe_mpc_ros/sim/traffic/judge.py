@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
-from safe_mpc_ros.records import Light, TrueState
+from safe_mpc_ros.records import Kind, Light, TrueState
 from safe_mpc_ros.records.traffic import VX, VY, YAW, X, Y
 from safe_mpc_ros.settings import Settings
-from safe_mpc_ros.sim.contacts import MOVING, Contact, contact_with
+from safe_mpc_ros.sim.contacts import MOVING, Contact, contact_with, warning_needed
 from safe_mpc_ros.sim.judge import footprint_of
 from safe_mpc_ros.sim.traffic.script import TrafficScript, boxes, least_gap
 from safe_mpc_ros.site.scenario import Scenario
@@ -32,6 +32,7 @@ class TrafficJudge:
 
     def __init__(self, settings: Settings, scenario: Scenario) -> None:
         self._vehicle, self._bounds, self._script = settings.vehicle, settings.traffic, TrafficScript(scenario.traffic)
+        self._settings, self._scenario = settings, scenario
         signals = scenario.site.signals if scenario.site.expects_traffic else ()
         lines = [(each, shapely.LineString(each.stop_line)) for each in signals if each.is_light and each.phases]
         self._lights = [(signal, line, line.coords[0], line.length) for signal, line in lines]
@@ -63,7 +64,9 @@ class TrafficJudge:
                     t, f"a {self._script.users[number].kind.name.lower()}", box, footprint, car.speed
                 )
                 is_ours, cause = self._blame(contact, car, number, row)
-                self.contacts.append(replace(contact, is_ours=is_ours, cause=cause))
+                self.contacts.append(
+                    replace(contact, is_ours=is_ours, cause=cause, allowed_speed=self._allowed(t, number))
+                )
             elif car.speed > MOVING:
                 self.least_clearance = min(self.least_clearance, gap)
 
@@ -75,6 +78,18 @@ class TrafficJudge:
                 is_red &= signal.light_at(t) is Light.RED or signal.light_at(max(t - _AMBER, 0)) is not Light.GREEN
                 self.red_lights += is_red and line.intersects(shapely.LineString([last, nose]))
         self._nose = nose
+
+    def _allowed(self, t: float, number: int) -> float:
+        """The contact speed for one who was parked until it was too late for a stop, and otherwise zero.
+
+        To a lidar, a cyclist who stands is such a thing too.
+        """
+        user, settings, scenario = self._script.users[number], self._settings, self._scenario
+        stood_until = user.track[np.argmax((user.track[:, 1:] != user.track[0, 1:]).any(axis=1)) - 1, 0]
+        speed = max((car.speed for then, car in self._past if then >= stood_until), default=0.0)
+        is_late = user.track[0, 0] < stood_until < t < stood_until + warning_needed(speed, settings, scenario)
+        may_be_parked = user.kind is not Kind.CYCLIST or scenario.sensor.kind == "lidar"
+        return settings.safety.contact_speed if is_late and may_be_parked else 0.0
 
     def _blame(self, contact: Contact, car: TrueState, number: int, row: list[float]) -> tuple[bool, str]:
         """Whether the contact is ours, and why."""

@@ -11,10 +11,11 @@ from safe_mpc_ros.sim.traffic.judge import TrafficJudge
 CROSSING = [[0, 30, -83], [16, 30, 77]]  # at 10 m/s, with its nose at the car's side at t = 8
 
 
-def judged(ours, *tracks, **rest):
+def judged(ours, *tracks, contact_speed=0, **rest):
     """`ours` holds rows of t and x."""
     judge = TrafficJudge(
-        Settings(), scenario_of(straight(100, 10, traffic=[{"track": each} for each in tracks], **rest))
+        Settings().changed({"safety.contact_speed": contact_speed}),
+        scenario_of(straight(100, 10, traffic=[{"track": each} for each in tracks], **rest)),
     )
     times, places = np.transpose(ours)
     for t in np.arange(0, times[-1], 0.05):
@@ -66,3 +67,17 @@ def test_a_light_that_is_lost_counts_as_red_once_an_amber_would_be_over(line, co
 def test_the_way_of_somebody_is_followed_back_to_their_first_row_whatever_its_rounding(first):
     (contact,) = judged([[0, 20], [9, 20]], [[first, 50, 0], [9, 0, 0]]).contacts
     assert not contact.is_ours
+
+
+@pytest.mark.parametrize(
+    ("theirs", "allowed"),
+    [
+        ([[0, 30, -4], [4, 30, -4], [5, 30, -1], [9, 30, -1]], 3),
+        ([[0, 30, -4], [0.5, 30, -4], [9, 30, 1]], 0),
+        ([[0, 30, -9], [9, 30, 3]], 0),
+        ([[0, 30, 0], [9, 30, 0]], 0),
+    ],
+)
+def test_only_a_parked_car_that_pulls_out_too_late_may_be_touched_at_the_contact_speed(theirs, allowed):
+    (contact,) = judged([[0, 0], [7, 35]], theirs, contact_speed=3).contacts
+    assert contact.allowed_speed == allowed
