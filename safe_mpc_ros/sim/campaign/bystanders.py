@@ -46,7 +46,7 @@ def bystander(
         if (
             is_free
             and start != end
-            and not shapely.dwithin(world.line, shapely.points(pairs([start, end])), aside).any()
+            and not shapely.dwithin(world.way, shapely.points(pairs([start, end])), aside).any()
         ):
             tick = np.abs(_nearest(drive.axles, start, end) - drive.axles).argmin()
             to_meeting = abs(_nearest(drive.axles[tick], start, end) - start) / speed + speed / (2 * acceleration)

@@ -48,7 +48,7 @@ class People:
         self._settings, self._bounds, self._world, self._drive = settings, settings.prediction, world, drive
         self._acceleration = self._bounds.max_acceleration * (2 if over > 1 else 1)
         self._pace = min(self._bounds.step_out_speed, self._bounds.max_speed)
-        self._ways = shapely.union(world.line, shapely.LineString(pairs(np.append(drive.axles[::5], drive.axles[-1]))))
+        self._ways = shapely.union(world.way, shapely.LineString(pairs(np.append(drive.axles[::5], drive.axles[-1]))))
         dashes = self._dashes = self._draw(random, over)
         hidden_until, leaves_cover_running = self._watch()
         is_long_in_view = hidden_until < dashes.sets_off - self._bounds.step_out_time - 0.5

@@ -24,6 +24,7 @@ _CAR = 4.0  # m long
 _BERTH = 1.0  # m round a vehicle in which nobody else is
 _ACROSS = 0.5  # cosine of the angle beyond which somebody neither leads the car nor follows it
 _LEAST_SPEED = 1.5  # m/s
+_CLEARING = 0.1  # s
 _INSTANT = 1e-3  # s
 
 
@@ -71,7 +72,7 @@ class _Crossers:
         self._script, self._line = TrafficScript(scenario.traffic), DrivenLine(site.route)
         self._lanes = shapely.MultiLineString([lane.points for lane in site.lanes])
         self._times = np.arange(0, stopping_time(site.route.speed.max(), settings, scenario), 0.2)
-        self.reported = no_road_users()
+        self._braking, self.reported = settings.traffic.max_braking, no_road_users()
 
     def check(self, conflicts: Conflicts) -> Violation | None:
         """The first cell that one of them would cross too soon."""
@@ -83,15 +84,17 @@ class _Crossers:
             is_free = math.hypot(*velocity) > _LEAST_SPEED and not self._lanes.dwithin(shapely.Point(place), 3)
             if not (is_reported and is_free) or math.cos(user[YAW] - yaws[0]) > _ACROSS:
                 continue
-            way = np.tile(user, (len(self._times), 1))
-            way[:, [X, Y]] += self._times[:, None] * velocity
+            # Ground that they must leave, however they brake, is no conflict.
+            times = self._times[self._times > math.hypot(*velocity) / (2 * self._braking) + _CLEARING]
+            way = np.tile(user, (len(times), 1))
+            way[:, [X, Y]] += times[:, None] * velocity
             tree = shapely.STRtree(shapely.polygons(corners(x, y, yaws, self._vehicle)))
             steps, cells = tree.query(shapely.polygons(boxes(way)), "intersects")
             published = conflicts.reach_time[0, 4 * cells]
             for k in np.flatnonzero(
-                (self._times[steps] < published - _INSTANT) & (np.cos(yaws[cells] - user[YAW]) < _ACROSS)
+                (times[steps] < published - _INSTANT) & (np.cos(yaws[cells] - user[YAW]) < _ACROSS)
             ):
-                found = float(positions[cells[k]]), min(float(published[k]), 1e9), float(self._times[steps[k]])
+                found = float(positions[cells[k]]), min(float(published[k]), 1e9), float(times[steps[k]])
                 return Violation(round(t, 6), tuple(place.tolist()), *found, "traffic that has been seen")
         return None
 

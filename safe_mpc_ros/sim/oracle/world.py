@@ -18,6 +18,8 @@ class World:
     def __init__(self, settings: Settings, scenario: Scenario, t: float = 0.0) -> None:
         site = scenario.site
         self.line = shapely.LineString(np.column_stack([site.route.x, site.route.y])).simplify(0.01)
+        bumper = site.route.pose(site.route.length + settings.vehicle.front)[:2]
+        self.way = shapely.LineString([*self.line.coords, bumper])  # on to where the bumper ends up
         self.standing = obstacles_at(scenario, t)
         cover = list(zip(site.occluders, scenario.heights, strict=True))
         cover += [(scenario.obstacles[number].outline, scenario.obstacles[number].height) for number in self.standing]

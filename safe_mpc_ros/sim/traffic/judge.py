@@ -80,15 +80,20 @@ class TrafficJudge:
         self._nose = nose
 
     def _allowed(self, t: float, number: int) -> float:
-        """The contact speed for one who was parked until it was too late for a stop, and otherwise zero.
+        """The contact speed for one who stood until it was too late for a stop, and otherwise zero.
 
-        To a lidar, a cyclist who stands is such a thing too.
+        A cyclist who waits on a lane is not parked, though a lidar cannot tell.
         """
         user, settings, scenario = self._script.users[number], self._settings, self._scenario
         stood_until = user.track[np.argmax((user.track[:, 1:] != user.track[0, 1:]).any(axis=1)) - 1, 0]
         speed = max((car.speed for then, car in self._past if then >= stood_until), default=0.0)
         is_late = user.track[0, 0] < stood_until < t < stood_until + warning_needed(speed, settings, scenario)
-        may_be_parked = user.kind is not Kind.CYCLIST or scenario.sensor.kind == "lidar"
+        site = scenario.site
+        lanes = shapely.MultiLineString(
+            [np.column_stack([site.route.x, site.route.y]), *(each.points for each in site.lanes)]
+        )
+        is_on_lane = lanes.dwithin(shapely.Point(user.track[0, 1:]), site.lane_width / 2)
+        may_be_parked = user.kind is not Kind.CYCLIST or not is_on_lane or scenario.sensor.kind == "lidar"
         return settings.safety.contact_speed if is_late and may_be_parked else 0.0
 
     def _blame(self, contact: Contact, car: TrueState, number: int, row: list[float]) -> tuple[bool, str]:
