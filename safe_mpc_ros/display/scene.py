@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import shapely
@@ -10,6 +11,7 @@ import shapely
 from safe_mpc_ros.display.explanation import LIMITS, Limit, Newest, explain, way_ahead
 from safe_mpc_ros.display.subjects import Subjects
 from safe_mpc_ros.display.traffic import DrivenLine, Lights, boxes, detour_stretch, junction_stretch, road_edges
+from safe_mpc_ros.display.words import CAUSES
 from safe_mpc_ros.records import (
     Array,
     Cause,
@@ -28,6 +30,9 @@ from safe_mpc_ros.records import (
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.site.scenario import Site
 from safe_mpc_ros.vehicle.footprint import corners
+
+if TYPE_CHECKING:
+    from safe_mpc_ros.safety.allowed import SpeedCheck
 
 Colour = tuple[float, float, float]
 
@@ -104,6 +109,14 @@ class Scene:
         car, decision = self.car(now), self._newest.fresh(Decision, now)
         if decision and decision.detour_reason:
             words = f"{words}; detour: {decision.detour_reason}"
+        if (
+            isinstance(car, VehicleState)
+            and limit is Limit.IDLE
+            and decision
+            and (conflicts := self._newest.fresh(Conflicts, now))
+        ):
+            allowed = self._speeds.allowed_speed(self._speeds.situation(car, decision.position), conflicts)
+            words = f"{words}; {allowed.speed:.2f} m/s allowed" + f" by {CAUSES[allowed.cause]}" * bool(allowed.cause)
         return (f"{car.speed:.1f} m/s, {words}" if car else words), COLOURS[limit]
 
     def site_shapes(self) -> Iterator[Area | Line]:
@@ -145,10 +158,18 @@ class Scene:
                 yield Line("true traffic", WHITE, 1.0, 0.2, box[[0, 1, 2, 3, 0]])
         if detections := self._newest.fresh(Detections, now):
             yield Area("obstacles", COLOURS[Limit.OBSTACLE], 1.0, _ground(detections.obstacles))
+            yield Area("standing", COLOURS[Limit.PERSON], 0.5, self._discs(detections.standing, 1.1))
             yield Area("people", COLOURS[Limit.PERSON], 1.0, self._discs(detections.positions, 1.1))
             yield Area("traffic", COLOURS[Limit.TRAFFIC], 1.0, _ground(boxes(detections.road_users)))
         if subject := self._subjects.at(self._newest, now):
             yield Line("limit", COLOURS[explain(self._newest, now)[0]], 1.0, 0.2, subject.outline)
+
+    @cached_property
+    def _speeds(self) -> "SpeedCheck":
+        """Only a car that is not engaged needs this, and it takes long to load."""
+        from safe_mpc_ros.safety.allowed import SpeedCheck
+
+        return SpeedCheck(self._settings, self._site.route)
 
     def _sets(self, sets: ReachableSets) -> Iterator[Area]:
         yield Area("field of view", _VIEW, 0.07, _ground([sets.view]))

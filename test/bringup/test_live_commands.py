@@ -7,16 +7,30 @@ import signal
 import subprocess
 import sys
 
+import numpy as np
 import psutil
 import pytest
+from object_bags import with_objects
 
 from safe_mpc_ros.bringup import node_sets
 from safe_mpc_ros.bringup.processes import started
 from safe_mpc_ros.files.bundled import bundled
-from safe_mpc_ros.messages.bags import BagReader
+from safe_mpc_ros.messages.bags import BagReader, BagWriter
+from safe_mpc_ros.messages.bags.manual_drive import scenario_of
 from safe_mpc_ros.messages.topics import TOPICS
 from safe_mpc_ros.nodes.runtime.record_node import RecordNode
-from safe_mpc_ros.records import Command, Conflicts, Decision, Status, TrueState, VehicleState
+from safe_mpc_ros.records import (
+    Cause,
+    Command,
+    Conflicts,
+    Decision,
+    Detections,
+    ExternalPose,
+    Status,
+    Transform,
+    TrueState,
+    VehicleState,
+)
 from safe_mpc_ros.sim.campaign.scenes import ROUGH
 
 OUTPUTS = {"trace.csv", "summary.json", "report.html", "bag"}
@@ -146,3 +160,21 @@ def test_when_a_bag_loops_every_node_starts_again_and_a_recorder_hears_it(domain
     heard = BagReader(tmp_path / "heard")
     assert heard.scenario.site.route.length == pytest.approx(90)
     assert any(heard.received(Command))
+
+
+def test_a_persons_drive_with_another_packages_object_lists_reaches_the_nodes(domain, safe_mpc, tmp_path, wait_for):
+    with BagWriter(tmp_path / "poses") as writer:
+        for stamp in (100 + tick / 50 for tick in range(100)):
+            pose = Transform("map", "base_link", np.array([2 * (stamp - 100), 0, 0]), np.array([0, 0, 0, 1.0]))
+            writer.add(ExternalPose(stamp, pose, np.array([2.0, 0, 0]), np.zeros(3), np.full(6, 1e-5)))
+            writer.add(Detections(stamp, np.zeros(3), 60, 6.28, np.empty((0, 2)), np.empty((0, 2))))
+    with_objects(tmp_path / "poses", tmp_path / "drive", [(100 + n / 50, [{"x": 20, "y": 1}]) for n in range(100)])
+    bag = BagReader(tmp_path / "drive")
+    members = node_sets.replay(tmp_path, bag.settings, scenario_of(bag, bag.settings), rate=0.01, perceives=True)
+    probe, heard = RecordNode("probe"), []
+    probe.subscribe(Conflicts, heard.append)
+    with started(members, domain):
+        player = safe_mpc("play", "drive", "--loop")
+        wait_for(lambda: any(not each.fault and Cause.PERSON in each.cause for each in heard), probe)
+        player.send_signal(signal.SIGINT)
+        assert player.wait() == 0

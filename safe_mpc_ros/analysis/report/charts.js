@@ -26,14 +26,15 @@ function describeCharts() {
   const { vehicle, control, safety } = drive.settings;
   const { car, state, decision, setpoint, ticks } = drive;
   const source = car === state ? "estimated" : "true";
+  const byHand = drive.spells.every(({ limit }) => limit === "idle");
   const both = (limit) => [-limit, limit];
   const bySpeed = (sign) => ({ ...line("", "alarm", state, (row) => row.steeringLimit && sign * row.steeringLimit), limit: true });
   const request = setpoint.rows.length
     ? column("on the bus", "person", setpoint, "acceleration")
     : line("requested", "person", decision, (row) => row.requests[0]);
   return [
-    { title: "Speed, m/s", digits: 1, limits: [vehicle.max_speed], tall: true,
-      lines: [column("empty road", "muted", decision, "reference"), column("allowed", "free", ticks, "allowed"),
+    { title: "Speed, m/s", digits: 1, limits: [vehicle.max_speed], tall: true, ownScale: byHand,
+      lines: [...(byHand ? [] : [column("empty road", "muted", decision, "reference")]), column("allowed", "free", ticks, "allowed"),
         column("contact", "alarm", ticks, "contact"), ...eachDrive(source, "car", (row) => row.speed)] },
     { title: "Acceleration, m/s²", digits: 1, limits: [-vehicle.max_braking, vehicle.max_acceleration], tall: true,
       lines: [request, ...eachDrive(source, "car", (row) => row.acceleration)] },

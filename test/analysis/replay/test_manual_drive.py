@@ -4,13 +4,17 @@ import csv
 import json
 import math
 import runpy
+from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from safe_mpc_ros.messages.bags import BagWriter
+from safe_mpc_ros.analysis.replay.open_loop import OpenLoop
+from safe_mpc_ros.display.scene import Scene
+from safe_mpc_ros.messages.bags import BagReader, BagWriter
 from safe_mpc_ros.messages.bags.classes import BAG, serialize
+from safe_mpc_ros.messages.bags.manual_drive import scenario_of
 from safe_mpc_ros.messages.convert import to_message
 from safe_mpc_ros.messages.topics import TOPICS
 from safe_mpc_ros.records import Detections, ExternalPose, Transform
@@ -103,3 +107,14 @@ def test_a_real_drive_needs_no_site_or_setting(safe_mpc, shared, tmp_path):
     assert "stop_plan" not in summary["broken_bounds"]
     assert max(abs(float(row["ey"])) for row in rows) < 0.05
     assert max(float(row["allowed_speed"]) for row in rows) > 1
+
+
+def test_the_scene_for_rviz_gives_the_allowed_speed_too(bend):
+    bag = BagReader(bend / "bag")
+    scenario = scenario_of(bag, bag.settings)
+    scene, (_, rows) = Scene(bag.settings, scenario.site), results(bend / "out")
+    with closing(OpenLoop(bag, bag.settings, scenario)) as replay:
+        for record in replay.records():
+            scene.add(record)
+    allowed = f"{float(rows[-1]['allowed_speed']):.2f} m/s allowed by a person"
+    assert scene.status(record.stamp)[0] == f"9.0 m/s, disengaged: a person drives; {allowed}"
