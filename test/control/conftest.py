@@ -20,9 +20,12 @@ class Controller:
         self.receive, self.proceeding = self.supervisor.receive, self.supervisor.proceeding
         self.receive(Engagement(0.0, True))
 
-    def step(self, state, conflicts, deadline=None, **seen):
+    def see(self, stamp, **seen):
         nobody = {"positions": np.empty((0, 2)), "velocities": np.empty((0, 2))}
-        self.receive(Detections(state.stamp, np.zeros(3), 60.0, 6.28, **nobody | seen))
+        self.receive(Detections(stamp, np.zeros(3), 60.0, 6.28, **nobody | seen))
+
+    def step(self, state, conflicts, deadline=None, **seen):
+        self.see(state.stamp, **seen)
         return self.supervisor.step(state, conflicts, deadline)
 
 

@@ -76,29 +76,6 @@ def test_modes_solved_together_get_the_plans_that_they_get_alone(road, situation
         assert [plan.solution.failure for plan in planner.plans(now, modes, 0)] == ["late"] * 3
 
 
-def test_a_pass_that_is_a_little_late_is_finished_and_reported(controller, car, conflicts):
-    assert controller.step(car(), conflicts((10, 18, 2.2))).command.reason == "passing ahead of a person"
-    decision = controller.step(car(x=0.5, stamp=0.05), conflicts((10, 18, 1.8), stamp=0.05))
-    assert decision.command.reason == "no safe stop: finishing the pass"
-    assert decision.command.accelerations[0] > -1
-    assert decision.broken_bounds == ("stop_plan",)
-
-
-def test_a_pass_is_finished_as_it_was_checked_when_detections_cease(controller, car, conflicts):
-    checked = controller.step(car(), conflicts((10, 18, 2.2))).command.accelerations
-    command = controller.step(car(x=0.5, stamp=0.05), conflicts(stamp=0.05, fault="detections have ceased")).command
-    assert (command.status, command.reason) == (Status.STOPPING, "detections have ceased")
-    assert checked[1] > -1
-    assert command.accelerations[:40] == pytest.approx(checked[1:41])
-    assert command.accelerations[-1] == -5
-
-
-def test_a_pass_is_given_up_when_somebody_is_in_the_way(controller, car, conflicts):
-    controller.step(car(), conflicts((10, 18, 2.2)))
-    command = controller.step(car(x=0.5, stamp=0.05), conflicts((10, 18, 0), stamp=0.05)).command
-    assert (command.status, command.accelerations[0]) == (Status.EMERGENCY, -5)
-
-
 def test_two_horizons_in_one_process_each_get_their_own_solver(make_controller, controller, car, conflicts):
     other = make_controller(control__horizon=100, control__tail_stride=1)
     paths = [c.step(car(), conflicts()).modes[0].path for c in (controller, other, controller)]

@@ -1,12 +1,13 @@
 """The allowed speed and the contact speed, against a car whose stop can be worked out by hand."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from drives import scenario_of, straight
 
-from safe_mpc_ros.records import Cause, Conflicts, VehicleState
+from safe_mpc_ros.records import Cause, Conflicts, Reason, VehicleState
 from safe_mpc_ros.safety.allowed import SpeedCheck
 from safe_mpc_ros.settings import Settings
 
@@ -73,3 +74,19 @@ def test_the_contact_speed_is_what_braking_leaves(check):
     assert exact <= check.contact_speed(car(check, 12), [0.0], conflicts(10, 15, 0)) < exact + 0.4
     exact = 8 - BRAKING * (1.0 - REACTION)
     assert check.contact_speed(car(check, 8), [0.0], conflicts(-2, 80, 1.0)) == pytest.approx(exact, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("state", "reason"),
+    [({"fault": "no fix"}, Reason.STATE_FAULT), ({"grade": 0.2}, Reason.OVER_MAX_GRADE), ({"y": 3}, Reason.OFF_ROUTE)],
+)
+def test_a_car_that_the_supervisor_would_stop_is_allowed_nothing(check, state, reason):
+    allowed = check.allowed_speed(
+        check.situation(replace(car(check, 1).state, **state), None), conflicts(0, 80, np.inf)
+    )
+    assert (allowed.speed, allowed.fault.reason) == (0, reason)
+
+
+def test_without_conflicts_anybody_could_touch_the_car_at_its_speed(check):
+    assert check.allowed_speed(car(check, 4), None).fault.reason is Reason.STALE_CONFLICTS
+    assert [check.contact_speed(car(check, speed), [0.0], None) for speed in (0, 4)] == [0, 4]

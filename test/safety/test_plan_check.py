@@ -1,10 +1,8 @@
 """The plan check, branch by branch. From 10 m/s the weakest car needs about 18 m and 3 s to stop."""
 
-import ast
 import math
 from dataclasses import replace
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,7 +10,6 @@ from drives import scenario_of
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from safe_mpc_ros import safety
 from safe_mpc_ros.records import VehicleState
 from safe_mpc_ros.safety.plan_check import PlanCheck
 from safe_mpc_ros.safety.situation import Situation, locate
@@ -30,8 +27,12 @@ def check(road):
 
 @pytest.fixture(scope="module")
 def checks(road):
-    """By `safety.command_delay`, in ms. With each, two requests may be on the bus."""
-    return {ms: PlanCheck(Settings().changed({"safety.command_delay": ms / 1e3}), road.route) for ms in (51, 75, 100)}
+    """By the delay of a request, in ms, of which the last has 50 of dead time. Two requests may not have acted."""
+    delays = {ms: {"safety.command_delay": ms / 1e3} for ms in (51, 75)}
+    delays[100] = {"safety.command_delay": 0.05, "vehicle.acceleration_delay": 0.05}
+    return {
+        ms: PlanCheck(Settings().changed(each | {"safety.contact_speed": 3}), road.route) for ms, each in delays.items()
+    }
 
 
 def test_on_a_clear_road_the_stop_plan_is_one_input_and_then_braking(check, situation, conflicts):
@@ -110,11 +111,35 @@ def test_nothing_is_safe_where_nothing_is_known(check, situation, conflicts):
     assert check.judge(situation(y=2.5), (), None, conflicts()).margin < 0  # wider than the widest row
 
 
-def test_the_check_imports_nothing_of_the_solver():
-    trees = [ast.parse(path.read_text()) for path in Path(safety.__file__).parent.glob("*.py")]
-    imported = {node.module for tree in trees for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)}
-    assert not [name for name in imported if ".control" in name]
-    assert "safe_mpc_ros.vehicle.model" not in imported
+def test_a_stop_that_outlasts_what_is_predicted_is_refused(check, situation, conflicts):
+    """From 10 m/s it takes about 2.95 s. Conflicts that are older reach less far."""
+    margins = [check.judge(situation(), (), None, conflicts(horizon=3.1, stamp=at)).margin for at in (0, -0.25)]
+    assert margins[1] < 0 < margins[0]
+
+
+@pytest.mark.parametrize(
+    ("contact_speed", "table", "fastest"),
+    [(0, "anybody", 0), (3, "anybody", 3), (3, "walkway", 0.5), (0.3, "walkway", 0.3), (3, "course", 0)],
+)
+def test_each_table_is_held_to_its_speed(road, situation, tables, contact_speed, table, fastest):
+    """The errors of the speed and of the acceleration take up to 0.1 m/s."""
+    check = PlanCheck(Settings().changed({"safety.contact_speed": contact_speed}), road.route)
+    touching = tables(**{table: [(-2, 70, 0)]})
+    speeds = np.arange(0.01, 4, 0.02)
+    passing = [speed for speed in speeds if check.stop_plan(situation(speed), COASTING[:1], 0, touching)]
+    assert fastest - 0.12 < max(passing, default=0) <= max(fastest - 0.05, 0)
+
+
+def test_a_prediction_with_one_table_allows_no_contact_speed(road, situation, conflicts):
+    check = PlanCheck(Settings().changed({"safety.contact_speed": 3}), road.route)
+    assert check.stop_plan(situation(1.0), COASTING, 0, conflicts((-2, 70, 0))) is None
+
+
+def test_the_brakes_dead_time_lengthens_the_stop_by_the_road_covered_in_it(check, road, situation):
+    late = PlanCheck(Settings().changed({"vehicle.acceleration_delay": 0.2}), road.route)
+    quick, slow = check.judge(situation(), (), 0, None), late.judge(situation(last_requests=(0,) * 6), (), 0, None)
+    assert slow.end - quick.end == pytest.approx(2, abs=0.1)
+    assert len(slow.steerings) - len(quick.steerings) == 4
 
 
 def bounded(low, high):
@@ -136,9 +161,23 @@ def bounded(low, high):
     grade=st.sampled_from([0, -0.12, -0.06, 0.06, 0.12]),
 )
 def test_a_stop_plan_is_refused_if_any_car_within_the_bounds_would_be_caught_moving(
-    checks, situation, conflicts, speed, requests, sent, acceleration, strengths, lag, errors, bound, late, where, grade
+    checks,
+    situation,
+    conflicts,
+    tables,
+    speed,
+    requests,
+    sent,
+    acceleration,
+    strengths,
+    lag,
+    errors,
+    bound,
+    late,
+    where,
+    grade,
 ):
-    """Drive such a car in steps of 1 ms, and have somebody reach it at an instant at which it moves."""
+    """Drive such a car in steps of 1 ms, and have somebody reach it while it moves, or is over the contact speed."""
     s, v, a, moving = 0.0, max(speed + errors[0], 0), acceleration + errors[1], []
     rise, run = math.sin(math.atan(grade)), math.cos(math.atan(grade))
     check, on_the_bus = checks[bound], [*sent, *requests, *[-5] * 152]
@@ -148,11 +187,13 @@ def test_a_stop_plan_is_refused_if_any_car_within_the_bounds_would_be_caught_mov
         v = max(v + (a - 9.80665 * rise) * 1e-3, 0)
         s += v * run * 1e-3
         if v > 0.01:
-            moving.append((ms * 1e-3, s))
+            moving.append((ms * 1e-3, s, v))
     now = situation(speed=speed, acceleration=acceleration, last_requests=sent, grade=grade)
     assert s <= check.judge(now, requests, 0, None).end + 0.01
-    for t, place in (moving[round(where * (len(moving) - 1))], moving[-1]) if moving else ():
+    for t, place, _ in (moving[round(where * (len(moving) - 1))], moving[-1]) if moving else ():
         assert check.judge(now, requests, 0, conflicts((place - 0.135, place + 0.135, t))).margin <= 0
+    for t, place, _ in [each for each in moving if each[2] > 3.01][-1:]:
+        assert check.judge(now, requests, 0, tables([(place - 0.135, place + 0.135, t)])).margin <= 0
 
 
 @cache

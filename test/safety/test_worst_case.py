@@ -77,3 +77,8 @@ def test_the_plan_check_steers_a_stop_as_the_bridge_does_uncompiled(situation, s
 def test_a_stop_plan_cannot_be_longer_than_its_requests(situation):
     with pytest.raises(ValueError, match="longer than its requests"):
         WorstCase(Settings()).sweep(situation(), [1.0], [9])
+
+
+def test_a_greater_first_request_makes_a_longer_stop(situation):
+    ends = WorstCase(Settings()).sweep_first(situation(), [-5, 0, 2]).farthest[:, -1]
+    assert ends[0] < ends[1] < ends[2]

@@ -1,16 +1,16 @@
-"""Which offers the controller takes up."""
+"""Which offers the supervisor takes up."""
 
 import numpy as np
 import pytest
 
-from safe_mpc_ros.records import DetourOffer, Status
+from safe_mpc_ros.records import DetourOffer, Engagement, Status
 
 KNOTS = np.array([[5.0, 0], [40, 2], [60, 2], [95, 0]])
 
 
 @pytest.fixture
-def controller(make_controller, car, conflicts):
-    controller = make_controller()
+def controller(make_controller, planner, car, conflicts):
+    controller = make_controller(planner)
     controller.step(car(), conflicts())
     return controller
 
@@ -38,6 +38,8 @@ def test_an_offer_along_which_the_car_can_stop_is_taken_up(offered):
         pytest.param([], {"fault": "detections have ceased"}, id="faulty"),
         pytest.param([], {"detour": KNOTS[:3]}, id="half a ramp"),
         pytest.param([], {"detour": KNOTS * np.nan}, id="no numbers"),
+        pytest.param([(7, 9, np.nan)], {}, id="times that are no numbers"),
+        pytest.param([], {"horizon": 0.0}, id="malformed"),
     ],
 )
 def test_any_other_leaves_the_car_on_its_route(offered, stretches, rest):
@@ -50,3 +52,19 @@ def test_the_routes_conflicts_prove_nothing_about_the_detour(offered, controller
     command = controller.step(car(x=5.0, stamp=0.5), conflicts(stamp=0.5)).command
     assert (command.status, command.reason) == (Status.STOPPING, "no fresh conflicts from prediction")
     assert np.array_equal(command.detour, KNOTS)
+
+
+def test_an_offer_that_was_too_early_is_taken_up_once_it_is_safe(offered):
+    offered((7, 9, 0.5))
+    assert np.array_equal(offered().command.detour, KNOTS)
+
+
+def test_the_route_can_be_offered_too(offered):
+    offered()
+    assert not len(offered(detour=KNOTS[:0]).command.detour)
+
+
+def test_a_driver_who_takes_over_ends_the_detour(offered, controller):
+    offered()
+    controller.receive(Engagement(0.05, False))
+    assert not len(offered().command.detour)

@@ -1,0 +1,196 @@
+"""The second opinion, under conflicts that say that nobody can come.
+
+The car drives east at 10 m/s and is at the origin when it is judged. Its nose is 3.9 m ahead, and would stop 18 m on.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from drives import scenario_of, straight
+
+from safe_mpc_ros.records import Cause, Kind, Reason, Status
+
+NORTH, WEST = math.pi / 2, math.pi
+STAMPS = np.arange(-1, 0.01, 0.1)
+
+
+def vehicle(x, y, yaw=0.0, speed=0.0, turning=0.0, size=(4.5, 1.8), says=1.0):
+    """A road user's row at any time, given its pose at time 0. It reports `says` times its velocity."""
+
+    def at(t):
+        heading = yaw + turning * t
+        moved = (
+            speed * (np.exp(1j * heading) - np.exp(1j * yaw)) / (1j * turning)
+            if turning
+            else speed * t * np.exp(1j * yaw)
+        )
+        velocity = says * speed * np.exp(1j * heading)
+        return [Kind.CAR, x + moved.real, y + moved.imag, heading, *size, velocity.real, velocity.imag]
+
+    return at
+
+
+@pytest.fixture
+def judged(make_controller, planner, car, conflicts, road):
+    planner.proposals = [replace(planner.proposals[0], requests=np.zeros(1))]  # so that it has one stop plan
+
+    def judged(*vehicles, people=(), stamps=STAMPS, site=road, giving_way=(), **still):
+        """The decision after a frame at each of `stamps`. A person is x, y and the velocity, at time 0."""
+        controller, walkers = make_controller(planner, site), np.reshape(people, (-1, 4)).astype(float)
+        for t in stamps:
+            seen = {"positions": walkers[:, :2] + t * walkers[:, 2:], "velocities": walkers[:, 2:]}
+            seen["road_users"] = np.reshape([each(t) for each in vehicles], (-1, 8)).astype(float)
+            controller.see(t, **seen | still)
+        return controller.supervisor.step(car(), conflicts(giving_way=np.reshape(giving_way, (-1, 2))))
+
+    return judged
+
+
+def objects(decision):
+    return decision.command.why.reason is Reason.DISAGREEMENT
+
+
+def test_when_the_two_disagree_the_car_stops_and_says_so(judged):
+    decision = judged(vehicle(30, 0), vehicle(18, 0.5))
+    assert (decision.command.status, decision.broken_bounds) == (Status.STOPPING, ("second_opinion",))
+    assert decision.command.reason == "the second opinion disagrees with prediction: the car would touch traffic"
+    assert decision.sources.tolist() == [[18, 0.5]]
+    assert (decision.command.accelerations == -5).all()
+
+
+@pytest.mark.parametrize(
+    ("user", "is_met"),
+    [
+        pytest.param(vehicle(23.5, 0), True, id="parked within the stop"),
+        pytest.param(vehicle(25.5, 0), False, id="parked beyond it"),
+        pytest.param(vehicle(12, 1.95), True, id="parked within the clearance"),
+        pytest.param(vehicle(12, -2.05), False, id="parked beside the lane"),
+        pytest.param(vehicle(12, 3.2, NORTH), True, id="its tail juts out"),
+        pytest.param(vehicle(12, 3.5, NORTH), False, id="its tail is clear"),
+        pytest.param(vehicle(12, 3.2, 0.8), True, id="a corner juts out"),
+        pytest.param(vehicle(12, 3.5, -0.8), False, id="a corner is clear"),
+        pytest.param(vehicle(12, 0, 0, 10), False, id="a leader at the car's speed"),
+        pytest.param(vehicle(12, 0, 0, 2), True, id="a slow leader"),
+        pytest.param(vehicle(-8, 0, 0, 10), False, id="a follower"),
+        pytest.param(vehicle(2, -4, 0.1, 12, size=(2, 0.6)), False, id="a cyclist who has cut in ahead by then"),
+        pytest.param(vehicle(1, -2.5, 0.2, 9, size=(2, 0.6)), True, id="a cyclist alongside who converges"),
+        pytest.param(vehicle(45, 0, WEST, 10), True, id="oncoming in the lane"),
+        pytest.param(vehicle(45, 3.5, WEST, 10), False, id="oncoming in its own"),
+        pytest.param(vehicle(16, -14, NORTH, 8), True, id="crossing as the car comes"),
+        pytest.param(vehicle(16, -2, NORTH, 8), False, id="across before it comes"),
+        pytest.param(vehicle(16, -32, NORTH, 8), False, id="crossing when it is at rest"),
+        pytest.param(vehicle(28, 4, WEST, 7, turning=0.3), True, id="oncoming and turning across"),
+        pytest.param(vehicle(32, 1.5, WEST, 7, turning=-0.3), False, id="oncoming and turning away"),
+        pytest.param(vehicle(16, -14, NORTH, 8, says=np.nan), True, id="crossing with no velocity"),
+        pytest.param(vehicle(12, 0, 0, 10, says=np.nan), False, id="a leader with no velocity"),
+        pytest.param(vehicle(16, -14, NORTH, 8, says=0), True, id="crossing, and said to stand"),
+        pytest.param(vehicle(16, -14, NORTH, 0.01, says=800), False, id="standing, and said to cross"),
+    ],
+)
+def test_which_road_users_the_car_would_meet(judged, user, is_met):
+    assert objects(judged(user)) == is_met
+
+
+@pytest.mark.parametrize(
+    ("person", "is_met"),
+    [((12, 1.2, 0, 0), True), ((12, 1.5, 0, 0), False), ((19, -3.5, 0, 1.5), True), ((19, -1.7, 0, -1.5), False)],
+)
+def test_which_people_it_would_meet(judged, person, is_met):
+    decision = judged(people=[person])
+    assert objects(decision) == is_met
+    assert decision.command.why.cause is (Cause.PERSON if is_met else Cause.NOTHING)
+
+
+def test_a_walker_who_seems_to_veer_by_no_more_than_the_error_of_a_velocity_is_no_alarm(judged):
+    assert [objects(judged(people=[(18, -1.45, 1, veering)])) for veering in (0.14, 0.3)] == [False, True]
+
+
+@pytest.mark.parametrize(
+    ("still", "is_met"),
+    [
+        ({"obstacles": (np.empty((0, 2)), np.array([[30.0, 5], [31, 5]]), np.array([[15.0, -9], [15, 9]]))}, True),
+        ({"obstacles": (np.array([[0.0, 1.2], [40, 1.2]]), np.array([[0.0, -1.2], [40, -1.2]]))}, False),
+        ({"obstacles": (np.array([[15.0, 9], [40, 0], [15, -9]]),)}, True),  # by the side that closes it
+        ({"standing": np.array([[15.0, 0.9]])}, True),
+        ({"standing": np.array([[15.0, 1.2]])}, False),
+    ],
+)
+def test_what_stands_still_counts_from_its_first_frame(judged, still, is_met):
+    assert objects(judged(stamps=[0], **still)) == is_met
+
+
+@pytest.mark.parametrize(("user", "is_met"), [(vehicle(18, 0), True), (vehicle(12, 0, 0, 10, says=np.nan), False)])
+def test_a_new_road_user_is_taken_to_stand_only_if_it_is_said_to(judged, user, is_met):
+    assert objects(judged(user, stamps=[-0.1, 0])) == is_met
+
+
+def test_a_course_outlasts_a_missed_frame_a_repeated_one_and_a_box_that_swaps_its_sides(judged):
+    crossing = vehicle(16, -14, NORTH, 8, says=np.nan)
+
+    def glimpsed(t):
+        return [Kind.CAR, 90, 90, 0, 1, 1, 0, 0] if t == -0.1 else crossing(t)
+
+    def swapped(t):
+        return [*crossing(t)[:3], 0, 1.8, 4.5, np.nan, np.nan] if t == 0 else crossing(t)
+
+    assert objects(judged(glimpsed, stamps=[-0.4, -0.3, -0.2, -0.2, -0.1, 0]))
+    assert objects(judged(swapped, stamps=[-0.4, -0.3, -0.2, -0.1, 0]))
+
+
+@pytest.mark.parametrize(
+    ("y", "listed", "is_met"), [(-14, (16, -13), False), (-14, (16, 5), True), (-10, (16, -9), True)]
+)
+def test_somebody_who_is_expected_to_give_way_counts_once_they_cannot(judged, y, listed, is_met):
+    """From 8 m/s that takes 8 m."""
+    assert objects(judged(vehicle(16, y, NORTH, 8), giving_way=[listed])) == is_met
+
+
+@pytest.mark.parametrize(
+    ("lane", "is_met"),
+    [
+        pytest.param([[60, 11], [30, 3.5], [-20, 3.5]], False, id="its lane bends away"),
+        pytest.param([[60, 11], [0, -4]], True, id="its lane crosses"),
+        pytest.param([[60, 3.5], [-20, 3.5]][::-1], True, id="it is against the lane"),
+        pytest.param([[60, 14], [30, 6.5], [-20, 6.5]], True, id="it is beside the lane"),
+    ],
+)
+def test_a_course_is_believed_only_as_far_as_it_keeps_to_the_lanes(judged, lane, is_met):
+    site = scenario_of(straight(200, 10, lanes=[{"points": lane}])).site
+    assert objects(judged(vehicle(38, 5.5, WEST + math.atan(0.25), 10), site=site)) == is_met
+
+
+def test_a_stop_plan_that_clears_a_crossing_road_user_is_found(judged, planner):
+    crossing = vehicle(14, -22, NORTH, 8)
+    assert objects(judged(crossing))
+    planner.request(0)
+    command = judged(crossing).command
+    assert (command.status, command.accelerations[1]) == (Status.OPTIMAL, 0)
+
+
+def test_once_it_has_objected_the_car_keeps_its_distance_for_a_while(controller, planner, car, conflicts):
+    def is_stopped(stamp, *places):
+        parked = np.reshape([vehicle(x, 0)(0) for x in places], (-1, 8)).astype(float)
+        return objects(controller.step(car(stamp=stamp), conflicts(stamp=stamp), road_users=parked))
+
+    assert [is_stopped(0, 26), is_stopped(0.1, 23), is_stopped(0.2, 26), is_stopped(0.3)] == [False, True, True, True]
+    assert not is_stopped(0.9, 26)
+
+
+def test_a_stop_that_is_fallen_back_on_is_checked_too(judged, planner):
+    planner.request()
+    assert objects(judged(vehicle(18, 0)))
+
+
+def test_an_objection_in_the_middle_of_a_pass_ends_in_the_stop_that_both_find_safe(controller, planner, car, conflicts):
+    controller.step(car(), conflicts((10, 18, 2.2)))
+    planner.request(2)
+    decision = controller.step(car(x=0.5, stamp=0.05), conflicts((10, 18, 2.2)), standing=np.array([[24.0, 0]]))
+    assert objects(decision)
+    assert decision.command.accelerations[0] == 0
+
+
+def test_a_car_at_rest_is_held_beside_anything(controller, planner, car, conflicts):
+    planner.hold()
+    assert controller.step(car(speed=0), conflicts(), standing=np.array([[3.95, 0]])).command.status is Status.HOLDING
