@@ -8,14 +8,14 @@ BIN := $(VENV)/bin
 # With a sourced ROS 2, its packages are used and the wheels are left out.
 ROS_WHEELS := $(if $(ROS_DISTRO)$(SAFE_MPC_WITHOUT_ROS),^ros-,^$$)
 
-.PHONY: demo test quick lint compiled install pin clean
+.PHONY: demo test quick lint compiled covered install pin clean
 
 demo: install
 	$(BIN)/safe-mpc demo
 
 # A file's tests stay on one worker, since they share drives that are slow to make. test/conftest.py sets their order.
 test: install
-	$(MAKE) --no-print-directory --jobs 2 --output-sync lint compiled
+	$(MAKE) --no-print-directory --jobs 2 --output-sync lint compiled covered
 	$(BIN)/pytest --numprocesses logical --maxprocesses 4 --dist loadfile --no-loadscope-reorder $(PYTEST_ARGS)
 
 quick:
@@ -23,6 +23,12 @@ quick:
 
 compiled: install
 	$(BIN)/python test/compile_ahead.py
+
+# Every branch of what has the last word is taken by its own unit tests. Coverage cannot see into compiled kernels.
+COVERED := test/safety --ignore test/safety/test_full_stops.py
+covered: install
+	NUMBA_DISABLE_JIT=1 $(BIN)/coverage run -m pytest --quiet -m 'not hypothesis and not slow' $(COVERED)
+	$(BIN)/coverage report
 
 lint: install
 	$(BIN)/ruff check .

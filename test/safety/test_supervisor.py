@@ -205,7 +205,7 @@ def test_a_pass_is_not_given_up_for_somebody_if_that_would_break_the_contact_spe
     controller, ahead = make_controller(planner, safety__contact_speed=3), [(10, 17, 2.0)]
     assert controller.step(car(), tables(ahead)).command.accelerations[1] == 0
     planner.request()
-    decision = controller.step(car(x=0.5, stamp=0.05), tables(ahead, course=[(18, 40, 3.0)]))
+    decision = controller.step(car(x=0.5, stamp=0.05), tables(ahead, course=[(18, 40, 3.2)]))
     assert outcome(decision) == (Status.EMERGENCY, Reason.FINISHING_PASS, ())
 
 

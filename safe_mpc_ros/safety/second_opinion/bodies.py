@@ -18,6 +18,7 @@ BODY = np.dtype(
         ("turning", "f8"),  # rad/s
         ("veering", "f8"),  # m/s by which that velocity may be wrong sideways
         ("braking", "f8"),  # m/s²
+        ("berth", "f8"),  # m that the car keeps from it
         ("drift", "f8", 2),  # the velocity that its positions show
         ("is_known", "?"),  # whether it has been seen for long enough to have a course
         ("first_seen", "f8"),

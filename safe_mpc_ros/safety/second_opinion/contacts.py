@@ -17,6 +17,8 @@ from safe_mpc_ros.site.traffic.roads import Lane
 
 _WARY_TIME = 0.5  # s after an objection for which the car is taken to stop `_WARY_LENGTH` further on
 _WARY_LENGTH = 4.0  # m; so that it does not edge up to the body, braking and driving by turns
+_BERTH = 0.2  # m that the car's errors of tracking add around a road user; less than prediction allows
+_WARY_BERTH = 0.6  # m
 _TAIL = 1.0  # m at the car's rear; a body that goes the car's way and touches only this has run into it
 _SAME_BODY = 2.0  # m between a road user's place in a frame and in the conflicts
 _SAME_BODY_TIME = 0.3  # s of its motion more, since the frame is older
@@ -57,18 +59,35 @@ class SecondOpinion:
         movers = movers[movers["is_known"] & (is_wary | (movers["seen_at"] == self.frame.stamp))]
         if not len(movers) + len(self._bodies.still):
             return None
+        is_traffic = movers["cause"] == Cause.TRAFFIC
+        x, y, yaw = line.pose(stop.path[0, 0])
+        noses = (movers["position"] - [x, y]) @ [math.cos(yaw), math.sin(yaw)] + movers["half_length"]
+        is_behind = noses < -self._settings.vehicle.rear_overhang  # it may ride at the very edge of the car's track
+        movers["berth"] = is_traffic * (_WARY_BERTH if is_wary else _BERTH * ~is_behind)
         if len(giving_way):
             offsets = np.linalg.norm(movers["position"][:, None] - giving_way, axis=2).min(axis=1)
             gives_way = offsets < _SAME_BODY + _SAME_BODY_TIME * np.hypot(*movers["velocity"].T)
-            movers["braking"][gives_way & (movers["cause"] == Cause.TRAFFIC)] = self._settings.traffic.give_way_braking
+            movers["braking"][gives_way & is_traffic] = self._settings.traffic.give_way_braking
         stamps, poses = _poses(stamp, line, stop, _WARY_LENGTH * is_wary)
         for bodies in (movers, self._bodies.still):
-            met_at = _first_contacts(bodies, stamps, poses, *self._outline)
+            met_at, off_centre = _first_contacts(bodies, stamps, poses, *self._outline)
             for index in np.argsort(met_at)[: np.isfinite(met_at).sum()]:
-                if not self._leaves_its_lane(bodies[index], met_at[index]):
+                body = bodies[index]
+                if not (
+                    self._follows(body, off_centre[index], line, stop) or self._leaves_its_lane(body, met_at[index])
+                ):
                     self._objected_at = stamp
-                    return Why(Reason.DISAGREEMENT, Cause(bodies["cause"][index]), bodies["position"][index].copy())
+                    return Why(Reason.DISAGREEMENT, Cause(body["cause"]), body["position"].copy())
         return None
+
+    def _follows(self, body: np.void, off_centre: float, line: Route, stop: StopPlan) -> bool:
+        """Whether a body would run into the car's rear: squarely, or from the car's own track."""
+        if off_centre == np.inf:
+            return False
+        position, lateral, _ = stop.path[:, 0]
+        beside = line.project(*body["position"], near=position)[1] - lateral
+        half_width = self._outline[2]
+        return bool(off_centre < half_width or abs(beside) < half_width + body["half_width"] + _BERTH)
 
     def _leaves_its_lane(self, body: np.void, until: float) -> bool:
         """Whether a road user's course would take it off the lanes by `until`. It is then expected to turn."""
@@ -131,28 +150,32 @@ def _overlap(ahead: float, left: float, turn: float, own: tuple[float, float], o
 @njit((_RECORD[:], types.float64[:], types.float64[:, :, :], *[types.float64] * 3), cache=True)
 def _first_contacts(
     bodies: np.ndarray, stamps: Array, poses: Array, front: float, rear: float, half_width: float
-) -> Array:
-    """The stamp at which each body first meets the car. It is infinite if it never does, or runs into its rear."""
-    met_at = np.full(len(bodies), np.inf)
+) -> tuple[Array, Array]:
+    """The stamp at which each body first meets the car; and if it comes from behind, how far off the car's centre line.
+
+    Each is infinite otherwise.
+    """
+    met_at, off_centre = np.full(len(bodies), np.inf), np.full(len(bodies), np.inf)
     for index in range(len(bodies)):
         body = bodies[index]
-        size = body["half_length"], body["half_width"]
+        size = body["half_length"] + body["berth"], body["half_width"] + body["berth"]
         reach = math.hypot(*size) + math.hypot(max(front, rear), half_width)
         for step in range(len(stamps)):
             x, y, yaw = _pose_of(body, stamps[step])
             # A contact that a small error of the body's velocity would avoid is none.
             own = (front + rear) / 2, max(half_width - body["veering"] * (stamps[step] - body["seen_at"]), 0.0)
-            is_met = is_from_behind = False
             for place in range(poses.shape[2]):
                 east, north, heading = x - poses[0, step, place], y - poses[1, step, place], poses[2, step, place]
-                if is_met or east**2 + north**2 > reach**2:
+                if east**2 + north**2 > reach**2:
                     continue
                 cos, sin = math.cos(heading), math.sin(heading)
                 ahead, left = east * cos + north * sin, north * cos - east * sin
-                is_met = _overlap(ahead - (front - rear) / 2, left, yaw - heading, own, size)
-                onward = body["velocity"][0] * cos + body["velocity"][1] * sin
-                is_from_behind = onward > 0 and ahead + size[0] < _TAIL - rear
-            if is_met:
-                met_at[index] = np.inf if is_from_behind else stamps[step]
+                if _overlap(ahead - (front - rear) / 2, left, yaw - heading, own, size):
+                    met_at[index] = stamps[step]
+                    goes_on = body["velocity"][0] * cos + body["velocity"][1] * sin > 0
+                    if goes_on and ahead + size[0] < _TAIL - rear:
+                        off_centre[index] = abs(left)
+                    break
+            if met_at[index] < np.inf:
                 break
-    return met_at
+    return met_at, off_centre
