@@ -22,7 +22,7 @@ BAD_INPUT = 2
 COMMANDS = {
     ("drive", "Drive"): ("demo", "site", "run", "sim", "check", "rehearse", "preflight", "look"),
     ("bags", "Bags"): ("record", "play", "replay", "report", "compare", "animate"),
-    ("measure", "Tune and measure"): ("identify", "tune", "campaign", "terminal", "bench"),
+    ("measure", "Tune and measure"): ("identify", "tune", "campaign", "sweep", "terminal", "bench"),
 }
 
 

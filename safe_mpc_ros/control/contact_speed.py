@@ -4,12 +4,14 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.ndimage import minimum_filter1d
 
 from safe_mpc_ros.control.speed_envelope import Envelope
 from safe_mpc_ros.records import Array, Conflicts
 from safe_mpc_ros.safety.rows import Table
 
 _IN_HAND = 0.2  # m/s under a contact speed, for the errors of the estimate and of following the reference
+_EVEN_STRETCH = 7.0  # m from one parked car to the next
 _ROUNDS = 2  # each place that slows the car makes it too late to pass ahead of some more
 
 
@@ -62,3 +64,12 @@ def binding(
         while_passing=np.where(is_too_soon, anybody, np.inf),
         deadlines=np.where(is_excused, np.minimum(times[1], times[2]), times[0]),
     )
+
+
+def evened(speeds: Array, spacing: float, speed: float, contact_speed: float) -> Array:
+    """`speeds`, without a rise above `speed` where the car must soon slow again, as between parked cars."""
+    if not contact_speed:
+        return speeds
+    cells = round(_EVEN_STRETCH / spacing / 2)
+    soon = minimum_filter1d(speeds, 2 * cells + 1, origin=-cells, mode="nearest")
+    return np.minimum(speeds, np.maximum(soon, max(speed, contact_speed - _IN_HAND)))

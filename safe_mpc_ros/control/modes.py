@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from safe_mpc_ros.control import profiles
-from safe_mpc_ros.control.contact_speed import binding
+from safe_mpc_ros.control.contact_speed import binding, evened
 from safe_mpc_ros.control.crosswalks import runs
 from safe_mpc_ros.control.reasons import Limits, describe
 from safe_mpc_ros.control.speed_envelope import Envelope
@@ -185,6 +185,7 @@ class Modes:
             remaining = np.where(shadowed, np.inf, remaining)
         standing = np.where(receding, np.inf, remaining)
         speeds = envelope.speeds(standing, np.minimum(empty_road, min(steady)[0]), ahead.spacing)
+        speeds = evened(speeds, ahead.spacing, now.state.speed, settings.safety.contact_speed)
         arrivals = self._arrivals(now, positions, speeds)
         wait = self._yielding.first(now, ahead, remaining, road.junctions, arrivals, last.wait if last else None)
         in_reach = wait.position < positions[-1] + envelope.stopping_distance(empty_road[-1])

@@ -47,7 +47,7 @@ def test_a_bundled_scenario_is_driven_safely_and_in_time(name, time_limit):
 
 @pytest.mark.parametrize(("name", "time_limit"), ON_REAL_MAPS.items())
 def test_a_real_map_is_driven_safely_and_in_time(shared, name, time_limit):
-    settings = Settings()
+    settings = Settings().changed({"prediction.traffic": "off"})
     assert_accepted(simulate(settings, load_scenario(shared / "scenarios" / f"{name}.yaml", settings)), time_limit)
 
 

@@ -12,7 +12,7 @@ class Scripted(Planner):
     def __init__(self):
         self.proposals = [Proposal(np.zeros(120), why=Why(Reason.FOLLOWING))]
 
-    def propose(self, now, line, conflicts, deadline):
+    def propose(self, now, *_):
         self.now = now
         return self.proposals
 

@@ -13,6 +13,7 @@ def check(scenario: ScenarioFile, params: Params = None, assignments: Assignment
 
     Example: safe-mpc check config/scenarios/left_turn.yaml --set control.horizon=100
     """
+    from safe_mpc_ros.analysis.no_way_on import no_way_on
     from safe_mpc_ros.bringup.site_check import check_site
     from safe_mpc_ros.files.bundled import scenario_path
     from safe_mpc_ros.settings import load_settings
@@ -21,6 +22,8 @@ def check(scenario: ScenarioFile, params: Params = None, assignments: Assignment
     settings = load_settings(params, assignments or ())
     loaded = load_scenario(scenario_path(scenario), settings)
     findings = check_site(loaded, settings)
+    if not any(finding.is_error for finding in findings):
+        findings += no_way_on(loaded, settings)
 
     site, route = loaded.site, loaded.site.route
     print(f"{loaded.name}: {route.length:.0f} m at up to {route.speed.max():.1f} m/s, {route.duration:.0f} s if empty")

@@ -85,7 +85,7 @@ class SecondOpinion:
         if off_centre == np.inf:
             return False
         position, lateral, _ = stop.path[:, 0]
-        beside = line.project(*body["position"], near=position)[1] - lateral
+        beside = line.project(body["position"][0], body["position"][1], position)[1] - lateral
         half_width = self._outline[2]
         return bool(off_centre < half_width or abs(beside) < half_width + body["half_width"] + _BERTH)
 
