@@ -42,6 +42,7 @@ _UNDERFOOT = 0.15  # m; a lower beam proves nothing, since it passes under a car
 _HIGHEST = 3.1  # m up to which returns are kept, to tell a post from a person
 _SPARSE_BEAMS = 5.0  # m from the sensor within which a gap between the steepest beams is part of the blind zone
 _STRAY_CELL, _STRAY_RANGE, _STRAY_LAYER = 0.25, 25.0, 0.02  # m; beyond that range, a body may give just one return
+_DENSE_BEAMS = 6.0  # m within which the least body gives more returns than a drop does
 _COMPANY, _NEIGHBOURS = 5, 4  # distinct returns within this many sectors to either side are no rain
 _SKIN, _ASTERN = 0.05, 1.5  # m round the car, and behind it, within which a return is from the car or its load
 _OUTRIGGER = 3.0  # m from the lidar within which what is beside the car, and floats or is thin, travels with it
@@ -181,7 +182,9 @@ def _sort_out(standing: np.ndarray, passed: np.ndarray, lowest_beam: np.ndarray,
     for this in standing:
         sector = this.slit // _PER_SECTOR
         floats = lowest_beam[sector, this.ring] < this.height
-        if floats and this.range < _STRAY_RANGE and _is_alone(company, sector, int(this.range / _STRAY_CELL)):
+        # Under the lowest beams nothing can be seen to float, but whatever is that near gives many returns.
+        may_be_rain = this.range < (_STRAY_RANGE if floats else _DENSE_BEAMS * (scene.lowest > 0))
+        if may_be_rain and _is_alone(company, sector, int(this.range / _STRAY_CELL)):
             continue
         if this.range < _OUTRIGGER and scene.body.tail < this.x < scene.body.nose:
             if floats and this.height > scene.least_height:
