@@ -147,14 +147,14 @@ def _trace(returns: np.ndarray, ground: Array, doubt: Array, scene: _Scene) -> t
             standing[count].height, count = above, count + 1
         if min(above, lidar_height) > least_height:
             continue
-        # A beam that ends on something counts for the ring that it ends in, where the free ground ends too.
-        bits = int(stands and scene.step_over < above <= least_height) << ring
+        bits = 0
         for back in range(1, ring + 1):
             k = np.uint16(ring - back)
             over = lidar_height + climb * RING_MIDDLES[k] - ground[wedge, k]
             if over > least_height < lidar_height:
                 break
-            bits |= int((over >= _UNDERFOOT) & (over <= least_height - doubt[wedge, k])) << k
+            highest = over + abs(climb) * (RING_MIDDLES[k] - RING_EDGES[k]) + doubt[wedge, k]
+            bits |= int((over >= _UNDERFOOT) & (highest <= least_height)) << k
         passed[this.slit] |= bits
     for sector in range(SECTORS):
         climb = np.inf

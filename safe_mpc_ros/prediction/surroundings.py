@@ -23,6 +23,7 @@ from safe_mpc_ros.records.traffic import LENGTH, WIDTH, X, Y
 
 _GHOST = 0.25  # s; whoever was seen no longer than this, and no faster than anybody unseen, is just hidden ground
 _MATCHED_FOR = 0.35  # s for which somebody whom a lidar misses may come back as the same track
+_LATELY = 0.1  # s; half the least time over which the speed of a standing thing is measured
 _NO_ACCELERATION = 1e-3  # m/s²
 
 
@@ -97,7 +98,8 @@ class Surroundings:
             return Outlook(cells, closed, visible, hidden, hiders)
 
         along = np.minimum(self._along_walkways(table, line, cells, latest), running)
-        table[count:, VELOCITY_ERROR] = 0.0  # what stands still keeps standing
+        # What seems to stand may be a slow walker, but one who keeps their course has not just sped up.
+        table[count:, VELOCITY_ERROR] = np.maximum(table[count:, VELOCITY_ERROR] - bounds.max_acceleration * _LATELY, 0)
         times, first = self._reach(table, rectangles, _NO_ACCELERATION, latest)
         on_course = Reach.of(times, first, Cause.PERSON, table[:, :2])
         is_beyond = (hiders == OUT_OF_RANGE) & (hidden.times[0] <= (self.view.stamp if self.view else np.inf))

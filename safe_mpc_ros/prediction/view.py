@@ -112,6 +112,10 @@ class View:
         distances, bins = self._polar(points)
         return np.asarray(distances < self.blind_depth[bins])
 
+    def reaches_blind_zone(self, points: Array, reach: Array) -> bool:
+        """Whether any of (points, 2) may be within its `reach` of the blind zone."""
+        return _reaches(self.blind_depth, *self._polar(points), reach)
+
     def is_hidden(self, points: Array) -> np.ndarray:
         """Whether somebody could be at each of (points, 2) and not be seen."""
         distances, bins = self._polar(points)
@@ -152,6 +156,18 @@ class View:
 def bin_of(east: float, north: float) -> int:
     """The bin of a direction."""
     return int(math.atan2(north, east) / BIN_WIDTH + BINS) % BINS
+
+
+@njit(cache=True)
+def _reaches(depth: Array, distances: Array, bins: np.ndarray, reach: Array) -> bool:
+    for i in np.flatnonzero(distances - reach < depth.max()):
+        spread = int(math.asin(reach[i] / distances[i]) / BIN_WIDTH) + 1 if reach[i] < distances[i] else BINS // 2
+        for step in range(-spread, spread + 1):
+            across = distances[i] * math.sin(min(max(abs(step) - 1, 0) * BIN_WIDTH, math.pi / 2))
+            nearest = math.sqrt(distances[i] ** 2 - across**2) - math.sqrt(max(reach[i] ** 2 - across**2, 0.0))
+            if max(nearest, 0.0) < depth[(bins[i] + step) % BINS]:
+                return True
+    return False
 
 
 @njit(cache=True)

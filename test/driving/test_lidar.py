@@ -1,5 +1,7 @@
 """Drives on a lidar alone."""
 
+import numpy as np
+import pytest
 from drives import drive, straight
 
 from safe_mpc_ros.records import Detections
@@ -21,3 +23,56 @@ def test_sweeps_that_cease_end_in_a_named_stop():
     run = drive(straight(40, 3, sensor=LIDAR, faults=[{"at": 0.1, "detections": "cease"}], duration=2.5))
     assert run.car("speed")[-1] < 0.05
     assert "lidar sweeps have ceased" in run.decisions[-1].command.reason
+
+
+def obstacle(west, east, south, north, height):
+    return {"outline": [[west, south], [east, south], [east, north], [west, north]], "height": height}
+
+
+@pytest.mark.parametrize(
+    ("thing", "seconds"),
+    [(obstacle(14, 14.2, -2.3, -2.1, 5), 30), (obstacle(8, 24, -4.3, -4, 0.6), 11)],
+    ids=["lamp post", "low wall"],
+)
+def test_what_is_too_tall_or_too_low_for_a_body_is_passed_in_the_rain(thing, seconds):
+    rain = {"lidar_rain": 0.005, "lidar_dual_returns": True}
+    summary = drive(straight(25, 4, sensor=LIDAR, obstacles=[thing], simulation=rain, duration=seconds)).summary
+    assert summary.arrival_time and not summary.collisions
+
+
+def test_a_cyclist_who_has_never_moved_may_push_off_as_a_cyclist_does():
+    ride = [[2.675 + t, 60, -9 + 1.25 * t * t, 1.571] for t in np.arange(0, 2.5, 0.2).tolist()]
+    cyclist = {"kind": "cyclist", "track": [[0, 60, -9, 1.571], *ride, [11.075, 60, 34.2, 1.571]]}
+    summary = drive(straight(110, 12, sensor=LIDAR, traffic=[cyclist], duration=7)).summary
+    assert not (summary.collisions or summary.emergencies)
+
+
+def test_a_queue_at_a_red_light_is_joined_and_not_overtaken():
+    queue = [{"kind": "car", "track": [[0, x, 0, 0], [50, x, 0, 0]]} for x in (31, 37)]
+    light = {"stop_line": [[40, -1.75], [40, 1.75]], "phases": [[0, "red"], [40, "green"]]}
+    document = straight(70, 7, sensor=LIDAR, signals=[light], traffic=queue, duration=10)
+    document["route"]["road"] = [1.75, 5.25]
+    run = drive(document)
+    assert run.car("x")[-1] > 18 and np.abs(run.car("y")).max() < 0.3
+
+
+def test_a_child_who_walks_into_the_blind_zone_is_not_forgotten_when_somebody_else_walks_out():
+    child = [[0, 4.35, -3], [2.5, 4.35, -0.5], [3, 4.35, -0.12], [3.5, 4.35, 0], [30, 4.35, 0]]
+    people = [{"track": child}, {"track": [[0, 5.1, -3.3], [30, 5.1, 26.7]]}]
+    light = {"stop_line": [[4.1, -2], [4.1, 2]], "phases": [[0, "red"], [6, "green"]]}
+    size = {"person_height": 1.0, "person_width": 0.4}
+    document = straight(30, 5, sensor=LIDAR, signals=[light], pedestrians=people, simulation=size, duration=9)
+    assert drive(document | {"start": {"speed": 0}}).car("speed").max() < 0.05
+
+
+def test_somebody_who_crosses_just_outside_the_blind_zone_leaves_nobody_in_it():
+    light = {"stop_line": [[4.1, -2], [4.1, 2]], "phases": [[0, "red"], [4, "green"]]}
+    person = {"track": [[0, 5, -3], [20, 5, 25]]}
+    document = straight(30, 5, sensor=LIDAR, signals=[light], pedestrians=[person], duration=7)
+    assert drive(document | {"start": {"speed": 0}}).car("speed")[-1] > 0.5
+
+
+def test_somebody_too_slow_to_be_a_mover_still_keeps_their_course():
+    slow = {"track": [[0, 22, -3.748], [20, 22, 5.852]]}
+    run = drive(straight(60, 5, sensor=LIDAR, pedestrians=[slow], duration=7), safety__contact_speed=3)
+    assert not run.summary.collisions

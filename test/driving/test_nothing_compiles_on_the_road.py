@@ -23,7 +23,7 @@ def compiled():
 crossings = load_scenario(bundled("scenarios/many_crossings.yaml"), Settings())
 for scenario in (crossings, endurance_scenario(Settings(), 20, lidar=True, traffic=True)):
     run = LockStep(Settings(), scenario, 0)
-    run._perceiver.warm_up()
+    run.pipeline._perceiver.warm_up()
     ready = compiled()
     assert len(ready) > 10
     next(each for each in run.records(display=True) if isinstance(each, TrueState) and each.stamp > START_TIME + 15)

@@ -62,6 +62,7 @@ class HiddenPeople:
         self._edges: deque[_Edge] = deque()
         self._edge_before: deque[_Edge] = deque(maxlen=1)  # the last that was dropped from those
         self._view: View | None = None
+        self._is_blind_zone_empty = False  # which the field's cells are too coarse to show
 
     def look(self, view: View, bumper: Array, missed: Array, lost_speed: float, is_vouched: bool) -> None:
         """Take in a frame's view.
@@ -75,8 +76,10 @@ class HiddenPeople:
         self.field.advance(view.stamp, since, shift, missed[:, :3], is_vouched)
         self._advance_lost(view.stamp, since, shift, missed[missed[:, 3] > 0, :3], lost_speed, is_vouched)
 
+        is_empty = is_vouched or not (self.field.cells & self.ground.blind).any()
+        self._is_blind_zone_empty = is_empty or (self._is_blind_zone_empty and not self._may_have_entered(view, missed))
         discs = view.edge(self._bounds.body_radius)
-        blind = self.field.in_blind_zone() if view.has_blind_zone else np.empty((0, 3))
+        blind = np.empty((0, 3)) if self._is_blind_zone_empty else self.field.in_blind_zone()
         blind = blind[view.is_blind(blind[:, :2])]
         anybody = self._places(np.vstack([discs, np.column_stack([blind, np.full(len(blind), BLIND)])]), bumper)
         lost = np.empty((0, HOLD + 1))
@@ -125,6 +128,14 @@ class HiddenPeople:
         """A table of sources for those who were seen, and keep their own speed bound."""
         return np.concatenate([edge.lost for edge in self._edges])
 
+    def _may_have_entered(self, view: View, missed: Array) -> bool:
+        """Whether anybody who was hidden in the frames that are kept, or is `missed`, may be in the blind zone now."""
+        table = np.vstack([*(edge.anybody.table for edge in self._edges), self.lost()])
+        table = table[table[:, START] <= view.stamp]
+        reach = table[:, RADIUS] + table[:, TOP_SPEED] * (view.stamp - table[:, START])
+        reach = np.append(reach, missed[:, 2]) + self._bounds.body_radius  # whoever is partly in it may be missed
+        return view.reaches_blind_zone(np.vstack([table[:, :2], missed[:, :2]]), reach)
+
     def _advance_lost(
         self, stamp: float, since: float, shift: tuple[int, int], discs: Array, speed: float, is_vouched: bool
     ) -> None:
@@ -146,9 +157,9 @@ class HiddenPeople:
         speeds = bounds.alongside_speed, self._walk, bounds.max_speed
         on_walkway, first_speed, pace = _speeds_at(discs, walkways, lane, bumper, *speeds)
         table = sources(discs[:, :2], discs[:, 2], start, 0.0, first_speed, bounds.max_speed, pace)
-        if not on_walkway.any():
-            return Places(table, discs[:, 3], on_walkway)
         numbers, directions = _along_walkways(discs, walkways)
+        if not len(numbers):
+            return Places(table, discs[:, 3], on_walkway)
         runners = table[numbers]
         runners[:, VX : VY + 1], runners[:, VELOCITY_ERROR] = bounds.max_speed * directions, 0.0
         runners[:, PACE] = bounds.max_speed
@@ -162,7 +173,7 @@ class HiddenPeople:
             np.ascontiguousarray(rectangles[::_SAMPLED]), self._touching, self._bounds.body_radius
         )
         if len(discs):
-            is_held = self.field.holds(discs[:, :3])
+            is_held = self.field.holds(discs[:, :3]) & (not self._is_blind_zone_empty)
             discs = discs[is_held | (discs[:, 3] != BLIND)]
         run = self._bounds.max_speed
         delays = np.maximum(self.field.delays(discs[:, :3]) - _BETWEEN_SAMPLES / run, 0.0)
