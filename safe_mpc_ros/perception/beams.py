@@ -147,7 +147,7 @@ def _trace(returns: np.ndarray, ground: Array, doubt: Array, scene: _Scene) -> t
             standing[count].height, count = above, count + 1
         if min(above, lidar_height) > least_height:
             continue
-        bits = 0
+        bits = np.int64(0)
         for back in range(1, ring + 1):
             k = np.uint16(ring - back)
             over = lidar_height + climb * RING_MIDDLES[k] - ground[wedge, k]

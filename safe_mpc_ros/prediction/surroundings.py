@@ -148,12 +148,11 @@ class Surroundings:
         return View(frame, np.vstack(sides), bounds.body_radius, least_radius)
 
     def _keep_their_speed(self, people: np.ndarray) -> np.ndarray:
-        """Whether each would keep their own speed bound while hidden. A lidar's flicker does not, nor does traffic."""
+        """Whether each would keep their own speed bound while hidden. A lidar's flicker does not."""
         assert self.view
         bounds, least_speeds = self._bounds, speeds(people) - people["velocity_error"]
         if self.view.is_measured:
-            is_followed = np.isfinite(people["moved_at"]) & (people["seen_at"] - people["first_seen"] > 2 * _GHOST)
-            return np.asarray(is_followed & (speeds(people) <= bounds.max_speed + bounds.speed_headroom))
+            return np.asarray(np.isfinite(people["moved_at"]) & (people["seen_at"] - people["first_seen"] > 2 * _GHOST))
         return np.asarray((people["seen_at"] - people["first_seen"] > _GHOST) | (least_speeds > bounds.step_out_speed))
 
     def _gone_from_view(self, missed: np.ndarray, keeps_speed: np.ndarray, before: Detections) -> Array:

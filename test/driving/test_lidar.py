@@ -76,3 +76,9 @@ def test_somebody_too_slow_to_be_a_mover_still_keeps_their_course():
     slow = {"track": [[0, 22, -3.748], [20, 22, 5.852]]}
     run = drive(straight(60, 5, sensor=LIDAR, pedestrians=[slow], duration=7), safety__contact_speed=3)
     assert not run.summary.collisions
+
+
+def test_a_jogger_who_goes_behind_a_wall_is_still_a_jogger():
+    wall, jogger = obstacle(21, 21.5, -12, -4, 3), {"track": [[0, 22, -19.85], [10, 22, 15.15]]}
+    summary = drive(straight(60, 5, sensor=LIDAR, obstacles=[wall], pedestrians=[jogger], duration=6.5)).summary
+    assert summary.least_clearance > 0.5
