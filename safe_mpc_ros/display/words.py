@@ -50,7 +50,7 @@ _HIDERS = {
     Hider.OCCLUDER: "the occluder with a corner at {corner} hides the ground at {place}",
     Hider.OBSTACLE: "the obstacle with a corner at {corner} hides the ground at {place}",
     Hider.RANGE: "the ground at {place} is out of range",
-    Hider.FIELD_OF_VIEW: "the ground at {place} is outside the field of view",
+    Hider.FIELD_OF_VIEW: "the ground at {place} is in the sensor's blind zone, or outside its field of view",
     Hider.UNPROVED: "the ground at {place} is not seen free",
 }
 

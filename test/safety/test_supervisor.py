@@ -48,7 +48,7 @@ def test_a_planner_that_erases_the_conflicts_changes_nothing(make_controller, ca
         ({"speed_sigma": np.inf}, {}, Reason.STATE_NOT_A_NUMBER, "not a number"),
         ({"fault": "no GNSS"}, {}, Reason.STATE_FAULT, "no GNSS"),
         ({"position_sigma": 0.5}, {}, Reason.UNCERTAIN_POSITION, "uncertain by 1.5 m"),
-        ({"yaw": -0.7}, {}, Reason.OFF_HEADING, "0.70 rad off the route"),
+        ({"yaw": -0.7}, {}, Reason.OFF_HEADING, "points 0.70 rad off the route"),
         ({"y": 2.5}, {}, Reason.OFF_ROUTE, "2.6 m off the route"),
         ({"grade": 0.14}, {}, Reason.OVER_MAX_GRADE, "13 %"),
         ({}, {"stamp": -0.4}, Reason.STALE_CONFLICTS, "no fresh conflicts"),

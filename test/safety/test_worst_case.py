@@ -82,3 +82,9 @@ def test_a_stop_plan_cannot_be_longer_than_its_requests(situation):
 def test_a_greater_first_request_makes_a_longer_stop(situation):
     ends = WorstCase(Settings()).sweep_first(situation(), [-5, 0, 2]).farthest[:, -1]
     assert ends[0] < ends[1] < ends[2]
+
+
+def test_the_steering_of_a_stop_turns_back_to_the_route(situation):
+    setpoints, allowance = StopSteering(Settings(), BEND).follow(situation(y=0.3, speed=5), (), None)
+    assert setpoints[1] < setpoints[0] < 0
+    assert 0.3 + 0.08 <= allowance < 0.5

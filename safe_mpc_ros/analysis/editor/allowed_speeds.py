@@ -10,7 +10,7 @@ from safe_mpc_ros.display.explanation import LIMITS, Limit
 from safe_mpc_ros.display.subjects import Subjects
 from safe_mpc_ros.display.traffic import Lights
 from safe_mpc_ros.display.words import CAUSES, in_words
-from safe_mpc_ros.records import Detections, Light, Signals, VehicleState
+from safe_mpc_ros.records import Detections, Engagement, Light, Signals, VehicleState
 from safe_mpc_ros.safety.allowed import RESOLUTION, SpeedCheck
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.sim.people import ScriptedPeople
@@ -53,6 +53,7 @@ def survey(scenario: Scenario, settings: Settings) -> Iterator[Place]:
         state = VehicleState(now, x, y, yaw, speed, 0.0, steering, 0.0, np.full(settings.delay_steps, steering))
         frame, _ = sensor.step(state)
         assert isinstance(frame, Detections)
+        predictor.receive(Engagement(now, now > 0))  # whoever engages vouches for the blind sector
         predictor.receive(Signals(now, ids, np.full(len(ids), Light.GREEN, np.uint8)))
         allowed = check.allowed_speed(check.situation(state, s), predictor.step(now, state, frame))
         speed = min(allowed.speed, empty_road)
