@@ -25,7 +25,7 @@ compiled: install
 	$(BIN)/python test/compile_ahead.py
 
 # Every branch of what has the last word is taken by its own unit tests. Coverage cannot see into compiled kernels.
-COVERED := test/safety --ignore test/safety/test_full_stops.py
+COVERED := test/safety --ignore test/safety/test_full_stops.py test/canbus --ignore test/canbus/test_real_kits.py
 covered: install
 	NUMBA_DISABLE_JIT=1 $(BIN)/coverage run -m pytest --quiet -m 'not hypothesis and not slow' $(COVERED)
 	$(BIN)/coverage report

@@ -5,7 +5,7 @@ import pytest
 
 from safe_mpc_ros.canbus.bridge import Bridge
 from safe_mpc_ros.canbus.roles import Role
-from safe_mpc_ros.records import Command, Status
+from safe_mpc_ros.records import Command, Status, VehicleState
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.sim.car.drive_by_wire import kit_for
 
@@ -175,3 +175,10 @@ def test_only_a_granted_request_is_a_new_engagement_even_while_engaged(make_rig)
     rig.link_fault = "the CAN adapter is lost"
     rig.tick()
     assert rig.engage().since == rig.tick().engagement.since == granted
+
+
+def test_the_stamp_of_the_command_in_force_is_known_and_a_state_needs_no_route(make_rig, profiles):
+    assert Bridge(Settings(), profiles("generic")).command_stamp(1.0) == -np.inf
+    rig = make_rig()
+    rig.bridge.observe(VehicleState(rig.now, 0, 0, 0, 8, 0, 0, 0, np.zeros(3)))
+    assert rig.bridge.command_stamp(rig.now) == rig.now

@@ -243,3 +243,14 @@ def test_a_gear_that_is_sent_must_be_reported(edited):
 def test_the_raptors_profile_says_where_its_dbc_goes():
     with pytest.raises(InputError, match=r"Copy .*raptor\.yaml to the folder that holds New_Eagle_DBW_3\.4\.dbc"):
         load_profile("raptor")
+
+
+def test_a_message_without_a_checksum_leaves_that_byte_alone(edited):
+    assert payloads(edited(("    Checksum: {role: checksum, algorithm: crc8_j1850}\n", "")))[0][7] == 0
+
+
+def test_a_signal_on_another_page_than_its_multiplexers_is_refused(edited):
+    old = ' SG_ Speed : 0|16@1+ (0.01,0) [0|250] "km/h" Bridge'
+    new = old.replace("Speed", "Speed m1") + '\n SG_ Page M : 40|2@1+ (1,0) [0|3] "" Bridge\n'
+    with pytest.raises(InputError, match="Speed is multiplexed"):
+        edited(dbc=(old, new + old.replace("Speed", "Odometer m0")))

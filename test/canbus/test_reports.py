@@ -97,3 +97,12 @@ def test_of_several_senders_one_that_has_the_value_is_followed_until_it_falls_si
     assert not speeds(bridge, 0, identifier=0x18FEF121, now=0.1)
     assert bridge.dropped_reports == 0
     assert speeds(bridge, identifier=0x18FEF121, now=0.3)
+
+
+def test_the_kernels_filter_passes_a_parameter_group_from_any_sender_and_nothing_else(make_bridge, tmp_path):
+    make_bridge()
+    filters = [layout.filter for layout in load_profile(tmp_path / "car.yaml").reports]
+    with can.Bus("filter", "virtual") as car, can.Bus("filter", "virtual", can_filters=filters) as bridge:
+        for identifier in (0x0CFEF127, 0x18F00400, 0x111, 0x110):
+            car.send(can.Message(arbitration_id=identifier, is_extended_id=identifier > 0x7FF))
+        assert [frame.arbitration_id for _ in range(4) if (frame := bridge.recv(0))] == [0x0CFEF127, 0x110]

@@ -9,6 +9,7 @@ from dead_controller import WEAKEST_BRAKES, into_a_bend, stray
 from drives import scenario_of
 
 from safe_mpc_ros.canbus.bridge import Bridge
+from safe_mpc_ros.canbus.stop_guidance import StopGuidance
 from safe_mpc_ros.records import Command, Decision, Status, TrueState, VehicleState
 from safe_mpc_ros.safety.situation import Situation, locate
 from safe_mpc_ros.safety.stop_steering import StopSteering
@@ -66,6 +67,7 @@ def test_the_detour_of_a_command_that_is_dropped_does_not_steer(make_rig, route,
     assert stop(make_rig, route, stray_commands=[dropped]) == stop(make_rig, route)
 
 
+@pytest.mark.slow
 def test_the_simulator_hands_the_bridge_the_estimated_state():
     (settings, scenario), records = into_a_bend(), []
     simulate(settings, scenario, sink=records.append)
@@ -89,3 +91,14 @@ def test_a_fresh_command_steers_whatever_the_state_says(make_rig, route):
     for _ in range(10):
         rig.bridge.observe(VehicleState(rig.now, 5.0, 0.3, 0.0, 8.0, 0.0, 0.0, 0.0, np.zeros(3)))
         assert rig.tick().setpoint.steering == pytest.approx(0.05, abs=1e-3)
+
+
+def test_a_stop_is_steered_along_the_detour_of_the_newest_command(route):
+    guidance, knots = StopGuidance(Settings(), route), np.array([[2.0, 0.0], [10.0, 0.8]])
+    guidance.follow(knots)
+    guidance.follow(np.empty((0, 2)))
+    guidance.observe(VehicleState(1.0, 12.0, 0.4, 0.0, 3.0, 0.0, 0.0, 0.0, np.zeros(3)))
+    back_to_the_route = guidance.steering(1.0, 0.0)
+    assert guidance.steering(1.02, back_to_the_route) == back_to_the_route  # one setpoint for each state
+    guidance.follow(knots)
+    assert back_to_the_route < 0 < guidance.steering(1.02, 0.0)  # the car is between the two
