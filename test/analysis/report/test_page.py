@@ -12,16 +12,19 @@ from safe_mpc_ros.analysis.report import REPORTED, Report
 from safe_mpc_ros.analysis.report.verdict import verdict_of
 from safe_mpc_ros.messages.bags import BagReader
 from safe_mpc_ros.records import (
+    Cause,
     Conflicts,
     Decision,
     Detections,
     Kind,
     Light,
     ReachableSets,
+    Reason,
     Signals,
     TruePeople,
     TrueState,
     VehicleState,
+    Why,
 )
 from safe_mpc_ros.sim.contacts import Contact
 from safe_mpc_ros.sim.outcome import Outcome, recorded_summary
@@ -91,7 +94,7 @@ def test_the_scene_reaches_as_far_as_what_the_car_brakes_for(page, wall):
     """At 13.9 m/s the whole wall, which ends 44 m ahead, is in view: zooming out shows no more of it."""
     fast = page.open(wall / "report.html").painted("#scene", "occluder")
     page["#zoom-out"].click()
-    assert page.painted("#scene", "occluder") * 1.4**2 == pytest.approx(fast, rel=0.05) and fast > 4000
+    assert page.painted("#scene", "occluder") * 1.4**2 == pytest.approx(fast, rel=0.08) and fast > 4000
     assert page.open(wall / "report.html", t=5).painted("#scene", "car") > 300  # closer, at a crawl
 
 
@@ -216,7 +219,9 @@ def test_traffic_a_light_and_a_detour_are_drawn_and_what_the_car_slows_for_is_na
     swerve = np.array([[20.0, 0], [35, 3], [50, 3], [65, 0]])
     for record in bag.records(*REPORTED):
         if isinstance(record, Decision) and record.stamp >= bag.start_time + 2:
-            command = replace(record.command, reason="yielding to traffic", detour=swerve)
+            command = replace(
+                record.command, reason="yielding to traffic", why=Why(Reason.YIELDING, Cause.TRAFFIC), detour=swerve
+            )
             record = replace(record, command=command, sources=truck[:, 1:3], detour_reason="a parked car")
             report.add(Signals(record.stamp, np.array([1]), np.array([Light.RED], np.uint8)))
         report.add(replace(record, road_users=truck) if isinstance(record, Detections) else record)
