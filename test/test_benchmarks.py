@@ -1,12 +1,13 @@
 """What the benchmark compares. How fast any of it runs is not tested."""
 
 import re
+import runpy
 
 import numpy as np
 import pytest
 from drives import scenario_of, straight
 
-from benchmarks import crowds, episodes, size, ticks
+from benchmarks import crowds, episodes, size, sweeps, ticks
 from benchmarks.baseline import Baseline
 from benchmarks.crowds import enlarged
 from benchmarks.ticks import recorded_drive, situation_of, timed_tick
@@ -15,6 +16,7 @@ from safe_mpc_ros.control.ocp.problem import Problems
 from safe_mpc_ros.control.ocp.solver import Solvers
 from safe_mpc_ros.control.ocp.structure import structure_of
 from safe_mpc_ros.control.planner import ModelPredictivePlanner
+from safe_mpc_ros.messages.bags import BagReader
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.wiring.control import make_supervisor
 
@@ -62,3 +64,10 @@ def test_the_size_leaves_out_comments_and_docstrings(tmp_path):
     (tmp_path / "a.py").write_text('"""About."""\nspeed = "a b"  # in m/s\n')
     (tmp_path / "a.js").write_text('/** About. */ go("//a"); // there')
     assert (size.size_of(tmp_path / "a.py"), size.size_of(tmp_path / "a.js")) == (6, 9)
+
+
+def test_the_sweeps_of_a_real_drive_are_timed_by_stage(shared, tmp_path):
+    runpy.run_path(str(shared / "tools/drive_bag.py"))["write"](shared / "data/drives/pandaset_002", tmp_path / "bag")
+    spreads, megabytes = sweeps.time_sweeps(BagReader(tmp_path / "bag"), passes=1)
+    assert spreads["both"].median > max(spreads["perception"].median, spreads["prediction"].median) > 0
+    assert len(megabytes) == 1

@@ -38,6 +38,16 @@ def statuses(fan: Fan, points: Array) -> np.ndarray:
 
 
 @njit(cache=True)
+def surroundings_of(points: Array, hits: Array, margin: float) -> tuple[Array, float, np.ndarray]:
+    """The centre and the diagonal of the box round `points`, and whether each of `hits` is within `margin` of it."""
+    west, east, south, north = points[:, 0].min(), points[:, 0].max(), points[:, 1].min(), points[:, 1].max()
+    is_near = np.empty(len(hits), np.bool_)
+    for k in range(len(hits)):
+        is_near[k] = west - margin < hits[k, 0] < east + margin and south - margin < hits[k, 1] < north + margin
+    return np.array([west + east, south + north]) / 2, math.hypot(east - west, north - south), is_near
+
+
+@njit(cache=True)
 def shift_of(
     points: Array, is_elsewhere: np.ndarray, earlier: Fan, sources: Array, reach: float
 ) -> tuple[float, float, float]:

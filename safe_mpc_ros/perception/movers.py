@@ -10,7 +10,7 @@ import numpy as np
 
 from safe_mpc_ros.perception import clusters
 from safe_mpc_ros.perception.clusters import CYCLE, NARROW, ONE_PERSON, TURNING
-from safe_mpc_ros.perception.motion import ON_FREE_GROUND, UNSEEN, shift_of, statuses
+from safe_mpc_ros.perception.motion import ON_FREE_GROUND, UNSEEN, shift_of, statuses, surroundings_of
 from safe_mpc_ros.perception.occupancy import Occupancy, Trait
 from safe_mpc_ros.perception.returns import Returns
 from safe_mpc_ros.perception.sight import Sight
@@ -75,7 +75,8 @@ class Movers:
         boxes = np.array([each for each in self.road_users if min(each[LENGTH], each[WIDTH]) >= _LEAST_CAR])
         if not len(boxes):
             return np.zeros(len(points), dtype=bool)
-        local = (points @ [1, 1j] - boxes[:, [X]] - 1j * boxes[:, [Y]]) * np.exp(-1j * boxes[:, [YAW]])
+        offsets = points[:, 0] - boxes[:, [X]] + 1j * (points[:, 1] - boxes[:, [Y]])
+        local = offsets * np.exp(-1j * boxes[:, [YAW]])
         is_within = (2 * np.abs(local.real) < boxes[:, [LENGTH]]) & (2 * np.abs(local.imag) < boxes[:, [WIDTH]])
         return np.asarray(is_within.any(axis=0))
 
@@ -113,25 +114,23 @@ class Movers:
         returns, points = self._returns, self._returns.points[part]
         count, is_elsewhere = len(points), ~returns.was_there[part]
         is_low = 2 * np.count_nonzero(self._is_low[part]) > count
-        low, high = points.min(axis=0), points.max(axis=0)
-        centre, size, arrived = (low + high) / 2, math.dist(low, high), np.count_nonzero(returns.has_arrived[part])
+        centre, size, is_near = surroundings_of(points, self._earlier.hits, 2 * _ASIDE)
+        arrived = np.count_nonzero(returns.has_arrived[part])
         is_beside_a_wall = self._has_lasted[part].any()
         if is_low and is_beside_a_wall and not (self._has_moved[part].any() or len(self._led_to(centre, size))):
             return False  # the top of a low wall or a bush comes and goes with the beams
-        is_near = (np.abs(self._earlier.hits - centre) < (high - low) / 2 + 2 * _ASIDE).all(axis=1)
         velocity = self._velocity(points, is_elsewhere, self._may_have_left | is_near, size)
+        has_shifted = is_confirmed = False
         if velocity.is_proved:
             came_from = statuses(self._sight.fan, points[is_elsewhere] - self._age * np.array(velocity[:2]))
             has_left = len(came_from) > 1 and (came_from == ON_FREE_GROUND).mean() > 0.5
             has_stepped = size < ONE_PERSON and velocity.speed * self._age < _A_STEP and 2 * is_elsewhere.sum() > count
             has_shifted = has_left or has_stepped or arrived >= min(max(2, count / 5), _A_FACE)
-        else:
-            has_shifted = False
         if has_shifted:
             self.proved = np.vstack([self.proved, [*centre, *velocity[:2]]])
-        # Flicker has any velocity, and another one in each sweep.
-        changes = np.hypot(*(self._led_to(centre, size) - velocity[:2]).T)
-        is_confirmed = has_shifted and bool((changes < 2 * velocity.error + _CHANGE).any())
+            # Flicker has any velocity, and another one in each sweep.
+            changes = np.hypot(*(self._led_to(centre, size) - velocity[:2]).T)
+            is_confirmed = bool((changes < 2 * velocity.error + _CHANGE).any())
         has_moved = bool(2 * np.count_nonzero(self._has_moved[part]) > count) and (size > ONE_PERSON or not is_low)
         has_arrived = arrived >= max(2, count / (2 if is_beside_a_wall else 5))
         is_new = has_arrived or (returns.is_blind[part].all() and not is_beside_a_wall)
@@ -155,7 +154,7 @@ class Movers:
 
     def _velocity(self, points: Array, is_elsewhere: np.ndarray, is_source: np.ndarray, size: float) -> _Velocity:
         """By the least shift that puts `points` back onto those of the earlier returns that `is_source`."""
-        before, sources = self._earlier.fan._replace(occupied=is_source), self._earlier.hits[is_source]
+        before, sources = self._earlier.fan._replace(occupied=is_source), self._earlier.hits.compress(is_source, axis=0)
         for speed in (_ON_FOOT,) if size < ONE_PERSON else (_ON_FOOT, _ON_WHEELS):
             east, north, error = shift_of(points, is_elsewhere, before, sources, speed * self._age)
             if error < math.inf:

@@ -23,6 +23,7 @@ from safe_mpc_ros.records.traffic import LENGTH, WIDTH, X, Y
 
 _GHOST = 0.25  # s; whoever was seen no longer than this, and no faster than anybody unseen, is just hidden ground
 _MATCHED_FOR = 0.35  # s for which somebody whom a lidar misses may come back as the same track
+_SETTING_OFF, _THE_SAME = 0.6, 1.2  # s and m within which somebody who stood becomes a mover
 _LATELY = 0.1  # s; half the least time over which the speed of a standing thing is measured
 _NO_ACCELERATION = 1e-3  # m/s²
 
@@ -39,6 +40,7 @@ class Surroundings:
         self.reported = self._vehicles = Outlines((), 0.0)
         self.covering: list[RoadUser] = []  # the road users whose outlines block the view
         self._frame: Detections | None = None
+        self._stood: list[Detections] = []  # the frames whose standing things may have set off since
         self._obstacles = self.reported.sides  # and what has not been reported yet
 
     @property
@@ -72,11 +74,9 @@ class Surroundings:
         self.hidden.look(self.view, bumper, missed, lost_speed, is_vouched)
         if not self.hidden.lost_field:  # there is nowhere that they could have gone unseen
             self._tracker.forget(people["id"][frame.stamp - people["seen_at"] > max(coast_time, _MATCHED_FOR)])
-        if before and (is_new := self.people["first_seen"] == frame.stamp).any():
-            new = self.people[is_new]
-            new["entry_speed"], new["entry_pace"] = self.hidden.entry_speeds(new["position"], new["position_error"])
-            self.people[is_new] = new
-            self._tracker.note_entries(new)
+        if before:
+            self._note_entries(frame, people["position"][is_missed])
+        self._stood = [*(each for each in self._stood if frame.stamp - each.stamp < _SETTING_OFF), frame]
 
     def outlook(self, line: Line, cells: slice, latest: float) -> Outlook:
         """When people could touch the car in `cells` of `line`, `latest` at most, and where the way is closed."""
@@ -115,6 +115,18 @@ class Surroundings:
         rectangles, narrowest = line.footprints.rectangles[outlook.cells], self._layout.touching[:1]
         surely, first = reach_times(table, rectangles, narrowest, self._bounds.max_acceleration, stamp + HORIZON)
         return monitor.check(outlook.cells, predicted, self.people, np.maximum(surely[0], stamp), first[0])
+
+    def _note_entries(self, frame: Detections, missed: Array) -> None:
+        """Say which cover each new track has come out of. None has, who may be somebody that was already known."""
+        is_new = self.people["first_seen"] == frame.stamp
+        if not is_new.any():
+            return
+        known = np.vstack([missed, *(each.standing for each in self._stood)])
+        is_new &= cdist(self.people["position"], known).min(axis=1, initial=np.inf) > _THE_SAME
+        new = self.people[is_new]
+        new["entry_speed"], new["entry_pace"] = self.hidden.entry_speeds(new["position"], new["position_error"])
+        self.people[is_new] = new
+        self._tracker.note_entries(new)
 
     def _forget_flicker(self, frame: Detections, view: View) -> None:
         """A lidar measures the shadows, so a road user that it misses is only hidden ground, unless it was under way.
@@ -216,7 +228,10 @@ class Surroundings:
         if len(lost := self.hidden.lost()) and len(self._lost):  # their last detection still holds them too
             as_last_seen = self._reach(seen.sources_of(self._lost, bounds), rectangles, bounds.max_acceleration, latest)
             from_cover = self._reach(lost, rectangles, bounds.max_acceleration, latest)
-            times = np.minimum(times, np.maximum(as_last_seen[0], from_cover[0]))
+            own = np.maximum(as_last_seen[0], from_cover[0])
+            times = np.minimum(times, own)
+            if self._settings.safety.contact_speed:
+                running = np.minimum(running, np.maximum(own, line.crossings.reach_times(lost, cells, latest)[0]))
         # A car that may stray into an outline could touch somebody behind it, who need never come into view.
         times[gaps <= ALLOWANCES[:, None]] = view.stamp
         is_beyond = np.hypot(*(rectangles[:, :2] - view.origin).T) >= view.range

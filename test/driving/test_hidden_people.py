@@ -201,3 +201,12 @@ def test_hidden_ground_on_the_route_counts_as_far_as_the_sensor_and_the_lookahea
     run = drive(site | {"route": {"points": points, "speed": 5}}, oracle=True, prediction__lookahead=90)
     conflicts = run.of(Conflicts)[-1]
     assert (conflicts.reach_time[0, (conflicts.positions > 75) & (conflicts.positions < 85)] == 0).all()
+
+
+def test_a_runner_who_goes_behind_a_wall_on_a_walkway_is_met_no_faster_than_its_row_allows():
+    site = {
+        "occluders": [[[38, -23], [40.5, -23], [40.5, -7], [38, -7]]],
+        "walkways": [{"points": [[42, -60], [42, 10]], "width": 2}],
+        "pedestrians": [{"track": [[0, 41.3, -33.2], [10, 41.3, 21.8]]}],
+    }
+    assert not drive(straight(90, 8, duration=7, **site), safety__contact_speed=3).summary.collisions

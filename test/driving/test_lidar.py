@@ -82,3 +82,10 @@ def test_a_jogger_who_goes_behind_a_wall_is_still_a_jogger():
     wall, jogger = obstacle(21, 21.5, -12, -4, 3), {"track": [[0, 22, -19.85], [10, 22, 15.15]]}
     summary = drive(straight(60, 5, sensor=LIDAR, obstacles=[wall], pedestrians=[jogger], duration=6.5)).summary
     assert summary.least_clearance > 0.5
+
+
+def test_somebody_who_has_stood_in_plain_view_is_not_held_to_the_pace_of_those_who_leave_cover():
+    start = [[1.95 + t, 32, -6.5 + 0.84 * t * t] for t in np.linspace(0, 1.476, 9).tolist()]
+    person = {"track": [[0, 32, -6.5], *start, [23.426, 32, 44.93]]}
+    summary = drive(straight(90, 8, sensor=LIDAR, pedestrians=[person], duration=6)).summary
+    assert summary.least_clearance > 0.5

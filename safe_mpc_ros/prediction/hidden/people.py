@@ -11,11 +11,12 @@ from dataclasses import dataclass
 
 import numpy as np
 from numba import njit
+from scipy.spatial.distance import cdist
 
 from safe_mpc_ros.prediction.ground import Strips, are_on, is_on
 from safe_mpc_ros.prediction.hidden.field import Field, Ground
 from safe_mpc_ros.prediction.line import Layout, Line
-from safe_mpc_ros.prediction.reach import HOLD, PACE, RADIUS, START, TOP_SPEED, VELOCITY_ERROR, VX, VY, X, Y, sources
+from safe_mpc_ros.prediction.reach import HOLD, PACE, RADIUS, START, TOP_SPEED, VELOCITY_ERROR, VX, VY, Y, sources
 from safe_mpc_ros.prediction.view import BLIND, OUT_OF_RANGE, View
 from safe_mpc_ros.records import Array
 
@@ -105,10 +106,11 @@ class HiddenPeople:
             bounds = np.where(
                 np.append(edge.anybody.on_walkway, np.ones(len(edge.lost), bool)), table[:, TOP_SPEED], paces
             )
-            distance = np.hypot(positions[:, :1] - table[:, X], positions[:, 1:] - table[:, Y]) - table[:, RADIUS]
             out_for = now - edge.stamp + _FRAME  # they may have come out just after the frame before that one
-            is_possible = (distance <= bounds * out_for + 2 * errors[:, None]) & (table[:, START] <= now + _FRAME)
-            speeds = np.maximum(speeds, (is_possible * np.array([bounds, paces])[:, None]).max(axis=2, initial=0))
+            reach = np.where(table[:, START] <= now + _FRAME, table[:, RADIUS] + bounds * out_for, -np.inf)
+            person, source = np.nonzero(cdist(positions, table[:, : Y + 1]) - 2 * errors[:, None] <= reach)
+            np.maximum.at(speeds[0], person, bounds[source])
+            np.maximum.at(speeds[1], person, paces[source])
         return np.where(speeds > 0, speeds, np.inf)
 
     def places(self, line: Line, rectangles: Array) -> Places:
