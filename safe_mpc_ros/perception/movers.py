@@ -125,7 +125,7 @@ class Movers:
             came_from = statuses(self._sight.fan, points[is_elsewhere] - self._age * np.array(velocity[:2]))
             has_left = len(came_from) > 1 and (came_from == ON_FREE_GROUND).mean() > 0.5
             has_stepped = size < ONE_PERSON and velocity.speed * self._age < _A_STEP and 2 * is_elsewhere.sum() > count
-            has_shifted = has_left or has_stepped or arrived >= min(max(2, count / 5), _A_FACE)
+            has_shifted = bool(has_left or has_stepped or arrived >= min(max(2, count / 5), _A_FACE))
         if has_shifted:
             self.proved = np.vstack([self.proved, [*centre, *velocity[:2]]])
             # Flicker has any velocity, and another one in each sweep.

@@ -100,6 +100,7 @@ class Surroundings:
         along = np.minimum(self._along_walkways(table, line, cells, latest), running)
         # What seems to stand may be a slow walker, but one who keeps their course has not just sped up.
         table[count:, VELOCITY_ERROR] = np.maximum(table[count:, VELOCITY_ERROR] - bounds.max_acceleration * _LATELY, 0)
+        table = np.vstack([table, self.hidden.vanished(rectangles)])
         times, first = self._reach(table, rectangles, _NO_ACCELERATION, latest)
         on_course = Reach.of(times, first, Cause.PERSON, table[:, :2])
         is_beyond = (hiders == OUT_OF_RANGE) & (hidden.times[0] <= (self.view.stamp if self.view else np.inf))

@@ -107,10 +107,12 @@ class View:
         depths = np.maximum(self.depth, self._filled), self.blind_depth, self.ended_by
         return _hidden_under(rectangles, margin, *depths, self.range, self.sides, self.origin, body_radius)
 
-    def is_blind(self, points: Array) -> np.ndarray:
-        """Whether each of (points, 2) is in the blind zone."""
-        distances, bins = self._polar(points)
-        return np.asarray(distances < self.blind_depth[bins])
+    def within_blind_zone(self, discs: Array) -> Array:
+        """Those of (discs, 3) that reach into the blind zone, each with its centre drawn in until it is inside."""
+        distances, bins = self._polar(discs[:, :2])
+        rim = self.blind_depth[bins]
+        centres = self.origin + (discs[:, :2] - self.origin) * np.minimum(rim / np.maximum(distances, 1e-9), 1)[:, None]
+        return np.asarray(np.column_stack([centres, discs[:, 2]])[(distances - discs[:, 2] < rim) & (rim > 0)])
 
     def reaches_blind_zone(self, points: Array, reach: Array) -> bool:
         """Whether any of (points, 2) may be within its `reach` of the blind zone."""

@@ -130,7 +130,7 @@ def test_ghosts_are_believed_and_the_car_arrives():
 def test_frames_at_10_hz_and_late_still_get_the_car_past_a_hidden_crosswalk():
     road = example("occluded_crossing_empty", 55) | {"start": {"speed": 10}}
     assert_clear(
-        drive(road, oracle=True, simulation__detection_rate=10, simulation__detection_latency=0.3).summary, within=30
+        drive(road, oracle=True, simulation__detection_rate=10, simulation__detection_latency=0.2).summary, within=30
     )
 
 

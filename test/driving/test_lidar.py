@@ -56,13 +56,14 @@ def test_a_queue_at_a_red_light_is_joined_and_not_overtaken():
     assert run.car("x")[-1] > 18 and np.abs(run.car("y")).max() < 0.3
 
 
-def test_a_child_who_walks_into_the_blind_zone_is_not_forgotten_when_somebody_else_walks_out():
+@pytest.mark.parametrize("contact_speed", [0, 3])
+def test_a_child_who_walks_into_the_blind_zone_is_not_forgotten_when_somebody_else_walks_out(contact_speed):
     child = [[0, 4.35, -3], [2.5, 4.35, -0.5], [3, 4.35, -0.12], [3.5, 4.35, 0], [30, 4.35, 0]]
     people = [{"track": child}, {"track": [[0, 5.1, -3.3], [30, 5.1, 26.7]]}]
     light = {"stop_line": [[4.1, -2], [4.1, 2]], "phases": [[0, "red"], [6, "green"]]}
     size = {"person_height": 1.0, "person_width": 0.4}
     document = straight(30, 5, sensor=LIDAR, signals=[light], pedestrians=people, simulation=size, duration=9)
-    assert drive(document | {"start": {"speed": 0}}).car("speed").max() < 0.05
+    assert drive(document | {"start": {"speed": 0}}, safety__contact_speed=contact_speed).car("speed").max() < 0.05
 
 
 def test_somebody_who_crosses_just_outside_the_blind_zone_leaves_nobody_in_it():

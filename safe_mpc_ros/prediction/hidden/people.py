@@ -22,6 +22,8 @@ from safe_mpc_ros.records import Array
 
 _INSTANT = 2e-3  # s by which the stamps of regular frames may jitter
 _FRAME = 0.15  # s from one frame to the next, at most
+_OUT_OF_SIGHT = 0.6  # m short of the blind zone at which somebody who walks into it may last be reported
+_LEFT_BEHIND = 5.0  # m that the car has gone, after which they are no longer before it
 _SAMPLED = 4  # cells of the route between the places at which hidden ground under it is looked for
 _BETWEEN_SAMPLES = 1.0  # m from any such ground to the nearest of those places
 
@@ -64,6 +66,8 @@ class HiddenPeople:
         self._edge_before: deque[_Edge] = deque(maxlen=1)  # the last that was dropped from those
         self._view: View | None = None
         self._is_blind_zone_empty = False  # which the field's cells are too coarse to show
+        self._bumper = np.zeros(3)
+        self._vanished_at: Array | None = None  # the bumper, when somebody was last seen to go into the blind zone
 
     def look(self, view: View, bumper: Array, missed: Array, lost_speed: float, is_vouched: bool) -> None:
         """Take in a frame's view.
@@ -79,9 +83,15 @@ class HiddenPeople:
 
         is_empty = is_vouched or not (self.field.cells & self.ground.blind).any()
         self._is_blind_zone_empty = is_empty or (self._is_blind_zone_empty and not self._may_have_entered(view, missed))
+        self._bumper, followed = bumper, missed[missed[:, 3] > 0]
+        if view.has_blind_zone and view.reaches_blind_zone(followed[:, :2], followed[:, 2] + _OUT_OF_SIGHT):
+            self._vanished_at = bumper
+        elif self._vanished_at is not None and (
+            is_empty or math.dist(self._vanished_at[:2], bumper[:2]) > _LEFT_BEHIND
+        ):
+            self._vanished_at = None
         discs = view.edge(self._bounds.body_radius)
-        blind = np.empty((0, 3)) if self._is_blind_zone_empty else self.field.in_blind_zone()
-        blind = blind[view.is_blind(blind[:, :2])]
+        blind = np.empty((0, 3)) if self._is_blind_zone_empty else view.within_blind_zone(self.field.in_blind_zone())
         anybody = self._places(np.vstack([discs, np.column_stack([blind, np.full(len(blind), BLIND)])]), bumper)
         lost = np.empty((0, HOLD + 1))
         if self.lost_field:
@@ -125,6 +135,15 @@ class HiddenPeople:
         steps_out = table[:, PACE] < bounds.max_speed
         table[:, HOLD] = steps_out * (np.maximum(view.stamp - table[:, START], 0) + bounds.step_out_time)
         return found
+
+    def vanished(self, rectangles: Array) -> Array:
+        """Sources at rest on the blind ground before the bumper, if somebody who was seen may be standing there."""
+        if self._vanished_at is None or self._view is None:
+            return np.empty((0, HOLD + 1))
+        found = Places.joined([self._edges[-1].anybody, self._under_the_way(self._view, rectangles)])
+        (x, y, yaw), table = self._bumper, found.table[found.hiders == BLIND]
+        table = table[(table[:, : Y + 1] - (x, y)) @ (math.cos(yaw), math.sin(yaw)) > 0]
+        return sources(table[:, : Y + 1], table[:, RADIUS], self._view.stamp, 0.0, 0.0, self._bounds.max_speed)
 
     def lost(self) -> Array:
         """A table of sources for those who were seen, and keep their own speed bound."""
