@@ -1,5 +1,6 @@
 """One generator for every scene. Each feature is drawn independently, since holes are where features meet."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -125,7 +126,8 @@ def _peopled(
     """With the car's start, and with people and traffic who are timed for a car that keeps to the route's speeds."""
     scenario, bounds = episode.scenario(settings), others_settings(settings.changed(episode.changes))
     route = scenario.site.route
-    start = episode.document.get("start", {"speed": round(float(route.speed[0]), 2)})
+    steering = round(math.atan(settings.vehicle.wheelbase * route.curvature[0]), 3)
+    start = {"speed": round(float(route.speed[0]), 2), "steering": steering} | episode.document.get("start", {})
     episode = replace(episode, document=episode.document | {"start": start})
     scenario = replace(scenario, start=scenario.start.model_copy(update=start))
     world = World(bounds, scenario)
