@@ -1,9 +1,11 @@
 """Asks the predictor under test about a road user, at a hundredth of the cost of an episode."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
+from safe_mpc_ros.prediction.predictor import Predictor
 from safe_mpc_ros.records import Detections, VehicleState
 from safe_mpc_ros.records.arrays import no_points
 from safe_mpc_ros.settings import Settings
@@ -25,16 +27,20 @@ class Probe:
 
     def __init__(self, settings: Settings, scenario: Scenario, drive: Drive) -> None:
         self._settings, self._scenario, self._drive = settings, scenario, drive
-        self._predictor = make_predictor(settings.changed({"prediction.virtual_pedestrians": False}), scenario.site)
+
+    @cached_property
+    def _predictor(self) -> Predictor:
+        return make_predictor(self._settings.changed({"prediction.virtual_pedestrians": False}), self._scenario.site)
 
     def overlooks(self, user: Document, touches: int) -> bool:
         """Whether the conflicts, at the last chance to stop, let the car go on to the tick when `user` touches it."""
-        drive, predictor = self._drive, self._predictor
+        drive = self._drive
         warning = _LAST_CHANCE * stopping_time(drive.speeds[touches], self._settings, self._scenario)
         asked = int(np.searchsorted(drive.t, drive.t[touches] - warning))
         if asked < _FRAMES[0] or touches >= len(drive.decisions):
             return False
         script = TrafficScript([ScriptedUser.of(TrafficEntry(**user))])
+        predictor = self._predictor
         predictor.reset()
         for tick in (asked - back for back in _FRAMES):
             t, axle, yaw = float(drive.t[tick]), complex(drive.axles[tick]), float(drive.yaws[tick])
