@@ -3,6 +3,8 @@
 import pytest
 from bridge_rig import bridge_rig
 
+from safe_mpc_ros.bringup import processes
+from safe_mpc_ros.bringup.node_sets import Member
 from safe_mpc_ros.nodes.runtime.agreement import configuration
 from safe_mpc_ros.nodes.runtime.interfaces import CONFIGURATION
 from safe_mpc_ros.nodes.runtime.namespaced_node import NamespacedNode
@@ -32,6 +34,14 @@ def test_nodes_with_other_settings_or_another_site_cannot_be_engaged_until_they_
     controller.destroy_node()
     car.engage_until("engaged")
     prediction.destroy_node()
+
+
+def test_a_real_node_that_was_started_without_the_parameters_says_so_itself(car, tmp_path):
+    (tmp_path / "site.yaml").write_text("route: {points: [[0, 0], [50, 0]]}")
+    controller = started("controller", {"vehicle.length": 7.4}, site="")
+    with processes.started([Member("localization", {"site": str(tmp_path / "site.yaml")})], None):
+        car.engage_until("vehicle.length is 7.4 for controller, but 4.95 for localization")
+    controller.destroy_node()
 
 
 def test_a_second_controller_in_mid_drive_is_a_halt_that_says_so(car):
