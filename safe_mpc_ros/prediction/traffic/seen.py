@@ -15,9 +15,9 @@ from safe_mpc_ros.settings import Settings
 
 TRACK_LENGTH = 40.0  # m of the car's track in which somebody follows it
 _SAME_WAY = 0.7  # the cosine between two headings
-_TURNING = 0.02  # 1/m
 _HEAD_START = 2.0  # m by which the car may be farther on than it is thought to be
 _NARROWING = 0.005  # m from cell to cell by which the car closes in on a way
+_IN_AND_OUT = 16  # cells for which the car must have been out of a way, to enter it anew
 _FORESIGHT = 1.0  # s of a leader's braking that the car expects
 _WAITING_ROW = 3  # the allowance with which the car waits clear of somebody's way
 _NO_STATIONS = np.empty(0, dtype=np.intp)
@@ -73,7 +73,7 @@ class SeenTraffic:
         cause = Cause.OBSTACLE if is_obstacle and times[0].min() <= now else cause
         into.lower(times, cause, user.position)
         if not placed.follows_lane:
-            is_turning = user.turn[0] > _TURNING  # then its course is not straight on, and all of its reach counts
+            is_turning = user.is_turning  # then its course is not straight on, and all of its reach counts
             to_beat = np.minimum((into.course_times if is_turning else into.times)[0], now + HORIZON)
             steering = open_ground.reach_times(user, self._bounds, self._rectangles, self._soonest, to_beat)
             into.lower(steering, cause, user.position, is_on_course=is_turning)
@@ -84,15 +84,16 @@ class SeenTraffic:
             into.broken.add(placed.broken)
 
     def way(self, placed: Placed, closed: np.ndarray = _NO_STATIONS) -> np.ndarray:
-        """The pieces of every lane that it fits. Where none is drawn, it may follow the route or go straight on."""
+        """The pieces of every lane that it fits. Where none is drawn, it follows the route, or keeps straight on."""
         user, bounds = placed.user, self._bounds
         distance = placed.motion.top_speed * (self._at.now + HORIZON - user.seen_at)
         if self._lanes and placed.lanes:
             pieces = ways.along_lanes(user, self._lanes, placed.lanes, distance, closed, bounds.wander)
         elif placed.route:
             pieces = ways.along_lanes(user, self._route, placed.route, distance, _NO_STATIONS, bounds.wander)
-            pieces = np.concatenate([pieces, ways.straight_on(user, placed.direction, distance)])
-        elif user.is_moving:
+            if not user.is_turning:
+                pieces = np.concatenate([pieces, ways.straight_on(user, placed.direction, distance)])
+        elif user.is_moving and not user.is_turning:
             return ways.straight_on(user, user.heading[0], distance)
         else:
             return ways.straight_on(user, user.axis, 0.0)
@@ -123,10 +124,7 @@ class SeenTraffic:
         first, gaps = ways.touches(pieces, self._rectangles, gone, ALLOWANCES)
         if first[-1].max() < 0:
             return np.full(first.shape, np.inf), False
-        is_inside, before = gaps < 0, np.append(-np.inf, gaps[:-1])
-        enters = (gaps < user.position_error) & (gaps < before - _NARROWING) & (before >= 0)
-        enters |= is_inside & (before >= 0)
-        enters[: here + 1] = False
+        is_inside, enters = gaps < 0, self._enters(pieces[first[0]], gaps, user.position_error)
         arrivals = placed.motion.arrival(pieces["start"])
         gently = placed.motion.gentle_until(pieces["start"], self._bounds)
         times = np.where(first < 0, np.inf, np.where(enters, np.minimum(gently, arrivals)[first], arrivals[first]))
@@ -148,6 +146,17 @@ class SeenTraffic:
             times[:, (0 if entry == here else entry + 1) : entry + behind] = np.inf
         return times, False
 
+    def _enters(self, pieces: np.ndarray, gaps: Array, error: float) -> np.ndarray:
+        """Whether the car comes into a way in each cell, whose gap to it and first piece of it are given.
+
+        It may do so wherever it closes in to within `error`, but not by just keeping beside those who come to meet it.
+        """
+        is_inside = gaps < 0
+        was_inside = np.convolve(is_inside, np.append(0, np.ones(_IN_AND_OUT)))[: len(gaps)] > 0
+        is_oncoming = (pieces["heading"] / (self._rectangles[:, 2:4] @ [1, 1j])).real < -_SAME_WAY
+        closes_in = (gaps < error) & (gaps < np.append(-np.inf, gaps[:-1]) - _NARROWING) & ~is_oncoming
+        return np.asarray((is_inside | closes_in) & ~was_inside & (np.arange(len(gaps)) > self._here))
+
     def _is_along(self, piece: np.void, cell: int) -> bool:
         """Whether a piece faces the same way as the footprint in `cell`."""
         return bool((piece["heading"] / complex(*self._rectangles[cell, 2:4])).real > _SAME_WAY)
@@ -157,8 +166,9 @@ class SeenTraffic:
         free = np.concatenate([[-1], np.flatnonzero(first < 0), [len(first)]])
         after = int(np.searchsorted(free, entry))
         begin, end = free[after - 1] + 1, free[after] - 1
-        if begin <= self._here or end < entry:
+        if end < entry:
             return
+        begin = begin if begin > self._here else entry
         joins = self._is_along(pieces[first[end]], end)
         end = entry if joins else end
         user, distances = placed.user, pieces["start"][first[begin : end + 1]]

@@ -16,6 +16,7 @@ _SPEED_HEADROOM = 0.5  # m/s over a measured speed that exceeds the bound of its
 _PARKING_TIME = 3.0  # s for which a vehicle has stood before it counts as parked
 _STANDING_ERROR = 2.0  # m/s; a velocity that is less sure does not show that it stands
 _TURN_TIME, _TURN_LENGTH = 0.4, 1.5  # s and m over which a turn is measured, at least
+_BEND = 0.02  # 1/m
 _LONGEST_TRAIL = 60  # poses
 VAGUEST_HEADING = 0.8  # rad; a heading that is less sure shows neither a turn nor the lane that is followed
 
@@ -143,6 +144,11 @@ class RoadUser:
         start = self.trail[0]
         angle = abs(cmath.phase((pose.axis / start.axis) ** 2)) / 2
         return angle / abs(pose.position - start.position), (pose.stamp - start.stamp) / 2
+
+    @property
+    def is_turning(self) -> bool:
+        """Whether it is measured to be in a bend."""
+        return self.turn[0] > _BEND
 
     @property
     def _pose(self) -> Pose | None:
