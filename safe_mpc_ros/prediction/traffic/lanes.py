@@ -34,6 +34,11 @@ class Fit:
     def __len__(self) -> int:
         return len(self.stations)
 
+    @property
+    def best(self) -> int:
+        """The station whose lane runs most nearly its way."""
+        return int(self.stations[self.cosines.argmax()])
+
 
 NO_FIT = Fit(np.empty(0, np.intp), np.empty(0, complex), np.empty(0))
 

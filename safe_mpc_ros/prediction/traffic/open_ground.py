@@ -7,6 +7,7 @@ every direction, and one such half-plane between it and a footprint keeps them a
 
 import cmath
 import math
+from functools import lru_cache
 
 import numpy as np
 from numba import njit
@@ -17,6 +18,9 @@ from safe_mpc_ros.records import Array
 from safe_mpc_ros.settings.traffic import TrafficSettings
 
 _DIRECTIONS = np.exp(1j * np.linspace(0, math.tau, 32, endpoint=False))  # from its heading
+_OPPOSITE = np.roll(np.arange(len(_DIRECTIONS)), len(_DIRECTIONS) // 2)
+_CORNERS = np.array([1 + 1j, -1 + 1j, -1 - 1j, 1 - 1j])
+_MOST_USERS = 100  # whose extents are kept, for the further cycles and lines of one frame
 _TIMES = np.append(np.arange(0, 1, 0.04), np.geomspace(1, 30, 60))  # s from its detection
 _SHORTEST = 1.0  # m, of whatever has wheels
 _WHEELBASE, _TURNING_RADIUS = 0.6, 1.5  # of a road user's length, at least
@@ -29,21 +33,23 @@ def reach_times(user: RoadUser, bounds: TrafficSettings, rectangles: Array, soon
     The car is in a cell at `soonest` at best, so whoever must have left it by then is no conflict. A stamp after the
     cell's `latest` may be given as infinite.
     """
-    (heading, error), motion = user.heading, user.motion(bounds, bounds.speed_limit)
-    corners = (user.corners() @ [1, 1j] - user.position) / heading
-    length, (curvature, age) = max(user.length, _SHORTEST), user.turn
-    radius, steering = (
-        min(bounds.turning_radius, _TURNING_RADIUS * length),
-        bounds.steering_rate / (_WHEELBASE * length),
-    )
-    speeds = user.least_speed, motion.speed, motion.top_speed, motion.acceleration, bounds.max_braking
-    extents = _extents(
-        corners, error, speeds, (curvature, min(age, _LONG_AGO), radius, steering, bounds.cornering_rate)
-    )
-    if not user.is_moving:
-        extents = np.maximum(extents, np.roll(extents, len(_DIRECTIONS) // 2, axis=1))
     stamps, allowances = user.seen_at + _TIMES, ALLOWANCES + user.position_error
+    extents, heading = _extents_of(user, bounds), user.heading[0]
     return np.asarray(_times(extents, stamps, user.position, heading, rectangles, allowances, soonest, latest))
+
+
+@lru_cache(maxsize=_MOST_USERS)
+def _extents_of(user: RoadUser, bounds: TrafficSettings) -> Array:
+    """As `_extents`. One who is not seen to move may set off either end first."""
+    (heading, error), motion = user.heading, user.motion(bounds, bounds.speed_limit)
+    corners = user.axis / heading * (_CORNERS.real * user.length + 1j * _CORNERS.imag * user.width) / 2
+    length, (curvature, age) = max(user.length, _SHORTEST), user.turn
+    radius = min(bounds.turning_radius, _TURNING_RADIUS * length)
+    curvature_rate = bounds.steering_rate / (_WHEELBASE * length)
+    speeds = user.least_speed, motion.speed, motion.top_speed, motion.acceleration, bounds.max_braking
+    turning = curvature, min(age, _LONG_AGO), radius, curvature_rate, bounds.cornering_rate
+    extents: Array = _extents(corners, error, speeds, turning)
+    return extents if user.is_moving else np.maximum(extents, extents[:, _OPPOSITE])
 
 
 @njit("(c16, c16)", cache=True)

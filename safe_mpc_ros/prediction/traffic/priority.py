@@ -200,7 +200,7 @@ class Priority:
 
     def _is_on_course(self, overlap: Overlap, placed: Placed, gap: float) -> bool:
         """Whether somebody comes to the overlap by the lane that they fit best, without turning off at a fork."""
-        station = int(placed.lanes.stations[placed.lanes.cosines.argmax()])
+        station = placed.lanes.best
         for _ in range(int(min(gap + placed.user.length, _NEARBY) / SPACING)):
             if station in overlap.stations:
                 return True

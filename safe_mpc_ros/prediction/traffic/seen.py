@@ -40,6 +40,7 @@ class SeenTraffic:
         self._at, self._into, footprints = at, into, line.footprints
         here = footprints.cell_at(at.position)
         self._rectangles, self._here = footprints.rectangles[cells], here - cells.start
+        self._centres, self._radius = footprints.centres[cells] @ [1, 1j], footprints.radius
         self._track = footprints.rectangles[footprints.cell_at(at.position - TRACK_LENGTH) : here + 1]
         self.car = complex(*footprints.centres[here])
         top_speed = max(settings.vehicle.max_speed, at.state.speed)
@@ -66,6 +67,8 @@ class SeenTraffic:
     def add(self, placed: Placed, closed: np.ndarray | None, is_obstacle: bool, is_new: bool) -> None:
         """Add one road user. Junctions answer for what it does from the stations `closed` on."""
         user, into, now = placed.user, self._into, self._at.now
+        if not (placed.follows_lane or user.is_moving) and self._is_too_far_off(placed):
+            return
         times, leads = self._along(placed, self.way(placed, _NO_STATIONS if closed is None else closed))
         if closed is not None:
             times = np.minimum(times, self._body(placed))
@@ -106,6 +109,14 @@ class SeenTraffic:
     def touched(self, pieces: np.ndarray) -> np.ndarray:
         """(rows, cells): whether each footprint touches one of `pieces`."""
         return np.asarray(ways.touches(pieces, self._rectangles, np.zeros(len(self._rectangles)), ALLOWANCES)[0] >= 0)
+
+    def _is_too_far_off(self, placed: Placed) -> bool:
+        """Whether somebody who stands is clear of the line, and could be nowhere on it sooner than others."""
+        user = placed.user
+        gaps = np.abs(self._centres - user.position) - self._radius - math.hypot(user.length, user.width) / 2
+        gaps -= user.position_error + ALLOWANCES[-1]
+        to_beat = np.minimum(self._into.times[0], self._at.now + HORIZON)
+        return bool(gaps.min() > 0 and not user.is_turning and (placed.motion.arrival(gaps) >= to_beat).all())
 
     def _body(self, placed: Placed) -> Array:
         """The times of the cells in which it stands now."""

@@ -135,7 +135,7 @@ class RoadUser:
         agrees = abs(cmath.phase(axis / direction)) <= error
         return (axis, self.axis_error) if agrees and self.axis_error < error else (direction, error)
 
-    @property
+    @cached_property
     def turn(self) -> tuple[float, float]:
         """The curvature of its path in 1/m, to either side, and how many seconds old that is: infinite if unknown."""
         pose = self._pose
@@ -161,6 +161,11 @@ class RoadUser:
         while len(trail) > 1 and _is_far_enough(trail[1], stamp, position):
             trail = trail[1:]
         return trail
+
+    def drift(self, direction: complex) -> float:
+        """The speed to the left of `direction` that the measurement proves; negative to the right."""
+        sideways = (self.velocity / direction).imag
+        return math.copysign(max(abs(sideways) - self.velocity_error, 0.0), sideways)
 
     def half_size(self, direction: complex) -> tuple[float, float]:
         """How far its box reaches from its centre along `direction`, and across it."""

@@ -43,9 +43,8 @@ def along_lanes(
 
     It keeps its place across the lane, but for `wander` within the lane and for what it is seen to drift.
     """
-    lane = graph.directions[fit.stations[fit.cosines.argmax()]]
-    sideways = (user.velocity / lane).imag
-    drift = np.sign(sideways) * max(abs(sideways) - user.velocity_error, 0.0) * _DRIFT_TIME
+    lane = graph.directions[fit.best]
+    drift = user.drift(lane) * _DRIFT_TIME
     half_length, half_width = user.half_size(user.heading[0])
     reached = {each for station in fit.stations.tolist() for each in graph.following(station)}
     ways = [np.empty(0, PIECE)]

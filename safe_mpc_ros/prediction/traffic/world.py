@@ -16,6 +16,7 @@ _LOST_TIME = 3.0  # s for which somebody who has gone into cover is kept, if no 
 _FOUND_AGAIN = 3.0  # m from where they are expected, within which a new track is taken for them
 _IN_THE_MIDDLE = 1.0  # m from a lane's centre within which no vehicle can get past another
 _HALF_A_LANE = 2.0  # m
+_SWERVING = 0.5  # m/s across a lane, beyond the error of the velocity
 _APPEARED = 0.3  # s before the hidden traffic could have been there
 _NEW = 0.5  # s for which a track counts as just seen
 _MOST_PASSES = 16  # stations of the route that somebody fits, which on laps are all alike
@@ -107,26 +108,45 @@ class TrafficWorld:
         return math.inf if (self._view.ended_by[bins] >= 0).any() else float(self._view.depth[bins].min())
 
     def _placed(self, user: RoadUser, before: Placed | None, accelerates: bool) -> Placed:
+        """Somebody who reverses follows no lane, until they have driven forwards again or have parked."""
+        bounds = self._bounds
+        if before and self._reverses(user, before):
+            motion = user.motion(bounds, bounds.speed_limit)
+            return Placed(user, NO_FIT, NO_FIT, motion, before.direction, before.farthest, "reversing")
         lanes, route = self._graph.fit(user) if self._graph else NO_FIT, self._route.fit(user)
         route = Fit(route.stations[:_MOST_PASSES], route.places[:_MOST_PASSES], route.cosines[:_MOST_PASSES])
         graph, fit = (self._graph, lanes) if self._graph and lanes else (self._route, route)
-        direction = complex(graph.directions[fit.stations[fit.cosines.argmax()]]) if fit else user.heading[0]
-        limit = float(graph.limit[fit.stations].max()) if fit else self._bounds.speed_limit
-        farthest, broken = user.position, "traffic_acceleration" if accelerates else ""
-        if before and (before.follows_lane or before.broken == "reversing"):
-            gained = ((user.position - before.farthest) / before.direction).real
-            onward = (user.velocity / before.direction).real
-            if onward < -user.velocity_error or (gained < -2 * user.position_error and onward <= user.velocity_error):
-                motion = user.motion(self._bounds, limit)
-                return Placed(user, NO_FIT, NO_FIT, motion, before.direction, before.farthest, "reversing")
-            farthest = before.farthest if gained < 0 else farthest
-            broken = "left_lane" if before.lanes and not fit and user.is_moving else broken
-        elif self.hidden and lanes and not before and self.has_just_appeared(user):
-            is_due = self.hidden.times[:, lanes.stations].min() <= user.seen_at + _APPEARED
-            broken = broken if is_due or np.isin(lanes.stations, self._ours).any() else "traffic_appeared"
-        if not (user.is_cyclist or route) and user.least_speed > self._bounds.speeding * limit:
-            broken = "traffic_speed"
-        return Placed(user, lanes, route, user.motion(self._bounds, limit), direction, farthest, broken)
+        direction = complex(graph.directions[fit.best]) if fit else user.heading[0]
+        limit = float(graph.limit[fit.stations].max()) if fit else bounds.speed_limit
+        farthest = user.position
+        if before and before.follows_lane and ((user.position - before.farthest) / direction).real < 0:
+            farthest = before.farthest
+
+        swerves = abs(user.drift(direction)) > _SWERVING and (bool(lanes) or user.is_turning)
+        bounds_broken = {
+            "traffic_speed": not (user.is_cyclist or route) and user.least_speed > bounds.speeding * limit,
+            "left_lane": swerves if fit else before and before.lanes and user.is_moving,
+            "traffic_appeared": not before and self._comes_from_nowhere(user, lanes),
+            "traffic_acceleration": accelerates,
+        }
+        broken = next((name for name, is_broken in bounds_broken.items() if is_broken), "")
+        return Placed(user, lanes, route, user.motion(bounds, limit), direction, farthest, broken)
+
+    def _reverses(self, user: RoadUser, before: Placed) -> bool:
+        """Whether it backs along its lane, by its velocity or by its place. A lidar's box shifts as more is seen."""
+        onward, was_reversing = (user.velocity / before.direction).real, before.broken == "reversing"
+        if not (before.follows_lane or was_reversing) or onward > user.velocity_error:
+            return False
+        if onward < -user.velocity_error or was_reversing:
+            return not (user.is_parked and user.moved_at > -math.inf)
+        lost = ((before.farthest - user.position) / before.direction).real
+        return lost > 2 * user.position_error and not (self._view and self._view.is_measured)
+
+    def _comes_from_nowhere(self, user: RoadUser, lanes: Fit) -> bool:
+        """Whether somebody is on a lane before any hidden traffic could have got there."""
+        if not (self.hidden and lanes and self.has_just_appeared(user)) or np.isin(lanes.stations, self._ours).any():
+            return False
+        return bool(self.hidden.times[:, lanes.stations].min() > user.seen_at + _APPEARED)
 
     def _is_in_cover(self, user: RoadUser, view: View) -> bool:
         """Whether somebody who is missed may be driving on unseen."""

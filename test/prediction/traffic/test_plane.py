@@ -107,3 +107,15 @@ def test_a_car_that_pulls_up_is_an_obstacle_to_go_round_unless_it_is_queueing(si
     assert conflicts.cause[np.abs(conflicts.positions + FRONT - 68).argmin()] == cause
     assert nose_stops_at(conflicts) < 68
     assert (scene.predictor.offer is not None) == (cause == Cause.OBSTACLE)
+
+
+def test_a_car_that_has_reversed_is_no_longer_reported_once_it_has_parked():
+    scene = Scene()
+    scene.step(0, user(51, 0))
+    reports = [scene.step(t, user(max(51 - t, 50), 0, speed=-float(t < 1))) for t in np.arange(1, 13) * 0.4]
+    assert (reports[4].broken_bounds, reports[-1].broken_bounds) == (("reversing",), ())
+
+
+def test_a_car_that_cuts_in_from_the_next_lane_is_reported_before_it_has_left_that():
+    conflicts = Scene(lanes=[{"points": [[0, 3.5], [140, 3.5]]}]).step(0, user(52, 3, -0.2, 8))
+    assert (conflicts.broken_bounds, np.isfinite(conflicts.reach_time[0]).any()) == (("left_lane",), True)
