@@ -72,6 +72,7 @@ def short_sights(site: Site, settings: Settings, sensor_range: float, frame_age:
         if math.isinf(overlap.last[0]):
             return math.inf
         top = float(np.interp(np.linspace(start, overlap.end), route.s, route.speed).min())
+        top = max(top, settings.control.creep_speed)  # the route's speed is zero at its end
         speeds = np.linspace(0, top, _RUN_UPS)
         motion, ranges = (top, settings.route.acceleration, 1 / settings.vehicle.acceleration_rate), []
         for speed, stop in zip(speeds[:, None], aborting_distances(envelope, speeds).tolist(), strict=True):
@@ -83,7 +84,8 @@ def short_sights(site: Site, settings: Settings, sensor_range: float, frame_age:
 
     runs: list[list[Overlap]] = []
     for overlap in Overlaps(graph, footprints, np.zeros(len(footprints.positions)), lights).all:
-        if overlap.has_priority and overlap.light is None and to_edge_in(overlap, 0.0) > sensor_range:
+        must_yield = overlap.has_priority and overlap.light is None and overlap.shared is None
+        if must_yield and to_edge_in(overlap, 0.0) > sensor_range:
             if not runs or overlap.first[0] > max(each.end for each in runs[-1]):
                 runs.append([])
             runs[-1].append(overlap)

@@ -11,6 +11,7 @@ from scipy.spatial import KDTree
 
 from safe_mpc_ros.prediction.traffic.users import VAGUEST_HEADING, RoadUser
 from safe_mpc_ros.records import Array
+from safe_mpc_ros.site.scenario import Site
 from safe_mpc_ros.site.traffic.roads import Lane
 
 SPACING = 1.0  # m
@@ -20,6 +21,7 @@ _RUN_OUT = 50  # m for which a lane that leads into nothing is taken to run stra
 _FARTHEST = 250.0  # m up a lane from which nobody matters yet
 _BESIDE = 0.3  # m by which somebody's centre may be outside a lane that they follow, or their box if they stand
 _ALONG = 0.8  # the cosine of their heading to it, at least
+_TURNED_BACK = 2.0  # rad
 _FORK = 8  # stations beyond a fork at which its branches are told apart
 
 
@@ -33,6 +35,11 @@ class Fit:
 
     def __len__(self) -> int:
         return len(self.stations)
+
+    def nearest(self, station: int, count: int) -> "Fit":
+        """The `count` of them whose numbers are nearest to `station`."""
+        kept = np.argsort(np.abs(self.stations - station))[:count]
+        return Fit(self.stations[kept], self.places[kept], self.cosines[kept])
 
     @property
     def best(self) -> int:
@@ -98,7 +105,10 @@ class LaneGraph:
         return found, distance[found]
 
     def fit(self, user: RoadUser) -> Fit:
-        """The lanes that hold `user` and run its way. One that stands must be wholly inside, facing either way."""
+        """The lanes that hold `user` and run its way.
+
+        One that stands must be wholly inside. It may face either way, unless it has only paused.
+        """
         heading, error = user.heading
         radius = self._widest + _BESIDE + SPACING
         near = self.index.query_ball_point([user.position.real, user.position.imag], radius, return_sorted=True)
@@ -109,7 +119,8 @@ class LaneGraph:
         cosines = (heading / self.directions[stations]).real
         room = self.half_width[stations] + _BESIDE
         if not user.is_moving:
-            cosines, room = np.abs(cosines), room - user.width / 2
+            room -= user.width / 2
+            cosines = cosines if user.went and not user.is_parked else np.abs(cosines)
         fits = (np.abs(places.real) <= SPACING) & (np.abs(places.imag) <= room) & (cosines >= _ALONG)
         return Fit(stations[fits], places[fits], cosines[fits])
 
@@ -118,6 +129,23 @@ class LaneGraph:
         for _ in range(_FORK):
             station = (self.following(station) or [station])[0]
         return float((self.directions[station] / heading).real)
+
+
+class RouteLane(LaneGraph):
+    """The route, as a lane."""
+
+    def __init__(self, site: Site, limit: float) -> None:
+        super().__init__(
+            [Lane(np.column_stack([site.route.x, site.route.y]), site.lane_width, limit, True, True, False)]
+        )
+        along = np.append(0, np.cumsum(np.abs(np.diff(self.centres))))
+        self._s, self._yaws = along - along[self.is_drawn.argmax()], np.unwrap(np.angle(self.directions))
+
+    def own_pass(self, s: float, behind: float, ahead: float) -> tuple[int, int, int]:
+        """The station at `s`, and the first and last of the stretch around it that does not turn back towards it."""
+        first, here, last = np.searchsorted(self._s, [s - behind, s, s + ahead]).clip(0, len(self) - 1).tolist()
+        turned = first + np.flatnonzero(np.abs(self._yaws[first : last + 1] - self._yaws[here]) > _TURNED_BACK)
+        return here, int(turned[turned < here].max(initial=first)), int(turned[turned > here].min(initial=last))
 
 
 def _stations(line: np.ndarray) -> np.ndarray:

@@ -25,7 +25,9 @@ _JUNCTION = 60.0  # m across a junction with traffic lights, at most
 _NOSE = 6.0  # m before a stop line at which the rear axle may be as the car enters a lane beyond it
 _APART = 20.0  # m of route in no other lane, after which the car has left a junction
 _ACROSS = 0.6  # a cosine; lanes that come in from the side have red while we have green
+_SHARED = 30  # stations along which the route meets a lane head on, for the two to be one road
 
+TOUCH = np.dtype([("station", "i8"), ("position", "f8"), ("gap", "f8")])
 Facing = tuple[int, float, float]  # a traffic light's id, and the s and the heading of the line at its stop line
 
 
@@ -43,6 +45,8 @@ class Overlap:
     limit: float  # m/s, the highest on the way there
     has_priority: bool  # unless a light says otherwise
     light: int | None = None  # the car's own traffic light, if this lane has red while that lets the car in
+    past_light: np.ndarray | None = None  # the stations of `upstream` beyond their own light, if its place is known
+    shared: np.ndarray | None = None  # for a two-way road of one lane, a `TOUCH` for each station and cell near it
 
     def distance_from(self, stations: np.ndarray) -> Array:
         """Infinite for a station that does not lead here."""
@@ -82,6 +86,9 @@ class Overlaps:
         is_ours = np.isin(visit, visit[followed])
         order = np.argsort(cell[followed], kind="stable")
         self._ours, self._ours_at = station[followed][order], self._positions[cell[followed]][order]
+
+        is_met = (turn.real < -_PARALLEL) & (np.abs(from_car.imag) < _OURS) & (np.abs(from_car.real) < 2)
+        self._met = np.unique(station[is_met & (np.abs(from_car.imag + shift[cell]) < _OURS)])
 
         steered_in = shift[cell] * (from_car.imag + shift[cell]) > 0.1
         is_deep = (gap < 0) & ((cos < _PARALLEL) | steered_in | (-outside > np.maximum(half_width - _HALF_A_CAR, 0)))
@@ -141,7 +148,12 @@ class Overlaps:
         limit = float(graph.limit[upstream[distances < _NEARBY]].max())
         has_priority = bool(graph.has_priority[stations].any())
         last = last + np.inf if joins else last
-        return [Overlap(first, entered, last, end, stations, upstream, distances, limit, has_priority)]
+        overlap = Overlap(first, entered, last, end, stations, upstream, distances, limit, has_priority)
+        if np.isin(stations, self._met).sum() < _SHARED:
+            return [overlap]
+        shared = np.empty(len(pairs), TOUCH)
+        shared["station"], shared["position"], shared["gap"] = self._station[pairs], s, gap
+        return [replace(overlap, shared=np.sort(shared, order="position"))]
 
     def _with_lights(self, overlaps: list[Overlap], lights: list[Facing]) -> list[Overlap]:
         """A light governs the junction that follows it, and not the next one."""
@@ -151,18 +163,22 @@ class Overlaps:
             for number in range(*np.searchsorted(firsts, [position - _NOSE, position + _JUNCTION])):
                 if (each := overlaps[number]).first[0] < reached + _APART:
                     reached = max(reached, each.end)
-                    if self._comes_from_the_side(each, heading):
-                        overlaps[number] = replace(each, light=light)
+                    overlaps[number] = self._under_light(each, light, heading)
         return overlaps
 
-    def _comes_from_the_side(self, overlap: Overlap, heading: float) -> bool:
-        """Where the lanes' own lights are known, every way to the overlap must pass one that faces across ours."""
+    def _under_light(self, overlap: Overlap, light: int, heading: float) -> Overlap:
+        """`overlap`, governed by `light` if its lane comes from the side.
+
+        Where the lanes' own lights are known, every way to it must pass one that faces across ours.
+        """
         graph, upstream, distances = self._graph, overlap.upstream, overlap.distances
         is_across = np.abs(graph.headings[upstream] @ [np.cos(heading), np.sin(heading)]) < _ACROSS
         if not graph.has_light.any():
             approach = is_across[(distances > _APPROACH[0]) & (distances < _APPROACH[1])]
-            return bool(len(approach) and approach.all())
+            return replace(overlap, light=light) if len(approach) and approach.all() else overlap
         red = upstream[is_across & graph.has_light[upstream]]
         ours = self._followed(overlap.first[0] - _NEARBY, overlap.end + _AROUND)
         closed = np.union1d(red, np.setdiff1d(ours, upstream))
-        return bool(len(red) and graph.upstream_of(overlap.stations, closed)[1].max() < _JUNCTION)
+        past_light, distances = graph.upstream_of(overlap.stations, closed)
+        is_governed = len(red) and distances.max() < _JUNCTION
+        return replace(overlap, light=light, past_light=past_light) if is_governed else overlap

@@ -6,6 +6,8 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from safe_mpc_ros.prediction.footprints import ALLOWANCES
+from safe_mpc_ros.prediction.footprints import SPACING as CELL
 from safe_mpc_ros.prediction.traffic.hidden import CYCLISTS, VEHICLES
 from safe_mpc_ros.prediction.traffic.lanes import SPACING, LaneGraph
 from safe_mpc_ros.prediction.traffic.overlaps import Overlap
@@ -24,6 +26,9 @@ _RANGE_LOST = 10.0  # m of the sensor's range that margins and a crawl's stop ta
 _PERMITTED = 15.0  # m ahead of a car that proceeds on the operator's word, in which hidden traffic does not count
 _APPROACH = 3.0  # m from somebody's nose to an overlap, from which the junction answers for them
 _SWEPT = 10.0  # m of the line around an overlap that a long vehicle may sweep as it goes through
+_IN_THE_JUNCTION = 10.0  # m from an overlap, where the site does not say where a lane's light is
+_COASTING = 0.3  # m/s²
+_WATCHED = 0.5  # s that it takes to measure braking
 _NEARBY = 60.0  # m up a lane
 
 
@@ -70,6 +75,9 @@ class Priority:
         closed: dict[Placed, np.ndarray] = {}
         self._claimed = {each for each in self._claimed if each.entered < at.position <= each.end + _PERMITTED}
         for overlap in overlaps:
+            if overlap.shared is not None:
+                self._add_shared(into, overlap.shared, at)
+                continue
             has_red = self._has_red(overlap, at)
             goes_first = not has_red and (overlap.has_priority or overlap.light is not None)
             gaps = {each: gap for each in users if (gap := self._gap(overlap, each, seen.car)) < math.inf}
@@ -88,6 +96,21 @@ class Priority:
             else:
                 self._add_giving_way(into, overlap, arrivals, at)
         return closed
+
+    def _add_shared(self, into: Reading, touches: np.ndarray, at: Moment) -> None:
+        """On a two-way road of one lane, nobody goes first: the car is at rest before anybody hidden can come."""
+        if not (field := self._world.hidden) or at.is_proceeding:
+            return
+        reach = into.positions[[0, -1]] + np.array([-CELL, CELL]) / 2
+        touches = touches[slice(*np.searchsorted(touches["position"], reach))]
+        cells = np.rint((touches["position"] - into.positions[0]) / CELL).astype(np.intp)
+        arrivals = np.maximum(field.times[:, touches["station"]].min(axis=0), at.now)
+        times = np.full(into.times.shape, np.inf)
+        rows = np.searchsorted(ALLOWANCES, touches["gap"]).clip(None, len(ALLOWANCES) - 1)
+        np.minimum.at(times, (rows, cells), arrivals)
+        if len(touches):
+            place = complex(self._graph.centres[touches["station"][arrivals.argmin()]])
+            into.lower(np.minimum.accumulate(times), Cause.HIDDEN_TRAFFIC, place)
 
     def _has_red(self, overlap: Overlap, at: Moment) -> bool:
         """That ends with the car's own amber, unless the car has been unable to stop short of the lane ever since."""
@@ -189,6 +212,7 @@ class Priority:
         needed = user.least_speed**2 / (2 * max(gap, 1e-3))
         is_too_fast = needed > bounds.give_way_braking
         may_ride_on = user.is_cyclist and (goes_first or overlap.light is not None)
+        may_ride_on = may_ride_on or (not goes_first and self._is_clearing(overlap, placed, gap))
         must_give_way = not (is_too_fast or may_ride_on)
         expected = (math.inf, -math.inf)
         slows = must_give_way and (needed < _SLOWING or user.braking > _BRAKING_ENOUGH * needed)
@@ -197,6 +221,15 @@ class Priority:
             expected = (user.seen_at + distance / user.speed, user.seen_at + through / user.speed)
         flaws = placed.broken, is_too_fast and not may_ride_on
         return _Arrival(enter_by, earliest, Cause.TRAFFIC, place, must_give_way, expected, *flaws)
+
+    def _is_clearing(self, overlap: Overlap, placed: Placed, gap: float) -> bool:
+        """Whether somebody drives on beyond their own light, which then holds them no more."""
+        user = placed.user
+        if overlap.light is None or user.least_speed <= _MOVING:
+            return False
+        if overlap.past_light is not None:
+            return bool(np.isin(placed.lanes.stations, overlap.past_light).all())
+        return gap < _IN_THE_JUNCTION and user.braking < _COASTING and user.seen_at - user.first_seen > _WATCHED
 
     def _is_on_course(self, overlap: Overlap, placed: Placed, gap: float) -> bool:
         """Whether somebody comes to the overlap by the lane that they fit best, without turning off at a fork."""

@@ -7,8 +7,9 @@ import numpy as np
 from safe_mpc_ros.prediction.footprints import ALLOWANCES, HORIZON, SPACING
 from safe_mpc_ros.prediction.line import Line
 from safe_mpc_ros.prediction.traffic import open_ground, ways
-from safe_mpc_ros.prediction.traffic.lanes import LaneGraph
+from safe_mpc_ros.prediction.traffic.lanes import LaneGraph, RouteLane
 from safe_mpc_ros.prediction.traffic.reading import CAUSE_ROW, RELEVANT, Moment, Reading
+from safe_mpc_ros.prediction.traffic.users import VAGUEST_HEADING
 from safe_mpc_ros.prediction.traffic.world import Placed
 from safe_mpc_ros.records import Array, Cause, Junction
 from safe_mpc_ros.settings import Settings
@@ -20,6 +21,7 @@ _NARROWING = 0.005  # m from cell to cell by which the car closes in on a way
 _IN_AND_OUT = 16  # cells for which the car must have been out of a way, to enter it anew
 _FORESIGHT = 1.0  # s of a leader's braking that the car expects
 _WAITING_ROW = 3  # the allowance with which the car waits clear of somebody's way
+_MOST_PASSES = 16  # stations of the route that somebody fits, which on laps are all alike
 _NO_STATIONS = np.empty(0, dtype=np.intp)
 
 
@@ -29,7 +31,7 @@ class SeenTraffic:
     def __init__(
         self,
         settings: Settings,
-        graphs: tuple[LaneGraph | None, LaneGraph],
+        graphs: tuple[LaneGraph | None, RouteLane],
         line: Line,
         cells: slice,
         at: Moment,
@@ -43,6 +45,7 @@ class SeenTraffic:
         self._centres, self._radius = footprints.centres[cells] @ [1, 1j], footprints.radius
         self._track = footprints.rectangles[footprints.cell_at(at.position - TRACK_LENGTH) : here + 1]
         self.car = complex(*footprints.centres[here])
+        self._station, *self._own_pass = self._route.own_pass(at.station, TRACK_LENGTH, settings.prediction.lookahead)
         top_speed = max(settings.vehicle.max_speed, at.state.speed)
         self._soonest = at.now + np.maximum(into.positions - at.position - _HEAD_START, 0) / top_speed
         # The car must brake no harder than whoever it follows, or the gap could be least before both are at rest.
@@ -57,12 +60,19 @@ class SeenTraffic:
         over = np.flatnonzero(ways.touches(box, self._track, np.zeros(len(self._track)), ALLOWANCES[:1])[1] < 0)
         if not len(over) or over[-1] == len(self._track) - 1:
             return False
-        return not user.is_moving or (user.heading[0] / complex(*self._track[over[-1], 2:4])).real > 0
+        heading, error = user.heading
+        cosine = (heading / complex(*self._track[over[-1], 2:4])).real
+        return error > VAGUEST_HEADING or (cosine if user.is_moving else abs(cosine)) > _SAME_WAY
 
     def add_follower(self, placed: Placed) -> None:
-        """Where the line comes round to a follower, it is in the way like anybody else."""
+        """It still counts where the line comes round to it, or crosses its way again after leaving that."""
+        pieces = self._straight_on(placed, placed.user.heading[0])
+        first = ways.touches(pieces, self._rectangles, np.zeros(len(self._rectangles)), ALLOWANCES)[0]
         ahead = self._into.positions > self._at.position + self._settings.vehicle.length + ALLOWANCES[-1]
-        self._into.lower(np.where(ahead, self._body(placed), np.inf), Cause.TRAFFIC, placed.user.position)
+        has_left = np.logical_or.accumulate(ahead & (first[-1] < 0))
+        times = np.where(has_left & (first >= 0), placed.motion.arrival(pieces["start"])[first], np.inf)
+        times = np.where(ahead, np.minimum(times, self._body(placed)), np.inf)
+        self._into.lower(times, Cause.TRAFFIC, placed.user.position)
 
     def add(self, placed: Placed, closed: np.ndarray | None, is_obstacle: bool, is_new: bool) -> None:
         """Add one road user. Junctions answer for what it does from the stations `closed` on."""
@@ -75,7 +85,7 @@ class SeenTraffic:
         cause = Cause.LEADER if leads else Cause.TRAFFIC
         cause = Cause.OBSTACLE if is_obstacle and times[0].min() <= now else cause
         into.lower(times, cause, user.position)
-        if not placed.follows_lane:
+        if not self._keeps_to_lanes(placed):
             is_turning = user.is_turning  # then its course is not straight on, and all of its reach counts
             to_beat = np.minimum((into.course_times if is_turning else into.times)[0], now + HORIZON)
             steering = open_ground.reach_times(user, self._bounds, self._rectangles, self._soonest, to_beat)
@@ -89,15 +99,17 @@ class SeenTraffic:
     def way(self, placed: Placed, closed: np.ndarray = _NO_STATIONS) -> np.ndarray:
         """The pieces of every lane that it fits. Where none is drawn, it follows the route, or keeps straight on."""
         user, bounds = placed.user, self._bounds
-        distance = placed.motion.top_speed * (self._at.now + HORIZON - user.seen_at)
+        distance = self._farthest(placed)
         if self._lanes and placed.lanes:
             pieces = ways.along_lanes(user, self._lanes, placed.lanes, distance, closed, bounds.wander)
         elif placed.route:
-            pieces = ways.along_lanes(user, self._route, placed.route, distance, _NO_STATIONS, bounds.wander)
+            passes = placed.route.nearest(self._station, _MOST_PASSES)
+            pieces = ways.along_lanes(user, self._route, passes, distance, _NO_STATIONS, bounds.wander)
             if not user.is_turning:
-                pieces = np.concatenate([pieces, ways.straight_on(user, placed.direction, distance)])
+                heading = user.heading[0] if user.drift(placed.direction) else placed.direction
+                pieces = np.concatenate([pieces, self._straight_on(placed, heading)])
         elif user.is_moving and not user.is_turning:
-            return ways.straight_on(user, user.heading[0], distance)
+            return self._straight_on(placed, user.heading[0])
         else:
             return ways.straight_on(user, user.axis, 0.0)
         is_ahead = ((user.position - self.car) / placed.direction).real > self._settings.vehicle.length / 2
@@ -109,6 +121,18 @@ class SeenTraffic:
     def touched(self, pieces: np.ndarray) -> np.ndarray:
         """(rows, cells): whether each footprint touches one of `pieces`."""
         return np.asarray(ways.touches(pieces, self._rectangles, np.zeros(len(self._rectangles)), ALLOWANCES)[0] >= 0)
+
+    def _farthest(self, placed: Placed) -> float:
+        return placed.motion.top_speed * (self._at.now + HORIZON - placed.user.seen_at)
+
+    def _straight_on(self, placed: Placed, heading: complex) -> np.ndarray:
+        return ways.straight_on(placed.user, heading, self._farthest(placed))
+
+    def _keeps_to_lanes(self, placed: Placed) -> bool:
+        """Whether it is in a drawn lane, or in the car's own. Anybody else may steer any way, whatever they fit."""
+        (first, last), stations = self._own_pass, placed.route.stations
+        is_drawn = self._lanes is not None and self._lanes.is_drawn[placed.lanes.stations].any()
+        return bool(is_drawn or ((stations >= first) & (stations <= last)).any())
 
     def _is_too_far_off(self, placed: Placed) -> bool:
         """Whether somebody who stands is clear of the line, and could be nowhere on it sooner than others."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from safe_mpc_ros.prediction.line import Line
 from safe_mpc_ros.prediction.traffic.hidden import HiddenTraffic
-from safe_mpc_ros.prediction.traffic.lanes import LaneGraph
+from safe_mpc_ros.prediction.traffic.lanes import LaneGraph, RouteLane
 from safe_mpc_ros.prediction.traffic.overlaps import Overlap, Overlaps
 from safe_mpc_ros.prediction.traffic.priority import Priority
 from safe_mpc_ros.prediction.traffic.reading import Moment, Reading
@@ -19,7 +19,6 @@ from safe_mpc_ros.records import Signals
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.site.route.offsets import beside, offsets
 from safe_mpc_ros.site.scenario import Site
-from safe_mpc_ros.site.traffic.roads import Lane
 
 _QUEUE = 40.0  # m before a junction or a stop line, in which whatever stands in the lane is waiting, and not parked
 _QUEUE_HEAD = 5.0  # m beyond where the car would wait, at which the first of a queue may stand
@@ -32,10 +31,11 @@ class Traffic:
         self._settings, self._site, self._route = settings, site, route
         self._stop_lines = StopLines(settings, site)
         self.graph = LaneGraph(site.lanes) if site.lanes else None
-        points = np.column_stack([site.route.x, site.route.y])
-        self._route_graph = LaneGraph([Lane(points, site.lane_width, settings.traffic.speed_limit, True, True, False)])
+        self._route_graph = RouteLane(site, settings.traffic.speed_limit)
         self._overlaps: WeakKeyDictionary[Line, Overlaps] = WeakKeyDictionary()
-        junctions = [each.first[0] for each in self._overlaps_of(route).all] if self.graph else []
+        junctions = (
+            [each.first[0] for each in self._overlaps_of(route).all if each.shared is None] if self.graph else []
+        )
         self.waiting_places = np.append(self._stop_lines.stations, junctions)  # the s of each stop line and junction
         self.reset()
 

@@ -75,6 +75,7 @@ class RoadUser:
     first_seen: float
     moved_at: float
     trail: tuple[Pose, ...] = ()  # oldest first, as far back as it takes to measure its turn
+    went: complex = 0j  # its velocity when it was last seen to move
 
     @classmethod
     def of(cls, track: np.void, heading_error: float, before: "RoadUser | None") -> "RoadUser":
@@ -97,6 +98,7 @@ class RoadUser:
             float(track["first_seen"]),
             seen_at if abs(velocity) > error else moved_at,
             before.trail_to(seen_at, complex(*track["position"])) if before else (),
+            velocity if abs(velocity) > error else before.went if before else 0j,
         )
 
     @property
@@ -129,7 +131,7 @@ class RoadUser:
     def heading(self) -> tuple[complex, float]:
         """The way in which it can move, and its error in rad: by its box or its velocity, whichever is surer."""
         if not self.is_moving:
-            return self.axis, self.axis_error
+            return -self.axis if (self.went / self.axis).real < 0 else self.axis, self.axis_error
         direction, error = self.velocity / self.speed, math.asin(self.velocity_error / self.speed)
         axis = self.axis if (self.axis / direction).real > 0 else -self.axis
         agrees = abs(cmath.phase(axis / direction)) <= error

@@ -14,12 +14,11 @@ from safe_mpc_ros.settings import Settings
 
 _LOST_TIME = 3.0  # s for which somebody who has gone into cover is kept, if no lane takes them over
 _FOUND_AGAIN = 3.0  # m from where they are expected, within which a new track is taken for them
-_IN_THE_MIDDLE = 1.0  # m from a lane's centre within which no vehicle can get past another
+_NARROWEST = 1.9  # m of lane in which a hidden vehicle gets past another
 _HALF_A_LANE = 2.0  # m
 _SWERVING = 0.5  # m/s across a lane, beyond the error of the velocity
 _APPEARED = 0.3  # s before the hidden traffic could have been there
 _NEW = 0.5  # s for which a track counts as just seen
-_MOST_PASSES = 16  # stations of the route that somebody fits, which on laps are all alike
 _NO_STATIONS = np.empty(0, dtype=np.intp)
 
 
@@ -37,7 +36,7 @@ class Placed:
 
     @property
     def follows_lane(self) -> bool:
-        """Whether it keeps to lanes. Anybody else may steer any way."""
+        """Whether it fits a lane of the site, or the route."""
         return bool(self.lanes or self.route)
 
 
@@ -114,7 +113,6 @@ class TrafficWorld:
             motion = user.motion(bounds, bounds.speed_limit)
             return Placed(user, NO_FIT, NO_FIT, motion, before.direction, before.farthest, "reversing")
         lanes, route = self._graph.fit(user) if self._graph else NO_FIT, self._route.fit(user)
-        route = Fit(route.stations[:_MOST_PASSES], route.places[:_MOST_PASSES], route.cosines[:_MOST_PASSES])
         graph, fit = (self._graph, lanes) if self._graph and lanes else (self._route, route)
         direction = complex(graph.directions[fit.best]) if fit else user.heading[0]
         limit = float(graph.limit[fit.stations].max()) if fit else bounds.speed_limit
@@ -166,7 +164,8 @@ class TrafficWorld:
             user = each.user
             if user.is_cyclist or not each.lanes or (user.is_moving and user.seen_at < stamp):
                 continue
-            under = set(each.lanes.stations[np.abs(each.lanes.places.imag) < _IN_THE_MIDDLE].tolist())
+            beside = self._graph.half_width[each.lanes.stations] + np.abs(each.lanes.places.imag) - user.width / 2
+            under = set(each.lanes.stations[beside + user.position_error < _NARROWEST].tolist())
             for _ in range(int(user.length / 2 / SPACING)):
                 under.update([after for station in under for after in self._graph.following(station)])
             blocked[VEHICLES].append(np.array(sorted(under), np.intp))

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from traffic_scenes import FRONT, LANE, NORTH, Scene, nose_stops_at, reach_time_at, user
+from traffic_scenes import FRONT, LANE, NORTH, STOP_LINE, Scene, nose_stops_at, reach_time_at, user
 
-from safe_mpc_ros.records import Cause, Kind
+from safe_mpc_ros.records import Cause, Kind, Light
 
 
 def arc(centre, radius, start, end, count=24):
@@ -55,7 +55,7 @@ def test_only_a_cyclist_who_is_wholly_behind_the_car_in_its_track_is_exempt(x, y
 
 
 def test_a_follower_is_exempt_even_if_its_velocity_is_unknown():
-    assert np.isinf(Scene().step(0, [Kind.CAR, 32, 0, NORTH, 1.8, 0.5, np.nan, np.nan]).reach_time).all()
+    assert np.isinf(Scene().step(0, [Kind.CAR, 32, 0, 0, 4, 1.8, np.nan, np.nan]).reach_time).all()
 
 
 def test_a_wider_allowance_never_has_fewer_conflicts():
@@ -119,3 +119,49 @@ def test_a_car_that_has_reversed_is_no_longer_reported_once_it_has_parked():
 def test_a_car_that_cuts_in_from_the_next_lane_is_reported_before_it_has_left_that():
     conflicts = Scene(lanes=[{"points": [[0, 3.5], [140, 3.5]]}]).step(0, user(52, 3, -0.2, 8))
     assert (conflicts.broken_bounds, np.isfinite(conflicts.reach_time[0]).any()) == (("left_lane",), True)
+
+
+OUT_AND_BACK = [[0, 0], [70, 0], *arc(80 + 6.5j, 6.5, -90, 90), [0, 13]]
+
+
+def test_somebody_on_the_routes_way_back_may_leave_it_since_that_is_not_the_cars_lane():
+    """Its side is 11 m from the car's."""
+    conflicts = Scene(route={"points": OUT_AND_BACK, "speed": 5}).step(0, user(55, 13, np.pi, 5))
+    assert 2 < reach_time_at(conflicts, 48) < 3.5
+
+
+@pytest.mark.parametrize("yaw", [NORTH - 0.1, 0.6])
+def test_a_bus_that_is_over_the_track_behind_the_car_counts_where_the_route_meets_it_again(yaw):
+    bus = [Kind.TRUCK, 45, 0, yaw, 12, 2.5, 4 * np.cos(yaw), 4 * np.sin(yaw)]
+    conflicts = Scene(route={"points": OUT_AND_BACK, "speed": 5}).step(0, bus, x=60)
+    assert conflicts.reach_time[0, conflicts.positions > 105].min() < 3
+
+
+def test_an_oncoming_car_that_pauses_in_the_cars_way_is_no_leader_and_does_not_reverse_as_it_drives_on():
+    scene = Scene()
+    frames = [(0, 70.5, 1.5), (0.5, 70, 0), (1, 70, 0), (1.5, 69.7, 1.2)]
+    *_, paused, driving = (scene.step(t, user(x, 0.5, np.pi, speed)) for t, x, speed in frames)
+    assert reach_time_at(paused, 58) < 2.4
+    assert (Cause.LEADER in paused.cause, driving.broken_bounds) == (False, ())
+
+
+def test_on_a_two_way_road_of_one_lane_the_car_is_at_rest_before_anybody_hidden_can_come():
+    """The sensor, at x = 43.7, sees 60 m, and nobody is faster than 12 m/s."""
+    lanes = [LANE | {"points": [[200, 0], [-50, 0]]}]
+    conflicts = Scene(lanes=lanes, sensor_range=60).step(0)
+    assert (conflicts.junctions, reach_time_at(conflicts, 55.7)) == ((), pytest.approx(48 / 12 - 0.1, abs=0.15))
+
+
+@pytest.mark.parametrize(("light", "counts"), [([60, -20], True), ([60, -6], False)])
+def test_somebody_who_is_beyond_their_own_light_is_not_expected_to_stop_for_it(light, counts):
+    scene = Scene(lanes=[LANE | {"light": light}], signals=[STOP_LINE])
+    conflicts = scene.step(0, user(60, -13, NORTH, 3), light=Light.GREEN)
+    assert (reach_time_at(conflicts, 60) < 3) == counts
+
+
+@pytest.mark.parametrize(("width", "is_passed"), [(0.8, True), (2.5, False)])
+def test_hidden_vehicles_get_past_a_standing_one_that_leaves_them_room(width, is_passed):
+    scene = Scene(lanes=[LANE], occluders=[[[55, -10], [55, -90], [54.5, -90], [54.5, -10.5]]])
+    standing = [Kind.CAR, 60.7, -12, NORTH, 4, width, 0, 0]
+    (lane,) = scene.step(0, standing, x=46.3).junctions
+    assert (lane.cause == Cause.HIDDEN_TRAFFIC) == is_passed
