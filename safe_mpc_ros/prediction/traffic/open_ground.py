@@ -47,7 +47,7 @@ def _extents_of(user: RoadUser, bounds: TrafficSettings) -> Array:
     radius = min(bounds.turning_radius, _TURNING_RADIUS * length)
     curvature_rate = bounds.steering_rate / (_WHEELBASE * length)
     speeds = user.least_speed, motion.speed, motion.top_speed, motion.acceleration, bounds.max_braking
-    turning = curvature, min(age, _LONG_AGO), radius, curvature_rate, bounds.cornering_rate
+    turning = abs(curvature), min(age, _LONG_AGO), radius, curvature_rate, bounds.cornering_rate
     extents: Array = _extents(corners, error, speeds, turning)
     return extents if user.is_moving else np.maximum(extents, extents[:, _OPPOSITE])
 

@@ -15,6 +15,7 @@ _SLAB = 0.6  # m of lane before and after a station that it stands for
 _PARALLEL = 0.87  # a cosine
 _OURS = 1.2  # m between the route and the centre of a lane that it follows
 _HALF_A_CAR = 0.9  # m; a parallel lane is entered only if the footprint comes this near its centre
+_HALF_A_TRUCK = 1.3  # m
 _NO_GAP = 1.5  # m of lane beside the footprint that no vehicle fits through
 _AROUND = 6.0  # m from where a lane is entered, within which a lesser overlap counts too
 _ANOTHER_PASS = 40  # cells between two overlaps with one station
@@ -46,7 +47,9 @@ class Overlap:
     has_priority: bool  # unless a light says otherwise
     light: int | None = None  # the car's own traffic light, if this lane has red while that lets the car in
     past_light: np.ndarray | None = None  # the stations of `upstream` beyond their own light, if its place is known
-    shared: np.ndarray | None = None  # for a two-way road of one lane, a `TOUCH` for each station and cell near it
+    shared: np.ndarray | None = (
+        None  # where the car shares the road with oncoming traffic, a `TOUCH` for each station and cell near it
+    )
 
     def distance_from(self, stations: np.ndarray) -> Array:
         """Infinite for a station that does not lead here."""
@@ -99,6 +102,9 @@ class Overlaps:
         near = ~is_ours & (gap <= ALLOWANCES[-1]) & footprints.are_on_route[cell]
         self._station, self._cell, self._gap, self._blocks = station[near], cell[near], gap[near], blocks[near]
         self.all = self._with_lights(sorted(self._found(is_deep[near]), key=lambda overlap: overlap.first[0]), lights)
+        beside = np.maximum(gap, outside + half_width - _HALF_A_TRUCK)
+        grazes = near & (turn.real < -_PARALLEL) & (beside <= ALLOWANCES[0])
+        self.all += self._grazed(_touches(station[grazes], self._positions[cell[grazes]], beside[grazes]))
         self._spans = np.reshape([(each.first[-1], each.end + _AROUND) for each in self.all], (-1, 2))
 
     def between(self, start: float, end: float) -> list[Overlap]:
@@ -151,9 +157,19 @@ class Overlaps:
         overlap = Overlap(first, entered, last, end, stations, upstream, distances, limit, has_priority)
         if np.isin(stations, self._met).sum() < _SHARED:
             return [overlap]
-        shared = np.empty(len(pairs), TOUCH)
-        shared["station"], shared["position"], shared["gap"] = self._station[pairs], s, gap
-        return [replace(overlap, shared=np.sort(shared, order="position"))]
+        return [replace(overlap, shared=_touches(self._station[pairs], s, gap))]
+
+    def _grazed(self, touches: np.ndarray) -> list[Overlap]:
+        """Where the car enters no oncoming lane but is in reach of a wide vehicle on one, the two share the road."""
+        for each in self.all:
+            s = touches["position"]
+            touches = touches[(s < each.first[0] - _APART) | (s > each.end + _APART)]
+        if not len(touches):
+            return []
+        (start, end), stations = touches["position"][[0, -1]].tolist(), np.unique(touches["station"])
+        first, last = np.full(len(ALLOWANCES), start), np.full(len(ALLOWANCES), end)
+        way_there = stations, np.zeros(len(stations)), float(self._graph.limit[stations].max())
+        return [Overlap(first, end, last, end, stations, *way_there, has_priority=False, shared=touches)]
 
     def _with_lights(self, overlaps: list[Overlap], lights: list[Facing]) -> list[Overlap]:
         """A light governs the junction that follows it, and not the next one."""
@@ -182,3 +198,10 @@ class Overlaps:
         past_light, distances = graph.upstream_of(overlap.stations, closed)
         is_governed = len(red) and distances.max() < _JUNCTION
         return replace(overlap, light=light, past_light=past_light) if is_governed else overlap
+
+
+def _touches(stations: np.ndarray, positions: Array, gaps: Array) -> np.ndarray:
+    """A table of `TOUCH`, in order along the line."""
+    touches = np.empty(len(stations), TOUCH)
+    touches["station"], touches["position"], touches["gap"] = stations, positions, gaps
+    return np.sort(touches, order="position")

@@ -98,7 +98,7 @@ class Priority:
         return closed
 
     def _add_shared(self, into: Reading, touches: np.ndarray, at: Moment) -> None:
-        """On a two-way road of one lane, nobody goes first: the car is at rest before anybody hidden can come."""
+        """On a road that both ways share, nobody goes first: the car is at rest before anybody hidden can come."""
         if not (field := self._world.hidden) or at.is_proceeding:
             return
         reach = into.positions[[0, -1]] + np.array([-CELL, CELL]) / 2

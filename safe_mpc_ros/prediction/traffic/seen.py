@@ -16,6 +16,7 @@ from safe_mpc_ros.settings import Settings
 
 TRACK_LENGTH = 40.0  # m of the car's track in which somebody follows it
 _SAME_WAY = 0.7  # the cosine between two headings
+_LEAST_CURVATURE = 0.005  # 1/m; less is the noise of a heading
 _HEAD_START = 2.0  # m by which the car may be farther on than it is thought to be
 _NARROWING = 0.005  # m from cell to cell by which the car closes in on a way
 _IN_AND_OUT = 16  # cells for which the car must have been out of a way, to enter it anew
@@ -56,7 +57,7 @@ class SeenTraffic:
         user = placed.user
         if abs(user.position - self.car) > TRACK_LENGTH + user.length:
             return False
-        box = ways.straight_on(user, user.axis, 0.0)
+        box = ways.onwards(user, user.axis, 0.0)
         over = np.flatnonzero(ways.touches(box, self._track, np.zeros(len(self._track)), ALLOWANCES[:1])[1] < 0)
         if not len(over) or over[-1] == len(self._track) - 1:
             return False
@@ -86,10 +87,9 @@ class SeenTraffic:
         cause = Cause.OBSTACLE if is_obstacle and times[0].min() <= now else cause
         into.lower(times, cause, user.position)
         if not self._keeps_to_lanes(placed):
-            is_turning = user.is_turning  # then its course is not straight on, and all of its reach counts
-            to_beat = np.minimum((into.course_times if is_turning else into.times)[0], now + HORIZON)
+            to_beat = np.minimum(into.times[0], now + HORIZON)
             steering = open_ground.reach_times(user, self._bounds, self._rectangles, self._soonest, to_beat)
-            into.lower(steering, cause, user.position, is_on_course=is_turning)
+            into.lower(steering, cause, user.position, is_on_course=False)
             times = np.minimum(times, steering)
             if is_new and not user.is_parked and self._is_too_soon(times[0]):
                 into.broken.add("traffic_appeared")
@@ -97,7 +97,7 @@ class SeenTraffic:
             into.broken.add(placed.broken)
 
     def way(self, placed: Placed, closed: np.ndarray = _NO_STATIONS) -> np.ndarray:
-        """The pieces of every lane that it fits. Where none is drawn, it follows the route, or keeps straight on."""
+        """The pieces of every lane that it fits. Where none is drawn, it follows the route, or keeps its course."""
         user, bounds = placed.user, self._bounds
         distance = self._farthest(placed)
         if self._lanes and placed.lanes:
@@ -108,10 +108,11 @@ class SeenTraffic:
             if not user.is_turning:
                 heading = user.heading[0] if user.drift(placed.direction) else placed.direction
                 pieces = np.concatenate([pieces, self._straight_on(placed, heading)])
-        elif user.is_moving and not user.is_turning:
-            return self._straight_on(placed, user.heading[0])
+        elif user.is_moving:
+            curvature = user.turn[0] if abs(user.turn[0]) > _LEAST_CURVATURE else 0.0
+            return ways.onwards(user, user.heading[0], distance, curvature)
         else:
-            return ways.straight_on(user, user.axis, 0.0)
+            return ways.onwards(user, user.axis, 0.0)
         is_ahead = ((user.position - self.car) / placed.direction).real > self._settings.vehicle.length / 2
         if user.is_cyclist and placed.route and is_ahead:
             for side in ("left", "right"):
@@ -126,7 +127,7 @@ class SeenTraffic:
         return placed.motion.top_speed * (self._at.now + HORIZON - placed.user.seen_at)
 
     def _straight_on(self, placed: Placed, heading: complex) -> np.ndarray:
-        return ways.straight_on(placed.user, heading, self._farthest(placed))
+        return ways.onwards(placed.user, heading, self._farthest(placed))
 
     def _keeps_to_lanes(self, placed: Placed) -> bool:
         """Whether it is in a drawn lane, or in the car's own. Anybody else may steer any way, whatever they fit."""
@@ -140,11 +141,11 @@ class SeenTraffic:
         gaps = np.abs(self._centres - user.position) - self._radius - math.hypot(user.length, user.width) / 2
         gaps -= user.position_error + ALLOWANCES[-1]
         to_beat = np.minimum(self._into.times[0], self._at.now + HORIZON)
-        return bool(gaps.min() > 0 and not user.is_turning and (placed.motion.arrival(gaps) >= to_beat).all())
+        return bool(gaps.min() > 0 and (placed.motion.arrival(gaps) >= to_beat).all())
 
     def _body(self, placed: Placed) -> Array:
         """The times of the cells in which it stands now."""
-        box = ways.straight_on(placed.user, placed.user.axis, 0.0)
+        box = ways.onwards(placed.user, placed.user.axis, 0.0)
         box["origin"] += placed.user.velocity * (self._at.now - placed.user.seen_at)
         return np.where(self.touched(box), self._at.now, np.inf)
 

@@ -139,18 +139,18 @@ class RoadUser:
 
     @cached_property
     def turn(self) -> tuple[float, float]:
-        """The curvature of its path in 1/m, to either side, and how many seconds old that is: infinite if unknown."""
+        """The curvature of its path in 1/m to the left, and how many seconds old that is: infinite if unknown."""
         pose = self._pose
         if not (pose and self.trail and _is_far_enough(self.trail[0], pose.stamp, pose.position)):
             return 0.0, math.inf
         start = self.trail[0]
-        angle = abs(cmath.phase((pose.axis / start.axis) ** 2)) / 2
+        angle = cmath.phase((pose.axis / start.axis) ** 2) / 2
         return angle / abs(pose.position - start.position), (pose.stamp - start.stamp) / 2
 
     @property
     def is_turning(self) -> bool:
         """Whether it is measured to be in a bend."""
-        return self.turn[0] > _BEND
+        return abs(self.turn[0]) > _BEND
 
     @property
     def _pose(self) -> Pose | None:

@@ -24,12 +24,13 @@ _DRIFT_TIME = 1.0  # s for which somebody who follows a lane may go on moving si
 _SHORTER = 0.5  # m by which a second way to a station must be shorter to count
 
 
-def straight_on(user: RoadUser, heading: complex, distance: float) -> np.ndarray:
-    """The pieces of a way that keeps `heading` for `distance`. With none, that is just the box."""
+def onwards(user: RoadUser, heading: complex, distance: float, curvature: float = 0.0) -> np.ndarray:
+    """The pieces of a way from `heading` for `distance`, straight after a quarter turn. With none, it is the box."""
     starts = np.arange(0, max(distance, SPACING), SPACING)
     half_length, half_width = user.half_size(heading)
     pieces = np.empty(len(starts), PIECE)
-    pieces["origin"], pieces["heading"] = user.position + heading * starts, heading
+    pieces["heading"] = headings = heading * np.exp(1j * (curvature * starts).clip(-np.pi / 2, np.pi / 2))
+    pieces["origin"] = user.position + SPACING * (headings.cumsum() - headings)
     pieces["start"], pieces["end"] = starts, np.minimum(starts + SPACING, distance)
     pieces["half_length"], pieces["half_width"] = half_length + user.position_error, half_width
     pieces["left"] = pieces["right"] = user.position_error

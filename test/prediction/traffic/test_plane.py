@@ -145,9 +145,10 @@ def test_an_oncoming_car_that_pauses_in_the_cars_way_is_no_leader_and_does_not_r
     assert (Cause.LEADER in paused.cause, driving.broken_bounds) == (False, ())
 
 
-def test_on_a_two_way_road_of_one_lane_the_car_is_at_rest_before_anybody_hidden_can_come():
+@pytest.mark.parametrize("y", [0, 2.2])
+def test_on_a_road_that_both_ways_share_the_car_is_at_rest_before_anybody_hidden_can_come(y):
     """The sensor, at x = 43.7, sees 60 m, and nobody is faster than 12 m/s."""
-    lanes = [LANE | {"points": [[200, 0], [-50, 0]]}]
+    lanes = [LANE | {"points": [[200, y], [-50, y]]}]
     conflicts = Scene(lanes=lanes, sensor_range=60).step(0)
     assert (conflicts.junctions, reach_time_at(conflicts, 55.7)) == ((), pytest.approx(48 / 12 - 0.1, abs=0.15))
 
@@ -165,3 +166,12 @@ def test_hidden_vehicles_get_past_a_standing_one_that_leaves_them_room(width, is
     standing = [Kind.CAR, 60.7, -12, NORTH, 4, width, 0, 0]
     (lane,) = scene.step(0, standing, x=46.3).junctions
     assert (lane.cause == Cause.HIDDEN_TRAFFIC) == is_passed
+
+
+def test_the_course_of_somebody_off_the_lanes_includes_their_turn():
+    """On a radius of 54 m, they come 4 m nearer to the route in 21 m."""
+    scene = Scene(safety__contact_speed=3)
+    for angle in np.arange(-8, 1) * 0.8 / 54:
+        other = user(90 - 54 * np.sin(angle), 6 - 54 * (1 - np.cos(angle)), np.pi + angle, 8)
+        conflicts = scene.step(10 + angle * 54 / 8, other)
+    assert conflicts.course_reach_time[0].min() < 21 / 8
