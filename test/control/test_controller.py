@@ -130,3 +130,15 @@ def test_hidden_people_who_hold_the_car_can_be_crept_past_but_no_seen_ones(contr
     assert controller.proceeding.grant()
     assert tick(Cause.HIDDEN, 0.1).status is Status.PROCEEDING
     assert tick(Cause.PERSON, 0.15).reason == "yielding to a person"
+
+
+def test_a_car_that_stands_outside_a_tight_bend_and_points_outwards_still_moves_off(make_controller, car, conflicts):
+    circle = [[9 * np.sin(turn), 9 * np.cos(turn) - 9] for turn in np.linspace(0, 3, 40).tolist()]
+    site = scenario_of({"route": {"points": np.array(circle).tolist(), "speed": 4}}).site
+    x, y, yaw = site.route.pose(5.0)
+    controller = make_controller(site=site)
+    for tick in range(10):
+        state = car(x - 0.8 * np.sin(yaw), 0.0, tick / 20, y + 0.8 * np.cos(yaw), yaw + 0.21)
+        state = replace(state, steering=-0.5, pending_steering=np.full(3, -0.5))
+        decision = controller.step(state, conflicts(stamp=tick / 20))
+    assert decision.modes[0].path[-1, 1] > 5 + 3

@@ -39,7 +39,8 @@ def test_an_offer_along_which_the_car_can_stop_is_taken_up(offered):
         pytest.param([], {"detour": KNOTS[:3]}, id="half a ramp"),
         pytest.param([], {"detour": KNOTS * np.nan}, id="no numbers"),
         pytest.param([(7, 9, np.nan)], {}, id="times that are no numbers"),
-        pytest.param([], {"horizon": 0.0}, id="malformed"),
+        pytest.param([], {"walkway_reach_time": np.zeros(5)}, id="malformed"),
+        pytest.param([], {"stamp": 0.25}, id="from the future"),
     ],
 )
 def test_any_other_leaves_the_car_on_its_route(offered, stretches, rest):
@@ -68,3 +69,8 @@ def test_a_driver_who_takes_over_ends_the_detour(offered, controller):
     offered()
     controller.receive(Engagement(0.05, False))
     assert not len(offered().command.detour)
+
+
+def test_an_offer_is_fresh_by_its_age_and_not_by_its_stamp(controller, car, conflicts):
+    controller.receive(DetourOffer(9.0, conflicts(stamp=9.0, detour=KNOTS), "why not"))
+    assert len(controller.step(car(x=0.5, stamp=9.05), conflicts(stamp=9.05)).command.detour)

@@ -10,7 +10,7 @@ from drives import scenario_of
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from safe_mpc_ros.records import VehicleState
+from safe_mpc_ros.records import Cause, VehicleState
 from safe_mpc_ros.safety.plan_check import PlanCheck
 from safe_mpc_ros.safety.situation import Situation, locate
 from safe_mpc_ros.safety.stop_steering import StopSteering
@@ -237,3 +237,20 @@ def test_a_car_that_falls_back_to_rest_in_a_bend_stays_inside_its_first_allowanc
         assert max(abs(ey + 3.9 * heading), abs(ey - 1.05 * heading)) <= allowances[0]
         sent.append(setpoints[0])
         car.advance(0.05, -5, sent[-1])
+
+
+def test_the_culprit_is_named_exactly_when_a_stop_plan_fails(check, situation, conflicts):
+    for x in np.arange(-0.9, 0.9, 0.11):  # the cell is behind the car, under it, and beyond its stop
+        now, one_cell = situation(speed=0.5, x=x), conflicts((0, 0, 0))
+        stop = check.judge(now, (0,), None, one_cell)
+        assert (check.culprit(now, stop, one_cell)[0] is Cause.PERSON) == (stop.margin <= 0)
+
+
+def test_cornering_widens_the_allowance_for_the_tyres_slip(situation):
+    route = bend(30)
+    now = Situation(situation(speed=6).state, 40.0, 0, 0, np.full(3, np.arctan(2.9 / 30)), np.arctan(2.9 / 30), ())
+    gripping, slipping = (
+        StopSteering(Settings().changed({"safety.cornering_error": error}), route).follow(now, (), None)[1]
+        for error in (0, 0.1)
+    )
+    assert slipping - gripping == pytest.approx(0.1 * 6**2 / 30, rel=0.1)

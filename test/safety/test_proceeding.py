@@ -88,3 +88,7 @@ def test_a_long_wait_says_what_hides_what_even_if_noise_frees_the_car_now_and_th
     planner.hold(Cause.PERSON)
     tick(13.6)
     assert not controller.proceeding.grant()
+
+
+def test_a_car_that_is_far_too_fast_for_its_permission_blames_no_seen_person(permitted, tick):
+    assert tick(0.05, speed=4.0).why.cause is Cause.HIDDEN

@@ -117,6 +117,7 @@ def test_a_walker_who_seems_to_veer_by_no_more_than_the_error_of_a_velocity_is_n
         ({"obstacles": (np.empty((0, 2)), np.array([[30.0, 5], [31, 5]]), np.array([[15.0, -9], [15, 9]]))}, True),
         ({"obstacles": (np.array([[0.0, 1.2], [40, 1.2]]), np.array([[0.0, -1.2], [40, -1.2]]))}, False),
         ({"obstacles": (np.array([[15.0, 9], [40, 0], [15, -9]]),)}, True),  # by the side that closes it
+        ({"obstacles": (np.array([[15.0, 1.2], [15, 9]]),)}, False),  # it ends short of the lane
         ({"standing": np.array([[15.0, 0.9]])}, True),
         ({"standing": np.array([[15.0, 1.2]])}, False),
     ],
@@ -128,6 +129,11 @@ def test_what_stands_still_counts_from_its_first_frame(judged, still, is_met):
 @pytest.mark.parametrize(("user", "is_met"), [(vehicle(18, 0), True), (vehicle(12, 0, 0, 10, says=np.nan), False)])
 def test_a_new_road_user_is_taken_to_stand_only_if_it_is_said_to(judged, user, is_met):
     assert objects(judged(user, stamps=[-0.1, 0])) == is_met
+
+
+def test_the_car_keeps_its_clearance_ahead_too(judged):
+    nose = judged().stop_position + 3.9
+    assert [objects(judged(stamps=[0], standing=np.array([[nose + gap, 0]]))) for gap in (0.05, 0.15)] == [True, False]
 
 
 def test_a_course_outlasts_a_missed_frame_a_repeated_one_and_a_box_that_swaps_its_sides(judged):
@@ -165,6 +171,22 @@ def test_a_course_is_believed_only_as_far_as_it_keeps_to_the_lanes(judged, lane,
     assert objects(judged(vehicle(38, 5.5, WEST + math.atan(0.25), 10), site=site)) == is_met
 
 
+def test_a_course_into_the_next_lane_is_not_believed_but_one_into_the_lane_that_follows_is(judged):
+    def is_met(*lanes):
+        site = scenario_of(straight(200, 10, lanes=[{"points": points, "width": 1.5} for points in lanes])).site
+        return objects(judged(vehicle(10, -2.2, 0.15, 4, size=(1.8, 0.6)), site=site))
+
+    assert not is_met([[0, -2.2], [90, -2.2]], [[0, -0.7], [90, -0.7]])
+    assert is_met([[0, -3.71], [12, -1.9]], [[12, -1.9], [14, -1.6]], [[14, -1.6], [34, 1.42]])
+
+
+@pytest.mark.parametrize(("lane", "is_met"), [([[16, -40], [16, 40]], True), ([[16, -40], [16, -8], [40, -4]], False)])
+def test_a_crossing_course_is_believed_if_its_lane_crosses(judged, lane, is_met):
+    site = scenario_of(straight(200, 10, lanes=[{"points": lane}])).site
+    assert objects(judged(vehicle(16, -14, NORTH, 8), site=site)) == is_met
+    assert objects(judged(people=[(16, -9, 0, 4)], site=site))  # people keep to no lane
+
+
 def test_a_stop_plan_that_clears_a_crossing_road_user_is_found(judged, planner):
     crossing = vehicle(14, -22, NORTH, 8)
     assert objects(judged(crossing))
@@ -198,3 +220,21 @@ def test_an_objection_in_the_middle_of_a_pass_ends_in_the_stop_that_both_find_sa
 def test_a_car_at_rest_is_held_beside_anything(controller, planner, car, conflicts):
     planner.hold()
     assert controller.step(car(speed=0), conflicts(), standing=np.array([[3.95, 0]])).command.status is Status.HOLDING
+
+
+def test_neither_moving_off_nor_drawing_up_escapes_it(controller, planner, car, conflicts):
+    at_the_bumper = {"standing": np.array([[4.02, 0]])}
+    planner.request(2)
+    assert objects(controller.step(car(speed=0), conflicts(), **at_the_bumper))
+    planner.hold()
+    assert objects(controller.step(car(speed=0.25, stamp=0.05), conflicts(stamp=0.05), **at_the_bumper))
+
+
+def test_in_a_disagreement_a_pass_is_finished_if_only_braking_would_meet_the_body(controller, planner, car, conflicts):
+    crossing = vehicle(14, -24, NORTH, 8)
+    for t in STAMPS[:-1]:
+        controller.see(t, road_users=np.array([crossing(t)], float))
+    assert controller.supervisor.step(car(), conflicts()).command.accelerations[2] == 0
+    planner.proposals = [replace(planner.proposals[0], requests=np.array([-5.0]))]
+    command = controller.supervisor.step(car(x=0.5, stamp=0.05), conflicts(stamp=0.05)).command
+    assert command.why.reason is Reason.DISAGREEMENT and command.accelerations[0] == 0

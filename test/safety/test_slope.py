@@ -6,7 +6,7 @@ import pytest
 
 from safe_mpc_ros.display.words import in_words
 from safe_mpc_ros.safety.plan_check import PlanCheck
-from safe_mpc_ros.safety.slope import hold_request, too_steep
+from safe_mpc_ros.safety.slope import AHEAD, hold_request, pull, too_steep
 from safe_mpc_ros.settings import Settings
 
 
@@ -66,3 +66,8 @@ def test_a_slope_that_is_too_steep_names_its_limit(car, grade, sigma, changes, n
 def test_just_under_the_limit_a_car_drives_on_but_one_that_has_stopped_for_it_stays(car, grade):
     assert not too_steep(car(grade=grade, grade_sigma=0.007), Settings())
     assert too_steep(car(grade=grade, grade_sigma=0.007), Settings(), was_too_steep=True)
+
+
+@pytest.mark.parametrize(("grade", "counted"), [(0.03, 0), (0.045, 0.03), (0.06, 0.06)])
+def test_a_slope_is_phased_in_between_the_level_grade_and_twice_that(car, grade, counted):
+    assert pull(car(grade=-grade), AHEAD, Settings()) == pytest.approx(9.81 * counted, abs=0.005)

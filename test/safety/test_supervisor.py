@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from drives import scenario_of
 
 from safe_mpc_ros.records import Cause, Detections, Engagement, Junction, Reason, Status
 from safe_mpc_ros.safety.proposals import Planner, Proposal
@@ -73,12 +74,13 @@ def test_doubt_ends_in_a_stop_with_its_reason(controller, car, conflicts, state,
         {"horizon": np.nan},
         {"spacing": 0.0},
         {"start": np.nan},
-        {"allowances": np.full(9, 0.5)},
+        {"allowances": np.array([0.2, 0.5, 0.4, 0.6, 0.7, 0.8, 0.9, 1, 2])},
         {"allowances": np.array([*range(8), np.inf])},
-        {"allowances": np.empty(0), "reach_time": np.empty((0, 328))},
+        dict.fromkeys(["walkway_reach_time", "course_reach_time", "course_cause", "allowances"], np.empty(0))
+        | {"reach_time": np.empty((0, 328))},
         {"reach_time": np.full((9, 300), np.inf)},
-        {"cause": np.full(328, 77, np.uint8)},
-        {"course_cause": np.full(328, 77, np.uint8)},
+        {"cause": np.arange(328).astype(np.uint8)},
+        {"course_cause": np.arange(328).astype(np.uint8)},
         {"walkway_reach_time": np.empty(0)},
         {"junctions": (Junction(np.zeros(2), 20.0, np.zeros(2), 1.0, 2.0, 5, np.inf, -np.inf),)},
     ],
@@ -251,3 +253,32 @@ def test_a_clock_that_jumps_back_starts_a_new_drive(controller, planner, car, co
     controller.step(car(stamp=1.0), conflicts(stamp=1.0))
     assert controller.step(car(stamp=1.05), conflicts(stamp=1.05)).command.status is Status.OPTIMAL
     assert planner.now.last_requests == (0, -5)
+
+
+def test_a_late_pass_is_given_up_when_somebody_is_in_the_way_already(controller, planner, car, conflicts):
+    """Somebody is in the last cell that the pass reaches, and only in the narrowest row, which the margins skip."""
+    end = controller.step(car(position_sigma=0.05), conflicts(PASS)).stop_position
+    planner.request()
+    for place, reason in ((-1.0, Reason.FINISHING_PASS), (end + 3, Reason.FINISHING_PASS), (20, Reason.NO_SAFE_STOP)):
+        late = conflicts((10, 18, 1.8), stamp=0.05)
+        late.reach_time[0, np.abs(late.positions - place) < 0.5] = 0
+        assert controller.step(car(x=0.5, stamp=0.05, position_sigma=0.05), late).command.why.reason is reason
+
+
+def test_with_a_sound_state_a_stop_is_steered_by_it(controller, car, conflicts):
+    controller.step(car(y=0.3), conflicts())
+    assert controller.step(car(y=-0.3, stamp=0.05), None).command.steerings[3] > 0
+
+
+@pytest.mark.parametrize(
+    ("engaged", "aside", "keeps_its_leg"), [(True, 3, True), (False, 0.5, True), (False, 3, False)]
+)
+def test_only_a_car_that_a_driver_has_taken_off_the_line_is_looked_for_anywhere(
+    make_controller, planner, car, engaged, aside, keeps_its_leg
+):
+    loop = [[40 + 8 * np.sin(turn), 8 - 8 * np.cos(turn)] for turn in np.linspace(0, np.pi, 20)]
+    site = scenario_of({"route": {"points": np.array([[0, 0], *loop, [0, 16]]).tolist(), "speed": 5}}).site
+    controller = make_controller(planner, site)
+    controller.receive(Engagement(0.0, engaged))
+    controller.step(car(x=10, y=aside), None)
+    assert (controller.step(car(x=10, y=16, yaw=np.pi, stamp=0.05), None).position < 20) == keeps_its_leg

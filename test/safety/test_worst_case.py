@@ -1,5 +1,7 @@
 """The plan check's compiled loops against their twins in plain Python."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from drives import scenario_of
@@ -8,6 +10,7 @@ from hypothesis import strategies as st
 from plain_worst_case import PlainWorstCase, plain_least_spare
 
 from safe_mpc_ros.safety.bracketing import least_spare, roll_out
+from safe_mpc_ros.safety.situation import locate
 from safe_mpc_ros.safety.stop_steering import StopSteering
 from safe_mpc_ros.safety.worst_case import WorstCase
 from safe_mpc_ros.settings import Settings
@@ -88,3 +91,24 @@ def test_the_steering_of_a_stop_turns_back_to_the_route(situation):
     setpoints, allowance = StopSteering(Settings(), BEND).follow(situation(y=0.3, speed=5), (), None)
     assert setpoints[1] < setpoints[0] < 0
     assert 0.3 + 0.08 <= allowance < 0.5
+
+
+def test_a_pose_is_located_against_the_routes_own_heading(car):
+    x, y, yaw = BEND.pose(45.0)
+    assert yaw > 0.5
+    assert locate(BEND, car(x=x, y=y, yaw=yaw + 0.1), None) == pytest.approx((45, 0, 0.1), abs=1e-3)
+
+
+def test_the_steering_of_a_stop_lasts_as_long_as_the_models_car_takes_and_leads_the_bend(situation):
+    """From 10 m/s, 5 m/s² and a lag of 1/1.8 s take 2.55 s. The steering is late by 0.15 s and a lag of 0.09 s."""
+    setpoints, _ = StopSteering(Settings(), BEND).follow(situation(), (), None)
+    assert len(setpoints) == pytest.approx(2.55 / 0.05, abs=1.5)
+    x, y, yaw = BEND.pose(21.0)
+    steering = np.arctan(2.9 * np.interp(21 + 10 * 0.24, BEND.s, BEND.curvature))
+    now = replace(situation(x=x, y=y, yaw=yaw), position=21.0, lateral_error=0, heading_error=0, last_steering=steering)
+    assert StopSteering(Settings(), BEND).follow(now, (), None)[0][0] == pytest.approx(steering, abs=0.004)
+
+
+def test_a_heading_error_moves_the_front_corner_most(situation):
+    corner = np.hypot(3.9 * 0.1, 1.0 * 0.1)
+    assert StopSteering(Settings(), BEND).allowance(situation(yaw=0.1)) == pytest.approx(corner + 0.08)

@@ -17,6 +17,7 @@ from safe_mpc_ros.site.route import Route
 from safe_mpc_ros.vehicle.limits import steering_limit
 
 _ROOM = 0.02  # keeps a pair of bounds, or a car at rest and v ≥ 0, apart: an interior-point method needs an interior
+_LEAST_TURN = 0.02  # 1/m
 _SLOPE_TIME = 0.4  # s over which the reference's acceleration is taken; cell by cell it would be rough
 
 
@@ -97,7 +98,7 @@ class Problems:
         upper = bounds[1]
         upper[:, at.S] = FREE
         # A car that starts outside a limit is asked not to get worse, so that it rejoins the line without a jerk.
-        upper[:, at.LATERAL] = max(control.max_lateral_error, abs(now.lateral_error) + 0.1)
+        upper[:, at.LATERAL] = max(control.max_lateral_error, abs(now.lateral_error) + 0.1 + self._swing(now))
         upper[:, at.HEADING] = max(control.max_heading_error, abs(now.heading_error) + 0.1)
         upper[:, at.STEERING] = np.maximum(steering, abs(now.state.steering) - self._unwinding)
         upper[:, at.STEERING_RATE] = vehicle.max_steering_rate
@@ -108,6 +109,15 @@ class Problems:
         upper[-1, at.SPEED] = 0  # the safe set
         bounds[0] = -upper
         return bounds
+
+    def _swing(self, now: Situation) -> float:
+        """How much further off the line a car that is outside the limit gets, before it can point along it again."""
+        vehicle, outwards = self._settings.vehicle, np.sign(now.lateral_error)
+        if abs(now.lateral_error) < self._settings.control.max_lateral_error or now.heading_error * outwards <= 0:
+            return 0.0
+        bend = outwards * np.interp(now.position, self._route.s, self._route.curvature)
+        turning_back = max(np.tan(vehicle.max_steering) / vehicle.wheelbase + bend, _LEAST_TURN)
+        return float(now.heading_error**2 / turning_back)  # twice what full lock needs
 
     def _state_bounds(self, now: Situation, mode: Mode, states: Array, limits: Array) -> Array:
         bounds, times = limits.copy(), self._structure.times

@@ -20,6 +20,7 @@ _WARY_LENGTH = 4.0  # m; so that it does not edge up to the body, braking and dr
 _BERTH = 0.2  # m that the car's errors of tracking add around a road user; less than prediction allows
 _WARY_BERTH = 0.6  # m
 _TAIL = 1.0  # m at the car's rear; a body that goes the car's way and touches only this has run into it
+_PARALLEL = math.cos(math.radians(25))
 _SAME_BODY = 2.0  # m between a road user's place in a frame and in the conflicts
 _SAME_BODY_TIME = 0.3  # s of its motion more, since the frame is older
 _RECORD = from_dtype(BODY)
@@ -74,7 +75,8 @@ class SecondOpinion:
             for index in np.argsort(met_at)[: np.isfinite(met_at).sum()]:
                 body = bodies[index]
                 if not (
-                    self._follows(body, off_centre[index], line, stop) or self._leaves_its_lane(body, met_at[index])
+                    self._follows(body, off_centre[index], line, stop)
+                    or self._leaves_its_lane(body, met_at[index], line, stop)
                 ):
                     self._objected_at = stamp
                     return Why(Reason.DISAGREEMENT, Cause(body["cause"]), body["position"].copy())
@@ -89,13 +91,16 @@ class SecondOpinion:
         half_width = self._outline[2]
         return bool(off_centre < half_width or abs(beside) < half_width + body["half_width"] + _BERTH)
 
-    def _leaves_its_lane(self, body: np.void, until: float) -> bool:
-        """Whether a road user's course would take it off the lanes by `until`. It is then expected to turn."""
+    def _leaves_its_lane(self, body: np.void, until: float, line: Route, stop: StopPlan) -> bool:
+        """Whether a road user's course would take it out of its lane by `until`. It is then expected to turn."""
         if body["cause"] != Cause.TRAFFIC or not body["velocity"].any():
             return False
         poses = np.array([_pose_of(body, each) for each in np.linspace(body["seen_at"], until, 30)])
         headings = poses[:, 2] - body["yaw"] + math.atan2(*body["velocity"][::-1])
-        return self._lanes.are_left(poses[:, :2], headings, body["half_length"], body["half_width"])
+        position, beside = line.project(body["position"][0], body["position"][1], stop.path[0, 0])
+        is_parallel = abs(math.cos(headings[0] - line.pose(position)[2])) > _PARALLEL
+        is_alongside = is_parallel and abs(beside) > self._outline[2] + body["half_width"]
+        return self._lanes.are_left(poses[:, :2], headings, body["half_length"], body["half_width"], is_alongside)
 
 
 def _is_finite(frame: Detections) -> bool:

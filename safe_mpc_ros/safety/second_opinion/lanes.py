@@ -1,4 +1,4 @@
-"""Whether a course stays on the site's lanes. One that does not is about to change, as at the start of a bend."""
+"""Whether a course stays in its lane. One that does not is about to change, as at the start of a bend or in a weave."""
 
 from collections.abc import Sequence
 
@@ -9,6 +9,7 @@ from safe_mpc_ros.site.traffic.roads import Lane
 
 _ALIGNED = np.cos(np.radians(45))
 _NEAR = 5.0  # m beyond which a lane does not matter
+_JOINED = 1.0  # m from the end of a lane to the start of one that it leads to
 
 
 class Lanes:
@@ -21,23 +22,39 @@ class Lanes:
         self._centres = (starts + ends) / 2
         self._half_lengths = np.hypot(*(ends - starts).T) / 2
         self._directions = (ends - starts) / np.maximum(2 * self._half_lengths, 1e-9)[:, None]
-        self._half_widths = np.repeat([lane.width / 2 for lane in lanes], [len(lane.points) - 1 for lane in lanes])
+        self._lane_of = np.repeat(np.arange(len(lanes)), np.array([len(lane.points) - 1 for lane in lanes], int))
+        self._half_widths = np.array([lane.width / 2 for lane in lanes])[self._lane_of]
+        self._firsts = np.reshape([lane.points[0] for lane in lanes], (-1, 2))
+        self._lasts = np.reshape([lane.points[-1] for lane in lanes], (-1, 2))
 
-    def are_left(self, centres: Array, yaws: Array, half_length: float, half_width: float) -> bool:
-        """Whether a body at these poses is on a lane at the first, and its nose is further off the lanes at a later."""
+    def are_left(self, centres: Array, yaws: Array, half_length: float, half_width: float, is_alongside: bool) -> bool:
+        """Whether a body at these poses is on a lane at the first, and later leaves it and all that it leads to.
+
+        One that `is_alongside` can meet the car only by moving sideways, so any such move counts as leaving.
+        """
         headings = np.column_stack([np.cos(yaws), np.sin(yaws)])
-        if self._beyond(centres[:1], headings[:1], half_width)[0] > self._wander:
+        reach = np.hypot(*(centres - centres[0]).T).max() + half_length + _NEAR
+        near = np.flatnonzero(np.hypot(*(self._centres - centres[0]).T) < reach + self._half_lengths)
+        under = near[self._beyond(near, centres[:1], headings[:1], half_width)[0] <= self._wander]
+        if not len(under):
             return False
-        noses = self._beyond(centres + half_length * headings, headings, half_width)
-        return bool(noses.max() > max(noses[0], 0.0) + self._wander)
+        onward = self._led_to(set(self._lane_of[under]), np.unique(self._lane_of[near]))
+        own = near[np.isin(self._lane_of[near], list(onward))]
+        noses = self._beyond(own, centres + half_length * headings, headings, half_width).min(axis=1)
+        farthest = noses[0] + self._wander / 2 if is_alongside else max(noses[0], 0.0) + self._wander
+        return bool(noses.max() > farthest)
 
-    def _beyond(self, points: Array, headings: Array, half_width: float) -> Array:
-        """How far the side of a body at each point is outside the nearest lane that runs its way."""
-        reach = np.hypot(*(points - points[0]).T).max() + _NEAR
-        near = np.hypot(*(self._centres - points[0]).T) < reach + self._half_lengths
-        directions, half_lengths = self._directions[near], self._half_lengths[near]
-        offsets = points[:, None] - self._centres[near]  # (points, pieces, 2)
+    def _led_to(self, lanes: set[int], among: np.ndarray) -> set[int]:
+        """`lanes`, and all of `among` that they lead to."""
+        gaps = np.linalg.norm(self._firsts[among, None] - self._lasts[list(lanes)], axis=2).min(axis=1)
+        more = lanes | set(among[gaps < _JOINED])
+        return lanes if more == lanes else self._led_to(more, among)
+
+    def _beyond(self, pieces: np.ndarray, points: Array, headings: Array, half_width: float) -> Array:
+        """(points, pieces): how far the side of a body is outside each piece; infinite unless that runs its way."""
+        directions, half_lengths = self._directions[pieces], self._half_lengths[pieces]
+        offsets = points[:, None] - self._centres[pieces]
         along = np.clip((offsets * directions).sum(axis=2), -half_lengths, half_lengths)
         distances = np.linalg.norm(offsets - along[..., None] * directions, axis=2)
-        beyond = distances - np.maximum(self._half_widths[near] - half_width, 0)
-        return np.asarray(np.where(headings @ directions.T > _ALIGNED, beyond, np.inf).min(axis=1, initial=np.inf))
+        beyond = distances - np.maximum(self._half_widths[pieces] - half_width, 0)
+        return np.where(headings @ directions.T > _ALIGNED, beyond, np.inf)
