@@ -1,5 +1,6 @@
 """The visualizer node."""
 
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,8 @@ class VisualizerNode(SuiteNode):
         self._origin = np.array([self._site.route.x[0], self._site.route.y[0]])
         self._watched, self._placer = False, Placer(self.settings)
         self.reset()
+        if self.get_parameter("use_sim_time").value and self.settings.localization.source == "odometry":
+            import_module("safe_mpc_ros.safety.allowed")  # now, or a replayed drive would begin with no scene
         self.every(_PERIOD, self._tick)
         self.advertise(_STATIC_TF, TF, SITE, SCENE)
         self.send(_STATIC_TF, self._transform("map", SITE_FRAME, self._origin))
