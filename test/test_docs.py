@@ -21,6 +21,7 @@ from safe_mpc_ros.cli.main import app
 from safe_mpc_ros.messages.topics import ODOMETRY, PATH, TF, TOPICS
 from safe_mpc_ros.nodes.registry import NODES
 from safe_mpc_ros.settings import Settings, load_settings
+from safe_mpc_ros.settings.migration import REMOVED
 from safe_mpc_ros.sim.summary import Summary
 from safe_mpc_ros.site.schema import Entry
 
@@ -103,7 +104,8 @@ def test_links_lead_somewhere(page):
 def test_the_settings_that_a_page_names_exist(page):
     sections = Settings().model_dump()
     named = re.findall(rf"`({'|'.join(sections)})\.(?!(?:py|md|yaml|launch)\b)(\w+)[`=]", prose(page))
-    assert not [f"{section}.{name}" for section, name in named if name not in sections[section]]
+    unknown = {f"{section}.{name}" for section, name in named if name not in sections[section]}
+    assert unknown <= (set(REMOVED) if page.name == "CHANGELOG.md" else set())
 
 
 def test_each_message_in_troubleshooting_is_one_that_the_code_gives():
