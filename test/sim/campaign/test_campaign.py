@@ -52,7 +52,7 @@ def test_a_campaign_resumes_after_the_disk_was_full(tmp_path, capsys):
 
 
 def test_the_search_finds_the_person_whom_the_reactive_controller_hits_and_the_saved_scenario_repeats_it(tmp_path):
-    options = ("--episodes=1", site(tmp_path, 42, 8, occluders=[[[x + 6, y + 0.9] for x, y in VAN]]))
+    options = ("--episodes=1", site(tmp_path, 70, 12, occluders=[[[x + 16, y + 0.6] for x, y in VAN]]))
     status, total = campaign(tmp_path / "weak", *options, REACTIVE)
     assert (status, total["searched"], total["broke_promise"]) == (1, 1, 1)
     (failure,) = (tmp_path / "weak/failures").iterdir()
