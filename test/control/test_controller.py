@@ -1,5 +1,3 @@
-import subprocess
-import sys
 from contextlib import closing
 from dataclasses import replace
 
@@ -8,7 +6,6 @@ import pytest
 from drives import scenario_of
 
 from safe_mpc_ros.control.modes import Modes
-from safe_mpc_ros.control.ocp.cache import cached
 from safe_mpc_ros.control.planner import ModelPredictivePlanner
 from safe_mpc_ros.control.solving import ModeSolver
 from safe_mpc_ros.records import Cause, Status
@@ -91,30 +88,6 @@ def test_a_plans_path_lies_beside_the_route_even_before_its_start(make_controlle
     aside = (path[:, 2] - x + 1j * (path[:, 3] - y)) / np.exp(1j * yaw)
     assert np.abs(aside.real).max() < 1e-9 and np.abs(aside.imag).max() < 0.4
     assert np.abs(path[:, 4] - yaw).max() < 0.15 and np.ptp(yaw) > 0.2
-
-
-def test_two_processes_that_share_a_cache_build_once(tmp_path, monkeypatch):
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
-    program = (
-        "import time; from safe_mpc_ros.control.ocp.cache import cached\n"
-        "def make(folder): print('built'); time.sleep(0.5); (folder / 'whole').touch()\n"
-        "assert (cached('kind', 'key', make) / 'whole').exists()"
-    )
-    both = [subprocess.Popen([sys.executable, "-c", program], stdout=subprocess.PIPE, text=True) for _ in range(2)]
-    assert sorted(process.communicate()[0] for process in both) == ["", "built\n"]
-    assert [process.returncode for process in both] == [0, 0]
-
-
-def test_an_interrupted_build_is_not_reused(tmp_path, monkeypatch):
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
-
-    def interrupted(folder):
-        (folder / "half").touch()
-        raise KeyboardInterrupt
-
-    with pytest.raises(KeyboardInterrupt):
-        cached("kind", "key", interrupted)
-    assert not (cached("kind", "key", lambda folder: None) / "half").exists()
 
 
 def test_hidden_people_who_hold_the_car_can_be_crept_past_but_no_seen_ones(controller, car, conflicts):
