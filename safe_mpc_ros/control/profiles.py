@@ -6,8 +6,8 @@ Each states its types. It is then compiled on import, for arrays of any layout, 
 import math
 
 import numpy as np
-from numba import njit
 
+from safe_mpc_ros.files.kernels import njit
 from safe_mpc_ros.records import Array
 
 SPEEDS, TIMES, DISTANCES = range(3)  # the rows of a table of stops; each rises

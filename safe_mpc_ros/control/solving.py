@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from safe_mpc_ros.control.modes import Mode
 from safe_mpc_ros.control.ocp import indices as at
@@ -14,6 +13,7 @@ from safe_mpc_ros.control.ocp.problem import Problem, Problems
 from safe_mpc_ros.control.ocp.solver import Solution, Solvers
 from safe_mpc_ros.control.ocp.structure import structure_of
 from safe_mpc_ros.control.profiles import lookup
+from safe_mpc_ros.files.kernels import njit
 from safe_mpc_ros.records import Array, ModeOutcome
 from safe_mpc_ros.safety.situation import Situation
 from safe_mpc_ros.settings import Settings

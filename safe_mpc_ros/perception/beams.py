@@ -9,8 +9,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from safe_mpc_ros.files.kernels import njit
 from safe_mpc_ros.perception.ground import LOWEST, WEDGES, follow_ground
 from safe_mpc_ros.perception.sight import (
     FARTHEST,

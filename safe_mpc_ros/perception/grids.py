@@ -4,9 +4,9 @@ import math
 from functools import cache
 
 import numpy as np
-from numba import njit
 
 from safe_mpc_ros.errors import InputError
+from safe_mpc_ros.files.kernels import njit
 from safe_mpc_ros.perception.beams import BODY_HEIGHT, LATEST_BEGINNING
 from safe_mpc_ros.perception.sight import DIRECTIONS, RING_EDGES, SECTOR, SECTORS, Measurement, Sight
 from safe_mpc_ros.records import Array, Grid

@@ -1,8 +1,8 @@
 """Follows the ground outwards from the car, over kerbs, camber and slopes."""
 
 import numpy as np
-from numba import njit
 
+from safe_mpc_ros.files.kernels import njit
 from safe_mpc_ros.perception.sight import RING_MIDDLES, RINGS
 from safe_mpc_ros.records import Array
 

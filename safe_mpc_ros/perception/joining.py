@@ -1,8 +1,8 @@
 """What several lidars see, as one sight from the first of them."""
 
 import numpy as np
-from numba import njit
 
+from safe_mpc_ros.files.kernels import njit
 from safe_mpc_ros.perception.beams import LATEST_BEGINNING
 from safe_mpc_ros.perception.sight import SECTORS, Fan, Sight, locate
 from safe_mpc_ros.records import Array

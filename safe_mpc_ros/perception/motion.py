@@ -3,8 +3,8 @@
 import math
 
 import numpy as np
-from numba import njit
 
+from safe_mpc_ros.files.kernels import njit
 from safe_mpc_ros.perception.sight import SECTOR, SECTORS, Fan, locate
 from safe_mpc_ros.records import Array
 

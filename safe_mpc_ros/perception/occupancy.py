@@ -8,8 +8,8 @@ import math
 from enum import IntFlag
 
 import numpy as np
-from numba import njit
 
+from safe_mpc_ros.files.kernels import njit
 from safe_mpc_ros.perception.beams import STEP_OVER
 from safe_mpc_ros.perception.sight import SECTOR, SECTORS, Fan, Measurement, Sight, locate, ring_at
 from safe_mpc_ros.records import Array

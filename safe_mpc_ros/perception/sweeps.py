@@ -3,9 +3,9 @@
 import math
 
 import numpy as np
-from numba import njit
 
 from safe_mpc_ros.errors import InputError
+from safe_mpc_ros.files.kernels import njit
 from safe_mpc_ros.perception.beams import Body, body_round, is_on_body, measure
 from safe_mpc_ros.perception.sight import Measurement
 from safe_mpc_ros.records import Array, Scan, Sweep

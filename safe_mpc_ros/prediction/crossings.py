@@ -3,8 +3,8 @@
 import math
 
 import numpy as np
-from numba import njit
 
+from safe_mpc_ros.files.kernels import njit
 from safe_mpc_ros.prediction.footprints import Footprints
 from safe_mpc_ros.prediction.ground import Strips
 from safe_mpc_ros.prediction.reach import RADIUS, START, TOP_SPEED, X, Y

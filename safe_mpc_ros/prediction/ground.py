@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 import shapely
-from numba import njit
 
+from safe_mpc_ros.files.kernels import njit
 from safe_mpc_ros.prediction.footprints import Footprints, as_polygons
 from safe_mpc_ros.prediction.reach import gap_to
 from safe_mpc_ros.records import Array

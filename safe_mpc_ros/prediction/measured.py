@@ -3,8 +3,8 @@
 import math
 
 import numpy as np
-from numba import njit
 
+from safe_mpc_ros.files.kernels import njit
 from safe_mpc_ros.records import Array, Detections
 
 _OWN_FRONT = 0.6  # m before a reported centre within which the free ground ends because of that person

@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numba import njit
 
+from safe_mpc_ros.files.kernels import njit
 from safe_mpc_ros.prediction.footprints import ALLOWANCES, HORIZON, SPACING
 from safe_mpc_ros.prediction.line import Line
 from safe_mpc_ros.prediction.monitor import Monitor

@@ -9,9 +9,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike
 
+from safe_mpc_ros.files.kernels import njit
 from safe_mpc_ros.records import Array
 
 # The columns of a table of sources.

@@ -3,8 +3,8 @@
 import math
 
 import numpy as np
-from numba import njit
 
+from safe_mpc_ros.files.kernels import njit
 from safe_mpc_ros.prediction.footprints import HORIZON
 from safe_mpc_ros.prediction.reach import sources
 from safe_mpc_ros.prediction.tracker import speeds

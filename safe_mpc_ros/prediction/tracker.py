@@ -6,9 +6,9 @@ A track is a bounded set: a position and a velocity, each with its greatest erro
 import math
 
 import numpy as np
-from numba import njit
 from scipy.optimize import linear_sum_assignment
 
+from safe_mpc_ros.files.kernels import njit
 from safe_mpc_ros.records import Array, Detections, Kind
 from safe_mpc_ros.records.traffic import COLUMNS, KIND, LENGTH, VX, VY, WIDTH, YAW, X, Y
 from safe_mpc_ros.settings import Settings

@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 import shapely
-from numba import njit
 
+from safe_mpc_ros.files.kernels import njit
 from safe_mpc_ros.prediction.ground import boxes_near
 from safe_mpc_ros.prediction.measured import centre_depth, in_bins
 from safe_mpc_ros.records import Array, Detections

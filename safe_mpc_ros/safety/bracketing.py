@@ -4,9 +4,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import float64, njit, typeof, types
+from numba import float64, typeof, types
 from numba.extending import register_jitable
 
+from safe_mpc_ros.files.kernels import njit
 from safe_mpc_ros.records import Array
 from safe_mpc_ros.safety import stop_steering
 from safe_mpc_ros.safety.slope import AHEAD

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 import shapely
-from numba import njit
 
+from safe_mpc_ros.files.kernels import njit
 from safe_mpc_ros.records import Array, TrueState
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.settings.vehicle import VehicleSettings

@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from numba import njit
 
+from safe_mpc_ros.files.kernels import njit
 from safe_mpc_ros.records import Array, Sweep, TrueState, VehicleState
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.settings.simulation import SimulationSettings

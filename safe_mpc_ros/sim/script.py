@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numba import njit
 
+from safe_mpc_ros.files.kernels import njit
 from safe_mpc_ros.records import Array
 
 

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from safe_mpc_ros.control.modes import Mode
 from safe_mpc_ros.control.ocp import indices as at
 from safe_mpc_ros.control.ocp.structure import FREE, Structure
 from safe_mpc_ros.control.profiles import lookup
+from safe_mpc_ros.files.kernels import njit
 from safe_mpc_ros.records import Array
 from safe_mpc_ros.safety.situation import DRAWING_UP, Situation
 from safe_mpc_ros.settings import Settings

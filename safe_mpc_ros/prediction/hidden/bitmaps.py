@@ -6,8 +6,8 @@ A bitmap is a flat array of words, row after row from south to north. Places are
 import math
 
 import numpy as np
-from numba import njit
 
+from safe_mpc_ros.files.kernels import njit
 from safe_mpc_ros.prediction.reach import gap_to
 from safe_mpc_ros.records import Array
 

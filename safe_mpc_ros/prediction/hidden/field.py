@@ -4,8 +4,8 @@ import math
 from collections import deque
 
 import numpy as np
-from numba import njit
 
+from safe_mpc_ros.files.kernels import njit
 from safe_mpc_ros.prediction.ground import Strips
 from safe_mpc_ros.prediction.hidden import bitmaps
 from safe_mpc_ros.prediction.hidden.bitmaps import CELL, SIZE, WORD, WORDS, grown, is_set_at

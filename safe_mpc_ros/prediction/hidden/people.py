@@ -10,9 +10,9 @@ from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 from scipy.spatial.distance import cdist
 
+from safe_mpc_ros.files.kernels import njit
 from safe_mpc_ros.prediction.ground import Strips, are_on, is_on
 from safe_mpc_ros.prediction.hidden.field import Field, Ground
 from safe_mpc_ros.prediction.line import Layout, Line

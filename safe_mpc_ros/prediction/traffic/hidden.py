@@ -7,8 +7,8 @@ import math
 from collections import deque
 
 import numpy as np
-from numba import njit
 
+from safe_mpc_ros.files.kernels import njit
 from safe_mpc_ros.prediction.traffic.lanes import SPACING, LaneGraph
 from safe_mpc_ros.prediction.view import View, bin_of
 from safe_mpc_ros.records import Array

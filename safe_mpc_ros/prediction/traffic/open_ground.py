@@ -10,8 +10,8 @@ import math
 from functools import lru_cache
 
 import numpy as np
-from numba import njit
 
+from safe_mpc_ros.files.kernels import njit
 from safe_mpc_ros.prediction.footprints import ALLOWANCES
 from safe_mpc_ros.prediction.traffic.users import RoadUser
 from safe_mpc_ros.records import Array

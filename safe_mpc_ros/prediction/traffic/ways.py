@@ -1,8 +1,9 @@
 """A road user's way: its box, swept along its lanes or straight on, in pieces; and the footprints that those touch."""
 
 import numpy as np
-from numba import from_dtype, njit, types
+from numba import from_dtype, types
 
+from safe_mpc_ros.files.kernels import njit
 from safe_mpc_ros.prediction.traffic.lanes import SPACING, Fit, LaneGraph
 from safe_mpc_ros.prediction.traffic.users import RoadUser
 from safe_mpc_ros.records import Array

@@ -4,8 +4,9 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from numba import from_dtype, njit, types
+from numba import from_dtype, types
 
+from safe_mpc_ros.files.kernels import njit
 from safe_mpc_ros.records import Array, Cause, Detections, Reason, Why
 from safe_mpc_ros.records.traffic import VX
 from safe_mpc_ros.safety.plan_check import StopPlan

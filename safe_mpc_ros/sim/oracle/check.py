@@ -8,9 +8,9 @@ from itertools import islice
 
 import numpy as np
 import shapely
-from numba import njit
 
 from safe_mpc_ros.display.traffic import DrivenLine
+from safe_mpc_ros.files.kernels import njit
 from safe_mpc_ros.records import Array, Command, Conflicts, Engagement, Record, Status, TruePeople
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.sim.contacts import stopping_time

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 import shapely
-from numba import njit
 from scipy.spatial import KDTree
 
+from safe_mpc_ros.files.kernels import njit
 from safe_mpc_ros.records import Array
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.sim.oracle.view import Frame

@@ -5,8 +5,8 @@ from bisect import bisect_right
 from collections.abc import Sequence
 
 import numpy as np
-from numba import njit
 
+from safe_mpc_ros.files.kernels import njit
 from safe_mpc_ros.records import Array, TrueState, VehicleState
 from safe_mpc_ros.records.traffic import COLUMNS, LENGTH, WIDTH, YAW, X, Y
 from safe_mpc_ros.settings.vehicle import VehicleSettings
