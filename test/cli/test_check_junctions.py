@@ -98,3 +98,9 @@ def test_an_obstacle_that_stays_on_the_route_is_named(until, count):
     document = straight(70, 6, obstacles=[{"outline": [[30, -1], [32, -1], [32, 0], [30, 0]], "until": until}])
     findings = check_site(scenario_of(document), Settings())
     assert sum(each.text.startswith("obstacles[0] is in the way at 26 m") for each in findings) == count
+
+
+def test_a_stop_sign_leaves_no_run_up():
+    sign = [{"stop_line": [[27.5, -2], [27.5, 2]], "kind": "stop"}]
+    assert not warnings(crossing(63))
+    assert warnings(crossing(63, signals=sign))

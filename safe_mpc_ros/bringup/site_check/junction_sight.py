@@ -40,7 +40,7 @@ def short_sights(site: Site, settings: Settings, sensor_range: float, frame_age:
     if not (site.expects_traffic and site.lanes):
         return
     graph, footprints, route = LaneGraph(site.lanes), Footprints(site.route, settings.vehicle), site.route
-    lights, envelope, bounds = StopLines(settings, site).lights, Envelope(settings), settings.traffic
+    stops, envelope, bounds = StopLines(settings, site), Envelope(settings), settings.traffic
     walls = shapely.STRtree([shapely.Polygon(outline) for outline in site.occluders])
 
     def top_speed(overlap: Overlap) -> float:
@@ -78,12 +78,14 @@ def short_sights(site: Site, settings: Settings, sensor_range: float, frame_age:
         for speed, stop in zip(speeds[:, None], aborting_distances(envelope, speeds).tolist(), strict=True):
             seconds = run_up_time(speed, np.array([stop + overlap.end - start]), *motion)
             sets_off = start - stop - float(speed[0]) ** 2 / (2 * settings.route.acceleration)
+            if speed[0] and any(sets_off < sign <= start + _MARGIN for sign in stops.signs):
+                break  # it has to halt there
             is_hidden = math.isinf(range_for(overlap, seconds, sets_off))
             ranges.append(math.inf if is_hidden else range_for(overlap, seconds, overlap.first[0]))
         return min(ranges)
 
     runs: list[list[Overlap]] = []
-    for overlap in Overlaps(graph, footprints, np.zeros(len(footprints.positions)), lights).all:
+    for overlap in Overlaps(graph, footprints, np.zeros(len(footprints.positions)), stops.lights).all:
         must_yield = overlap.has_priority and overlap.light is None and overlap.shared is None
         if must_yield and to_edge_in(overlap, 0.0) > sensor_range:
             if not runs or overlap.first[0] > max(each.end for each in runs[-1]):

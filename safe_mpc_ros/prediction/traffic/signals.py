@@ -41,6 +41,7 @@ class StopLines:
             (light, s, float(np.interp(s, route.s, route.yaw))) for s, light, is_light in self._all if is_light
         ]
         self.stations = np.array([s for s, _, _ in self._all]) - settings.vehicle.front
+        self.signs = [s - settings.vehicle.front for s, _, is_light in self._all if not is_light]
         self.reset()
 
     def reset(self) -> None:
