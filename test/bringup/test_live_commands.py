@@ -75,7 +75,7 @@ def test_the_nodes_drive_through_a_real_junction_among_recorded_people_under_rou
 ):
     rough = [f"--set=simulation.{name}={value}" for name, value in ROUGH.items()]
     options = ("--out", "out", "--wait", "--rate", 10, "--set=prediction.confirmation_time=0.3", *rough)
-    process = safe_mpc("run", shared / "scenarios/chongqing_640.yaml", *options)
+    process = safe_mpc("run", shared / "scenarios/chongqing_640.yaml", "--set=prediction.traffic=off", *options)
     nodes = nodes_under_way(process)
     output, errors = process.communicate()
     assert process.returncode == 0, output + errors
