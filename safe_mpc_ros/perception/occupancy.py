@@ -42,6 +42,7 @@ _NO_ROOM = 0.25  # m from the middle of a cell within which no other body has it
 _AROUND, _A_BODY = 1.0, 0.35  # m round a return, and the m² of that which the returns of one body can fill
 _ANOTHER = 0.3  # m behind a remembered wall from which a return is from something else
 _DEEPEST = 6.0  # m beyond the free ground for which that is followed
+_BESIDE = 6.0  # m from the sensor within which what has left its field of view is still reported
 _FLICKER = 0.5  # s for which a lasting cell that is missed is still remembered
 _FRESH = 1.0  # s for which a hidden cell still counts for that
 
@@ -114,7 +115,7 @@ class Occupancy:
         return np.asarray(CELL * (self._filled[is_in_the_way] + 0.5))
 
     def overlooked(self, sight: Sight) -> Array:
-        """(cells, 2): what lasts short of the free ground's end. It is low, or hangs, or is in the blind zone."""
+        """(cells, 2): what lasts short of the free ground's end. It is low, hangs, or is out of view."""
         return _overlooked(self._cells, self._filled, sight.fan, self._headroom)
 
 
@@ -282,5 +283,5 @@ def _overlooked(cells: np.ndarray, filled: np.ndarray, fan: Fan, headroom: float
             x, y = CELL * (filled[k, 0] + 0.5), CELL * (filled[k, 1] + 0.5)
             distance, sector = locate(fan, x, y)
             found[count, 0], found[count, 1] = x, y
-            count += distance + 2 * CELL < fan.far[sector]
+            count += distance + 2 * CELL < (fan.far[sector] if fan.far[sector] else _BESIDE)
     return found[:count]

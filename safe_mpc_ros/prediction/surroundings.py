@@ -40,6 +40,7 @@ class Surroundings:
         self.reported = self._vehicles = Outlines((), 0.0)
         self.covering: list[RoadUser] = []  # the road users whose outlines block the view
         self._frame: Detections | None = None
+        self._bystanders = np.empty((0, 3))  # x, y and the error of those who stand beside the car, out of view
         self._stood: list[Detections] = []  # the frames whose standing things may have set off since
         self._obstacles = self.reported.sides  # and what has not been reported yet
 
@@ -63,6 +64,8 @@ class Surroundings:
         people = tracks[tracks["kind"] == PERSON]
         is_seen, keeps_speed = frame.stamp - people["seen_at"] <= coast_time, self._keep_their_speed(people)
         self.people, self._lost = people[is_seen], people[~is_seen & keeps_speed]
+        if before and self._settings.safety.contact_speed:
+            self._follow_bystanders(people[people["seen_at"] == before.stamp], before, is_vouched)
         if not bounds.virtual_pedestrians:
             return
         is_missed = people["seen_at"] < frame.stamp
@@ -100,9 +103,12 @@ class Surroundings:
         along = np.minimum(self._along_walkways(table, line, cells, latest), running)
         # What seems to stand may be a slow walker, but one who keeps their course has not just sped up.
         table[count:, VELOCITY_ERROR] = np.maximum(table[count:, VELOCITY_ERROR] - bounds.max_acceleration * _LATELY, 0)
-        table = np.vstack([table, self.hidden.vanished(rectangles)])
+        stamp, beside = self.view.stamp if self.view else latest, self._bystanders
+        bystanders = sources(beside[:, :2], beside[:, 2], stamp, 0.0, 0.0, self._bounds.max_speed)
+        in_view, table = len(table), np.vstack([table, bystanders, self.hidden.vanished(rectangles)])
         times, first = self._reach(table, rectangles, _NO_ACCELERATION, latest)
         on_course = Reach.of(times, first, Cause.PERSON, table[:, :2])
+        on_course.causes[deciding(first) >= in_view] = Cause.HIDDEN
         is_beyond = (hiders == OUT_OF_RANGE) & (hidden.times[0] <= (self.view.stamp if self.view else np.inf))
         times[:, is_beyond], on_course.causes[is_beyond] = hidden.times[:, is_beyond], Cause.OUT_OF_RANGE
         along_walkways = Reach(np.maximum(along, np.minimum(visible.times, hidden.times)), hidden.causes, hidden.places)
@@ -116,6 +122,18 @@ class Surroundings:
         rectangles, narrowest = line.footprints.rectangles[outlook.cells], self._layout.touching[:1]
         surely, first = reach_times(table, rectangles, narrowest, self._bounds.max_acceleration, stamp + HORIZON)
         return monitor.check(outlook.cells, predicted, self.people, np.maximum(surely[0], stamp), first[0])
+
+    def _follow_bystanders(self, missed: np.ndarray, before: Detections, is_vouched: bool) -> None:
+        """Whoever stood in the frame `before`, and is now out of the field of view, is taken to be standing there."""
+        assert self.view
+        stood = missed[speeds(missed) <= missed["velocity_error"]]
+        stood = stood[stood["seen_at"] - stood["first_seen"] > _GHOST]
+        standing = np.column_stack(
+            [before.standing, np.full(len(before.standing), self._settings.lidar.position_error)]
+        )
+        discs = np.vstack([self._bystanders, np.column_stack([stood["position"], stood["position_error"]]), standing])
+        is_near = np.hypot(*(discs[:, :2] - self.view.origin).T) < 2 * self._settings.vehicle.length
+        self._bystanders = discs[is_near & ~self.view.is_in_field(discs[:, :2]) & (not is_vouched)]
 
     def _note_entries(self, frame: Detections, missed: Array) -> None:
         """Say which cover each new track has come out of. None has, who may be somebody that was already known."""

@@ -118,6 +118,10 @@ class View:
         """Whether any of (points, 2) may be within its `reach` of the blind zone."""
         return _reaches(self.blind_depth, *self._polar(points), reach)
 
+    def is_in_field(self, points: Array) -> np.ndarray:
+        """Whether each of (points, 2) is within the field of view, however far off."""
+        return np.asarray(self.ended_by[self._polar(points)[1]] != OUT_OF_FIELD)
+
     def is_hidden(self, points: Array) -> np.ndarray:
         """Whether somebody could be at each of (points, 2) and not be seen."""
         distances, bins = self._polar(points)

@@ -5,6 +5,7 @@ import pytest
 from drives import drive, straight
 
 from safe_mpc_ros.records import Detections
+from safe_mpc_ros.sim.clock import START_TIME
 
 LIDAR = {"kind": "lidar"}
 
@@ -90,3 +91,33 @@ def test_somebody_who_has_stood_in_plain_view_is_not_held_to_the_pace_of_those_w
     person = {"track": [[0, 32, -6.5], *start, [23.426, 32, 44.93]]}
     summary = drive(straight(90, 8, sensor=LIDAR, pedestrians=[person], duration=6)).summary
     assert summary.least_clearance > 0.5
+
+
+@pytest.mark.parametrize(
+    "scene",
+    [
+        {"sensor": {"fov_deg": 180}, "pedestrians": [{"track": [[0, 14.43, 5.5], [60, 14.43, 5.5]]}]},
+        {"sensor": LIDAR | {"fov_deg": 120}, "obstacles": [obstacle(14.37, 14.67, 5.31, 5.61, 0.9)]},
+    ],
+    ids=["somebody in a list", "a post in a sweep"],
+)
+def test_what_stands_inside_a_bend_is_not_forgotten_when_it_leaves_the_field_of_view(scene):
+    turns = np.linspace(0, 0.75 * np.pi, 16)
+    bend = np.column_stack([8 + 8 * np.sin(turns), 8 - 8 * np.cos(turns)]).tolist()
+    route = {"points": [[0, 0], [4, 0], *bend, [10.121, 17.193], [-0.485, 27.799]], "speed": 4}
+    summary = drive({"route": route, "start": {"speed": 3}, "duration": 11} | scene, safety__contact_speed=3).summary
+    assert not (summary.collisions or summary.struck_obstacle)
+
+
+def test_the_operator_can_vouch_that_a_child_who_was_under_the_beams_has_gone():
+    light = {"stop_line": [[4.1, -2], [4.1, 2]], "phases": [[0, "red"], [5, "green"]]}
+    child = {"track": [[0, 4.45, -3.75], [20, 4.45, 20.25]]}
+    size = {"person_height": 1.0, "person_width": 0.4}
+    document = straight(60, 5, sensor=LIDAR, signals=[light], pedestrians=[child], simulation=size, duration=11)
+
+    def operator(run, car):
+        if car.stamp > START_TIME + 8:
+            run.pipeline.proceed()
+
+    run = drive(document | {"start": {"speed": 0}}, operator=operator, safety__contact_speed=3)
+    assert run.car("speed")[run.t < 8].max() < 0.05 < run.car("speed")[-1]

@@ -83,8 +83,8 @@ class HiddenPeople:
 
         is_empty = is_vouched or not (self.field.cells & self.ground.blind).any()
         self._is_blind_zone_empty = is_empty or (self._is_blind_zone_empty and not self._may_have_entered(view, missed))
-        self._bumper, followed = bumper, missed[missed[:, 3] > 0]
-        if view.has_blind_zone and view.reaches_blind_zone(followed[:, :2], followed[:, 2] + _OUT_OF_SIGHT):
+        self._bumper, followed = bumper, missed[(missed[:, 3] > 0) & view.is_in_field(missed[:, :2])]
+        if view.is_measured and view.reaches_blind_zone(followed[:, :2], followed[:, 2] + _OUT_OF_SIGHT):
             self._vanished_at = bumper
         elif self._vanished_at is not None and (
             is_empty or math.dist(self._vanished_at[:2], bumper[:2]) > _LEFT_BEHIND
@@ -137,12 +137,13 @@ class HiddenPeople:
         return found
 
     def vanished(self, rectangles: Array) -> Array:
-        """Sources at rest on the blind ground before the bumper, if somebody who was seen may be standing there."""
+        """Sources at rest under the beams before the bumper, if somebody who was seen may be standing there."""
         if self._vanished_at is None or self._view is None:
             return np.empty((0, HOLD + 1))
         found = Places.joined([self._edges[-1].anybody, self._under_the_way(self._view, rectangles)])
         (x, y, yaw), table = self._bumper, found.table[found.hiders == BLIND]
-        table = table[(table[:, : Y + 1] - (x, y)) @ (math.cos(yaw), math.sin(yaw)) > 0]
+        is_ahead = (table[:, : Y + 1] - (x, y)) @ (math.cos(yaw), math.sin(yaw)) > 0
+        table = table[is_ahead & self._view.is_in_field(table[:, : Y + 1])]
         return sources(table[:, : Y + 1], table[:, RADIUS], self._view.stamp, 0.0, 0.0, self._bounds.max_speed)
 
     def lost(self) -> Array:
