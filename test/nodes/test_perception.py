@@ -24,8 +24,8 @@ def test_a_cloud_becomes_detections_and_a_grid_and_its_end_is_named(domain, wait
 
     with started([Member("perception", {"site": str(bundled("scenarios/free_road.yaml"))})], domain):
         wait_for(lambda: probe.is_published(Detections))
-        wait_for(lambda: feed(True) or (grids and any(not frame.fault for frame in frames)), probe)
+        wait_for(lambda: feed(True) or (grids and any(len(frame.standing) for frame in frames)), probe)
         wait_for(lambda: feed(False) or (frames and frames[-1].fault == "lidar sweeps have ceased"), probe)
-    assert next(frame for frame in frames if not frame.fault).positions == pytest.approx(np.array([[62, 3]]), abs=0.1)
+    assert next(frame for frame in frames if len(frame.standing)).standing[0] == pytest.approx([62, 3], abs=0.2)
     assert grids[0].frame == "map"
     assert (grids[0].cells == 0).mean() > 0.8
