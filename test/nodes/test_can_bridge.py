@@ -17,7 +17,7 @@ from safe_mpc_ros.records import Decision, Setpoint, TrueState, WheelSpeed
 
 def test_commands_go_out_in_their_own_tick_and_with_the_controller_killed_the_stop_is_steered_from_the_state():
     settings, scenario = into_a_bend()
-    with live_run(settings, scenario, rate=4, wait=True) as run:
+    with live_run(settings, scenario, wait=True) as run:
         run.wait_for_clock()
         records = [
             arrival.record

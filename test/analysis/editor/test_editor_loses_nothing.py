@@ -163,6 +163,7 @@ def test_unfinished_work_is_warned_of_and_can_be_kept_without_the_server(edit, p
     editor.server.server_close()
     page.assert_quiet = lambda: page.browser.get_log("browser") and None  # requests now fail, as they must
     editor.click((9, 3))
+    page["#save"].click()
     page.wait_for(page["#lost"].is_displayed)
     page["#download"].click()
     page.wait_for((copy := tmp_path / "copy of site.yaml").exists)
