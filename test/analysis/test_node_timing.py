@@ -22,7 +22,7 @@ def tick(stamp, detected, predicted, conflicts_stamp):
     """One tick's messages, on a wall clock that reads as the simulated one does. The times count from `stamp`."""
     return [
         Sending(TrueState, stamp, stamp),
-        Sending(Sweep, stamp, stamp + 0.005),
+        Sending(Sweep, stamp + 0.004, stamp + 0.005),
         Sending(Detections, stamp, stamp + detected),
         Sending(Conflicts, stamp + conflicts_stamp, stamp + predicted),
         Sending(Command, stamp, stamp + predicted + 0.003),

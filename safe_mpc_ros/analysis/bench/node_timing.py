@@ -98,14 +98,15 @@ def latencies(sendings: list[Sending], source: type) -> list[float]:
 
     The bridge publishes a setpoint straight after its frames. A frame that missed its own tick waits for a later one.
     """
-    began: dict[float, float] = {}  # when each source was sent, by its stamp, until it is answered
+    began: dict[float, float] = {}  # when each source was sent, by its frame's stamp, until it is answered
     detected: list[Sending] = []
     predicted = decided = -math.inf  # the newest frame that each stage has used
     decisions: list[tuple[float, float]] = []  # each command's stamp, and its newest frame
-    found, clock = [], None
+    found, clock, last_sent = [], None, math.nan
     for each in sorted(sendings, key=attrgetter("sent")):
-        if each.kind is source:
-            began[round(each.stamp, 6)] = each.sent
+        last_sent = each.sent if each.kind is source else last_sent
+        if each.kind is Detections and math.isfinite(last_sent):  # whose stamp is earlier than that of its sweep
+            began[round(each.stamp, 6)] = last_sent
         if each.kind is TrueState:
             clock = each
         elif each.kind is Detections:
