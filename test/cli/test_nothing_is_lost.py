@@ -9,17 +9,11 @@ import sys
 from contextlib import contextmanager
 
 import pytest
+from in_process import command
 
-from safe_mpc_ros.cli.main import main
 from safe_mpc_ros.messages.bags import BagReader
 
 SHORT = "route: {points: [[0, 0], [30, 0]], speed: 3}\nduration: 0.5\n"
-
-
-def command(*arguments):
-    with pytest.raises(SystemExit) as ended:
-        main(list(map(str, arguments)))
-    return ended.value.code
 
 
 def contents(folder):

@@ -8,11 +8,11 @@ from itertools import takewhile
 
 import numpy as np
 import pytest
+from in_process import command
 from ros2_bag_record import as_ros2_bag_record
 
 from safe_mpc_ros.analysis.replay.open_loop import OpenLoop
 from safe_mpc_ros.analysis.replay.ticks import Stage, Turn, regular_turns
-from safe_mpc_ros.cli.main import main
 from safe_mpc_ros.messages.bags import BagReader, BagWriter
 from safe_mpc_ros.messages.bags.classes import BAG, serialize
 from safe_mpc_ros.messages.convert import to_message
@@ -46,12 +46,6 @@ start: {speed: 4}
 PERSON = "pedestrians: [{track: [[0, 22, -4], [8, 22, 7]]}]\n"
 SCRIPT_NOT_RUN = "pedestrians: [{track: [[0, 30, 9], [8, 30, 9]]}]\n"
 LIMITS = "speed: 6, speed_limits: [null, 5.5, null]"
-
-
-def command(*arguments):
-    with pytest.raises(SystemExit) as ended:
-        main(list(map(str, arguments)))
-    return ended.value.code
 
 
 def table(path):

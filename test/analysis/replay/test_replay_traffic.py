@@ -2,7 +2,8 @@
 
 import numpy as np
 import pytest
-from test_replay import assert_replayed_exactly, column, command, copy_of, table
+from in_process import command
+from test_replay import assert_replayed_exactly, column, copy_of, table
 
 from safe_mpc_ros.analysis.replay.tracks import SeenWorld, phases_of
 from safe_mpc_ros.messages.bags import BagReader

@@ -4,9 +4,9 @@ from dataclasses import replace
 from types import SimpleNamespace
 
 import pytest
+from in_process import command
 
 from safe_mpc_ros.analysis.tuning.trials import Course, Drive, Weights
-from safe_mpc_ros.cli.main import main
 from safe_mpc_ros.settings import Settings, load_settings
 from safe_mpc_ros.sim.lockstep import simulate
 from safe_mpc_ros.site.scenario import parse_scenario
@@ -25,12 +25,6 @@ occluders: [[[5, -14], [28.8, -14], [28.8, -2.5], [5, -2.5]]]
 pedestrians: [{track: [[0, 30, -5.7], [7.6, 30, 8]]}]
 """
 POOR = "route.braking=0.2"
-
-
-def command(*arguments):
-    with pytest.raises(SystemExit) as ended:
-        main(list(map(str, arguments)))
-    return ended.value.code
 
 
 def written(folder, name, text):
