@@ -8,6 +8,7 @@ import atexit
 import difflib
 import json
 import logging
+import shlex
 import shutil
 import subprocess
 import sys
@@ -89,7 +90,7 @@ def supervised(process: dict[str, Any], plan: dict[str, Any], started: list[Exec
 
     options = {
         "additional_env": process["environment"],
-        "prefix": process["prefix"] or None,
+        "prefix": shlex.join(process["prefix"]) or None,
         "output": "screen",
         "sigterm_timeout": str(plan["grace"]),
         "on_exit": on_exit,
@@ -100,7 +101,7 @@ def supervised(process: dict[str, Any], plan: dict[str, Any], started: list[Exec
         values = process["parameters"].items()
         action = Node(
             package=process["package"],
-            executable=process["executable"],
+            executable=process["executable"] or name,
             exec_name=name,
             namespace=plan["namespace"],
             arguments=process["arguments"],

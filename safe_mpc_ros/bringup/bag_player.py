@@ -1,30 +1,31 @@
 """Feeds a bag's inputs to the running nodes, on /clock."""
 
-from safe_mpc_ros import records
 from safe_mpc_ros.localization.localizer import SOURCES
 from safe_mpc_ros.messages.bags import BagReader
 from safe_mpc_ros.messages.bags.manual_drive import ManualDrive
+from safe_mpc_ros.messages.topics import INPUTS
 from safe_mpc_ros.nodes.runtime.interfaces import CLOCK, clock_message
-from safe_mpc_ros.nodes.runtime.namespaced_node import NamespacedNode
-
-# What came from outside the nodes of `registry.REPLAY`. They compute the rest again.
-_INPUTS = (
-    records.GnssFix,
-    records.ImuSample,
-    records.ExternalPose,
-    records.WheelSpeed,
-    records.SteeringReport,
-    records.Setpoint,
-    records.Engagement,
-    records.Detections,
-    records.Signals,
-    records.TrueState,
-    records.TruePeople,
+from safe_mpc_ros.nodes.runtime.record_node import RecordNode
+from safe_mpc_ros.records import (
+    Command,
+    Conflicts,
+    Detections,
+    Engagement,
+    ExternalPose,
+    Percept,
+    Setpoint,
+    StaticTransforms,
+    TruePeople,
+    TrueState,
+    VehicleState,
 )
+
+# With the inputs, what came from outside the nodes of `registry.REPLAY`. They compute the rest again.
+_OF_THE_CAR = (Setpoint, Engagement, TrueState, TruePeople)
 _SETTLING_STEPS = 20  # between seeing the nodes and starting, for them to find each other too
 
 
-class Player(NamespacedNode):
+class Player(RecordNode):
     """Waits for the nodes, then moves the clock in equal steps and publishes what has become due."""
 
     def __init__(self, bag: BagReader, rate: float, loop: bool) -> None:
@@ -33,19 +34,15 @@ class Player(NamespacedNode):
         self._bag, self._loop = bag, loop
         self._step = bag.settings.control.step / 2
         self._waiting = _SETTLING_STEPS
-        if not bag.counts[records.ExternalPose]:
+        if not bag.counts[ExternalPose]:
             bag.require(*SOURCES[bag.settings.localization.source])
         bag.refuse_unread_percepts()
         self._manual, percepts = ManualDrive(bag, bag.settings), bag.percepts
-        self._kinds = [*(kind for kind in _INPUTS if not percepts or kind is not records.Detections), *percepts]
-        self._awaited = [
-            records.VehicleState,
-            records.Conflicts,
-            records.Command,
-            *[records.Detections] * bool(percepts),
-        ]
+        recorded = [kind for kind in INPUTS if not issubclass(kind, Percept | Detections)]
+        self._kinds = [*recorded, *_OF_THE_CAR, *(percepts or [Detections])]
+        self._awaited = [VehicleState, Conflicts, Command, *[Detections] * bool(percepts)]
         self._rewind()
-        self.advertise(*self._kinds, records.StaticTransforms, CLOCK)
+        self.advertise(*self._kinds, StaticTransforms, CLOCK)
         self.publish(bag.transforms)
         self.every(self._step / rate, self._advance)
 

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from threading import Event
+from typing import cast
 
 from safe_mpc_ros.bringup import node_sets
 from safe_mpc_ros.bringup.observer import Arrival, Observer
@@ -70,8 +71,8 @@ class LiveRun:
             if arrival.kind is TrueState:
                 self.time, self._heard_at = arrival.record.stamp - START_TIME, time.monotonic()
                 self._apply_faults()
-            elif arrival.kind is Setpoint and isinstance(setpoint := arrival.record, Setpoint):
-                self._count_period(setpoint)
+            elif arrival.kind is Setpoint:
+                self._count_period(cast(Setpoint, arrival.record))
             yield arrival
 
     def end(self) -> None:

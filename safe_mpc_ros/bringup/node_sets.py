@@ -1,14 +1,14 @@
 """Which nodes run, and with which parameters. `safe-mpc run` and the launch files both start these."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from safe_mpc_ros.bringup.real_car import RealCar
 from safe_mpc_ros.canbus.profile import load_profile
 from safe_mpc_ros.nodes import registry
 from safe_mpc_ros.nodes.runtime.context import require_autoware
-from safe_mpc_ros.nodes.runtime.interfaces import OF_PERCEPTION
+from safe_mpc_ros.nodes.runtime.interfaces import OF_PERCEPTION, Rules
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.settings.can import AUTOWARE
 from safe_mpc_ros.settings.sources import write_settings
@@ -22,12 +22,18 @@ _ONCE_THERE = 'until [ -e "$0" ]; do sleep 0.1; done; exec "$@"'  # a shell scri
 
 @dataclass(frozen=True)
 class Member:
-    """One node to start."""
+    """One process to start: a node, unless it says otherwise."""
 
     name: str
     parameters: Parameters
-    stand_in: str = ""  # the executable to start, if it is not the one of the node's name
+    executable: str = ""  # if it is not the one of its name
+    remappings: Rules = ()
     prefix: Sequence[str] = ()  # a command that starts it
+    # Only a launch heeds the rest.
+    package: str | None = "safe_mpc_ros"  # None for a program that takes no ROS arguments
+    arguments: Sequence[str] = ()
+    environment: Mapping[str, str] = field(default_factory=dict)
+    ends_launch: bool = False  # any other may die: the bridge then stops the car, and goes on holding it
 
 
 def simulation(
@@ -39,6 +45,7 @@ def simulation(
     wait: bool,
     observed: bool = False,
     scripted_people: bool = True,
+    rules: Rules = (),
 ) -> list[Member]:
     """All the nodes, joined to the simulated car. `folder` is theirs for as long as they run."""
     load_profile(settings.can.profile).check(settings)
@@ -58,18 +65,16 @@ def simulation(
     is_corrupted = any(fault.kind == "corrupt_solver" for fault in scenario.faults)
     stand_ins = {"controller": "faulty_controller"} if is_corrupted else {}
     return [
-        Member(name, shared | {"use_sim_time": name != "simulated_vehicle"}, stand_ins.get(name, ""))
-        for name in (*registry.SIMULATION, *_perception(scenario, scripted_people))
-        if scripted_people or name != "scripted_people"
+        _node(name, shared | {"use_sim_time": name != "simulated_vehicle"}, rules, stand_ins.get(name, ""))
+        for name in (*_in_the_car(scenario, scripted_people), "simulated_vehicle")
     ]
 
 
 def vehicle(folder: Path, car: RealCar) -> list[Member]:
     """The nodes of a real car."""
-    _require_link(car.settings)
-    names = (*registry.VEHICLE, "scripted_people") if car.scripted_people else registry.VEHICLE
     shared = _hand_over(folder, car.settings, car.scenario)
-    return [Member(name, shared) for name in (*names, *_perception(car.scenario, car.scripted_people))]
+    _require_link(car.settings)
+    return [_node(name, shared, car.rules) for name in _in_the_car(car.scenario, car.scripted_people)]
 
 
 def rehearsal(folder: Path, car: RealCar, seed: int) -> list[Member]:
@@ -81,8 +86,8 @@ def rehearsal(folder: Path, car: RealCar, seed: int) -> list[Member]:
     shared = {**members[0].parameters, "seed": seed, "simulated_car": True}
     wait = () if car.settings.can.profile == AUTOWARE else ("sh", "-c", _ONCE_THERE, adapter)
     return [
-        replace(member, parameters=shared, prefix=wait if member.name == "can_bridge" else ())
-        for member in (Member("rehearsal_vehicle", shared), *members)
+        replace(member, parameters=shared, prefix=wait if member.name == "can_bridge" else member.prefix)
+        for member in (_node("rehearsal_vehicle", shared, car.rules), *members)
     ]
 
 
@@ -98,7 +103,7 @@ def rehearsed(car: RealCar) -> RealCar:
 def replay(folder: Path, settings: Settings, scenario: Scenario, rate: float, perceives: bool = False) -> list[Member]:
     """The nodes that `safe-mpc play` feeds."""
     shared = {**_hand_over(folder, settings, scenario), "use_sim_time": True, "clock_rate": rate}
-    return [Member(name, shared) for name in (*registry.REPLAY, *[registry.PERCEPTION] * perceives)]
+    return [_node(name, shared) for name in (*registry.REPLAY, *[registry.PERCEPTION] * perceives)]
 
 
 def _require_link(settings: Settings) -> None:
@@ -106,8 +111,14 @@ def _require_link(settings: Settings) -> None:
         require_autoware()
 
 
-def _perception(scenario: Scenario, scripted_people: bool) -> list[str]:
-    return [] if scripted_people and scenario.sensor.kind != "lidar" else [registry.PERCEPTION]
+def _in_the_car(scenario: Scenario, scripted_people: bool) -> list[str]:
+    perceives = not scripted_people or scenario.sensor.kind == "lidar"
+    return [*registry.VEHICLE, *["scripted_people"] * scripted_people, *[registry.PERCEPTION] * perceives]
+
+
+def _node(name: str, parameters: Parameters, rules: Rules = (), executable: str = "") -> Member:
+    prefix = ["nice"] if name == "visualizer" else []  # it gives way to the nodes that drive
+    return Member(name, parameters, executable, rules, prefix, ends_launch=name == "can_bridge")
 
 
 def _hand_over(folder: Path, settings: Settings, scenario: Scenario) -> Parameters:

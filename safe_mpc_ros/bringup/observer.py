@@ -13,8 +13,7 @@ from safe_mpc_ros.messages.convert import from_message
 from safe_mpc_ros.messages.stamps import NANOSECONDS
 from safe_mpc_ros.messages.topics import ODOMETRY, PATH, TF, TOPICS, Topic
 from safe_mpc_ros.nodes.runtime.interfaces import DIAGNOSTICS
-from safe_mpc_ros.nodes.runtime.namespaced_node import NamespacedNode
-from safe_mpc_ros.nodes.runtime.record_node import Take
+from safe_mpc_ros.nodes.runtime.record_node import RecordNode, Take
 from safe_mpc_ros.records import Grid, Objects, Record, Scan, Sweep, TrueState
 
 _BACKLOG = 2000  # messages of each topic that may wait while the disk is slow
@@ -45,7 +44,7 @@ class Arrival:
         return from_message(_KINDS[self.topic], self.message)
 
 
-class Observer(NamespacedNode):
+class Observer(RecordNode):
     """Wakes for the records of the kind `wakes_for`, or else ten times a second."""
 
     def __init__(self, use_sim_time: bool = False, clouds: bool = False, wakes_for: type = TrueState) -> None:
@@ -54,13 +53,8 @@ class Observer(NamespacedNode):
         self._batch: list[Arrival] = []
         # The detections hold the ground and the objects, in a small part of the space.
         left_out = (Grid, Objects) if clouds else (Grid, Objects, Sweep, Scan)
-        for topic in (
-            *(topic for kind, topic in TOPICS.items() if kind not in left_out),
-            ODOMETRY,
-            PATH,
-            TF,
-            DIAGNOSTICS,
-        ):
+        topics = [topic for kind, topic in TOPICS.items() if kind not in left_out]
+        for topic in (*topics, ODOMETRY, PATH, TF, DIAGNOSTICS):
             deep = replace(topic, qos=replace(topic.qos, depth=_BACKLOG))
             take = Take.EACH if topic == TOPICS[wakes_for] else Take.LATER
             self.listen(deep, partial(self._keep, topic), take, raw=True)

@@ -9,43 +9,24 @@ from statistics import median
 from threading import Event
 from typing import Any
 
-from safe_mpc_ros.messages.building import ros_class
-from safe_mpc_ros.messages.percepts import OBJECT_TYPES
+from safe_mpc_ros.messages.building import why_unreadable
+from safe_mpc_ros.messages.percepts import types_of
 from safe_mpc_ros.messages.placing import CLOCK_ADVICE
-from safe_mpc_ros.messages.stamps import NANOSECONDS
-from safe_mpc_ros.messages.topics import TOPICS
+from safe_mpc_ros.messages.stamps import NANOSECONDS, seconds, stamp_of
+from safe_mpc_ros.messages.topics import INPUTS, ODOMETRY, TOPICS
 from safe_mpc_ros.nodes import registry
 from safe_mpc_ros.nodes.runtime.interfaces import CLOCK, DIAGNOSTICS
-from safe_mpc_ros.nodes.runtime.namespaced_node import NamespacedNode
-from safe_mpc_ros.nodes.runtime.record_node import Take
+from safe_mpc_ros.nodes.runtime.record_node import RecordNode, Take
 from safe_mpc_ros.nodes.runtime.suite_node import FUTURE_LIMIT, Level
 from safe_mpc_ros.records import (
-    Detections,
     ExternalPose,
     GnssFix,
     Grid,
     ImuSample,
-    Objects,
     Scan,
-    Signals,
-    SteeringReport,
     Sweep,
-    WheelSpeed,
 )
 
-_INPUTS = (
-    GnssFix,
-    ImuSample,
-    ExternalPose,
-    WheelSpeed,
-    SteeringReport,
-    Sweep,
-    Scan,
-    Objects,
-    Grid,
-    Detections,
-    Signals,
-)
 _OF_ONE_DRIVER = (GnssFix, ImuSample, ExternalPose)
 _NEEDED = tuple(name for name in registry.VEHICLE if name != "visualizer")
 _RELAYS = (registry.PERCEPTION, "scripted_people")
@@ -103,7 +84,7 @@ class _Message:
     frame: str
 
 
-class Preflight(NamespacedNode):
+class Preflight(RecordNode):
     """Only listens. It follows /clock if anybody publishes that."""
 
     def __init__(self) -> None:
@@ -115,12 +96,12 @@ class Preflight(NamespacedNode):
         self.listen(CLOCK, self._on_clock)
         self.listen(DIAGNOSTICS, self._on_diagnostics, Take.LATER)
 
-    def listen_for(self, seconds: float, stop: Event) -> Readiness:
+    def listen_for(self, duration: float, stop: Event) -> Readiness:
         """What is heard from now on, for so long on the wall clock. Each node reports once a second."""
         self.spin_once(0)
         self._heard.clear()
         self._reports.clear()
-        end, next_look = time.monotonic() + seconds, 0.0
+        end, next_look = time.monotonic() + duration, 0.0
         while not stop.is_set() and (now := time.monotonic()) < end:
             if now > next_look:
                 next_look = now + 0.25
@@ -128,32 +109,28 @@ class Preflight(NamespacedNode):
             self.spin_once()
         level, message = self._reports.get("can_bridge", (Level.ERROR, ""))
         is_ready = level is Level.OK or message.endswith(_READY)
-        inputs, has_started = list(map(self._input, _INPUTS)), self._reports.keys() >= set(_NEEDED)
+        inputs, has_started = list(map(self._input, INPUTS)), self._reports.keys() >= set(_NEEDED)
         return Readiness(inputs, list(self._troubles(is_ready)), has_started, is_ready, level is Level.OK)
 
     def _subscribe(self) -> None:
         """Only once there is a publisher, since an object list has one of several types."""
-        for kind in set(_INPUTS) - self._subscribed:
-            if usable := [name for name in self._published_types(kind) if not _mismatch(kind, name)]:
+        for kind in set(INPUTS) - self._subscribed:
+            if usable := [name for name in self._published_types(kind) if not why_unreadable(name, types_of(kind))]:
                 self._subscribed.add(kind)
                 self.listen(replace(TOPICS[kind], type=usable[0]), partial(self._on_input, kind), Take.LATER)
 
-    def _name(self, kind: type) -> str:
-        return self.resolve_topic_name(TOPICS[kind].name.removeprefix("/"))
-
     def _published_types(self, kind: type) -> list[str]:
         """One for each publisher. The ground that perception itself publishes is no input."""
-        publishers = self.get_publishers_info_by_topic(self._name(kind))
+        publishers = self.publishers_of(TOPICS[kind])
         return [info.topic_type for info in publishers if (kind, info.node_name) != (Grid, registry.PERCEPTION)]
 
     def _on_clock(self, message: Any, _: Any) -> None:
-        self._clock_time = message.clock.sec + message.clock.nanosec / NANOSECONDS
+        self._clock_time = seconds(message.clock)
 
     def _on_input(self, kind: type, message: Any, info: Any) -> None:
-        stamp = message.header.stamp.sec + message.header.stamp.nanosec / NANOSECONDS
         # Cyclone DDS gives no time of arrival, but on one computer the time of sending is as good.
         arrival = self._clock_time or (info["received_timestamp"] or info["source_timestamp"]) / NANOSECONDS
-        self._heard[kind].append(_Message(arrival, stamp, message.header.frame_id))
+        self._heard[kind].append(_Message(arrival, stamp_of(message), message.header.frame_id))
 
     def _on_diagnostics(self, message: Any, _: Any) -> None:
         for status in message.status:
@@ -161,7 +138,7 @@ class Preflight(NamespacedNode):
             self._reports[status.name.rpartition("/")[2]] = level, status.message
 
     def _input(self, kind: type) -> Input:
-        messages, name = self._heard[kind], self._name(kind)
+        messages, name = self._heard[kind], self.resolved(TOPICS[kind].name)
         if not messages:
             return Input(name, remark=self._why_silent(kind))
         span = messages[-1].arrival - messages[0].arrival
@@ -184,19 +161,17 @@ class Preflight(NamespacedNode):
         )
 
     def _why_silent(self, kind: type) -> str:
-        if types := self._published_types(kind):
+        topic = TOPICS[kind]
+        if published := self._published_types(kind):
+            if problem := why_unreadable(published[0], types_of(kind)):
+                return f"it {problem}"
             # Our own nodes advertise detections and signals even where they will have none to give.
-            is_relayed = all(info.node_name in _RELAYS for info in self.get_publishers_info_by_topic(self._name(kind)))
-            return _mismatch(kind, types[0]) or ("" if is_relayed else "it has a publisher, but nothing came")
-        ours = set(map(self._name, _INPUTS)) | {self.resolve_topic_name("localization/odometry")}
-        others = [
-            name
-            for name, types in self.get_topic_names_and_types()
-            if name not in ours and set(types) & set(_types(kind)) and self.get_publishers_info_by_topic(name)
-        ]
-        if others and not TOPICS[kind].type.startswith("safe_mpc_msgs"):
-            rule = f"{others[0]}:={TOPICS[kind].name}"
-            return f"nobody publishes it, but {others[0]} has its type. To use that, remap {rule}"
+            is_relayed = all(info.node_name in _RELAYS for info in self.publishers_of(topic))
+            return "" if is_relayed else "it has a publisher, but nothing came"
+        ours = {self.resolved(each.name) for each in (*TOPICS.values(), ODOMETRY)}
+        for name, types in () if topic.type.startswith("safe_mpc_msgs") else self.get_topic_names_and_types():
+            if name not in ours and topic.type in types and self.get_publishers_info_by_topic(name):
+                return f"nobody publishes it, but {name} has its type. To use that, remap {name}:={topic.name}"
         return ""
 
     def _troubles(self, is_ready: bool) -> Iterator[str]:
@@ -213,20 +188,5 @@ class Preflight(NamespacedNode):
                 yield f"{name}: {'is silent, or still starting' if name in present else 'is not running'}"
 
 
-def _types(kind: type) -> tuple[str, ...]:
-    return tuple(OBJECT_TYPES) if kind is Objects else (TOPICS[kind].type,)
-
-
-def _mismatch(kind: type, published: str) -> str:
-    """Why messages of this type cannot be read as that input, if they cannot."""
-    if published not in _types(kind):
-        return f"it is {published}, and should be {' or '.join(_types(kind))}"
-    try:
-        ros_class(published)
-    except (ImportError, AttributeError):
-        return f"it is {published}: install that package, and source its workspace"
-    return ""
-
-
-def _duration(seconds: float) -> str:
-    return f"{round(1000 * seconds)} ms" if abs(seconds) < 10 else f"{seconds:.3g} s"
+def _duration(delay: float) -> str:
+    return f"{round(1000 * delay)} ms" if abs(delay) < 10 else f"{delay:.3g} s"

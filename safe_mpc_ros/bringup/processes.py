@@ -6,27 +6,27 @@ import os
 import signal
 import subprocess
 import sys
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 
 from safe_mpc_ros.bringup.node_sets import Member
 
 Processes = dict[str, subprocess.Popen[bytes]]
 
 _PR_SET_PDEATHSIG = 1
-_DISPLAY_NICENESS = 10  # the visualizer gives way to the nodes that drive
 
 
 @contextmanager
-def started(members: Iterable[Member], domain: int | None, arguments: Sequence[str] = ()) -> Iterator[Processes]:
+def started(members: Iterable[Member], domain: int | None) -> Iterator[Processes]:
     """Each member's process, by name. They are killed outright at the end, so this is not for a real car.
 
-    Each gets the ROS `arguments`. Without a `domain`, they run in that of ROS_DOMAIN_ID.
+    Without a `domain`, they run in that of ROS_DOMAIN_ID.
     """
     processes: Processes = {}
     try:
         for member in members:
-            processes[member.name] = _start(member, domain, arguments)
+            processes[member.name] = _start(member, domain)
         yield processes
     finally:
         kill(processes.values())
@@ -47,21 +47,19 @@ def remap_arguments(rules: Iterable[tuple[str, str]]) -> list[str]:
     return [word for ours, theirs in rules for word in ("--remap", f"{ours}:={theirs}")]
 
 
-def _start(member: Member, domain: int | None, arguments: Sequence[str]) -> subprocess.Popen[bytes]:
-    command = [*member.prefix, sys.executable, "-m", "safe_mpc_ros.nodes.main", member.stand_in or member.name]
-    command += ["--ros-args", "--log-level", "warn", "--disable-external-lib-logs", *arguments]
+def _start(member: Member, domain: int | None) -> subprocess.Popen[bytes]:
+    command = [*member.prefix, sys.executable, "-m", "safe_mpc_ros.nodes.main", member.executable or member.name]
+    command += ["--ros-args", "--log-level", "warn", "--disable-external-lib-logs", *remap_arguments(member.remappings)]
     for name, value in member.parameters.items():
         command += ["--param", f"{name}:={json.dumps(value, ensure_ascii=False)}"]
-    prctl = ctypes.CDLL(None).prctl
-
-    def in_child() -> None:
-        prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
-        if member.name != "visualizer":
-            os.setsid()  # Linux shares the cores between sessions first, so a busy neighbour takes less
-        else:
-            os.setpgid(0, 0)
-            os.nice(_DISPLAY_NICENESS)
-
-    # In a group of its own, a node does not get the terminal's Ctrl-C.
-    environment = os.environ | ({} if domain is None else {"ROS_DOMAIN_ID": str(domain)})
-    return subprocess.Popen(command, env=environment, stdin=subprocess.DEVNULL, preexec_fn=in_child)
+    # In a group of its own, a node does not get the terminal's Ctrl-C. One that drives has a whole session, since
+    # Linux shares the cores between sessions first.
+    drives = member.name != "visualizer"
+    return subprocess.Popen(
+        command,
+        env=os.environ | ({} if domain is None else {"ROS_DOMAIN_ID": str(domain)}),
+        stdin=subprocess.DEVNULL,
+        start_new_session=drives,
+        process_group=None if drives else 0,
+        preexec_fn=partial(ctypes.CDLL(None).prctl, _PR_SET_PDEATHSIG, signal.SIGKILL),
+    )

@@ -83,12 +83,11 @@ def rehearsing(car: RealCar, seed: int) -> Iterator[Rehearsal]:
     """Start the nodes in the domain of ROS_DOMAIN_ID, where a team's own are. They keep to loopback."""
     os.environ[network.NETWORK] = "loopback"
     network.refuse_beside_bridge()
-    arguments = remap_arguments(car.rules)
     with stop_requests() as stop, tempfile.TemporaryDirectory(prefix="safe-mpc-") as folder:
         members = node_sets.rehearsal(Path(folder), car, seed)
         network.require_room(len(members) + 1)
         with (
-            started(members, None, arguments) as processes,
-            ros_context(["--ros-args", "--disable-external-lib-logs", *arguments]),
+            started(members, None) as processes,
+            ros_context(["--ros-args", "--disable-external-lib-logs", *remap_arguments(car.rules)]),
         ):
             yield Rehearsal(processes, stop)

@@ -3,7 +3,7 @@
 import difflib
 import re
 import reprlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar, get_args
@@ -64,6 +64,11 @@ def explain(error: ValidationError, model: type[BaseModel]) -> tuple[Keys, str]:
 def dotted(keys: Keys) -> str:
     """`("walkways", 0, "width")` as `walkways[0].width`."""
     return "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in keys).removeprefix(".")
+
+
+def flattened(sections: Mapping[str, Any]) -> dict[str, Any]:
+    """The values of all sections, each under `section.name`."""
+    return {f"{section}.{name}": value for section, values in sections.items() for name, value in values.items()}
 
 
 def _cause(fault: ErrorDetails, model: type[BaseModel]) -> str:

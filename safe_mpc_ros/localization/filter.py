@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 
+from safe_mpc_ros.geometry import greatest_variance
 from safe_mpc_ros.localization.readings import Motion, Position
 from safe_mpc_ros.records import Array
 from safe_mpc_ros.settings.localization import LocalizationSettings
@@ -78,8 +79,7 @@ class Filter:
     @property
     def position_sigma(self) -> float:
         """Along the least certain direction."""
-        (xx, xy), (_, yy) = self.covariance[:2, :2].tolist()
-        return math.sqrt((xx + yy) / 2 + math.hypot((xx - yy) / 2, xy))
+        return math.sqrt(greatest_variance(self.covariance))
 
     @property
     def wander(self) -> float:

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from safe_mpc_ros.geometry import greatest_variance
 from safe_mpc_ros.records import GnssFix, ImuSample
 from safe_mpc_ros.settings.localization import LocalizationSettings
 from safe_mpc_ros.site.geodesy import Geodesy
@@ -45,9 +46,8 @@ def position_of(fix: GnssFix, settings: LocalizationSettings, geodesy: Geodesy) 
     x, y = geodesy.to_map(fix.latitude, fix.longitude)
     if not math.isfinite(x + y):
         return None
-    (east, cross), (_, north) = fix.covariance.tolist()
-    variance = (east + north) / 2 + math.hypot((east - north) / 2, cross)
-    stated = east > 0 and north > 0 and math.isfinite(variance)
+    variance = greatest_variance(fix.covariance)
+    stated = fix.covariance.diagonal().min() > 0 and math.isfinite(variance)
     sigma = max(math.sqrt(variance), _LEAST_SIGMA) if stated else settings.gnss_default_sigma
     if fix.approximated:  # nmea_navsat_driver makes 0.1 m times HDOP of a mere DGPS fix
         sigma = max(sigma, settings.gnss_approximated_sigma if fix.status == _RTK else settings.gnss_default_sigma)

@@ -11,43 +11,26 @@ from typing import Any, TypeVar, cast, get_args, get_origin, get_type_hints
 
 import numpy as np
 
+from safe_mpc_ros import records
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.messages import percepts, standard
 from safe_mpc_ros.messages.building import ROS, Classes, Fields, build
 from safe_mpc_ros.messages.released import recorded_why
-from safe_mpc_ros.messages.run_info import RunInfo
 from safe_mpc_ros.messages.stamps import header, stamp_of
-from safe_mpc_ros.messages.topics import ODOMETRY, PATH, TF, TOPICS
-from safe_mpc_ros.records import (
-    Array,
-    Command,
-    Decision,
-    ExternalPose,
-    GnssFix,
-    Grid,
-    ImuSample,
-    Objects,
-    Percept,
-    Record,
-    Scan,
-    StaticTransforms,
-    Sweep,
-    Transform,
-    VehicleState,
-    WheelSpeed,
-)
+from safe_mpc_ros.messages.topics import TOPICS, RunInfo
 
 R = TypeVar("R")
+Sendable = records.Record | records.Percept | records.StaticTransforms | RunInfo
 
 _STANDARD: Mapping[type, tuple[Callable[[Any], Fields], Callable[[Any], Any]]] = {
-    GnssFix: (standard.fix_fields, standard.read_fix),
-    ImuSample: (standard.imu_fields, standard.read_imu),
-    WheelSpeed: (standard.twist_fields, standard.read_twist),
-    ExternalPose: (standard.external_pose_fields, standard.read_external_pose),
-    StaticTransforms: (standard.static_transforms_fields, standard.read_static_transforms),
-    Sweep: (percepts.cloud_fields, percepts.read_cloud),
-    Scan: (percepts.scan_fields, percepts.read_scan),
-    Grid: (percepts.grid_fields, percepts.read_grid),
+    records.GnssFix: (standard.fix_fields, standard.read_fix),
+    records.ImuSample: (standard.imu_fields, standard.read_imu),
+    records.WheelSpeed: (standard.twist_fields, standard.read_twist),
+    records.ExternalPose: (standard.external_pose_fields, standard.read_external_pose),
+    records.StaticTransforms: (standard.static_transforms_fields, standard.read_static_transforms),
+    records.Sweep: (percepts.cloud_fields, percepts.read_cloud),
+    records.Scan: (percepts.scan_fields, percepts.read_scan),
+    records.Grid: (percepts.grid_fields, percepts.read_grid),
 }
 # Of the tables that travel flat.
 _COLUMNS = {"positions": 2, "velocities": 2, "view": 2, "path": 6, "road_users": 8, "sources": 2, "detour": 2}
@@ -55,41 +38,30 @@ _COLUMNS |= {"errors": 2, "road_user_errors": 3, "standing": 2, "course_sources"
 _REACH_TIMES = ("reach_time", "walkway_reach_time", "course_reach_time")
 _MESSAGE_NAMES = {"virtual": "hidden"}  # C++ reserves the word
 _HEADER = ("stamp", "frame")
-_SCALARS = frozenset((float, int, bool, str))
-_PLAIN = _SCALARS | {Array}  # a message takes these as they are
-_OUTLINES = tuple[Array, ...]
+_SCALARS = {float, int, bool, str}
+_OUTLINES = tuple[records.Array, ...]
 
 
-def to_message(record: Record | Percept | RunInfo | StaticTransforms, classes: Classes = ROS) -> Any:
+def fields_of(record: Sendable) -> Fields:
+    """The fields of the message for `TOPICS[type(record)]`."""
+    return _STANDARD[type(record)][0](record) if type(record) in _STANDARD else _pack(record)
+
+
+def to_message(record: Sendable, classes: Classes = ROS) -> Any:
     """The message for `TOPICS[type(record)]`."""
-    kind = type(record)
-    fields = _STANDARD[kind][0](record) if kind in _STANDARD else _pack(record)
-    return build(TOPICS[kind].type, fields, classes)
+    return build(TOPICS[type(record)].type, fields_of(record), classes)
 
 
 def from_message(kind: type[R], message: Any) -> R:
     """The record of type `kind` in a message. Raises `InputError` if its arrays do not fit together."""
     try:
-        if kind is Objects and not hasattr(message, "outlines"):  # another package's
+        if kind is records.Objects and not hasattr(message, "outlines"):  # another package's
             return cast(R, percepts.read_objects(message))
+        if kind is records.Signals and not hasattr(message, "header"):  # Autoware's
+            return cast(R, percepts.read_lights(message))
         return _STANDARD[kind][1](message) if kind in _STANDARD else _unpack(kind, message)
     except ValueError as error:
         raise InputError(f"malformed {kind.__name__} message: {error}") from error
-
-
-def to_odometry(state: VehicleState, wheelbase: float, classes: Classes = ROS, frame: str = standard.BASE_LINK) -> Any:
-    """The message for `ODOMETRY`. `frame` is the name of the rear axle's."""
-    return build(ODOMETRY.type, standard.odometry_fields(state, wheelbase, frame), classes)
-
-
-def to_tf(state: VehicleState, classes: Classes = ROS, root: Transform = standard.REAR_AXLE) -> Any:
-    """The message for `TF`, from the map to the frame that `root` places on the rear axle."""
-    return build(TF.type, standard.tf_fields(state, root), classes)
-
-
-def to_path(decision: Decision, classes: Classes = ROS) -> Any:
-    """The message for `PATH`."""
-    return build(PATH.type, standard.path_fields(decision), classes)
 
 
 @cache
@@ -100,18 +72,14 @@ def _layout(kind: type) -> tuple[tuple[str, str, Any], ...]:
 
 
 def _pack(record: Any) -> Fields:
-    kind: type = type(record)
-    fields = {
-        sent: getattr(record, name) if hint in _PLAIN else _pack_value(getattr(record, name), hint)
-        for name, sent, hint in _layout(kind)
-    }
+    fields = {sent: _pack_value(getattr(record, name), hint) for name, sent, hint in _layout(record.__class__)}
     if hasattr(record, "stamp"):
         fields["header"] = header(record.stamp, getattr(record, "frame", standard.MAP))
     return fields
 
 
 def _pack_value(value: Any, hint: Any) -> Any:
-    if not isinstance(value, tuple | list):
+    if hint is records.Array or not isinstance(value, tuple | list):
         return _pack(value) if dataclasses.is_dataclass(value) else value
     if hint == _OUTLINES:
         return {"corner_counts": [len(outline) for outline in value], "corners": np.concatenate(value) if value else ()}
@@ -134,7 +102,7 @@ def _unpack(kind: Any, message: Any) -> Any:
             values[name] = values[name].reshape(len(values["allowances"]), len(values["cause"]))
     if "velocities" in values and values["velocities"].shape != values["positions"].shape:
         raise ValueError(f"{len(values['positions'])} positions but {len(values['velocities'])} velocities")
-    if kind is Command and "why" not in values:
+    if kind is records.Command and "why" not in values:
         values["why"] = recorded_why(values.get("reason", ""))
     return kind(**values)
 

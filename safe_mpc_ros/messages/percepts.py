@@ -4,14 +4,16 @@ import math
 import re
 from dataclasses import replace
 from itertools import product
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from safe_mpc_ros.files.point_clouds import MAX_POINTS
+from safe_mpc_ros.geometry import greatest_variance
 from safe_mpc_ros.messages.building import Fields
-from safe_mpc_ros.messages.stamps import NANOSECONDS, header, stamp_of
-from safe_mpc_ros.messages.standard import MAP, frame_of
+from safe_mpc_ros.messages.stamps import NANOSECONDS, header, seconds, stamp_of
+from safe_mpc_ros.messages.standard import MAP, frame_of, pose_fields
 from safe_mpc_ros.messages.topics import TOPICS, Topic
 from safe_mpc_ros.records import Array, Grid, Objects, Scan, Signals, Sweep
 from safe_mpc_ros.records.traffic import Kind, Light
@@ -46,6 +48,11 @@ _BOX = np.array([[1, 1], [-1, 1], [-1, -1], [1, -1]]) / 2
 _OCTAGON = (
     np.array([[math.cos(k * math.pi / 4), math.sin(k * math.pi / 4)] for k in range(8)]) / 2 / math.cos(math.pi / 8)
 )
+
+
+def types_of(kind: type) -> tuple[str, ...]:
+    """The message types that are read on the topic of a record type."""
+    return OBJECT_TYPES if kind is Objects else (TOPICS[kind].type,)
 
 
 def cloud_fields(sweep: Sweep) -> Fields:
@@ -132,9 +139,8 @@ def read_scan(message: Any) -> Scan:
 
 def grid_fields(grid: Grid) -> Fields:
     """A nav_msgs/OccupancyGrid."""
-    (x, y, yaw), (rows, columns) = grid.corner.tolist(), grid.cells.shape
-    origin = {"position": {"x": x, "y": y}, "orientation": {"z": math.sin(yaw / 2), "w": math.cos(yaw / 2)}}
-    info = {"resolution": grid.resolution, "width": columns, "height": rows, "origin": origin}
+    rows, columns = grid.cells.shape
+    info = {"resolution": grid.resolution, "width": columns, "height": rows, "origin": pose_fields(*grid.corner)}
     return {"header": header(grid.stamp, grid.frame), "info": info, "data": grid.cells}
 
 
@@ -170,24 +176,28 @@ def read_objects(message: Any) -> Objects:
     if len(items) > MAX_OBJECTS:
         raise ValueError(f"its {len(items):,} objects are more than the limit of {MAX_OBJECTS:,}")
     found = [each for each in map(_of_autoware if is_autoware else _of_vision, items) if each]
-    positions = np.array([(each.pose.position.x, each.pose.position.y) for each in found]).reshape(-1, 2)
+
+    def column(name: str, dtype: type = float) -> np.ndarray:
+        return np.array(list(map(attrgetter(name), found)), dtype)
+
+    positions = np.column_stack([column("pose.position.x"), column("pose.position.y")])
     yaws = np.array([_yaw(each.pose.orientation) for each in found])
-    middles, heights = np.array([(each.pose.position.z, each.height) for each in found]).reshape(-1, 2).T
     axes = np.moveaxis(np.array([[np.cos(yaws), np.sin(yaws)], [-np.sin(yaws), np.cos(yaws)]]), -1, 0)
+    middles, heights = column("pose.position.z"), np.where(column("height") > 0, column("height"), np.nan)
     return Objects(
         stamp_of(message),
         positions,
         np.array([each.velocity @ turn for each, turn in zip(found, axes, strict=True)]).reshape(-1, 2),
         tuple(each.outline @ turn + place for each, turn, place in zip(found, axes, positions, strict=True)),
-        np.array([each.is_person for each in found], dtype=bool),
-        np.array([each.is_thing for each in found], dtype=bool),
-        np.array([each.position_sigma for each in found]),
-        np.array([each.velocity_sigma for each in found]),
+        column("is_person", bool),
+        column("is_thing", bool),
+        column("position_sigma"),
+        column("velocity_sigma"),
         frame_of(message) or MAP,
-        np.array([each.kind for each in found], dtype=np.int8),
-        np.where([each.has_yaw for each in found], yaws, np.nan),
-        np.where(heights > 0, middles - heights / 2, np.nan),
-        np.where(heights > 0, middles + heights / 2, np.nan),
+        column("kind", np.int8),
+        np.where(column("has_yaw", bool), yaws, np.nan),
+        middles - heights / 2,
+        middles + heights / 2,
     )
 
 
@@ -233,32 +243,28 @@ def _of_vision(item: Any) -> _Object:
 
 def read_lights(message: Any) -> Signals:
     """From either of `LIGHT_TYPES`. Their ids are those of the map's regulatory elements."""
-    if hasattr(message, "signals"):
-        groups = [(group.traffic_signal_id, group.elements) for group in message.signals]
-    else:
-        groups = [(group.traffic_light_group_id, group.elements) for group in message.traffic_light_groups]
+    is_older = hasattr(message, "signals")
     lamps: dict[int, list[Any]] = {}
-    for number, elements in groups:
-        lamps.setdefault(number, []).extend(lamp for lamp in elements if lamp.status != _OFF)
-    stamp = (message.stamp.sec * NANOSECONDS + message.stamp.nanosec) / NANOSECONDS
-    return Signals(stamp, np.array(list(lamps), np.int64), np.array([_light(lit) for lit in lamps.values()], np.uint8))
+    for group in message.signals if is_older else message.traffic_light_groups:
+        number = group.traffic_signal_id if is_older else group.traffic_light_group_id
+        lamps.setdefault(number, []).extend(lamp for lamp in group.elements if lamp.status != _OFF)
+    lights = np.array([_light(lit) for lit in lamps.values()], np.uint8)
+    return Signals(seconds(message.stamp), np.array(list(lamps), np.int64), lights)
 
 
 def _light(lit: list[Any]) -> Light:
     """Nothing here knows which way an arrow lets the route go, so only a circle permits anything."""
-    colours = [_COLOURS.get(lamp.color, Light.UNKNOWN) for lamp in lit]
-    circles = [(lamp, colour) for lamp, colour in zip(lit, colours, strict=True) if lamp.shape == _CIRCLE]
-    if any(colour is Light.RED for _, colour in circles):
+    circles = [lamp for lamp in lit if lamp.shape == _CIRCLE]
+    shown, of_all = ({_COLOURS.get(lamp.color, Light.UNKNOWN) for lamp in lamps} for lamps in (circles, lit))
+    if Light.RED in shown:
         return Light.RED
-    is_sure = all(lamp.status in _STEADY and lamp.confidence >= _LEAST_CONFIDENCE for lamp, _ in circles)
-    shown = {colour for _, colour in circles}
-    return shown.pop() if is_sure and len(shown) == 1 and set(colours) <= shown | {Light.GREEN} else Light.UNKNOWN
+    is_sure = all(lamp.status in _STEADY and lamp.confidence >= _LEAST_CONFIDENCE for lamp in circles)
+    return shown.pop() if is_sure and len(shown) == 1 and of_all <= shown | {Light.GREEN} else Light.UNKNOWN
 
 
 def _sigma(covariance: Any) -> float:
     """Along the least certain level direction of a 6 by 6 covariance; 0 if that is not given."""
-    xx, xy, yy = float(covariance[0]), float(covariance[1]), float(covariance[7])
-    variance = (xx + yy) / 2 + math.hypot((xx - yy) / 2, xy)
+    variance = greatest_variance(np.reshape(covariance, (6, 6)))
     return math.sqrt(variance) if 0 < variance < math.inf else 0.0
 
 

@@ -135,13 +135,12 @@ class Placer:
 
     def _heights(self, objects: Objects, from_car: Array) -> tuple[Array, Array]:
         """The lowest that each bottom may be over the road, and the highest for each top. In doubt, 0 and infinity."""
-        count, names = len(objects.positions), self._settings.localization
-        on_car = self._frames.pose(objects.frame, names.base_frame)
-        frame = self._frames.pose(objects.frame, names.pose_frame) if on_car is None else on_car
-        ground = self._ground_height() if on_car is None else 0.0
+        count = len(objects.positions)
+        frame, is_on_car = self._frame_pose(objects.frame)
         if frame is None or not len(objects.bottoms) == len(objects.tops) == count:
             return np.zeros(count), np.full(count, np.inf)
-        slope = self._state_at(objects.stamp).grade if on_car is None else 0.0  # a frame on the car tilts with it
+        # A frame on the car rises and tilts with it.
+        ground, slope = (0.0, 0.0) if is_on_car else (self._ground_height(), self._state_at(objects.stamp).grade)
         ends = frame[2, 2] * np.array([objects.bottoms, objects.tops]) + frame[2, 3] - ground - slope * from_car[:, 0]
         bottoms, sizes = ends.min(axis=0), np.ptp(ends, axis=0)
         doubt = self._settings.safety.grade_change * np.hypot(*from_car.T)
@@ -163,10 +162,15 @@ class Placer:
         """(2, 3): the frame's x axis, y axis and origin in the map."""
         return np.eye(2, 3) if frame == MAP else self._level_pose(frame, stamp)
 
-    def _level_pose(self, frame: str, stamp: float) -> Array:
+    def _frame_pose(self, frame: str) -> tuple[Array | None, bool]:
+        """Where /tf_static fixes a frame, and whether that is on the car rather than in the map."""
         names = self._settings.localization
         on_car = self._frames.pose(frame, names.base_frame)
-        pose = self._frames.pose(frame, names.pose_frame) if on_car is None else on_car
+        return (self._frames.pose(frame, names.pose_frame), False) if on_car is None else (on_car, True)
+
+    def _level_pose(self, frame: str, stamp: float) -> Array:
+        names = self._settings.localization
+        pose, is_on_car = self._frame_pose(frame)
         named = f"their header.frame_id is '{frame}'"
         if pose is None:
             joined = f"neither to '{names.base_frame}' nor to '{names.pose_frame}'"
@@ -174,7 +178,7 @@ class Placer:
         if abs(pose[2, 2]) < math.cos(_GREATEST_TILT):
             raise InputError(f"{named}, which is not level: send them in '{names.base_frame}'")
         level = pose[np.ix_((0, 1, 3), (0, 1, 3))]
-        return level[:2] if on_car is None else self.car_at(stamp) @ level
+        return self.car_at(stamp) @ level if is_on_car else level[:2]
 
     def car_at(self, stamp: float) -> Array:
         """(2, 3): the car's x axis, y axis and rear axle in the map."""

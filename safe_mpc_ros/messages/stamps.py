@@ -18,13 +18,22 @@ def to_nanoseconds(stamp: float) -> int:
     return whole * NANOSECONDS + round((stamp - whole) * NANOSECONDS)
 
 
-def header(stamp: float, frame: str) -> Fields:
-    """The fields of a std_msgs/Header."""
+def time_fields(stamp: float) -> Fields:
+    """The fields of a builtin_interfaces/Time."""
     sec, nanosec = divmod(to_nanoseconds(stamp), NANOSECONDS)
-    return {"stamp": {"sec": sec, "nanosec": nanosec}, "frame_id": frame}
+    return {"sec": sec, "nanosec": nanosec}
+
+
+def header(stamp: float, frame: str = "") -> Fields:
+    """The fields of a std_msgs/Header."""
+    return {"stamp": time_fields(stamp), "frame_id": frame}
+
+
+def seconds(time: Any) -> float:
+    """A builtin_interfaces/Time as a stamp."""
+    return (time.sec * NANOSECONDS + time.nanosec) / NANOSECONDS
 
 
 def stamp_of(message: Any) -> float:
     """The stamp in a message's header."""
-    time = message.header.stamp
-    return (time.sec * NANOSECONDS + time.nanosec) / NANOSECONDS
+    return seconds(message.header.stamp)

@@ -148,14 +148,17 @@ def read_static_transforms(message: Any) -> StaticTransforms:
     )
 
 
-def odometry_fields(state: VehicleState, wheelbase: float, frame: str) -> Fields:
-    """A nav_msgs/Odometry."""
+def odometry_fields(state: VehicleState, wheelbase: float, frame: str = BASE_LINK) -> Fields:
+    """A nav_msgs/Odometry. `frame` is the name of the rear axle's."""
     position, yaw = state.position_sigma**2, state.yaw_sigma**2
     yaw_rate = state.speed * math.tan(state.steering) / wheelbase
     return {
         "header": header(state.stamp, MAP),
         "child_frame_id": frame,
-        "pose": {"pose": _pose(state.x, state.y, state.yaw), "covariance": np.diag([position, position, 0, 0, 0, yaw])},
+        "pose": {
+            "pose": pose_fields(state.x, state.y, state.yaw),
+            "covariance": np.diag([position, position, 0, 0, 0, yaw]),
+        },
         "twist": {
             "twist": {"linear": {"x": state.speed}, "angular": {"z": yaw_rate}},
             "covariance": np.diag([state.speed_sigma**2, 0, 0, 0, 0, 0]),
@@ -163,7 +166,7 @@ def odometry_fields(state: VehicleState, wheelbase: float, frame: str) -> Fields
     }
 
 
-def tf_fields(state: VehicleState, root: Transform) -> Fields:
+def tf_fields(state: VehicleState, root: Transform = REAR_AXLE) -> Fields:
     """A tf2_msgs/TFMessage from `map` to the child of `root`, whose parent is the rear axle's frame."""
     (ahead, left, up), (x, y, z, w) = root.translation.tolist(), root.rotation.tolist()
     place = complex(state.x, state.y) + complex(ahead, left) * cmath.rect(1, state.yaw)
@@ -179,7 +182,9 @@ def path_fields(decision: Decision) -> Fields:
     nodes: list[list[float]] = next(
         (mode.path[::_PATH_STRIDE].tolist() for mode in decision.modes if mode.verdict == "applied"), []
     )
-    poses = [{"header": header(decision.stamp + t, MAP), "pose": _pose(x, y, yaw)} for t, _, x, y, yaw, _ in nodes]
+    poses = [
+        {"header": header(decision.stamp + t, MAP), "pose": pose_fields(x, y, yaw)} for t, _, x, y, yaw, _ in nodes
+    ]
     return {"header": header(decision.stamp, MAP), "poses": poses}
 
 
@@ -188,12 +193,9 @@ def frame_of(message: Any) -> str:
     return _frame(message.header.frame_id)
 
 
-def _pose(x: float, y: float, yaw: float) -> Fields:
-    return {"position": {"x": x, "y": y}, "orientation": _rotation(yaw)}
-
-
-def _rotation(yaw: float) -> Fields:
-    return {"z": math.sin(yaw / 2), "w": math.cos(yaw / 2)}
+def pose_fields(x: float, y: float, yaw: float) -> Fields:
+    """A geometry_msgs/Pose on the ground."""
+    return {"position": {"x": x, "y": y}, "orientation": {"z": math.sin(yaw / 2), "w": math.cos(yaw / 2)}}
 
 
 def _frame(frame_id: str) -> str:

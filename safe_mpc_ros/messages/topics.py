@@ -4,7 +4,19 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from safe_mpc_ros import records
-from safe_mpc_ros.messages.run_info import RunInfo
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class RunInfo:
+    """The site and settings that travel with every recording, so that it can be replayed with no other file."""
+
+    stamp: float  # the start time: when the scenario's clock reads zero
+    scenario: str  # `Scenario.to_yaml()`
+    settings: str  # `Settings.model_dump_json()`
+    format_version: int = FORMAT_VERSION
+    seed: int = 0  # of a simulation
 
 
 @dataclass(frozen=True)
@@ -35,16 +47,16 @@ _LATCHED_BY_MANY = Qos(reliable=True, depth=100, latched=True)  # as tf2's liste
 TOPICS: Mapping[type, Topic] = {
     records.GnssFix: Topic("/gnss/fix", "sensor_msgs/msg/NavSatFix", _SENSOR),
     records.ImuSample: Topic("/imu/data", "sensor_msgs/msg/Imu", _SENSOR),
-    records.WheelSpeed: Topic("/vehicle/twist", "geometry_msgs/msg/TwistStamped", _SENSOR),
     records.ExternalPose: Topic("/localization/external", "nav_msgs/msg/Odometry", _SENSOR),
+    records.WheelSpeed: Topic("/vehicle/twist", "geometry_msgs/msg/TwistStamped", _SENSOR),
     records.SteeringReport: Topic("/vehicle/steering", "safe_mpc_msgs/msg/SteeringReport", _SENSOR),
     records.Setpoint: Topic("/vehicle/setpoint", "safe_mpc_msgs/msg/Setpoint", Qos(reliable=True, depth=50)),
     records.Engagement: Topic("/vehicle/engagement", "safe_mpc_msgs/msg/Engagement", _STREAM),
     records.VehicleState: Topic("/localization/state", "safe_mpc_msgs/msg/VehicleState", _STREAM),
     records.Sweep: Topic("/lidar/points", "sensor_msgs/msg/PointCloud2", _BULKY),
     records.Scan: Topic("/lidar/scan", "sensor_msgs/msg/LaserScan", _BULKY),
-    records.Grid: Topic("/perception/ground", "nav_msgs/msg/OccupancyGrid", _BULKY),
     records.Objects: Topic("/perception/objects", "safe_mpc_msgs/msg/Objects", _BULKY),  # or another package's
+    records.Grid: Topic("/perception/ground", "nav_msgs/msg/OccupancyGrid", _BULKY),
     records.Detections: Topic("/perception/detections", "safe_mpc_msgs/msg/Detections", _SENSOR),
     records.Signals: Topic("/perception/signals", "safe_mpc_msgs/msg/Signals", _SENSOR),
     records.DetourOffer: Topic("/prediction/detour", "safe_mpc_msgs/msg/DetourOffer", _STREAM),
@@ -57,6 +69,8 @@ TOPICS: Mapping[type, Topic] = {
     records.StaticTransforms: Topic("/tf_static", "tf2_msgs/msg/TFMessage", _LATCHED_BY_MANY),
     RunInfo: Topic("/run_info", "safe_mpc_msgs/msg/RunInfo", _LATCHED),
 }
+
+INPUTS = [kind for kind, topic in TOPICS.items() if topic.qos in (_SENSOR, _BULKY)]  # from drivers and perception
 
 # Of any type. Whatever comes on it shows that the sensor behind the object lists is alive.
 SIGN_OF_LIFE = Topic("/perception/sign_of_life", "std_msgs/msg/Empty", Qos(reliable=False, depth=1))

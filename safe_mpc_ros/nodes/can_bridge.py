@@ -3,8 +3,6 @@
 from functools import cached_property
 from typing import Any
 
-from std_srvs.srv import Trigger
-
 from safe_mpc_ros.canbus.bridge import AT_REST, Bridge
 from safe_mpc_ros.canbus.cadence import Cadence
 from safe_mpc_ros.canbus.link import Link
@@ -36,13 +34,13 @@ class CanBridgeNode(SuiteNode):
             self._link = AutowareLink(self)
         self._agreement = Agreement(self)
         self._cadence, self._engaged = Cadence(self.settings), False
-        self.subscribe(VehicleState, self._bridge.observe, Take.LATER)
+        self.collect(self._bridge.observe, VehicleState)
         self.subscribe(Command, self._on_command, Take.EACH if self._cadence.is_prompt else Take.LATER)
         self.every(1 / self.settings.can.rate, self._send_if_due)
         self.every(POLL_PERIOD, self._poll)
         self.advertise(WheelSpeed, SteeringReport, Engagement, Setpoint)
-        self._engage_service = self.create_service(Trigger, ENGAGE, self._engage)
-        self.create_service(Trigger, DISENGAGE, self._disengage)
+        self._engage_service = self.serve(ENGAGE, self._engage)
+        self.serve(DISENGAGE, lambda: (True, self._bridge.disengage(self.now).reason))
 
     @cached_property
     def _link(self) -> Link | AutowareLink:
@@ -100,12 +98,7 @@ class CanBridgeNode(SuiteNode):
         bridge = self._bridge
         self.report(level, reason, dropped_reports=bridge.dropped_reports, dropped_commands=bridge.dropped_commands)
 
-    def _engage(self, _: Any, response: Any) -> Any:
+    def _engage(self) -> tuple[bool, str]:
         self._bridge.note_disagreement(self._agreement.problem())
         refusal = self._bridge.engage(self.now).reason
-        response.success, response.message = not refusal, refusal or "engaged"
-        return response
-
-    def _disengage(self, _: Any, response: Any) -> Any:
-        response.success, response.message = True, self._bridge.disengage(self.now).reason
-        return response
+        return not refusal, refusal or "engaged"

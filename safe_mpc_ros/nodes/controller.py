@@ -1,10 +1,6 @@
 """The controller node, which holds the supervisor and its planner."""
 
-from typing import Any
-
-from std_srvs.srv import Trigger
-
-from safe_mpc_ros.messages.convert import to_path
+from safe_mpc_ros.messages.standard import path_fields
 from safe_mpc_ros.messages.topics import PATH
 from safe_mpc_ros.nodes.runtime.follower_node import FollowerNode
 from safe_mpc_ros.nodes.runtime.interfaces import PROCEED
@@ -29,12 +25,10 @@ class ControllerNode(FollowerNode):
         super().__init__("controller", patience=0.75)
         self._supervisor = make_supervisor(self.settings, self.load_scenario().site, self.make_planner())
         self._conflicts: Conflicts | None = None
-        self.subscribe(Engagement, self._supervisor.receive, Take.LATER)
-        self.subscribe(Detections, self._supervisor.receive, Take.LATER)
-        self.subscribe(DetourOffer, self._supervisor.receive, Take.LATER)
+        self.collect(self._supervisor.receive, Engagement, Detections, DetourOffer)
         self.subscribe(Conflicts, self._on_conflicts, Take.NEWEST)
         self.advertise(PATH, Decision, Command)
-        self.create_service(Trigger, PROCEED, self._proceed)
+        self.serve(PROCEED, self._proceed)
 
     def make_planner(self) -> Planner:
         """The planner under this node's supervisor."""
@@ -55,23 +49,19 @@ class ControllerNode(FollowerNode):
         self.publish(command)
         self.publish(decision)
         if self.is_displayed(PATH, state):
-            self.send(PATH, to_path(decision))
+            self.send(PATH, path_fields(decision))
         level = _LEVELS.get(
             command.status, Level.WARN if decision.broken_bounds or command.why.is_latched else Level.OK
         )
         reason = "; ".join(filter(None, (command.status, command.reason, *decision.broken_bounds)))
         self.report(level, reason, tick_ms=decision.tick_ms, problems=len(decision.modes))
 
-    def _proceed(self, _: Any, response: Any) -> Any:
-        proceeding = self._supervisor.proceeding
-        response.success = proceeding.grant()
-        if response.success:
-            response.message = "proceeding at walking pace"
-        elif proceeding.is_active:
-            response.message = "the car is already proceeding"
-        else:
-            response.message = "the car is not waiting at an occluded area"
-        return response
+    def _proceed(self) -> tuple[bool, str]:
+        if self._supervisor.proceeding.grant():
+            return True, "proceeding at walking pace"
+        if self._supervisor.proceeding.is_active:
+            return False, "the car is already proceeding"
+        return False, "the car is not waiting at an occluded area"
 
     def _on_conflicts(self, conflicts: Conflicts) -> None:
         self._conflicts = conflicts

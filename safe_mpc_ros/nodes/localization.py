@@ -1,20 +1,10 @@
 """The localization node. Its timer starts each tick of the suite."""
 
 from safe_mpc_ros.localization.localizer import SOURCES, Localizer
-from safe_mpc_ros.messages.convert import to_odometry, to_tf
-from safe_mpc_ros.messages.run_info import RunInfo
-from safe_mpc_ros.messages.topics import ODOMETRY, TF
-from safe_mpc_ros.nodes.runtime.record_node import Take
+from safe_mpc_ros.messages.standard import odometry_fields, tf_fields
+from safe_mpc_ros.messages.topics import ODOMETRY, TF, RunInfo
 from safe_mpc_ros.nodes.runtime.suite_node import Level, SuiteNode
-from safe_mpc_ros.records import (
-    Setpoint,
-    StaticTransforms,
-    SteeringReport,
-    VehicleState,
-    WheelSpeed,
-)
-
-_INPUTS: tuple[type, ...] = (StaticTransforms, Setpoint, SteeringReport, WheelSpeed)
+from safe_mpc_ros.records import Setpoint, StaticTransforms, SteeringReport, VehicleState, WheelSpeed
 
 
 class LocalizationNode(SuiteNode):
@@ -25,8 +15,9 @@ class LocalizationNode(SuiteNode):
         scenario = self.load_scenario()
         self._localizer = Localizer(self.settings, scenario.site.geodesy)
         settings = self.settings.localization
-        for kind in (*_INPUTS, *SOURCES[settings.source]):
-            self.subscribe(kind, self._localizer.receive, Take.LATER)
+        self.collect(
+            self._localizer.receive, StaticTransforms, Setpoint, SteeringReport, WheelSpeed, *SOURCES[settings.source]
+        )
         self.every(self.settings.control.step, self._tick)
         self.advertise(RunInfo, ODOMETRY, *([TF] if settings.publish_tf else []), VehicleState)
         start_time = self.options.start_time or self.now
@@ -43,8 +34,8 @@ class LocalizationNode(SuiteNode):
         self.publish(state)
         root = self._localizer.root
         if self.is_heard(ODOMETRY):
-            self.send(ODOMETRY, to_odometry(state, self.settings.vehicle.wheelbase, frame=root.parent))
+            self.send(ODOMETRY, odometry_fields(state, self.settings.vehicle.wheelbase, root.parent))
         if self.settings.localization.publish_tf and self.is_heard(TF):
-            self.send(TF, to_tf(state, root=root))
+            self.send(TF, tf_fields(state, root))
         level = Level.ERROR if state.fault else Level.OK
         self.report(level, state.fault, position_sigma=state.position_sigma, yaw_sigma=state.yaw_sigma)

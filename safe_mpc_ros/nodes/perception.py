@@ -3,9 +3,8 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
 
-from safe_mpc_ros.messages.building import ros_class
+from safe_mpc_ros.messages.building import why_unreadable
 from safe_mpc_ros.messages.percepts import LIGHT_TYPES, LIGHTS, OBJECT_TYPES, read_lights
 from safe_mpc_ros.messages.placing import Placer
 from safe_mpc_ros.messages.standard import MAP
@@ -30,14 +29,6 @@ _GRID_PERIOD = 0.19  # s
 _LOOKING_PERIOD = 0.25  # s between looks for the publishers of foreign topics
 
 
-class _Foreign(NamedTuple):
-    """A topic of another package's, whose type is known only from its publisher."""
-
-    topic: Topic
-    types: tuple[str, ...]  # empty if any will do, and the message is not read
-    callback: Callable[..., None]
-
-
 class PerceptionNode(SuiteNode):
     """Answers each sweep, grid or object list with detections. If it hears none, a team's own detections drive."""
 
@@ -47,15 +38,16 @@ class PerceptionNode(SuiteNode):
         self._perceiver = Perceiver(self.settings, scenario, self._placer)
         self._perceiver.warm_up()
         self._newest: Detections | None = None
-        self._awaited = [
-            _Foreign(TOPICS[Objects], OBJECT_TYPES, partial(self._deliver, Objects, self._on_percept)),
-            _Foreign(LIGHTS, LIGHT_TYPES, lambda message, _: self.publish(read_lights(message))),
-            _Foreign(SIGN_OF_LIFE, (), lambda *_: self._perceiver.note_sign_of_life(self.now)),
-        ]
+        # Other packages' topics, whose types only their publishers tell: the types that are read, and the callback.
+        self._awaited: dict[Topic, tuple[tuple[str, ...], Callable[..., None]]] = {
+            TOPICS[Objects]: (OBJECT_TYPES, partial(self._deliver, Objects, self._on_percept)),
+            LIGHTS: (LIGHT_TYPES, lambda message, _: self.publish(read_lights(message))),
+            SIGN_OF_LIFE: ((), lambda *_: self._perceiver.note_sign_of_life(self.now)),  # any will do
+        }
         self._grid_at = 0.0
-        self.subscribe(StaticTransforms, self._place, Take.LATER)
+        self.collect(self._placer.take, StaticTransforms)
         if self.settings.localization.source == "odometry":  # which alone knows the height of the ground
-            self.subscribe(ExternalPose, self._place, Take.LATER)
+            self.collect(self._placer.take, ExternalPose)
         self.subscribe(VehicleState, self._on_state)
         self.subscribe(Sweep, self._on_percept)
         self.subscribe(Scan, self._on_percept)
@@ -70,11 +62,8 @@ class PerceptionNode(SuiteNode):
         super().refuse(reason)
         self._perceiver.note_refusal(reason)
 
-    def _place(self, record: StaticTransforms | ExternalPose | VehicleState) -> None:
-        self._placer.take(record)
-
     def _on_state(self, state: VehicleState) -> None:
-        self._place(state)
+        self._placer.take(state)
         self._perceiver.observe(state)
         self._send(self._perceiver.overdue())
 
@@ -94,27 +83,18 @@ class PerceptionNode(SuiteNode):
             self.publish(frame)
 
     def _look_around(self) -> None:
-        self._awaited = [foreign for foreign in self._awaited if not self._subscribe_to(foreign)]
-        if self._newest is None:
-            self.report(Level.OK, "no sweeps, grids or object lists")
-        else:
-            frame = self._newest
+        for topic in list(self._awaited):
+            if publishers := self.publishers_of(topic):
+                self._subscribe_to(topic, publishers[0].topic_type)
+        if frame := self._newest:
             self.report(Level.ERROR if frame.fault else Level.OK, frame.fault, people=len(frame.positions))
+        else:
+            self.report(Level.OK, "no sweeps, grids or object lists")
 
-    def _subscribe_to(self, foreign: _Foreign) -> bool:
-        """Whether it has a publisher, and is now listened to."""
-        topic, types, callback = foreign
-        for publisher in self.get_publishers_info_by_topic(self.resolve_topic_name(topic.name.removeprefix("/")))[:1]:
-            if types and publisher.topic_type not in types:
-                super().refuse(f"{topic.name} is {publisher.topic_type}, and not one of {', '.join(types)}")
-                return False
-            try:
-                ros_class(publisher.topic_type)
-            except (ImportError, AttributeError):
-                super().refuse(
-                    f"{topic.name} is {publisher.topic_type}: install that package, and source its workspace"
-                )
-                return False
-            self.listen(replace(topic, type=publisher.topic_type), callback, Take.NEWEST, raw=not types)
-            return True
-        return False
+    def _subscribe_to(self, topic: Topic, published: str) -> None:
+        types, callback = self._awaited[topic]
+        if problem := why_unreadable(published, types or [published]):
+            super().refuse(f"{topic.name} {problem}")
+        else:
+            self.listen(replace(topic, type=published), callback, Take.NEWEST, raw=not types)
+            del self._awaited[topic]

@@ -25,9 +25,7 @@ class PredictionNode(FollowerNode):
         super().__init__("prediction", patience=0.5)
         self._predictor = make_predictor(self.settings, self.load_scenario().site)
         self.reset()
-        self.subscribe(Engagement, self._predictor.receive, Take.LATER)
-        self.subscribe(Command, self._predictor.receive, Take.LATER)
-        self.subscribe(Signals, self._predictor.receive, Take.LATER)
+        self.collect(self._predictor.receive, Engagement, Command, Signals)
         self.subscribe(Detections, self._on_detections, Take.NEWEST)
         self.advertise(DetourOffer, ReachableSets, Conflicts)
 

@@ -124,10 +124,10 @@ def test_a_running_bridge_keeps_others_from_its_namespace_and_its_bus(plan):
     [
         ({"site": "free_road", "scenario": "left_turn"}, "only one of them"),
         ({"namespace": "2nd car"}, "namespace '2nd car' is not valid"),
-        ({"wait": "yes"}, "wait:=yes: true or false"),
-        ({"network": "lan"}, "loopback or viewing or open"),
-        ({"rate": "nan"}, "rate:=nan"),
-        ({"seed": "-1"}, "seed:=-1"),
+        ({"wait": "maybe"}, "wait:= should be a valid boolean.* is 'maybe'"),
+        ({"network": "lan"}, "network:= should be 'loopback', 'viewing' or 'open'"),
+        ({"rate": "nan"}, "rate:= .* is 'nan'"),
+        ({"seed": "-1"}, "seed:= .* is '-1'"),
         ({"remap": "/car/controller/command:=/controller/command"}, "must not reach a real car"),
     ],
 )

@@ -12,7 +12,7 @@ from safe_mpc_ros.bringup.processes import started
 from safe_mpc_ros.bringup.real_car import RealCar
 from safe_mpc_ros.messages.topics import TOPICS, Topic
 from safe_mpc_ros.nodes.runtime.interfaces import CLOCK, ENGAGE, clock_message
-from safe_mpc_ros.nodes.runtime.namespaced_node import NamespacedNode
+from safe_mpc_ros.nodes.runtime.record_node import RecordNode
 from safe_mpc_ros.records import Command, Detections, Scan, Signals, Status, Sweep, TrueState
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.site.scenario import parse_scenario
@@ -56,7 +56,7 @@ def test_it_names_what_is_missing_and_then_the_car_can_be_engaged_and_moves(doma
 
 
 def test_a_silent_publisher_is_remarked_on_unless_it_is_one_of_our_own_nodes(domain, wait_for):
-    node, ours = Preflight(), NamespacedNode("scripted_people")
+    node, ours = Preflight(), RecordNode("scripted_people")
     ours.advertise(Signals)
     node.advertise(Detections)
 

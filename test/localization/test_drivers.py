@@ -11,7 +11,10 @@ from simulated_drive import cruise, drive
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.localization.localizer import Localizer
 from safe_mpc_ros.messages.bags.classes import BAG
-from safe_mpc_ros.messages.convert import from_message, to_message, to_tf
+from safe_mpc_ros.messages.building import build
+from safe_mpc_ros.messages.convert import from_message, to_message
+from safe_mpc_ros.messages.standard import tf_fields
+from safe_mpc_ros.messages.topics import TF
 from safe_mpc_ros.records import GnssFix, ImuSample, StaticTransforms, Transform, VehicleState, WheelSpeed
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.site.geodesy import Geodesy
@@ -140,7 +143,7 @@ def test_our_transform_hangs_the_top_of_the_cars_tree_on_the_map():
     tree = transform("footprint", "body", (0, 0, 0.3), (0.2, 0.1, 0.5)), transform("body", "axle", (-1.4, 0, 0))
     localizer.receive(StaticTransforms(0.0, tree))
     state = VehicleState(1.0, 30.0, 40.0, 2.0, 0.0, 0.0, 0.0, 0.0, np.zeros(3))
-    (sent,) = from_message(StaticTransforms, to_tf(state, BAG, localizer.root)).transforms
+    (sent,) = from_message(StaticTransforms, build(TF.type, tf_fields(state, localizer.root), BAG)).transforms
     assert (sent.parent, sent.child) == ("map", "footprint")
     turn, place = Rotation.identity(), np.zeros(3)
     for step in (sent, *tree):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from safe_mpc_ros import records
-from safe_mpc_ros.messages.run_info import RunInfo
+from safe_mpc_ros.messages.topics import RunInfo
 
 
 def _samples(stamp):

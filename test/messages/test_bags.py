@@ -17,8 +17,7 @@ from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.messages.bags import BagReader, BagWriter
 from safe_mpc_ros.messages.bags.classes import BAG, serialize
 from safe_mpc_ros.messages.convert import to_message
-from safe_mpc_ros.messages.run_info import FORMAT_VERSION, RunInfo
-from safe_mpc_ros.messages.topics import TOPICS
+from safe_mpc_ros.messages.topics import FORMAT_VERSION, TOPICS, RunInfo
 from safe_mpc_ros.records import Percept
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.site.scenario import parse_scenario

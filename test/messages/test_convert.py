@@ -13,7 +13,8 @@ from safe_mpc_ros import records
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.messages.bags.classes import BAG, deserializer, serialize
 from safe_mpc_ros.messages.building import build, ros_class
-from safe_mpc_ros.messages.convert import from_message, to_message, to_odometry, to_path, to_tf
+from safe_mpc_ros.messages.convert import from_message, to_message
+from safe_mpc_ros.messages.standard import odometry_fields, path_fields, tf_fields
 from safe_mpc_ros.messages.topics import ODOMETRY, PATH, TF, TOPICS
 
 DATE = 1_797_857_123.4567893
@@ -84,8 +85,8 @@ def test_dates_and_whole_nanoseconds_come_back_exactly(stamp):
 
 def test_odometry_and_tf_carry_the_pose():
     state = records.VehicleState(2.5, 3, 4, math.pi / 2, 5.8, 0, math.pi / 4, 0, np.zeros(3), position_sigma=0.1)
-    odometry = through_bag(to_odometry(state, 2.9, BAG))
-    transform = through_bag(to_tf(state, BAG)).transforms[0]
+    odometry = through_bag(build(ODOMETRY.type, odometry_fields(state, 2.9), BAG))
+    transform = through_bag(build(TF.type, tf_fields(state), BAG)).transforms[0]
     assert (odometry.header.frame_id, odometry.child_frame_id) == ("map", "base_link")
     assert (transform.header.frame_id, transform.child_frame_id) == ("map", "base_link")
     assert (odometry.pose.pose.position.y, transform.transform.translation.x) == (4, 3)
@@ -97,14 +98,19 @@ def test_odometry_and_tf_carry_the_pose():
 
 def test_the_path_is_the_applied_plan_or_empty(samples):
     decision = first(samples, records.Decision)
-    poses = through_bag(to_path(decision, BAG)).poses
+    poses = through_bag(build(PATH.type, path_fields(decision), BAG)).poses
     assert [poses[0].pose.position.x, poses[-1].pose.position.x] == list(decision.modes[0].path[[0, -1], 2])
-    assert to_path(dataclasses.replace(decision, modes=decision.modes[1:]), BAG).poses == []
+    assert path_fields(dataclasses.replace(decision, modes=decision.modes[1:]))["poses"] == []
 
 
 def test_standard_views_build_for_ros(samples, wire):
     state, decision = first(samples, records.VehicleState), first(samples, records.Decision)
-    for topic, message in ((ODOMETRY, to_odometry(state, 2.9)), (TF, to_tf(state)), (PATH, to_path(decision))):
+    for topic, fields in (
+        (ODOMETRY, odometry_fields(state, 2.9)),
+        (TF, tf_fields(state)),
+        (PATH, path_fields(decision)),
+    ):
+        message = build(topic.type, fields)
         assert wire.deserialize_message(wire.serialize_message(message), ros_class(topic.type)) == message
 
 

@@ -7,7 +7,7 @@ from safe_mpc_ros.bringup import processes
 from safe_mpc_ros.bringup.node_sets import Member
 from safe_mpc_ros.nodes.runtime.agreement import configuration
 from safe_mpc_ros.nodes.runtime.interfaces import CONFIGURATION
-from safe_mpc_ros.nodes.runtime.namespaced_node import NamespacedNode
+from safe_mpc_ros.nodes.runtime.record_node import RecordNode
 from safe_mpc_ros.records import Command
 from safe_mpc_ros.settings import Settings
 
@@ -19,7 +19,7 @@ def car(monkeypatch):
 
 
 def started(name, changes=None, site="route: here"):
-    node = NamespacedNode(name)
+    node = RecordNode(name)
     node.advertise(CONFIGURATION)
     node.send(CONFIGURATION, configuration(name, Settings().changed(changes or {}), site))
     return node
@@ -47,7 +47,7 @@ def test_a_real_node_that_was_started_without_the_parameters_says_so_itself(car,
 def test_a_second_controller_in_mid_drive_is_a_halt_that_says_so(car):
     car.engage_until("engaged")
     car.until(lambda: car.engagement.engaged)
-    second = NamespacedNode("controller")
+    second = RecordNode("controller")
     second.advertise(Command)
     car.until(lambda: car.engagement.reason)
     assert car.engagement.engaged and "more than one controller" in car.engagement.reason

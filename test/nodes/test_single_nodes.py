@@ -15,8 +15,7 @@ from safe_mpc_ros.bringup.node_sets import Member
 from safe_mpc_ros.bringup.processes import started
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.files.bundled import bundled
-from safe_mpc_ros.messages.run_info import RunInfo
-from safe_mpc_ros.messages.topics import TOPICS
+from safe_mpc_ros.messages.topics import TOPICS, RunInfo
 from safe_mpc_ros.nodes.runtime.interfaces import CLOCK, DIAGNOSTICS, ENGAGE, clock_message
 from safe_mpc_ros.nodes.runtime.network import refuse_beside_bridge
 from safe_mpc_ros.nodes.runtime.record_node import RecordNode

@@ -1,7 +1,7 @@
 """Message definitions and classes for bags, with no ROS installed."""
 
 import struct
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import cache, partial
 from typing import Any
 
@@ -65,19 +65,15 @@ def deserializer(type_name: str, recorded_definition: str = "") -> Callable[[byt
     return deserialize
 
 
-class _BagClasses:
-    def fields(self, type_name: str) -> Mapping[str, FieldType]:
-        return {name: _field_type(*description) for name, description in typestore().fielddefs[type_name][1]}
-
-    def constructor(self, type_name: str) -> Callable[..., Any]:
-        blanks = {name: _blank(field) for name, field in self.fields(type_name).items()}
-        return partial(typestore().types[type_name], **blanks)
-
-    def sequence(self, numbers: np.ndarray) -> Any:
-        return numbers
+def _fields(type_name: str) -> dict[str, FieldType]:
+    return {name: _field_type(*description) for name, description in typestore().fielddefs[type_name][1]}
 
 
-BAG: Classes = _BagClasses()
+def _constructor(type_name: str) -> Callable[..., Any]:
+    return partial(typestore().types[type_name], **{name: _blank(field) for name, field in _fields(type_name).items()})
+
+
+BAG = Classes(_fields, _constructor, np.asarray)
 
 
 def _field_type(node: Nodetype, detail: Any) -> FieldType:

@@ -1,11 +1,9 @@
 """Which of a bag's topics holds which record."""
 
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
 
 from safe_mpc_ros.errors import InputError
-from safe_mpc_ros.messages.bags.formats import Channel
-from safe_mpc_ros.messages.percepts import LIGHT_TYPES, LIGHTS, OBJECT_TYPES
+from safe_mpc_ros.messages.percepts import LIGHT_TYPES, LIGHTS, types_of
 from safe_mpc_ros.messages.topics import ODOMETRY, TOPICS
 from safe_mpc_ros.records import (
     Detections,
@@ -20,46 +18,39 @@ from safe_mpc_ros.records import (
 )
 
 _KINDS = {topic.name: kind for kind, topic in TOPICS.items()}
-_OTHER_TYPES: Mapping[type, tuple[str, ...]] = {
-    WheelSpeed: ("geometry_msgs/msg/TwistWithCovarianceStamped", "nav_msgs/msg/Odometry"),
-    Objects: OBJECT_TYPES,
-    Signals: LIGHT_TYPES,
-}
+_OTHER_WHEEL_SPEEDS = ("geometry_msgs/msg/TwistWithCovarianceStamped", ODOMETRY.type)
 
 
-@dataclass(frozen=True)
 class Matching:
-    """The bag's topic for each record type, and the candidates where there are several."""
+    """Matches by `remap` (each `THEIRS:=OURS`, or `THEIRS:=` to leave a topic out), then by name, then by type."""
 
-    topics: Mapping[type, str]
-    ambiguous: Mapping[type, tuple[str, ...]]
-    lidars: Mapping[str, type]  # every topic that is remapped to a lidar's, of which there may be several
-    poses: tuple[str, ...]  # the topics that could hold the car's pose, if none is known to
-    left_out: frozenset[str]  # by the user
+    def __init__(self, types: Mapping[str, str], remap: Sequence[str]) -> None:
+        """`types` has the message type of each of the bag's topics."""
+        self.rules = dict(_parse_rule(rule, types) for rule in remap)
+        self._types = types
+        self.ambiguous: dict[type, list[str]] = {}  # the candidates, where there are several
+        topics = {kind: topic for topic, kind in self.rules.items() if kind}
+        for kind in TOPICS:
+            candidates = [] if kind in topics else self._candidates(kind)
+            if len(candidates) == 1:
+                topics[kind] = candidates[0]
+            elif candidates:
+                self.ambiguous[kind] = candidates
+        lidars = {topic: kind for topic, kind in self.rules.items() if kind in (Sweep, Scan)}  # there may be several
+        self.kinds: dict[str, type] = {topic: kind for kind, topic in topics.items()} | lidars
 
+    def fitting(self, kind: type) -> list[str]:
+        """The topics whose messages can be read as a record type, but for those that a rule names."""
+        return sorted(topic for topic, held in self._types.items() if held in _types(kind) and topic not in self.rules)
 
-def match_topics(channels: Collection[Channel], remap: Sequence[str]) -> Matching:
-    """By `remap` (each `THEIRS:=OURS`, or `THEIRS:=` to leave a topic out), then by name, then by type."""
-    types = {channel.topic: channel.type for channel in channels}
-    rules = dict(_parse_rule(rule, types) for rule in remap)
-    topics = {kind: topic for topic, kind in rules.items() if kind}
-    ambiguous = {}
-    for kind, ours in TOPICS.items():
-        fitting = [topic for topic, held in types.items() if held in _types(kind) and topic not in rules]
-        named = [topic for topic in fitting if _absolute(topic) == ours.name]
+    def _candidates(self, kind: type) -> list[str]:
+        fitting = self.fitting(kind)
+        named = [topic for topic in fitting if _absolute(topic) == TOPICS[kind].name]
         if kind is Signals:  # Autoware has several topics of this type, and its planner obeys this one
             named = named or [topic for topic in fitting if _absolute(topic) == LIGHTS.name]
-        candidates = named or [topic for topic in fitting if _may_hold(kind, topic)]
-        if kind in (Sweep, Scan, Objects) and TOPICS[Detections].type in types.values():
-            candidates = named  # any others are some other program's, and did not drive the car
-        if kind not in topics and len(candidates) == 1:
-            topics[kind] = candidates[0]
-        elif kind not in topics and candidates:
-            ambiguous[kind] = tuple(sorted(candidates))
-    lidars = {topic: kind for topic, kind in rules.items() if kind in (Sweep, Scan)}
-    poses = (topic for topic, held in types.items() if held == TOPICS[ExternalPose].type and topic not in rules)
-    left_out = frozenset(topic for topic, kind in rules.items() if kind is None)
-    return Matching(topics, ambiguous, lidars, () if ExternalPose in topics else tuple(sorted(poses)), left_out)
+        if kind in (Sweep, Scan, Objects) and TOPICS[Detections].type in self._types.values():
+            return named  # any others are some other program's, and did not drive the car
+        return named or [topic for topic in fitting if _may_hold(kind, topic)]
 
 
 def _parse_rule(rule: str, types: Mapping[str, str]) -> tuple[str, type | None]:
@@ -83,7 +74,8 @@ def _parse_rule(rule: str, types: Mapping[str, str]) -> tuple[str, type | None]:
 
 
 def _types(kind: type) -> tuple[str, ...]:
-    return (TOPICS[kind].type, *(each for each in _OTHER_TYPES.get(kind, ()) if each != TOPICS[kind].type))
+    others = {WheelSpeed: _OTHER_WHEEL_SPEEDS, Signals: LIGHT_TYPES}.get(kind, ())
+    return (*types_of(kind), *others)
 
 
 def _absolute(topic: str) -> str:
@@ -94,8 +86,4 @@ def _may_hold(kind: type, topic: str) -> bool:
     """Some types say too little: /tf is not static, and a velocity command or a filter's output is no wheel speed."""
     if kind in (StaticTransforms, ExternalPose, Grid):
         return topic.endswith(TOPICS[kind].name)
-    return (
-        not topic.endswith((ODOMETRY.name, TOPICS[ExternalPose].name))
-        and "cmd" not in topic
-        and "filtered" not in topic
-    )
+    return not (topic.endswith((ODOMETRY.name, TOPICS[ExternalPose].name)) or "cmd" in topic or "filtered" in topic)

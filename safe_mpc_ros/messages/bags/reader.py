@@ -3,9 +3,9 @@
 import json
 import re
 from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, TypeVar, overload
 
@@ -14,19 +14,19 @@ from rosbags.serde import SerdeError
 from rosbags.typesys import TypesysError
 
 from safe_mpc_ros.errors import InputError
+from safe_mpc_ros.files.documents import dotted, explain, flattened
 from safe_mpc_ros.files.output import note_input
 from safe_mpc_ros.localization.frames import StaticFrames
 from safe_mpc_ros.messages.bags.classes import deserializer
 from safe_mpc_ros.messages.bags.clock_watch import ClockWatch
-from safe_mpc_ros.messages.bags.matching import Matching, match_topics
+from safe_mpc_ros.messages.bags.matching import Matching
 from safe_mpc_ros.messages.bags.storage import Storage
 from safe_mpc_ros.messages.convert import from_message
-from safe_mpc_ros.messages.percepts import LIGHT_TYPES, OBJECT_TYPES, read_lights
+from safe_mpc_ros.messages.percepts import OBJECT_TYPES
 from safe_mpc_ros.messages.placing import Placer
-from safe_mpc_ros.messages.run_info import FORMAT_VERSION, RunInfo
 from safe_mpc_ros.messages.stamps import NANOSECONDS
 from safe_mpc_ros.messages.standard import MAP, frame_of
-from safe_mpc_ros.messages.topics import TOPICS
+from safe_mpc_ros.messages.topics import FORMAT_VERSION, TOPICS, RunInfo
 from safe_mpc_ros.records import (
     Detections,
     ExternalPose,
@@ -48,6 +48,7 @@ R = TypeVar("R")
 
 _UNDECODABLE = (SerdeError, TypesysError, InputError, TypeError, AttributeError)  # the last two: a field is missing
 _PERCEPTS = (Sweep, Scan, Grid, Objects)
+_LISTED = 12  # topics in a refusal
 _EXACT_PATH = {"route.tolerance": 0.01}  # a pose is smooth already, and the route is to be where the car went
 _LIST_NAMES = re.compile(r"(Object|Obstacle|Detection3D|BoundingBox|Track)\w*(s|Array|List|WithFeature)$")
 
@@ -56,41 +57,31 @@ class BagReader:
     """The records, site and settings in a bag. Other topics are skipped, and nothing is held in memory."""
 
     def __init__(self, path: Path, remap: Sequence[str] = ()) -> None:
-        """Open a bag, or raise `InputError` if it holds nothing of use. `remap` is as for `match_topics`."""
+        """Open a bag, or raise `InputError` if it holds nothing of use. `remap` is as for `Matching`."""
         self.path = Path(path)
         self._storage = Storage(self.path)
         self.files = self._storage.paths
         for file in self.files:
             note_input(file)
-        channels = self._storage.counts
-        if not channels:
+        if not self._storage.counts:
             cause = ": it is cut short before the first" if self._storage.unfinished else ""
             raise InputError(f"{path}: the bag holds no messages{cause}")
-        matching = match_topics(channels, remap)
-        poses = self._poses_among(matching)
-        if len(poses) == 1:
-            matching = match_topics(channels, [*remap, f"{poses[0]}:={TOPICS[ExternalPose].name}"])
-        self._topics, self._left_out = matching.topics, matching.left_out
-        self._ambiguous = dict(matching.ambiguous)
-        if len(poses) > 1:
-            self._ambiguous[ExternalPose] = poses
+        self._matching = self._match(remap)
+        self._kinds, self._ambiguous = self._matching.kinds, self._matching.ambiguous
         self.counts: Counter[type] = Counter()  # of the messages for each record type
-        self._kinds = {topic: kind for kind, topic in self._topics.items()} | dict(matching.lidars)
-        for topic, kind in self._kinds.items():
-            self.counts[kind] += sum(count for channel, count in channels.items() if channel.topic == topic)
+        for channel, count in self._storage.counts.items():
+            if channel.topic in self._kinds:
+                self.counts[self._kinds[channel.topic]] += count
         if not self.counts.keys() - {StaticTransforms}:
             self.require(*self._ambiguous)
             raise InputError(f"{path}: no topic is of a type that is read here. {self._contents()}")
 
+        renamed = {topic: ours for topic, kind in self._kinds.items() if (ours := TOPICS[kind].name) != topic}
         self.notes = [  # what a user should know; reading may add more
             *(f"{file} was not closed, so its last moments may be missing" for file in self._storage.unfinished),
             *(f"{file} is left out, since metadata.yaml does not list it" for file in self._storage.unlisted),
-            *(
-                f"{topic} is read as {TOPICS[kind].name}"
-                for kind, topic in self._topics.items()
-                if topic != TOPICS[kind].name
-            ),
-            *(self._choice(kind) for kind in self._ambiguous),
+            *(f"{topic} is read as {ours}" for topic, ours in renamed.items()),
+            *map(self._choice, self._ambiguous),
         ]
         self._info = self._read_info()
         self.settings = self._read_settings(self._info.settings) if self._info else self._settings_for_the_pose()
@@ -109,8 +100,9 @@ class BagReader:
     @cached_property
     def transforms(self) -> StaticTransforms:
         """All of /tf_static, which holds from the start whenever it was recorded."""
-        messages = (message for _, message in self._decode({StaticTransforms}))
-        return StaticTransforms(0.0, tuple(transform for message in messages for transform in message.transforms))
+        return StaticTransforms(
+            0.0, tuple(each for static in self.records(StaticTransforms) for each in static.transforms)
+        )
 
     @property
     def percepts(self) -> list[type]:
@@ -130,7 +122,7 @@ class BagReader:
             return
         self.require(*(kind for kind in _PERCEPTS if kind in self._ambiguous))
         for channel in self._storage.counts:
-            if _LIST_NAMES.search(channel.type) and channel.topic not in self._left_out:
+            if _LIST_NAMES.search(channel.type) and channel.topic not in self._matching.rules:
                 raise InputError(
                     f"{self.path}: {channel.topic} is {channel.type}, which is not read. An object list must be one "
                     f"of {', '.join(OBJECT_TYPES)}. To go on without it, add --remap {channel.topic}:="
@@ -141,7 +133,7 @@ class BagReader:
         kind = Scan if self.counts[Scan] and not self.counts[Sweep] and Sweep not in self._ambiguous else Sweep
         self.require(kind)
         first, elapsed = None, 0.0
-        for _, sweep in self._decode({kind}):
+        for _, sweep in self.received(kind):
             first = first or sweep
             if (elapsed := sweep.stamp - first.stamp) >= seconds - 1e-6:
                 return sweep
@@ -172,64 +164,76 @@ class BagReader:
     def records(self, *kinds: type) -> Iterator[Any]:
         """The records of the given types, or all, in the order of the recording. Detections are in the map frame."""
         if not self.counts[Detections] or (kinds and Detections not in kinds):
-            return (record for _, record in self.received(*kinds))
-        return self._placed(kinds)
+            yield from (record for _, record in self.received(*kinds))
+            return
+        placer = Placer(self.settings)
+        placer.take(self.transforms)
+        for _, recorded in self.received(*kinds, VehicleState) if kinds else self.received():
+            if (record := placer.take(recorded)) and (not kinds or type(record) in kinds):
+                yield record
+        self._note(*placer.notes)
 
     def received(self, *kinds: type) -> Iterator[tuple[float, Any]]:
         """As `records`, each with its time in the recording, and with detections as they were sent.
 
         Perception's inputs come only if they are asked for.
         """
-        return self._decode(kinds or self._topics.keys() - {RunInfo, StaticTransforms, *_PERCEPTS})
-
-    def _placed(self, kinds: Sequence[type]) -> Iterator[Record]:
-        placer = Placer(self.settings)
-        placer.take(self.transforms)
-        for _, recorded in self.received(*kinds, *([VehicleState] if kinds else [])):
-            if (record := placer.take(recorded)) and (not kinds or type(record) in kinds):
-                yield record
-        self.notes += [note for note in placer.notes if note not in self.notes]
-
-    def _decode(self, kinds: Collection[type]) -> Iterator[tuple[float, Any]]:
-        wanted = {topic: kind for topic, kind in self._kinds.items() if kind in kinds}
-        readers = {}
+        wanted = {
+            topic for topic, kind in self._kinds.items() if kind in kinds or (not kinds and issubclass(kind, Record))
+        }
+        readers = cache(deserializer)
         failures: Counter[str] = Counter()
         causes: dict[str, Exception] = {}
         steady = next((kind for kind in (VehicleState, ImuSample, ExternalPose) if self.counts[kind]), None)
         watch = ClockWatch()
-        for channel, time, data in self._storage.entries(wanted) if wanted else ():
-            kind = wanted[channel.topic]
+        for (topic, type_name, definition), time, data in self._storage.entries(wanted) if wanted else ():
+            kind = self._kinds[topic]
             try:
-                if channel not in readers:
-                    readers[channel] = deserializer(channel.type, channel.definition)
-                message = readers[channel](data)
-                record: Any = read_lights(message) if channel.type in LIGHT_TYPES else from_message(kind, message)
+                record: Any = from_message(kind, readers(type_name, definition)(data))
             except _UNDECODABLE as error:
-                failures[channel.topic] += 1
-                causes.setdefault(channel.topic, error)
-                if failures[channel.topic] == self.counts[kind]:
-                    raise InputError(f"{self.path}: no message on {channel.topic} can be decoded: {error}") from error
+                failures[topic] += 1
+                causes.setdefault(topic, error)
+                if failures[topic] == self.counts[kind]:
+                    raise InputError(f"{self.path}: no message on {topic} can be decoded: {error}") from error
             else:
                 if kind is steady:
                     watch.add(record.stamp)
                 yield time / NANOSECONDS, record
-        notes = [f"skipped {count} malformed messages on {topic}: {causes[topic]}" for topic, count in failures.items()]
-        self.notes += [note for note in (*notes, watch.note()) if note and note not in self.notes]
+        self._note(
+            *(f"skipped {count} malformed messages on {topic}: {causes[topic]}" for topic, count in failures.items()),
+            watch.note(),
+        )
 
-    def _poses_among(self, matching: Matching) -> tuple[str, ...]:
-        """Where a team's own bag has sensors that see, the odometry that places them.
+    def _note(self, *notes: str) -> None:
+        self.notes += [note for note in notes if note and note not in self.notes]
+
+    def _match(self, remap: Sequence[str]) -> Matching:
+        """Where a team's own bag has sensors that see, the odometry that places them is the car's pose.
 
         One in the map comes first. Any other drifts, so it serves only if there is no GNSS and IMU.
         """
-        held = {*matching.topics, *matching.ambiguous}
-        if held & {RunInfo, VehicleState} or not held & {Detections, *_PERCEPTS}:
-            return ()
-        in_map = []
-        for topic in matching.poses:
-            channel, _, data = next(self._storage.entries([topic]))
-            with suppress(*_UNDECODABLE):
-                in_map += [topic] * (frame_of(deserializer(channel.type)(data)) == MAP)
-        return tuple(in_map) or (() if held >= {GnssFix, ImuSample} else matching.poses)
+        types = {channel.topic: channel.type for channel in self._storage.counts}
+        matching = Matching(types, remap)
+        held = {*matching.kinds.values(), *matching.ambiguous}
+        if (
+            held & {RunInfo, VehicleState}
+            or ExternalPose in matching.kinds.values()
+            or not held & {Detections, *_PERCEPTS}
+        ):
+            return matching
+        poses = matching.fitting(ExternalPose)
+        poses = list(filter(self._is_in_map, poses)) or ([] if held >= {GnssFix, ImuSample} else poses)
+        if len(poses) == 1:
+            return Matching(types, [*remap, f"{poses[0]}:={TOPICS[ExternalPose].name}"])
+        if poses:
+            matching.ambiguous[ExternalPose] = poses
+        return matching
+
+    def _is_in_map(self, topic: str) -> bool:
+        channel, _, data = next(self._storage.entries([topic]))
+        with suppress(*_UNDECODABLE):
+            return frame_of(deserializer(channel.type)(data)) == MAP
+        return False
 
     def _settings_for_the_pose(self) -> Settings:
         """The defaults; but a bag's external pose is the source of the state, in whatever frames it names."""
@@ -248,7 +252,7 @@ class BagReader:
         return settings.changed({f"localization.{name}": value for name, value in names.items()} | _EXACT_PATH)
 
     def _read_info(self) -> RunInfo | None:
-        infos = (info for _, info in self._decode({RunInfo}))
+        infos = self.records(RunInfo)
         first = next(infos, None)
         if first and first.format_version > FORMAT_VERSION:
             raise InputError(
@@ -261,21 +265,19 @@ class BagReader:
 
     def _read_settings(self, text: str) -> Settings:
         """A setting that was added since the recording takes its default; one that is gone is dropped."""
-        known = {f"{section}.{name}" for section, values in Settings().model_dump().items() for name in values}
         try:
-            sections = json.loads(text).items()
-            stored = migrated({f"{section}.{name}": each for section, own in sections for name, each in own.items()})
+            stored = migrated(flattened(json.loads(text)))
             code = {key: stored.pop(key) for key in list(stored) if key.startswith("plugins.")}
-            settings = Settings().changed({key: value for key, value in stored.items() if key in known})
+            unknown = sorted(stored.keys() - flattened(Settings().model_dump()).keys())
+            settings = Settings().changed({key: value for key, value in stored.items() if key not in unknown})
         except ValidationError as error:
-            problem = error.errors()[0]
-            place = ".".join(map(str, problem["loc"]))
-            raise InputError(f"{self.path}: the recorded setting {place}: {problem['msg']}") from error
+            keys, cause = explain(error, Settings)
+            raise InputError(f"{self.path}: the recorded setting {dotted(keys)}: {cause}") from error
         except (ValueError, AttributeError) as error:
             raise InputError(f"{self.path}: the recorded settings are not sections of values in JSON") from error
         if named := [f"{key}={value}" for key, value in code.items() if value]:
             self.notes.append(f"a bag never chooses code to load: to replay with {', '.join(named)}, give it by --set")
-        if unknown := sorted(stored.keys() - known):
+        if unknown:
             self.notes.append(f"this release does not have the recorded settings {', '.join(unknown)}")
         return settings
 
@@ -284,8 +286,7 @@ class BagReader:
         return f"{' and '.join(candidates)} could each be {ours}: choose one, as in --remap {candidates[0]}:={ours}"
 
     def _contents(self) -> str:
-        listing = [
-            f"{count} on {channel.topic} ({channel.type})" for channel, count in self._storage.counts.most_common()
-        ]
-        more = f", and {len(listing) - 12} more topics" if len(listing) > 12 else ""
-        return f"The bag's messages: {', '.join(listing[:12])}{more}."
+        counts = self._storage.counts
+        listing = (f"{count} on {channel.topic} ({channel.type})" for channel, count in counts.most_common(_LISTED))
+        more = f", and {len(counts) - _LISTED} more topics" if len(counts) > _LISTED else ""
+        return f"The bag's messages: {', '.join(listing)}{more}."

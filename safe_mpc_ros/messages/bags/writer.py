@@ -8,12 +8,14 @@ from typing import Any, Self
 
 from mcap.writer import Writer
 
-from safe_mpc_ros.messages.bags import metadata
+from safe_mpc_ros.files.yaml_text import write_yaml
 from safe_mpc_ros.messages.bags.classes import BAG, definition, serialize, typestore
-from safe_mpc_ros.messages.convert import to_message, to_odometry, to_path, to_tf
-from safe_mpc_ros.messages.run_info import RunInfo
+from safe_mpc_ros.messages.bags.storage import METADATA_FILE, METADATA_KEY
+from safe_mpc_ros.messages.building import Fields, build
+from safe_mpc_ros.messages.convert import fields_of
 from safe_mpc_ros.messages.stamps import to_nanoseconds
-from safe_mpc_ros.messages.topics import ODOMETRY, PATH, TF, TOPICS, Topic
+from safe_mpc_ros.messages.standard import odometry_fields, path_fields, tf_fields
+from safe_mpc_ros.messages.topics import ODOMETRY, PATH, TF, TOPICS, Qos, RunInfo, Topic
 from safe_mpc_ros.records import Decision, Record, Sweep, VehicleState
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.site.scenario import Scenario
@@ -28,17 +30,14 @@ class BagWriter:
     def __init__(
         self,
         folder: Path,
-        settings: Settings | None = None,
+        settings: Settings = Settings(),  # noqa: B008 (it is frozen)
         scenario: Scenario | None = None,
         start_time: float = 0.0,
         seed: int = 0,
     ) -> None:
         """Start a bag in `folder`. A recorder gives no scenario, since the nodes publish their own."""
-        settings = settings or Settings()
         self._wheelbase = settings.vehicle.wheelbase
-        self._info = (
-            RunInfo(start_time, scenario.to_yaml(), settings.model_dump_json(), seed=seed) if scenario else None
-        )
+        self._info = scenario and RunInfo(start_time, scenario.to_yaml(), settings.model_dump_json(), seed=seed)
         folder.mkdir(parents=True, exist_ok=True)
         self._path = folder / f"{folder.resolve().name}_0.mcap"
         self._file = self._path.open("xb")
@@ -69,11 +68,9 @@ class BagWriter:
             return
         with self._file:
             self._write_waiting()
-            described = metadata.describe(self._path.name, self._counts, self._first, self._last)
-            self._mcap.add_metadata("rosbag2", {"serialized_metadata": metadata.text_of(described)})
+            self._mcap.add_metadata("rosbag2", {"serialized_metadata": write_yaml(self._metadata())})
             self._mcap.finish()
-        text = metadata.text_of({metadata.ROOT: described})
-        self._path.with_name(metadata.FILE_NAME).write_text(text, encoding="utf-8")
+        self._path.with_name(METADATA_FILE).write_text(write_yaml({METADATA_KEY: self._metadata()}), encoding="utf-8")
 
     def __enter__(self) -> Self:
         return self
@@ -90,19 +87,19 @@ class BagWriter:
     def _write_waiting(self) -> None:
         records, self._waiting = self._waiting, []
         for record in records:
-            for topic, message in self._messages(record):
-                self._write(topic, record.stamp, serialize(message))
+            for topic, fields in self._messages(record):
+                self._write(topic, record.stamp, serialize(build(topic.type, fields, BAG)))
 
-    def _messages(self, record: Record | Sweep) -> Iterator[tuple[Topic, Any]]:
+    def _messages(self, record: Record | Sweep) -> Iterator[tuple[Topic, Fields]]:
         if self._info:
-            info, self._info = self._info, None
-            yield TOPICS[RunInfo], to_message(info, BAG)
-        yield TOPICS[type(record)], to_message(record, BAG)
+            yield TOPICS[RunInfo], fields_of(self._info)
+            self._info = None
+        yield TOPICS[type(record)], fields_of(record)
         if isinstance(record, VehicleState):
-            yield ODOMETRY, to_odometry(record, self._wheelbase, BAG)
-            yield TF, to_tf(record, BAG)
+            yield ODOMETRY, odometry_fields(record, self._wheelbase)
+            yield TF, tf_fields(record)
         elif isinstance(record, Decision) and self._counts[TOPICS[Decision]] % _TICKS_PER_PATH == 1:
-            yield PATH, to_path(record, BAG)
+            yield PATH, path_fields(record)
 
     def _write(self, topic: Topic, received: float, data: bytes) -> None:
         # Readers sort by this time, so it must rise for them to keep the order that replay depends on.
@@ -116,7 +113,56 @@ class BagWriter:
     def _register(self, topic: Topic) -> int:
         schema = self._mcap.register_schema(topic.type, "ros2msg", definition(topic.type).encode())
         details = {
-            "offered_qos_profiles": metadata.text_of(metadata.qos_profiles(topic.qos)),
+            "offered_qos_profiles": write_yaml(_offers(topic.qos)),
             "topic_type_hash": typestore().hash_rihs01(topic.type),
         }
         return self._mcap.register_channel(topic.name, "cdr", schema, details)
+
+    def _metadata(self) -> Fields:
+        """The keys are those that rosbag2_storage/yaml.hpp reads for version 9, Jazzy's."""
+
+        def extent() -> dict[str, Any]:  # fresh objects, or the YAML would hold aliases
+            return {
+                "starting_time": {"nanoseconds_since_epoch": self._first},
+                "duration": {"nanoseconds": self._last - self._first},
+                "message_count": self._counts.total(),
+            }
+
+        topics = [
+            {
+                "topic_metadata": {
+                    "name": topic.name,
+                    "type": topic.type,
+                    "serialization_format": "cdr",
+                    "offered_qos_profiles": _offers(topic.qos),
+                    "type_description_hash": typestore().hash_rihs01(topic.type),
+                },
+                "message_count": count,
+            }
+            for topic, count in self._counts.items()
+        ]
+        return {
+            "version": 9,
+            "storage_identifier": "mcap",
+            **extent(),
+            "topics_with_message_count": topics,
+            "compression_format": "",
+            "compression_mode": "",
+            "relative_file_paths": [self._path.name],
+            "files": [{"path": self._path.name, **extent()}],
+            "custom_data": {},
+            "ros_distro": "jazzy",
+        }
+
+
+def _offers(qos: Qos) -> list[Fields]:
+    """What a player should offer. It is always reliable, which subscribers of either kind accept."""
+    offer = {
+        "history": "keep_last",
+        "depth": qos.depth,
+        "reliability": "reliable",
+        "durability": "transient_local" if qos.latched else "volatile",
+        "liveliness": "automatic",
+        "avoid_ros_namespace_conventions": False,
+    }
+    return [offer | {limit: {"sec": 0, "nsec": 0} for limit in ("deadline", "lifespan", "liveliness_lease_duration")}]

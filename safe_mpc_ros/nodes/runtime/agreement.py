@@ -3,8 +3,8 @@
 import hashlib
 from typing import Any
 
-from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
-
+from safe_mpc_ros.files.documents import flattened
+from safe_mpc_ros.messages.building import Fields
 from safe_mpc_ros.messages.topics import TOPICS
 from safe_mpc_ros.nodes.runtime.interfaces import CONFIGURATION
 from safe_mpc_ros.nodes.runtime.record_node import RecordNode, Take
@@ -16,17 +16,13 @@ _SOLE_PUBLISHERS = {Command: "controller", Conflicts: "prediction node", Vehicle
 _OF_ONE_NODE = ("simulation.", "can.profile", "can.interface", "can.channel", "can.bitrate", "can.options")
 
 
-def configuration(name: str, settings: Settings, site: str) -> Any:
+def configuration(name: str, settings: Settings, site: str) -> Fields:
     """A node's message for `CONFIGURATION`. `site` is its scenario as YAML, or empty if it needs none."""
-    values = {
-        f"{section}.{key}": str(value)
-        for section, entries in settings.model_dump(mode="json").items()
-        for key, value in entries.items()
-        if not f"{section}.{key}".startswith(_OF_ONE_NODE)
-    }
+    values = flattened(settings.model_dump(mode="json"))
     if site:
         values[_SITE] = hashlib.sha256(site.encode()).hexdigest()
-    return DiagnosticStatus(name=name, values=[KeyValue(key=key, value=value) for key, value in values.items()])
+    shared = [{"key": key, "value": value} for key, value in values.items() if not key.startswith(_OF_ONE_NODE)]
+    return {"name": name, "values": shared}
 
 
 class Agreement:
@@ -44,8 +40,7 @@ class Agreement:
             if self._node.count_publishers(TOPICS[kind].name) > 1:
                 return f"there is more than one {role}: each publishes {TOPICS[kind].name}"
         if self._difference:  # the node that differed may have gone
-            topic = self._node.resolve_topic_name(CONFIGURATION.name.removeprefix("/"))
-            present = {publisher.node_name for publisher in self._node.get_publishers_info_by_topic(topic)}
+            present = {publisher.node_name for publisher in self._node.publishers_of(CONFIGURATION)}
             return self._first_difference([name for name in self._stated if name in present])
         return ""
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from safe_mpc_ros.canbus.autoware import COMMANDS, REPORTS, Message, Name
 from safe_mpc_ros.messages.building import build
-from safe_mpc_ros.messages.stamps import header
+from safe_mpc_ros.messages.stamps import time_fields
 from safe_mpc_ros.messages.topics import Qos, Topic
 from safe_mpc_ros.nodes.runtime.context import require_autoware
 from safe_mpc_ros.nodes.runtime.record_node import Take
@@ -58,7 +58,7 @@ class AutowareEnd:
         self._arrived.append(Message(name, _fields(message)))
 
     def _stamped(self, message: Any) -> Any:
-        stamp = build("builtin_interfaces/msg/Time", header(self._node.now, "")["stamp"])
+        stamp = build("builtin_interfaces/msg/Time", time_fields(self._node.now))
         for part in (message, *(getattr(message, name) for name in message.get_fields_and_field_types())):
             if hasattr(part, "stamp"):
                 part.stamp = stamp

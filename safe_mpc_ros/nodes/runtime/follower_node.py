@@ -4,12 +4,12 @@ import math
 from collections.abc import Callable
 from functools import partial
 
+from safe_mpc_ros.messages.convert import Sendable
 from safe_mpc_ros.messages.placing import Placer
-from safe_mpc_ros.messages.run_info import RunInfo
 from safe_mpc_ros.messages.topics import Topic
 from safe_mpc_ros.nodes.runtime.record_node import R, Take
 from safe_mpc_ros.nodes.runtime.suite_node import Level, SuiteNode
-from safe_mpc_ros.records import Conflicts, Detections, Percept, Record, StaticTransforms, VehicleState
+from safe_mpc_ros.records import Conflicts, Detections, StaticTransforms, VehicleState
 
 _OVERDUE = 1.25  # ticks since the last state that was used; any fewer, and the timer would race the next input
 _DISPLAY_TICKS = 4
@@ -28,13 +28,13 @@ class FollowerNode(SuiteNode):
         step = self.settings.control.step
         self.every(step, self._on_timer, phase=patience * step)
 
-    def subscribe(self, kind: type[R], callback: Callable[[R], None], take: Take = Take.EACH) -> None:
+    def subscribe(self, kind: type[R], callback: Callable[[R], object], take: Take = Take.EACH) -> None:
         """Detections are passed on in the map frame, or refused."""
         if kind is Detections:
-            super().subscribe(StaticTransforms, partial(self._place, lambda _: None), Take.LATER)
+            super().subscribe(StaticTransforms, self._placer.take, Take.LATER)
         super().subscribe(kind, partial(self._place, callback), take)
 
-    def publish(self, record: Record | Percept | RunInfo | StaticTransforms) -> None:
+    def publish(self, record: Sendable) -> None:
         """Conflicts that lack detections say why these were refused, so that the stop has that reason."""
         super().publish(self._placer.explained(record) if isinstance(record, Conflicts) else record)
 
@@ -65,7 +65,7 @@ class FollowerNode(SuiteNode):
         self._unused = None
         self._used_stamp = self._input_stamp = -math.inf
 
-    def _place(self, callback: Callable[[R], None], record: R) -> None:
+    def _place(self, callback: Callable[[R], object], record: R) -> None:
         if (placed := self._placer.take(record)) is None:
             self.refuse(self._placer.problem)
         else:

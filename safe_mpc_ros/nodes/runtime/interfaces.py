@@ -2,11 +2,10 @@
 
 import re
 from collections.abc import Collection, Sequence
-from typing import Any
 
 from safe_mpc_ros.errors import InputError
-from safe_mpc_ros.messages.building import build
-from safe_mpc_ros.messages.stamps import header
+from safe_mpc_ros.messages.building import Fields
+from safe_mpc_ros.messages.stamps import time_fields
 from safe_mpc_ros.messages.topics import SIGN_OF_LIFE, TF, TOPICS, Qos, Topic
 from safe_mpc_ros.settings.can import AUTOWARE
 
@@ -32,9 +31,9 @@ _AUTOWARE_TOPICS = {  # its traffic lights and its vehicle interface are used un
 _TOPIC_NAME = re.compile(r"/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
 
 
-def clock_message(now: float) -> Any:
+def clock_message(now: float) -> Fields:
     """The message for `CLOCK`."""
-    return build(CLOCK.type, {"clock": header(now, "")["stamp"]})
+    return {"clock": time_fields(now)}
 
 
 def remappings(rules: Collection[str]) -> list[tuple[str, str]]:

@@ -1,70 +1,55 @@
 """The settings as described, read-only ROS parameters."""
 
-from dataclasses import dataclass, fields
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from pydantic import BaseModel, ValidationError
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.node import Node
 
 from safe_mpc_ros.errors import InputError
+from safe_mpc_ros.files.documents import explain
 from safe_mpc_ros.settings import Settings, load_settings
-
-
-@dataclass(frozen=True)
-class Options:
-    """The parameters of a node that are not settings."""
-
-    site: str = ""
-    params: str = ""
-    seed: int = 0
-    start_time: float = 0.0
-    clock_rate: float = 1.0
-    clock_waits: bool = False
-    observed: bool = False
-    simulated_car: bool = False
-
+from safe_mpc_ros.settings.section import setting
 
 _RCLPY_OWN = ("use_sim_time", "start_type_description_service")
-_MEANINGS = {
-    "site": "The scenario file that holds the site.",
-    "params": "A parameter file, as for --params. Parameters named section.name are applied after it.",
-    "seed": "Seeds the noise of the simulation.",
-    "start_time": "When the scenario's time is zero, in s on the ROS clock. If 0, when the car is first engaged.",
-    "clock_rate": "Seconds on the simulated clock for each second of wall time.",
-    "clock_waits": "Whether the simulated clock waits for slow nodes. No solve is then given up as late.",
-    "observed": "Whether the simulated clock starts only once somebody subscribes to the true state.",
-    "simulated_car": "Whether the car is simulated. The names of Autoware's vehicle interface then begin with /sim.",
-}
+
+
+class Options(BaseModel, frozen=True, coerce_numbers_to_str=True):
+    """The parameters of a node that are not settings."""
+
+    site: str = setting("", "", "The scenario file that holds the site.")
+    params: str = setting("", "", "A parameter file, as for --params. Parameters named section.name come after it.")
+    seed: int = setting(0, "", "Seeds the noise of the simulation.")
+    start_time: float = setting(0.0, "s", "When the scenario's time is zero. If 0, when the car is first engaged.")
+    clock_rate: float = setting(1.0, "", "Seconds on the simulated clock for each second of wall time.")
+    clock_waits: bool = setting(False, "", "Whether the simulated clock waits for slow nodes. No solve is then late.")
+    observed: bool = setting(False, "", "Whether the simulated clock waits for a subscriber to the true state.")
+    simulated_car: bool = setting(False, "", "Whether the car is simulated. Autoware's names then begin with /sim.")
 
 
 def declare(node: Node) -> tuple[Options, Settings]:
     """Check the parameters that the node was started with, and declare all of them."""
-    names = [name for name in node.get_parameters_by_prefix("") if name not in _RCLPY_OWN]
-    given = {name: node.get_parameter(name).value for name in names}
+    given = {
+        name: node.get_parameter(name).value for name in node.get_parameters_by_prefix("") if name not in _RCLPY_OWN
+    }
     for name in given:
         node.undeclare_parameter(name)
-
-    options = Options(**{field.name: _option(field, given) for field in fields(Options)})
+    try:
+        options = Options(**{name: given.pop(name) for name in Options.model_fields if name in given})
+    except ValidationError as error:
+        keys, cause = explain(error, Options)
+        raise InputError(f"parameter {keys[0]}: {cause}") from None
     settings = load_settings(Path(options.params) if options.params else None, parameters=given)
-
-    described = [(name, getattr(options, name), meaning) for name, meaning in _MEANINGS.items()]
-    for section, values in settings:
-        for name, field in type(values).model_fields.items():
-            unit = (field.json_schema_extra or {}).get("unit")
-            meaning = f"{field.description} In {unit}." if unit else field.description
-            described.append((f"{section}.{name}", getattr(values, name), meaning))
-    declarations: list[Any] = [
-        (name, value, ParameterDescriptor(description=meaning, read_only=True, dynamic_typing=value is None))
-        for name, value, meaning in described
-    ]
-    node.declare_parameters("", declarations, ignore_override=True)
+    for section, values in [("", options), *settings]:
+        node.declare_parameters(section, list(_declarations(values)), ignore_override=True)
     return options, settings
 
 
-def _option(field: Any, given: dict[str, Any]) -> Any:
-    value = given.pop(field.name, field.default)
-    try:
-        return field.type(value)
-    except (TypeError, ValueError):
-        raise InputError(f"parameter {field.name}: {value!r} is not of type {field.type.__name__}") from None
+def _declarations(section: BaseModel) -> Iterator[Any]:
+    for name, value in section:
+        field: Any = type(section).model_fields[name]
+        unit = (field.json_schema_extra or {}).get("unit")
+        meaning = f"{field.description} In {unit}." if unit else field.description
+        yield name, value, ParameterDescriptor(description=meaning, read_only=True, dynamic_typing=value is None)

@@ -1,5 +1,6 @@
 """A node that speaks in records, and the loop that serves it."""
 
+import os
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
@@ -14,14 +15,15 @@ from rclpy.executors import SingleThreadedExecutor, TimeoutException
 from rclpy.node import Node
 from rclpy.publisher import Publisher
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.service import Service
+from std_srvs.srv import Trigger
 
 from safe_mpc_ros.errors import InputError
-from safe_mpc_ros.messages.building import ros_class
-from safe_mpc_ros.messages.convert import from_message, to_message
-from safe_mpc_ros.messages.run_info import RunInfo
+from safe_mpc_ros.messages.building import build, ros_class
+from safe_mpc_ros.messages.convert import Sendable, from_message, to_message
 from safe_mpc_ros.messages.stamps import NANOSECONDS, to_nanoseconds
 from safe_mpc_ros.messages.topics import TOPICS, Qos, Topic
-from safe_mpc_ros.records import Percept, Record, StaticTransforms
+from safe_mpc_ros.nodes.runtime.network import NAMESPACE
 
 R = TypeVar("R")
 
@@ -74,10 +76,14 @@ class RecordNode(Node):
 
     rclpy's executor takes one message of each topic in turn, so a timer could fire on half of its inputs. Here it only
     fills inboxes. `spin_once` empties them in the order of subscribing, and only then fires the timers that are due.
+
+    Our names are written as they are in the root namespace. Each is made relative as it reaches ROS, and so is that of
+    rclpy's own subscription to /clock, since two simulations have a clock each.
     """
 
     def __init__(self, name: str, **options: Any) -> None:
         super().__init__(name, **options)
+        os.environ[NAMESPACE] = self.get_namespace()  # which `__ns:=` may have set
         self._outputs: dict[str, Publisher] = {}
         self._inboxes: list[_Inbox] = []
         self._schedule: list[_Timer] = []
@@ -96,15 +102,17 @@ class RecordNode(Node):
         for output in outputs:
             topic = output if isinstance(output, Topic) else TOPICS[output]
             kind, events = ros_class(topic.type), PublisherEventCallbacks(use_default_callbacks=False)
-            self._outputs[topic.name] = self.create_publisher(kind, topic.name, _qos(topic.qos), event_callbacks=events)
+            self._outputs[topic.name] = self.create_publisher(
+                kind, _relative(topic.name), _qos(topic.qos), event_callbacks=events
+            )
 
-    def publish(self, record: Record | Percept | RunInfo | StaticTransforms) -> None:
+    def publish(self, record: Sendable) -> None:
         """Send a record on its topic, which must have been advertised."""
         self.send(TOPICS[type(record)], to_message(record))
 
     def send(self, topic: Topic, message: Any) -> None:
-        """Send a message, or its CDR bytes."""
-        self._outputs[topic.name].publish(message)
+        """Send a message, or one that is built from a dictionary of its fields."""
+        self._outputs[topic.name].publish(build(topic.type, message) if isinstance(message, dict) else message)
 
     def is_heard(self, topic: Topic, by: int = 1) -> bool:
         """Whether anybody subscribes to an advertised topic. What is only for display need not be built otherwise."""
@@ -114,9 +122,43 @@ class RecordNode(Node):
         """Whether each of these record types has a publisher."""
         return all(self.count_publishers(TOPICS[kind].name) for kind in kinds)
 
-    def subscribe(self, kind: type[R], callback: Callable[[R], None], take: Take = Take.EACH) -> None:
+    def resolved(self, name: str) -> str:
+        """What one of our topics is called in this namespace, and under this node's remappings."""
+        return self.resolve_topic_name(_relative(name))
+
+    def publishers_of(self, topic: Topic) -> list[Any]:
+        """rclpy's description of each publisher."""
+        return self.get_publishers_info_by_topic(self.resolved(topic.name))
+
+    def count_publishers(self, topic_name: str) -> int:
+        return super().count_publishers(self.resolved(topic_name))
+
+    def create_subscription(self, kind: Any, name: str, *arguments: Any, **options: Any) -> Any:  # type: ignore[override]
+        return super().create_subscription(kind, _relative(name), *arguments, **options)
+
+    def create_service(self, kind: Any, name: str, callback: Any, **options: Any) -> Any:  # type: ignore[override]
+        return super().create_service(kind, _relative(name), callback, **options)
+
+    def create_client(self, kind: Any, name: str) -> Any:  # type: ignore[override]
+        return super().create_client(kind, _relative(name))
+
+    def serve(self, name: str, answer: Callable[[], tuple[bool, str]]) -> Service:
+        """Offer a std_srvs/Trigger. `answer` gives its success and its message."""
+
+        def respond(_: Any, response: Any) -> Any:
+            response.success, response.message = answer()
+            return response
+
+        return self.create_service(Trigger, name, respond)
+
+    def subscribe(self, kind: type[R], callback: Callable[[R], object], take: Take = Take.EACH) -> None:
         """Call back with the records of a type."""
         self.listen(TOPICS[kind], partial(self._deliver, kind, callback), take)
+
+    def collect(self, callback: Callable[[Any], object], *kinds: type) -> None:
+        """Call back with the records of these types, but only when something else wakes the node."""
+        for kind in kinds:
+            self.subscribe(kind, callback, Take.LATER)
 
     def listen(self, topic: Topic, callback: Callable[..., None], take: Take = Take.EACH, raw: bool = False) -> None:
         """Call back with each message, or its CDR bytes, and with rclpy's message info."""
@@ -194,7 +236,7 @@ class RecordNode(Node):
             if jumped_back or (self._time and not timer.due):
                 timer.schedule(self._time)
 
-    def _deliver(self, kind: type[R], callback: Callable[[R], None], message: Any, _: Any) -> None:
+    def _deliver(self, kind: type[R], callback: Callable[[R], object], message: Any, _: Any) -> None:
         try:
             record = from_message(kind, message)
         except InputError as error:
@@ -202,6 +244,10 @@ class RecordNode(Node):
             return
         if self.accepts(record):
             callback(record)
+
+
+def _relative(name: str) -> str:
+    return name if name == "/parameter_events" else name.removeprefix("/")  # which all nodes share
 
 
 def _qos(qos: Qos) -> QoSProfile:

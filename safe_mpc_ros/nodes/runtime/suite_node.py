@@ -9,16 +9,13 @@ from pathlib import Path
 from threading import Event
 from typing import TYPE_CHECKING, Any
 
-from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
-
 from safe_mpc_ros.errors import InputError
-from safe_mpc_ros.messages.building import build
 from safe_mpc_ros.messages.stamps import header
 from safe_mpc_ros.messages.topics import TOPICS
 from safe_mpc_ros.nodes.runtime import parameters
 from safe_mpc_ros.nodes.runtime.agreement import configuration
 from safe_mpc_ros.nodes.runtime.interfaces import CONFIGURATION, DIAGNOSTICS, LONGEST_STOP
-from safe_mpc_ros.nodes.runtime.namespaced_node import NamespacedNode
+from safe_mpc_ros.nodes.runtime.record_node import RecordNode
 from safe_mpc_ros.records import StaticTransforms
 
 if TYPE_CHECKING:
@@ -37,7 +34,7 @@ class Level(IntEnum):
     ERROR = 2
 
 
-class SuiteNode(NamespacedNode):
+class SuiteNode(RecordNode):
     """One process of the suite. A subclass advertises last, since that is how others know that it is ready."""
 
     def __init__(self, name: str) -> None:
@@ -71,11 +68,13 @@ class SuiteNode(NamespacedNode):
         if level is not self._level:
             self.get_logger().info(f"{level.name}: {reason}" if reason else level.name)
         self._reported_at, self._level, self._refusal = now, level, ""
-        message = build(DIAGNOSTICS.type, {"header": header(now, "")})
-        details = [KeyValue(key=key, value=str(value)) for key, value in values.items()]
-        name = self.get_fully_qualified_name().removeprefix("/")
-        message.status = [DiagnosticStatus(level=bytes([level]), name=name, message=reason, values=details)]
-        self.send(DIAGNOSTICS, message)
+        status = {
+            "level": [level],
+            "name": self.get_fully_qualified_name().removeprefix("/"),
+            "message": reason,
+            "values": [{"key": key, "value": value} for key, value in values.items()],
+        }
+        self.send(DIAGNOSTICS, {"header": header(now), "status": [status]})
         gc.collect()  # only here, after the tick's work: `main` has turned automatic collection off
 
     def accepts(self, record: Any) -> bool:
