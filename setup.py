@@ -133,7 +133,7 @@ setup(
         ]
     },
     install_requires=requirements("base") + (requirements("ros") if FROM_WHEELS else []),
-    extras_require={"commonroad": requirements("commonroad")},
+    extras_require={name: requirements(name) for name in ("commonroad", "sumo")},
     setup_requires=requirements("messages") if FROM_WHEELS else [],
     cmdclass=commands,
     **binary,

@@ -3,7 +3,7 @@
 import cmath
 from dataclasses import dataclass, field
 
-from safe_mpc_ros.records import VehicleState
+from safe_mpc_ros.records import TrueState, VehicleState
 
 _AIM = 3.0  # m ahead of the rear axle
 _NOTICED = 10.0  # m
@@ -28,7 +28,7 @@ class Chaser:
     _velocity: complex = 0j
     _gives_up_at: float | None = None
 
-    def step(self, t: float, car: VehicleState) -> tuple[float, float, float, float]:
+    def step(self, t: float, car: TrueState | VehicleState) -> tuple[float, float, float, float]:
         """Move on to `t`, and return x, y and the velocity."""
         last_t, x, y = self.track[-1] if self.track else (t, self.home.real, self.home.imag)
         position, dt = complex(x, y), t - last_t
@@ -40,7 +40,7 @@ class Chaser:
             self.track.append((t, position.real, position.imag))
         return position.real, position.imag, self._velocity.real, self._velocity.imag
 
-    def _wanted_velocity(self, t: float, position: complex, car: VehicleState) -> complex:
+    def _wanted_velocity(self, t: float, position: complex, car: TrueState | VehicleState) -> complex:
         heading = cmath.exp(1j * car.yaw)
         to_car = complex(car.x, car.y) + _AIM * heading - position
         if self._gives_up_at is None:

@@ -99,11 +99,11 @@ class LockStep:
             self.pipeline.observe(state)
             frame = self.pipeline.perceive(sensed) if isinstance(sensed, Sweep) else None
             frame = frame or self.pipeline.perceive(None)
-        signals = self._people.signals(state.stamp) if people else None
+        signals = self._people.signals if people else None
         for record in (signals, frame):
             if record:
                 self.pipeline.receive(record)
-        yield from filter(None, (signals, frame, people))
+        yield from filter(None, (people, signals, frame))
 
     def _send(self, now: float, dead: set[str]) -> Iterator[Record]:
         # Until t = 0 the car is carried, so a setpoint sent earlier would act in the estimate but not on the car.

@@ -17,12 +17,15 @@ from safe_mpc_ros import __version__
 from safe_mpc_ros.messages.bags import BagReader
 from safe_mpc_ros.records import (
     Array,
+    Cause,
     Conflicts,
     Decision,
     Detections,
     Engagement,
+    Light,
     Record,
     Setpoint,
+    Signals,
     Status,
     TruePeople,
     TrueState,
@@ -34,17 +37,19 @@ from safe_mpc_ros.sim.contacts import MOVING
 from safe_mpc_ros.sim.judge import Judge
 from safe_mpc_ros.sim.oracle.check import Oracle
 from safe_mpc_ros.sim.oracle.traffic import TrafficOracle
-from safe_mpc_ros.sim.script import Script
-from safe_mpc_ros.sim.summary import Summary
+from safe_mpc_ros.sim.summary import Stuck, Summary
 from safe_mpc_ros.sim.ticks import LAG, Recent, Speeds, Tick, Trace, status_of
 from safe_mpc_ros.sim.traffic.judge import TrafficJudge
+from safe_mpc_ros.sim.world import ARRIVAL, ScriptedWorld
 from safe_mpc_ros.site.route.offsets import offsets
 from safe_mpc_ros.site.scenario import Scenario
 
-JUDGED = (TrueState, TruePeople, VehicleState, Detections, Conflicts, Decision, Setpoint, Engagement)
+JUDGED = (TrueState, TruePeople, Signals, VehicleState, Detections, Conflicts, Decision, Setpoint, Engagement)
 
 _LIBRARIES = ("comma-deps-acados", "numpy", "scipy", "shapely", "cantools", "python-can")
-_ARRIVAL = 2.0  # m
+_PROGRESS = 1.0  # m; a car that has got no farther stands
+_STUCK = 8.0  # s for which a car that does not arrive has stood at the end, to be stuck
+_GIVING_UP = 60.0  # s of standing, other than at a signal, after which a drive among SUMO's traffic is over
 _WARNING = 5.0  # s before a collision within which a broken bound explains it
 _BATCH = 500  # records that the oracles get at once: with their code in the processor's cache, they take half as long
 _OF_THE_SPEED = {"stop_plan", "signal"}  # bounds that a person breaks just by driving faster than the car would
@@ -67,7 +72,7 @@ class Outcome:
         self._oracles = (oracle, TrafficOracle(settings, scenario, start_time)) if oracle else ()
         self._unexamined: list[Record] = []
         self._settings, self._scenario, self._start_time, self._folder = settings, scenario, start_time, folder
-        self._judge, self._script = Judge(settings, scenario), Script(scenario.pedestrians)
+        self._judge, self._script = Judge(settings, scenario), ScriptedWorld(settings, scenario)
         self._traffic = TrafficJudge(settings, scenario)
         self._trace = Trace(folder) if folder else None
         self.listeners: list[Callable[[Tick], None]] = [self._trace.add] if self._trace else []
@@ -84,6 +89,10 @@ class Outcome:
         self._arrival: float | None = None
         self._t = self._lateral = self._braking = self._cornering = self._jerk = self._jerk_squared = self._moving = 0.0
         self._distance = self._top_speed = 0.0
+        self._reached = self.standing_since = self._excused_at = 0.0
+        self._driver_time = 0.0
+        self._sumo_contacts: dict[str, float] = {}  # when each was first named
+        self._hard_brakers: dict[str, float] = {}
         self._reason = self._bridge_reason = ""
         self._is_simulated = self._is_disengaged = self._was_engaged = False
         self._summary: Summary | None = None
@@ -114,6 +123,10 @@ class Outcome:
                 self._follow(record)
             case VehicleState() if not self._is_simulated:
                 self._follow(_as_true(record, self._settings.vehicle.wheelbase))
+            case TruePeople():
+                t, self._driver_time = record.stamp - self._start_time, record.sumo_driver_time
+                self._sumo_contacts = dict.fromkeys(record.sumo_contacts, t) | self._sumo_contacts
+                self._hard_brakers = dict.fromkeys(record.hard_brakers, t) | self._hard_brakers
             case Decision():
                 self._statuses["" if self._is_disengaged else record.command.status] += 1
                 self._tick_ms.append(record.tick_ms)
@@ -184,7 +197,17 @@ class Outcome:
             top_speed=self._top_speed,
             median_allowed_speed=round(float(np.median(self._allowed)), 3) if self._allowed else None,
             no_speed_share=self._allowed.count(0) / len(self._allowed) if self._allowed else None,
+            stuck=None if is_manual else self._stuck(),
+            sumo_driver_time=self._driver_time or None,
+            sumo_contacts=_timed(self._sumo_contacts),
+            hard_brakers=_timed(self._hard_brakers),
         )
+
+    def _stuck(self) -> Stuck | None:
+        if self._arrival is not None or not self._last or self._t < self.standing_since + _STUCK:
+            return None
+        x, y, position = (round(each, 2) for each in (self._last.x, self._last.y, self._position or 0.0))
+        return Stuck(self.standing_since, x, y, position, self._bridge_reason or self._reason)
 
     def _examine(self) -> None:
         for oracle in self._oracles:
@@ -203,11 +226,16 @@ class Outcome:
         route = self._scenario.site.route
         self._t = round(car.stamp - self._start_time, 6)
         self._position, lateral = route.project(car.x, car.y, self._position, car.yaw)
-        at_end = math.hypot(car.x - route.x[-1], car.y - route.y[-1]) <= _ARRIVAL and self._position > route.length - 5
+        at_end = math.hypot(car.x - route.x[-1], car.y - route.y[-1]) <= ARRIVAL and self._position > route.length - 5
         if at_end and self._arrival is None:
             self._arrival = self._t
         self.finished |= (at_end and abs(car.speed) < 1e-3) or self._t >= self._scenario.duration
         decision = self._recent.at(Decision, car.stamp + 1, math.inf)
+        if self._position > self._reached + _PROGRESS:
+            self._reached, self.standing_since = self._position, self._t
+        if not self._scenario.sumo or (decision and decision.command.why.cause == Cause.SIGNAL):
+            self._excused_at = self._t
+        self.finished |= self._t > max(self.standing_since, self._excused_at) + _GIVING_UP
         knots = decision.command.detour if decision else no_points()
         shift = offsets(knots, np.array([self._position]))[0, 0] if len(knots) else 0.0
         self._lateral = max(self._lateral, abs(lateral - shift))
@@ -235,8 +263,9 @@ class Outcome:
         status, self._reason = status_of(recent, car.stamp)
         is_engaged = status != "disengaged"
         if is_engaged or self._is_simulated:  # where a person drives, a touch by the estimates is perception's error
-            self._judge.add(t, car, self._people_at(t, car.stamp))
-            self._traffic.add(t, car)
+            truth, lights = self._world_at(t, car.stamp)
+            self._judge.add(t, car, self._people_at(car.stamp, truth))
+            self._traffic.add(t, car, truth, lights)
         if self.listeners:
             self._speeds = self._speeds or Speeds(self._settings, self._scenario.site.route)
             allowed, contact = self._speeds.at(recent, car, is_engaged)
@@ -248,12 +277,20 @@ class Outcome:
             for listener in self.listeners:
                 listener(tick)
 
-    def _people_at(self, t: float, stamp: float) -> Array:
+    def _world_at(self, t: float, stamp: float) -> tuple[TruePeople, dict[int, Light]]:
+        """A script holds even where no node plays it. SUMO's world is known only from its records."""
+        if self._scenario.sumo and (truth := self._recent.at(TruePeople, stamp)):
+            shown = self._recent.at(Signals, stamp)
+            return truth, dict(zip(shown.ids.tolist(), map(Light, shown.lights), strict=True)) if shown else {}
+        scene = self._script.at(t)
+        return scene.truth, scene.lights
+
+    def _people_at(self, stamp: float, truth: TruePeople) -> Array:
         """The true people; or, around a real car with no scripted ones, those whom it detected."""
         if people := self._recent.at(TruePeople, stamp, self._settings.control.step / 4):
             return people.positions
         if self._is_simulated or self._recent.at(TruePeople, stamp, math.inf) is not None:
-            return self._script.at(t)[0]
+            return truth.positions
         frame = self._recent.at(Detections, stamp)
         return frame.positions[np.isfinite(frame.positions).all(axis=1)] if frame else no_points()
 
@@ -269,6 +306,10 @@ def recorded_summary(bag: BagReader, scenario: Scenario, start_time: float) -> S
 def broken_bounds(record: Conflicts | Decision, is_disengaged: bool) -> list[str]:
     """The assumptions that a record reports violated, without those that are only a driver's speed."""
     return [bound for bound in record.broken_bounds if not (is_disengaged and bound in _OF_THE_SPEED)]
+
+
+def _timed(times: dict[str, float]) -> tuple[str, ...]:
+    return tuple(f"{times[name]:.1f} s: {name}" for name in sorted(times, key=times.__getitem__))
 
 
 def _as_true(state: VehicleState, wheelbase: float) -> TrueState:

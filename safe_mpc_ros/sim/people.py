@@ -1,8 +1,9 @@
-"""Perception of scripted people."""
+"""Perception of a simulated world."""
 
 import math
 from collections import deque
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import shapely
@@ -12,9 +13,9 @@ from safe_mpc_ros.records import Array, Detections, Signals, Sweep, TruePeople, 
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.sim.chasers import Chaser
 from safe_mpc_ros.sim.lidar import SimulatedLidar
-from safe_mpc_ros.sim.script import Script
 from safe_mpc_ros.sim.sight import are_hidden, sides_of
-from safe_mpc_ros.sim.traffic.sensing import ScriptedTraffic
+from safe_mpc_ros.sim.traffic.sensing import Reporting, TrafficDetector, cover_of
+from safe_mpc_ros.sim.world import Scene, world_of
 from safe_mpc_ros.site.scenario import Scenario
 
 _INSTANT = 1e-4  # s; stamps that are closer are the same
@@ -32,8 +33,10 @@ class ScriptedPeople:
         self, settings: Settings, scenario: Scenario, seed: int, start_time: float = 0.0, chasers: Sequence[Chaser] = ()
     ) -> None:
         self._flaws = scenario.simulated_with(settings).simulation
-        self._scenario, self._start_time, self._offset = scenario, start_time, settings.vehicle.sensor_offset
-        self._script, self._chasers = Script(scenario.pedestrians), chasers
+        self._scenario, self._offset = scenario, settings.vehicle.sensor_offset
+        self.start_time = start_time  # the stamp of the scenario's t = 0
+        self._world = world_of(settings, scenario, seed, chasers)
+        self.signals: Signals | None = None  # what the lights showed at the last step, if there are any
         self._outlines = [shapely.Polygon(obstacle.outline) for obstacle in scenario.obstacles]
         self._extents = [(outline.exterior.coords[0], outline.length / 2) for outline in self._outlines]
         self._reported: list[int] = []  # the obstacles that `_sides` holds, beside the occluders
@@ -45,11 +48,10 @@ class ScriptedPeople:
         self._slack = min(settings.control.step, 1 / self._rate) / 2  # states do not come on the dot
         self.latency = self._flaws.detection_latency
         self._frame_number: int | None = None
-        # Perception has been running before the first frame, so whoever is in view then is already confirmed.
-        self._in_view_since = dict.fromkeys(range(len(scenario.pedestrians) + len(chasers)), -math.inf)
+        self._reporting = Reporting(self._flaws, self._random)
         self._ghosts = np.empty((0, 5))  # x, y, the velocity, and the frames that each has left
         self._under_way: deque[Detections | Sweep] = deque()
-        self._traffic = ScriptedTraffic(settings, self._flaws, scenario, seed)
+        self._traffic = TrafficDetector(self._flaws, seed)
         self._lidar = SimulatedLidar(settings, self._flaws, scenario, seed) if is_lidar else None
 
     def warm_up(self) -> None:
@@ -62,42 +64,38 @@ class ScriptedPeople:
 
         A lidar's beams are cast from `truth`, if that is given.
         """
-        t = state.stamp - self._start_time
-        # In the lead-in, people wait where the scenario begins: they do not appear out of nowhere at t = 0.
+        t = state.stamp - self.start_time
+        scene = self._world.step(t, truth or state)
+        others = replace(scene.truth, stamp=state.stamp)
+        if scene.lights:
+            ids, lights = zip(*scene.lights.items(), strict=True)
+            self.signals = Signals(state.stamp, np.array(ids, np.int64), np.array(lights, np.uint8))
         shown = max(t, 0.0) if math.isfinite(t) else t
-        positions, velocities = self._script.at(shown)
-        if self._chasers:
-            moved = np.array([chaser.step(shown, state) for chaser in self._chasers])
-            positions, velocities = np.vstack([positions, moved[:, :2]]), np.vstack([velocities, moved[:, 2:]])
-        if t < 0:
-            positions = positions + velocities * t
-        self._traffic.move(t, truth or state)
         frame_number = math.floor((state.stamp + self._slack) * self._rate)
         if frame_number != self._frame_number and t < self._cease_at:
             self._frame_number = frame_number
             self._under_way.append(
-                self._lidar.sweep(truth or state, shown, positions, velocities, self._traffic.table)
+                self._lidar.sweep(truth or state, shown, others.positions, scene.velocities, others.road_users)
                 if self._lidar
-                else self._frame(state, shown, positions, velocities)
+                else self._frame(state, shown, replace(scene, truth=others))
             )
         arrived = None
         while self._under_way and self._under_way[0].stamp + self.latency <= state.stamp + _INSTANT:
             arrived = self._under_way.popleft()
-        return arrived, TruePeople(state.stamp, positions, self._traffic.table)
+        return arrived, others
 
-    def signals(self, stamp: float) -> Signals | None:
-        """What the scripted traffic lights show, if there are any."""
-        return self._traffic.signals(stamp, stamp - self._start_time)
-
-    def _frame(self, state: VehicleState, t: float, positions: Array, velocities: Array) -> Detections:
+    def _frame(self, state: VehicleState, t: float, scene: Scene) -> Detections:
+        positions, velocities = scene.truth.positions, scene.velocities
         sensor, flaws = self._scenario.sensor, self._flaws
         origin = state.x + self._offset * math.cos(state.yaw), state.y + self._offset * math.sin(state.yaw)
         field = np.array([*origin, state.yaw]), sensor.range, math.radians(sensor.fov_deg)
         outlines = self._obstacles_near(origin, t)
         if len(ghosts := self._next_ghosts(field[0][:2])):
             positions, velocities = np.vstack([positions, ghosts[:, :2]]), np.vstack([velocities, ghosts[:, 2:4]])
-        sides = np.concatenate([self._sides, cover]) if len(cover := self._traffic.cover()) else self._sides
-        seen = self._reports(state.stamp, t, are_hidden(positions, sides, *field).tolist())
+        sides = np.concatenate([self._sides, cover_of(scene.truth.road_users)])
+        unseen = are_hidden(positions, sides, *field).tolist()
+        seen = self._reporting.rows(state.stamp, scene.people, unseen)
+        seen += [ghost for ghost in range(len(scene.people), len(unseen)) if not unseen[ghost]]
         velocities = self._moved(velocities.take(seen, axis=0), flaws.detection_velocity_noise)
         return Detections(
             state.stamp,
@@ -105,7 +103,7 @@ class ScriptedPeople:
             self._moved(positions.take(seen, axis=0), flaws.detection_noise),
             velocities if flaws.detection_velocities else np.full(velocities.shape, np.nan),
             tuple(self._moved(outline, flaws.outline_noise) for outline in outlines),
-            road_users=self._traffic.detected(state.stamp, lambda points: are_hidden(points, sides, *field)),
+            road_users=self._traffic.detected(scene.truth, lambda points: are_hidden(points, sides, *field)),
         )
 
     def _obstacles_near(self, origin: tuple[float, float], t: float) -> list[Array]:
@@ -119,20 +117,6 @@ class ScriptedPeople:
         if near != self._reported:
             self._reported, self._sides = near, np.concatenate([self._walls, sides_of(outlines)])
         return outlines
-
-    def _reports(self, stamp: float, t: float, are_unseen: list[bool]) -> list[int]:
-        """Which of those present are confirmed and not missed, and which of the ghosts after them are in view."""
-        flaws, scripted = self._flaws, len(self._scenario.pedestrians)
-        who = [*self._script.present(t), *range(scripted, scripted + len(self._chasers))]
-        in_view = [number for number, is_unseen in zip(who, are_unseen, strict=False) if not is_unseen]
-        since = self._in_view_since = {number: self._in_view_since.get(number, stamp) for number in in_view}
-        reports = [
-            index
-            for index, (number, chance) in enumerate(zip(who, self._random.random(len(who)).tolist(), strict=True))
-            if since.get(number, math.inf) + flaws.detection_confirmation <= stamp + _INSTANT
-            and chance >= flaws.detection_dropout
-        ]
-        return reports + [index for index in range(len(who), len(are_unseen)) if not are_unseen[index]]
 
     def _next_ghosts(self, origin: Array) -> Array:
         """The false people of this frame."""

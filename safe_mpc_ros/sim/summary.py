@@ -14,6 +14,17 @@ def contact_words(contact: Contact) -> str:
 
 
 @dataclass(frozen=True)
+class Stuck:
+    """Where a drive that does not arrive has stood at its end, and why."""
+
+    since: float
+    x: float  # of the rear axle
+    y: float
+    position: float  # m along the route
+    reason: str
+
+
+@dataclass(frozen=True)
 class Summary:
     """The figures of summary.json. Times are the scenario's; comfort is the true car's while it moves."""
 
@@ -52,6 +63,11 @@ class Summary:
     # Over the ticks in which the car moves; None if there are none, or if no trace or report was made.
     median_allowed_speed: float | None = None
     no_speed_share: float | None = None  # of the ticks in which no speed at all was allowed
+    stuck: Stuck | None = None
+    # Only in a world of SUMO's. Those who are named are given as "12.3 s: name".
+    sumo_driver_time: float | None = None  # in which SUMO's own driver makes the same trip
+    sumo_contacts: tuple[str, ...] = ()  # whom SUMO finds in contact with the car
+    hard_brakers: tuple[str, ...] = ()  # who had priority, and braked hard for the car
 
     @property
     def harmless(self) -> bool:
@@ -71,17 +87,17 @@ class Summary:
         harm = "STRUCK AN OBSTACLE" if self.struck_obstacle else "no collision"
         if first := next((contact for contact in self.contacts if contact.is_ours), None):
             harm = f"{'COLLISION' if self.collisions else harm} at {first.t:.1f} s, with {contact_words(first)}"
-        if self.arrival_time is None:
-            progress = f"short of its goal after {self.duration:.1f} s ({self.last_reason})"
-        else:
-            progress = f"arrived in {self.arrival_time:.1f} s"
-        parts = [progress, harm]
+        parts = [self._progress(), harm]
         if self.least_clearance is not None and not self.collisions:
             parts.append(f"least clearance {self.least_clearance:.2f} m")
         parts.append(f"hardest braking {self.max_braking:.1f} m/s²")
         parts.append(f"{self.fallbacks + self.emergencies} of {self.ticks} ticks fell back")
         if self.traffic_contacts:
             parts.append("touched traffic at " + ", and at ".join(self.traffic_contacts))
+        if self.sumo_contacts:
+            parts.append("SUMO finds a contact at " + ", and at ".join(self.sumo_contacts))
+        if self.hard_brakers:
+            parts.append("made traffic with priority brake hard at " + ", and at ".join(self.hard_brakers))
         if (self.least_road or 0) < 0:
             parts.append("LEFT THE ROAD")
         if self.red_lights:
@@ -91,6 +107,15 @@ class Summary:
         if self.oracle_violations:
             parts.append(f"somebody could have come sooner than predicted on {self.oracle_violations} ticks")
         return f"{self.scenario}: " + "; ".join([*parts, *self._broken()])
+
+    def _progress(self) -> str:
+        driver = f" (SUMO's driver: {self.sumo_driver_time:.1f} s)" if self.sumo_driver_time else ""
+        if self.arrival_time is not None:
+            return f"arrived in {self.arrival_time:.1f} s{driver}"
+        words = f"short of its goal after {self.duration:.1f} s ({self.last_reason})"
+        if stuck := self.stuck:
+            return f"stuck at ({stuck.x:.1f}, {stuck.y:.1f}) since {stuck.since:.1f} s, and {words}"
+        return words
 
     def _of_the_driver(self) -> list[str]:
         parts = [f"a person drove {self.distance:.0f} m in {self.duration:.1f} s, at up to {self.top_speed:.1f} m/s"]

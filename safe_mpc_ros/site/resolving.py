@@ -28,6 +28,7 @@ from safe_mpc_ros.site.schema import (
     PedestrianEntry,
     RouteEntry,
     ScenarioEntry,
+    SignalEntry,
     TrafficEntry,
     WalkwayEntry,
     length_of,
@@ -61,13 +62,15 @@ class _Resolver:
         site_map = read_map(self._path("map", "file", name=entry.map.file), geodesy) if entry.map else None
         geodesy = site_map.geodesy if site_map else geodesy
         entry = self._entry = self._in_the_drivers_place(geodesy)
+        own_walkways = 0 if entry.sumo and entry.sumo.edges else len(entry.walkways)
+        entry, signals = self._in_town()
+        self._entry = entry
         route, geodesy = self._route(site_map, geodesy)
-        walkways, occluders, lanes, signals = entry.walkways, entry.occluders or [], entry.lanes, []
+        walkways, occluders, lanes = entry.walkways, entry.occluders or [], entry.lanes
         if route.road == "map" and not site_map:
             raise self._refusal(("route", "road"), "needs a map; add `map: {file: ...}`, or give [right, left]")
         if site_map and length_of(route.points or []) <= schema.MAX_ROUTE_LENGTH:
-            region = shapely.LineString(route.points).simplify(1.0).buffer(entry.sensor.range + _BEYOND_SIGHT)
-            shapely.prepare(region)
+            region = self._region(route.points)
             walkways = walkways + [
                 WalkwayEntry.model_construct(points=strip.points.round(4).tolist(), width=round(strip.width, 3))
                 for strip in walkways_of(site_map, region)
@@ -87,7 +90,7 @@ class _Resolver:
         recordings = self._recordings(entry.traffic, geodesy)
         traffic, people = recordings.written_out(entry.duration or schema.MAX_DURATION)
         half_width = self._settings.vehicle.width / 2
-        self.notes += walkway_doubts(walkways, len(entry.walkways), np.array(route.points), half_width, geodesy)
+        self.notes += walkway_doubts(walkways, own_walkways, np.array(route.points), half_width, geodesy)
         written_out = {
             "map": None,
             "origin": geodesy and schema.OriginEntry(**asdict(geodesy)),
@@ -122,6 +125,41 @@ class _Resolver:
         steering = math.atan(self._settings.vehicle.wheelbase * fitted.curvature[0])
         start = schema.Start(speed=math.floor(100 * min(speed, fitted.speed[0])) / 100, steering=round(steering, 3))
         return entry.model_copy(update={"route": route, "start": start})
+
+    def _in_town(self) -> tuple[ScenarioEntry, list[SignalEntry]]:
+        """The scenario with the route and the surroundings of its SUMO trip, and the trip's signals."""
+        entry, sumo, edges = self._entry, self._entry.sumo, self._entry.route.edges
+        if not edges:
+            if sumo and not sumo.edges:
+                raise self._refusal(("route",), "needs `edges` of the SUMO network, such as `edges: [A1B1, B1C1]`")
+            return entry, []
+        if not sumo or entry.map:
+            raise self._refusal(("route", "edges"), "needs `sumo: {config: ...}`, and no `map`")
+        from safe_mpc_ros.site.sumo import files, surroundings, trip
+
+        config = self._path("sumo", "config", name=sumo.config).absolute()
+        files.load(config)
+        try:
+            taken = trip.Trip(net := files.network(), edges)
+            course, road = taken.course(self._settings.vehicle)
+        except trip.TripError as error:
+            raise self._refusal(("route", "edges"), str(error)) from None
+        region = self._region(course.points)
+        route = _along(entry.route, course)
+        written_out = {
+            "sumo": schema.SumoEntry(config=str(config), start=sumo.start, edges=edges),
+            "route": route.model_copy(update={"road": road.tolist()}) if route.road == "map" else route,
+            "lanes": [*entry.lanes, *surroundings.lanes_of(net, taken, region)],
+            "walkways": [*entry.walkways, *surroundings.walkways_of(net, region)],
+            "occluders": [*(entry.occluders or ()), *surroundings.buildings_in(region)],
+        }
+        return entry.model_copy(update=written_out), taken.signals()
+
+    def _region(self, route: Any) -> shapely.Geometry:
+        """The ground around the points of the route on which a map's features matter."""
+        region = shapely.LineString(route).simplify(1.0).buffer(self._entry.sensor.range + _BEYOND_SIGHT)
+        shapely.prepare(region)
+        return region
 
     def _path(self, *keys: str | int, name: str) -> Path:
         if self._folder is None:
@@ -270,7 +308,7 @@ def _along(route: RouteEntry, course: Course) -> RouteEntry:
     limits = course.limits.clip(schema.MIN_SPEED_LIMIT, None).round(4)
     has_one_width = course.widths is None or len(route.lane_width or ()) == 1
     written_out: dict[str, Any] = {
-        **dict.fromkeys(("file", "lanelets", "speed_unit", "laps")),
+        **dict.fromkeys(("file", "lanelets", "edges", "speed_unit", "laps")),
         "points": course.points.tolist(),
         "lane_width": route.lane_width if has_one_width else np.asarray(course.widths).tolist(),
         "speed_limits": [v if v < np.inf else None for v in limits.tolist()] if np.isfinite(limits).any() else None,

@@ -21,7 +21,7 @@ from safe_mpc_ros.site.route import Route
 from safe_mpc_ros.site.route.course import Course
 from safe_mpc_ros.site.route.fitting import Detour, fit_route
 from safe_mpc_ros.site.route.offsets import road_along
-from safe_mpc_ros.site.schema import MAX_DURATION, VERSION, ScenarioEntry, Sensor, Start
+from safe_mpc_ros.site.schema import MAX_DURATION, VERSION, ScenarioEntry, Sensor, Start, SumoEntry
 from safe_mpc_ros.site.strips import Strip
 from safe_mpc_ros.site.traffic.roads import Lane, ScriptedUser, Signal
 from safe_mpc_ros.site.walkways import Edge, walkway_graph
@@ -83,13 +83,14 @@ class Scenario:
     notes: tuple[str, ...] = ()  # doubts about how its files were read, each with what would settle it
     heights: tuple[float, ...] = ()  # m, of each of the site's occluders; infinite if not given
     traffic: tuple[ScriptedUser, ...] = ()
+    sumo: SumoEntry | None = None  # with the route's edges, and a path that holds from any folder
 
     def simulated_with(self, settings: Settings) -> Settings:
         """`settings`, with this scenario's overrides."""
         return settings.changed({f"simulation.{name}": value for name, value in self.simulation.items()})
 
     def to_yaml(self) -> str:
-        """A scenario file that needs no other. With the same settings it gives this scenario, bit for bit."""
+        """A scenario file that needs no other but SUMO's. With the same settings it gives this one, bit for bit."""
         return write_yaml(
             {"version": VERSION} | self.entry.model_dump(mode="json", exclude_defaults=True), compact=True
         )
@@ -124,7 +125,7 @@ def _build(entry: ScenarioEntry, notes: tuple[str, ...], default_name: str, sett
         site=site,
         sensor=entry.sensor,
         start=entry.start,
-        duration=entry.duration or _ample_time(site.route),
+        duration=entry.duration or _ample_time(site.route, in_town=entry.sumo is not None),
         pedestrians=tuple(np.array(person.track) for person in entry.pedestrians),
         obstacles=tuple(
             Obstacle(
@@ -143,6 +144,7 @@ def _build(entry: ScenarioEntry, notes: tuple[str, ...], default_name: str, sett
         notes=notes,
         heights=tuple(getattr(item, "height", None) or math.inf for item in entry.occluders or ()),
         traffic=tuple(map(ScriptedUser.of, entry.traffic)),
+        sumo=entry.sumo,
     )
 
 
@@ -179,6 +181,6 @@ def _outline(corners: list[list[float]]) -> Array:
     return shapely.get_coordinates(shape.exterior)[:-1]
 
 
-def _ample_time(route: Route) -> float:
-    """Three times what the empty road takes, and a minute."""
-    return min(math.ceil(3 * route.duration) + 60.0, MAX_DURATION)
+def _ample_time(route: Route, in_town: bool) -> float:
+    """Three times what the empty road takes, and a minute; or three times that, with a town's queues and lights."""
+    return min((math.ceil(3 * route.duration) + 60.0) * (3 if in_town else 1), MAX_DURATION)

@@ -49,6 +49,7 @@ NodeName = Literal[
 RoadUser = Literal["car", "truck", "cyclist"]
 Colour = Literal["red", "amber", "green", "unknown"]
 _FLAGS = ("priority", "of_driver")
+_PATHS = ("points", "file", "lanelets", "edges")
 _RETIRED = ("mapped", "replayed")  # keys that stored scenarios hold, and that mean nothing now
 
 
@@ -134,6 +135,17 @@ class MapEntry(Entry):
     origin: OriginEntry | None = None
 
 
+Edges = Annotated[list[Annotated[str, Field(coerce_numbers_to_str=True)]], Field(min_length=1)]
+
+
+class SumoEntry(Entry):
+    """A SUMO configuration, whose traffic and lights are the world."""
+
+    config: str
+    start: float = Field(default=0.0, ge=0, le=1e7)  # SUMO's second at which the car sets off
+    edges: Edges | None = None  # the route's, once its points and the site are written out
+
+
 _SIDES = Annotated[list[Annotated[float, Field(ge=0, le=MAX_WIDTH)]], _row("right", "left")]
 _ONE_ROAD: TypeAdapter[list[float]] = TypeAdapter(_SIDES)
 _ROADS: TypeAdapter[list[list[float]]] = TypeAdapter(list[_SIDES])
@@ -153,6 +165,7 @@ class RouteEntry(Entry):
     points: Line | None = None
     file: str | None = None
     lanelets: Annotated[list[LaneletId], Field(min_length=1)] | None = None
+    edges: Edges | None = None  # of a SUMO network
     lane_width: list[Width] | None = None  # one for each point, or one for all
     speed: float | None = Field(default=None, gt=0, le=70)
     speed_limits: list[Annotated[float, Field(ge=MIN_SPEED_LIMIT)] | None] | None = None  # from each point to the next
@@ -165,12 +178,12 @@ class RouteEntry(Entry):
     @property
     def has_path(self) -> bool:
         """Whether it says where to drive."""
-        return (self.points, self.file, self.lanelets) != (None, None, None)
+        return any(getattr(self, key) is not None for key in _PATHS)
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
         if self.has_path or not self.of_driver:
-            self._one_of("points", "file", "lanelets")
+            self._one_of(*_PATHS)
         if self.lane_width is not None and len(self.lane_width) not in (1, len(self.points or [None])):
             raise ValueError("lane_width needs one number, or one for each of the points")
         if self.speed_limits is not None and (self.points is None or len(self.speed_limits) != len(self.points)):
@@ -364,6 +377,7 @@ class ScenarioEntry(Entry):
     name: Annotated[str, Field(coerce_numbers_to_str=True)] | None = None
     origin: OriginEntry | None = None
     map: MapEntry | None = None
+    sumo: SumoEntry | None = None
     route: RouteEntry
     walkways: list[WalkwayEntry] = Field(default=[], max_length=MAX_SHAPES)
     occluders: list[Annotated[Any, PlainValidator(_occluder)]] | None = Field(default=None, max_length=MAX_SHAPES)

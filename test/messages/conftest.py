@@ -47,7 +47,7 @@ def _samples(stamp):
         records.Setpoint(stamp, -1.0, 0.2, True, stamp - 0.05),
         records.Engagement(stamp, False, "the driver brakes"),
         records.TrueState(stamp, *random(7)),
-        records.TruePeople(stamp, random((3, 2)), random((2, 8))),
+        records.TruePeople(stamp, random((3, 2)), random((2, 8)), np.array([4, 7]), ("a",), ("b", "c"), 31.5),
         RunInfo(stamp, "route: {points: [[0, 0], [9, 0]]}  # Straße", "{}"),
     ]
 

@@ -77,5 +77,6 @@ def _sensor(scenario: Scenario, settings: Settings) -> ScriptedPeople:
     """It reports outlines without delay, on a site with nobody on it and only the obstacles that stay."""
     staying = tuple(replace(item, since=0.0) for item in scenario.obstacles if item.until == math.inf)
     sensor = scenario.sensor.model_copy(update={"kind": "objects"})
-    empty = replace(scenario, pedestrians=(), traffic=(), obstacles=staying, faults=(), simulation={}, sensor=sensor)
+    nobody = replace(scenario, pedestrians=(), traffic=(), sumo=None)
+    empty = replace(nobody, obstacles=staying, faults=(), simulation={}, sensor=sensor)
     return ScriptedPeople(settings.model_copy(update={"simulation": Settings().simulation}), empty, seed=0)

@@ -18,7 +18,7 @@ class ScriptedPeopleNode(SuiteNode):
         if not self.options.start_time:
             self.subscribe(Engagement, self._on_engagement, Take.NEWEST)
         is_lidar = self._scenario.sensor.kind == "lidar"
-        if is_lidar:
+        if is_lidar or self._scenario.sumo:
             self.subscribe(TrueState, self._on_truth, Take.LATER)
         self.subscribe(VehicleState, self._on_state, Take.NEWEST)
         self._people.warm_up()
@@ -26,24 +26,26 @@ class ScriptedPeopleNode(SuiteNode):
 
     def reset(self) -> None:
         self._car: TrueState | None = None
-        self._start(self.options.start_time or math.inf)
-
-    def _start(self, start_time: float) -> None:
-        self._started = start_time < math.inf
-        self._people = ScriptedPeople(self.settings, self._scenario, self.options.seed, start_time)
+        self._people = ScriptedPeople(
+            self.settings, self._scenario, self.options.seed, self.options.start_time or math.inf
+        )
 
     def _on_engagement(self, engagement: Engagement) -> None:
-        if engagement.engaged and not self._started:
-            self._start(engagement.stamp)
+        if engagement.engaged:
+            self._people.start_time = min(self._people.start_time, engagement.stamp)
 
     def _on_truth(self, car: TrueState) -> None:
         self._car = car
 
     def _on_state(self, state: VehicleState) -> None:
         sensed, truth = self._people.step(state, self._car if self._car and self._car.stamp >= state.stamp else None)
-        if signals := self._people.signals(state.stamp):
+        if signals := self._people.signals:
             self.publish(signals)
         if sensed is not None:
             self.publish(sensed)
         self.publish(truth)
-        self.report(Level.OK, "" if self._started else "the script starts on engaging", people=len(truth.positions))
+        self.report(
+            Level.OK,
+            "" if self._people.start_time < math.inf else "the script starts on engaging",
+            people=len(truth.positions),
+        )

@@ -7,13 +7,13 @@ import numpy as np
 import shapely
 
 from safe_mpc_ros.display.traffic import DrivenLine
-from safe_mpc_ros.records import Array, Command, Conflicts, Detections, Kind, Record, Status
+from safe_mpc_ros.records import Array, Command, Conflicts, Detections, Kind, Record, Status, TruePeople
 from safe_mpc_ros.records.traffic import KIND, LENGTH, VX, VY, WIDTH, YAW, X, Y, no_road_users
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.sim.contacts import stopping_time
 from safe_mpc_ros.sim.oracle.check import Violation
 from safe_mpc_ros.sim.sight import are_hidden, sides_of, sides_of_boxes
-from safe_mpc_ros.sim.traffic.script import TrafficScript, boxes
+from safe_mpc_ros.sim.traffic.script import boxes
 from safe_mpc_ros.site.scenario import Scenario
 from safe_mpc_ros.site.traffic.roads import Lane
 from safe_mpc_ros.vehicle.footprint import corners
@@ -25,6 +25,7 @@ _BERTH = 1.0  # m round a vehicle in which nobody else is
 _ACROSS = 0.5  # cosine of the angle beyond which somebody neither leads the car nor follows it
 _LEAST_SPEED = 1.5  # m/s
 _CLEARING = 0.1  # s
+_KEPT = 64  # ticks, which is longer than any frame is late
 _INSTANT = 1e-3  # s
 
 
@@ -69,16 +70,16 @@ class _Crossers:
 
     def __init__(self, settings: Settings, scenario: Scenario, start_time: float) -> None:
         self._vehicle, self._start_time, site = settings.vehicle, start_time, scenario.site
-        self._script, self._line = TrafficScript(scenario.traffic), DrivenLine(site.route)
+        self._line = DrivenLine(site.route)
         self._lanes = shapely.MultiLineString([lane.points for lane in site.lanes])
         self._times = np.arange(0, stopping_time(site.route.speed.max(), settings, scenario), 0.2)
         self._braking, self.reported = settings.traffic.max_braking, no_road_users()
 
-    def check(self, conflicts: Conflicts) -> Violation | None:
-        """The first cell that one of them would cross too soon."""
+    def check(self, conflicts: Conflicts, users: Array) -> Violation | None:
+        """The first cell that one of the table of true `users` would cross too soon."""
         t, positions = conflicts.stamp - self._start_time, conflicts.positions[::4]
         x, y, yaws = self._line.along(conflicts.detour).pose(positions)
-        for user in self._script.at(t)[1]:
+        for user in users:
             place, velocity = user[[X, Y]], user[[VX, VY]]
             is_reported = np.hypot(*(self.reported[:, [X, Y]] - place).T).min(initial=np.inf) < user[LENGTH]
             is_free = math.hypot(*velocity) > _LEAST_SPEED and not self._lanes.dwithin(shapely.Point(place), 3)
@@ -111,19 +112,22 @@ class TrafficOracle:
             _Lurkers(each, route, bounds.speeding * each.speed, _CAR) for each in lanes if each.has_vehicles
         ]
         self._lurkers += [_Lurkers(each, route, bounds.cyclist_speed, _CAR / 2) for each in lanes if each.has_cyclists]
-        self._script, self._ticks, self._is_proceeding = TrafficScript(scenario.traffic), 0, False
+        self._truths: deque[TruePeople] = deque(maxlen=_KEPT)
+        self._ticks, self._is_proceeding = 0, False
         self._crossers = _Crossers(settings, scenario, start_time)
         self._walls = sides_of(site.occluders)
         self.violations: list[Violation] = []
 
     def add(self, record: Record) -> None:
         """Take in any record."""
-        if isinstance(record, Detections):
+        if isinstance(record, TruePeople):
+            self._truths.append(record)
+        elif isinstance(record, Detections):
             self._crossers.reported = record.road_users
         elif isinstance(record, Conflicts):
             self._ticks += 1
             if self._ticks % _EVERY == 0 and len(self._crossers.reported):
-                self.violations += filter(None, [self._crossers.check(record)])
+                self.violations += filter(None, [self._crossers.check(record, self._users_at(record.stamp))])
         if not self._lurkers:
             return
         if isinstance(record, Command):
@@ -131,7 +135,7 @@ class TrafficOracle:
         elif isinstance(record, Detections) and not record.fault:
             t = record.stamp - self._start_time
             standing = [each.outline for each in self._scenario.obstacles if each.since <= max(t, 0) <= each.until]
-            table = self._script.at(t)[1]
+            table = self._users_at(record.stamp)
             table = table[table[:, KIND] != Kind.CYCLIST.value]
             cover = np.vstack([self._walls, sides_of(standing), sides_of_boxes(boxes(table))])
             table[:, [LENGTH, WIDTH]] += 2 * _BERTH
@@ -149,6 +153,10 @@ class TrafficOracle:
         ):
             for each in self._lurkers if self._ticks % _EVERY == 0 else ():
                 self._check(record, each)
+
+    def _users_at(self, stamp: float) -> Array:
+        """The table of the true road users."""
+        return next((each.road_users for each in self._truths if abs(each.stamp - stamp) < _INSTANT), no_road_users())
 
     def _check(self, conflicts: Conflicts, lurkers: _Lurkers) -> None:
         route, vehicle, bounds = self._scenario.site.route, self._settings.vehicle, self._settings.traffic

@@ -57,7 +57,8 @@ def test_a_predictor_that_ignores_a_cyclist_in_plain_view_is_caught(is_blind):
     predictor = Predictor(settings, scenario.site)
     for t in np.arange(0, 1.5, 0.05).tolist():
         state = VehicleState(t, 2 * t, 0, 0, 2, 0, 0, 0, np.zeros(3))
-        frame, _ = people.step(state)
+        frame, truth = people.step(state)
+        oracle.add(truth)
         oracle.add(frame)
         oracle.add(predictor.step(t, state, replace(frame, road_users=frame.road_users[:0]) if is_blind else frame))
     assert {violation.who for violation in oracle.violations} == ({"traffic that has been seen"} if is_blind else set())

@@ -7,20 +7,21 @@ from drives import scenario_of, straight
 from safe_mpc_ros.records import TrueState
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.sim.traffic.judge import TrafficJudge
+from safe_mpc_ros.sim.world import ScriptedWorld
 
 CROSSING = [[0, 30, -83], [16, 30, 77]]  # at 10 m/s, with its nose at the car's side at t = 8
 
 
 def judged(ours, *tracks, contact_speed=0, **rest):
     """`ours` holds rows of t and x."""
-    judge = TrafficJudge(
-        Settings().changed({"safety.contact_speed": contact_speed}),
-        scenario_of(straight(100, 10, traffic=[{"track": each} for each in tracks], **rest)),
-    )
+    settings = Settings().changed({"safety.contact_speed": contact_speed})
+    scenario = scenario_of(straight(100, 10, traffic=[{"track": each} for each in tracks], **rest))
+    judge, world = TrafficJudge(settings, scenario), ScriptedWorld(settings, scenario)
     times, places = np.transpose(ours)
     for t in np.arange(0, times[-1], 0.05):
         x, later = np.interp([t, t + 0.01], times, places)
-        judge.add(t, TrueState(t, x, 0, 0, (later - x) / 0.01, 0, 0, 0))
+        scene = world.at(t)
+        judge.add(t, TrueState(t, x, 0, 0, (later - x) / 0.01, 0, 0, 0), scene.truth, scene.lights)
     return judge
 
 
