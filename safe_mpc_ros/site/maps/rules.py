@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from safe_mpc_ros.files.xml_text import Element
 from safe_mpc_ros.site.maps.osm import tags_of, ways_of
 
-_STOP_SIGNS = {"stop_sign", "de206", "usR1-1"}
+_STOP_SIGNS = {"stop_sign", "de206", "usr1-1"}  # in lower case, as `read_osm` leaves every tag
 # Autoware's rules that the car does not keep, each with what a team can do about that.
 UNHEEDED = {
     "speed_bump": "the car does not slow for it; give the lanelet a speed_limit",
@@ -23,7 +23,7 @@ class Rule:
     id: int
     kind: str  # light, stop, right_of_way, or one of `UNHEEDED`
     lanelets: frozenset[int]  # that refer to it
-    stop_lines: tuple[int, ...]
+    stop_lines: frozenset[int]
     first: frozenset[int]  # the lanelets that have the right of way
     yielding: frozenset[int]
 
@@ -38,23 +38,19 @@ def rules_of(root: Element) -> tuple[Rule, ...]:
     rules = []
     for relation in root.findall("relation"):
         tags, number = tags_of(relation), int(relation.attrib["id"])
-        subtype = tags.get("subtype")
+        subtype = tags.get("subtype", "")
         if tags.get("type") != "regulatory_element" or tags.get("fallback") == "yes":
             continue
-        lines = tuple(int(name) for name in ways_of(relation, "ref_line"))
+        lines, referring = _members(relation, "ref_line"), frozenset(users[number])
         first, yielding = _members(relation, "right_of_way"), _members(relation, "yield")
+        if subtype in ("traffic_light", "right_of_way", *UNHEEDED):
+            rules.append(Rule(number, subtype.removeprefix("traffic_"), referring, lines, first, yielding))
         has_stop_sign = not signs.isdisjoint(ways_of(relation, "refers")) or tags.get("sign_type") in _STOP_SIGNS
-        if subtype == "traffic_light":
-            rules.append(Rule(number, "light", frozenset(users[number]), lines, first, yielding))
-        if subtype in UNHEEDED:
-            rules.append(Rule(number, subtype, frozenset(users[number]), lines, first, yielding))
-        if subtype == "right_of_way":
-            rules.append(Rule(number, "right_of_way", frozenset(), lines, first, yielding))
         if subtype == "all_way_stop" or (has_stop_sign and subtype in ("traffic_sign", "right_of_way")):
-            rules.append(Rule(number, "stop", yielding or frozenset(users[number]), lines, first, yielding))
+            rules.append(Rule(number, "stop", yielding or referring, lines, first, yielding))
     return tuple(rules)
 
 
 def _members(relation: Element, role: str) -> frozenset[int]:
     names = (member.get("ref", "") for member in relation.findall(f"member[@role='{role}']"))
-    return frozenset(int(name) for name in names if name.lstrip("-").isdecimal())
+    return frozenset(int(name) for name in names if name.removeprefix("-").isdecimal())

@@ -144,6 +144,17 @@ def test_the_routes_own_lights_and_stop_signs_are_its_signals(load, rule, is_lig
     assert signal.crossings(site.route) == pytest.approx([x], abs=0.2)
 
 
+@pytest.mark.parametrize("sign", ["usR1-1", "stop_sign", "DE206"])
+def test_each_countrys_stop_sign_is_one(load, sign):
+    site = load((900, "traffic_sign", [101], {"refers": 3, "ref_line": 1}), edit=lambda osm: osm.replace("de206", sign))
+    assert [signal.is_light for signal in site.signals] == [False]
+
+
+def test_the_lanelets_end_stands_in_for_a_stop_line_whose_id_is_no_number(load):
+    site = load(OUR_LIGHT, edit=lambda osm: osm.replace("ref='1' role='ref_line'", "ref='w1' role='ref_line'"))
+    assert site.signals[0].crossings(site.route) == pytest.approx([34], abs=0.2)
+
+
 @pytest.mark.parametrize(("traffic", "counts"), [("on", True), ("off", False)])
 def test_a_maps_lights_and_lanes_count_unless_the_track_is_closed(load, traffic, counts):
     conflicts = conflicts_at(load(OUR_LIGHT, traffic=traffic), 20)
