@@ -1,7 +1,7 @@
 """The one-byte checksums that drive-by-wire kits use."""
 
 from enum import StrEnum
-from functools import cache, reduce
+from functools import reduce
 from operator import xor
 
 from crccheck.crc import Crc8Autosar, Crc8SaeJ1850, Crc8Smbus
@@ -23,22 +23,11 @@ _CRCS = {Algorithm.CRC8: Crc8Smbus, Algorithm.CRC8_J1850: Crc8SaeJ1850, Algorith
 
 def checksum(algorithm: Algorithm, frame_id: int, payload: bytes) -> int:
     """The checksum of a frame whose other bytes are `payload`."""
-    if algorithm in _CRCS:
-        table, value, last = _register(algorithm)
-        for byte in payload:
-            value = table[value ^ byte]
-        return value ^ last
     match algorithm:
         case Algorithm.SUM:
             return sum(payload) & 0xFF
         case Algorithm.SUM_WITH_ID:
             return (sum(frame_id.to_bytes(4)) + len(payload) + 1 + sum(payload)) & 0xFF
-    return reduce(xor, payload, 0)
-
-
-@cache
-def _register(algorithm: Algorithm) -> tuple[bytes, int, int]:
-    """The register after each byte value, its first value, and its last mask. crccheck is slow: bit by bit."""
-    crc = _CRCS[algorithm]
-    table = bytes(crc.calc([byte], initvalue=0) ^ crc.xor_output() for byte in range(256))
-    return table, crc.initvalue(), crc.xor_output()
+        case Algorithm.XOR:
+            return reduce(xor, payload, 0)
+    return _CRCS[algorithm].calc(payload)

@@ -1,6 +1,7 @@
 """The static transforms, and the sensors' mounting that follows from them."""
 
 import math
+import warnings
 from collections.abc import Iterable
 
 import numpy as np
@@ -51,11 +52,8 @@ class StaticFrames:
         pose = self.pose(frame, settings.base_frame)
         if pose is None:
             return {}
-        # Roll and pitch come from what the yaw leaves, which holds for an IMU on its nose too.
-        yaw = math.atan2(pose[1, 0], pose[0, 0])
-        ahead = math.cos(yaw) * pose[0] + math.sin(yaw) * pose[1]
-        left = math.cos(yaw) * pose[1] - math.sin(yaw) * pose[0]
-        roll, pitch = math.atan2(-left[2], left[1]), math.atan2(-pose[2, 0], ahead[0])
+        with warnings.catch_warnings(action="ignore"):  # of an IMU on its nose, where any split of roll and yaw holds
+            roll, pitch, yaw = Rotation.from_matrix(pose[:3, :3]).as_euler("xyz").tolist()
         place = {"imu_x": pose.item(0, 3), "imu_y": pose.item(1, 3)}
         angles = {"imu_roll": roll, "imu_pitch": pitch, "imu_yaw": yaw}
         unset = [group for group in (place, angles) if not any(getattr(settings, name) for name in group)]

@@ -1,5 +1,6 @@
 """Strips of ground, each a line with a width, made from the shapes that maps draw."""
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,6 +9,7 @@ from itertools import pairwise
 import numpy as np
 import shapely
 
+from safe_mpc_ros.geometry import ends_of, points_along
 from safe_mpc_ros.records import Array
 
 _NARROWEST, _WIDEST = 1.0, 10.0  # m between the two painted lines of a crossing
@@ -27,7 +29,7 @@ class Strip:
 def strip_between(left: shapely.LineString, right: shapely.LineString) -> Strip:
     """The strip that covers the ground between two lines, whichever way each is drawn."""
     shares = np.linspace(0, 1, max(int(left.length), 2) + 1)
-    a, b = (shapely.get_coordinates(shapely.line_interpolate_point(s, shares, normalized=True)) for s in (left, right))
+    a, b = (points_along(side, shares, normalized=True) for side in (left, right))
     if (a[-1] - a[0]) @ (b[-1] - b[0]) < 0:
         b = b[::-1]
     middle = shapely.LineString((a + b) / 2).simplify(0.05)
@@ -38,7 +40,7 @@ def strip_between(left: shapely.LineString, right: shapely.LineString) -> Strip:
 
 def are_a_pair(one: shapely.LineString, other: shapely.LineString) -> bool:
     """Whether two lines run side by side as the edges of a crossing do."""
-    (start, end), ends = (shapely.get_coordinates(line)[[0, -1]] @ [1, 1j] for line in (one, other))  # as x + iy
+    (start, end), ends = ends_of(one), ends_of(other)
     if start == end or ends[0] == ends[1]:
         return False
     length = abs(end - start)
@@ -82,7 +84,7 @@ def _medial_axis(area: shapely.Polygon) -> shapely.Geometry:
     for tip in tips:
         if len(neighbours[tip]) == 1:
             (stem,) = neighbours[tip]
-            length = float(np.hypot(tip[0] - stem[0], tip[1] - stem[1]))
+            length = math.dist(tip, stem)
             if len(neighbours[stem]) > 1 and (room[stem] - room[tip] > 0.3 * length or length < 0.1):
                 neighbours[tip].clear()
                 neighbours[stem].remove(tip)

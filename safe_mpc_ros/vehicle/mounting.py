@@ -1,8 +1,7 @@
-"""How sensors sit in the car. Plain arithmetic, as scipy's rotations cost more per sample than the whole filter."""
-
-import math
+"""How sensors sit in the car."""
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from safe_mpc_ros.records import Array
 from safe_mpc_ros.settings.lidar import LidarSettings
@@ -13,24 +12,11 @@ GRAVITY = 9.80665  # m/s²
 
 def imu_quaternion(settings: LocalizationSettings) -> Array:
     """The orientation (x, y, z, w) of the IMU in a level car that points east."""
-    return _quaternion(settings.imu_roll, settings.imu_pitch, settings.imu_yaw)
-
-
-def _quaternion(roll: float, pitch: float, yaw: float) -> Array:
-    halves = roll / 2, pitch / 2, yaw / 2
-    (cr, sr), (cp, sp), (cy, sy) = ((math.cos(half), math.sin(half)) for half in halves)
-    return np.array(
-        [
-            sr * cp * cy - cr * sp * sy,
-            cr * sp * cy + sr * cp * sy,
-            cr * cp * sy - sr * sp * cy,
-            cr * cp * cy + sr * sp * sy,
-        ]
-    )
+    return Rotation.from_euler("xyz", [settings.imu_roll, settings.imu_pitch, settings.imu_yaw]).as_quat()
 
 
 def rotation_matrix(quaternion: Array) -> Array:
-    """The (3, 3) matrix of a quaternion (x, y, z, w) that is not zero."""
+    """The (3, 3) matrix of a quaternion (x, y, z, w) that is not zero. scipy would cost more than the filter's step."""
     x, y, z, w = quaternion.tolist()
     k = 2 / (x * x + y * y + z * z + w * w)
     return np.array(
@@ -45,6 +31,6 @@ def rotation_matrix(quaternion: Array) -> Array:
 def lidar_pose(settings: LidarSettings) -> Array:
     """The (4, 4) pose of the lidar on the car."""
     pose = np.eye(4)
-    pose[:3, :3] = rotation_matrix(_quaternion(settings.roll, settings.pitch, settings.yaw))
+    pose[:3, :3] = Rotation.from_euler("xyz", [settings.roll, settings.pitch, settings.yaw]).as_matrix()
     pose[:3, 3] = settings.x, settings.y, settings.z
     return pose

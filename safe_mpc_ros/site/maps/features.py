@@ -7,11 +7,11 @@ import numpy as np
 import shapely
 
 from safe_mpc_ros.errors import InputError
+from safe_mpc_ros.geometry import corners_of
 from safe_mpc_ros.records import Array
-from safe_mpc_ros.site.maps.loading import SiteMap, line_string, ring_of, rules_for, tag
+from safe_mpc_ros.site.maps.loading import ON_FOOT, SiteMap, by_id, line_string, ring_of, rules_for, tag
 from safe_mpc_ros.site.strips import Strip, are_a_pair, strip_between, strips_within
 
-_WALKED = {"crosswalk", "walkway", "shared_walkway", "stairs"}
 _CROSSING_LINES = {"zebra", "zebra_marking", "pedestrian_marking"}
 _WALLS = {"wall", "building"}
 _LOW_WALL = 1.0  # m; a wall that is tagged as lower hides nobody
@@ -23,21 +23,21 @@ def walkways_of(site_map: SiteMap, region: shapely.Geometry) -> list[Strip]:
     layers = site_map.layers
     on_foot, by_car = rules_for("pedestrian"), rules_for("vehicle:car")
     strips, covered = [], []
-    for lanelet in _by_id(layers.laneletLayer):
+    for lanelet in by_id(layers.laneletLayer):
         # `participant:` tags overrule the subtype, so a footpath may be called a road.
-        if tag(lanelet, "subtype") in _WALKED or (on_foot.canPass(lanelet) and not by_car.canPass(lanelet)):
+        if tag(lanelet, "subtype") in ON_FOOT or (on_foot.canPass(lanelet) and not by_car.canPass(lanelet)):
             left, right = line_string(lanelet.leftBound), line_string(lanelet.rightBound)
             if region.intersects(left) or region.intersects(right):
                 strips.append(strip_between(left, right))
                 covered += [left, right]
 
-    painted = [line_string(line) for line in _by_id(layers.lineStringLayer) if tag(line, "type") in _CROSSING_LINES]
+    painted = [line_string(line) for line in by_id(layers.lineStringLayer) if tag(line, "type") in _CROSSING_LINES]
     mapped = shapely.MultiLineString(covered).buffer(0.5)
     loose = [line for line in painted if region.intersects(line) and not mapped.covers(line)]
     strips += [strip_between(*pair) for pair in _pairs(loose)]
 
     entrances = [strip.points[end] for strip in strips for end in (0, -1)]
-    for area in _areas(site_map, _WALKED | {"exit"}, region):  # an exit is the pavement in front of a driveway
+    for area in _areas(site_map, ON_FOOT | {"exit"}, region):  # an exit is the pavement in front of a driveway
         strips += strips_within(area, entrances)
     return [strip for strip in strips if strip.width > 0 and np.ptp(strip.points, axis=0).any()]
 
@@ -47,22 +47,18 @@ def occluders_of(site_map: SiteMap, region: shapely.Geometry) -> list[Array]:
     layers = site_map.layers
     buildings = _areas(site_map, {"building"}, region)
     built_up = shapely.union_all(buildings).buffer(WALL_THICKNESS)
-    outlines = [shapely.get_coordinates(building.simplify(0.02).exterior)[:-1] for building in buildings]
-    walls = [line_string(line) for line in _by_id(layers.lineStringLayer) if _is_high_wall(line)]
-    walls += [ring_of(polygon) for polygon in _by_id(layers.polygonLayer) if _is_high_wall(polygon)]
+    outlines = [corners_of(building.simplify(0.02)) for building in buildings]
+    walls = [line_string(line) for line in by_id(layers.lineStringLayer) if _is_high_wall(line)]
+    walls += [ring_of(polygon) for polygon in by_id(layers.polygonLayer) if _is_high_wall(polygon)]
     for wall in walls:
         if region.intersects(wall) and not built_up.covers(wall):
             # One polygon for each straight piece: a wall around a yard does not fill the yard.
             corners = shapely.get_coordinates(wall.simplify(0.02))
             pieces = shapely.linestrings(np.stack([corners[:-1], corners[1:]], axis=1))
-            thin = [p.buffer(WALL_THICKNESS / 2, cap_style="square") for p in pieces if not built_up.covers(p)]
-            outlines += [shapely.get_coordinates(piece.exterior)[:-1] for piece in thin]
+            outlines += map(
+                corners_of, shapely.buffer(pieces[~built_up.covers(pieces)], WALL_THICKNESS / 2, cap_style="square")
+            )
     return outlines
-
-
-def _by_id(layer: Any) -> list[Any]:
-    """Layers are hash tables, whose order is not the file's."""
-    return sorted(layer, key=lambda primitive: primitive.id)
 
 
 def _is_high_wall(line: Any) -> bool:
@@ -76,8 +72,8 @@ def _is_high_wall(line: Any) -> bool:
 
 def _areas(site_map: SiteMap, kinds: set[str], region: shapely.Geometry) -> list[shapely.Polygon]:
     layers = site_map.layers
-    rings = [area.outerBoundPolygon() for area in _by_id(layers.areaLayer) if tag(area, "subtype") in kinds]
-    rings += [ring for ring in _by_id(layers.polygonLayer) if {tag(ring, "type"), tag(ring, "subtype")} & kinds]
+    rings = [area.outerBoundPolygon() for area in by_id(layers.areaLayer) if tag(area, "subtype") in kinds]
+    rings += [ring for ring in by_id(layers.polygonLayer) if {tag(ring, "type"), tag(ring, "subtype")} & kinds]
     shapes = [shapely.make_valid(shapely.Polygon(line_string(r).coords)).buffer(0) for r in rings if len(r) >= 3]
     for area in site_map.skipped_areas:
         if area.subtype in kinds and region.intersects(area.outline):

@@ -5,15 +5,45 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import shapely
 
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.files.xml_text import Element, line_of
+from safe_mpc_ros.geometry import ends_of, points_along
 from safe_mpc_ros.records import Array
 from safe_mpc_ros.site.geodesy import Geodesy
 from safe_mpc_ros.site.maps.osm import node_positions, read_osm, tags_of, ways_of
 from safe_mpc_ros.site.maps.rules import Rule, rules_of
 from safe_mpc_ros.site.maps.speed_limits import SpeedLimits, speed_limits_of
+
+ON_FOOT = {"crosswalk", "walkway", "shared_walkway", "stairs"}  # subtypes, as are the next two
+FOR_CYCLISTS = {"bicycle_lane", "bikelane"}
+NOT_FOR_CARS = ON_FOOT | FOR_CYCLISTS | {"pedestrian_lane", "bus_lane", "emergency_lane", "rail"}
+
+
+class Way:
+    """A lanelet seen from above, in one direction."""
+
+    def __init__(self, lanelet: Any) -> None:
+        self.lanelet, self.id = lanelet, lanelet.id
+        self.left, self.right = line_string(lanelet.leftBound), line_string(lanelet.rightBound)
+        # Lanelet2 turns a lanelet's bounds the way of the traffic, but leaves a drawn centre line as it is.
+        centre = line_string(lanelet.centerline)
+        ends, bound = ends_of(centre), ends_of(self.left)
+        self.centre = (
+            centre.reverse() if np.linalg.norm(ends[::-1] - bound) < np.linalg.norm(ends - bound) / 2 else centre
+        )
+
+    def headings(self, points: np.ndarray) -> Array:
+        """Its direction beside each of these shapely points."""
+        along = self.centre.project(points).clip(0.25, None)
+        return np.angle((points_along(self.centre, along + 0.25) - points_along(self.centre, along - 0.25)) @ [1, 1j])
+
+    def under(self, points: shapely.STRtree, yaws: Array) -> tuple[np.ndarray, Array]:
+        """Which of a line's points lie on it, and the cosine between the two directions at each of those."""
+        rows = points.query(shapely.Polygon([*self.left.coords, *self.right.reverse().coords]).buffer(0.01), "contains")
+        return rows, np.cos(self.headings(points.geometries[rows]) - yaws[rows])
 
 
 @dataclass(frozen=True)
@@ -51,6 +81,11 @@ def rules_for(participant: str) -> Any:
 
     # Germany's are the only rules that Lanelet2 has. They decide who may use a lanelet, not on which side.
     return traffic_rules.create(traffic_rules.Locations.Germany, participant)
+
+
+def by_id(layer: Any) -> list[Any]:
+    """Layers are hash tables, whose order is not the file's."""
+    return sorted(layer, key=lambda primitive: primitive.id)
 
 
 def tag(primitive: Any, key: str) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.files.text import read_text
 from safe_mpc_ros.files.xml_text import Element, line_of, number_in, parse_xml
+from safe_mpc_ros.geometry import as_complex
 from safe_mpc_ros.records import Array
 from safe_mpc_ros.site.geodesy import Geodesy
 from safe_mpc_ros.site.maps.projector import PROJECTOR_FILE, projector_frame
@@ -85,7 +86,7 @@ def node_positions(nodes: list[Element], geodesy: Geodesy | None, path: Path) ->
 
 def _fitted(geodesy: Geodesy, projected: Array, local: Array) -> Geodesy | None:
     """The frame in which the nodes lie at `local`. It may be a national grid, turned against UTM's."""
-    source, target = projected @ [1, 1j], local @ [1, 1j]  # (nodes,) as x + iy, so that one factor turns and scales
+    source, target = as_complex(projected), as_complex(local)  # so that one factor turns and scales
     (offset, factor), *_ = np.linalg.lstsq(np.column_stack([np.ones_like(source), source]), target, rcond=None)
     scale, rotation = cmath.polar(factor)
     if abs(scale - 1) > 0.01 or np.abs(offset + factor * source - target).max() > _WORST_FIT:

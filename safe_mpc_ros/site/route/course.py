@@ -6,8 +6,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from safe_mpc_ros.geometry import as_complex, stations_of
 from safe_mpc_ros.records import Array
-from safe_mpc_ros.site.route.knots import stations_of
 from safe_mpc_ros.site.schema import RouteEntry
 
 MAX_LAP_GAP = 5.0  # m; a recorded lap seldom ends just where it began
@@ -33,7 +33,7 @@ class Course:
     @property
     def stations(self) -> Array:
         """The distance along the line to each point."""
-        return stations_of(self.points[:, 0] + 1j * self.points[:, 1])
+        return stations_of(as_complex(self.points))
 
     def at(self, rows: NDArray[Any]) -> "Course":
         """The course through some of the points."""
@@ -50,7 +50,7 @@ class Course:
 
     def closed(self) -> "Course | None":
         """Once round, back to the first point. None if the line does not come back to it."""
-        line, stations = self.points @ [1, 1j], self.stations
+        line, stations = as_complex(self.points), self.stations
         if stations[-1] < 4 * MAX_LAP_GAP:
             return None
         heading = line[np.searchsorted(stations, 1.0)] - line[0]

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from safe_mpc_ros.geometry import Points, as_complex, curvature_of, stations_of, tangents
 from safe_mpc_ros.records import Array
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.site.route import Route
 from safe_mpc_ros.site.route.course import Course
-from safe_mpc_ros.site.route.knots import Points, curvature_of, stations_of, tangents
 from safe_mpc_ros.site.route.smoothing import Smoothed, smooth
 from safe_mpc_ros.site.route.speed_profile import speed_profile
 
@@ -40,10 +40,8 @@ class Detour:
 
 def fit_route(course: Course, speed: float, settings: Settings) -> tuple[Route, tuple[Detour, ...]]:
     """The steerable route along `course`, driven at up to `speed`."""
-    points = course.points
-    origin = complex(*points[0])  # UTM-sized coordinates would cost the fit its precision
-    corners = points[:, 0] + 1j * points[:, 1] - origin
-    line = smooth(corners, course.widths, settings)
+    origin = complex(*course.points[0])  # UTM-sized coordinates would cost the fit its precision
+    line = smooth(as_complex(course.points) - origin, course.widths, settings)
     limits = np.minimum(_lowest_between(line.along, course), speed)
     return _route_through(line.knots + origin, limits, settings), _detours(line, origin, settings)
 
@@ -60,7 +58,7 @@ def _route_through(knots: Points, limits: Array, settings: Settings) -> Route:
     # An arc is longer than its chord, and leaves it at half the angle that it turns through.
     turn = np.abs(chords) * (curvature[:-1] + curvature[1:]) / 2
     arcs = np.abs(chords) * (1 + turn**2 / 24)
-    stations = np.concatenate([[0.0], np.cumsum(arcs)])
+    stations = np.append(0.0, np.cumsum(arcs))
     heading = np.unwrap(np.angle(chords))
     yaw = np.append(heading - arcs * curvature[:-1] / 2, heading[-1] + arcs[-1] * curvature[-1] / 2)
 

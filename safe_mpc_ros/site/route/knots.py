@@ -1,36 +1,17 @@
-"""Chains of knots in the plane, held as complex numbers x + iy, and least squares over them.
+"""Least squares over a chain of knots in the plane.
 
-Dividing by a unit number turns a vector into that direction's frame: its real part is along, its imaginary part left.
 Each residual ties only neighbouring knots together, so a Gauss-Newton step is one banded solve.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg import solveh_banded
 
+from safe_mpc_ros.geometry import Points
 from safe_mpc_ros.records import Array
 
-Points = NDArray[np.complex128]
-
 REACH = 4  # knots that one residual can tie together
-
-
-def stations_of(points: Points) -> Array:
-    """The distance along a line to each of its points."""
-    return np.concatenate([[0.0], np.cumsum(np.abs(np.diff(points)))])
-
-
-def tangents(points: Points) -> Points:
-    """The direction of a line at each of its points, as unit numbers."""
-    return np.exp(1j * np.angle(np.gradient(points)))
-
-
-def curvature_of(knots: Points) -> Array:
-    """The curvature at each knot but the first and the last."""
-    chords = np.diff(knots)
-    return 2 * np.angle(chords[1:] / chords[:-1]) / (np.abs(chords[1:]) + np.abs(chords[:-1]))
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+from scipy.ndimage import minimum_filter1d
 
 from safe_mpc_ros.records import Array
 from safe_mpc_ros.settings import Settings
@@ -112,6 +112,4 @@ def road_along(route: Route, course: Course, road: Array) -> Array:
     )
     moved = north * np.cos(route.yaw) - east * np.sin(route.yaw)  # the course is this far to the left of the route
     widths = np.array([np.interp(route.s, places, side) for side in road.T]) + np.array([-moved, moved])
-    doubt = round(_DOUBT / route.s[1])
-    padded = np.pad(widths, ((0, 0), (doubt, doubt)), mode="edge")
-    return np.asarray(sliding_window_view(padded, 2 * doubt + 1, axis=1).min(axis=2))
+    return minimum_filter1d(widths, 2 * round(_DOUBT / route.s[1]) + 1)

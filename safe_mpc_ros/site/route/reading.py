@@ -10,6 +10,7 @@ from safe_mpc_ros.files.headers import Column, Quantity
 from safe_mpc_ros.files.tables import Rows, Table
 from safe_mpc_ros.files.text import read_text
 from safe_mpc_ros.files.xml_text import line_of, parse_xml
+from safe_mpc_ros.geometry import as_complex
 from safe_mpc_ros.records import Array
 from safe_mpc_ros.site.columns import LATITUDE, LONGITUDE, ORDER, X, Y
 from safe_mpc_ros.site.geodesy import Geodesy
@@ -64,7 +65,7 @@ def read_route(path: Path, geodesy: Geodesy | None, speed_unit: str | None = Non
 def _first_fix(given: Array) -> int:
     """The row after those of 0, 0 from before the first fix. A route may also truly begin at (0, 0)."""
     first = int(given.any(axis=1).argmax())
-    fixes = given[first:] @ [1, 1j]
+    fixes = as_complex(given[first:])
     if first == 0 or len(fixes) < 2:
         return 0
     leap, steps = abs(fixes[0]), np.abs(np.diff(fixes))
@@ -78,7 +79,7 @@ def _first_fix(given: Array) -> int:
 
 def _ends_in_a_leap(points: Array) -> bool:
     """Whether a long recording's last point lies far off to the side or behind, as it does with digits missing."""
-    steps = np.diff(points @ [1, 1j])
+    steps = np.diff(as_complex(points))
     if len(steps) < 20 or abs(steps[-1]) <= 10 * np.abs(steps[:-1]).max():
         return False
     return bool(abs(np.angle(steps[-1] * steps[-2].conjugate())) > 0.2)

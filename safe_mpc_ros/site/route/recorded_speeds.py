@@ -6,9 +6,9 @@ from numpy.typing import NDArray
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.files.headers import Quantity
 from safe_mpc_ros.files.tables import Table
+from safe_mpc_ros.geometry import as_complex, stations_of
 from safe_mpc_ros.records import Array
 from safe_mpc_ros.site.columns import SPEED, SPEED_UNITS, TIME, TIMESTAMP, YAW
-from safe_mpc_ros.site.route.knots import stations_of
 
 _STANDING = 0.5  # m/s
 _TOO_FAST = 40.0  # m/s
@@ -33,7 +33,7 @@ def recorded_speeds(
         notes.append(f"{table.path}: '{title}' is no number in {gaps} of {len(values)} rows")
     if not (values > 0).any():
         return None, notes
-    stations = stations_of(points[:, 0] + 1j * points[:, 1])
+    stations = stations_of(as_complex(points))
     if np.isnan(factor):
         unit = unit or _timed_unit(table, position, stations, values)
         if unit is None:

@@ -7,21 +7,12 @@ curvature, and whatever exceeds the tolerance, the steering limit or the lane.
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from safe_mpc_ros.geometry import Points, curvature_of, stations_of, tangents
 from safe_mpc_ros.records import Array
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.settings.vehicle import VehicleSettings
-from safe_mpc_ros.site.route.knots import (
-    REACH,
-    Points,
-    Term,
-    cost_of,
-    curvature_of,
-    gauss_newton_step,
-    stations_of,
-    tangents,
-)
+from safe_mpc_ros.site.route.knots import REACH, Term, cost_of, gauss_newton_step
 
 _KNOT_SPACING = 1.0  # m
 _LONGEST_CHORD = 1.3 * _KNOT_SPACING  # a longer one could hide a sharp corner in a low curvature
@@ -35,10 +26,9 @@ _BEYOND_TOLERANCE = 8.0
 _ALONG = 2.0
 _UNEVEN_SPACING = 60.0
 _OUT_OF_LANE = 15.0
-_OVER_STEERING = (100.0, 1e3, 1e4)  # raised in stages, since a stiff penalty from afar allows only tiny steps
+_OVER_STEERING = (100.0, 1e3, *[1e4] * 10)  # for each stage; a stiff penalty from afar allows only tiny steps
 
 _NOISE_BAND = 4.0  # standard deviations of the given points that are taken for noise, not shape
-_MAX_STAGES = 12
 _MAX_STEPS = 60  # for each stage
 _SETTLED = 1e-3  # m
 
@@ -59,7 +49,23 @@ def smooth(corners: Points, lane_width: Array | None, settings: Settings) -> Smo
     places = _evenly_spaced(stations[-1])
     given = np.interp(places, stations, corners)
     tolerance = max(settings.route.tolerance, _NOISE_BAND * _noise(given))
-    smoother, guess = _Smoother(corners, stations, lane_width, tolerance, settings), _first_guess(given)
+    guess, vehicle = _first_guess(given), settings.vehicle
+    limit = np.tan(settings.route.steering_share * vehicle.max_steering) / vehicle.wheelbase
+
+    def fitted(knots: Points, along: Array, pinned: int) -> tuple[Points, Array]:
+        """One section, of which the first `pinned` knots and the last stay. It may gain knots."""
+        for over_steering in _OVER_STEERING:
+            if _is_stretched(knots):  # opening a bend out takes more knots than it was given
+                reached = stations_of(knots)
+                even = reached[pinned - 1] + _evenly_spaced(reached[-1] - reached[pinned - 1])
+                even = np.append(reached[: pinned - 1], even)
+                knots, along = np.interp(even, reached, knots), np.interp(even, reached, along)
+            widths = None if lane_width is None else np.interp(along, stations, lane_width)
+            fit = _Fit(np.interp(along, stations, corners), widths, vehicle, tolerance, limit, over_steering)
+            knots = _descend(knots, fit, pinned)
+            if np.abs(curvature_of(knots)).max() <= limit * 1.005 and not _is_stretched(knots):
+                break
+        return knots, along
 
     finished: list[tuple[Points, Array]] = []
     knots, along = guess[:0], places[:0]  # the section in hand, and where on the given line each knot belongs
@@ -67,40 +73,11 @@ def smooth(corners: Points, lane_width: Array | None, settings: Settings) -> Smo
         knots = np.append(knots, guess[start : start + _SECTION])
         along = np.append(along, places[start : start + _SECTION])
         # Three knots hand position, heading and curvature on from the section before.
-        knots, along = smoother.fitted(knots, along, pinned=3 if start else 1)
+        knots, along = fitted(knots, along, pinned=3 if start else 1)
         finished.append((knots[:-_OVERLAP], along[:-_OVERLAP]))
         knots, along = knots[-_OVERLAP:], along[-_OVERLAP:]
     knots, along = (np.concatenate(parts) for parts in zip(*finished, (knots, along), strict=True))
     return Smoothed(knots, np.interp(along, stations, corners), along, tolerance)
-
-
-@dataclass(frozen=True)
-class _Smoother:
-    """The given line, and what is asked of the one that replaces it."""
-
-    corners: Points
-    stations: Array
-    lane_width: Array | None
-    tolerance: float
-    settings: Settings
-
-    def fitted(self, knots: Points, along: Array, pinned: int) -> tuple[Points, Array]:
-        """One section, of which the first `pinned` knots and the last stay. It may gain knots."""
-        vehicle = self.settings.vehicle
-        limit = np.tan(self.settings.route.steering_share * vehicle.max_steering) / vehicle.wheelbase
-        for stage in range(_MAX_STAGES):
-            if _is_stretched(knots):  # opening a bend out takes more knots than it was given
-                reached = stations_of(knots)
-                even = reached[pinned - 1] + _evenly_spaced(reached[-1] - reached[pinned - 1])
-                even = np.append(reached[: pinned - 1], even)
-                knots, along = np.interp(even, reached, knots), np.interp(even, reached, along)
-            given = np.interp(along, self.stations, self.corners)
-            widths = None if self.lane_width is None else np.interp(along, self.stations, self.lane_width)
-            over_steering = _OVER_STEERING[min(stage, len(_OVER_STEERING) - 1)]
-            knots = _descend(knots, _Fit(given, widths, vehicle, self.tolerance, limit, over_steering), pinned)
-            if np.abs(curvature_of(knots)).max() <= limit * 1.005 and not _is_stretched(knots):
-                break
-        return knots, along
 
 
 @dataclass(frozen=True)
@@ -145,7 +122,10 @@ class _Fit:
         terms = []
         for ahead in (0.0, self.vehicle.front):
             point = knots[1:-1] + ahead * heading
-            nearest, tangent = self._nearest_given(point, round(ahead / _KNOT_SPACING))
+            window = np.arange(1, len(point) + 1)[:, None] + round(ahead / _KNOT_SPACING) + np.arange(-2, 3)
+            window = window.clip(0, len(knots) - 1)  # of the given points that may be nearest to each `point`
+            nearest = window[np.arange(len(point)), np.abs(self.given[window] - point[:, None]).argmin(axis=1)]
+            tangent = tangents(self.given)[nearest]
             # A car that stands across the lane reaches less far to its side.
             alignment = (heading / tangent).real  # the cosine between the car and the lane
             room = (lane_width[nearest] - self.vehicle.width * np.abs(alignment)) / 2
@@ -154,13 +134,6 @@ class _Fit:
             left = Term(offset, np.column_stack([-swing, 1j * tangent, swing]))
             terms.append(left.beyond(np.maximum(room, self.tolerance)) * _OUT_OF_LANE)
         return terms
-
-    def _nearest_given(self, points: Points, shift: int) -> tuple[NDArray[np.int64], Points]:
-        """The given point nearest to each inner knot's `points`, about `shift` knots on, and the direction there."""
-        window = np.arange(1, len(points) + 1)[:, None] + shift + np.arange(-2, 3)
-        window = np.clip(window, 0, len(self.given) - 1)
-        nearest = window[np.arange(len(points)), np.abs(self.given[window] - points[:, None]).argmin(axis=1)]
-        return nearest, tangents(self.given)[nearest]
 
 
 def _evenly_spaced(length: float) -> Array:

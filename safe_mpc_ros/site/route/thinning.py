@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from safe_mpc_ros.geometry import Points, as_complex
 from safe_mpc_ros.records import Array
-from safe_mpc_ros.site.route.knots import Points
 
 _LEAST_RADIUS, _GREATEST_RADIUS = 0.6, 3.0  # m, of a cluster of fixes that counts as one point
 _DENSE = 5.0  # m; with points farther apart, shape cannot be told from noise
@@ -17,7 +17,7 @@ def thinned(points: Array) -> tuple[Array, NDArray[np.int64]]:
 
     Also gives the row of `points` at which each cluster begins.
     """
-    given = points[:, 0] + 1j * points[:, 1]
+    given = as_complex(points)
     rows = np.flatnonzero(np.append(True, np.diff(given) != 0))
     if _is_dense(given[rows]):
         rows = np.delete(rows, _spikes(given[rows]))
@@ -74,10 +74,10 @@ def _stood(cluster: Points) -> bool:
 def _doublings_back(line: Points) -> list[int]:
     """Points at which the line turns by over 100° with a short leg; of neighbours, the one that costs most way."""
     before, after = np.diff(line)[:-1], np.diff(line)[1:]
+    legs = np.abs([before, after])
     sharp = np.abs(np.angle(after * before.conj())) > np.radians(100)
-    short = np.minimum(np.abs(before), np.abs(after)) < _GREATEST_RADIUS
-    stray = np.maximum(np.abs(before), np.abs(after)) < _LONGEST_STRAY
-    extra_way = np.abs(before) + np.abs(after) - np.abs(before + after)
-    cost = np.pad(extra_way * (sharp & (short | stray)), 1)
+    is_stray = (legs.min(axis=0) < _GREATEST_RADIUS) | (legs.max(axis=0) < _LONGEST_STRAY)
+    extra_way = legs.sum(axis=0) - np.abs(before + after)
+    cost = np.pad(extra_way * (sharp & is_stray), 1)
     worst = (cost[1:-1] > cost[:-2]) & (cost[1:-1] >= cost[2:])
     return (np.flatnonzero(worst) + 1).tolist()
