@@ -7,6 +7,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from safe_mpc_ros.perception import clusters
 from safe_mpc_ros.perception.clusters import CYCLE, NARROW, ONE_PERSON, TURNING
@@ -15,7 +16,7 @@ from safe_mpc_ros.perception.occupancy import Occupancy, Trait
 from safe_mpc_ros.perception.returns import Returns
 from safe_mpc_ros.perception.sight import Sight
 from safe_mpc_ros.records import Array, Kind
-from safe_mpc_ros.records.traffic import LENGTH, WIDTH, YAW, X, Y
+from safe_mpc_ros.records.traffic import KIND, LENGTH, WIDTH, YAW, X, Y
 from safe_mpc_ros.settings import Settings
 
 BASELINE = 0.29  # s between the two sights that show what has moved
@@ -27,6 +28,11 @@ _CHANGE = 0.3  # m/s by which a velocity changes from one sweep to the next
 _A_FACE = 8  # returns on free ground that show a long thing to have moved, however many others slide along themselves
 _LEAST_CAR, _SHORTEST_CAR, _TRUCK = 1.5, 2.5, 6.5  # m: the least width and length of a car, and a length that none has
 _SLANT = 0.3  # rad by which the way that a vehicle can go may differ from square to its end
+_IN_LINE, _ABREAST = (
+    1.0,
+    0.3,
+)  # m beyond the ends and the sides of something fast, within which new returns are part of it
+_COASTING = 1.0  # s for which something fast is followed without a new measurement of its velocity
 
 
 class _Velocity(NamedTuple):
@@ -45,27 +51,45 @@ class _Velocity(NamedTuple):
         return self.speed > 2 * self.error
 
 
+class _Wheeled(NamedTuple):
+    """A road user that is too fast for anybody to walk with it."""
+
+    row: list[float]
+    velocity: _Velocity
+    measured_at: float
+
+
 class Movers:
     """The movers among the `returns` of a sight, as rows of `Things.people` and `Things.road_users`."""
 
-    def __init__(
-        self, returns: Returns, sights: tuple[Sight, Sight | None], before: Array, memory: Occupancy, settings: Settings
-    ) -> None:
-        """`sights` are the newest and an earlier one, if there is one. `before` is `proved` for the last sweep."""
+    def __init__(self, returns: Returns, sights: tuple[Sight, Sight], memory: Occupancy, settings: Settings) -> None:
+        """`sights` are the newest and an earlier one."""
         self.people: list[list[float]] = []
         self.road_users: list[list[float]] = []
         self.moves = np.zeros(len(returns.points), dtype=bool)  # whether each return is a mover's
-        self.proved = np.empty((0, 4))  # x, y and the velocity of whatever has shifted, reported or not
-        sight, earlier = sights
-        if not earlier:
-            return
-        self._returns, self._sight, self._earlier = returns, sight, earlier
-        self._before, self._memory, self._settings = before, memory, settings
-        self._age = sight.stamp - earlier.stamp
+        self._proved = np.empty((0, 4))  # x, y and the velocity of whatever has shifted, reported or not
+        self._wheeled: list[_Wheeled] = []
+        self._returns, self._sight, self._earlier = returns, *sights
+        self._memory, self._settings = memory, settings
         self._has_moved, self._has_lasted = returns.have(Trait.MOVED), returns.have(Trait.LASTING)
         self._is_low = returns.have(Trait.LOW)
-        self._may_have_left = self._vacated()
-        self._find()
+
+    def find(self, last: "Movers") -> None:
+        """Find them, knowing those of the `last` sweep."""
+        returns, stamp, people = self._returns, self._sight.stamp, np.reshape(last.people, (-1, 6))
+        self._before, elapsed = last._proved, stamp - last._sight.stamp
+        self._age, self._may_have_left = stamp - self._earlier.stamp, self._vacated()
+        # Nothing is proved free in the blind zone, so there a mover is known only by having been one.
+        blind = returns.points[returns.is_blind]
+        reach = _A_STEP + 2 * elapsed * np.nan_to_num(
+            np.hypot(*people[:, 2:4].T)
+        )  # a turn of the lidar may lie between
+        is_recent = self._memory.traits(blind, stamp - _COASTING) & Trait.SETTLED.value == 0
+        self._is_followed = returns.is_blind.copy()
+        self._is_followed[returns.is_blind] = is_recent & (cdist(blind, people[:, :2]) < reach).any(axis=1)
+        for wheeled in sorted(last._wheeled, key=lambda each: -each.row[LENGTH]):
+            self._follow(wheeled, elapsed)
+        self._find_new()
         if self.people:
             people = np.array(self.people)
             self.people = people[~self.are_in_vehicles(people[:, :2])].tolist()
@@ -87,11 +111,43 @@ class Movers:
         found[self._earlier.occupied] = (now == ON_FREE_GROUND) | ((now == UNSEEN) & ~has_lasted)
         return found
 
-    def _find(self) -> None:
+    def _follow(self, last: _Wheeled, elapsed: float) -> None:
+        """All returns where something fast should now be are that one thing, however they are broken up."""
+        returns, stamp, row, velocity = self._returns, self._sight.stamp, last.row, last.velocity
+        centre = complex(row[X], row[Y]) + elapsed * complex(*velocity[:2])
+        local = (returns.points @ [1, 1j] - centre) * np.exp(-1j * row[YAW])
+        length, is_new = max(row[LENGTH], ONE_PERSON), ~(returns.was_there | self._has_lasted) | self._has_moved
+        is_within = np.abs(local.real) < length / 2 + is_new * _IN_LINE
+        part = np.flatnonzero(is_within & (np.abs(local.imag) < row[WIDTH] / 2 + _ABREAST / (2 - is_new)) & ~self.moves)
+        came_at = stamp - (length + _IN_LINE) / velocity.speed
+        part = part[self._memory.traits(returns.points[part], came_at) & Trait.SETTLED.value == 0]
+        in_line = part[np.argsort(local.real[part])]  # whoever it has left behind is no part of it
+        part = np.sort(max(np.split(in_line, 1 + np.flatnonzero(np.diff(local.real[in_line]) > _IN_LINE)), key=len))
+        if len(part) < _A_FACE / 2 or stamp - last.measured_at > _COASTING:
+            return
+        points, is_elsewhere = returns.points[part], ~returns.was_there[part]
+        velocity = velocity._replace(error=velocity.error + self._settings.traffic.max_braking * elapsed)
+        fastest = velocity.speed + velocity.error
+        is_near = surroundings_of(points, self._earlier.hits, _ASIDE + fastest * self._age)[2]
+        measured = self._velocity(points, is_elsewhere, is_near, (fastest,))
+        is_borne_out = measured.error < velocity.error and math.dist(measured[:2], velocity[:2]) < 2 * velocity.error
+        velocity, measured_at = (measured, stamp) if is_borne_out else (velocity, last.measured_at)
+        self.moves[part] = True
+        self._memory.note_moved(points)
+        self._proved = np.vstack([self._proved, [centre.real, centre.imag, *velocity[:2]]])
+        found = self._road_user(clusters.box_round(points), velocity, row[KIND] != Kind.CYCLIST)
+        self._add_road_user(found, velocity, measured_at)
+
+    def _add_road_user(self, row: list[float], velocity: _Velocity, measured_at: float) -> None:
+        self.road_users.append(row)
+        if velocity.speed > self._settings.prediction.max_speed and math.isfinite(measured_at):
+            self._wheeled.append(_Wheeled(row, velocity, measured_at))
+
+    def _find_new(self) -> None:
         """Try each cluster that stirs as a whole, and then those parts of it that may be somebody beside a wall."""
         returns = self._returns
-        stirs = returns.has_arrived | self._has_moved
-        stirring, elsewhere = returns.count(stirs), returns.count(~returns.was_there)
+        stirs = (returns.has_arrived | self._has_moved | self._is_followed) & ~self.moves
+        stirring, elsewhere = returns.count(stirs), returns.count(~returns.was_there & ~self.moves)
         is_most, is_small = 2 * np.maximum(stirring, elsewhere) > returns.counts, returns.sizes < ONE_PERSON
         stands_out = stirs & ~returns.on_face
         for number in np.flatnonzero(
@@ -109,8 +165,11 @@ class Movers:
             for run in _runs(np.abs(points[:, None] - points[stands_out[whole]]).min(axis=1) < _ASIDE):
                 self._try(slice(*(whole.start + run)))
 
-    def _try(self, part: slice) -> bool:
-        """Report the returns `part` if they move, or have moved, and say whether they do."""
+    def _try(self, run: slice) -> bool:
+        """Report a `run` of returns if they move, or have moved, and say whether they do."""
+        part = run.start + np.flatnonzero(~self.moves[run])
+        if len(part) < 2:
+            return False
         returns, points = self._returns, self._returns.points[part]
         count, is_elsewhere = len(points), ~returns.was_there[part]
         is_low = 2 * np.count_nonzero(self._is_low[part]) > count
@@ -119,7 +178,8 @@ class Movers:
         is_beside_a_wall = self._has_lasted[part].any()
         if is_low and is_beside_a_wall and not (self._has_moved[part].any() or len(self._led_to(centre, size))):
             return False  # the top of a low wall or a bush comes and goes with the beams
-        velocity = self._velocity(points, is_elsewhere, self._may_have_left | is_near, size)
+        speeds = (_ON_FOOT,) if size < ONE_PERSON else (_ON_FOOT, _ON_WHEELS)
+        velocity = self._velocity(points, is_elsewhere, self._may_have_left | is_near, speeds)
         has_shifted = is_confirmed = False
         if velocity.is_proved:
             came_from = statuses(self._sight.fan, points[is_elsewhere] - self._age * np.array(velocity[:2]))
@@ -127,13 +187,14 @@ class Movers:
             has_stepped = size < ONE_PERSON and velocity.speed * self._age < _A_STEP and 2 * is_elsewhere.sum() > count
             has_shifted = bool(has_left or has_stepped or arrived >= min(max(2, count / 5), _A_FACE))
         if has_shifted:
-            self.proved = np.vstack([self.proved, [*centre, *velocity[:2]]])
+            self._proved = np.vstack([self._proved, [*centre, *velocity[:2]]])
             # Flicker has any velocity, and another one in each sweep.
             changes = np.hypot(*(self._led_to(centre, size) - velocity[:2]).T)
             is_confirmed = bool((changes < 2 * velocity.error + _CHANGE).any())
         has_moved = bool(2 * np.count_nonzero(self._has_moved[part]) > count) and (size > ONE_PERSON or not is_low)
         has_arrived = arrived >= max(2, count / (2 if is_beside_a_wall else 5))
         is_new = has_arrived or (returns.is_blind[part].all() and not is_beside_a_wall)
+        is_new |= 3 * np.count_nonzero(self._is_followed[part]) > count
         is_new = is_new and not is_low and size >= self._settings.lidar.least_width / 2
         if not (has_shifted or has_moved or is_new):
             return False
@@ -152,16 +213,21 @@ class Movers:
         reach = size / 2 + _A_STEP + np.hypot(*velocities.T) * self._age / 2
         return np.asarray(velocities[np.hypot(*(places - centre).T) < reach])
 
-    def _velocity(self, points: Array, is_elsewhere: np.ndarray, is_source: np.ndarray, size: float) -> _Velocity:
-        """By the least shift that puts `points` back onto those of the earlier returns that `is_source`."""
+    def _velocity(
+        self, points: Array, is_elsewhere: np.ndarray, is_source: np.ndarray, speeds: tuple[float, ...]
+    ) -> _Velocity:
+        """By the least shift that puts `points` back onto those of the earlier returns that `is_source`.
+
+        Each of `speeds` bounds one search, until one finds a shift.
+        """
         before, sources = self._earlier.fan._replace(occupied=is_source), self._earlier.hits.compress(is_source, axis=0)
-        for speed in (_ON_FOOT,) if size < ONE_PERSON else (_ON_FOOT, _ON_WHEELS):
+        for speed in speeds:
             east, north, error = shift_of(points, is_elsewhere, before, sources, speed * self._age)
             if error < math.inf:
                 break
         return _Velocity(east / self._age, north / self._age, error / self._age)
 
-    def _report(self, part: slice, velocity: _Velocity, has_moved: bool) -> None:
+    def _report(self, part: np.ndarray, velocity: _Velocity, has_moved: bool) -> None:
         people, points = self._settings.prediction, self._returns.points[part]
         box = clusters.box_round(points)
         is_a_body_shell = min(box[3], self._returns.convex_lengths[part].max()) > ONE_PERSON
@@ -172,13 +238,14 @@ class Movers:
             box = cycle if cycle[3] else box
         length = box[3]
         is_fast = velocity.speed - velocity.error > people.max_speed + people.speed_headroom
-        if length <= ONE_PERSON or not (is_fast or is_a_body_shell):
+        if may_be_people := length <= ONE_PERSON or not (is_fast or is_a_body_shell):
             error = velocity.error + people.max_acceleration * self._age / 2
             known = velocity[:2] if error < people.max_speed else (math.nan, math.nan)
             centres = clusters.body_centres(points, np.zeros(len(points), dtype=bool), self._sight.origin)
             self.people += [[*each, *known, self._settings.lidar.position_error, error] for each in centres.tolist()]
         if is_a_body_shell or (is_fast and (has_moved or length > ONE_PERSON)) or (has_moved and length > ONE_PERSON):
-            self.road_users.append(self._road_user(box, velocity, is_a_body_shell))
+            measured_at = self._sight.stamp if velocity.is_proved and has_moved and not may_be_people else -math.inf
+            self._add_road_user(self._road_user(box, velocity, is_a_body_shell), velocity, measured_at)
 
     def _road_user(self, box: tuple[float, ...], velocity: _Velocity, is_a_body_shell: bool) -> list[float]:
         """The row for a box round what is seen of a mover. A vehicle's is drawn out behind the face that is seen."""

@@ -11,6 +11,7 @@ from safe_mpc_ros.perception.sight import Sight
 from safe_mpc_ros.records import Array
 
 _FACES = (0.5, 1.1)  # m to either side of a return at which the surface round it is taken: close by, and past hollows
+_A_RING = 1.1  # times the range at which a ring begins, at which it has ended
 _LEGS_SHOW = 1.6  # times the range at which the lowest beam is as high as the least body
 
 
@@ -21,7 +22,7 @@ class Returns:
         sectors = np.flatnonzero(sight.occupied & (sight.far < REACH - 2))
         self.sectors, self.begins = in_clusters(sectors, sight.hits[sectors])
         self.points, self.ranges = sight.hits[self.sectors], sight.far[self.sectors]
-        self.is_blind = self.ranges <= sight.near[self.sectors]
+        self.is_blind = self.ranges <= _A_RING * sight.near[self.sectors]  # no free ground is proved before it
         self.shows_legs = self.ranges > _LEGS_SHOW * sight.near[self.sectors]
         self.on_face = (
             np.minimum(*(clusters.bulges(self.points, self.begins, each) for each in _FACES)) < clusters.BULGE

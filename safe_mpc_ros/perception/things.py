@@ -42,7 +42,7 @@ class Classifier:
     def __init__(self, settings: Settings, memory: Occupancy) -> None:
         self._settings, self._memory = settings, memory
         self._past: deque[tuple[Sight, Array]] = deque()  # each sight, and what stood in it
-        self._proved = np.empty((0, 4))  # of the last sight's movers
+        self._movers: Movers | None = None  # of the last sight
 
     def earlier(self, stamp: float) -> tuple[Sight | None, Array]:
         """The sight of about a `BASELINE` before `stamp`, if there is one, and what stood in it."""
@@ -55,8 +55,10 @@ class Classifier:
         """All that ends the free ground of `sight`, and the obstacles on it; and the sight up to the first walls."""
         memory, settings, (earlier, stood) = self._memory, self._settings, self.earlier(sight.stamp)
         returns = Returns(sight, earlier, memory)
-        movers = Movers(returns, (sight, earlier), self._proved, memory, settings)
-        self._proved, is_new = movers.proved, returns.has_arrived.copy()
+        movers = Movers(returns, (sight, earlier or sight), memory, settings)
+        if earlier and self._movers:
+            movers.find(self._movers)
+        self._movers, is_new = movers, returns.has_arrived.copy()
         is_new[is_new] = cdist(returns.points[is_new], stood).min(axis=1, initial=np.inf) > still.OWN_RETURNS
         is_still = returns.have(Trait.LASTING) & ~is_new & ~movers.moves
         standing = still.bodies(returns, is_still, sight, memory, settings)

@@ -71,6 +71,8 @@ class Surroundings:
         is_missed = people["seen_at"] < frame.stamp
         just_missed = is_missed & ((before or frame).stamp - people["seen_at"] <= coast_time)
         missed = self._gone_from_view(people[just_missed], keeps_speed[just_missed], before or frame)
+        stood = np.vstack([np.empty((0, 2)), *(each.standing for each in self._stood)])
+        self.hidden.blind_zone.follow(self.view, tracks, stood, self.hidden.reached(frame.stamp), missed)
         lost_speed = seen.top_speeds(people[is_missed & keeps_speed], bounds).max(initial=0)
         ahead = self._settings.vehicle.front + state.speed * (frame.stamp - state.stamp)
         bumper = np.array([state.x + ahead * math.cos(state.yaw), state.y + ahead * math.sin(state.yaw), state.yaw])
@@ -78,7 +80,7 @@ class Surroundings:
         if not self.hidden.lost_field:  # there is nowhere that they could have gone unseen
             self._tracker.forget(people["id"][frame.stamp - people["seen_at"] > max(coast_time, _MATCHED_FOR)])
         if before:
-            self._note_entries(frame, people["position"][is_missed])
+            self._note_entries(frame, np.vstack([people["position"][is_missed], stood]))
         self._stood = [*(each for each in self._stood if frame.stamp - each.stamp < _SETTING_OFF), frame]
 
     def outlook(self, line: Line, cells: slice, latest: float) -> Outlook:
@@ -135,12 +137,11 @@ class Surroundings:
         is_near = np.hypot(*(discs[:, :2] - self.view.origin).T) < 2 * self._settings.vehicle.length
         self._bystanders = discs[is_near & ~self.view.is_in_field(discs[:, :2]) & (not is_vouched)]
 
-    def _note_entries(self, frame: Detections, missed: Array) -> None:
-        """Say which cover each new track has come out of. None has, who may be somebody that was already known."""
+    def _note_entries(self, frame: Detections, known: Array) -> None:
+        """Say which cover each new track has come out of. None has, who may be somebody that was already `known`."""
         is_new = self.people["first_seen"] == frame.stamp
         if not is_new.any():
             return
-        known = np.vstack([missed, *(each.standing for each in self._stood)])
         is_new &= cdist(self.people["position"], known).min(axis=1, initial=np.inf) > _THE_SAME
         new = self.people[is_new]
         new["entry_speed"], new["entry_pace"] = self.hidden.entry_speeds(new["position"], new["position_error"])
@@ -254,6 +255,6 @@ class Surroundings:
         # A car that may stray into an outline could touch somebody behind it, who need never come into view.
         times[gaps <= ALLOWANCES[:, None]] = view.stamp
         is_beyond = np.hypot(*(rectangles[:, :2] - view.origin).T) >= view.range
-        times[:, is_beyond], hiders[is_beyond] = view.stamp, OUT_OF_RANGE
+        times[:, is_beyond], running[:, is_beyond], hiders[is_beyond] = view.stamp, view.stamp, OUT_OF_RANGE
         causes = np.where(hiders == OUT_OF_RANGE, np.uint8(Cause.OUT_OF_RANGE), np.uint8(Cause.HIDDEN))
         return Reach(times, causes, sources_at), hiders, running

@@ -114,9 +114,9 @@ class View:
         centres = self.origin + (discs[:, :2] - self.origin) * np.minimum(rim / np.maximum(distances, 1e-9), 1)[:, None]
         return np.asarray(np.column_stack([centres, discs[:, 2]])[(distances - discs[:, 2] < rim) & (rim > 0)])
 
-    def reaches_blind_zone(self, points: Array, reach: Array) -> bool:
-        """Whether any of (points, 2) may be within its `reach` of the blind zone."""
-        return _reaches(self.blind_depth, *self._polar(points), reach)
+    def reach_blind_zone(self, points: Array, reach: Array) -> np.ndarray:
+        """Whether each of (points, 2) may be within its `reach` of the blind zone."""
+        return _reach_into(self.blind_depth, np.ascontiguousarray(points - self.origin), np.ascontiguousarray(reach))
 
     def is_in_field(self, points: Array) -> np.ndarray:
         """Whether each of (points, 2) is within the field of view, however far off."""
@@ -165,15 +165,21 @@ def bin_of(east: float, north: float) -> int:
 
 
 @njit(cache=True)
-def _reaches(depth: Array, distances: Array, bins: np.ndarray, reach: Array) -> bool:
-    for i in np.flatnonzero(distances - reach < depth.max()):
-        spread = int(math.asin(reach[i] / distances[i]) / BIN_WIDTH) + 1 if reach[i] < distances[i] else BINS // 2
+def _reach_into(depth: Array, points: Array, reach: Array) -> np.ndarray:
+    found, deepest = np.zeros(len(points), np.bool_), depth.max()
+    for i in range(len(points)):
+        distance = math.sqrt(points[i, 0] ** 2 + points[i, 1] ** 2)
+        if distance - reach[i] >= deepest:
+            continue
+        middle = bin_of(points[i, 0], points[i, 1])
+        spread = int(math.asin(reach[i] / distance) / BIN_WIDTH) + 1 if reach[i] < distance else BINS // 2
         for step in range(-spread, spread + 1):
-            across = distances[i] * math.sin(min(max(abs(step) - 1, 0) * BIN_WIDTH, math.pi / 2))
-            nearest = math.sqrt(distances[i] ** 2 - across**2) - math.sqrt(max(reach[i] ** 2 - across**2, 0.0))
-            if max(nearest, 0.0) < depth[(bins[i] + step) % BINS]:
-                return True
-    return False
+            if found[i] or not depth[(middle + step) % BINS]:
+                continue
+            across = distance * math.sin(min(max(abs(step) - 1, 0) * BIN_WIDTH, math.pi / 2))
+            nearest = math.sqrt(distance**2 - across**2) - math.sqrt(max(reach[i] ** 2 - across**2, 0.0))
+            found[i] = max(nearest, 0.0) < depth[(middle + step) % BINS]
+    return found
 
 
 @njit(cache=True)

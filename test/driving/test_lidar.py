@@ -74,6 +74,36 @@ def test_somebody_who_crosses_just_outside_the_blind_zone_leaves_nobody_in_it():
     assert drive(document | {"start": {"speed": 0}}).car("speed")[-1] > 0.5
 
 
+def waiting_at_a_light(green_at, **rest):
+    light = {"stop_line": [[4.1, -2], [4.1, 2]], "phases": [[0, "red"], [green_at, "green"]]}
+    size = {"person_height": 1.0, "person_width": 0.4}
+    scene = straight(30, 5, sensor=LIDAR, signals=[light], simulation=size, duration=green_at + 2.5, **rest)
+    return scene | {"start": {"speed": 0}}
+
+
+ON_THE_ROOF = {"lidar__x": 1.2, "lidar__z": 1.9}
+
+
+@pytest.mark.parametrize(
+    "passer",
+    [
+        {"pedestrians": [{"track": [[0, -4, -1.4], [3.5, 2, -1.4], [5, 4, -2.8], [8, 5, -8]]}]},
+        {"traffic": [{"kind": "cyclist", "track": [[0, -10, -1.6, 0], [10, 30, -1.6, 0]]}]},
+    ],
+    ids=["a child", "a cyclist"],
+)
+def test_somebody_who_goes_through_the_blind_zone_and_comes_out_leaves_nobody_in_it(passer):
+    assert drive(waiting_at_a_light(6, **passer), **ON_THE_ROOF).car("speed")[-1] > 0.5
+
+
+@pytest.mark.parametrize("apart", [(0.7, 0), (0, -0.6)], ids=["in single file", "abreast"])
+def test_of_two_who_go_into_the_blind_zone_together_the_one_who_stays_is_not_forgotten(apart):
+    stays = [[0, -4, -1.3], [3, 0.5, -1.3], [4, 1.2, -1.3], [20, 1.2, -1.3]]
+    goes = np.add([[0, -4, -1.3], [4, 2, -1.3], [5.5, 4, -2.7], [8, 5, -7]], (0, *apart)).tolist()
+    scene = waiting_at_a_light(6, pedestrians=[{"track": stays}, {"track": goes}])
+    assert drive(scene, **ON_THE_ROOF).car("speed").max() < 0.05
+
+
 def test_somebody_too_slow_to_be_a_mover_still_keeps_their_course():
     slow = {"track": [[0, 22, -3.748], [20, 22, 5.852]]}
     run = drive(straight(60, 5, sensor=LIDAR, pedestrians=[slow], duration=7), safety__contact_speed=3)
@@ -109,15 +139,12 @@ def test_what_stands_inside_a_bend_is_not_forgotten_when_it_leaves_the_field_of_
     assert not (summary.collisions or summary.struck_obstacle)
 
 
-def test_the_operator_can_vouch_that_a_child_who_was_under_the_beams_has_gone():
-    light = {"stop_line": [[4.1, -2], [4.1, 2]], "phases": [[0, "red"], [5, "green"]]}
-    child = {"track": [[0, 4.45, -3.75], [20, 4.45, 20.25]]}
-    size = {"person_height": 1.0, "person_width": 0.4}
-    document = straight(60, 5, sensor=LIDAR, signals=[light], pedestrians=[child], simulation=size, duration=11)
+def test_the_operator_can_vouch_for_the_blind_zone_when_somebody_went_in_and_was_not_seen_to_come_out():
+    child = {"track": [[0, 1.2, -4], [2, 1.2, -1.6], [2.7, 1.2, -1.3], [3.5, 1.2, -1.3]]}  # and is then gone
 
     def operator(run, car):
-        if car.stamp > START_TIME + 8:
+        if car.stamp > START_TIME + 6:
             run.pipeline.proceed()
 
-    run = drive(document | {"start": {"speed": 0}}, operator=operator, safety__contact_speed=3)
-    assert run.car("speed")[run.t < 8].max() < 0.05 < run.car("speed")[-1]
+    run = drive(waiting_at_a_light(3, pedestrians=[child]) | {"duration": 8}, operator=operator, **ON_THE_ROOF)
+    assert run.car("speed")[run.t < 6].max() < 0.05 < run.car("speed")[-1]

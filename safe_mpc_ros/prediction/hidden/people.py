@@ -14,6 +14,7 @@ from scipy.spatial.distance import cdist
 
 from safe_mpc_ros.files.kernels import njit
 from safe_mpc_ros.prediction.ground import Strips, are_on, is_on
+from safe_mpc_ros.prediction.hidden.blind_zone import BlindZone
 from safe_mpc_ros.prediction.hidden.field import Field, Ground
 from safe_mpc_ros.prediction.line import Layout, Line
 from safe_mpc_ros.prediction.reach import HOLD, PACE, RADIUS, START, TOP_SPEED, VELOCITY_ERROR, VX, VY, Y, sources
@@ -22,8 +23,6 @@ from safe_mpc_ros.records import Array
 
 _INSTANT = 2e-3  # s by which the stamps of regular frames may jitter
 _FRAME = 0.15  # s from one frame to the next, at most
-_OUT_OF_SIGHT = 0.6  # m short of the blind zone at which somebody who walks into it may last be reported
-_LEFT_BEHIND = 5.0  # m that the car has gone, after which they are no longer before it
 _SAMPLED = 4  # cells of the route between the places at which hidden ground under it is looked for
 _BETWEEN_SAMPLES = 1.0  # m from any such ground to the nearest of those places
 
@@ -65,9 +64,8 @@ class HiddenPeople:
         self._edges: deque[_Edge] = deque()
         self._edge_before: deque[_Edge] = deque(maxlen=1)  # the last that was dropped from those
         self._view: View | None = None
-        self._is_blind_zone_empty = False  # which the field's cells are too coarse to show
+        self.blind_zone = BlindZone(self._bounds)
         self._bumper = np.zeros(3)
-        self._vanished_at: Array | None = None  # the bumper, when somebody was last seen to go into the blind zone
 
     def look(self, view: View, bumper: Array, missed: Array, lost_speed: float, is_vouched: bool) -> None:
         """Take in a frame's view.
@@ -75,23 +73,16 @@ class HiddenPeople:
         `bumper` is the x, y and yaw of the car's front. `missed` has x, y and a radius for each person who may just
         have gone out of sight, and whether they keep their own speed bound. `lost_speed` is the greatest of those
         bounds, or zero if nobody keeps theirs. If the blind zone `is_vouched`, nobody is in it.
+        `blind_zone` has already followed the frame.
         """
         self._view, since = view, view.stamp - max(view.confirmation_time, self._bounds.confirmation_time)
-        shift, is_vouched = self.ground.look(view), is_vouched and view.has_blind_zone
-        self.field.advance(view.stamp, since, shift, missed[:, :3], is_vouched)
-        self._advance_lost(view.stamp, since, shift, missed[missed[:, 3] > 0, :3], lost_speed, is_vouched)
-
-        is_empty = is_vouched or not (self.field.cells & self.ground.blind).any()
-        self._is_blind_zone_empty = is_empty or (self._is_blind_zone_empty and not self._may_have_entered(view, missed))
-        self._bumper, followed = bumper, missed[(missed[:, 3] > 0) & view.is_in_field(missed[:, :2])]
-        if view.is_measured and view.reaches_blind_zone(followed[:, :2], followed[:, 2] + _OUT_OF_SIGHT):
-            self._vanished_at = bumper
-        elif self._vanished_at is not None and (
-            is_empty or math.dist(self._vanished_at[:2], bumper[:2]) > _LEFT_BEHIND
-        ):
-            self._vanished_at = None
+        shift, is_clear = self.ground.look(view), view.has_blind_zone and (is_vouched or self.blind_zone.is_apart)
+        self.field.advance(view.stamp, since, shift, missed[:, :3], is_clear)
+        self._advance_lost(view.stamp, since, shift, missed[missed[:, 3] > 0, :3], lost_speed, is_clear)
+        self.blind_zone.note_field(is_clear or not (self.field.cells & self.ground.blind).any())
+        self._bumper = bumper
         discs = view.edge(self._bounds.body_radius)
-        blind = np.empty((0, 3)) if self._is_blind_zone_empty else view.within_blind_zone(self.field.in_blind_zone())
+        blind = np.empty((0, 3)) if self.blind_zone.is_empty else view.within_blind_zone(self.field.in_blind_zone())
         anybody = self._places(np.vstack([discs, np.column_stack([blind, np.full(len(blind), BLIND)])]), bumper)
         lost = np.empty((0, HOLD + 1))
         if self.lost_field:
@@ -138,7 +129,7 @@ class HiddenPeople:
 
     def vanished(self, rectangles: Array) -> Array:
         """Sources at rest under the beams before the bumper, if somebody who was seen may be standing there."""
-        if self._vanished_at is None or self._view is None:
+        if not (self._view and self.blind_zone.holds_somebody_seen):
             return np.empty((0, HOLD + 1))
         found = Places.joined([self._edges[-1].anybody, self._under_the_way(self._view, rectangles)])
         (x, y, yaw), table = self._bumper, found.table[found.hiders == BLIND]
@@ -150,13 +141,14 @@ class HiddenPeople:
         """A table of sources for those who were seen, and keep their own speed bound."""
         return np.concatenate([edge.lost for edge in self._edges])
 
-    def _may_have_entered(self, view: View, missed: Array) -> bool:
-        """Whether anybody who was hidden in the frames that are kept, or is `missed`, may be in the blind zone now."""
-        table = np.vstack([*(edge.anybody.table for edge in self._edges), self.lost()])
-        table = table[table[:, START] <= view.stamp]
-        reach = table[:, RADIUS] + table[:, TOP_SPEED] * (view.stamp - table[:, START])
-        reach = np.append(reach, missed[:, 2]) + self._bounds.body_radius  # whoever is partly in it may be missed
-        return view.reaches_blind_zone(np.vstack([table[:, :2], missed[:, :2]]), reach)
+    def reached(self, stamp: float) -> Array:
+        """(discs, 3) that hold all ground which those who were hidden in the frames that are kept can have entered."""
+        if not self._edges:
+            return np.empty((0, 3))
+        table, lost = np.vstack([edge.anybody.table for edge in self._edges]), self.lost()
+        speeds, table = np.append(table[:, PACE], lost[:, TOP_SPEED]), np.vstack([table, lost])
+        radii = table[:, RADIUS] + speeds * (stamp - table[:, START])
+        return np.asarray(np.column_stack([table[:, : Y + 1], radii])[table[:, START] <= stamp])
 
     def _advance_lost(
         self, stamp: float, since: float, shift: tuple[int, int], discs: Array, speed: float, is_vouched: bool
@@ -195,7 +187,7 @@ class HiddenPeople:
             np.ascontiguousarray(rectangles[::_SAMPLED]), self._touching, self._bounds.body_radius
         )
         if len(discs):
-            is_held = self.field.holds(discs[:, :3]) & (not self._is_blind_zone_empty)
+            is_held = self.field.holds(discs[:, :3]) & (not self.blind_zone.is_empty)
             discs = discs[is_held | (discs[:, 3] != BLIND)]
         run = self._bounds.max_speed
         delays = np.maximum(self.field.delays(discs[:, :3]) - _BETWEEN_SAMPLES / run, 0.0)
