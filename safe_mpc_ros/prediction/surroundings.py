@@ -241,7 +241,7 @@ class Surroundings:
         places = self.hidden.places(line, rectangles)
         times, first = self._reach(places.table, rectangles, bounds.max_acceleration, latest)
         runners = np.flatnonzero(places.on_walkway)
-        running, runner = line.crossings.reach_times(places.table[runners], cells, latest)
+        running, runner = line.crossings.reach_times(places.along_walkways(), cells, latest)
         first, times = np.where(running < times, np.append(runners, -1)[runner], first), np.minimum(times, running)
         hiders = np.append(places.hiders, np.nan)[deciding(first)]
         sources_at = np.vstack([places.table[:, :2], view.origin])[deciding(first)]

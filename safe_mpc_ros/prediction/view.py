@@ -143,6 +143,7 @@ class View:
         if len(frame.blind_range):
             blind = in_bins(frame.blind_range, yaw, BINS).max(axis=0) - least_radius
             self.blind_depth = np.maximum(self.blind_depth, blind)
+        depth[depth > self.range - _FINEST] = self.range  # the frame has rounded it down
         self.ended_by[depth == self.range] = OUT_OF_RANGE
         # Where the free ground reaches a solid outline, whoever is hidden is beyond its far face.
         to_solid, beyond_solid = np.full((2, BINS), np.inf)

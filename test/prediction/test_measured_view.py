@@ -8,7 +8,7 @@ from drives import scenario_of, straight
 from lidar_scenes import ROAD, ROOF, Car, box, last_frame, passing, standing_at, sweep_of
 
 from safe_mpc_ros.prediction.predictor import Predictor
-from safe_mpc_ros.prediction.view import Outlines, View
+from safe_mpc_ros.prediction.view import OUT_OF_RANGE, Outlines, View
 from safe_mpc_ros.records import Command, Engagement, Hider, Status, VehicleState
 from safe_mpc_ros.settings import Settings
 
@@ -125,3 +125,9 @@ def test_a_car_that_proceeds_does_not_run_into_what_has_not_been_told_apart_yet(
     assert not (frame.obstacles or len(frame.positions) or len(frame.road_users))
     closed = conflicts.positions[conflicts.seen_reach_time[: len(conflicts.positions)] == 0]
     assert 7 < closed.min(initial=np.inf) + Settings().vehicle.front < 8
+
+
+def test_free_ground_that_reaches_the_range_ends_there_however_it_was_rounded():
+    frame = replace(Car().sees(sweep_of()), range=20.1)
+    view = View(replace(frame, free_range=np.minimum(frame.free_range, 20.09375)), np.empty((0, 7)), 0.3, 0.15)
+    assert (view.ended_by == OUT_OF_RANGE).all()

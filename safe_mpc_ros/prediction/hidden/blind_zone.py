@@ -115,7 +115,7 @@ class BlindZone:
         is_alone = (track["seen_at"] - beside["first_seen"] <= _FLICKER).all()
         for visitor in reversed(self._missing):
             age, way = track["seen_at"] - visitor.track["seen_at"], track["position"] - visitor.track["position"]
-            is_in_reach = math.hypot(*way) < _ONE_THING + top_speeds(visitor.track[None], self._bounds)[0] * age
+            is_in_reach = math.hypot(*way) < _ONE_THING + top_speeds(np.array([visitor.track]), self._bounds)[0] * age
             if is_in_reach and (is_alone or age < 2 * _FLICKER) and (visitor.rides or track["kind"] == PERSON):
                 self._missing.remove(visitor)
                 return visitor

@@ -41,6 +41,12 @@ class Places:
         names = ("table", "hiders", "on_walkway")
         return cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
 
+    def along_walkways(self) -> Array:
+        """The sources that are on a walkway. One with no radius is a sample, which stands for the ground round it."""
+        table = self.table[self.on_walkway]
+        table[table[:, RADIUS] == 0, RADIUS] = _BETWEEN_SAMPLES
+        return np.asarray(table)
+
 
 @dataclass(frozen=True, eq=False)
 class _Edge:
@@ -192,7 +198,7 @@ class HiddenPeople:
         run = self._bounds.max_speed
         delays = np.maximum(self.field.delays(discs[:, :3]) - _BETWEEN_SAMPLES / run, 0.0)
         table = sources(discs[:, :2], 0.0, view.stamp + delays, 0.0, run, run, run)
-        on_walkway = are_on(self._walkways.near(view.origin, view.range), discs[:, :2], discs[:, 2])
+        on_walkway = are_on(self._walkways.near(view.origin, view.range), discs[:, :2], discs[:, 2] + _BETWEEN_SAMPLES)
         is_reached = np.isfinite(delays)
         return Places(table[is_reached], discs[is_reached, 3], on_walkway[is_reached])
 
