@@ -18,8 +18,9 @@ from safe_mpc_ros.settings.can import CanSettings
 
 _SEND_TIMEOUT = 0.002  # s; a frame that waits longer is dropped, since the next period has a better one
 _FAILED_PERIODS = 3  # in a row
-_ERROR_FRAMES = 5  # within _MEMORY; a single one is routine, and the hardware repeats the frame by itself
-_MEMORY = 1.0  # s, also between attempts to open an adapter that was lost
+_ERROR_FRAMES = 5  # within _ERROR_WINDOW; a single one is routine, and the hardware repeats the frame by itself
+_ERROR_WINDOW = 1.0  # s
+_RETRY_PERIOD = 1.0  # s between attempts to open an adapter that was lost
 _MOST_READS = 1000  # in one call, so that a flooded bus cannot hold up a period
 _EMPTY_READS = 3  # slcan answers an adapter's acknowledgement with None, though frames may wait behind it
 _TROUBLES = (can.CanError, OSError, termios.error, NotImplementedError, ValueError)  # the last from a closed socket
@@ -60,7 +61,7 @@ class Link:
             return f"the CAN controller is bus-off ({self._name}): check the wiring and bit rate, and set restart-ms"
         if self._failed_periods >= _FAILED_PERIODS:
             return f"the CAN transmit buffer is full ({self._name})"
-        if len(self._error_times) == _ERROR_FRAMES and self._clock() - self._error_times[0] < _MEMORY:
+        if len(self._error_times) == _ERROR_FRAMES and self._clock() - self._error_times[0] < _ERROR_WINDOW:
             return f"error frames on the CAN bus ({self._name})"
         return ""
 
@@ -160,11 +161,11 @@ class Link:
 
     def _lose(self, error: Exception) -> None:
         self.close()
-        self._loss, self._retry_at = self._cause(error), self._clock() + _MEMORY
+        self._loss, self._retry_at = self._cause(error), self._clock() + _RETRY_PERIOD
 
     def _reopen(self) -> None:
         if self._bus is None and self._clock() >= self._retry_at:
-            self._retry_at = self._clock() + _MEMORY
+            self._retry_at = self._clock() + _RETRY_PERIOD
             with suppress(*_TROUBLES):
                 self._bus, self._failed_periods, self._bus_off = self._open(), 0, False
 

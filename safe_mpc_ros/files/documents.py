@@ -101,12 +101,10 @@ def _suggestion(keys: Keys, model: type[BaseModel]) -> str:
     *parents, unknown = (key for key in keys if isinstance(key, str))
     known = list(_key_paths(model))
     siblings = [path[-1] for path in known if list(path[:-1]) == parents]
-    if close := difflib.get_close_matches(unknown.lower(), siblings, n=1, cutoff=0.75):
-        return f"did you mean '{close[0]}'?"
-    if elsewhere := [path for path in known if path[-1] == unknown]:
-        return f"did you mean '{dotted(elsewhere[0])}'?"
-    if close := difflib.get_close_matches(unknown.lower(), siblings, n=1, cutoff=0.55):
-        return f"did you mean '{close[0]}'?"
+    close, loose = (difflib.get_close_matches(unknown.lower(), siblings, cutoff=cutoff) for cutoff in (0.75, 0.55))
+    elsewhere = [dotted(path) for path in known if path[-1] == unknown]
+    if guesses := close or elsewhere or loose:
+        return f"did you mean '{guesses[0]}'?"
     return f"the keys here are {', '.join(siblings)}" if siblings else "check its spelling"
 
 

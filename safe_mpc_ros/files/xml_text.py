@@ -1,5 +1,6 @@
 """XML text to a tree whose elements know their lines."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import TypeAlias
 
@@ -24,24 +25,19 @@ def parse_xml(text: str, path: Path, root: str) -> Element:
     for element in tree.iter():
         element.tag = element.tag.rpartition("}")[2].rpartition(":")[2]
     if tree.tag != root:
-        raise InputError(f"{path}, line {line_of(tree)}: expected <{root}>, but found <{tree.tag}>")
+        raise refusal(path, tree, f"expected <{root}>, but found <{tree.tag}>")
     return tree
 
 
-def line_of(element: Element) -> int:
-    """The line on which an element from `parse_xml` starts."""
-    return int(element.sourceline)
+def refusal(path: Path, element: Element, cause: str) -> InputError:
+    """The error to raise about an element from `parse_xml`."""
+    return InputError(f"{path}, line {element.sourceline}: {cause}")
 
 
 def number_in(element: Element, name: str, text: str | None, bound: float, path: Path) -> float:
     """`text`, which is the value called `name` of `element`, as a number within ±`bound`."""
-    try:
-        value = float(text or "")
-    except ValueError:
-        value = float("nan")
-    if not abs(value) <= bound:
-        given = "missing" if text is None else repr(text[:40])
-        raise InputError(
-            f"{path}, line {line_of(element)}: {name} should be a number within ±{bound:g}, but is {given}"
-        )
-    return value
+    with suppress(ValueError):
+        if abs(value := float(text or "")) <= bound:
+            return value
+    given = "missing" if text is None else repr(text[:40])
+    raise refusal(path, element, f"{name} should be a number within ±{bound:g}, but is {given}")

@@ -92,14 +92,11 @@ def _count_values(node: yaml.Node, depth: int, counted: dict[tuple[yaml.Node, in
     if isinstance(node, yaml.MappingNode):
         children = [child for pair in node.value for child in pair]
         lines: dict[str, int] = {}
-        for key, _ in node.value:
+        for key in (key for key in children[::2] if isinstance(key, yaml.ScalarNode)):
             line = key.start_mark.line + 1
-            if isinstance(key, yaml.ScalarNode):
-                if key.value in lines:
-                    raise InputError(
-                        f"{source}, line {line}: '{key.value}' is already given on line {lines[key.value]}"
-                    )
-                lines[key.value] = line
+            if key.value in lines:
+                raise InputError(f"{source}, line {line}: '{key.value}' is already given on line {lines[key.value]}")
+            lines[key.value] = line
     counted[node, depth] = 1 + sum(_count_values(child, depth + 1, counted, source) for child in children)
     if counted[node, depth] > MAX_VALUES:
         raise InputError(f"{place}: more than the limit of {MAX_VALUES:,} values, aliases included")

@@ -12,7 +12,7 @@ from safe_mpc_ros.vehicle.actuators import DelayedSteering, lagged
 from safe_mpc_ros.vehicle.mounting import GRAVITY
 
 _SETPOINT_TIMEOUT = 0.5  # s; by then a kit has let go
-_LASTING = 0.5  # s of disagreement that make a fault
+_LONGEST_DISAGREEMENT = 0.5  # s of disagreement that make a fault
 _CORRECTION_RATE = 15.0  # 1/s; leaves a ninth of the model's error and a third of the accelerometer's noise at 100 Hz
 
 
@@ -69,7 +69,7 @@ class SteeringReckoner:
     @property
     def fault(self) -> str:
         """Why the dead-reckoned angle cannot be trusted, if so."""
-        if self._model is None or self._report is None or self._report.stamp - self._agreed < _LASTING:
+        if self._model is None or self._report is None or self._report.stamp - self._agreed < _LONGEST_DISAGREEMENT:
             return ""
         return "the reported steering does not follow the setpoints: check the profile's steering ratio and sign"
 

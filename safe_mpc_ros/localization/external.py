@@ -15,12 +15,12 @@ from safe_mpc_ros.settings.schema import Settings
 from safe_mpc_ros.vehicle.mounting import GRAVITY
 
 _WINDOW = 0.2  # s over which the speed is differenced; 0.01 m/s of noise then makes 0.07 m/s²
-_STANDING = 0.03  # m/s
+_REST_SPEED = 0.03  # m/s
 _UNSEEN_ACCELERATION = 2.0  # m/s² by which the car may depart from the extrapolation
 _LEAST_JUMP = 0.1  # m; over a window, 0.5 m/s of error in the twist
 _SIDESLIP = 0.05  # rad
 _DOUBT_TIME = 0.5  # s for which a jump widens the uncertainty
-_LASTING = 0.6  # s for which every window shows a jump; then the twist is at fault
+_LONGEST_DISAGREEMENT = 0.6  # s for which every window shows a jump; then the twist is at fault
 
 
 @dataclass(frozen=True)
@@ -70,13 +70,13 @@ class PoseFollower:
         last, timeout = sample.estimate, self._settings.pose_timeout
         age = min(max(now - sample.stamp, 0.0), timeout)
         net = self._drive.advance(now) - GRAVITY * math.sin(last.slope)
-        speed = last.speed if last.speed < -_STANDING else max(last.speed + age * net, 0.0)  # brakes do not reverse
-        speed = speed if abs(speed) >= _STANDING else 0.0
+        speed = last.speed if last.speed < -_REST_SPEED else max(last.speed + age * net, 0.0)  # brakes do not reverse
+        speed = speed if abs(speed) >= _REST_SPEED else 0.0
         doubt = self._jump / self._sigmas if now - self._jumped_at < _DOUBT_TIME else 0.0
         fault = ""
         if now - sample.stamp > timeout:
             fault = self.problem or f"no external pose stamped in the last {timeout:g} s"
-        elif sample.stamp - self._agreed > _LASTING:
+        elif sample.stamp - self._agreed > _LONGEST_DISAGREEMENT:
             fault = "the external pose does not move as its twist says: the twist must be in the child frame"
         return replace(
             last,
@@ -92,7 +92,7 @@ class PoseFollower:
         """The change in speed gives the acceleration in the middle of the window, and the drive's model the rest."""
         duration, end = last.stamp - first.stamp, last.estimate
         self._acceleration = (end.speed - first.estimate.speed) / duration
-        since_middle = (self._drive.advance(last.stamp) - delivered) / 2 if first.estimate.speed > _STANDING else 0.0
+        since_middle = (self._drive.advance(last.stamp) - delivered) / 2 if first.estimate.speed > _REST_SPEED else 0.0
         self._drive.feel(last.stamp, self._acceleration + since_middle, end.speed, end.slope)
         if not self._jump_between(first, last):
             self._agreed = last.stamp

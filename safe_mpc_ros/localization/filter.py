@@ -31,10 +31,10 @@ from safe_mpc_ros.vehicle.mounting import GRAVITY
 
 GYRO_BIAS_SIGMA = 0.005  # rad/s
 # The first standard deviation of each state, in the order above.
-_PRIOR = np.array([0, 0, 0, 20, 0.1, 0.1, *[GYRO_BIAS_SIGMA] * 3, 0.02, 0.02, 0.003, 0.02, 1, 1])
+_FIRST_SIGMAS = np.array([0, 0, 0, 20, 0.1, 0.1, *[GYRO_BIAS_SIGMA] * 3, 0.02, 0.02, 0.003, 0.02, 1, 1])
 # How far each state drifts in a second. The first four get more, which depends on the motion.
 _DRIFT = np.array([1e-3, 1e-3, 0, 0, 3e-3, 3e-3, 1e-4, 1e-4, 5e-5, 1e-4, 1e-4, 2e-5, 3e-4, 0, 0])
-_IDENTITY = np.eye(len(_PRIOR))
+_IDENTITY = np.eye(len(_FIRST_SIGMAS))
 
 _PATH_NOISE = 0.002  # m/√s per m/s: bumps, camber and the sway of the roof
 _TURN_NOISE = 0.003  # rad/√s per rad/s: the gyroscope's scale
@@ -54,9 +54,9 @@ class Filter:
     def __init__(self, settings: LocalizationSettings) -> None:
         self._settings = settings
         self._antenna = complex(settings.antenna_x, settings.antenna_y)
-        self.mean = [0.0] * len(_PRIOR)
+        self.mean = [0.0] * len(_FIRST_SIGMAS)
         self.mean[WHEEL_SCALE], self.mean[SLIP] = 1.0, 0.004
-        self.covariance: Array = np.diag(_PRIOR**2)
+        self.covariance: Array = np.diag(_FIRST_SIGMAS**2)
         self.yaw_rate = 0.0
         self.acceleration = 0.0
 
@@ -228,7 +228,7 @@ class Filter:
         return True
 
     def _fuse(self, error: float, variance: float, *slopes: tuple[int, float]) -> bool:
-        row = np.zeros(len(_PRIOR))
+        row = np.zeros(len(_FIRST_SIGMAS))
         for state, slope in slopes:
             row[state] = slope
         shared = self.covariance.dot(row)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 _KEPT = 1 - 1 / 30  # of the evidence, from one fix to the next
-_PRIOR = 2.0  # squared sigmas of evidence that the filter is right
+_PRIOR_EVIDENCE = 2.0  # squared sigmas of evidence that the filter is right
 _CHANCE, _CERTAIN = 0.3, 0.6  # shares of a miss that last: what noise alone can show, and what it cannot
 
 
@@ -22,7 +22,7 @@ class Leaning:
     @classmethod
     def fully(cls) -> "Leaning":
         """For a filter that has already been found wrong once."""
-        return cls(lasted=2 * _PRIOR)
+        return cls(lasted=2 * _PRIOR_EVIDENCE)
 
     def after(self, before_fusing: complex, after_fusing: complex) -> "Leaning":
         """With the misses of one more fix."""
@@ -32,5 +32,5 @@ class Leaning:
     @property
     def weight(self) -> float:
         """From 0, for the filter alone, to 1, for dead reckoning from the newest fix."""
-        share = self.lasted / (self.evidence + _PRIOR)
+        share = self.lasted / (self.evidence + _PRIOR_EVIDENCE)
         return min(max((share - _CHANCE) / (_CERTAIN - _CHANCE), 0.0), 1.0)

@@ -8,9 +8,9 @@ from safe_mpc_ros.records import WheelSpeed
 from safe_mpc_ros.settings.localization import LocalizationSettings
 from safe_mpc_ros.vehicle.mounting import GRAVITY, imu_quaternion, rotation_matrix
 
-_SMOOTHING = 1.0  # s; takes out vibration
-_SETTLING = 4.0  # s; takes out slopes and bias
-_MEMORY = 60.0  # s
+_VIBRATION_TIME = 1.0  # s, of the filter that takes out vibration
+_BIAS_TIME = 4.0  # s, of the filter that takes out slopes and bias
+_EVIDENCE_TIME = 60.0  # s in which evidence fades
 _GREATEST_TILT = math.radians(50)  # braking at 1 g leans the specific force by 45°
 _GREATEST_TURN = math.radians(30)
 _EVIDENCE = 0.3  # m²/s³: squared acceleration over time, about one gentle start
@@ -66,20 +66,20 @@ class MountingCheck:
             return f"{cause}: set localization.imu_yaw, to about {likely:.2f}"
         return ""
 
-    def take(self, reading: Position | Motion | WheelSpeed) -> None:
-        """Take in a reading."""
-        if isinstance(reading, Motion):
-            self._take_motion(reading)
-        elif isinstance(reading, WheelSpeed):
-            self._speed = reading.speed
-            self._wheels_stamp, self._signed = reading.stamp, self._signed or reading.speed < 0
-        elif reading.stamp - self._wheels_stamp > _WHEEL_TIMEOUT:
-            last = self._position or reading
-            interval = reading.stamp - last.stamp
-            if last is reading or interval > 0.2:
-                self._position = reading
-            if interval > 0.2 and max(last.sigma, reading.sigma) < _SPEED_NOISE * interval:
-                self._speed = abs(reading.point - last.point) / interval
+    def take(self, measurement: Position | Motion | WheelSpeed) -> None:
+        """Take in a measurement."""
+        if isinstance(measurement, Motion):
+            self._take_motion(measurement)
+        elif isinstance(measurement, WheelSpeed):
+            self._speed = measurement.speed
+            self._wheels_stamp, self._signed = measurement.stamp, self._signed or measurement.speed < 0
+        elif measurement.stamp - self._wheels_stamp > _WHEEL_TIMEOUT:
+            last = self._position or measurement
+            interval = measurement.stamp - last.stamp
+            if last is measurement or interval > 0.2:
+                self._position = measurement
+            if interval > 0.2 and max(last.sigma, measurement.sigma) < _SPEED_NOISE * interval:
+                self._speed = abs(measurement.point - last.point) / interval
 
     def _is_turned(self, agreement: complex) -> bool:
         evident = self._evidence > _EVIDENCE and abs(agreement) > self._evidence / 2
@@ -93,12 +93,12 @@ class MountingCheck:
 
     def _take_motion(self, motion: Motion) -> None:
         interval, self._stamp = motion.stamp - self._stamp, motion.stamp
-        quick, slow, kept = (1 - math.exp(-interval / time) for time in (_SMOOTHING, _SETTLING, _MEMORY))
+        quick, slow, kept = (1 - math.exp(-interval / time) for time in (_VIBRATION_TIME, _BIAS_TIME, _EVIDENCE_TIME))
         force = complex(*motion.force[:2])
         self._level += quick * (force - self._level)
         self._up += quick * (motion.force[2] - self._up)
         last_speed, self._last_speed = self._last_speed, self._speed
-        if self._speed is None or last_speed is None or not 0 < interval <= _SMOOTHING:
+        if self._speed is None or last_speed is None or not 0 < interval <= _VIBRATION_TIME:
             self._compared_for = 0.0
             return
         # The comparison may begin in mid-braking. Until they have filled, both sides' filters are plain means.

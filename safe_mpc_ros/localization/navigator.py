@@ -10,9 +10,9 @@ from safe_mpc_ros.localization.readings import Motion, Position
 from safe_mpc_ros.records import WheelSpeed
 from safe_mpc_ros.settings.localization import LocalizationSettings
 
-Reading = Position | Motion | WheelSpeed
+Measurement = Position | Motion | WheelSpeed
 
-_PATIENCE = 0.45  # s; fixes that are refused for longer are a step, not a spike
+_LONGEST_SPIKE = 0.45  # s; fixes that are refused for longer are a step, not a spike
 _PACE_TIME = 2.0  # s over which fixes show the direction of travel
 _POOR_FIX = 0.1  # m; the gate alone finds a wrong heading with better ones
 _RELAPSE = 5.0  # s; three steps within it mean that the filter is at fault, not the receiver
@@ -20,8 +20,8 @@ _WIDEST_DOUBT = 0.5  # rad; the filter is linear enough to mend a heading that i
 _GREATEST_WANDER = 4.0  # sigmas; fixes that pull further, however gently, show that the filter is off
 _WHEEL_TIMEOUT = 0.5  # s
 _IMU_INTERVAL = 0.06  # s; a sample that is held for longer is overdue
-_STANDING = 0.08  # m/s
-_STANDING_TURN = 0.03  # rad/s; more than any gyroscope's bias
+_REST_SPEED = 0.08  # m/s
+_REST_YAW_RATE = 0.03  # rad/s; more than any gyroscope's bias
 _BASELINE_SIGMAS = 8.0  # a first heading takes a move of this many sigmas,
 _LEAST_BASELINE = 0.5  # and of this many metres
 
@@ -35,7 +35,7 @@ class _Anchor:
 
 
 class Navigator:
-    """Feeds the filter readings in the order of their stamps.
+    """Feeds the filter measurements in the order of their stamps.
 
     Until the heading is known the filter dead-reckons in a frame of its own. The angle between its path and the
     path of the fixes then turns that frame into the map.
@@ -75,11 +75,11 @@ class Navigator:
     def at_rest(self) -> bool:
         """Whether the car stands still."""
         mean = self.filter.mean
-        if self._motion and abs(self._motion.rates[2] - mean[BIAS_R]) > _STANDING_TURN:
+        if self._motion and abs(self._motion.rates[2] - mean[BIAS_R]) > _REST_YAW_RATE:
             return False
         if wheels := self._fresh_wheels():
-            return wheels.speed == 0 and abs(mean[SPEED]) < _STANDING
-        return abs(mean[SPEED]) < _STANDING and self.filter.sigma(SPEED) < 2 * _STANDING
+            return wheels.speed == 0 and abs(mean[SPEED]) < _REST_SPEED
+        return abs(mean[SPEED]) < _REST_SPEED and self.filter.sigma(SPEED) < 2 * _REST_SPEED
 
     @property
     def wheels_disagree(self) -> bool:
@@ -96,20 +96,20 @@ class Navigator:
             return 0j
         return moved / abs(moved) * abs(self.filter.mean[SPEED]) * (self.time - self.position.stamp)
 
-    def take(self, reading: Reading) -> None:
-        """Move on to the reading's stamp and fuse it."""
-        if isinstance(reading, Motion):
-            self._take_motion(reading)
+    def take(self, measurement: Measurement) -> None:
+        """Move on to the measurement's stamp and fuse it."""
+        if isinstance(measurement, Motion):
+            self._take_motion(measurement)
             return
-        self.advance(reading.stamp)
-        if isinstance(reading, WheelSpeed):
-            if self.filter.fuse_wheel_speed(reading.speed) or not self._fresh_wheels():
-                self._wheels_believed = reading.stamp
-            self._wheels = reading
+        self.advance(measurement.stamp)
+        if isinstance(measurement, WheelSpeed):
+            if self.filter.fuse_wheel_speed(measurement.speed) or not self._fresh_wheels():
+                self._wheels_believed = measurement.stamp
+            self._wheels = measurement
         elif self.aligned:
-            self._take_position(reading)
+            self._take_position(measurement)
         else:
-            self._align(reading)
+            self._align(measurement)
 
     def advance(self, time: float) -> None:
         """Move on to `time` with the last motion held."""
@@ -162,7 +162,7 @@ class Navigator:
                 self._refused_since = position.stamp
                 return
             self.doubt = abs(position.point - self.filter.antenna)
-            if position.stamp - self._refused_since < _PATIENCE:
+            if position.stamp - self._refused_since < _LONGEST_SPIKE:
                 return
             self._give_in(position)
         elif self.filter.wander > _GREATEST_WANDER:
@@ -252,7 +252,7 @@ class Navigator:
     def _pace(self, position: Position) -> None:
         """Without wheels, take the speed from the fixes: forwards, unless the accelerometer felt the car back up."""
         last = self._paced
-        if last and position.stamp - last.stamp < _PATIENCE:
+        if last and position.stamp - last.stamp < _LONGEST_SPIKE:
             return
         self._paced = position
         if last:

@@ -22,7 +22,7 @@ CLOCK_ADVICE = (
     "(Ouster: timestamp_mode TIME_FROM_ROS_TIME; Hesai: use_timestamp_type 1; RoboSense: use_lidar_clock false)"
 )
 
-_MEMORY = 3.0  # s of states; more than the longest `prediction.detection_timeout`
+_STATE_HISTORY = 3.0  # s of states; more than the longest `prediction.detection_timeout`
 _FARTHEST_STATE = 2  # control cycles; over 0.1 s, full braking departs from a steady speed by 0.025 m
 _MOST_REASONS = 100  # that are counted; each may quote a value of its own
 _FULL_TURN = 6.3  # rad, as people round it
@@ -36,7 +36,7 @@ class Placer:
 
     def __init__(self, settings: Settings) -> None:
         self._settings, self._frames = settings, StaticFrames()
-        self._states: deque[VehicleState] = deque(maxlen=round(_MEMORY / settings.control.step))
+        self._states: deque[VehicleState] = deque(maxlen=round(_STATE_HISTORY / settings.control.step))
         self._dropped: Counter[str] = Counter()
         self._stated_frame: str | None = None  # that the lidar's settings place
         self._pose: ExternalPose | None = None
@@ -81,8 +81,8 @@ class Placer:
             return
         if frame.stamp == 0:
             raise InputError("their header.stamp is not set")
-        if self._states and self._states[-1].stamp - frame.stamp > _MEMORY:
-            raise InputError(f"their header.stamp is more than {_MEMORY:g} s old: is it from another clock?")
+        if self._states and self._states[-1].stamp - frame.stamp > _STATE_HISTORY:
+            raise InputError(f"their header.stamp is more than {_STATE_HISTORY:g} s old: is it from another clock?")
         if not 0 < frame.range < math.inf:
             raise InputError(f"their range is {frame.range:g}: give the metres within which nobody is missed")
         if not 0 < frame.field_of_view <= _FULL_TURN:
@@ -197,7 +197,7 @@ class Placer:
 
     def _state_at(self, stamp: float) -> VehicleState:
         state = min(self._states, key=lambda state: abs(state.stamp - stamp), default=None)
-        if state and abs(stamp - self._states[-1].stamp) > _MEMORY:
+        if state and abs(stamp - self._states[-1].stamp) > _STATE_HISTORY:
             raise InputError(f"their header.stamp is by another clock: {CLOCK_ADVICE}")
         if state is None or abs(stamp - state.stamp) > _FARTHEST_STATE * self._settings.control.step + 1e-6:
             raise InputError("they are relative to the car, and there is no vehicle state at their header.stamp")

@@ -16,5 +16,4 @@ NODES = {
 
 REPLAY = ("localization", "prediction", "controller", "visualizer")  # no bridge: a bag must never reach a car
 VEHICLE = (*REPLAY, "can_bridge")
-SIMULATION = (*VEHICLE, "scripted_people", "simulated_vehicle")
-PERCEPTION = "perception"  # joins any of these, unless the detections are scripted or come from a bag
+PERCEPTION = "perception"  # joins either, unless the detections are scripted or come from a bag

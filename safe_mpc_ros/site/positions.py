@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from safe_mpc_ros.errors import InputError
-from safe_mpc_ros.files.xml_text import Element, line_of, number_in
+from safe_mpc_ros.files.xml_text import Element, number_in
 from safe_mpc_ros.records import Array
 from safe_mpc_ros.site.geodesy import MAX_LATITUDE, MAX_REACH, MIN_LATITUDE, Geodesy
 from safe_mpc_ros.site.schema import MAX_COORDINATE
@@ -27,7 +27,7 @@ class Positions:
     def of_elements(cls, path: Path, elements: list[Element]) -> Self:
         """The `lat` and `lon` of a GPX file's points or a map's nodes."""
         given = [[number_in(each, name, each.get(name), 180, path) for name in ("lat", "lon")] for each in elements]
-        return cls(path, np.array(given), np.array([line_of(each) for each in elements]), in_degrees=True)
+        return cls(path, np.array(given), np.array([each.sourceline for each in elements]), in_degrees=True)
 
     def refuse(self, where: NDArray[np.bool_], cause: str) -> None:
         """Raise about the first position for which `where` holds, if there is one."""

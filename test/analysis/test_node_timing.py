@@ -4,7 +4,7 @@ pytest.importorskip("rclpy")
 
 from safe_mpc_ros.analysis.bench.endurance_road import endurance_scenario
 from safe_mpc_ros.analysis.bench.node_timing import Sending, command_delays, latencies, measure_nodes
-from safe_mpc_ros.nodes.registry import SIMULATION
+from safe_mpc_ros.nodes.registry import VEHICLE
 from safe_mpc_ros.records import Command, Conflicts, Detections, Setpoint, Sweep, TrueState
 from safe_mpc_ros.settings import Settings
 
@@ -14,7 +14,7 @@ def test_a_short_drive_is_measured_in_real_time():
     # Only what holds on a machine of any speed: a command takes time, and the clock never leaps.
     assert 0 < timing.latency_ms.median <= timing.latency_ms.p99 <= timing.latency_ms.worst
     assert 0 < timing.clock_rate < 1.1
-    assert [usage.name for usage in timing.usage] == list(SIMULATION)
+    assert [usage.name for usage in timing.usage] == [*VEHICLE, "scripted_people", "simulated_vehicle"]
     assert all(usage.memory_end_mb > 1 for usage in timing.usage)
 
 

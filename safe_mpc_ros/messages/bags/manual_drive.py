@@ -32,7 +32,7 @@ from safe_mpc_ros.site.geodesy import MAX_LATITUDE, MIN_LATITUDE, Geodesy
 from safe_mpc_ros.site.scenario import Scenario, parse_scenario
 
 _PATH = np.dtype([(name, float) for name in ("received", "stamp", "x", "y", "yaw", "speed")])
-_PERIOD = 0.039  # s, at least, between the path's samples
+_SAMPLE_PERIOD = 0.039  # s, at least, between the path's samples
 _SPACING = 0.7  # m between the route's points
 _CHORD = 1.0  # m before and after a place, over which the path's curvature is measured
 _STRAIGHTENING = 5.0  # m over which the last bend dies away, beyond the drive's end
@@ -98,7 +98,7 @@ class ManualDrive:
         last, problem, is_known = -math.inf, "", False
         for received, record in bag.received(*sensors, WheelSpeed):
             localizer.receive(record)
-            if isinstance(record, ExternalPose | ImuSample) and abs(record.stamp - last) >= _PERIOD:
+            if isinstance(record, ExternalPose | ImuSample) and abs(record.stamp - last) >= _SAMPLE_PERIOD:
                 last, state = record.stamp, localizer.estimate(record.stamp)
                 problem = state.fault if state else localizer.waiting_for
                 if state and not problem:

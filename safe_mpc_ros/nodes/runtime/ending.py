@@ -10,7 +10,7 @@ import sys
 import time
 from contextlib import suppress
 
-_PATIENCE = 3  # s; launch sends its next signal after 5
+_EXIT_DEADLINE = 3  # s; launch sends its next signal after 5
 _SIGEV_THREAD = 2
 
 
@@ -34,4 +34,4 @@ def end_soon(status: int) -> None:
     library, timer = ctypes.CDLL("librt.so.1"), ctypes.c_void_p()
     event = _Event(status, 0, _SIGEV_THREAD, ctypes.cast(library["_exit"], ctypes.c_void_p))
     if library.timer_create(time.CLOCK_MONOTONIC, ctypes.byref(event), ctypes.byref(timer)) == 0:
-        library.timer_settime(timer, 0, (ctypes.c_long * 4)(0, 0, _PATIENCE, 0), None)  # once, with no interval
+        library.timer_settime(timer, 0, (ctypes.c_long * 4)(0, 0, _EXIT_DEADLINE, 0), None)  # once, with no interval

@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 
 from safe_mpc_ros.errors import InputError
-from safe_mpc_ros.files.xml_text import Element, line_of
+from safe_mpc_ros.files.xml_text import Element, refusal
 from safe_mpc_ros.geometry import ends_of, points_along
 from safe_mpc_ros.records import Array
 from safe_mpc_ros.site.geodesy import Geodesy
@@ -119,7 +119,7 @@ def _load(root: Element, points: Array, path: Path) -> Any:
     stand_in, centre = Geodesy(), points.mean(axis=0)
     if stand_in.is_out_of_reach(*(degrees := stand_in.to_wgs84(*(points - centre).T))).any():
         far = root.findall("node")[abs(points - centre).max(axis=1).argmax()]
-        raise InputError(f"{path}, line {line_of(far)}: the node lies hundreds of kilometres from the rest of the map")
+        raise refusal(path, far, "the node lies hundreds of kilometres from the rest of the map")
     for node, lat, lon in zip(root.findall("node"), *degrees, strict=True):
         node.attrib.update({"lat": f"{lat:.13f}", "lon": f"{lon:.13f}"})
     with tempfile.TemporaryDirectory() as folder:
@@ -140,9 +140,9 @@ def _skipped_areas(root: Element, layers: Any) -> tuple[SkippedArea, ...]:
     areas = []
     for relation in root.findall("relation"):
         tags = tags_of(relation)
-        if tags.get("type") in ("multipolygon", "area") and not layers.areaLayer.exists(int(relation.attrib["id"])):
+        if tags.get("type") in ("multipolygon", "area") and not layers.areaLayer.exists(int(relation.get("id"))):
             ids = [int(name) for name in ways_of(relation, "outer")]
             lines = [line_string(layers.lineStringLayer[i]) for i in ids if layers.lineStringLayer.exists(i)]
             lines += [ring_of(layers.polygonLayer[i]) for i in ids if layers.polygonLayer.exists(i)]
-            areas.append(SkippedArea(tags.get("subtype", ""), line_of(relation), shapely.MultiLineString(lines)))
+            areas.append(SkippedArea(tags.get("subtype", ""), relation.sourceline, shapely.MultiLineString(lines)))
     return tuple(areas)

@@ -8,7 +8,7 @@ import numpy as np
 
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.files.text import read_text
-from safe_mpc_ros.files.xml_text import Element, line_of, number_in, parse_xml
+from safe_mpc_ros.files.xml_text import Element, number_in, parse_xml, refusal
 from safe_mpc_ros.geometry import as_complex
 from safe_mpc_ros.records import Array
 from safe_mpc_ros.site.geodesy import Geodesy
@@ -68,7 +68,7 @@ def node_positions(nodes: list[Element], geodesy: Geodesy | None, path: Path) ->
             reach = np.hypot(*(local[0] - [frame.x, frame.y])) if frame else 0.0
             if reach > _PROJECTOR_REACH:
                 cause = f"local_x and local_y lie {reach / 1000:.0f} km from the origin; give it their `x` and `y` too"
-                raise _refusal(path, nodes[0], cause)
+                raise refusal(path, nodes[0], cause)
             return local, frame and frame.anchored_near(*local[0].tolist())
 
     positions = Positions.of_elements(path, nodes)
@@ -100,10 +100,10 @@ def _index(root: Element, path: Path) -> _Index:
     for element in root:
         name = element.get("id", "")
         if not _ID.fullmatch(name) or abs(int(name)) >= 2**63:
-            raise _refusal(path, element, f"a {element.tag}'s id should be a whole number, but is {name[:40]!r}")
+            raise refusal(path, element, f"a {element.tag}'s id should be a whole number, but is {name[:40]!r}")
         first = index.setdefault((element.tag, name), element)
         if first is not element and [part.attrib for part in first.iter()] != [part.attrib for part in element.iter()]:
-            raise _refusal(path, element, f"another {element.tag} has the id {name}, on line {line_of(first)}")
+            raise refusal(path, element, f"another {element.tag} has the id {name}, on line {first.sourceline}")
     return index
 
 
@@ -111,18 +111,14 @@ def _check_references(element: Element, index: _Index, path: Path) -> None:
     for part in element:
         kind = "node" if part.tag == "nd" else "way" if part.get("type") == "way" else None
         if kind and (kind, part.get("ref")) not in index:
-            raise _refusal(path, part, f"the map has no {kind} {part.get('ref')}")
+            raise refusal(path, part, f"the map has no {kind} {part.get('ref')}")
 
 
 def _check_lanelet(lanelet: Element, index: _Index, path: Path) -> None:
     """For a line that is missing, doubled or an area, Lanelet2 puts one without points."""
     left, right, centre = (ways_of(lanelet, role) for role in ("left", "right", "centerline"))
     if len(left) != 1 or len(right) != 1 or len(centre) > 1:
-        raise _refusal(path, lanelet, "a lanelet needs one left and one right bound, and at most one centerline")
+        raise refusal(path, lanelet, "a lanelet needs one left and one right bound, and at most one centerline")
     for way in (index["way", name] for name in left + right + centre):
         if len(way.findall("nd")) < 2 or tags_of(way).get("area") in ("yes", "true", "1"):
-            raise _refusal(path, way, "a lanelet's centerline or bound needs two or more nodes, and cannot be an area")
-
-
-def _refusal(path: Path, element: Element, cause: str) -> InputError:
-    return InputError(f"{path}, line {line_of(element)}: {cause}")
+            raise refusal(path, way, "a lanelet's centerline or bound needs two or more nodes, and cannot be an area")

@@ -4,7 +4,7 @@ import math
 import re
 from dataclasses import dataclass
 
-from safe_mpc_ros.files.xml_text import Element, line_of
+from safe_mpc_ros.files.xml_text import Element
 from safe_mpc_ros.site.columns import SPEED_UNITS
 from safe_mpc_ros.site.maps.osm import tags_of, ways_of
 
@@ -41,7 +41,7 @@ def speed_limits_of(root: Element) -> SpeedLimits:
             if speed := _speed(text):
                 stated[number] = min(speed, stated.get(number, math.inf))
             elif text not in _UNSET:
-                unreadable[number] = f"line {line_of(element)}: the speed limit {text[:40]!r} is no positive speed"
+                unreadable[number] = f"line {element.sourceline}: the speed limit {text[:40]!r} is no positive speed"
     has_crosswalk = any(tags_of(lanelet).get("subtype") == "crosswalk" for lanelet in lanelets)
     is_blanket = has_crosswalk and len(stated) == len(lanelets) and len(set(stated.values())) == 1
     return SpeedLimits(stated, unreadable, is_blanket)

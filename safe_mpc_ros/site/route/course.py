@@ -12,7 +12,7 @@ from safe_mpc_ros.site.schema import RouteEntry
 
 MAX_LAP_GAP = 5.0  # m; a recorded lap seldom ends just where it began
 _MAX_OVERLAP = 50.0  # m that a recorded lap may run on past its start
-_SAME_PLACE = 0.3  # m
+_LEAST_LAST_STEP = 0.3  # m
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,5 +59,5 @@ class Course:
         back = np.flatnonzero(late & (np.abs(offset) <= MAX_LAP_GAP))
         if not len(back):
             return None
-        past = back[offset[back].real > -_SAME_PLACE]
+        past = back[offset[back].real > -_LEAST_LAST_STEP]
         return self.at(np.append(np.arange(past[0] if len(past) else back[-1] + 1), 0))

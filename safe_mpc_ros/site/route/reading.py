@@ -9,7 +9,7 @@ from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.files.headers import Column, Quantity
 from safe_mpc_ros.files.tables import Rows, Table
 from safe_mpc_ros.files.text import read_text
-from safe_mpc_ros.files.xml_text import line_of, parse_xml
+from safe_mpc_ros.files.xml_text import parse_xml, refusal
 from safe_mpc_ros.geometry import as_complex
 from safe_mpc_ros.records import Array
 from safe_mpc_ros.site.columns import LATITUDE, LONGITUDE, ORDER, X, Y
@@ -90,7 +90,7 @@ def _from_gpx(text: str, path: Path) -> Positions:
     for holder, kind in (("trk", "trkpt"), ("rte", "rtept"), ("gpx", "wpt")):
         holders = [element for element in root.iter(holder) if element.find(f".//{kind}") is not None]
         if len(holders) > 1:
-            raise InputError(f"{path}, line {line_of(holders[1])}: a second <{holder}>; keep only the one to drive")
+            raise refusal(path, holders[1], f"a second <{holder}>; keep only the one to drive")
         if holders:
             return Positions.of_elements(path, list(holders[0].iter(kind)))
     raise InputError(f"{path}: has no track points, route points or waypoints")

@@ -10,7 +10,7 @@ from safe_mpc_ros.geometry import as_complex, stations_of
 from safe_mpc_ros.records import Array
 from safe_mpc_ros.site.columns import SPEED, SPEED_UNITS, TIME, TIMESTAMP, YAW
 
-_STANDING = 0.5  # m/s
+_LEAST_MOVING_SPEED = 0.5  # m/s
 _TOO_FAST = 40.0  # m/s
 _LIVELY = (0.3, 3.9)  # m/s², the 95th percentile of a drive. Read in the wrong unit, it is out by a factor of 13
 _AGREEMENT = 0.2  # between the speeds and the distance over the time, as a share
@@ -52,7 +52,7 @@ def limits_from(speeds: Array, starts: NDArray[np.int64]) -> Array:
 
     Where the car only stood, the next limit holds, so that a wait in the recording does not stop the car for good.
     """
-    moving = speeds >= _STANDING
+    moving = speeds >= _LEAST_MOVING_SPEED
     totals, counts = np.add.reduceat(np.where(moving, speeds, 0), starts), np.add.reduceat(moving.astype(int), starts)
     known = np.flatnonzero(counts)
     if not len(known):
