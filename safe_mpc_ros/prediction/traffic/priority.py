@@ -137,7 +137,7 @@ class Priority:
         first, last = overlap.first, overlap.last
         near = (into.positions > overlap.first[0] - _SWEPT) & (into.positions < overlap.end + _SWEPT)
         for placed, gap in gaps.items():
-            way, through = seen.way(placed), gap + placed.user.length + len(overlap.stations) * SPACING
+            way, through = seen.ways(placed)[0], gap + placed.user.length + len(overlap.stations) * SPACING
             touched = seen.touched(way[(way["end"] > gap - _APPROACH) & (way["start"] < through)]) & near
             first = np.minimum(first, np.where(touched, into.positions, np.inf).min(axis=1))
             last = np.maximum(last, np.where(touched, into.positions, -np.inf).max(axis=1))

@@ -16,6 +16,7 @@ from safe_mpc_ros.settings import Settings
 
 TRACK_LENGTH = 40.0  # m of the car's track in which somebody follows it
 _SAME_WAY = 0.7  # the cosine between two headings
+_PARALLEL = 0.87  # likewise, between a vehicle and the line that it goes along
 _LEAST_CURVATURE = 0.005  # 1/m; less is the noise of a heading
 _HEAD_START = 2.0  # m by which the car may be farther on than it is thought to be
 _NARROWING = 0.005  # m from cell to cell by which the car closes in on a way
@@ -45,7 +46,8 @@ class SeenTraffic:
         self._rectangles, self._here = footprints.rectangles[cells], here - cells.start
         self._centres, self._radius = footprints.centres[cells] @ [1, 1j], footprints.radius
         self._track = footprints.rectangles[footprints.cell_at(at.position - TRACK_LENGTH) : here + 1]
-        self.car = complex(*footprints.centres[here])
+        self._around = np.vstack([self._track, self._rectangles])
+        self.car, self._forward = complex(*footprints.centres[here]), complex(*footprints.rectangles[here, 2:4])
         self._station, *self._own_pass = self._route.own_pass(at.station, TRACK_LENGTH, settings.prediction.lookahead)
         top_speed = max(settings.vehicle.max_speed, at.state.speed)
         self._soonest = at.now + np.maximum(into.positions - at.position - _HEAD_START, 0) / top_speed
@@ -53,10 +55,12 @@ class SeenTraffic:
         self._braking = max(self._bounds.max_braking, settings.vehicle.max_braking * settings.safety.drive_strength)
 
     def follows_the_car(self, placed: Placed) -> bool:
-        """Whether somebody is wholly behind the car in its own track, and so keeps their own distance."""
+        """Whether somebody keeps their own distance: wholly behind the car in its track, or overtaking it."""
         user = placed.user
         if abs(user.position - self.car) > TRACK_LENGTH + user.length:
             return False
+        if self._overtakes(placed):
+            return True
         box = ways.onwards(user, user.axis, 0.0)
         over = np.flatnonzero(ways.touches(box, self._track, np.zeros(len(self._track)), ALLOWANCES[:1])[1] < 0)
         if not len(over) or over[-1] == len(self._track) - 1:
@@ -66,13 +70,10 @@ class SeenTraffic:
         return error > VAGUEST_HEADING or (cosine if user.is_moving else abs(cosine)) > _SAME_WAY
 
     def add_follower(self, placed: Placed) -> None:
-        """It still counts where the line comes round to it, or crosses its way again after leaving that."""
-        pieces = self._straight_on(placed, placed.user.heading[0])
-        first = ways.touches(pieces, self._rectangles, np.zeros(len(self._rectangles)), ALLOWANCES)[0]
+        """It counts where the line comes round to it, and where the car comes back into its way after leaving that."""
+        times = np.minimum.reduce([self._along(placed, way, True)[0] for way in self.ways(placed, is_follower=True)])
         ahead = self._into.positions > self._at.position + self._settings.vehicle.length + ALLOWANCES[-1]
-        has_left = np.logical_or.accumulate(ahead & (first[-1] < 0))
-        times = np.where(has_left & (first >= 0), placed.motion.arrival(pieces["start"])[first], np.inf)
-        times = np.where(ahead, np.minimum(times, self._body(placed)), np.inf)
+        times = np.minimum(times, np.where(ahead, self._body(placed), np.inf))
         self._into.lower(times, Cause.TRAFFIC, placed.user.position)
 
     def add(self, placed: Placed, closed: np.ndarray | None, is_obstacle: bool, is_new: bool) -> None:
@@ -80,48 +81,57 @@ class SeenTraffic:
         user, into, now = placed.user, self._into, self._at.now
         if not (placed.follows_lane or user.is_moving) and self._is_too_far_off(placed):
             return
-        times, leads = self._along(placed, self.way(placed, _NO_STATIONS if closed is None else closed))
+        found = [self._along(placed, way) for way in self.ways(placed, _NO_STATIONS if closed is None else closed)]
+        times, leads = np.minimum.reduce([times for times, _ in found]), any(leads for _, leads in found)
         if closed is not None:
             times = np.minimum(times, self._body(placed))
         cause = Cause.LEADER if leads else Cause.TRAFFIC
         cause = Cause.OBSTACLE if is_obstacle and times[0].min() <= now else cause
         into.lower(times, cause, user.position)
         if not self._keeps_to_lanes(placed):
-            to_beat = np.minimum(into.times[0], now + HORIZON)
-            steering = open_ground.reach_times(user, self._bounds, self._rectangles, self._soonest, to_beat)
-            into.lower(steering, cause, user.position, is_on_course=False)
-            times = np.minimum(times, steering)
+            off_course = self._off_course(placed, times[0])
+            into.lower(off_course, cause, user.position, is_on_course=False)
+            times = np.minimum(times, off_course)
             if is_new and not user.is_parked and self._is_too_soon(times[0]):
                 into.broken.add("traffic_appeared")
         if placed.broken and times[0].min() < now + RELEVANT:
             into.broken.add(placed.broken)
 
-    def way(self, placed: Placed, closed: np.ndarray = _NO_STATIONS) -> np.ndarray:
+    def ways(self, placed: Placed, closed: np.ndarray = _NO_STATIONS, is_follower: bool = False) -> list[np.ndarray]:
         """The pieces of every lane that it fits. Where none is drawn, it follows the route, or keeps its course."""
         user, bounds = placed.user, self._bounds
         distance = self._farthest(placed)
         if self._lanes and placed.lanes:
-            pieces = ways.along_lanes(user, self._lanes, placed.lanes, distance, closed, bounds.wander)
+            found = [ways.along_lanes(user, self._lanes, placed.lanes, distance, closed, bounds.wander)]
         elif placed.route:
-            passes = placed.route.nearest(self._station, _MOST_PASSES)
-            pieces = ways.along_lanes(user, self._route, passes, distance, _NO_STATIONS, bounds.wander)
-            if not user.is_turning:
-                heading = user.heading[0] if user.drift(placed.direction) else placed.direction
-                pieces = np.concatenate([pieces, self._straight_on(placed, heading)])
+            passes, drifts = placed.route.nearest(self._station, _MOST_PASSES), user.drift(placed.direction)
+            found = [ways.along_lanes(user, self._route, passes, distance, _NO_STATIONS, bounds.wander)]
+            if not user.is_turning and (drifts or not is_follower):
+                found.append(self._straight_on(placed, user.heading[0] if drifts else placed.direction))
         elif user.is_moving:
             curvature = user.turn[0] if abs(user.turn[0]) > _LEAST_CURVATURE else 0.0
-            return ways.onwards(user, user.heading[0], distance, curvature)
+            return [ways.onwards(user, user.heading[0], distance, curvature)]
         else:
-            return ways.onwards(user, user.axis, 0.0)
+            return [ways.onwards(user, user.axis, 0.0)]
         is_ahead = ((user.position - self.car) / placed.direction).real > self._settings.vehicle.length / 2
-        if user.is_cyclist and placed.route and is_ahead:
+        for pieces in found if user.is_cyclist and placed.route and is_ahead else ():
             for side in ("left", "right"):
                 pieces[side] = np.maximum(pieces[side], bounds.cyclist_clearance)
-        return pieces
+        return found
 
     def touched(self, pieces: np.ndarray) -> np.ndarray:
         """(rows, cells): whether each footprint touches one of `pieces`."""
         return np.asarray(ways.touches(pieces, self._rectangles, np.zeros(len(self._rectangles)), ALLOWANCES)[0] >= 0)
+
+    def _overtakes(self, placed: Placed) -> bool:
+        """Whether it is a vehicle that comes up beside the car, faster than that, on a course that is clear of it."""
+        user = placed.user
+        place, velocity = (user.position - self.car) / self._forward, user.velocity / self._forward
+        is_faster = velocity.real > max(self._at.state.speed + user.velocity_error, _PARALLEL * user.speed)
+        if user.is_cyclist or not is_faster or place.real > self._settings.vehicle.length / 2:
+            return False
+        pieces, car = self._straight_on(placed, user.heading[0]), self._track[-1:]
+        return bool(0 < ways.touches(pieces, car, np.zeros(1), ALLOWANCES)[1][0] < ALLOWANCES[-1])
 
     def _farthest(self, placed: Placed) -> float:
         return placed.motion.top_speed * (self._at.now + HORIZON - placed.user.seen_at)
@@ -130,10 +140,30 @@ class SeenTraffic:
         return ways.onwards(placed.user, heading, self._farthest(placed))
 
     def _keeps_to_lanes(self, placed: Placed) -> bool:
-        """Whether it is in a drawn lane, or in the car's own. Anybody else may steer any way, whatever they fit."""
+        """Whether it is in a drawn lane, or in the car's own. Anybody else may leave whatever they fit."""
         (first, last), stations = self._own_pass, placed.route.stations
         is_drawn = self._lanes is not None and self._lanes.is_drawn[placed.lanes.stations].any()
-        return bool(is_drawn or ((stations >= first) & (stations <= last)).any())
+        return placed.faces_its_way and bool(is_drawn or ((stations >= first) & (stations <= last)).any())
+
+    def _off_course(self, placed: Placed, on_course: Array) -> Array:
+        """The times of somebody outside the lanes who swerves, or sets off.
+
+        A vehicle that points along the line must give way to the car, so it does not cut in nearer than the car can
+        stop. Until it is seen to, it only keeps its course or sets off straight. Anybody else may steer any way.
+        """
+        user, (heading, error) = placed.user, placed.user.heading
+        x, y, cos, sin = self._around[np.abs(self._around[:, :2] @ [1, 1j] - user.position).argmin(), :4]
+        forward = max(complex(cos, sin), self._forward, key=lambda each: abs((heading / each).real))
+        if user.is_cyclist or error > VAGUEST_HEADING or abs((heading / forward).real) < _PARALLEL:
+            to_beat = np.minimum(self._into.times[0], self._at.now + HORIZON)
+            return open_ground.reach_times(user, self._bounds, self._rectangles, self._soonest, to_beat)
+        if user.is_moving:
+            closes_in = user.drift(forward) * ((user.position - complex(x, y)) / forward).imag < 0
+            self._into.broken |= {"left_lane"} if closes_in and self._is_too_soon(on_course) else set()
+            return np.full(self._into.times.shape, np.inf)
+        pieces = np.concatenate([self._straight_on(placed, heading), self._straight_on(placed, -heading)])
+        first = ways.touches(pieces, self._rectangles, np.zeros(len(self._rectangles)), ALLOWANCES)[0]
+        return np.where(first < 0, np.inf, placed.motion.arrival(pieces["start"])[first])
 
     def _is_too_far_off(self, placed: Placed) -> bool:
         """Whether somebody who stands is clear of the line, and could be nowhere on it sooner than others."""
@@ -149,7 +179,7 @@ class SeenTraffic:
         box["origin"] += placed.user.velocity * (self._at.now - placed.user.seen_at)
         return np.where(self.touched(box), self._at.now, np.inf)
 
-    def _along(self, placed: Placed, pieces: np.ndarray) -> tuple[Array, bool]:
+    def _along(self, placed: Placed, pieces: np.ndarray, is_follower: bool = False) -> tuple[Array, bool]:
         """The times of somebody whose way is `pieces`, and whether they are a leader.
 
         The car enters their way only while they could stop gently, and elsewhere is at rest before they can touch it.
@@ -160,7 +190,11 @@ class SeenTraffic:
         first, gaps = ways.touches(pieces, self._rectangles, gone, ALLOWANCES)
         if first[-1].max() < 0:
             return np.full(first.shape, np.inf), False
-        is_inside, enters = gaps < 0, self._enters(pieces[first[0]], gaps, user.position_error)
+        enters = self._enters(pieces[first[0]], gaps, user.position_error)
+        if is_follower:
+            has_left = np.logical_or.accumulate((gaps > ALLOWANCES[0]) & (np.arange(len(gaps)) >= here))
+            is_back = np.logical_or.accumulate(has_left & enters)
+            first, gaps, enters = np.where(is_back, first, -1), np.where(is_back, gaps, np.inf), enters & is_back
         arrivals = placed.motion.arrival(pieces["start"])
         gently = placed.motion.gentle_until(pieces["start"], self._bounds)
         times = np.where(first < 0, np.inf, np.where(enters, np.minimum(gently, arrivals)[first], arrivals[first]))
@@ -169,10 +203,12 @@ class SeenTraffic:
         piece = pieces[first[CAUSE_ROW, nearest]]
         if first[CAUSE_ROW, nearest] >= 0 and piece["start"] <= gone[nearest] and self._is_along(piece, nearest):
             speed = (user.velocity / placed.direction).real - _FORESIGHT * max(user.braking, 0.0)
-            self._into.leaders[user.id] = float(self._into.positions[nearest]), max(speed, 0.0)
+            leader = float(self._into.positions[nearest]), max(speed, 0.0)
+            self._into.leaders[user.id] = min(self._into.leaders.get(user.id, leader), leader)
             return np.minimum(times, np.where(first < 0, np.inf, now)), True
         if user.is_moving and enters.any():
             self._wait_for(placed, pieces, first[_WAITING_ROW], int(enters.argmax()))
+        is_inside = gaps < 0
         entry = here + int(is_inside[here:].argmax())
         piece = pieces[first[0, entry]]
         if is_inside[entry] and piece["start"] > gone[entry] and self._is_along(piece, entry):
@@ -185,13 +221,14 @@ class SeenTraffic:
     def _enters(self, pieces: np.ndarray, gaps: Array, error: float) -> np.ndarray:
         """Whether the car comes into a way in each cell, whose gap to it and first piece of it are given.
 
-        It may do so wherever it closes in to within `error`, but not by just keeping beside those who come to meet it.
+        It may do so wherever it closes in, from within `error` of the way until it is surely inside. To keep beside
+        those who come to meet it is not to close in.
         """
-        is_inside = gaps < 0
-        was_inside = np.convolve(is_inside, np.append(0, np.ones(_IN_AND_OUT)))[: len(gaps)] > 0
         is_oncoming = (pieces["heading"] / (self._rectangles[:, 2:4] @ [1, 1j])).real < -_SAME_WAY
-        closes_in = (gaps < error) & (gaps < np.append(-np.inf, gaps[:-1]) - _NARROWING) & ~is_oncoming
-        return np.asarray((is_inside | closes_in) & ~was_inside & (np.arange(len(gaps)) > self._here))
+        closes_in = (gaps < error * ~is_oncoming) & (gaps < np.append(-np.inf, gaps[:-1]) - _NARROWING)
+        is_first = (gaps < 0) & ~_lately(gaps < 0)
+        enters = is_first | (closes_in & ~_lately(gaps < -error - self._bounds.wander))
+        return np.asarray(enters & (np.arange(len(gaps)) > self._here))
 
     def _is_along(self, piece: np.void, cell: int) -> bool:
         """Whether a piece faces the same way as the footprint in `cell`."""
@@ -220,3 +257,8 @@ class SeenTraffic:
         lag, braking_time = 1 / vehicle.acceleration_rate, speed / vehicle.max_braking
         on_the_way = self._into.positions <= self._at.position + speed * (lag + braking_time / 2)
         return bool(times[on_the_way].min(initial=np.inf) < self._at.now + braking_time)
+
+
+def _lately(holds: np.ndarray) -> np.ndarray:
+    """For each cell, whether something holds in one of the few before it."""
+    return np.convolve(holds, np.append(0, np.ones(_IN_AND_OUT)))[: len(holds)] > 0

@@ -134,7 +134,7 @@ class RoadUser:
             return -self.axis if (self.went / self.axis).real < 0 else self.axis, self.axis_error
         direction, error = self.velocity / self.speed, math.asin(self.velocity_error / self.speed)
         axis = self.axis if (self.axis / direction).real > 0 else -self.axis
-        agrees = abs(cmath.phase(axis / direction)) <= error
+        agrees = abs(cmath.phase(axis / direction)) <= error or error > VAGUEST_HEADING
         return (axis, self.axis_error) if agrees and self.axis_error < error else (direction, error)
 
     @cached_property

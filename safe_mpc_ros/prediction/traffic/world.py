@@ -39,6 +39,11 @@ class Placed:
         """Whether it fits a lane of the site, or the route."""
         return bool(self.lanes or self.route)
 
+    @property
+    def faces_its_way(self) -> bool:
+        """Whether its front points along that lane. One that stands in a lane fits it either way round."""
+        return (self.user.heading[0] / self.direction).real > 0
+
 
 class TrafficWorld:
     """The road users that are seen, and the field of those that are not."""
@@ -133,7 +138,7 @@ class TrafficWorld:
     def _reverses(self, user: RoadUser, before: Placed) -> bool:
         """Whether it backs along its lane, by its velocity or by its place. A lidar's box shifts as more is seen."""
         onward, was_reversing = (user.velocity / before.direction).real, before.broken == "reversing"
-        if not (before.follows_lane or was_reversing) or onward > user.velocity_error:
+        if not ((before.follows_lane and before.faces_its_way) or was_reversing) or onward > user.velocity_error:
             return False
         if onward < -user.velocity_error or was_reversing:
             return not (user.is_parked and user.moved_at > -math.inf)

@@ -79,11 +79,14 @@ class _Crossers:
         """The first cell that one of the table of true `users` would cross too soon."""
         t, positions = conflicts.stamp - self._start_time, conflicts.positions[::4]
         x, y, yaws = self._line.along(conflicts.detour).pose(positions)
+        soonest = conflicts.reach_time[0]
         for user in users:
             place, velocity = user[[X, Y]], user[[VX, VY]]
             is_reported = np.hypot(*(self.reported[:, [X, Y]] - place).T).min(initial=np.inf) < user[LENGTH]
             is_free = math.hypot(*velocity) > _LEAST_SPEED and not self._lanes.dwithin(shapely.Point(place), 3)
-            if not (is_reported and is_free) or math.cos(user[YAW] - yaws[0]) > _ACROSS:
+            goes_our_way = math.cos(user[YAW] - yaws[0]) > _ACROSS
+            is_ahead = (place - (x[0], y[0])) @ (math.cos(yaws[0]), math.sin(yaws[0])) > 2 * self._vehicle.length
+            if not (is_reported and is_free) or (goes_our_way and not is_ahead):
                 continue
             # Ground that they must leave, however they brake, is no conflict.
             times = self._times[self._times > math.hypot(*velocity) / (2 * self._braking) + _CLEARING]
@@ -91,10 +94,10 @@ class _Crossers:
             way[:, [X, Y]] += times[:, None] * velocity
             tree = shapely.STRtree(shapely.polygons(corners(x, y, yaws, self._vehicle)))
             steps, cells = tree.query(shapely.polygons(boxes(way)), "intersects")
-            published = conflicts.reach_time[0, 4 * cells]
-            for k in np.flatnonzero(
-                (times[steps] < published - _INSTANT) & (np.cos(yaws[cells] - user[YAW]) < _ACROSS)
-            ):
+            # Whoever cuts in holds the car back from where they do so. Those whose way it joins are then behind it.
+            published = (np.minimum.accumulate(soonest) if goes_our_way else soonest)[4 * cells]
+            counts = goes_our_way | (np.cos(yaws[cells] - user[YAW]) < _ACROSS)
+            for k in np.flatnonzero((times[steps] < published - _INSTANT) & counts):
                 found = float(positions[cells[k]]), min(float(published[k]), 1e9), float(times[steps[k]])
                 return Violation(round(t, 6), tuple(place.tolist()), *found, "traffic that has been seen")
         return None

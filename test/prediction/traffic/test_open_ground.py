@@ -2,16 +2,19 @@
 
 import cmath
 import sys
+from itertools import permutations
 from pathlib import Path
 
 import numpy as np
 import pytest
-from traffic_scenes import NORTH, Scene, user
+import shapely
+from traffic_scenes import NORTH, Scene, reach_time_at, user
 
 from safe_mpc_ros.prediction.traffic import open_ground
 from safe_mpc_ros.prediction.traffic.users import RoadUser
 from safe_mpc_ros.records import Kind
 from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.sim.campaign.paths import rectangles
 from safe_mpc_ros.site.traffic.recordings import read_traffic
 
 BOUNDS = Settings().traffic
@@ -74,17 +77,33 @@ def soonest(*frames):
     return [scene.step(STEP * k, frame) for k, frame in enumerate(frames)][-1]
 
 
-def test_a_standing_car_starts_from_rest_and_cannot_move_sideways():
-    """Its nose, or its side, is 6 m from the car's. From 0.5 m/s at 3.5 m/s², 5.55 m take 1.64 s."""
-    facing, parallel = (soonest(other).reach_time[0].min() for other in (user(60, -9, NORTH), user(60, -7.9)))
-    assert 1.5 < facing < 1.65
-    assert parallel > facing + 0.1
+def test_a_standing_car_starts_from_rest():
+    """Its nose is 6 m from the car's side. From 0.5 m/s at 3.5 m/s², 5.55 m take 1.64 s."""
+    assert 1.5 < soonest(user(60, -9, NORTH)).reach_time[0].min() < 1.65
 
 
-def test_a_car_that_is_seen_to_drive_straight_takes_longer_to_swerve_than_one_that_is_just_seen():
-    frames = [user(70 - k, 4.4, np.pi, 10) for k in range(8)]
+def test_a_cyclist_who_is_seen_to_ride_straight_takes_longer_to_swerve_than_one_who_is_just_seen():
+    frames = [user(70 - 0.6 * k, 4.4, np.pi, 6, Kind.CYCLIST) for k in range(8)]
     just_seen, watched = (soonest(*each).reach_time[0].min() for each in (frames[-1:], frames))
-    assert just_seen + 0.15 < watched < 1.5
+    assert just_seen + 0.15 < watched < 2
+
+
+@pytest.mark.parametrize("other", [user(60, 3, np.pi, 10), user(44, 3, 0, 10), user(50, -3)])
+def test_a_vehicle_that_points_along_the_route_does_not_cut_in_but_a_cyclist_may(other):
+    assert np.isinf(soonest(other).reach_time[:5]).all()
+    assert soonest([Kind.CYCLIST, *other[1:]]).reach_time[0].min() < 1.5
+
+
+@pytest.mark.parametrize(("x", "broken"), [(50, ("left_lane",)), (90, ())])
+def test_a_vehicle_that_is_seen_to_cut_in_counts_and_is_reported_if_that_is_too_near(x, broken):
+    conflicts = Scene().step(0, user(x, 2.6, -0.3, 4), speed=10)
+    assert (conflicts.reach_time[0].min(), conflicts.broken_bounds) == (0, broken)
+
+
+def test_a_car_that_stands_in_the_lane_facing_ours_may_set_off_towards_it_and_does_not_reverse():
+    scene = Scene()
+    assert 1.5 < reach_time_at(scene.step(0, user(60, 0, np.pi)), 52) < 1.65
+    assert scene.step(0.4, user(59.8, 0, np.pi, 1)).broken_bounds == ()
 
 
 def test_a_car_that_is_seen_to_turn_towards_the_route_may_go_on_turning():
@@ -105,6 +124,41 @@ def share_within_reach(shared, seconds, every=1):
     return np.mean(kept), len(kept)
 
 
+def cutting_in(shared, every=2):
+    """How often a recorded car, on a course that is clear of another's way, gets into a stop that ours makes there.
+
+    It brakes at 4.5 m/s² after 1.2 s. The second number counts the cars that were beside such a stop.
+    """
+    users = read_traffic(shared / "data/traffic/taf_k729/tracks.csv", None).values()
+    cars = [each for each in users if each.kind == "car" and len(each.rows) > 1]
+    met = []
+    for ours, other in permutations(cars, 2):
+        for t in np.intersect1d(ours.rows[:, 0], other.rows[:, 0])[::every]:
+            mine, theirs = (each.rows[each.rows[:, 0] >= t][:40] for each in (ours, other))
+            if min(len(mine), len(theirs)) < 5:
+                continue
+            places, their_places = mine[:, 1:3] @ [1, 1j], theirs[:, 1:3] @ [1, 1j]
+            gone, apart = np.append(0, np.abs(np.diff(places)).cumsum()), their_places[0] - places[0]
+            speed, apart = gone[2] / (2 * STEP), apart / cmath.rect(1, mine[0, 3])
+            is_beside = -5 < apart.real < 40 and 1.5 < abs(apart.imag) < 8
+            if speed < 1 or not is_beside or abs(np.cos(theirs[0, 3] - mine[0, 3])) < 0.87:
+                continue
+            times = np.arange(0, 1.2 + speed / 4.5, STEP)[: len(theirs)]
+            s = speed * times - 4.5 * np.maximum(times - 1.2, 0) ** 2 / 2
+            stop = rectangles(np.interp(s, gone, places), np.interp(s, gone, np.unwrap(mine[:, 3])), *ours.size)
+            course = rectangles(their_places[0] + cmath.rect(50, theirs[0, 3]), theirs[0, 3], 100, other.size[1])
+            if not shapely.intersects(course, stop).any():
+                met.append(
+                    shapely.intersects(stop, rectangles(their_places, theirs[:, 3], *other.size)[: len(s)]).any()
+                )
+    return sum(met), len(met)
+
+
+def test_recorded_cars_do_not_cut_in(shared):
+    cut_in, count = cutting_in(shared, every=10)
+    assert cut_in < 0.01 * count
+
+
 def test_recorded_cars_keep_to_their_reach(shared):
     share, count = share_within_reach(shared, 2, every=10)
     assert share > 0.95
@@ -113,3 +167,4 @@ def test_recorded_cars_keep_to_their_reach(shared):
 
 if __name__ == "__main__":
     print("{:.1%} of {} windows of 2 s".format(*share_within_reach(Path(sys.argv[1]), 2)))
+    print("{} cut in, of {} beside a driver".format(*cutting_in(Path(sys.argv[1]))))

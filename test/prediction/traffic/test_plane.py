@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from traffic_scenes import FRONT, LANE, NORTH, STOP_LINE, Scene, nose_stops_at, reach_time_at, user
 
-from safe_mpc_ros.records import Cause, Kind, Light
+from safe_mpc_ros.records import Cause, Command, Kind, Light, Status
 
 
 def arc(centre, radius, start, end, count=24):
@@ -52,6 +52,27 @@ def test_a_roundabout_has_priority_though_the_route_follows_it_later():
 )
 def test_only_a_cyclist_who_is_wholly_behind_the_car_in_its_track_is_exempt(x, y, counts):
     assert (Scene().step(0, user(x, y, speed=6, kind=Kind.CYCLIST)).reach_time[0].min() < 1) == counts
+
+
+@pytest.mark.parametrize(("route", "waits"), [([[0, 0], [140, 0]], False), (BEND, True)])
+def test_a_car_that_overtakes_keeps_its_own_distance_but_ours_does_not_turn_across_it(route, waits):
+    conflicts = Scene(route={"points": route}).step(0, user(52, 2.3, speed=9), x=54, speed=3)
+    assert conflicts.reach_time[2, 8] > 1
+    assert (conflicts.reach_time[0].min() == 0) == waits
+
+
+def test_the_car_goes_no_deeper_into_a_way_that_it_only_grazes_once_they_cannot_stop_gently():
+    """The car's nose is 0.1 m into the cyclist's way as measured, so it may really be outside."""
+    conflicts = Scene().step(0, user(44.05, -9, NORTH, 6, Kind.CYCLIST))
+    assert nose_stops_at(conflicts) < 44.3
+
+
+def test_the_car_does_not_come_back_from_a_detour_across_a_cyclist_who_is_still_in_its_track():
+    scene = Scene(route={"points": [[0, 0], [140, 0]], "road": [1.75, 5.25]})
+    knots = np.array([[41, 0], [51, 3], [51, 3], [61, 0]], float)
+    scene.predictor.receive(Command(0, 0.05, np.zeros(1), np.zeros(1), Status.OPTIMAL, "", knots))
+    (way,) = scene.step(0, user(36, 0, speed=7, kind=Kind.CYCLIST), x=40).junctions
+    assert 50 < way.first[0] < 56
 
 
 def test_a_follower_is_exempt_even_if_its_velocity_is_unknown():
@@ -125,8 +146,8 @@ OUT_AND_BACK = [[0, 0], [70, 0], *arc(80 + 6.5j, 6.5, -90, 90), [0, 13]]
 
 
 def test_somebody_on_the_routes_way_back_may_leave_it_since_that_is_not_the_cars_lane():
-    """Its side is 11 m from the car's."""
-    conflicts = Scene(route={"points": OUT_AND_BACK, "speed": 5}).step(0, user(55, 13, np.pi, 5))
+    """Their side is 12 m from the car's."""
+    conflicts = Scene(route={"points": OUT_AND_BACK, "speed": 5}).step(0, user(55, 13, np.pi, 5, Kind.CYCLIST))
     assert 2 < reach_time_at(conflicts, 48) < 3.5
 
 

@@ -50,9 +50,18 @@ def test_a_predictor_with_a_hole_is_caught(hole):
 
 
 @pytest.mark.parametrize("is_blind", [False, True])
-def test_a_predictor_that_ignores_a_cyclist_in_plain_view_is_caught(is_blind):
+@pytest.mark.parametrize(
+    "user",
+    [
+        {"kind": "cyclist", "track": [[0, 30, -20], [9, 30, 25]]},
+        {"kind": "car", "track": [[0, 15, 4], [9, 55, -5]]},
+        {"kind": "car", "track": [[0, 50, 4], [9, 5, -5]]},
+    ],
+    ids=["crossing", "cutting in", "oncoming"],
+)
+def test_a_predictor_that_ignores_somebody_in_plain_view_is_caught(user, is_blind):
     settings = Settings()
-    scenario = scenario_of(straight(60, 8, traffic=[{"kind": "cyclist", "track": [[0, 30, -20], [9, 30, 25]]}]))
+    scenario = scenario_of(straight(60, 8, traffic=[user]))
     people, oracle = ScriptedPeople(settings, scenario, 0), TrafficOracle(settings, scenario, 0.0)
     predictor = Predictor(settings, scenario.site)
     for t in np.arange(0, 1.5, 0.05).tolist():

@@ -10,6 +10,8 @@ from safe_mpc_ros.sim.traffic.judge import TrafficJudge
 from safe_mpc_ros.sim.world import ScriptedWorld
 
 CROSSING = [[0, 30, -83], [16, 30, 77]]  # at 10 m/s, with its nose at the car's side at t = 8
+SETS_OFF = [[0, 30, -19], [4, 30, -19], [9, 30, 11]]
+CUTS_IN = [[4.2, 36.8, 2.8, -0.4], [5, 40, 1, -0.4], [9, 40.1, 1, -0.4]]
 
 
 def judged(ours, *tracks, contact_speed=0, **rest):
@@ -38,6 +40,13 @@ def judged(ours, *tracks, contact_speed=0, **rest):
         ([[0, 20], [7, 20], [9, 36]], CROSSING, True, "entered its way too late"),
         ([[0, 20], [7.7, 20], [9, 36]], CROSSING, True, "ran into it"),
         ([[0, 0], [5, 25]], [[2, 12, 0], [9, 12, 1]], False, "appeared on top"),
+        ([[0, 0], [4, 20], [9, 20]], [[0, 60, 0], [9, -10, 0]], False, "head on along the car's own way"),
+        ([[0, 20], [5.2, 20], [6.2, 28], [9, 28]], SETS_OFF, False, "set off from outside the lanes"),
+        ([[0, 20], [5, 20], [9, 36]], SETS_OFF, True, "entered its way too late"),
+        ([[0, 0], [7, 56]], [[0, 20, 3, 0], [4, 36, 3, 0], *CUTS_IN], False, "cut in too late"),
+        ([[0, 0], [7, 56]], [[0, 36, 3, 0], [4, 36, 3, 0], *CUTS_IN], False, "cut in too late"),
+        ([[0, 8], [9, 44]], [[0, 36, 3, 0], [4, 36, 3, 0], *CUTS_IN], True, "ran into it"),
+        ([[0, 0], [7, 56]], [[0, 21, 7.7], [5, 40, 1], [9, 40.1, 1]], True, "ran into it"),
     ],
 )
 def test_a_contact_is_ours_if_the_car_ran_into_them_or_left_them_no_gentle_stop(ours, theirs, is_ours, cause):
