@@ -1,15 +1,23 @@
-"""Which threads run, and on which cores."""
+"""Which threads run, on which cores, and with how much memory in hand."""
 
 import ctypes
 import os
 
 _LIBC = ctypes.PyDLL(None)  # a call keeps Python's lock
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # options of glibc's mallopt
+_KEPT = 32 << 20  # bytes
 
 
 def pin_blas_threads() -> None:
     """Call before numpy is first imported. Our matrices are small, and idle BLAS workers spin on a needed core."""
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ[name] = "1"
+
+
+def keep_freed_memory() -> None:
+    """Have the allocator keep the arrays of one sweep for the next. Fresh pages cost a tenth of a sweep's time."""
+    _LIBC.mallopt(_M_MMAP_THRESHOLD, _KEPT)
+    _LIBC.mallopt(_M_TRIM_THRESHOLD, 2 * _KEPT)
 
 
 def current_core() -> int:

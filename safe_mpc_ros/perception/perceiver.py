@@ -23,6 +23,7 @@ from safe_mpc_ros.records import Array, Detections, Grid, Objects, Percept, Scan
 from safe_mpc_ros.records.traffic import COLUMNS, LENGTH, WIDTH, YAW, X, Y
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.site.scenario import Scenario
+from safe_mpc_ros.threads import keep_freed_memory
 
 _NAMES = {Sweep: "lidar sweeps", Scan: "lidar sweeps", Grid: "occupancy grids", Objects: "object lists"}
 _MOST_LIDARS = 8
@@ -58,6 +59,7 @@ class Perceiver:
         self._settings, self._sensor, self._frames = settings, scenario.sensor, frames
         self._field_of_view = math.radians(scenario.sensor.fov_deg)
         self._walls = shapely.STRtree([shapely.Polygon(outline) for outline in scenario.site.occluders])
+        keep_freed_memory()
         self.reset()
 
     def reset(self) -> None:
