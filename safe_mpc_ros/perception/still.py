@@ -51,7 +51,8 @@ def cyclists(centres: Array, returns: Returns, memory: Occupancy, settings: Sett
     is_high = cdist(centres, returns.points[returns.have(Trait.RIDER)]).min(axis=1, initial=np.inf) < OWN_RETURNS / 2
     boxes: list[tuple[float, ...]] = []
     for centre in centres[is_high][memory.are_alone(centres[is_high])]:
-        box = clusters.cycle_round(centre, memory.low_parts(centre, -math.inf))
+        wheels = memory.low_parts(centre, -math.inf)
+        box = clusters.cycle_round(centre, wheels[memory.traits(wheels) & Trait.LASTING.value > 0])
         if box[3] and all(math.dist(box[:2], other[:2]) > OWN_RETURNS for other in boxes):
             boxes.append(box)
     return [[Kind.CYCLIST, *box, 0.0, 0.0, settings.lidar.position_error, speed, TURNING] for box in boxes]

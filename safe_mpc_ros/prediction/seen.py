@@ -3,17 +3,20 @@
 import math
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from safe_mpc_ros.files.kernels import njit
 from safe_mpc_ros.prediction.footprints import HORIZON
-from safe_mpc_ros.prediction.reach import sources
+from safe_mpc_ros.prediction.reach import VELOCITY_ERROR, VX, VY, Y, sources
 from safe_mpc_ros.prediction.tracker import speeds
-from safe_mpc_ros.records import Array
+from safe_mpc_ros.records import Array, Detections
 from safe_mpc_ros.settings.prediction import PredictionSettings
 
 _WALKING = 0.35  # m/s; somebody slower is not expected to go anywhere
 _IN_THE_WAY = 0.55  # m beyond a touch within which a walker is in the car's way
 _COARSE = 4  # cells; what only shapes the drive is worked out for one in this many
+_STEADY = 0.45  # s over which the course of somebody who keeps it is measured, if their detection gives none better
+_DRIFT = 0.25  # m/s by which that may be off for something that seems to stand
 
 
 def top_speeds(people: np.ndarray, bounds: PredictionSettings) -> Array:
@@ -35,6 +38,33 @@ def sources_of(people: np.ndarray, bounds: PredictionSettings, in_favour: bool =
         radius, error = -radius - bounds.clearance, -error
     pace = np.minimum(np.maximum(speed, walk), top_speed)
     return sources(people["position"], radius, people["seen_at"], people["velocity"], error, top_speed, pace, hold)
+
+
+def keep_their_course(table: Array, people: np.ndarray, frames: list[Detections]) -> Array:
+    """`table`, with the velocities of those who have kept their course for a moment. Anybody newer is taken to stand.
+
+    Its rows are the tracks `people`, and then what stands in the last of `frames`. A steady velocity shows in the
+    positions alone, so its error has no part for acceleration.
+    """
+    table, history = table.copy(), people["history"]
+    tracks, standing = table[: len(people)], table[len(people) :]
+    ages = people["seen_at"][:, None] - history["stamp"]
+    then = history[np.arange(len(people)), np.where(ages <= _STEADY, ages, 0).argmax(axis=1)]
+    age, noise = people["seen_at"] - then["stamp"], people["position_error"] + then["error"]
+    is_doubtful, is_followed = people["velocity_error"] > noise / (_STEADY / 2), age > _STEADY / 2
+    which = is_doubtful & is_followed
+    tracks[is_doubtful, VELOCITY_ERROR] = (noise / np.where(is_followed, age, _STEADY))[is_doubtful]
+    tracks[which, VX : VY + 1] = (people["position"] - np.column_stack([then["x"], then["y"]]))[which] / age[
+        which, None
+    ]
+    if len(standing):
+        earlier = min(frames, key=lambda frame: abs(frames[-1].stamp - _STEADY - frame.stamp))
+        places, seconds = np.vstack([earlier.standing, earlier.positions]), frames[-1].stamp - earlier.stamp
+        if len(places) and seconds > _STEADY / 2:
+            velocities = (standing[:, : Y + 1] - places[cdist(standing[:, : Y + 1], places).argmin(axis=1)]) / seconds
+            standing[:, VX : VY + 1] = velocities * (np.hypot(*velocities.T) < standing[:, VELOCITY_ERROR])[:, None]
+        standing[:, VELOCITY_ERROR] = _DRIFT
+    return table
 
 
 def expected(people: np.ndarray, rectangles: Array, touching: float, now: float) -> tuple[Array, Array]:

@@ -13,7 +13,7 @@ from safe_mpc_ros.prediction.line import Layout, Line
 from safe_mpc_ros.prediction.measured import unreported_returns
 from safe_mpc_ros.prediction.monitor import Monitor
 from safe_mpc_ros.prediction.outlook import Outlook, Reach, deciding
-from safe_mpc_ros.prediction.reach import HOLD, RADIUS, VELOCITY_ERROR, reach_times, sources
+from safe_mpc_ros.prediction.reach import HOLD, RADIUS, reach_times, sources
 from safe_mpc_ros.prediction.tracker import PERSON, TRACK, Tracker, speeds
 from safe_mpc_ros.prediction.traffic.traffic import Traffic
 from safe_mpc_ros.prediction.traffic.users import RoadUser
@@ -24,7 +24,6 @@ from safe_mpc_ros.records.traffic import LENGTH, WIDTH, X, Y
 _GHOST = 0.25  # s; whoever was seen no longer than this, and no faster than anybody unseen, is just hidden ground
 _MATCHED_FOR = 0.35  # s for which somebody whom a lidar misses may come back as the same track
 _SETTING_OFF, _THE_SAME = 0.6, 1.2  # s and m within which somebody who stood becomes a mover
-_LATELY = 0.1  # s; half the least time over which the speed of a standing thing is measured
 _NO_ACCELERATION = 1e-3  # m/s²
 
 
@@ -66,12 +65,13 @@ class Surroundings:
         self.people, self._lost = people[is_seen], people[~is_seen & keeps_speed]
         if before and self._settings.safety.contact_speed:
             self._follow_bystanders(people[people["seen_at"] == before.stamp], before, is_vouched)
+        stood = np.vstack([np.empty((0, 2)), *(each.standing for each in self._stood)])
+        self._stood = [*(each for each in self._stood if frame.stamp - each.stamp < _SETTING_OFF), frame]
         if not bounds.virtual_pedestrians:
             return
         is_missed = people["seen_at"] < frame.stamp
         just_missed = is_missed & ((before or frame).stamp - people["seen_at"] <= coast_time)
         missed = self._gone_from_view(people[just_missed], keeps_speed[just_missed], before or frame)
-        stood = np.vstack([np.empty((0, 2)), *(each.standing for each in self._stood)])
         self.hidden.blind_zone.follow(self.view, tracks, stood, self.hidden.reached(frame.stamp), missed)
         lost_speed = seen.top_speeds(people[is_missed & keeps_speed], bounds).max(initial=0)
         ahead = self._settings.vehicle.front + state.speed * (frame.stamp - state.stamp)
@@ -81,7 +81,6 @@ class Surroundings:
             self._tracker.forget(people["id"][frame.stamp - people["seen_at"] > max(coast_time, _MATCHED_FOR)])
         if before:
             self._note_entries(frame, np.vstack([people["position"][is_missed], stood]))
-        self._stood = [*(each for each in self._stood if frame.stamp - each.stamp < _SETTING_OFF), frame]
 
     def outlook(self, line: Line, cells: slice, latest: float) -> Outlook:
         """When people could touch the car in `cells` of `line`, `latest` at most, and where the way is closed."""
@@ -103,8 +102,7 @@ class Surroundings:
             return Outlook(cells, closed, visible, hidden, hiders)
 
         along = np.minimum(self._along_walkways(table, line, cells, latest), running)
-        # What seems to stand may be a slow walker, but one who keeps their course has not just sped up.
-        table[count:, VELOCITY_ERROR] = np.maximum(table[count:, VELOCITY_ERROR] - bounds.max_acceleration * _LATELY, 0)
+        table = seen.keep_their_course(table, self.people, self._stood)
         stamp, beside = self.view.stamp if self.view else latest, self._bystanders
         bystanders = sources(beside[:, :2], beside[:, 2], stamp, 0.0, 0.0, self._bounds.max_speed)
         in_view, table = len(table), np.vstack([table, bystanders, self.hidden.vanished(rectangles)])
@@ -119,11 +117,13 @@ class Surroundings:
     def broken_bounds(self, line: Line, outlook: Outlook, monitor: Monitor) -> set[str]:
         """The assumptions that the newest frame proves violated. `outlook` is that frame's."""
         assert self.view
-        stamp, table = self.view.stamp, seen.sources_of(self.people, self._bounds, in_favour=True)
+        # A lidar's flicker has any velocity, so there it takes a track whose positions bear out that it moves.
+        people = self.people[np.isfinite(self.people["moved_at"])] if self.view.is_measured else self.people
+        stamp, table = self.view.stamp, seen.sources_of(people, self._bounds, in_favour=True)
         predicted = np.minimum(np.minimum(outlook.seen.times[0], outlook.hidden.times[0]), stamp + HORIZON)
         rectangles, narrowest = line.footprints.rectangles[outlook.cells], self._layout.touching[:1]
         surely, first = reach_times(table, rectangles, narrowest, self._bounds.max_acceleration, stamp + HORIZON)
-        return monitor.check(outlook.cells, predicted, self.people, np.maximum(surely[0], stamp), first[0])
+        return monitor.check(outlook.cells, predicted, people, np.maximum(surely[0], stamp), first[0])
 
     def _follow_bystanders(self, missed: np.ndarray, before: Detections, is_vouched: bool) -> None:
         """Whoever stood in the frame `before`, and is now out of the field of view, is taken to be standing there."""

@@ -4,6 +4,7 @@ import cmath
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 
 import numpy as np
 import shapely
@@ -84,7 +85,7 @@ class Promise:
         if not contact_speed:
             return 0.0, ""
         way = self._way_back(past, position)
-        if self._kept_course_in_view(way):
+        if self._kept_course_in_view(way, past):
             return 0.0, "they kept their course in view"
         if self._kept_to_walkways(way):
             return min(contact_speed, WALKWAY_SPEED), "they came along a walkway"
@@ -108,13 +109,18 @@ class Promise:
                 return way
         return []
 
-    def _kept_course_in_view(self, way: list[Tick]) -> bool:
+    def _kept_course_in_view(self, way: list[Tick], past: Sequence[Tick]) -> bool:
+        """Whoever stood in view for long enough still counts, once they have left the field of view."""
         if len(way) <= _COURSE_TICKS:
             return False
         (end, _, last), (before, _, earlier) = way[0], way[_COURSE_TICKS]
         velocity = (last - earlier) / (end - before)
         is_steady = all(math.dist(last + velocity * (t - end), place) < _COURSE_ERROR for t, _, place in way)
-        return is_steady and all(self._is_in_view(*tick) for tick in way[::_COURSE_TICKS])
+        if not is_steady or all(self._is_in_view(*tick) for tick in way[::_COURSE_TICKS]):
+            return is_steady
+        stood = takewhile(lambda tick: (np.hypot(*(tick[2] - last).T) < _COURSE_ERROR).any(), reversed(past))
+        seen = [t for t, car, _ in list(stood)[::_COURSE_TICKS] if self._is_in_view(t, car, last)]
+        return len(seen) >= len(way[::_COURSE_TICKS])
 
     def _is_in_view(self, t: float, car: TrueState, place: Array) -> bool:
         scenario, settings, heading = self._scenario, self._settings, cmath.rect(1, car.yaw)
