@@ -9,7 +9,6 @@ import shapely
 
 from safe_mpc_ros.files.kernels import njit
 from safe_mpc_ros.prediction.footprints import Footprints, as_polygons
-from safe_mpc_ros.prediction.reach import gap_to
 from safe_mpc_ros.records import Array
 from safe_mpc_ros.site.walkways import Edge
 
@@ -70,19 +69,13 @@ def boxes_near(boxes: Array, x: float, y: float, distance: float) -> np.ndarray:
 
 
 @njit(cache=True)
-def is_on(rectangles: Array, x: float, y: float, radius: float) -> bool:
-    """Whether a disc reaches onto any of `rectangles`."""
+def distances_to(rectangles: Array, points: Array) -> Array:
+    """From each of `points`, whose first columns are x and y, to the nearest of `rectangles`."""
+    squared, xs, ys = np.full(len(points), np.inf), points[:, 0].copy(), points[:, 1].copy()
     for index in range(len(rectangles)):
-        along, across = gap_to(rectangles, index, x, y)
-        if along * along + across * across <= radius**2:
-            return True
-    return False
-
-
-@njit(cache=True)
-def are_on(rectangles: Array, points: Array, radii: Array) -> np.ndarray:
-    """The same for each of many."""
-    on = np.zeros(len(points), dtype=np.bool_)
-    for i in range(len(points)):
-        on[i] = is_on(rectangles, points[i, 0], points[i, 1], radii[i])
-    return on
+        x, y, cos, sin, half_length, half_width = rectangles[index]
+        for i in range(len(points)):
+            along = max(abs((xs[i] - x) * cos + (ys[i] - y) * sin) - half_length, 0.0)
+            across = max(abs((ys[i] - y) * cos - (xs[i] - x) * sin) - half_width, 0.0)
+            squared[i] = min(squared[i], along * along + across * across)
+    return np.sqrt(squared)

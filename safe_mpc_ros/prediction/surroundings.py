@@ -76,7 +76,7 @@ class Surroundings:
         lost_speed = seen.top_speeds(people[is_missed & keeps_speed], bounds).max(initial=0)
         ahead = self._settings.vehicle.front + state.speed * (frame.stamp - state.stamp)
         bumper = np.array([state.x + ahead * math.cos(state.yaw), state.y + ahead * math.sin(state.yaw), state.yaw])
-        self.hidden.look(self.view, bumper, missed, lost_speed, is_vouched)
+        self.hidden.look(self.view, bumper, self._under_vehicles(frame), missed, lost_speed, is_vouched)
         if not self.hidden.lost_field:  # there is nowhere that they could have gone unseen
             self._tracker.forget(people["id"][frame.stamp - people["seen_at"] > max(coast_time, _MATCHED_FOR)])
         if before:
@@ -178,6 +178,15 @@ class Surroundings:
             sides.insert(1, self.reported.sides)
         least_radius = min(self._settings.lidar.least_width / 2, bounds.body_radius)
         return View(frame, np.vstack(sides), bounds.body_radius, least_radius)
+
+    def _under_vehicles(self, frame: Detections) -> Array:
+        """Rectangles in which listed vehicles on the move leave no room for a centre. A lidar's boxes are guesses."""
+        rows = []
+        for user in self.covering if not len(frame.free_range) else ():
+            if user.is_moving and user.seen_at == frame.stamp:
+                half_sizes = np.array([user.length, user.width]) / 2 + self._bounds.body_radius - user.position_error
+                rows.append([user.position.real, user.position.imag, user.axis.real, user.axis.imag, *half_sizes])
+        return np.reshape(rows, (-1, 6))
 
     def _keep_their_speed(self, people: np.ndarray) -> np.ndarray:
         """Whether each would keep their own speed bound while hidden. A lidar's flicker does not."""

@@ -155,3 +155,11 @@ def test_a_lidar_that_is_turned_against_its_stated_mounting_is_a_fault_once_the_
         people=standing_at((30, 0), (22, 6)), speed=4, seconds=1.2, edit=lambda s: replace(s, points=s.points @ turn)
     )
     assert (f"turned by {degrees}°" in frame.fault) if degrees else not frame.fault
+
+
+@pytest.mark.parametrize(("kind", "size", "aside"), [(Kind.CYCLIST, (1.8, 0.6), 1.6), (Kind.CAR, (4.4, 1.8), 2.4)])
+def test_somebody_who_overtakes_through_the_blind_zone_stays_one_road_user(kind, size, aside):
+    frames = list(passing(users=lambda t: [kind, 5 * t - 9, aside, 0, *size, 5, 0], seconds=2.6, **ROOF))
+    for t, _, frame in frames[12:]:
+        assert nearest(frame.road_users[:, [X, Y]], (5 * t - 9, aside)) < size[0] / 2, t
+        assert len(frame.road_users) == 1 and not len(frame.positions), t

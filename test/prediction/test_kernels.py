@@ -47,7 +47,7 @@ def test_the_field_holds_all_hidden_ground_and_none_that_is_well_in_view(seed):
         view.sure_depth[np.arange(first - random.integers(1, 90), first)] = random.uniform(3, 50)
     ground = Ground(NOTHING, (), 0.3)
     field = Field(ground, 1.5, 2.5, is_open=True)
-    field.advance(0.0, 0.0, ground.look(view), np.empty((0, 3)), is_vouched=False)
+    field.advance(0.0, 0.0, ground.look(view, np.empty((0, 6))), np.empty((0, 3)), is_vouched=False)
     offsets = random.uniform(-70, 70, (200_000, 2))
     bins, distance = (np.arctan2(*offsets.T[::-1]) // BIN_WIDTH).astype(int), np.hypot(*offsets.T)
     is_held = field.holds(np.column_stack([view.origin + offsets, 0 * distance]))
@@ -63,7 +63,7 @@ def test_the_field_spreads_as_fast_as_people_and_little_faster_but_not_through_a
     ground = Ground(Outlines([np.array([[3.0, -40], [3.1, -40], [3.1, 40], [3, 40]])], 0.0), (everywhere,), 0.3)
     field, stamps = Field(ground, 1.5, 2.5, is_open=False), np.arange(0, 4, period)
     for stamp in stamps:  # the sensor drives off, and sees nothing
-        shift = ground.look(view_from(np.array([5 * stamp, 30, 0]), 0.01))
+        shift = ground.look(view_from(np.array([5 * stamp, 30, 0]), 0.01), np.empty((0, 6)))
         field.advance(stamp, stamp, shift, np.array([[0.0, 0, 0]])[: int(stamp == 0)], is_vouched=False)
     ways = np.exp(1j * np.linspace(np.pi / 2, 3 * np.pi / 2, 90))
 
@@ -73,6 +73,18 @@ def test_the_field_spreads_as_fast_as_people_and_little_faster_but_not_through_a
     assert holds(ways * speed * stamps[-1]).all()
     assert not holds(ways * (1.13 * speed * stamps[-1] + 0.6)).any()
     assert holds(np.array([2.5 + 0j, 3.6 + 0j])).tolist() == [True, False]
+    later = ways * speed * (stamps[-1] + 6)
+    delays = field.delays(np.column_stack([later.real, later.imag, 0 * later.real]), 0 if may_run else np.inf)
+    assert (delays > 3.5).all() and (delays <= 6).all()
+
+
+def test_nobody_is_left_on_ground_that_a_vehicle_has_driven_over():
+    ground = Ground(NOTHING, (), 0.3)
+    field = Field(ground, 1.5, 2.5, is_open=True)
+    for stamp in np.arange(0, 1, 0.1):
+        shift = ground.look(view_from(np.array([0, 30.0, 0]), 0.01), np.array([[10 * stamp, 0, 1, 0, 2.5, 1.2]]))
+        field.advance(stamp, stamp - 0.3, shift, np.empty((0, 3)), is_vouched=False)
+    assert field.holds(np.array([[6.2, 0, 0], [6.2, 1.2, 0], [0, 0, 0]])).tolist() == [False, True, True]
 
 
 @pytest.mark.parametrize("seed", range(20))

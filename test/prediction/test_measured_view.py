@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from drives import scenario_of, straight
-from lidar_scenes import ROAD, ROOF, Car, box, last_frame, passing, standing_at, sweep_of
+from lidar_scenes import ROAD, ROOF, Car, box, changed, last_frame, passing, standing_at, sweep_of
 
 from safe_mpc_ros.prediction.predictor import Predictor
 from safe_mpc_ros.prediction.view import OUT_OF_RANGE, Outlines, View
@@ -42,6 +42,17 @@ def test_nobody_who_stands_round_a_parked_car_can_touch_ours_sooner_than_is_pred
         conflicts = follow(predictor, passing(parked, people=standing_at((x, y)), seconds=0.3, **size))[-1]
         gap = -y - 1.0 - 0.3 - conflicts.allowances[0]  # less half our width and their radius
         assert reach_time(conflicts, x - 2) <= np.sqrt(2 * gap / 1.7), (x, y)
+
+
+@pytest.mark.parametrize("speed", [0, 0.3, 0.6, 0.9, 1.4])
+@pytest.mark.parametrize("heading", [0.4, 1.57, 2.6])
+def test_a_steady_walker_is_on_course_whether_or_not_they_count_as_a_mover(speed, heading):
+    velocity = speed * np.array([np.cos(heading), np.sin(heading)])
+    frames = list(passing(people=lambda t: [*(np.array([9, -3]) + t * velocity), *velocity], seconds=0.9))
+    conflicts = follow(Predictor(changed(safety__contact_speed=3), ROAD.site), frames)[-1]
+    soonest = conflicts.course_reach_time.reshape(conflicts.reach_time.shape)[0, conflicts.positions < 30].min()
+    gap = 3 - 0.9 * velocity[1] - 1.0 - 0.3 - conflicts.allowances[0]
+    assert (gap - 0.5) / (velocity[1] + 0.9) < soonest <= gap / max(velocity[1], 1e-9)
 
 
 def test_a_child_may_run_out_of_the_shadow_of_somebody_who_stands(predictor):

@@ -98,6 +98,7 @@ WALL = {"occluders": [[[5, -1.5], [19.8, -1.5], [19.8, -9], [5, -9]]]}
     [
         (STEADY, {}, 0),
         ([[0, 20.3, 0], [9, 20.3, 0]], CROSSWALK, 0),
+        ([[0, 20.3, 0.9], [9, 20.3, 0.9]], {"sensor": {"fov_deg": 30}}, 0),
         (STEADY, WALL, 3),
         (STEADY, WALL | CROSSWALK, 0.5),
         (DARTS, {}, 3),

@@ -35,6 +35,13 @@ def shifted(bits: np.ndarray, east: int, north: int, is_set: bool) -> np.ndarray
     return new.ravel()
 
 
+def square(x: float, y: float, reach: float) -> np.ndarray:
+    """The whole words that lie within `reach` of a place along both axes."""
+    bits = empty().reshape(SIZE, WORDS)
+    bits[int(y - reach) : int(y + reach), int(x - reach) // WORD : int(x + reach) // WORD + 1] = ~np.uint64(0)
+    return bits.ravel()
+
+
 def as_image(bits: np.ndarray, stride: int) -> np.ndarray:
     """(rows, columns): one cell in `stride` along each axis."""
     rows = np.ascontiguousarray(bits.reshape(SIZE, WORDS)[::stride])

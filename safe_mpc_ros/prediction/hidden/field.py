@@ -16,6 +16,7 @@ _LAG = 1.5  # cells by which the field may trail the people in it, since it grow
 _WALL = 2 * math.sqrt(2) * CELL  # m from a wall to the farthest point of a cell that is closed for it
 _LONGEST_GAP = 10.0  # s between two frames after which anybody may be anywhere
 _INSTANT = 2e-3  # s by which the stamps of regular frames may jitter
+_NEAR = 12.0  # m from the sensor within which the rim of the field is measured finely
 _ROUGHLY = 0.85  # share of a distance that its lower bound must keep, or it is worked out anew
 
 
@@ -26,10 +27,10 @@ class Ground:
         self._walls, self._strips, self._body_radius = walls, running, body_radius
         self._first = np.full(2, 1 << 30)  # the words from the map's origin to the corner
         self.corner = self._first * WORD * CELL
-        self.passable = self.running = self.hidden = self.blind = bitmaps.empty()
+        self.passable = self.running = self.hidden = self.blind = self.taken = self.near = bitmaps.empty()
 
-    def look(self, view: View) -> tuple[int, int]:
-        """Take in a view. Returns the words by which the square has moved east and north."""
+    def look(self, view: View, vehicles: Array) -> tuple[int, int]:
+        """Take in a view, and rectangles that hold nobody's centre. Returns the words by which the square has moved."""
         middle = view.origin / (WORD * CELL) - WORDS / 2
         shift = (np.round(middle).astype(np.int64) - self._first) * (np.abs(middle - self._first) > 0.75)
         if shift.any():
@@ -43,6 +44,8 @@ class Ground:
             self.blind = np.bitwise_or(*bitmaps.star(x, y, BIN_EDGES, view.blind_depth / CELL))
             hidden |= self.blind
         self.hidden = grown(hidden, True) & self.passable  # it is wider by the field's lag
+        self.near, self.taken = bitmaps.square(x, y, _NEAR / CELL), bitmaps.empty()
+        bitmaps.draw_rectangles(self.taken, self._scaled(vehicles) - np.array([0, 0, 0, 0, 1, 1]) * (_LAG + 1), 0.0)
         return int(shift[0]), int(shift[1])
 
     def in_cells(self, points: Array) -> Array:
@@ -53,13 +56,14 @@ class Ground:
         """The inverse, for discs."""
         return np.asarray(CELL * discs + [*self.corner, 0.0])
 
+    def _scaled(self, rectangles: Array) -> Array:
+        return np.column_stack([self.in_cells(rectangles[:, :2]), rectangles[:, 2:4], rectangles[:, 4:] / CELL])
+
     def _draw(self) -> None:
         middle, reach = self.corner + CELL * SIZE / 2, CELL * SIZE / 2
         self.running, walls = bitmaps.empty(), bitmaps.empty()
         for strips in self._strips:
-            near = strips.near(middle, reach)
-            scaled = np.column_stack([self.in_cells(near[:, :2]), near[:, 2:4], near[:, 4:] / CELL])
-            bitmaps.draw_rectangles(self.running, scaled, _LAG + 1)
+            bitmaps.draw_rectangles(self.running, self._scaled(strips.near(middle, reach)), _LAG + 1)
         ends = self._walls.sides_near(middle, reach)[:, :4].reshape(-1, 2)
         bitmaps.draw_sides(walls, self.in_cells(ends).reshape(-1, 4))
         self.passable = ~grown(walls, True) if self._body_radius >= _WALL else ~bitmaps.empty()
@@ -89,7 +93,8 @@ class Field:
             layers = deque((when, bitmaps.shifted(bits, *shift, self._is_open)) for when, bits in layers)
         if layers and stamp - layers[-1][0] < _LONGEST_GAP:
             before, self._steps = self._steps, self._steps + self._rates() * (stamp - layers[-1][0])
-            layers = deque((when, _walked(bits, *self._masks(), before, self._steps)) for when, bits in layers)
+            walked = ((when, _walked(bits, *self._masks(), before, self._steps)) for when, bits in layers)
+            layers = deque((when, bits & ~ground.taken) for when, bits in walked)
             cells = np.bitwise_or.reduce([bits for _, bits in layers]) if len(layers) > 1 else layers[0][1].copy()
         else:
             cells = ~bitmaps.empty() if self._is_open or layers else bitmaps.empty()
@@ -120,15 +125,21 @@ class Field:
         """Whether somebody may be on each of (discs, 3)."""
         return _holds(self.cells, discs, self._ground.corner, self._is_open)
 
-    def delays(self, discs: Array) -> Array:
-        """The seconds after the newest frame until somebody may be on each of (discs, 3), without having been seen."""
+    def delays(self, discs: Array, walked: Array | float = 0.0) -> Array:
+        """The seconds after the newest frame until somebody may be on each of (discs, 3), without having been seen.
+
+        Nobody runs on the last `walked` metres to each.
+        """
         is_held = self.holds(discs)
         if is_held.all():
             return np.zeros(len(discs))
         if self._frontier is None:
-            empty = self._ground.hidden & ~self.cells
-            self._frontier = self._ground.in_map(bitmaps.discs_of(self.cells & grown(empty, True), 8))
-        return np.asarray(_distances(discs, is_held, self._frontier) / self.running_speed)
+            rim = self.cells & grown(self._ground.hidden & ~self.cells, True)
+            near, far = rim & self._ground.near, rim & ~self._ground.near
+            self._frontier = self._ground.in_map(np.vstack([bitmaps.discs_of(near, 2), bitmaps.discs_of(far, 8)]))
+        distances = _distances(discs, is_held, self._frontier)
+        walked = np.clip(walked, 0, distances)
+        return np.asarray(distances / self.running_speed + walked * (1 / self.speed - 1 / self.running_speed))
 
     def in_blind_zone(self) -> Array:
         """(discs, 3) that cover the rim of the part that lies in the blind zone."""

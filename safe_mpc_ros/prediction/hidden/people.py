@@ -13,11 +13,23 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from safe_mpc_ros.files.kernels import njit
-from safe_mpc_ros.prediction.ground import Strips, are_on, is_on
+from safe_mpc_ros.prediction.ground import Strips, distances_to
 from safe_mpc_ros.prediction.hidden.blind_zone import BlindZone
 from safe_mpc_ros.prediction.hidden.field import Field, Ground
 from safe_mpc_ros.prediction.line import Layout, Line
-from safe_mpc_ros.prediction.reach import HOLD, PACE, RADIUS, START, TOP_SPEED, VELOCITY_ERROR, VX, VY, Y, sources
+from safe_mpc_ros.prediction.reach import (
+    HOLD,
+    PACE,
+    RADIUS,
+    START,
+    TOP_SPEED,
+    VELOCITY_ERROR,
+    VX,
+    VY,
+    Y,
+    gap_to,
+    sources,
+)
 from safe_mpc_ros.prediction.view import BLIND, OUT_OF_RANGE, View
 from safe_mpc_ros.records import Array
 
@@ -73,16 +85,22 @@ class HiddenPeople:
         self.blind_zone = BlindZone(self._bounds)
         self._bumper = np.zeros(3)
 
-    def look(self, view: View, bumper: Array, missed: Array, lost_speed: float, is_vouched: bool) -> None:
+    def look(
+        self, view: View, bumper: Array, vehicles: Array, missed: Array, lost_speed: float, is_vouched: bool
+    ) -> None:
         """Take in a frame's view.
 
-        `bumper` is the x, y and yaw of the car's front. `missed` has x, y and a radius for each person who may just
+        `bumper` is the x, y and yaw of the car's front, and `vehicles` are rectangles that hold nobody's centre.
+        `missed` has x, y and a radius for each person who may just
         have gone out of sight, and whether they keep their own speed bound. `lost_speed` is the greatest of those
         bounds, or zero if nobody keeps theirs. If the blind zone `is_vouched`, nobody is in it.
         `blind_zone` has already followed the frame.
         """
         self._view, since = view, view.stamp - max(view.confirmation_time, self._bounds.confirmation_time)
-        shift, is_clear = self.ground.look(view), view.has_blind_zone and (is_vouched or self.blind_zone.is_apart)
+        shift, is_clear = (
+            self.ground.look(view, vehicles),
+            view.has_blind_zone and (is_vouched or self.blind_zone.is_apart),
+        )
         self.field.advance(view.stamp, since, shift, missed[:, :3], is_clear)
         self._advance_lost(view.stamp, since, shift, missed[missed[:, 3] > 0, :3], lost_speed, is_clear)
         self.blind_zone.note_field(is_clear or not (self.field.cells & self.ground.blind).any())
@@ -171,13 +189,18 @@ class HiddenPeople:
         """The sources at `discs`, as from `View.edge`, that anybody can get to."""
         view, bounds = self._view, self._bounds
         assert view
-        start = view.stamp + self.field.delays(discs[:, :3])
-        discs, start = discs[np.isfinite(start)], start[np.isfinite(start)]
         walkways, lane = (strips.near(view.origin, view.range) for strips in (self._walkways, self._lane))
-        speeds = bounds.alongside_speed, self._walk, bounds.max_speed
-        on_walkway, first_speed, pace = _speeds_at(discs, walkways, lane, bumper, *speeds)
+        to_walkway, to_lane = (distances_to(each, discs) - discs[:, 2] for each in (walkways, lane))
+        start = view.stamp + self.field.delays(discs[:, :3], np.minimum(np.minimum(to_walkway, to_lane), view.range))
+        discs, start, on_walkway, in_lane = (
+            each[np.isfinite(start)] for each in (discs, start, to_walkway <= 0, to_lane <= 0)
+        )
+        pace = np.where(in_lane | (discs[:, 3] == OUT_OF_RANGE), bounds.max_speed, self._walk)
+        is_alongside = (discs[:, :2] - bumper[:2]) @ (math.cos(bumper[2]), math.sin(bumper[2])) < -discs[:, 2]
+        is_alongside &= ~(on_walkway | in_lane | (discs[:, 3] == OUT_OF_RANGE) | (discs[:, 3] == BLIND))
+        first_speed = np.where(is_alongside, min(bounds.alongside_speed, self._walk), pace)
         table = sources(discs[:, :2], discs[:, 2], start, 0.0, first_speed, bounds.max_speed, pace)
-        numbers, directions = _along_walkways(discs, walkways)
+        numbers, directions = _along_walkways(discs, np.flatnonzero(on_walkway), walkways)
         if not len(numbers):
             return Places(table, discs[:, 3], on_walkway)
         runners = table[numbers]
@@ -198,46 +221,27 @@ class HiddenPeople:
         run = self._bounds.max_speed
         delays = np.maximum(self.field.delays(discs[:, :3]) - _BETWEEN_SAMPLES / run, 0.0)
         table = sources(discs[:, :2], 0.0, view.stamp + delays, 0.0, run, run, run)
-        on_walkway = are_on(self._walkways.near(view.origin, view.range), discs[:, :2], discs[:, 2] + _BETWEEN_SAMPLES)
+        on_walkway = distances_to(self._walkways.near(view.origin, view.range), discs) <= _BETWEEN_SAMPLES
         is_reached = np.isfinite(delays)
         return Places(table[is_reached], discs[is_reached, 3], on_walkway[is_reached])
 
     def _run_at_detour(self, line: Line, view: View, places: Places) -> np.ndarray:
         """People run along a detour as they do along the lane. So may anybody who comes round something in the lane."""
-        corners, table = np.ascontiguousarray(view.sides[:, :2]), places.table
-        in_lane = are_on(self._lane.near(view.origin, view.range), corners, np.zeros(len(corners)))
+        in_lane, table = distances_to(self._lane.near(view.origin, view.range), view.sides) == 0, places.table
         running, near = np.isin(places.hiders, view.sides[in_lane, 5]), places.hiders != OUT_OF_RANGE
-        running[near] |= are_on(line.lane.near(view.origin, view.range), table[near, :2], table[near, RADIUS])
+        running[near] |= distances_to(line.lane.near(view.origin, view.range), table[near]) <= table[near, RADIUS]
         return running
 
 
 @njit(cache=True)
-def _speeds_at(
-    discs: Array, walkways: Array, lane: Array, bumper: Array, alongside: float, walk: float, run: float
-) -> tuple[np.ndarray, Array, Array]:
-    """Whether each disc is on a walkway, the speed at which somebody may come out there, and their bound after that."""
-    on_walkway = np.zeros(len(discs), np.bool_)
-    first_speed, pace = np.full(len(discs), run), np.full(len(discs), run)
-    cos, sin = math.cos(bumper[2]), math.sin(bumper[2])
-    for i in range(len(discs)):
-        x, y, radius, hider = discs[i, 0], discs[i, 1], discs[i, 2], discs[i, 3]
-        on_walkway[i] = is_on(walkways, x, y, radius)
-        if not (hider == OUT_OF_RANGE or is_on(lane, x, y, radius)):
-            is_alongside = (x - bumper[0]) * cos + (y - bumper[1]) * sin < -radius
-            is_alongside &= hider != BLIND and not on_walkway[i]
-            first_speed[i], pace[i] = min(alongside, walk) if is_alongside else walk, walk
-    return on_walkway, first_speed, pace
-
-
-@njit(cache=True)
-def _along_walkways(discs: Array, walkways: Array) -> tuple[np.ndarray, Array]:
+def _along_walkways(discs: Array, candidates: np.ndarray, walkways: Array) -> tuple[np.ndarray, Array]:
     """For each way in which somebody may come running along a walkway, the number of the disc and the direction."""
     ways = [(0, 0.0, 0.0) for _ in range(0)]
     for k in range(len(walkways)):
-        strip = walkways[k : k + 1]
         for sign in (-1.0, 1.0):
-            for i in range(len(discs)):
-                if discs[i, 3] != OUT_OF_RANGE and is_on(strip, discs[i, 0], discs[i, 1], discs[i, 2]):
+            for i in candidates:
+                along, across = gap_to(walkways, k, discs[i, 0], discs[i, 1])
+                if discs[i, 3] != OUT_OF_RANGE and along * along + across * across <= discs[i, 2] ** 2:
                     ways.append((i, sign * walkways[k, 2], sign * walkways[k, 3]))
     numbers, directions = np.empty(len(ways), np.intp), np.empty((len(ways), 2))
     for k, (number, east, north) in enumerate(ways):
