@@ -29,6 +29,7 @@ _CELL = np.dtype(
         ("layers", "u4"),  # a bit for each height at which it has returned a beam; zero if the cell is empty
         ("is_pierced", "?"),  # a beam has passed it at a height that the least body fills
         ("is_missed", "?"),  # a beam has passed through it since it was last hit, as happens with leaves and railings
+        ("hits", "u1"),  # in how many measurements it has been hit, up to `_HITS`
         ("votes", "i1"),  # how often it has lately been shaped like a body, less how often like a wall
         ("has_moved", "?"),  # it is part of something that has been seen to move
     ],
@@ -44,6 +45,7 @@ _ANOTHER = 0.3  # m behind a remembered wall from which a return is from somethi
 _DEEPEST = 6.0  # m beyond the free ground for which that is followed
 _BESIDE = 6.0  # m from the sensor within which what has left its field of view is still reported
 _FLICKER = 0.5  # s for which a lasting cell that is missed is still remembered
+_HITS, _FLEETING = 3, 1.0  # rain does not hit one cell so often, with less than so many seconds between
 _FRESH = 1.0  # s for which a hidden cell still counts for that
 
 
@@ -127,7 +129,12 @@ def _below(height: float) -> int:
 
 @njit(cache=True, inline="always")
 def _lasts(cell: np.record) -> bool:
-    return cell.layers > 0 and not cell.is_missed and cell.hit_at - cell.since >= LASTING
+    return cell.layers > 0 and not cell.is_missed and _has_lasted(cell)
+
+
+@njit(cache=True, inline="always")
+def _has_lasted(cell: np.record) -> bool:
+    return cell.hits == _HITS and cell.hit_at - cell.since >= LASTING
 
 
 @njit(cache=True)
@@ -143,7 +150,7 @@ def _write(
             i, j = math.floor(x / CELL), math.floor(y / CELL)
             cell = cells[i % _SIZE, j % _SIZE]
             if not cell.layers:
-                cell.since = stamp
+                cell.since, cell.hits = stamp, 0
                 cell.is_pierced, cell.has_moved, cell.votes = False, False, 0
                 numbers[count, 0], numbers[count, 1], count = i, j, count + 1
             cell.hit_at, cell.is_missed = stamp, False
@@ -156,12 +163,13 @@ def _write(
         beam = max(lowest_beam[sector, ring_at(distance)], 0.0)
         if cell.hit_at == stamp:
             cell.is_pierced |= beam <= low
-            cell.hit_from = distance
+            cell.hit_from, cell.hits = distance, min(cell.hits + 1, _HITS)
         elif beam < 32 * _LAYER:  # from the same place, the very beam that hit it goes on; or else a lower one does
             is_same_beam = abs(distance - cell.hit_from) < CELL / 2 and distance < fan.far[sector]
             cell.is_missed |= is_same_beam or cell.layers > _below(beam + 2 * _LAYER)
-        may_flicker = cell.hit_at - cell.since >= LASTING and stamp - cell.hit_at < _FLICKER
-        if distance > REACH or (cell.is_missed and not may_flicker):
+        age = stamp - cell.hit_at
+        is_gone = cell.is_missed and age >= _FLICKER if _has_lasted(cell) else cell.is_missed or age > _FLEETING
+        if distance > REACH or is_gone:
             cell.layers = 0
             continue
         numbers[kept, 0], numbers[kept, 1], kept = i, j, kept + 1

@@ -84,6 +84,6 @@ class Classifier:
 def things_if_still(measured: Measurement, settings: Settings) -> Things:
     """What would be made of one sweep if nothing in it moved."""
     memory = Occupancy(settings.lidar)
-    memory.write(replace(measured, sight=replace(measured.sight, stamp=measured.sight.stamp - BASELINE)))
-    memory.write(measured)
+    for age in (BASELINE, BASELINE / 2, 0):
+        memory.write(replace(measured, sight=replace(measured.sight, stamp=measured.sight.stamp - age)))
     return Classifier(settings, memory).things(measured.sight)[0]

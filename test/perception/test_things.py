@@ -163,3 +163,14 @@ def test_somebody_who_overtakes_through_the_blind_zone_stays_one_road_user(kind,
     for t, _, frame in frames[12:]:
         assert nearest(frame.road_users[:, [X, Y]], (5 * t - 9, aside)) < size[0] / 2, t
         assert len(frame.road_users) == 1 and not len(frame.positions), t
+
+
+def test_a_drop_that_twice_returns_from_one_place_low_over_the_road_is_no_obstacle():
+    def with_drops(sweep):
+        is_due = min(abs(sweep.stamp - 1), abs(sweep.stamp - 1.5)) < 0.06
+        drop = np.array([[7.02, 0.05, 0.28 - 1.8]] * is_due, np.float32).reshape(-1, 3)
+        clear = np.abs(sweep.points[:, 1] - 0.05) > 0.13  # no beam shows that it has gone
+        times = np.append(sweep.times[clear], np.zeros(len(drop), np.float32))
+        return replace(sweep, points=np.vstack([sweep.points[clear], drop]), times=times)
+
+    assert not last_frame(edit=with_drops, seconds=0.8).obstacles

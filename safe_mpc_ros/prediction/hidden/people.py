@@ -192,9 +192,9 @@ class HiddenPeople:
         walkways, lane = (strips.near(view.origin, view.range) for strips in (self._walkways, self._lane))
         to_walkway, to_lane = (distances_to(each, discs) - discs[:, 2] for each in (walkways, lane))
         start = view.stamp + self.field.delays(discs[:, :3], np.minimum(np.minimum(to_walkway, to_lane), view.range))
-        discs, start, on_walkway, in_lane = (
-            each[np.isfinite(start)] for each in (discs, start, to_walkway <= 0, to_lane <= 0)
-        )
+        is_reached = np.isfinite(start)
+        discs, start = discs[is_reached], start[is_reached]
+        on_walkway, in_lane = to_walkway[is_reached] <= 0, to_lane[is_reached] <= 0
         pace = np.where(in_lane | (discs[:, 3] == OUT_OF_RANGE), bounds.max_speed, self._walk)
         is_alongside = (discs[:, :2] - bumper[:2]) @ (math.cos(bumper[2]), math.sin(bumper[2])) < -discs[:, 2]
         is_alongside &= ~(on_walkway | in_lane | (discs[:, 3] == OUT_OF_RANGE) | (discs[:, 3] == BLIND))
