@@ -17,6 +17,7 @@ from pathlib import Path
 import pytest
 import typer
 
+from safe_mpc_ros import __version__
 from safe_mpc_ros.cli.main import app
 from safe_mpc_ros.messages.topics import ODOMETRY, PATH, TF, TOPICS
 from safe_mpc_ros.nodes.registry import NODES
@@ -108,9 +109,21 @@ def test_the_settings_that_a_page_names_exist(page):
     assert unknown <= (set(REMOVED) if page.name == "CHANGELOG.md" else set())
 
 
+def test_the_readme_leads_to_every_page():
+    linked = {ROOT / target for target in re.findall(r"\]\(([^)#]+)", prose(ROOT / "README.md"))}
+    assert set(PAGES) - linked == {ROOT / "README.md"}
+
+
+def test_the_version_is_the_same_wherever_it_stands():
+    patterns = {"package.xml": "<version>(.*)<", "CITATION.cff": "(?m)^version: (.*)", "CHANGELOG.md": r"## (\d.*)"}
+    stated = {re.search(pattern, (ROOT / name).read_text(encoding="utf-8"))[1] for name, pattern in patterns.items()}
+    assert stated == {__version__}
+
+
 def test_each_message_in_troubleshooting_is_one_that_the_code_gives():
     source = "".join(file.read_text(encoding="utf-8") for file in ROOT.glob("safe_mpc_ros/**/*.py"))
-    first_cells = re.findall(r"(?m)^\| (.*?) \|", prose(ROOT / "docs/troubleshooting.md"))
+    tables = prose(ROOT / "docs/troubleshooting.md") + prose(ROOT / "docs/can.md").split("### Faults")[1]
+    first_cells = re.findall(r"(?m)^\| (.*?) \|", tables)
     messages = re.findall(r"`(.*?)`", " ".join(first_cells))
     assert len(messages) > 30 and not [message for message in messages if message not in source]
 

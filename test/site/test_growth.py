@@ -1,4 +1,4 @@
-"""Loading a site at ten times the usual size. `pytest -s` prints the figures of docs/formats.md."""
+"""Loading a site at ten times the usual size. `pytest -s` prints the figures."""
 
 import gc
 import json

@@ -1,4 +1,4 @@
-"""The model's yaw rate against a real Hyundai Genesis. `pytest -s` prints the figures of docs/localization.md."""
+"""The model's yaw rate against a real Hyundai Genesis. `pytest -s` prints the figures."""
 
 import casadi
 import numpy as np
