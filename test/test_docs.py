@@ -136,7 +136,7 @@ def test_the_manual_says_what_takes_the_place_of_ros2_launch_after_a_pip_install
 
 def test_every_key_of_a_scenario_and_of_a_summary_is_in_the_manual():
     words = set(re.findall(r"\w+", " ".join(re.findall(r"`(.*?)`", prose(ROOT / "docs/formats.md")))))
-    keys = {key for entry in Entry.__subclasses__() for key in entry.model_fields} - {"mapped", "of_driver"}  # our own
+    keys = {key for entry in Entry.__subclasses__() for key in entry.model_fields}
     assert not (keys | {field.name for field in fields(Summary)}) - words
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
-from pydantic import BaseModel, Field, ValidationError
+from pydantic import BaseModel, Field
 
 from safe_mpc_ros.bringup import node_sets
 from safe_mpc_ros.bringup.node_sets import Member
@@ -15,7 +15,7 @@ from safe_mpc_ros.bringup.real_car import real_car
 from safe_mpc_ros.canbus.link import Link
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.files.bundled import bundled, scenario_path
-from safe_mpc_ros.files.documents import explain
+from safe_mpc_ros.files.documents import validated
 from safe_mpc_ros.localization.localizer import SOURCES
 from safe_mpc_ros.messages.bags import BagReader
 from safe_mpc_ros.messages.bags.manual_drive import scenario_of
@@ -69,11 +69,7 @@ class Plan:
 def plan_launch(kind: str, folder: Path, given: Mapping[str, str]) -> Plan:
     """The plan of `kind`.launch.py. `folder` lasts until the launch ends. Sets this process's namespace and network."""
     require_ros()
-    try:
-        arguments = _Arguments.model_validate(given)
-    except ValidationError as error:
-        (name,), cause = explain(error, _Arguments)
-        raise InputError(f"{name}:= {cause}") from None
+    arguments = validated(_Arguments, given, lambda keys, cause: InputError(f"{keys[0]}:= {cause}"))
     reach = arguments.network
     os.environ.update({network.NAMESPACE: arguments.namespace, network.NETWORK: reach})
     warnings = [] if reach == network.OPEN else _unheard_tools()

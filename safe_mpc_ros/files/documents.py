@@ -3,7 +3,7 @@
 import difflib
 import re
 import reprlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar, get_args
@@ -19,6 +19,7 @@ MAX_DOCUMENT_SIZE = 40 * MEGABYTE
 
 Model = TypeVar("Model", bound=BaseModel)
 Keys = Sequence[str | int]
+Refusal = Callable[[Keys, str], InputError]  # makes the error for a faulty value, from its keys and the cause
 
 
 @dataclass(frozen=True)
@@ -43,15 +44,20 @@ class Document:
 
     def validate(self, model: type[Model]) -> Model:
         """The values as a `model`."""
-        try:
-            return model.model_validate(self.values)
-        except ValidationError as error:
-            raise self.refusal(*explain(error, model)) from None
+        return validated(model, self.values, self.refusal)
 
     def refusal(self, keys: Keys, cause: str) -> InputError:
         """The error to raise about the value that `keys` lead to."""
         place = f"{self.source}, line {line_of(self.text, keys)}"
         return InputError(f"{place}: {dotted(keys)}: {cause}" if keys else f"{place}: {cause}")
+
+
+def validated(model: type[Model], values: Any, refusal: Refusal) -> Model:
+    """`values` as a `model`. If they do not fit it, raises the `refusal` of the fault that is most worth telling."""
+    try:
+        return model.model_validate(values)
+    except ValidationError as error:
+        raise refusal(*explain(error, model)) from None
 
 
 def explain(error: ValidationError, model: type[BaseModel]) -> tuple[Keys, str]:

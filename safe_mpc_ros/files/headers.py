@@ -24,6 +24,7 @@ class Quantity:
 
     names: tuple[str, ...]  # words in lower case; a first `*` stands for any words
     units: Mapping[str, float]  # "" is the unit that goes without saying
+    needing_unit: tuple[str, ...] = ()  # the names under which none does
 
     def column_in(self, header: list[str], below: list[str]) -> Column | None:
         """The column under its name. The unit is or ends the title, or stands in the row `below`."""
@@ -41,7 +42,7 @@ class Quantity:
                 raise HeaderError(f"the header has both {rivals}; keep one, or rename the other")
             if matches:
                 index, unit = matches[0]
-                if unit not in self.units:
+                if unit not in self.units or (not unit and name in self.needing_unit):
                     options = " or ".join(f"{header[index]}_{unit}" for unit in islice(self.units, 2))
                     raise HeaderError(f"the column '{header[index]}' has no unit; call it {options}")
                 return Column(index, self.units[unit])

@@ -31,7 +31,6 @@ class Rows:
 
     lines: NDArray[np.int64]  # (rows,), for messages
     numbers: NDArray[np.float64]  # (rows, columns)
-    labels: list[str]  # empty unless a label column was asked for
 
 
 class Table:
@@ -79,13 +78,13 @@ class Table:
                 return columns
         return None
 
-    def read(self, columns: Sequence[Column], label: Column | None = None) -> Rows:
-        """The finite numbers in `columns`, and the text in `label`."""
+    def read(self, columns: Sequence[Column]) -> Rows:
+        """The numbers in `columns`, in SI units. A row in which one is missing or not finite is refused."""
         indices = [column.index for column in columns]
-        needed = max(*indices, label.index if label else 0) + 1
+        needed = max(indices) + 1
         widest = len(self._header) or self.width
         mark = self._decimal_mark(indices)
-        lines, numbers, labels = array("q"), array("d"), []
+        lines, numbers = array("q"), array("d")
         for line, cells in self._data():
             if not needed <= len(cells) <= widest:
                 self._check_width(line, cells, needed, widest)
@@ -95,15 +94,17 @@ class Table:
                 if value is None or not math.isfinite(value):
                     raise self._refusal(line, cells, index, mark)
                 numbers.append(value)
-            if label:
-                labels.append(cells[label.index])
         self._check_ending(lines[-1])
         factors = [column.factor for column in columns]
-        return Rows(np.array(lines), np.array(numbers).reshape(-1, len(columns)) * factors, labels)
+        return Rows(np.array(lines), np.array(numbers).reshape(-1, len(columns)) * factors)
 
-    def read_with_gaps(self, index: int) -> NDArray[np.float64]:
-        """The numbers of a column that can be done without: NaN where a row has none."""
-        cells = [row[index] if index < len(row) else "" for _, row in self._data()]
+    def words(self, column: Column) -> list[str]:
+        """The text of a column in each row; empty where a row has none."""
+        return [row[column.index] if column.index < len(row) else "" for _, row in self._data()]
+
+    def read_with_gaps(self, column: Column) -> NDArray[np.float64]:
+        """The numbers of a column that can be done without, in its own unit: NaN where a row has none."""
+        cells = self.words(column)
         mark = decimal_mark(cells) or ("," if any("," in cell for cell in cells) else ".")
         numbers = np.array([parse_number(cell, mark) for cell in cells], dtype=np.float64)
         return np.where(np.isfinite(numbers), numbers, np.nan)

@@ -11,28 +11,10 @@ REMOVED: dict[str, str] = {
     "prediction.parked_vehicles": "people are expected behind cover of any shape",
 }
 
-# The old name, and the present one.
-RENAMED: dict[str, str] = {}
-
-# The present name, a stored value, and the value that now stands for it.
-REVALUED: list[tuple[str, Any, Any]] = [
-    ("prediction.traffic", "auto", "on"),
-]
+# A name and a stored value, and the value that now stands for it.
+REVALUED = {("prediction.traffic", "auto"): "on"}
 
 
 def migrated(stored: Mapping[str, Any]) -> dict[str, Any]:
-    """Stored settings under their present names and values. Unknown names stay, for validation to refuse."""
-    values = {RENAMED.get(name, name): value for name, value in stored.items() if name not in REMOVED}
-    for name, old, new in REVALUED:
-        if name in values and values[name] == old:
-            values[name] = new
-    return values
-
-
-def why_outdated(name: str) -> str | None:
-    """What to tell somebody who types the name of a setting that is gone or renamed, or None for any other name."""
-    if name in RENAMED:
-        return f"this setting is now called {RENAMED[name]}"
-    if name in REMOVED:
-        return f"this setting has been removed, since {REMOVED[name]}. Leave it out"
-    return None
+    """Stored settings with their present values, less those that are gone. Unknown names stay, to be refused."""
+    return {name: REVALUED.get((name, str(value)), value) for name, value in stored.items() if name not in REMOVED}

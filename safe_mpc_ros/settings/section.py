@@ -6,9 +6,12 @@ from pydantic import BaseModel, ConfigDict, Field
 
 
 class Section(BaseModel):
-    """A frozen group of settings, in which an unknown name or a NaN is an error."""
+    """A frozen group of settings, in which an unknown name or a NaN is an error.
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    A number may stand for a name, since adapters number their channels and data sets their tracks.
+    """
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True)
 
 
 def setting(default: Any, unit: str, meaning: str, **limits: Any) -> Any:

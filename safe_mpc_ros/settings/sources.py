@@ -13,7 +13,7 @@ from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.files.documents import Document, dotted, explain
 from safe_mpc_ros.files.drafts import new_file
 from safe_mpc_ros.files.yaml_text import parse_yaml, write_yaml
-from safe_mpc_ros.settings.migration import migrated, why_outdated
+from safe_mpc_ros.settings.migration import REMOVED, migrated
 from safe_mpc_ros.settings.schema import Settings
 
 _ROS_KEY = "ros__parameters"
@@ -43,7 +43,7 @@ def load_settings(
     """
     given = _all_given(file, assignments, parameters or {})
     try:
-        return (base or Settings()).changed({item.key: _typed(item) for item in given})
+        return (base or Settings()).changed({item.key: _checked(item) for item in given})
     except ValidationError as error:
         keys, cause = explain(error, Settings)
         raise _culprit(given, dotted(keys[:2]), cause).refusal(cause) from None
@@ -125,21 +125,19 @@ def _from_assignment(assignment: str) -> _Given:
     key, equals, text = assignment.partition("=")
     if not equals:
         raise refusal("should be section.name=value")
-    if cause := why_outdated(key.strip()):
-        raise refusal(cause)
+    if reason := REMOVED.get(key.strip()):
+        raise refusal(f"this setting has been removed, since {reason}. Leave it out")
     return _Given(key.strip(), parse_yaml(text, f"--set {assignment}"), refusal)
 
 
-def _typed(item: _Given) -> Any:
-    """The value, where YAML's guess at its type and pydantic's leniency would otherwise mislead."""
+def _checked(item: _Given) -> Any:
+    """The item's value, unless it is given for a whole section, or is a truth value where a number belongs."""
     section, _, name = item.key.partition(".")
     if section in _DEFAULTS and not name:
         raise item.refusal(f"is a section; its settings are {', '.join(_DEFAULTS[section])}")
     default = _DEFAULTS.get(section, {}).get(name)
     if isinstance(item.value, bool) and type(default) in (int, float):
         raise item.refusal(f"should be a number, but is {str(item.value).lower()}")
-    if isinstance(default, str) and type(item.value) is int:  # some adapters number their channels
-        return str(item.value)
     return item.value
 
 

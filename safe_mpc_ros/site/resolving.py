@@ -2,16 +2,13 @@
 
 import math
 from dataclasses import asdict, replace
-from functools import cache, partial
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
 import numpy as np
 import shapely
-from pydantic import ValidationError
 
-from safe_mpc_ros.files.documents import Document, Keys, dotted, explain
-from safe_mpc_ros.records import Array
+from safe_mpc_ros.files.documents import Document, Keys, dotted, validated
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.settings.simulation import SimulationSettings
 from safe_mpc_ros.site import schema
@@ -25,16 +22,12 @@ from safe_mpc_ros.site.route.fitting import fit_route
 from safe_mpc_ros.site.route.reading import read_route
 from safe_mpc_ros.site.schema import (
     LaneEntry,
-    PedestrianEntry,
     RouteEntry,
     ScenarioEntry,
     SignalEntry,
-    TrafficEntry,
     WalkwayEntry,
-    length_of,
 )
-from safe_mpc_ros.site.track_files import excerpt, read_tracks
-from safe_mpc_ros.site.traffic.resolving import TrafficResolver
+from safe_mpc_ros.site.traffic.resolving import Recordings
 from safe_mpc_ros.site.walkway_doubts import walkway_doubts
 from safe_mpc_ros.site.walkways import meet_more_than
 
@@ -59,7 +52,7 @@ class _Resolver:
         entry = self._entry
         self._check_against_settings()
         geodesy = self._stated_geodesy()
-        site_map = read_map(self._path("map", "file", name=entry.map.file), geodesy) if entry.map else None
+        site_map = read_map(self._path(("map", "file"), entry.map.file), geodesy) if entry.map else None
         geodesy = site_map.geodesy if site_map else geodesy
         entry = self._entry = self._in_the_drivers_place(geodesy)
         own_walkways = 0 if entry.sumo and entry.sumo.edges else len(entry.walkways)
@@ -69,7 +62,7 @@ class _Resolver:
         walkways, occluders, lanes = entry.walkways, entry.occluders or [], entry.lanes
         if route.road == "map" and not site_map:
             raise self._refusal(("route", "road"), "needs a map; add `map: {file: ...}`, or give [right, left]")
-        if site_map and length_of(route.points or []) <= schema.MAX_ROUTE_LENGTH:
+        if site_map and shapely.LineString(route.points).length <= schema.MAX_ROUTE_LENGTH:
             region = self._region(route.points)
             walkways = walkways + [
                 WalkwayEntry.model_construct(points=strip.points.round(4).tolist(), width=round(strip.width, 3))
@@ -85,10 +78,8 @@ class _Resolver:
             if route.road == "map":
                 route = _along(route, course).model_copy(update={"road": of_the_map.road().round(2).tolist()})
         self._check_size(route, walkways, lanes)
-        for index, user in enumerate(entry.traffic):
-            self._check_times(user.track or [], ("traffic", index))
-        recordings = self._recordings(entry.traffic, geodesy)
-        traffic, people = recordings.written_out(entry.duration or schema.MAX_DURATION)
+        recordings = Recordings(entry, geodesy, self._path, self._refusal)
+        scripted = recordings.scripted("pedestrians") + recordings.scripted("traffic")
         half_width = self._settings.vehicle.width / 2
         self.notes += walkway_doubts(walkways, own_walkways, np.array(route.points), half_width, geodesy)
         written_out = {
@@ -97,25 +88,24 @@ class _Resolver:
             "route": route,
             "walkways": walkways,
             "occluders": occluders or entry.occluders,
-            "pedestrians": self._pedestrians(geodesy) + people,
+            "pedestrians": [each for each in scripted if isinstance(each, schema.PedestrianEntry)],
             "lanes": lanes,
-            "signals": recordings.signals(entry.signals, signals),
-            "traffic": traffic,
+            "signals": recordings.signals(signals),
+            "traffic": [each for each in scripted if isinstance(each, schema.TrafficEntry)],
         }
-        try:
-            return ScenarioEntry.model_validate(dict(entry) | written_out)
-        except ValidationError as error:
-            keys, cause = explain(error, ScenarioEntry)
-            raise self._refusal(("map",), f"with those of the map, {dotted(keys)} {cause}") from None
-
-    def _recordings(self, traffic: list[TrafficEntry], geodesy: Geodesy | None) -> TrafficResolver:
-        return TrafficResolver(traffic, geodesy, lambda keys, name: self._path(*keys, name=name), self._refusal)
+        return validated(
+            ScenarioEntry,
+            dict(entry) | written_out,
+            lambda keys, cause: self._refusal(("map",), f"with those of the map, {dotted(keys)} {cause}"),
+        )
 
     def _in_the_drivers_place(self, geodesy: Geodesy | None) -> ScenarioEntry:
         """A route with no path of its own takes that of the driver whom `without` names, and their speed."""
         entry = self._entry
-        if entry.route.has_path or not (driver := self._recordings(entry.traffic, geodesy).driver()):
+        if entry.route.has_path:
             return entry
+        if not (driver := Recordings(entry, geodesy, self._path, self._refusal).driver()):
+            raise self._refusal(("route",), f"is missing its path; give one of {', '.join(schema.PATH_KEYS)}")
         points, speed = driver
         top = entry.route.speed or self._settings.traffic.speed_limit
         route = entry.route.model_copy(update={"points": points, "speed": top})
@@ -137,7 +127,7 @@ class _Resolver:
             raise self._refusal(("route", "edges"), "needs `sumo: {config: ...}`, and no `map`")
         from safe_mpc_ros.site.sumo import files, surroundings, trip
 
-        config = self._path("sumo", "config", name=sumo.config).absolute()
+        config = self._path(("sumo", "config"), sumo.config).absolute()
         files.load(config)
         try:
             taken = trip.Trip(net := files.network(), edges)
@@ -161,7 +151,7 @@ class _Resolver:
         shapely.prepare(region)
         return region
 
-    def _path(self, *keys: str | int, name: str) -> Path:
+    def _path(self, keys: Keys, name: str) -> Path:
         if self._folder is None:
             raise self._refusal(keys, "this scenario has no folder, so it cannot refer to a file")
         path = self._folder / PureWindowsPath(name).as_posix()
@@ -180,11 +170,8 @@ class _Resolver:
             raise self._refusal(("start", "speed"), f"is above vehicle.max_speed, {vehicle.max_speed:g} m/s")
         if abs(entry.start.steering) > vehicle.max_steering:
             raise self._refusal(("start", "steering"), f"is beyond vehicle.max_steering, {vehicle.max_steering:g} rad")
-        try:
-            SimulationSettings.model_validate(self._settings.simulation.model_dump() | entry.simulation)
-        except ValidationError as error:
-            keys, cause = explain(error, SimulationSettings)
-            raise self._refusal(("simulation", *keys), cause) from None
+        simulation = self._settings.simulation.model_dump() | entry.simulation
+        validated(SimulationSettings, simulation, lambda keys, cause: self._refusal(("simulation", *keys), cause))
 
     def _stated_geodesy(self) -> Geodesy | None:
         of_site, of_map = self._entry.origin, self._entry.map.origin if self._entry.map else None
@@ -196,7 +183,7 @@ class _Resolver:
     def _route(self, site_map: SiteMap | None, geodesy: Geodesy | None) -> tuple[RouteEntry, Geodesy | None]:
         route = self._entry.route
         if route.file is not None:
-            recorded = read_route(self._path("route", "file", name=route.file), geodesy, route.speed_unit)
+            recorded = read_route(self._path(("route", "file"), route.file), geodesy, route.speed_unit)
             if site_map and recorded.geodesy != geodesy:
                 raise self._refusal(("route", "file"), "is in degrees, but the map's nodes have no usable lat and lon")
             self.notes += recorded.notes
@@ -254,9 +241,9 @@ class _Resolver:
         return lap.at(np.append(np.tile(np.arange(len(lap.points) - 1), laps), 0))
 
     def _check_size(self, route: RouteEntry, walkways: list[WalkwayEntry], lanes: list[LaneEntry]) -> None:
-        if sum(length_of(lane.points) for lane in lanes) > schema.MAX_LANE_LENGTH:
+        if shapely.MultiLineString([lane.points for lane in lanes]).length > schema.MAX_LANE_LENGTH:
             raise self._refusal(("lanes",), f"are longer than the limit of {schema.MAX_LANE_LENGTH / 1000:g} km")
-        length = length_of(route.points or [])
+        length = shapely.LineString(route.points).length
         if not schema.MIN_ROUTE_LENGTH <= length <= schema.MAX_ROUTE_LENGTH:
             limits = f"{schema.MIN_ROUTE_LENGTH:g} m to {schema.MAX_ROUTE_LENGTH / 1000:g} km"
             hint = (
@@ -265,42 +252,10 @@ class _Resolver:
                 else ""
             )
             raise self._refusal(("route",), f"is {length:,.2f} m long, outside the limits of {limits}{hint}")
-        if sum(length_of(walkway.points) for walkway in walkways) > schema.MAX_WALKWAY_LENGTH:
+        if shapely.MultiLineString([walkway.points for walkway in walkways]).length > schema.MAX_WALKWAY_LENGTH:
             raise self._refusal(("walkways",), f"are longer than the limit of {schema.MAX_WALKWAY_LENGTH / 1000:g} km")
         if meet_more_than(schema.MAX_MEETINGS, [walkway.points for walkway in walkways]):
             raise self._refusal(("walkways",), f"cross or touch more often than the limit of {schema.MAX_MEETINGS:,}")
-
-    def _pedestrians(self, geodesy: Geodesy | None) -> list[PedestrianEntry]:
-        read = cache(partial(read_tracks, geodesy=geodesy))  # several entries may start from one file
-        people: list[PedestrianEntry] = []
-        rows = 0
-        for index, person in enumerate(self._entry.pedestrians):
-            keys = ("pedestrians", index)
-            self._check_times(person.track or [], keys)
-            added = [person]
-            if person.file is not None:
-                added = self._excerpts(read(self._path(*keys, "file", name=person.file)), person, keys)
-            people += added
-            rows += sum(len(other.track or ()) for other in added)
-            if len(people) > schema.MAX_PEOPLE or rows > schema.MAX_TRACK_ROWS:
-                limits = f"{schema.MAX_PEOPLE:,} people or {schema.MAX_TRACK_ROWS:,} rows"
-                raise self._refusal(keys, f"more than the limit of {limits} in one run; set a shorter duration")
-        return people
-
-    def _check_times(self, track: list[list[float]], keys: Keys) -> None:
-        for row in range(1, len(track)):
-            if track[row][0] <= track[row - 1][0]:
-                cause = f"time runs backwards or stands still: {track[row][0]:g} s follows {track[row - 1][0]:g} s"
-                raise self._refusal((*keys, "track", row), cause)
-
-    def _excerpts(self, tracks: list[Array], person: PedestrianEntry, keys: Keys) -> list[PedestrianEntry]:
-        start, duration = person.start or 0.0, self._entry.duration or schema.MAX_DURATION
-        first, last = min(track[0, 0] for track in tracks), max(track[-1, 0] for track in tracks)
-        if not first - duration < start < last:
-            cause = f"nobody is there from {start:.12g} s on: {person.file} runs from {first:.1f} to {last:.1f} s"
-            raise self._refusal((*keys, "start"), cause)
-        excerpts = (excerpt(track, start, duration) for track in tracks)
-        return [PedestrianEntry.model_construct(track=rows.tolist()) for rows in excerpts if len(rows) > 1]
 
 
 def _along(route: RouteEntry, course: Course) -> RouteEntry:

@@ -1,13 +1,10 @@
 """What a scenario file may hold. docs/formats.md describes each key."""
 
 from itertools import pairwise
-from math import dist
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import (
     AfterValidator,
-    BaseModel,
-    ConfigDict,
     Field,
     PlainValidator,
     SerializerFunctionWrapHandler,
@@ -19,6 +16,7 @@ from pydantic import (
     model_validator,
 )
 
+from safe_mpc_ros.settings.section import Section
 from safe_mpc_ros.site.geodesy import MAX_LATITUDE, MIN_LATITUDE
 
 VERSION = 1
@@ -48,8 +46,7 @@ NodeName = Literal[
 ]
 RoadUser = Literal["car", "truck", "cyclist"]
 Colour = Literal["red", "amber", "green", "unknown"]
-_FLAGS = ("priority", "of_driver")
-_PATHS = ("points", "file", "lanelets", "edges")
+PATH_KEYS = ("points", "file", "lanelets", "edges")  # each says where a route goes
 _RETIRED = ("mapped", "replayed")  # keys that stored scenarios hold, and that mean nothing now
 
 
@@ -73,15 +70,8 @@ Line = Annotated[list[Point], Field(min_length=2), AfterValidator(_spread_out)]
 Outline = Annotated[list[Point], Field(min_length=2, max_length=MAX_CORNERS), AfterValidator(_spread_out)]
 
 
-def length_of(points: list[list[float]]) -> float:
-    """The length of a line, in metres."""
-    return sum(dist(a, b) for a, b in pairwise(points))
-
-
-class Entry(BaseModel):
+class Entry(Section):
     """A part of the file, in which an unknown key or a NaN is an error."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     @model_validator(mode="before")
     @classmethod
@@ -96,7 +86,7 @@ class Entry(BaseModel):
     @field_validator("*", mode="before")
     @classmethod
     def _no_truth_values(cls, given: Any, info: ValidationInfo) -> Any:
-        if isinstance(given, bool) and info.field_name not in _FLAGS:  # pydantic would take it for 0 or 1
+        if isinstance(given, bool) and info.field_name != "priority":  # pydantic would take it for 0 or 1
             raise ValueError("cannot be true or false")
         return given
 
@@ -135,7 +125,7 @@ class MapEntry(Entry):
     origin: OriginEntry | None = None
 
 
-Edges = Annotated[list[Annotated[str, Field(coerce_numbers_to_str=True)]], Field(min_length=1)]
+Edges = Annotated[list[str], Field(min_length=1)]
 
 
 class SumoEntry(Entry):
@@ -173,17 +163,16 @@ class RouteEntry(Entry):
     laps: int | None = Field(default=None, ge=1, le=MAX_LAPS)
     road: Annotated[Any, PlainValidator(_road)] = None  # [right, left], one such for each point, or "map"
     priority: StrictBool = False  # whether crossing lanes give way to us
-    of_driver: StrictBool = Field(default=False, exclude=True)  # set by `ScenarioEntry`: the path may be left out
 
     @property
     def has_path(self) -> bool:
-        """Whether it says where to drive."""
-        return any(getattr(self, key) is not None for key in _PATHS)
+        """Whether it says where to drive. It need not, if the car takes a recorded driver's place."""
+        return any(getattr(self, key) is not None for key in PATH_KEYS)
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
-        if self.has_path or not self.of_driver:
-            self._one_of(*_PATHS)
+        if self.has_path:
+            self._one_of(*PATH_KEYS)
         if self.lane_width is not None and len(self.lane_width) not in (1, len(self.points or [None])):
             raise ValueError("lane_width needs one number, or one for each of the points")
         if self.speed_limits is not None and (self.points is None or len(self.speed_limits) != len(self.points)):
@@ -219,9 +208,9 @@ _OUTLINE: TypeAdapter[list[list[float]]] = TypeAdapter(Outline)
 
 def _occluder(given: Any) -> list[list[float]] | OccluderEntry:
     """A union would put the name of its member into the place of each error."""
-    return (OccluderEntry.model_validate if isinstance(given, dict | OccluderEntry) else _OUTLINE.validate_python)(
-        given
-    )
+    if isinstance(given, dict | OccluderEntry):
+        return OccluderEntry.model_validate(given)
+    return _OUTLINE.validate_python(given)
 
 
 class Sensor(Entry):
@@ -260,6 +249,7 @@ class PedestrianEntry(Entry):
     track: Annotated[list[Annotated[list[Coordinate], _row("t", "x", "y")]], Field(min_length=2)] | None = None
     file: str | None = None
     start: float | None = None
+    without: ClassVar = None  # only of traffic can a track be left out
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -293,7 +283,7 @@ class TrafficEntry(Entry):
     track: Annotated[list[list[Coordinate]], Field(min_length=2), AfterValidator(_pose_rows)] | None = None
     file: str | None = None
     start: float | None = None
-    without: Annotated[str, Field(coerce_numbers_to_str=True)] | None = None
+    without: str | None = None
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -313,7 +303,7 @@ class SignalEntry(Entry):
     heading: float | None = Field(default=None, ge=-6.3, le=6.3)  # of the traffic that it is for; by default, of any
     phases: list[Annotated[tuple[Coordinate, Colour], Field(min_length=2, max_length=2)]] | None = None
     file: str | None = None
-    group: Annotated[str, Field(coerce_numbers_to_str=True)] | None = None
+    group: str | None = None
     start: float | None = None
 
     @model_validator(mode="after")
@@ -374,11 +364,11 @@ class ScenarioEntry(Entry):
     """The whole file."""
 
     version: int = Field(default=VERSION, ge=1)
-    name: Annotated[str, Field(coerce_numbers_to_str=True)] | None = None
+    name: str | None = None
     origin: OriginEntry | None = None
     map: MapEntry | None = None
     sumo: SumoEntry | None = None
-    route: RouteEntry
+    route: RouteEntry = RouteEntry()
     walkways: list[WalkwayEntry] = Field(default=[], max_length=MAX_SHAPES)
     occluders: list[Annotated[Any, PlainValidator(_occluder)]] | None = Field(default=None, max_length=MAX_SHAPES)
     lanes: list[LaneEntry] = Field(default=[], max_length=MAX_SHAPES)
@@ -388,19 +378,9 @@ class ScenarioEntry(Entry):
     pedestrians: list[PedestrianEntry] = Field(default=[], max_length=MAX_PEOPLE)
     traffic: list[TrafficEntry] = Field(default=[], max_length=MAX_PEOPLE)
     obstacles: list[ObstacleEntry] = Field(default=[], max_length=MAX_SHAPES)
-    faults: list[FaultEntry] = []
-    simulation: dict[str, Any] = {}
+    faults: list[FaultEntry] = Field(default=[])
+    simulation: dict[str, Any] = Field(default={})
     duration: float | None = Field(default=None, gt=0, le=MAX_DURATION)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _route_of_driver(cls, given: Any) -> Any:
-        """Where the car takes a recorded driver's place, the route need not say where to drive."""
-        traffic, route = (given.get("traffic"), given.get("route") or {}) if isinstance(given, dict) else (None, None)
-        entries = traffic if isinstance(traffic, list) and isinstance(route, dict) else []
-        if any(isinstance(entry, dict) and entry.get("without") is not None for entry in entries):
-            return given | {"route": {**(route or {}), "of_driver": True}}
-        return given
 
     @field_validator("version")
     @classmethod

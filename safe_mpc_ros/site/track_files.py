@@ -1,6 +1,7 @@
 """Recorded tracks, from CSV."""
 
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,30 +10,38 @@ from safe_mpc_ros.files.headers import Column
 from safe_mpc_ros.files.tables import Table
 from safe_mpc_ros.files.text import read_text
 from safe_mpc_ros.records import Array
-from safe_mpc_ros.site.columns import LATITUDE, LONGITUDE, TIME, TIMESTAMP, TRACK_ID, X, Y
+from safe_mpc_ros.site.columns import LATITUDE, LONGITUDE, TIME, TRACK_ID, X, Y
 from safe_mpc_ros.site.geodesy import Geodesy
 from safe_mpc_ros.site.positions import Positions
 
 _ABSURD_SPEED = 50.0  # m/s; a walker at the wrong unit of time or length is a hundred times too fast, or more
 
 
+class Track(NamedTuple):
+    """The rows of a table that have one track id."""
+
+    rows: Array  # t, x, y
+    indices: np.ndarray  # of those rows among the table's
+    line: int  # of the file, at which it begins
+
+
 def read_tracks(path: Path, geodesy: Geodesy | None) -> list[Array]:
     """Each person's rows of t, x, y, in the order in which the people first appear. Times are the file's, in s."""
-    return [rows for rows, _ in tracks_in(Table(read_text(path), path), geodesy).values()]
+    return [track.rows for track in tracks_in(Table(read_text(path), path), geodesy).values()]
 
 
-def tracks_in(table: Table, geodesy: Geodesy | None) -> dict[str, tuple[Array, np.ndarray]]:
-    """The same by track id, each with the numbers of its rows in the table."""
+def tracks_in(table: Table, geodesy: Geodesy | None) -> dict[str, Track]:
+    """The tracks of a table by their ids, in the map frame. Raises `InputError` if the time of one does not rise."""
     path = table.path
     (person, *columns), in_degrees = _columns(table)
     if in_degrees and geodesy is None:
         raise InputError(f"{path}: is in degrees, so the scenario needs `origin: [lat, lon]`")
-    rows = table.read(columns, label=person)
+    rows = table.read(columns)
     points, _ = Positions(path, rows.numbers[:, 1:], rows.lines, in_degrees).in_map_frame(geodesy)
     numbers = np.column_stack([rows.numbers[:, 0], points])
 
     members: dict[str, list[int]] = {}
-    for index, label in enumerate(rows.labels):
+    for index, label in enumerate(table.words(person)):
         members.setdefault(label, []).append(index)
     if "" in members:
         raise InputError(f"{path}, line {rows.lines[members[''][0]]}: the track id is missing")
@@ -48,8 +57,8 @@ def tracks_in(table: Table, geodesy: Geodesy | None) -> dict[str, tuple[Array, n
                 f"{path}, line {lines[i + 1]}: time runs backwards or stands still in track {label}: "
                 f"{track[i + 1, 0]:.3f} s follows {track[i, 0]:.3f} s on line {lines[i]}"
             )
-        tracks[label] = track, np.array(indices)[fresh]
-    _check_units([track for track, _ in tracks.values()], path)
+        tracks[label] = Track(track, np.array(indices)[fresh], lines[0])
+    _check_units([track.rows for track in tracks.values()], path)
     return tracks
 
 
@@ -65,7 +74,7 @@ def excerpt(track: Array, start: float, duration: float) -> Array:
 def _columns(table: Table) -> tuple[list[Column], bool]:
     """The columns of the id, the time and the position, and whether that is in degrees."""
     for position in ((X, Y), (LATITUDE, LONGITUDE)):
-        if columns := table.find(TRACK_ID, TIME, *position) or table.find(TRACK_ID, TIMESTAMP, *position):
+        if columns := table.find(TRACK_ID, TIME, *position):
             return columns, LATITUDE in position
     if table.heading or table.width != 4:
         found = f"its header is: {table.heading[:200]}" if table.heading else "it has no header"

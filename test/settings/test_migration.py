@@ -21,14 +21,6 @@ def test_ros_parameters_are_migrated_and_blamed_by_name():
         load_settings(parameters={"route.sped": 3.0})
 
 
-def test_a_renamed_setting_keeps_its_value_in_a_file_and_is_pointed_to_when_typed(tmp_path, monkeypatch):
-    monkeypatch.setitem(migration.RENAMED, "route.pace", "route.speed")
-    (tmp_path / "old.yaml").write_text("route: {pace: 3}")
-    assert load_settings(tmp_path / "old.yaml").route.speed == 3
-    with pytest.raises(InputError, match=r"now called route\.speed"):
-        load_settings(None, ["route.pace=3"])
-
-
 @pytest.mark.parametrize("name", migration.REMOVED)
 def test_a_removed_setting_that_is_typed_is_refused_with_the_reason(name):
     with pytest.raises(InputError, match=f"--set {name}=1: this setting has been removed, since "):
@@ -36,4 +28,4 @@ def test_a_removed_setting_that_is_typed_is_refused_with_the_reason(name):
 
 
 def test_the_tables_lead_to_settings_that_exist():
-    assert {*migration.RENAMED.values(), *(name for name, _, _ in migration.REVALUED)} <= PRESENT
+    assert {name for name, _ in migration.REVALUED} <= PRESENT

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.node import Node
 
 from safe_mpc_ros.errors import InputError
-from safe_mpc_ros.files.documents import explain
+from safe_mpc_ros.files.documents import validated
 from safe_mpc_ros.settings import Settings, load_settings
 from safe_mpc_ros.settings.section import setting
 
@@ -36,11 +36,8 @@ def declare(node: Node) -> tuple[Options, Settings]:
     }
     for name in given:
         node.undeclare_parameter(name)
-    try:
-        options = Options(**{name: given.pop(name) for name in Options.model_fields if name in given})
-    except ValidationError as error:
-        keys, cause = explain(error, Options)
-        raise InputError(f"parameter {keys[0]}: {cause}") from None
+    own = {name: given.pop(name) for name in Options.model_fields if name in given}
+    options = validated(Options, own, lambda keys, cause: InputError(f"parameter {keys[0]}: {cause}"))
     settings = load_settings(Path(options.params) if options.params else None, parameters=given)
     for section, values in [("", options), *settings]:
         node.declare_parameters(section, list(_declarations(values)), ignore_override=True)

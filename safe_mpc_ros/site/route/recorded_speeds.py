@@ -8,7 +8,7 @@ from safe_mpc_ros.files.headers import Quantity
 from safe_mpc_ros.files.tables import Table
 from safe_mpc_ros.geometry import as_complex, stations_of
 from safe_mpc_ros.records import Array
-from safe_mpc_ros.site.columns import SPEED, SPEED_UNITS, TIME, TIMESTAMP, YAW
+from safe_mpc_ros.site.columns import SPEED, SPEED_UNITS, TIME, YAW
 
 _LEAST_MOVING_SPEED = 0.5  # m/s
 _TOO_FAST = 40.0  # m/s
@@ -27,7 +27,7 @@ def recorded_speeds(
     if not columns:
         return None, []
     title, factor = table.title(columns[0]), columns[0].factor
-    values = np.abs(table.read_with_gaps(columns[0].index)[-len(points) :])
+    values = np.abs(table.read_with_gaps(columns[0])[-len(points) :])
     notes = []
     if gaps := np.isnan(values).sum():
         notes.append(f"{table.path}: '{title}' is no number in {gaps} of {len(values)} rows")
@@ -64,12 +64,12 @@ def limits_from(speeds: Array, starts: NDArray[np.int64]) -> Array:
 def _timed_unit(table: Table, position: tuple[Quantity, ...], stations: Array, values: Array) -> str | None:
     """The unit in which the speeds agree with the distance over the time."""
     try:
-        columns = table.find(TIME, *position) or table.find(TIMESTAMP, *position)
+        columns = table.find(TIME, *position)
     except InputError:
         return None
     if not columns:
         return None
-    times = table.read_with_gaps(columns[0].index)[-len(values) :] * columns[0].factor
+    times = table.read_with_gaps(columns[0])[-len(values) :] * columns[0].factor
     covered = np.nansum(np.diff(times) * (values[:-1] + values[1:]) / 2)
     for unit in ("m/s", "km/h", "mph"):
         if abs(covered * SPEED_UNITS[unit.replace("/", "")] - stations[-1]) < _AGREEMENT * stations[-1]:

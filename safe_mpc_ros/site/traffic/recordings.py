@@ -4,6 +4,7 @@ import math
 import re
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from safe_mpc_ros.files.headers import Quantity
 from safe_mpc_ros.files.tables import Table
 from safe_mpc_ros.files.text import read_text
 from safe_mpc_ros.records import Array
-from safe_mpc_ros.site.columns import TIME, TIMESTAMP, X
+from safe_mpc_ros.site.columns import TIME, X
 from safe_mpc_ros.site.geodesy import Geodesy
 from safe_mpc_ros.site.schema import MAX_USER_SIZE, Colour
 from safe_mpc_ros.site.track_files import tracks_in
@@ -26,18 +27,18 @@ _GROUP = Quantity(("signal group id", "signal group", "group", "id"), _WORD)
 _STATE = Quantity(("movement state", "state", "colour", "color", "light"), _WORD)
 # In the order in which they are tried. The INTERACTION data set's `pedestrian/bicycle` gets the wider bounds.
 _KINDS = {
-    "car": "motor|moped|tricycle",
-    "cyclist": "cycl|bike|scooter",
-    PEDESTRIAN: "^ped|person|people",
-    "truck": "truck|bus|trailer|lorry|tram",
+    "motor|moped|tricycle": "car",
+    "cycl|bike|scooter": "cyclist",
+    "^ped|person|people": PEDESTRIAN,
+    "truck|bus|trailer|lorry|tram": "truck",
+    "car|van|vehicle|suv": "car",
 }
-_CARS = "car|van|vehicle|suv"
 # Plain words, and SAE J2735's. Red and amber together still mean stop.
-_COLOURS: dict[Colour, str] = {
-    "red": "red|stop|pre.movement",
-    "amber": "amber|yellow|clearance",
-    "green": "green|movement.allowed",
-    "unknown": "dark|unavailable|unknown|caution|off",
+_COLOURS = {
+    "red|stop|pre.movement": "red",
+    "amber|yellow|clearance": "amber",
+    "green|movement.allowed": "green",
+    "dark|unavailable|unknown|caution|off": "unknown",
 }
 _DRIVING = 2.0  # m/s from which a track's steps show its heading
 _ALIGNED = 0.9  # the cosine between the two that half of the steps must reach
@@ -48,26 +49,26 @@ _SHORTEST_PHASE = 0.1  # s
 class Recorded:
     """One road user of a file."""
 
-    kind: str  # as in a scenario file, or `PEDESTRIAN`
+    kind: Any  # as in a scenario file, or `PEDESTRIAN`
     rows: Array  # t, x, y, and the yaw if the file has one
-    size: list[float] | None
+    size: list[float] | None = None
 
 
 def read_traffic(path: Path, geodesy: Geodesy | None) -> dict[str, Recorded]:
-    """By track id. Times are the file's, in s."""
+    """The road users in a table of tracks, by track id. Times are the file's, in s."""
     table = Table(read_text(path), path)
     tracks = tracks_in(table, geodesy)
     if not (column := table.find(_TYPE)):
         raise InputError(f"{path}: needs a column agent_type, but its header is: {table.heading[:200]}")
-    types = table.read([(table.find(TIME) or table.find(TIMESTAMP) or column)[0]], label=column[0])
+    types = table.words(column[0])
     yaws, lengths, widths = (
-        table.read_with_gaps(found[0].index) * found[0].factor if (found := table.find(quantity)) else None
+        table.read_with_gaps(found[0]) * found[0].factor if (found := table.find(quantity)) else None
         for quantity in (_YAW, _LENGTH, _WIDTH)
     )
     users, aligned = {}, []
-    for label, (rows, indices) in tracks.items():
-        word, line = types.labels[indices[0]], types.lines[indices[0]]
-        kind = next((kind for kind, words in (*_KINDS.items(), ("car", _CARS)) if re.search(words, word.lower())), None)
+    for label, (rows, indices, line) in tracks.items():
+        word = types[indices[0]]
+        kind = _meaning(word, _KINDS)
         if kind is None:
             raise InputError(f"{path}, line {line}: '{word[:40]}' is no car, truck, cyclist or pedestrian")
         if yaws is not None and kind != PEDESTRIAN and np.isfinite(yaws[indices]).all():
@@ -95,27 +96,30 @@ def read_traffic(path: Path, geodesy: Geodesy | None) -> dict[str, Recorded]:
 def read_phases(path: Path, group: str) -> list[tuple[float, Colour]]:
     """When one signal group changes to what. Times are the file's, in s."""
     table = Table(read_text(path), path)
-    columns = table.find(_GROUP, TIME, _STATE) or table.find(_GROUP, TIMESTAMP, _STATE)
+    columns = table.find(_GROUP, TIME, _STATE)
     if not columns:
         raise InputError(f"{path}: needs the columns signal_group_id, timestamp_ms and movement_state")
-    groups, states = (table.read([columns[1]], label=column) for column in columns[::2])
-    ours = np.flatnonzero(np.array([*map(_whole, groups.labels)]) == _whole(group))
-    if not len(ours):
-        raise InputError(f"{path}: has no group {group}, only {', '.join(dict.fromkeys(groups.labels))[:200]}")
+    groups, times, states = table.words(columns[0]), table.read(columns[1:2]), table.words(columns[2])
+    ours = [row for row, label in enumerate(groups) if _whole(label) == _whole(group)]
+    if not ours:
+        raise InputError(f"{path}: has no group {group}, only {', '.join(dict.fromkeys(groups))[:200]}")
     phases: dict[float, Colour] = {}
     last = None
-    for row in ours[np.argsort(groups.numbers[ours, 0], kind="stable")]:
-        word = states.labels[row]
-        colour = next((colour for colour, words in _COLOURS.items() if re.search(words, word.lower())), None)
-        if colour is None:
-            raise InputError(f"{path}, line {states.lines[row]}: '{word[:40]}' is not red, amber, green or dark")
+    for row in sorted(ours, key=times.numbers.item):
+        if (colour := _meaning(states[row], _COLOURS)) is None:
+            raise InputError(f"{path}, line {times.lines[row]}: '{states[row][:40]}' is not red, amber, green or dark")
         if colour != last:
-            phases[float(groups.numbers[row, 0])] = last = colour
+            phases[times.numbers.item(row)] = last = colour
     if len(phases) > 2 and (usual := np.median(np.diff(list(phases)))) < _SHORTEST_PHASE:
         raise InputError(f"{path}: the phases of group {group} last about {usual:.2g} s; name the unit, as in time_s")
     return list(phases.items())
 
 
+def _meaning(word: str, patterns: dict[str, str]) -> Any:
+    """The value of the first pattern that is found in `word`; None if none is."""
+    return next((meaning for pattern, meaning in patterns.items() if re.search(pattern, word.lower())), None)
+
+
 def _whole(label: str) -> str:
-    """Pandas and spreadsheets write the id 41 as 41.0."""
+    """An id without a fraction of zeros. Pandas and spreadsheets write the id 41 as 41.0."""
     return re.sub(r"^(\d+)[.,]0+$", r"\1", label)
