@@ -1,7 +1,7 @@
 <?xml version="1.0"?>
 <package format="3">
   <name>safe_mpc_msgs</name>
-  <version>0.1.0</version>
+  <version>0.2.0</version>
   <description>The messages of safe_mpc_ros</description>
   <maintainer email="maintainers@safe-mpc-ros.invalid">safe_mpc_ros maintainers</maintainer>
   <license>Apache-2.0</license>

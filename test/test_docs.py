@@ -115,7 +115,8 @@ def test_the_readme_leads_to_every_page():
 
 
 def test_the_version_is_the_same_wherever_it_stands():
-    patterns = {"package.xml": "<version>(.*)<", "CITATION.cff": "(?m)^version: (.*)", "CHANGELOG.md": r"## (\d.*)"}
+    patterns = dict.fromkeys(["package.xml", "msg/package.xml"], "<version>(.*)<")
+    patterns |= {"CITATION.cff": "(?m)^version: (.*)", "CHANGELOG.md": r"## (\d.*)"}
     stated = {re.search(pattern, (ROOT / name).read_text(encoding="utf-8"))[1] for name, pattern in patterns.items()}
     assert stated == {__version__}
 
