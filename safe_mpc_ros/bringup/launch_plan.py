@@ -58,7 +58,7 @@ class _Arguments(BaseModel):
 
 @dataclass(frozen=True)
 class Plan:
-    """One launch."""
+    """The processes that a launch file is to start, and the warnings that it is to print."""
 
     processes: list[Member]
     warnings: Sequence[str]

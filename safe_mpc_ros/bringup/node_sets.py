@@ -92,7 +92,7 @@ def rehearsal(folder: Path, car: RealCar, seed: int) -> list[Member]:
 
 
 def rehearsed(car: RealCar) -> RealCar:
-    """With only the remappings that hold in a rehearsal. The others would mix the simulated car with a real one."""
+    """The car with only the remappings that hold in a rehearsal. Others would mix the simulated car with a real one."""
     kept = [(ours, theirs) for ours, theirs in car.rules if ours.startswith((*OF_PERCEPTION, "tf_static"))]
     warnings = ["this is a rehearsal: the car and its GNSS and IMU are simulated, and nothing is sent to a real one"]
     if ignored := [theirs for ours, theirs in car.rules if (ours, theirs) not in kept]:

@@ -85,7 +85,7 @@ class _Message:
 
 
 class Preflight(RecordNode):
-    """Only listens. It follows /clock if anybody publishes that."""
+    """A node that only listens to the inputs and the diagnostics. It follows /clock if anybody publishes that."""
 
     def __init__(self) -> None:
         super().__init__("preflight", start_parameter_services=False, enable_rosout=False)

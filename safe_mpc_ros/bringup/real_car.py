@@ -60,8 +60,9 @@ def real_car(
     scripted_people: bool,
     is_rehearsal: bool = False,
 ) -> RealCar:
-    """Raises one `InputError` that lists all that is still to be stated. A rehearsal only warns of that.
+    """The settings, the site and the remappings of a real car, checked.
 
+    Raises one `InputError` that lists all that is still to be stated. A rehearsal only warns of that.
     The rule `autoware` in `remap` sets up an Autoware car.
     """
     stated, is_autoware = stated_names(params, assignments), AUTOWARE in remap

@@ -18,7 +18,6 @@ from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.nodes.runtime import network
 from safe_mpc_ros.nodes.runtime.context import ros_context
 from safe_mpc_ros.nodes.runtime.interfaces import ENGAGE
-from safe_mpc_ros.nodes.runtime.record_node import Take
 from safe_mpc_ros.nodes.runtime.signals import stop_requests
 from safe_mpc_ros.records import Decision, Engagement, Reason, VehicleState, Why
 
@@ -52,8 +51,7 @@ class Rehearsal:
         """The speed and what limits the car, until it has arrived, or stands until it is engaged again."""
         newest = Newest(_SILENCE)
         kinds: tuple[type, ...] = (VehicleState, Decision, Engagement)
-        for kind in kinds:
-            self._node.subscribe(kind, newest.add, Take.LATER)
+        self._node.collect(newest.add, *kinds)
         while True:
             self._spin()
             now = self._node.now

@@ -21,7 +21,10 @@ class Cadence:
         self._served: int | None = None  # the number of the last period whose setpoint has gone
 
     def claim(self, now: float, command_stamp: float) -> float | None:
-        """None unless a setpoint is to go now. If one is, by how much more than a period the next may follow it."""
+        """Take the turn to send, if one is due; None if not.
+
+        Returns the seconds by which the next setpoint may follow this one later than a period.
+        """
         number, into = self._place(now)
         has_command = self.is_prompt and math.isfinite(command_stamp) and self._place(command_stamp)[0] >= number
         served = number if has_command else number - 1

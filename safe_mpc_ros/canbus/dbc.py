@@ -60,11 +60,14 @@ class Dbc:
 
     @property
     def names(self) -> list[str]:
-        """Of the messages, sound or not."""
+        """The names of all the messages, sound or not."""
         return list(self._messages)
 
     def message(self, name: str) -> Message:
-        """Raises InputError for a flaw in its statements, and cantools' Error if its signals do not fit together."""
+        """The message called `name`, as cantools parses it.
+
+        Raises InputError for a flaw in its statements, and cantools' Error if its signals do not fit together.
+        """
         number, block = self._messages[name]
         signals = dict(_SIGNAL.findall(block.text))
         details = [statement for statement in self._details[number] if _matters(statement, signals)]

@@ -62,7 +62,7 @@ class Profile:
         return value - left
 
     def carried_acceleration(self, acceleration: float) -> float:
-        """As `carried`, also for a kit that is sent an acceleration as the limit on a speed request."""
+        """What the car makes of a request for `acceleration`, even if that is sent as the limit on a speed request."""
         if self.bindings(Role.ACCELERATION):
             return self.carried(Role.ACCELERATION, acceleration)
         limit = Role.ACCELERATION_LIMIT if acceleration > 0 else Role.BRAKING_LIMIT

@@ -11,7 +11,7 @@ from safe_mpc_ros.files.output import refuse_to_replace_input
 
 @contextmanager
 def new_file(path: Path, overwrite: bool) -> Iterator[Path]:
-    """As `draft_of`, for a result: it replaces another file only with `overwrite`, and never the command's input."""
+    """Yield the draft of a result, which replaces another file only with `overwrite`, and never an input."""
     if path.exists() and not path.is_file():
         raise InputError(f"{path}: is not a file, and the name of a file is needed")
     refuse_to_replace_input(path)

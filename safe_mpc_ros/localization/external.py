@@ -64,7 +64,7 @@ class PoseFollower:
         window.append((sample, self._drive.advance(sample.stamp)))
 
     def estimate(self, now: float) -> Estimate | None:
-        """None before the first pose."""
+        """The newest pose, carried on to `now`. None before the first."""
         if (sample := self._newest) is None:
             return None
         last, timeout = sample.estimate, self._settings.pose_timeout

@@ -78,7 +78,7 @@ class Filter:
 
     @property
     def position_sigma(self) -> float:
-        """Along the least certain direction."""
+        """The standard deviation of the position, along its least certain direction."""
         return math.sqrt(greatest_variance(self.covariance))
 
     @property
@@ -189,7 +189,7 @@ class Filter:
         self._fuse(motion.rates[2] - self.mean[BIAS_R], variance, (BIAS_R, 1.0))
 
     def fuse_wheel_speed(self, reported: float) -> bool:
-        """Returns whether the report was credible."""
+        """Take in a speed that the wheels report. Returns whether it was credible."""
         scale, speed = self.mean[WHEEL_SCALE], self.mean[SPEED]
         error = reported - scale * speed + self.mean[WHEEL_LAG] * self.acceleration
         # Tyres creep under load, and a report is stamped up to a polling period late.
@@ -206,7 +206,7 @@ class Filter:
         return position.point - self.antenna - wander * complex(self.mean[WANDER_X], self.mean[WANDER_Y])
 
     def fuse_position(self, position: Position) -> bool:
-        """Returns whether the fix was credible."""
+        """Take in a fix. Returns whether it was credible."""
         wander = position.sigma * math.sqrt(_WANDERING_SHARE)
         arm = self.antenna - self.point
         error = self.miss(position)

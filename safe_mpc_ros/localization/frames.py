@@ -48,7 +48,7 @@ class StaticFrames:
         return {"antenna_x": pose.item(0, 3), "antenna_y": pose.item(1, 3)}
 
     def imu(self, frame: str, settings: LocalizationSettings) -> dict[str, float]:
-        """As `antenna`, for an IMU. Its place and its angles count separately."""
+        """The settings that place and turn an IMU with this frame. A place or angles that the user has given stay."""
         pose = self.pose(frame, settings.base_frame)
         if pose is None:
             return {}

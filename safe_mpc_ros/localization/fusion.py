@@ -61,7 +61,7 @@ class Fusion:
                 self._timeline.add(record)
 
     def estimate(self, now: float) -> Estimate | None:
-        """None before the first fix."""
+        """The filter's estimate at `now`. None before the first fix."""
         if self._timeline is None:
             return None
         navigator = self._timeline.navigator_at(now)

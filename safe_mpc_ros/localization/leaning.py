@@ -9,7 +9,7 @@ _CHANCE, _CERTAIN = 0.3, 0.6  # shares of a miss that last: what noise alone can
 
 @dataclass(frozen=True)
 class Leaning:
-    """If the filter's models hold, what it leaves unexplained of one fix says nothing of the next.
+    """How far the filter's residuals are correlated from fix to fix. If its models hold, they are not.
 
     Under a receiver that smooths its fixes, or on a vehicle that skids, much of that miss lasts, and the filter lags
     behind the fixes. The estimate is then moved towards the newest one. Misses are x + iy, in the fix's sigmas.
@@ -21,16 +21,16 @@ class Leaning:
 
     @classmethod
     def fully(cls) -> "Leaning":
-        """For a filter that has already been found wrong once."""
+        """The leaning for a filter that has already been found wrong once."""
         return cls(lasted=2 * _PRIOR_EVIDENCE)
 
     def after(self, before_fusing: complex, after_fusing: complex) -> "Leaning":
-        """With the misses of one more fix."""
+        """This leaning, updated with the misses of one more fix."""
         lasted = _KEPT * self.lasted + (before_fusing * self.miss.conjugate()).real
         return Leaning(after_fusing, lasted, _KEPT * self.evidence + abs(self.miss) ** 2)
 
     @property
     def weight(self) -> float:
-        """From 0, for the filter alone, to 1, for dead reckoning from the newest fix."""
+        """The weight of the newest fix: from 0, for the filter alone, to 1, for dead reckoning from the newest fix."""
         share = self.lasted / (self.evidence + _PRIOR_EVIDENCE)
         return min(max((share - _CHANCE) / (_CERTAIN - _CHANCE), 0.0), 1.0)

@@ -71,7 +71,7 @@ def cloud_fields(sweep: Sweep) -> Fields:
 
 
 def read_cloud(message: Any) -> Sweep:
-    """From a sensor_msgs/PointCloud2 of any layout."""
+    """The sweep in a sensor_msgs/PointCloud2 of any layout."""
     count, fields = message.height * message.width, {field.name.lower(): field for field in message.fields}
     if count > MAX_POINTS:
         raise ValueError(f"its {count:,} points are more than the limit of {MAX_POINTS:,}")
@@ -129,7 +129,7 @@ def scan_fields(scan: Scan) -> Fields:
 
 
 def read_scan(message: Any) -> Scan:
-    """From a sensor_msgs/LaserScan. A range at its limit or beyond is how drivers say that nothing came back."""
+    """The scan in a sensor_msgs/LaserScan. A range at its limit or beyond is how drivers say that nothing came back."""
     ranges = np.array(message.ranges, np.float32)
     if len(ranges) > MAX_POINTS:
         raise ValueError(f"its {len(ranges):,} ranges are more than the limit of {MAX_POINTS:,}")
@@ -145,7 +145,7 @@ def grid_fields(grid: Grid) -> Fields:
 
 
 def read_grid(message: Any) -> Grid:
-    """From a nav_msgs/OccupancyGrid."""
+    """The grid in a nav_msgs/OccupancyGrid."""
     info, cells = message.info, np.frombuffer(message.data, np.int8)
     if len(cells) != info.width * info.height or not 0 < len(cells) <= MAX_CELLS:
         raise ValueError(f"it has {len(cells):,} cells for {info.width} by {info.height}, and may have {MAX_CELLS:,}")
@@ -170,7 +170,7 @@ class _Object(NamedTuple):
 
 
 def read_objects(message: Any) -> Objects:
-    """From another package's message among `OBJECT_TYPES`. What is not a number stays so, for `Placer` to refuse."""
+    """The objects in another package's message among `OBJECT_TYPES`. A NaN stays, for `Placer` to refuse."""
     is_autoware = hasattr(message, "objects")
     items = message.objects if is_autoware else message.detections
     if len(items) > MAX_OBJECTS:
@@ -242,7 +242,7 @@ def _of_vision(item: Any) -> _Object:
 
 
 def read_lights(message: Any) -> Signals:
-    """From either of `LIGHT_TYPES`. Their ids are those of the map's regulatory elements."""
+    """The lights in either of `LIGHT_TYPES`. Their ids are those of the map's regulatory elements."""
     is_older = hasattr(message, "signals")
     lamps: dict[int, list[Any]] = {}
     for group in message.signals if is_older else message.traffic_light_groups:

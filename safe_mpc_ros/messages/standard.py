@@ -47,7 +47,7 @@ def fix_fields(fix: GnssFix) -> Fields:
 
 
 def read_fix(message: Any) -> GnssFix:
-    """From a sensor_msgs/NavSatFix."""
+    """The fix in a sensor_msgs/NavSatFix."""
     known = message.position_covariance_type != _COVARIANCE_UNKNOWN
     covariance = np.reshape(message.position_covariance, (3, 3))[:2, :2].copy() if known else np.zeros((2, 2))
     approximated = message.position_covariance_type == _COVARIANCE_APPROXIMATED
@@ -69,7 +69,7 @@ def imu_fields(sample: ImuSample) -> Fields:
 
 
 def read_imu(message: Any) -> ImuSample:
-    """From a sensor_msgs/Imu. Some drivers mark a missing orientation only by leaving it zero or at the default."""
+    """The sample in a sensor_msgs/Imu. Some drivers mark a missing orientation only by leaving it zero or unset."""
     for name in ("angular_velocity", "linear_acceleration"):
         if getattr(message, f"{name}_covariance")[0] == _NO_ESTIMATE:
             raise ValueError(f"its {name} is marked as not measured")
@@ -91,7 +91,7 @@ def twist_fields(wheels: WheelSpeed) -> Fields:
 
 
 def read_twist(message: Any) -> WheelSpeed:
-    """From a TwistStamped, or from a TwistWithCovarianceStamped or an Odometry, which nest the twist once more."""
+    """The speed in a TwistStamped, or in a TwistWithCovarianceStamped or an Odometry, which nest it once more."""
     twist = getattr(message.twist, "twist", message.twist)
     frame = _frame(getattr(message, "child_frame_id", message.header.frame_id))
     return WheelSpeed(stamp_of(message), twist.linear.x, frame or BASE_LINK)
@@ -115,7 +115,7 @@ def external_pose_fields(pose: ExternalPose) -> Fields:
 
 
 def read_external_pose(message: Any) -> ExternalPose:
-    """From a nav_msgs/Odometry."""
+    """The pose and the twist in a nav_msgs/Odometry."""
     pose, twist = message.pose.pose, message.twist.twist
     return ExternalPose(
         stamp_of(message),
@@ -141,7 +141,7 @@ def static_transforms_fields(static: StaticTransforms) -> Fields:
 
 
 def read_static_transforms(message: Any) -> StaticTransforms:
-    """From a tf2_msgs/TFMessage."""
+    """The transforms in a tf2_msgs/TFMessage."""
     return StaticTransforms(
         max(map(stamp_of, message.transforms), default=0.0),
         tuple(_transform(each, each.transform.translation, each.transform.rotation) for each in message.transforms),

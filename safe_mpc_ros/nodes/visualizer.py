@@ -11,7 +11,6 @@ from safe_mpc_ros.messages.placing import Placer
 from safe_mpc_ros.messages.stamps import header
 from safe_mpc_ros.messages.topics import TF, Qos, Topic
 from safe_mpc_ros.nodes.markers import SITE_FRAME, scene_markers, site_markers
-from safe_mpc_ros.nodes.runtime.record_node import Take
 from safe_mpc_ros.nodes.runtime.suite_node import Level, SuiteNode
 from safe_mpc_ros.records import Array, StaticTransforms
 
@@ -60,8 +59,7 @@ class VisualizerNode(SuiteNode):
         """Subscribe only for the first viewer: a subscriber costs the nodes that drive some time."""
         if not self._watched:
             self._watched = True
-            for kind in (StaticTransforms, *SHOWN):
-                self.subscribe(kind, self._receive, Take.LATER)
+            self.collect(self._receive, StaticTransforms, *SHOWN)
 
     def _receive(self, record: Any) -> None:
         if (placed := self._placer.take(record)) and not isinstance(placed, StaticTransforms):

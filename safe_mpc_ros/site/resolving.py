@@ -1,6 +1,7 @@
 """Checks a scenario file, and writes out the map, the route and the tracks that it refers to."""
 
 import math
+import os
 from dataclasses import asdict, replace
 from pathlib import Path, PureWindowsPath
 from typing import Any
@@ -155,11 +156,7 @@ class _Resolver:
         if self._folder is None:
             raise self._refusal(keys, "this scenario has no folder, so it cannot refer to a file")
         path = self._folder / PureWindowsPath(name).as_posix()
-        try:
-            found = path.is_file()
-        except OSError:  # a name that is too long, or a folder that is closed to us
-            found = False
-        if not found:
+        if not os.path.isfile(path):  # noqa: PTH113 (Path raises on a long name, or a folder that is closed to us)
             hint = "" if name.isascii() else "; if the name is garbled, save the scenario as UTF-8"
             raise self._refusal(keys, f"no such file: {path}{hint}")
         return path
@@ -241,8 +238,9 @@ class _Resolver:
         return lap.at(np.append(np.tile(np.arange(len(lap.points) - 1), laps), 0))
 
     def _check_size(self, route: RouteEntry, walkways: list[WalkwayEntry], lanes: list[LaneEntry]) -> None:
-        if shapely.MultiLineString([lane.points for lane in lanes]).length > schema.MAX_LANE_LENGTH:
-            raise self._refusal(("lanes",), f"are longer than the limit of {schema.MAX_LANE_LENGTH / 1000:g} km")
+        for key, lines in (("lanes", lanes), ("walkways", walkways)):
+            if shapely.MultiLineString([line.points for line in lines]).length > schema.MAX_NETWORK_LENGTH:
+                raise self._refusal((key,), f"are longer than the limit of {schema.MAX_NETWORK_LENGTH / 1000:g} km")
         length = shapely.LineString(route.points).length
         if not schema.MIN_ROUTE_LENGTH <= length <= schema.MAX_ROUTE_LENGTH:
             limits = f"{schema.MIN_ROUTE_LENGTH:g} m to {schema.MAX_ROUTE_LENGTH / 1000:g} km"
@@ -252,8 +250,6 @@ class _Resolver:
                 else ""
             )
             raise self._refusal(("route",), f"is {length:,.2f} m long, outside the limits of {limits}{hint}")
-        if shapely.MultiLineString([walkway.points for walkway in walkways]).length > schema.MAX_WALKWAY_LENGTH:
-            raise self._refusal(("walkways",), f"are longer than the limit of {schema.MAX_WALKWAY_LENGTH / 1000:g} km")
         if meet_more_than(schema.MAX_MEETINGS, [walkway.points for walkway in walkways]):
             raise self._refusal(("walkways",), f"cross or touch more often than the limit of {schema.MAX_MEETINGS:,}")
 

@@ -99,26 +99,23 @@ class Scenario:
 def load_scenario(path: Path, settings: Settings) -> Scenario:
     """The scenario in a file, whose paths count from its folder."""
     path = Path(path)
-    return _build(*resolve(Document.read(path), path.parent, settings), _name_from(path), settings)
+    return scenario_in(Document.read(path), path.parent, settings)
 
 
 def parse_scenario(text: str, settings: Settings, source: str = "scenario") -> Scenario:
     """The scenario in a text that refers to no files. Messages call it `source`."""
-    return _build(*resolve(Document.parse(text, source), None, settings), _name_from(Path(source)), settings)
-
-
-def _name_from(path: Path) -> str:
-    """The stem of a file's name as valid text, whatever its encoding."""
-    return os.fsencode(path.stem).decode(errors="replace")
+    return scenario_in(Document.parse(text, source), None, settings)
 
 
 def build_scenario(values: dict[str, Any], settings: Settings, source: str = "scenario") -> Scenario:
     """The scenario whose file would hold `values`, and refer to no other file."""
-    return _build(*resolve(Document("", source, values), None, settings), source, settings)
+    return scenario_in(Document("", source, values), None, settings)
 
 
-def _build(entry: ScenarioEntry, notes: tuple[str, ...], default_name: str, settings: Settings) -> Scenario:
-    name = entry.name or default_name
+def scenario_in(document: Document, folder: Path | None, settings: Settings) -> Scenario:
+    """The scenario in a document. Its paths count from `folder`, and without one it may refer to no file."""
+    entry, notes = resolve(document, folder, settings)
+    name = entry.name or os.fsencode(Path(document.source).stem).decode(errors="replace")  # it may not be UTF-8
     site = _site(entry, settings)
     return Scenario(
         name=name,

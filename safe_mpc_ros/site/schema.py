@@ -21,7 +21,7 @@ from safe_mpc_ros.site.geodesy import MAX_LATITUDE, MIN_LATITUDE
 
 VERSION = 1
 MIN_ROUTE_LENGTH, MAX_ROUTE_LENGTH = 1.0, 100_000.0  # m
-MAX_WALKWAY_LENGTH = 500_000.0  # m, all together
+MAX_NETWORK_LENGTH = 500_000.0  # m, of all walkways together, and of all lanes
 MAX_MEETINGS = 200_000  # pairs of straight pieces of walkway that cross or touch
 MAX_PEOPLE = 10_000
 MAX_TRACK_ROWS = 300_000  # all together, within the run's duration
@@ -29,7 +29,6 @@ MAX_WIDTH = 100.0  # m, of a lane or a walkway
 MAX_SHAPES = 20_000  # of each kind: walkways, occluders, obstacles, lanes, signals
 MAX_CORNERS = 4000  # of an outline; growing a jagged one takes time and memory by the square of their number
 MAX_COORDINATE = 1e8  # m; well above UTM's
-MAX_LANE_LENGTH = 500_000.0  # m, all together
 MAX_USER_SIZE = 40.0  # m, of a vehicle
 MAX_LAPS = 1000
 MIN_SPEED_LIMIT = 0.1  # m/s

@@ -3,7 +3,7 @@
 import json
 import os
 import shutil
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +16,7 @@ from safe_mpc_ros.files.text import read_bytes, read_text
 from safe_mpc_ros.files.yaml_edits import with_values
 from safe_mpc_ros.files.yaml_text import write_yaml
 from safe_mpc_ros.settings import Settings
-from safe_mpc_ros.site.resolving import resolve
-from safe_mpc_ros.site.scenario import Scenario, parse_scenario
+from safe_mpc_ros.site.scenario import Scenario, scenario_in
 from safe_mpc_ros.site.schema import ScenarioEntry
 
 Values = dict[str, Any]  # a scenario file's keys, as YAML and JSON hold them
@@ -91,11 +90,7 @@ class SiteFile:
 
     def scenario(self, document: Document, settings: Settings) -> Scenario | None:
         """What `document` would load as. None while it has no route."""
-        if not _has_route(document):
-            return None
-        entry, notes = resolve(document, self.path.parent, settings)
-        text = write_yaml(entry.model_dump(mode="json", exclude_defaults=True), compact=True)
-        return replace(parse_scenario(text, settings, str(self.path)), notes=notes)
+        return scenario_in(document, self.path.parent, settings) if _has_route(document) else None
 
     def save(self, edits: Edits) -> None:
         """Replace the file in one step. A link stays a link, and the permissions and line ends stay as they were."""

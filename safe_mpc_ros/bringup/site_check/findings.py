@@ -20,5 +20,5 @@ def place_on(route: Route, index: int) -> str:
 
 
 def point_of(route: Route, index: int) -> tuple[float, float]:
-    """Its x and y."""
+    """The x and y of a point of the route."""
     return float(route.x[index]), float(route.y[index])

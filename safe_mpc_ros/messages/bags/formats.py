@@ -34,7 +34,7 @@ Entry = tuple[Channel, int, bytes]  # with its time in nanoseconds, and the mess
 
 
 class McapFile:
-    """Read through its index, or from the front as far as it goes if it has none."""
+    """An MCAP file, read through its index, or from the front as far as it goes if it has none."""
 
     def __init__(self, path: Path) -> None:
         self._path = path
@@ -94,7 +94,7 @@ def _mcap_channel(schema: mcap.Schema | None, channel: mcap.Channel) -> Channel:
 
 
 class SqliteFile:
-    """Read with `sqlite3`, since `rosbags` ignores the log that holds the end of a killed recording."""
+    """An SQLite file, read with `sqlite3`, since `rosbags` ignores the log that holds the end of a killed recording."""
 
     def __init__(self, path: Path) -> None:
         if path.stat().st_size % _SMALLEST_PAGE:  # SQLite would fill the rest of the page with zeros
@@ -127,7 +127,7 @@ class SqliteFile:
 
 
 class Ros1File:
-    """Only its messages of the standard types, which ROS 2 kept, can be read."""
+    """A ROS 1 bag. Only its messages of the standard types, which ROS 2 kept, can be read."""
 
     is_complete = True  # `rosbags` refuses one that is not
 

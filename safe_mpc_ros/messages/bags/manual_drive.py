@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from safe_mpc_ros.errors import InputError
-from safe_mpc_ros.files.yaml_text import write_yaml
 from safe_mpc_ros.localization.localizer import SOURCES, Localizer
 from safe_mpc_ros.messages.bags.reader import BagReader
 from safe_mpc_ros.records import (
@@ -29,7 +28,7 @@ from safe_mpc_ros.records import (
 )
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.site.geodesy import MAX_LATITUDE, MIN_LATITUDE, Geodesy
-from safe_mpc_ros.site.scenario import Scenario, parse_scenario
+from safe_mpc_ros.site.scenario import Scenario, build_scenario
 
 _PATH = np.dtype([(name, float) for name in ("received", "stamp", "x", "y", "yaw", "speed")])
 _SAMPLE_PERIOD = 0.039  # s, at least, between the path's samples
@@ -81,7 +80,7 @@ class ManualDrive:
         }
         if self._settings.localization.source == "filter":
             file["origin"] = [self._geodesy.lat, self._geodesy.lon]
-        return parse_scenario(write_yaml(file, compact=True), self._settings, f"the path in {bag.path}")
+        return build_scenario(file, self._settings, f"the path in {bag.path}")
 
     def with_bridge(self, received: Iterable[tuple[float, Any]]) -> Iterator[tuple[float, Any]]:
         """`BagReader.received`, with reports of who drives and how they steer, unless the bag has the bridge's own."""

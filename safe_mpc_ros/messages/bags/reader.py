@@ -174,7 +174,7 @@ class BagReader:
         self._note(*placer.notes)
 
     def received(self, *kinds: type) -> Iterator[tuple[float, Any]]:
-        """As `records`, each with its time in the recording, and with detections as they were sent.
+        """The records of the given types, each with its time in the recording. Detections stay in their own frame.
 
         Perception's inputs come only if they are asked for.
         """

@@ -66,7 +66,7 @@ class AutowareEnd:
 
 
 class AutowareLink(AutowareEnd):
-    """The bridge's end."""
+    """The bridge's end of Autoware's vehicle interface."""
 
     def __init__(self, node: SuiteNode) -> None:
         super().__init__(node, COMMANDS, REPORTS)

@@ -39,7 +39,7 @@ class FollowerNode(SuiteNode):
         super().publish(self._placer.explained(record) if isinstance(record, Conflicts) else record)
 
     def tick(self, state: VehicleState) -> None:
-        """The node's work."""
+        """Do the node's work for one vehicle state."""
         raise NotImplementedError
 
     def expects_input(self, state: VehicleState) -> bool:  # noqa: ARG002

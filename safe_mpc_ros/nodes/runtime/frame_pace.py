@@ -17,7 +17,7 @@ class FramePace:
         self._intervals: deque[float] = deque(maxlen=_INTERVALS)
 
     def note(self, stamp: float) -> None:
-        """A frame has come."""
+        """Take in the stamp of a frame that has come."""
         if stamp > self._newest:
             self._intervals.append(stamp - self._newest)
         self._newest = stamp

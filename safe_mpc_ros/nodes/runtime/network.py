@@ -89,12 +89,12 @@ def namespace() -> str:
 def own_domain(wanted: int | None = None) -> Iterator[int]:
     """Hold a domain in which no node of this machine runs, so that simulated commands never reach a real bridge."""
     for domain in _DOMAINS if wanted is None else [wanted]:
-        with socket.socket(socket.AF_UNIX) as claim:
-            try:
-                claim.bind(f"\0safe-mpc-domain-{domain}")  # an abstract name, which ends with this process
-                _claim(f"bridge-{domain}", "").close()  # a bridge on an open network may use other ports
-            except (OSError, InputError):
-                continue
+        try:
+            _claim(f"bridge-{domain}", "").close()  # a bridge on an open network may use other ports
+            claim = _claim(f"domain-{domain}", "")
+        except InputError:
+            continue
+        with claim:
             if not _participants_in(domain):
                 yield domain
                 return
@@ -128,6 +128,7 @@ def refuse_beside_bridge() -> None:
 
 
 def _claim(name: str, refusal: str) -> socket.socket:
+    """A socket with an abstract name, which ends with this process. Raises `refusal` if another has that name."""
     address = f"\0safe-mpc-{name}".encode()
     claim = socket.socket(socket.AF_UNIX)
     try:

@@ -53,7 +53,7 @@ class MapLanes:
         self._ours = {way.id for way in self._followed}
 
     def lanes(self) -> list[LaneEntry]:
-        """One for each direction of each lanelet."""
+        """A lane for each direction of each lanelet."""
         priorities, lanes = self._priorities(), []
         for way, users in self._users.items():
             middles = way.centre.interpolate([0.2, 0.5, 0.8], normalized=True)

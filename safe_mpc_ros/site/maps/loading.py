@@ -36,7 +36,7 @@ class Way:
         )
 
     def headings(self, points: np.ndarray) -> Array:
-        """Its direction beside each of these shapely points."""
+        """The heading of the centre line beside each of these shapely points."""
         along = self.centre.project(points).clip(0.25, None)
         return np.angle((points_along(self.centre, along + 0.25) - points_along(self.centre, along - 0.25)) @ [1, 1j])
 
@@ -84,7 +84,7 @@ def rules_for(participant: str) -> Any:
 
 
 def by_id(layer: Any) -> list[Any]:
-    """Layers are hash tables, whose order is not the file's."""
+    """The primitives of a layer, in the order of their ids. Layers are hash tables, whose order is not the file's."""
     return sorted(layer, key=lambda primitive: primitive.id)
 
 

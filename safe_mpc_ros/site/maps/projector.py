@@ -2,10 +2,10 @@
 
 import re
 from pathlib import Path
-from typing import Literal, Self
+from typing import Literal
 
 import numpy as np
-from pydantic import BaseModel, Field, field_validator, model_validator
+from pydantic import BaseModel, Field
 
 from safe_mpc_ros.files.documents import Document
 from safe_mpc_ros.site.geodesy import UTM_SCALE, Geodesy
@@ -32,31 +32,20 @@ class _ProjectorInfo(BaseModel):
     map_origin: _Origin | None = None
     scale_factor: float = Field(default=UTM_SCALE, ge=0.99, le=1.009)
 
-    @field_validator("mgrs_grid")
-    @classmethod
-    def _is_a_square(cls, grid: str | None) -> str | None:
-        if grid:
-            _square(grid)
-        return grid
-
-    @model_validator(mode="after")
-    def _is_complete(self) -> Self:
-        needed = "mgrs_grid" if self.projector_type == "MGRS" else "map_origin"
-        if self.projector_type.lower() != "local" and not getattr(self, needed):
-            raise ValueError(f"the projector {self.projector_type} needs {needed}")
-        return self
-
 
 def projector_frame(map_path: Path) -> Geodesy | None:
     """The frame of the file beside `map_path`. None if there is no file, or if it ties the map to no place."""
     path = map_path.with_name(PROJECTOR_FILE)
     if not path.is_file():
         return None
-    info = Document.read(path).validate(_ProjectorInfo)
-    if info.projector_type == "MGRS" and info.mgrs_grid:
-        return _square(info.mgrs_grid)
-    if info.projector_type.lower() == "local" or info.map_origin is None:
+    document = Document.read(path)
+    info = document.validate(_ProjectorInfo)
+    if info.projector_type.lower() == "local":
         return None
+    if info.projector_type == "MGRS":
+        return _square(info.mgrs_grid or "", document)
+    if info.map_origin is None:
+        raise document.refusal((), f"the projector {info.projector_type} needs map_origin")
     lat, lon = info.map_origin.latitude, info.map_origin.longitude
     if info.projector_type == "LocalCartesianUTM":
         return Geodesy(lat, lon)
@@ -65,11 +54,12 @@ def projector_frame(map_path: Path) -> Geodesy | None:
     return Geodesy(lat, lon, scale=scale / UTM_SCALE, meridian=lon)
 
 
-def _square(grid: str) -> Geodesy:
+def _square(grid: str, document: Document) -> Geodesy:
     """The frame of an MGRS square of 100 km, whose (0, 0) is its south-west corner."""
     match = re.fullmatch(rf"(\d\d?)([{_BANDS}])([{_COLUMNS}])([{_ROWS}])", grid.replace(" ", "").upper())
     if not match or not 1 <= (zone := int(match[1])) <= 60 or _COLUMNS.index(match[3]) // 8 != (zone - 1) % 3:
-        raise ValueError(f"should be an MGRS square of 100 km, such as 54SUE, but is {grid[:40]!r}")
+        cause = f"should be an MGRS square of 100 km, such as 54SUE, but is {grid[:40]!r}"
+        raise document.refusal(("mgrs_grid",), cause)
     meridian = 6.0 * zone - 183
     utm = Geodesy(0.0, meridian, x=_FALSE_EASTING, meridian=meridian)
     east = (_COLUMNS.index(match[3]) % 8 + 1.5) * _SQUARE

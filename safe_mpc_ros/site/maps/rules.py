@@ -29,7 +29,7 @@ class Rule:
 
 
 def rules_of(root: Element) -> tuple[Rule, ...]:
-    """A right of way that is only a fallback for dark lights is left out, since a dark light is a stop."""
+    """The map's rules. A right of way that is only a fallback for dark lights is left out: a dark light is a stop."""
     signs = {way.get("id") for way in root.findall("way") if tags_of(way).get("subtype") in _STOP_SIGNS}
     users = defaultdict(set)
     for relation in root.findall("relation"):

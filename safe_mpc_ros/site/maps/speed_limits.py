@@ -16,7 +16,7 @@ _SPEED = re.compile(r"(?:de274-|[a-z][\w-]*-(?=\d+ ?[km]))?(\d+(?:\.\d*)?) ?([a-
 
 @dataclass(frozen=True)
 class SpeedLimits:
-    """By the id of the lanelet."""
+    """The speed limits of a map, by the id of the lanelet."""
 
     stated: dict[int, float]  # m/s
     unreadable: dict[int, str]  # the line and the cause
@@ -24,7 +24,7 @@ class SpeedLimits:
 
 
 def speed_limits_of(root: Element) -> SpeedLimits:
-    """Of a lanelet's own tag and its regulatory elements, the lowest."""
+    """The limits in a map's XML. Of a lanelet's own tag and its regulatory elements, the lowest holds."""
     ways, relations = ({item.get("id"): item for item in root.findall(kind)} for kind in ("way", "relation"))
     lanelets = [relation for relation in relations.values() if tags_of(relation).get("type") == "lanelet"]
     stated: dict[int, float] = {}

@@ -29,7 +29,7 @@ class Route:
 
     @property
     def length(self) -> float:
-        """In metres."""
+        """The length of the route, in metres."""
         return float(self.s[-1])
 
     @property

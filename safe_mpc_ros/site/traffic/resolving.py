@@ -54,7 +54,7 @@ class Recordings:
                 if after[0] <= before[0]:
                     cause = f"time runs backwards or stands still: {after[0]:g} s follows {before[0]:g} s"
                     raise self._refusal((key, index, "track", row), cause)
-            added = [entry] if entry.track else list(self._excerpts(key, index))
+            added: list[Any] = [entry] if entry.track else list(self._excerpts(key, index))
             entries += added
             rows += sum(len(each.track) for each in added)
             if len(entries) > schema.MAX_PEOPLE or rows > schema.MAX_TRACK_ROWS:

@@ -48,7 +48,7 @@ class Signal:
 
     @classmethod
     def of(cls, signal: SignalEntry) -> "Signal":
-        """From a scenario file in which each has its id and its line. A light that is given no phases is green."""
+        """The signal of an entry that has its id and its line. A light that is given no phases is green."""
         phases = tuple((t, Light[colour.upper()]) for t, colour in signal.phases or ())
         if signal.kind == "light" and signal.phases is None:
             phases = ((0.0, Light.GREEN),)
@@ -82,7 +82,7 @@ class ScriptedUser:
 
     @classmethod
     def of(cls, user: TrafficEntry) -> "ScriptedUser":
-        """Without a yaw it faces along its track, and keeps that heading while it stands."""
+        """The road user of an entry. Without a yaw it faces along its track, and keeps that heading while it stands."""
         kind, rows = Kind[user.kind.upper()], np.array(user.track)
         length, width = user.size or SIZES[kind]
         if rows.shape[1] == 4:

@@ -97,7 +97,7 @@ def test_a_real_autoware_map_lands_on_its_own_local_coordinates(shared, load):
 @pytest.mark.parametrize(
     ("projector", "message"),
     [
-        ("MGRS", "map_projector_info.yaml, line 1: the projector MGRS needs mgrs_grid"),
+        ("MGRS", "map_projector_info.yaml, line 1: mgrs_grid: should be an MGRS square of 100 km, such as 54SUE"),
         ("MGRS\nmgrs_grid: 32UAV", "line 2: mgrs_grid: should be an MGRS square"),
         ("MGRS\nmgrs_grid: 54SUE", "from the origin of map_projector_info.yaml; is that file another map's"),
         ("Lambert", "line 1: projector_type: should be 'MGRS'"),
