@@ -86,7 +86,7 @@ class Outcome:
         self._allowed = array("f")  # while the car moves
         self._last: TrueState | None = None
         self._position: float | None = None
-        self._arrival: float | None = None
+        self.arrival: float | None = None
         self._t = self._lateral = self._braking = self._cornering = self._jerk = self._jerk_squared = self._moving = 0.0
         self._distance = self._top_speed = 0.0
         self._reached = self.standing_since = self._excused_at = 0.0
@@ -165,7 +165,7 @@ class Outcome:
         return Summary(
             scenario=self._scenario.name,
             duration=self._t,
-            arrival_time=None if is_manual else self._arrival,
+            arrival_time=None if is_manual else self.arrival,
             collisions=len(collisions),
             collision_times=tuple(collisions),
             struck_obstacle=bool(judge.struck_obstacle),
@@ -204,7 +204,7 @@ class Outcome:
         )
 
     def _stuck(self) -> Stuck | None:
-        if self._arrival is not None or not self._last or self._t < self.standing_since + _STUCK:
+        if self.arrival is not None or not self._last or self._t < self.standing_since + _STUCK:
             return None
         x, y, position = (round(each, 2) for each in (self._last.x, self._last.y, self._position or 0.0))
         return Stuck(self.standing_since, x, y, position, self._bridge_reason or self._reason)
@@ -227,8 +227,8 @@ class Outcome:
         self._t = round(car.stamp - self._start_time, 6)
         self._position, lateral = route.project(car.x, car.y, self._position, car.yaw)
         at_end = math.hypot(car.x - route.x[-1], car.y - route.y[-1]) <= ARRIVAL and self._position > route.length - 5
-        if at_end and self._arrival is None:
-            self._arrival = self._t
+        if at_end and self.arrival is None:
+            self.arrival = self._t
         self.finished |= (at_end and abs(car.speed) < 1e-3) or self._t >= self._scenario.duration
         decision = self._recent.at(Decision, car.stamp + 1, math.inf)
         if self._position > self._reached + _PROGRESS:

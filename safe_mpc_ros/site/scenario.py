@@ -108,8 +108,8 @@ def parse_scenario(text: str, settings: Settings, source: str = "scenario") -> S
 
 
 def build_scenario(values: dict[str, Any], settings: Settings, source: str = "scenario") -> Scenario:
-    """The scenario whose file would hold `values`, and refer to no other file."""
-    return scenario_in(Document("", source, values), None, settings)
+    """The scenario whose file would hold `values`, in the working directory."""
+    return scenario_in(Document("", source, values), Path(), settings)
 
 
 def scenario_in(document: Document, folder: Path | None, settings: Settings) -> Scenario:

@@ -22,6 +22,9 @@ def campaign(
     road: Annotated[
         list[Path] | None, typer.Option(help="A scenario whose road is among those drawn. Repeat it for more.")
     ] = None,
+    town: Annotated[
+        list[Path] | None, typer.Option(help="A SUMO configuration to drive trips in. Repeat it for more.")
+    ] = None,
     contact_speed: Annotated[
         list[float] | None, typer.Option(help="A contact speed, in m/s. Repeat it, and the scenes take turns.")
     ] = None,
@@ -50,6 +53,9 @@ def campaign(
         load_settings(params, [f"safety.contact_speed={speed}"])
     if ncap and (site or contact_speed):
         raise InputError("--ncap has cases of its own, so it cannot be given with --site or --contact-speed")
+    kind = Kind.TOWNS if town and kind is Kind.ALL else kind
+    if (kind is Kind.TOWNS and (ncap or site or road)) or (town and kind is not Kind.TOWNS):
+        raise InputError("trips have sites of their own, so they cannot be given with --ncap, --site, --road or a kind")
     if (ncap or site) and (road or kind not in (Kind.ALL, Kind.PEOPLE)):
         raise InputError("--kind and --road draw sites of their own, so they cannot be given with --ncap or --site")
     sites = [
@@ -57,7 +63,7 @@ def campaign(
         for path in ([site] if site else road or ())
     ]
     choices = Choices(kind, sites.pop() if site else None, tuple(sites), tuple(contact_speed or ()))
-    plan = Campaign(settings, seed, ncap, corrupt, choices)
+    plan = Campaign(settings, seed, ncap, corrupt, choices, tuple(str(path.absolute()) for path in town or ()))
     if overwrite or not (out / "campaign.json").exists():
         prepare_output(out, overwrite, OUTPUTS, obsolete=OUTPUTS)
     count, results = NCAP_CASES if ncap else episodes, []
@@ -76,6 +82,13 @@ def campaign(
         f"{total.arrived} arrived, {total.no_way_on} had no way on, {total.fallback_share:.2%} of ticks fell back"
     )
     for limit, at in total.contact_speeds.items():
+        if kind is Kind.TOWNS:
+            typer.echo(
+                f"contact speed {limit} m/s: {at.arrived} of {at.episodes} trips arrived ({at.arrived / at.episodes:.0%})"
+                + (f", in {at.time_ratio:.2f} times the time of SUMO's driver" if at.time_ratio else "")
+                + f"; {at.stuck} stuck; {at.contacts} contacts were the car's, and SUMO finds {at.sumo_contacts} in all; "
+                f"{at.hard_brakers} with priority braked hard"
+            )
         if at.contacts:
             typer.echo(
                 f"contact speed {limit} m/s: {at.contacts} contacts in {at.episodes} episodes, the fastest at "

@@ -26,9 +26,7 @@ from safe_mpc_ros.site.scenario import Scenario, build_scenario
 Document = dict[str, Any]  # the content of a scenario file, or of a part of one
 
 _PATIENCE = 8.0  # s in which the car must get on, if nobody moves near it and no light holds it
-_PROGRESS = 1.0  # m
 _NEAR = 40.0  # m
-_ARRIVED = 1.5  # m before the route's end
 
 
 @dataclass(frozen=True)
@@ -78,15 +76,15 @@ def drive(episode: Episode, settings: Settings) -> tuple[Summary, Drive, str]:
     chasers = [replace(chaser, track=[]) for chaser in episode.chasers]
     oracle = Oracle(settings, scenario, episode.seed, START_TIME)
     outcome = Outcome(settings, scenario, START_TIME, oracle=oracle)
-    recorder = _Recorder(settings, scenario)
+    recorder = _Recorder(settings, scenario, outcome)
     with closing(LockStep(settings, scenario, episode.seed, chasers)) as run:
         for record in run.records():
             outcome.add(record)
             recorder.add(record)
-            if outcome.finished or recorder.is_over:
+            if outcome.finished or outcome.arrival is not None or (recorder.is_over and not scenario.sumo):
                 break
     summary = outcome.close()
-    if summary.success and not summary.oracle_violations:
+    if summary.success and not (summary.oracle_violations or summary.hard_brakers or summary.sumo_contacts):
         return summary, recorder.drive(), ""
     chased = ({"track": np.round(chaser.track, 6).tolist()} for chaser in chasers)
     document = episode.adding("pedestrians", *chased).document | {"duration": math.ceil(summary.duration) + 1}
@@ -109,13 +107,12 @@ def _plain(document: Document) -> Document:
 class _Recorder:
     """Keeps a run's `Drive`, and notices when nothing more will happen."""
 
-    def __init__(self, settings: Settings, scenario: Scenario) -> None:
-        self._route, self._framer = scenario.site.route, Framer(settings, scenario)
+    def __init__(self, settings: Settings, scenario: Scenario, outcome: Outcome) -> None:
+        self._outcome, self._framer = outcome, Framer(settings, scenario)
         self._cars: list[TrueState] = []
         self._frames: list[Frame] = []
         self._decisions: list[Decision] = []
         self._people = np.empty((0, 2))
-        self._position = self._reached = 0.0
         self._waits_since = START_TIME
         self.is_over = False
 
@@ -128,11 +125,8 @@ class _Recorder:
             self._decisions.append(record)
         elif isinstance(record, TrueState):
             self._cars.append(record)
-            self._position = self._route.project(record.x, record.y, self._position, record.yaw)[0]
-            if self._position > self._reached + _PROGRESS:
-                self._reached, self._waits_since = self._position, record.stamp
-            has_arrived = self._position > self._route.length - _ARRIVED
-            self.is_over = has_arrived or record.stamp > self._waits_since + _PATIENCE
+            self._waits_since = max(self._waits_since, START_TIME + self._outcome.standing_since)
+            self.is_over = record.stamp > self._waits_since + _PATIENCE
         elif (isinstance(record, TruePeople) and self._has_stirred(record)) or (
             isinstance(record, Signals) and (record.lights != Light.GREEN).any()
         ):

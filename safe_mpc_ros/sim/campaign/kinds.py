@@ -4,7 +4,7 @@ from enum import StrEnum
 
 
 class Kind(StrEnum):
-    """Each but the last fixes one feature of every scene. The other features are drawn all the same."""
+    """Each but the last two fixes one feature of every scene. The other features are drawn all the same."""
 
     PEOPLE = "people"  # no traffic
     TRAFFIC = "traffic"  # mostly traffic is searched for
@@ -13,3 +13,4 @@ class Kind(StrEnum):
     OBJECTS = "objects"  # a scripted detector, ideal or rough
     SLOPES = "slopes"
     ALL = "all"
+    TOWNS = "towns"  # trips among SUMO's traffic, and no search

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from statistics import geometric_mean
 
 import numpy as np
 
@@ -33,8 +34,9 @@ class Result(Summary):
         """Somebody who breaks the bounds may be hit, but never without a report."""
         is_unreported = self.unreported_collisions and any(contact.breaks_promise for contact in self.contacts)
         broke_a_rule = self.struck_obstacle or self.red_lights or (self.least_road or 0) < 0
+        is_rude = self.hard_brakers or (self.sumo_contacts and not self.contacts)  # or only SUMO finds a contact
         got_on = self.arrival_time is not None or self.no_way_on
-        return got_on and not (self.broke_promise or is_unreported or broke_a_rule or self.oracle_violations)
+        return got_on and not (self.broke_promise or is_unreported or broke_a_rule or self.oracle_violations or is_rude)
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,10 @@ class AtContactSpeed:
     contacts: int
     near_the_bound: int  # of those, the ones within 0.5 m/s of the speed that their row of the promise allows
     fastest_contact: float | None
+    stuck: int
+    time_ratio: float | None  # the geometric mean of the arrival time over that of SUMO's driver, where both arrive
+    sumo_contacts: int  # of whoever's fault
+    hard_brakers: int
 
 
 @dataclass(frozen=True)
@@ -135,10 +141,17 @@ def _counted(names: list[str]) -> dict[str, int]:
 
 def _at(results: list[Result]) -> AtContactSpeed:
     contacts = [contact for each in results if not each.outside_bounds for contact in each.contacts if contact.is_ours]
+    ratios = [
+        each.arrival_time / each.sumo_driver_time for each in results if each.arrival_time and each.sumo_driver_time
+    ]
     return AtContactSpeed(
         episodes=len(results),
         arrived=sum(each.arrival_time is not None for each in results),
         contacts=len(contacts),
         near_the_bound=sum(not each.breaks_promise and each.speed > each.allowed_speed - _TIGHT for each in contacts),
         fastest_contact=max((each.speed for each in contacts), default=None),
+        stuck=sum(each.stuck is not None for each in results),
+        time_ratio=round(geometric_mean(ratios), 3) if ratios else None,
+        sumo_contacts=sum(len(each.sumo_contacts) for each in results),
+        hard_brakers=sum(len(each.hard_brakers) for each in results),
     )

@@ -13,13 +13,14 @@ from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.files.drafts import draft_of
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.sim.campaign.episode import Drive, Episode, drive
+from safe_mpc_ros.sim.campaign.kinds import Kind
 from safe_mpc_ros.sim.campaign.ncap import ncap_episode
 from safe_mpc_ros.sim.campaign.results import Result
 from safe_mpc_ros.sim.campaign.scenes import Choices, drawn_scene
 from safe_mpc_ros.sim.campaign.search import RUNNER, Search
 from safe_mpc_ros.sim.workers import run_jobs
 
-OUTPUTS = ("campaign.json", "episodes.jsonl", "summary.json", "failures")
+OUTPUTS = ("campaign.json", "episodes.jsonl", "summary.json", "failures", "towns")
 _SHARED = 5  # episodes that have the same scene. The first is the scene itself, unless the site is given
 
 
@@ -32,6 +33,7 @@ class Campaign:
     ncap: bool = False
     corruption: float = 0.0  # share of ticks on which the solver's output is spoilt
     choices: Choices = field(default_factory=Choices)
+    towns: tuple[str, ...] = ()  # SUMO's configurations, for a campaign of trips; by default, it builds its own
 
     def description(self) -> str:
         """As campaign.json holds it."""
@@ -51,7 +53,12 @@ def run_campaign(
     done = _finished(log)
     yield from (result for number, result in done.items() if number < episodes)
     missing = (number for number in range(episodes) if number not in done)
-    jobs = [tuple(numbers) for _, numbers in groupby(missing, lambda number: number // _SHARED)]
+    if campaign.choices.kind is Kind.TOWNS and not campaign.towns:
+        from safe_mpc_ros.sim.campaign.trips import towns_in
+
+        campaign = replace(campaign, towns=towns_in(folder / "towns", campaign.seed))
+    shared = 1 if campaign.towns else _SHARED
+    jobs = [tuple(numbers) for _, numbers in groupby(missing, lambda number: number // shared)]
     with log.open("ab") as lines:
         for _, results in run_jobs(partial(run_scene, campaign), jobs, workers, cluster):
             for result, scenario in results:
@@ -68,6 +75,13 @@ def run_scene(campaign: Campaign, numbers: tuple[int, ...]) -> list[tuple[Result
     settings, choices = campaign.settings, campaign.choices
     if campaign.ncap:
         return [_run(campaign, ncap_episode(number, campaign.seed, settings), number)[:2] for number in numbers]
+    if campaign.towns:
+        from safe_mpc_ros.sim.campaign.trips import trip_episode
+
+        (number,), speeds = numbers, choices.contact_speeds or (settings.safety.contact_speed,)
+        episode = trip_episode(campaign.towns, number // len(speeds), campaign.seed)  # each at every contact speed
+        changes = {"safety.contact_speed": speeds[number % len(speeds)]}
+        return [_run(campaign, replace(episode, changes=changes), number)[:2]]
     index = numbers[0] // _SHARED
     scene = drawn_scene(choices, settings, index, campaign.seed)
     plain, text, first_drive = _run(campaign, scene.episode, index * _SHARED)

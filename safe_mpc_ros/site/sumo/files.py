@@ -12,6 +12,7 @@ from safe_mpc_ros.errors import InputError
 
 try:
     import libsumo
+    import sumo  # noqa: F401 (the towns take SUMO's tools from here)
     import sumolib
 except ImportError as error:
     raise InputError(f"SUMO is not installed ({error}): pip install 'safe_mpc_ros[sumo]'") from None
