@@ -61,6 +61,7 @@ class SumoWorld:
         with refusals(self._sumo.config):
             self._driver_time = self._own_drive()
             self._start = self._set_off()
+        vehicles.setSpeedMode(_EGO, 0)
         self._touching: list[str] = []
         self._braking: list[str] = []
 
@@ -71,6 +72,7 @@ class SumoWorld:
             # SUMO places a vehicle by its front bumper, and counts degrees clockwise from north.
             nose = complex(car.x, car.y) + cmath.rect(self._vehicle.front, car.yaw)
             with refusals(self._sumo.config):
+                vehicles.setSpeed(_EGO, max(car.speed, 0.0))  # or the others would expect SUMO's driver to set off
                 vehicles.moveToXY(_EGO, "", -1, nose.real, nose.imag, 90 - math.degrees(car.yaw), _EXACTLY_ON_ROUTE)
                 simulation.step()
             self._follow_walkers()
