@@ -90,6 +90,7 @@ class Yielding:
             return wait
         position = self._clear_of(now, position, junctions)
         position = min(position, max(position - run_up, now.position + self._braking_distance(now, 1.2)))
+        position = self._clear_of(now, position, junctions)
         if (position, cause) == (wait.position, wait.cause):
             return wait
         return replace(self._at(now, position, cause, self._control.restart_distance), since=wait.since, cell=cell)
@@ -107,13 +108,11 @@ class Yielding:
         return bool(junction.expected_from < leaves + gap and junction.expected_until > comes - gap / 2)
 
     def _clear_of(self, now: Situation, position: float, junctions: list[Passage]) -> float:
-        """`position`, or a place before the junction that it lies in: the car enters none that it cannot leave."""
-        for each in reversed(junctions):
-            if (
-                each.first < position <= each.end + _GIVE
-                and now.position + self._braking_distance(now, 1.5) < each.first
-            ):
-                position = each.first - _GIVE
+        """`position`, or a place before the junctions and crosswalks around it: the car enters none to wait on it."""
+        stretches = [*self._crosswalks.tolist(), *([each.first, each.end + _GIVE] for each in junctions)]
+        for start, end in sorted(stretches, reverse=True):
+            if start < position <= end and now.position + self._braking_distance(now, 1.5) < start:
+                position = start - _GIVE
         return position
 
     def _for_conflicts(
@@ -127,6 +126,9 @@ class Yielding:
         since = last.since if last and for_person else now.state.stamp
         gap = control.yield_time + min(now.state.stamp - since, _STICKY_TIME)
         crossed = profiles.crossed(reach_time, ahead.expected_from, ahead.expected_until, arrivals, gap)
+        for start, end in self._crosswalks.tolist():
+            if start < now.position < end:  # to wait on it would only be in their way
+                crossed[positions < end] = False
         if crossed.any() and positions[crossed.argmax()] < now.position + self._braking_distance(now, 2):
             crossed[:] = False  # too late to be polite; the conflicts still bind
 
@@ -146,10 +148,6 @@ class Yielding:
         position -= control.yield_distance
         if last and for_person and last.position < position < last.position + _STICKY_DISTANCE:
             position = last.position
-        for start, end in self._crosswalks[self._crosswalks[:, 0] < position][::-1]:
-            can_wait_before = now.position + self._braking_distance(now, 1.3) < start
-            if position <= end and can_wait_before and not self._is_for_a_stop_sign(cause, position):
-                position = start - _GIVE
         return replace(self._at(now, position, cause, control.restart_distance), since=since, cell=cell)
 
     def _is_for_a_stop_sign(self, cause: Cause, position: float) -> bool:

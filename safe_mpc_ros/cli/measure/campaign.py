@@ -83,10 +83,10 @@ def campaign(
     )
     for limit, at in total.contact_speeds.items():
         if kind is Kind.TOWNS:
+            time = f", in {at.time_ratio:.2f} times the time of SUMO's driver" if at.time_ratio else ""
             typer.echo(
-                f"contact speed {limit} m/s: {at.arrived} of {at.episodes} trips arrived ({at.arrived / at.episodes:.0%})"
-                + (f", in {at.time_ratio:.2f} times the time of SUMO's driver" if at.time_ratio else "")
-                + f"; {at.stuck} stuck; {at.contacts} contacts were the car's, and SUMO finds {at.sumo_contacts} in all; "
+                f"contact speed {limit} m/s: {at.arrived} of {at.episodes} trips arrived{time}; {at.stuck} stuck; "
+                f"{at.contacts} contacts were the car's, and SUMO finds {at.sumo_contacts} in all; "
                 f"{at.hard_brakers} with priority braked hard"
             )
         if at.contacts:

@@ -74,7 +74,7 @@ def drive(episode: Episode, settings: Settings) -> tuple[Summary, Drive, str]:
     """Drive until the car arrives or has no way on. The text is a scenario file that repeats the episode."""
     scenario, settings = episode.scenario(settings), settings.changed(episode.changes)
     chasers = [replace(chaser, track=[]) for chaser in episode.chasers]
-    oracle = Oracle(settings, scenario, episode.seed, START_TIME)
+    oracle = None if scenario.sumo else Oracle(settings, scenario, episode.seed, START_TIME)  # a town makes it dear
     outcome = Outcome(settings, scenario, START_TIME, oracle=oracle)
     recorder = _Recorder(settings, scenario, outcome)
     with closing(LockStep(settings, scenario, episode.seed, chasers)) as run:
@@ -90,7 +90,7 @@ def drive(episode: Episode, settings: Settings) -> tuple[Summary, Drive, str]:
     document = episode.adding("pedestrians", *chased).document | {"duration": math.ceil(summary.duration) + 1}
     options = "".join(f" --set {name}={value}" for name, value in episode.changes.items())
     heading = f"# {summary.verdict}\n# Repeat it with the campaign's settings and --seed {episode.seed}{options}\n"
-    heading += "".join(f"# {violation}\n" for violation in oracle.violations[:1])
+    heading += "".join(f"# {violation}\n" for violation in oracle.violations[:1]) if oracle else ""
     return summary, recorder.drive(), heading + write_yaml(_plain(document), compact=True)
 
 

@@ -15,8 +15,7 @@ from safe_mpc_ros.site.sumo.trip import CAR
 _TOWNS = ("berlin", "grid", "berlin", "spider")  # in turn
 _LENGTHS = (120.0, 250.0)  # m of a trip's edges
 _END_EDGE = 25.0  # m; the first and the last are at least so long
-_STARTS = 120  # s after the warm-up within which a trip begins
-_RANGE = 80.0  # m, of the sensor
+_STARTS = 40  # s after the warm-up within which a trip begins
 _TRIES = 1000
 
 
@@ -38,7 +37,6 @@ def trip_episode(configs: tuple[str, ...], number: int, seed: int) -> Episode:
             document = {
                 "sumo": {"config": str(config), "start": begin + WARM_UP + int(random.integers(_STARTS))},
                 "route": {"edges": [edge.getID() for edge in edges], "speed": LIMIT},
-                "sensor": {"range": _RANGE},
             }
             return Episode(document, seed + number, road=f"{config.parent.name}/{config.stem}")
     raise InputError(f"{config}: it has no way for cars of {_LENGTHS[0]:g} to {_LENGTHS[1]:g} m through a junction")

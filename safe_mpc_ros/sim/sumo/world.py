@@ -151,7 +151,7 @@ class SumoWorld:
         on_foot = [name for name in self._near(persons, place) if not persons.getVehicle(name)]
         self._places = {name: self._places.get(name) or deque(maxlen=steps) for name in on_foot}
         for name, places in self._places.items():
-            places.append(complex(*persons.getPosition(name)))
+            places.append(_centre(persons, name))
 
     def _walker(self, places: deque[complex]) -> tuple[float, float, float, float]:
         """The mean of somebody's last places, and its velocity. Before the first of them, they stood there."""
@@ -172,10 +172,18 @@ class SumoWorld:
                 self._braking += [name] if ways.isdisjoint(self._trip.giving_way) else []
 
 
+def _yaw(domain: Any, name: str) -> float:
+    return math.radians(90 - domain.getAngle(name))
+
+
+def _centre(domain: Any, name: str) -> complex:
+    """SUMO gives the front of a vehicle, and of a person too."""
+    return complex(*domain.getPosition(name)) - cmath.rect(domain.getLength(name) / 2, _yaw(domain, name))
+
+
 def _row(name: str) -> Array:
     """A vehicle's row in a table of road users."""
-    yaw, length = math.radians(90 - vehicles.getAngle(name)), vehicles.getLength(name)
-    centre = complex(*vehicles.getPosition(name)) - cmath.rect(length / 2, yaw)
+    centre, yaw, length = _centre(vehicles, name), _yaw(vehicles, name), vehicles.getLength(name)
     velocity = complex(vehicles.getSpeed(name), vehicles.getLateralSpeed(name)) * cmath.rect(1, yaw)
     kind = _KINDS.get(vehicles.getVehicleClass(name), Kind.CAR)
     return np.array(
