@@ -1,11 +1,8 @@
-"""The car in the place of recorded drivers. Run with the outside data's path and a folder, it gives the figures."""
+"""Recorded traffic as a test of the bounds, and the car in the place of one of its drivers."""
 
-import json
 import math
 import re
-import sys
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 import shapely
@@ -101,18 +98,3 @@ def test_the_car_takes_a_recorded_drivers_place_and_causes_no_contact(shared, tm
 
 def test_nearly_all_recorded_motion_keeps_the_bounds(shared):
     assert all(share[-1] > 0.97 for share in shares_within_bounds(shared).values())
-
-
-if __name__ == "__main__":
-    data, out = Path(sys.argv[1]).resolve(), Path(sys.argv[2])
-    out.mkdir(exist_ok=True)
-    print("windows; within speed, acceleration, braking, all:", shares_within_bounds(data))
-    for driver in drivers(data):
-        if not (result := out / f"{driver}.json").exists():
-            ride, ours = in_the_place_of(data, driver, out)
-            result.write_text(json.dumps({"ratio": ours} | vars(ride.summary)))
-            print(driver, f"{ours:.2f}", ride.summary.verdict, flush=True)
-    results = [json.loads(path.read_text()) for path in out.glob("*.json")]
-    ratios = [each["ratio"] for each in results if each["ratio"] < np.inf]
-    print(f"{len(ratios)} of {len(results)} got there; geometric mean {np.exp(np.mean(np.log(ratios))):.2f}")
-    print({key: sum(bool(each[key]) for each in results) for key in ("collisions", "blameless_contacts", "red_lights")})

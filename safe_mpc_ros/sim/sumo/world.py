@@ -28,6 +28,7 @@ _OPTIONS = (
     "--intermodal-collision.action=warn",
     "--random=false",
 )
+_DRIVER_STEP = 0.2  # s; SUMO's driver needs no finer one, and the town's warm-up is dear
 _SUBLANES = 0.4  # m; without them, a vehicle changes lanes in one step
 _EXACTLY_ON_ROUTE = 3  # the flags of `moveToXY`
 _LONGEST_WAIT = 300.0  # s for room to start in
@@ -56,11 +57,11 @@ class SumoWorld:
         self._trip = Trip(network(), self._sumo.edges or ())
         has_sublanes = float(simulation.getOption("lateral-resolution")) > 0
         slides = has_sublanes or float(simulation.getOption("lanechange.duration")) > 0
-        self._options = [*_OPTIONS, f"--step-length={self._step}", f"--seed={seed % 2**31}"]
+        self._options = [*_OPTIONS, f"--seed={seed % 2**31}"]
         self._options += [] if slides else [f"--lateral-resolution={_SUBLANES}"]
         with refusals(self._sumo.config):
             self._driver_time = self._own_drive()
-            self._start = self._set_off()
+            self._start = self._set_off(self._step)
         vehicles.setSpeedMode(_EGO, 0)
         self._touching: list[str] = []
         self._braking: list[str] = []
@@ -100,10 +101,10 @@ class SumoWorld:
         walkers = {self._number(name): self._walker(places) for name, places in self._places.items()}
         return with_people(replace(scene, truth=truth, lights=lights | scene.lights), walkers)
 
-    def _set_off(self) -> float:
+    def _set_off(self, step: float) -> float:
         """Run a fresh simulation until the car is on the road, and return SUMO's time then."""
         vehicle, sumo, kind = self._vehicle, self._sumo, libsumo.vehicletype
-        load(sumo.config, *self._options)
+        load(sumo.config, *self._options, f"--step-length={step}")
         if simulation.getTime() > sumo.start > 0:
             raise InputError(f"sumo.start is {sumo.start:g} s, but {sumo.config} begins at {simulation.getTime():g} s")
         if sumo.start - _STRIDE > simulation.getTime():
@@ -127,7 +128,7 @@ class SumoWorld:
 
     def _own_drive(self) -> float:
         """The time in which SUMO's driver arrives, braking for the goal as the car does. It is zero if they do not."""
-        start, last = self._set_off(), self._trip.edges[-1]
+        start, last = self._set_off(_DRIVER_STEP), self._trip.edges[-1]
         goal = last.getLength() - END_GAP
         vehicles.setStop(_EGO, last.getID(), goal, self._trip.last_lane.getIndex(), _LONGEST_WAIT)
         while simulation.getTime() < start + self._scenario.duration:

@@ -50,14 +50,21 @@ class Trip:
         return [lane, *self.inside(lane.getOutgoing()[0])]
 
     def course(self, vehicle: VehicleSettings) -> tuple[Course, Array]:
-        """The rear axle's line, with the whole car on the edges, and (points, 2) the road to its right and left."""
+        """The rear axle's line, with the whole car on the edges, and (points, 2) the road to its right and left.
+
+        It trails a point halfway to the bumper that keeps to the lanes, so the nose swings little in a turn.
+        """
         rows = np.vstack(list(self._rows()))
         stations = Course(rows[:, :2], rows[:, 2]).stations
         first, last = vehicle.rear_overhang, stations[-1] - vehicle.front - END_GAP
         if last < first + 1:
             raise TripError(f"these edges are {stations[-1]:.1f} m long, which leaves the car no room to drive")
         places = np.linspace(first, last, int(last - first) + 1)
-        points = np.column_stack([np.interp(places, stations, rows[:, axis]) for axis in (0, 1)])
+        centres, lead = rows[:, :2] @ [1, 1j], vehicle.front / 2
+        axles = [np.interp(first, stations, centres)]
+        for ahead in np.interp(places[1:] + lead, stations, centres):
+            axles.append(ahead - cmath.rect(lead, cmath.phase(ahead - axles[-1])))
+        points = np.column_stack([np.real(axles), np.imag(axles)])
         known = rows[np.searchsorted(stations, places, side="right") - 1]
         return Course(points.round(3), known[:, 2], known[:, 3]), known[:, 4:].round(2)
 
