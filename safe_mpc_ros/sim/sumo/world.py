@@ -34,7 +34,7 @@ _EXACTLY_ON_ROUTE = 3  # the flags of `moveToXY`
 _LONGEST_WAIT = 300.0  # s for room to start in
 _BEYOND_RANGE = 20.0  # m past the sensor's range within which anybody is in the scene
 _STRIDE = 1.0  # s over which a walker's place is averaged, since SUMO's walkers start at once and jump sideways
-_LEADING = 50.0  # m within which a driver may be braking for the car
+_AHEAD = 30.0  # m within which a driver may be braking for the car
 _SURPRISE = 3.0  # s; whoever has had the car ahead for longer is following it
 _ROUNDING = 0.05  # m/s²
 _KINDS = {"bicycle": Kind.CYCLIST} | dict.fromkeys(("bus", "coach", "truck", "trailer", "tram"), Kind.TRUCK)
@@ -165,12 +165,21 @@ class SumoWorld:
         """Note whom SUMO finds in contact with the car, and who has priority and brakes harder than usual for it."""
         pairs = [{each.collider, each.victim} for each in simulation.getCollisions()]
         self._touching += [name for pair in pairs if _EGO in pair for name in pair - {_EGO}]
-        led = [name for name in self._near(vehicles) if (vehicles.getLeader(name, _LEADING) or [""])[0] == _EGO]
+        car = _centre(vehicles, _EGO)
+        # SUMO does not say why a driver brakes, so any who has the car close ahead is taken to brake for it.
+        facing = [name for name in self._near(vehicles) if name != _EGO and _has_ahead(name, car)]
+        led = [name for name in facing if (vehicles.getLeader(name, _AHEAD) or [""])[0] == _EGO]
         self._led_since = {name: self._led_since.get(name, t) for name in led}
-        for name, since in self._led_since.items():
-            if t < since + _SURPRISE and -vehicles.getAcceleration(name) > vehicles.getDecel(name) + _ROUNDING:
+        for name in facing:
+            follows = t > self._led_since.get(name, t) + _SURPRISE
+            if not follows and -vehicles.getAcceleration(name) > vehicles.getDecel(name) + _ROUNDING:
                 ways = {vehicles.getLaneID(name), *(link[4] for link in vehicles.getNextLinks(name)[:1])}
                 self._braking += [name] if ways.isdisjoint(self._trip.giving_way) else []
+
+
+def _has_ahead(name: str, place: complex) -> bool:
+    sight = place - _centre(vehicles, name)
+    return abs(sight) < _AHEAD and (sight / cmath.rect(1, _yaw(vehicles, name))).real > 0
 
 
 def _yaw(domain: Any, name: str) -> float:

@@ -11,6 +11,7 @@ from safe_mpc_ros.site.sumo.files import libsumo
 from safe_mpc_ros.site.sumo.trip import Trip
 
 _MOTOR_VEHICLES = {"passenger", "private", "taxi", "bus", "coach", "delivery", "truck", "tram", "motorcycle", "moped"}
+_STRIPE = 0.64  # m of pavement that a walker of SUMO's takes up
 _SPECK = 0.05  # m
 _FASTEST = 70.0  # m/s
 
@@ -39,6 +40,8 @@ def walkways_of(net: Any, region: shapely.Geometry) -> Iterator[WalkwayEntry]:
             lines, width = [[end, ends.mean(axis=0)] for end in ends], min(each.getWidth() for each in [lane, *meeting])
         elif not lane.allows("pedestrian") or lane.getPermissions() & _MOTOR_VEHICLES:
             continue
+        if lane.getEdge().getFunction() != "crossing":  # a walkway holds people's centres, and a kerb their bodies
+            width = max(width - _STRIPE, width / 2)
         yield from (WalkwayEntry(points=points, width=width) for points in map(_points, lines) if points)
 
 

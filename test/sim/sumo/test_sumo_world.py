@@ -42,9 +42,16 @@ def blindly(folder, places, **keys):
 
 def test_both_judges_find_a_car_that_cuts_across_traffic_with_priority(tmp_path):
     crossroads(tmp_path, routes=from_the_west(0))
-    summary, _ = blindly(tmp_path, [[0, -44], [9, 28]])
+    summary, _ = blindly(tmp_path, [[0, -44], [0.6, -44], [7.6, 12]])
     assert [(each.who, each.is_ours) for each in summary.contacts] == [("a car", True)]
-    assert [each.split()[-1] for each in (*summary.sumo_contacts, *summary.hard_brakers)] == ["major", "major"]
+    assert summary.sumo_contacts == ("5.6 s: major",)
+
+
+def test_a_driver_with_priority_who_just_stops_for_the_car_brakes_hard(tmp_path):
+    crossroads(tmp_path, routes=from_the_west(0))
+    summary, _ = blindly(tmp_path, [[0, -44], [0.3, -44], [7.3, 12]])
+    assert not summary.contacts
+    assert [each.split()[-1] for each in summary.hard_brakers] == ["major"]
 
 
 def test_nobody_brakes_hard_for_a_car_that_crosses_in_good_time(tmp_path):
@@ -55,7 +62,7 @@ def test_nobody_brakes_hard_for_a_car_that_crosses_in_good_time(tmp_path):
 
 def test_a_walker_crosses_in_front_of_a_car_that_stands_which_is_then_stuck(tmp_path):
     crossroads(tmp_path, routes=WALKER.format(30))
-    summary, records = blindly(tmp_path, [[0, -44], [4, -13], [18, -13]])
+    summary, records = blindly(tmp_path, [[0, -44], [4, -13], [20, -13]])
     assert records[-3].positions[0, 0] < 0, "they began on the eastern pavement"
     assert (summary.stuck.since, summary.stuck.x, summary.stuck.y) == pytest.approx((4, 1.6, -13), abs=0.2)
     assert "stuck at (1.6, -13.0)" in summary.verdict
