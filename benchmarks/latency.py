@@ -1,4 +1,8 @@
-"""The wall time from each lidar sweep of a bag to its command, on the real nodes with no simulator beside them."""
+"""The wall time from each lidar sweep of a bag to its command, on the real nodes with no simulator beside them.
+
+The player sends each sweep on a step of its clock, half a cycle long. So the wait for the next tick has one or two
+values here, whereas on a car it is anything up to a whole cycle. The bridge sends a command as soon as it comes.
+"""
 
 import subprocess
 import sys
@@ -75,9 +79,8 @@ def main(bag: Path, passes: int = 3) -> None:
     stages["state to command, in every tick"] = delays = ticks[:, -1] - ticks[:, 0]
     rows = [(stage, *Spread.of(seconds).cells) for stage, seconds in stages.items()]
     print_table(f"{len(sweeps)} sweeps of {bag.name}, ms", ("", *HEADINGS), rows)
-    print(
-        f"Ticks that took longer than a control cycle: {(delays > reader.settings.control.step).sum()} of {len(ticks)}"
-    )
+    late = (delays > reader.settings.control.step).sum()
+    print(f"Ticks that took longer than a control cycle: {late} of {len(ticks)}")
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from drives import scenario_of, straight
 
-from benchmarks import crowds, episodes, size, sweeps, ticks
+from benchmarks import crowds, episodes, latency, size, sweeps, ticks
 from benchmarks.baseline import Baseline
 from benchmarks.crowds import enlarged
 from benchmarks.ticks import recorded_drive, situation_of, timed_tick
@@ -17,6 +17,7 @@ from safe_mpc_ros.control.ocp.solver import Solvers
 from safe_mpc_ros.control.ocp.structure import structure_of
 from safe_mpc_ros.control.planner import ModelPredictivePlanner
 from safe_mpc_ros.messages.bags import BagReader
+from safe_mpc_ros.records import Command, Detections, Sweep, VehicleState
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.wiring.control import make_supervisor
 
@@ -64,6 +65,16 @@ def test_the_size_leaves_out_comments_and_docstrings(tmp_path):
     (tmp_path / "a.py").write_text('"""About."""\nspeed = "a b"  # in m/s\n')
     (tmp_path / "a.js").write_text('/** About. */ go("//a"); // there')
     assert (size.size_of(tmp_path / "a.py"), size.size_of(tmp_path / "a.js")) == (6, 9)
+
+
+def test_a_sweep_is_followed_to_the_first_tick_after_its_detections():
+    sent = {
+        Sweep: np.array([0.5, 2.00, 2.10, 2.20]),  # the first is in the warm-up, and the last is never answered
+        Detections: np.array([0.53, 2.03, 2.16, 2.23]),
+        VehicleState: np.array([0.0, 2.00, 2.05, 2.10, 2.15, 2.20]),
+        Command: np.array([0.01, 2.01, 2.07, 2.11, 2.16, 2.22]),
+    }
+    assert latency.chains(sent, list(sent)).tolist() == [[2.00, 2.03, 2.05, 2.07], [2.10, 2.16, 2.20, 2.22]]
 
 
 def test_the_sweeps_of_a_real_drive_are_timed_by_stage(shared, tmp_path):
