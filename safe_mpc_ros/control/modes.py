@@ -155,7 +155,9 @@ class Modes:
         gained = 2 * self._settings.route.acceleration * np.maximum(positions - now.position, 0)
         speeds = np.minimum(np.sqrt(now.state.speed**2 + gained), np.maximum(fastest, now.state.speed))
         stops = positions + aborting_distances(envelope, speeds)
-        shut = [each for each in junctions if not each.opens(positions, arrivals, stops)]
+        shut = [
+            each.edging_in(now.position, envelope) for each in junctions if not each.opens(positions, arrivals, stops)
+        ]
         _, to_pass = entering(ahead, binds.to_pass, shut)
         ahead, reach_time = entering(ahead, reach_time, shut)
         road = _Road(ahead, reach_time, binds.while_passing, deadlines, empty_road, junctions)

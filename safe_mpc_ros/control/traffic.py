@@ -14,6 +14,7 @@ _ABORTING = 3.0  # m/s² of braking, should a run-up to a junction have to be gi
 _CLEARING_TIME = 0.3  # s that the weakest car loses to the model on its way through a junction
 _TO_DECIDE = 0.15  # s, as the modes spare on a pass
 _BEYOND = 0.6  # m, likewise
+_EDGING_ROOM = 0.4  # m in which a car that comes up to a lane can stop, as it begins to edge in
 _GAP, _GAP_TIME = 1.5, 0.4  # m and s behind a leader, on top of what a stop needs
 _CLOSING_TIME = 3.0  # s in which an error of the gap is made up
 
@@ -30,11 +31,12 @@ class Passage:
     cause: Cause
     expected_from: float
     expected_until: float
+    is_edging: bool  # the car is edging in, so `first` moves on ahead of it
 
     @property
     def is_hidden(self) -> bool:
         """Whether nobody who is seen could be as soon as somebody who is not."""
-        return self.cause in (Cause.HIDDEN_TRAFFIC, Cause.OUT_OF_RANGE)
+        return self.cause == Cause.HIDDEN_TRAFFIC
 
     def opens(self, positions: Array, arrivals: Array, stops: Array) -> bool:
         """Whether a car that drives on, and could stop at `stops`, will be able to clear it before it has to brake.
@@ -45,6 +47,15 @@ class Passage:
         cell = int((stops >= self.first - _BEYOND).argmax()) - 1
         decides_at = arrivals[cell] if cell > 0 else 0.0  # the first arrival holds the lag of moving off
         return self.is_hidden and bool(out_at - decides_at < self.clear_by - _CLEARING_TIME - _TO_DECIDE < out_at)
+
+    def edging_in(self, position: float, envelope: Envelope) -> "Passage":
+        """Where nobody is expected, `first` sets the steady speed of a car at `position`, and is no place to stop."""
+        room = self.first - position if self.is_edging else min(self.first - position, _EDGING_ROOM)
+        if self.expected_from < np.inf or room <= 0:
+            return self
+        return replace(
+            self, enter_by=max(self.enter_by, float(envelope.stopping_time(envelope.speed_within(np.array(room)))))
+        )
 
     @property
     def end(self) -> float:
@@ -58,7 +69,8 @@ def passages(conflicts: Conflicts, allowance: float, stamp: float) -> Iterator[P
     for each in sorted(conflicts.junctions, key=lambda junction: junction.first[row]):
         places = float(each.first[row]), each.entered, float(each.last[row])
         expected = each.expected_from - age, each.expected_until - age
-        yield Passage(*places, each.enter_by - age, each.clear_by - age, Cause(each.cause), *expected)
+        is_edging = bool(each.first[-1] == each.first[0])
+        yield Passage(*places, each.enter_by - age, each.clear_by - age, Cause(each.cause), *expected, is_edging)
 
 
 def entering(ahead: Conflicts, reach_time: Array, junctions: list[Passage]) -> tuple[Conflicts, Array]:
@@ -66,7 +78,7 @@ def entering(ahead: Conflicts, reach_time: Array, junctions: list[Passage]) -> t
     positions, times, cause = ahead.positions, reach_time.copy(), ahead.cause.copy()
     for each in junctions:
         sooner = (positions >= each.first) & (positions <= each.entered) & (each.enter_by < times)
-        times[sooner], cause[sooner] = max(each.enter_by, 0.0), Cause.HIDDEN_TRAFFIC if each.is_hidden else each.cause
+        times[sooner], cause[sooner] = max(each.enter_by, 0.0), each.cause
     return replace(ahead, cause=cause), times
 
 

@@ -84,9 +84,7 @@ class Yielding:
             if room < position and self._clear_of(now, room, junctions) < room:
                 position, cause, cell = room, Cause.LEADER, leader
         run_up = _RUN_UP * (cause == Cause.TRAFFIC and bool(junctions))
-        if cause == Cause.HIDDEN_TRAFFIC and any(each.cause == Cause.OUT_OF_RANGE for each in junctions):
-            run_up = _RUN_UP  # no nearer view would let the car edge in
-        elif cause in UNSEEN or cause == Cause.NOTHING or self._is_for_a_stop_sign(cause, position):
+        if cause in UNSEEN or cause == Cause.NOTHING or self._is_for_a_stop_sign(cause, position):
             return wait
         position = self._clear_of(now, position, junctions)
         position = min(position, max(position - run_up, now.position + self._braking_distance(now, 1.2)))

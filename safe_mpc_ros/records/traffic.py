@@ -52,11 +52,11 @@ class Junction:
     A stop plan either moves between `first` and `entered` only until `enter_by`, or is beyond `last` by `clear_by`.
     """
 
-    first: Array  # (rows,) the s from which the footprint may be in the lane, for each allowance
+    first: Array  # (rows,) the s from which the footprint is in the lane, or deeper than it has edged; by allowance
     entered: float  # the s from which it surely blocks the lane
     last: Array  # (rows,) the s beyond which it is out of the lane; infinite if the route joins it
     enter_by: float  # until then, everybody on the lane could still stop gently for the car
     clear_by: float  # from then, somebody could be here
-    cause: int  # a `Cause`; OUT_OF_RANGE if the sensor's range is too short to edge in, so that it takes a run-up
+    cause: int  # a `Cause`
     expected_from: float  # when somebody who keeps their speed is here; infinite if never
     expected_until: float  # when the last of them has gone by

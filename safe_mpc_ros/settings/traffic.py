@@ -56,6 +56,14 @@ class TrafficSettings(Section):
         ge=0.5,
         le=8,
     )
+    passing_room: float = setting(
+        0.5,
+        "m",
+        "A road user with priority who could stop gently for the car either does, or passes it with this much room. "
+        "It lets the car edge into a lane that it cannot see far enough along; at 0, the car waits there.",
+        ge=0,
+        le=1.5,
+    )
     wander: float = setting(0.4, "m", "How far a road user who follows a lane may move sideways in it.", ge=0, le=2)
     cyclist_clearance: float = setting(
         1.5, "m", "Lateral gap that is kept when passing a cyclist in the car's lane.", ge=0.5, le=3

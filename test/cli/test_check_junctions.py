@@ -28,17 +28,18 @@ def warnings(document, **changes):
 
 
 @pytest.mark.parametrize(("sensor_range", "crosses"), [(52, False), (63, True)])
-def test_the_warning_is_given_if_and_only_if_the_car_cannot_cross(sensor_range, crosses):
-    document = crossing(sensor_range, duration=10)
+def test_the_warning_is_given_if_and_only_if_the_car_has_to_edge_across(sensor_range, crosses):
+    document = crossing(sensor_range, duration=7)
     assert (drive(document).car("x")[-1] > 28) == crosses
     assert (not warnings(document)) == crosses
 
 
-@pytest.mark.parametrize(("sensor_range", "merges"), [(78, False), (83, True)])
-def test_the_warning_is_given_if_and_only_if_the_car_cannot_finish_a_merge(sensor_range, merges):
-    document = merging(sensor_range) | {"duration": 22}
-    assert (drive(document, until=lambda car: car.y < -10).car("y")[-1] < -9) == merges
-    assert (not warnings(document)) == merges
+@pytest.mark.parametrize(
+    ("limit", "room", "outcome"), [(13.89, 0.5, "edge in"), (13.89, 0, "wait"), (19.4, 0.5, "wait")]
+)
+def test_the_warning_says_whether_the_car_would_edge_in_or_wait(limit, room, outcome):
+    (text,) = warnings(crossing(50, lanes=[LANE | {"speed": limit}]), traffic__passing_room=room)
+    assert outcome in text
 
 
 def test_a_merge_needs_more_range_than_a_crossing_and_the_range_that_is_named_will_do():

@@ -57,3 +57,12 @@ def test_a_lidar_does_not_take_the_queue_at_a_red_light_for_parked_cars():
     document["route"]["road"] = [1.75, 5.25]
     assert not any(len(each.command.detour) for each in drive(document).decisions)
     assert any(len(each.command.detour) for each in drive(document | {"signals": []}).decisions)
+
+
+def test_the_car_edges_across_in_front_of_a_car_that_has_stopped_for_it():
+    site = {"lanes": [{"points": [[8, -60], [8, 60]], "speed": 8.33, "users": ["car"]}], "start": {"speed": 0}}
+    site["traffic"] = [{"track": [[0, 8, -4.5, 1.57], [60, 8, -4.5, 1.57]]}]
+    run = drive(straight(30, 5, duration=10, **site), until=lambda car: car.x > 5.5)
+    assert run.car("x")[-1] > 5.5
+    assert run.car("speed")[(run.car("x") > 2.5) & (run.car("x") < 4.2)].max() < 1
+    assert (run.summary.emergencies, run.summary.broken_bounds) == (0, {})

@@ -23,18 +23,19 @@ _BRISK = 2.5  # m/s
 
 @dataclass(frozen=True)
 class ShortSight:
-    """A place from which the car would never drive on, even if nobody came."""
+    """A place from which the car could only edge on, even if nobody came."""
 
     position: float  # the s at which it would wait
     merges: bool
     limit: float  # m/s, of the lane
+    is_slow: bool  # enough to edge into
     enough: float  # m of range with which it enters without a run-up or a crawl; infinite if an occluder forbids that
 
 
 def short_sights(site: Site, settings: Settings, sensor_range: float, frame_age: float) -> Iterator[ShortSight]:
     """One for each run of lanes between which the car cannot stand.
 
-    The car edges into a lane if whoever is just out of range could stop gently for it. Failing that, it takes a run-up
+    The car drives into a lane if whoever is just out of range could stop gently for it. Failing that, it takes a run-up
     and is across before they can come. The newest frame gets `frame_age` old.
     """
     if not (site.expects_traffic and site.lanes):
@@ -62,7 +63,7 @@ def short_sights(site: Site, settings: Settings, sensor_range: float, frame_age:
             return math.inf
         return float(np.hypot(*(points - sensor).T).max())
 
-    def to_edge_in(overlap: Overlap, speed: float) -> float:
+    def to_enter(overlap: Overlap, speed: float) -> float:
         gently = bounds.reaction_time + top_speed(overlap) / (2 * bounds.gentle_braking)
         seconds = gently + float(envelope.stopping_time(speed))
         # As it merges, the car moves away from what it must see, and the lane is not its own until it has entered.
@@ -87,7 +88,7 @@ def short_sights(site: Site, settings: Settings, sensor_range: float, frame_age:
     runs: list[list[Overlap]] = []
     for overlap in Overlaps(graph, footprints, np.zeros(len(footprints.positions)), stops.lights).all:
         must_yield = overlap.has_priority and overlap.light is None and overlap.shared is None
-        if must_yield and to_edge_in(overlap, 0.0) > sensor_range:
+        if must_yield and to_enter(overlap, 0.0) > sensor_range:
             if not runs or overlap.first[0] > max(each.end for each in runs[-1]):
                 runs.append([])
             runs[-1].append(overlap)
@@ -95,4 +96,5 @@ def short_sights(site: Site, settings: Settings, sensor_range: float, frame_age:
         start = float(run[0].first[0])
         if stuck := [each for each in run if to_run_up(each, start) > sensor_range]:
             merges, limit = any(math.isinf(each.last[0]) for each in stuck), max(each.limit for each in stuck)
-            yield ShortSight(start, merges, limit, max(to_edge_in(each, _BRISK) for each in run))
+            is_slow = all(each.is_slow for each in stuck)
+            yield ShortSight(start, merges, limit, is_slow, max(to_enter(each, _BRISK) for each in run))

@@ -17,7 +17,7 @@ from safe_mpc_ros.site.scenario import Scenario
 
 
 def check_traffic(scenario: Scenario, settings: Settings) -> Iterator[Finding]:
-    """Where the car would wait for good, or would not stop."""
+    """Where the car would edge in or wait for good, or would not stop."""
     yield from _junctions(scenario, settings)
     yield from _stop_lines(scenario)
 
@@ -39,10 +39,12 @@ def _junctions(scenario: Scenario, settings: Settings) -> Iterator[Finding]:
             if math.isfinite(sight.enough):
                 cause = f"{sensor} is too short to {what}"
                 remedy = f"{math.ceil(sight.enough)} m would do; or set route.priority"
+            may_edge = settings.traffic.passing_room > 0 and sight.is_slow
+            outcome = "have to edge in at a crawl" if may_edge else "wait there until told to proceed"
             yield Finding(
                 False,
-                f"{cause}, which has priority and a limit of {sight.limit:.1f} m/s: the car would wait there until "
-                f"told to proceed. {remedy}, if the lane gives way",
+                f"{cause}, which has priority and a limit of {sight.limit:.1f} m/s: the car would {outcome}. "
+                f"{remedy}, if the lane gives way",
                 point_of(route, index),
             )
 

@@ -26,6 +26,9 @@ _JUNCTION = 60.0  # m across a junction with traffic lights, at most
 _NOSE = 6.0  # m before a stop line at which the rear axle may be as the car enters a lane beyond it
 _APART = 20.0  # m of route in no other lane, after which the car has left a junction
 _ACROSS = 0.6  # a cosine; lanes that come in from the side have red while we have green
+_SHALLOWEST = 0.2  # m across a lane that a metre of the line counts for, at least
+_FASTEST_LANE = 17.0  # m/s; the highest limit of a lane into which the car edges before hidden vehicles
+_FASTEST_ONCOMING = 9.0  # m/s; the same if a detour then takes it along that lane towards them
 _SHARED = 30  # stations along which the route meets a lane head on, for the two to be one road
 
 TOUCH = np.dtype([("station", "i8"), ("position", "f8"), ("gap", "f8")])
@@ -45,6 +48,9 @@ class Overlap:
     distances: Array  # from each of those
     limit: float  # m/s, the highest on the way there
     has_priority: bool  # unless a light says otherwise
+    depths: Array  # (2, cells): each s near the lane, and how far the footprint has moved across it by then, at most
+    is_slow: bool = False  # enough to edge into before hidden vehicles
+    is_borrowed: bool = False  # a detour leads along it, so it has priority whatever the site or a light says
     light: int | None = None  # the car's own traffic light, if this lane has red while that lets the car in
     past_light: np.ndarray | None = None  # the stations of `upstream` beyond their own light, if its place is known
     shared: np.ndarray | None = (
@@ -101,6 +107,9 @@ class Overlaps:
         )
         near = ~is_ours & (gap <= ALLOWANCES[-1]) & footprints.are_on_route[cell]
         self._station, self._cell, self._gap, self._blocks = station[near], cell[near], gap[near], blocks[near]
+        is_next = (np.diff(station, prepend=-1) == 0) & (np.diff(cell, prepend=0) == 1)
+        self._inward = (-np.diff(outside, prepend=0) * is_next)[near]  # m towards the lane, from the cell before
+        self._along = (np.sign(turn.real) * (steered_in & (cos > _PARALLEL)))[near]  # ±1 where a detour runs in it
         self.all = self._with_lights(sorted(self._found(is_deep[near]), key=lambda overlap: overlap.first[0]), lights)
         beside = np.maximum(gap, outside + half_width - _HALF_A_TRUCK)
         grazes = near & (turn.real < -_PARALLEL) & (beside <= ALLOWANCES[0])
@@ -152,12 +161,35 @@ class Overlaps:
         end, joins = float(last[0]), np.isin(graph.edges[np.isin(graph.edges[:, 0], touched), 1], ours).any()
         entered = float(s[self._blocks[pairs]].min(initial=end))
         limit = float(graph.limit[upstream[distances < _NEARBY]].max())
-        has_priority = bool(graph.has_priority[stations].any())
+        along = float(self._along[pairs[gap < 0]].mean())
+        is_borrowed, is_slow = abs(along) > 1 / 2, limit <= (_FASTEST_ONCOMING if along < -1 / 2 else _FASTEST_LANE)
+        has_priority = is_borrowed or bool(graph.has_priority[stations].any())
         last = last + np.inf if joins else last
-        overlap = Overlap(first, entered, last, end, stations, upstream, distances, limit, has_priority)
+        overlap = Overlap(
+            first,
+            entered,
+            last,
+            end,
+            stations,
+            upstream,
+            distances,
+            limit,
+            has_priority,
+            self._depths(pairs),
+            is_slow,
+            is_borrowed,
+        )
         if np.isin(stations, self._met).sum() < _SHARED:
             return [overlap]
         return [replace(overlap, shared=_touches(self._station[pairs], s, gap))]
+
+    def _depths(self, pairs: np.ndarray) -> Array:
+        """`Overlap.depths`. Of the stations beside a cell, the one counts towards which the footprint moves most."""
+        cells = self._cell[pairs]
+        first, last = cells.min(), cells.max()
+        steps = np.full(last - first + 1, _SHALLOWEST * SPACING)
+        np.maximum.at(steps, cells - first, self._inward[pairs])
+        return np.array([self._positions[first : last + 1], steps.cumsum()])
 
     def _grazed(self, touches: np.ndarray) -> list[Overlap]:
         """Where the car enters no oncoming lane but is in reach of a wide vehicle on one, the two share the road."""
@@ -169,7 +201,7 @@ class Overlaps:
         (start, end), stations = touches["position"][[0, -1]].tolist(), np.unique(touches["station"])
         first, last = np.full(len(ALLOWANCES), start), np.full(len(ALLOWANCES), end)
         way_there = stations, np.zeros(len(stations)), float(self._graph.limit[stations].max())
-        return [Overlap(first, end, last, end, stations, *way_there, has_priority=False, shared=touches)]
+        return [Overlap(first, end, last, end, stations, *way_there, False, np.empty((2, 0)), shared=touches)]
 
     def _with_lights(self, overlaps: list[Overlap], lights: list[Facing]) -> list[Overlap]:
         """A light governs the junction that follows it, and not the next one."""
@@ -179,7 +211,7 @@ class Overlaps:
             for number in range(*np.searchsorted(firsts, [position - _NOSE, position + _JUNCTION])):
                 if (each := overlaps[number]).first[0] < reached + _APART:
                     reached = max(reached, each.end)
-                    overlaps[number] = self._under_light(each, light, heading)
+                    overlaps[number] = each if each.is_borrowed else self._under_light(each, light, heading)
         return overlaps
 
     def _under_light(self, overlap: Overlap, light: int, heading: float) -> Overlap:

@@ -8,12 +8,14 @@ import numpy as np
 
 from safe_mpc_ros.prediction.footprints import ALLOWANCES
 from safe_mpc_ros.prediction.footprints import SPACING as CELL
+from safe_mpc_ros.prediction.traffic.edging import Edging
 from safe_mpc_ros.prediction.traffic.hidden import CYCLISTS, VEHICLES
 from safe_mpc_ros.prediction.traffic.lanes import SPACING, LaneGraph
 from safe_mpc_ros.prediction.traffic.overlaps import Overlap
 from safe_mpc_ros.prediction.traffic.reading import RELEVANT, Moment, Reading
 from safe_mpc_ros.prediction.traffic.seen import SeenTraffic
 from safe_mpc_ros.prediction.traffic.signals import StopLines
+from safe_mpc_ros.prediction.traffic.users import STANDING_ERROR
 from safe_mpc_ros.prediction.traffic.world import Placed, TrafficWorld
 from safe_mpc_ros.records import Cause, Junction
 from safe_mpc_ros.settings import Settings
@@ -22,11 +24,11 @@ _STRAY = 0.45  # m by which the footprint may be farther up a lane than an overl
 _MOVING = 0.5  # m/s; somebody slower is not expected to go anywhere
 _SLOWING = 2.0  # m/s²; whoever would need more than this to give way, and is not braking, is expected to come
 _BRAKING_ENOUGH = 0.6  # of what they need
-_RANGE_LOST = 10.0  # m of the sensor's range that margins and a crawl's stop take up
 _PERMITTED = 15.0  # m ahead of a car that proceeds on the operator's word, in which hidden traffic does not count
 _APPROACH = 3.0  # m from somebody's nose to an overlap, from which the junction answers for them
 _SWEPT = 10.0  # m of the line around an overlap that a long vehicle may sweep as it goes through
 _IN_THE_JUNCTION = 10.0  # m from an overlap, where the site does not say where a lane's light is
+_CREEPING = 0.6  # s of a stop that fits within the room which somebody who stands leaves the car as they set off
 _COASTING = 0.3  # m/s²
 _WATCHED = 0.5  # s that it takes to measure braking
 _NEARBY = 60.0  # m up a lane
@@ -44,6 +46,9 @@ class _Arrival:
     expected: tuple[float, float] = (math.inf, -math.inf)
     broken: str = ""
     fails_to_give_way: bool = False  # though it has to
+    could_stop_at: float = -math.inf  # gently, at the latest; minus infinity if the car may not edge out before it
+    first_seen: float = -math.inf
+    stands: bool = False
 
 
 class Priority:
@@ -56,6 +61,7 @@ class Priority:
     def __init__(self, settings: Settings, graph: LaneGraph, world: TrafficWorld, stop_lines: StopLines) -> None:
         self._settings, self._bounds, self._graph = settings, settings.traffic, graph
         self._world, self._stop_lines = world, stop_lines
+        self._edging = Edging(settings)
         self._claimed: set[Overlap] = set()
         self._promised: WeakKeyDictionary[Overlap, float] = WeakKeyDictionary()
         self._had_red: WeakKeyDictionary[Overlap, bool] = WeakKeyDictionary()
@@ -73,7 +79,8 @@ class Priority:
     ) -> dict[Placed, np.ndarray]:
         """Add the junctions and their conflicts. Returns the stations at which each of `users` comes to one."""
         closed: dict[Placed, np.ndarray] = {}
-        self._claimed = {each for each in self._claimed if each.entered < at.position <= each.end + _PERMITTED}
+        self._edging.follow(at)
+        self._claimed = {each for each in self._claimed if each.first[-1] < at.position <= each.end + _PERMITTED}
         for overlap in overlaps:
             if overlap.shared is not None:
                 self._add_shared(into, overlap.shared, at)
@@ -85,17 +92,36 @@ class Priority:
             for each in gaps:
                 stations = overlap.upstream[overlap.distances <= each.user.length / 2 + _APPROACH]
                 closed[each] = np.union1d(closed.get(each, stations), stations).astype(np.intp)
-            if not (at.is_proceeding and overlap.first[0] < at.position + _PERMITTED):
-                arrivals += self._hidden(overlap, at, has_red)
-            first = min(arrivals, key=lambda arrival: arrival.enter_by, default=None)
-            must_yield = not self._is_claimed(overlap, first.enter_by if first and goes_first else math.inf, at)
-            if not arrivals and not self._world.hidden:
+            hidden = self._hidden(overlap, at, has_red)
+            if not (arrivals or self._world.hidden):
+                self._is_claimed(overlap, math.inf, at)
                 continue  # on a closed track, a map's lanes mean nothing until somebody is seen on them
-            if goes_first and must_yield:
-                self._add_yielding(into, self._as_swept(overlap, gaps, into, seen), arrivals, first, at)
+            edge, arrivals = (
+                self._edged(overlap, arrivals, hidden, at) if goes_first else (-math.inf, arrivals + hidden)
+            )
+            enter_by = min((each.enter_by for each in arrivals if goes_first), default=math.inf)
+            if edge >= overlap.entered:
+                self._claimed.add(overlap)
+            if not self._is_claimed(overlap, enter_by, at) and goes_first:
+                swept = self._as_swept(overlap, gaps, into, seen)
+                self._add_yielding(into, replace(swept, first=np.maximum(swept.first, edge)), arrivals, at)
             else:
                 self._add_giving_way(into, overlap, arrivals, at)
         return closed
+
+    def _edged(
+        self, overlap: Overlap, seen: list[_Arrival], hidden: list[_Arrival], at: Moment
+    ) -> tuple[float, list[_Arrival]]:
+        """The s up to which the car may edge in, and the arrivals.
+
+        The car need only be at rest before those come who have noticed it while they were hidden.
+        """
+        could_stop_at = min((each.could_stop_at for each in hidden), default=-math.inf)
+        if (noticed_at := self._edging.noticed_at(overlap, could_stop_at, at)) <= at.now:
+            hidden = [replace(each, enter_by=each.earliest, could_stop_at=at.now) for each in hidden]
+            seen = [replace(each, enter_by=each.earliest) if each.first_seen > noticed_at else each for each in seen]
+        could_stop_at = min((each.could_stop_at for each in seen + hidden), default=at.now)
+        return self._edging.limit(overlap, could_stop_at, at), seen + hidden
 
     def _add_shared(self, into: Reading, touches: np.ndarray, at: Moment) -> None:
         """On a road that both ways share, nobody goes first: the car is at rest before anybody hidden can come."""
@@ -143,12 +169,11 @@ class Priority:
             last = np.maximum(last, np.where(touched, into.positions, -np.inf).max(axis=1))
         return replace(overlap, first=first, last=last)
 
-    def _add_yielding(
-        self, into: Reading, overlap: Overlap, arrivals: list[_Arrival], first: _Arrival | None, at: Moment
-    ) -> None:
+    def _add_yielding(self, into: Reading, overlap: Overlap, arrivals: list[_Arrival], at: Moment) -> None:
         """The car enters while they can all stop gently, or is out before any of them comes."""
         # A car that came in because it could clear the lane is still held to that.
         entered = overlap.entered if at.position <= overlap.entered else overlap.end
+        first = min(arrivals, key=lambda each: each.enter_by, default=None)
         times = (
             first.enter_by if first else math.inf,
             min((each.earliest for each in arrivals), default=math.inf),
@@ -156,11 +181,7 @@ class Priority:
             max((each.expected[1] for each in arrivals), default=-math.inf),
         )
         enter_by, clear_by, since, until = (time - at.now for time in times)
-        cause, top = first.cause if first else Cause.NOTHING, self._bounds.speeding * overlap.limit
-        if first and cause == Cause.HIDDEN_TRAFFIC:
-            sight = self._world.range_towards(first.place) - _RANGE_LOST
-            is_too_short = sight < top * self._bounds.reaction_time + top**2 / (2 * self._bounds.gentle_braking)
-            cause = Cause.OUT_OF_RANGE if is_too_short else cause
+        cause = first.cause if first else Cause.NOTHING
         junction = Junction(overlap.first, entered, overlap.last, enter_by, clear_by, int(cause), since, until)
         into.junctions.append(junction)
         into.broken |= {each.broken for each in arrivals if each.broken and each.earliest < at.now + RELEVANT}
@@ -179,7 +200,8 @@ class Priority:
             if each.fails_to_give_way and is_too_near and at.position < overlap.end and speed > _MOVING:
                 into.broken.add("right_of_way")
             if not each.must_give_way:
-                into.lower(np.where(covered, max(each.earliest, at.now), np.inf), each.cause, each.place)
+                soonest = max(each.earliest, at.now + _CREEPING * each.stands)
+                into.lower(np.where(covered, soonest, np.inf), each.cause, each.place)
             elif each.cause == Cause.TRAFFIC:
                 into.giving_way.append(each.place)
             if each.enter_by < at.now or not each.must_give_way:
@@ -220,15 +242,19 @@ class Priority:
             through = gap + user.length + len(overlap.stations) * SPACING
             expected = (user.seen_at + distance / user.speed, user.seen_at + through / user.speed)
         flaws = placed.broken, is_too_fast and not may_ride_on
-        return _Arrival(enter_by, earliest, Cause.TRAFFIC, place, must_give_way, expected, *flaws)
+        stands = user.speed < _MOVING and user.velocity_error <= STANDING_ERROR
+        could_stop_at = enter_by if enter_by > user.seen_at else user.seen_at if stands else -math.inf
+        could_stop_at = could_stop_at if expected[0] > at.now + RELEVANT else -math.inf
+        edging = could_stop_at, user.first_seen, stands
+        return _Arrival(enter_by, earliest, Cause.TRAFFIC, place, must_give_way, expected, *flaws, *edging)
 
     def _is_clearing(self, overlap: Overlap, placed: Placed, gap: float) -> bool:
-        """Whether somebody drives on beyond their own light, which then holds them no more."""
+        """Whether somebody is beyond their own light, which then holds them no more, or drives on as if they were."""
         user = placed.user
-        if overlap.light is None or user.least_speed <= _MOVING:
-            return False
         if overlap.past_light is not None:
             return bool(np.isin(placed.lanes.stations, overlap.past_light).all())
+        if overlap.light is None or user.least_speed <= _MOVING:
+            return False
         return gap < _IN_THE_JUNCTION and user.braking < _COASTING and user.seen_at - user.first_seen > _WATCHED
 
     def _is_on_course(self, overlap: Overlap, placed: Placed, gap: float) -> bool:
@@ -242,7 +268,7 @@ class Priority:
 
     def _hidden(self, overlap: Overlap, at: Moment, has_red: bool) -> list[_Arrival]:
         """Vehicles that must give way do. So do cyclists, but not for a red light."""
-        if not (field := self._world.hidden):
+        if not (field := self._world.hidden) or (at.is_proceeding and overlap.first[0] < at.position + _PERMITTED):
             return []
         bounds, arrivals = self._bounds, []
         for row, top in ((VEHICLES, bounds.speeding * overlap.limit), (CYCLISTS, bounds.cyclist_speed)):
@@ -253,7 +279,8 @@ class Priority:
                 sources = overlap.upstream[field.times[row, overlap.upstream] <= at.now]
                 nearest = sources[overlap.distance_from(sources).argmin()] if len(sources) else overlap.stations[0]
                 place, gives_way = complex(self._graph.centres[nearest]), not (row == CYCLISTS and has_red)
-                arrivals.append(
-                    _Arrival(max(enter_by, at.now - 1), max(earliest, at.now), Cause.HIDDEN_TRAFFIC, place, gives_way)
-                )
+                is_too_fast = row == VEHICLES and not overlap.is_slow and enter_by < at.now
+                stamps = max(enter_by, at.now - 1), max(earliest, at.now)
+                could_stop_at = -math.inf if is_too_fast else enter_by
+                arrivals.append(_Arrival(*stamps, Cause.HIDDEN_TRAFFIC, place, gives_way, could_stop_at=could_stop_at))
         return arrivals

@@ -14,7 +14,7 @@ from safe_mpc_ros.settings.traffic import TrafficSettings
 
 _SPEED_HEADROOM = 0.5  # m/s over a measured speed that exceeds the bound of its class
 _PARKING_TIME = 3.0  # s for which a vehicle has stood before it counts as parked
-_STANDING_ERROR = 2.0  # m/s; a velocity that is less sure does not show that it stands
+STANDING_ERROR = 2.0  # m/s; a velocity that is less sure does not show that it stands
 _TURN_TIME, _TURN_LENGTH = 0.4, 1.5  # s and m over which a turn is measured, at least
 _BEND = 0.02  # 1/m
 _LONGEST_TRAIL = 60  # poses
@@ -124,7 +124,7 @@ class RoadUser:
     @property
     def is_parked(self) -> bool:
         """Whether it is a vehicle that has stood for a while, or ever since it was first seen."""
-        has_stood = self.velocity_error <= _STANDING_ERROR and self.seen_at - self.moved_at > _PARKING_TIME
+        has_stood = self.velocity_error <= STANDING_ERROR and self.seen_at - self.moved_at > _PARKING_TIME
         return has_stood and not self.is_cyclist
 
     @cached_property

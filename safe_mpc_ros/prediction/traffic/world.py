@@ -9,13 +9,12 @@ from safe_mpc_ros.prediction.tracker import PERSON
 from safe_mpc_ros.prediction.traffic.hidden import CYCLISTS, VEHICLES, HiddenTraffic
 from safe_mpc_ros.prediction.traffic.lanes import NO_FIT, SPACING, Fit, LaneGraph
 from safe_mpc_ros.prediction.traffic.users import Motion, RoadUser
-from safe_mpc_ros.prediction.view import BIN_WIDTH, BINS, View, bin_of
+from safe_mpc_ros.prediction.view import View, bin_of
 from safe_mpc_ros.settings import Settings
 
 _LOST_TIME = 3.0  # s for which somebody who has gone into cover is kept, if no lane takes them over
 _FOUND_AGAIN = 3.0  # m from where they are expected, within which a new track is taken for them
 _NARROWEST = 1.9  # m of lane in which a hidden vehicle gets past another
-_HALF_A_LANE = 2.0  # m
 _SWERVING = 0.5  # m/s across a lane, beyond the error of the velocity
 _APPEARED = 0.3  # s before the hidden traffic could have been there
 _NEW = 0.5  # s for which a track counts as just seen
@@ -101,15 +100,6 @@ class TrafficWorld:
         """Whether a detector has only now begun to report somebody. A lidar's boxes come and go in plain view."""
         is_new = self._first_stamp < user.first_seen > user.seen_at - _NEW
         return is_new and not (self._view and self._view.is_measured)
-
-    def range_towards(self, place: complex) -> float:
-        """How far the sensor sees towards a lane; infinite behind an outline, since that view may open farther on."""
-        if not self._view:
-            return math.inf
-        sight = place - complex(*self._view.origin)
-        half_angle = round(math.atan2(_HALF_A_LANE, abs(sight)) / BIN_WIDTH)
-        bins = (bin_of(sight.real, sight.imag) + np.arange(-half_angle, half_angle + 1)) % BINS
-        return math.inf if (self._view.ended_by[bins] >= 0).any() else float(self._view.depth[bins].min())
 
     def _placed(self, user: RoadUser, before: Placed | None, accelerates: bool) -> Placed:
         """Somebody who reverses follows no lane, until they have driven forwards again or have parked."""

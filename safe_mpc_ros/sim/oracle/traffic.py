@@ -7,10 +7,11 @@ import numpy as np
 import shapely
 
 from safe_mpc_ros.display.traffic import DrivenLine
-from safe_mpc_ros.records import Array, Command, Conflicts, Detections, Kind, Record, Status, TruePeople
+from safe_mpc_ros.records import Array, Command, Conflicts, Detections, Kind, Record, Status, TruePeople, TrueState
 from safe_mpc_ros.records.traffic import KIND, LENGTH, VX, VY, WIDTH, YAW, X, Y, no_road_users
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.sim.contacts import stopping_time
+from safe_mpc_ros.sim.judge import footprint_of
 from safe_mpc_ros.sim.oracle.check import Violation
 from safe_mpc_ros.sim.sight import are_hidden, sides_of, sides_of_boxes
 from safe_mpc_ros.sim.traffic.script import boxes
@@ -38,6 +39,7 @@ class _Lurkers:
         self.along = np.arange(0, line.project(shapely.get_geometry(line.intersection(route), 0)), _SPACING)
         self.points = shapely.get_coordinates(line.interpolate(self.along))
         self._places = shapely.points(self.points)
+        self.ground, self.entered_at = line.buffer(lane.width / 2, cap_style="flat"), math.inf  # by the car's nose
         self._possible, self._stamp, self._left_over = np.ones(len(self.along), dtype=bool), 0.0, 0.0
         self.history: deque[tuple[float, np.ndarray]] = deque()
 
@@ -125,6 +127,10 @@ class TrafficOracle:
         """Take in any record."""
         if isinstance(record, TruePeople):
             self._truths.append(record)
+        elif isinstance(record, TrueState):
+            for each in self._lurkers:
+                is_in = each.ground.intersects(footprint_of(record, self._settings.vehicle))
+                each.entered_at = min(each.entered_at, record.stamp) if is_in else math.inf
         elif isinstance(record, Detections):
             self._crossers.reported = record.road_users
         elif isinstance(record, Conflicts):
@@ -171,6 +177,8 @@ class TrafficOracle:
         position, (distance, start), speed = float(positions[crossing[0]]), found, lurkers.speed
         possible = distance / speed - (conflicts.stamp - lurkers.history[0][0])
         gently = possible - bounds.reaction_time - speed / (2 * bounds.gentle_braking)
+        if lurkers.entered_at <= conflicts.stamp + gently:  # they have had time to stop for the car
+            gently = possible
         here = [each for each in conflicts.junctions if each.first[0] <= position <= each.last[0]]
         clear_by, enter_by = (
             min((getattr(each, name) for each in here), default=math.inf) for name in ("clear_by", "enter_by")

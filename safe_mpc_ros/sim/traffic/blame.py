@@ -21,6 +21,7 @@ _PARALLEL, _HEAD_ON = 0.87, -0.5  # cosines between two headings
 _ON_A_LINE = 1.0  # m between a lane's centre line and that of somebody who follows it
 _RUN_UP = 20.0  # m of somebody's way that show which lane they came by
 _COURSE = np.arange(0.0, 100.0)  # m along somebody's course
+_CRAWL = 1.0  # m/s
 _TURN_TIME = 0.5  # s over which its curvature is measured
 
 Tick = tuple[float, TrueState, list[float]]  # the time, the car, and the road user's row
@@ -60,12 +61,13 @@ class Encounter:
         is_head_on = (theirs / forward).real < _HEAD_ON and from_our_nose < 1
         if car.speed > MOVING and (is_head_on or not they_struck):
             return True, "the car ran into it"
-        entry, distance = self._entry()
+        entry, could_stop = self._entry(self._boxes)
         if self._times[entry] <= self._times[0] + _INSTANT:
             return False, "the car was in its way all along"
-        bounds, speed = self._settings.traffic, math.hypot(*self._way[entry, [VX, VY]])
-        if distance >= speed * bounds.reaction_time + speed**2 / (2 * bounds.gentle_braking):
+        if could_stop:
             return False, "it could have stopped gently"
+        if self._edged_in(entry):
+            return False, "it could have stopped gently as the car edged into its lane"
         abreast = (self._settings.vehicle.width + row[WIDTH]) / 2
         if is_head_on and self._route.dwithin(self._centres[self._gone > self._gone[-1] - _RUN_UP], abreast).all():
             return False, "it came head on along the car's own way"
@@ -74,15 +76,31 @@ class Encounter:
             return False, "it set off from outside the lanes, and did not give way"
         return True, "the car entered its way too late"
 
-    def _entry(self) -> tuple[int, float]:
-        """The tick at which the car came for good onto the ground that they went on to cover, and how far from them."""
-        entry = len(self._times) - 1, 0.0
+    def _entry(self, ground: np.ndarray) -> tuple[int, bool]:
+        """The tick at which the car came for good onto their `ground` of later ticks, and if they could stop gently."""
+        entry, distance = len(self._times) - 1, 0.0
         for tick in reversed(range(len(self._times))):
-            met = np.flatnonzero(shapely.intersects(self._footprints[tick], self._boxes[tick:]))
+            met = np.flatnonzero(shapely.intersects(self._footprints[tick], ground[tick:]))
             if not len(met):
                 break
-            entry = tick, self._gone[tick + met[0]] - self._gone[tick]
-        return entry
+            entry, distance = tick, self._gone[tick + met[0]] - self._gone[tick]
+        bounds, speed = self._settings.traffic, math.hypot(*self._way[entry, [VX, VY]])
+        return entry, bool(distance >= speed * bounds.reaction_time + speed**2 / (2 * bounds.gentle_braking))
+
+    def _edged_in(self, entry: int) -> bool:
+        """Whether the car crawled into their lane, not its own, in good time before its `entry` into their way."""
+        site, room = self._scenario.site, self._settings.traffic.passing_room
+        widths = [
+            lane.width
+            for lane in site.lanes
+            if self._centres[entry].dwithin(shapely.LineString(lane.points), _ON_A_LINE)
+        ]
+        if not (room and widths) or self._route.dwithin(self._centres[entry], site.lane_width / 2):
+            return False
+        lane = self._way.copy()
+        lane[:, WIDTH] = np.maximum(lane[:, WIDTH] + 2 * room, max(widths))
+        tick, could_stop = self._entry(shapely.polygons(boxes(lane)))
+        return could_stop and bool(self._speeds[tick] < _CRAWL)
 
     def _cut_in(self) -> bool:
         """Whether a vehicle beside the car's way left its lane or its course so late, and the car braked at once."""

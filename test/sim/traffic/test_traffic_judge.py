@@ -91,3 +91,11 @@ def test_the_way_of_somebody_is_followed_back_to_their_first_row_whatever_its_ro
 def test_only_a_parked_car_that_pulls_out_too_late_may_be_touched_at_the_contact_speed(theirs, allowed):
     (contact,) = judged([[0, 0], [7, 35]], theirs, contact_speed=3).contacts
     assert contact.allowed_speed == allowed
+
+
+@pytest.mark.parametrize(("waits_at", "is_ours"), [(24.6, False), (24.2, True)])
+def test_a_car_whose_nose_had_edged_into_their_lane_in_good_time_may_drive_on(waits_at, is_ours):
+    """The lane begins at x = 28.25. They are 20 m away as the nose comes into their way."""
+    ours = [[0, 23], [2, waits_at], [5.8, waits_at], [6.8, 28], [9, 28]]
+    (contact,) = judged(ours, CROSSING, lanes=[{"points": [[30, -100], [30, 100]]}]).contacts
+    assert contact.is_ours == is_ours

@@ -1,0 +1,62 @@
+"""The car edges into a lane that it cannot see far enough along. At x = 54.35 its nose is at the edge."""
+
+import numpy as np
+import pytest
+from traffic_scenes import LANE, NORTH, STOP_LINE, Scene, reach_time_at, user
+
+from safe_mpc_ros.records import Command, Light, Status
+
+OUTSIDE, INSIDE = 54.1, 54.55
+
+
+def after_standing(scene, seconds, x, *users, since=0.0):
+    """The junction once the car has stood at `x` for so long."""
+    for t in since + np.arange(0, seconds + 0.01, 0.1):
+        (lane,) = scene.step(t, *users, x=x).junctions
+    return lane
+
+
+@pytest.mark.parametrize(("seconds", "first"), [(1.0, OUTSIDE), (2.0, OUTSIDE + 0.5)])
+def test_the_car_gains_half_a_metre_once_whoever_is_hidden_could_have_stopped_for_it(seconds, first):
+    """At 12 m/s a gentle stop takes 36 m. Somebody may be 19 m away, less the margins, so they last could 1.5 s ago."""
+    lane = after_standing(Scene(lanes=[LANE], sensor_range=21), seconds, OUTSIDE)
+    assert (lane.first[0], lane.enter_by < 0) == (pytest.approx(first, abs=0.05), True)
+
+
+@pytest.mark.parametrize(("seconds", "is_noticed"), [(1.0, False), (2.0, True)])
+def test_with_its_nose_in_the_lane_for_that_long_it_need_only_be_at_rest_before_they_come(seconds, is_noticed):
+    lane = after_standing(Scene(lanes=[LANE], sensor_range=21), seconds, INSIDE)
+    assert (lane.enter_by == lane.clear_by) == is_noticed
+
+
+@pytest.mark.parametrize("change", [{"traffic__passing_room": 0}, {"lanes": [LANE | {"speed": 19.4}]}])
+def test_it_does_not_edge_into_a_fast_lane_or_if_no_room_is_assumed(change):
+    lane = after_standing(Scene(**{"lanes": [LANE], "sensor_range": 21} | change), 6, INSIDE)
+    assert lane.first[0] < INSIDE + 0.01 and lane.enter_by < 0
+
+
+@pytest.mark.parametrize(("other", "first"), [(user(60, -4, NORTH), OUTSIDE + 0.5), (user(60, -40, NORTH, 9), OUTSIDE)])
+def test_it_edges_out_before_somebody_who_stands_but_not_before_somebody_who_comes(other, first):
+    assert after_standing(Scene(lanes=[LANE]), 0, OUTSIDE, other).first[0] == pytest.approx(first, abs=0.05)
+
+
+def test_somebody_who_was_in_view_all_along_keeps_their_priority():
+    scene = Scene(lanes=[LANE], sensor_range=30)
+    after_standing(scene, 2, INSIDE, user(60, -9, NORTH))
+    lane = after_standing(scene, 0, INSIDE, user(60, -7.5, NORTH, 3), since=2.9)
+    assert lane.enter_by < lane.clear_by - 0.5
+
+
+@pytest.mark.parametrize(("y", "soonest"), [(-8, 1.2), (-3.5, 0.6)])
+def test_one_who_stands_beyond_their_own_light_may_set_off_and_the_car_creeps_past(y, soonest):
+    scene = Scene(lanes=[LANE | {"light": [60, -14]}], signals=[STOP_LINE])
+    conflicts = scene.step(0, user(60, y, NORTH), light=Light.GREEN)
+    assert reach_time_at(conflicts, 60) == pytest.approx(soonest, abs=0.15)
+
+
+def test_an_oncoming_lane_has_priority_over_a_detour_even_where_the_route_has_it_at_junctions():
+    route = {"points": [[0, 0], [140, 0]], "road": [1.75, 5.25]}
+    scene = Scene(route=route, lanes=[{"points": [[200, 3.5], [0, 3.5]]}], priority=True, sensor_range=60)
+    knots = np.array([[45, 0], [57, 3], [67, 3], [82, 0]], float)
+    scene.predictor.receive(Command(0, 0.05, np.zeros(1), np.zeros(1), Status.OPTIMAL, "", knots))
+    assert scene.step(0).junctions[0].enter_by < 0
