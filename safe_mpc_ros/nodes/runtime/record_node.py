@@ -4,7 +4,7 @@ import os
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum, auto
 from functools import partial
 from typing import Any, TypeVar
@@ -34,7 +34,7 @@ class Take(Enum):
     """How a subscription's messages are taken."""
 
     EACH = auto()  # every one, on arrival
-    NEWEST = auto()  # on arrival, skipping any backlog
+    NEWEST = auto()  # on arrival; of a backlog, only the newest of each header.frame_id, such as of each lidar
     LATER = auto()  # every one, when something else wakes the node: waking costs more than most callbacks do
 
 
@@ -56,9 +56,12 @@ class _Inbox:
     """The messages of one subscription that have been taken but not yet handled, each with rclpy's message info."""
 
     callback: Callable[[Any, Any], None]
-    messages: deque[tuple[Any, Any]]
+    take: Take
+    messages: deque[tuple[Any, Any]] = field(default_factory=deque)
 
     def add(self, message: Any, info: Any) -> None:
+        if self.take is Take.NEWEST:
+            self.messages = deque(older for older in self.messages if _frame(older[0]) != _frame(message))
         self.messages.append((message, info))
 
 
@@ -162,7 +165,7 @@ class RecordNode(Node):
 
     def listen(self, topic: Topic, callback: Callable[..., None], take: Take = Take.EACH, raw: bool = False) -> None:
         """Call back with each message, or its CDR bytes, and with rclpy's message info."""
-        inbox = _Inbox(callback, deque(maxlen=1 if take is Take.NEWEST else None))
+        inbox = _Inbox(callback, take)
         self._inboxes.append(inbox)
         self.create_subscription(
             ros_class(topic.type),
@@ -244,6 +247,10 @@ class RecordNode(Node):
             return
         if self.accepts(record):
             callback(record)
+
+
+def _frame(message: Any) -> str:
+    return message.header.frame_id if hasattr(message, "header") else ""
 
 
 def _relative(name: str) -> str:

@@ -1,5 +1,7 @@
 """The node base, in this process, on a clock that the test moves."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from rclpy.parameter import Parameter
@@ -8,7 +10,7 @@ from safe_mpc_ros.messages.building import build
 from safe_mpc_ros.messages.topics import TOPICS
 from safe_mpc_ros.nodes.runtime.interfaces import CLOCK, clock_message
 from safe_mpc_ros.nodes.runtime.record_node import RecordNode, Take
-from safe_mpc_ros.records import Detections, Setpoint
+from safe_mpc_ros.records import Detections, Setpoint, Sweep
 
 
 class Subject(RecordNode):
@@ -63,6 +65,18 @@ def test_a_backlog_is_skipped_only_on_request(source, subject, wait_for, take, s
     assert all(publisher.wait_for_all_acked() for publisher in source.publishers if "setpoint" in publisher.topic)
     wait_for(lambda: 3 in heard, subject)
     assert heard == stamps
+
+
+def test_a_backlog_keeps_the_newest_message_of_each_frame(source, subject, wait_for):
+    heard, topic = [], replace(TOPICS[Sweep], qos=TOPICS[Setpoint].qos)  # reliable, to know when all have arrived
+    source.advertise(topic)
+    subject.listen(topic, lambda cloud, _: heard.append((cloud.header.stamp.sec, cloud.header.frame_id)), Take.NEWEST)
+    wait_for(lambda: source.is_heard(topic))
+    for stamp, frame in ((1, "front"), (1, "rear"), (2, "front"), (2, "rear"), (3, "front")):
+        source.publish(Sweep(stamp, np.ones((1, 3), np.float32), frame))
+    assert all(publisher.wait_for_all_acked() for publisher in source.publishers if "points" in publisher.topic)
+    wait_for(lambda: (3, "front") in heard, subject)
+    assert heard == [(2, "rear"), (3, "front")]
 
 
 def test_a_malformed_message_is_dropped_and_the_next_is_taken(source, subject, wait_for):
