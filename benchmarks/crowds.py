@@ -10,8 +10,8 @@ import numpy as np
 import typer
 
 from safe_mpc_ros.analysis.bench.spread import HEADINGS, Spread
+from safe_mpc_ros.cli.console import print_table
 from safe_mpc_ros.cli.options import Assignments, Params
-from safe_mpc_ros.cli.tables import print_table
 from safe_mpc_ros.control.crosswalks import crosswalk_stretches
 from safe_mpc_ros.files.bundled import bundled
 from safe_mpc_ros.prediction.predictor import Predictor
@@ -77,9 +77,9 @@ def _pairs(points: np.ndarray) -> Array:
     return np.stack([points.real, points.imag], axis=-1)
 
 
-def main(site: Path | None = None, ticks: int = 1500, params: Params = None, assignments: Assignments = None) -> None:
+def main(site: Path | None = None, ticks: int = 1500, params: Params = None, assignments: Assignments = []) -> None:
     """Time prediction on a scenario's site, by default that of `many_crossings`."""
-    settings = load_settings(params, assignments or ())
+    settings = load_settings(params, assignments)
     scenario = load_scenario(site or bundled("scenarios/many_crossings.yaml"), settings)
     crowds = time_prediction(settings, scenario.site, ticks)
     print_table(

@@ -8,8 +8,8 @@ from itertools import count, islice
 import typer
 
 from benchmarks.ticks import on_one_core
+from safe_mpc_ros.cli.console import print_table
 from safe_mpc_ros.cli.options import Assignments, Params, Seed
-from safe_mpc_ros.cli.tables import print_table
 from safe_mpc_ros.settings import Settings, load_settings
 from safe_mpc_ros.sim.campaign.episode import drive
 from safe_mpc_ros.sim.campaign.kinds import Kind
@@ -33,9 +33,9 @@ def time_episodes(settings: Settings, episodes: int, seed: int) -> dict[Kind, fl
     return {kind: simulated[kind] / worked[kind] for kind in Kind if kind in worked}
 
 
-def main(episodes: int = 10, params: Params = None, assignments: Assignments = None, seed: Seed = 0) -> None:
+def main(episodes: int = 10, params: Params = None, assignments: Assignments = [], seed: Seed = 0) -> None:
     """Time the first episodes of each kind of campaign."""
-    settings = load_settings(params, assignments or ())
+    settings = load_settings(params, assignments)
     rates = time_episodes(settings, episodes, seed)
     rows = [(kind.value, f"{rate:.1f}") for kind, rate in rates.items()]
     print_table("A campaign's episodes on one core", ("", "times real time"), rows)

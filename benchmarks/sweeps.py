@@ -12,7 +12,7 @@ import psutil
 import typer
 
 from safe_mpc_ros.analysis.bench.spread import HEADINGS, Spread
-from safe_mpc_ros.cli.tables import print_table
+from safe_mpc_ros.cli.console import print_table
 from safe_mpc_ros.localization.localizer import Localizer
 from safe_mpc_ros.messages.bags import BagReader
 from safe_mpc_ros.messages.bags.manual_drive import scenario_of

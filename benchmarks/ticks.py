@@ -17,8 +17,8 @@ import typer
 
 from benchmarks.baseline import Baseline
 from safe_mpc_ros.analysis.bench.spread import HEADINGS, Spread
+from safe_mpc_ros.cli.console import print_table
 from safe_mpc_ros.cli.options import Assignments, Params, Seed
-from safe_mpc_ros.cli.tables import print_table
 from safe_mpc_ros.control.planner import ModelPredictivePlanner
 from safe_mpc_ros.files.bundled import bundled
 from safe_mpc_ros.records import Conflicts, Decision, Detections, Engagement, Record, VehicleState
@@ -146,9 +146,9 @@ def on_one_core() -> Iterator[None]:
         allow(cores)
 
 
-def main(ticks: int = 1500, params: Params = None, assignments: Assignments = None, seed: Seed = 0) -> None:
+def main(ticks: int = 1500, params: Params = None, assignments: Assignments = [], seed: Seed = 0) -> None:
     """Time the controller on a drive that has free driving, yielding at rest and three live modes."""
-    settings = load_settings(params, assignments or ())
+    settings = load_settings(params, assignments)
     drive = load_scenario(bundled("scenarios/many_crossings.yaml"), settings)
     recorded = recorded_drive(settings, drive, seed)
     times = time_ticks(settings, drive.site, recorded.inputs, ticks)

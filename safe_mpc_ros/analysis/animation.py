@@ -1,66 +1,102 @@
 """Drives as an animated GIF, one above the other and in step."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
-import shapely
 from matplotlib.font_manager import findfont
 from PIL import Image, ImageDraw, ImageFont
 
-from safe_mpc_ros.analysis.timeline import timeline_start
+from safe_mpc_ros.analysis.report.drive import timeline_start
 from safe_mpc_ros.display.explanation import Limit
-from safe_mpc_ros.display.scene import COLOURS, GROUND, SHOWN, WHITE, Area, Colour, Line, Scene, polygons
+from safe_mpc_ros.display.scene import SHOWN, Scene, site_shapes
+from safe_mpc_ros.display.shapes import Shape, closed, rgb
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.messages.bags import BagReader
 from safe_mpc_ros.records import Array, VehicleState
 from safe_mpc_ros.sim.outcome import recorded_summary
-from safe_mpc_ros.site.scenario import Site
-from safe_mpc_ros.vehicle.footprint import corners
 
 _PERIOD = 0.1  # s between frames
-_WIDTH = 800  # pixels
-_HEIGHTS = (200, 520)  # pixels that one drive may take
+_WIDTH = 1600  # pixels. Pillow does not smooth edges, so frames are drawn at twice their size
+_HEIGHTS = (400, 1040)  # pixels that one drive may take
 _MARGIN = 8.0  # m around the ground that the cars cover
-_FINE = 2  # Pillow does not smooth edges, so frames are drawn this much larger
 _LAST_FRAME = 1.5  # s for which it stays
 
 
 @dataclass(frozen=True)
 class _Window:
-    """From the map to the pixels of the larger drawing."""
+    """The part of the map that a picture shows."""
 
     centre: Array
-    scale: float
+    scale: float  # pixels per metre
     size: tuple[int, int]
 
-    def pixels(self, points: Array) -> list[tuple[float, float]]:
-        return [
-            (x, y) for x, y in ((points - self.centre) * (self.scale, -self.scale) + np.divide(self.size, 2)).tolist()
-        ]
+    def draw(self, image: Image.Image, shapes: Iterable[Shape]) -> None:
+        for shape in (shape for shape in shapes if shape.paths):
+            mask = Image.new("L", self.size)  # so that paths which overlap are no darker there
+            pen, opacity = ImageDraw.Draw(mask), round(255 * shape.opacity)
+            for path in shape.paths:
+                pixels = ((path - self.centre) * (self.scale, -self.scale) + np.divide(self.size, 2)).ravel().tolist()
+                if shape.width:
+                    pen.line(pixels, opacity, math.ceil(shape.width * self.scale), "curve")
+                else:
+                    pen.polygon(pixels, opacity)
+            if box := mask.getbbox():
+                image.paste(rgb(shape.tone), box, mask.crop(box))
 
 
-@dataclass(frozen=True)
-class _Drive:
-    """The part of a bag that is shown."""
+class _Clip:
+    """The part of a bag from `start` to `end`, or to a collision."""
 
-    bag: BagReader
-    site: Site
-    zero: float  # the stamp that is shown as 0 s
-    track: Array  # (rows, 3) t, x, y
-    collided: bool  # at the end of the track
+    def __init__(self, bag: BagReader, start: float, end: float) -> None:
+        bag.require(VehicleState)
+        if bag.scenario is None:
+            raise InputError(f"{bag.path}: the bag does not hold its site")
+        self._bag, self._site = bag, bag.scenario.site
+        self._zero = timeline_start(bag.start_time, next(bag.records(VehicleState)).stamp)
+        late = self._zero - bag.start_time
+        contacts = recorded_summary(bag, bag.scenario, bag.start_time).contacts
+        self._collision = next(
+            (each for each in contacts if each.breaks_promise and start <= each.t - late <= end), None
+        )
+        last = self._collision.t - late if self._collision else end
+        rows = ((round(state.stamp - self._zero, 6), state.x, state.y) for state in bag.records(VehicleState))
+        self.track = np.array([row for row in rows if start <= row[0] <= last and math.isfinite(sum(row))])
+        if not len(self.track):
+            raise InputError(f"{bag.path}: the car has no position between {start:g} and {end:g} s")
+
+    def pictures(self, label: str, window: _Window, times: Array) -> Iterator[Array]:
+        """One for each of `times`. A drive that has ended stays as it was."""
+        scene, records, last = Scene(self._bag.settings, self._site), self._bag.records(*SHOWN), self.track[-1, 0]
+        ground = Image.new("RGB", window.size, rgb("ground"))
+        window.draw(ground, site_shapes(self._site, self._bag.settings))
+        for t in np.minimum(times.round(6), last):
+            now = self._zero + t
+            for record in records:
+                scene.add(record)
+                if record.stamp > now + _PERIOD:
+                    break
+            image, shapes, status = ground.copy(), scene.shapes(now), scene.status(now)
+            if t == last and self._collision:
+                status = f"COLLISION at {self._collision.speed:.1f} m/s", Limit.ALARM
+                shapes.append(Shape("collision", Limit.ALARM, closed([np.array(self._collision.outline)]), 1.2, 0.7))
+            window.draw(image, shapes)
+            _caption(image, label, *status, t)
+            yield np.asarray(image.reduce(2))
 
 
 def write_animation(bags: Sequence[BagReader], labels: Sequence[str], start: float, end: float, path: Path) -> None:
     """Each bag from `start` to `end` or to a collision, all in the same window on the map."""
-    drives = [_drive(bag, start, end) for bag in bags]
-    track = np.concatenate([drive.track for drive in drives])
-    window = _window(track[:, 1:])
+    clips = [_Clip(bag, start, end) for bag in bags]
+    track = np.concatenate([clip.track for clip in clips])
+    low, high = track[:, 1:].min(axis=0) - _MARGIN, track[:, 1:].max(axis=0) + _MARGIN
+    width, height = high - low
+    rows = int(np.clip(_WIDTH * height / width, *_HEIGHTS))
+    window = _Window((low + high) / 2, min(_WIDTH / width, rows / height), (_WIDTH, rows))
     times = np.arange(start, track[:, 0].max() + _PERIOD - 1e-6, _PERIOD)
-    panels = [_panels(drive, label, window, times) for drive, label in zip(drives, labels, strict=True)]
+    panels = [clip.pictures(label, window, times) for clip, label in zip(clips, labels, strict=True)]
     frames = [Image.fromarray(np.vstack(images)) for images in zip(*panels, strict=True)]
     # One palette for all, so that a pixel that has not changed need not be stored again.
     sample = Image.fromarray(np.vstack([np.asarray(frame) for frame in frames[:: len(frames) // 16 + 1]]))
@@ -70,77 +106,9 @@ def write_animation(bags: Sequence[BagReader], labels: Sequence[str], start: flo
     first.save(path, "GIF", save_all=True, append_images=others, duration=durations, loop=0, optimize=True)
 
 
-def _drive(bag: BagReader, start: float, end: float) -> _Drive:
-    bag.require(VehicleState)
-    if bag.scenario is None:
-        raise InputError(f"{bag.path}: the bag does not hold its site")
-    zero = timeline_start(bag.start_time, next(bag.records(VehicleState)).stamp)
-    summary = recorded_summary(bag, bag.scenario, bag.start_time)
-    collisions = [t - (zero - bag.start_time) for t in summary.collision_times]
-    collision = next((t for t in collisions if start <= t <= end), math.inf)
-    rows = ((state.stamp - zero, state.x, state.y) for state in bag.records(VehicleState))
-    track = [row for row in rows if start - 1e-6 <= row[0] <= min(end, collision) + 1e-6 and math.isfinite(sum(row))]
-    if not track:
-        raise InputError(f"{bag.path}: the car has no position between {start:g} and {end:g} s")
-    return _Drive(bag, bag.scenario.site, zero, np.array(track), collision <= end)
-
-
-def _window(points: Array) -> _Window:
-    low, high = points.min(axis=0) - _MARGIN, points.max(axis=0) + _MARGIN
-    width, height = high - low
-    rows = int(np.clip(_WIDTH * height / width, *_HEIGHTS))
-    return _Window((low + high) / 2, _FINE * min(_WIDTH / width, rows / height), (_FINE * _WIDTH, _FINE * rows))
-
-
-def _panels(drive: _Drive, label: str, window: _Window, times: Array) -> Iterator[Array]:
-    """A drive that has ended stays as it was."""
-    scene, records = Scene(drive.bag.settings, drive.site), drive.bag.records(*SHOWN)
-    site = Image.new("RGB", window.size, _bytes(GROUND))
-    for shape in scene.site_shapes():
-        _draw(site, shape, window)
-    waiting = next(records, None)
-    for t in np.where(times < drive.track[-1, 0] - 1e-6, times, drive.track[-1, 0]):
-        now = drive.zero + t
-        while waiting and waiting.stamp <= now + 1e-6:
-            scene.add(waiting)
-            waiting = next(records, None)
-        image, status = site.copy(), scene.status(now)
-        for shape in scene.shapes(now):
-            _draw(image, shape, window)
-        if t == drive.track[-1, 0] and drive.collided and (car := scene.car(now)):
-            status = f"COLLISION at {car.speed:.1f} m/s", COLOURS[Limit.ALARM]
-            outline = shapely.polygons(corners(car.x, car.y, car.yaw, drive.bag.settings.vehicle))
-            _draw(image, Area("collision", COLOURS[Limit.ALARM], 0.6, outline.buffer(1.5) - outline), window)
-        _caption(image, label, status, t)
-        yield np.asarray(image.reduce(_FINE))
-
-
-def _caption(image: Image.Image, label: str, status: tuple[str, Colour], t: float) -> None:
-    pen, font = ImageDraw.Draw(image), ImageFont.truetype(findfont("DejaVu Sans"), 15 * _FINE)
-    pen.rectangle((0, 0, image.width, 28 * _FINE), _bytes((0.03, 0.04, 0.06)))
-    pen.text((10 * _FINE, 14 * _FINE), label, _bytes(WHITE), font, "lm")
-    after_label = max(300 * _FINE, pen.textlength(label, font) + 30 * _FINE)
-    pen.text((after_label, 14 * _FINE), status[0], _bytes(status[1]), font, "lm")
-    pen.text((image.width - 10 * _FINE, 14 * _FINE), f"{t:.1f} s", _bytes(COLOURS[Limit.IDLE]), font, "rm")
-
-
-def _draw(image: Image.Image, shape: Area | Line, window: _Window) -> None:
-    if isinstance(shape, Line) and isinstance(shape.colour, np.ndarray):
-        for ends, colour in zip(pairwise(window.pixels(shape.points)), shape.colour, strict=False):
-            ImageDraw.Draw(image).line(ends, _bytes(colour), round(shape.width * window.scale))
-        return
-    mask = Image.new("L", image.size)
-    pen, opacity = ImageDraw.Draw(mask), round(255 * shape.opacity)
-    if isinstance(shape, Line):
-        pen.line(window.pixels(shape.points), opacity, max(round(shape.width * window.scale), 1), "curve")
-    else:
-        # The largest first, so that one which lies in another's hole is not wiped out.
-        for polygon in sorted(polygons(shape.ground), key=lambda polygon: -polygon.envelope.area):
-            for ring, fill in ((polygon.exterior, opacity), *((hole, 0) for hole in polygon.interiors)):
-                pen.polygon(window.pixels(shapely.get_coordinates(ring)), fill)
-    if box := mask.getbbox():
-        image.paste(_bytes(shape.colour), box, mask.crop(box))
-
-
-def _bytes(colour: Colour | Array) -> tuple[int, ...]:
-    return tuple(round(255 * share) for share in colour)
+def _caption(image: Image.Image, label: str, status: str, limit: Limit, t: float) -> None:
+    pen, font = ImageDraw.Draw(image), ImageFont.truetype(findfont("DejaVu Sans"), 30)
+    pen.rectangle((0, 0, _WIDTH, 56), "black")
+    pen.text((20, 28), label, rgb("ink"), font, "lm")
+    pen.text((max(600, pen.textlength(label, font) + 60), 28), status, rgb(limit), font, "lm")
+    pen.text((_WIDTH - 20, 28), f"{t:.1f} s", rgb(Limit.IDLE), font, "rm")

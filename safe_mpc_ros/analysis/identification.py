@@ -1,8 +1,9 @@
 """The actuators' constants, fitted to a recorded drive."""
 
 import math
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -10,6 +11,7 @@ from scipy.signal import bilinear, lfilter
 
 from safe_mpc_ros.analysis.fitting import Fit, fit
 from safe_mpc_ros.analysis.stretches import SHORTEST, Stretch, engaged_stretches
+from safe_mpc_ros.control.speed_envelope import Envelope
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.records import Array, Record
 from safe_mpc_ros.settings.schema import Settings
@@ -25,6 +27,9 @@ _LEAST_SAMPLES = 30
 _GREATEST_ERROR = 0.05  # standard error over value, so that two of them make 10 %
 _GREATEST_DELAY_ERROR = 0.025  # s
 _GREATEST_GAIN_ERROR = 0.02
+_REACH_TIMES = (1.0, 1.5, 2.0, 3.0)  # s
+_TOP_SPEED = 25.0  # m/s
+_QUICK_BRAKES = {"vehicle.acceleration_delay": 0, "vehicle.acceleration_rate": 8, "vehicle.max_braking": 7}
 _STEER_MORE = "Record a drive with quick changes of steering, such as a slalom or tight turns, at over 2 m/s"
 _BRAKE_MORE = "Record a drive that speeds up and brakes abruptly a few times, on an even grade"
 
@@ -33,129 +38,112 @@ class ExcitationError(InputError):
     """The drive does not show what is to be fitted."""
 
 
-@dataclass(frozen=True)
-class Constant:
-    """One fitted setting of the `vehicle` section."""
-
-    name: str
-    value: float
-    error: float  # one standard error
-
-
-@dataclass(frozen=True)
-class Steering:
-    """What a drive says about the steering."""
-
-    constants: tuple[Constant, ...]
-    report_delay: float | None  # s by which the report lags the wheels; None if no gyroscope could tell
-    gain: float  # reported over requested
-    residual: float  # rad rms
-
-
-@dataclass(frozen=True)
-class Drive:
-    """What a drive says about the drive and the brakes."""
-
-    constants: tuple[Constant, ...]
-    brake_strength: float | None  # delivered over requested; None if the drive does not show it
-    drive_strength: float | None
-    residual: float  # m/s² rms
-
-
-@dataclass(frozen=True)
+@dataclass
 class Identification:
-    """The parts that a drive determines, and why it leaves any other open."""
+    """What a drive determines, and why it leaves the rest open."""
 
     duration: float  # s of engaged driving
-    steering: Steering | None
-    drive: Drive | None
-    gaps: tuple[str, ...]
+    constants: dict[str, tuple[float, float]] = field(default_factory=dict)  # of `vehicle`, each with a standard error
+    report_delay: float | None = None  # s by which the steering's report lags the wheels, if a gyroscope could tell
+    strengths: dict[str, float] = field(default_factory=dict)  # of `brake` and `drive`: delivered over requested
+    remarks: list[str] = field(default_factory=list)
+    gaps: list[str] = field(default_factory=list)
 
-    @property
-    def constants(self) -> list[Constant]:
-        """Of both parts."""
-        return [constant for part in (self.steering, self.drive) if part for constant in part.constants]
+    def values(self, settings: Settings) -> dict[str, float]:
+        """The fitted settings, and those of the `safety` section that must be wider to cover the strengths."""
+        safety = settings.safety
+        values = {f"vehicle.{name}": round(value, 3) for name, (value, _) in self.constants.items()}
+        # The plan check leaves a slight slope to this bound.
+        weakest = self.strengths.get("brake", math.inf) - climbing(safety.level_grade) / settings.vehicle.max_braking
+        if weakest < safety.brake_strength:
+            values["safety.brake_strength"] = math.floor(100 * weakest) / 100
+        strongest = max(self.strengths.values(), default=0) + _GREATEST_GAIN_ERROR
+        if strongest > safety.drive_strength:
+            values["safety.drive_strength"] = math.ceil(100 * strongest) / 100
+        return values
+
+    def findings(self, settings: Settings) -> Iterator[str]:
+        """Lines for the user. `settings` are those that the car was driven with."""
+        yield f"Fitted to {self.duration:.0f} s of engaged driving, with one standard error:"
+        for name, (value, error) in self.constants.items():
+            yield f"  vehicle.{name:<19}{value:7.3f} ± {error:.3f}  (driven with {getattr(settings.vehicle, name):g})"
+        yield from (f"Not fitted: {gap}." for gap in self.gaps)
+        yield from self.remarks
+        yield from (f"The {name} gives {strength:.2f} of a request." for name, strength in self.strengths.items())
+        yield from (
+            f"To cover that, {key} becomes {value:g}."
+            for key, value in self.values(settings).items()
+            if "safety" in key
+        )
 
 
 def identify(records: Iterable[Record], settings: Settings) -> Identification:
     """Fit the steering, and the drive and brakes. Raises `ExcitationError` if the drive determines neither."""
-    stretches = list(engaged_stretches(records, settings.localization))
-    if not stretches:
+    if not (stretches := list(engaged_stretches(records, settings.localization))):
         raise ExcitationError(
             f"the car is never engaged for {SHORTEST:g} s on end while it reports its speed and steering"
         )
-    steering, drive, gaps = None, None, []
-    try:
-        steering = _steering(stretches, settings.vehicle.wheelbase)
-    except ExcitationError as gap:
-        gaps.append(str(gap))
-    try:
-        drive = _drive(stretches)
-    except ExcitationError as gap:
-        gaps.append(str(gap))
-    if not steering and not drive:
-        raise ExcitationError(". There is also ".join(gaps))
-    return Identification(sum(float(stretch.setpoints[-1, 0]) for stretch in stretches), steering, drive, tuple(gaps))
+    found = Identification(sum(float(stretch.setpoints[-1, 0]) for stretch in stretches))
+    for add_part in (partial(_add_steering, wheelbase=settings.vehicle.wheelbase), _add_drive):
+        try:
+            add_part(found, stretches)
+        except ExcitationError as gap:
+            found.gaps.append(str(gap))
+    if not found.constants:
+        raise ExcitationError(". There is also ".join(found.gaps))
+    return found
 
 
-def safety_bounds(drive: Drive, settings: Settings) -> dict[str, float]:
-    """The settings of the `safety` section that must be wider to cover the measured strengths."""
-    safety, bounds = settings.safety, {}
-    if drive.brake_strength is not None:
-        # The plan check leaves a slight slope to this bound.
-        weakest = drive.brake_strength - climbing(safety.level_grade) / settings.vehicle.max_braking
-        if weakest < safety.brake_strength:
-            bounds["brake_strength"] = math.floor(100 * weakest) / 100
-    strongest = max(drive.brake_strength or 0.0, drive.drive_strength or 0.0) + _GREATEST_GAIN_ERROR
-    if strongest > safety.drive_strength:
-        bounds["drive_strength"] = math.ceil(100 * strongest) / 100
-    return bounds
+def stopping_speeds(fitted: Settings) -> Iterator[str]:
+    """Lines on what the fitted brakes allow, beside what quick ones would."""
+    speeds = np.linspace(0, _TOP_SPEED, 501)
+    unhindered = fitted.changed({"control.time_reserve": 0, "vehicle.max_speed": _TOP_SPEED})
+    yield "The greatest speed in m/s from which the car is at rest before somebody arrives:"
+    yield "  They need   " + "".join(f"{seconds:5.1f} s" for seconds in _REACH_TIMES)
+    for name, settings in (("These brakes", unhindered), ("Quick brakes", unhindered.changed(_QUICK_BRAKES))):
+        allowed = np.interp(_REACH_TIMES, Envelope(settings).stopping_time(speeds), speeds)
+        yield f"  {name}" + "".join(f"{speed:7.1f}" for speed in allowed)
+    yield "Quick brakes have no dead time, a tacc of 8/s and 7 m/s²."
 
 
-def _steering(stretches: list[Stretch], wheelbase: float) -> Steering:
-    found = _fit_steering(stretches)
-    whole_delay, frequency, damping = found.constants.tolist()
-    delay_error, frequency_error, damping_error = found.errors.tolist()
+def _add_steering(found: Identification, stretches: list[Stretch], wheelbase: float) -> None:
+    steering = _fit_steering(stretches)
+    (delay, error), frequency, damping = zip(steering.constants.tolist(), steering.errors.tolist(), strict=True)
+    found.remarks.append(f"The steering's fit leaves {steering.residual:.2g} rad rms unexplained.")
     # The report is itself late, by a time that only the gyroscope can tell from the delay of the setpoints.
-    delay, report_delay = whole_delay, None
-    turning = _fit_turning(stretches, frequency, damping, wheelbase)
+    turning = _fit_turning(stretches, frequency[0], damping[0], wheelbase)
     if turning and turning.errors[0] < _GREATEST_DELAY_ERROR:
-        delay = min(float(turning.constants[0]), whole_delay)
+        found.report_delay = max(delay - float(turning.constants[0]), 0)
         tyres = _TYRE_LAG_ERROR * np.concatenate([stretch.speed[:, 1] for stretch in stretches]).mean()
-        delay_error = math.hypot(delay_error, turning.errors[0], tyres)
-        report_delay = whole_delay - delay
-    constants = (
-        Constant("steering_delay", delay, delay_error),
-        Constant("steering_frequency", frequency, frequency_error),
-        Constant("steering_damping", damping, damping_error),
-    )
-    return Steering(constants, report_delay, float(found.gains[0]), found.residual)
+        delay, error = delay - found.report_delay, math.hypot(error, turning.errors[0], tyres)
+        found.remarks.append(f"The steering report lags the wheels by a further {found.report_delay:.2f} s.")
+    else:
+        found.remarks.append("No gyroscope showed when the wheels turned, so the delay includes that of their report.")
+    if abs((gain := steering.gains[0]) - 1) > 0.05:
+        found.remarks.append(f"Warning: the wheels turn {gain:.2f} times as far as asked. Check the vehicle profile.")
+    found.constants |= {"steering_delay": (delay, error), "steering_frequency": frequency, "steering_damping": damping}
 
 
-def _drive(stretches: list[Stretch]) -> Drive:
+def _add_drive(found: Identification, stretches: list[Stretch]) -> None:
     """The dead time includes that of the speed's report, which errs on the safe side."""
-    found = _fit_drive(stretches)
-    rate, delay = found.constants.tolist()
-    rate_error, delay_error = found.errors.tolist()
+    drive = _fit_drive(stretches)
+    (rate, delay), (rate_error, delay_error) = drive.constants.tolist(), drive.errors.tolist()
     if not (rate_error < _GREATEST_ERROR * rate and delay_error < _GREATEST_DELAY_ERROR):
         raise ExcitationError(
             f"too little change of speed to fit: the dead time is {delay:.2f} ± {min(delay_error, 1):.2f} s, "
             f"and tacc {rate:.1f}/s is uncertain by {min(rate_error / rate, 1):.0%}. {_BRAKE_MORE}"
         )
-    brakes, drive = (
-        float(found.gains[part]) if found.gain_errors[part] < _GREATEST_GAIN_ERROR else None for part in (0, 1)
-    )
-    constants = (Constant("acceleration_delay", delay, delay_error), Constant("acceleration_rate", rate, rate_error))
-    return Drive(constants, brakes, drive, found.residual)
+    found.constants |= {"acceleration_delay": (delay, delay_error), "acceleration_rate": (rate, rate_error)}
+    found.remarks.append(f"The fit of drive and brakes leaves {drive.residual:.2g} m/s² rms unexplained.")
+    gains = zip(("brake", "drive"), drive.gains.tolist(), drive.gain_errors, strict=False)
+    found.strengths = {name: gain for name, gain, error in gains if error < _GREATEST_GAIN_ERROR}
 
 
 def _response(times: Array, setpoints: Array, denominator: Sequence[float], at: Array) -> Array:
     """The output at the times `at` of a lag of unit gain that starts settled and is fed `setpoints`, each held."""
     grid = np.arange(0, times[-1] + _GRID, _GRID)
     area = np.concatenate([[0], np.cumsum((setpoints[:-1] - setpoints[0]) * np.diff(times))])
-    held = (
-        np.diff(np.interp(grid, times, area)) / _GRID
-    )  # the mean over each cell, so that stamps need not be on the grid
+    held = np.diff(np.interp(grid, times, area)) / _GRID  # each cell's mean, so that stamps need not be on the grid
     output = lfilter(*bilinear([denominator[-1]], denominator, 1 / _GRID), held)
     return np.interp(at, grid[1:] - _GRID / 2, output) + setpoints[0]
 

@@ -10,7 +10,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
-from operator import itemgetter
+from operator import attrgetter, itemgetter
 
 import numpy as np
 import shapely
@@ -36,7 +36,6 @@ _OWN_OUTLINE = 0.5  # m from a person within which an outline is taken for their
 _RANGE_STEP = 5.0  # m
 _TOLERABLE = 1.0  # s unlisted; a range is trusted while it adds nothing beyond that
 _ERROR_SHARE, _TIME_SHARE = 99, 95  # percentiles
-_LIMITS = {"position_error": 2.0, "velocity_error": 3.0, "detection_timeout": 2.0}  # of the settings
 _SPARE = 0.1  # s in the time-out, for the control cycle
 
 
@@ -84,25 +83,23 @@ class PerceptionBounds:
             trusted = within
         return trusted
 
-    def values(self, bag: BagReader) -> dict[str, dict[str, float]]:
-        """The sections of a parameter file. No error or time is made less than the bag's own setting."""
+    def values(self, bag: BagReader) -> dict[str, float]:
+        """The settings to use. No error or time is made less than the bag's own setting."""
         best, section = self.trusted, "objects" if self.is_list else "prediction"
         measured = {
-            (section, "position_error"): best.position_error,
-            (section, "velocity_error"): best.velocity_error,
-            (section, "confirmation_time"): best.confirmation_time,
-            ("prediction", "coast_time"): best.gap + _SPARE,
-            ("prediction", "detection_timeout"): self.age + _SPARE,
+            f"{section}.position_error": best.position_error,
+            f"{section}.velocity_error": best.velocity_error,
+            f"{section}.confirmation_time": best.confirmation_time,
+            "prediction.coast_time": best.gap + _SPARE,
+            "prediction.detection_timeout": self.age + _SPARE,
         }
-        values: defaultdict[str, dict[str, float]] = defaultdict(dict)
-        for (part, name), value in measured.items():
-            if value > _LIMITS.get(name, _LONGEST_WAIT + _SPARE):
-                raise InputError(f"{bag.path}: {part}.{name} would be {value:.1f}, which is more than it can be")
-            least = getattr(getattr(bag.settings, part), name)
-            values[part][name] = max(least, math.ceil(100 * value - 1e-6) / 100) if math.isfinite(value) else least
+        values = {
+            key: float(np.fmax(attrgetter(key)(bag.settings), np.ceil(100 * value - 1e-6) / 100))
+            for key, value in measured.items()
+        }
         if self.is_list:
-            values["objects"]["range"] = min(best.range, math.inf if best.people >= _MANY_PEOPLE else self.stated_range)
-        return dict(values)
+            values["objects.range"] = min(best.range, math.inf if best.people >= _MANY_PEOPLE else self.stated_range)
+        return values
 
     def findings(self) -> Iterator[str]:
         """Lines for the user."""
@@ -125,8 +122,8 @@ def has_lists(bag: BagReader) -> bool:
     return bool(bag.counts[Objects] or (frame and not len(frame.free_range)))
 
 
-def measure(bag: BagReader) -> PerceptionBounds | None:
-    """The bounds that the bag's perception meets; None if it lists fewer than `LEAST_PEOPLE` for long enough."""
+def measure(bag: BagReader) -> PerceptionBounds:
+    """The bounds that the bag's perception meets. Raises `InputError` if it lists too few people for long enough."""
     frames = list(islice(_frames(bag), _MOST_FRAMES))
     walls = shapely.STRtree([shapely.Polygon(each) for each in (bag.scenario.site.occluders if bag.scenario else ())])
     stamps, received = np.array([[frame.people.stamp, frame.received] for frame in frames]).reshape(-1, 2).T
@@ -134,7 +131,7 @@ def measure(bag: BagReader) -> PerceptionBounds | None:
     farthest = max((track.distances.max() for track in tracks), default=0.0)
     ranges = (_within(tracks, reach) for reach in np.arange(_RANGE_STEP, farthest + 0.5, _RANGE_STEP).tolist())
     if not (known := tuple(filter(None, ranges))):
-        return None
+        raise InputError(f"perception cannot be measured, as fewer than {LEAST_PEOPLE} people are followed.")
     delay, age = (received - stamps).max(), (received[1:] - stamps[:-1]).max()
     is_list = bool(bag.counts[Objects])
     stated = bag.scenario.sensor.range if bag.scenario and not is_list else bag.settings.objects.range
@@ -156,7 +153,7 @@ def _frames(bag: BagReader) -> Iterator[_Frame]:
             last = found[0].stamp
             yield _Frame(received, found[0], np.array([shapely.multipoints(each).convex_hull for each in found[1]]))
     if last == -math.inf and (problem or placer.problem):
-        raise InputError(f"{bag.path}: {problem or placer.problem}")
+        raise InputError(problem or placer.problem)
 
 
 def _listed(objects: Objects, placer: Placer, bag: BagReader) -> tuple[Detections, tuple[Array, ...]]:

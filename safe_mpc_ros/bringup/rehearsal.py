@@ -13,7 +13,8 @@ from safe_mpc_ros.bringup import node_sets
 from safe_mpc_ros.bringup.preflight import Preflight, Readiness
 from safe_mpc_ros.bringup.processes import Processes, remap_arguments, started
 from safe_mpc_ros.bringup.real_car import RealCar
-from safe_mpc_ros.display.explanation import Newest, explain
+from safe_mpc_ros.display.explanation import explain
+from safe_mpc_ros.display.recent import Recent
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.nodes.runtime import network
 from safe_mpc_ros.nodes.runtime.context import ros_context
@@ -49,14 +50,14 @@ class Rehearsal:
 
     def drive(self) -> Iterator[tuple[float, str]]:
         """The speed and what limits the car, until it has arrived, or stands until it is engaged again."""
-        newest = Newest(_SILENCE)
+        recent = Recent(_SILENCE)
         kinds: tuple[type, ...] = (VehicleState, Decision, Engagement)
-        self._node.collect(newest.add, *kinds)
+        self._node.collect(recent.add, *kinds)
         while True:
             self._spin()
             now = self._node.now
-            _, words = explain(newest, now)
-            state, decision, bridge = (newest.fresh(kind, now) for kind in kinds)
+            _, words = explain(recent, now)
+            state, decision, bridge = (recent.at(kind, now) for kind in kinds)
             if state and bridge:
                 yield state.speed, words
                 why = decision.command.why if decision else Why()

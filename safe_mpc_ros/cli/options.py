@@ -5,17 +5,17 @@ from typing import Annotated
 
 import typer
 
-ScenarioFile = Annotated[Path, typer.Argument(metavar="SCENARIO", help="A scenario file.", show_default=False)]
-Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder to write.", show_default=False)]
+ScenarioFile = Annotated[Path, typer.Argument(metavar="SCENARIO", help="A scenario file.")]
+Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder to write.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the results that are already there.")]
 Params = Annotated[Path | None, typer.Option("--params", metavar="FILE", help="A parameter file.")]
 Assignments = Annotated[
-    list[str] | None, typer.Option("--set", metavar="SECTION.NAME=VALUE", help="Change one setting. Repeatable.")
+    list[str], typer.Option("--set", metavar="SECTION.NAME=VALUE", help="Change one setting. Repeatable.")
 ]
 Seed = Annotated[int, typer.Option("--seed", min=0, help="Seeds the noise of the simulation.")]
-BagPath = Annotated[Path, typer.Argument(metavar="BAG", help="A bag's folder or file.", show_default=False)]
+BagPath = Annotated[Path, typer.Argument(metavar="BAG", help="A run's folder, or a bag.")]
 Remap = Annotated[
-    list[str] | None, typer.Option("--remap", metavar="THEIRS:=OURS", help="Read a topic as one of ours. Repeatable.")
+    list[str], typer.Option("--remap", metavar="THEIRS:=OURS", help="Read a topic as one of ours. Repeatable.")
 ]
 Workers = Annotated[int | None, typer.Option("--workers", min=1, help="Processes to use.", show_default="every core")]
 Cluster = Annotated[str | None, typer.Option("--cluster", metavar="ADDRESS", help="Use this dask scheduler instead.")]

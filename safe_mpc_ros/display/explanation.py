@@ -1,12 +1,10 @@
 """Why the car does what it does, put the same way in RViz, the report and the animation."""
 
 from enum import StrEnum
-from typing import Any, TypeVar
 
-from safe_mpc_ros.records import Array, Cause, Conflicts, Decision, Engagement, Record, Status, VehicleState
+from safe_mpc_ros.display.recent import Recent
+from safe_mpc_ros.records import Array, Cause, Conflicts, Decision, Engagement, Status, VehicleState
 from safe_mpc_ros.safety.rows import reach_times
-
-R = TypeVar("R")
 
 UNDECIDED = "no decision yet"
 
@@ -30,37 +28,16 @@ _SEEN = {
     Cause.OBSTACLE: Limit.OBSTACLE,
     **dict.fromkeys((Cause.TRAFFIC, Cause.LEADER, Cause.SIGNAL), Limit.TRAFFIC),
 }
-LIMITS = {cause: _SEEN.get(cause, Limit.HIDDEN) for cause in Cause}
+LIMITS: dict[int, Limit] = {cause: _SEEN.get(cause, Limit.HIDDEN) for cause in Cause}
 
 
-class Newest:
-    """The newest record of each kind. One that is more than `patience` seconds old no longer counts."""
-
-    def __init__(self, patience: float) -> None:
-        self._patience = patience
-        self._records: dict[type, Any] = {}
-
-    def add(self, record: Record) -> None:
-        """Take in any record."""
-        self._records[type(record)] = record
-
-    def fresh(self, kind: type[R], now: float) -> R | None:
-        """The record of this kind that is in force, if there is one."""
-        record = self._records.get(kind)
-        return record if record and abs(now - record.stamp) <= self._patience else None
-
-    def ceased(self, kind: type, now: float) -> bool:
-        """Whether records of this kind came once, and come no longer."""
-        return kind in self._records and not self.fresh(kind, now)
-
-
-def explain(newest: Newest, now: float) -> tuple[Limit, str]:
+def explain(recent: Recent, now: float) -> tuple[Limit, str]:
     """What limits the car, and the words for it. A node that is silent comes before what follows from that."""
-    decision, engagement = newest.fresh(Decision, now), newest.fresh(Engagement, now)
+    decision, engagement = recent.at(Decision, now), recent.at(Engagement, now)
     if engagement and not engagement.engaged:
         return Limit.IDLE, f"disengaged: {engagement.reason}"
     for kind, node in ((VehicleState, "localization"), (Decision, "the controller"), (Engagement, "the CAN bridge")):
-        if newest.ceased(kind, now):
+        if recent.ceased(kind, now):
             return Limit.ALARM, f"{node} is silent"
     if engagement and engagement.reason:
         return Limit.ALARM, f"halted by the bridge: {engagement.reason}"

@@ -1,6 +1,8 @@
 """The English for the reason of a command. It is made only here, and nothing reads it back."""
 
-from safe_mpc_ros.records import Array, Cause, Hider, Reason, Why
+from collections.abc import Iterable
+
+from safe_mpc_ros.records import Cause, Hider, Reason, Why
 
 CAUSES = {
     Cause.NOTHING: "the end of what is predicted",
@@ -70,16 +72,18 @@ def in_words(why: Why) -> str:
 def _of_a_long_wait(why: Why) -> list[str]:
     details, occlusion = [], why.occlusion
     if occlusion.hider and why.cause == Cause.HIDDEN_TRAFFIC:
-        details.append(f"the lane at {_place(occlusion.place)} is hidden, or out of range")
+        details.append(f"the lane at {place_words(occlusion.place)} is hidden, or out of range")
     elif occlusion.hider:
         runner = ", where somebody who was seen running may be" if occlusion.has_runner else ""
         details.append(
-            _HIDERS[occlusion.hider].format(place=_place(occlusion.place), corner=_place(occlusion.corner)) + runner
+            _HIDERS[occlusion.hider].format(place=place_words(occlusion.place), corner=place_words(occlusion.corner))
+            + runner
         )
     if why.amount:
         details.append(_REASONS[Reason.UNCERTAIN_POSITION].format(amount=why.amount))
     return details
 
 
-def _place(point: Array) -> str:
-    return f"({', '.join(f'{value:.1f}' for value in point)})"
+def place_words(point: Iterable[float]) -> str:
+    """A point of the map, to a tenth of a metre."""
+    return f"({', '.join(f'{value:z.1f}' for value in point)})"

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from safe_mpc_ros.display.scene import SHOWN, Scene
+from safe_mpc_ros.display.scene import SHOWN, Scene, site_shapes
 from safe_mpc_ros.messages.building import build
 from safe_mpc_ros.messages.placing import Placer
 from safe_mpc_ros.messages.stamps import header
@@ -39,7 +39,7 @@ class VisualizerNode(SuiteNode):
         self.every(_PERIOD, self._tick)
         self.advertise(_STATIC_TF, TF, SITE, SCENE)
         self.send(_STATIC_TF, self._transform("map", SITE_FRAME, self._origin))
-        self.send(SITE, site_markers(self._scene.site_shapes(), self._origin))
+        self.send(SITE, site_markers(site_shapes(self._site, self.settings), self._origin))
 
     def reset(self) -> None:
         self._scene = Scene(self.settings, self._site)

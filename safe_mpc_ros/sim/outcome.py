@@ -14,6 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from safe_mpc_ros import __version__
+from safe_mpc_ros.display.recent import Recent
 from safe_mpc_ros.messages.bags import BagReader
 from safe_mpc_ros.records import (
     Array,
@@ -38,7 +39,7 @@ from safe_mpc_ros.sim.judge import Judge
 from safe_mpc_ros.sim.oracle.check import Oracle
 from safe_mpc_ros.sim.oracle.traffic import TrafficOracle
 from safe_mpc_ros.sim.summary import Stuck, Summary
-from safe_mpc_ros.sim.ticks import LAG, Recent, Speeds, Tick, Trace, status_of
+from safe_mpc_ros.sim.ticks import LAG, Speeds, Tick, Trace, status_of
 from safe_mpc_ros.sim.traffic.judge import TrafficJudge
 from safe_mpc_ros.sim.world import ARRIVAL, ScriptedWorld
 from safe_mpc_ros.site.route.offsets import offsets

@@ -2,14 +2,12 @@
 
 import csv
 import math
-from collections import defaultdict, deque
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeVar
 
 import numpy as np
 
+from safe_mpc_ros.display.recent import SILENCE, Recent
 from safe_mpc_ros.display.traffic import DrivenLine
 from safe_mpc_ros.display.words import CAUSES, in_words
 from safe_mpc_ros.files.output import as_text
@@ -20,7 +18,6 @@ from safe_mpc_ros.records import (
     Detections,
     Engagement,
     Reason,
-    Record,
     Setpoint,
     TruePeople,
     TrueState,
@@ -31,35 +28,8 @@ from safe_mpc_ros.safety.allowed import AllowedSpeed, SpeedCheck
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.site.route import Route
 
-R = TypeVar("R")
-
 LAG = 6  # ticks that a state waits for the other nodes' records of the same instant
-_SILENCE = 0.2  # s after which a node's last record no longer speaks for it
-_KEPT = 20 * LAG  # records of each kind; the bridge's are the most frequent
 _COLUMNS = "t,x,y,yaw,v,a,delta,a_req,delta_sp,ocps,tick_ms,status,s,ey,reason,allowed_speed,contact_speed,limited_by"
-
-
-class Recent:
-    """The last few records of each kind."""
-
-    def __init__(self) -> None:
-        self._records: defaultdict[type, deque[Any]] = defaultdict(lambda: deque(maxlen=_KEPT))
-
-    def add(self, record: Record) -> None:
-        """Take in any record."""
-        self._records[type(record)].append(record)
-
-    def up_to(self, kind: type[R], stamp: float, age: float = _SILENCE) -> Iterator[R]:
-        """The records of a kind from the `age` seconds up to `stamp`, newest first."""
-        for record in reversed(self._records[kind]):
-            if record.stamp < stamp - age:
-                return
-            if record.stamp <= stamp + 1e-3:
-                yield record
-
-    def at(self, kind: type[R], stamp: float, age: float = _SILENCE) -> R | None:
-        """The record of a kind that is in force at `stamp`."""
-        return next(self.up_to(kind, stamp, age), None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,7 +90,7 @@ class Speeds:
         conflicts = next(older, None)
         if conflicts and (line := self._line.along(conflicts.detour)) is not self._check.route:
             self._check = SpeedCheck(self._settings, line)
-        decisions = recent.up_to(Decision, state.stamp, safety.command_delay + _SILENCE) if is_engaged else ()
+        decisions = recent.up_to(Decision, state.stamp, safety.command_delay + SILENCE) if is_engaged else ()
         plan, *earlier = [each.command.accelerations for each in decisions] or [np.empty(0)]
         now = self._check.situation(state, self._position, [float(each[0]) for each in earlier[::-1] if len(each)])
         self._position = now.position if abs(now.lateral_error) < 1 else None

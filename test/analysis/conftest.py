@@ -1,12 +1,16 @@
 import os
 import shutil
+from io import BytesIO
 
+import numpy as np
 import pytest
 import yaml
+from PIL import Image
 from selenium import webdriver
 from selenium.webdriver.support.wait import WebDriverWait
 
 from safe_mpc_ros.cli.main import main
+from safe_mpc_ros.display.shapes import TONES
 from safe_mpc_ros.files.bundled import bundled
 
 FLAGS = (
@@ -110,21 +114,12 @@ class Page:
     def time(self):
         return float(self["#time"].get_property("value"))
 
-    def painted(self, canvas, tone):
-        """How many pixels of a canvas have one of the style sheet's colours, at any opacity."""
-        script = """
-            const [canvas, tone] = [document.querySelector(arguments[0]), arguments[1]];
-            const pen = new OffscreenCanvas(canvas.width, canvas.height).getContext("2d");
-            pen.fillStyle = getComputedStyle(document.documentElement).getPropertyValue(`--${tone}`);
-            const wanted = pen.fillStyle.match(/\\w\\w/g).map((digits) => parseInt(digits, 16));
-            pen.drawImage(canvas, 0, 0);
-            const { data } = pen.getImageData(0, 0, canvas.width, canvas.height);
-            let count = 0;
-            for (let i = 0; i < data.length; i += 4) {
-              count += data[i + 3] > 50 && wanted.every((value, j) => Math.abs(value - data[i + j]) < 6);
-            }
-            return count;"""
-        return self.browser.execute_script(script, canvas, tone)
+    def painted(self, picture, tone):
+        """How many pixels of a picture on the screen have a tone. On a chart's plain ground, it may be pale."""
+        pixels = np.asarray(Image.open(BytesIO(self[picture].screenshot_as_png)).convert("RGB"), float) - 255
+        wanted = np.array(list(bytes.fromhex(TONES[tone][0]))) - 255.0
+        opacity = (pixels @ wanted / (wanted @ wanted)).clip(1 if picture in ("#scene", "#map") else 0.25, 1)
+        return int((np.abs(pixels - opacity[..., None] * wanted) < 6).all(axis=2).sum())
 
 
 @pytest.fixture

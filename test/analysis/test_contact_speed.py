@@ -8,7 +8,7 @@ import yaml
 from drives import drive, scenario_of, straight
 from typer.testing import CliRunner
 
-from safe_mpc_ros.analysis.no_way_on import no_way_on
+from safe_mpc_ros.analysis.survey import no_way_on
 from safe_mpc_ros.cli.main import app
 from safe_mpc_ros.settings import Settings
 
@@ -32,7 +32,7 @@ def test_a_place_with_no_way_on_is_named_with_a_contact_speed_that_gets_past():
 @pytest.mark.parametrize(("gap", "contact_speed"), [(2.0, 0), (0.55, 1)])
 def test_none_is_named_where_the_car_gets_past(gap, contact_speed):
     settings = Settings().changed({"safety.contact_speed": contact_speed})
-    assert not no_way_on(scenario_of(NARROW | {"occluders": parked(gap, 9)}), settings)
+    assert not list(no_way_on(scenario_of(NARROW | {"occluders": parked(gap, 9)}), settings))
 
 
 def test_a_sweep_gives_the_time_at_each_contact_speed(tmp_path):

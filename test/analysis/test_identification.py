@@ -48,7 +48,7 @@ def recording(
 
 
 def values(found):
-    return {constant.name: constant.value for constant in found.constants}
+    return {name: value for name, (value, _) in found.constants.items()}
 
 
 def assert_recovered(found, car):
@@ -75,9 +75,9 @@ CARS = [constants(0.15, 20, 0.9, 1.8, 0.2), constants(0.32, 8, 0.6, 0.9, 0.0), c
 def test_recovers_the_constants_of_a_car_that_it_was_not_told_of(car):
     found = identify(recording(car), Settings())
     assert_recovered(values(found), car)
-    assert found.steering.report_delay == pytest.approx(0.1, abs=0.02)
-    assert found.drive.brake_strength == pytest.approx(0.95, abs=0.02)
-    assert found.drive.drive_strength == pytest.approx(1.03, abs=0.02)
+    assert found.report_delay == pytest.approx(0.1, abs=0.02)
+    assert found.strengths["brake"] == pytest.approx(0.95, abs=0.02)
+    assert found.strengths["drive"] == pytest.approx(1.03, abs=0.02)
 
 
 def test_the_bundled_constants_are_those_of_the_commonroad_plant_also_on_a_slope():
@@ -105,7 +105,7 @@ def test_two_drives_with_the_same_stamps_and_a_nan_are_not_mixed_up():
 
 def test_without_a_gyroscope_the_delay_includes_the_reports():
     found = identify([record for record in recording(CARS[0]) if not isinstance(record, ImuSample)], Settings())
-    assert found.steering.report_delay is None
+    assert found.report_delay is None
     assert values(found)["steering_delay"] == pytest.approx(0.25, abs=0.01)
 
 
@@ -123,7 +123,7 @@ def test_without_a_gyroscope_the_delay_includes_the_reports():
 def test_a_part_that_the_drive_does_not_show_is_left_out_with_the_reason(how, cause):
     found = identify(recording(duration=12, **how), Settings())
     assert len(found.gaps) == 1 and cause in found.gaps[0]
-    assert (found.drive if "speed" in cause else found.steering) is None and found.constants
+    assert {name.partition("_")[0] for name in found.constants} == {"steering" if "speed" in cause else "acceleration"}
 
 
 def test_a_drive_that_is_never_engaged_for_long_is_refused():

@@ -46,8 +46,7 @@ def test_good_detections_are_found_good_and_tighten_nothing(tmp_path):
     found = measure(bag)
     assert found.delay < 0.01 and found.trusted.confirmation_time == found.trusted.gap == 0
     assert found.trusted.position_error < 0.05 and found.trusted.velocity_error < 0.1
-    defaults = Settings().prediction
-    assert all(value == getattr(defaults, name) for name, value in found.values(bag)["prediction"].items())
+    assert found.values(bag) and Settings().changed(found.values(bag)) == Settings()
 
 
 def test_too_few_people_measure_nothing(tmp_path, safe_mpc, capsys):

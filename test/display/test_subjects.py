@@ -4,10 +4,8 @@ import numpy as np
 import pytest
 import shapely
 
-from safe_mpc_ros.display.explanation import Limit, Newest
-from safe_mpc_ros.display.scene import COLOURS, Scene
-from safe_mpc_ros.display.subjects import Subjects
-from safe_mpc_ros.display.traffic import Lights
+from safe_mpc_ros.display.explanation import Limit
+from safe_mpc_ros.display.scene import Scene, site_shapes
 from safe_mpc_ros.display.words import CAUSES
 from safe_mpc_ros.records import (
     Cause,
@@ -61,7 +59,7 @@ def drawn(site, *records, now=0.0):
     scene = Scene(Settings(), site)
     for record in records:
         scene.add(record)
-    shapes = [*scene.site_shapes(), *scene.shapes(now)]
+    shapes = [shape for shape in (*site_shapes(site, Settings()), *scene.shapes(now)) if shape.paths]
     return {shape.layer: [other for other in shapes if other.layer == shape.layer] for shape in shapes}, scene
 
 
@@ -89,11 +87,7 @@ def drawn(site, *records, now=0.0):
     ],
 )
 def test_it_names_and_marks_what_the_car_slows_for(site, cause, source, name, marked):
-    newest, lights = Newest(0.5), Lights(Settings())
-    lights.add(RED)
-    for record in (FRAME, decision(cause, source)):
-        newest.add(record)
-    subject = Subjects(site, lights).at(newest, 0.0)
+    subject = drawn(site, RED, FRAME, decision(cause, source))[1].subject(0.0)
     assert subject.name == name and shapely.Polygon(subject.outline).contains(shapely.Point(marked))
 
 
@@ -105,15 +99,16 @@ def test_a_decision_without_a_source_marks_nothing(site):
 
 def test_lanes_road_users_and_lights_are_drawn_and_a_silent_light_is_unknown(site):
     layers, _ = drawn(site, FRAME, RED)
-    assert layers["lanes"][0].ground.bounds == pytest.approx((58.25, -40, 61.75, 40))
-    assert layers["traffic"][0].ground.bounds == pytest.approx((36, -6, 60.25, 1.25))
-    assert [line.colour for line in layers["stop lines"]] == [COLOURS[Limit.ALARM]] * 2
-    assert drawn(site, RED, now=2.0)[0]["stop lines"][0].colour == COLOURS[Limit.IDLE]
+    assert (layers["lanes"][0].paths[0].tolist(), layers["lanes"][0].width) == ([[60, -40], [60, 40]], 3.5)
+    assert all(left[1] < tip[1] for left, tip, _ in layers["arrows"][0].paths)  # northward
+    assert shapely.total_bounds(shapely.polygons(layers["traffic"][0].paths)) == pytest.approx((36, -6, 60.25, 1.25))
+    assert [line.tone for line in layers["stop lines"]] == [Limit.ALARM] * 2
+    assert drawn(site, RED, now=2.0)[0]["stop lines"][0].tone == Limit.IDLE
 
 
 def test_the_edges_of_the_road_are_drawn_only_where_the_site_gives_its_width(site):
     northward = parse_scenario("route: {points: [[0, 0], [0, 50]], road: [1.75, 5.25]}", Settings()).site
-    right, left = (line.points for line in drawn(northward)[0]["road edges"])
+    right, left = drawn(northward)[0]["road edges"][0].paths
     assert right == pytest.approx(np.array([[1.75, 0], [1.75, 50]]), abs=0.01)
     assert left == pytest.approx(np.array([[-5.25, 0], [-5.25, 50]]), abs=0.01)
     assert "road edges" not in drawn(site)[0]
@@ -126,10 +121,10 @@ def test_during_a_detour_positions_count_along_it(site):
         0.0, 28, 0.25, np.ones(1), np.zeros((1, 4)), cause, never, never, junctions=(junction,), detour=SWERVE
     )
     layers, scene = drawn(site, conflicts, decision(detour=SWERVE, why="a parked car"))
-    assert layers["detour"][0].points[[0, 30, -1]] == pytest.approx(np.array([[10, 0], [32.9, 3], [55, 0]]), abs=0.1)
-    assert layers["stop"][0].points[:4, 1].mean() == pytest.approx(3, abs=0.01)
+    assert layers["detour"][0].paths[0][[0, 23, -1]] == pytest.approx(np.array([[10, 0], [32.5, 3], [55, 0]]), abs=0.1)
+    assert layers["stop"][0].paths[0][:4, 1].mean() == pytest.approx(3, abs=0.01)
     for name in ("conflicts", "junctions"):
-        assert layers[name][0].points[:, 1] == pytest.approx(3, abs=0.01)
-        assert layers[name][0].colour == COLOURS[Limit.TRAFFIC]
+        assert layers[name][0].paths[0][:, 1] == pytest.approx(3, abs=0.01)
+        assert layers[name][0].tone == Limit.TRAFFIC
     assert scene.status(0.0)[0].endswith("detour: a parked car")
     assert "detour" not in drawn(site, decision(detour=SWERVE[:3]))[0]

@@ -14,7 +14,7 @@ from visualization_msgs.msg import Marker
 
 from safe_mpc_ros.bringup.node_sets import Member
 from safe_mpc_ros.bringup.processes import started
-from safe_mpc_ros.display.scene import SHOWN, Scene
+from safe_mpc_ros.display.scene import SHOWN, Scene, site_shapes
 from safe_mpc_ros.files.bundled import bundled
 from safe_mpc_ros.messages.building import ros_class
 from safe_mpc_ros.messages.topics import GROUND, PATH, TF, TOPICS
@@ -88,7 +88,7 @@ def assert_rviz_accepts(markers):
 
 
 def test_the_site_is_drawn_where_the_file_puts_it(scenario):
-    markers = site_markers(Scene(Settings(), scenario.site).site_shapes(), ORIGIN).markers
+    markers = site_markers(site_shapes(scenario.site, Settings()), ORIGIN).markers
     assert_rviz_accepts(markers)
     corridor, walkways, occluders, route = markers[1:]
     assert [marker.ns for marker in markers[1:]] == ["corridor", "walkways", "occluders", "route"]
@@ -110,11 +110,10 @@ def test_the_scene_shows_the_car_its_plans_and_what_limits_it(scenario, newest):
     conflicts = shapely.MultiLineString([points(marker) for marker in layer(markers, "conflicts")])
     assert conflicts.distance(shapely.Point(45, 0)) < 0.01 and conflicts.bounds[0] > 45 - 3 * 2.5 - 1  # 3 s of running
 
-    (plan,), (other,), (status,) = (layer(markers, name) for name in ("plan", "other modes", "status"))
-    brightness = [rgb(colour).sum() for colour in plan.colors]
-    assert np.corrcoef(brightness, decision.modes[0].path[:, 5])[0, 1] > 0.999
-    assert other.color.a < plan.color.a / 3
-    assert status.text == f"{newest[VehicleState].speed:.1f} m/s, optimal: {decision.command.reason}"
+    (fast, slow), (other,), (status,) = (layer(markers, name) for name in ("plan", "other modes", "status"))
+    assert rgb(fast.color).sum() > rgb(slow.color).sum() and points(fast)[-1] == pytest.approx(points(slow)[0])
+    assert other.color.a < fast.color.a / 3
+    assert status.text == f"{car.speed:.1f} m/s, optimal: {decision.command.reason}"
 
 
 def test_a_seen_person_covers_the_true_one_by_more_than_rviz_resolves(scenario, newest):
@@ -175,13 +174,13 @@ def test_the_node_serves_a_late_viewer_and_clears_what_ceases(domain, wait_for, 
         for topic, heard in ((SITE, sites), (SCENE, scenes), (TF, transforms)):
             probe.listen(topic, lambda message, _, heard=heard: heard.append(message))
         everything = {"field of view", "virtual sets", "real sets", "conflicts", "plan", "other modes", "stop"}
-        everything |= {"car", "people", "true people", "limit", "status"}
+        everything |= {"car", "people", "true people", "velocities", "limit", "status"}
         wait_for(lambda: shows(newest.values(), everything) and sites and transforms, probe)
         wait_for(lambda: shows([], {"status"}), probe)
     assert layers(sites[0].markers) == {"corridor", "walkways", "occluders", "route"}
     (focus,) = transforms[-1].transforms
     assert (focus.header.frame_id, focus.child_frame_id) == (SITE_FRAME, FOCUS_FRAME)
-    assert focus.transform.translation.x == pytest.approx(newest[VehicleState].x, abs=0.01)
+    assert focus.transform.translation.x == pytest.approx(newest[TrueState].x, abs=0.01)
 
 
 def test_the_layout_names_the_nodes_topics_and_frames():

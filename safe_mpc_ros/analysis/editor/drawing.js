@@ -1,158 +1,119 @@
 // The site from above, and the speeds along its route.
 
-const camera = { x: 0, y: 0, scale: 8 }; // the scale is in pixels per metre
+const REACH = matchMedia("(pointer: coarse)").matches ? 20 : 9; // pixels within which a click hits
+const speedColour = d3.interpolateRgbBasis(["#d5293a", "#ffc400", "#17925a"]);
+const map = new MapView(byId("map"), redraw);
+const profile = new Plot(byId("profile"), ["m", "m/s"]);
 let hover = null; // the point under the pointer
+let frame = 0;
 
-const topSpeed = () => site.places.reduce((most, place) => Math.max(most, place.empty_road), 0.1);
+const checked = (...layers) => site.checked.shapes.filter(({ layer }) => layers.includes(layer));
+const topSpeed = () => d3.max(site.checked.places, ({ empty_road }) => empty_road);
 
-function speedColour(speed, top) {
-  const share = clamp(speed / top, 0, 1);
-  const [low, high, part] = share < 0.5 ? ["crawl", "half", 2 * share] : ["half", "free", 2 * share - 1];
-  return `color-mix(in srgb, ${tone(high)} ${(100 * part).toFixed(0)}%, ${tone(low)})`;
+/** An unseen twin of something that is drawn, which takes the pointer and knows what it is a `grip` on. */
+const gripOn = (drawn, grip) => ({ ...drawn, grip, opacity: 0, layer: "dot", pixels: Math.max(drawn.width * map.scale || 0, 2 * REACH) });
+
+/** A shape of the file. */
+function drawn(shape) {
+  const [{ tone, fresh }, paths] = [KINDS[shape.key], [edgeOf(shape)]];
+  if (isArea(shape)) return area(tone, paths);
+  if (fresh?.width) return { tone, paths, width: entryOf(shape).width ?? fresh.width, opacity: 0.85 };
+  return shape.key === "route" ? line(tone, paths, 1, "dashed") : line(tone, paths, 3, isTrack(shape) ? "arrow" : "");
 }
 
-function badge(sheet, point, colour, text) {
-  sheet.dot(point, "card", 11);
-  sheet.dot(point, colour, 9);
-  sheet.write(text, ...sheet.place(point), "card", "center");
+function mapShapes() {
+  const { lanelets, shapes, signals } = site.map;
+  const outlines = (wanted) => lanelets.filter(({ forCars }) => forCars === wanted).map(({ outline }) => outline);
+  return [
+    area("road", outlines(true), 0.75),
+    area("road", outlines(false), 0.3),
+    line("idle", lanelets.map(({ outline }) => [...outline, outline[0]]), 0.6, "", 0.5),
+    ...unpacked(shapes.filter(({ layer }) => layer !== "arrows" || map.scale > 1.5)),
+    line("alarm", signals.map(({ points }) => points), 4, "dot"),
+  ];
 }
 
-function drawLanelets(sheet, lanelets) {
-  const arrows = lanelets.filter(({ oneWay, forCars }) => oneWay && forCars && camera.scale > 1.5);
-  for (const { outline, forCars } of lanelets) sheet.fill([outline], "road", forCars ? 0.75 : 0.3);
-  sheet.stroke(lanelets.map(({ outline }) => closed(outline)), "muted", 0.6, { alpha: 0.5 });
-  sheet.stroke(arrows.flatMap(({ centre }) => arrowsAlong(centre, 25, 1.2)), "muted", 1);
+/** Where several lights share a stop line, one that has phases is on top, and then one of the route. */
+function lightGrips() {
+  const lights = site.map?.signals.filter(({ isLight }) => isLight) ?? [];
+  return d3.sort(lights, (light) => !!phasesOf(light), ({ id }) => site.checked.signalIds.includes(id))
+    .map((light) => gripOn(line("alarm", [light.points]), { shape: phasesOf(light), light }));
 }
 
-function drawPickedLanelets(sheet) {
-  const pointed = hover && laneletAt(hover);
-  if (pointed) {
-    sheet.fill([pointed.outline], "car", 0.25);
-    sheet.stroke(arrowsAlong(pointed.centre, 6, 1.2), "car", 2);
+/** The selected shape, with its corners and the middles of its sides. A track is held by its ends. */
+function selectionShapes(shape) {
+  const [points, edge] = [pointsOf(shape), edgeOf(shape)];
+  if (!points.length) {
+    const lights = site.map?.signals.filter(({ id }) => id === entryOf(shape)?.id).map((light) => light.points);
+    return [line("car", (shape.key === "route" ? checked("route")[0]?.paths : lights) ?? [], 12, "", 0.3)];
   }
-  for (const [i, id] of (site.values.route?.lanelets ?? []).entries()) {
-    const lanelet = site.map.lanelets.find((other) => other.id === id);
-    if (!lanelet) continue;
-    sheet.fill([lanelet.outline], "car", 0.35);
-    badge(sheet, arrowsAlong(lanelet.centre, Infinity, 0)[0]?.[1] ?? lanelet.centre[0], "car", i + 1);
-  }
+  const corners = isTrack(shape) ? [0, points.length - 1] : d3.range(points.length);
+  const isRoomy = (corner) => !isTrack(shape) && !KINDS[shape.key].most && distance(edge[corner - 1], edge[corner]) * map.scale > 40;
+  const handles = [
+    ...d3.range(1, edge.length).filter(isRoomy).map((corner) =>
+      [dots("car", [d3.interpolate(edge[corner - 1], edge[corner])(0.5)], 6), { shape, corner, isNew: true }]),
+    ...corners.map((corner) => [dots(corner === shape.corner ? "ink" : "car", [points[corner]], 11), { shape, corner }]),
+  ];
+  return [line("car", [edge]), ...handles.flatMap(([dot, grip]) => [dot, gripOn(dot, grip)])];
 }
 
-/** What site.js draws: the map's features and the file's shapes. Every stop line is red. */
-function sceneOf(all) {
-  const { walkways = [], occluders = [], signals = [] } = site.map ?? {};
-  const drawn = (key, make = pointsOf) => all.filter((shape) => shape.key === key).map((shape) => make(shape));
-  const strip = (shape) => ({ points: pointsOf(shape), width: widthOf(shape) });
-  return {
-    ...site.checked,
-    lanes: drawn("lanes", strip),
-    walkways: [...walkways, ...drawn("walkways", strip)],
-    occluders: [...occluders, ...drawn("occluders")],
-    obstacles: drawn("obstacles"),
-    signals: [...signals.map(({ line }) => line), ...drawn("signals")].map((line) => ({ line, light: 1 })),
-  };
-}
-
-function drawTrack(sheet, shape) {
-  const points = pointsOf(shape);
-  const colour = shape.key === "traffic" ? "traffic" : "person";
-  sheet.stroke([points, ...arrowsAlong(points, 60 / camera.scale, 8 / camera.scale)], colour, 2);
-  sheet.dot(points[0], colour, 5);
-}
-
-/** The route in the colours of its allowed speed, and the car at its start. */
-function drawRoute(sheet) {
-  const { places, checked: { route, start } } = site;
-  const top = topSpeed();
-  sheet.stroke([route], "idle", 5);
-  sheet.pen.lineCap = "round";
-  places.slice(1).forEach(({ x, y, speed }, i) => {
-    sheet.stroke([[[places[i].x, places[i].y], [x, y]]], speedColour(Math.min(speed, places[i].speed), top), 6);
-  });
-  sheet.pen.lineCap = "butt";
-  sheet.stroke(arrowsAlong(route, 140 / camera.scale, 7 / camera.scale), "ink", 1.3);
-  if (start) drawCar(sheet, site.vehicle, start);
-}
-
-function drawSelection(sheet) {
-  const shape = site.selection;
-  if (!rowsOf(shape).length) {
-    const lights = (site.map?.signals ?? []).filter(({ id }) => id === entryOf(shape)?.id).map(({ line }) => line);
-    return sheet.stroke(shape.key === "route" ? [site.checked.route] : lights, "car", 12, { alpha: 0.3 });
-  }
-  const points = pointsOf(shape);
-  sheet.stroke([KINDS[shape.key].isArea ? closed(points) : points], "car", 1.5);
-  for (const { point } of roomyMiddles(shape)) sheet.dot(point, "car", 3);
-  for (const { point, corner } of handlesOf(shape)) {
-    sheet.dot(point, "car", 6);
-    if (corner !== shape.corner) sheet.dot(point, "card", 4);
-  }
-}
-
-/** On a short side, the middle would be in the way of the corners. */
-const roomyMiddles = (shape, points = pointsOf(shape)) =>
-  middlesOf(shape).filter(({ point, corner }) => distance(point, points[corner - 1]) * camera.scale > 20);
-
-/** The stretches on which one thing holds the car below the empty road's speed, each with its slowest place. */
-function slowStretches() {
-  const stretches = [];
-  for (const place of site.places.filter(({ words }) => words)) {
-    const last = stretches.at(-1);
-    if (last?.slowest.words !== place.words || place.s - last.to > 6) stretches.push({ from: place.s, to: place.s, slowest: place });
-    else Object.assign(last, { to: place.s, slowest: place.speed < last.slowest.speed ? place : last.slowest });
-  }
-  return stretches;
-}
-
-function drawEditor() {
-  const sheet = new Sheet(byId("map"));
-  sheet.fill([box(0, 0, sheet.width, sheet.height)], "view");
-  sheet.lookThrough(camera);
-  const all = shapes();
-  drawLanelets(sheet, site.map?.lanelets ?? []);
-  const scene = sceneOf(all);
-  drawGround(sheet, camera.scale, scene);
-  sheet.drawMapAxes(camera);
-  sheet.stroke([pointsOf({ key: "route" })], "muted", 1, { dash: [4, 4] });
-  drawRoute(sheet);
-  drawStructures(sheet, camera.scale, scene);
-  sheet.stroke(site.checked.people, "person", 1, { alpha: 0.35 });
-  sheet.stroke(site.checked.traffic, "traffic", 1, { alpha: 0.35 });
-  for (const shape of all.filter(isTrack)) drawTrack(sheet, shape);
-  if (site.tool === "lanelets") drawPickedLanelets(sheet);
-  let last = [Infinity, 0];
-  for (const { slowest: { x, y, speed, limit } } of slowStretches()) {
-    const [left, top] = sheet.place([x, y]);
-    if (distance(last, [left, top]) > 50) sheet.label(`${fixed(speed, 1)} m/s`, ...(last = [left - 6, top - 14]), limit, "right");
-  }
-  if (site.selection) drawSelection(sheet);
-  sheet.stroke([hover && site.draft.length ? [...site.draft, hover] : site.draft], "car", 2, { dash: [6, 4] });
-  for (const point of site.draft) sheet.dot(point, "car", 4);
-  site.checked.findings.forEach(({ place, is_error }, i) => place && badge(sheet, place, is_error ? "alarm" : "fallback", i + 1));
+function drawMap() {
+  const { places, slow, findings } = site.checked;
+  const [own, top] = [shapes(), topSpeed()];
+  const isPicking = site.tool === "lanelets";
+  const picked = isPicking ? (site.values.route?.lanelets ?? []).flatMap((id) => site.map.lanelets.filter((each) => each.id === id)) : [];
+  const pointed = isPicking && hover && laneletAt(hover);
+  const badges = [
+    ...picked.map(({ centre }, i) => ({ tone: "car", at: centre[centre.length >> 1], text: i + 1 })),
+    ...findings.map(({ place, is_error }, i) => ({ tone: is_error ? "alarm" : "fallback", at: place, text: i + 1 })).filter(({ at }) => at),
+  ];
+  const speeds = slow.map(([, , { point, speed, limit }]) => ({ tone: limit, at: point, text: `${fixed(speed, 1)} m/s`, below: -14 }));
+  const paces = d3.groups(d3.pairs(places), (pair) => Math.round((20 * d3.min(pair, ({ speed }) => speed)) / top) / 20);
+  map.show([
+    ...(site.map ? mapShapes() : []),
+    ...checked("corridor", ...(site.values.route?.edges ? ["lanes", "walkways", "occluders"] : [])),
+    ...own.map(drawn),
+    ...checked("arrows", "road edges", "tracks"),
+    ...checked("route").map(({ paths }) => line("idle", paths, 5)),
+    ...paces.map(([share, pairs]) => ({ ...line("", pairs.map((pair) => pair.map(({ point }) => point)), 6, "dot"), colour: speedColour(share) })),
+    ...checked("car"),
+    area("car", [...picked, pointed].filter(Boolean).map(({ outline }) => outline), 0.3),
+    line("car", pointed ? [pointed.centre] : [], 2, "arrow"),
+    line("car", [[...site.draft, hover ?? []]], 2, "dashed"),
+    dots("car", site.draft, 8),
+    ...badges.map(({ tone, at }) => dots(tone, [at], 20)),
+    ...checked("route").map((route) => gripOn(route, { shape: { key: "route" } })),
+    ...own.map((shape) => gripOn(drawn(shape), { shape })),
+    ...lightGrips(),
+    ...(site.selection ? selectionShapes(site.selection) : []),
+  ], [
+    ...speeds.filter(({ at }, i) => !i || distance(at, speeds[i - 1].at) * map.scale > 50),
+    ...badges.map((badge) => ({ ...badge, tone: "card", below: 4 })),
+  ]);
 }
 
 function drawProfile() {
-  const { places } = site;
-  byId("profile").hidden = !places.length;
-  if (!places.length) return;
-  const plot = new Plot(byId("profile"), [0, places.at(-1).s], [0, 1.1 * topSpeed()], " m/s", "m");
-  for (const limit of new Set(places.map((place) => place.limit))) {
-    const strips = places.slice(1).flatMap(({ s, speed }, i) =>
-      places[i].limit === limit ? [[[places[i].s, 0], [places[i].s, places[i].speed], [s, speed], [s, 0]]] : []);
-    plot.fill(strips, limit, 0.45);
-  }
-  plot.stroke([places.map(({ s, empty_road }) => [s, empty_road])], "muted", 1, { dash: [4, 3] });
-  plot.stroke([places.map(({ s, speed }) => [s, speed])], "ink", 1.5);
+  const { places } = site.checked;
+  const curve = (key) => [places.map((place) => [place.s, place[key]])];
+  byId("top-speed").value = places.length ? `${fixed(topSpeed(), 1)} m/s` : "full speed";
+  profile.span([0, places.at(-1)?.s ?? 1], [0, 1.1 * (topSpeed() ?? 1)]);
+  profile.draw([
+    ...d3.groups(d3.pairs(places), ([{ limit }]) => limit).map(([limit, pairs]) =>
+      area(limit, pairs.map(([from, to]) => [[from.s, 0], [from.s, from.speed], [to.s, to.speed], [to.s, 0]]), 0.45)),
+    line("idle", curve("empty_road"), 1, "dashed"),
+    line("ink", curve("speed")),
+  ]);
+}
+
+function redraw() {
+  cancelAnimationFrame(frame);
+  frame = requestAnimationFrame(() => (drawMap(), drawProfile()));
 }
 
 /** Show the site, without the far ends of lanes and traffic; or the map, while there is no site. */
 function fit() {
   const near = shapes().filter(({ key }) => !site.values.route || !["lanes", "traffic"].includes(key));
-  const own = [...near.flatMap((shape) => pointsOf(shape)), ...site.checked.route];
-  const points = own.length ? own : (site.map?.lanelets.flatMap(({ outline }) => outline) ?? []);
-  const span = (axis, fallback) =>
-    points.length ? [Math.min, Math.max].map((pick) => points.reduce((best, point) => pick(best, point[axis]), points[0][axis])) : fallback;
-  const [[west, east], [south, north], { clientWidth, clientHeight }] = [span(0, [0, 100]), span(1, [-20, 20]), byId("map")];
-  const scale = 0.88 * Math.min(clientWidth / (east - west + 10), clientHeight / (north - south + 10));
-  Object.assign(camera, { x: (west + east) / 2, y: (south + north) / 2, scale });
+  const own = [...near.flatMap(edgeOf), ...checked("route").flatMap(({ paths }) => paths[0])];
+  map.fit(own.length ? own : (site.map?.lanelets.flatMap(({ outline }) => outline) ?? box(0, -20, 100, 20)));
+  redraw();
 }

@@ -9,19 +9,38 @@ let checking = new AbortController();
 let working = null; // aborts the simulation that is under way
 const untimed = []; // the tracks that wait to be timed, each with its key and its speed
 let timing = null; // settles when they have been
-let isDrawDue = false;
+let fading = 0;
 
 const edits = () => ({ saved: site.saved, shown: site.values });
 const isUnsaved = () => !same(site.saved, site.values) || site.draft.length > 0 || !!document.querySelector("[data-typed]");
 
-function redraw() {
-  if (isDrawDue || !site.vehicle) return;
-  isDrawDue = true;
-  requestAnimationFrame(() => {
-    isDrawDue = false;
-    drawEditor();
-    drawProfile();
-  });
+/** The answer of session.py to a question. `onPart` gets what there is of it so far. `signal` ends the server's work too. */
+async function ask(name, question = {}, signal = null, onPart = null) {
+  const answer = {};
+  try {
+    const headers = { "Content-Type": "application/json" };
+    const { body } = await fetch(name, { method: "POST", headers, body: JSON.stringify(question), signal });
+    const reader = body.pipeThrough(new TextDecoderStream()).getReader();
+    for (let rest = "", part = await reader.read(); !part.done; part = await reader.read()) {
+      const lines = (rest + part.value).split("\n");
+      rest = lines.pop();
+      Object.assign(answer, ...lines.map((each) => JSON.parse(each)));
+      if (lines.length) onPart?.(answer);
+    }
+  } catch (error) {
+    if (signal?.aborted) throw error;
+  }
+  byId("lost").hidden = "error" in answer;
+  if (answer.error !== "") throw new Error(answer.error ?? "safe-mpc site does not answer. Has it been ended?");
+  return answer;
+}
+
+/** A line over the map. An error, or work that can be cancelled, stays until the next click. */
+function say(text, tone = "free", cancel = null) {
+  clearTimeout(fading);
+  Object.assign(byId("message"), { hidden: !text, className: tone }).firstElementChild.textContent = text;
+  Object.assign(byId("cancel"), { hidden: !cancel, onclick: cancel });
+  if (text && tone === "free") fading = setTimeout(say, 6000, "");
 }
 
 function showState() {
@@ -29,38 +48,50 @@ function showState() {
   const ending = KINDS[site.tool] && !KINDS[site.tool].most ? " Click the last point again to finish." : "";
   byId("hint").textContent = TOOLS[site.tool].hint + ending;
   byId("finish").hidden = site.draft.length < 2;
-  byId("map").style.cursor = site.tool === "select" ? "default" : "crosshair";
-  byId("saved").textContent = isUnsaved() ? "Not saved" : "";
+  byId("saved").hidden = !isUnsaved();
   byId("undo").disabled = !done.length && !site.draft.length;
   byId("redo").disabled = !undone.length;
   byId("simulate").disabled = !!working;
-  document.body.dataset.busy = !!working || !checking.signal.aborted;
+  Object.assign(document.body.dataset, { tool: site.tool, busy: !!working || !checking.signal.aborted });
   redraw();
 }
 
-/** Check the site, and then find its speeds. A newer change ends both. */
+/** A line of a list. A click on it goes to its place, and selects the entry of the file that it names. */
+function listItem(className, text, place) {
+  const [, key, index] = text.match(/(\w+)\[(\d+)]/) ?? [];
+  const onclick = () => {
+    if (place) map.lookAt(place, Math.max(map.scale, 10));
+    if (key in KINDS && entryOf({ key, index }) && !hasMistake()) useTool("select", { key, index: +index });
+    map.node.scrollIntoView({ block: "nearest" });
+    redraw();
+  };
+  return element("li", {}, element("button", { className, onclick }, text));
+}
+
+function showChecked(answer) {
+  const isFirst = !site.checked.summary && !done.length && !undone.length;
+  byId("survey").textContent = "error" in answer ? "with nobody in sight" : `working, ${answer.percent ?? 0} %`;
+  if (["findings", "places"].every((key) => site.checked[key] === (answer[key] ?? UNCHECKED[key])) && site.checked !== UNCHECKED) return;
+  const { findings, summary, slow } = (site.checked = { ...UNCHECKED, ...answer, shapes: unpacked(answer.shapes) });
+  const items = findings.map(({ is_error, text, place }, i) => listItem(is_error ? "alarm" : "fallback", place ? `${i + 1}. ${text}` : text, place));
+  if (!items.length) items.push(summary ? listItem("free", "Nothing to mend.") : listItem("idle", "There is no route yet."));
+  byId("findings").replaceChildren(...items);
+  byId("summary").textContent = summary;
+  byId("limits").replaceChildren(...slow.map(([from, to, { point, speed, limit, subject }]) =>
+    listItem(limit, `From ${fixed(from, 0)} to ${fixed(to, 0)} m, down to ${fixed(speed, 1)} m/s: ${subject}`, point)));
+  if (isFirst && summary) fit();
+  redraw();
+}
+
+/** Check the site, and find its speeds. A newer change ends that. */
 async function recheck() {
   checking.abort();
   const own = (checking = new AbortController());
-  const { signal } = own;
-  const question = structuredClone({ edits: edits() });
-  const onProgress = (share) => (byId("survey").textContent = `working, ${share}`);
   showState();
-  try {
-    const wasRouted = site.checked.route.length || done.length || undone.length;
-    Object.assign(site, { checked: { ...UNCHECKED, ...(await ask("check", question, { signal })) }, places: [] });
-    if (!wasRouted) fit();
-    showResults();
-    redraw();
-    byId("survey").textContent = "working; the first time takes up to a minute";
-    if (site.checked.route.length) site.places = (await ask("speeds", question, { signal, onProgress })).places;
-  } catch (error) {
-    if (signal.aborted) return;
-    Object.assign(site, { checked: { ...UNCHECKED, findings: [{ is_error: true, text: error.message }] }, places: [] });
-  }
-  byId("survey").textContent = site.places.length ? "with nobody in sight" : "";
+  await ask("check", { edits: edits() }, own.signal, showChecked).catch(({ message }) => {
+    if (!own.signal.aborted) showChecked({ error: message, findings: [{ is_error: true, text: message }] });
+  });
   own.abort();
-  showResults();
   showState();
 }
 
@@ -84,11 +115,13 @@ function change(edit, before = structuredClone(site.values)) {
   refresh();
 }
 
+/** Take back the last step of the list `from`, and nothing else. The list `to` gets the way back. */
 function travel(from, to) {
   if (!from.length) return;
+  const { before, after } = from.pop();
   try {
-    takeBack(from, to);
-    site.selection = null;
+    Object.assign(site, { values: structuredClone(merged(after, before, site.values)), selection: null });
+    to.push({ before: after, after: before });
     refresh();
   } catch (error) {
     say(`That step is passed over, since ${error.message}.`, "alarm");
@@ -116,34 +149,21 @@ function pickLanelet(lanelet) {
   change(() => setRoute(lanelets.length ? { lanelets } : {}));
 }
 
-function givePhases(light) {
-  useTool("select");
-  change(() => {
-    if (!phasesOf(light)) (site.values.signals ??= []).push({ id: light.id, phases: KINDS.signals.make().phases });
-    site.selection = phasesOf(light);
-  });
-}
-
 function finish() {
-  const { tool: key, draft } = site;
+  const { tool, draft } = site;
   if (draft.length < 2) return;
-  useTool("select");
-  change(() => {
-    if (key === "route") setRoute({ points: draft });
-    else (site.values[key] ??= []).push(KINDS[key].make(draft));
-    site.selection = { key, index: key === "route" ? undefined : site.values[key].length - 1 };
-  });
-  if (KINDS[key].pace) meet(site.selection);
+  change(() => useTool("select", addDrawn(tool, draft)));
+  if (KINDS[tool].pace) meet(site.selection);
 }
 
 /** Ask for something that takes a simulation. Gives nothing if that fails or is cancelled, and "outdated" after a change. */
 async function work(words, name, question, failure) {
   const own = (working = new AbortController());
-  const onProgress = (share) => say(`${words} ${share}`, "car", () => own.abort(null));
-  onProgress("…");
+  const onPart = ({ percent = 0 }) => say(`${words} ${percent} %`, "car", () => own.abort(null));
+  onPart({});
   showState();
   try {
-    return await ask(name, question, { signal: own.signal, onProgress });
+    return await ask(name, question, own.signal, onPart);
   } catch (error) {
     say(own.signal.aborted ? "" : error.message, failure);
     return own.signal.reason;
@@ -182,7 +202,7 @@ async function simulate() {
   if (!result?.verdict) return;
   say(result.verdict, result.success ? "car" : "alarm");
   byId("report").showModal();
-  byId("report").querySelector("iframe").src = "report.html";
+  byId("page").src = "report.html";
 }
 
 /** Take in the file's values, which may have been changed by hand since the page had them as `known`. */
@@ -222,7 +242,7 @@ function download() {
   finish();
   const lines = Object.entries(site.values).map(([key, value]) => `${key}: ${JSON.stringify(value)}\n`);
   const href = URL.createObjectURL(new Blob([site.others, ...lines], { type: "application/yaml" }));
-  Object.assign(element("a", ""), { href, download: `copy of ${document.querySelector("h1").textContent}` }).click();
+  element("a", { href, download: `copy of ${byId("name").textContent}` }).click();
 }
 
 function removeSelection() {
@@ -237,39 +257,26 @@ function onKey(event) {
     escape: () => useTool("select"), enter: site.draft.length && finish, delete: removeSelection, backspace: removeSelection,
   };
   const action = (event.target.matches("input, select") ? inFields : onMap)[name];
-  if (!action || drag || byId("report").open) return;
+  if (!action || isDragging || byId("report").open) return;
   event.preventDefault();
   action();
 }
 
-const prefersDark = matchMedia("(prefers-color-scheme: dark)");
-prefersDark.onchange = () => {
-  document.documentElement.dataset.theme = prefersDark.matches ? "dark" : "light";
-  redraw();
-};
-prefersDark.onchange();
-
 try {
   Object.assign(site, await ask("open"));
-  const { values, map } = site;
-  site.saved = structuredClone(values);
-  for (const [name, tool] of Object.entries(TOOLS).filter(([name]) => map || name !== "lanelets")) {
-    byId("tools").append(Object.assign(element("button", "", tool.name), { name, onclick: () => hasMistake() || useTool(name) }));
+  site.saved = structuredClone(site.values);
+  for (const [name, tool] of Object.entries(TOOLS).filter(([name]) => site.map || name !== "lanelets")) {
+    byId("tools").append(element("button", { name, onclick: () => hasMistake() || useTool(name) }, tool.name));
   }
-  const actions = {
-    undo, redo, save, simulate, finish, download,
-    delete: removeSelection,
-    meet: () => hasMistake() || meet(site.selection),
-    close: () => byId("report").close(),
-  };
+  const actions = { undo, redo, save, simulate, finish, download, fit, delete: removeSelection, meet: () => hasMistake() || meet(site.selection) };
   for (const [id, action] of Object.entries(actions)) byId(id).onclick = action;
   window.onkeydown = onKey;
   window.onbeforeunload = (event) => void (isUnsaved() && event.preventDefault());
   window.onfocus = () => readFile().catch((error) => say(error.message, "alarm"));
-  byId("report").onclose = () => byId("report").querySelector("iframe").removeAttribute("src"); // or it would play on
-  new ResizeObserver(redraw).observe(byId("map"));
-  wireMap();
-  useTool(values.traffic || ["points", "file", "lanelets"].some((key) => values.route?.[key]) ? "select" : map ? "lanelets" : "route");
+  byId("report").onclose = () => byId("page").removeAttribute("src"); // or it would play on
+  new ResizeObserver(redraw).observe(byId("frame"));
+  const isRouted = site.values.traffic || ["points", "file", "lanelets", "edges"].some((key) => site.values.route?.[key]);
+  useTool(isRouted ? "select" : site.map ? "lanelets" : "route");
   fit();
   recheck();
   document.body.dataset.ready = "true";

@@ -2,7 +2,7 @@
 
 const NUMBER = null; // any other kind of input is the list of its choices
 const PAIR = [NUMBER, NUMBER];
-const YES_OR_NO = [true, false];
+const YES_OR_NO = [[true, false]];
 const PHASE = [NUMBER, ["red", "amber", "green", "unknown"]];
 
 // Each is a label, a key, and its inputs, if that is not one number. An empty field leaves the key out.
@@ -14,7 +14,7 @@ const SHAPE_FIELDS = {
     ["Width, m", "width"],
     ["Speed limit, m/s", "speed"],
     ["Users", "users", [[["car"], ["cyclist"], ["car", "cyclist"]]]],
-    ["Has priority over the car", "priority", [YES_OR_NO]],
+    ["Has priority over the car", "priority", YES_OR_NO],
   ],
   signals: [["Kind", "kind", [["light", "stop"]]]],
   traffic: [["Kind", "kind", [["car", "truck", "cyclist"]]], ["Length and width, m", "size", PAIR]],
@@ -28,7 +28,7 @@ function siteFieldList() {
     ["Laps", "route.laps"],
     hasWidths && ["Road for detours: right and left, m", "route.road", PAIR],
     site.map && !Array.isArray(route?.road) && ["Road for detours: from the map", "route.road", [["map"]]],
-    ["Other lanes give way", "route.priority", [YES_OR_NO]],
+    ["Other lanes give way", "route.priority", YES_OR_NO],
     ["Starting speed, m/s", "start.speed"],
     ["Sensor", "sensor.kind", [["objects", "lidar", "grid"]]],
     ["Sensor range, m", "sensor.range"],
@@ -38,16 +38,16 @@ function siteFieldList() {
   ].filter(Boolean);
 }
 
-/** Store a value at a list of keys. `undefined` removes it, with any section that is then empty. */
+/** Store a value at a list of keys. `undefined` removes it, and a section or list that is then empty goes too. */
 function store(record, [key, ...rest], value) {
   if (rest.length) store((record[key] ??= {}), rest, value);
   else record[key] = value;
-  if (record[key] === undefined || same(record[key], {})) delete record[key];
+  if ([undefined, {}, []].some((empty) => same(record[key], empty))) delete record[key];
 }
 
 function inputFor(name, value, choices, placeholder) {
   const options = choices && [...new Set(["", ...choices, value ?? ""].map(String))].map((text) => new Option(text || placeholder, text));
-  const input = options ? element("select", "", ...options) : Object.assign(element("input", ""), { placeholder });
+  const input = options ? element("select", {}, ...options) : element("input", { placeholder });
   return Object.assign(input, { name, value: value ?? "" });
 }
 
@@ -65,7 +65,7 @@ const inputsOf = (row) => [...row.querySelectorAll("input, select")];
 function field(label, name, value, set, kinds = [NUMBER]) {
   const isList = kinds.length > 1;
   const inputs = kinds.map((kind, i) => (isList ? inputFor(`${name}.${i}`, value?.[i], kind, "–") : inputFor(name, value, kind, "default")));
-  const row = element("label", "", label, element("span", "", ...inputs));
+  const row = element("label", { name }, label, element("span", {}, ...inputs));
   const commit = () => {
     try {
       const typed = inputs.map((input, i) => valueIn(input, kinds[i]));
@@ -106,7 +106,7 @@ function phaseFields(shape) {
   if (kind === "stop" || file) return [];
   return [...phases, undefined].map((phase, i) => field(`Phase ${i + 1}: from, s`, `phases.${i}`, phase, (typed) => {
     const changed = (entryOf(shape).phases ?? []).toSpliced(i, 1, typed).filter(Boolean).sort(([a], [b]) => a - b);
-    store(entryOf(shape), ["phases"], changed.length ? changed : undefined);
+    store(entryOf(shape), ["phases"], changed);
   }, PHASE));
 }
 
@@ -128,7 +128,7 @@ function shapeFields(shape) {
 
 /** Rows that stay are brought up to date in place, so that the keyboard's focus and what is being typed stay too. */
 function showRows(list, owner, rows) {
-  for (const row of rows) row.id = `${owner} ${inputsOf(row)[0].name}`;
+  for (const row of rows) row.id = `${owner} ${row.name}`;
   for (const old of [...list.children]) if (!rows.some(({ id }) => id === old.id)) old.remove();
   rows.forEach((row, place) => {
     const old = byId(row.id);

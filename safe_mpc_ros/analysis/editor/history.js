@@ -37,10 +37,3 @@ function mergedShapes(base, mine, theirs, name) {
   const shapes = [...result.filter(Boolean), ...added.filter(notIn(theirs))];
   return shapes.length ? shapes : undefined;
 }
-
-/** Take back the last step of the list `from`, and nothing else. The list `to` gets the way back. */
-function takeBack(from, to) {
-  const { before, after } = from.pop();
-  site.values = structuredClone(merged(after, before, site.values));
-  to.push({ before: after, after: before });
-}

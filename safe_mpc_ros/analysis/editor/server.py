@@ -8,7 +8,7 @@ import json
 import logging
 import secrets
 from collections.abc import Iterator
-from html import escape
+from itertools import groupby
 from socketserver import ThreadingMixIn
 from typing import Any
 from wsgiref.simple_server import WSGIRequestHandler, WSGIServer
@@ -16,15 +16,12 @@ from wsgiref.simple_server import WSGIRequestHandler, WSGIServer
 from bottle import Bottle, abort, request, response
 
 from safe_mpc_ros.analysis.editor.session import Session
-from safe_mpc_ros.analysis.editor.site_file import Edits
-from safe_mpc_ros.analysis.pages import assemble
+from safe_mpc_ros.analysis.pages import assemble, plain
 from safe_mpc_ros.errors import InputError
 
 _HOST = "127.0.0.1"
-_SCRIPTS = [
-    f"{name}.js" for name in ("requests", "history", "shapes", "drawing", "fields", "panel", "pointer", "editor")
-]
-_QUESTIONS = "open|values|degrees|check|speeds|meet|simulate|save"  # methods of `Session`
+_SCRIPTS = ("history", "shapes", "fields", "drawing", "pointer", "editor")
+_QUESTIONS = "open|values|degrees|check|meet|simulate|save"  # methods of `Session`
 _HEADERS = {
     "Cache-Control": "no-store",
     "Content-Security-Policy": "frame-ancestors 'self'",
@@ -44,7 +41,7 @@ class EditorServer(ThreadingMixIn, WSGIServer):
         self.secret = secrets.token_urlsafe(16)
         self.address = f"http://{_HOST}:{self.server_port}/{self.secret}/"
         self._session = session
-        page = assemble("editor", _SCRIPTS, name=escape(session.name)).encode(errors="replace")
+        page = assemble("editor", _SCRIPTS, name=session.name)
         app = Bottle()
         app.add_hook("before_request", self._admit)
         app.get(f"/{self.secret}/")(lambda: page)
@@ -64,33 +61,22 @@ class EditorServer(ThreadingMixIn, WSGIServer):
         response.headers.update(_HEADERS)
 
     def _answer(self, name: str) -> Iterator[str]:
-        """A line of JSON for each percent of progress, and then one with the result or the error.
+        """A line of JSON for each new part of the answer, and a last one with the error, which may be empty.
 
         If the page hangs up, the next line cannot be sent, which ends the work.
         """
-        response.content_type = "application/x-ndjson"
-        percent = None
+        response.content_type, words = "application/x-ndjson", ""
         try:
-            arguments = json.load(request.body)
-            if "edits" in arguments:
-                arguments["edits"] = Edits(**arguments["edits"])
-            for part in getattr(self._session, name)(**arguments):
-                if isinstance(part, dict):
-                    yield _line(result=part)
-                elif percent != round(100 * part):
-                    percent = round(100 * part)
-                    yield _line(percent=percent)
+            for part, _ in groupby(getattr(self._session, name)(**json.load(request.body))):
+                yield json.dumps(part, default=plain, allow_nan=False) + "\n"
         except InputError as error:
-            yield _line(error=str(error))
+            words = str(error)
         except Exception as error:  # the page holds unsaved work, so it is told and the server goes on
-            logging.getLogger(__name__).exception("error: the editor's request %r failed", name)
-            yield _line(error=f"this failed unexpectedly, with {error!r}")
+            logging.exception("error: the editor's request %r failed", name)
+            words = f"this failed unexpectedly, with {error!r}"
+        yield json.dumps({"error": words}) + "\n"
 
 
 class _QuietHandler(WSGIRequestHandler):
     def log_message(self, *_: Any) -> None:
         """The terminal keeps showing the address."""
-
-
-def _line(**content: Any) -> str:
-    return json.dumps(content, allow_nan=False) + "\n"

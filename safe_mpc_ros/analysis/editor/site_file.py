@@ -3,9 +3,8 @@
 import json
 import os
 import shutil
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypedDict
 
 from pydantic import ValidationError
 
@@ -27,11 +26,10 @@ EDITED = (
     *("walkways", "occluders", "obstacles", "lanes", "signals", "pedestrians", "traffic"),
 )
 _NO_ROUTE_YET = {"points": [[0, 0], [1, 0]]}
-_SOURCES = {"points", "file", "lanelets"}
+_SOURCES = {"points", "file", "lanelets", "edges"}
 
 
-@dataclass(frozen=True)
-class Edits:
+class Edits(TypedDict):
     """What the page last read or saved, and what it shows now."""
 
     saved: Values
@@ -60,7 +58,7 @@ class SiteFile:
         if not isinstance(stored.values, dict):
             raise stored.refusal((), "should be `key: value` pairs")
         values = stored.values | self._map_entry(stored)
-        saved, shown = (_with_ids_as(int, edits.saved), _with_ids_as(int, edits.shown)) if edits else ({}, {})
+        saved, shown = (_with_ids_as(int, edits["saved"]), _with_ids_as(int, edits["shown"])) if edits else ({}, {})
         for key in EDITED:
             if shown.get(key) != saved.get(key):
                 if values.get(key) not in (saved.get(key), shown.get(key)):

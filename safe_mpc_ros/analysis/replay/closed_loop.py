@@ -3,7 +3,6 @@
 from collections import deque
 from collections.abc import Iterator
 from contextlib import closing
-from dataclasses import dataclass
 from itertools import chain
 
 import numpy as np
@@ -24,33 +23,20 @@ _FRAMES_BEFORE = 10
 _SPACING = 1.0  # m between the points of a route that is cut short
 
 
-@dataclass(frozen=True)
-class Rerun:
-    """A recorded drive as a scenario file."""
+def rerun_of(bag: BagReader, settings: Settings, site: Scenario | None = None) -> tuple[str, float]:
+    """The drive as the text of a scenario file, and the stamp in the bag that is that scenario's time zero.
 
-    scenario: str
-    start_time: float  # the stamp in the bag that is the scenario's time zero
-
-
-def recorded_scenario(bag: BagReader, settings: Settings) -> Scenario:
-    """The bag's scenario or the driven path, one of which a closed loop cannot do without."""
-    scenario = scenario_of(bag, settings, run_on=False)
-    if scenario is None:
-        raise InputError(f"{bag.path}: no site to drive on: /run_info was not recorded")
-    return scenario
-
-
-def rerun_of(bag: BagReader, scenario: Scenario, settings: Settings | None = None) -> Rerun:
-    """A simulation is run again as it was. A real drive starts where and when the car was first engaged.
-
-    One that a person made starts from rest, since their speed may be more than is allowed. `settings` are perception's.
+    A simulation is run again as it was. A real drive starts where and when the car was first engaged. One that a person
+    made starts from rest, since their speed may be more than is allowed. `site` replaces the bag's own.
     """
+    if not (scenario := site or scenario_of(bag, settings, run_on=False)):
+        raise InputError(f"{bag.path}: no site to drive on: /run_info was not recorded")
     if bag.counts[TrueState]:
-        return Rerun(scenario.to_yaml(), bag.start_time)
-    with closing(OpenLoop(bag, settings or bag.settings, scenario, drives=False)) as replay:
+        return scenario.to_yaml(), bag.start_time
+    with closing(OpenLoop(bag, settings, scenario, drives=False)) as replay:
         records = replay.records()
         state, before = _first_driven_state(bag, records)
-        world = SeenWorld(state.stamp, settings or bag.settings)
+        world = SeenWorld(state.stamp, settings)
         for frame in chain(before, records):
             if isinstance(frame, Detections):
                 world.add(frame)
@@ -76,15 +62,13 @@ def rerun_of(bag: BagReader, scenario: Scenario, settings: Settings | None = Non
     # The site's own people were met only if their script ran. It starts on engaging, so its times hold as they are.
     if bag.sees and not bag.counts[TruePeople]:
         file["sensor"] = file.get("sensor", {}) | {"kind": "objects"}  # what was detected is not detected once more
-        file["pedestrians"] = [person.model_dump(exclude_defaults=True) for person in world.pedestrians()]
-        file["obstacles"] = [obstacle.model_dump(exclude_defaults=True) for obstacle in world.obstacles()]
-        file["traffic"] = [user.model_dump(exclude_defaults=True) for user in world.traffic()]
+        file |= {"pedestrians": world.pedestrians(), "obstacles": world.obstacles(), "traffic": world.traffic()}
     reports = bag.records(Signals) if bag.counts[Signals] else ()
     phases = phases_of(reports, state.stamp, bag.settings.traffic.signal_timeout)
     for signal in file.get("signals", ()):
         if signal.get("kind") != "stop" and not (bag.counts[TruePeople] and signal.get("phases")):
             signal["phases"] = [list(phase) for phase in phases.get(signal["id"], ())]
-    return Rerun(write_yaml(file, compact=True), state.stamp)
+    return write_yaml(file, compact=True), state.stamp
 
 
 def _limits_at(shares: Array, course: Course) -> list[float | None]:

@@ -1,21 +1,21 @@
-"""comparison.csv: the recorded commands beside the replayed ones."""
+"""estimate.csv and comparison.csv: the replayed states, and the recorded commands beside the replayed ones."""
 
-import csv
 import math
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import astuple, dataclass, field, fields
 from pathlib import Path
+from statistics import fmean
+from typing import NamedTuple
 
-from safe_mpc_ros.records import Command, Record, Status, VehicleState
+from safe_mpc_ros.analysis.tables import write_csv
+from safe_mpc_ros.records import Command, Record, VehicleState
+from safe_mpc_ros.site.geodesy import Geodesy
 
-FILE_NAME = "comparison.csv"
 SAME = 1e-6  # m/s² and rad; commands that are closer count as the same
 
 
-@dataclass(frozen=True)
-class _Tick:
-    """The columns are named as in trace.csv."""
+class Tick(NamedTuple):
+    """One command. The columns are named as in trace.csv."""
 
     t: float
     x: float
@@ -23,89 +23,68 @@ class _Tick:
     v: float
     a_req: float
     delta_sp: float
-    status: Status
+    status: str
     reason: str
 
 
-@dataclass
-class Side:
-    """What one of the two controllers asked for, over the drive."""
+class Log:
+    """The states and the commands of one drive, whose scenario began at `start_time`."""
 
-    statuses: Counter[Status] = field(default_factory=Counter)
-    hardest_braking: float = 0.0  # m/s², requested while moving
-    _request_sum: float = 0.0
-    _state: VehicleState | None = None
-
-    @property
-    def mean_request(self) -> float:
-        """In m/s². Lower means that it would have driven more slowly."""
-        return self._request_sum / max(self.statuses.total(), 1)
-
-    def take(self, record: Record, start_time: float) -> _Tick | None:
-        """Take any record. A command completes a tick."""
-        if isinstance(record, VehicleState):
-            self._state = record
-        if not isinstance(record, Command) or not len(record.accelerations):
-            return None
-        request, setpoint = float(record.accelerations[0]), float(record.steerings[0])
-        x, y, speed = (self._state.x, self._state.y, self._state.speed) if self._state else (math.nan,) * 3
-        self.statuses[record.status] += 1
-        self._request_sum += request
-        if not speed <= 0:
-            self.hardest_braking = max(self.hardest_braking, -request)
-        return _Tick(round(record.stamp - start_time, 6), x, y, speed, request, setpoint, record.status, record.reason)
-
-
-class Comparison:
-    """Pairs the replay's ticks with the recording's by their scenario time, as they come."""
-
-    def __init__(
-        self, folder: Path, recorded: Iterable[Record], old_start: float, new_start: float, step: float
-    ) -> None:
-        self.old, self.new = Side(), Side()
-        self.pairs = self.different = 0
-        self.first_difference: float | None = None  # s of scenario time
-        self.request_difference = self.setpoint_difference = 0.0  # the greatest
-        self._new_start, self._tolerance = new_start, step / 2
-        self._recorded = filter(None, (self.old.take(record, old_start) for record in recorded))
-        self._waiting = next(self._recorded, None)
-        self._file = (folder / FILE_NAME).open("w", newline="", encoding="utf-8")
-        self._rows = csv.writer(self._file, lineterminator="\n")
-        self._rows.writerow(
-            ["t", *(f"{side}_{column.name}" for column in fields(_Tick)[1:] for side in ("old", "new"))]
-        )
+    def __init__(self, start_time: float, records: Iterable[Record] = ()) -> None:
+        self._start_time = start_time
+        self.states: list[VehicleState] = []
+        self.ticks: list[Tick] = []
+        for record in records:
+            self.add(record)
 
     def add(self, record: Record) -> None:
-        """Take any record of the replay."""
-        if new := self.new.take(record, self._new_start):
-            self._write_recorded(until=new.t - self._tolerance)
-            if self._waiting and self._waiting.t <= new.t + self._tolerance:
-                self._compare(self._waiting, new)
-                self._write(new.t, self._waiting, new)
-                self._waiting = next(self._recorded, None)
-            else:
-                self._write(new.t, None, new)
+        """Take any record."""
+        if isinstance(record, VehicleState):
+            self.states.append(record)
+        elif isinstance(record, Command) and len(record.accelerations):
+            x, y, speed = next(((car.x, car.y, car.speed) for car in self.states[-1:]), [math.nan] * 3)
+            t, asked = round(record.stamp - self._start_time, 6), (record.accelerations[0], record.steerings[0])
+            self.ticks.append(Tick(t, x, y, speed, *asked, record.status, record.reason))
 
-    def close(self) -> None:
-        """Finish the file with whatever of the recording outlasts the replay."""
-        with self._file:
-            self._write_recorded(until=math.inf)
+    def figures(self) -> dict[str, str]:
+        """What the controller asked for. A lower mean request would have driven more slowly."""
+        statuses = Counter(f"{tick.status} ticks" for tick in self.ticks)
+        hardest = max([0, *(-tick.a_req for tick in self.ticks if not tick.v <= 0)])
+        return {name: str(count) for name, count in statuses.items()} | {
+            "mean request, m/s²": f"{fmean([tick.a_req for tick in self.ticks] or [0]):.2f}",
+            "hardest braking asked, m/s²": f"{hardest:.2f}",
+        }
 
-    def _write_recorded(self, until: float) -> None:
-        while self._waiting and self._waiting.t < until:
-            self._write(self._waiting.t, self._waiting, None)
-            self._waiting = next(self._recorded, None)
+    def write_estimates(self, path: Path, geodesy: Geodesy) -> None:
+        """In coordinates that need no site. The yaw is from true east, since the map's grid is not in the file."""
 
-    def _compare(self, old: _Tick, new: _Tick) -> None:
-        request, setpoint = abs(new.a_req - old.a_req), abs(new.delta_sp - old.delta_sp)
-        self.request_difference = max(self.request_difference, request)
-        self.setpoint_difference = max(self.setpoint_difference, setpoint)
-        self.pairs += 1
-        if max(request, setpoint) > SAME:
-            self.different += 1
-            if self.first_difference is None:
-                self.first_difference = new.t
+        def row(state: VehicleState) -> list[float]:
+            degrees = [round(each, 10) for each in geodesy.to_wgs84(state.x, state.y)]
+            yaw = math.remainder(state.yaw - geodesy.convergence(state.x, state.y), math.tau)
+            rest = (yaw, state.speed, state.position_sigma, state.yaw_sigma, state.speed_sigma)
+            return [round(state.stamp, 6), *degrees, *(round(each, 5) for each in rest), int(not state.fault)]
 
-    def _write(self, t: float, old: _Tick | None, new: _Tick | None) -> None:
-        sides = (astuple(tick)[1:] if tick else ("",) * (len(fields(_Tick)) - 1) for tick in (old, new))
-        self._rows.writerow([t, *(value for pair in zip(*sides, strict=True) for value in pair)])
+        headings = ("t", "lat", "lon", "yaw", "v", "position_sigma", "yaw_sigma", "speed_sigma", "healthy")
+        write_csv(path, headings, map(row, self.states))
+
+
+def write_comparison(path: Path, old: Log, new: Log, step: float) -> str:
+    """Pair the ticks of two drives by their time, and say in a sentence how their commands differ."""
+    rows: list[dict[str, Tick]] = []
+    for tick, side in sorted([(tick, "old") for tick in old.ticks] + [(tick, "new") for tick in new.ticks]):
+        if not rows or side in rows[-1] or tick.t - min(rows[-1].values()).t > step / 2:
+            rows.append({})
+        rows[-1][side] = tick
+    columns = [(side, name) for name in Tick._fields[1:] for side in ("old", "new")]
+    cells = ([min(row.values()).t, *(getattr(row.get(side), name, "") for side, name in columns)] for row in rows)
+    write_csv(path, ["t", *map("_".join, columns)], cells)
+
+    pairs = [(row["old"], row["new"]) for row in rows if len(row) == 2]
+    gaps = [(b.t, abs(b.a_req - a.a_req), abs(b.delta_sp - a.delta_sp)) for a, b in pairs]
+    if not (different := [gap for gap in gaps if max(gap[1:]) > SAME]):
+        return f"All {len(pairs)} commands are the same, within {SAME:g}." if pairs else "The bag holds no commands."
+    times, requests, setpoints = zip(*different, strict=True)
+    return (
+        f"{len(times)} of {len(pairs)} commands differ, from t = {times[0]:.2f} s on, "
+        f"by up to {max(requests):.3g} m/s² and {max(setpoints):.3g} rad."
+    )

@@ -14,7 +14,9 @@ from safe_mpc_ros.prediction.tracker import PERSON, Tracker
 from safe_mpc_ros.records import Array, Detections, Kind, Light, Signals
 from safe_mpc_ros.records.traffic import KIND, VX
 from safe_mpc_ros.settings import Settings
-from safe_mpc_ros.site.schema import MAX_USER_SIZE, Colour, ObstacleEntry, PedestrianEntry, TrafficEntry
+from safe_mpc_ros.site.schema import MAX_USER_SIZE, Colour
+
+Entry = dict[str, Any]  # of a scenario file
 
 _MEMORY = 1.0  # s for which something that is missed may still be the same
 _NOISE = 0.5  # m between two detections of one thing at rest
@@ -70,27 +72,27 @@ class SeenWorld:
         self._outlines.add(t, [each for each in frame.obstacles if len(each) and np.ptp(each, axis=0).any()])
         self._standing.add(t, list(frame.standing[:, None]))
 
-    def pedestrians(self) -> list[PedestrianEntry]:
+    def pedestrians(self) -> list[Entry]:
         """Each person's smoothed track. Whatever stood still and may have been somebody is a person too."""
         tracks = (np.array(rows)[:, :3] for number, rows in self._rows.items() if self._kinds[number] == PERSON)
         standing = ([[since, *place], [until, *place]] for (place,), since, until in self._standing.spans(self._first))
-        return [PedestrianEntry(track=track) for track in (*(self._whole(each).tolist() for each in tracks), *standing)]
+        return [{"track": track} for track in (*(self._whole(each).tolist() for each in tracks), *standing)]
 
-    def traffic(self) -> list[TrafficEntry]:
+    def traffic(self) -> list[Entry]:
         """Each road user's smoothed track, with their usual size."""
         entries = []
         for number in (number for number, kind in self._kinds.items() if kind != PERSON):
-            kind: Any = Kind(self._kinds[number]).name.lower()
+            kind = Kind(self._kinds[number]).name.lower()
             rows = np.array(self._rows[number])
             size = np.median(rows[:, 4:], axis=0).clip(None, MAX_USER_SIZE).round(2)
             track = self._whole(_facing_forwards(rows[:, :4]))
-            entries.append(TrafficEntry(kind=kind, size=size.tolist(), track=track.tolist()))
+            entries.append({"kind": kind, "size": size.tolist(), "track": track.tolist()})
         return entries
 
-    def obstacles(self) -> list[ObstacleEntry]:
+    def obstacles(self) -> list[Entry]:
         """Each outline, for as long as it was seen."""
         spans = self._outlines.spans(self._first)
-        return [ObstacleEntry(outline=outline, since=since, until=until) for outline, since, until in spans]
+        return [{"outline": outline, "since": since, "until": until} for outline, since, until in spans]
 
     def _whole(self, rows: Array) -> Array:
         """The smoothed track. One that is in the first frame is drawn back to before the start."""

@@ -1,208 +1,135 @@
-"""Puts the page together."""
+"""Writes the page of one drive, or of two that are compared. Every figure is the summary's."""
 
 import gzip
-import math
 from base64 import b64encode
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import asdict, dataclass
-from html import escape
-from operator import attrgetter
+from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 from safe_mpc_ros.analysis.pages import assemble
-from safe_mpc_ros.analysis.replay.settings import changes
-from safe_mpc_ros.analysis.report.events import Event, Events
-from safe_mpc_ros.analysis.report.recording import Recording, site_drawing
-from safe_mpc_ros.analysis.report.series import to_json
-from safe_mpc_ros.analysis.report.verdict import Verdict, earlier, verdict_of
-from safe_mpc_ros.analysis.timeline import timeline_start
-from safe_mpc_ros.display.explanation import LIMITS, Limit, Newest
-from safe_mpc_ros.display.scene import SHOWN
-from safe_mpc_ros.display.subjects import Subject, Subjects
-from safe_mpc_ros.display.traffic import Lights
+from safe_mpc_ros.analysis.report.drive import Drive
+from safe_mpc_ros.analysis.report.figures import FIGURES, UNKNOWN, changes, figure, side_by_side
+from safe_mpc_ros.display.explanation import Limit
 from safe_mpc_ros.files.drafts import new_file
-from safe_mpc_ros.records import Cause, Detections, Record, Setpoint, Signals
 from safe_mpc_ros.settings import Settings
-from safe_mpc_ros.sim.outcome import Outcome
 from safe_mpc_ros.sim.summary import Summary, contact_words
-from safe_mpc_ros.sim.ticks import Tick
-from safe_mpc_ros.site.scenario import Scenario, parse_scenario
 
-REPORTED = (*SHOWN, Setpoint)  # the kinds of record that are of use
-
-_SCRIPTS = ("data.js", "scene.js", "diagram.js", "charts.js", "player.js")
-_NO_SITE = "route: {points: [[0, 0], [10, 0]]}"  # for judging a drive whose site is not known
-_BATCH = 500  # records; taken together they find the processor's cache warm
-_FRESH = 0.5  # s for which a frame of detections says who is there
-_JUMP = 2.0  # s by which the stamps of one kind must go back to be another pass of the clock, and not merely late
-
-
-@dataclass(frozen=True, eq=False)
-class Drive:
-    """A drive that has been taken in."""
-
-    settings: Settings
-    scenario: Scenario | None
-    summary: Summary  # on the page's timeline
-    verdict: Verdict
-    notes: list[str]
-    seconds: dict[Limit, float]  # for which each thing limited the car
-    data: str  # JSON, for data.js
+_OF_A_DRIVER = ("top_speed", "median_allowed_speed", "no_speed_share", "broken_bounds")
+_HEADINGS = ("", "A", "B", "B − A")
+_LIMITS = {
+    Limit.FREE: "Nothing",
+    Limit.PERSON: "A person",
+    Limit.HIDDEN: "An occluded area, or the sensor's range",
+    Limit.OBSTACLE: "An obstacle",
+    Limit.TRAFFIC: "Traffic or a signal",
+    Limit.FALLBACK: "A fallback, or proceeding",
+    Limit.ALARM: "An emergency or a fault",
+    Limit.IDLE: "Disengaged",
+}
 
 
-def write_page(
-    path: Path, drives: Sequence[Drive], verdict: Verdict, notes: Sequence[str], tables: Sequence[str], choice: str = ""
-) -> None:
-    """Write the page of one drive, or of two. `tables` and the `choice` between two drives are HTML."""
-    names = dict.fromkeys(drive.scenario.name if drive.scenario else "A recorded drive" for drive in drives)
-    data = f"[{','.join(drive.data for drive in drives)}]"
-    page = assemble(
-        "report",
-        _SCRIPTS,
-        name=escape(" and ".join(names)),
-        verdict=escape(verdict.words),
-        grade=verdict.grade,
-        choice=choice,
-        figures="".join(f"<div><dt>{name}</dt><dd>{escape(value)}</dd></div>" for name, value in verdict.figures),
-        notes="".join(f"<li>{escape(note)}</li>" for note in notes),
-        tables="".join(tables),
-        data=b64encode(gzip.compress(data.encode(), 6, mtime=0)).decode(),
+def write_report(path: Path, drive: Drive) -> None:
+    """Write the page of one drive."""
+    summary = drive.summary
+    fields = _OF_A_DRIVER if summary.manual else list(FIGURES)[2:] if summary.ticks else ["top_speed"]
+    figures = {
+        FIGURES[field][0]: f"{figure(summary, field)} {FIGURES[field][1]}".strip()
+        for field in fields
+        if figure(summary, field) != UNKNOWN and (field != "oracle_violations" or summary.oracle_violations)
+    }
+    rows = changes(Settings(), drive.settings)
+    tables = [("settings", "Settings that differ from the defaults", ("", "Default", "Here"), rows)] if rows else []
+    _write(path, [drive], *verdict_of(drive), figures=figures, notes=drive.notes, tables=tables)
+
+
+def write_comparison(path: Path, a: Drive, b: Drive, sources: Sequence[Path], seeds: Sequence[int]) -> str:
+    """Write the page that overlays two drives, and return its headline."""
+    seconds = [
+        (label, f"{a.seconds.get(limit, 0):.1f}", f"{b.seconds.get(limit, 0):.1f}")
+        for limit, label in _LIMITS.items()
+        if limit in a.seconds | b.seconds
+    ]
+    settings = [*changes(a.settings, b.settings), *[("--seed", *seeds)] * (seeds[0] != seeds[1])]
+    tables = [
+        ("settings", "Settings that differ", _HEADINGS[:3], settings or [("None", "", "")]),
+        ("differences", "Figures", _HEADINGS, map(_with_difference, side_by_side(a.summary, b.summary))),
+        ("limits", "What limited the car, in seconds", _HEADINGS, map(_with_difference, seconds)),
+    ]
+    headline = " ".join(_differences(a.summary, b.summary))
+    grade = Limit.FREE if a.summary.success and b.summary.success else Limit.ALARM
+    _write(path, [a, b], headline, grade, figures={}, notes=_notes(a, b), tables=tables, sources=sources)
+    return headline
+
+
+def verdict_of(drive: Drive) -> tuple[str, Limit]:
+    """The headline of a drive, and its tone."""
+    summary = drive.summary
+    if not summary.simulated:
+        sentences = [] if summary.harmless else [f"By the car's own estimates: {_harm(summary)}"]
+        who = "A person drove" if summary.manual else "Drove"
+        sentences.append(f"{who} {summary.distance:.0f} m in {summary.duration:.0f} s.")
+    elif summary.arrival_time is None:
+        sentences = [_harm(summary), f"Short of its goal after {summary.duration:.1f} s ({summary.last_reason})."]
+    else:
+        sentences = [_harm(summary), f"Arrived in {summary.arrival_time:.1f} s."]
+    if ticks := summary.proceeding_ticks:
+        sentences.append(f"Proceeded past an occluded area, outside the guarantee, for {ticks} ticks.")
+    if alarms := [event for event in drive.events if event.limit is Limit.ALARM and event.kind in ("bound", "fault")]:
+        what = "violated assumption" if all(event.kind == "bound" for event in alarms) else "alarm"
+        first = f"{alarms[0].t:.1f} s"
+        sentences.append(f"One {what}, at {first}." if len(alarms) == 1 else f"{len(alarms)} {what}s, from {first} on.")
+    if not (summary.success if summary.simulated else summary.harmless):
+        return " ".join(sentences), Limit.ALARM
+    is_ours = summary.ticks and not summary.manual
+    return " ".join(sentences), Limit.PERSON if alarms or ticks else Limit.FREE if is_ours else Limit.IDLE
+
+
+def _write(path: Path, drives: Sequence[Drive], verdict: str, grade: Limit, **fields: Any) -> None:
+    name = " and ".join(
+        dict.fromkeys(drive.scenario.name if drive.scenario else "A recorded drive" for drive in drives)
     )
+    packed = gzip.compress(f"[{','.join(drive.data for drive in drives)}]".encode(), 6, mtime=0)
+    fields |= {"name": name, "verdict": verdict, "grade": grade, "data": b64encode(packed).decode()}
     with new_file(path, overwrite=True) as draft:
-        draft.write_text(page, encoding="utf-8", errors="replace", newline="\n")
+        draft.write_bytes(assemble("report", ("drives", "views", "charts", "player"), **fields))
 
 
-def table(name: str, title: str, headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    """The HTML of a card with a table, whose body has the id `name`."""
-    head = "".join(f"<th>{heading}</th>" for heading in headings)
-    body = "".join(f"<tr>{''.join(f'<td>{escape(cell)}</td>' for cell in row)}</tr>" for row in rows)
-    parts = f'<thead><tr>{head}</tr></thead><tbody id="{name}">{body}</tbody>'
-    return f"<section><h2>{title}</h2><table>{parts}</table></section>"
+def _harm(summary: Summary) -> str:
+    """Sentences on whatever the car touched, and on the rules that it broke."""
+    ours = [contact for contact in summary.contacts if contact.is_ours]
+    theirs = [contact for contact in summary.contacts if not contact.is_ours]
+    sentences = [f"Collision at {each.t:.1f} s with {contact_words(each)}." for each in ours[:1]] or ["No collision."]
+    sentences += [f"{len(ours) - 1} more followed."] * (len(ours) > 1)
+    sentences += [f"Touched at {each.t:.1f} s by {contact_words(each)}." for each in theirs[:1]]
+    sentences += ["Ran a red light."] * bool(summary.red_lights) + ["Left the road."] * ((summary.least_road or 0) < 0)
+    return " ".join(sentences)
 
 
-class Report:
-    """A sink for records, from which `write` makes the page. Its size is bounded, however long the drive.
+def _differences(a: Summary, b: Summary) -> Iterator[str]:
+    for name, summary in (("A", a), ("B", b)):
+        if summary.contacts or not summary.harmless:
+            yield f"{name}: {_harm(summary)}"
+        elif summary.arrival_time is None:
+            yield f"A person drove {name}." if summary.manual else f"{name} ends short of its goal."
+    if a.arrival_time and b.arrival_time:
+        gap = round(b.arrival_time - a.arrival_time, 1)
+        sooner = f"B arrives {abs(gap)} s {'later' if gap > 0 else 'sooner'} than A."
+        yield sooner if gap else f"Both arrive in {a.arrival_time:.1f} s."
 
-    A caller that judges the drive anyway gives its `outcome`, and goes on feeding that itself.
-    """
 
-    def __init__(
-        self, settings: Settings, scenario: Scenario | None, start_time: float, outcome: Outcome | None = None
-    ) -> None:
-        self._settings, self._scenario, self._start_time = settings, scenario, start_time
-        site, self._lights, self._newest = scenario.site if scenario else None, Lights(settings), Newest(_FRESH)
-        self._recording = Recording(settings, site, self._lights, self._subject)
-        self._events = Events(lambda: subject.in_brief if (subject := self._subject()) else "")
-        self._stamp = -math.inf  # of the record that is being taken in
-        self._subjects = Subjects(site, self._lights)
-        self._zero: float | None = None  # the stamp that is shown as 0 s
-        self._feeds_outcome = outcome is None
-        self._outcome = outcome or Outcome(settings, scenario or parse_scenario(_NO_SITE, settings), start_time)
-        if scenario:
-            self._outcome.listeners.append(self._add_tick)
-        self._latest: dict[type, float] = {}
-        self._waiting: list[Record] = []
-        self._jumped = False
+def _notes(a: Drive, b: Drive) -> Iterator[str]:
+    first, second = (drive.scenario.entry.model_dump(exclude={"name"}) if drive.scenario else {} for drive in (a, b))
+    if keys := [key for key in first if first[key] != second.get(key)]:
+        along = " Each drive is drawn along its own route." if "route" in keys else ""
+        yield f"The scenarios differ too, in: {', '.join(keys)}.{along}"
+    for name, drive in (("A", a), ("B", b)):
+        yield from (f"{name}: {note}" for note in drive.notes)
 
-    def add(self, record: Record) -> None:
-        """Take in any record. Those from before the start time are left out."""
-        if type(record) not in REPORTED or not math.isfinite(record.stamp):
-            return
-        if self._zero is None and not isinstance(record, Detections | Signals):  # which may be on another clock
-            self._zero = timeline_start(self._start_time, record.stamp)
-        if self._zero is not None:
-            self._waiting.append(record)
-        if len(self._waiting) >= _BATCH:
-            self._take_waiting()
 
-    def write(self, path: Path, notes: Sequence[str] = ()) -> None:
-        """Write the page, with any `notes` on where its records came from."""
-        drive = self.finish(notes)
-        changed = changes(Settings(), self._settings)
-        tables = [table("settings", "Settings that differ from the defaults", ("", "Default", "Here"), changed)]
-        write_page(path, [drive], drive.verdict, drive.notes, tables if changed else [])
-
-    def finish(self, notes: Sequence[str] = ()) -> Drive:
-        """All that a page needs of the drive."""
-        self._take_waiting()
-        summary, events = earlier(self._outcome.close(), self._late), self._events.listed()
-        for contact in summary.contacts:
-            text = f"{'collision with' if contact.is_ours else 'touched by'} {contact_words(contact)}"
-            events.append(Event(contact.t, "collision", Limit.ALARM, text))
-        for fault in self._scenario.faults if self._scenario and summary.simulated else ():
-            if 0 <= (t := fault.at - self._late) <= summary.duration:
-                events.append(Event(t, "fault", Limit.IDLE, f"injected: {fault.kind} {fault.value}"))
-        seconds: defaultdict[Limit, float] = defaultdict(float)
-        for spell in self._events.spells:
-            seconds[spell.limit] += spell.end - spell.start
-        verdict, data = verdict_of(summary, events), self._data(summary, events)
-        return Drive(self._settings, self._scenario, summary, verdict, [*notes, *self._notes()], dict(seconds), data)
-
-    def _take_waiting(self) -> None:
-        for record in self._waiting:
-            kind, t = type(record), record.stamp - self._start_time - self._late
-            self._jumped |= t < self._latest.get(kind, -math.inf) - _JUMP
-            if self._feeds_outcome and not self._jumped:
-                self._outcome.add(record)
-            if t >= -1e-6 and not self._jumped:
-                t = max(t, 0.0)
-                self._latest[kind] = max(t, self._latest.get(kind, t))
-                self._follow(record)
-                self._recording.add(t, record)
-                self._events.add(t, record)
-        self._waiting.clear()
-
-    def _add_tick(self, tick: Tick) -> None:
-        for part in (self._recording, self._events):
-            part.add_tick(max(tick.t - self._late, 0.0), tick)
-
-    def _follow(self, record: Record) -> None:
-        self._stamp = record.stamp
-        self._newest.add(record)
-        if isinstance(record, Signals):
-            self._lights.add(record)
-
-    def _subject(self) -> Subject | None:
-        return self._subjects.at(self._newest, self._stamp)
-
-    @property
-    def _late(self) -> float:
-        """The seconds from the scenario's start to the timeline's."""
-        return 0.0 if self._zero is None else self._zero - self._start_time
-
-    @property
-    def _end(self) -> float:
-        return max(self._latest.values(), default=0.0)
-
-    def _data(self, summary: Summary, events: list[Event]) -> str:
-        overview = {
-            "end": max(round(self._end, 3), 0.1),
-            "causes": [LIMITS[cause] if cause else None for cause in Cause],
-            "settings": self._settings.model_dump(mode="json"),
-            "site": site_drawing(self._scenario.site, self._settings) if self._scenario else None,
-            "events": [
-                {"t": round(event.t, 3), "kind": event.kind, "limit": event.limit, "text": event.text}
-                for event in sorted(events, key=attrgetter("t"))
-            ],
-            "contacts": [asdict(contact) | {"words": contact_words(contact)} for contact in summary.contacts],
-            "spells": [
-                {"t": round(spell.start, 3), "end": round(spell.end, 3), "limit": spell.limit, "words": spell.words}
-                for spell in self._events.spells
-            ],
-        }
-        parts = {name: to_json(value) for name, value in overview.items()}
-        parts |= {name: series.text() for name, series in self._recording.series.items()}
-        return "{" + ",".join(f'"{name}":{text}' for name, text in parts.items()) + "}"
-
-    def _notes(self) -> Iterator[str]:
-        if self._scenario is None:
-            yield "The bag holds no site or settings: there is no route, and the limits are the defaults."
-        if not self._outcome.close().simulated:
-            yield "The car, the people and all figures are as the car itself estimated them."
-        if self._late:
-            yield f"The recording began {self._late:.1f} s after the launch. Times here count from then."
-        if self._jumped:
-            yield f"The clock jumped back after {self._end:.1f} s. What followed is left out."
-        if not self._events.complete:
-            yield "There were too many events to keep. The later ones are left out."
+def _with_difference(row: tuple[str, str, str]) -> tuple[str, ...]:
+    """A label and two values, with their difference as they are shown, if both are numbers."""
+    try:
+        change = float(row[2]) - float(row[1])
+    except ValueError:
+        change = 0
+    return *row, f"{change:+.{len(row[1].partition('.')[2])}f}" if change else ""

@@ -1,78 +1,40 @@
 // The time, and everything that moves it or follows it.
 
-const END = Math.max(...drives.map(({ end }) => end));
-const TOP_SPEED = drives.flatMap(({ car }) => car.rows).reduce((most, { speed }) => Math.max(most, Math.abs(speed)), 1);
-let playing = null; // the wall time of the last frame, while playing
-let frame = 0;
+let timer = null; // while playing
 let charts = [];
-let eventButtons = [];
 
-/** Spells of what limits the car. While a person drives, they are of what limits the speed that it would allow. */
-function limitsOf(own) {
-  const manual = own.ticks.rows.filter(({ t }) => isManual(own, t)).map(({ t, limit }) => ({ t, end: t + own.ticks.period, limit }));
-  return [...own.spells.filter(({ t }) => !isManual(own, t)), ...manual];
-}
-
-/** For each drive, the speed and, paler, the allowed speed, over the colour of what limits it. */
-function drawRibbon() {
-  const sheet = new Sheet(byId("ribbon"));
-  const pixel = END / sheet.width;
-  sheet.place = ([t, y]) => [t / pixel, y];
-  drives.forEach((own, row) => {
-    const [above, below] = [row, row + 1].map((edge) => (edge * sheet.height) / drives.length);
-    const [top, bottom] = [above + 9, below - 3];
-    own.limits ??= limitsOf(own);
-    sheet.fill([box(0, top, own.end, bottom)], "rule");
-    for (const limit of ["free", "idle", "obstacle", "traffic", "hidden", "person", "fallback", "alarm"]) {
-      const spells = own.limits.filter((spell) => spell.limit === limit);
-      sheet.fill(spells.map(({ t, end }) => box(t, top, Math.max(end, t + pixel), bottom)), limit, 0.75);
-    }
-    const height = ({ speed }) => (speed == null ? null : bottom - 2 - (bottom - top - 4) * Math.min(Math.abs(speed) / TOP_SPEED, 1));
-    for (const [speedAt, colour] of [[(t) => own.ticks.at(t)?.allowed, "card"], [(t) => own.car.at(t)?.speed, "ink"]]) {
-      const samples = Array.from({ length: sheet.width / 2 + 1 }, (_, i) => ({ t: 2 * i * pixel, speed: speedAt(2 * i * pixel) }));
-      sheet.stroke(curves(samples, height, Infinity), colour, 1.5);
-    }
-    const alarms = own.events.filter(({ limit }) => limit === "alarm");
-    sheet.fill(alarms.map(({ t }) => [[t - 4 * pixel, above], [t + 4 * pixel, above], [t, above + 7]]), "alarm");
-    const knob = clamp(timeIn(own), 2 * pixel, END - 2 * pixel);
-    sheet.fill([box(knob - 2 * pixel, above + 4, knob + 2 * pixel, below)], "ink");
-    sheet.label(own.name, 8, bottom - 8);
-  });
-}
-
-function sayWhy(own, line) {
-  const t = timeIn(own);
-  const [spell, car, decision, tick] = [spellAt(own, t), own.car.at(t), own.decision.at(t), own.ticks.at(t)];
-  const request = own.setpoint.at(t)?.acceleration ?? decision?.requests[0];
+function sayWhy(own, i) {
+  const tick = tickOf(own);
   const facts = [
-    own.name && tick && `at ${fixed(tick.s, 1)} m and ${fixed(t, 1)} s`,
-    car && `${fixed(car.speed, 1)} m/s`,
-    tick && `${fixed(tick.allowed, 2)} m/s allowed, limited by ${tick.words}`,
-    tick?.contact > 0 && `could be touched at ${fixed(tick.contact, 1)} m/s`,
-    request != null && !isManual(own, t) && `asking for ${fixed(request, 1)} m/s²`,
-    !own.name && decision?.stop != null && `would stop within ${fixed(Math.max(decision.stop - decision.s, 0), 1)} m`,
+    own.name && `at ${fixed(tick.s, 1)} m and ${fixed(timeIn(own), 1)} s`,
+    tick.speed != null && `${fixed(tick.speed, 1)} m/s`,
+    tick.limited_by && `${fixed(tick.allowed, 2)} m/s allowed, limited by ${tick.limited_by}`,
+    tick.contact > 0 && `could be touched at ${fixed(tick.contact, 1)} m/s`,
+    tick.request != null && `asking for ${fixed(tick.request, 1)} m/s²`,
+    !own.name && tick.stop_position != null && `would stop within ${fixed(Math.max(tick.stop_position - tick.position, 0), 1)} m`,
   ];
-  line.className = spell?.limit ?? "idle";
-  line.replaceChildren(own.name && `${own.name} `, element("b", "", spell?.words ?? "no decision recorded"), facts.filter(Boolean).join(" · "));
+  const why = Object.assign(byId(["why", "why-b"][i]), { className: tick.limit });
+  why.replaceChildren(`${own.name} `, element("b", {}, tick.words || "no decision recorded"), facts.filter(Boolean).join(" · "));
 }
 
 function sayWhatIsMarked(t) {
-  const [subject, detour] = [subjectAt(t), drive.detours.at(t)?.reason];
-  byId("subject").className = subject?.limit ?? "idle";
-  byId("subject").textContent = [subject && `Marked: ${subject.name}.`, detour && `Detour: ${detour}.`].filter(Boolean).join(" ");
+  const [contact, { subject, tone, detour }] = [contactAt(t), drive.ticks.at(t)];
+  const marked = contact?.words ?? subject;
+  byId("subject").className = contact ? "alarm" : tone;
+  byId("subject").textContent = [marked && `Marked: ${marked}.`, detour && `Detour: ${detour}.`].filter(Boolean).join(" ");
 }
 
 function listModes(t) {
-  const rows = modesOf(drive.plans.at(t)).reverse().map(({ name, verdict, cost, solve, iterations, applied }) => {
-    const cells = [name, verdict, fixed(cost, 1), fixed(solve, 2), iterations].map((text) => element("td", "", text));
-    return element("tr", applied ? "applied" : "", ...cells);
-  });
-  byId("modes").replaceChildren(...rows);
+  d3.select("#modes").selectAll("tr").data(drive.ticks.at(t).modes ?? []).join("tr")
+    .attr("class", ({ verdict }) => verdict)
+    .selectAll("td").data((mode) => [mode.name, mode.verdict, fixed(mode.cost, 1), fixed(mode.solve_ms, 2), mode.iterations])
+    .join("td").text(String);
 }
 
 function markEvent(t) {
-  const [list, current] = [byId("events"), eventButtons[lastUpTo(drive.events, t)]];
-  if (current?.classList.contains("current")) return;
+  const list = byId("events");
+  const current = list.children[indexAt(drive.events, t)]?.firstChild;
+  if (current?.matches(".current")) return;
   list.querySelector(".current")?.classList.remove("current");
   current?.classList.add("current");
   if (current?.offsetParent && !list.matches(":hover")) list.scrollTop = current.offsetTop - list.clientHeight / 2;
@@ -82,14 +44,10 @@ function redraw() {
   const t = timeIn(drive);
   byId("time").value = now;
   byId("clock").value = `${fixed(now, 2)} s`;
-  drawRibbon();
-  drives.forEach((own, i) => sayWhy(own, byId(["why", "why-b"][i])));
-  sayWhatIsMarked(t);
-  drawScene(t);
-  drawDiagram(t);
-  for (const chart of charts) chart.draw(chartRange(t));
-  listModes(t);
-  markEvent(t);
+  ribbon.draw([line("ink", drives.map((own, i) => [[timeIn(own), i + 0.1], [timeIn(own), i + 1]]), 4)], ribbon.cursor);
+  drives.forEach(sayWhy);
+  for (const follower of [sayWhatIsMarked, drawScene, drawDiagram, listModes, markEvent]) follower(t);
+  for (const chart of charts) chart.show(chartSpan(t));
 }
 
 function seek(t, showsSubject = false) {
@@ -98,40 +56,33 @@ function seek(t, showsSubject = false) {
   redraw();
 }
 
-function advance(wallTime) {
-  if (playing === null) return;
-  seek(now + (Math.max(wallTime - playing, 0) / 1000) * byId("pace").value);
-  playing = wallTime;
-  if (now < END) frame = requestAnimationFrame(advance);
-  else togglePlay();
-}
-
 function togglePlay() {
-  cancelAnimationFrame(frame);
-  playing = playing === null ? performance.now() : null;
-  byId("play").textContent = playing === null ? "Play" : "Pause";
-  if (playing === null) return;
+  byId("play").textContent = timer ? "Play" : "Pause";
+  if (timer) return (timer = timer.stop());
   if (now >= END) now = 0;
-  frame = requestAnimationFrame(advance);
+  let before = 0;
+  timer = d3.timer((elapsed) => {
+    seek(now + ((elapsed - before) / 1000) * byId("pace").value);
+    before = elapsed;
+    if (now >= END) togglePlay();
+  });
 }
 
 function listEvents() {
-  eventButtons = drive.events.map(({ t, kind, limit, text }) => {
-    const button = element("button", limit, element("time", "", `${fixed(t, 2)} s`), element("span", "", text));
-    button.dataset.kind = kind;
-    button.onclick = () => {
+  const items = drive.events.map(({ t, kind, limit, text }) => {
+    const onclick = () => {
       byId("follow").checked = true;
       seek(t, true);
-      byId("scene").scrollIntoView({ block: "nearest" });
+      scene.node.scrollIntoView({ block: "nearest" });
     };
-    return button;
+    const button = element("button", { className: limit, onclick }, element("time", {}, `${fixed(t, 2)} s`), text);
+    button.dataset.kind = kind;
+    return element("li", { kind }, button);
   });
-  byId("events").replaceChildren(...eventButtons.map((button) => element("li", "", button)));
-  byId("filters").replaceChildren(...[...new Set(drive.events.map((event) => event.kind))].map((kind) => {
-    const own = eventButtons.filter((button) => button.dataset.kind === kind);
-    const tick = Object.assign(element("input", ""), { type: "checkbox", checked: true, name: kind });
-    tick.onchange = () => own.forEach((button) => (button.parentElement.hidden = !tick.checked));
-    return element("label", "", tick, `${kind} ${own.length}`);
+  byId("events").replaceChildren(...items);
+  byId("filters").replaceChildren(...d3.groups(items, ({ kind }) => kind).map(([name, own]) => {
+    const onchange = ({ target }) => own.forEach((item) => (item.hidden = !target.checked));
+    return element("label", {}, element("input", { type: "checkbox", checked: true, name, onchange }), ` ${name} ${own.length}`);
   }));
 }
 
@@ -139,12 +90,12 @@ function listEvents() {
 function show(own) {
   now = timeIn(own);
   drive = own;
-  const hasTraffic = drive.site?.lanes.length || drive.site?.signals.length || drive.detections.rows.some(({ traffic }) => traffic[0].length);
-  document.body.classList.toggle("with-traffic", !!hasTraffic);
-  document.body.classList.toggle("with-detours", drive.site?.edges.length > 0 || drive.detours.rows.some(({ line }) => line));
   byId("charts").replaceChildren();
-  charts = describeCharts().map((description) => new Chart(description, seek));
+  charts = describeCharts().map((description) => new Chart(description));
+  showLegends();
   listEvents();
+  drawRibbon();
+  redraw();
 }
 
 /** Space plays wherever the focus is, except on a tick box or a list. Enter presses a button. */
@@ -158,31 +109,18 @@ function onKey(event) {
   else if (!event.repeat) togglePlay();
 }
 
-function setTheme(dark) {
-  document.documentElement.dataset.theme = dark ? "dark" : "light";
-  redraw();
-}
+const followLink = () => seek(Number(new URLSearchParams(location.hash.slice(1)).get("t")) || 0);
+let isDark = matchMedia("(prefers-color-scheme: dark)").matches;
 
-function followLink() {
-  seek(Number(new URLSearchParams(location.hash.slice(1)).get("t")) || 0);
-}
-
-const prefersDark = matchMedia("(prefers-color-scheme: dark)");
-prefersDark.onchange = () => setTheme(prefersDark.matches);
-byId("theme").onclick = () => setTheme(document.documentElement.dataset.theme === "light");
-byId("time").max = END;
-byId("time").oninput = (event) => seek(Number(event.target.value));
+byId("theme").onclick = () => (document.documentElement.style.colorScheme = (isDark = !isDark) ? "dark" : "light");
 byId("play").onclick = togglePlay;
-byId("span").onchange = byId("along").onchange = redraw;
-document.querySelectorAll("select").forEach((list) => list.addEventListener("change", () => list.matches(":hover") && list.blur()));
-document.querySelectorAll("[name=shown]").forEach((choice, i) => {
-  choice.checked = i === 0;
-  choice.onchange = () => (show(drives[i]), redraw());
+Object.assign(byId("time"), { max: END, oninput: ({ target }) => seek(Number(target.value)) });
+d3.selectAll("[name=shown]").on("change", ({ target }) => show(drives[target.value]));
+d3.selectAll("select, #follow").on("change", ({ target }) => {
+  if (target.matches(":hover")) target.blur(); // so that Space plays again
+  redraw();
 });
-document.body.classList.toggle("with-two", drives.length > 1);
-Object.assign(window, { onresize: redraw, onkeydown: onKey, onkeyup: onKey, onhashchange: followLink });
-wireScene(redraw);
+Object.assign(window, { onkeydown: onKey, onkeyup: onKey, onhashchange: followLink, onresize: () => (drawRibbon(), redraw()) });
 show(drive);
-setTheme(prefersDark.matches);
 followLink();
 document.body.dataset.ready = "true";

@@ -5,15 +5,16 @@ import json
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import Any
 
 import optuna
 
+from safe_mpc_ros.analysis.drives import Values
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.files.yaml_text import parse_yaml
 from safe_mpc_ros.settings import Settings, load_settings
 
-Values = tuple[tuple[str, Any], ...]  # `section.name` and value, for each setting that is varied
 Judge = Callable[[list[Values]], list[float]]  # scores candidates side by side; lower is better, inf is rejected
 
 MAX_CANDIDATES = 10_000
@@ -82,12 +83,6 @@ class Search:
         return any(axis.is_range for axis in self.axes)
 
 
-def value_of(settings: Settings, key: str) -> Any:
-    """The setting called `section.name`."""
-    section, _, name = key.partition(".")
-    return getattr(getattr(settings, section), name)
-
-
 def parse_axes(texts: Sequence[str], base: Settings) -> list[Axis]:
     """From each `section.name=A,B,C` or `section.name=LOW:HIGH`. Every value is checked before anything runs."""
     axes = [_parse_axis(text, base) for text in texts]
@@ -118,6 +113,6 @@ def _parse_axis(text: str, base: Settings) -> Axis:
 def _checked(key: str, value: Any, base: Settings, source: str) -> Any:
     assignment = f"{key}={json.dumps(value)}"
     try:
-        return value_of(load_settings(None, [assignment], base), key)
+        return attrgetter(key)(load_settings(None, [assignment], base))
     except InputError as error:
         raise InputError(str(error).replace(f"--set {assignment}", source)) from None

@@ -3,32 +3,18 @@
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
+from itertools import product
 from statistics import fmean
 
-from pydantic import ValidationError
-
-from safe_mpc_ros.analysis.tuning.search import Values
-from safe_mpc_ros.errors import InputError
-from safe_mpc_ros.files.documents import explain
+from safe_mpc_ros.analysis.drives import Drive, Values, summary_of
 from safe_mpc_ros.settings import Settings
-from safe_mpc_ros.sim.lockstep import simulate
 from safe_mpc_ros.sim.summary import Summary
 from safe_mpc_ros.sim.workers import run_jobs
-from safe_mpc_ros.site.scenario import parse_scenario
 
 _COMFORTABLE_BRAKING = 3.0  # m/s²
 _COMFORTABLE_CORNERING = 2.5  # m/s²
 _AMPLE_CLEARANCE = 1.0  # m
-
-
-@dataclass(frozen=True)
-class Drive:
-    """One scenario with one seed. It holds the scenario's text, so a worker needs no file."""
-
-    name: str
-    scenario: str
-    seed: int
-    empty_road: float  # s that the route takes under the starting settings
 
 
 @dataclass(frozen=True)
@@ -74,14 +60,13 @@ class Course:
 
     def try_out(self, candidates: Sequence[Values], on_drive: Callable[[], None] = lambda: None) -> Iterator[Trial]:
         """Yield each candidate's trial as it ends. One that fails in any drive is rejected."""
-        jobs = [_Job(self.base, values, drive) for values in candidates for drive in self.drives]
         results: dict[Values, dict[Drive, Summary | str]] = {values: {} for values in candidates}
-        for job, result in run_jobs(_run, jobs, self.workers, self.cluster):
-            driven = results[job.values]
-            driven[job.drive] = result
+        jobs = product(candidates, self.drives)
+        for (values, drive), result in run_jobs(partial(summary_of, self.base), jobs, self.workers, self.cluster):
+            results[values][drive] = result
             on_drive()
-            if driven.keys() == set(self.drives):
-                yield self._trial(job.values, {drive: driven[drive] for drive in self.drives})
+            if results[values].keys() == set(self.drives):
+                yield self._trial(values, {drive: results[values][drive] for drive in self.drives})
 
     def _trial(self, values: Values, results: Mapping[Drive, Summary | str]) -> Trial:
         summaries = {drive: result for drive, result in results.items() if isinstance(result, Summary)}
@@ -102,21 +87,3 @@ class Course:
             max_braking=max(run.max_braking for run in runs),
             least_clearance=min((r.least_clearance for r in runs if r.least_clearance is not None), default=math.nan),
         )
-
-
-@dataclass(frozen=True)
-class _Job:
-    base: Settings
-    values: Values
-    drive: Drive
-
-
-def _run(job: _Job) -> Summary | str:
-    """The drive's summary, or why these settings cannot drive."""
-    try:
-        settings = job.base.changed(dict(job.values))
-        return simulate(settings, parse_scenario(job.drive.scenario, settings, job.drive.name), job.drive.seed)
-    except ValidationError as error:
-        return explain(error, Settings)[1]
-    except InputError as error:
-        return str(error)

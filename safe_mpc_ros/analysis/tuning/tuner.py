@@ -1,40 +1,18 @@
-"""From scenarios and bags to a ranking of settings."""
+"""Runs a search to a ranking of settings, and resumes it."""
 
-import csv
 import json
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import astuple, fields
 from hashlib import sha256
+from operator import attrgetter
 from pathlib import Path
 
-from safe_mpc_ros.analysis.replay.closed_loop import recorded_scenario, rerun_of
-from safe_mpc_ros.analysis.tuning.search import Search, Values, value_of
-from safe_mpc_ros.analysis.tuning.trials import Course, Drive, Trial
+from safe_mpc_ros.analysis.drives import Values
+from safe_mpc_ros.analysis.tables import write_csv
+from safe_mpc_ros.analysis.tuning.search import Search
+from safe_mpc_ros.analysis.tuning.trials import Course, Trial
 from safe_mpc_ros.files.drafts import draft_of
-from safe_mpc_ros.files.output import as_text
-from safe_mpc_ros.messages.bags import BagReader
-from safe_mpc_ros.settings import Settings
-from safe_mpc_ros.site.scenario import load_scenario, parse_scenario
-
-
-def open_source(path: Path, remap: Sequence[str] = ()) -> Path | BagReader:
-    """A scenario file as it is, and anything else as a bag."""
-    is_scenario = path.suffix.lower() in (".yaml", ".yml") and path.name != "metadata.yaml"
-    return path if is_scenario else BagReader(path, remap)
-
-
-def drives_of(sources: Sequence[Path | BagReader], settings: Settings, seeds: range) -> list[Drive]:
-    """A drive for each source and seed. A bag is driven in closed loop."""
-    drives = []
-    for source in sources:
-        if isinstance(source, Path):
-            name, scenario = str(source), load_scenario(source, settings)
-        else:
-            name = str(source.path)
-            scenario = parse_scenario(rerun_of(source, recorded_scenario(source, settings)).scenario, settings, name)
-        drives += [Drive(name, scenario.to_yaml(), seed, scenario.site.route.duration) for seed in seeds]
-    return drives
 
 
 class Tuner:
@@ -47,7 +25,7 @@ class Tuner:
     def __init__(self, course: Course, search: Search, folder: Path) -> None:
         self._course = course
         self._search = search
-        self.start: Values = tuple((axis.key, value_of(course.base, axis.key)) for axis in search.axes)
+        self.start: Values = tuple((axis.key, attrgetter(axis.key)(course.base)) for axis in search.axes)
         identity = repr((course.base, course.drives, course.weights, search))
         self._unfinished = folder / f"unfinished-{sha256(identity.encode()).hexdigest()[:12]}.json"
         stored = json.loads(self._unfinished.read_bytes()) if self._unfinished.is_file() else []
@@ -86,14 +64,11 @@ class Tuner:
 
     def write(self, path: Path) -> None:
         """Write the ranking as CSV."""
-        with draft_of(path) as draft, draft.open("w", newline="", encoding="utf-8", errors="replace") as file:
-            rows = csv.writer(file, lineterminator="\n")
-            rows.writerow([*dict(self.start), *(column.name for column in fields(Trial)[1:])])
-            for trial in self.ranking:
-                rows.writerow([*dict(trial.values).values(), *map(_cell, astuple(trial)[1:])])
+        headings = [*dict(self.start), *(column.name for column in fields(Trial)[1:])]
+        write_csv(
+            path, headings, ([*dict(each.values).values(), *map(_cell, astuple(each)[1:])] for each in self.ranking)
+        )
 
 
 def _cell(figure: float | str) -> float | str:
-    if isinstance(figure, str):
-        return as_text(figure)
-    return round(figure, 4) if math.isfinite(figure) else ""
+    return figure if isinstance(figure, str) else round(figure, 4) if math.isfinite(figure) else ""

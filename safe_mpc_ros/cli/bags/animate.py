@@ -11,13 +11,13 @@ from safe_mpc_ros.files.drafts import new_file
 
 
 def animate(
-    runs: Annotated[list[Path], typer.Argument(metavar="RUN_OR_BAG...", help="Up to four.", show_default=False)],
-    out: Annotated[Path, typer.Option("--out", metavar="FILE", help="The GIF to write.", show_default=False)],
+    runs: Annotated[list[Path], typer.Argument(metavar="RUN_OR_BAG...", help="Up to four.")],
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The GIF to write.")],
     labels: Annotated[
         list[str] | None, typer.Option("--label", help="One for each drive.", show_default="the folders' names")
     ] = None,
-    start: Annotated[float, typer.Option("--start", min=0, help="The second at which to begin.")] = 0,
-    seconds: Annotated[int, typer.Option("--seconds", min=1, max=60, help="How much of the drives to show.")] = 15,
+    start: Annotated[float, typer.Option(min=0, help="The second at which to begin.")] = 0,
+    seconds: Annotated[int, typer.Option(min=1, max=60, help="How much of the drives to show.")] = 15,
     overwrite: Overwrite = False,
 ) -> None:
     """Draw drives from above as an animated GIF, one below the other. A drive ends at a collision.

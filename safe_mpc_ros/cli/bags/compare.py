@@ -1,20 +1,21 @@
 """safe-mpc compare"""
 
-from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from safe_mpc_ros.cli.console import progress_bar
 from safe_mpc_ros.cli.options import Out, Overwrite
 from safe_mpc_ros.errors import InputError
+from safe_mpc_ros.files.output import prepare_output
 
 _PAGE = "report.html"
 
 
 def compare(
-    a: Annotated[Path, typer.Argument(metavar="A", help="A run's folder, or a bag.", show_default=False)],
-    b: Annotated[Path, typer.Argument(metavar="B", help="Another.", show_default=False)],
+    a: Annotated[Path, typer.Argument(metavar="A", help="A run's folder, or a bag.")],
+    b: Annotated[Path, typer.Argument(metavar="B", help="Another.")],
     out: Out,
     overwrite: Overwrite = False,
 ) -> None:
@@ -22,10 +23,8 @@ def compare(
 
     Example: safe-mpc compare out/first out/second --out out/compared
     """
-    from safe_mpc_ros.analysis.report.comparison import write_comparison
-    from safe_mpc_ros.analysis.report.reading import report_of
-    from safe_mpc_ros.cli.results import progress_bar
-    from safe_mpc_ros.files.output import prepare_output
+    from safe_mpc_ros.analysis.report.page import write_comparison
+    from safe_mpc_ros.analysis.report.reading import drive_in
     from safe_mpc_ros.messages.bags import BagReader
 
     if out.resolve() in (a.resolve(), b.resolve()):
@@ -35,10 +34,10 @@ def compare(
             raise InputError(f"{path}: holds no bag, as an open-loop replay's car does not move: add --closed-loop")
     bags = BagReader(a), BagReader(b)
     with progress_bar() as bar:
-        first, second = (report_of(bag, partial(bar.track, description="reading")).finish(bag.notes) for bag in bags)
+        first, second = (drive_in(bag, bar.track) for bag in bags)
     for path, drive in ((a, first), (b, second)):
         if drive.scenario is None:
             raise InputError(f"{path}: the bag does not hold its site, so there is no route to compare along")
     prepare_output(out, overwrite, [_PAGE])
-    headline = write_comparison((first, second), (a, b), (bags[0].seed, bags[1].seed), out / _PAGE)
+    headline = write_comparison(out / _PAGE, first, second, (a, b), [bag.seed for bag in bags])
     typer.echo(f"{headline}\nreport: {out / _PAGE}")

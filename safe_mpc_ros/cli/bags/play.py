@@ -4,14 +4,15 @@ from typing import Annotated
 
 import typer
 
+from safe_mpc_ros.cli.console import warn
 from safe_mpc_ros.cli.options import BagPath, Rate, Remap
 
 
 def play(
     bag: BagPath,
     rate: Rate = 1.0,
-    loop: Annotated[bool, typer.Option("--loop", help="Start again at the end, until Ctrl-C.")] = False,
-    remap: Remap = None,
+    loop: Annotated[bool, typer.Option(help="Start again at the end, until Ctrl-C.")] = False,
+    remap: Remap = [],
 ) -> None:
     """Feed a bag's inputs to nodes that run with use_sim_time. replay.launch.py starts both.
 
@@ -25,7 +26,7 @@ def play(
     from safe_mpc_ros.nodes.runtime.network import refuse_beside_bridge
     from safe_mpc_ros.nodes.runtime.signals import stop_requests
 
-    reader = BagReader(bag, remap or ())
+    reader = BagReader(bag, remap)
     refuse_beside_bridge()
     with stop_requests() as stop, ros_context():
         player = Player(reader, rate, loop)
@@ -33,5 +34,4 @@ def play(
         print(f"Playing {bag} once {nodes} are up.", flush=True)
         while not (player.finished or stop.is_set()):
             player.spin_once()
-    for note in reader.notes:
-        typer.echo(f"warning: {note}", err=True)
+    warn(*reader.notes)

@@ -2,10 +2,11 @@
 
 import typer
 
+from safe_mpc_ros.cli.inputs import settings_and_scenario
 from safe_mpc_ros.cli.options import Assignments, Params, ScenarioFile, Seed
 
 
-def check(scenario: ScenarioFile, params: Params = None, assignments: Assignments = None, _seed: Seed = 0) -> None:
+def check(scenario: ScenarioFile, params: Params = None, assignments: Assignments = [], _seed: Seed = 0) -> None:
     """Say what is wrong or risky in a site and its settings, without driving. The seed changes nothing.
 
     Exit status: 0 with warnings at most; 1 with an error; 2 if a file is refused, such as a profile that does not
@@ -13,14 +14,10 @@ def check(scenario: ScenarioFile, params: Params = None, assignments: Assignment
 
     Example: safe-mpc check config/scenarios/left_turn.yaml --set control.horizon=100
     """
-    from safe_mpc_ros.analysis.no_way_on import no_way_on
+    from safe_mpc_ros.analysis.survey import no_way_on
     from safe_mpc_ros.bringup.site_check import check_site
-    from safe_mpc_ros.files.bundled import scenario_path
-    from safe_mpc_ros.settings import load_settings
-    from safe_mpc_ros.site.scenario import load_scenario
 
-    settings = load_settings(params, assignments or ())
-    loaded = load_scenario(scenario_path(scenario), settings)
+    settings, loaded = settings_and_scenario(scenario, params, assignments)
     findings = check_site(loaded, settings)
     if not any(finding.is_error for finding in findings):
         findings += no_way_on(loaded, settings)
@@ -29,10 +26,8 @@ def check(scenario: ScenarioFile, params: Params = None, assignments: Assignment
     print(f"{loaded.name}: {route.length:.0f} m at up to {route.speed.max():.1f} m/s, {route.duration:.0f} s if empty")
     print(f"walkway edges: {len(site.walkways)}, occluders: {len(site.occluders)}, people: {len(loaded.pedestrians)}")
     for finding in findings:
-        typer.secho(
-            "error: " if finding.is_error else "warning: ", fg="red" if finding.is_error else "yellow", nl=False
-        )
-        typer.echo(finding.text)
+        label = typer.style("error", "red") if finding.is_error else typer.style("warning", "yellow")
+        typer.echo(f"{label}: {finding.text}")
     errors = sum(finding.is_error for finding in findings)
     print(f"errors: {errors}, warnings: {len(findings) - errors}")
     if errors:

@@ -6,19 +6,21 @@ from typing import Annotated
 
 import typer
 
+from safe_mpc_ros.cli.console import warn
 from safe_mpc_ros.cli.options import Assignments, Out, Overwrite, Params, Remap, Seed
 from safe_mpc_ros.errors import InputError
+from safe_mpc_ros.settings import load_settings
 
-SweepFile = Annotated[Path, typer.Argument(metavar="SWEEP", help="A .pcd, a KITTI .bin, or a bag.", show_default=False)]
+SweepFile = Annotated[Path, typer.Argument(metavar="SWEEP", help="A .pcd, a KITTI .bin, or a bag.")]
 
 
 def look(
     sweep_file: SweepFile,
     out: Out,
-    at: Annotated[float, typer.Option("--at", min=0, help="In a bag, the seconds after its first sweep.")] = 0,
+    at: Annotated[float, typer.Option(min=0, help="In a bag, the seconds after its first sweep.")] = 0,
     params: Params = None,
-    assignments: Assignments = None,
-    remap: Remap = None,
+    assignments: Assignments = [],
+    remap: Remap = [],
     _seed: Seed = 0,
     overwrite: Overwrite = False,
 ) -> None:
@@ -38,14 +40,12 @@ def look(
     from safe_mpc_ros.perception.sweeps import from_lidar, swept
     from safe_mpc_ros.perception.things import things_if_still
     from safe_mpc_ros.records import Scan, Sweep
-    from safe_mpc_ros.settings import load_settings
 
-    bag = None if sweep_file.suffix.lower() in SUFFIXES else BagReader(sweep_file, remap or ())
-    settings = load_settings(params, assignments or (), bag.settings if bag else None)
+    bag = None if sweep_file.suffix.lower() in SUFFIXES else BagReader(sweep_file, remap)
+    settings = load_settings(params, assignments, bag.settings if bag else None)
     placer = Placer(settings)
     if bag:
         placer.take(bag.transforms)
-    if bag:
         sweep, on_car = bag.sweep_at(at), None
     else:
         points, on_car = from_viewpoint(read_cloud(sweep_file))
@@ -75,8 +75,7 @@ def look(
         sweep_file.name,
         out / "ground.png",
     )
-    for doubt in doubts:
-        typer.echo(f"warning: {doubt}", err=True)
+    warn(*doubts)
     typer.echo(
         f"{len(points):,} returns: {(grid.cells == FREE).sum() * grid.resolution**2:,.0f} m² are free, from at most "
         f"{sight.near.max():.1f} m off the lidar. "

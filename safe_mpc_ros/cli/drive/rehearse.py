@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from safe_mpc_ros.cli.console import warn
 from safe_mpc_ros.cli.options import Assignments, Params, Remap, ScenarioFile, Seed
 
 _QUIET = 1.0  # s between two lines on the drive, at least
@@ -12,13 +13,11 @@ _QUIET = 1.0  # s between two lines on the drive, at least
 
 def rehearse(
     site: ScenarioFile,
-    scripted_people: Annotated[
-        bool, typer.Option("--scripted-people", help="Take the file's people in place of your perception.")
-    ] = False,
-    autoware: Annotated[bool, typer.Option("--autoware", help="Rehearse the launch's autoware:=true.")] = False,
-    remap: Remap = None,
+    scripted_people: Annotated[bool, typer.Option(help="Take the file's people in place of your perception.")] = False,
+    autoware: Annotated[bool, typer.Option(help="Rehearse the launch's autoware:=true.")] = False,
+    remap: Remap = [],
     params: Params = None,
-    assignments: Assignments = None,
+    assignments: Assignments = [],
     seed: Seed = 0,
 ) -> None:
     """Start what the vehicle launch starts, against the simulated car. Engage once the preflight passes, and drive.
@@ -34,11 +33,10 @@ def rehearse(
     from safe_mpc_ros.bringup.real_car import real_car
     from safe_mpc_ros.bringup.rehearsal import rehearsing
 
-    rules = [*(remap or ()), *["autoware"] * autoware]
-    car = rehearsed(real_car(site, params, assignments or (), rules, scripted_people, is_rehearsal=True))
+    rules = [*remap, *["autoware"] * autoware]
+    car = rehearsed(real_car(site, params, assignments, rules, scripted_people, is_rehearsal=True))
     with rehearsing(car, seed) as rehearsal:
-        for warning in car.warnings:
-            typer.echo(f"warning: {warning}", err=True)
+        warn(*car.warnings)
         typer.echo("Starting the nodes. The first start compiles, and takes about half a minute.", err=True)
         told = None
         for readiness in rehearsal.preflights():

@@ -4,16 +4,17 @@ from typing import Annotated
 
 import typer
 
+from safe_mpc_ros.cli.console import print_table
 from safe_mpc_ros.cli.options import Assignments, Params, Seed
-from safe_mpc_ros.cli.tables import print_table
+from safe_mpc_ros.settings import load_settings
 
 
 def bench(
     nodes: Annotated[float, typer.Option(min=1, max=3600, metavar="SECONDS", help="How long to drive.")] = 30,
-    lidar: Annotated[bool, typer.Option("--lidar", help="Drive on a simulated lidar.")] = False,
-    traffic: Annotated[bool, typer.Option("--traffic", help="Add road traffic and detours.")] = False,
+    lidar: Annotated[bool, typer.Option(help="Drive on a simulated lidar.")] = False,
+    traffic: Annotated[bool, typer.Option(help="Add road traffic and detours.")] = False,
     params: Params = None,
-    assignments: Assignments = None,
+    assignments: Assignments = [],
     seed: Seed = 0,
 ) -> None:
     """Drive the real nodes on this computer, and measure their delays, processor time and memory.
@@ -26,9 +27,8 @@ def bench(
     from safe_mpc_ros.analysis.bench.endurance_road import endurance_scenario
     from safe_mpc_ros.analysis.bench.node_timing import measure_nodes
     from safe_mpc_ros.analysis.bench.spread import HEADINGS
-    from safe_mpc_ros.settings import load_settings
 
-    settings = load_settings(params, assignments or ())
+    settings = load_settings(params, assignments)
     typer.echo(f"Driving the real nodes for {nodes:g} s…", err=True)
     timing = measure_nodes(settings, endurance_scenario(settings, nodes, lidar, traffic), nodes, seed)
     print_table(

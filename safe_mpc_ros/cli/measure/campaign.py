@@ -29,7 +29,7 @@ def campaign(
         list[float] | None, typer.Option(help="A contact speed, in m/s. Repeat it, and the scenes take turns.")
     ] = None,
     params: Params = None,
-    assignments: Assignments = None,
+    assignments: Assignments = [],
     seed: Seed = 0,
     workers: Workers = None,
     cluster: Cluster = None,
@@ -39,7 +39,7 @@ def campaign(
 
     Example: safe-mpc campaign --episodes 1000 --out out/campaign
     """
-    from safe_mpc_ros.cli.results import progress_bar
+    from safe_mpc_ros.cli.console import progress_bar
     from safe_mpc_ros.files.output import prepare_output
     from safe_mpc_ros.settings import load_settings
     from safe_mpc_ros.sim.campaign.ncap import NCAP_CASES
@@ -48,7 +48,7 @@ def campaign(
     from safe_mpc_ros.sim.campaign.scenes import Choices
     from safe_mpc_ros.site.scenario import load_scenario
 
-    settings = load_settings(params, assignments or ())
+    settings = load_settings(params, assignments)
     for speed in contact_speed or ():
         load_settings(params, [f"safety.contact_speed={speed}"])
     if ncap and (site or contact_speed):

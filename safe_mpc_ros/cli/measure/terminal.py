@@ -7,12 +7,13 @@ from typing import Annotated
 import typer
 
 from safe_mpc_ros.cli.options import Assignments, Params
+from safe_mpc_ros.settings import load_settings
 
 
 def terminal(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
     params: Params = None,
-    assignments: Assignments = None,
+    assignments: Assignments = [],
 ) -> None:
     """Print the terminal gains, costs and sets that the settings give.
 
@@ -21,9 +22,8 @@ def terminal(
     import numpy as np
 
     from safe_mpc_ros.control.ocp.terminal import terminal_ingredients
-    from safe_mpc_ros.settings import load_settings
 
-    ingredients = asdict(terminal_ingredients(load_settings(params, assignments or ())))
+    ingredients = asdict(terminal_ingredients(load_settings(params, assignments)))
     if as_json:
         print(json.dumps({name: value.tolist() for name, value in ingredients.items()}))
         return

@@ -7,7 +7,6 @@ from http.client import HTTPConnection
 from urllib.parse import urlsplit
 
 import psutil
-import pytest
 
 SITE = "route: {points: [[0, 0], [30, 0]]}\n"
 SAVE = json.dumps({"edits": {"saved": {}, "shown": {"duration": 3}}})
@@ -37,11 +36,8 @@ def test_only_the_editors_own_page_is_answered(serve, tmp_path):
     assert (tmp_path / "site.yaml").read_text() == SITE + "duration: 3\n"
 
 
-@pytest.mark.parametrize(
-    ("name", "cause"), [("simulate", "the site has no route yet"), ("speeds", "the site has no route yet")]
-)
-def test_what_needs_a_route_says_so(serve, name, cause):
-    assert cause in json.loads(request(serve().address, name, SAVE)[1])["error"]
+def test_what_needs_a_route_says_so(serve):
+    assert "the site has no route yet" in json.loads(request(serve().address, "simulate", SAVE)[1])["error"]
 
 
 def test_the_command_prints_its_address_listens_on_loopback_and_writes_nothing_unasked(tmp_path):

@@ -14,7 +14,7 @@ def path(tmp_path):
 
 def save(file, saved=None, **changes):
     saved = saved or file.values()
-    file.save(Edits(saved, saved | changes))
+    file.save(Edits(saved=saved, shown=saved | changes))
 
 
 def test_unknown_keys_and_large_ids_survive_and_the_page_cannot_name_a_map(path):

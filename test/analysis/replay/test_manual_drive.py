@@ -78,7 +78,7 @@ def test_the_report_draws_the_allowed_speed_and_names_its_limit(bend, page):
     page.open(bend / "out/report.html", t=1.8)
     assert page["#verdict"].text == "A person drove 17 m in 2 s."
     assert f"{float(row['allowed_speed']):.2f} m/s allowed, limited by {row['limited_by']}" in page["#why"].text
-    assert page.painted("#charts canvas", "free") > 100
+    assert page.painted("#charts svg", "free") > 100
 
 
 def test_the_closed_loop_drives_the_path_among_those_who_were_seen(bend, safe_mpc):

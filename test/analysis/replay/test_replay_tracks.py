@@ -19,7 +19,7 @@ def seen(people=lambda t: [], obstacles=lambda t: ()):
 
 def test_two_walkers_keep_their_tracks_through_noise_shuffling_and_a_dropout():
     world = seen(lambda t: [[1.4 * t, 0]] + ([] if 2 < t < 2.5 else [[14 - 1.4 * t, 0.8]]))
-    east, west = sorted((np.array(person.track) for person in world.pedestrians()), key=lambda track: track[0, 1])
+    east, west = sorted((np.array(person["track"]) for person in world.pedestrians()), key=lambda track: track[0, 1])
     assert east[1:, 1] == pytest.approx(1.4 * east[1:, 0], abs=0.03)
     assert west[1:, 1] == pytest.approx(14 - 1.4 * west[1:, 0], abs=0.03)
     assert (west[0, 0], west[-1, 0]) == pytest.approx((-1, 9.95), abs=0.1)
@@ -28,22 +28,22 @@ def test_two_walkers_keep_their_tracks_through_noise_shuffling_and_a_dropout():
 
 def test_somebody_seen_once_or_far_from_the_last_is_a_person_of_their_own():
     world = seen(lambda t: [[0, 0]] if t < 5 else [[30, 0]] if t == 5 else [[np.nan, 0]])
-    assert [round(person.track[0][1]) for person in world.pedestrians()] == [0, 30]
+    assert [round(person["track"][0][1]) for person in world.pedestrians()] == [0, 30]
 
 
 def test_an_obstacle_is_there_for_as_long_as_it_was_seen():
     (obstacle,) = seen(obstacles=lambda t: (BOX,) if 2 <= t < 6 else ()).obstacles()
-    assert (obstacle.outline, obstacle.since, obstacle.until) == (BOX.tolist(), 2, pytest.approx(6))
+    assert (obstacle["outline"], obstacle["since"], obstacle["until"]) == (BOX.tolist(), 2, pytest.approx(6))
 
 
 def test_a_moving_obstacle_is_followed():
     obstacles = seen(obstacles=lambda t: (BOX + np.array([t, 0]),)).obstacles()
-    assert all(obstacle.until - obstacle.outline[0][0] < 0.7 for obstacle in obstacles)
-    assert obstacles[-1].until == pytest.approx(10)
+    assert all(obstacle["until"] - obstacle["outline"][0][0] < 0.7 for obstacle in obstacles)
+    assert obstacles[-1]["until"] == pytest.approx(10)
 
 
 def test_a_thing_that_stood_and_may_be_somebody_is_a_person_who_stands():
     world, nobody = SeenWorld(100.0, Settings()), np.empty((0, 2))
     for t in (0, 1, 2):
         world.add(Detections(100 + t, np.zeros(3), 60, 6.28, nobody, nobody, standing=np.array([[9, 2 + t / 10]])))
-    assert [person.track for person in world.pedestrians()] == [[[-1, 9, 2], [2.05, 9, 2]]]
+    assert [person["track"] for person in world.pedestrians()] == [[[-1, 9, 2], [2.05, 9, 2]]]

@@ -56,9 +56,9 @@ def test_two_cars_that_meet_keep_their_tracks_and_face_forwards_though_their_box
         cars[:, 3] += np.pi * random.integers(2, size=len(cars))
         nobody = np.empty((0, 2))
         seen.add(Detections(100 + t, np.zeros(3), 99, 6.28, nobody, nobody, road_users=cars))
-    car, truck = sorted(seen.traffic(), key=lambda entry: entry.kind)
+    car, truck = sorted(seen.traffic(), key=lambda entry: entry["kind"])
     for entry, start, speed in ((car, 0, 14), (truck, 60, -9)):
-        t, x, _, yaw = np.array(entry.track).T
+        t, x, _, yaw = np.array(entry["track"]).T
         assert x == pytest.approx(start + speed * t, abs=0.01)
         assert np.cos(yaw) == pytest.approx(np.sign(speed), abs=1e-3)
 

@@ -18,7 +18,7 @@ def test_the_page_overlays_two_runs_and_lists_the_settings_that_differ(page, com
     page.open(compared, t=1.2)
     assert page.texts("#settings td") == ["prediction.virtual_pedestrians", "True", "False"]
     for chart in (1, 2, 3):  # speed, acceleration and clearance
-        assert min(page.painted(f"#charts div:nth-child({chart}) canvas", tone) for tone in ("car", "ink")) > 30
+        assert min(page.painted(f"#charts div:nth-child({chart}) svg", tone) for tone in ("car", "ink")) > 30
     assert "hidden" in page["#why"].text and "13.9 m/s" in page["#why-b"].text
     assert not page.all("[data-kind=collision]")
     page["[name=shown][value='1']"].click()

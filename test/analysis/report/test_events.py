@@ -1,22 +1,23 @@
 import numpy as np
 import pytest
 
-from safe_mpc_ros.analysis.report.events import Events
+from safe_mpc_ros.analysis.report.drive import Report
 from safe_mpc_ros.messages.released import recorded_why
 from safe_mpc_ros.records import Command, Decision, Engagement, Setpoint, Status, TrueState, VehicleState
+from safe_mpc_ros.settings import Settings
 
 ROUTE, PERSON, HIDDEN = "following the route", "yielding to a person", "held back by hidden ground"
 
 
 def listed(*phases):
     """The events of a drive from 10 m/s, in phases that are each some seconds and the arguments of `tick`."""
-    events, t, speed = Events(), 0.0, 10.0
+    report, t, speed = Report(Settings(), None, 0.0), 0.0, 10.0
     for seconds, arguments in phases:
         for _ in range(round(seconds * 20)):
             for record in tick(t, speed, **arguments):
-                events.add(t, record)
+                report.add(record)
             t, speed = round(t + 0.05, 2), max(speed + 0.05 * arguments.get("request", 0), 0)
-    return [(event.t, event.kind, event.text) for event in sorted(events.listed(), key=lambda event: event.t)]
+    return [(event.t, event.kind, event.text) for event in report.finish().events]
 
 
 def tick(
@@ -62,10 +63,10 @@ def test_a_braking_is_blamed_on_the_reasons_that_asked_for_most_of_it():
     ],
 )
 def test_a_decision_has_the_colour_of_what_limits_the_car(status, reason, limit):
-    events = Events()
+    report = Report(Settings(), None, 0.0)
     for record in tick(0.0, 5.0, reason, status=status):
-        events.add(0.0, record)
-    assert [event.limit for event in events.listed()] == [limit]
+        report.add(record)
+    assert [event.limit for event in report.finish().events] == [limit]
 
 
 def test_a_touch_of_the_brakes_is_no_event():
@@ -83,7 +84,7 @@ def test_a_flicker_of_reasons_is_one_decision_but_a_single_fallback_is_listed():
     assert events == [
         (0, "decision", f"{PERSON} (2.00 s)"),
         (2, "fallback", "fallback: no plan (0.05 s)"),
-        (2.05, "decision", f"{ROUTE} (0.95 s)"),
+        (2.05, "decision", f"{ROUTE} (1.00 s)"),
     ]
 
 

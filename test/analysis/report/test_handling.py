@@ -9,7 +9,8 @@ from selenium.webdriver import ActionChains, Keys
 from selenium.webdriver.support.select import Select
 from test_page import changed_report
 
-from safe_mpc_ros.analysis.report import Report
+from safe_mpc_ros.analysis.report.drive import Report
+from safe_mpc_ros.analysis.report.page import write_report
 from safe_mpc_ros.messages.bags import BagReader
 from safe_mpc_ros.records import Cause, Decision, Status, TrueState
 from safe_mpc_ros.records.reasons import Reason, Why
@@ -67,9 +68,9 @@ def test_a_drag_on_a_short_chart_stays_under_the_pointer(page, wall, tmp_path):
     report = Report(bag.settings, bag.scenario, bag.start_time)
     for t in np.arange(0, 60, 0.1):
         report.add(TrueState(bag.start_time + t, t, 0, 0, 1, 0, 0, 0))
-    report.write(tmp_path / "report.html")
+    write_report(tmp_path / "report.html", report.finish())
     Select(page.open(tmp_path / "report.html")["#span"]).select_by_value("10")
-    chart = page["#charts canvas"]
+    chart = page["#charts svg"]
     drag = ActionChains(page.browser, duration=0).move_to_element_with_offset(chart, chart.size["width"] // 2 - 20, 0)
     drag.click_and_hold()
     for step in (1, -1) * 5:
@@ -108,6 +109,6 @@ def test_on_a_phone_one_finger_scrolls_and_two_zoom(page, phone, wall):
     before = page.painted("#scene", "car")
     phone("#scene", ((-30, 0), (-60, 0)), ((30, 0), (60, 0)))
     page.wait_for(lambda: page.painted("#scene", "occluder") == 0 or page.painted("#scene", "car") != before)
-    for part in ("#scene", "#charts canvas"):
+    for part in ("#scene", "#charts svg"):
         page.wait_for(phone(part, ((40, 50), (44, -50))))
     assert page.time == 1 and page["#follow"].is_selected()

@@ -3,13 +3,14 @@
 import csv
 import json
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from selenium.webdriver import ActionChains, Keys
 
-from safe_mpc_ros.analysis.report import REPORTED, Report
-from safe_mpc_ros.analysis.report.verdict import verdict_of
+from safe_mpc_ros.analysis.report.drive import REPORTED, Report
+from safe_mpc_ros.analysis.report.page import verdict_of, write_report
 from safe_mpc_ros.messages.bags import BagReader
 from safe_mpc_ros.records import (
     Cause,
@@ -43,7 +44,7 @@ def changed_report(folder, path, change):
     report = Report(bag.settings, bag.scenario, bag.start_time)
     for record in bag.records(*REPORTED):
         report.add(change(record))
-    report.write(path)
+    write_report(path, report.finish())
     return path
 
 
@@ -52,7 +53,7 @@ def test_it_asks_for_nothing_but_itself(page, wall):
     page.wait_for(lambda: page.time > 0)
     messages = [json.loads(entry["message"])["message"] for entry in page.browser.get_log("performance")]
     asked = {m["params"]["request"]["url"] for m in messages if m["method"] == "Network.requestWillBeSent"}
-    assert asked == {(wall / "report.html").as_uri()}
+    assert asked - {"data:,"} == {(wall / "report.html").as_uri()}
 
 
 def test_the_verdict_comes_first_and_agrees_with_the_summary(page, wall):
@@ -82,9 +83,9 @@ def test_it_shows_why_the_car_brakes_before_anybody_is_seen(page, wall):
     speed, acceleration = page.texts("#charts .legend")[:2]
     assert float(speed.split("true: ")[1]) == pytest.approx(float(row["v"]), abs=0.06)
     assert float(acceleration.split("true: ")[1]) == pytest.approx(float(row["a"]), abs=0.06)
-    for chart in range(1, len(page.all("#charts canvas")) + 1):
-        canvas = f"#charts div:nth-child({chart}) canvas"
-        assert page.painted(canvas, "alarm") + page.painted(canvas, "muted") > 50, "it has no limit or axis"
+    for chart in range(1, len(page.all("#charts svg")) + 1):
+        canvas = f"#charts div:nth-child({chart}) svg"
+        assert page.painted(canvas, "alarm") + page.painted(canvas, "idle") > 50, "it has no limit or axis"
 
     page.open(wall / "report.html", t=3)  # the person is in the lane
     assert page.painted("#diagram", "person") > 1000 and page.painted("#scene", "person") > 10
@@ -117,10 +118,10 @@ def test_play_runs_to_the_end_and_pause_holds(page, wall):
 
 def test_the_slider_and_the_keys_move_everything(page, wall):
     page.open(wall / "report.html")
-    parts = ("#scene", "#diagram", "#ribbon", "#charts canvas")
+    parts = ("#scene", "#diagram", "#ribbon", "#charts svg")
 
     def pictures():
-        return [page.browser.execute_script("return arguments[0].toDataURL()", page[part]) for part in parts]
+        return [page.browser.execute_script("return arguments[0].innerHTML", page[part]) for part in parts]
 
     before = pictures()
     page["#time"].click()  # in its middle
@@ -158,7 +159,7 @@ def test_it_follows_the_colour_scheme_and_its_button(page, wall, scheme):
     for dark in (scheme == "dark", scheme != "dark"):
         ink, paper = brightness("body", "color"), brightness("body", "background-color")
         assert (ink - paper if dark else paper - ink) > 180
-        assert page.painted("#scene", "view") > 50_000  # the canvas has the same scheme
+        assert (brightness("#scene [data-layer='field of view']", "fill") < 60) == dark
         page["#theme"].click()
 
 
@@ -204,12 +205,12 @@ def test_a_red_light_and_a_contact_with_traffic_are_in_the_verdict(wall):
     summary = recorded_summary(bag, bag.scenario, bag.start_time)
     contact = Contact(2.0, "a car", 9, 0, (), 3.0, is_ours=False, cause="from behind")
     summary = replace(summary, arrival_time=4.0, red_lights=1, contacts=(contact,))
-    verdict = verdict_of(summary, [])
+    words, grade = verdict_of(SimpleNamespace(summary=summary, events=[]))
     assert (
-        verdict.words == "No collision. Touched at 2.0 s by a car at (9.0, 0.0), at 3.0 m/s (from behind). "
+        words == "No collision. Touched at 2.0 s by a car at (9.0, 0.0), at 3.0 m/s (from behind). "
         "Ran a red light. Arrived in 4.0 s."
     )
-    assert verdict.grade == "alarm"
+    assert grade == "alarm"
 
 
 def test_traffic_a_light_and_a_detour_are_drawn_and_what_the_car_slows_for_is_named(page, wall, tmp_path):
@@ -225,7 +226,7 @@ def test_traffic_a_light_and_a_detour_are_drawn_and_what_the_car_slows_for_is_na
             record = replace(record, command=command, sources=truck[:, 1:3], detour_reason="a parked car")
             report.add(Signals(record.stamp, np.array([1]), np.array([Light.RED], np.uint8)))
         report.add(replace(record, road_users=truck) if isinstance(record, Detections) else record)
-    report.write(tmp_path / "report.html")
+    write_report(tmp_path / "report.html", report.finish())
 
     assert page.open(tmp_path / "report.html", t=1).painted("#scene", "alarm") == 0
     page.open(tmp_path / "report.html", t=3)
@@ -246,7 +247,7 @@ def test_a_recording_that_begins_a_minute_after_the_launch_has_the_timeline_of_t
         for record in records:
             if is_simulated or not isinstance(record, TrueState):
                 report.add(record)
-        report.write(tmp_path / "report.html")
+        write_report(tmp_path / "report.html", report.finish())
         page.open(tmp_path / "report.html", t=99)
         pages.append((page.time, page["#verdict"].text, page.texts("#events time")))
     assert pages[0] == pages[1] and pages[1][0] == 5
@@ -258,7 +259,7 @@ def test_a_bag_played_twice_shows_its_first_pass_and_says_so(wall, tmp_path):
     report = Report(bag.settings, bag.scenario, bag.start_time)
     for record in list(bag.records(*REPORTED)) * 2:
         report.add(record)
-    report.write(tmp_path / "report.html")
+    write_report(tmp_path / "report.html", report.finish())
     text = (tmp_path / "report.html").read_text()
     assert "The clock jumped back after 5.0 s" in text and "<dt>Ticks</dt><dd>101</dd>" in text
 
@@ -294,7 +295,7 @@ def test_ten_minutes_in_a_crowd_stay_under_10_mb(page, wall, tmp_path):
     for seconds in range(0, 600, 5):
         for record in lap:
             report.add(later(record, seconds))
-    report.write(tmp_path / "report.html")
+    write_report(tmp_path / "report.html", report.finish())
 
     assert 2e6 < (tmp_path / "report.html").stat().st_size < 10e6
     page.open(tmp_path / "report.html", t=596)

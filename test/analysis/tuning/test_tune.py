@@ -58,7 +58,7 @@ def test_a_faster_candidate_that_does_harm_is_rejected(tmp_path, monkeypatch, ha
     def harmful_if_fast(settings, scenario, seed):
         return replace(simulate(settings, scenario, seed), **(harm if settings.route.acceleration > 1 else {}))
 
-    monkeypatch.setattr("safe_mpc_ros.analysis.tuning.trials.simulate", harmful_if_fast)
+    monkeypatch.setattr("safe_mpc_ros.analysis.drives.simulate", harmful_if_fast)
     sweep = ["--vary", "route.acceleration=1", "--workers", 1, "--out", tmp_path / "out"]
     assert command("tune", written(tmp_path, "short.yaml", STRAIGHT.replace("20", "6")), *sweep) == 0
     slow, fast = trials(tmp_path / "out")
@@ -75,7 +75,7 @@ def test_an_interrupted_sweep_resumes_without_driving_anything_twice(tmp_path, m
             raise KeyboardInterrupt
         return simulate(settings, scenario, seed)
 
-    monkeypatch.setattr("safe_mpc_ros.analysis.tuning.trials.simulate", interrupted_once)
+    monkeypatch.setattr("safe_mpc_ros.analysis.drives.simulate", interrupted_once)
     sweep = ["--set", "route.braking=1", "--vary", "route.braking=1,2,3", "--workers", 1, "--out", tmp_path / "out"]
     short = written(tmp_path, "short.yaml", STRAIGHT.replace("20", "6"))
     assert command("tune", short, *sweep) == 130
