@@ -95,7 +95,7 @@ class Page:
 
     def wait_for(self, condition):
         """The time limit only keeps a failure from hanging."""
-        WebDriverWait(self.browser, 120, 0.05).until(lambda _: self.assert_quiet() or condition())
+        WebDriverWait(self.browser, 60, 0.05).until(lambda _: self.assert_quiet() or condition())
 
     def assert_quiet(self):
         assert self.browser.get_log("browser") == []

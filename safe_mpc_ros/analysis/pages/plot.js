@@ -2,7 +2,7 @@
 
 const byId = (id) => document.getElementById(id);
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
-const fixed = (value, digits) => (value == null ? "–" : d3.format(`.${digits}f`)(value));
+const fixed = (value, digits) => (value == null ? "–" : (+value.toFixed(digits)).toFixed(digits));
 const distance = ([x, y], [toX, toY]) => Math.hypot(toX - x, toY - y);
 const box = (x0, y0, x1, y1) => [[x0, y0], [x1, y0], [x1, y1], [x0, y1]];
 

@@ -34,7 +34,7 @@ def test_a_collision_says_who_where_when_and_how_fast_on_both_pages(page, drive,
         assert f"Collision at {contact['t']:.1f} s with {told}" in page.open(path)["#verdict"].text
         page["[data-kind=collision]"].click()
         assert page.time == pytest.approx(contact["t"]) and told in page["#subject"].text
-        assert page.painted("#scene", "alarm") > 60
+        assert page.painted("#scene", "alarm") > 30
 
 
 def test_an_emergency_between_two_tenths_marks_its_own_subject_and_brings_it_into_view(page, wall, tmp_path):

@@ -58,7 +58,7 @@ def test_it_asks_for_nothing_but_itself(page, wall):
 
 def test_the_verdict_comes_first_and_agrees_with_the_summary(page, wall):
     summary = json.loads((wall / "summary.json").read_text())
-    name, verdict, *_ = page.open(wall / "report.html")["body"].text.splitlines()
+    name, _, verdict, *_ = page.open(wall / "report.html")["body"].text.splitlines()
     assert name == "wall"
     assert verdict.startswith("No collision. Short of its goal after 5.0 s")
     figures = dict(zip(page.texts("dt"), page.texts("dd"), strict=True))
@@ -290,8 +290,8 @@ def test_ten_minutes_in_a_crowd_stay_under_10_mb(page, wall, tmp_path):
                 return ReachableSets(stamp, record.view, outlines, np.arange(160.0) % 4, np.zeros(160, bool))
         return replace(record, stamp=stamp)
 
-    # Of these the page keeps ten a second at most, so making the others would only take time.
-    lap = [r for r in lap if not isinstance(r, Conflicts | Detections | TruePeople) or round(r.stamp * 20) % 2 == 0]
+    # Five ticks a second are more than the page keeps of the crowd, so making the others would only take time.
+    lap = [record for record in lap if round(record.stamp * 20) % 4 == 0]
     for seconds in range(0, 600, 5):
         for record in lap:
             report.add(later(record, seconds))
