@@ -119,7 +119,7 @@ setup(
     license=MANIFEST.findtext("license"),
     python_requires=">=3.11",
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
-    package_data={"": ["*.c", "*.css", "*.html", "*.js", "py.typed"]},
+    package_data={"": ["*.c", "*.css", "*.html", "*.js", "vendor/*", "py.typed"]},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"config/resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
