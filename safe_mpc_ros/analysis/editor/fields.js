@@ -65,7 +65,7 @@ const inputsOf = (row) => [...row.querySelectorAll("input, select")];
 function field(label, name, value, set, kinds = [NUMBER]) {
   const isList = kinds.length > 1;
   const inputs = kinds.map((kind, i) => (isList ? inputFor(`${name}.${i}`, value?.[i], kind, "–") : inputFor(name, value, kind, "default")));
-  const row = element("label", { name }, label, element("span", {}, ...inputs));
+  const row = element("label", {}, label, element("span", {}, ...inputs));
   const commit = () => {
     try {
       const typed = inputs.map((input, i) => valueIn(input, kinds[i]));
@@ -128,7 +128,7 @@ function shapeFields(shape) {
 
 /** Rows that stay are brought up to date in place, so that the keyboard's focus and what is being typed stay too. */
 function showRows(list, owner, rows) {
-  for (const row of rows) row.id = `${owner} ${row.name}`;
+  for (const row of rows) row.id = `${owner} ${row.firstChild.data}`;
   for (const old of [...list.children]) if (!rows.some(({ id }) => id === old.id)) old.remove();
   rows.forEach((row, place) => {
     const old = byId(row.id);

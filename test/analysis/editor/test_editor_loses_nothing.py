@@ -1,5 +1,7 @@
 """The page shows what is stored, and loses no work, in a real browser."""
 
+import re
+
 import numpy as np
 import pytest
 import yaml
@@ -68,26 +70,24 @@ def test_a_file_that_was_renamed_is_written_again_as_it_is_on_screen(edit):
     assert editor.path.read_text() == SITE
 
 
-@pytest.mark.parametrize(
-    ("shape", "name", "text"),
-    [
+def test_what_is_no_number_stays_marked_and_is_neither_saved_nor_simulated(edit, page):
+    editor = edit(SITE)
+    for shape, name, text in (
         ((26, 1.5), "phases.0.0", "0 red 15 green"),
         ((5, 7), "size.0", "3,5"),
         ((5, 7), "route.road.0", "3,5"),
         ((5, 7), "route.speed", "5,5"),
         ((5, 7), "pace", "fast"),
-    ],
-)
-def test_what_is_no_number_stays_marked_and_is_neither_saved_nor_simulated(edit, page, shape, name, text):
-    editor = edit(SITE)
-    editor.click(shape)
-    type_into(page, name, text)
-    for act in (page["#save"].click, page["#simulate"].click, lambda: editor.click((15, -7))):
-        act()
-        assert f'"{text}" is not a number' in page["#message"].text
-        assert page[f"[data-typed] [name='{name}']"].get_property("value") == text
-    assert editor.path.read_text() == SITE and not page["#report"].is_displayed()
-    page[f"[name='{name}']"].send_keys(Keys.ESCAPE)
+    ):
+        editor.click(shape)
+        type_into(page, name, text)
+        for act in (page["#save"].click, page["#simulate"].click, lambda: editor.click((15, -7))):
+            page.browser.execute_script("document.querySelector('#message span').textContent = ''")
+            act()
+            assert f'"{text}" is not a number' in page["#message"].text
+            assert page[f"[data-typed] [name='{name}']"].get_property("value") == text
+        assert editor.path.read_text() == SITE and not page["#report"].is_displayed()
+        page[f"[name='{name}']"].send_keys(Keys.ESCAPE)
     assert editor.save() == yaml.safe_load(SITE)
 
 
@@ -147,6 +147,11 @@ def test_an_obstacle_on_the_route_is_a_finding(edit, page):
     editor = edit(ROAD)
     editor.click((15, -0.5), (17, -0.5), (17, 1), (17, 1), tool="obstacles")
     page.wait_for(lambda: "obstacles[0] is in the way" in page["#findings"].text)
+
+
+def test_a_place_with_no_way_on_is_a_finding_with_the_contact_speed_that_gets_past(edit, page):
+    edit("route: {points: [[0, 0], [22, 0]], speed: 3}\noccluders: [[[9, -1.55], [13, -1.55], [13, -3], [9, -3]]]")
+    assert re.search(r"no way on at \d+ m .* safety.contact_speed=[\d.]+ is the least", page["#findings"].text)
 
 
 def test_unfinished_work_is_warned_of_and_can_be_kept_without_the_server(edit, page, tmp_path):
