@@ -126,7 +126,7 @@ class Report:
     def _mishaps(self, summary: Summary, late: float) -> Iterator[Event]:
         """Contacts, a last wait that never ended, and the faults that a simulation injected."""
         if stuck := summary.stuck:
-            yield Event(stuck.since - late, "stuck", Limit.FALLBACK, f"stands until the end: {stuck.reason}")
+            yield Event(stuck.since, "stuck", Limit.FALLBACK, f"stands until the end: {stuck.reason}")
         for contact in summary.contacts:
             text = f"{'collision with' if contact.is_ours else 'touched by'} {contact_words(contact)}"
             yield Event(contact.t, "collision", Limit.ALARM, text)
@@ -139,4 +139,5 @@ def _earlier(summary: Summary, seconds: float) -> Summary:
     """The summary on a timeline that starts so many seconds into the scenario."""
     arrival = summary.arrival_time and summary.arrival_time - seconds
     contacts = tuple(replace(contact, t=round(contact.t - seconds, 3)) for contact in summary.contacts)
-    return replace(summary, duration=summary.duration - seconds, arrival_time=arrival, contacts=contacts)
+    stuck = summary.stuck and replace(summary.stuck, since=max(summary.stuck.since - seconds, 0))
+    return replace(summary, duration=summary.duration - seconds, arrival_time=arrival, contacts=contacts, stuck=stuck)

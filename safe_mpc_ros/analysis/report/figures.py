@@ -21,6 +21,8 @@ FIGURES = {
     "ticks": ("Ticks", "", ""),
     "tick_ms_p99": ("Tick time (p99)", "ms", ".1f"),
     "sumo_driver_time": ("SUMO's driver", "s", ".1f"),
+    "sumo_contacts": ("Contacts that SUMO finds", "", ""),
+    "hard_brakers": ("Had priority, and braked hard", "", ""),
     "oracle_violations": ("Oracle violations", "", ""),
 }
 UNKNOWN = "–"
@@ -31,6 +33,8 @@ def figure(summary: Summary, field: str) -> str:
     value = getattr(summary, field)
     if isinstance(value, dict):
         return ", ".join(value) or "none"
+    if isinstance(value, tuple):
+        return ", ".join(value) or UNKNOWN
     return UNKNOWN if value is None else format(value, FIGURES[field][2])
 
 

@@ -10,6 +10,7 @@ from safe_mpc_ros.analysis.pages import assemble
 from safe_mpc_ros.analysis.report.drive import Drive
 from safe_mpc_ros.analysis.report.figures import FIGURES, UNKNOWN, changes, figure, side_by_side
 from safe_mpc_ros.display.explanation import Limit
+from safe_mpc_ros.display.words import place_words
 from safe_mpc_ros.files.drafts import new_file
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.sim.summary import Summary, contact_words
@@ -68,10 +69,8 @@ def verdict_of(drive: Drive) -> tuple[str, Limit]:
         sentences = [] if summary.harmless else [f"By the car's own estimates: {_harm(summary)}"]
         who = "A person drove" if summary.manual else "Drove"
         sentences.append(f"{who} {summary.distance:.0f} m in {summary.duration:.0f} s.")
-    elif summary.arrival_time is None:
-        sentences = [_harm(summary), f"Short of its goal after {summary.duration:.1f} s ({summary.last_reason})."]
     else:
-        sentences = [_harm(summary), f"Arrived in {summary.arrival_time:.1f} s."]
+        sentences = [_harm(summary), _ending(summary)]
     if ticks := summary.proceeding_ticks:
         sentences.append(f"Proceeded past an occluded area, outside the guarantee, for {ticks} ticks.")
     if alarms := [event for event in drive.events if event.limit is Limit.ALARM and event.kind in ("bound", "fault")]:
@@ -97,20 +96,31 @@ def _write(path: Path, drives: Sequence[Drive], verdict: str, grade: Limit, **fi
 def _harm(summary: Summary) -> str:
     """Sentences on whatever the car touched, and on the rules that it broke."""
     ours = [contact for contact in summary.contacts if contact.is_ours]
+    ours.sort(key=lambda contact: not contact.breaks_promise)
     theirs = [contact for contact in summary.contacts if not contact.is_ours]
     sentences = [f"Collision at {each.t:.1f} s with {contact_words(each)}." for each in ours[:1]] or ["No collision."]
-    sentences += [f"{len(ours) - 1} more followed."] * (len(ours) > 1)
+    sentences += [f"{len(ours) - 1} more are among the events."] * (len(ours) > 1)
     sentences += [f"Touched at {each.t:.1f} s by {contact_words(each)}." for each in theirs[:1]]
     sentences += ["Ran a red light."] * bool(summary.red_lights) + ["Left the road."] * ((summary.least_road or 0) < 0)
     return " ".join(sentences)
+
+
+def _ending(summary: Summary) -> str:
+    """Sentences on when the car arrived, or on where it stands and why."""
+    if summary.arrival_time is not None:
+        return f"Arrived in {summary.arrival_time:.1f} s."
+    words = f"Short of its goal after {summary.duration:.1f} s"
+    if stuck := summary.stuck:
+        return f"{words}. Stuck at {place_words((stuck.x, stuck.y))} since {stuck.since:.1f} s ({stuck.reason})."
+    return f"{words} ({summary.last_reason})."
 
 
 def _differences(a: Summary, b: Summary) -> Iterator[str]:
     for name, summary in (("A", a), ("B", b)):
         if summary.contacts or not summary.harmless:
             yield f"{name}: {_harm(summary)}"
-        elif summary.arrival_time is None:
-            yield f"A person drove {name}." if summary.manual else f"{name} ends short of its goal."
+        if summary.arrival_time is None:
+            yield f"A person drove {name}." if summary.manual else f"{name}: {_ending(summary)}"
     if a.arrival_time and b.arrival_time:
         gap = round(b.arrival_time - a.arrival_time, 1)
         sooner = f"B arrives {abs(gap)} s {'later' if gap > 0 else 'sooner'} than A."

@@ -10,10 +10,13 @@ from selenium.webdriver.support.select import Select
 from test_page import changed_report
 
 from safe_mpc_ros.analysis.report.drive import Report
-from safe_mpc_ros.analysis.report.page import write_report
+from safe_mpc_ros.analysis.report.page import write_comparison, write_report
+from safe_mpc_ros.analysis.report.reading import drive_in
 from safe_mpc_ros.messages.bags import BagReader
 from safe_mpc_ros.records import Cause, Decision, Status, TrueState
 from safe_mpc_ros.records.reasons import Reason, Why
+from safe_mpc_ros.sim.contacts import Contact
+from safe_mpc_ros.sim.summary import Stuck
 
 NOBODY = {"pedestrians": [], "walkways": [], "occluders": [], "duration": 1.6}
 TOO_CLOSE = {  # each comes out of nowhere, 8 m before the bumper
@@ -34,7 +37,22 @@ def test_a_collision_says_who_where_when_and_how_fast_on_both_pages(page, drive,
         assert f"Collision at {contact['t']:.1f} s with {told}" in page.open(path)["#verdict"].text
         page["[data-kind=collision]"].click()
         assert page.time == pytest.approx(contact["t"]) and told in page["#subject"].text
-        assert page.painted("#scene", "alarm") > 30
+        assert page.painted("#scene", "alarm") > 60
+
+
+def test_a_stuck_car_a_contact_within_its_speed_and_sumos_findings_are_on_both_pages(page, wall, tmp_path):
+    usual = drive_in(BagReader(wall), lambda records, _: records)
+    touch = Contact(2.0, "a person", 9, 1, (), 1.2, allowed_speed=3)
+    stuck = Stuck(3.0, 38.5, 0, 38.5, "yielding to hidden ground")
+    sumos = {"sumo_driver_time": 41.0, "sumo_contacts": ("2.0 s: walker7",), "hard_brakers": ("1.0 s: bus2",)}
+    odd = replace(usual, summary=replace(usual.summary, contacts=(touch,), stuck=stuck, **sumos))
+    write_report(tmp_path / "one.html", odd)
+    write_comparison(tmp_path / "two.html", usual, odd, "ab", (0, 0))
+    for name, figures in (("one.html", "#figures"), ("two.html", "#differences")):
+        verdict = page.open(tmp_path / name)["#verdict"].text
+        assert "a person at (9.0, 1.0), at 1.2 m/s, within the contact speed of 3" in verdict
+        assert "Stuck at (38.5, 0.0) since 3.0 s (yielding to hidden ground)" in verdict
+        assert all(words in page[figures].text for words in ("41.0", "2.0 s: walker7", "1.0 s: bus2"))
 
 
 def test_an_emergency_between_two_tenths_marks_its_own_subject_and_brings_it_into_view(page, wall, tmp_path):
