@@ -6,9 +6,10 @@ from contextlib import closing
 from itertools import chain
 
 import numpy as np
+import shapely
 
 from safe_mpc_ros.analysis.replay.open_loop import OpenLoop
-from safe_mpc_ros.analysis.replay.tracks import SeenWorld, phases_of
+from safe_mpc_ros.analysis.replay.tracks import SeenWorld, keep_still_things, phases_of
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.files.yaml_text import write_yaml
 from safe_mpc_ros.messages.bags import BagReader
@@ -63,6 +64,8 @@ def rerun_of(bag: BagReader, settings: Settings, site: Scenario | None = None) -
     if bag.sees and not bag.counts[TruePeople]:
         file["sensor"] = file.get("sensor", {}) | {"kind": "objects"}  # what was detected is not detected once more
         file |= {"pedestrians": world.pedestrians(), "obstacles": world.obstacles(), "traffic": world.traffic()}
+        if is_manual(bag):
+            keep_still_things(file, shapely.linestrings(route.x, route.y).buffer(settings.vehicle.width / 2))
     reports = bag.records(Signals) if bag.counts[Signals] else ()
     phases = phases_of(reports, state.stamp, bag.settings.traffic.signal_timeout)
     for signal in file.get("signals", ()):

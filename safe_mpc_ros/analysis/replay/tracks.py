@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import shapely
 from scipy.ndimage import uniform_filter1d
 from scipy.spatial.distance import cdist
 
@@ -14,12 +15,13 @@ from safe_mpc_ros.prediction.tracker import PERSON, Tracker
 from safe_mpc_ros.records import Array, Detections, Kind, Light, Signals
 from safe_mpc_ros.records.traffic import KIND, VX
 from safe_mpc_ros.settings import Settings
-from safe_mpc_ros.site.schema import MAX_USER_SIZE, Colour
+from safe_mpc_ros.site.schema import MAX_DURATION, MAX_USER_SIZE, Colour
 
 Entry = dict[str, Any]  # of a scenario file
 
 _MEMORY = 1.0  # s for which something that is missed may still be the same
 _NOISE = 0.5  # m between two detections of one thing at rest
+_STANDING = 1.5  # s for which something has not moved, to be standing still
 _SMOOTHING = 9  # frames; unsmoothed noise would look like people who break the bound on acceleration
 _FRAMES_PER_ROW = 4
 _FRAME = 0.05  # s for which something that was seen once is there
@@ -101,6 +103,21 @@ class SeenWorld:
             return track
         rates = (track[1] - track[0]) / (track[1, 0] - track[0, 0])
         return np.vstack([(track[0] - rates * (track[0, 0] + _MEMORY)).round(4), track])
+
+
+def keep_still_things(file: Entry, way: shapely.Geometry) -> None:
+    """Let whatever stood still beside the `way` when it was last seen stay for good, for a car that comes later."""
+    for obstacle in file["obstacles"]:
+        if obstacle["until"] - obstacle["since"] >= _STANDING and way.disjoint(
+            shapely.linestrings(obstacle["outline"])
+        ):
+            del obstacle["until"]
+    for entry in (*file["pedestrians"], *file["traffic"]):
+        track = np.array(entry["track"])
+        earlier = track[track[:, 0] <= track[-1, 0] - _STANDING, 1:3]
+        is_still = len(earlier) and math.dist(earlier[-1], track[-1, 1:3]) <= _NOISE
+        if is_still and not way.dwithin(shapely.Point(track[-1, 1:3]), min(entry.get("size", [0])) / 2):
+            entry["track"].append([MAX_DURATION, *entry["track"][-1][1:]])
 
 
 def _sound(frame: Detections) -> Detections:

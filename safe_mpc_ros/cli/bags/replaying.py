@@ -82,7 +82,7 @@ def closed_loop(
 
     warn(*bag.notes)
     if is_manual(bag):
-        typer.echo("The car starts from rest. Whatever was seen is gone once the recording has ended.")
+        typer.echo("The car starts from rest. What stood beside its way stays, and the rest goes when last seen.")
     else:
         rows = changes(bag.settings, settings) + side_by_side(recorded_summary(bag, scenario, start_time), summary)
         print_table("Closed loop: a simulated car among the recorded people", _HEADINGS, rows)

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
+import shapely
 
-from safe_mpc_ros.analysis.replay.tracks import SeenWorld
+from safe_mpc_ros.analysis.replay.tracks import SeenWorld, keep_still_things
 from safe_mpc_ros.records import Detections
 from safe_mpc_ros.settings import Settings
 
@@ -47,3 +48,14 @@ def test_a_thing_that_stood_and_may_be_somebody_is_a_person_who_stands():
     for t in (0, 1, 2):
         world.add(Detections(100 + t, np.zeros(3), 60, 6.28, nobody, nobody, standing=np.array([[9, 2 + t / 10]])))
     assert [person["track"] for person in world.pedestrians()] == [[[-1, 9, 2], [2.05, 9, 2]]]
+
+
+def test_what_stood_beside_the_way_stays_and_what_moved_or_stood_on_it_does_not():
+    world = seen(
+        people=lambda t: [[0, 30], [10, 20], [20 + t, 30]],
+        obstacles=lambda t: (BOX, BOX - 9) if 5 < t < 6 else (BOX,),
+    )
+    file = {"pedestrians": world.pedestrians(), "obstacles": world.obstacles(), "traffic": []}
+    keep_still_things(file, shapely.box(-50, 19, 50, 21))
+    assert [round(each["track"][-1][1]) for each in file["pedestrians"] if each["track"][-1][0] > 1000] == [0]
+    assert ["until" in each for each in file["obstacles"]] == [False, True]
