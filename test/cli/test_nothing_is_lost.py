@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 from contextlib import contextmanager
+from functools import partial
 
 import pytest
 from in_process import command
@@ -68,14 +69,19 @@ def test_a_replay_keeps_the_files_that_it_does_not_write(drive, run):
     assert (run / "estimate.csv").exists()
 
 
-def test_a_recording_that_hears_nothing_keeps_the_earlier_one(run):
+@pytest.mark.parametrize(
+    ("room", "status", "message"), [(resource.RLIM_INFINITY, 1, "warning: nothing was heard"), (100, 2, "error: ")]
+)
+def test_a_recording_that_hears_nothing_or_fills_the_disk_keeps_the_earlier_one(run, room, status, message):
     pytest.importorskip("rclpy")
     before = contents(run)
     record = [sys.executable, "-m", "safe_mpc_ros.cli", "record", "--out", run, "--overwrite", "--duration", "0.1"]
     alone = os.environ | {"ROS_AUTOMATIC_DISCOVERY_RANGE": "OFF"}
-    result = subprocess.run(record, env=alone, capture_output=True, text=True)
-    assert result.returncode == 1 and "nothing was heard" in result.stderr
-    assert contents(run) == before
+    limit = partial(resource.setrlimit, resource.RLIMIT_FSIZE, (room, room))
+    result = subprocess.run(record, env=alone, capture_output=True, text=True, preexec_fn=limit)
+    assert result.returncode == status and result.stderr.splitlines()[-1].startswith(message)
+    assert "Traceback" not in result.stderr
+    assert {path: data for path, data in contents(run).items() if "unfinished" not in path.parts[0]} == before
 
 
 def test_a_full_disk_gives_one_line_and_keeps_the_earlier_drive(drive, run, capsys):
