@@ -66,11 +66,12 @@ class Drive:
     scenario: str
     seed: int
     empty_road: float  # s that the route takes under the starting settings
+    notes: tuple[str, ...] = ()  # warnings for the user
 
     @classmethod
     def of(cls, scenario: Scenario, seed: int) -> "Drive":
         """The drive of a scenario that has been loaded."""
-        return cls(scenario.name, scenario.to_yaml(), seed, scenario.site.route.duration)
+        return cls(scenario.name, scenario.to_yaml(), seed, scenario.site.route.duration, scenario.notes)
 
 
 def summary_of(base: Settings, job: tuple[Values, Drive]) -> Summary | str:

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 ScenarioFile = Annotated[Path, typer.Argument(metavar="SCENARIO", help="A scenario file.")]
+Sources = Annotated[list[Path], typer.Argument(metavar="SCENARIO_OR_BAG...", help="What to drive.")]
 Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder to write.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the results that are already there.")]
 Params = Annotated[Path | None, typer.Option("--params", metavar="FILE", help="A parameter file.")]

@@ -35,12 +35,15 @@ def test_none_is_named_where_the_car_gets_past(gap, contact_speed):
     assert not list(no_way_on(scenario_of(NARROW | {"occluders": parked(gap, 9)}), settings))
 
 
-def test_a_sweep_gives_the_time_at_each_contact_speed(tmp_path):
+def test_a_sweep_gives_the_time_of_each_drive_at_each_contact_speed(tmp_path):
     (tmp_path / "narrow.yaml").write_text(yaml.safe_dump(NARROW))
+    (tmp_path / "open.yaml").write_text(yaml.safe_dump(straight(6, 2)))
+    sites = [str(tmp_path / name) for name in ("narrow.yaml", "open.yaml")]
     speeds = ["--contact-speed", "3", "--contact-speed", "0", "--workers", "1"]
-    result = CliRunner().invoke(app, ["sweep", str(tmp_path / "narrow.yaml"), *speeds, "--out", str(tmp_path / "out")])
+    result = CliRunner().invoke(app, ["sweep", *sites, *speeds, "--out", str(tmp_path / "out")])
     assert result.exit_code == 0 and "did not arrive" in result.output
-    stuck, passing = csv.DictReader((tmp_path / "out/sweep.csv").read_text().splitlines())
+    stuck, passing, *others = csv.DictReader((tmp_path / "out/sweep.csv").read_text().splitlines())
+    assert [(row["drive"], row["contact_speed"]) for row in others] == [("open", "0.0"), ("open", "3.0")]
     assert (stuck["contact_speed"], stuck["arrival_time"]) == ("0.0", "")
     assert 20 / 3 < float(passing["arrival_time"]) < 11
     assert (tmp_path / "out/sweep.png").stat().st_size > 5000

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from safe_mpc_ros.cli.console import print_table, progress_bar, warn
-from safe_mpc_ros.cli.options import Assignments, Cluster, Out, Overwrite, Params, Remap, Seed, Workers
+from safe_mpc_ros.cli.options import Assignments, Cluster, Out, Overwrite, Params, Remap, Seed, Sources, Workers
 from safe_mpc_ros.files.output import prepare_output
 from safe_mpc_ros.settings.sources import write_settings
 
@@ -23,7 +23,7 @@ _FIGURES = {
 
 
 def tune(
-    sources: Annotated[list[Path], typer.Argument(metavar="SCENARIO_OR_BAG...", help="What to drive.")],
+    sources: Sources,
     vary: Annotated[
         list[str],
         typer.Option(metavar="NAME=A,B,C|LOW:HIGH", help="A setting to sweep or search. Repeatable."),
