@@ -10,18 +10,21 @@ from matplotlib.font_manager import findfont
 from PIL import Image, ImageDraw, ImageFont
 
 from safe_mpc_ros.analysis.report.drive import timeline_start
+from safe_mpc_ros.analysis.report.reading import records_in
 from safe_mpc_ros.display.explanation import Limit
-from safe_mpc_ros.display.scene import SHOWN, Scene, site_shapes
+from safe_mpc_ros.display.scene import Scene, site_shapes
 from safe_mpc_ros.display.shapes import Shape, closed, rgb
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.messages.bags import BagReader
-from safe_mpc_ros.records import Array, VehicleState
-from safe_mpc_ros.sim.outcome import recorded_summary
+from safe_mpc_ros.messages.bags.manual_drive import scenario_of
+from safe_mpc_ros.records import Array, Record, VehicleState
+from safe_mpc_ros.sim.outcome import Outcome
 
 _PERIOD = 0.1  # s between frames
 _WIDTH = 1600  # pixels. Pillow does not smooth edges, so frames are drawn at twice their size
 _HEIGHTS = (400, 1040)  # pixels that one drive may take
 _MARGIN = 8.0  # m around the ground that the cars cover
+_SPARE = 2.0  # s of records that are kept before and after what is shown
 _LAST_FRAME = 1.5  # s for which it stays
 
 
@@ -51,27 +54,36 @@ class _Clip:
     """The part of a bag from `start` to `end`, or to a collision."""
 
     def __init__(self, bag: BagReader, start: float, end: float) -> None:
-        bag.require(VehicleState)
-        if bag.scenario is None:
+        if not (scenario := scenario_of(bag, bag.settings)):
             raise InputError(f"{bag.path}: the bag does not hold its site")
-        self._bag, self._site = bag, bag.scenario.site
-        self._zero = timeline_start(bag.start_time, next(bag.records(VehicleState)).stamp)
-        late = self._zero - bag.start_time
-        contacts = recorded_summary(bag, bag.scenario, bag.start_time).contacts
+        self._settings, self._site = bag.settings, scenario.site
+        self._zero = math.nan  # the stamp that is shown as 0 s
+        self._records: list[Record] = []
+        outcome = Outcome(bag.settings, scenario, bag.start_time)
+        for record in records_in(bag, scenario):
+            outcome.add(record)
+            if isinstance(record, VehicleState) and math.isnan(self._zero):
+                self._zero = timeline_start(bag.start_time, record.stamp)
+            if isinstance(record, VehicleState) and record.stamp > self._zero + end + _SPARE:
+                break
+            if not record.stamp < self._zero + start - _SPARE:
+                self._records.append(record)
+        late, contacts = self._zero - bag.start_time, outcome.close().contacts
         self._collision = next(
             (each for each in contacts if each.breaks_promise and start <= each.t - late <= end), None
         )
         last = self._collision.t - late if self._collision else end
-        rows = ((round(state.stamp - self._zero, 6), state.x, state.y) for state in bag.records(VehicleState))
+        states = (record for record in self._records if isinstance(record, VehicleState))
+        rows = ((round(state.stamp - self._zero, 6), state.x, state.y) for state in states)
         self.track = np.array([row for row in rows if start <= row[0] <= last and math.isfinite(sum(row))])
         if not len(self.track):
             raise InputError(f"{bag.path}: the car has no position between {start:g} and {end:g} s")
 
     def pictures(self, label: str, window: _Window, times: Array) -> Iterator[Array]:
         """One for each of `times`. A drive that has ended stays as it was."""
-        scene, records, last = Scene(self._bag.settings, self._site), self._bag.records(*SHOWN), self.track[-1, 0]
+        scene, records, last = Scene(self._settings, self._site), iter(self._records), self.track[-1, 0]
         ground = Image.new("RGB", window.size, rgb("ground"))
-        window.draw(ground, site_shapes(self._site, self._bag.settings))
+        window.draw(ground, site_shapes(self._site, self._settings))
         for t in np.minimum(times.round(6), last):
             now = self._zero + t
             for record in records:
@@ -110,5 +122,5 @@ def _caption(image: Image.Image, label: str, status: str, limit: Limit, t: float
     pen, font = ImageDraw.Draw(image), ImageFont.truetype(findfont("DejaVu Sans"), 30)
     pen.rectangle((0, 0, _WIDTH, 56), "black")
     pen.text((20, 28), label, rgb("ink"), font, "lm")
-    pen.text((max(600, pen.textlength(label, font) + 60), 28), status, rgb(limit), font, "lm")
+    pen.text((max(400, pen.textlength(label, font) + 60), 28), status, rgb(limit), font, "lm")
     pen.text((_WIDTH - 20, 28), f"{t:.1f} s", rgb(Limit.IDLE), font, "rm")

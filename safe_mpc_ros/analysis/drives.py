@@ -27,7 +27,7 @@ Values = tuple[tuple[str, Any], ...]  # `section.name` and value, for each setti
 def open_source(path: Path, remap: Sequence[str]) -> Source:
     """A scenario file, which may be a bundled one, as it is; and anything else as a bag."""
     path = scenario_path(path)
-    is_bag = path.is_dir() or path.suffix in (".mcap", ".db3", ".zstd") or path.name == "metadata.yaml"
+    is_bag = path.is_dir() or path.suffix in (".mcap", ".db3", ".bag", ".zstd") or path.name == "metadata.yaml"
     return BagReader(path, remap) if is_bag else path
 
 

@@ -22,6 +22,8 @@ def animate(
 ) -> None:
     """Draw drives from above as an animated GIF, one below the other. A drive ends at a collision.
 
+    A bag of a drive that a person made is replayed, and shown with the allowed speed.
+
     Example: safe-mpc animate out/reactive out/safe --out wall.gif --seconds 10
     """
     from safe_mpc_ros.analysis.animation import write_animation

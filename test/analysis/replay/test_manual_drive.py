@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from PIL import Image
 
 from safe_mpc_ros.analysis.replay.open_loop import OpenLoop
 from safe_mpc_ros.display.scene import Scene
@@ -79,6 +80,12 @@ def test_the_report_draws_the_allowed_speed_and_names_its_limit(bend, page):
     assert page["#verdict"].text == "A person drove 17 m in 2 s."
     assert f"{float(row['allowed_speed']):.2f} m/s allowed, limited by {row['limited_by']}" in page["#why"].text
     assert page.painted("#charts svg", "free") > 100
+
+
+def test_the_drive_is_animated_from_its_own_bag(bend, safe_mpc):
+    assert safe_mpc("animate", bend / "bag", "--start=1", "--out", bend / "drive.gif") == 0
+    with Image.open(bend / "drive.gif") as gif:
+        assert gif.n_frames == 10
 
 
 def test_the_closed_loop_drives_the_path_among_those_who_were_seen(bend, safe_mpc):
