@@ -92,7 +92,7 @@ function drawScene(t) {
       labels.push(...outlines.map((corners) => ({ text: own.name, tone: "ink", at: d3.polygonCentroid(corners), below: 4 })));
     }
     for (const { t: when, outline, x, y, who, speed } of own.contacts.filter((each) => own !== drive || each.t <= t + 1e-3)) {
-      shapes.push({ ...dots("alarm", [[x, y]], 28), opacity: 0.35 }, line("alarm", [[...outline, outline[0]]], 3));
+      shapes.push({ ...dots("alarm", [[x, y]], 28), opacity: 0.35 }, line("alarm", [[...outline, outline[0]]], 5));
       const text = `${own.name} ${fixed(when, 1)} s: ${who}, ${fixed(speed, 1)} m/s`;
       labels.push({ text, tone: "alarm", at: [x, y], below: own === drive ? -22 : 30 });
     }
