@@ -16,7 +16,7 @@ import typer
 from safe_mpc_ros.analysis.bench.spread import HEADINGS, Spread
 from safe_mpc_ros.bringup import node_sets
 from safe_mpc_ros.bringup.processes import started
-from safe_mpc_ros.cli.tables import print_table
+from safe_mpc_ros.cli.console import print_table
 from safe_mpc_ros.messages.bags import BagReader
 from safe_mpc_ros.messages.bags.manual_drive import scenario_of
 from safe_mpc_ros.messages.stamps import NANOSECONDS

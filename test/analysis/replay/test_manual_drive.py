@@ -85,7 +85,7 @@ def test_the_report_draws_the_allowed_speed_and_names_its_limit(bend, page):
 def test_the_drive_is_animated_from_its_own_bag(bend, safe_mpc):
     assert safe_mpc("animate", bend / "bag", "--start=1", "--out", bend / "drive.gif") == 0
     with Image.open(bend / "drive.gif") as gif:
-        assert gif.n_frames == 10
+        assert gif.n_frames == 11  # from 1 s to the end at 2 s
 
 
 def test_the_closed_loop_drives_the_path_among_those_who_were_seen(bend, safe_mpc):
