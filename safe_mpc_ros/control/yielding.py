@@ -75,39 +75,32 @@ class Yielding:
         """The nearest reason to wait, for a car that would get to each cell of `ahead` at `arrivals`."""
         wait = self._for_conflicts(now, ahead, reach_time, arrivals, last)
         position, cause, cell = wait.position, wait.cause, wait.cell
-        busy = next((each for each in junctions if self._is_busy(now, each, ahead, arrivals, last)), None)
+        kept_clear = [*self._crosswalks.tolist(), *_stretches(junctions)]
+        # A car that would have to wait in somebody's way takes any gap that it fits through.
+        stops_at = now.position + self._braking_distance(now, 2)
+        is_inside = any(start < stops_at < end for start, end in kept_clear)
+        gap = 0.0 if is_inside else self._gap_time + _STICKY_TIME / 2 * bool(last and last.cause == Cause.TRAFFIC)
+        ahead_of_the_car = (each for each in junctions if each.first >= stops_at)
+        busy = next((each for each in ahead_of_the_car if _is_busy(each, ahead.positions, arrivals, gap)), None)
         if busy and busy.first < position + ahead.spacing + self._control.yield_distance:
             position, cause, cell = busy.first - _GIVE, Cause.TRAFFIC, int(np.searchsorted(ahead.positions, busy.first))
         if FOLLOWED < ahead.leader_speed < _QUEUEING and junctions and (ahead.cause == Cause.LEADER).any():
             leader = int(((ahead.cause == Cause.LEADER) & (ahead.reach_time[0] < _QUEUE_TIME / 4)).argmax())
             room = ahead.positions[leader] + _QUEUE_TIME * ahead.leader_speed - self._control.yield_distance
-            if room < position and self._clear_of(now, room, junctions) < room:
+            if room < position and self._clear_of(now, room, kept_clear) < room:
                 position, cause, cell = room, Cause.LEADER, leader
         run_up = _RUN_UP * (cause == Cause.TRAFFIC and bool(junctions))
         if cause in UNSEEN or cause == Cause.NOTHING or self._is_for_a_stop_sign(cause, position):
             return wait
-        position = self._clear_of(now, position, junctions)
+        position = self._clear_of(now, position, _stretches(junctions))
         position = min(position, max(position - run_up, now.position + self._braking_distance(now, 1.2)))
-        position = self._clear_of(now, position, junctions)
+        position = self._clear_of(now, position, kept_clear)
         if (position, cause) == (wait.position, wait.cause):
             return wait
         return replace(self._at(now, position, cause, self._control.restart_distance), since=wait.since, cell=cell)
 
-    def _is_busy(
-        self, now: Situation, junction: Passage, ahead: Conflicts, arrivals: Array, last: Yield | None
-    ) -> bool:
-        """Whether somebody who keeps their speed would be there with the car, which can still wait for them."""
-        if junction.expected_from == np.inf or junction.first < now.position + self._braking_distance(now, 2):
-            return False
-        gap = self._gap_time + _STICKY_TIME / 2 * (last is not None and last.cause == Cause.TRAFFIC)
-        comes, leaves = np.interp([junction.first, junction.end], ahead.positions, arrivals)
-        # Whoever comes up behind a car that has joined their lane must not have to brake either.
-        gap *= 1 + (junction.last == np.inf)
-        return bool(junction.expected_from < leaves + gap and junction.expected_until > comes - gap / 2)
-
-    def _clear_of(self, now: Situation, position: float, junctions: list[Passage]) -> float:
-        """`position`, or a place before the junctions and crosswalks around it: the car enters none to wait on it."""
-        stretches = [*self._crosswalks.tolist(), *([each.first, each.end + _GIVE] for each in junctions)]
+    def _clear_of(self, now: Situation, position: float, stretches: list[list[float]]) -> float:
+        """`position`, or a place before the `stretches` around it: the car enters none to wait on it."""
         for start, end in sorted(stretches, reverse=True):
             if start < position <= end and now.position + self._braking_distance(now, 1.5) < start:
                 position = start - _GIVE
@@ -164,3 +157,15 @@ class Yielding:
 
     def _braking_distance(self, now: Situation, firmness: float) -> float:
         return now.state.speed**2 / (2 * firmness * self._control.comfort_braking)
+
+
+def _stretches(junctions: list[Passage]) -> list[list[float]]:
+    return [[each.first, each.end + _GIVE] for each in junctions]
+
+
+def _is_busy(junction: Passage, positions: Array, arrivals: Array, gap: float) -> bool:
+    """Whether somebody who keeps their speed would be at `junction` within `gap` seconds of the car."""
+    comes, leaves = np.interp([junction.first, junction.end], positions, arrivals)
+    # Whoever comes up behind a car that has joined their lane must not have to brake either.
+    gap *= 1 + (junction.last == np.inf)
+    return bool(junction.expected_from < leaves + gap and junction.expected_until > comes - gap / 2)

@@ -74,3 +74,13 @@ def test_the_car_yields_to_crossing_traffic_that_would_be_there_with_it(mode, y,
 def test_a_car_that_stands_at_a_lane_too_fast_to_cross_from_there_says_what_it_waits_for(mode):
     scene = Scene(lanes=[LANE | {"speed": 13.89}], sensor_range=60)
     assert in_words(mode(scene, x=54.1, speed=0).why) == "yielding to hidden traffic"
+
+
+@pytest.mark.parametrize(("x", "yields"), [(42, True), (48, False)])
+def test_a_car_on_the_crosswalk_before_a_junction_takes_a_gap_that_it_would_otherwise_leave(mode, x, yields):
+    """The crosswalk begins at x = 49. The other car comes 0.8 s after the car's tail has left its lane."""
+    scene = Scene(lanes=[LANE], walkways=[{"points": [[51, -9], [51, 9]], "width": 4}], sensor_range=120)
+    through = 1.1 + np.sqrt(2 * (63 - x) / Settings().route.acceleration)
+    wait = mode(scene, user(60, -5 - 10 * (through + 0.3), NORTH, 10), x=x, speed=0).wait
+    assert (wait.cause == Cause.TRAFFIC) == yields
+    assert not yields or 48 < wait.position + FRONT < 49, "it waits before the crosswalk, and no farther back"

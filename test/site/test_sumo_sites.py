@@ -42,6 +42,15 @@ def test_a_trip_brings_its_lanes_walkways_and_buildings_and_opens_again_without_
     assert [name for name, place in places.items() if not walked.contains(shapely.Point(place))] == ["road"]
 
 
+def test_the_results_of_the_users_own_simulation_are_kept(tmp_path):
+    crossroads(tmp_path)
+    config = tmp_path / "town.sumocfg"
+    config.write_text(config.read_text().replace("</conf", '<tripinfo-output value="trips.xml"/></conf'))
+    (tmp_path / "trips.xml").write_text("mine")
+    site_of(tmp_path, "SC", "CN")
+    assert (tmp_path / "trips.xml").read_text() == "mine"
+
+
 def test_priority_belongs_to_each_pair_of_ways(tmp_path):
     crossroads(tmp_path)
     site = site_of(tmp_path, "WC", "CN")  # a left turn off the major road

@@ -18,6 +18,7 @@ except ImportError as error:
     raise InputError(f"SUMO is not installed ({error}): pip install 'safe_mpc_ros[sumo]'") from None
 
 _QUIET = ("--no-step-log", "--no-warnings", "--verbose=false", "--duration-log.statistics=false")
+_OWN_OUTPUTS = "--output-prefix=safe_mpc."  # or the outputs that a configuration names would replace the user's
 
 
 @contextmanager
@@ -41,7 +42,7 @@ def refusals(config: Path | str) -> Iterator[None]:
 def load(config: Path | str, *options: str) -> None:
     """Begin a simulation, in place of any that is running. `options` overrule the configuration."""
     with refusals(config):
-        libsumo.start(["sumo", f"--configuration-file={config}", *_QUIET, *options])
+        libsumo.start(["sumo", f"--configuration-file={config}", *_QUIET, _OWN_OUTPUTS, *options])
 
 
 def network() -> Any:
