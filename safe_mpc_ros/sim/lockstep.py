@@ -11,8 +11,8 @@ from safe_mpc_ros.localization.localizer import Input, Localizer
 from safe_mpc_ros.records import Detections, Record, Sweep, TrueState, VehicleState
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.sim.car.vehicle import SimulatedVehicle
-from safe_mpc_ros.sim.chasers import Chaser
 from safe_mpc_ros.sim.clock import LEAD_IN, START_TIME
+from safe_mpc_ros.sim.darters import Darter
 from safe_mpc_ros.sim.oracle.check import Oracle
 from safe_mpc_ros.sim.outcome import Outcome
 from safe_mpc_ros.sim.people import ScriptedPeople
@@ -28,12 +28,12 @@ _DISPLAY_TICKS = 4
 class LockStep:
     """A scenario's car, people and components. A node that is killed or frozen is no longer stepped."""
 
-    def __init__(self, settings: Settings, scenario: Scenario, seed: int, chasers: Sequence[Chaser] = ()) -> None:
+    def __init__(self, settings: Settings, scenario: Scenario, seed: int, darters: Sequence[Darter] = ()) -> None:
         self._settings, self._scenario, site = settings, scenario, scenario.site
         filtering = settings.changed({"localization.source": "filter"})  # the simulated car has no other pose
         profile = load_profile(settings.can.profile)
         self._vehicle = SimulatedVehicle(settings, scenario, profile, seed, START_TIME)
-        self._people = ScriptedPeople(settings, scenario, seed, START_TIME, chasers)
+        self._people = ScriptedPeople(settings, scenario, seed, START_TIME, darters)
         self._localizer = Localizer(filtering, site.geodesy)
         self.pipeline = Pipeline(settings, scenario, planner_with_faults(settings, scenario, seed, START_TIME))
         self.on_sweep: Callable[[Sweep], None] = lambda _: None  # sweeps are too large to be among the records
@@ -123,10 +123,10 @@ def simulate(
     seed: int = 0,
     sink: Callable[[Record], None] | None = None,
     folder: Path | None = None,
-    chasers: Sequence[Chaser] = (),
+    darters: Sequence[Darter] = (),
 ) -> Summary:
     """Drive `scenario` to its end. `sink` gets every record, and `folder` gets trace.csv and summary.json."""
-    with closing(LockStep(settings, scenario, seed, chasers)) as run:
+    with closing(LockStep(settings, scenario, seed, darters)) as run:
         outcome = Outcome(settings, scenario, START_TIME, folder, Oracle(settings, scenario, seed, START_TIME))
         for record in run.records(display=sink is not None):
             outcome.add(record)

@@ -36,7 +36,7 @@ from safe_mpc_ros.records.arrays import no_points
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.sim.contacts import MOVING
 from safe_mpc_ros.sim.judge import Judge
-from safe_mpc_ros.sim.oracle.check import Oracle
+from safe_mpc_ros.sim.oracle.check import Oracle, Violation
 from safe_mpc_ros.sim.oracle.traffic import TrafficOracle
 from safe_mpc_ros.sim.summary import Stuck, Summary
 from safe_mpc_ros.sim.ticks import LAG, Speeds, Tick, Trace, status_of
@@ -105,6 +105,11 @@ class Outcome:
         along = (self._position or 0.0) / self._scenario.site.route.length
         return min(max(along, self._t / self._scenario.duration, 0.0), 1.0)
 
+    @property
+    def violations(self) -> list[Violation]:
+        """What the oracles have found. It is whole once this is closed."""
+        return [each for oracle in self._oracles for each in oracle.violations]
+
     def add(self, record: Record) -> None:
         """Take in any record."""
         if self._oracles:
@@ -145,7 +150,7 @@ class Outcome:
         self._examine()
         while self._waiting:
             self._judge_tick(*self._waiting.popleft())
-        violations = [each for oracle in self._oracles for each in oracle.violations]
+        violations = self.violations
         summary = self._summary = self._summarized(len(violations) if self._oracles else None)
         if self._trace and self._folder:
             self._trace.close()

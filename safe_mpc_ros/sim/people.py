@@ -11,7 +11,7 @@ import shapely
 from safe_mpc_ros.files.kernels import njit
 from safe_mpc_ros.records import Array, Detections, Signals, Sweep, TruePeople, TrueState, VehicleState
 from safe_mpc_ros.settings import Settings
-from safe_mpc_ros.sim.chasers import Chaser
+from safe_mpc_ros.sim.darters import Darter
 from safe_mpc_ros.sim.lidar import SimulatedLidar
 from safe_mpc_ros.sim.sight import are_hidden, sides_of
 from safe_mpc_ros.sim.traffic.sensing import Reporting, TrafficDetector, cover_of
@@ -30,12 +30,12 @@ class ScriptedPeople:
     """
 
     def __init__(
-        self, settings: Settings, scenario: Scenario, seed: int, start_time: float = 0.0, chasers: Sequence[Chaser] = ()
+        self, settings: Settings, scenario: Scenario, seed: int, start_time: float = 0.0, darters: Sequence[Darter] = ()
     ) -> None:
         self._flaws = scenario.simulated_with(settings).simulation
         self._scenario, self._offset = scenario, settings.vehicle.sensor_offset
         self.start_time = start_time  # the stamp of the scenario's t = 0
-        self._world = world_of(settings, scenario, seed, chasers)
+        self._world = world_of(settings, scenario, seed, darters)
         self.signals: Signals | None = None  # what the lights showed at the last step, if there are any
         self._outlines = [shapely.Polygon(obstacle.outline) for obstacle in scenario.obstacles]
         self._extents = [(outline.exterior.coords[0], outline.length / 2) for outline in self._outlines]

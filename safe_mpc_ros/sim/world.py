@@ -1,7 +1,7 @@
 """Who is around the simulated car. Scripts, recordings and SUMO all give the sensors a `Scene` on each tick."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Protocol
 
@@ -10,7 +10,7 @@ import shapely
 
 from safe_mpc_ros.records import Array, Light, TruePeople, TrueState, VehicleState
 from safe_mpc_ros.settings import Settings
-from safe_mpc_ros.sim.chasers import Chaser
+from safe_mpc_ros.sim.darters import Darter
 from safe_mpc_ros.sim.script import Script
 from safe_mpc_ros.sim.traffic.script import TrafficScript, boxes, least_gap
 from safe_mpc_ros.site.scenario import Scenario
@@ -39,9 +39,9 @@ class World(Protocol):
         """Move on to the scenario's time `t`. Before t = 0, everybody comes up to where they start."""
 
 
-def world_of(settings: Settings, scenario: Scenario, seed: int, chasers: Sequence[Chaser] = ()) -> World:
+def world_of(settings: Settings, scenario: Scenario, seed: int, darters: Sequence[Darter] = ()) -> World:
     """The scenario's own people and traffic, and SUMO's if it names a configuration."""
-    script = ScriptedWorld(settings, scenario, chasers)
+    script = ScriptedWorld(settings, scenario, darters)
     if not scenario.sumo:
         return script
     from safe_mpc_ros.sim.sumo.world import SumoWorld
@@ -50,10 +50,10 @@ def world_of(settings: Settings, scenario: Scenario, seed: int, chasers: Sequenc
 
 
 class ScriptedWorld:
-    """Written or recorded tracks, and chasers. A road user that has run into the car is taken off the road."""
+    """Written or recorded tracks, and darters. A road user that has run into the car is taken off the road."""
 
-    def __init__(self, settings: Settings, scenario: Scenario, chasers: Sequence[Chaser] = ()) -> None:
-        self._vehicle, self._chasers = settings.vehicle, chasers
+    def __init__(self, settings: Settings, scenario: Scenario, darters: Sequence[Darter] = ()) -> None:
+        self._vehicle, self._darters = settings.vehicle, darters
         self._people, self._traffic = Script(scenario.pedestrians), TrafficScript(scenario.traffic)
         self._lights = [signal for signal in scenario.site.signals if signal.phases]
         self._gone: list[int] = []
@@ -81,11 +81,11 @@ class ScriptedWorld:
             scene = replace(
                 scene, truth=replace(truth, road_users=truth.road_users[stays], numbers=truth.numbers[stays])
             )
-        moved = {-1 - number: chaser.step(max(t, 0.0), car) for number, chaser in enumerate(self._chasers)}
+        moved = {-1 - number: darter.step(max(t, 0.0), car) for number, darter in enumerate(self._darters)}
         return with_people(scene, moved)
 
 
-def with_people(scene: Scene, people: dict[int, tuple[float, float, float, float]]) -> Scene:
+def with_people(scene: Scene, people: Mapping[int, tuple[float, ...]]) -> Scene:
     """`scene` with more people, by their numbers: x, y and a velocity. Before t = 0 that is where they start."""
     if not people:
         return scene

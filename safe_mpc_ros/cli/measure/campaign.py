@@ -1,15 +1,18 @@
 """safe-mpc campaign"""
 
 import json
-from dataclasses import asdict
+from dataclasses import asdict, astuple
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from safe_mpc_ros.cli.options import Assignments, Cluster, Out, Overwrite, Params, Seed, Workers
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.sim.campaign.kinds import Kind
+
+if TYPE_CHECKING:
+    from safe_mpc_ros.sim.campaign.results import Tally
 
 
 def campaign(
@@ -43,7 +46,7 @@ def campaign(
     from safe_mpc_ros.files.output import prepare_output
     from safe_mpc_ros.settings import load_settings
     from safe_mpc_ros.sim.campaign.ncap import NCAP_CASES
-    from safe_mpc_ros.sim.campaign.results import tally
+    from safe_mpc_ros.sim.campaign.results import tally, tally_by_group
     from safe_mpc_ros.sim.campaign.running import OUTPUTS, Campaign, run_campaign, write_whole
     from safe_mpc_ros.sim.campaign.scenes import Choices
     from safe_mpc_ros.site.scenario import load_scenario
@@ -74,28 +77,65 @@ def campaign(
                 bar.console.print(result.verdict, markup=False, highlight=False, soft_wrap=True)
             if bar.disable and len(results) % max(count // 10, 1) == 0:
                 typer.echo(f"{len(results)} of {count} episodes", err=True)
-    total = tally(results)
-    write_whole(out / "summary.json", json.dumps(asdict(total), indent=2) + "\n")
+    total, groups = tally(results), tally_by_group(results)
+    document = asdict(total) | {"groups": {name: asdict(group) for name, group in groups.items()}}
+    write_whole(out / "summary.json", json.dumps(document, indent=2) + "\n")
+    _print_tables(groups | {"all": total}, kind)
     typer.echo(
         f"{total.episodes} episodes: {total.failed} failed, {total.broke_promise} broke the promise, "
         f"{total.collided} collided, {total.oracle_violations} failed the oracle, "
         f"{total.arrived} arrived, {total.no_way_on} had no way on, {total.fallback_share:.2%} of ticks fell back"
     )
-    for limit, at in total.contact_speeds.items():
-        if kind is Kind.TOWNS:
-            time = f", in {at.time_ratio:.2f} times the time of SUMO's driver" if at.time_ratio else ""
-            typer.echo(
-                f"contact speed {limit} m/s: {at.arrived} of {at.episodes} trips arrived{time}; {at.stuck} stuck; "
-                f"{at.contacts} contacts were the car's, and SUMO finds {at.sumo_contacts} in all; "
-                f"{at.hard_brakers} with priority braked hard"
-            )
-        if at.contacts:
-            typer.echo(
-                f"contact speed {limit} m/s: {at.contacts} contacts in {at.episodes} episodes, the fastest at "
-                f"{at.fastest_contact:.2f} m/s, and {at.near_the_bound} within 0.5 m/s of their bound"
-            )
     typer.echo(f"figures: {out / 'summary.json'}")
     if (out / "failures").exists():
         typer.echo(f"failures: {out / 'failures'}")
     if total.failed:
         raise typer.Exit(1)
+
+
+def _print_tables(groups: dict[str, "Tally"], kind: Kind) -> None:
+    """The episodes of each group, its contacts, and why its cars did not arrive. The last group is all of them."""
+    from safe_mpc_ros.cli.console import print_table
+
+    def show(title: str, headings: tuple[str, ...], rows: list[tuple[object, ...]]) -> None:
+        if rows:
+            print_table(title, ("", *headings), ([*map(str, row)] for row in rows))
+
+    parts = list(groups.items())[:-1]
+    show(
+        "Episodes",
+        ("all", "searched", "arrived", "failed"),
+        [(name, each.episodes, each.searched, each.arrived, each.failed) for name, each in groups.items()],
+    )
+    if kind is Kind.TOWNS:
+        show(
+            "Among SUMO's traffic",
+            ("time over its driver's", "contacts that it finds", "hard brakers with priority"),
+            [(name, each.time_ratio or "", each.sumo_contacts, each.hard_brakers) for name, each in groups.items()],
+        )
+    show(
+        "Episodes with a fault, or with braking over 3 m/s² and no adversary",
+        ("broke promise", "oracle", "second opinion", "braked hard"),
+        [
+            (name, each.broke_promise, each.oracle_violations, each.second_opinions, _hard_braking(each))
+            for name, each in groups.items()
+        ],
+    )
+    show(
+        "The car's contacts with those who keep the bounds, with speeds in m/s",
+        ("with", "allowed", "all", "over", "within 0.5", "least margin"),
+        [
+            (name, f"{row.who}: {row.cause}".rstrip(": "), *astuple(row)[2:])
+            for name, each in parts
+            for row in each.rows
+        ],
+    )
+    show(
+        "Cars that did not arrive",
+        ("last reason", "episodes"),
+        [(name, *reason) for name, each in parts for reason in each.not_arrived.items()],
+    )
+
+
+def _hard_braking(group: "Tally") -> str:
+    return f"{group.braked_hard} of {group.episodes - group.searched}"

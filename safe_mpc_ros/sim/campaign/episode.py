@@ -5,18 +5,18 @@ import math
 from collections.abc import Mapping
 from contextlib import closing
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from safe_mpc_ros.files.yaml_text import write_yaml
-from safe_mpc_ros.records import Array, Decision, Light, Record, Signals, TruePeople, TrueState
+from safe_mpc_ros.records import Array, Decision, Light, Record, Signals, Status, TruePeople, TrueState
 from safe_mpc_ros.records.traffic import VX, VY, X, Y
 from safe_mpc_ros.settings import Settings
-from safe_mpc_ros.sim.chasers import Chaser
 from safe_mpc_ros.sim.clock import START_TIME
+from safe_mpc_ros.sim.darters import Darter
 from safe_mpc_ros.sim.lockstep import LockStep
-from safe_mpc_ros.sim.oracle.check import Oracle
+from safe_mpc_ros.sim.oracle.check import Oracle, Violation
 from safe_mpc_ros.sim.oracle.view import Frame, Framer
 from safe_mpc_ros.sim.outcome import Outcome
 from safe_mpc_ros.sim.summary import Summary
@@ -27,6 +27,9 @@ Document = dict[str, Any]  # the content of a scenario file, or of a part of one
 
 _PATIENCE = 8.0  # s in which the car must get on, if nobody moves near it and no light holds it
 _NEAR = 40.0  # m
+_SETTLING_IN = 1.0  # s after the start in which the car shows whether that was too fast
+_FIRM_BRAKING = 2.0  # m/s²
+_SLOWER_START, _LEAST_START = 0.6, 1.0  # the share of its speed that such a start keeps, and m/s
 
 
 @dataclass(frozen=True)
@@ -35,11 +38,12 @@ class Episode:
 
     document: Document
     seed: int
-    chasers: tuple[Chaser, ...] = ()
+    darters: tuple[Darter, ...] = ()
     changes: Mapping[str, float] = field(default_factory=dict)  # to the campaign's settings
     road: str = ""
     sensor: str = "ideal"
     adversary: str = ""  # whom the search has added
+    has_drawn_start: bool = False  # if so, its speed is lowered until the car has no need to brake at once
 
     def scenario(self, settings: Settings) -> Scenario:
         """As the campaign's `settings` read it."""
@@ -48,6 +52,10 @@ class Episode:
     def adding(self, key: str, *entries: Document) -> "Episode":
         """The same, with more `pedestrians` or `traffic`."""
         return replace(self, document=self.document | {key: [*self.document.get(key, []), *entries]})
+
+    def starting(self, **start: float) -> "Episode":
+        """The same, with these entries of `start`."""
+        return replace(self, document=self.document | {"start": self.document.get("start", {}) | start})
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,28 +78,44 @@ class Drive:
         return cls(t, x + 1j * y, yaws, np.interp(t, times, route.speed))
 
 
-def drive(episode: Episode, settings: Settings) -> tuple[Summary, Drive, str]:
-    """Drive until the car arrives or has no way on. The text is a scenario file that repeats the episode."""
-    scenario, settings = episode.scenario(settings), settings.changed(episode.changes)
-    chasers = [replace(chaser, track=[]) for chaser in episode.chasers]
-    oracle = None if scenario.sumo else Oracle(settings, scenario, episode.seed, START_TIME)  # a town makes it dear
-    outcome = Outcome(settings, scenario, START_TIME, oracle=oracle)
-    recorder = _Recorder(settings, scenario, outcome)
-    with closing(LockStep(settings, scenario, episode.seed, chasers)) as run:
+class Run(NamedTuple):
+    """An episode that has been driven."""
+
+    summary: Summary
+    drive: Drive
+    episode: Episode  # with the start that it had, and with its darters among the scripted people
+    violations: list[Violation]
+
+    def scenario_file(self) -> str:
+        """The text of one that repeats it."""
+        episode = self.episode
+        options = "".join(f" --set {name}={value}" for name, value in episode.changes.items())
+        repeat = f"Repeat it with the campaign's settings and --seed {episode.seed}{options}"
+        heading = "".join(f"# {line}\n" for line in (self.summary.verdict, repeat, *self.violations[:1]))
+        document = episode.document | {"duration": math.ceil(self.summary.duration) + 1}
+        return heading + write_yaml(_plain(document), compact=True)
+
+
+def drive(episode: Episode, settings: Settings) -> Run:
+    """Drive until the car arrives or has no way on."""
+    scenario, changed = episode.scenario(settings), settings.changed(episode.changes)
+    darters = [replace(darter) for darter in episode.darters]
+    oracle = None if scenario.sumo else Oracle(changed, scenario, episode.seed, START_TIME)  # a town makes it dear
+    outcome = Outcome(changed, scenario, START_TIME, oracle=oracle)
+    recorder = _Recorder(changed, scenario, outcome)
+    may_slow = episode.has_drawn_start and scenario.start.speed > 0
+    with closing(LockStep(changed, scenario, episode.seed, darters)) as run:
         for record in run.records():
             outcome.add(record)
             recorder.add(record)
+            if may_slow and recorder.has_braked_at_once:
+                speed = round(_SLOWER_START * scenario.start.speed, 2)
+                return drive(episode.starting(speed=speed * (speed > _LEAST_START)), settings)
             if outcome.finished or outcome.arrival is not None or (recorder.is_over and not scenario.sumo):
                 break
-    summary = outcome.close()
-    if summary.success and not (summary.oracle_violations or summary.hard_brakers or summary.sumo_contacts):
-        return summary, recorder.drive(), ""
-    chased = ({"track": np.round(chaser.track, 6).tolist()} for chaser in chasers)
-    document = episode.adding("pedestrians", *chased).document | {"duration": math.ceil(summary.duration) + 1}
-    options = "".join(f" --set {name}={value}" for name, value in episode.changes.items())
-    heading = f"# {summary.verdict}\n# Repeat it with the campaign's settings and --seed {episode.seed}{options}\n"
-    heading += "".join(f"# {violation}\n" for violation in oracle.violations[:1]) if oracle else ""
-    return summary, recorder.drive(), heading + write_yaml(_plain(document), compact=True)
+    people = ({"track": darter.followed.tolist()} for darter in darters)
+    episode = replace(episode.adding("pedestrians", *people), darters=())
+    return Run(outcome.close(), recorder.drive(), episode, outcome.violations)
 
 
 def one_of(random: np.random.Generator, weights: Mapping[str, float]) -> str:
@@ -115,6 +139,7 @@ class _Recorder:
         self._people = np.empty((0, 2))
         self._waits_since = START_TIME
         self.is_over = False
+        self.has_braked_at_once = False  # which shows that the car would not have chosen the speed at which it started
 
     def add(self, record: Record) -> None:
         if frame := self._framer.add(record):
@@ -123,6 +148,8 @@ class _Recorder:
             return
         elif isinstance(record, Decision):
             self._decisions.append(record)
+            is_firm = record.command.status is Status.EMERGENCY or record.command.accelerations[0] < -_FIRM_BRAKING
+            self.has_braked_at_once = is_firm and record.stamp < START_TIME + _SETTLING_IN
         elif isinstance(record, TrueState):
             self._cars.append(record)
             self._waits_since = max(self._waits_since, START_TIME + self._outcome.standing_since)

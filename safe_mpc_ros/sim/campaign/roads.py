@@ -92,8 +92,8 @@ class _Drawing:
         return self._road((radius, 0), self._arc(radius, 1.5 * math.pi), (radius, 0))
 
     def laps(self) -> Road:
-        """A lap and a half, so that the route lies on itself."""
-        return Road("", Path.of_arcs(self._yaw, [self._arc(self._random.uniform(7.5, 9.5), 1.5 * math.tau)]), 18.0)
+        """A lap and a quarter, so that the route lies on itself."""
+        return Road("", Path.of_arcs(self._yaw, [self._arc(self._random.uniform(7.5, 9.5), 1.25 * math.tau)]), 18.0)
 
     def roundabout(self) -> Road:
         """The route enters and leaves on tangents, by any exit."""

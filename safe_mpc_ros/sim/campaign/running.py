@@ -9,10 +9,12 @@ from pathlib import Path
 
 from pydantic import TypeAdapter, ValidationError
 
+from safe_mpc_ros.display.words import in_words
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.files.drafts import draft_of
+from safe_mpc_ros.records import Why
 from safe_mpc_ros.settings import Settings
-from safe_mpc_ros.sim.campaign.episode import Drive, Episode, drive
+from safe_mpc_ros.sim.campaign.episode import Episode, Run, drive
 from safe_mpc_ros.sim.campaign.kinds import Kind
 from safe_mpc_ros.sim.campaign.ncap import ncap_episode
 from safe_mpc_ros.sim.campaign.results import Result
@@ -71,26 +73,22 @@ def run_campaign(
 
 
 def run_scene(campaign: Campaign, numbers: tuple[int, ...]) -> list[tuple[Result, str]]:
-    """Drive the episodes of these numbers, which share a scene. All but successes come with a scenario file."""
-    settings, choices = campaign.settings, campaign.choices
-    if campaign.ncap:
-        return [_run(campaign, ncap_episode(number, campaign.seed, settings), number)[:2] for number in numbers]
-    if campaign.towns:
-        from safe_mpc_ros.sim.campaign.trips import trip_episode
-
-        (number,), speeds = numbers, choices.contact_speeds or (settings.safety.contact_speed,)
-        episode = trip_episode(campaign.towns, number // len(speeds), campaign.seed)  # each at every contact speed
-        changes = {"safety.contact_speed": speeds[number % len(speeds)]}
-        return [_run(campaign, replace(episode, changes=changes), number)[:2]]
-    index = numbers[0] // _SHARED
-    scene = drawn_scene(choices, settings, index, campaign.seed)
-    plain, text, first_drive = _run(campaign, scene.episode, index * _SHARED)
-    is_stuck = plain.arrival_time is None and not plain.contact_speed and not choices.site
-    search, results = Search(scene, first_drive, settings, choices.kind), []
-    for number in numbers:
-        turn = number % _SHARED - (not choices.site)
-        result, scenario = _run(campaign, search.episode(turn), number)[:2] if turn >= 0 else (plain, text)
-        results.append((replace(result, no_way_on=is_stuck and result.arrival_time is None), scenario))
+    """Drive the episodes of these numbers, which share a scene. Each failure comes with a scenario file."""
+    results = []
+    for number, run, no_way_on in _runs(campaign, numbers):
+        episode, why = run.episode, run.drive.decisions[-1].command.why
+        result = Result(
+            **vars(run.summary),
+            number=number,
+            road=episode.road,
+            sensor=episode.sensor,
+            contact_speed=campaign.settings.changed(episode.changes).safety.contact_speed,
+            adversary=episode.adversary,
+            outside_bounds=episode.adversary == RUNNER,
+            no_way_on=no_way_on and run.summary.arrival_time is None,
+            ends_with=in_words(Why(why.reason, why.cause, fault=why.fault, is_latched=why.is_latched)),
+        )
+        results.append((result, "" if result.is_as_promised else run.scenario_file()))
     return results
 
 
@@ -100,21 +98,35 @@ def write_whole(path: Path, text: str) -> None:
         draft.write_text(text, encoding="utf-8")
 
 
-def _run(campaign: Campaign, episode: Episode, number: int) -> tuple[Result, str, Drive]:
+def _runs(campaign: Campaign, numbers: tuple[int, ...]) -> Iterator[tuple[int, Run, bool]]:
+    """Each number, its run, and whether a contact speed of 0 leaves no way through its scene."""
+    settings, choices, first = campaign.settings, campaign.choices, numbers[0]
+    if campaign.ncap:
+        for number in numbers:
+            yield number, _run(campaign, ncap_episode(number, campaign.seed, settings), number), False
+    elif campaign.towns:
+        from safe_mpc_ros.sim.campaign.trips import trip_episode
+
+        speeds = choices.contact_speeds or (settings.safety.contact_speed,)
+        trip, turn = divmod(first, len(speeds))  # each at every contact speed
+        episode = trip_episode(campaign.towns, trip, campaign.seed)
+        yield first, _run(campaign, replace(episode, changes={"safety.contact_speed": speeds[turn]}), first), False
+    else:
+        scene = drawn_scene(choices, settings, first // _SHARED, campaign.seed)
+        plain = _run(campaign, scene.episode, first - first % _SHARED)
+        search = Search(replace(scene, episode=plain.episode), plain.drive, settings, choices.kind)
+        has_contact_speed = settings.changed(scene.episode.changes).safety.contact_speed
+        no_way_on = plain.summary.arrival_time is None and not has_contact_speed and not choices.site
+        for number in numbers:
+            turn = number % _SHARED - (not choices.site)
+            yield number, _run(campaign, search.episode(turn), number) if turn >= 0 else plain, no_way_on
+
+
+def _run(campaign: Campaign, episode: Episode, number: int) -> Run:
     document = episode.document | ({} if campaign.ncap else {"name": f"episode_{number:05}"})
     if campaign.corruption:
         document["faults"] = [{"at": 0, "corrupt_solver": campaign.corruption}]
-    summary, driven, text = drive(replace(episode, document=document), campaign.settings)
-    result = Result(
-        **vars(summary),
-        number=number,
-        road=episode.road,
-        sensor=episode.sensor,
-        contact_speed=campaign.settings.changed(episode.changes).safety.contact_speed,
-        adversary=episode.adversary,
-        outside_bounds=episode.adversary == RUNNER,
-    )
-    return result, text, driven
+    return drive(replace(episode, document=document), campaign.settings)
 
 
 def _finished(log: Path) -> dict[int, Result]:

@@ -128,7 +128,7 @@ def _peopled(
     route = scenario.site.route
     steering = round(math.atan(settings.vehicle.wheelbase * route.curvature[0]), 3)
     start = {"speed": round(float(route.speed[0]), 2), "steering": steering} | episode.document.get("start", {})
-    episode = replace(episode, document=episode.document | {"start": start})
+    episode = replace(episode.starting(**start), has_drawn_start=True)
     scenario = replace(scenario, start=scenario.start.model_copy(update=start))
     world = World(bounds, scenario)
     aside = settings.vehicle.width / 2 + 1 + room

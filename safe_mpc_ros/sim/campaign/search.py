@@ -44,7 +44,7 @@ class Search:
         """The scene, with an adversary if any can meet the car. Turn 0 has the worst person from cover."""
         random, site = np.random.default_rng([self._scene.episode.seed, turn, 2]), self._scenario.site
         traffic = {Kind.PEOPLE: 0, Kind.TRAFFIC: 30}.get(self._kind, 10 if site.lanes or site.road is not None else 5)
-        weights = {"from cover": 5.0, "in view": 1.5, "chaser": 1.5, RUNNER: 0.7, "traffic": traffic}
+        weights = {"from cover": 5.0, "in view": 3.0, RUNNER: 0.7, "traffic": traffic}
         if turn == 0 and self._kind is not Kind.TRAFFIC:
             weights["from cover"] = 1e9
         while any(weights.values()):
@@ -63,11 +63,11 @@ class Search:
             traffic = [rider.entry() for rider in (*company, new) if rider is not new.instead_of]
             words = f"{new.ride.kind}, {new.way}{', changes speed' * bool(new.instead_of)}"
             return replace(episode, document=episode.document | {"traffic": traffic}, adversary=words)
-        if adversary == "chaser":
-            chaser = self._people.chaser(random)
-            return replace(episode, chasers=(chaser,)) if chaser else None
         if adversary == RUNNER:
-            person = People(self._settings, self._world, self._drive, random, random.uniform(*_OVER)).from_cover(0)
+            runners = People(self._settings, self._world, self._drive, random, random.uniform(*_OVER))
+            person = runners.from_cover(random)
+        elif adversary == "from cover":
+            person = self._people.from_cover(random, is_worst=not turn)
         else:
-            person = self._people.from_cover(3 * turn**2) if adversary == "from cover" else self._people.in_view(random)
-        return episode.adding("pedestrians", person) if person else None
+            person = self._people.in_view(random)
+        return replace(episode, darters=(person,)) if person else None

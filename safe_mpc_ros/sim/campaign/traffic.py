@@ -65,7 +65,7 @@ class Riders:
         self._first_stop = shapely.union_all(
             rectangles(self._route.at(s), self._route.yaw(s), vehicle.length, vehicle.width + 0.2)
         )
-        ahead = self._route.beside(0, vehicle.front, s[-1] + vehicle.front)
+        ahead = self._route.beside(0, -vehicle.length, s[-1] + vehicle.front)
         self._too_close = ahead.line.buffer(self._half_width + self._bounds.cyclist_clearance, cap_style="flat")
         line = shapely.LineString(pairs(np.append(drive.axles[::10], drive.axles[-1] + 0.01)))
         self._lanes = [lane for lane in scenario.site.lanes if lane.has_priority]
@@ -203,7 +203,7 @@ class Riders:
         boxes = _boxes(ride)
         if shapely.intersects(self._first_stop, boxes[TIMES[::_EVERY] < self._grace]).any():
             return False
-        if self._too_close.intersects(boxes[0]) and self._scenario.start.speed > ride.speeds[0]:
+        if self._too_close.intersects(boxes[0]):
             return False
         is_blocked = shapely.intersects(self._world.too_tight, boxes).any()
         return not is_blocked and not any(shapely.dwithin(boxes, _boxes(each.ride), 0.5).any() for each in others)

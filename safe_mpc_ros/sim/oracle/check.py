@@ -11,7 +11,7 @@ import shapely
 
 from safe_mpc_ros.display.traffic import DrivenLine
 from safe_mpc_ros.files.kernels import njit
-from safe_mpc_ros.records import Array, Command, Conflicts, Engagement, Record, Status, TruePeople
+from safe_mpc_ros.records import Array, Command, Conflicts, Engagement, Record, Status, TruePeople, TrueState
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.sim.contacts import stopping_time
 from safe_mpc_ros.sim.oracle.cloud import Cloud
@@ -85,6 +85,8 @@ class Oracle:
             self._look(frame)
         elif isinstance(record, TruePeople):
             self._seen.move(record)
+        elif isinstance(record, TrueState):
+            self._seen.lose_inside(record, self._settings.vehicle)
         elif isinstance(record, Conflicts) and self._unreported:
             self._ticks += 1
             self.violations += islice(self._violations(record), 1)

@@ -1,13 +1,15 @@
 """People who have been reported, followed by their true places, also once they are out of sight again."""
 
+import cmath
 import math
 from collections import deque
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from safe_mpc_ros.records import Array, Detections, TruePeople
+from safe_mpc_ros.records import Array, Detections, TruePeople, TrueState
 from safe_mpc_ros.settings.prediction import PredictionSettings
+from safe_mpc_ros.settings.vehicle import VehicleSettings
 
 _STRIDE = 1.0  # m between two ticks, beyond which it is somebody else
 _MATCH = 0.6  # m from a reported position
@@ -53,6 +55,13 @@ class SeenPeople:
             people.append(person)
         self._people, self._stamp = people, truth.stamp
         self._past.append((truth.stamp, [(person, person.position) for person in people]))
+
+    def lose_inside(self, car: TrueState, vehicle: VehicleSettings) -> None:
+        """A track goes on through the car, which no real person does. There, they count only once reported again."""
+        for person in self._people:
+            place = (person.position - complex(car.x, car.y)) / cmath.rect(1, car.yaw)
+            if -vehicle.rear_overhang < place.real < vehicle.front and abs(place.imag) < vehicle.width / 2:
+                person.reported_at = -math.inf
 
     def look(self, frame: Detections) -> None:
         """Note whom `frame` reports."""

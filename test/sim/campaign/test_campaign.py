@@ -5,6 +5,8 @@ import pytest
 from drives import straight
 
 from safe_mpc_ros.cli.main import main
+from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.sim.campaign.episode import Episode, drive
 
 REACTIVE = "--set=prediction.virtual_pedestrians=false"
 VAN = [[19, -2.6], [24, -2.6], [24, -4.6], [19, -4.6]]
@@ -67,9 +69,26 @@ def test_the_search_comes_close_to_the_sound_controller(tmp_path):
     assert total["least_clearance"] < 2
 
 
+def test_beside_close_cover_the_search_meets_the_car_at_nearly_its_contact_speed(tmp_path, capsys):
+    close = site(tmp_path, 28, 5, occluders=[[[x, y + 1.05] for x, y in VAN]], simulation={"detection_latency": 0.25})
+    status, total = campaign(tmp_path / "out", "--episodes=1", close, "--contact-speed=3")
+    (row,) = total["groups"]["detector at 3 m/s"]["rows"]
+    assert (status, row["allowed_speed"], row["too_fast"], row["near_the_bound"]) == (0, 3, 0, 1)
+    assert f"{row['least_margin']}" in capsys.readouterr().out
+
+
+def test_a_drawn_start_that_leaves_no_stop_is_slowed_and_a_given_one_is_kept():
+    document = straight(20, 9, duration=2, pedestrians=[{"track": [[0, 12, 0], [9, 12, 0]]}])
+    given, drawn = (drive(Episode(document, 0, has_drawn_start=each), Settings()) for each in (False, True))
+    assert given.summary.collisions == 1
+    assert (drawn.summary.collisions, drawn.summary.emergencies) == (0, 0)
+    assert 0 < drawn.episode.document["start"]["speed"] < 6
+
+
 def test_a_site_with_no_way_on_fails_at_once(tmp_path):
     wall = [[9, -3], [10, -3], [10, 3], [9, 3]]
-    assert campaign(tmp_path / "out", "--episodes=1", site(tmp_path, 20, 1, occluders=[wall]))[0] == 1
+    status, total = campaign(tmp_path / "out", "--episodes=1", site(tmp_path, 20, 1, occluders=[wall]))
+    assert (status, [*total["not_arrived"].values()]) == (1, [1])
     assert json.loads((tmp_path / "out/episodes.jsonl").read_text())["duration"] < 30
 
 

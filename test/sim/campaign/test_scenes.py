@@ -60,7 +60,7 @@ def test_features_meet_and_adversaries_come_from_every_side(episodes):
     has = np.array([[bool(is_in(episode.document)) for is_in in features.values()] for episode in episodes])
     assert (has.T @ has).all()
     words = Counter(word for episode in episodes for word in episode.adversary.split(", "))
-    assert {"from cover", "in view", "chaser", "lane", "route", "alongside", "bus", "cyclist"} <= set(words)
+    assert {"from cover", "in view", "lane", "route", "alongside", "bus", "cyclist"} <= set(words)
     assert words[""] < 3
 
 
@@ -70,7 +70,8 @@ def test_people_keep_the_bounds_press_against_them_and_walk_through_nothing(epis
         cover = [
             shapely.Polygon(each["outline"]) for key in ("occluders", "obstacles") for each in episode.document[key]
         ]
-        for track in (np.array(person["track"]) for person in episode.document["pedestrians"]):
+        tracks = [np.array(person["track"]) for person in episode.document["pedestrians"]]
+        for track in [*tracks, *(darter.track for darter in episode.darters)]:
             velocities, changes = motion(track)
             speeds.append(abs(velocities).max())
             accelerations.append(abs(changes).max())
