@@ -1,5 +1,7 @@
 """Prediction on hand-made frames of traffic. The route runs east along y = 0, and a lane crosses it at x = 60."""
 
+from dataclasses import replace
+
 import numpy as np
 from drives import scenario_of, straight
 
@@ -30,13 +32,14 @@ class Scene:
         self.scenario = scenario_of(document, self.settings)
         self.predictor, self._range = Predictor(self.settings, self.scenario.site), sensor_range
 
-    def step(self, t, *users, x=40.0, speed=0.0, light=None, obstacles=(), acceleration=0.0, grade=0.0):
-        """The conflicts of a car at `x`."""
+    def step(self, t, *users, x=40.0, speed=0.0, light=None, obstacles=(), acceleration=0.0, grade=0.0, **frame):
+        """The conflicts of a car at `x`. Further keyword arguments are fields of the frame."""
         if light is not None:
             self.predictor.receive(Signals(t, np.array([1]), np.array([light], np.uint8)))
         sensor, nobody = np.array([x + self.settings.vehicle.sensor_offset, 0, 0]), np.empty((0, 2))
         outlines, table = tuple(np.array(each, float) for each in obstacles), np.reshape(users, (-1, 8)).astype(float)
         self.frame = Detections(t, sensor, self._range, 2 * np.pi, nobody, nobody, outlines, road_users=table)
+        self.frame = replace(self.frame, **frame)
         state = VehicleState(t, x, 0, 0, speed, acceleration, 0, 0, np.zeros(3), grade=grade)
         return self.predictor.step(t, state, self.frame)
 

@@ -8,23 +8,30 @@ been in the lane since then, whoever is still hidden stops for it.
 import math
 from bisect import bisect_right
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from safe_mpc_ros.prediction.traffic.arrivals import Arrival
 from safe_mpc_ros.prediction.traffic.overlaps import Overlap
 from safe_mpc_ros.prediction.traffic.reading import Moment
 from safe_mpc_ros.settings import Settings
 
 _MEMORY = 15.0  # s; longer than any gentle stop on a lane that is edged into
+_MEAN_BRAKING = 0.55  # of full braking, over a stop from a crawl
 _IN_THE_LANE = 0.4  # m across it from where the footprint may first touch it, at which the nose surely does
+
+
+def creeping_time(settings: Settings) -> float:
+    """The seconds that a stop within `traffic.passing_room` takes."""
+    return math.sqrt(2 * settings.traffic.passing_room / (settings.vehicle.max_braking * _MEAN_BRAKING))
 
 
 @dataclass
 class _Progress:
-    limit: float = -math.inf  # the s up to which the ground is the car's
-    noticed_at: float = math.inf
+    limits: list[float]  # the s up to which the lane is the car's, and the ground that long vehicles sweep
+    noticed_at: float  # the stamp from which hidden traffic stops for it
 
 
 class Edging:
@@ -40,28 +47,36 @@ class Edging:
         if not self._trail or at.now > self._trail[-1][0]:
             self._trail.append((at.now, at.station))
 
-    def noticed_at(self, overlap: Overlap, could_stop_at: float, at: Moment) -> float:
-        """The stamp from which hidden traffic stops for the car, if it could stop gently at `could_stop_at`."""
-        progress, edge = self._progress_at(overlap, at), np.interp(overlap.first[0], *overlap.depths)
-        if self._room and self._depth(overlap, could_stop_at, at) >= edge + _IN_THE_LANE:
-            progress.noticed_at = min(progress.noticed_at, at.now)
-        return progress.noticed_at
-
-    def limit(self, overlap: Overlap, could_stop_at: float, at: Moment) -> float:
-        """The s up to which the car may go, if everybody on the lane could stop gently at `could_stop_at`."""
+    def once_noticed(
+        self, overlap: Overlap, seen: list[Arrival], hidden: list[Arrival], at: Moment
+    ) -> tuple[list[Arrival], list[Arrival]]:
+        """The arrivals. The car need only be at rest before those come who have noticed it while they were hidden."""
         progress, (positions, depths) = self._progress_at(overlap, at), overlap.depths
-        depth = self._depth(overlap, could_stop_at, at) + self._room
-        progress.limit = max(progress.limit, float(np.interp(depth, depths, positions, left=-math.inf)))
-        return progress.limit
+        in_the_lane = np.interp(overlap.first[0], positions, depths) + _IN_THE_LANE
+        if self._room and hidden and self._depth(overlap, hidden, at) >= in_the_lane:
+            progress.noticed_at = min(progress.noticed_at, at.now)
+        if progress.noticed_at > at.now:
+            return seen, hidden
+        are_new = [bool(each.placed and each.placed.user.first_seen > progress.noticed_at) for each in seen]
+        seen = [replace(each, enter_by=each.earliest) if new else each for each, new in zip(seen, are_new, strict=True)]
+        return seen, [replace(each, enter_by=each.earliest, could_stop_at=at.now) for each in hidden]
+
+    def limit(self, overlap: Overlap, arrivals: list[Arrival], at: Moment, is_swept: bool = False) -> float:
+        """The s up to which the car may go before `arrivals`: in the lane, or on ground that `is_swept` round it."""
+        limits, (positions, depths) = self._progress_at(overlap, at).limits, overlap.depths
+        depth = self._depth(overlap, arrivals, at) + self._room
+        limits[is_swept] = max(limits[is_swept], float(np.interp(depth, depths, positions, left=-math.inf)))
+        return limits[is_swept]
 
     def _progress_at(self, overlap: Overlap, at: Moment) -> _Progress:
-        if at.position < overlap.first[-1]:
-            self._progress[overlap] = _Progress()
-        return self._progress.setdefault(overlap, _Progress())
+        if overlap not in self._progress or at.position < overlap.depths[0, 0]:
+            self._progress[overlap] = _Progress([-math.inf, -math.inf], math.inf)
+        return self._progress[overlap]
 
-    def _depth(self, overlap: Overlap, stamp: float, at: Moment) -> float:
-        """The entry of `overlap.depths` for where the car was at `stamp`; minus infinity if it was not near yet."""
+    def _depth(self, overlap: Overlap, arrivals: list[Arrival], at: Moment) -> float:
+        """The car's entry of `overlap.depths` when all of `arrivals` last could stop; minus infinity if it was far."""
+        stamp = min((each.could_stop_at for each in arrivals), default=at.now)
         if not (earlier := bisect_right(self._trail, (stamp, math.inf))):
             return -math.inf
         position = at.position - (at.station - self._trail[earlier - 1][1])
-        return float(np.interp(position, *overlap.depths, left=-math.inf))
+        return float(np.interp(position, overlap.depths[0], overlap.depths[1], left=-math.inf))

@@ -47,7 +47,8 @@ class HiddenTraffic:
         graph, stamp = self._graph, view.stamp
         # Whoever has not been reported yet was still hidden in one of the frames that are kept.
         self._stamps.append(stamp)
-        while len(self._stamps) > 1 and self._stamps[1] <= stamp - self._confirmation_time + _INSTANT:
+        since = stamp - max(self._confirmation_time, view.confirmation_time) + _INSTANT
+        while len(self._stamps) > 1 and self._stamps[1] <= since:
             self._stamps.popleft()
         is_near, hides = _cover(self._places, graph.points, self._previous, view.origin, view.range, view.depth)
         for row in (VEHICLES, CYCLISTS):

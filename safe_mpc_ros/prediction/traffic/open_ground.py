@@ -1,8 +1,9 @@
 """How soon a road user who follows no lane can touch the car.
 
-It moves only along its heading. Its turn starts from the one that was measured, and tightens no faster than steering
-and cornering can change. Speeding up and cornering share one bound. So at each time its box lies behind a half-plane in
-every direction, and one such half-plane between it and a footprint keeps them apart.
+It moves only along its heading, and may reverse once it has stopped. Its turn starts from the one that was measured,
+and tightens no faster than steering and cornering can change. Speeding up and cornering share one bound. So at each
+time its box lies behind a half-plane in every direction, and one such half-plane between it and a footprint keeps them
+apart.
 """
 
 import cmath
@@ -83,6 +84,7 @@ def _extents(corners: np.ndarray, heading_error: float, speeds: tuple[float, ...
         turned += step * (rate_before + turn_rate) / 2
         cornering = curvature * fastest**2 + (age + time) * cornering_rate
         box_turn, turn = cmath.rect(1.0, min(turned, math.pi)), cmath.rect(1.0, min(turned + heading_error, math.pi))
+        reversing = min(acceleration * (time - least_speed / braking), top_speed)
         for n, direction in enumerate(_DIRECTIONS):
             cosine = _best_cosine(direction, turn)
             velocity = cosine * (fastest if cosine > 0 else slowest)
@@ -90,6 +92,8 @@ def _extents(corners: np.ndarray, heading_error: float, speeds: tuple[float, ...
             gain = min(acceleration * max(cosine, 0.0) + cornering, acceleration)
             ceilings[n] = ceilings[n] + gain * step if k else max(velocity, 0.0)
             velocity = min(velocity, ceilings[n])
+            if reversing > 0:
+                velocity = max(velocity, _best_cosine(-direction, turn) * reversing)
             advance[n] += step * (velocities[n] + velocity) / 2
             velocities[n], box = velocity, 0.0
             for corner in range(len(corners)):

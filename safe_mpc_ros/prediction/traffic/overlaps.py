@@ -11,6 +11,7 @@ from safe_mpc_ros.prediction.footprints import ALLOWANCES, SPACING, Footprints
 from safe_mpc_ros.prediction.traffic.lanes import LaneGraph
 from safe_mpc_ros.records import Array
 
+SWEPT = 10.0  # m of the line around an overlap that a long vehicle may sweep as it goes through
 _SLAB = 0.6  # m of lane before and after a station that it stands for
 _PARALLEL = 0.87  # a cosine
 _OURS = 1.2  # m between the route and the centre of a lane that it follows
@@ -20,6 +21,7 @@ _NO_GAP = 1.5  # m of lane beside the footprint that no vehicle fits through
 _AROUND = 6.0  # m from where a lane is entered, within which a lesser overlap counts too
 _ANOTHER_PASS = 40  # cells between two overlaps with one station
 _NEARBY = 60.0  # m of route
+_LOOPED = 3.5  # rad through which the line turns before it can cross itself
 _LEAD_IN = 4.0  # m before the route's start
 _APPROACH = (15.0, 25.0)  # m up a lane, where it has not yet begun to turn
 _JUNCTION = 60.0  # m across a junction with traffic lights, at most
@@ -68,6 +70,7 @@ class Overlaps:
 
     def __init__(self, graph: LaneGraph, footprints: Footprints, shift: Array, lights: list[Facing]) -> None:
         self._graph, self._positions = graph, footprints.positions
+        self._yaws = np.unwrap(np.arctan2(footprints.rectangles[:, 3], footprints.rectangles[:, 2]))
         reach = footprints.radius + float(graph.half_width.max()) + ALLOWANCES[-1]
         pairs = graph.index.sparse_distance_matrix(KDTree(footprints.centres), reach, output_type="ndarray")
         # The lane in which the car starts is its own, under its tail too.
@@ -130,6 +133,12 @@ class Overlaps:
         """The stations of the lanes that a stretch of the route follows."""
         return np.asarray(self._ours[slice(*np.searchsorted(self._ours_at, [start, end]))])
 
+    def _pass_start(self, position: float) -> float:
+        """The s from which the line comes to `position` without turning back on itself, but no farther than nearby."""
+        first, here = np.searchsorted(self._positions, [position - _NEARBY, position]).clip(0, len(self._yaws) - 1)
+        turned = np.flatnonzero(np.abs(self._yaws[first:here] - self._yaws[here]) > _LOOPED)
+        return float(self._positions[first + turned.max(initial=0)])
+
     def _found(self, is_deep: np.ndarray) -> list[Overlap]:
         graph, touches = self._graph, self._gap <= ALLOWANCES[0]
         edges = graph.edges[np.isin(graph.edges, self._station[touches]).all(axis=1)]
@@ -153,8 +162,8 @@ class Overlaps:
         graph, s, gap = self._graph, self._positions[self._cell[pairs]], self._gap[pairs]
         first = np.array([s[gap <= allowance].min() for allowance in ALLOWANCES]) - SPACING / 2
         last = np.array([s[gap <= allowance].max() for allowance in ALLOWANCES]) + SPACING / 2
-        # Whoever comes by the route's own lane is ahead or behind. A later pass of it may be any lane of others.
-        ours = np.setdiff1d(self._followed(first[0] - _NEARBY, last[0] + _AROUND), touched)
+        # Whoever comes by the route's own lane is ahead or behind. Another pass of it may be any lane of others.
+        ours = np.setdiff1d(self._followed(self._pass_start(first[0]), last[0] + _AROUND), touched)
         upstream, distances = graph.upstream_of(stations, ours)
         if np.isin(upstream, touched).all():
             return []
@@ -189,7 +198,8 @@ class Overlaps:
         first, last = cells.min(), cells.max()
         steps = np.full(last - first + 1, _SHALLOWEST * SPACING)
         np.maximum.at(steps, cells - first, self._inward[pairs])
-        return np.array([self._positions[first : last + 1], steps.cumsum()])
+        before = [[self._positions[first] - SWEPT], [steps[0] - SWEPT]]
+        return np.hstack([before, [self._positions[first : last + 1], steps.cumsum()]])
 
     def _grazed(self, touches: np.ndarray) -> list[Overlap]:
         """Where the car enters no oncoming lane but is in reach of a wide vehicle on one, the two share the road."""

@@ -7,6 +7,7 @@ import numpy as np
 from safe_mpc_ros.prediction.footprints import ALLOWANCES, HORIZON, SPACING
 from safe_mpc_ros.prediction.line import Line
 from safe_mpc_ros.prediction.traffic import open_ground, ways
+from safe_mpc_ros.prediction.traffic.edging import creeping_time
 from safe_mpc_ros.prediction.traffic.lanes import LaneGraph, RouteLane
 from safe_mpc_ros.prediction.traffic.reading import CAUSE_ROW, RELEVANT, Moment, Reading
 from safe_mpc_ros.prediction.traffic.users import VAGUEST_HEADING
@@ -76,15 +77,19 @@ class SeenTraffic:
         times = np.minimum(times, np.where(ahead, self._body(placed), np.inf))
         self._into.lower(times, Cause.TRAFFIC, placed.user.position)
 
+    def add_unseen(self, placed: Placed) -> None:
+        """Add one who stood as they left the field of view, and is taken to be standing there."""
+        self._into.lower(self._body(placed), Cause.HIDDEN_TRAFFIC, placed.user.position)
+
     def add(self, placed: Placed, closed: np.ndarray | None, is_obstacle: bool, is_new: bool) -> None:
         """Add one road user. Junctions answer for what it does from the stations `closed` on."""
         user, into, now = placed.user, self._into, self._at.now
-        if not (placed.follows_lane or user.is_moving) and self._is_too_far_off(placed):
+        if placed.follows_lane or user.is_moving or user.creeps:
+            times, leads = self._on_its_ways(placed, _NO_STATIONS if closed is None else closed)
+        elif self._is_too_far_off(placed):
             return
-        found = [self._along(placed, way) for way in self.ways(placed, _NO_STATIONS if closed is None else closed)]
-        times, leads = np.minimum.reduce([times for times, _ in found]), any(leads for _, leads in found)
-        if closed is not None:
-            times = np.minimum(times, self._body(placed))
+        else:
+            times, leads = self._body(placed), False
         cause = Cause.LEADER if leads else Cause.TRAFFIC
         cause = Cause.OBSTACLE if is_obstacle and times[0].min() <= now else cause
         into.lower(times, cause, user.position)
@@ -101,27 +106,43 @@ class SeenTraffic:
         """The pieces of every lane that it fits. Where none is drawn, it follows the route, or keeps its course."""
         user, bounds = placed.user, self._bounds
         distance = self._farthest(placed)
+        found, is_drawn = [], self._is_in_a_drawn_lane(placed)
         if self._lanes and placed.lanes:
-            found = [ways.along_lanes(user, self._lanes, placed.lanes, distance, closed, bounds.wander)]
-        elif placed.route:
+            found.append(ways.along_lanes(user, self._lanes, placed.lanes, distance, closed, bounds.wander))
+        if placed.route and not len(closed):
             passes, drifts = placed.route.nearest(self._station, _MOST_PASSES), user.drift(placed.direction)
-            found = [ways.along_lanes(user, self._route, passes, distance, _NO_STATIONS, bounds.wander)]
-            if not user.is_turning and (drifts or not is_follower):
+            found.append(ways.along_lanes(user, self._route, passes, distance, _NO_STATIONS, bounds.wander))
+            if not (is_drawn or user.is_turning) and (drifts or not is_follower):
                 found.append(self._straight_on(placed, user.heading[0] if drifts else placed.direction))
-        elif user.is_moving:
-            curvature = user.turn[0] if abs(user.turn[0]) > _LEAST_CURVATURE else 0.0
-            return [ways.onwards(user, user.heading[0], distance, curvature)]
-        else:
-            return [ways.onwards(user, user.axis, 0.0)]
+        elif not (is_drawn or len(closed)):
+            found.append(self._on_course(placed))
         is_ahead = ((user.position - self.car) / placed.direction).real > self._settings.vehicle.length / 2
         for pieces in found if user.is_cyclist and placed.route and is_ahead else ():
             for side in ("left", "right"):
                 pieces[side] = np.maximum(pieces[side], bounds.cyclist_clearance)
         return found
 
+    def _on_course(self, placed: Placed) -> np.ndarray:
+        """The pieces of somebody who keeps their course, which is only their box if they stand."""
+        user, (heading, error) = placed.user, placed.user.heading
+        if not (user.is_moving or user.creeps):
+            return ways.onwards(user, user.axis, 0.0)
+        heading = user.velocity / user.speed if error > VAGUEST_HEADING else heading
+        curvature = user.turn[0] if abs(user.turn[0]) > _LEAST_CURVATURE else 0.0
+        return ways.onwards(user, heading, self._farthest(placed), curvature)
+
     def touched(self, pieces: np.ndarray) -> np.ndarray:
         """(rows, cells): whether each footprint touches one of `pieces`."""
         return np.asarray(ways.touches(pieces, self._rectangles, np.zeros(len(self._rectangles)), ALLOWANCES)[0] >= 0)
+
+    def _on_its_ways(self, placed: Placed, closed: np.ndarray) -> tuple[Array, bool]:
+        """As `_along`, for all of its ways. One who stands in a drawn lane does not set off into a creeping car."""
+        found = [self._along(placed, way) for way in self.ways(placed, closed)]
+        times, leads = np.minimum.reduce([times for times, _ in found]), any(leads for _, leads in found)
+        is_waiting = placed.user.stands and not (leads or placed.user.creeps) and self._is_in_a_drawn_lane(placed)
+        if is_waiting:
+            times = np.maximum(times, self._at.now + creeping_time(self._settings))
+        return np.minimum(times, self._body(placed)) if is_waiting or len(closed) else times, leads
 
     def _overtakes(self, placed: Placed) -> bool:
         """Whether it is a vehicle that comes up beside the car, faster than that, on a course that is clear of it."""
@@ -142,8 +163,11 @@ class SeenTraffic:
     def _keeps_to_lanes(self, placed: Placed) -> bool:
         """Whether it is in a drawn lane, or in the car's own. Anybody else may leave whatever they fit."""
         (first, last), stations = self._own_pass, placed.route.stations
-        is_drawn = self._lanes is not None and self._lanes.is_drawn[placed.lanes.stations].any()
-        return placed.faces_its_way and bool(is_drawn or ((stations >= first) & (stations <= last)).any())
+        is_on_own_pass = bool(((stations >= first) & (stations <= last)).any())
+        return placed.faces_its_way and (is_on_own_pass or self._is_in_a_drawn_lane(placed))
+
+    def _is_in_a_drawn_lane(self, placed: Placed) -> bool:
+        return bool(self._lanes and self._lanes.is_drawn[placed.lanes.stations].any())
 
     def _off_course(self, placed: Placed, on_course: Array) -> Array:
         """The times of somebody outside the lanes who swerves, or sets off.
@@ -176,7 +200,7 @@ class SeenTraffic:
     def _body(self, placed: Placed) -> Array:
         """The times of the cells in which it stands now."""
         box = ways.onwards(placed.user, placed.user.axis, 0.0)
-        box["origin"] += placed.user.velocity * (self._at.now - placed.user.seen_at)
+        box["origin"] += placed.user.velocity * (self._at.now - placed.user.seen_at) * placed.user.is_moving
         return np.where(self.touched(box), self._at.now, np.inf)
 
     def _along(self, placed: Placed, pieces: np.ndarray, is_follower: bool = False) -> tuple[Array, bool]:

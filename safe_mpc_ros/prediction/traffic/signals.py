@@ -19,6 +19,7 @@ _CREEPING = 1.0  # m/s under which a stop just beyond the line is better than no
 _OVERRUN = 0.5  # m beyond the line that a creeping car may be
 _BEHIND = 10.0  # m behind the car in which a stop line is still followed
 _BRAKING = 1.0  # m/s²
+_IN_HAND = 0.5  # s of amber that the car keeps, since something may slow it on its way to the line
 
 
 @dataclass(eq=False)
@@ -98,7 +99,8 @@ class StopLines:
         """The car stops if it can before the line. For amber it need not brake hard, unless it would be late there."""
         if state.speed < _CREEPING:
             return distance > -_OVERRUN
-        is_in_time = state.acceleration > -_BRAKING and distance < state.speed * self._settings.traffic.amber_time
+        in_amber = state.speed * (self._settings.traffic.amber_time - _IN_HAND)
+        is_in_time = state.acceleration > -_BRAKING and distance < in_amber
         return distance >= (self.gentle_stop(state) if light == Light.AMBER and is_in_time else self._full_stop(state))
 
     def _full_stop(self, state: VehicleState) -> float:

@@ -80,7 +80,7 @@ class Traffic:
             overlaps = self._overlaps_of(line).between(at.position, positions[-1])
             overlaps = [each for each in overlaps if at.position <= each.end + 1]
         stops, is_too_late = self._stop_lines.closed(at.now, at.station, at.state)
-        if not (overlaps or stops or is_too_late or self._world.placed):
+        if not (overlaps or stops or is_too_late or self._world.placed or self._world.bystanders):
             return None
         reading = Reading.empty(positions)
         reading.broken |= {"signal"} if is_too_late else set()
@@ -98,6 +98,10 @@ class Traffic:
         for placed in others:
             is_obstacle = self._may_stay(placed.user, at.station)
             seen.add(placed, closed.get(placed), is_obstacle, self._world.has_just_appeared(placed.user))
+        if at.is_proceeding:
+            self._world.bystanders = []
+        for placed in self._world.bystanders:
+            seen.add_unseen(placed)
         return reading
 
     def is_in_a_queue(self, station: float, offset: float) -> bool:

@@ -14,7 +14,8 @@ from safe_mpc_ros.settings.traffic import TrafficSettings
 
 _SPEED_HEADROOM = 0.5  # m/s over a measured speed that exceeds the bound of its class
 _PARKING_TIME = 3.0  # s for which a vehicle has stood before it counts as parked
-STANDING_ERROR = 2.0  # m/s; a velocity that is less sure does not show that it stands
+_STANDING_SPEED, _CREEPING_SPEED = 0.5, 0.1  # m/s, at most and at least
+_STANDING_ERROR = 2.0  # m/s; a velocity that is less sure does not show that it stands
 _TURN_TIME, _TURN_LENGTH = 0.4, 1.5  # s and m over which a turn is measured, at least
 _BEND = 0.02  # 1/m
 _LONGEST_TRAIL = 60  # poses
@@ -117,6 +118,16 @@ class RoadUser:
         return self.speed > self.velocity_error
 
     @property
+    def stands(self) -> bool:
+        """Whether it is measured to stand, and well enough to say so."""
+        return self.speed < _STANDING_SPEED and self.velocity_error <= _STANDING_ERROR
+
+    @property
+    def creeps(self) -> bool:
+        """Whether its positions show that it moves, though its velocity is too small or too unsure to prove that."""
+        return not self.is_moving and self.speed > _CREEPING_SPEED and self.seen_at - self.moved_at <= _PARKING_TIME
+
+    @property
     def is_cyclist(self) -> bool:
         """Whether it has a cyclist's bounds. Anybody else has a vehicle's."""
         return self.kind == Kind.CYCLIST
@@ -124,14 +135,15 @@ class RoadUser:
     @property
     def is_parked(self) -> bool:
         """Whether it is a vehicle that has stood for a while, or ever since it was first seen."""
-        has_stood = self.velocity_error <= STANDING_ERROR and self.seen_at - self.moved_at > _PARKING_TIME
+        has_stood = self.velocity_error <= _STANDING_ERROR and self.seen_at - self.moved_at > _PARKING_TIME
         return has_stood and not self.is_cyclist
 
     @cached_property
     def heading(self) -> tuple[complex, float]:
         """The way in which it can move, and its error in rad: by its box or its velocity, whichever is surer."""
         if not self.is_moving:
-            return -self.axis if (self.went / self.axis).real < 0 else self.axis, self.axis_error
+            went = self.velocity if self.creeps and not self.went else self.went
+            return -self.axis if (went / self.axis).real < 0 else self.axis, self.axis_error
         direction, error = self.velocity / self.speed, math.asin(self.velocity_error / self.speed)
         axis = self.axis if (self.axis / direction).real > 0 else -self.axis
         agrees = abs(cmath.phase(axis / direction)) <= error or error > VAGUEST_HEADING

@@ -19,6 +19,7 @@ PIECE = np.dtype(
         ("half_width", "f8"),  # as measured
         ("left", "f8"),  # m by which it may be farther to that side
         ("right", "f8"),
+        ("station", "i8"),  # of the lane that it sets out from; −1 off the lanes
     ]
 )
 _DRIFT_TIME = 1.0  # s for which somebody who follows a lane may go on moving sideways
@@ -35,6 +36,7 @@ def onwards(user: RoadUser, heading: complex, distance: float, curvature: float 
     pieces["start"], pieces["end"] = starts, np.minimum(starts + SPACING, distance)
     pieces["half_length"], pieces["half_width"] = half_length + user.position_error, half_width
     pieces["left"] = pieces["right"] = user.position_error
+    pieces["station"] = -1
     return pieces
 
 
@@ -60,6 +62,7 @@ def along_lanes(
         pieces["origin"] = graph.centres[steps[:, 0]] + 1j * place.imag * before
         pieces["heading"] = np.exp(1j * np.angle(before + after))
         pieces["start"], pieces["end"] = lengths.T
+        pieces["station"] = steps[:, 0]
         pieces["half_length"] = half_length + user.position_error
         # A box that stands askew takes its own length to straighten out.
         pieces["half_width"] = np.where(lengths[:, 0] < 2 * half_length, user.half_size(lane)[1], half_width)

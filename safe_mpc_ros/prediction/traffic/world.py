@@ -17,6 +17,7 @@ _FOUND_AGAIN = 3.0  # m from where they are expected, within which a new track i
 _NARROWEST = 1.9  # m of lane in which a hidden vehicle gets past another
 _SWERVING = 0.5  # m/s across a lane, beyond the error of the velocity
 _APPEARED = 0.3  # s before the hidden traffic could have been there
+_BESIDE = 10.0  # m from the sensor, within which the car's flank may yet sweep over somebody
 _NEW = 0.5  # s for which a track counts as just seen
 _NO_STATIONS = np.empty(0, dtype=np.intp)
 
@@ -54,6 +55,7 @@ class TrafficWorld:
         self._coast_time = max(settings.prediction.coast_time, confirmation_time)
         self._ours = _NO_STATIONS
         self.placed: list[Placed] = []
+        self.bystanders: list[Placed] = []  # who stood near the car as they left the field of view
         self._first_stamp = math.inf
         self._view: View | None = None  # of the newest frame
 
@@ -78,15 +80,18 @@ class TrafficWorld:
 
         Nobody is looked for on the stations `ours`, and those `at_red` lead only to a red light.
         """
-        ended = []
+        self._coast_time, ended = max(self._coast_time, view.confirmation_time), []
+        self.bystanders = [each for each in self.bystanders if _is_beside_unseen(each.user, view)]
         for each in self.placed:
             user = each.user
             if view.stamp - user.seen_at <= self._coast_time:
                 continue
+            is_bystander = user.stands and _is_beside_unseen(user, view)
+            self.bystanders += [each] * is_bystander
             if self.hidden and each.lanes and not each.route:
                 nose_at = user.seen_at - user.length / 2 / each.motion.top_speed
                 self.hidden.add(CYCLISTS if user.is_cyclist else VEHICLES, each.lanes.stations, nose_at)
-            elif self._is_in_cover(user, view):
+            elif not is_bystander and self._is_in_cover(user, view):
                 continue
             ended.append(user.id)
         self.placed = [each for each in self.placed if each.user.id not in ended]
@@ -167,3 +172,9 @@ class TrafficWorld:
             if not (self._bounds.hidden_cyclists_pass_at_red or user.is_moving):
                 blocked[CYCLISTS].append(np.intersect1d(blocked[VEHICLES][-1], at_red))
         return np.concatenate(blocked[VEHICLES]), np.concatenate(blocked[CYCLISTS])
+
+
+def _is_beside_unseen(user: RoadUser, view: View) -> bool:
+    """Whether their place is near the car, and outside the field of view."""
+    is_near = abs(user.position - complex(*view.origin)) < _BESIDE + user.length / 2
+    return is_near and not view.is_in_field(np.array([[user.position.real, user.position.imag]]))[0]

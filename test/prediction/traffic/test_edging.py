@@ -60,3 +60,15 @@ def test_an_oncoming_lane_has_priority_over_a_detour_even_where_the_route_has_it
     knots = np.array([[45, 0], [57, 3], [67, 3], [82, 0]], float)
     scene.predictor.receive(Command(0, 0.05, np.zeros(1), np.zeros(1), Status.OPTIMAL, "", knots))
     assert scene.step(0).junctions[0].enter_by < 0
+
+
+def test_a_cyclist_who_may_be_hidden_behind_a_car_that_stands_for_it_does_not_hold_it():
+    scene = Scene(lanes=[LANE | {"users": ["car", "cyclist"]}])
+    assert after_standing(scene, 0, OUTSIDE, user(60, -4, NORTH)).first[0] == pytest.approx(OUTSIDE + 0.5, abs=0.05)
+
+
+def test_the_car_may_creep_past_one_who_stands_in_the_oncoming_lane():
+    """The street is so narrow that they, or somebody hidden behind them, could touch it at once."""
+    scene = Scene(lanes=[{"points": [[150, 2.3], [0, 2.3]]}])
+    times = scene.step(0, user(60, 2.6, np.pi)).reach_time[0, :200]
+    assert times.min() == pytest.approx(0.6, abs=0.01)

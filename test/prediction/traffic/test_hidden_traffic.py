@@ -89,3 +89,11 @@ def test_with_prediction_of_traffic_off_only_those_who_are_seen_count():
     scene = Scene(lanes=[LANE], occluders=[BUILDING], prediction__traffic="off")
     assert not scene.step(0, x=X).junctions
     assert scene.step(0.1, user(60, -12, NORTH, 8), x=X).junctions[0].enter_by < 0
+
+
+def test_the_confirmation_time_that_a_frame_states_counts():
+    def clear_by(stated):
+        scene = Scene(lanes=[LANE])
+        return [scene.step(t, x=X, confirmation_time=stated) for t in np.arange(10) / 10][-1].junctions[0].clear_by
+
+    assert clear_by(0.6) == pytest.approx(clear_by(0) - 0.6, abs=0.05)

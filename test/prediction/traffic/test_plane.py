@@ -185,7 +185,7 @@ def test_somebody_who_is_beyond_their_own_light_is_not_expected_to_stop_for_it(l
 def test_hidden_vehicles_get_past_a_standing_one_that_leaves_them_room(width, is_passed):
     scene = Scene(lanes=[LANE], occluders=[[[55, -10], [55, -90], [54.5, -90], [54.5, -10.5]]])
     standing = [Kind.CAR, 60.7, -12, NORTH, 4, width, 0, 0]
-    (lane,) = scene.step(0, standing, x=46.3).junctions
+    lane = scene.step(0, standing, x=46.3).junctions[0]
     assert (lane.cause == Cause.HIDDEN_TRAFFIC) == is_passed
 
 
@@ -196,3 +196,42 @@ def test_the_course_of_somebody_off_the_lanes_includes_their_turn():
         other = user(90 - 54 * np.sin(angle), 6 - 54 * (1 - np.cos(angle)), np.pi + angle, 8)
         conflicts = scene.step(10 + angle * 54 / 8, other)
     assert conflicts.course_reach_time[0].min() < 21 / 8
+
+
+def test_the_course_of_somebody_slower_than_the_error_of_a_velocity_counts_once_their_positions_show_it():
+    scene = Scene(safety__contact_speed=3)
+    for t in np.arange(0, 2.5, 0.2):
+        conflicts = scene.step(t, user(60, -4.5 + 0.43 * t, NORTH, 0.43, Kind.CYCLIST))
+    assert conflicts.course_reach_time[0].min() < 1.5 / 0.43
+
+
+def test_a_car_on_the_route_counts_where_the_lanes_that_it_fits_end():
+    """The lane is taken to run on for 50 m."""
+    scene = Scene(lanes=[{"points": [[0, 0], [20, 0]]}], safety__contact_speed=3)
+    conflicts = scene.step(0, user(70.5, 0))
+    assert conflicts.positions[conflicts.course_reach_time[0] <= 0].min() + FRONT < 68.5
+
+
+def test_one_who_stood_as_they_left_the_field_of_view_stays_until_the_car_is_told_to_proceed():
+    scene = Scene(safety__contact_speed=3)
+    scene.step(0, user(43, -1.6, kind=Kind.CYCLIST))
+    for t in np.arange(1, 20) * 0.4:
+        conflicts = scene.step(t, field_of_view=2.0)
+    assert (conflicts.course_reach_time[-1, 8], conflicts.course_cause[8]) == (0, Cause.HIDDEN_TRAFFIC)
+    scene.predictor.receive(Command(8, 0.05, np.zeros(1), np.zeros(1), Status.PROCEEDING, ""))
+    assert np.isinf(scene.step(8, field_of_view=2.0).course_reach_time[-1, 8])
+
+
+def test_the_lane_that_the_car_came_by_has_priority_where_a_small_loop_crosses_it():
+    route = [[0, 0], *arc(67 + 7j, 7, -90, 180), [60, -30]]
+    scene = Scene(route={"points": route, "speed": 5}, lanes=[{"points": [[-80, 0], [67, 0]], "speed": 8}])
+    assert any(95 < each.first[0] < 107 for each in scene.step(0).junctions)
+
+
+def test_somebody_outside_the_lanes_may_stop_and_reverse():
+    """From 1.5 m/s they stop in 0.2 s, and at 3.5 m/s² they are back over the 3 m in 1.3 s more."""
+    assert reach_time_at(Scene().step(0, user(60, 6, NORTH, 2)), 61) < 1.6
+
+
+def test_a_parked_car_that_fits_no_lane_is_no_leader():
+    assert Cause.LEADER not in Scene().step(0, user(60, -2.45)).cause

@@ -96,3 +96,8 @@ def test_beyond_the_line_the_cars_priority_ends_when_its_light_may_be_red(light,
     scene = Scene(lanes=[LANE], signals=[STOP_LINE])
     assert scene.step(0, x=49, speed=speed, light=Light.GREEN).junctions[0].enter_by == np.inf
     assert np.isfinite(scene.step(later, x=50, speed=speed, light=light).junctions[0].enter_by) == yields
+
+
+def test_the_car_stops_for_an_amber_that_would_end_just_as_it_came_to_the_line(scene):
+    """At 13 m/s the line is 2.8 s away."""
+    assert nose_stops_at(scene.step(0, x=48.1 - 36, speed=13, light=Light.AMBER)) == AT_THE_LINE

@@ -1,0 +1,137 @@
+"""Who may come along a lane to an overlap, seen or hidden: how soon, and whether they could stop for the car."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from safe_mpc_ros.prediction.traffic.hidden import CYCLISTS, VEHICLES, HiddenTraffic
+from safe_mpc_ros.prediction.traffic.lanes import SPACING, LaneGraph
+from safe_mpc_ros.prediction.traffic.overlaps import Overlap
+from safe_mpc_ros.prediction.traffic.reading import RELEVANT, Moment
+from safe_mpc_ros.prediction.traffic.world import Placed
+from safe_mpc_ros.records import Cause
+from safe_mpc_ros.settings import Settings
+
+MOVING = 0.5  # m/s; somebody slower is not expected to go anywhere
+NEARBY = 60.0  # m up a lane
+_STRAY = 0.45  # m by which the footprint may be farther up a lane than an overlap is, with a certain position
+_SLOWING = 2.0  # m/s²; whoever would need more than this to give way, and is not braking, is expected to come
+_BRAKING_ENOUGH = 0.6  # of what they need
+_IN_THE_JUNCTION = 10.0  # m from an overlap
+_COASTING = 0.3  # m/s²
+_WATCHED = 0.5  # s that it takes to measure braking
+_NEVER = math.inf, -math.inf
+
+
+@dataclass(frozen=True)
+class Arrival:
+    """Of one road user at one overlap, or of all hidden ones of a kind. Times are stamps."""
+
+    enter_by: float  # until then they could stop gently; if that is past, a second ago
+    earliest: float
+    place: complex
+    must_give_way: bool  # and still can, if the lane is the car's
+    could_stop_at: float = -math.inf  # gently, at the latest; minus infinity if the car may not edge out before them
+    expected: tuple[float, float] = _NEVER  # from when until when, if they keep their speed
+    fails_to_give_way: bool = False  # though they have to
+    placed: Placed | None = None  # if they are seen
+    gap: float = math.inf  # m from their nose to the overlap
+
+    @property
+    def cause(self) -> Cause:
+        """Seen traffic, or hidden."""
+        return Cause.TRAFFIC if self.placed else Cause.HIDDEN_TRAFFIC
+
+    @property
+    def stands(self) -> bool:
+        """Whether they are seen to stand."""
+        return bool(self.placed and self.placed.user.stands)
+
+
+class Arrivals:
+    """Works out the arrivals at `overlap` for the car `at` a moment. Their lane `goes_first`, or gives way."""
+
+    def __init__(self, settings: Settings, graph: LaneGraph, overlap: Overlap, at: Moment, goes_first: bool) -> None:
+        self._bounds, self._graph, self._overlap = settings.traffic, graph, overlap
+        self._now, self._goes_first = at.now, goes_first
+        self._margin = SPACING * 0.6 + _STRAY + settings.safety.sigmas * at.state.position_sigma
+
+    def seen(self, users: list[Placed], car: complex, is_claimed: bool) -> list[Arrival]:
+        """Of those who have yet to go by the `car`. If the lane `is_claimed`, whoever slows is expected to stop."""
+        gaps = ((each, self._gap(each, car)) for each in users if each.lanes)
+        return [self._of(each, gap, is_claimed) for each, gap in gaps if gap < math.inf]
+
+    def hidden(self, field: HiddenTraffic, seen: list[Arrival], has_red: bool) -> list[Arrival]:
+        """Vehicles that must give way do. So do cyclists, but not for a red light.
+
+        Cyclists look out for the car as they ride past one of the `seen` vehicles that stands at the overlap.
+        """
+        bounds, overlap, now, arrivals = self._bounds, self._overlap, self._now, []
+        waiting = (each.placed for each in seen if each.stands and each.gap < _IN_THE_JUNCTION)
+        is_held_up = any(each and not each.user.is_cyclist for each in waiting)
+        for row, top in ((VEHICLES, bounds.speeding * overlap.limit), (CYCLISTS, bounds.cyclist_speed)):
+            earliest = float(field.times[row, overlap.stations].min()) - (self._margin + SPACING) / top
+            if earliest == math.inf:
+                continue
+            could_stop_at = enter_by = earliest - bounds.reaction_time - top / (2 * bounds.gentle_braking)
+            if row == CYCLISTS and is_held_up:
+                could_stop_at = now
+            elif row == VEHICLES and enter_by < now and not overlap.is_slow:
+                could_stop_at = -math.inf
+            sources = overlap.upstream[field.times[row, overlap.upstream] <= now]
+            nearest = sources[overlap.distance_from(sources).argmin()] if len(sources) else overlap.stations[0]
+            place, gives_way = complex(self._graph.centres[nearest]), not (row == CYCLISTS and has_red)
+            arrivals.append(Arrival(max(enter_by, now - 1), max(earliest, now), place, gives_way, could_stop_at))
+        return arrivals
+
+    def _gap(self, placed: Placed, car: complex) -> float:
+        """From somebody's nose to the overlap, along the lanes. It is infinite if they have gone by the car."""
+        user, distances = placed.user, self._overlap.distance_from(placed.lanes.stations)
+        if distances.min() == 0 and ((user.position - car) / placed.direction).real > 0:
+            return math.inf
+        return float((distances - placed.lanes.places.real * (distances > 0)).min()) - user.length / 2
+
+    def _of(self, placed: Placed, gap: float, is_claimed: bool) -> Arrival:
+        user, bounds, overlap, goes_first = placed.user, self._bounds, self._overlap, self._goes_first
+        distance = gap - user.position_error - self._margin
+        motion = user.motion(bounds, max(self._graph.limit[placed.lanes.stations].max(), overlap.limit))
+        earliest = float(motion.arrival(distance))
+        could_stop_at = enter_by = float(motion.gentle_until(distance, bounds))
+        if enter_by <= user.seen_at:
+            enter_by, could_stop_at = user.seen_at - 1, user.seen_at if user.stands else -math.inf
+        place = user.position + user.velocity * (self._now - user.seen_at)
+        if not goes_first and not self._is_on_course(placed, gap):
+            return Arrival(enter_by, earliest, place, True, placed=placed, gap=gap)  # by driving straight on
+
+        needed = user.least_speed**2 / (2 * max(gap, 1e-3))
+        is_too_fast = needed > bounds.give_way_braking
+        may_ride_on = user.is_cyclist and (goes_first or overlap.light is not None)
+        may_ride_on = may_ride_on or (not goes_first and self._is_clearing(placed, gap))
+        must_give_way, fails = not (is_too_fast or may_ride_on), is_too_fast and not may_ride_on
+        slows = must_give_way and (needed < _SLOWING or user.braking > _BRAKING_ENOUGH * needed)
+        expected = _NEVER
+        if user.least_speed > MOVING and not (slows and (is_claimed or not goes_first)):
+            through = gap + user.length + len(overlap.stations) * SPACING
+            expected = (user.seen_at + distance / user.speed, user.seen_at + through / user.speed)
+        if expected[0] < self._now + RELEVANT:
+            could_stop_at = -math.inf
+        return Arrival(enter_by, earliest, place, must_give_way, could_stop_at, expected, fails, placed, gap)
+
+    def _is_clearing(self, placed: Placed, gap: float) -> bool:
+        """Whether somebody is beyond their own light, which then holds them no more, or drives on as if they were."""
+        user, overlap = placed.user, self._overlap
+        if overlap.past_light is not None:
+            return bool(np.isin(placed.lanes.stations, overlap.past_light).all())
+        if overlap.light is None or user.least_speed <= MOVING:
+            return False
+        return gap < _IN_THE_JUNCTION and user.braking < _COASTING and user.seen_at - user.first_seen > _WATCHED
+
+    def _is_on_course(self, placed: Placed, gap: float) -> bool:
+        """Whether somebody comes to the overlap by the lane that they fit best, without turning off at a fork."""
+        station, overlap = placed.lanes.best, self._overlap
+        for _ in range(int(min(gap + placed.user.length, NEARBY) / SPACING)):
+            if station in overlap.stations:
+                return True
+            station = self._graph.straight_on(station)
+        return bool(overlap.distance_from(np.array([station]))[0] <= max(gap, 0.0) + placed.user.length)
