@@ -27,7 +27,7 @@ _RUN_UP = 5.0  # m before a junction at which the car waits for traffic, so that
 _QUEUEING = 5.0  # m/s under which a leader may soon stop in a junction
 _QUEUE_TIME = 2.0  # s for which it is expected to move on
 _STEERING_ROOM = 8.0  # m behind whatever stays in the lane, from which the car can steer round it
-_AT_A_SIGN = 1.0  # m between a stop sign's line and the first cell that it closes, at most
+_AT_A_SIGN = 2.0  # m short of the place to wait at a stop sign, within which a halt counts
 _STICKY_SPEED = 1.5  # times the creep speed that ends a wait
 
 
@@ -90,11 +90,14 @@ class Yielding:
             if room < position and self._clear_of(now, room, kept_clear) < room:
                 position, cause, cell = room, Cause.LEADER, leader
         run_up = _RUN_UP * (cause == Cause.TRAFFIC and bool(junctions))
-        if cause in UNSEEN or cause == Cause.NOTHING or self._is_for_a_stop_sign(cause, position):
+        if cause in UNSEEN or cause == Cause.NOTHING:
             return wait
+        # A halt counts only at a stop sign's line, and so does a turn: the car goes there, even onto a crosswalk.
+        at_signs = self._stop_signs - self._control.yield_distance
+        least = min(position, at_signs[at_signs < position + _AT_A_SIGN].max(initial=-np.inf))
         position = self._clear_of(now, position, _stretches(junctions))
         position = min(position, max(position - run_up, now.position + self._braking_distance(now, 1.2)))
-        position = self._clear_of(now, position, kept_clear)
+        position = max(self._clear_of(now, position, kept_clear), least)
         if (position, cause) == (wait.position, wait.cause):
             return wait
         return replace(self._at(now, position, cause, self._control.restart_distance), since=wait.since, cell=cell)
@@ -140,11 +143,6 @@ class Yielding:
         if last and for_person and last.position < position < last.position + _STICKY_DISTANCE:
             position = last.position
         return replace(self._at(now, position, cause, control.restart_distance), since=since, cell=cell)
-
-    def _is_for_a_stop_sign(self, cause: Cause, position: float) -> bool:
-        """A halt counts only at the sign's line, so the car goes there even if that is on a crosswalk or in a lane."""
-        to_the_line = self._stop_signs - position - self._control.yield_distance
-        return cause == Cause.SIGNAL and bool((np.abs(to_the_line) < _AT_A_SIGN).any())
 
     def _creeping_times(self, for_person: bool) -> Array:
         """For each cause, the least reach time through which the car creeps on."""

@@ -84,3 +84,9 @@ def test_a_car_on_the_crosswalk_before_a_junction_takes_a_gap_that_it_would_othe
     wait = mode(scene, user(60, -5 - 10 * (through + 0.3), NORTH, 10), x=x, speed=0).wait
     assert (wait.cause == Cause.TRAFFIC) == yields
     assert not yields or 48 < wait.position + FRONT < 49, "it waits before the crosswalk, and no farther back"
+
+
+def test_a_car_that_must_give_way_beyond_a_stop_sign_waits_at_its_line(mode):
+    sign = {"kind": "stop", "stop_line": [[57.5, -2], [57.5, 2]]}
+    wait = mode(Scene(lanes=[LANE], signals=[sign]), user(60, -45, NORTH, 10), x=35, speed=5).wait
+    assert 55.5 < wait.position + FRONT < 57.5

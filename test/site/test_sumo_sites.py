@@ -61,6 +61,11 @@ def test_priority_belongs_to_each_pair_of_ways(tmp_path):
     assert not has_priority(site, (-1.6, 7), (7, -1.6)), "oncoming traffic that turns left"
 
 
+def test_at_a_junction_without_rules_the_car_gives_way_to_all(tmp_path):
+    crossroads(tmp_path, "unregulated")
+    assert has_priority(site_of(tmp_path, "WC", "CN"), (1.6, -7), (1.6, 7))
+
+
 @pytest.mark.parametrize(
     ("kind", "edges", "are_lights"),
     [("traffic_light", "SC CN", [True]), ("priority_stop", "SC CN", [False]), ("priority_stop", "WC CE", [])],

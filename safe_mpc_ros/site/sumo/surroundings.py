@@ -8,7 +8,7 @@ import shapely
 
 from safe_mpc_ros.site.schema import LaneEntry, RoadUser, WalkwayEntry
 from safe_mpc_ros.site.sumo.files import libsumo
-from safe_mpc_ros.site.sumo.trip import Trip
+from safe_mpc_ros.site.sumo.trip import ALL_WAY_STOP, Trip
 
 _MOTOR_VEHICLES = {"passenger", "private", "taxi", "bus", "coach", "delivery", "truck", "tram", "motorcycle", "moped"}
 _STRIPE = 0.64  # m of pavement that a walker of SUMO's takes up
@@ -22,7 +22,8 @@ def lanes_of(net: Any, trip: Trip, region: shapely.Geometry) -> Iterator[LaneEnt
         if lane.getEdge().getFunction() or not _users(lane):
             continue
         links = [link for link in lane.getOutgoing() if link.getViaLaneID()]
-        light = list(lane.getShape()[-1]) if any(link.getTLSID() for link in links) else None
+        is_held = any(link.getTLSID() or link.getState() == ALL_WAY_STOP for link in links)
+        light = list(lane.getShape()[-1]) if is_held else None
         yield from _lane([lane], lane.getSpeed(), priority=True, light=light)
         for link in links:  # the speed of a lane inside a junction is that of its bend, and no limit
             limit = max(lane.getSpeed(), link.getToLane().getSpeed())

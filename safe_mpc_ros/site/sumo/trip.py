@@ -17,7 +17,8 @@ from safe_mpc_ros.site.sumo.files import phases
 CAR = "passenger"  # SUMO's class for it
 GREEN = "Gg"  # the letters of a phase, with and without priority
 END_GAP = 1.0  # m from the bumper at the goal to the end of the last edge, as SUMO's drivers leave at a stop line
-_STOP_SIGNS = "sw"  # the states of a connection behind a stop sign, and at an all-way stop
+ALL_WAY_STOP = "w"  # the state of a connection there
+_STOP_SIGNS = "s" + ALL_WAY_STOP
 _LANE_CHANGE = 30.0  # m
 _OPPOSITE = 0.5  # m by which the edges of two lanes that lie side by side may be apart
 
@@ -157,10 +158,11 @@ def _has_light(link: Any) -> bool:
 def _giving_way_to(ours: Any) -> Iterator[Any]:
     """The connections of its junction that yield to it, leave the same lane, or never have green with it."""
     node = ours.getJunction()
+    has_rules = node.hasFoes()  # an unregulated junction has no table of them
     states = phases(ours.getTLSID()) if _has_light(ours) else []
     lanes = (lane for edge in node.getIncoming() if not edge.getFunction() for lane in edge.getLanes())
     for theirs in (link for lane in lanes for link in lane.getOutgoing() if link.getViaLaneID()):
-        yields = node.forbids(ours, theirs) and not node.forbids(theirs, ours)
+        yields = has_rules and node.forbids(ours, theirs) and not node.forbids(theirs, ours)
         if states and theirs.getTLSID() == ours.getTLSID():
             shown = {state[ours.getTLLinkIndex()] + state[theirs.getTLLinkIndex()] for state in states}
             yields = not shown & {"GG", "gG"} and (yields or "gg" not in shown)
