@@ -7,7 +7,7 @@ from traffic_scenes import FRONT
 
 def test_the_car_follows_steadily_and_stops_behind_a_leader_who_brakes_at_the_bound():
     braking = [[5 + t, 90 + 10 * t - 4 * t**2, 0] for t in np.linspace(0, 1.25, 11).tolist()]
-    run = drive(straight(150, 12, traffic=[{"track": [[0, 40, 0], *braking, [20, 96.25, 0]]}], duration=12))
+    run = drive(straight(150, 12, traffic=[{"track": [[0, 40, 0], *braking, [20, 96.25, 0]]}], duration=13))
     assert np.abs(run.car("acceleration")[(run.t > 3) & (run.t < 5)]).max() < 0.6
     assert run.car("speed")[-1] < 0.5
     assert 0.5 < 96.25 - 4.02 / 2 - FRONT - run.car("x")[-1] < 4

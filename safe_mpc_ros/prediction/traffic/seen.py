@@ -64,7 +64,7 @@ class SeenTraffic:
             return True
         box = ways.onwards(user, user.axis, 0.0)
         over = np.flatnonzero(ways.touches(box, self._track, np.zeros(len(self._track)), ALLOWANCES[:1])[1] < 0)
-        if not len(over) or over[-1] == len(self._track) - 1:
+        if not len(over) or (over[-1] == len(self._track) - 1 and not self._is_at_the_tail(placed)):
             return False
         heading, error = user.heading
         cosine = (heading / complex(*self._track[over[-1], 2:4])).real
@@ -143,6 +143,13 @@ class SeenTraffic:
         if is_waiting:
             times = np.maximum(times, self._at.now + creeping_time(self._settings))
         return np.minimum(times, self._body(placed)) if is_waiting or len(closed) else times, leads
+
+    def _is_at_the_tail(self, placed: Placed) -> bool:
+        """Whether it is squarely behind the car, though so near that within its error it may touch."""
+        user, vehicle = placed.user, self._settings.vehicle
+        place = (user.position - self.car) / self._forward
+        nose = place.real + user.half_size(self._forward)[0]
+        return nose < user.position_error - vehicle.length / 2 + SPACING and abs(place.imag) < vehicle.width / 2
 
     def _overtakes(self, placed: Placed) -> bool:
         """Whether it is a vehicle that comes up beside the car, faster than that, on a course that is clear of it."""

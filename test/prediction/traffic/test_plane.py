@@ -235,3 +235,7 @@ def test_somebody_outside_the_lanes_may_stop_and_reverse():
 
 def test_a_parked_car_that_fits_no_lane_is_no_leader():
     assert Cause.LEADER not in Scene().step(0, user(60, -2.45)).cause
+
+
+def test_a_car_that_has_drawn_up_to_the_cars_tail_is_still_a_follower():
+    assert np.isinf(Scene().step(0, user(40 - 1.05 - 0.1 - 2, 0.3)).reach_time[0]).all()
