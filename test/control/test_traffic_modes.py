@@ -87,6 +87,6 @@ def test_a_car_on_the_crosswalk_before_a_junction_takes_a_gap_that_it_would_othe
 
 
 def test_a_car_that_must_give_way_beyond_a_stop_sign_waits_at_its_line(mode):
-    sign = {"kind": "stop", "stop_line": [[57.5, -2], [57.5, 2]]}
+    sign = {"kind": "stop", "stop_line": [[58.2, -2], [58.2, 2]]}
     wait = mode(Scene(lanes=[LANE], signals=[sign]), user(60, -45, NORTH, 10), x=35, speed=5).wait
-    assert 55.5 < wait.position + FRONT < 57.5
+    assert 56.2 < wait.position + FRONT < 58.2

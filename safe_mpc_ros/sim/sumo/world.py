@@ -29,6 +29,7 @@ _OPTIONS = (
     "--random=false",
 )
 _DRIVER_STEP = 0.2  # s; SUMO's driver needs no finer one, and the town's warm-up is dear
+_SHORTEST_EDGE = 0.1  # m
 _SUBLANES = 0.4  # m; without them, a vehicle changes lanes in one step
 _EXACTLY_ON_ROUTE = 3  # the flags of `moveToXY`
 _LONGEST_WAIT = 300.0  # s for room to start in
@@ -114,7 +115,8 @@ class SumoWorld:
         kind.setWidth(_EGO, vehicle.width)
         kind.setMaxSpeed(_EGO, max(self._scenario.site.route.speed.max(), self._scenario.start.speed))
         libsumo.route.add(_EGO, sumo.edges)
-        place = {"departPos": str(vehicle.length), "departLane": str(self._trip.first_lane.getIndex())}
+        lane = self._trip.first_lane
+        place = {"departPos": str(min(vehicle.length, lane.getLength())), "departLane": str(lane.getIndex())}
         depart = max(sumo.start, simulation.getTime())
         vehicles.add(_EGO, _EGO, _EGO, str(depart), departSpeed=str(self._scenario.start.speed), **place)
         vehicles.setSpeedFactor(_EGO, 1.0)
@@ -123,13 +125,13 @@ class SumoWorld:
             if simulation.getTime() > depart + _LONGEST_WAIT:
                 raise InputError(f"{sumo.config}: there is no room for the car at the start of its first edge")
             simulation.step()
-            self._follow_walkers(self._trip.first_lane.getShape()[0])
+            self._follow_walkers(lane.getShape()[0])
         return float(simulation.getTime())
 
     def _own_drive(self) -> float:
         """The time in which SUMO's driver arrives, braking for the goal as the car does. It is zero if they do not."""
         start, last = self._set_off(_DRIVER_STEP), self._trip.edges[-1]
-        goal = last.getLength() - END_GAP
+        goal = max(last.getLength() - END_GAP, _SHORTEST_EDGE)
         vehicles.setStop(_EGO, last.getID(), goal, self._trip.last_lane.getIndex(), _LONGEST_WAIT)
         while simulation.getTime() < start + self._scenario.duration:
             simulation.step()
