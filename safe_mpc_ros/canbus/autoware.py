@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from enum import IntEnum, StrEnum
 from typing import Any
 
-from safe_mpc_ros.canbus.reports import Reading, Reports
+from safe_mpc_ros.canbus.reports import Report, Reports
 from safe_mpc_ros.canbus.roles import IMPOSSIBLE, Role
 from safe_mpc_ros.settings import Settings
 
@@ -88,7 +88,7 @@ class AutowareCodec(Reports):
         self._mode: int = Mode.NO_COMMAND
         self._was_enabled = False
 
-    def receive(self, message: Message, now: float) -> Reading | None:
+    def receive(self, message: Message, now: float) -> Report | None:
         """Take in a report. None if it is bad."""
         if message.name is Name.MODE:
             return self._read_mode(message.fields["mode"], now)
@@ -100,9 +100,9 @@ class AutowareCodec(Reports):
             if math.isnan(value) or abs(value) > IMPOSSIBLE[role]:
                 self._drop(message.name, f"an impossible {field}")
                 return None
-        reading = Reading(now, {role: value}, {})
-        self._keep(message.name, reading)
-        return reading
+        report = Report(now, {role: value}, {})
+        self._keep(message.name, report)
+        return report
 
     def rival(self, now: float) -> str:  # noqa: ARG002
         """Always empty: a second sender shows in ROS's graph, which the link watches."""
@@ -128,10 +128,10 @@ class AutowareCodec(Reports):
             return [Message(Name.MODE_REQUEST, {"mode": Mode.MANUAL})]
         return [control]
 
-    def _read_mode(self, mode: int, now: float) -> Reading:
+    def _read_mode(self, mode: int, now: float) -> Report:
         """A manual mode is also the one in which the car is engaged, so only a change to it is an override."""
         values = {Role.ENABLED: float(mode == Mode.AUTONOMOUS), Role.READY: float(mode != Mode.NOT_READY)}
-        self._keep(Name.MODE, Reading(now, values, {}))
+        self._keep(Name.MODE, Report(now, values, {}))
         is_override = mode in _BY_DRIVER and self._mode not in _BY_DRIVER
         self._mode = mode
-        return Reading(now, values, {Role.OVERRIDE: f"control mode {Mode(mode).name}"} if is_override else {})
+        return Report(now, values, {Role.OVERRIDE: f"control mode {Mode(mode).name}"} if is_override else {})

@@ -85,21 +85,21 @@ class Bridge:
 
     def receive(self, frame: Any, now: float) -> list[WheelSpeed | SteeringReport]:
         """Take in anything from the link, which arrived at `now`, and return what it measured."""
-        reading = self._car.receive(frame, now)
-        if reading is None:
+        report = self._car.receive(frame, now)
+        if report is None:
             return []
-        if Role.OVERRIDE in reading.raised or abs(reading.values.get(Role.SPEED, math.inf)) <= AT_REST:
+        if Role.OVERRIDE in report.raised or abs(report.values.get(Role.SPEED, math.inf)) <= AT_REST:
             self._may_send = True
-        if self._gate and Role.OVERRIDE in reading.raised:
-            self._release(f"the driver took over ({reading.raised[Role.OVERRIDE]})")
-        if Role.FAULT in reading.raised:
-            self.halt(f"the car reports a fault ({reading.raised[Role.FAULT]})")
+        if self._gate and Role.OVERRIDE in report.raised:
+            self._release(f"the driver took over ({report.raised[Role.OVERRIDE]})")
+        if Role.FAULT in report.raised:
+            self.halt(f"the car reports a fault ({report.raised[Role.FAULT]})")
         measured: list[WheelSpeed | SteeringReport] = []
-        if Role.SPEED in reading.values:
-            self.speed = reading.values[Role.SPEED]
+        if Role.SPEED in report.values:
+            self.speed = report.values[Role.SPEED]
             measured.append(WheelSpeed(now, self.speed))
-        if Role.STEERING in reading.values:
-            self._steering = reading.values[Role.STEERING]
+        if Role.STEERING in report.values:
+            self._steering = report.values[Role.STEERING]
             measured.append(SteeringReport(now, self._steering))
         return measured
 

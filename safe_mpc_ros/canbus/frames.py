@@ -9,7 +9,7 @@ from cantools.database import DecodeError, EncodeError, Message
 
 from safe_mpc_ros.canbus import j1939
 from safe_mpc_ros.canbus.checksums import checksum
-from safe_mpc_ros.canbus.reports import Reading, Reports
+from safe_mpc_ros.canbus.reports import Report, Reports
 from safe_mpc_ros.canbus.roles import CONDITIONS, FLAGS, UNITS, Meaning, Role
 from safe_mpc_ros.canbus.signals import Binding
 
@@ -107,7 +107,7 @@ class Inbox(Reports):
         self._senders: dict[str, tuple[int, float]] = {}  # who last sent each message in full, and when
         self._counters: dict[str, float] = {}
 
-    def receive(self, frame: can.Message, now: float) -> Reading | None:
+    def receive(self, frame: can.Message, now: float) -> Report | None:
         """Take in a frame. None if it is bad, or not one of ours."""
         layout = self._layouts.get((frame.arbitration_id, frame.is_extended_id)) or self._by_group(frame, now)
         if layout is None or frame.is_error_frame or frame.is_remote_frame:
@@ -126,10 +126,10 @@ class Inbox(Reports):
                 self._drop(layout.name, "a stuck counter")
                 return None
             self._counters[layout.name] = raw[layout.counter.name]
-        reading = self._read(layout, raw, now)
+        report = self._read(layout, raw, now)
         if layout.name not in self._bad_runs:
             self._senders[layout.name] = (frame.arbitration_id & 0xFF, now)
-        return reading
+        return report
 
     def _by_group(self, frame: can.Message, now: float) -> Layout | None:
         """Several units may send one J1939 group, each with the values that it has. One is followed while it lasts."""
@@ -141,7 +141,7 @@ class Inbox(Reports):
                     return layout
         return None
 
-    def _read(self, layout: Layout, raw: Mapping[str, float], now: float) -> Reading:
+    def _read(self, layout: Layout, raw: Mapping[str, float], now: float) -> Report:
         """A signal without a value makes the frame a bad one, but must not hide an override beside it."""
         values: dict[Role, float] = {}
         raised, flaws = {}, {}
@@ -156,12 +156,12 @@ class Inbox(Reports):
                 values[role] = values.get(role, 0.0) + value
             if value and role in FLAGS:
                 raised[role] = binding.name
-        reading = Reading(now, {role: value for role, value in values.items() if role not in flaws}, raised)
+        report = Report(now, {role: value for role, value in values.items() if role not in flaws}, raised)
         if flaws:
             self._drop(layout.name, next(iter(flaws.values())))
         else:
-            self._keep(layout.name, reading)
-        return reading
+            self._keep(layout.name, report)
+        return report
 
 
 class CanCodec(Inbox):
@@ -176,7 +176,7 @@ class CanCodec(Inbox):
         self._rival, self._rival_heard = "", -math.inf
         self.shifts = any(binding.role is Role.GEAR for binding in bindings)  # it can put the car into drive
 
-    def receive(self, frame: can.Message, now: float) -> Reading | None:
+    def receive(self, frame: can.Message, now: float) -> Report | None:
         ours = self._requests.get((frame.arbitration_id, frame.is_extended_id))
         if ours and not frame.is_error_frame and not frame.is_remote_frame:
             self._rival, self._rival_heard = ours.name, now

@@ -7,7 +7,7 @@ from safe_mpc_ros.canbus.roles import Role
 
 
 @dataclass(frozen=True)
-class Reading:
+class Report:
     """What one undamaged message said. A role with a signal that holds no value is left out."""
 
     stamp: float
@@ -16,21 +16,21 @@ class Reading:
 
 
 class Reports:
-    """The newest sound reading of each expected message, and a count of the bad ones."""
+    """The newest sound report of each expected message, and a count of the bad ones."""
 
     def __init__(self, names: Iterable[str]) -> None:
         self._names = list(names)
         self._bad_runs: dict[str, tuple[int, str]] = {}
-        self._readings: dict[str, Reading] = {}
+        self._reports: dict[str, Report] = {}
         self.dropped = 0
 
     def flagged(self, role: Role) -> str:
         """The name of a signal that raises this flag at present; empty if none does."""
-        return next((reading.raised[role] for reading in self._readings.values() if role in reading.raised), "")
+        return next((report.raised[role] for report in self._reports.values() if role in report.raised), "")
 
     def values(self, role: Role) -> list[float]:
         """The newest value from each message that has this role."""
-        return [reading.values[role] for reading in self._readings.values() if role in reading.values]
+        return [report.values[role] for report in self._reports.values() if role in report.values]
 
     def problem(self, now: float, timeout: float, max_bad: int) -> str:
         """Which message is missing or keeps arriving damaged; empty if none."""
@@ -38,14 +38,14 @@ class Reports:
             run, damage = self._bad_runs.get(name, (0, ""))
             if run >= max_bad:
                 return f"{name} keeps arriving with {damage}"
-            reading = self._readings.get(name)
-            if reading is None or abs(now - reading.stamp) > timeout:
+            report = self._reports.get(name)
+            if report is None or abs(now - report.stamp) > timeout:
                 return f"{name} is not arriving"
         return ""
 
-    def _keep(self, name: str, reading: Reading) -> None:
+    def _keep(self, name: str, report: Report) -> None:
         self._bad_runs.pop(name, None)
-        self._readings[name] = reading
+        self._reports[name] = report
 
     def _drop(self, name: str, damage: str) -> None:
         self.dropped += 1

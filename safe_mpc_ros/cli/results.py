@@ -32,7 +32,7 @@ def write_results(
 
     `records` is given a sink for any sweeps, which only the bag takes.
     """
-    warn(*scenario.site.detours)
+    warn(*scenario.site.deviations)
     outcome = Outcome(settings, scenario, START_TIME, folder, oracle)
     report, fifths = Report(settings, scenario, START_TIME, outcome), 0
     try:

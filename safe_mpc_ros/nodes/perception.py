@@ -49,8 +49,10 @@ class PerceptionNode(SuiteNode):
         if self.settings.localization.source == "odometry":  # which alone knows the height of the ground
             self.collect(self._placer.take, ExternalPose)
         self.subscribe(VehicleState, self._on_state)
-        for kind in (Sweep, Scan, Grid):  # after a stall, working through the queue would keep every frame late
-            self.subscribe(kind, self._on_percept, Take.NEWEST)
+        # After a stall, working through the queue would keep every frame late.
+        self.subscribe(Sweep, self._on_percept, Take.NEWEST)
+        self.subscribe(Scan, self._on_percept, Take.NEWEST)
+        self.subscribe(Grid, self._on_percept, Take.NEWEST)
         self.every(_LOOKING_PERIOD, self._look_around)
         self.advertise(GROUND, Detections, Signals)
 

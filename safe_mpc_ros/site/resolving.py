@@ -18,8 +18,8 @@ from safe_mpc_ros.site.maps.features import occluders_of, walkways_of
 from safe_mpc_ros.site.maps.lanes import MapLanes
 from safe_mpc_ros.site.maps.loading import SiteMap, read_map
 from safe_mpc_ros.site.maps.routing import RoutingError, limited_by, route_through
-from safe_mpc_ros.site.route.course import MAX_LAP_GAP, Course
 from safe_mpc_ros.site.route.fitting import fit_route
+from safe_mpc_ros.site.route.polyline import MAX_LAP_GAP, Polyline
 from safe_mpc_ros.site.route.reading import read_route
 from safe_mpc_ros.site.schema import (
     LaneEntry,
@@ -70,14 +70,14 @@ class _Resolver:
                 for strip in walkways_of(site_map, region)
             ]
             occluders = occluders + [outline.round(4).tolist() for outline in occluders_of(site_map, region)]
-            course = Course.of(route).divided(1.0)
-            of_the_map = MapLanes(site_map, region, course.points)
+            polyline = Polyline.of(route).divided(1.0)
+            of_the_map = MapLanes(site_map, region, polyline.points)
             if forbidden := of_the_map.forbidden():
                 raise self._refusal(("route",), f"follows lanelet {forbidden[0]}, which is tagged no_drivable_lane")
             self.notes += [f"{site_map.path}: {rule}" for rule in of_the_map.unheeded()]
             lanes, signals = lanes + of_the_map.lanes(), of_the_map.signals()
             if route.road == "map":
-                route = _along(route, course).model_copy(update={"road": of_the_map.road().round(2).tolist()})
+                route = _along(route, polyline).model_copy(update={"road": of_the_map.road().round(2).tolist()})
         self._check_size(route, walkways, lanes)
         recordings = Recordings(entry, geodesy, self._path, self._refusal)
         scripted = recordings.scripted("pedestrians") + recordings.scripted("traffic")
@@ -112,7 +112,7 @@ class _Resolver:
         route = entry.route.model_copy(update={"points": points, "speed": top})
         if "start" in entry.model_fields_set:
             return entry.model_copy(update={"route": route})
-        fitted, _ = fit_route(Course.of(route), top, self._settings)  # the path may begin in a bend
+        fitted, _ = fit_route(Polyline.of(route), top, self._settings)  # the path may begin in a bend
         steering = math.atan(self._settings.vehicle.wheelbase * fitted.curvature[0])
         start = schema.Start(speed=math.floor(100 * min(speed, fitted.speed[0])) / 100, steering=round(steering, 3))
         return entry.model_copy(update={"route": route, "start": start})
@@ -132,11 +132,11 @@ class _Resolver:
         files.load(config)
         try:
             taken = trip.Trip(net := files.network(), edges)
-            course, road = taken.course(self._settings.vehicle)
+            polyline, road = taken.polyline(self._settings.vehicle)
         except trip.TripError as error:
             raise self._refusal(("route", "edges"), str(error)) from None
-        region = self._region(course.points)
-        route = _along(entry.route, course)
+        region = self._region(polyline.points)
+        route = _along(entry.route, polyline)
         written_out = {
             "sumo": schema.SumoEntry(config=str(config), start=sumo.start, edges=edges),
             "route": route.model_copy(update={"road": road.tolist()}) if route.road == "map" else route,
@@ -184,31 +184,31 @@ class _Resolver:
             if site_map and recorded.geodesy != geodesy:
                 raise self._refusal(("route", "file"), "is in degrees, but the map's nodes have no usable lat and lon")
             self.notes += recorded.notes
-            course, geodesy = recorded.course, recorded.geodesy
+            polyline, geodesy = recorded.polyline, recorded.geodesy
         elif route.lanelets is not None:
-            course = self._through_lanelets(site_map, route.lanelets)
+            polyline = self._through_lanelets(site_map, route.lanelets)
         else:
-            course = Course.of(route)
-        if site_map and route.lanelets is None and course.stations[-1] <= schema.MAX_ROUTE_LENGTH:
-            course, followed = limited_by(self._with_limits_in_force(site_map), course)
+            polyline = Polyline.of(route)
+        if site_map and route.lanelets is None and polyline.stations[-1] <= schema.MAX_ROUTE_LENGTH:
+            polyline, followed = limited_by(self._with_limits_in_force(site_map), polyline)
             self._note_unreadable_limits(site_map, followed)
         if route.laps:
-            course = self._lapped(course, route.laps)
+            polyline = self._lapped(polyline, route.laps)
 
-        return _along(route, course), geodesy
+        return _along(route, polyline), geodesy
 
-    def _through_lanelets(self, site_map: SiteMap | None, ids: list[int]) -> Course:
+    def _through_lanelets(self, site_map: SiteMap | None, ids: list[int]) -> Polyline:
         if site_map is None:
             raise self._refusal(("route", "lanelets"), "needs a map; add `map: {file: ...}`")
         try:
-            course, followed = route_through(self._with_limits_in_force(site_map), ids, bool(self._entry.route.laps))
+            polyline, followed = route_through(self._with_limits_in_force(site_map), ids, bool(self._entry.route.laps))
         except RoutingError as error:
             raise self._refusal(("route", "lanelets"), str(error)) from None
         if len(ids) > 1 and len(followed) == 1 and not self._entry.route.laps:
             self.notes.append(f"the route is the single lanelet {ids[0]}; for a lap, add `laps: 1` under `route`")
         self._note_unreadable_limits(site_map, followed)
-        widths = np.asarray(course.widths).clip(0.01, schema.MAX_WIDTH).round(2)
-        return Course(course.points.round(4), course.limits, widths)
+        widths = np.asarray(polyline.widths).clip(0.01, schema.MAX_WIDTH).round(2)
+        return Polyline(polyline.points.round(4), polyline.limits, widths)
 
     def _with_limits_in_force(self, site_map: SiteMap) -> SiteMap:
         """A limit for the whole map and the scenario's own speed say the same kind of thing, and the scenario wins."""
@@ -226,10 +226,10 @@ class _Resolver:
         causes = dict.fromkeys(unreadable[number] for number in lanelets if number in unreadable)
         self.notes += [f"{site_map.path}, {cause}, and is left out; write it as `30` or `20 mph`" for cause in causes]
 
-    def _lapped(self, course: Course, laps: int) -> Course:
-        lap = course.closed()
+    def _lapped(self, polyline: Polyline, laps: int) -> Polyline:
+        lap = polyline.closed()
         if lap is None:
-            gap = math.dist(course.points[0], course.points[-1])
+            gap = math.dist(polyline.points[0], polyline.points[-1])
             cause = f"needs a closed route, but this one ends {gap:.1f} m from its start"
             raise self._refusal(("route", "laps"), f"{cause}, and a lap may miss it by {MAX_LAP_GAP:g} m")
         if laps * lap.stations[-1] > schema.MAX_ROUTE_LENGTH:
@@ -254,18 +254,18 @@ class _Resolver:
             raise self._refusal(("walkways",), f"cross or touch more often than the limit of {schema.MAX_MEETINGS:,}")
 
 
-def _along(route: RouteEntry, course: Course) -> RouteEntry:
-    """`route`, with the points of `course` and what is known at each."""
-    limits = course.limits.clip(schema.MIN_SPEED_LIMIT, None).round(4)
-    has_one_width = course.widths is None or len(route.lane_width or ()) == 1
+def _along(route: RouteEntry, polyline: Polyline) -> RouteEntry:
+    """`route`, with the points of `polyline` and what is known at each."""
+    limits = polyline.limits.clip(schema.MIN_SPEED_LIMIT, None).round(4)
+    has_one_width = polyline.widths is None or len(route.lane_width or ()) == 1
     written_out: dict[str, Any] = {
         **dict.fromkeys(("file", "lanelets", "edges", "speed_unit", "laps")),
-        "points": course.points.tolist(),
-        "lane_width": route.lane_width if has_one_width else np.asarray(course.widths).tolist(),
+        "points": polyline.points.tolist(),
+        "lane_width": route.lane_width if has_one_width else np.asarray(polyline.widths).tolist(),
         "speed_limits": [v if v < np.inf else None for v in limits.tolist()] if np.isfinite(limits).any() else None,
     }
     if isinstance(route.road, list) and isinstance(route.road[0], list):
-        given = Course.of(route).stations
-        rows = np.searchsorted(given, course.stations % (given[-1] + 1e-6), side="right") - 1
+        given = Polyline.of(route).stations
+        rows = np.searchsorted(given, polyline.stations % (given[-1] + 1e-6), side="right") - 1
         written_out["road"] = [route.road[row] for row in rows]
     return route.model_copy(update=written_out)

@@ -18,9 +18,9 @@ from safe_mpc_ros.site.geodesy import Geodesy
 from safe_mpc_ros.site.maps.features import WALL_THICKNESS
 from safe_mpc_ros.site.resolving import resolve
 from safe_mpc_ros.site.route import Route
-from safe_mpc_ros.site.route.course import Course
-from safe_mpc_ros.site.route.fitting import Detour, fit_route
+from safe_mpc_ros.site.route.fitting import Deviation, fit_route
 from safe_mpc_ros.site.route.offsets import road_along
+from safe_mpc_ros.site.route.polyline import Polyline
 from safe_mpc_ros.site.schema import MAX_DURATION, VERSION, ScenarioEntry, Sensor, Start, SumoEntry
 from safe_mpc_ros.site.strips import Strip
 from safe_mpc_ros.site.traffic.roads import Lane, ScriptedUser, Signal
@@ -38,7 +38,7 @@ class Site:
     occluders: tuple[Array, ...]  # (corners, 2) each: a simple polygon whose first corner is not repeated
     geodesy: Geodesy
     georeferenced: bool = True  # False if `geodesy` is made up, which will do only for a simulation
-    detours: tuple[Detour, ...] = ()  # where smoothing has moved the route far
+    deviations: tuple[Deviation, ...] = ()  # where smoothing has moved the route far
     lanes: tuple[Lane, ...] = ()
     signals: tuple[Signal, ...] = ()
     expects_traffic: bool = False  # whether hidden traffic and the signals count
@@ -146,26 +146,28 @@ def scenario_in(document: Document, folder: Path | None, settings: Settings) -> 
 
 
 def _site(entry: ScenarioEntry, settings: Settings) -> Site:
-    course = Course.of(entry.route)
-    route, detours = fit_route(course, entry.route.speed or settings.route.speed, settings)
+    polyline = Polyline.of(entry.route)
+    route, deviations = fit_route(polyline, entry.route.speed or settings.route.speed, settings)
     # A made-up origin has to lie near the route, whose coordinates may be UTM-sized.
-    x, y = course.points[0].round(-4).tolist()
+    x, y = polyline.points[0].round(-4).tolist()
     geodesy = Geodesy(**entry.origin.model_dump()) if entry.origin else Geodesy(x=x, y=y)
     if entry.origin:
-        detours = tuple(replace(detour, wgs84=geodesy.to_wgs84(detour.x, detour.y)) for detour in detours)
+        deviations = tuple(
+            replace(deviation, wgs84=geodesy.to_wgs84(deviation.x, deviation.y)) for deviation in deviations
+        )
     return Site(
         route=route,
         walkways=walkway_graph([Strip(np.array(walkway.points), walkway.width) for walkway in entry.walkways]),
         occluders=tuple(_outline(getattr(item, "outline", item)) for item in entry.occluders or ()),
         geodesy=geodesy,
         georeferenced=entry.origin is not None,
-        detours=detours,
+        deviations=deviations,
         lanes=tuple(Lane.of(lane, entry, settings) for lane in entry.lanes),
         signals=tuple(map(Signal.of, entry.signals)),
         expects_traffic=settings.prediction.traffic == "on",
         states_occluders=entry.occluders is not None,
         lane_width=float(np.median(entry.route.lane_width or _LANE_WIDTH)),
-        road=None if entry.route.road is None else road_along(route, course, np.array(entry.route.road, dtype=float)),
+        road=None if entry.route.road is None else road_along(route, polyline, np.array(entry.route.road, dtype=float)),
     )
 
 

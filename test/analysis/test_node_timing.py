@@ -44,5 +44,5 @@ def test_a_tick_whose_command_is_late_is_timed_to_the_setpoint_that_stood_in_for
 
 def test_the_endurance_road_outlasts_ten_minutes_and_can_be_steered():
     scenario = endurance_scenario(Settings(), 600.0)
-    assert scenario.site.route.duration > 600 and not scenario.site.detours
+    assert scenario.site.route.duration > 600 and not scenario.site.deviations
     assert all(track[-1, 0] >= 600 for track in scenario.pedestrians)

@@ -43,7 +43,7 @@ def file(tmp_path):
 )
 def test_routes_as_teams_save_them_give_the_same_points(file, text):
     route = read_route(file(text), None)
-    assert route.course.points.tolist() == POINTS
+    assert route.polyline.points.tolist() == POINTS
     assert route.geodesy is None
 
 
@@ -59,7 +59,7 @@ def test_any_way_of_saving_a_route_gives_its_points(file, steps, style, encoding
     points, (separator, mark) = np.cumsum(steps, axis=0) / 1000, style
     rows = above + [[f"{value:.3f}".replace(".", mark) for value in point] for point in points]
     path = file(newline.join(separator.join(row) for row in rows), encoding=encoding)
-    assert read_route(path, None).course.points == pytest.approx(points)
+    assert read_route(path, None).polyline.points == pytest.approx(points)
 
 
 @reusing_folder
@@ -70,7 +70,7 @@ def test_any_way_of_saving_a_route_gives_its_points(file, steps, style, encoding
 )
 def test_any_text_is_read_or_refused_by_name(file, pieces):
     path = file("".join(pieces))
-    for read in (lambda: [read_route(path, None).course.points], lambda: read_tracks(path, None)):
+    for read in (lambda: [read_route(path, None).polyline.points], lambda: read_tracks(path, None)):
         try:
             assert all(np.isfinite(rows).all() for rows in read())
         except InputError as error:
@@ -98,7 +98,7 @@ def test_any_text_is_read_or_refused_by_name(file, pieces):
 )
 def test_degrees_become_metres_about_the_first_point(file, name, text):
     route = read_route(file(text, name), None)
-    points = route.course.points
+    points = route.polyline.points
     assert route.geodesy == Geodesy(57.7, 11.9)
     assert np.hypot(*points[-1]) == pytest.approx(Geod(ellps="WGS84").inv(11.9, 57.7, 11.9, 57.701)[2], rel=1e-3)
 
@@ -160,18 +160,18 @@ def test_a_jittery_closed_lap_with_stops_and_a_stray_fix_is_the_lap(file, sigma,
     assert site.route.length == pytest.approx(lap, abs=1.0)
     assert np.abs(np.hypot(site.route.x, site.route.y) - 40).max() < 0.1 + sigma
     assert site.route.speed[:-70].min() > 7.5
-    assert not site.detours
+    assert not site.deviations
 
 
 def test_a_lap_may_be_closed_with_a_copy_of_its_first_row(file):
-    points = read_route(file("t,x,y\n0,0,0\n5,50,0\n10,50,50\n0,0,0\n"), None).course.points
+    points = read_route(file("t,x,y\n0,0,0\n5,50,0\n10,50,50\n0,0,0\n"), None).polyline.points
     assert points.tolist() == [[0, 0], [50, 0], [50, 50], [0, 0]]
 
 
 def test_a_recorded_dead_end_is_reported_not_cut_off(file):
     x = np.concatenate([np.arange(40), 40 - np.arange(30)])
     file("x,y\n" + "\n".join(f"{value},{index / 100}" for index, value in enumerate(x)))
-    assert load_scenario(file("route: {file: recorded.csv}", "site.yaml"), Settings()).site.detours
+    assert load_scenario(file("route: {file: recorded.csv}", "site.yaml"), Settings()).site.deviations
 
 
 @pytest.mark.parametrize(
@@ -227,7 +227,7 @@ def test_every_real_route_loads_and_only_the_handheld_one_cannot_be_steered(shar
     assert len(paths) >= 4
     for path in paths:
         site = load_scenario(file(f"route: {{file: '{path}'}}", "site.yaml"), Settings()).site
-        assert bool(site.detours) == (path.suffix == ".gpx")
+        assert bool(site.deviations) == (path.suffix == ".gpx")
         if path.suffix == ".csv":
             recorded = shapely.points(np.loadtxt(path, delimiter=",", skiprows=1, usecols=(0, 1)))
             line = shapely.LineString(np.column_stack([site.route.x, site.route.y])).simplify(0.01)

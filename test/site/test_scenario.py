@@ -58,7 +58,7 @@ def test_a_route_is_all_that_is_needed():
 def test_the_bundled_scenarios_can_be_steered():
     paths = list(bundled("scenarios").glob("*.yaml"))
     assert paths
-    assert not any(load_scenario(path, Settings()).site.detours for path in paths)
+    assert not any(load_scenario(path, Settings()).site.deviations for path in paths)
 
 
 @pytest.mark.parametrize(

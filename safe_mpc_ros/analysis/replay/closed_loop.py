@@ -16,7 +16,7 @@ from safe_mpc_ros.messages.bags import BagReader
 from safe_mpc_ros.messages.bags.manual_drive import is_manual, scenario_of
 from safe_mpc_ros.records import Array, Detections, Engagement, Record, Signals, TruePeople, TrueState, VehicleState
 from safe_mpc_ros.settings import Settings
-from safe_mpc_ros.site.route.course import Course
+from safe_mpc_ros.site.route.polyline import Polyline
 from safe_mpc_ros.site.scenario import Scenario
 from safe_mpc_ros.site.schema import MIN_ROUTE_LENGTH
 
@@ -59,7 +59,7 @@ def rerun_of(bag: BagReader, settings: Settings, site: Scenario | None = None) -
                 np.array([np.interp(stations, route.s, side) for side in scenario.site.road]).T.clip(0).tolist()
             )
         if entry.route.speed_limits:
-            file["route"]["speed_limits"] = _limits_at(stations / route.length, Course.of(entry.route))
+            file["route"]["speed_limits"] = _limits_at(stations / route.length, Polyline.of(entry.route))
     # The site's own people were met only if their script ran. It starts on engaging, so its times hold as they are.
     if bag.sees and not bag.counts[TruePeople]:
         file["sensor"] = file.get("sensor", {}) | {"kind": "objects"}  # what was detected is not detected once more
@@ -74,10 +74,10 @@ def rerun_of(bag: BagReader, settings: Settings, site: Scenario | None = None) -
     return write_yaml(file, compact=True), state.stamp
 
 
-def _limits_at(shares: Array, course: Course) -> list[float | None]:
-    """The course's limits at these shares of its length, which smoothing has changed a little."""
-    rows = np.searchsorted(course.stations / course.stations[-1], shares, side="right") - 1
-    return [limit if limit < np.inf else None for limit in course.limits[rows].tolist()]
+def _limits_at(shares: Array, polyline: Polyline) -> list[float | None]:
+    """The polyline's limits at these shares of its length, which smoothing has changed a little."""
+    rows = np.searchsorted(polyline.stations / polyline.stations[-1], shares, side="right") - 1
+    return [limit if limit < np.inf else None for limit in polyline.limits[rows].tolist()]
 
 
 def _first_driven_state(bag: BagReader, records: Iterator[Record]) -> tuple[VehicleState, deque[Record]]:

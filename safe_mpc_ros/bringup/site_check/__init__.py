@@ -15,7 +15,7 @@ __all__ = ["Finding", "check_site"]
 def check_site(scenario: Scenario, settings: Settings) -> list[Finding]:
     """Every finding, errors first."""
     findings = [
-        *(Finding(True, str(detour), (detour.x, detour.y)) for detour in scenario.site.detours),
+        *(Finding(True, str(deviation), (deviation.x, deviation.y)) for deviation in scenario.site.deviations),
         *check_surroundings(scenario, settings),
         *check_traffic(scenario, settings),
         *check_settings(scenario, settings),

@@ -18,7 +18,7 @@ from safe_mpc_ros.files.documents import dotted, explain, flattened
 from safe_mpc_ros.files.output import note_input
 from safe_mpc_ros.localization.frames import StaticFrames
 from safe_mpc_ros.messages.bags.classes import deserializer
-from safe_mpc_ros.messages.bags.clock_watch import ClockWatch
+from safe_mpc_ros.messages.bags.loop_detector import LoopDetector
 from safe_mpc_ros.messages.bags.matching import Matching
 from safe_mpc_ros.messages.bags.storage import Storage
 from safe_mpc_ros.messages.convert import from_message
@@ -185,7 +185,7 @@ class BagReader:
         failures: Counter[str] = Counter()
         causes: dict[str, Exception] = {}
         steady = next((kind for kind in (VehicleState, ImuSample, ExternalPose) if self.counts[kind]), None)
-        watch = ClockWatch()
+        loops = LoopDetector()
         for (topic, type_name, definition), time, data in self._storage.entries(wanted) if wanted else ():
             kind = self._kinds[topic]
             try:
@@ -197,11 +197,11 @@ class BagReader:
                     raise InputError(f"{self.path}: no message on {topic} can be decoded: {error}") from error
             else:
                 if kind is steady:
-                    watch.add(record.stamp)
+                    loops.add(record.stamp)
                 yield time / NANOSECONDS, record
         self._note(
             *(f"skipped {count} malformed messages on {topic}: {causes[topic]}" for topic, count in failures.items()),
-            watch.note(),
+            loops.note(),
         )
 
     def _note(self, *notes: str) -> None:

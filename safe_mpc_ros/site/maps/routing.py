@@ -10,7 +10,7 @@ import shapely
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.geometry import as_complex
 from safe_mpc_ros.site.maps.loading import NOT_FOR_CARS, SiteMap, Way, flag, line_string, rules_for, tag
-from safe_mpc_ros.site.route.course import Course
+from safe_mpc_ros.site.route.polyline import Polyline
 
 _CENTRE_SPACING = 1.0  # m, at most, so that the lane's width is known all along
 _ALIGNED = 0.7  # the cosine above which a line follows a lanelet, rather than crosses it
@@ -20,7 +20,7 @@ class RoutingError(Exception):
     """The lanelets asked for give no route. The scenario file, not the map, is the place to blame."""
 
 
-def route_through(site_map: SiteMap, ids: Sequence[int], as_circuit: bool) -> tuple[Course, list[int]]:
+def route_through(site_map: SiteMap, ids: Sequence[int], as_circuit: bool) -> tuple[Polyline, list[int]]:
     """The centre line from the first of `ids` by way of the rest, and if `as_circuit` back to it; and its lanelets."""
     ways = list(map(Way, _lanelets_through(site_map, ids, as_circuit)))
     centres, widths, limits = [], [], []
@@ -29,15 +29,15 @@ def route_through(site_map: SiteMap, ids: Sequence[int], as_circuit: bool) -> tu
         limits += [site_map.speed_limits.stated.get(way.id, np.inf)] * (len(centre) - 1)
         centres.append(centre if way is ways[0] else centre[1:])
         widths.append(2 * shapely.MultiLineString([way.left, way.right]).distance(shapely.points(centres[-1])))
-    return Course(np.concatenate(centres), np.array([*limits, np.inf]), np.concatenate(widths)), [
+    return Polyline(np.concatenate(centres), np.array([*limits, np.inf]), np.concatenate(widths)), [
         way.id for way in ways
     ]
 
 
-def limited_by(site_map: SiteMap, course: Course) -> tuple[Course, list[int]]:
-    """A drawn or recorded `course` under the limits of the lanelets that it follows; and those lanelets."""
+def limited_by(site_map: SiteMap, polyline: Polyline) -> tuple[Polyline, list[int]]:
+    """A drawn or recorded `polyline` under the limits of the lanelets that it follows; and those lanelets."""
     known, layer = site_map.speed_limits, site_map.layers.laneletLayer
-    fine = course.divided(_CENTRE_SPACING)
+    fine = polyline.divided(_CENTRE_SPACING)
     middles = shapely.STRtree(shapely.points((fine.points[:-1] + fine.points[1:]) / 2))
     yaws = np.angle(np.diff(as_complex(fine.points)))
     limits, followed = fine.limits.copy(), []
@@ -47,7 +47,7 @@ def limited_by(site_map: SiteMap, course: Course) -> tuple[Course, list[int]]:
         if len(rows) and tag(layer[number], "subtype") not in NOT_FOR_CARS:
             limits[rows] = np.minimum(limits[rows], known.stated.get(number, np.inf))
             followed.append(number)
-    return (course if np.array_equal(limits, fine.limits) else replace(fine, limits=limits)), followed
+    return (polyline if np.array_equal(limits, fine.limits) else replace(fine, limits=limits)), followed
 
 
 def _lanelets_through(site_map: SiteMap, ids: Sequence[int], as_circuit: bool) -> list[Any]:

@@ -8,24 +8,24 @@ from safe_mpc_ros.geometry import Points, as_complex, curvature_of, stations_of,
 from safe_mpc_ros.records import Array
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.site.route import Route
-from safe_mpc_ros.site.route.course import Course
+from safe_mpc_ros.site.route.polyline import Polyline
 from safe_mpc_ros.site.route.smoothing import Smoothed, smooth
 from safe_mpc_ros.site.route.speed_profile import speed_profile
 
 _GRID_SPACING = 0.25  # m, at most
 _SLIDE = 4.0  # m
-_SAME_DETOUR = 15.0  # m; places that are nearer each other are reported as one
+_SAME_DEVIATION = 15.0  # m; places that are nearer each other are reported as one
 
 
 @dataclass(frozen=True)
-class Detour:
+class Deviation:
     """A stretch that cannot be steered as given, so that the route leaves it by more than `route.max_deviation`."""
 
     start: float  # m along the route
     end: float
     x: float  # the given point that is missed by most
     y: float
-    deviation: float  # m
+    distance: float  # m
     wgs84: tuple[float, float] | None = None  # lat and lon of that point, if the site has an origin
 
     def __str__(self) -> str:
@@ -33,23 +33,23 @@ class Detour:
         degrees = f", at lat {self.wgs84[0]:.6f}, lon {self.wgs84[1]:.6f}" if self.wgs84 else ""
         return (
             f"the route cannot be steered as given {place}; "
-            f"the car would pass {self.deviation:.1f} m from ({self.x:.1f}, {self.y:.1f}){degrees}. "
+            f"the car would pass {self.distance:.1f} m from ({self.x:.1f}, {self.y:.1f}){degrees}. "
             "Redraw it, or raise route.max_deviation if there is room"
         )
 
 
-def fit_route(course: Course, speed: float, settings: Settings) -> tuple[Route, tuple[Detour, ...]]:
-    """The steerable route along `course`, driven at up to `speed`."""
-    origin = complex(*course.points[0])  # UTM-sized coordinates would cost the fit its precision
-    line = smooth(as_complex(course.points) - origin, course.widths, settings)
-    limits = np.minimum(_lowest_between(line.along, course), speed)
-    return _route_through(line.knots + origin, limits, settings), _detours(line, origin, settings)
+def fit_route(polyline: Polyline, speed: float, settings: Settings) -> tuple[Route, tuple[Deviation, ...]]:
+    """The steerable route along `polyline`, driven at up to `speed`."""
+    origin = complex(*polyline.points[0])  # UTM-sized coordinates would cost the fit its precision
+    line = smooth(as_complex(polyline.points) - origin, polyline.widths, settings)
+    limits = np.minimum(_lowest_between(line.along, polyline), speed)
+    return _route_through(line.knots + origin, limits, settings), _deviations(line, origin, settings)
 
 
-def _lowest_between(places: Array, course: Course) -> Array:
-    """The lowest limit from each of `places` along the course to the next."""
-    rows = np.clip(np.searchsorted(course.stations, places, side="right") - 1, 0, len(course.limits) - 2)
-    return np.minimum(np.minimum.reduceat(course.limits, rows)[:-1], course.limits[rows[1:]])
+def _lowest_between(places: Array, polyline: Polyline) -> Array:
+    """The lowest limit from each of `places` along the polyline to the next."""
+    rows = np.clip(np.searchsorted(polyline.stations, places, side="right") - 1, 0, len(polyline.limits) - 2)
+    return np.minimum(np.minimum.reduceat(polyline.limits, rows)[:-1], polyline.limits[rows[1:]])
 
 
 def _route_through(knots: Points, limits: Array, settings: Settings) -> Route:
@@ -73,17 +73,19 @@ def _route_through(knots: Points, limits: Array, settings: Settings) -> Route:
     return Route(s, points.real.copy(), points.imag.copy(), np.interp(s, stations, yaw), curvature, speeds)
 
 
-def _detours(line: Smoothed, origin: complex, settings: Settings) -> tuple[Detour, ...]:
+def _deviations(line: Smoothed, origin: complex, settings: Settings) -> tuple[Deviation, ...]:
     offset = (line.given - line.knots) / tangents(line.knots)
     # A knot may slide a little along the line without leaving it. Farther, and it has cut something off.
-    deviation = np.where(np.abs(offset.real) > _SLIDE, np.abs(offset), np.abs(offset.imag))
+    distances = np.where(np.abs(offset.real) > _SLIDE, np.abs(offset), np.abs(offset.imag))
     steering = np.pad(np.arctan(settings.vehicle.wheelbase * np.abs(curvature_of(line.knots))), 1)
     too_tight = steering > 1.02 * settings.vehicle.max_steering  # where the fit found no way round
-    far = np.flatnonzero((deviation > max(settings.route.max_deviation, line.tolerance)) | too_tight)
+    far = np.flatnonzero((distances > max(settings.route.max_deviation, line.tolerance)) | too_tight)
     stations = stations_of(line.knots)
-    detours = []
-    for stretch in np.split(far, np.flatnonzero(np.diff(stations[far]) > _SAME_DETOUR) + 1) if len(far) else ():
-        worst = stretch[deviation[stretch].argmax()]
+    deviations = []
+    for stretch in np.split(far, np.flatnonzero(np.diff(stations[far]) > _SAME_DEVIATION) + 1) if len(far) else ():
+        worst = stretch[distances[stretch].argmax()]
         missed = line.given[worst] + origin
-        detours.append(Detour(stations[stretch[0]], stations[stretch[-1]], missed.real, missed.imag, deviation[worst]))
-    return tuple(detours)
+        deviations.append(
+            Deviation(stations[stretch[0]], stations[stretch[-1]], missed.real, missed.imag, distances[worst])
+        )
+    return tuple(deviations)

@@ -12,8 +12,8 @@ from scipy.ndimage import minimum_filter1d
 
 from safe_mpc_ros.records import Array
 from safe_mpc_ros.settings import Settings
-from safe_mpc_ros.site.route.course import Course
 from safe_mpc_ros.site.route.geometry import Route
+from safe_mpc_ros.site.route.polyline import Polyline
 from safe_mpc_ros.site.route.speed_profile import speed_profile
 
 _BRAKING_ROOM = 80.0  # m before and after a detour in which it can change the speed
@@ -103,13 +103,16 @@ def beside(route: Route, stations: Array) -> Array:
     )
 
 
-def road_along(route: Route, course: Course, road: Array) -> Array:
-    """(2, n) on the route's grid, from one [right, left] or one for each point of its `course`."""
-    places, road = course.stations * route.length / course.stations[-1], np.broadcast_to(road, course.points.shape)
+def road_along(route: Route, polyline: Polyline, road: Array) -> Array:
+    """(2, n) on the route's grid, from one [right, left] or one for each point of its `polyline`."""
+    places, road = (
+        polyline.stations * route.length / polyline.stations[-1],
+        np.broadcast_to(road, polyline.points.shape),
+    )
     east, north = (
         np.interp(route.s, places, given) - fitted
-        for given, fitted in zip(course.points.T, (route.x, route.y), strict=True)
+        for given, fitted in zip(polyline.points.T, (route.x, route.y), strict=True)
     )
-    moved = north * np.cos(route.yaw) - east * np.sin(route.yaw)  # the course is this far to the left of the route
+    moved = north * np.cos(route.yaw) - east * np.sin(route.yaw)  # the polyline is this far to the left of the route
     widths = np.array([np.interp(route.s, places, side) for side in road.T]) + np.array([-moved, moved])
     return minimum_filter1d(widths, 2 * round(_DOUBT / route.s[1]) + 1)

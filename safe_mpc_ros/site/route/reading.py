@@ -15,7 +15,7 @@ from safe_mpc_ros.records import Array
 from safe_mpc_ros.site.columns import LATITUDE, LONGITUDE, ORDER, X, Y
 from safe_mpc_ros.site.geodesy import Geodesy
 from safe_mpc_ros.site.positions import Positions
-from safe_mpc_ros.site.route.course import Course
+from safe_mpc_ros.site.route.polyline import Polyline
 from safe_mpc_ros.site.route.recorded_speeds import limits_from, recorded_speeds
 from safe_mpc_ros.site.route.thinning import thinned
 from safe_mpc_ros.site.schema import MAX_ROUTE_LENGTH, MIN_ROUTE_LENGTH
@@ -28,7 +28,7 @@ _NEAR, _FAR = 20.0, 1000.0  # m from (0, 0) to the next row: nearer is a route t
 class RouteFile:
     """A route file, read."""
 
-    course: Course  # in the map frame
+    polyline: Polyline  # in the map frame
     geodesy: Geodesy | None  # that frame; a file in degrees sets it at its first point if need be
     notes: list[str]
 
@@ -59,7 +59,7 @@ def read_route(path: Path, geodesy: Geodesy | None, speed_unit: str | None = Non
         notes.append(f"{path}: the rows of 0, 0 before line {positions.lines[0]} are taken as no fix, and skipped")
     line, starts = thinned(points)
     limits = np.full(len(line), np.inf) if speeds is None else limits_from(speeds, starts)
-    return RouteFile(Course(line.round(4), limits), geodesy, notes)
+    return RouteFile(Polyline(line.round(4), limits), geodesy, notes)
 
 
 def _first_fix(given: Array) -> int:

@@ -10,7 +10,7 @@ import shapely
 
 from safe_mpc_ros.records import Array
 from safe_mpc_ros.settings.vehicle import VehicleSettings
-from safe_mpc_ros.site.route.course import Course
+from safe_mpc_ros.site.route.polyline import Polyline
 from safe_mpc_ros.site.schema import SignalEntry
 from safe_mpc_ros.site.sumo.files import phases
 
@@ -50,13 +50,13 @@ class Trip:
         lane = self._net.getLane(link.getViaLaneID())
         return [lane, *self.inside(lane.getOutgoing()[0])]
 
-    def course(self, vehicle: VehicleSettings) -> tuple[Course, Array]:
+    def polyline(self, vehicle: VehicleSettings) -> tuple[Polyline, Array]:
         """The rear axle's line, with the whole car on the edges, and (points, 2) the road to its right and left.
 
         It trails a point halfway to the bumper that keeps to the lanes, so the nose swings little in a turn.
         """
         rows = np.vstack(list(self._rows()))
-        stations = Course(rows[:, :2], rows[:, 2]).stations
+        stations = Polyline(rows[:, :2], rows[:, 2]).stations
         first, last = vehicle.rear_overhang, stations[-1] - vehicle.front - END_GAP
         if last < first + 1:
             raise TripError(f"these edges are {stations[-1]:.1f} m long, which leaves the car no room to drive")
@@ -67,7 +67,7 @@ class Trip:
             axles.append(ahead - cmath.rect(lead, cmath.phase(ahead - axles[-1])))
         points = np.column_stack([np.real(axles), np.imag(axles)])
         known = rows[np.searchsorted(stations, places, side="right") - 1]
-        return Course(points.round(3), known[:, 2], known[:, 3]), known[:, 4:].round(2)
+        return Polyline(points.round(3), known[:, 2], known[:, 3]), known[:, 4:].round(2)
 
     def signals(self) -> list[SignalEntry]:
         """The lights and stop signs. Each has the number of its junction along the trip, from 1, as its id."""

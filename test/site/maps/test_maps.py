@@ -168,7 +168,7 @@ def test_a_bad_map_or_route_is_refused_with_place_and_cause(load, change, messag
 def test_a_real_site_can_be_steered_and_survives_being_written_out(shared, name):
     scenario = load_scenario(shared / f"scenarios/{name}.yaml", Settings())
     site, again = scenario.site, parse_scenario(scenario.to_yaml(), Settings())
-    assert not site.detours
+    assert not site.deviations
     assert np.arctan(2.9 * np.abs(site.route.curvature)).max() < 0.91 * 0.53
     line = shapely.LineString(np.column_stack([site.route.x, site.route.y]))
     assert any(line.intersects(shapely.LineString([edge.start, edge.end])) for edge in site.walkways)

@@ -78,7 +78,7 @@ def test_a_bend_that_can_be_steered_is_followed_closely():
     site = site_along(left_bend(14))
     strayed = shapely.distance(shapely.points(site.route.x, site.route.y), shapely.LineString(left_bend(14)))
     assert strayed.max() < 0.12
-    assert not site.detours
+    assert not site.deviations
     assert_drivable(site.route)
 
 
@@ -100,10 +100,10 @@ def test_a_known_lane_pulls_the_footprint_into_it():
 @pytest.mark.parametrize("points", [[[0, 0], [50, 0], [50, 4], [0, 4]], [[0, 0], [50, 0], [0, 0]]])
 def test_a_turn_that_cannot_be_steered_is_named_with_its_place(points):
     site = site_along(points)
-    (detour,) = site.detours
-    assert detour.start < 50 < detour.end
-    assert np.hypot(detour.x - 50, detour.y) < 10
-    assert detour.deviation > 3
+    (deviation,) = site.deviations
+    assert deviation.start < 50 < deviation.end
+    assert np.hypot(deviation.x - 50, deviation.y) < 10
+    assert deviation.distance > 3
     assert_drivable(site.route, slack=0.03)  # the wheel goes from lock to lock
 
 
@@ -130,7 +130,7 @@ def test_any_polyline_becomes_drivable_and_is_kept_to_unless_reported(legs):
     site = site_along(np.column_stack([ends.real, ends.imag]))
     assert_drivable(site.route, slack=0.03)
     line = shapely.LineString(np.column_stack([site.route.x, site.route.y]))
-    assert site.detours or shapely.distance(shapely.points(ends.real, ends.imag), line).max() < 1.5
+    assert site.deviations or shapely.distance(shapely.points(ends.real, ends.imag), line).max() < 1.5
 
 
 _ANGLES = np.linspace(0, 2 * np.pi, 200)

@@ -7,7 +7,7 @@ _LEAST_JUMP = 0.5  # s
 _LEAST_REPEATS = 20
 
 
-class ClockWatch:
+class LoopDetector:
     """Takes the stamps of one steady topic, in the order of the bag."""
 
     def __init__(self) -> None:

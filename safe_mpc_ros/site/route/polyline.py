@@ -16,7 +16,7 @@ _LEAST_LAST_STEP = 0.3  # m
 
 
 @dataclass(frozen=True, eq=False)
-class Course:
+class Polyline:
     """A line as it was given, before smoothing."""
 
     points: Array  # (n, 2)
@@ -25,7 +25,7 @@ class Course:
 
     @classmethod
     def of(cls, route: RouteEntry) -> Self:
-        """The course of a route that is given as points."""
+        """The polyline of a route that is given as points."""
         points = np.array(route.points)
         limits = np.array([limit or np.inf for limit in route.speed_limits or [None] * len(points)])
         return cls(points, limits, np.broadcast_to(route.lane_width, len(points)) if route.lane_width else None)
@@ -35,20 +35,20 @@ class Course:
         """The distance along the line to each point."""
         return stations_of(as_complex(self.points))
 
-    def at(self, rows: NDArray[Any]) -> "Course":
-        """The course through some of the points."""
-        return Course(self.points[rows], self.limits[rows], None if self.widths is None else self.widths[rows])
+    def at(self, rows: NDArray[Any]) -> "Polyline":
+        """The polyline through some of the points."""
+        return Polyline(self.points[rows], self.limits[rows], None if self.widths is None else self.widths[rows])
 
-    def divided(self, spacing: float) -> "Course":
+    def divided(self, spacing: float) -> "Polyline":
         """The same line, with points added so that none are more than `spacing` apart."""
         pieces = np.maximum(np.ceil(np.diff(self.stations) / spacing), 1).astype(int)
         rows = np.arange(len(self.points))
         places = np.interp(np.arange(pieces.sum() + 1), np.append(0, np.cumsum(pieces)), rows)
         points = np.column_stack([np.interp(places, rows, axis) for axis in self.points.T])
         widths = None if self.widths is None else np.interp(places, rows, self.widths)
-        return Course(points, self.limits[places.astype(int)], widths)
+        return Polyline(points, self.limits[places.astype(int)], widths)
 
-    def closed(self) -> "Course | None":
+    def closed(self) -> "Polyline | None":
         """Once round, back to the first point. None if the line does not come back to it."""
         line, stations = as_complex(self.points), self.stations
         if stations[-1] < 4 * MAX_LAP_GAP:
