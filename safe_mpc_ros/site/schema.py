@@ -266,6 +266,7 @@ class LaneEntry(Entry):
     users: list[RoadUser] = Field(default=["car", "cyclist"], min_length=1)
     priority: StrictBool | None = None  # whether it has priority over us; by default, `route.priority` says
     light: Point | None = None  # where it has a traffic light. If no lane says, all that cross behind ours have one
+    stop: Point | None = None  # where its vehicles must halt, as at an all-way stop
 
 
 def _pose_rows(rows: list[list[float]]) -> list[list[float]]:

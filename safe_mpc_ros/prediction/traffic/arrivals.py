@@ -9,6 +9,7 @@ from safe_mpc_ros.prediction.traffic.hidden import CYCLISTS, VEHICLES, HiddenTra
 from safe_mpc_ros.prediction.traffic.lanes import SPACING, LaneGraph
 from safe_mpc_ros.prediction.traffic.overlaps import Overlap
 from safe_mpc_ros.prediction.traffic.reading import RELEVANT, Moment
+from safe_mpc_ros.prediction.traffic.users import Motion
 from safe_mpc_ros.prediction.traffic.world import Placed
 from safe_mpc_ros.records import Cause
 from safe_mpc_ros.settings import Settings
@@ -21,6 +22,7 @@ _BRAKING_ENOUGH = 0.6  # of what they need
 _IN_THE_JUNCTION = 10.0  # m from an overlap
 _COASTING = 0.3  # m/s²
 _WATCHED = 0.5  # s that it takes to measure braking
+_SHORT_OF_THE_LINE, _ROLLING = 2.0, 4.0  # m, and the m/s with which one who has halted there may cross it
 _NEVER = math.inf, -math.inf
 
 
@@ -56,6 +58,8 @@ class Arrivals:
         self._bounds, self._graph, self._overlap = settings.traffic, graph, overlap
         self._now, self._goes_first = at.now, goes_first
         self._margin = SPACING * 0.6 + _STRAY + settings.safety.sigmas * at.state.position_sigma
+        self._stops = overlap.upstream[graph.has_stop[overlap.upstream]]
+        self._from_stop = float(overlap.distance_from(self._stops).min(initial=math.inf))
 
     def seen(self, users: list[Placed], car: complex, is_claimed: bool) -> list[Arrival]:
         """Of those who have yet to go by the `car`. If the lane `is_claimed`, whoever slows is expected to stop."""
@@ -75,6 +79,10 @@ class Arrivals:
             if earliest == math.inf:
                 continue
             could_stop_at = enter_by = earliest - bounds.reaction_time - top / (2 * bounds.gentle_braking)
+            if row == VEHICLES and overlap.past_stop is not None and field.times[row, overlap.past_stop].min() > now:
+                at_the_stop = float(field.times[row, self._stops].min()) - SPACING / top
+                earliest, enter_by = np.maximum((earliest, enter_by), self._after_a_halt(at_the_stop, top)).tolist()
+                could_stop_at = enter_by
             if row == CYCLISTS and is_held_up:
                 could_stop_at = now
             elif row == VEHICLES and enter_by < now and not overlap.is_slow:
@@ -104,6 +112,13 @@ class Arrivals:
         if not goes_first and not self._is_on_course(placed, gap):
             return Arrival(enter_by, earliest, place, True, placed=placed, gap=gap)  # by driving straight on
 
+        if self._halts(placed, gap):
+            at_the_stop = float(motion.arrival(distance - self._from_stop - _SHORT_OF_THE_LINE))
+            earliest, enter_by = np.maximum(
+                (earliest, enter_by), self._after_a_halt(at_the_stop, motion.top_speed)
+            ).tolist()
+            return Arrival(enter_by, earliest, place, True, enter_by, placed=placed, gap=gap)
+
         needed = user.least_speed**2 / (2 * max(gap, 1e-3))
         is_too_fast = needed > bounds.give_way_braking
         may_ride_on = user.is_cyclist and (goes_first or overlap.light is not None)
@@ -117,6 +132,19 @@ class Arrivals:
         if expected[0] < self._now + RELEVANT:
             could_stop_at = -math.inf
         return Arrival(enter_by, earliest, place, must_give_way, could_stop_at, expected, fails, placed, gap)
+
+    def _halts(self, placed: Placed, gap: float) -> bool:
+        """Whether it is a vehicle that has yet to come up to where its lane halts, and can still stop there."""
+        past_stop, to_go = self._overlap.past_stop, gap - self._from_stop
+        if past_stop is None or placed.user.is_cyclist or np.isin(placed.lanes.stations, past_stop).any():
+            return False
+        return to_go > _SHORT_OF_THE_LINE and placed.user.least_speed**2 < 2 * self._bounds.give_way_braking * to_go
+
+    def _after_a_halt(self, stamp: float, top_speed: float) -> tuple[float, float]:
+        """`Arrival.earliest` and `enter_by` of a vehicle that may be about to set off from its halt at `stamp`."""
+        motion = Motion(stamp, _ROLLING, max(top_speed, _ROLLING), self._bounds.max_acceleration)
+        distance = self._from_stop - self._margin
+        return float(motion.arrival(distance)), float(motion.gentle_until(distance, self._bounds))
 
     def _is_clearing(self, placed: Placed, gap: float) -> bool:
         """Whether somebody is beyond their own light, which then holds them no more, or drives on as if they were."""

@@ -71,11 +71,12 @@ class LaneGraph:
         self.limit = np.array([lane.speed for lane in lanes])[owner]
         self.users = np.array([(lane.has_vehicles, lane.has_cyclists) for lane in lanes])[owner].T  # (2, stations)
         self.has_priority = np.array([lane.has_priority for lane in lanes])[owner]
-        self.has_light = np.zeros(len(owner), dtype=bool)
+        self.has_light, self.has_stop = np.zeros((2, len(owner)), dtype=bool)
         for number, lane in enumerate(lanes):
-            if lane.light is not None:
-                drawn = np.flatnonzero((owner == number) & self.is_drawn)
-                self.has_light[drawn[np.abs(self.centres[drawn] - complex(*lane.light)).argmin()]] = True
+            for marks, place in ((self.has_light, lane.light), (self.has_stop, lane.stop)):
+                if place is not None:
+                    drawn = np.flatnonzero((owner == number) & self.is_drawn)
+                    marks[drawn[np.abs(self.centres[drawn] - complex(*place)).argmin()]] = True
         within = np.flatnonzero(owner[:-1] == owner[1:])
         between = np.column_stack([(first + counts - 1)[joins[:, 0]], first[joins[:, 1]]])
         self.edges = np.vstack([np.column_stack([within, within + 1]), between])  # (edges, 2): from, to

@@ -55,9 +55,8 @@ class Overlap:
     is_borrowed: bool = False  # a detour leads along it, so it has priority whatever the site or a light says
     light: int | None = None  # the car's own traffic light, if this lane has red while that lets the car in
     past_light: np.ndarray | None = None  # the stations of `upstream` beyond their own light, if its place is known
-    shared: np.ndarray | None = (
-        None  # where the car shares the road with oncoming traffic, a `TOUCH` for each station and cell near it
-    )
+    past_stop: np.ndarray | None = None  # likewise beyond where its vehicles halt, if all ways to it have such a place
+    shared: np.ndarray | None = None  # on a road that both ways share, a `TOUCH` for each station and cell near it
 
     def distance_from(self, stations: np.ndarray) -> Array:
         """Infinite for a station that does not lead here."""
@@ -188,6 +187,9 @@ class Overlaps:
             is_slow,
             is_borrowed,
         )
+        if len(stops := upstream[graph.has_stop[upstream]]):
+            past_stop, distances = graph.upstream_of(stations, np.union1d(stops, ours))
+            overlap = replace(overlap, past_stop=past_stop) if distances.max() < _JUNCTION else overlap
         if np.isin(stations, self._met).sum() < _SHARED:
             return [overlap]
         return [replace(overlap, shared=_touches(self._station[pairs], s, gap))]

@@ -22,9 +22,10 @@ def lanes_of(net: Any, trip: Trip, region: shapely.Geometry) -> Iterator[LaneEnt
         if lane.getEdge().getFunction() or not _users(lane):
             continue
         links = [link for link in lane.getOutgoing() if link.getViaLaneID()]
-        is_held = any(link.getTLSID() or link.getState() == ALL_WAY_STOP for link in links)
-        light = list(lane.getShape()[-1]) if is_held else None
-        yield from _lane([lane], lane.getSpeed(), priority=True, light=light)
+        end = list(lane.getShape()[-1])
+        light = end if any(link.getTLSID() for link in links) else None
+        stop = end if links and all(link.getState() == ALL_WAY_STOP for link in links) else None
+        yield from _lane([lane], lane.getSpeed(), priority=True, light=light, stop=stop)
         for link in links:  # the speed of a lane inside a junction is that of its bend, and no limit
             limit = max(lane.getSpeed(), link.getToLane().getSpeed())
             yield from _lane(trip.inside(link), limit, priority=link.getViaLaneID() not in trip.giving_way)

@@ -26,6 +26,7 @@ class Lane:
     has_cyclists: bool
     has_priority: bool  # over the car
     light: tuple[float, ...] | None = None  # x and y of the place at which it has a traffic light
+    stop: tuple[float, ...] | None = None  # likewise, at which its vehicles must halt
 
     @classmethod
     def of(cls, lane: LaneEntry, entry: ScenarioEntry, settings: Settings) -> "Lane":
@@ -33,7 +34,15 @@ class Lane:
         has_priority = not entry.route.priority if lane.priority is None else lane.priority
         users = bool({"car", "truck"} & {*lane.users}), "cyclist" in lane.users
         speed, light = lane.speed or settings.traffic.speed_limit, tuple(lane.light) if lane.light else None
-        return cls(np.array(lane.points), lane.width, speed, *users, has_priority, light)
+        return cls(
+            np.array(lane.points),
+            lane.width,
+            speed,
+            *users,
+            has_priority,
+            light,
+            tuple(lane.stop) if lane.stop else None,
+        )
 
 
 @dataclass(frozen=True, eq=False)

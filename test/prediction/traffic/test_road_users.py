@@ -109,3 +109,16 @@ def test_a_road_user_who_breaks_a_bound_is_reported(before, after, broken):
     scene = Scene(lanes=[LANE])
     scene.step(0, before)
     assert scene.step(0.5, after).broken_bounds == broken
+
+
+@pytest.mark.parametrize(("y", "speed", "halts"), [(-40, 11, True), (-20, 11, False), (-7, 2, False)])
+def test_a_vehicle_halts_at_its_stop_sign_while_it_can_and_then_has_its_turn(y, speed, halts):
+    scene = Scene(lanes=[LANE | {"stop": [60, -6]}])
+    lane = scene.step(0, user(60, y, NORTH, speed)).junctions[0]
+    assert (lane.expected_from == np.inf, lane.enter_by > 1.5) == (halts, halts)
+
+
+def test_hidden_vehicles_halt_there_too():
+    """At 12 m/s they are at the sign in 2.4 s, and then need no gentle stop from that speed."""
+    (lane,) = Scene(lanes=[LANE | {"stop": [60, -6]}], sensor_range=40).step(0).junctions
+    assert 1.8 < lane.enter_by < 2.5
