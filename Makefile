@@ -14,12 +14,16 @@ demo: install
 	$(BIN)/safe-mpc demo
 
 # A file's tests stay on one worker, since they share drives that are slow to make. test/conftest.py sets their order.
-test: install
-	$(MAKE) --no-print-directory --jobs 2 --output-sync lint compiled covered
-	$(BIN)/pytest --numprocesses logical --maxprocesses 4 --dist loadfile --no-loadscope-reorder $(PYTEST_ARGS)
+PYTEST := $(BIN)/pytest --numprocesses logical --maxprocesses 4 --dist loadfile --no-loadscope-reorder
+SIDE_BY_SIDE := --no-print-directory --jobs 2 --output-sync
 
-quick:
-	$(MAKE) --no-print-directory test PYTEST_ARGS="-m 'not slow' $(PYTEST_ARGS)"
+test: install
+	$(MAKE) $(SIDE_BY_SIDE) compiled lint covered
+	$(PYTEST) $(PYTEST_ARGS)
+
+quick: install
+	$(MAKE) $(SIDE_BY_SIDE) compiled lint
+	$(PYTEST) -m 'not slow' $(PYTEST_ARGS)
 
 compiled: install
 	$(BIN)/python test/compile_ahead.py
