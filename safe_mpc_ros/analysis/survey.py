@@ -13,7 +13,7 @@ from safe_mpc_ros.bringup.site_check import Finding
 from safe_mpc_ros.display.explanation import LIMITS, Limit
 from safe_mpc_ros.display.scene import Scene
 from safe_mpc_ros.display.words import CAUSES, in_words, place_words
-from safe_mpc_ros.records import Conflicts, Engagement, Light, Signals, Sweep, TrueState, VehicleState
+from safe_mpc_ros.records import Cause, Conflicts, Engagement, Light, Signals, Sweep, TrueState, VehicleState
 from safe_mpc_ros.safety.allowed import RESOLUTION, SpeedCheck
 from safe_mpc_ros.safety.proposals import Planner
 from safe_mpc_ros.settings import Settings
@@ -22,6 +22,7 @@ from safe_mpc_ros.site.scenario import Scenario
 from safe_mpc_ros.wiring.pipeline import Pipeline
 
 _TICKS = 5  # control steps from one place to the next
+_AT_REST = 0.5  # s before the car is engaged, in which perception starts
 _CRAWL = 1.0  # m/s at which the survey goes on where the car would be slower, or would wait
 _MOST_PLACES = 3000
 _SPEED_SIGMA = 0.02  # m/s; about what localization makes of the simulated wheels
@@ -40,9 +41,10 @@ class Place:
     point: tuple[float, float]
     speed: float  # the allowed speed, as in a trace, but at most the empty road's
     empty_road: float
-    limit: Limit
-    words: str  # the cause, as the controller says it
-    subject: str  # the very occluder or stop line, or else those words
+    cause: Cause = Cause.NOTHING
+    limit: Limit = Limit.FREE
+    words: str = ""  # the cause, as the controller says it
+    subject: str = ""  # the very occluder or stop line, or else those words
 
 
 def survey(scenario: Scenario, settings: Settings, s: float = 0.0) -> Iterator[Place]:
@@ -57,28 +59,32 @@ def survey(scenario: Scenario, settings: Settings, s: float = 0.0) -> Iterator[P
     sensor, pipeline = ScriptedPeople(settings, empty, seed=0), Pipeline(settings, empty, Planner())
     check, scene = SpeedCheck(settings, route), Scene(settings, site)
     ids = np.array([signal.id for signal in site.signals])
+    is_lidar = scenario.sensor.kind == "lidar"
     speed, frame = 0.0, None
     for tick in count():
         state = _steady_state(tick * step, s, speed, empty, settings)
         sensed, _ = sensor.step(state, TrueState(state.stamp, state.x, state.y, state.yaw, speed, 0, 0, 0))
-        if scenario.sensor.kind == "lidar":
+        if is_lidar:
             pipeline.observe(state)
         if sensed:
             frame = pipeline.perceive(sensed) if isinstance(sensed, Sweep) else sensed
-        if frame and tick % _TICKS == 0:
+        is_place = tick % _TICKS == 0 and state.stamp >= _AT_REST
+        if frame and (is_place or (is_lidar and sensed)):  # people could get into its blind zone between two places
             green = Signals(state.stamp, ids, np.full(len(ids), Light.GREEN, np.uint8))
             for record in (frame, green, Engagement(state.stamp, speed > 0)):  # who engages vouches for the blind zone
                 pipeline.receive(record)
                 scene.add(record)
             conflicts = cast(Conflicts, pipeline.predict(state.stamp, state)[0])
+        if frame and is_place:
             allowed = check.allowed_speed(check.situation(state, s), conflicts)
             empty_road = float(np.interp(s, route.s, route.speed))
-            place = Place(s, (state.x, state.y), min(allowed.speed, empty_road), empty_road, Limit.FREE, "", "")
+            place = Place(s, (state.x, state.y), min(allowed.speed, empty_road), empty_road)
             if allowed.speed < min(empty_road - RESOLUTION, settings.vehicle.max_speed):
                 words = in_words(allowed.fault) if allowed.fault else CAUSES[allowed.cause]
                 subject = scene.subjects.behind(allowed.cause, allowed.sources, state.stamp)
                 limit = Limit.FALLBACK if allowed.fault else LIMITS[allowed.cause]
-                place = replace(place, limit=limit, words=words, subject=subject.name if subject else words)
+                name = subject.name if subject else words
+                place = replace(place, cause=allowed.cause, limit=limit, words=words, subject=name)
             if speed:  # the car was not yet engaged at the first
                 yield place
             if s >= route.length:
@@ -102,11 +108,9 @@ def no_way_on(scenario: Scenario, settings: Settings, places: Sequence[Place] = 
 
     `places` is the survey, if that is at hand. Beyond an obstacle, which has a finding of its own, nothing is named.
     """
-    places = places or (list(survey(scenario, settings)) if _has_cover(scenario, settings) else [])
+    places = places or (list(survey(scenario, settings)) if _may_hide_people(scenario, settings) else [])
     end = next((place.s for place in places if not place.speed and place.limit is Limit.OBSTACLE), math.inf)
-    closed = stretches(
-        places, lambda place: not place.speed and place.limit in (Limit.HIDDEN, Limit.PERSON), _SAME_STRETCH
-    )
+    closed = stretches(places, _is_closed, _SAME_STRETCH)
     for first, last in ((each[0], each[-1]) for each in closed if each[-1].s < end - _AROUND):
         where = f"at {first.s:.0f} m {place_words(first.point)}"
         if last.s > first.s + _SAME_STRETCH:
@@ -116,6 +120,11 @@ def no_way_on(scenario: Scenario, settings: Settings, places: Sequence[Place] = 
         yield Finding(
             False, f"no way on {where}: {first.subject}; {_remedy(scenario, settings, first.s, last.s)}", first.point
         )
+
+
+def _is_closed(place: Place) -> bool:
+    """Whether people could keep the car there for good. Where only traffic is hidden, it edges out."""
+    return not place.speed and place.limit in (Limit.HIDDEN, Limit.PERSON) and place.cause != Cause.HIDDEN_TRAFFIC
 
 
 def _remedy(scenario: Scenario, settings: Settings, start: float, end: float) -> str:
@@ -129,8 +138,10 @@ def _remedy(scenario: Scenario, settings: Settings, start: float, end: float) ->
     return f"no contact speed up to {_CONTACT_SPEEDS[-1]:g} m/s gets past"
 
 
-def _has_cover(scenario: Scenario, settings: Settings) -> bool:
-    """Whether there is any near the route. A survey takes seconds, and most sites need none."""
+def _may_hide_people(scenario: Scenario, settings: Settings) -> bool:
+    """Whether any ground near the route can be out of sight. A survey takes seconds, and most sites need none."""
+    if scenario.sensor.kind != "objects" or scenario.sensor.fov_deg < 360:
+        return True
     line = shapely.linestrings(scenario.site.route.x, scenario.site.route.y)
     cover = (*scenario.site.occluders, *(each.outline for each in scenario.obstacles))
     return any(line.dwithin(shapely.Polygon(each), settings.vehicle.width / 2 + _NEAR) for each in cover)

@@ -8,7 +8,7 @@ import yaml
 from drives import drive, scenario_of, straight
 from typer.testing import CliRunner
 
-from safe_mpc_ros.analysis.survey import no_way_on
+from safe_mpc_ros.analysis.survey import no_way_on, survey
 from safe_mpc_ros.cli.main import app
 from safe_mpc_ros.settings import Settings
 
@@ -33,6 +33,20 @@ def test_a_place_with_no_way_on_is_named_with_a_contact_speed_that_gets_past():
 def test_none_is_named_where_the_car_gets_past(gap, contact_speed):
     settings = Settings().changed({"safety.contact_speed": contact_speed})
     assert not list(no_way_on(scenario_of(NARROW | {"occluders": parked(gap, 9)}), settings))
+
+
+def test_the_survey_looks_through_the_sites_lidar_whose_blind_zone_closes_no_open_road():
+    site = scenario_of(straight(12, 4, sensor={"kind": "lidar", "range": 9}))
+    places = list(survey(site, Settings()))
+    assert all(place.speed for place in places[:-1]) and any(place.words for place in places)
+
+
+def test_a_junction_into_which_the_car_can_edge_is_no_place_without_a_way_on():
+    lane = {"points": [[14, -70], [14, 70]], "speed": 8, "users": ["car"]}
+    site = scenario_of(straight(24, 4, lanes=[lane], sensor={"range": 20}))
+    places = list(survey(site, Settings()))
+    assert "hidden traffic" in {place.words for place in places if not place.speed}
+    assert not list(no_way_on(site, Settings(), places))
 
 
 def test_a_sweep_gives_the_time_of_each_drive_at_each_contact_speed(tmp_path):
