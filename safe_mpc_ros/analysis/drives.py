@@ -15,7 +15,8 @@ from safe_mpc_ros.files.documents import explain
 from safe_mpc_ros.messages.bags import BagReader
 from safe_mpc_ros.records import Record
 from safe_mpc_ros.settings import Settings, load_settings
-from safe_mpc_ros.sim.lockstep import LockStep, simulate
+from safe_mpc_ros.sim.clock import START_TIME
+from safe_mpc_ros.sim.lockstep import LockStep
 from safe_mpc_ros.sim.outcome import Outcome
 from safe_mpc_ros.sim.summary import Summary
 from safe_mpc_ros.site.scenario import Scenario, load_scenario, parse_scenario
@@ -72,6 +73,14 @@ class Drive:
     def of(cls, scenario: Scenario, seed: int) -> "Drive":
         """The drive of a scenario that has been loaded."""
         return cls(scenario.name, scenario.to_yaml(), seed, scenario.site.route.duration, scenario.notes)
+
+
+def simulate(settings: Settings, scenario: Scenario, seed: int) -> Summary:
+    """What a drive comes to. No oracle examines it, which would take long and change none of its figures."""
+    outcome = Outcome(settings, scenario, START_TIME)
+    for _ in judged(LockStep(settings, scenario, seed), outcome, display=False):
+        pass
+    return outcome.close()
 
 
 def summary_of(base: Settings, job: tuple[Values, Drive]) -> Summary | str:

@@ -6,9 +6,9 @@ from types import SimpleNamespace
 import pytest
 from in_process import command
 
+from safe_mpc_ros.analysis.drives import simulate
 from safe_mpc_ros.analysis.tuning.trials import Course, Drive, Weights
 from safe_mpc_ros.settings import Settings, load_settings
-from safe_mpc_ros.sim.lockstep import simulate
 from safe_mpc_ros.site.scenario import parse_scenario
 
 STRAIGHT = "route: {points: [[0, 0], [20, 0]], speed: 6}\nduration: 30"
@@ -43,7 +43,7 @@ def test_a_poor_setting_is_improved_on_a_scenario_that_it_was_not_tuned_on(tmp_p
     assert command("tune", tmp_path / "drive", *search, "--out", tmp_path / "tuned") == 0
 
     poor, tuned = load_settings(None, [POOR]), load_settings(tmp_path / "tuned/params.yaml")
-    before, after = (simulate(settings, parse_scenario(CROSSING, settings)) for settings in (poor, tuned))
+    before, after = (simulate(settings, parse_scenario(CROSSING, settings), 0) for settings in (poor, tuned))
     assert after.success
     assert after.arrival_time < 0.85 * before.arrival_time
     ranking = trials(tmp_path / "tuned")
