@@ -23,7 +23,7 @@ from safe_mpc_ros.sim.outcome import Outcome
 _PERIOD = 0.1  # s between frames
 _WIDTH = 1600  # pixels. Pillow does not smooth edges, so frames are drawn at twice their size
 _HEIGHTS = (400, 1040)  # pixels that one drive may take
-_MARGIN = 8.0  # m around the ground that the cars cover
+_MARGIN = 12.0  # m around the ground that the cars cover
 _SPARE = 2.0  # s of records that are kept before and after what is shown
 _LAST_FRAME = 1.5  # s for which it stays
 
@@ -122,5 +122,7 @@ def _caption(image: Image.Image, label: str, status: str, limit: Limit, t: float
     pen, font = ImageDraw.Draw(image), ImageFont.truetype(findfont("DejaVu Sans"), 30)
     pen.rectangle((0, 0, _WIDTH, 56), "black")
     pen.text((20, 28), label, rgb("ink"), font, "lm")
-    pen.text((max(400, pen.textlength(label, font) + 60), 28), status, rgb(limit), font, "lm")
+    left = pen.textlength(label, font) + 60
+    fitting = font.size * min((_WIDTH - 160 - left) / pen.textlength(status, font), 1)
+    pen.text((left, 28), status, rgb(limit), font.font_variant(size=max(fitting, 12)), "lm")
     pen.text((_WIDTH - 20, 28), f"{t:.1f} s", rgb(Limit.IDLE), font, "rm")

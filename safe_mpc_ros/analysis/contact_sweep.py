@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
 from safe_mpc_ros.analysis.drives import Drive, Source, summary_of
 from safe_mpc_ros.analysis.replay.open_loop import OpenLoop
@@ -64,8 +63,8 @@ def plot(path: Path, results: Mapping[Drive, Sequence[Result]], drivers: Mapping
         axes.plot(speeds, edge, f"{colour}x", transform=axes.get_xaxis_transform())
         if driver := drivers[drive]:
             axes.plot(driver.contact_speed, driver.arrival_time or 0, f"{colour}D", markeredgecolor="black")
-    for label, marker, line in (("the empty road", "", ":"), ("did not arrive", "x", ""), ("its driver", "D", "")):
-        keys.append(Line2D([], [], color="grey", marker=marker, linestyle=line, label=label))
+    for label, style in (("the empty road", "k:"), ("did not arrive", "kx"), ("its driver", "kD")):
+        keys += axes.plot([], style, label=label)
     axes.set_ylim(0, 1.2 * axes.get_ylim()[1])
     axes.grid(alpha=0.3)
     figure.legend(handles=keys if any(drivers.values()) else keys[:-1], loc="outside right upper", frameon=False)

@@ -1,7 +1,7 @@
 // The actions, and what follows each change.
 
 const TOOLS = {
-  select: { name: "Select", hint: "Click a shape, then drag it or its points. Drag elsewhere to move the map, and scroll to zoom." },
+  select: { name: "Select", hint: "Click a shape, then drag it, a corner, or the middle of a side. Drag elsewhere to move the map, and scroll to zoom." },
   lanelets: { name: "Lanelets", hint: "Click the first lanelet, any on the way, and the last. A second click drops one." },
   ...KINDS,
 };

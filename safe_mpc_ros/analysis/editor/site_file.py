@@ -25,7 +25,6 @@ EDITED = (
     *("origin", "route", "start", "sensor", "duration"),
     *("walkways", "occluders", "obstacles", "lanes", "signals", "pedestrians", "traffic"),
 )
-_NO_ROUTE_YET = {"points": [[0, 0], [1, 0]]}
 _SOURCES = {"points", "file", "lanelets", "edges"}
 
 
@@ -126,9 +125,8 @@ def _has_route(document: Document) -> bool:
 
 def _require_drawable(document: Document) -> None:
     """The page can show a file that lacks a route or has unknown keys, but not one with a malformed shape."""
-    route = {} if _has_route(document) else {"route": (document.values.get("route") or {}) | _NO_ROUTE_YET}
     try:
-        ScenarioEntry.model_validate(document.values | route)
+        ScenarioEntry.model_validate(document.values)
     except ValidationError as error:
         if any(fault["type"] != "extra_forbidden" for fault in error.errors()):
             raise document.refusal(*explain(error, ScenarioEntry)) from None

@@ -63,6 +63,7 @@ class Chart extends Plot {
     this.draw([line("ink", [this.range.map((value) => [onAxis(tickOf(drive)), value])], 1)], this.cursor);
     this.legend.selectAll("span").data(this.curves.filter(({ label }) => label)).join("span")
       .attr("class", ({ tone }) => `${tone} line`)
+      .attr("data-layer", ({ own }) => (own === drive ? null : "dashed"))
       .text(({ label, own, value }) => `${label}: ${fixed(value(tickOf(own)), this.digits)}`);
   }
 }

@@ -117,10 +117,11 @@ def _ending(summary: Summary) -> str:
 
 def _differences(a: Summary, b: Summary) -> Iterator[str]:
     for name, summary in (("A", a), ("B", b)):
-        if summary.contacts or not summary.harmless:
-            yield f"{name}: {_harm(summary)}"
+        sentences = [_harm(summary)] if summary.contacts or not summary.harmless else []
         if summary.arrival_time is None:
-            yield f"A person drove {name}." if summary.manual else f"{name}: {_ending(summary)}"
+            sentences.append("A person drove." if summary.manual else _ending(summary))
+        if sentences:
+            yield f"{name}: {' '.join(sentences)}"
     if a.arrival_time and b.arrival_time:
         gap = round(b.arrival_time - a.arrival_time, 1)
         sooner = f"B arrives {abs(gap)} s {'later' if gap > 0 else 'sooner'} than A."
