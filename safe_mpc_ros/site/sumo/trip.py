@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import shapely
+from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from safe_mpc_ros.records import Array
 from safe_mpc_ros.settings.vehicle import VehicleSettings
@@ -19,6 +20,10 @@ GREEN = "Gg"  # the letters of a phase, with and without priority
 END_GAP = 1.0  # m from the bumper at the goal to the end of the last edge, as SUMO's drivers leave at a stop line
 ALL_WAY_STOP = "w"  # the state of a connection there
 _STOP_SIGNS = "s" + ALL_WAY_STOP
+_OFF_CENTRE = 0.25  # m, at most; it doubles the speed at which the car may pass somebody at the kerb
+_TO_THE_MARKING = 0.4  # m that this leaves beside the car
+_EASING = 11  # m over which it begins and ends
+_BEND = 0.03  # 1/m
 _LANE_CHANGE = 30.0  # m
 _OPPOSITE = 0.5  # m by which the edges of two lanes that lie side by side may be apart
 
@@ -61,13 +66,17 @@ class Trip:
         if last < first + 1:
             raise TripError(f"these edges are {stations[-1]:.1f} m long, which leaves the car no room to drive")
         places = np.linspace(first, last, int(last - first) + 1)
+        known = rows[np.searchsorted(stations, places, side="right") - 1]
+        limits, widths, road = known[:, 2], known[:, 3], known[:, 4:]
         centres, lead = rows[:, :2] @ [1, 1j], vehicle.front / 2
         axles = [np.interp(first, stations, centres)]
         for ahead in np.interp(places[1:] + lead, stations, centres):
             axles.append(ahead - cmath.rect(lead, cmath.phase(ahead - axles[-1])))
-        points = np.column_stack([np.real(axles), np.imag(axles)])
-        known = rows[np.searchsorted(stations, places, side="right") - 1]
-        return Polyline(points.round(3), known[:, 2], known[:, 3]), known[:, 4:].round(2)
+        headings = np.unwrap(np.angle(np.gradient(axles)))
+        left = _away_from_the_kerb(headings, widths, road, vehicle.width)
+        line = axles + 1j * np.exp(1j * headings) * left
+        points = np.column_stack([line.real, line.imag])
+        return Polyline(points.round(3), limits, widths), (road + left[:, None] * [1, -1]).round(2)
 
     def signals(self) -> list[SignalEntry]:
         """The lights and stop signs. Each has the number of its junction along the trip, from 1, as its id."""
@@ -135,6 +144,14 @@ class Trip:
             if abs(abs(left) - (lane.getWidth() + other.getWidth()) / 2) < _OPPOSITE:
                 road[left > 0] = lane.getWidth() / 2 + other.getWidth()
         return road
+
+
+def _away_from_the_kerb(headings: Array, widths: Array, road: Array, car_width: float) -> Array:
+    """For each metre, how far to the left the car keeps: on a straight, towards the only lane for cars beside it."""
+    room = np.clip((widths - car_width) / 2 - _TO_THE_MARKING, 0, _OFF_CENTRE)
+    is_straight = maximum_filter1d(np.abs(np.gradient(headings)), _EASING) < _BEND
+    side = (road > widths[:, None] / 2 + _OPPOSITE) @ [-1, 1]
+    return np.asarray(uniform_filter1d(room * is_straight * side, _EASING))
 
 
 def _table(points: Any, lane: Any, road: Any) -> Array:
