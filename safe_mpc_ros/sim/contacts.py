@@ -11,6 +11,7 @@ import shapely
 
 from safe_mpc_ros.records import Array, TrueState
 from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.sim.ground import walkway_strips
 from safe_mpc_ros.sim.traffic.script import TrafficScript, boxes
 from safe_mpc_ros.site.scenario import Scenario
 from safe_mpc_ros.vehicle.mounting import GRAVITY
@@ -135,7 +136,5 @@ class Promise:
         return distance <= reach and abs(bearing) <= math.radians(scenario.sensor.fov_deg) / 2 and not is_covered
 
     def _kept_to_walkways(self, way: list[Tick]) -> bool:
-        edges = self._scenario.site.walkways
-        lines = [shapely.LineString([edge.start, edge.end]) for edge in edges]
-        ground = shapely.union_all(shapely.buffer(lines, [edge.width / 2 for edge in edges], cap_style="flat"))
-        return bool(way and edges and shapely.contains_xy(ground, [place for _, _, place in way]).all())
+        ground = shapely.union_all(walkway_strips(self._scenario.site))
+        return bool(way and shapely.contains_xy(ground, [place for _, _, place in way]).all())

@@ -123,10 +123,9 @@ def simulate(
     seed: int = 0,
     sink: Callable[[Record], None] | None = None,
     folder: Path | None = None,
-    darters: Sequence[Darter] = (),
 ) -> Summary:
     """Drive `scenario` to its end. `sink` gets every record, and `folder` gets trace.csv and summary.json."""
-    with closing(LockStep(settings, scenario, seed, darters)) as run:
+    with closing(LockStep(settings, scenario, seed)) as run:
         outcome = Outcome(settings, scenario, START_TIME, folder, Oracle(settings, scenario, seed, START_TIME))
         for record in run.records(display=sink is not None):
             outcome.add(record)

@@ -14,6 +14,7 @@ import shapely
 from safe_mpc_ros.records import Array, Kind
 from safe_mpc_ros.records.traffic import KIND, LENGTH, VX, VY, WIDTH, YAW, X, Y
 from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.sim.ground import route_line, walkway_strips
 from safe_mpc_ros.site.scenario import Scenario, Site
 
 _HEIGHTS = {Kind.CAR: 1.5, Kind.TRUCK: 3.2, Kind.CYCLIST: 1.8}  # m
@@ -120,9 +121,7 @@ def _cyclist(length: float, width: float, height: float) -> list[Prism]:
 
 
 def _pavements(site: Site, height: float) -> list[Prism]:
-    route = shapely.LineString(np.column_stack([site.route.x, site.route.y]))
-    lines = [shapely.LineString([edge.start, edge.end]) for edge in site.walkways]
-    strips = shapely.buffer(lines, [edge.width / 2 for edge in site.walkways], cap_style="flat")
+    route, strips = route_line(site), walkway_strips(site)
     shapely.prepare(route)
     raised = strips[~shapely.dwithin(route, strips, _KERB_GAP) & ~shapely.is_empty(strips)]
     return [Prism(shapely.get_coordinates(strip)[:-1] @ np.array([1, 1j]), -math.inf, height) for strip in raised]

@@ -1,6 +1,7 @@
 """The search for the person who would be hardest to stop for on a drive."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 import shapely
@@ -9,7 +10,7 @@ from safe_mpc_ros.records import Array
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.sim.campaign.episode import Drive
 from safe_mpc_ros.sim.campaign.paths import pairs
-from safe_mpc_ros.sim.campaign.rides import DURATION
+from safe_mpc_ros.sim.campaign.rides import DURATION, Ride
 from safe_mpc_ros.sim.campaign.walks import walk
 from safe_mpc_ros.sim.clock import START_TIME
 from safe_mpc_ros.sim.contacts import WALKWAY_SPEED
@@ -38,13 +39,19 @@ _DASH = np.dtype(
 
 
 class People:
-    """People who meet the car of `drive` from any side. With `over` above 1, they are so much too fast."""
+    """People who meet the car of `drive`, and none of `traffic`. With `over` above 1, they are so much too fast."""
 
     def __init__(
-        self, settings: Settings, world: World, drive: Drive, random: np.random.Generator, over: float = 1.0
+        self,
+        settings: Settings,
+        world: World,
+        drive: Drive,
+        traffic: Sequence[Ride],
+        random: np.random.Generator,
+        over: float = 1.0,
     ) -> None:
         self._settings, self._bounds, self._world, self._drive = settings, settings.prediction, world, drive
-        self._over = over
+        self._traffic, self._over = traffic, over
         self._acceleration = self._bounds.max_acceleration * (2 if over > 1 else 1)
         self._pace = min(self._bounds.step_out_speed, self._bounds.max_speed)
         self._ways = shapely.union(world.way, shapely.LineString(pairs(np.append(drive.axles[::5], drive.axles[-1]))))
@@ -152,9 +159,11 @@ class People:
             halt = start + (dash["length"] + dash["speed"] ** 2 / (2 * self._acceleration)) * direction
             ways = [[halt + more * direction] for more in range(int(_LONGEST), 0, -1)]
             ways += [[halt, halt + (_OFF_THE_ROAD + 1.5) * np.exp(1j * math.tau * turn / 16)] for turn in range(16)]
-            for stops in ways:
-                if self._leads_off_the_road(pairs([start, *stops]), dash["speed"]):
-                    return self._darter(dash, stops)
+            stops = next((way for way in ways if self._leads_off_the_road(pairs([start, *way]), dash["speed"])), None)
+            darter = self._darter(dash, stops) if stops else None
+            # They may have to stand for longer than planned.
+            if darter and not any(ride.runs_over([darter.track, darter.track[:1]]) for ride in self._traffic):
+                return darter
         return None
 
     def _darter(self, dash: np.void, stops: list[complex]) -> Darter:

@@ -29,7 +29,7 @@ _PATIENCE = 8.0  # s in which the car must get on, if nobody moves near it and n
 _NEAR = 40.0  # m
 _SETTLING_IN = 1.0  # s after the start in which the car shows whether that was too fast
 _FIRM_BRAKING = 2.0  # m/s²
-_SLOWER_START, _LEAST_START = 0.6, 1.0  # the share of its speed that such a start keeps, and m/s
+_SLOWER_START, _LEAST_START = 0.55, 2.0  # the share of its speed that such a start keeps, and m/s
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """Tracks of road users along a path."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from safe_mpc_ros.sim.campaign.paths import Path, pairs
 
 DURATION = 70.0  # s
 TIMES = np.arange(0, DURATION + 0.05, 0.1)
+_BERTH = 0.8  # m from a road user's box to a person's centre
 SIZES = {"car": (4.02, 1.71), "truck": (8.0, 2.5), "bus": (12.0, 2.5), "cyclist": (1.89, 0.5)}  # m
 
 
@@ -40,6 +42,13 @@ class Ride:
     def passing(self, t: float, s: float) -> "Ride":
         """The same speeds, with the centre at `s` at `t`."""
         return replace(self, start=self.start + s - float(np.interp(t, TIMES, self.s)))
+
+    def runs_over(self, tracks: Sequence[Array]) -> bool:
+        """Whether it comes close to any of the people with these `tracks`, whose rows are t, x and y."""
+        s, (length, width) = self.s, SIZES[self.kind]
+        places = np.reshape([np.interp(TIMES, t, x + 1j * y) for t, x, y in map(np.transpose, tracks)], (-1, len(s)))
+        offsets = (places - self.path.at(s)) * np.exp(-1j * self.path.yaw(s))
+        return bool(((abs(offsets.real) < length / 2 + _BERTH) & (abs(offsets.imag) < width / 2 + _BERTH)).any())
 
     def entry(self, first: float = -np.inf, last: float = np.inf) -> Document:
         """As under `traffic` in a scenario file, for as long as it is between those two s."""

@@ -135,6 +135,7 @@ def _peopled(
     crowd = random.integers(6, 20) if random.random() < 0.05 else random.choice([0, 0, 0, 0, 1, 2, 3])
     people = (bystander(bounds, scenario, world, road.clear, aside, random) for _ in range(crowd))
     episode = episode.adding("pedestrians", *filter(None, people))
+    scenario = replace(scenario, pedestrians=tuple(np.array(each["track"]) for each in episode.document["pedestrians"]))
     company: tuple[Rider, ...] = ()
     for _ in range(0 if kind is Kind.PEOPLE else random.choice([0, 0, 0, 1, 1, 2])):
         rider = Riders(bounds, scenario, world, Drive.expected(route), company).drawn(random)

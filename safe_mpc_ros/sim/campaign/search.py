@@ -38,7 +38,11 @@ class Search:
 
     @cached_property
     def _people(self) -> People:
-        return People(self._settings, self._world, self._drive, np.random.default_rng([self._scene.episode.seed, 1]))
+        return self._drawn_people(np.random.default_rng([self._scene.episode.seed, 1]))
+
+    def _drawn_people(self, random: np.random.Generator, over: float = 1.0) -> People:
+        traffic = [rider.ride for rider in self._scene.company]
+        return People(self._settings, self._world, self._drive, traffic, random, over)
 
     def episode(self, turn: int) -> Episode:
         """The scene, with an adversary if any can meet the car. Turn 0 has the worst person from cover."""
@@ -64,8 +68,7 @@ class Search:
             words = f"{new.ride.kind}, {new.way}{', changes speed' * bool(new.instead_of)}"
             return replace(episode, document=episode.document | {"traffic": traffic}, adversary=words)
         if adversary == RUNNER:
-            runners = People(self._settings, self._world, self._drive, random, random.uniform(*_OVER))
-            person = runners.from_cover(random)
+            person = self._drawn_people(random, random.uniform(*_OVER)).from_cover(random)
         elif adversary == "from cover":
             person = self._people.from_cover(random, is_worst=not turn)
         else:

@@ -59,28 +59,25 @@ class Riders:
         centres = drive.axles + np.exp(1j * drive.yaws) * (vehicle.length / 2 - vehicle.rear_overhang)
         self._footprints = rectangles(centres[::_EVERY], drive.yaws[::_EVERY], vehicle.length, vehicle.width)
         self._tree = shapely.STRtree(self._footprints)
-        # Nobody is in the car's way before it could have stopped from the speed at which it starts.
+        # Nobody is in or beside the car's way before it could have stopped from the speed at which it starts.
         self._grace = stopping_time(scenario.start.speed, settings, scenario)
         s = np.arange(-3 * vehicle.length, vehicle.length + 0.7 * scenario.start.speed * self._grace)
-        self._first_stop = shapely.union_all(
-            rectangles(self._route.at(s), self._route.yaw(s), vehicle.length, vehicle.width + 0.2)
-        )
-        ahead = self._route.beside(0, -vehicle.length, s[-1] + vehicle.front)
-        self._too_close = ahead.line.buffer(self._half_width + self._bounds.cyclist_clearance, cap_style="flat")
+        width = vehicle.width + 2 * self._bounds.cyclist_clearance
+        self._first_stop = shapely.union_all(rectangles(self._route.at(s), self._route.yaw(s), vehicle.length, width))
         line = shapely.LineString(pairs(np.append(drive.axles[::10], drive.axles[-1] + 0.01)))
         self._lanes = [lane for lane in scenario.site.lanes if lane.has_priority]
         self._met = [lane for lane in self._lanes if line.dwithin(shapely.LineString(lane.points), 1.5 * lane.width)]
 
     def drawn(self, random: np.random.Generator) -> Rider | None:
-        """Somebody new, from any side. None if nobody within the bounds can meet the drive."""
-        return next(self._candidates(random), None)
+        """Somebody new who meets the drive. It is no follower, since they would run into a car that is late."""
+        return next((each for each in self._candidates(random) if each.way != "route" or each.ride.start > 0), None)
 
     def worst(self, random: np.random.Generator, probe: Probe) -> Rider | None:
         """Of several, who are new or of the company, one whom the predictor overlooks, or else one from the side."""
         changed = (self._changed(rider, random) for rider in self._company for _ in range(_CANDIDATES // 4))
         riders = [*islice(self._candidates(random), _CANDIDATES), *filter(None, changed)]
         weights = np.array([self._threat(rider, probe) for rider in riders])
-        return riders[random.choice(len(riders), p=weights / weights.sum())] if riders else None
+        return riders[random.choice(len(riders), p=weights / weights.sum())] if weights.any() else None
 
     def _candidates(self, random: np.random.Generator) -> Iterator[Rider]:
         ways = {"lane": 9 * bool(self._met), "route": 5, "alongside": 3, "open": 1.0 * bool(self._drive.frames)}
@@ -99,8 +96,8 @@ class Riders:
             return _UNLIKELY
         place = (ride.path.at(s[first]) - drive.axles[tick]) * np.exp(-1j * drive.yaws[tick])
         is_in_line = np.cos(ride.path.yaw(s[first]) - drive.yaws[tick]) > 0.6 and abs(place.imag) < self._half_width
-        if is_in_line and place.real < 0:
-            return _UNLIKELY
+        if is_in_line and place.real < 0:  # they would not keep their distance, as a follower is assumed to
+            return 0.0
         return _OVERLOOKED if probe.overlooks(rider.entry(), tick) else _UNLIKELY if is_in_line else 1.0
 
     def _changed(self, rider: Rider, random: np.random.Generator) -> Rider | None:
@@ -199,14 +196,13 @@ class Riders:
         return float(s[places[chosen]]), max(float(self._drive.t[ticks[chosen]]), 1.0)
 
     def _is_clear(self, ride: Ride, others: Sequence[Rider]) -> bool:
-        """Whether they keep out of the car's first stop, and never run into cover or into each other."""
+        """Whether they keep out of the car's first stop, and never run into cover, people or each other."""
         boxes = _boxes(ride)
         if shapely.intersects(self._first_stop, boxes[TIMES[::_EVERY] < self._grace]).any():
             return False
-        if self._too_close.intersects(boxes[0]):
+        if shapely.intersects(self._world.too_tight, boxes).any() or ride.runs_over(self._scenario.pedestrians):
             return False
-        is_blocked = shapely.intersects(self._world.too_tight, boxes).any()
-        return not is_blocked and not any(shapely.dwithin(boxes, _boxes(each.ride), 0.5).any() for each in others)
+        return not any(shapely.dwithin(boxes, _boxes(each.ride), 0.5).any() for each in others)
 
     def _is_in_the_open(self, ride: Ride, sets_off: float, meets: float) -> bool:
         """Whether they stand off the lanes, and are in view from before they set off."""

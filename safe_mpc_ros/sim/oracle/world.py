@@ -5,6 +5,7 @@ import shapely
 
 from safe_mpc_ros.records import Array
 from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.sim.ground import route_line, walkway_strips
 from safe_mpc_ros.sim.oracle.view import DetectorView, LidarView
 from safe_mpc_ros.site.scenario import Scenario
 
@@ -17,7 +18,7 @@ class World:
 
     def __init__(self, settings: Settings, scenario: Scenario, t: float = 0.0) -> None:
         site = scenario.site
-        self.line = shapely.LineString(np.column_stack([site.route.x, site.route.y])).simplify(0.01)
+        self.line = route_line(site).simplify(0.01)
         bumper = site.route.pose(site.route.length + settings.vehicle.front)[:2]
         self.way = shapely.LineString([*self.line.coords, bumper])  # on to where the bumper ends up
         self.standing = obstacles_at(scenario, t)
@@ -27,9 +28,7 @@ class World:
         polygons = np.array([shapely.make_valid(shapely.Polygon(outline)) for outline, _ in cover], dtype=object)
         near = shapely.dwithin(polygons, self.line, _CORRIDOR + 1)
         self.too_tight = shapely.union_all(shapely.buffer(polygons[near], settings.prediction.body_radius * _ROUND))
-        centre_lines = [shapely.LineString([edge.start, edge.end]) for edge in site.walkways]
-        widths = np.array([edge.width for edge in site.walkways])
-        self.walkways = shapely.union_all(shapely.buffer(centre_lines, widths / 2, cap_style="flat"))
+        self.walkways = shapely.union_all(walkway_strips(site))
         self.lane = self.line.buffer(settings.vehicle.width / 2, cap_style="flat")
         self.corridor = self.line.buffer(_CORRIDOR)
         self._brisk = shapely.union(self.walkways, self.lane)

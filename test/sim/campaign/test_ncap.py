@@ -6,12 +6,13 @@ from drives import scenario_of
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.sim.campaign.episode import drive
 from safe_mpc_ros.sim.campaign.ncap import NCAP_CASES, ncap_episode
-from safe_mpc_ros.sim.campaign.ncap_traffic import CASES
 from safe_mpc_ros.sim.traffic.script import TrafficScript, boxes
 from safe_mpc_ros.vehicle.footprint import corners
 
+ON_FOOT = 4 * 9  # cases, each at nine speeds
 
-@pytest.mark.parametrize("number", range(NCAP_CASES - len(CASES), NCAP_CASES))
+
+@pytest.mark.parametrize("number", range(ON_FOOT, NCAP_CASES))
 def test_in_each_ncap_case_with_traffic_a_car_that_keeps_its_speed_collides(number):
     document = ncap_episode(number, 0, Settings()).document
     scenario, times = scenario_of(document), np.arange(0, 8, 0.1)
@@ -21,7 +22,7 @@ def test_in_each_ncap_case_with_traffic_a_car_that_keeps_its_speed_collides(numb
     assert touching.any() and not touching[times < 2].any()
 
 
-@pytest.mark.parametrize("number", range(NCAP_CASES - len(CASES)))
+@pytest.mark.parametrize("number", range(ON_FOOT))
 def test_each_ncap_crossing_is_timed_for_a_hit(number):
     document = ncap_episode(number, 0, Settings()).document
     t, x, y = np.transpose(document["pedestrians"][0]["track"])

@@ -17,6 +17,8 @@ from safe_mpc_ros.sim.campaign.scenes import Choices, drawn_scene
 from safe_mpc_ros.sim.campaign.search import RUNNER, Search
 from safe_mpc_ros.sim.clock import START_TIME
 from safe_mpc_ros.sim.oracle.view import Frame
+from safe_mpc_ros.sim.script import Script
+from safe_mpc_ros.sim.traffic.script import TrafficScript, boxes
 from safe_mpc_ros.site.scenario import load_scenario
 from safe_mpc_ros.site.schema import TrafficEntry
 from safe_mpc_ros.site.traffic.roads import ScriptedUser
@@ -78,6 +80,19 @@ def test_people_keep_the_bounds_press_against_them_and_walk_through_nothing(epis
             assert not shapely.dwithin(shapely.LineString(track[:, 1:]), cover, 0.29).any()
     assert max(speeds) == pytest.approx(2.5, rel=0.02)
     assert max(accelerations) == pytest.approx(1.7, rel=0.1)
+
+
+def test_traffic_runs_over_nobody(episodes):
+    meetings = 0
+    for episode in (each for each in episodes if each.document["traffic"]):
+        tracks = [np.array(person["track"]) for person in episode.document["pedestrians"]]
+        people = Script([*tracks, *(darter.track for darter in episode.darters)])
+        traffic = TrafficScript([ScriptedUser.of(TrafficEntry(**user)) for user in episode.document["traffic"]])
+        for t in np.arange(0, 30, 0.2):
+            gaps = shapely.distance(shapely.points(people.at(t)[0])[:, None], shapely.polygons(boxes(traffic.at(t)[1])))
+            assert (gaps > 0.3).all()
+            meetings += (gaps < 3).any()
+    assert meetings > 50
 
 
 def test_traffic_keeps_the_bounds_and_moves_along_its_heading(episodes):
