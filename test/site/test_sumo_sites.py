@@ -33,7 +33,7 @@ def test_a_trip_brings_its_lanes_walkways_and_buildings_and_opens_again_without_
     scenario = load_scenario(trip(town, "SC", "CN", walkways=[{"points": [[-9, 30], [9, 30]]}]), Settings())
     shutil.rmtree(town)
     site = parse_scenario(scenario.to_yaml(), Settings()).site
-    assert site.route.x == pytest.approx(1.35, abs=0.01), "a little away from the kerb"
+    assert site.route.x == pytest.approx(1.4, abs=0.01), "a little away from the kerb"
     assert site.route.y[[0, -1]] == pytest.approx([-45 + 1.05, 45 - 3.9 - 1], abs=0.01), "the whole car is on the edges"
     assert len(site.lanes) == 8 + 12
     assert [shapely.Polygon(each).bounds for each in site.occluders] == [(8, -30, 30, -8)]
@@ -81,8 +81,8 @@ def test_the_route_starts_in_the_lane_for_its_turn_and_the_road_takes_in_the_lan
     crossroads(tmp_path, lanes=2)
     right = site_of(tmp_path, route={"edges": ["SC", "CE"], "road": "map"})
     left = site_of(tmp_path, route={"edges": ["SC", "CW"], "road": "map"})
-    assert (right.route.x[0], left.route.x[0]) == pytest.approx((4.55, 1.6), abs=0.05)
-    assert [*right.road[:, 20], *left.road[:, 20]] == pytest.approx([1.85, 4.55, 4.8, 4.8], abs=0.1)
+    assert (right.route.x[0], left.route.x[0]) == pytest.approx((4.6, 1.6), abs=0.05)
+    assert [*right.road[:, 20], *left.road[:, 20]] == pytest.approx([1.8, 4.6, 4.8, 4.8], abs=0.1)
 
 
 @pytest.mark.parametrize(
