@@ -9,6 +9,7 @@ import math
 import numpy as np
 import shapely
 from numpy.typing import NDArray
+from scipy.spatial.distance import cdist
 
 from safe_mpc_ros.records import Array
 
@@ -18,6 +19,11 @@ Points = NDArray[np.complex128]
 def as_complex(points: Array) -> Points:
     """(n, 2) as x + iy."""
     return np.asarray(points @ [1, 1j], complex)
+
+
+def least_distances(points: Array, others: Array) -> Array:
+    """For each of (n, 2) points, the distance to the nearest of (m, 2) others. It is infinite if there are none."""
+    return np.asarray(cdist(points, others).min(axis=1, initial=np.inf))
 
 
 def stations_of(points: Points) -> Array:

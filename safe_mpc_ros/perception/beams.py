@@ -25,7 +25,8 @@ from safe_mpc_ros.perception.sight import (
     ring_at,
 )
 from safe_mpc_ros.records import Array
-from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.settings.lidar import LidarSettings
+from safe_mpc_ros.settings.vehicle import VehicleSettings
 
 STEP_OVER = 0.5  # m; what is lower is nobody, and is no wall to anybody
 BODY_HEIGHT = 1.5  # m that a return is given where the sensor measures no height
@@ -44,7 +45,8 @@ _SPARSE_BEAMS = 5.0  # m from the sensor within which a gap between the steepest
 _STRAY_CELL, _STRAY_RANGE, _STRAY_LAYER = 0.25, 25.0, 0.02  # m; beyond that range, a body may give just one return
 _DENSE_BEAMS = 6.0  # m within which the least body gives more returns than a drop does
 _COMPANY, _NEIGHBOURS = 5, 4  # distinct returns within this many sectors to either side are no rain
-_SKIN, _ASTERN = 0.05, 1.5  # m round the car, and behind it, within which a return is from the car or its load
+_SKIN = 0.05  # m round the car within which a return is its own
+_ASTERN = 1.5  # m behind the car up to which its load may reach
 _OUTRIGGER = 3.0  # m from the lidar within which what is beside the car, and floats or is thin, travels with it
 _THIN, _THIN_AND_LOW = 0.2, 0.45  # m; the second holds if the beams pass over it
 
@@ -69,10 +71,16 @@ class _Scene(NamedTuple):
     body: Body
 
 
-def body_round(mounting: Array, settings: Settings) -> Body:
-    """The car as seen from a lidar whose (4, 4) pose on it is `mounting`."""
-    vehicle, (x, y) = settings.vehicle, mounting[:2, 3].tolist()
-    return Body(-vehicle.rear_overhang - _ASTERN - x, vehicle.front + _SKIN - x, -y, vehicle.width / 2 + _SKIN)
+def body_round(mounting: Array, vehicle: VehicleSettings, load: float) -> Body:
+    """The car as seen from a lidar whose (4, 4) pose on it is `mounting`, with a `load` of so many metres behind it."""
+    x, y = mounting[:2, 3].tolist()
+    return Body(-vehicle.rear_overhang - load - _SKIN - x, vehicle.front + _SKIN - x, -y, vehicle.width / 2 + _SKIN)
+
+
+def load_in(first: Measurement, vehicle: VehicleSettings) -> float:
+    """How far behind the car its load reaches, such as a rack: it is whatever is close behind in the `first` sweep."""
+    behind = -first.returns[np.abs(first.returns[:, 1]) < vehicle.width / 2 + _SKIN, 0] - vehicle.rear_overhang
+    return float((behind[(behind > 0) & (behind < _ASTERN)] + _SKIN).max(initial=0.0))
 
 
 @njit(cache=True, inline="always")
@@ -82,16 +90,15 @@ def is_on_body(body: Body, x: float, y: float) -> bool:
 
 
 def measure(
-    stamp: float, points: np.ndarray, mounting: Array, settings: Settings, is_planar: bool = False
+    stamp: float, points: np.ndarray, mounting: Array, lidar: LidarSettings, body: Body, is_planar: bool = False
 ) -> Measurement:
     """In `base_link`, from (points, 3) in the frame of a lidar whose (4, 4) pose on the car is `mounting`.
 
     A planar scanner does not see the ground, so that is taken to be level with the car.
     """
-    lidar = settings.lidar
     x, y, z = mounting[:3, 3].tolist()
     heights = (0.0, 0.0) if is_planar else (LOWEST, STEP_OVER)
-    scene = _Scene(z, lidar.least_height, lidar.headroom, *heights, body_round(mounting, settings))
+    scene = _Scene(z, lidar.least_height, lidar.headroom, *heights, body)
     returns = _polar(np.require(points, np.float32, ["C", "W"]), np.ascontiguousarray(mounting[:3, :3]), scene)
     ground, doubt = np.zeros((2, WEDGES, RINGS)) if is_planar else follow_ground(returns, lidar.headroom)
     passed, lowest_beam, standing = _trace(returns, ground, doubt, scene)

@@ -20,6 +20,7 @@ from safe_mpc_ros.records.traffic import KIND, LENGTH, WIDTH, YAW, X, Y
 from safe_mpc_ros.settings import Settings
 
 BASELINE = 0.29  # s between the two sights that show what has moved
+IN_PLACE = 0.17  # m that a body can move before any of its returns is elsewhere
 
 _ON_FOOT, _ON_WHEELS = 8.0, 30.0  # m/s up to which something of a person's size, or larger, is followed
 _ASIDE = 0.3  # m round the returns that have arrived beside a wall, which are taken with them
@@ -28,10 +29,8 @@ _CHANGE = 0.3  # m/s by which a velocity changes from one sweep to the next
 _A_FACE = 8  # returns on free ground that show a long thing to have moved, however many others slide along themselves
 _LEAST_CAR, _SHORTEST_CAR, _TRUCK = 1.5, 2.5, 6.5  # m: the least width and length of a car, and a length that none has
 _SLANT = 0.3  # rad by which the way that a vehicle can go may differ from square to its end
-_IN_LINE, _ABREAST = (
-    1.0,
-    0.3,
-)  # m beyond the ends and the sides of something fast, within which new returns are part of it
+_IN_LINE = 1.0  # m beyond the ends of something fast, within which new returns are part of it
+_ABREAST = 0.3  # m beyond its sides, likewise
 _COASTING = 1.0  # s for which something fast is followed without a new measurement of its velocity
 
 
@@ -81,9 +80,8 @@ class Movers:
         self._age, self._may_have_left = stamp - self._earlier.stamp, self._vacated()
         # Nothing is proved free in the blind zone, so there a mover is known only by having been one.
         blind = returns.points[returns.is_blind]
-        reach = _A_STEP + 2 * elapsed * np.nan_to_num(
-            np.hypot(*people[:, 2:4].T)
-        )  # a turn of the lidar may lie between
+        speeds = np.nan_to_num(np.hypot(*people[:, 2:4].T))
+        reach = _A_STEP + 2 * elapsed * speeds  # a turn of the lidar may lie between
         is_recent = self._memory.traits(blind, stamp - _COASTING) & Trait.SETTLED.value == 0
         self._is_followed = returns.is_blind.copy()
         self._is_followed[returns.is_blind] = is_recent & (cdist(blind, people[:, :2]) < reach).any(axis=1)
@@ -176,10 +174,17 @@ class Movers:
         centre, size, is_near = surroundings_of(points, self._earlier.hits, 2 * _ASIDE)
         arrived = np.count_nonzero(returns.has_arrived[part])
         is_beside_a_wall = self._has_lasted[part].any()
-        if is_low and is_beside_a_wall and not (self._has_moved[part].any() or len(self._led_to(centre, size))):
-            return False  # the top of a low wall or a bush comes and goes with the beams
+        is_thin = size < self._settings.lidar.least_width / 2
+        may_flicker = is_low and (is_beside_a_wall or is_thin)  # as the top of a low wall or a bush does with the beams
+        if may_flicker and not (self._has_moved[part].any() or len(self._led_to(centre, size))):
+            return False
         speeds = (_ON_FOOT,) if size < ONE_PERSON else (_ON_FOOT, _ON_WHEELS)
-        velocity = self._velocity(points, is_elsewhere, self._may_have_left | is_near, speeds)
+        if is_rooted := size < ONE_PERSON and 2 * np.count_nonzero(returns.is_rooted[part]) > count:
+            is_elsewhere &= ~returns.is_rooted[part]
+        if is_rooted and not is_elsewhere.any():  # however like it the next post in a row is
+            velocity = _Velocity(0.0, 0.0, IN_PLACE / self._age)
+        else:
+            velocity = self._velocity(points, is_elsewhere, self._may_have_left | is_near, speeds)
         has_shifted = is_confirmed = False
         if velocity.is_proved:
             came_from = statuses(self._sight.fan, points[is_elsewhere] - self._age * np.array(velocity[:2]))
@@ -195,7 +200,7 @@ class Movers:
         has_arrived = arrived >= max(2, count / (2 if is_beside_a_wall else 5))
         is_new = has_arrived or (returns.is_blind[part].all() and not is_beside_a_wall)
         is_new |= 3 * np.count_nonzero(self._is_followed[part]) > count
-        is_new = is_new and not is_low and size >= self._settings.lidar.least_width / 2
+        is_new = is_new and not (is_low or is_thin)
         if not (has_shifted or has_moved or is_new):
             return False
         is_trusted = is_confirmed or (has_shifted and not has_moved) or velocity.speed * self._age < _A_STEP

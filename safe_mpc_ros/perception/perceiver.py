@@ -9,6 +9,7 @@ import numpy as np
 import shapely
 
 from safe_mpc_ros.errors import InputError
+from safe_mpc_ros.perception.beams import load_in
 from safe_mpc_ros.perception.clusters import cycle_round
 from safe_mpc_ros.perception.grids import grid_of, measure_grid
 from safe_mpc_ros.perception.joining import joined
@@ -67,6 +68,7 @@ class Perceiver:
         self.sight: Sight | None = None  # of the newest frame, in the map
         self._source: type | None = {"lidar": Sweep, "grid": Grid}.get(self._sensor.kind)  # what is waited for
         self._lidars: dict[str, tuple[Sight, Array]] = {}  # the newest of each frame, and that lidar's place on the car
+        self._loads: dict[str, float] = {}  # how far behind the car each lidar has returns from the car's load
         self._unused: set[str] = set()
         self._memory = Occupancy(self._settings.lidar)
         self._classifier = Classifier(self._settings, self._memory)
@@ -177,7 +179,9 @@ class Perceiver:
         if sweep.frame not in self._lidars and len(self._lidars) == _MOST_LIDARS:
             raise InputError(f"they come in more than {_MOST_LIDARS} frames")
         mounting, motion = self._frames.mounting(sweep.frame), self._frames.motion_at(sweep.stamp)
-        measured = swept(sweep, mounting, self._settings, motion).placed(car)
+        if sweep.frame not in self._loads:
+            self._loads[sweep.frame] = load_in(swept(sweep, mounting, self._settings), self._settings.vehicle)
+        measured = swept(sweep, mounting, self._settings, motion, self._loads[sweep.frame]).placed(car)
         self._memory.write(measured)
         self._lidars[sweep.frame] = measured.sight, mounting[:2, 3]
         self._unused.add(sweep.frame)

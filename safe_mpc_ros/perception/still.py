@@ -3,11 +3,11 @@
 import math
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
+from safe_mpc_ros.geometry import least_distances
 from safe_mpc_ros.perception import clusters
 from safe_mpc_ros.perception.clusters import ONE_PERSON, TURNING
-from safe_mpc_ros.perception.movers import BASELINE
+from safe_mpc_ros.perception.movers import BASELINE, IN_PLACE
 from safe_mpc_ros.perception.occupancy import Occupancy, Trait
 from safe_mpc_ros.perception.returns import Returns, in_clusters
 from safe_mpc_ros.perception.sight import SECTOR, SECTORS, Sight
@@ -16,17 +16,20 @@ from safe_mpc_ros.settings import Settings
 
 _IN_A_ROW = (0.35, 0.65)  # m from dent to dent of somebody in a row of people, who does not stand out from it
 _LONGEST_ROW = 3.0  # m
-_IN_PLACE, _UNNOTICED = 0.17, 0.45  # m that a body can move before a return is elsewhere, and before it is a mover
+_UNNOTICED = 0.45  # m that a body can move before it is a mover
 OWN_RETURNS = 0.5  # m from a body's centre
 _CENTRE_NOISE = 0.03  # m by which the centres found for one thing in two sweeps differ
 _COARSE = 4  # sectors to a point of the outline of what the beams pass over
 
 
-def bodies(returns: Returns, is_still: np.ndarray, sight: Sight, memory: Occupancy, settings: Settings) -> Array:
+def bodies(
+    returns: Returns, is_still: np.ndarray, known: Array, sight: Sight, memory: Occupancy, settings: Settings
+) -> Array:
     """The centres of the still things that may be people.
 
     Something is nobody if it is too low, too tall or too thin, or is part of a surface too long for a body. Its shape
-    in one sweep is not trusted: the memory holds a vote. If its legs have never been seen, it is judged by its area.
+    in one sweep is not trusted: the memory holds a vote. If its legs have never been seen, it is judged by its area,
+    unless it stands apart where one of the bodies that are `known` was.
     """
     lidar = settings.lidar
     firsts, lasts = returns.firsts, returns.firsts + returns.counts - 1
@@ -41,14 +44,16 @@ def bodies(returns: Returns, is_still: np.ndarray, sight: Sight, memory: Occupan
     votes, may_be_body = memory.vote(returns.points[which], ballots[which]), np.zeros(len(ballots), dtype=bool)
     undecided = which[(votes == 0) & is_like_a_body[which]]
     may_be_body[which] = votes > 0
-    may_be_body[undecided] = (ballots[undecided] > 0) | memory.are_alone(returns.points[undecided])
+    was_a_body = least_distances(returns.points[undecided], known) < OWN_RETURNS
+    was_a_body &= returns.sizes[returns.numbers[undecided]] < ONE_PERSON
+    may_be_body[undecided] = (ballots[undecided] > 0) | was_a_body | memory.are_alone(returns.points[undecided])
     return clusters.body_centres(returns.points[may_be_body], returns.begins_of(may_be_body), sight.origin)
 
 
 def cyclists(centres: Array, returns: Returns, memory: Occupancy, settings: Settings) -> list[list[float]]:
     """A road user's row for each of the bodies at `centres` that may be sitting on a cycle."""
-    speed = float(_unnoticed_speed(_IN_PLACE, BASELINE, settings.traffic.cyclist_acceleration))
-    is_high = cdist(centres, returns.points[returns.have(Trait.RIDER)]).min(axis=1, initial=np.inf) < OWN_RETURNS / 2
+    speed = float(_unnoticed_speed(IN_PLACE, BASELINE, settings.traffic.cyclist_acceleration))
+    is_high = least_distances(centres, returns.points[returns.have(Trait.RIDER)]) < OWN_RETURNS / 2
     boxes: list[tuple[float, ...]] = []
     for centre in centres[is_high][memory.are_alone(centres[is_high])]:
         wheels = memory.low_parts(centre, -math.inf)
@@ -63,9 +68,9 @@ def speed_bounds(centres: Array, earlier: Array, elsewhere: Array, age: float, a
 
     `earlier` are the centres of `age` seconds ago, and `elsewhere` the returns that stand where none did then.
     """
-    has_stirred = cdist(centres, elsewhere).min(axis=1, initial=np.inf) < OWN_RETURNS
-    ways = cdist(centres, earlier).min(axis=1, initial=np.inf) + _CENTRE_NOISE
-    return _unnoticed_speed(np.minimum(ways, np.where(has_stirred, _UNNOTICED, _IN_PLACE)), age, acceleration)
+    has_stirred = least_distances(centres, elsewhere) < OWN_RETURNS
+    ways = least_distances(centres, earlier) + _CENTRE_NOISE
+    return _unnoticed_speed(np.minimum(ways, np.where(has_stirred, _UNNOTICED, IN_PLACE)), age, acceleration)
 
 
 def _unnoticed_speed(way: Array | float, age: float, acceleration: float) -> Array:

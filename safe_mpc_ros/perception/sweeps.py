@@ -17,33 +17,39 @@ _SAMPLE = 37  # one point in this many is enough to find when a sweep was taken
 
 
 def swept(
-    sweep: Sweep | Scan, mounting: Array, settings: Settings, motion: tuple[float, float] = (0.0, 0.0)
+    sweep: Sweep | Scan,
+    mounting: Array,
+    settings: Settings,
+    motion: tuple[float, float] = (0.0, 0.0),
+    load: float = 0.0,
 ) -> Measurement:
     """What one sweep or scan proves, in `base_link` as of its stamp.
 
-    `mounting` is the (4, 4) pose of its frame on the car, and `motion` the car's speed and yaw rate. If the points have
-    times, the result is stamped with that of the oldest point in front of the lidar.
+    `mounting` is the (4, 4) pose of its frame on the car, and `motion` the car's speed and yaw rate. The car has a
+    `load` of so many metres behind it. If the points have times, the result is stamped with that of the oldest point
+    in front of the lidar.
     """
     points, mounting = from_lidar(sweep, mounting, settings)
+    lidar, body = settings.lidar, body_round(mounting, settings.vehicle, load)
     if isinstance(sweep, Scan):
-        if not _LOWEST_SCANNER <= mounting[2, 3] <= settings.lidar.least_height:
-            needed = f"from {_LOWEST_SCANNER:g} m up to lidar.least_height, {settings.lidar.least_height:g} m"
+        if not _LOWEST_SCANNER <= mounting[2, 3] <= lidar.least_height:
+            needed = f"from {_LOWEST_SCANNER:g} m up to lidar.least_height, {lidar.least_height:g} m"
             raise InputError(f"the scanner is {mounting[2, 3]:.2f} m over the ground, and must be {needed}")
-        return measure(sweep.stamp, points, mounting, settings, is_planar=True)
+        return measure(sweep.stamp, points, mounting, lidar, body, is_planar=True)
     times = sweep.times[::_SAMPLE]
     if not np.isfinite(times).any():
-        return measure(sweep.stamp, points, mounting, settings)
+        return measure(sweep.stamp, points, mounting, lidar, body)
     middle = float(np.nanmin(times) + np.nanmax(times)) / 2
     with np.errstate(invalid="ignore", over="ignore"):
         oldest = float(np.nanmin(times[points[::_SAMPLE] @ mounting[0, :3] > 0], initial=middle))
     level = np.eye(4)
     level[:3, 3] = mounting[:3, 3]
-    cloud, body = np.require(points, np.float32, ["C", "W"]), body_round(mounting, settings)
+    cloud = np.require(points, np.float32, ["C", "W"])
     still = _compensated(cloud, sweep.times - np.float32(middle), np.ascontiguousarray(mounting), body, *motion)
     distance, turn = motion[0] * middle, motion[1] * middle
     cos, sin = math.cos(turn), math.sin(turn)
     at_middle = np.array([[cos, -sin, distance * math.cos(turn / 2)], [sin, cos, distance * math.sin(turn / 2)]])
-    return measure(sweep.stamp + oldest, still, level, settings).placed(at_middle)
+    return measure(sweep.stamp + oldest, still, level, lidar, body).placed(at_middle)
 
 
 def from_lidar(sweep: Sweep | Scan, mounting: Array, settings: Settings) -> tuple[np.ndarray, Array]:

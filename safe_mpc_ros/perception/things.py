@@ -8,8 +8,8 @@ from collections import deque
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
+from safe_mpc_ros.geometry import least_distances
 from safe_mpc_ros.perception import still
 from safe_mpc_ros.perception.movers import BASELINE, Movers
 from safe_mpc_ros.perception.occupancy import Occupancy, Trait
@@ -43,6 +43,7 @@ class Classifier:
         self._settings, self._memory = settings, memory
         self._past: deque[tuple[Sight, Array]] = deque()  # each sight, and what stood in it
         self._movers: Movers | None = None  # of the last sight
+        self._bodies = np.empty((0, 2))  # the centres of all who may have been people in it
 
     def earlier(self, stamp: float) -> tuple[Sight | None, Array]:
         """The sight of about a `BASELINE` before `stamp`, if there is one, and what stood in it."""
@@ -59,12 +60,13 @@ class Classifier:
         if earlier and self._movers:
             movers.find(self._movers)
         self._movers, is_new = movers, returns.has_arrived.copy()
-        is_new[is_new] = cdist(returns.points[is_new], stood).min(axis=1, initial=np.inf) > still.OWN_RETURNS
+        is_new[is_new] = least_distances(returns.points[is_new], stood) > still.OWN_RETURNS
         is_still = returns.have(Trait.LASTING) & ~is_new & ~movers.moves
-        standing = still.bodies(returns, is_still, sight, memory, settings)
+        standing = still.bodies(returns, is_still, self._bodies, sight, memory, settings)
         self._past.append((sight, standing))
+        self._bodies = np.vstack([standing, np.reshape(movers.people, (-1, 6))[:, :2]])
         age = sight.stamp - earlier.stamp if earlier else BASELINE
-        elsewhere = returns.points[~returns.was_there]
+        elsewhere = returns.points[~(returns.was_there | returns.is_rooted)]
         walled, remembered = memory.with_walls(sight)
         is_moving = np.isin(returns.sectors, remembered, invert=True) & movers.moves
         found = Things(

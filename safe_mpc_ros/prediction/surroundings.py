@@ -1,10 +1,12 @@
 """What is known after each frame, whichever line the car drives: the view, the tracks and the hidden ground."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from safe_mpc_ros.geometry import least_distances
 from safe_mpc_ros.prediction import seen
 from safe_mpc_ros.prediction.footprints import ALLOWANCES, HORIZON
 from safe_mpc_ros.prediction.gaps import gaps_to
@@ -24,6 +26,8 @@ from safe_mpc_ros.records.traffic import LENGTH, WIDTH, X, Y
 _GHOST = 0.25  # s; whoever was seen no longer than this, and no faster than anybody unseen, is just hidden ground
 _MATCHED_FOR = 0.35  # s for which somebody whom a lidar misses may come back as the same track
 _SETTING_OFF, _THE_SAME = 0.6, 1.2  # s and m within which somebody who stood becomes a mover
+_AT_REST = 0.05  # m/s
+_BY_THE_BLIND_ZONE = 2.5  # m
 _NO_ACCELERATION = 1e-3  # m/s²
 
 
@@ -53,7 +57,8 @@ class Surroundings:
         bounds, before, is_measured = self._bounds, self._frame, len(frame.free_range) > 0
         # A detector misses people, and is late for those who come back into view. A lidar measures where they may be.
         coast_time = 0.0 if is_measured else max(bounds.coast_time, bounds.confirmation_time, frame.confirmation_time)
-        self._tracker.update(frame, max(coast_time, _MATCHED_FOR))
+        tracked = self._with_those_who_stand_near(frame) if abs(state.speed) < _AT_REST else frame
+        self._tracker.update(tracked, max(coast_time, _MATCHED_FOR))
         if is_measured and self.view:
             self._forget_flicker(frame, self.view)
         self._frame, self.view = frame, self._view_of(frame)
@@ -71,14 +76,18 @@ class Surroundings:
             return
         is_missed = people["seen_at"] < frame.stamp
         just_missed = is_missed & ((before or frame).stamp - people["seen_at"] <= coast_time)
-        missed = self._gone_from_view(people[just_missed], keeps_speed[just_missed], before or frame)
-        self.hidden.blind_zone.follow(self.view, tracks, stood, self.hidden.reached(frame.stamp), missed)
+        missed = self._gone_from_view(people[just_missed], keeps_speed[just_missed], before or frame, frame)
+        reached = self.hidden.reached(frame.stamp)
+        replaced = self.hidden.blind_zone.follow(self.view, tracks, stood, frame.standing, reached, missed)
+        missed = np.vstack([missed, *([x, y, bounds.body_radius, 0] for x, y in replaced)])
         lost_speed = seen.top_speeds(people[is_missed & keeps_speed], bounds).max(initial=0)
         ahead = self._settings.vehicle.front + state.speed * (frame.stamp - state.stamp)
         bumper = np.array([state.x + ahead * math.cos(state.yaw), state.y + ahead * math.sin(state.yaw), state.yaw])
         self.hidden.look(self.view, bumper, self._under_vehicles(frame), missed, lost_speed, is_vouched)
-        if not self.hidden.lost_field:  # there is nowhere that they could have gone unseen
-            self._tracker.forget(people["id"][frame.stamp - people["seen_at"] > max(coast_time, _MATCHED_FOR)])
+        is_just_ground = ~keeps_speed | (not self.hidden.lost_field)  # or there is nowhere that they could have gone
+        self._tracker.forget(
+            people["id"][is_just_ground & (frame.stamp - people["seen_at"] > max(coast_time, _MATCHED_FOR))]
+        )
         if before:
             self._note_entries(frame, np.vstack([people["position"][is_missed], stood]))
 
@@ -125,15 +134,27 @@ class Surroundings:
         surely, first = reach_times(table, rectangles, narrowest, self._bounds.max_acceleration, stamp + HORIZON)
         return monitor.check(outlook.cells, predicted, people, np.maximum(surely[0], stamp), first[0])
 
+    def _with_those_who_stand_near(self, frame: Detections) -> Detections:
+        """Somebody may creep into the blind zone too slowly to be a mover, so there whatever stands is tracked too."""
+        if not (self.view and len(frame.standing)):
+            return frame
+        is_near = self.view.reach_blind_zone(frame.standing, np.full(len(frame.standing), _BY_THE_BLIND_ZONE))
+        places, bounds = frame.standing[is_near], frame.standing_speeds[is_near]
+        errors = frame.errors if len(frame.errors) else np.zeros(frame.positions.shape)
+        return replace(
+            frame,
+            positions=np.vstack([frame.positions, places]),
+            velocities=np.vstack([frame.velocities, 0 * places]),
+            errors=np.vstack([errors, np.column_stack([0 * bounds + self._settings.lidar.position_error, bounds])]),
+        )
+
     def _follow_bystanders(self, missed: np.ndarray, before: Detections, is_vouched: bool) -> None:
         """Whoever stood in the frame `before`, and is now out of the field of view, is taken to be standing there."""
         assert self.view
         stood = missed[speeds(missed) <= missed["velocity_error"]]
         stood = stood[stood["seen_at"] - stood["first_seen"] > _GHOST]
-        standing = np.column_stack(
-            [before.standing, np.full(len(before.standing), self._settings.lidar.position_error)]
-        )
-        discs = np.vstack([self._bystanders, np.column_stack([stood["position"], stood["position_error"]]), standing])
+        tracked = np.column_stack([stood["position"], stood["position_error"]])
+        discs = np.vstack([self._bystanders, tracked, self._discs_round(before.standing)[:, :3]])
         is_near = np.hypot(*(discs[:, :2] - self.view.origin).T) < 2 * self._settings.vehicle.length
         self._bystanders = discs[is_near & ~self.view.is_in_field(discs[:, :2]) & (not is_vouched)]
 
@@ -142,7 +163,7 @@ class Surroundings:
         is_new = self.people["first_seen"] == frame.stamp
         if not is_new.any():
             return
-        is_new &= cdist(self.people["position"], known).min(axis=1, initial=np.inf) > _THE_SAME
+        is_new &= least_distances(self.people["position"], known) > _THE_SAME
         new = self.people[is_new]
         new["entry_speed"], new["entry_pace"] = self.hidden.entry_speeds(new["position"], new["position_error"])
         self.people[is_new] = new
@@ -196,23 +217,27 @@ class Surroundings:
             return np.asarray(np.isfinite(people["moved_at"]) & (people["seen_at"] - people["first_seen"] > 2 * _GHOST))
         return np.asarray((people["seen_at"] - people["first_seen"] > _GHOST) | (least_speeds > bounds.step_out_speed))
 
-    def _gone_from_view(self, missed: np.ndarray, keeps_speed: np.ndarray, before: Detections) -> Array:
-        """The discs for `HiddenPeople.look`: the tracks `missed`, and what stood still `before` and is now hidden."""
-        assert self.view and self._frame
-        bounds, frame, lidar = self._bounds, self._frame, self._settings.lidar
+    def _gone_from_view(
+        self, missed: np.ndarray, keeps_speed: np.ndarray, before: Detections, frame: Detections
+    ) -> Array:
+        """The discs for `HiddenPeople.look`: the tracks `missed`, and what stood `before` and is not in `frame`."""
+        bounds = self._bounds
         if not (len(missed) or len(before.standing)):
             return np.empty((0, 4))
         age = frame.stamp - missed["seen_at"]
         speed = speeds(missed) + missed["velocity_error"] + bounds.max_acceleration * age / 2
         radii = missed["position_error"] + np.minimum(speed, seen.top_speeds(missed, bounds)) * age
-        standing = before.standing[self.view.is_hidden(before.standing)]
-        still = np.column_stack([standing, np.full((len(standing), 2), (lidar.position_error, 0.0))])
-        discs = np.vstack([np.column_stack([missed["position"], radii, keeps_speed]), still])
-        if not self.view.is_measured:
+        discs = np.vstack(
+            [np.column_stack([missed["position"], radii, keeps_speed]), self._discs_round(before.standing)]
+        )
+        if not len(frame.free_range):
             return discs
         # No two bodies are this close, so one that is reported there is the same.
         reported = np.vstack([frame.positions, frame.standing])
-        return np.asarray(discs[cdist(discs[:, :2], reported).min(axis=1, initial=np.inf) > lidar.least_width])
+        return np.asarray(discs[least_distances(discs[:, :2], reported) > self._settings.lidar.least_width])
+
+    def _discs_round(self, standing: Array) -> Array:
+        return np.column_stack([standing, np.full((len(standing), 2), (self._settings.lidar.position_error, 0.0))])
 
     def _rectangles(self, line: Line, cells: slice) -> Array:
         """The footprints, made longer by as much as the frame may be misplaced along the car's way."""

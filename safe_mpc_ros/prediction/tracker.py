@@ -28,11 +28,12 @@ TRACK = np.dtype(
         ("yaw_error", "f8"),  # by how much the way that it can move may differ from that axis; 0 if not stated
         ("length", "f8"),
         ("width", "f8"),
-        ("velocity", "f8", 2),  # zero if unknown
+        ("velocity", "f8", 2),  # zero, or a guess, if unknown
         ("velocity_error", "f8"),  # infinite if unknown
         ("braking", "f8"),  # m/s², as measured
         ("seen_at", "f8"),
         ("first_seen", "f8"),
+        ("sure_since", "f8"),  # from when its detections cannot have been those of a neighbour
         ("moved_at", "f8"),  # when its positions last proved that it had moved; −∞ if they never have
         ("moved_from", "f8", 2),  # where it was then, or when first seen
         ("is_broken", "?"),  # whether its last detection proves the bound on its acceleration broken
@@ -45,11 +46,13 @@ TRACK = np.dtype(
 
 _PERSON_GATE, _VEHICLE_GATE = 0.1, 0.5  # m beyond all errors within which a detection is matched
 _PERSON_FASTEST, _VEHICLE_FASTEST = 8.0, 40.0  # m/s; whoever is over their bound is still matched, and then named
+_PERSON_JOLT = 1.0  # m/s beyond the bounds by which a velocity may change, and be the same person's
 _OTHER_CLASS = 1.0  # m that a change of a road user's class counts for in matching
 _UNMATCHED = 1e6
 _DISPLACED = 0.2  # m beyond the errors of two positions that prove a move
 _HEADED = 1.0  # m/s from which a velocity says which end of a box is its front
 _BRAKING_TIME = 0.8  # s over which braking is measured
+_GUESSING_TIME = 0.55  # s
 _LEAST_SIZE = 0.3  # m
 
 
@@ -74,7 +77,7 @@ class Tracker:
         old = old[frame.stamp - old["seen_at"] <= max(self._people.lost_time, coast_time)]
         new = self._detected(frame)
         people, traffic = self._people, self._traffic
-        costs = _costs(old, new, coast_time, people.max_speed, traffic.max_braking)
+        costs = _costs(old, new, coast_time, people.max_speed, people.max_acceleration, traffic.max_braking)
         earlier, later = linear_sum_assignment(costs)
         is_possible = costs < _UNMATCHED
         earlier, later = earlier[is_possible[earlier, later]], later[is_possible[earlier, later]]
@@ -129,7 +132,7 @@ def _begin(tracks: np.ndarray, table: Array, stamp: float, first_id: int) -> Non
         track.velocity_error = row[_VELOCITY_ERROR] if is_known else np.inf
         if track.kind != PERSON:
             track.length, track.width = max(row[LENGTH], _LEAST_SIZE), max(row[WIDTH], _LEAST_SIZE)
-        track.seen_at = track.first_seen = stamp
+        track.seen_at = track.first_seen = track.sure_since = stamp
         track.moved_at, track.entry_speed, track.entry_pace = -np.inf, np.inf, np.inf
         for k in range(_HISTORY):
             track.history[k].stamp = -np.inf
@@ -149,7 +152,9 @@ def _conclude(track: np.record) -> None:
 
 
 @njit(cache=True)
-def _costs(old: np.ndarray, new: np.ndarray, coast_time: float, max_speed: float, max_braking: float) -> Array:
+def _costs(
+    old: np.ndarray, new: np.ndarray, coast_time: float, max_speed: float, max_acceleration: float, max_braking: float
+) -> Array:
     """(old, new): how unlike each old track and each detection are, or `_UNMATCHED` if they cannot be one."""
     costs = np.full((len(old), len(new)), _UNMATCHED)
     for i in range(len(old)):
@@ -165,9 +170,12 @@ def _costs(old: np.ndarray, new: np.ndarray, coast_time: float, max_speed: float
                 gate += _PERSON_GATE + min(track.velocity_error + max_speed, _PERSON_FASTEST) * age
             else:
                 gate += _VEHICLE_GATE + min(track.velocity_error, _VEHICLE_FASTEST) * age + max_braking * age**2 / 2
+            # Velocities tell those apart whose paths cross, so that it is the one who was missed who coasts.
+            unlike = math.hypot(found.velocity[0] - track.velocity[0], found.velocity[1] - track.velocity[1])
+            change = track.velocity_error + found.velocity_error + max_acceleration * age + _PERSON_JOLT
+            if is_person and unlike > change:  # only in the very same place is this somebody who broke the bound
+                gate = track.position_error + found.position_error + _PERSON_GATE
             if east * east + north * north <= gate * gate:
-                # Velocities tell those apart whose paths cross, so that it is the one who was missed who coasts.
-                unlike = math.hypot(found.velocity[0] - track.velocity[0], found.velocity[1] - track.velocity[1])
                 costs[i, j] = math.hypot(east, north) + min(unlike, 1.0) / 2 + age
                 costs[i, j] += _OTHER_CLASS * (track.kind != found.kind)
     return costs
@@ -183,7 +191,7 @@ def _continue(
     speeding_up: tuple[float, float, float],
     max_braking: float,
 ) -> None:
-    """Make each of `new[later]` go on from one of `old[earlier]`. Only a match that `is_sure` brings its history.
+    """Make each of `new[later]` go on from one of `old[earlier]`. Only a match that `is_sure` bounds the velocity.
 
     `speeding_up` holds the bounds on the acceleration of a person, a cyclist and a vehicle.
     """
@@ -198,9 +206,10 @@ def _continue(
             track.moved_at = before.moved_at
             track.moved_from[0], track.moved_from[1] = before.moved_from[0], before.moved_from[1]
         is_person = track.kind == PERSON
+        for k in range(1, _HISTORY):
+            track.history[k] = before.history[k - 1]
         if is_sure[pair] or not is_person:  # vehicles are too large to be taken for each other
-            for k in range(1, _HISTORY):
-                track.history[k] = before.history[k - 1]
+            track.sure_since = before.sure_since
             gaining = speeding_up[0 if is_person else 1 if track.kind == Kind.CYCLIST.value else 2]
             changing = gaining if is_person else max_braking
             carried = before.velocity_error + changing * (track.seen_at - before.seen_at)
@@ -212,6 +221,8 @@ def _continue(
                 )
             _bear_out(track, changing)
             _measure_braking(track, gaining, changing)
+        if is_person and track.velocity_error == np.inf:
+            _guess_velocity(track)
         _conclude(track)
 
 
@@ -227,7 +238,7 @@ def _bear_out(track: np.record, acceleration: float) -> None:
         then = track.history[k]
         age = now.stamp - then.stamp
         bound = (now.error + then.error + abs(now.size - then.size)) / age + acceleration * age / 2
-        if bound < error:
+        if bound < error and then.stamp >= track.sure_since:
             vx, vy, error = (now.x - then.x) / age, (now.y - then.y) / age, bound
     apart = math.hypot(vx - track.velocity[0], vy - track.velocity[1])
     if apart > error + track.velocity_error:
@@ -240,11 +251,24 @@ def _bear_out(track: np.record, acceleration: float) -> None:
         track.velocity[0], track.velocity[1], track.velocity_error = vx, vy, error
 
 
+@njit(cache=True)
+def _guess_velocity(track: np.record) -> None:
+    """In a group, nobody's detections are surely their own. They still show whether the group runs."""
+    for then in track.history[1:]:
+        age = track.seen_at - then.stamp
+        if _GUESSING_TIME <= age < np.inf:
+            track.velocity[0], track.velocity[1] = (
+                (track.position[0] - then.x) / age,
+                (track.position[1] - then.y) / age,
+            )
+            return
+
+
 @njit(cache=True, error_model="numpy")
 def _measure_braking(track: np.record, speeding_up: float, slowing_down: float) -> None:
     """Set `braking` and `is_broken`, from the oldest speed within `_BRAKING_TIME`."""
-    oldest = 0
-    while oldest + 1 < _HISTORY and track.seen_at - track.history[oldest + 1].stamp <= _BRAKING_TIME:
+    oldest, since = 0, max(track.seen_at - _BRAKING_TIME, track.sure_since)
+    while oldest + 1 < _HISTORY and track.history[oldest + 1].stamp >= since:
         oldest += 1
     then = track.history[oldest]
     age, gained = track.seen_at - then.stamp, math.hypot(track.velocity[0], track.velocity[1]) - then.speed

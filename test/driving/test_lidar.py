@@ -148,3 +148,54 @@ def test_the_operator_can_vouch_for_the_blind_zone_when_somebody_went_in_and_was
 
     run = drive(waiting_at_a_light(3, pedestrians=[child]) | {"duration": 8}, operator=operator, **ON_THE_ROOF)
     assert run.car("speed")[run.t < 6].max() < 0.05 < run.car("speed")[-1]
+
+
+def walking(start, velocity, stop_at=60):
+    """A track at a steady velocity, which ends in a stop within the bound on acceleration."""
+    braking = np.hypot(*velocity) / 1.6
+    ways = [(0, 0), *((stop_at + t, stop_at + t - t * t / 2 / braking) for t in np.linspace(0, braking, 5).tolist())]
+    return {
+        "track": [[t, *np.add(start, np.multiply(velocity, way)).tolist()] for t, way in [*ways, (99, ways[-1][1])]]
+    }
+
+
+@pytest.mark.parametrize("contact_speed", [0, 3])
+def test_a_child_who_creeps_under_the_beams_is_not_forgotten(contact_speed):
+    scene = waiting_at_a_light(3, pedestrians=[walking((5.1, 0), (-0.45, 0), stop_at=1.6)])
+    assert drive(scene, safety__contact_speed=contact_speed).car("speed").max() < 0.05
+
+
+def test_a_child_is_not_forgotten_whose_track_goes_on_with_the_one_behind_her():
+    second = walking((6.7, 0), (-1, 0), stop_at=1.39)
+    second["track"][-1:] = [[2.6, 5, 0], [3.4, 5.2, 0.5], [10, 8.5, 8.4]]
+    scene = waiting_at_a_light(6, pedestrians=[walking((6, 0), (-1, 0), stop_at=1.39), second])
+    assert drive(scene).car("speed").max() < 0.05
+
+
+def test_somebody_who_was_only_hidden_behind_another_is_not_missing_in_the_blind_zone():
+    behind = {
+        "track": [
+            [0, 5.1, 1.6],
+            [1.8, 5.1, 0.16],
+            [2.4, 5.4, -0.1],
+            [3.7, 6.7, -0.2],
+            [4.4, 7.15, -0.75],
+            [20, 12, -19],
+        ]
+    }
+    scene = waiting_at_a_light(7, pedestrians=[walking((4.5, -2), (0, 0.8)), behind])
+    assert drive(scene | {"simulation": {"person_height": 1.7}}).car("speed")[-1] > 0.5
+
+
+@pytest.mark.parametrize("mounting", [{}, ON_THE_ROOF], ids=["over the bumper", "on the roof"])
+def test_somebody_who_crosses_close_behind_the_car_is_seen_to_go(mounting):
+    scene = waiting_at_a_light(6, pedestrians=[walking((-1.9, -4), (0, 1.4))])
+    assert drive(scene | {"simulation": {"person_height": 1.7}}, **mounting).car("speed")[-1] > 0.5
+
+
+def test_people_abreast_keep_their_course_though_their_detections_could_be_each_others():
+    row = [walking((28 + apart, -10.3), (0, 1.8)) for apart in (0, 0.62)]
+    without_velocities = {"detection_rate": 10, "detection_velocities": False}
+    scene = straight(60, 6, pedestrians=row, simulation=without_velocities, duration=7)
+    summary = drive(scene, safety__contact_speed=3).summary
+    assert not (summary.collisions or "second_opinion" in summary.broken_bounds)

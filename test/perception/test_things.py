@@ -174,3 +174,17 @@ def test_a_drop_that_twice_returns_from_one_place_low_over_the_road_is_no_obstac
         return replace(sweep, points=np.vstack([sweep.points[clear], drop]), times=times)
 
     assert not last_frame(edit=with_drops, seconds=0.8).obstacles
+
+
+def test_somebody_who_shuffles_up_to_a_roof_lidar_is_never_taken_for_a_wall():
+    tall = {"simulation__person_height": 1.7, "simulation__person_width": 0.5}
+    for t, _, frame in list(passing(people=lambda t: [(2, 0.45 * t - 4.1, 0, 0.45)], seconds=5, **ROOF, **tall))[3:]:
+        assert nearest([*frame.standing, *frame.positions], (2, 0.45 * t - 4.1)) < 0.4, t
+
+
+def test_a_rack_behind_the_car_is_the_car_but_somebody_who_comes_there_later_is_not():
+    assert not last_frame(box(-1.6, -1.1, -0.5, 0.5, 2.1), **ROOF).obstacles
+    frame = last_frame(
+        people=lambda t: [(-1.9, 1.4 * t - 2, 0, 1.4)], seconds=1.4, simulation__person_height=1.9, **ROOF
+    )
+    assert nearest(frame.positions, (-1.9, 0)) < 0.4

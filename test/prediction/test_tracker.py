@@ -92,3 +92,14 @@ def test_whoever_is_missed_stays_as_last_seen_for_the_lost_time():
 def test_where_two_paths_cross_it_is_the_person_who_is_missed_who_coasts():
     tracks = follow([frame(0, [[10, 0, 0, 2], [10.1, 0, 0, -2]]), frame(0.05, [10, 0, 0, -2])])  # with 0.14 m of noise
     assert sorted(tracks.velocity[:, 1]) == [-2, 2]
+
+
+def test_a_newcomer_who_walks_the_other_way_does_not_take_the_track_of_somebody_who_is_missed():
+    tracks = follow([frame(0, [10, 5, 0, 2.5]), frame(0.3, [10.5, 5.3, 0, -1.2])])
+    assert sorted(tracks.id) == [0, 1]
+
+
+def test_a_group_with_no_velocities_is_still_known_to_run():
+    tracks = follow(frame(k / 10, [[x, 0.38 * k, *UNKNOWN] for x in (10, 10.8)]) for k in range(8))
+    assert tracks.velocity == pytest.approx(np.array([[0, 3.8]] * 2))
+    assert np.isinf(tracks.velocity_error).all()

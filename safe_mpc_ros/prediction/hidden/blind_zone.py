@@ -4,11 +4,11 @@ The field alone would hold somebody there for good once anybody had walked by, s
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
+from safe_mpc_ros.geometry import least_distances
 from safe_mpc_ros.prediction.seen import top_speeds
 from safe_mpc_ros.prediction.tracker import PERSON
 from safe_mpc_ros.prediction.view import View
@@ -20,6 +20,8 @@ _ONE_THING, _CYCLE = 1.3, 2.4  # m between two pieces of one thing, and the leng
 _FLICKER = 0.55  # s; a track that is younger, and lies beside another, may be a piece of that one
 _SHADOW = 0.6  # m round a person or a cycle from which its shadow's edges begin
 _CELLS = 0.35  # m by which the field's cells may reach beyond the ground that they stand for
+_NO_ROOM = 0.3  # m within which no two bodies have their centres
+_SUDDEN = 0.3  # s
 _AT_REST = 0.1  # m
 _LEFT_BEHIND = 5.0  # m that the car has gone, after which somebody who went out of sight is no longer before it
 
@@ -32,6 +34,7 @@ class _Visitor:
     seen_from: Array
     is_counted: bool  # as somebody of their own, and not as a piece of somebody else
     rides: bool  # they have been seen to be part of something on wheels
+    has_stepped_back: bool  # as `_steps_back` says
 
 
 class BlindZone:
@@ -41,6 +44,7 @@ class BlindZone:
         self._bounds = bounds
         self._visitors: dict[int, _Visitor] = {}  # by the id of their track
         self._missing: list[_Visitor] = []  # who went in, and have not come out
+        self._replaced: list[Array] = []
         self._has_strangers = True  # who may have walked in unseen
         self._shut_at: Array | None = None  # where the sensor was when no hidden ground last touched the zone
         self.is_apart = False  # it is empty, and so is all ground that its cells of the field cover
@@ -55,20 +59,26 @@ class BlindZone:
         """Whether somebody whom the sensor had followed has gone in, and not come out."""
         return any(each.track["seen_at"] - each.track["first_seen"] > _FLICKER for each in self._missing)
 
-    def follow(self, view: View, tracks: np.ndarray, stood: Array, hidden: Array, gone: Array) -> None:
-        """Take in the `tracks`, and the centres of what has lately `stood` still.
+    def follow(
+        self, view: View, tracks: np.ndarray, stood: Array, standing: Array, hidden: Array, gone: Array
+    ) -> Array:
+        """Take in the `tracks`, and the centres of what has lately `stood` still and of what is `standing` now.
 
         `hidden` are discs that those who were hidden before can have reached by now, and `gone` are discs of those who
-        have gone out of sight and are not counted.
+        have gone out of sight and are not counted. Returns the places of those who have gone in, but whose track
+        goes on with somebody else.
         """
+        self._replaced = []
         if not view.has_blind_zone:
-            return
+            return np.empty((0, 2))
         before = [each.track["position"] for each in self._visitors.values()]
         if view.is_measured:
-            self._count(view, tracks[tracks["seen_at"] == view.stamp], stood)
+            seen = tracks[tracks["seen_at"] == view.stamp]
+            self._note_who_went(view, seen, standing)
+            self._note_who_came(view, seen, stood)
         visitors = [each.track for each in (*self._visitors.values(), *self._missing)]
         small = np.array([each["position"] for each in visitors if each["length"] <= _CYCLE]).reshape(-1, 2)
-        gone = gone[cdist(gone[:, :2], np.vstack([small, *before])).min(axis=1, initial=np.inf) > _SHADOW]
+        gone = gone[least_distances(gone[:, :2], np.vstack([small, *before])) > _SHADOW]
         self._has_strangers |= bool(view.reach_blind_zone(gone[:, :2], gone[:, 2] + self._bounds.body_radius).any())
         hidden = hidden[view.reach_blind_zone(hidden[:, :2], hidden[:, 2] + _CELLS)]
         self.is_apart = self.is_empty and not len(hidden)
@@ -79,53 +89,80 @@ class BlindZone:
             is_open = bool(view.reach_blind_zone(hidden[:, :2], hidden[:, 2]).any())
             self._has_strangers |= is_open
             self._shut_at = None if is_open else view.origin
+        return np.reshape(self._replaced, (-1, 2))
 
     def note_field(self, is_empty: bool) -> None:
         """If the field shows the zone to be empty, or somebody vouches that it is, the count begins anew."""
         if is_empty:
             self._has_strangers, self._missing = False, []
 
-    def _count(self, view: View, seen: np.ndarray, stood: Array) -> None:
-        near = seen[view.reach_blind_zone(seen["position"], _RIM + seen["length"] / 2)]
-        before, ids = self._visitors, set(seen["id"].tolist())
-        missing = list(self._missing)
-        for visitor in (each for number, each in before.items() if each.is_counted and number not in ids):
-            is_a_piece = len(self._beside(visitor.track, seen)) or any(each.rides for each in missing)
+    def _note_who_went(self, view: View, seen: np.ndarray, standing: Array) -> None:
+        """A visitor is missing who is no longer among the tracks `seen`, nor `standing` where they were."""
+        ids, missing = set(seen["id"].tolist()), list(self._missing)
+        for visitor in (each for number, each in self._visitors.items() if each.is_counted and number not in ids):
+            is_a_piece = len(_beside(visitor.track, seen)) or any(each.rides for each in missing)
             if visitor.track["kind"] == PERSON and not (visitor.rides and is_a_piece):
                 missing.append(visitor)
-        is_left = [math.dist(each.seen_from, view.origin) > _LEFT_BEHIND for each in missing]
-        self._has_strangers |= any(is_left)
-        self._missing = [
-            each for each, left in zip(missing, is_left, strict=True) if not (left or each.track["id"] in ids)
-        ]
-        self._visitors = {}
-        for track in near:
-            age, beside, last = view.stamp - track["first_seen"], self._beside(track, seen), before.get(track["id"])
-            is_new = age == 0 and cdist([track["position"]], stood).min(initial=np.inf) > _SHADOW
-            last = last or (self._take_missing(track, beside) if is_new else None)
-            is_counted = bool(last and last.is_counted) or age > _FLICKER or not len(beside)
+        self._missing = []
+        for each in missing:
+            if math.dist(each.seen_from, view.origin) > _LEFT_BEHIND:
+                self._has_strangers = True
+            elif each.track["id"] not in ids and least_distances(each.track["position"][None], standing)[0] > _NO_ROOM:
+                self._missing.append(each)
+
+    def _note_who_came(self, view: View, seen: np.ndarray, stood: Array) -> None:
+        """Whoever is new at the zone, or at a visitor's shadow, may be one of the missing."""
+        is_near = view.reach_blind_zone(seen["position"], _RIM + seen["length"] / 2)
+        is_new = (seen["first_seen"] == view.stamp) & (least_distances(seen["position"], stood) > _SHADOW)
+        before, self._visitors = self._visitors, {}
+        for track, has_appeared in zip(seen[is_near], is_new[is_near], strict=True):
+            beside, last = _beside(track, seen), before.get(track["id"])
+            has_stepped_back = bool(last and not last.rides) and _steps_back(track, view)
+            if last and has_stepped_back and not last.has_stepped_back:  # this is the next, who was behind them
+                self._missing.append(replace(last, track=last.track.copy()))
+                self._missing[-1].track["id"] = -1
+                self._replaced.append(last.track["position"])
+            if has_appeared:
+                is_alone = (view.stamp - beside["first_seen"] <= _FLICKER).all()
+                last = self._take_missing(view, track["position"], track["kind"] == PERSON, is_alone)
+            is_somebody = view.stamp - track["first_seen"] > _FLICKER * bool(len(beside))  # and no drop of rain
+            is_counted = bool(is_somebody or (last and last.is_counted))
             rides = bool(last and last.rides) or bool((beside["kind"] != PERSON).any())
-            self._visitors[int(track["id"])] = _Visitor(track, view.origin, is_counted, rides)
+            self._visitors[int(track["id"])] = _Visitor(track, view.origin, is_counted, rides, has_stepped_back)
+        new = seen["position"][is_new & ~is_near]
+        for place in new[_are_behind(new - view.origin, seen["position"][is_near] - view.origin)]:
+            self._take_missing(view, place, True, True)
 
-    def _take_missing(self, track: np.void, beside: np.ndarray) -> _Visitor | None:
-        """That one of the missing whom a new track is, if any. They are then no longer missing.
+    def _take_missing(self, view: View, place: Array, is_person: bool, is_alone: bool) -> _Visitor | None:
+        """That one of the missing who has appeared at `place`, if any. They are then no longer missing.
 
-        Beside somebody who has been in view for a while, it can only be a piece of them that was just lost.
+        What is not alone, but beside somebody who has been in view for a while, can only be a piece that was just lost.
         """
-        is_alone = (track["seen_at"] - beside["first_seen"] <= _FLICKER).all()
         for visitor in reversed(self._missing):
-            age, way = track["seen_at"] - visitor.track["seen_at"], track["position"] - visitor.track["position"]
-            is_in_reach = math.hypot(*way) < _ONE_THING + top_speeds(np.array([visitor.track]), self._bounds)[0] * age
-            if is_in_reach and (is_alone or age < 2 * _FLICKER) and (visitor.rides or track["kind"] == PERSON):
+            age, way = view.stamp - visitor.track["seen_at"], math.dist(place, visitor.track["position"])
+            is_in_reach = way < _ONE_THING + top_speeds(np.array([visitor.track]), self._bounds)[0] * age
+            if is_in_reach and (is_alone or age < 2 * _FLICKER) and (visitor.rides or is_person):
                 self._missing.remove(visitor)
                 return visitor
         return None
 
-    @staticmethod
-    def _beside(track: np.void, seen: np.ndarray) -> np.ndarray:
-        """The other tracks that may be the same thing."""
-        apart = np.hypot(*(seen["position"] - track["position"]).T)
-        return np.asarray(seen[(apart < _ONE_THING + track["length"] / 2) & (seen["id"] != track["id"])])
+
+def _beside(track: np.void, seen: np.ndarray) -> np.ndarray:
+    """The other tracks that may be the same thing."""
+    apart = np.hypot(*(seen["position"] - track["position"]).T)
+    return np.asarray(seen[(apart < _ONE_THING + track["length"] / 2) & (seen["id"] != track["id"])])
+
+
+def _steps_back(track: np.void, view: View) -> bool:
+    """Whether a track has just moved away from the sensor by a body's depth, more suddenly than a person can."""
+    history = track["history"]
+    ages = view.stamp - history["stamp"]
+    if not ((ages > 1.5 * _SUDDEN) & np.isfinite(ages)).any():
+        return False
+    now, then, earlier = (history[np.abs(ages - age).argmin()] for age in (0, _SUDDEN, 2 * _SUDDEN))
+    places = np.array([complex(each["x"], each["y"]) for each in (now, then, earlier)]) - complex(*view.origin)
+    step, step_before = -np.diff((places / np.exp(1j * np.angle(places[1]))).real)
+    return bool(step > _NO_ROOM / 2 and step - step_before > _NO_ROOM)
 
 
 def _are_behind(places: Array, bodies: Array) -> np.ndarray:
