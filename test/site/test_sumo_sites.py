@@ -33,7 +33,8 @@ def test_a_trip_brings_its_lanes_walkways_and_buildings_and_opens_again_without_
     scenario = load_scenario(trip(town, "SC", "CN", walkways=[{"points": [[-9, 30], [9, 30]]}]), Settings())
     shutil.rmtree(town)
     site = parse_scenario(scenario.to_yaml(), Settings()).site
-    assert site.route.x == pytest.approx(1.4, abs=0.01), "a little away from the kerb"
+    offsets = np.interp([-35, 0, 35], site.route.y, site.route.x)
+    assert offsets == pytest.approx([1.4, 1.6, 1.4], abs=0.05), "a little away from the kerb, but for the junction"
     assert site.route.y[[0, -1]] == pytest.approx([-45 + 1.05, 45 - 3.9 - 1], abs=0.01), "the whole car is on the edges"
     assert len(site.lanes) == 8 + 12
     assert [shapely.Polygon(each).bounds for each in site.occluders] == [(8, -30, 30, -8)]

@@ -22,7 +22,7 @@ ALL_WAY_STOP = "w"  # the state of a connection there
 _STOP_SIGNS = "s" + ALL_WAY_STOP
 _OFF_CENTRE = 0.25  # m, at most; it doubles the speed at which the car may pass somebody at the kerb
 _TO_THE_MARKING = 0.4  # m that this leaves beside the car
-_EASING = 11  # m over which it begins and ends
+_EASING = 9  # m over which it begins and ends
 _BEND = 0.03  # 1/m
 _LANE_CHANGE = 30.0  # m
 _OPPOSITE = 0.5  # m by which the edges of two lanes that lie side by side may be apart
@@ -67,13 +67,14 @@ class Trip:
             raise TripError(f"these edges are {stations[-1]:.1f} m long, which leaves the car no room to drive")
         places = np.linspace(first, last, int(last - first) + 1)
         known = rows[np.searchsorted(stations, places, side="right") - 1]
-        limits, widths, road = known[:, 2], known[:, 3], known[:, 4:]
+        limits, widths, road = known[:, 2], known[:, 3], known[:, 4:6]
         centres, lead = rows[:, :2] @ [1, 1j], vehicle.front / 2
         axles = [np.interp(first, stations, centres)]
         for ahead in np.interp(places[1:] + lead, stations, centres):
             axles.append(ahead - cmath.rect(lead, cmath.phase(ahead - axles[-1])))
         headings = np.unwrap(np.angle(np.gradient(axles)))
-        left = _away_from_the_kerb(headings, widths, road, vehicle.width)
+        is_tight = (known[:, 6] > 0) | (np.abs(np.gradient(headings)) > _BEND)
+        left = _away_from_the_kerb(is_tight, widths, road, vehicle.width)
         line = axles + 1j * np.exp(1j * headings) * left
         points = np.column_stack([line.real, line.imag])
         return Polyline(points.round(3), limits, widths), (road + left[:, None] * [1, -1]).round(2)
@@ -111,7 +112,7 @@ class Trip:
         return min(ways.values(), key=lambda way: way[0])[1:]
 
     def _rows(self) -> Iterator[Array]:
-        """For each lane, a row for each point: x, y, the speed limit, the lane's width, the road to right and left."""
+        """The `_table` of each lane."""
         lane = self.first_lane
         for link in self._links:
             yield from self._along(lane, link.getFromLane())
@@ -146,16 +147,21 @@ class Trip:
         return road
 
 
-def _away_from_the_kerb(headings: Array, widths: Array, road: Array, car_width: float) -> Array:
-    """For each metre, how far to the left the car keeps: on a straight, towards the only lane for cars beside it."""
+def _away_from_the_kerb(is_tight: np.ndarray, widths: Array, road: Array, car_width: float) -> Array:
+    """For each metre, how far to the left the car keeps: towards the only lane for cars beside it.
+
+    In a bend or a junction it does not, for its nose swings there, and others wait in that lane.
+    """
     room = np.clip((widths - car_width) / 2 - _TO_THE_MARKING, 0, _OFF_CENTRE)
-    is_straight = maximum_filter1d(np.abs(np.gradient(headings)), _EASING) < _BEND
+    is_straight = ~maximum_filter1d(is_tight, 2 * _EASING)
     side = (road > widths[:, None] / 2 + _OPPOSITE) @ [-1, 1]
     return np.asarray(uniform_filter1d(room * is_straight * side, _EASING))
 
 
 def _table(points: Any, lane: Any, road: Any) -> Array:
-    return np.column_stack([points, np.tile([lane.getSpeed(), lane.getWidth(), *road], (len(points), 1))])
+    """Rows of x, y, the speed limit, the lane's width, the road to right and left, and 1 inside a junction."""
+    known = [lane.getSpeed(), lane.getWidth(), *road, bool(lane.getEdge().getFunction())]
+    return np.column_stack([points, np.tile(known, (len(points), 1))])
 
 
 def _cost_of_change(lane: Any, other: Any) -> float:
