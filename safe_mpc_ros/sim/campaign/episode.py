@@ -28,8 +28,8 @@ Document = dict[str, Any]  # the content of a scenario file, or of a part of one
 _PATIENCE = 8.0  # s in which the car must get on, if nobody moves near it and no light holds it
 _NEAR = 40.0  # m
 _SETTLING_IN = 1.0  # s after the start in which the car shows whether that was too fast
-_FIRM_BRAKING = 2.0  # m/s²
-_SLOWER_START, _LEAST_START = 0.55, 2.0  # the share of its speed that such a start keeps, and m/s
+_FIRM_BRAKING = 2.7  # m/s²
+_SLOWER_START, _LEAST_START = 0.65, 2.5  # the share of its speed that such a start keeps, and m/s
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class Episode:
     road: str = ""
     sensor: str = "ideal"
     adversary: str = ""  # whom the search has added
-    has_drawn_start: bool = False  # if so, its speed is lowered until the car has no need to brake at once
+    has_drawn_start: bool = False  # if so, its speed is lowered until the car has no need to brake hard at once
 
     def scenario(self, settings: Settings) -> Scenario:
         """As the campaign's `settings` read it."""

@@ -10,7 +10,7 @@ import shapely
 from safe_mpc_ros.sim.campaign.episode import Document, one_of
 from safe_mpc_ros.sim.campaign.paths import Path
 
-SHAPES = {"straight": 20, "bend": 14, "s_bend": 7, "turn": 12, "junction": 28, "roundabout": 8, "loop": 6, "laps": 5}
+SHAPES = {"straight": 20, "bend": 14, "s_bend": 7, "turn": 12, "junction": 28, "roundabout": 8, "loop": 5, "laps": 4}
 _FAR = 200.0  # m for which a lane goes on, beyond any sensor's range
 _STRETCH = 60.0  # m of a real road
 _AROUND = 110.0  # m from that stretch within which a real road's site is kept

@@ -19,8 +19,9 @@ class World:
     def __init__(self, settings: Settings, scenario: Scenario, t: float = 0.0) -> None:
         site = scenario.site
         self.line = route_line(site).simplify(0.01)
-        bumper = site.route.pose(site.route.length + settings.vehicle.front)[:2]
-        self.way = shapely.LineString([*self.line.coords, bumper])  # on to where the bumper ends up
+        bumper = np.column_stack([np.cos(site.route.yaw), np.sin(site.route.yaw)]) * settings.vehicle.front
+        bumper_line = shapely.LineString(shapely.get_coordinates(route_line(site)) + bumper).simplify(0.01)
+        self.way = shapely.MultiLineString([self.line, bumper_line])  # which swings wide in a bend
         self.standing = obstacles_at(scenario, t)
         cover = list(zip(site.occluders, scenario.heights, strict=True))
         cover += [(scenario.obstacles[number].outline, scenario.obstacles[number].height) for number in self.standing]

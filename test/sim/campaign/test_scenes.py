@@ -108,6 +108,12 @@ def test_traffic_keeps_the_bounds_and_moves_along_its_heading(episodes):
     assert hardest == pytest.approx(bounds.max_braking, rel=0.03)
 
 
+def test_no_person_is_found_for_a_car_that_never_moves():
+    scene, t = drawn_scene(Choices(kinds.Kind.PEOPLE), SETTINGS, 0, 0), np.arange(0, 8, 0.05)
+    search = Search(scene, Drive(t, 0j * t, 0 * t, 0 * t), SETTINGS, kinds.Kind.PEOPLE)
+    assert search.episode(0) is scene.episode
+
+
 def test_a_stretch_of_a_given_road_is_drawn_with_its_lanes_and_contact_speeds_take_turns():
     site = load_scenario(bundled("scenarios/junction.yaml"), SETTINGS)
     choices = Choices(roads=(site.entry.model_dump(mode="json", exclude_defaults=True),), contact_speeds=(0, 3))

@@ -7,9 +7,10 @@ import pytest
 from drives import scenario_of, straight
 
 from safe_mpc_ros.prediction.predictor import Predictor
-from safe_mpc_ros.records import VehicleState
+from safe_mpc_ros.records import Detections, TruePeople, TrueState, VehicleState
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.sim.oracle.check import Oracle
+from safe_mpc_ros.sim.oracle.seen import SeenPeople
 from safe_mpc_ros.sim.people import ScriptedPeople
 
 CAR = [[20, -3.8], [24.5, -3.8], [24.5, -2], [20, -2]]
@@ -78,3 +79,13 @@ def test_a_predictor_that_assumes_less_than_is_stated_is_caught(name, stated, ho
 def test_each_row_of_the_promise_is_held_to_its_own_table(name, table, who):
     found = violations(name, {}, {}, lambda conflicts: replace(conflicts, **{table: getattr(conflicts, table) + 2}))
     assert {violation.who for violation in found} == {who}
+
+
+@pytest.mark.parametrize(("y", "is_followed"), [(1.1, True), (0.9, False)])
+def test_somebody_is_followed_up_to_the_side_of_the_car_and_not_through_it(y, is_followed):
+    seen, place = SeenPeople(Settings().prediction), np.array([[2, y]])
+    for t in (0.0, 0.05):
+        seen.move(TruePeople(t, place))
+        seen.look(Detections(t, np.zeros(3), 60, 7, place, 0 * place))
+        seen.lose_inside(TrueState(t, 0, 0, 0, 0, 0, 0, 0), Settings().vehicle)
+    assert bool(len(seen.ways(np.arange(3.0))[1])) is is_followed
