@@ -64,6 +64,14 @@ class TrafficSettings(Section):
         ge=0,
         le=1.5,
     )
+    setting_off_room: float = setting(
+        1.5,
+        "m",
+        "A road user who stands before a junction does not set off across a car that is this near to their way. "
+        "It lets the car go on at walking pace when the others have stopped for it.",
+        ge=0,
+        le=3,
+    )
     wander: float = setting(0.4, "m", "How far a road user who follows a lane may move sideways in it.", ge=0, le=2)
     cyclist_clearance: float = setting(
         1.5, "m", "Lateral gap that is kept when passing a cyclist in the car's lane.", ge=0.5, le=3

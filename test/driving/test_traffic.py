@@ -64,5 +64,5 @@ def test_the_car_edges_across_in_front_of_a_car_that_has_stopped_for_it():
     site["traffic"] = [{"track": [[0, 8, -4.5, 1.57], [60, 8, -4.5, 1.57]]}]
     run = drive(straight(30, 5, duration=10, **site), until=lambda car: car.x > 5.5)
     assert run.car("x")[-1] > 5.5
-    assert run.car("speed")[(run.car("x") > 2.5) & (run.car("x") < 4.2)].max() < 1
+    assert run.car("speed")[(run.car("x") > 2.5) & (run.car("x") < 4.2)].max() < 2
     assert (run.summary.emergencies, run.summary.broken_bounds) == (0, {})

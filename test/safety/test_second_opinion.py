@@ -238,3 +238,40 @@ def test_in_a_disagreement_a_pass_is_finished_if_only_braking_would_meet_the_bod
     planner.proposals = [replace(planner.proposals[0], requests=np.array([-5.0]))]
     command = controller.supervisor.step(car(x=0.5, stamp=0.05), conflicts(stamp=0.05)).command
     assert command.why.reason is Reason.DISAGREEMENT and command.accelerations[0] == 0
+
+
+@pytest.mark.parametrize(("length", "is_met"), [(4.5, False), (14, True)])
+def test_somebody_whose_course_leaves_their_lane_is_met_where_their_box_sweeps_out_of_it(judged, length, is_met):
+    bend = 12 + 9.2j + 6 * np.exp(1j * np.radians(np.linspace(0, -90, 12)))
+    lane = [[18, 60], *np.column_stack([bend.real, bend.imag]).tolist(), [-40, 3.2]]
+    site = scenario_of(straight(200, 10, lanes=[{"points": lane}])).site
+    assert objects(judged(vehicle(18, 14, -NORTH, 6, size=(length, 2.5)), site=site)) == is_met
+
+
+def test_a_vehicle_that_is_setting_off_is_taken_to_go_on_speeding_up(judged):
+    def setting_off(t):
+        return [Kind.CAR, 18, -12 + 2.5 * t + t**2, NORTH, 4.5, 1.8, 0, 2.5 + 2 * t]
+
+    assert (objects(judged(setting_off)), objects(judged(vehicle(18, -12, NORTH, 2.5)))) == (True, False)
+
+
+def test_a_bus_is_followed_into_the_next_lane_but_not_beyond_a_fork_or_the_end(judged):
+    bend = 12 + 9.2j + 6 * np.exp(1j * np.radians(np.linspace(0, -90, 12)))
+    first, second = [[18, 60], [18, 9.2]], [*np.column_stack([bend.real, bend.imag]).tolist(), [-40, 3.2]]
+
+    def is_met(*lanes):
+        site = scenario_of(straight(200, 10, lanes=[{"points": points} for points in (first, *lanes)])).site
+        return objects(judged(vehicle(18, 22, -NORTH, 7, size=(14, 2.5)), site=site))
+
+    assert [is_met(second), is_met(second, [[18, 9.2], [19, 8]]), is_met()] == [True, False, False]
+
+
+def test_a_truck_that_follows_in_a_tight_bend_is_no_alarm(judged):
+    bend = 9j + 9 * np.exp(1j * np.radians(np.linspace(-180, -90, 12)))
+    points = [[-9, 40], *np.column_stack([bend.real, bend.imag]).tolist(), [90, 0]]
+    site, place = scenario_of({"route": {"points": points, "speed": 5}}).site, 9j + 9 * np.exp(-2.6j)
+    assert not objects(judged(vehicle(place.real, place.imag, NORTH - 2.6, 12, turning=0.4, size=(9, 2.5)), site=site))
+
+
+def test_a_bus_on_no_lane_has_only_its_course(judged):
+    assert not objects(judged(vehicle(30, 3, WEST, 7, size=(14, 2.5))))

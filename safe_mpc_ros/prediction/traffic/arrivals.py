@@ -20,6 +20,7 @@ _STRAY = 0.45  # m by which the footprint may be farther up a lane than an overl
 _SLOWING = 2.0  # m/s²; whoever would need more than this to give way, and is not braking, is expected to come
 _BRAKING_ENOUGH = 0.6  # of what they need
 _IN_THE_JUNCTION = 10.0  # m from an overlap
+_SETTING_OFF = 2.0  # s, in which a car at walking pace has stopped for them
 _COASTING = 0.3  # m/s²
 _WATCHED = 0.5  # s that it takes to measure braking
 _SHORT_OF_THE_LINE, _ROLLING = 2.0, 4.0  # m, and the m/s with which one who has halted there may cross it
@@ -39,6 +40,7 @@ class Arrival:
     fails_to_give_way: bool = False  # though they have to
     placed: Placed | None = None  # if they are seen
     gap: float = math.inf  # m from their nose to the overlap
+    waits: bool = False  # at the overlap, or did a moment ago; or is hidden behind a vehicle that does
 
     @property
     def cause(self) -> Cause:
@@ -58,8 +60,7 @@ class Arrivals:
         self._bounds, self._graph, self._overlap = settings.traffic, graph, overlap
         self._now, self._goes_first = at.now, goes_first
         self._margin = SPACING * 0.6 + _STRAY + settings.safety.sigmas * at.state.position_sigma
-        self._stops = overlap.upstream[graph.has_stop[overlap.upstream]]
-        self._from_stop = float(overlap.distance_from(self._stops).min(initial=math.inf))
+        self._from_stop = 0.0 if overlap.stops is None else float(overlap.distance_from(overlap.stops).min())
 
     def seen(self, users: list[Placed], car: complex, is_claimed: bool) -> list[Arrival]:
         """Of those who have yet to go by the `car`. If the lane `is_claimed`, whoever slows is expected to stop."""
@@ -69,28 +70,28 @@ class Arrivals:
     def hidden(self, field: HiddenTraffic, seen: list[Arrival], has_red: bool) -> list[Arrival]:
         """Vehicles that must give way do. So do cyclists, but not for a red light.
 
-        Cyclists look out for the car as they ride past one of the `seen` vehicles that stands at the overlap.
+        Cyclists look out for the car as they ride past one of the `seen` vehicles that waits at the overlap.
         """
         bounds, overlap, now, arrivals = self._bounds, self._overlap, self._now, []
-        waiting = (each.placed for each in seen if each.stands and each.gap < _IN_THE_JUNCTION)
-        is_held_up = any(each and not each.user.is_cyclist for each in waiting)
+        is_held_up = any(each.waits and each.placed and not each.placed.user.is_cyclist for each in seen)
         for row, top in ((VEHICLES, bounds.speeding * overlap.limit), (CYCLISTS, bounds.cyclist_speed)):
             earliest = float(field.times[row, overlap.stations].min()) - (self._margin + SPACING) / top
             if earliest == math.inf:
                 continue
             could_stop_at = enter_by = earliest - bounds.reaction_time - top / (2 * bounds.gentle_braking)
             if row == VEHICLES and overlap.past_stop is not None and field.times[row, overlap.past_stop].min() > now:
-                at_the_stop = float(field.times[row, self._stops].min()) - SPACING / top
+                at_the_stop = float(field.times[row, overlap.stops].min()) - SPACING / top
                 earliest, enter_by = np.maximum((earliest, enter_by), self._after_a_halt(at_the_stop, top)).tolist()
                 could_stop_at = enter_by
-            if row == CYCLISTS and is_held_up:
+            if waits := row == CYCLISTS and is_held_up:
                 could_stop_at = now
             elif row == VEHICLES and enter_by < now and not overlap.is_slow:
                 could_stop_at = -math.inf
             sources = overlap.upstream[field.times[row, overlap.upstream] <= now]
             nearest = sources[overlap.distance_from(sources).argmin()] if len(sources) else overlap.stations[0]
             place, gives_way = complex(self._graph.centres[nearest]), not (row == CYCLISTS and has_red)
-            arrivals.append(Arrival(max(enter_by, now - 1), max(earliest, now), place, gives_way, could_stop_at))
+            stamps = max(enter_by, now - 1), max(earliest, now)
+            arrivals.append(Arrival(*stamps, place, gives_way, could_stop_at, waits=waits))
         return arrivals
 
     def _gap(self, placed: Placed, car: complex) -> float:
@@ -131,7 +132,8 @@ class Arrivals:
             expected = (user.seen_at + distance / user.speed, user.seen_at + through / user.speed)
         if expected[0] < self._now + RELEVANT:
             could_stop_at = -math.inf
-        return Arrival(enter_by, earliest, place, must_give_way, could_stop_at, expected, fails, placed, gap)
+        waits = gap < _IN_THE_JUNCTION and user.seen_at - user.crawled_at < _SETTING_OFF
+        return Arrival(enter_by, earliest, place, must_give_way, could_stop_at, expected, fails, placed, gap, waits)
 
     def _halts(self, placed: Placed, gap: float) -> bool:
         """Whether it is a vehicle that has yet to come up to where its lane halts, and can still stop there."""

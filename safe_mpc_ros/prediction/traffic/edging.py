@@ -2,13 +2,14 @@
 
 Whoever could still stop gently for the car either does so, or passes it with `traffic.passing_room` to spare. So the
 ground within that room of where the car was, when everybody last could, is the car's for good. And once its nose has
-been in the lane since then, whoever is still hidden stops for it.
+been in the lane since then, whoever is still hidden stops for it. Those who wait leave it more room.
 """
 
 import math
 from bisect import bisect_right
 from collections import deque
 from dataclasses import dataclass, replace
+from enum import Enum, auto
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -28,9 +29,17 @@ def creeping_time(settings: Settings) -> float:
     return math.sqrt(2 * settings.traffic.passing_room / (settings.vehicle.max_braking * _MEAN_BRAKING))
 
 
+class Who(Enum):
+    """Those for whom a limit holds."""
+
+    ANYBODY = auto()
+    MOVING = auto()  # and seen
+    WAITING = auto()
+
+
 @dataclass
 class _Progress:
-    limits: list[float]  # the s up to which the lane is the car's, and the ground that long vehicles sweep
+    limits: dict[Who, float]  # the s up to which the ground is the car's
     noticed_at: float  # the stamp from which hidden traffic stops for it
 
 
@@ -38,7 +47,7 @@ class Edging:
     """Remembers where the car has been, and what it has gained at each overlap."""
 
     def __init__(self, settings: Settings) -> None:
-        self._room = settings.traffic.passing_room
+        self._room, self._waiting_room = settings.traffic.passing_room, settings.traffic.setting_off_room
         self._trail: deque[tuple[float, float]] = deque(maxlen=round(_MEMORY / settings.control.step))  # stamp, station
         self._progress: WeakKeyDictionary[Overlap, _Progress] = WeakKeyDictionary()
 
@@ -61,16 +70,16 @@ class Edging:
         seen = [replace(each, enter_by=each.earliest) if new else each for each, new in zip(seen, are_new, strict=True)]
         return seen, [replace(each, enter_by=each.earliest, could_stop_at=at.now) for each in hidden]
 
-    def limit(self, overlap: Overlap, arrivals: list[Arrival], at: Moment, is_swept: bool = False) -> float:
-        """The s up to which the car may go before `arrivals`: in the lane, or on ground that `is_swept` round it."""
+    def limit(self, overlap: Overlap, arrivals: list[Arrival], who: Who, at: Moment) -> float:
+        """The s up to which the car may go before `arrivals`. It never moves back."""
         limits, (positions, depths) = self._progress_at(overlap, at).limits, overlap.depths
-        depth = self._depth(overlap, arrivals, at) + self._room
-        limits[is_swept] = max(limits[is_swept], float(np.interp(depth, depths, positions, left=-math.inf)))
-        return limits[is_swept]
+        depth = self._depth(overlap, arrivals, at) + (self._waiting_room if who is Who.WAITING else self._room)
+        limits[who] = max(limits.get(who, -math.inf), float(np.interp(depth, depths, positions, left=-math.inf)))
+        return limits[who]
 
     def _progress_at(self, overlap: Overlap, at: Moment) -> _Progress:
         if overlap not in self._progress or at.position < overlap.depths[0, 0]:
-            self._progress[overlap] = _Progress([-math.inf, -math.inf], math.inf)
+            self._progress[overlap] = _Progress({}, math.inf)
         return self._progress[overlap]
 
     def _depth(self, overlap: Overlap, arrivals: list[Arrival], at: Moment) -> float:

@@ -56,6 +56,7 @@ class Overlap:
     light: int | None = None  # the car's own traffic light, if this lane has red while that lets the car in
     past_light: np.ndarray | None = None  # the stations of `upstream` beyond their own light, if its place is known
     past_stop: np.ndarray | None = None  # likewise beyond where its vehicles halt, if all ways to it have such a place
+    stops: np.ndarray | None = None  # the stations of those places
     shared: np.ndarray | None = None  # on a road that both ways share, a `TOUCH` for each station and cell near it
 
     def distance_from(self, stations: np.ndarray) -> Array:
@@ -189,7 +190,9 @@ class Overlaps:
         )
         if len(stops := upstream[graph.has_stop[upstream]]):
             past_stop, distances = graph.upstream_of(stations, np.union1d(stops, ours))
-            overlap = replace(overlap, past_stop=past_stop) if distances.max() < _JUNCTION else overlap
+            stops = np.intersect1d(stops, graph.edges[np.isin(graph.edges[:, 1], past_stop), 0])
+            if len(stops) and distances.max() < _JUNCTION:
+                overlap = replace(overlap, past_stop=past_stop, stops=stops)
         if np.isin(stations, self._met).sum() < _SHARED:
             return [overlap]
         return [replace(overlap, shared=_touches(self._station[pairs], s, gap))]

@@ -9,7 +9,7 @@ import numpy as np
 from safe_mpc_ros.prediction.footprints import ALLOWANCES
 from safe_mpc_ros.prediction.footprints import SPACING as CELL
 from safe_mpc_ros.prediction.traffic.arrivals import MOVING, NEARBY, Arrival, Arrivals
-from safe_mpc_ros.prediction.traffic.edging import Edging, creeping_time
+from safe_mpc_ros.prediction.traffic.edging import Edging, Who, creeping_time
 from safe_mpc_ros.prediction.traffic.lanes import LaneGraph
 from safe_mpc_ros.prediction.traffic.overlaps import SWEPT, Overlap
 from safe_mpc_ros.prediction.traffic.reading import RELEVANT, Moment, Reading
@@ -75,7 +75,7 @@ class Priority:
         edge, enter_by = -math.inf, math.inf
         if goes_first:
             seen, hidden = self._edging.once_noticed(overlap, seen, hidden, at)
-            edge = self._edging.limit(overlap, seen + hidden, at)
+            edge = self._edging.limit(overlap, seen + hidden, Who.ANYBODY, at)
             enter_by = min((each.enter_by for each in seen + hidden), default=math.inf)
         is_ours = self._is_claimed(overlap, edge, enter_by, at) or not goes_first
         if not (seen or field):
@@ -83,10 +83,15 @@ class Priority:
         if is_ours:
             self._add_giving_way(into, overlap, seen + hidden, at)
         else:
-            _add_yielding(into, overlap, edge, seen + hidden, at)
-            edge = self._edging.limit(overlap, seen, at, is_swept=True)
-            if swept := _as_swept(overlap, seen, into, traffic):
-                _add_yielding(into, swept, edge, seen, at)
+            waiting, moving = [each for each in seen + hidden if each.waits], [each for each in seen if not each.waits]
+            _add_yielding(into, overlap, edge, moving + [each for each in hidden if not each.waits], at)
+            for who, arrivals in ((Who.MOVING, moving), (Who.WAITING, waiting)):
+                limit, swept = (
+                    self._edging.limit(overlap, arrivals, who, at),
+                    _as_swept(overlap, arrivals, into, traffic),
+                )
+                if arrivals and (who is Who.WAITING or swept is not overlap):
+                    _add_yielding(into, swept, limit, arrivals, at)
         return [each.placed for each in seen if each.placed]
 
     def _add_shared(self, into: Reading, touches: np.ndarray, at: Moment) -> None:
@@ -146,19 +151,20 @@ class Priority:
         into.junctions.append(junction)
 
 
-def _as_swept(overlap: Overlap, seen: list[Arrival], into: Reading, traffic: SeenTraffic) -> Overlap | None:
-    """`overlap` with more of the line, if any of those who come through it would hang out of their lane."""
-    near = (into.positions > overlap.first[0] - SWEPT) & (into.positions < overlap.end + SWEPT)
-    touched = np.zeros(into.times.shape, dtype=bool)
-    for each in seen:
-        assert each.placed
-        way = traffic.ways(each.placed)[0]
+def _as_swept(overlap: Overlap, arrivals: list[Arrival], into: Reading, traffic: SeenTraffic) -> Overlap:
+    """`overlap`, with more of the line if any of those who are seen would hang out of their lane on the way."""
+    cells, swept = slice(*np.searchsorted(into.positions, [overlap.first[0] - SWEPT, overlap.end + SWEPT])), overlap
+    for each in arrivals:
+        if not each.placed:
+            continue
+        way, positions = traffic.along_lanes(each.placed), into.positions[cells]
         is_through = (way["end"] > each.gap - _APPROACH) & np.isfinite(overlap.distance_from(way["station"]))
-        touched |= traffic.touched(way[is_through]) & near
-    first = np.minimum(overlap.first, np.where(touched, into.positions, np.inf).min(axis=1))
-    last = np.maximum(overlap.last, np.where(touched, into.positions, -np.inf).max(axis=1))
-    is_wider = (first < overlap.first).any() or (last > overlap.last).any()
-    return replace(overlap, first=first, last=last) if is_wider else None
+        touched = traffic.touched(way[is_through], cells)
+        first = np.where(touched, positions, np.inf).min(axis=1, initial=np.inf)
+        last = np.where(touched, positions, -np.inf).max(axis=1, initial=-np.inf)
+        if (first < swept.first).any() or (last > swept.last).any():
+            swept = replace(swept, first=np.minimum(swept.first, first), last=np.maximum(swept.last, last))
+    return swept
 
 
 def _add_yielding(into: Reading, overlap: Overlap, edge: float, arrivals: list[Arrival], at: Moment) -> None:
@@ -175,6 +181,7 @@ def _add_yielding(into: Reading, overlap: Overlap, edge: float, arrivals: list[A
     enter_by, clear_by, since, until = (time - at.now for time in times)
     cause = soonest.cause if soonest else Cause.NOTHING
     into.junctions.append(Junction(first, entered, overlap.last, enter_by, clear_by, int(cause), since, until))
+    into.giving_way += [each.place for each in arrivals if each.placed and each.waits]
     near = (each.placed for each in arrivals if each.earliest < at.now + RELEVANT)
     into.broken |= {each.broken for each in near if each and each.broken}
     if enter_by < RELEVANT:

@@ -22,6 +22,7 @@ _LEAST_CURVATURE = 0.005  # 1/m; less is the noise of a heading
 _HEAD_START = 2.0  # m by which the car may be farther on than it is thought to be
 _NARROWING = 0.005  # m from cell to cell by which the car closes in on a way
 _IN_AND_OUT = 16  # cells for which the car must have been out of a way, to enter it anew
+_ROUND = 10.0  # m of somebody's way between two cells in a row, if the line has come round to an earlier part of it
 _FORESIGHT = 1.0  # s of a leader's braking that the car expects
 _WAITING_ROW = 3  # the allowance with which the car waits clear of somebody's way
 _MOST_PASSES = 16  # stations of the route that somebody fits, which on laps are all alike
@@ -52,6 +53,7 @@ class SeenTraffic:
         self._station, *self._own_pass = self._route.own_pass(at.station, TRACK_LENGTH, settings.prediction.lookahead)
         top_speed = max(settings.vehicle.max_speed, at.state.speed)
         self._soonest = at.now + np.maximum(into.positions - at.position - _HEAD_START, 0) / top_speed
+        self._lane_ways: dict[Placed, np.ndarray] = {}
         # The car must brake no harder than whoever it follows, or the gap could be least before both are at rest.
         self._braking = max(self._bounds.max_braking, settings.vehicle.max_braking * settings.safety.drive_strength)
 
@@ -67,12 +69,13 @@ class SeenTraffic:
         if not len(over) or (over[-1] == len(self._track) - 1 and not self._is_at_the_tail(placed)):
             return False
         heading, error = user.heading
-        cosine = (heading / complex(*self._track[over[-1], 2:4])).real
+        nearest = over[np.abs(self._track[over, :2] @ [1, 1j] - user.position).argmin()]
+        cosine = (heading / complex(*self._track[nearest, 2:4])).real
         return error > VAGUEST_HEADING or (cosine if user.is_moving else abs(cosine)) > _SAME_WAY
 
     def add_follower(self, placed: Placed) -> None:
         """It counts where the line comes round to it, and where the car comes back into its way after leaving that."""
-        times = np.minimum.reduce([self._along(placed, way, True)[0] for way in self.ways(placed, is_follower=True)])
+        times = np.minimum.reduce([self._along(placed, way, True)[0] for way in self._ways(placed, is_follower=True)])
         ahead = self._into.positions > self._at.position + self._settings.vehicle.length + ALLOWANCES[-1]
         times = np.minimum(times, np.where(ahead, self._body(placed), np.inf))
         self._into.lower(times, Cause.TRAFFIC, placed.user.position)
@@ -102,7 +105,7 @@ class SeenTraffic:
         if placed.broken and times[0].min() < now + RELEVANT:
             into.broken.add(placed.broken)
 
-    def ways(self, placed: Placed, closed: np.ndarray = _NO_STATIONS, is_follower: bool = False) -> list[np.ndarray]:
+    def _ways(self, placed: Placed, closed: np.ndarray = _NO_STATIONS, is_follower: bool = False) -> list[np.ndarray]:
         """The pieces of every lane that it fits. Where none is drawn, it follows the route, or keeps its course."""
         user, bounds = placed.user, self._bounds
         distance = self._farthest(placed)
@@ -131,13 +134,20 @@ class SeenTraffic:
         curvature = user.turn[0] if abs(user.turn[0]) > _LEAST_CURVATURE else 0.0
         return ways.onwards(user, heading, self._farthest(placed), curvature)
 
-    def touched(self, pieces: np.ndarray) -> np.ndarray:
+    def along_lanes(self, placed: Placed) -> np.ndarray:
+        """The pieces of its ways along the site's lanes."""
+        if placed not in self._lane_ways:
+            self._lane_ways[placed] = self._ways(placed)[0]
+        return self._lane_ways[placed]
+
+    def touched(self, pieces: np.ndarray, cells: slice = slice(None)) -> np.ndarray:
         """(rows, cells): whether each footprint touches one of `pieces`."""
-        return np.asarray(ways.touches(pieces, self._rectangles, np.zeros(len(self._rectangles)), ALLOWANCES)[0] >= 0)
+        rectangles = self._rectangles[cells]
+        return np.asarray(ways.touches(pieces, rectangles, np.zeros(len(rectangles)), ALLOWANCES)[0] >= 0)
 
     def _on_its_ways(self, placed: Placed, closed: np.ndarray) -> tuple[Array, bool]:
         """As `_along`, for all of its ways. One who stands in a drawn lane does not set off into a creeping car."""
-        found = [self._along(placed, way) for way in self.ways(placed, closed)]
+        found = [self._along(placed, way) for way in self._ways(placed, closed)]
         times, leads = np.minimum.reduce([times for times, _ in found]), any(leads for _, leads in found)
         is_waiting = placed.user.stands and not (leads or placed.user.creeps) and self._is_in_a_drawn_lane(placed)
         if is_waiting:
@@ -224,7 +234,7 @@ class SeenTraffic:
         enters = self._enters(pieces[first[0]], gaps, user.position_error)
         if is_follower:
             has_left = np.logical_or.accumulate((gaps > ALLOWANCES[0]) & (np.arange(len(gaps)) >= here))
-            is_back = np.logical_or.accumulate(has_left & enters)
+            is_back = np.logical_or.accumulate(enters & (has_left | _comes_round(pieces[first[0]], gaps)))
             first, gaps, enters = np.where(is_back, first, -1), np.where(is_back, gaps, np.inf), enters & is_back
         arrivals = placed.motion.arrival(pieces["start"])
         gently = placed.motion.gentle_until(pieces["start"], self._bounds)
@@ -257,7 +267,7 @@ class SeenTraffic:
         """
         is_oncoming = (pieces["heading"] / (self._rectangles[:, 2:4] @ [1, 1j])).real < -_SAME_WAY
         closes_in = (gaps < error * ~is_oncoming) & (gaps < np.append(-np.inf, gaps[:-1]) - _NARROWING)
-        is_first = (gaps < 0) & ~_lately(gaps < 0)
+        is_first = (gaps < 0) & ~_lately(gaps < 0) | _comes_round(pieces, gaps)
         enters = is_first | (closes_in & ~_lately(gaps < -error - self._bounds.wander))
         return np.asarray(enters & (np.arange(len(gaps)) > self._here))
 
@@ -288,6 +298,11 @@ class SeenTraffic:
         lag, braking_time = 1 / vehicle.acceleration_rate, speed / vehicle.max_braking
         on_the_way = self._into.positions <= self._at.position + speed * (lag + braking_time / 2)
         return bool(times[on_the_way].min(initial=np.inf) < self._at.now + braking_time)
+
+
+def _comes_round(pieces: np.ndarray, gaps: Array) -> np.ndarray:
+    """For each cell, whether the line, inside a way, meets an earlier part of it. `pieces` are the first in each."""
+    return np.asarray(np.diff(np.where(gaps < 0, pieces["start"], np.nan), prepend=np.nan) < -_ROUND)
 
 
 def _lately(holds: np.ndarray) -> np.ndarray:

@@ -15,6 +15,7 @@ from safe_mpc_ros.settings.traffic import TrafficSettings
 _SPEED_HEADROOM = 0.5  # m/s over a measured speed that exceeds the bound of its class
 _PARKING_TIME = 3.0  # s for which a vehicle has stood before it counts as parked
 _STANDING_SPEED, _CREEPING_SPEED = 0.5, 0.1  # m/s, at most and at least
+_CRAWL = 1.0  # m/s
 _STANDING_ERROR = 2.0  # m/s; a velocity that is less sure does not show that it stands
 _TURN_TIME, _TURN_LENGTH = 0.4, 1.5  # s and m over which a turn is measured, at least
 _BEND = 0.02  # 1/m
@@ -77,6 +78,7 @@ class RoadUser:
     moved_at: float
     trail: tuple[Pose, ...] = ()  # oldest first, as far back as it takes to measure its turn
     went: complex = 0j  # its velocity when it was last seen to move
+    crawled_at: float = -math.inf  # when it last went no faster than a crawl
 
     @classmethod
     def of(cls, track: np.void, heading_error: float, before: "RoadUser | None") -> "RoadUser":
@@ -100,6 +102,7 @@ class RoadUser:
             seen_at if abs(velocity) > error else moved_at,
             before.trail_to(seen_at, complex(*track["position"])) if before else (),
             velocity if abs(velocity) > error else before.went if before else 0j,
+            seen_at if abs(velocity) < _CRAWL else before.crawled_at if before else -math.inf,
         )
 
     @property

@@ -23,6 +23,8 @@ PIECE = np.dtype(
     ]
 )
 _DRIFT_TIME = 1.0  # s for which somebody who follows a lane may go on moving sideways
+_BETTER = 0.4  # m by which another lane's centre is nearer, for that to be the one that is followed
+_RETURN = 5.0  # m in which somebody is back in a branch that they have begun to leave
 _SHORTER = 0.5  # m by which a second way to a station must be shorter to count
 
 
@@ -51,7 +53,7 @@ def along_lanes(
     drift = user.drift(lane) * _DRIFT_TIME
     half_length, half_width = user.half_size(user.heading[0])
     reached = {each for station in fit.stations.tolist() for each in graph.following(station)}
-    ways = [np.empty(0, PIECE)]
+    ways, least_offset = [np.empty(0, PIECE)], np.abs(fit.places.imag).min()
     for station, place in zip(fit.stations.tolist(), fit.places.tolist(), strict=True):
         if station in reached:
             continue
@@ -59,7 +61,11 @@ def along_lanes(
         steps, lengths = _follow(*links, graph.centres, graph.directions, closed, station, place, distance)
         before, after = graph.directions[steps.T]
         pieces = np.empty(len(steps), PIECE)
-        pieces["origin"] = graph.centres[steps[:, 0]] + 1j * place.imag * before
+        room, offset = graph.half_width[steps[:, 0]] - half_width, np.full(len(steps), place.imag)
+        if abs(place.imag) > least_offset + _BETTER:  # if it takes this branch after all, it steers back into it
+            outside = np.copysign(np.maximum(abs(place.imag) - np.maximum(room, 0), 0), place.imag)
+            offset -= outside * np.clip(lengths[:, 0] / _RETURN, 0, 1)
+        pieces["origin"] = graph.centres[steps[:, 0]] + 1j * offset * before
         pieces["heading"] = np.exp(1j * np.angle(before + after))
         pieces["start"], pieces["end"] = lengths.T
         pieces["station"] = steps[:, 0]
@@ -67,9 +73,8 @@ def along_lanes(
         # A box that stands askew takes its own length to straighten out.
         pieces["half_width"] = np.where(lengths[:, 0] < 2 * half_length, user.half_size(lane)[1], half_width)
         swing = np.abs(after - before) / 2 * half_length
-        room = graph.half_width[steps[:, 0]] - half_width
         for side, sign in (("left", 1), ("right", -1)):
-            strays = np.clip(room - sign * place.imag, user.position_error, user.position_error + wander)
+            strays = np.clip(room - sign * offset, user.position_error, user.position_error + wander)
             pieces[side] = strays + swing + max(sign * drift, 0.0)
         ways.append(pieces)
     return np.concatenate(ways)

@@ -17,7 +17,8 @@ BODY = np.dtype(
         ("velocity", "f8", 2),  # as far as it is believed
         ("turning", "f8"),  # rad/s
         ("veering", "f8"),  # m/s by which that velocity may be wrong sideways
-        ("braking", "f8"),  # m/s²
+        ("braking", "f8"),  # m/s²; negative for a vehicle that is setting off
+        ("gaining", "f8"),  # m/s² by which its speed has lately grown
         ("berth", "f8"),  # m that the car keeps from it
         ("drift", "f8", 2),  # the velocity that its positions show
         ("is_known", "?"),  # whether it has been seen for long enough to have a course
@@ -35,6 +36,9 @@ _FASTEST = 20.0  # m/s
 _BORNE_OUT = 1.5  # m/s by which a reported velocity may differ from the drift, and a quarter of the drift more
 _STILL = 0.5  # m/s under which a drift is noise
 _DRIFT_ERROR = 0.4  # m/s
+_SETTING_OFF = 5.0  # m/s under which a vehicle that speeds up is taken to go on doing so
+_SURELY_GAINING, _MOST_GAINING = 1.0, 1.5  # m/s² that are more than noise, and that are believed
+_SHORTEST_VEHICLE = 3.0  # m
 _TIGHTEST = 0.25  # 1/m; no road user turns on a smaller circle
 _CORNERING = 5.0  # m/s²; or harder than this
 
@@ -56,6 +60,7 @@ class Bodies:
             new, old = _matches(seen, earlier, frame.stamp)
             seen[new] = _followed(seen[new], earlier[old])
             self._believe(seen, reported)
+            seen[new] = _setting_off(seen[new], earlier[old])
             earlier = np.delete(earlier, old)
         self.movers = np.concatenate([seen, earlier], dtype=BODY) if len(earlier) else seen
         self.still = self._standing(frame)
@@ -136,4 +141,16 @@ def _followed(seen: np.ndarray, before: np.ndarray) -> np.ndarray:
     seen["first_seen"] = before["first_seen"]
     seen["drift"] = before["drift"] + weight[:, None] * (moved - before["drift"])
     seen["turning"] = before["turning"] + weight * (turned / elapsed - before["turning"])
+    return seen
+
+
+def _setting_off(seen: np.ndarray, before: np.ndarray) -> np.ndarray:
+    """`seen`, with what each has gained in speed since it was `before`."""
+    elapsed, speeds = seen["seen_at"] - before["seen_at"], np.hypot(*seen["velocity"].T)
+    gained = (speeds - np.hypot(*before["velocity"].T)) * before["velocity"].any(axis=1)
+    seen["gaining"] = before["gaining"] + np.minimum(elapsed / _SMOOTHING, 1) * (gained / elapsed - before["gaining"])
+    sets_off = (
+        (seen["gaining"] > _SURELY_GAINING) & (speeds < _SETTING_OFF) & (2 * seen["half_length"] > _SHORTEST_VEHICLE)
+    )
+    seen["braking"] = -np.minimum(seen["gaining"], _MOST_GAINING) * sets_off
     return seen

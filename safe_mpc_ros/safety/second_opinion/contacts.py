@@ -1,7 +1,7 @@
 """Whether the moving car would touch a seen body that keeps its course."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numba import from_dtype, types
@@ -21,6 +21,7 @@ _WARY_LENGTH = 4.0  # m; so that it does not edge up to the body, braking and dr
 _BERTH = 0.2  # m that the car's errors of tracking add around a road user; less than prediction allows
 _WARY_BERTH = 0.6  # m
 _TAIL = 1.0  # m at the car's rear; a body that goes the car's way and touches only this has run into it
+_LONG = 6.0  # m; a longer vehicle hangs out of its lane in a bend
 _PARALLEL = math.cos(math.radians(25))
 _SAME_BODY = 2.0  # m between a road user's place in a frame and in the conflicts
 _SAME_BODY_TIME = 0.3  # s of its motion more, since the frame is older
@@ -71,26 +72,46 @@ class SecondOpinion:
             gives_way = offsets < _SAME_BODY + _SAME_BODY_TIME * np.hypot(*movers["velocity"].T)
             movers["braking"][gives_way & is_traffic] = self._settings.traffic.give_way_braking
         stamps, poses = _poses(stamp, line, stop, _WARY_LENGTH * is_wary)
+        if (body := next(self._met(movers, stamps, poses, line, stop), None)) is None:
+            return None
+        self._objected_at = stamp
+        return Why(Reason.DISAGREEMENT, Cause(body["cause"]), body["position"].copy())
+
+    def _met(self, movers: np.ndarray, stamps: Array, poses: Array, line: Route, stop: StopPlan) -> Iterator[np.void]:
+        """The bodies that the car at `poses` meets on their course, and the long ones that sweep it from their lane."""
         for bodies in (movers, self._bodies.still):
-            met_at, off_centre = _first_contacts(bodies, stamps, poses, *self._outline)
+            met_at, off_centre = _first_contacts(bodies, _courses(bodies, stamps), stamps, poses, *self._outline)
             for index in np.argsort(met_at)[: np.isfinite(met_at).sum()]:
                 body = bodies[index]
                 if not (
                     self._follows(body, off_centre[index], line, stop)
                     or self._leaves_its_lane(body, met_at[index], line, stop)
                 ):
-                    self._objected_at = stamp
-                    return Why(Reason.DISAGREEMENT, Cause(body["cause"]), body["position"].copy())
-        return None
+                    yield body
+        is_long = (movers["half_length"] > _LONG / 2) & movers["velocity"].any(axis=1) & (movers["braking"] <= 0)
+        for body in movers[is_long]:
+            if self._is_met_in_lane(body, stamps, poses) and not self._follows(body, np.inf, line, stop):
+                yield body
 
     def _follows(self, body: np.void, off_centre: float, line: Route, stop: StopPlan) -> bool:
-        """Whether a body would run into the car's rear: squarely, or from the car's own track."""
-        if off_centre == np.inf:
+        """Whether a body would run into the car's rear: squarely, or from the car's own track, however that bends."""
+        if not body["velocity"].any():
             return False
         position, lateral, _ = stop.path[:, 0]
-        beside = line.project(body["position"][0], body["position"][1], position)[1] - lateral
-        half_width = self._outline[2]
-        return bool(off_centre < half_width or abs(beside) < half_width + body["half_width"] + _BERTH)
+        along, beside = line.project(body["position"][0], body["position"][1], position)
+        (_, rear, half_width), yaw = self._outline, line.pose(along)[2]
+        goes_on = body["velocity"] @ [math.cos(yaw), math.sin(yaw)] > _PARALLEL * math.hypot(*body["velocity"])
+        is_behind = off_centre < np.inf or (goes_on and along + body["half_length"] < position - rear)
+        is_in_track = abs(beside - lateral) < half_width + body["half_width"] + _BERTH
+        return bool(off_centre < half_width or (is_behind and is_in_track))
+
+    def _is_met_in_lane(self, body: np.void, stamps: Array, poses: Array) -> bool:
+        """Whether the car at `poses` would meet a road user who keeps their speed, and their place in their lane."""
+        distances = math.hypot(*body["velocity"]) * (stamps - body["seen_at"])
+        course = self._lanes.followed(body["position"], body["velocity"], distances)
+        course[:, 2] += body["yaw"] - math.atan2(*body["velocity"][::-1])  # its box may be either way round
+        met_at, off_centre = _first_contacts(np.array([body]), course[None], stamps, poses, *self._outline)
+        return bool(met_at[0] < np.inf and off_centre[0] == np.inf)
 
     def _leaves_its_lane(self, body: np.void, until: float, line: Route, stop: StopPlan) -> bool:
         """Whether a road user's course would take it out of its lane by `until`. It is then expected to turn."""
@@ -153,9 +174,20 @@ def _overlap(ahead: float, left: float, turn: float, own: tuple[float, float], o
     )
 
 
-@njit((_RECORD[:], types.float64[:], types.float64[:, :, :], *[types.float64] * 3), cache=True)
+@njit((_RECORD[:], types.float64[:]), cache=True)
+def _courses(bodies: np.ndarray, stamps: Array) -> Array:
+    """(bodies, stamps, 3): the pose of each at each."""
+    courses = np.empty((len(bodies), len(stamps), 3))
+    for index in range(len(bodies)):
+        for step in range(len(stamps)):
+            pose = courses[index, step]
+            pose[0], pose[1], pose[2] = _pose_of(bodies[index], stamps[step])
+    return courses
+
+
+@njit((_RECORD[:], types.float64[:, :, :], types.float64[:], types.float64[:, :, :], *[types.float64] * 3), cache=True)
 def _first_contacts(
-    bodies: np.ndarray, stamps: Array, poses: Array, front: float, rear: float, half_width: float
+    bodies: np.ndarray, courses: Array, stamps: Array, poses: Array, front: float, rear: float, half_width: float
 ) -> tuple[Array, Array]:
     """The stamp at which each body first meets the car; and if it comes from behind, how far off the car's centre line.
 
@@ -167,7 +199,7 @@ def _first_contacts(
         size = body["half_length"] + body["berth"], body["half_width"] + body["berth"]
         reach = math.hypot(*size) + math.hypot(max(front, rear), half_width)
         for step in range(len(stamps)):
-            x, y, yaw = _pose_of(body, stamps[step])
+            x, y, yaw = courses[index, step, 0], courses[index, step, 1], courses[index, step, 2]
             # A contact that a small error of the body's velocity would avoid is none.
             own = (front + rear) / 2, max(half_width - body["veering"] * (stamps[step] - body["seen_at"]), 0.0)
             for place in range(poses.shape[2]):

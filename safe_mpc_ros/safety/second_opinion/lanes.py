@@ -1,14 +1,16 @@
-"""Whether a course stays in its lane. One that does not is about to change, as at the start of a bend or in a weave."""
+"""Whether a course stays in its lane. One that does not is about to change, as at the start of a bend."""
 
 from collections.abc import Sequence
 
 import numpy as np
+import shapely
 
 from safe_mpc_ros.records import Array
 from safe_mpc_ros.site.traffic.roads import Lane
 
 _ALIGNED = np.cos(np.radians(45))
 _NEAR = 5.0  # m beyond which a lane does not matter
+_CHORD = 1.0  # m before and behind a place, over which the lane's heading is taken
 _JOINED = 1.0  # m from the end of a lane to the start of one that it leads to
 
 
@@ -16,7 +18,7 @@ class Lanes:
     """The straight pieces of the lanes' centre lines."""
 
     def __init__(self, lanes: Sequence[Lane], wander: float) -> None:
-        self._wander = wander
+        self._wander, self._points = wander, [lane.points for lane in lanes]
         starts = np.concatenate([np.empty((0, 2)), *(lane.points[:-1] for lane in lanes)])
         ends = np.concatenate([np.empty((0, 2)), *(lane.points[1:] for lane in lanes)])
         self._centres = (starts + ends) / 2
@@ -43,6 +45,29 @@ class Lanes:
         noses = self._beyond(own, centres + half_length * headings, headings, half_width).min(axis=1)
         farthest = noses[0] + self._wander / 2 if is_alongside else max(noses[0], 0.0) + self._wander
         return bool(noses.max() > farthest)
+
+    def followed(self, position: Array, velocity: Array, distances: Array) -> Array:
+        """(distances, 3): the poses of a body that keeps its place across its lane. NaN from a fork or an end."""
+        heading = velocity / np.hypot(*velocity)
+        near = np.flatnonzero(np.hypot(*(self._centres - position).T) < _NEAR + self._half_lengths)
+        under = self._beyond(near, position[None], heading[None], 0.0)[0]
+        lanes = np.unique(self._lane_of[near[under <= 0]])
+        if len(lanes) != 1:
+            return np.full((len(distances), 3), np.nan)
+        lane, points = int(lanes[0]), self._points[int(lanes[0])]
+        start = shapely.LineString(points).project(shapely.Point(position))
+        while (line := shapely.LineString(points)).length < start + distances.max(initial=0) + _CHORD:
+            onward = np.flatnonzero(np.hypot(*(self._firsts - self._lasts[lane]).T) < _JOINED)
+            if len(onward) != 1 or onward[0] == lane:
+                break
+            lane = int(onward[0])
+            points = np.vstack([points, self._points[lane]])
+        along = np.maximum(start + np.append(0, distances)[:, None] + [-_CHORD, 0, _CHORD], 0)
+        behind, centres, ahead = (shapely.get_coordinates(line.interpolate(each)) @ [1, 1j] for each in along.T)
+        turns = np.exp(1j * (np.angle(ahead - behind) - np.angle(ahead[0] - behind[0])))
+        places = centres + (complex(*position) - centres[0]) * turns
+        poses = np.column_stack([places.real, places.imag, np.angle(ahead - behind)])
+        return np.where(along[:, 1:2] < line.length, poses, np.nan)[1:]
 
     def _led_to(self, lanes: set[int], among: np.ndarray) -> set[int]:
         """`lanes`, and all of `among` that they lead to."""

@@ -21,7 +21,7 @@ _PARALLEL, _HEAD_ON = 0.87, -0.5  # cosines between two headings
 _ON_A_LINE = 1.0  # m between a lane's centre line and that of somebody who follows it
 _RUN_UP = 20.0  # m of somebody's way that show which lane they came by
 _COURSE = np.arange(0.0, 100.0)  # m along somebody's course
-_CRAWL = 1.0  # m/s
+_CRAWL, _WALK = 1.0, 2.5  # m/s
 _TURN_TIME = 0.5  # s over which its curvature is measured
 
 Tick = tuple[float, TrueState, list[float]]  # the time, the car, and the road user's row
@@ -88,19 +88,21 @@ class Encounter:
         return entry, bool(distance >= speed * bounds.reaction_time + speed**2 / (2 * bounds.gentle_braking))
 
     def _edged_in(self, entry: int) -> bool:
-        """Whether the car crawled into their lane, not its own, in good time before its `entry` into their way."""
-        site, room = self._scenario.site, self._settings.traffic.passing_room
-        widths = [
-            lane.width
-            for lane in site.lanes
-            if self._centres[entry].dwithin(shapely.LineString(lane.points), _ON_A_LINE)
-        ]
-        if not (room and widths) or self._route.dwithin(self._centres[entry], site.lane_width / 2):
+        """Whether the car crept up to their way in good time before its `entry`, on a lane that is not its own.
+
+        It crawled into that lane while they could stop gently, or was near their way at walking pace while they stood.
+        """
+        site, bounds, centre = self._scenario.site, self._settings.traffic, self._centres[entry]
+        widths = [lane.width for lane in site.lanes if centre.dwithin(shapely.LineString(lane.points), _ON_A_LINE)]
+        if not widths or self._route.dwithin(centre, site.lane_width / 2):
             return False
         lane = self._way.copy()
-        lane[:, WIDTH] = np.maximum(lane[:, WIDTH] + 2 * room, max(widths))
+        lane[:, WIDTH] = np.maximum(lane[:, WIDTH] + 2 * bounds.passing_room, max(widths))
         tick, could_stop = self._entry(shapely.polygons(boxes(lane)))
-        return could_stop and bool(self._speeds[tick] < _CRAWL)
+        if bounds.passing_room and could_stop and self._speeds[tick] < _CRAWL:
+            return True
+        tick, _ = self._entry(shapely.buffer(self._boxes, bounds.setting_off_room))
+        return bool(math.hypot(*self._way[tick, [VX, VY]]) < MOVING and self._speeds[tick : entry + 1].max() < _WALK)
 
     def _cut_in(self) -> bool:
         """Whether a vehicle beside the car's way left its lane or its course so late, and the car braked at once."""

@@ -10,9 +10,9 @@ OUTSIDE, INSIDE = 54.1, 54.55
 
 
 def after_standing(scene, seconds, x, *users, since=0.0):
-    """The junction once the car has stood at `x` for so long."""
+    """The junction that is shut soonest, once the car has stood at `x` for so long."""
     for t in since + np.arange(0, seconds + 0.01, 0.1):
-        (lane,) = scene.step(t, *users, x=x).junctions
+        lane = min(scene.step(t, *users, x=x).junctions, key=lambda each: each.enter_by)
     return lane
 
 
@@ -35,7 +35,7 @@ def test_it_does_not_edge_into_a_fast_lane_or_if_no_room_is_assumed(change):
     assert lane.first[0] < INSIDE + 0.01 and lane.enter_by < 0
 
 
-@pytest.mark.parametrize(("other", "first"), [(user(60, -4, NORTH), OUTSIDE + 0.5), (user(60, -40, NORTH, 9), OUTSIDE)])
+@pytest.mark.parametrize(("other", "first"), [(user(60, -4, NORTH), OUTSIDE + 1.5), (user(60, -40, NORTH, 9), OUTSIDE)])
 def test_it_edges_out_before_somebody_who_stands_but_not_before_somebody_who_comes(other, first):
     assert after_standing(Scene(lanes=[LANE]), 0, OUTSIDE, other).first[0] == pytest.approx(first, abs=0.05)
 
@@ -64,7 +64,7 @@ def test_an_oncoming_lane_has_priority_over_a_detour_even_where_the_route_has_it
 
 def test_a_cyclist_who_may_be_hidden_behind_a_car_that_stands_for_it_does_not_hold_it():
     scene = Scene(lanes=[LANE | {"users": ["car", "cyclist"]}])
-    assert after_standing(scene, 0, OUTSIDE, user(60, -4, NORTH)).first[0] == pytest.approx(OUTSIDE + 0.5, abs=0.05)
+    assert after_standing(scene, 0, OUTSIDE, user(60, -4, NORTH)).first[0] == pytest.approx(OUTSIDE + 1.5, abs=0.05)
 
 
 def test_the_car_may_creep_past_one_who_stands_in_the_oncoming_lane():

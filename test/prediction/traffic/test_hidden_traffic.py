@@ -82,7 +82,7 @@ def test_a_car_that_waits_at_red_hides_a_cyclist_only_if_the_settings_say_so(pas
 
 
 def test_on_a_lane_with_priority_a_cyclist_may_always_ride_past_a_standing_car():
-    assert Scene(lanes=[BOTH]).step(0, user(60, -10, NORTH), x=X).junctions[0].clear_by < 2
+    assert min(each.clear_by for each in Scene(lanes=[BOTH]).step(0, user(60, -10, NORTH), x=X).junctions) < 1.4
 
 
 def test_with_prediction_of_traffic_off_only_those_who_are_seen_count():

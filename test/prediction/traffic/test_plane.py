@@ -239,3 +239,25 @@ def test_a_parked_car_that_fits_no_lane_is_no_leader():
 
 def test_a_car_that_has_drawn_up_to_the_cars_tail_is_still_a_follower():
     assert np.isinf(Scene().step(0, user(40 - 1.05 - 0.1 - 2, 0.3)).reach_time[0]).all()
+
+
+def test_a_truck_that_follows_the_car_round_a_tight_bend_is_a_follower():
+    centre, angle = 40 + 9j, np.radians(-90 - 75)
+    place = centre + 9 * np.exp(1j * angle)
+    truck = [Kind.TRUCK, place.real, place.imag, angle + NORTH, 12, 2.5, -3 * np.sin(angle), 3 * np.cos(angle)]
+    conflicts = Scene(route={"points": [[31, 40], *arc(centre, 9, -180, -90), [90, 0]], "speed": 4}).step(0, truck)
+    assert np.isinf(conflicts.reach_time[0, :40]).all()
+
+
+def test_a_car_that_drives_straight_past_a_turn_does_not_take_it_wide_into_the_cars_lane():
+    turn = [[58, 60], *arc(52 + 9.2j, 6, 0, -90, 10), [0, 3.2]]
+    lanes = [{"points": points, "width": 3.2, "users": ["car"]} for points in ([[58, 60], [58, -60]], turn)]
+    conflicts = Scene(lanes=lanes).step(0, user(58, 5.2, -NORTH, 8))
+    assert np.isinf(conflicts.reach_time[0, conflicts.positions < 44]).all()
+
+
+def test_a_follower_counts_where_a_small_loop_takes_the_car_across_its_own_track():
+    """The loop is 38 m long. Their nose is 15 m from the crossing, and they have 5 m/s."""
+    route = [[0, 0], *arc(68 + 8j, 8, -90, 180), [60, -30]]
+    conflicts = Scene(route={"points": route, "speed": 5}).step(0, user(42, 0, speed=5), x=66, speed=5)
+    assert conflicts.reach_time[0, (conflicts.positions > 108) & (conflicts.positions < 116)].min() < 15 / 5

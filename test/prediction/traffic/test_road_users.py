@@ -120,5 +120,6 @@ def test_a_vehicle_halts_at_its_stop_sign_while_it_can_and_then_has_its_turn(y, 
 
 def test_hidden_vehicles_halt_there_too():
     """At 12 m/s they are at the sign in 2.4 s, and then need no gentle stop from that speed."""
-    (lane,) = Scene(lanes=[LANE | {"stop": [60, -6]}], sensor_range=40).step(0).junctions
+    lanes = [LANE | {"points": [[60, y], [60, y + 100]], "stop": [60, y + 44]} for y in (-150, -50)]
+    (lane,) = Scene(lanes=lanes, sensor_range=40).step(0).junctions
     assert 1.8 < lane.enter_by < 2.5

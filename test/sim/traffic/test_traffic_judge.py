@@ -99,3 +99,12 @@ def test_a_car_whose_nose_had_edged_into_their_lane_in_good_time_may_drive_on(wa
     ours = [[0, 23], [2, waits_at], [5.8, waits_at], [6.8, 28], [9, 28]]
     (contact,) = judged(ours, CROSSING, lanes=[{"points": [[30, -100], [30, 100]]}]).contacts
     assert contact.is_ours == is_ours
+
+
+@pytest.mark.parametrize(("x", "is_ours"), [(24.0, False), (23.4, True)])
+def test_somebody_who_sets_off_across_a_car_that_creeps_up_to_their_way_is_at_fault(x, is_ours):
+    """Their way begins at x = 29.15. The car is at `x` as they set off."""
+    theirs = [[0, 30, -7], [3, 30, -7], [9, 30, 11]]
+    ours = [[0, x - 3], [3, x], [4.2, x + 2.4], [9, x + 2.4]]
+    (contact,) = judged(ours, theirs, lanes=[{"points": [[30, -100], [30, 100]]}]).contacts
+    assert contact.is_ours == is_ours
