@@ -18,10 +18,26 @@ if signal.getsignal(signal.SIGHUP) is signal.SIG_IGN:
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
-# Workers take files in order. These hold the long drives, so they go first, and quick files fill the end evenly.
-SLOW_FIRST = ("test_docs.py", "driving/", "bringup/", "sim/test_", "nodes/", "analysis/", "release/", "cli/")
-# `make quick` leaves out the tests in these folders and files, which drive, start processes or read much data.
-SLOW = (*SLOW_FIRST, "sim/campaign/", "localization/test_real_drives.py", "site/test_growth.py", "test_benchmarks.py")
+# These drive, start processes or read much data, so `make quick` leaves them out. Workers take files in order, so
+# the longest go first, and quick files fill the end evenly.
+SLOW = (
+    "test_docs.py",
+    "driving/",
+    "bringup/",
+    "sim/sumo/",
+    "sim/campaign/",
+    "sim/test_",
+    "nodes/",
+    "analysis/",
+    "test_benchmarks.py",
+    "release/",
+    "cli/",
+    "sim/oracle/test_oracle.py",
+    "localization/test_real_drives.py",
+    "perception/test_people_in_real_drives.py",
+    "prediction/test_recorded_people.py",
+    "site/test_growth.py",
+)
 
 
 def pytest_configure(config):
@@ -36,7 +52,7 @@ def pytest_collection_modifyitems(items):
 
     def rank(item):
         name = item.nodeid.removeprefix("test/")
-        return next((place for place, start in enumerate(SLOW_FIRST) if name.startswith(start)), len(SLOW_FIRST))
+        return next((place for place, start in enumerate(SLOW) if name.startswith(start)), len(SLOW))
 
     items.sort(key=rank)
 
