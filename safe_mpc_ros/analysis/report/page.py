@@ -123,7 +123,7 @@ def _differences(a: Summary, b: Summary) -> Iterator[str]:
         if sentences:
             yield f"{name}: {' '.join(sentences)}"
     if a.arrival_time and b.arrival_time:
-        gap = round(b.arrival_time - a.arrival_time, 1)
+        gap = round(round(b.arrival_time, 1) - round(a.arrival_time, 1), 1)  # of the figures as they are shown
         sooner = f"B arrives {abs(gap)} s {'later' if gap > 0 else 'sooner'} than A."
         yield sooner if gap else f"Both arrive in {a.arrival_time:.1f} s."
 
