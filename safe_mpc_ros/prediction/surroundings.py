@@ -26,6 +26,8 @@ from safe_mpc_ros.records.traffic import LENGTH, WIDTH, X, Y
 _GHOST = 0.25  # s; whoever was seen no longer than this, and no faster than anybody unseen, is just hidden ground
 _MATCHED_FOR = 0.35  # s for which somebody whom a lidar misses may come back as the same track
 _SETTING_OFF, _THE_SAME = 0.6, 1.2  # s and m within which somebody who stood becomes a mover
+_ECLIPSE = 1.5  # s for which somebody who is hidden, as by a passing car, is still taken to keep their course
+_BORNE_OUT = 1.0  # m/s of error under which a lidar's track is of one body, and no piece of a vehicle
 _AT_REST = 0.05  # m/s
 _BY_THE_BLIND_ZONE = 2.5  # m
 _NO_ACCELERATION = 1e-3  # m/s²
@@ -114,6 +116,8 @@ class Surroundings:
         table = seen.keep_their_course(table, self.people, self._stood)
         stamp, beside = self.view.stamp if self.view else latest, self._bystanders
         bystanders = sources(beside[:, :2], beside[:, 2], stamp, 0.0, 0.0, self._bounds.max_speed)
+        eclipsed = self._lost[(stamp - self._lost["seen_at"] < _ECLIPSE) & (self._lost["velocity_error"] < _BORNE_OUT)]
+        table = np.vstack([table, seen.keep_their_course(seen.sources_of(eclipsed, bounds), eclipsed, [])])
         in_view, table = len(table), np.vstack([table, bystanders, self.hidden.vanished(rectangles)])
         times, first = self._reach(table, rectangles, _NO_ACCELERATION, latest)
         on_course = Reach.of(times, first, Cause.PERSON, table[:, :2])
@@ -127,7 +131,8 @@ class Surroundings:
         """The assumptions that the newest frame proves violated. `outlook` is that frame's."""
         assert self.view
         # A lidar's flicker has any velocity, so there it takes a track whose positions bear out that it moves.
-        people = self.people[np.isfinite(self.people["moved_at"])] if self.view.is_measured else self.people
+        is_borne_out = np.isfinite(self.people["moved_at"]) & (self.people["velocity_error"] < _BORNE_OUT)
+        people = self.people[is_borne_out] if self.view.is_measured else self.people
         stamp, table = self.view.stamp, seen.sources_of(people, self._bounds, in_favour=True)
         predicted = np.minimum(np.minimum(outlook.seen.times[0], outlook.hidden.times[0]), stamp + HORIZON)
         rectangles, narrowest = line.footprints.rectangles[outlook.cells], self._layout.touching[:1]
