@@ -63,13 +63,15 @@ def cyclists(centres: Array, returns: Returns, memory: Occupancy, settings: Sett
     return [[Kind.CYCLIST, *box, 0.0, 0.0, settings.lidar.position_error, speed, TURNING] for box in boxes]
 
 
-def speed_bounds(centres: Array, earlier: Array, elsewhere: Array, age: float, acceleration: float) -> Array:
+def speed_bounds(centres: Array, earlier: list[Array], elsewhere: Array, age: float, acceleration: float) -> Array:
     """How fast somebody who seems to stand at each of `centres` may be.
 
-    `earlier` are the centres of `age` seconds ago, and `elsewhere` the returns that stand where none did then.
+    `earlier` are the centres in each sweep from `age` seconds ago, and `elsewhere` the returns that stand where none
+    did then. Somebody in a crowd may be where another was at one of those times, but not at all of them.
     """
     has_stirred = least_distances(centres, elsewhere) < OWN_RETURNS
-    ways = least_distances(centres, earlier) + _CENTRE_NOISE
+    distances = np.array([least_distances(centres, each) for each in earlier])
+    ways = np.where(distances.max(axis=0) > IN_PLACE, np.inf, distances[0] + _CENTRE_NOISE)
     return _unnoticed_speed(np.minimum(ways, np.where(has_stirred, _UNNOTICED, IN_PLACE)), age, acceleration)
 
 

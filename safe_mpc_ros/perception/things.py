@@ -63,6 +63,7 @@ class Classifier:
         is_new[is_new] = least_distances(returns.points[is_new], stood) > still.OWN_RETURNS
         is_still = returns.have(Trait.LASTING) & ~is_new & ~movers.moves
         standing = still.bodies(returns, is_still, self._bodies, sight, memory, settings)
+        since = [each for _, each in self._past] if earlier else [stood]
         self._past.append((sight, standing))
         self._bodies = np.vstack([standing, np.reshape(movers.people, (-1, 6))[:, :2]])
         age = sight.stamp - earlier.stamp if earlier else BASELINE
@@ -73,7 +74,7 @@ class Classifier:
             people=movers.people,
             road_users=movers.road_users + still.cyclists(standing, returns, memory, settings),
             standing=standing,
-            standing_speeds=still.speed_bounds(standing, stood, elsewhere, age, settings.prediction.max_acceleration),
+            standing_speeds=still.speed_bounds(standing, since, elsewhere, age, settings.prediction.max_acceleration),
             obstacles=still.faces(returns, is_still, sight, memory),
             filled_range=memory.filled_range(
                 walled, np.union1d(returns.sectors[is_still], remembered), returns.sectors[is_moving]

@@ -188,3 +188,11 @@ def test_a_rack_behind_the_car_is_the_car_but_somebody_who_comes_there_later_is_
         people=lambda t: [(-1.9, 1.4 * t - 2, 0, 1.4)], seconds=1.4, simulation__person_height=1.9, **ROOF
     )
     assert nearest(frame.positions, (-1.9, 0)) < 0.4
+
+
+def test_nobody_in_a_file_is_taken_to_be_slow_for_being_where_another_was():
+    def file(t):
+        return [(8 + 0.7 * k + 1.5 * t, -3.5, 1.5, 0) for k in range(4)]
+
+    for t, _, frame in list(passing(people=file, seconds=1.5, simulation__person_height=1.7))[4:]:
+        assert (frame.standing_speeds >= 1.5).all(), t
