@@ -39,6 +39,13 @@ class Crossings:
         )
         return times, first
 
+    def patches(self, cells: slice) -> tuple[np.ndarray, np.ndarray, Array]:
+        """For each patch of `cells`: its row, its column, and a disc that holds it."""
+        which = slice(self._first_patches[cells.start], self._first_patches[cells.stop])
+        low, high = self._boxes[which, :2], self._boxes[which, 2:]
+        discs = np.column_stack([(low + high) / 2, np.hypot(*(high - low).T) / 2])
+        return self._patches[which, 0], self._patches[which, 1] - cells.start, discs
+
 
 @njit(cache=True)
 def _patches(cars: Array, strips: Array, touching: Array) -> tuple[np.ndarray, Array]:

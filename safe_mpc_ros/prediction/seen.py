@@ -16,6 +16,7 @@ _WALKING = 0.35  # m/s; somebody slower is not expected to go anywhere
 _IN_THE_WAY = 0.55  # m beyond a touch within which a walker is in the car's way
 _COARSE = 4  # cells; what only shapes the drive is worked out for one in this many
 _STEADY = 0.45  # s over which the course of somebody who keeps it is measured, if their detection gives none better
+_STANDING_TIME = 2.0  # s after which a track that has not left its place seems to stand
 _DRIFT = 0.25  # m/s by which that may be off for something that seems to stand
 
 
@@ -46,17 +47,17 @@ def keep_their_course(table: Array, people: np.ndarray, frames: list[Detections]
     Its rows are the tracks `people`, and then what stands in the last of `frames`. A steady velocity shows in the
     positions alone, so its error has no part for acceleration.
     """
-    table, history = table.copy(), people["history"]
+    table = table.copy()
     tracks, standing = table[: len(people)], table[len(people) :]
-    ages = people["seen_at"][:, None] - history["stamp"]
-    then = history[np.arange(len(people)), np.where(ages <= _STEADY, ages, 0).argmax(axis=1)]
-    age, noise = people["seen_at"] - then["stamp"], people["position_error"] + then["error"]
+    velocities, age, noise = _mean_velocities(people, _STEADY)
     is_doubtful, is_followed = people["velocity_error"] > noise / (_STEADY / 2), age > _STEADY / 2
-    which = is_doubtful & is_followed
     tracks[is_doubtful, VELOCITY_ERROR] = (noise / np.where(is_followed, age, _STEADY))[is_doubtful]
-    tracks[which, VX : VY + 1] = (people["position"] - np.column_stack([then["x"], then["y"]]))[which] / age[
-        which, None
-    ]
+    tracks[is_doubtful & is_followed, VX : VY + 1] = velocities[is_doubtful & is_followed]
+    has_stood = people["seen_at"] - np.maximum(people["moved_at"], people["first_seen"]) > _STANDING_TIME
+    stands = has_stood & (np.hypot(tracks[:, VX], tracks[:, VY]) <= tracks[:, VELOCITY_ERROR])
+    if (stands := stands & (tracks[:, VELOCITY_ERROR] > _DRIFT)).any():
+        tracks[stands, VX : VY + 1] = _mean_velocities(people[stands], _STANDING_TIME)[0]
+        tracks[stands, VELOCITY_ERROR] = _DRIFT
     if len(standing):
         earlier = min(frames, key=lambda frame: abs(frames[-1].stamp - _STEADY - frame.stamp))
         places, seconds = np.vstack([earlier.standing, earlier.positions]), frames[-1].stamp - earlier.stamp
@@ -65,6 +66,14 @@ def keep_their_course(table: Array, people: np.ndarray, frames: list[Detections]
             standing[:, VX : VY + 1] = velocities * (np.hypot(*velocities.T) < standing[:, VELOCITY_ERROR])[:, None]
         standing[:, VELOCITY_ERROR] = _DRIFT
     return table
+
+
+def _mean_velocities(people: np.ndarray, seconds: float) -> tuple[Array, Array, Array]:
+    """Each track's mean velocity over at most `seconds`, the time that this spans, and the errors of its two ends."""
+    ages = people["seen_at"][:, None] - people["history"]["stamp"]
+    then = people["history"][np.arange(len(people)), np.where(ages <= seconds, ages, 0).argmax(axis=1)]
+    age, way = people["seen_at"] - then["stamp"], people["position"] - np.column_stack([then["x"], then["y"]])
+    return way / np.maximum(age, 1e-9)[:, None], age, people["position_error"] + then["error"]
 
 
 def expected(people: np.ndarray, rectangles: Array, touching: float, now: float) -> tuple[Array, Array]:

@@ -1,6 +1,7 @@
 """What is known after each frame, whichever line the car drives: the view, the tracks and the hidden ground."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -28,6 +29,7 @@ _MATCHED_FOR = 0.35  # s for which somebody whom a lidar misses may come back as
 _SETTING_OFF, _THE_SAME = 0.6, 1.2  # s and m within which somebody who stood becomes a mover
 _ECLIPSE = 1.5  # s for which somebody who is hidden, as by a passing car, is still taken to keep their course
 _BORNE_OUT = 1.0  # m/s of error under which a lidar's track is of one body, and no piece of a vehicle
+_PULLED_UP = 0.5  # m/s
 _AT_REST = 0.05  # m/s
 _BY_THE_BLIND_ZONE = 2.5  # m
 _NO_ACCELERATION = 1e-3  # m/s²
@@ -81,7 +83,7 @@ class Surroundings:
         missed = self._gone_from_view(people[just_missed], keeps_speed[just_missed], before or frame, frame)
         reached = self.hidden.reached(frame.stamp)
         replaced = self.hidden.blind_zone.follow(self.view, tracks, stood, frame.standing, reached, missed)
-        missed = np.vstack([missed, *([x, y, bounds.body_radius, 0] for x, y in replaced)])
+        missed = np.vstack([missed, *([x, y, bounds.body_radius, 0] for x, y in replaced), *self._alighting()])
         lost_speed = seen.top_speeds(people[is_missed & keeps_speed], bounds).max(initial=0)
         ahead = self._settings.vehicle.front + state.speed * (frame.stamp - state.stamp)
         bumper = np.array([state.x + ahead * math.cos(state.yaw), state.y + ahead * math.sin(state.yaw), state.yaw])
@@ -214,6 +216,15 @@ class Surroundings:
                 rows.append([user.position.real, user.position.imag, user.axis.real, user.axis.imag, *half_sizes])
         return np.reshape(rows, (-1, 6))
 
+    def _alighting(self) -> Iterator[tuple[float, float, float, float]]:
+        """Discs like those of `_gone_from_view` round each vehicle that has pulled up, since somebody may get out."""
+        for user in self.covering:
+            if user.least_speed < _PULLED_UP and math.isfinite(user.moved_at) and not user.is_cyclist:
+                radius = user.width / 2 + user.position_error + 2 * self._bounds.body_radius
+                for along in np.linspace(-1, 1, math.ceil(user.length / user.width) + 1) * user.length / 2:
+                    centre = user.position + along * user.axis
+                    yield centre.real, centre.imag, radius, 0.0
+
     def _keep_their_speed(self, people: np.ndarray) -> np.ndarray:
         """Whether each would keep their own speed bound while hidden. A lidar's flicker does not."""
         assert self.view
@@ -291,6 +302,10 @@ class Surroundings:
             times = np.minimum(times, own)
             if self._settings.safety.contact_speed:
                 running = np.minimum(running, np.maximum(own, line.crossings.reach_times(lost, cells, latest)[0]))
+        if self._settings.safety.contact_speed:  # nobody need come into view on a walkway that is wholly in a shadow
+            rows, columns, discs = line.crossings.patches(cells)
+            which = np.flatnonzero(view.is_in_shadow(discs[:, :2]))
+            np.minimum.at(running, (rows[which], columns[which]), view.stamp + self.hidden.field.delays(discs[which]))
         # A car that may stray into an outline could touch somebody behind it, who need never come into view.
         times[gaps <= ALLOWANCES[:, None]] = view.stamp
         is_beyond = np.hypot(*(rectangles[:, :2] - view.origin).T) >= view.range

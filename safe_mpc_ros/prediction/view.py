@@ -127,6 +127,11 @@ class View:
         distances, bins = self._polar(points)
         return np.asarray((distances < self.blind_depth[bins]) | (distances >= self.sure_depth[bins]))
 
+    def is_in_shadow(self, points: Array) -> np.ndarray:
+        """Whether each of (points, 2) is in the field of view, but behind something or out of range."""
+        distances, bins = self._polar(points)
+        return np.asarray((distances >= self.sure_depth[bins]) & (self.ended_by[bins] != OUT_OF_FIELD))
+
     def _polar(self, points: Array) -> tuple[Array, np.ndarray]:
         east, north = (points - self.origin).T
         return np.hypot(east, north), np.floor(np.arctan2(north, east) / BIN_WIDTH).astype(np.intp) % BINS

@@ -210,3 +210,10 @@ def test_a_runner_who_goes_behind_a_wall_on_a_walkway_is_met_no_faster_than_its_
         "pedestrians": [{"track": [[0, 41.3, -33.2], [10, 41.3, 21.8]]}],
     }
     assert not drive(straight(90, 8, duration=7, **site), safety__contact_speed=3).summary.collisions
+
+
+def test_somebody_may_get_out_of_a_bus_that_has_just_pulled_up():
+    bus = [[t, 56 - 12 * (t - 1) + 1.5 * (t - 1) ** 2, 3.3, np.pi] for t in np.linspace(1, 5, 21).tolist()]
+    traffic = [{"kind": "truck", "size": [12, 2.5], "track": [[0, 68, 3.3, np.pi], *bus, [30, *bus[-1][1:]]]}]
+    passenger = {"track": [[5.7, 38.5, 4.9], [6.1, 38.5, 4.77], [6.575, 38.5, 4.29], [12.7, 38.5, -4.29]]}
+    assert not drive(straight(80, 4, traffic=traffic, pedestrians=[passenger], duration=9.5)).summary.collisions

@@ -26,3 +26,10 @@ def test_a_narrower_lane_beside_a_pavement_is_no_cliff():
         return drive(scene | {"duration": 7}).car("x")[-1]
 
     assert 10 < distance(3.0) == pytest.approx(distance(3.2), rel=0.05)
+
+
+def test_the_car_gets_past_somebody_who_waits_at_the_kerb_though_a_real_list_measures_their_velocity_badly():
+    errors = {"prediction__position_error": 0.25, "prediction__velocity_error": 0.45}
+    person = {"track": [[0, 10, -2.05], [60, 10, -2.05]]}
+    run = drive(straight(40, 2, pedestrians=[person], duration=11), safety__contact_speed=3, **errors)
+    assert run.car("x")[-1] > 7 and not run.summary.collisions

@@ -22,6 +22,7 @@ PARKED = [[35, -3.8], [39.5, -3.8], [39.5, -2], [35, -2]]
 FENCE = [[10, -2.3], [50, -2.3], [50, -2.25], [10, -2.25]]
 SITES = {
     "fence": {"occluders": [FENCE]},
+    "fenced pavement": {"occluders": [FENCE], "walkways": [{"points": [[15, -4], [45, -4]], "width": 2}]},
     "open": {},
     "crosswalk": {"walkways": [{"points": [[40, -14], [40, 8]], "width": 2}]},
     "wall": {"walkways": [{"points": [[40, -14], [40, 8]], "width": 2}], "occluders": [WALL]},
@@ -244,3 +245,11 @@ def test_somebody_who_is_hidden_for_a_moment_is_still_taken_to_keep_their_course
     assert watch.solid.intersects(shapely.LineString([(3.7, 0), (38, -11.4)]))  # since 0.8 s
     on_course = conflicts.course_reach_time.reshape(conflicts.reach_time.shape)
     assert on_course[0, np.abs(conflicts.positions - 36).argmin()] < (12.5 - 1.4 * watch.t - 1.3) / 1.4
+
+
+def test_a_car_that_strays_onto_a_hidden_walkway_can_be_touched_there_at_once():
+    conflicts = Watch("fenced pavement", start=12, contact_speed=3).tick()
+    times = conflicts.walkway_reach_time.reshape(conflicts.reach_time.shape)[
+        :, np.abs(conflicts.positions - 30).argmin()
+    ]
+    assert times[0] == np.inf and times[-1] == 0
