@@ -179,13 +179,14 @@ class Surroundings:
     def _forget_flicker(self, frame: Detections, view: View) -> None:
         """A lidar measures the shadows, so a road user that it misses is only hidden ground, unless it was under way.
 
-        Nor is anybody lost who is now within a road user's box: that is what they were.
+        Nor is a runner lost who is now at a road user's box, unless they were long followed: that is what they were.
         """
         tracks, users = self._tracker.tracks, frame.road_users
         age, is_person = frame.stamp - tracks["seen_at"], tracks["kind"] == PERSON
         is_gone = np.isinf(tracks["moved_at"]) | ((age > _MATCHED_FOR) & ~view.is_hidden(tracks["position"]))
         to_users = cdist(tracks["position"], users[:, [X, Y]]) - np.hypot(users[:, LENGTH], users[:, WIDTH]) / 2
-        is_part = (to_users < 0).any(axis=1) & (speeds(tracks) > self._bounds.max_speed)
+        is_steady = (tracks["seen_at"] - tracks["first_seen"] > _ECLIPSE) & (tracks["velocity_error"] < _BORNE_OUT)
+        is_part = (to_users < 0).any(axis=1) & (speeds(tracks) > self._bounds.max_speed) & ~is_steady
         self._tracker.forget(tracks["id"][(age > 0) & np.where(is_person, is_part, is_gone)])
 
     def _view_of(self, frame: Detections) -> View:
