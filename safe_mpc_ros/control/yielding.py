@@ -137,7 +137,7 @@ class Yielding:
         place = slice(cell, cell + _SAME_PLACE)
         is_in_the_lane = cause == Cause.PERSON and (reach_time[place] <= 0).any()
         stays = cause == Cause.OBSTACLE or (is_in_the_lane and np.isinf(ahead.expected_from[place]).all())
-        if stays and self._has_width and not len(ahead.detour):
+        if stays and self._has_width and ahead.detour[:, 0].max(initial=-np.inf) < position - _STEERING_ROOM / 2:
             position = min(position, max(position - _STEERING_ROOM, now.position + self._braking_distance(now, 1.3)))
         position -= control.yield_distance
         if last and for_person and last.position < position < last.position + _STICKY_DISTANCE:

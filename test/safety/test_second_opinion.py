@@ -11,6 +11,7 @@ import pytest
 from drives import scenario_of, straight
 
 from safe_mpc_ros.records import Cause, Kind, Reason, Status
+from safe_mpc_ros.settings import Settings
 
 NORTH, WEST = math.pi / 2, math.pi
 STAMPS = np.arange(-1, 0.01, 0.1)
@@ -36,14 +37,16 @@ def vehicle(x, y, yaw=0.0, speed=0.0, turning=0.0, size=(4.5, 1.8), says=1.0):
 def judged(make_controller, planner, car, conflicts, road):
     planner.proposals = [replace(planner.proposals[0], requests=np.zeros(1))]  # so that it has one stop plan
 
-    def judged(*vehicles, people=(), stamps=STAMPS, site=road, giving_way=(), **still):
+    def judged(*vehicles, people=(), stamps=STAMPS, site=road, giving_way=(), state=None, **still):
         """The decision after a frame at each of `stamps`. A person is x, y and the velocity, at time 0."""
         controller, walkers = make_controller(planner, site), np.reshape(people, (-1, 4)).astype(float)
         for t in stamps:
             seen = {"positions": walkers[:, :2] + t * walkers[:, 2:], "velocities": walkers[:, 2:]}
             seen["road_users"] = np.reshape([each(t) for each in vehicles], (-1, 8)).astype(float)
             controller.see(t, **seen | still)
-        return controller.supervisor.step(car(), conflicts(giving_way=np.reshape(giving_way, (-1, 2))))
+        return controller.supervisor.step(
+            replace(car(), **state or {}), conflicts(giving_way=np.reshape(giving_way, (-1, 2)))
+        )
 
     return judged
 
@@ -266,12 +269,22 @@ def test_a_bus_is_followed_into_the_next_lane_but_not_beyond_a_fork_or_the_end(j
     assert [is_met(second), is_met(second, [[18, 9.2], [19, 8]]), is_met()] == [True, False, False]
 
 
-def test_a_truck_that_follows_in_a_tight_bend_is_no_alarm(judged):
-    bend = 9j + 9 * np.exp(1j * np.radians(np.linspace(-180, -90, 12)))
-    points = [[-9, 40], *np.column_stack([bend.real, bend.imag]).tolist(), [90, 0]]
-    site, place = scenario_of({"route": {"points": points, "speed": 5}}).site, 9j + 9 * np.exp(-2.6j)
-    assert not objects(judged(vehicle(place.real, place.imag, NORTH - 2.6, 12, turning=0.4, size=(9, 2.5)), site=site))
-
-
 def test_a_bus_on_no_lane_has_only_its_course(judged):
     assert not objects(judged(vehicle(30, 3, WEST, 7, size=(14, 2.5))))
+
+
+@pytest.mark.parametrize(
+    ("radius", "behind", "size", "is_met"),
+    [(10.8, 2.6, (2, 0.6), False), (10.8, -1, (2, 0.6), True)],
+    ids=["a cyclist behind, where the nose has swung", "the same alongside"],
+)
+def test_in_a_tight_bend_the_cars_track_bends_and_widens(judged, radius, behind, size, is_met):
+    circle = 9j + 9 * np.exp(1j * np.radians(np.linspace(-200, 60, 80)))
+    site = scenario_of({"route": {"points": np.column_stack([circle.real, circle.imag]).tolist(), "speed": 4}}).site
+    yaw, steering = -behind / 9, math.atan(Settings().vehicle.wheelbase / 9)
+    place = 9j + radius * np.exp(1j * (yaw - NORTH))
+    other = vehicle(place.real, place.imag, yaw, 7, 7 / radius, size)
+    decision = judged(
+        other, site=site, state={"speed": 4, "steering": steering, "pending_steering": np.full(3, steering)}
+    )
+    assert (objects(decision), decision.command.status is Status.STOPPING) == (is_met, is_met)

@@ -21,6 +21,8 @@ _HARDEST_SWAY = 2.0
 _SLOWER = 0.97  # of the empty road's speed, under which the car is hindered
 _NOTICE = 0.4  # s before a new ramp may begin
 _NEXT_TO = 8.0  # m between two hindrances that are always passed as one
+_STEERING_ROOM = 8.0  # m, as the car keeps behind whatever stays in its lane
+_HARDLY_BEGUN = 0.03  # m of a ramp's offset
 _RUN_OUT = 4.0  # m of the route's end on which the car is back on it
 _PRICE = 0.2  # s for each metre of offset, so that the car moves no farther than it gains from
 _SHARES = 0.17, 0.5, 0.83  # of the car's length, from its tail, at which its distance from things is measured
@@ -32,8 +34,18 @@ class Candidate:
 
     knots: Array
     time: float  # s over the horizon
-    is_blocked: bool
+    blocked_at: float  # the first station that it cannot get past; infinite if there is none
     widest: float  # m from the route
+
+    @property
+    def is_blocked(self) -> bool:
+        """Whether it has no way on within the horizon."""
+        return self.blocked_at < math.inf
+
+    @property
+    def is_finished(self) -> bool:
+        """Whether it is a detour that gets back to the route, with room to steer round whatever comes next."""
+        return bool(len(self.knots) and self.blocked_at > self.knots[:, 0].max() + _STEERING_ROOM)
 
 
 class Candidates:
@@ -78,7 +90,8 @@ class Candidates:
         arrivals = np.cumsum(stretch / np.sqrt(np.maximum(squared, BLOCKED**2)))
         time = float(arrivals[-1]) + self.hindrances.delay(shift, arrivals) + _PRICE * widest
         is_possible = time <= to_beat and self._is_possible(shift, slope, steering[is_shifted])
-        return Candidate(knots, time if is_possible else math.inf, bool(speeds.min() <= BLOCKED), widest)
+        blocked_at = float(stations[speeds <= BLOCKED].min(initial=math.inf))
+        return Candidate(knots, time if is_possible else math.inf, blocked_at, widest)
 
     def slowest(self) -> float:
         """The last of the stations at which a car on the route is slowed most."""
@@ -104,6 +117,18 @@ class Candidates:
                 out = np.array([[[start, level], [start + length, target]]])[: int(change > STEP / 2)]
                 until = max(end + vehicle.rear_overhang, start + length if len(out) else max(here, free_from))
                 yield from self._back(np.concatenate([kept, out]), target if len(out) else level, until, pace)
+
+    def cut_short(self, knots: Array) -> Array:
+        """The ramps of `knots` that have begun. Any that is not half done is made one that is, and so levels off."""
+        here, ramps = self._stations[:1], []
+        for ramp in knots.reshape(-1, 2, 2):
+            (start, level), (end, _), ((shift,), (slope,), _) = *ramp, offsets(ramp, here)
+            if here[0] >= (start + end) / 2:
+                ramps.append(ramp)
+            elif abs(shift) > _HARDLY_BEGUN:
+                half = 2 * shift / slope
+                ramps.append(np.array([[here[0] - half, level], [here[0] + half, level + 2 * shift]]))
+        return np.reshape(ramps, (-1, 2))
 
     def _is_possible(self, shift: Array, slope: Array, steering: Array) -> bool:
         vehicle = self._settings.vehicle

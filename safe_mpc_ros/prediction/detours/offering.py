@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Callable, Sequence
+from itertools import islice
 
 import numpy as np
 
@@ -21,6 +22,8 @@ _TICKS = 10  # over which the age of the frames is taken
 _WORTH_IT = 0.8  # s that a detour must save, and twice that to change it, so that the car decides once
 _SPARE = 100.0  # m of a detour's cells beyond the lookahead
 _SLOW = 3.0  # m/s under which the car is waiting behind something
+_CRAWL = 1.0  # m/s under which it can level off in the middle of a ramp
+_PATIENCE = 15.0  # s that it would rather lose in its own lane than wait for another
 _SAME_JUNCTION = 3.0  # m between where a detour and the route enter a lane
 _OPEN = 2.0  # s for which a lane of others must be open, to go into it only to save time
 _IN_LANE = 0.2  # m from the edge of the car's own lane
@@ -33,6 +36,7 @@ class Detours:
         self._layout, self._settings, self._route, self._traffic = layout, layout.settings, route, traffic
         self.driven = Watch(route, self._settings.prediction)
         self.offered: Watch | None = None
+        self._own_lane = (layout.site.lane_width - self._settings.vehicle.width) / 2 - _IN_LANE  # m from the route
         self._reason, self._looked_at = "", -math.inf
         self._ages: deque[float] = deque(maxlen=_TICKS)
 
@@ -65,7 +69,10 @@ class Detours:
         self._ages.append(now - frame_stamp)
         if now - self._looked_at >= (_OFFERED if self.offered else _PERIOD):
             self._looked_at, self.offered = now, None
-            for knots, reason, must in self._wanted(state, *seen):
+            is_held = len(self.driven.line.knots) > 0 and not self._is_open(
+                conflicts_along(self.driven), self.driven, state
+            )
+            for knots, reason, must in self._wanted(state, is_held, *seen):
                 watch = self._watch(knots)
                 watch.locate(state)
                 conflicts = conflicts_along(watch)
@@ -81,9 +88,17 @@ class Detours:
         return Watch(line, bounds, float(beside(line.route, np.array(station))))
 
     def _wanted(
-        self, state: VehicleState, outlines: Sequence[Array], unknown: Sequence[Array], people: np.ndarray
+        self,
+        state: VehicleState,
+        is_held: bool,
+        outlines: Sequence[Array],
+        unknown: Sequence[Array],
+        people: np.ndarray,
     ) -> list[tuple[Array, str, bool]]:
-        """The best detours, each with its reason, and whether it is to be taken even if the car must then wait."""
+        """The best detours, each with its reason, and whether it is to be taken even if the car must then wait.
+
+        The present one `is_held` if it leads into a lane of others that is not open.
+        """
         site, station, knots = self._layout.site, self.driven.station, self.driven.line.knots
         if len(knots) and station > knots[:, 0].max():
             return [(knots[:0], "", True)]
@@ -97,22 +112,35 @@ class Detours:
         if not len(knots) and np.isinf(hindrances.speeds).all():
             return []
         present = candidates.timed(knots)
-        is_stuck = present.is_blocked and state.speed < _SLOW
-        found = candidates.others(knots, SLOW_PACE if is_stuck else math.inf)
-        queue = self._queue(hindrances, standing)
+        wanted = self._ways_out(candidates, present, state.speed) if is_held else []
+        wanted += self._quicker(candidates, present, state.speed, self._queue(hindrances, standing))
+        return [(each.knots, self._why(each, present, candidates), must) for each, must in wanted]
+
+    def _quicker(
+        self, candidates: Candidates, present: Candidate, speed: float, queue: float
+    ) -> list[tuple[Candidate, bool]]:
+        """The best, and the best within the car's own lane. None of them leads round the station `queue`."""
+        knots, is_slow = present.knots, present.is_blocked and speed < _SLOW
+        found = candidates.others(knots, SLOW_PACE if is_slow else math.inf)
         found = (each for each in found if np.array_equal(each[-1:], knots[-1:]) or each[:, 0].max(initial=0) < queue)
         others = sorted((candidates.timed(each, present.time) for each in found), key=lambda each: each.time)
         if len(knots) and others and not len(others[0].knots) and others[0].time <= present.time:
-            return [(knots[:0], "", True)]  # it has not begun, and what it was for has gone
-        better = [
-            each
-            for each in others
-            if each.time < present.time - _WORTH_IT * (2 if len(knots) else 1) and len(each.knots)
-        ]
+            return [(others[0], True)]  # it has not begun, and what it was for has gone
+        to_beat = present.time - _WORTH_IT * (2 if len(knots) else 1)
+        better = [each for each in others if each.time < to_beat and len(each.knots)]
         better = [each for each in better if not each.is_blocked or each.time < present.time / 2]
-        own_lane = (site.lane_width - self._settings.vehicle.width) / 2 - _IN_LANE
-        chosen = dict.fromkeys([*better[:1], *[each for each in better if each.widest <= own_lane][:1]])
-        return [(each.knots, self._why(each, present, candidates), is_stuck) for each in chosen]
+        chosen = dict.fromkeys([*better[:1], *[each for each in better if each.widest <= self._own_lane][:1]])
+        return [(each, is_slow and not present.is_finished) for each in chosen]
+
+    def _ways_out(self, candidates: Candidates, present: Candidate, speed: float) -> list[tuple[Candidate, bool]]:
+        """For a detour that traffic holds up: one that keeps to the car's own lane, and one that pulls into a gap."""
+        if present.widest <= self._own_lane or (present.is_blocked and present.is_finished):
+            return []  # it is one of those already
+        begun = candidates.cut_short(present.knots) if speed < _CRAWL else present.knots
+        found = sorted(map(candidates.timed, candidates.others(begun, SLOW_PACE)), key=lambda each: each.time)
+        in_lane = (each for each in found if each.widest <= self._own_lane and each.time < present.time + _PATIENCE)
+        to_a_gap = (each for each in found if each.is_blocked and each.is_finished and each.time < math.inf)
+        return [*((each, True) for each in islice(in_lane, 1)), *((each, False) for each in islice(to_a_gap, 1))]
 
     def _queue(self, hindrances: Hindrances, standing: Sequence[Array]) -> float:
         """The station of the nearest queue, which no new detour may lead round; infinite if there is none."""
@@ -123,10 +151,8 @@ class Detours:
 
     def _is_open(self, conflicts: Conflicts, watch: Watch, state: VehicleState) -> bool:
         """Whether the car could be through each lane of others that the detour takes it into, without a wait."""
-        end, cruising = (
-            watch.line.knots[:, 0].max(),
-            float(np.interp(watch.position, watch.line.route.s, watch.line.route.speed)),
-        )
+        end, route = watch.line.knots[:, 0].max(), watch.line.route
+        cruising = float(np.interp(watch.position, route.s, route.speed))
         speed = max((state.speed + cruising) / 2, 1.0)
         for each in conflicts.junctions:
             is_on_the_route = (np.abs(self._traffic.waiting_places - each.first[0]) < _SAME_JUNCTION).any()
@@ -138,6 +164,8 @@ class Detours:
         return True
 
     def _why(self, detour: Candidate, present: Candidate, candidates: Candidates) -> str:
+        if not len(detour.knots):
+            return ""
         name = candidates.hindrances.worst(max(detour.knots[:, 0].min(), self.driven.station), detour.knots[:, 0].max())
         if present.is_blocked:
             return f"going round {'an obstacle' if name == 'cover' else name}"

@@ -40,6 +40,7 @@ class Arrival:
     fails_to_give_way: bool = False  # though they have to
     placed: Placed | None = None  # if they are seen
     gap: float = math.inf  # m from their nose to the overlap
+    sees_the_car: bool = False  # though they are hidden from it, since only its range hides them
     waits: bool = False  # at the overlap, or did a moment ago; or is hidden behind a vehicle that does
 
     @property
@@ -127,13 +128,15 @@ class Arrivals:
         must_give_way, fails = not (is_too_fast or may_ride_on), is_too_fast and not may_ride_on
         slows = must_give_way and (needed < _SLOWING or user.braking > _BRAKING_ENOUGH * needed)
         expected = _NEVER
-        if user.least_speed > MOVING and not (slows and (is_claimed or not goes_first)):
+        if user.least_speed > MOVING and (overlap.is_borrowed or not (slows and (is_claimed or not goes_first))):
             through = gap + user.length + len(overlap.stations) * SPACING
             expected = (user.seen_at + distance / user.speed, user.seen_at + through / user.speed)
         if expected[0] < self._now + RELEVANT:
             could_stop_at = -math.inf
         waits = gap < _IN_THE_JUNCTION and user.seen_at - user.crawled_at < _SETTING_OFF
-        return Arrival(enter_by, earliest, place, must_give_way, could_stop_at, expected, fails, placed, gap, waits)
+        return Arrival(
+            enter_by, earliest, place, must_give_way, could_stop_at, expected, fails, placed, gap, waits=waits
+        )
 
     def _halts(self, placed: Placed, gap: float) -> bool:
         """Whether it is a vehicle that has yet to come up to where its lane halts, and can still stop there."""

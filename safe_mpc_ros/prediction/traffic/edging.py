@@ -2,7 +2,8 @@
 
 Whoever could still stop gently for the car either does so, or passes it with `traffic.passing_room` to spare. So the
 ground within that room of where the car was, when everybody last could, is the car's for good. And once its nose has
-been in the lane since then, whoever is still hidden stops for it. Those who wait leave it more room.
+been in the lane since then, whoever is out of range, and so has it in plain view, stops for it. Those who wait leave
+it more room.
 """
 
 import math
@@ -24,9 +25,9 @@ _MEAN_BRAKING = 0.55  # of full braking, over a stop from a crawl
 _IN_THE_LANE = 0.4  # m across it from where the footprint may first touch it, at which the nose surely does
 
 
-def creeping_time(settings: Settings) -> float:
-    """The seconds that a stop within `traffic.passing_room` takes."""
-    return math.sqrt(2 * settings.traffic.passing_room / (settings.vehicle.max_braking * _MEAN_BRAKING))
+def creeping_time(settings: Settings, room: float) -> float:
+    """The seconds that a stop within `room` metres takes."""
+    return math.sqrt(2 * room / (settings.vehicle.max_braking * _MEAN_BRAKING))
 
 
 class Who(Enum):
@@ -62,13 +63,16 @@ class Edging:
         """The arrivals. The car need only be at rest before those come who have noticed it while they were hidden."""
         progress, (positions, depths) = self._progress_at(overlap, at), overlap.depths
         in_the_lane = np.interp(overlap.first[0], positions, depths) + _IN_THE_LANE
-        if self._room and hidden and self._depth(overlap, hidden, at) >= in_the_lane:
+        watching = [each for each in hidden if each.sees_the_car]
+        if self._room and watching and self._depth(overlap, hidden, at) >= in_the_lane:
             progress.noticed_at = min(progress.noticed_at, at.now)
         if progress.noticed_at > at.now:
             return seen, hidden
-        are_new = [bool(each.placed and each.placed.user.first_seen > progress.noticed_at) for each in seen]
+        since = progress.noticed_at if all(each.sees_the_car or each.enter_by > at.now for each in hidden) else math.inf
+        are_new = [bool(each.placed and each.placed.user.first_seen > since) for each in seen]
         seen = [replace(each, enter_by=each.earliest) if new else each for each, new in zip(seen, are_new, strict=True)]
-        return seen, [replace(each, enter_by=each.earliest, could_stop_at=at.now) for each in hidden]
+        noticing = [replace(each, enter_by=each.earliest, could_stop_at=at.now) for each in watching]
+        return seen, noticing + [each for each in hidden if not each.sees_the_car]
 
     def limit(self, overlap: Overlap, arrivals: list[Arrival], who: Who, at: Moment) -> float:
         """The s up to which the car may go before `arrivals`. It never moves back."""

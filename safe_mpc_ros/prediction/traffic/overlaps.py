@@ -22,6 +22,7 @@ _AROUND = 6.0  # m from where a lane is entered, within which a lesser overlap c
 _ANOTHER_PASS = 40  # cells between two overlaps with one station
 _NEARBY = 60.0  # m of route
 _LOOPED = 3.5  # rad through which the line turns before it can cross itself
+_LAY_BY = 8.0  # m of route on no lane, after which those on the lane that it has left are behind the car no more
 _LEAD_IN = 4.0  # m before the route's start
 _APPROACH = (15.0, 25.0)  # m up a lane, where it has not yet begun to turn
 _JUNCTION = 60.0  # m across a junction with traffic lights, at most
@@ -113,6 +114,7 @@ class Overlaps:
         is_next = (np.diff(station, prepend=-1) == 0) & (np.diff(cell, prepend=0) == 1)
         self._inward = (-np.diff(outside, prepend=0) * is_next)[near]  # m towards the lane, from the cell before
         self._along = (np.sign(turn.real) * (steered_in & (cos > _PARALLEL)))[near]  # ±1 where a detour runs in it
+        self._is_met = is_met[near]
         self.all = self._with_lights(sorted(self._found(is_deep[near]), key=lambda overlap: overlap.first[0]), lights)
         beside = np.maximum(gap, outside + half_width - _HALF_A_TRUCK)
         grazes = near & (turn.real < -_PARALLEL) & (beside <= ALLOWANCES[0])
@@ -164,10 +166,13 @@ class Overlaps:
         last = np.array([s[gap <= allowance].max() for allowance in ALLOWANCES]) + SPACING / 2
         # Whoever comes by the route's own lane is ahead or behind. Another pass of it may be any lane of others.
         ours = np.setdiff1d(self._followed(self._pass_start(first[0]), last[0] + _AROUND), touched)
+        end, onward = float(last[0]), graph.edges[np.isin(graph.edges[:, 0], touched), 1]
+        joins, left_at = np.isin(onward, ours).any(), self._ours_at[self._ours_at < first[0]].max(initial=-np.inf)
+        if first[0] - left_at > _LAY_BY and np.isin(onward, self._followed(first[0], end + _AROUND)).any():
+            ours = np.setdiff1d(ours, self._followed(-np.inf, first[0]))  # it comes back to a lane that it has left
         upstream, distances = graph.upstream_of(stations, ours)
         if np.isin(upstream, touched).all():
             return []
-        end, joins = float(last[0]), np.isin(graph.edges[np.isin(graph.edges[:, 0], touched), 1], ours).any()
         entered = float(s[self._blocks[pairs]].min(initial=end))
         limit = float(graph.limit[upstream[distances < _NEARBY]].max())
         along = float(self._along[pairs[gap < 0]].mean())
@@ -193,9 +198,17 @@ class Overlaps:
             stops = np.intersect1d(stops, graph.edges[np.isin(graph.edges[:, 1], past_stop), 0])
             if len(stops) and distances.max() < _JUNCTION:
                 overlap = replace(overlap, past_stop=past_stop, stops=stops)
-        if np.isin(stations, self._met).sum() < _SHARED:
+        if np.isin(stations, self._met).sum() < _SHARED or not self._is_met[pairs].any():
             return [overlap]
-        return [replace(overlap, shared=_touches(self._station[pairs], s, gap))]
+        # Where the car comes into a shared road from the side, that is a junction like any other.
+        mouth = pairs[s < s[self._is_met[pairs]].min() - _SLAB]
+        entered_by = np.unique(self._station[mouth[self._gap[mouth] < 0]])
+        junction = (
+            self._overlap(mouth[np.isin(self._station[mouth], entered_by)], entered_by, touched)
+            if len(entered_by)
+            else []
+        )
+        return [*junction, replace(overlap, shared=_touches(self._station[pairs], s, gap))]
 
     def _depths(self, pairs: np.ndarray) -> Array:
         """`Overlap.depths`. Of the stations beside a cell, the one counts towards which the footprint moves most."""

@@ -33,7 +33,9 @@ class Priority:
     def __init__(self, settings: Settings, graph: LaneGraph, world: TrafficWorld, stop_lines: StopLines) -> None:
         self._settings, self._graph = settings, graph
         self._world, self._stop_lines = world, stop_lines
-        self._edging, self._creeping = Edging(settings), creeping_time(settings)
+        self._edging = Edging(settings)
+        self._creeping = creeping_time(settings, settings.traffic.passing_room)
+        self._walking = creeping_time(settings, settings.traffic.setting_off_room)
         self._claimed: set[Overlap] = set()
         self._promised: WeakKeyDictionary[Overlap, float] = WeakKeyDictionary()
         self._had_red: WeakKeyDictionary[Overlap, bool] = WeakKeyDictionary()
@@ -74,6 +76,7 @@ class Priority:
         hidden = coming.hidden(field, seen, has_red) if field and not is_permitted else []
         edge, enter_by = -math.inf, math.inf
         if goes_first:
+            hidden = [replace(each, sees_the_car=self._world.is_in_sight(each.place)) for each in hidden]
             seen, hidden = self._edging.once_noticed(overlap, seen, hidden, at)
             edge = self._edging.limit(overlap, seen + hidden, Who.ANYBODY, at)
             enter_by = min((each.enter_by for each in seen + hidden), default=math.inf)
@@ -141,11 +144,11 @@ class Priority:
             if each.fails_to_give_way and is_too_near and at.position < overlap.end and speed > MOVING:
                 into.broken.add("right_of_way")
             if not each.must_give_way:
-                soonest = max(each.earliest, at.now + self._creeping * each.stands)
+                soonest = max(each.earliest, at.now + (self._walking * each.stands if each.placed else self._creeping))
                 into.lower(np.where(covered, soonest, np.inf), each.cause, each.place)
             elif each.placed:
                 into.giving_way.append(each.place)
-            if each.enter_by < at.now or not each.must_give_way:
+            if each.enter_by < at.now or not each.must_give_way or overlap.is_borrowed:
                 since, until = min(since, each.expected[0] - at.now), max(until, each.expected[1] - at.now)
         junction = Junction(overlap.first, overlap.entered, overlap.last, math.inf, math.inf, 0, since, until)
         into.junctions.append(junction)

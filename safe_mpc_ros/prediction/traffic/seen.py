@@ -151,7 +151,7 @@ class SeenTraffic:
         times, leads = np.minimum.reduce([times for times, _ in found]), any(leads for _, leads in found)
         is_waiting = placed.user.stands and not (leads or placed.user.creeps) and self._is_in_a_drawn_lane(placed)
         if is_waiting:
-            times = np.maximum(times, self._at.now + creeping_time(self._settings))
+            times = np.maximum(times, self._at.now + creeping_time(self._settings, self._bounds.setting_off_room))
         return np.minimum(times, self._body(placed)) if is_waiting or len(closed) else times, leads
 
     def _is_at_the_tail(self, placed: Placed) -> bool:

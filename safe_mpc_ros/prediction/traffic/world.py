@@ -9,7 +9,7 @@ from safe_mpc_ros.prediction.tracker import PERSON
 from safe_mpc_ros.prediction.traffic.hidden import CYCLISTS, VEHICLES, HiddenTraffic
 from safe_mpc_ros.prediction.traffic.lanes import NO_FIT, SPACING, Fit, LaneGraph
 from safe_mpc_ros.prediction.traffic.users import Motion, RoadUser
-from safe_mpc_ros.prediction.view import View, bin_of
+from safe_mpc_ros.prediction.view import OUT_OF_RANGE, UNPROVEN, View, bin_of
 from safe_mpc_ros.settings import Settings
 
 _LOST_TIME = 3.0  # s for which somebody who has gone into cover is kept, if no lane takes them over
@@ -105,6 +105,13 @@ class TrafficWorld:
         """Whether a detector has only now begun to report somebody. A lidar's boxes come and go in plain view."""
         is_new = self._first_stamp < user.first_seen > user.seen_at - _NEW
         return is_new and not (self._view and self._view.is_measured)
+
+    def is_in_sight(self, place: complex) -> bool:
+        """Whether nothing is known to stand between the sensor and `place`, so that only its range can hide that."""
+        if not self._view:
+            return False
+        sight = place - complex(*self._view.origin)
+        return self._view.ended_by[bin_of(sight.real, sight.imag)] in (OUT_OF_RANGE, UNPROVEN)
 
     def _placed(self, user: RoadUser, before: Placed | None, accelerates: bool) -> Placed:
         """Somebody who reverses follows no lane, until they have driven forwards again or have parked."""

@@ -99,10 +99,11 @@ class SecondOpinion:
             return False
         position, lateral, _ = stop.path[:, 0]
         along, beside = line.project(body["position"][0], body["position"][1], position)
-        (_, rear, half_width), yaw = self._outline, line.pose(along)[2]
+        (front, rear, half_width), yaw = self._outline, line.pose(along)[2]
         goes_on = body["velocity"] @ [math.cos(yaw), math.sin(yaw)] > _PARALLEL * math.hypot(*body["velocity"])
         is_behind = off_centre < np.inf or (goes_on and along + body["half_length"] < position - rear)
-        is_in_track = abs(beside - lateral) < half_width + body["half_width"] + _BERTH
+        swing = -float(np.interp(along, line.s, line.curvature)) * front**2 / 2  # of the nose, to the left
+        is_in_track = abs(beside - lateral - swing / 2) < half_width + abs(swing) / 2 + body["half_width"] + _BERTH
         return bool(off_centre < half_width or (is_behind and is_in_track))
 
     def _is_met_in_lane(self, body: np.void, stamps: Array, poses: Array) -> bool:

@@ -71,6 +71,8 @@ class Encounter:
         abreast = (self._settings.vehicle.width + row[WIDTH]) / 2
         if is_head_on and self._route.dwithin(self._centres[self._gone > self._gone[-1] - _RUN_UP], abreast).all():
             return False, "it came head on along the car's own way"
+        if is_head_on and self._faced_the_car():
+            return False, "it could have stopped gently for the car, which came to meet it"
         is_across = (theirs / forward).real < _PARALLEL
         if is_across and self._stood_off_the_lanes() and car.speed <= allowed_speed + MOVING:
             return False, "it set off from outside the lanes, and did not give way"
@@ -84,8 +86,19 @@ class Encounter:
             if not len(met):
                 break
             entry, distance = tick, self._gone[tick + met[0]] - self._gone[tick]
-        bounds, speed = self._settings.traffic, math.hypot(*self._way[entry, [VX, VY]])
-        return entry, bool(distance >= speed * bounds.reaction_time + speed**2 / (2 * bounds.gentle_braking))
+        return entry, self._could_stop(entry, distance)
+
+    def _could_stop(self, tick: int, distance: float) -> bool:
+        bounds, speed = self._settings.traffic, math.hypot(*self._way[tick, [VX, VY]])
+        return bool(distance >= speed * bounds.reaction_time + speed**2 / (2 * bounds.gentle_braking))
+
+    def _faced_the_car(self) -> bool:
+        """Whether the car was on the line of their last course from when they could stop gently short of the touch."""
+        course = self._way[-1:].copy()
+        course[:, LENGTH] = 2 * _COURSE[-1]
+        is_off = ~shapely.intersects(self._footprints, shapely.Polygon(boxes(course)[0]))
+        tick = min(int(np.flatnonzero(is_off).max(initial=-1)) + 1, len(is_off) - 1)
+        return self._could_stop(tick, self._gone[-1] - self._gone[tick])
 
     def _edged_in(self, entry: int) -> bool:
         """Whether the car crept up to their way in good time before its `entry`, on a lane that is not its own.

@@ -47,7 +47,7 @@ def test_somebody_who_was_in_view_all_along_keeps_their_priority():
     assert lane.enter_by < lane.clear_by - 0.5
 
 
-@pytest.mark.parametrize(("y", "soonest"), [(-8, 1.2), (-3.5, 0.6)])
+@pytest.mark.parametrize(("y", "soonest"), [(-8, 1.2), (-3.5, 1.0)])
 def test_one_who_stands_beyond_their_own_light_may_set_off_and_the_car_creeps_past(y, soonest):
     scene = Scene(lanes=[LANE | {"light": [60, -14]}], signals=[STOP_LINE])
     conflicts = scene.step(0, user(60, y, NORTH), light=Light.GREEN)
@@ -72,3 +72,8 @@ def test_the_car_may_creep_past_one_who_stands_in_the_oncoming_lane():
     scene = Scene(lanes=[{"points": [[150, 2.3], [0, 2.3]]}])
     times = scene.step(0, user(60, 2.6, np.pi)).reach_time[0, :200]
     assert times.min() == pytest.approx(0.6, abs=0.01)
+
+
+def test_those_whom_a_wall_hides_cannot_see_the_car_either_so_it_only_gains_its_room():
+    lane = after_standing(Scene(lanes=[LANE], occluders=[[[58, -12], [58, -14], [62, -14], [62, -12]]]), 4, INSIDE)
+    assert (lane.first[0], lane.enter_by < 0) == (pytest.approx(INSIDE + 0.5, abs=0.05), True)

@@ -97,3 +97,21 @@ def test_the_confirmation_time_that_a_frame_states_counts():
         return [scene.step(t, x=X, confirmation_time=stated) for t in np.arange(10) / 10][-1].junctions[0].clear_by
 
     assert clear_by(0.6) == pytest.approx(clear_by(0) - 0.6, abs=0.05)
+
+
+def test_hidden_traffic_has_priority_where_the_route_comes_back_from_a_lay_by():
+    route = {"points": [[0, 0], [30, 0], [42, -4.5], [62, -4.5], [74, 0], [140, 0]], "speed": 6}
+    scene = Scene(route=route, lanes=[{"points": [[-200, 0], [200, 0]]}], sensor_range=40)
+    assert any(each.first[0] > 60 and each.enter_by < 0 for each in scene.step(0, x=25).junctions)
+
+
+def test_the_mouth_of_a_road_that_both_ways_share_is_a_junction():
+    route = {"points": [[0, 0], [52, 0], [56, -1], [59, -4], [60, -8], [60, -70]], "speed": 6}
+    conflicts = Scene(route=route, lanes=[LANE], occluders=[BUILDING]).step(0, x=X)
+    assert any(each.first[0] < 56 and each.enter_by < 0 for each in conflicts.junctions)
+
+
+def test_a_hidden_cyclist_who_may_ride_through_red_slows_the_car_to_a_crawl_at_most():
+    scene = Scene(lanes=[BOTH], signals=[STOP_LINE])
+    conflicts = scene.step(0, user(60, -3.2), x=X, light=Light.GREEN)
+    assert reach_time_at(conflicts, 60) == pytest.approx(0.6, abs=0.01)

@@ -108,3 +108,12 @@ def test_somebody_who_sets_off_across_a_car_that_creeps_up_to_their_way_is_at_fa
     ours = [[0, x - 3], [3, x], [4.2, x + 2.4], [9, x + 2.4]]
     (contact,) = judged(ours, theirs, lanes=[{"points": [[30, -100], [30, 100]]}]).contacts
     assert contact.is_ours == is_ours
+
+
+@pytest.mark.parametrize(("x", "speed", "is_ours"), [(99, 10, False), (55, 16, True)])
+def test_on_a_detour_the_car_at_rest_is_not_at_fault_if_it_faced_them_in_good_time(x, speed, is_ours):
+    """It drives in their lane from the start, and stops a moment before they come."""
+    met_at = (x - 24 - 2) / speed
+    ours, theirs = [[0, 10], [met_at - 0.5, 20], [9, 20]], [[0, x, 0], [9, x - 9 * speed, 0]]
+    (contact,) = judged(ours, theirs, route={"points": [[0, -3.5], [100, -3.5]]}).contacts
+    assert contact.is_ours == is_ours
