@@ -275,8 +275,8 @@ def test_a_bus_on_no_lane_has_only_its_course(judged):
 
 @pytest.mark.parametrize(
     ("radius", "behind", "size", "is_met"),
-    [(10.8, 2.6, (2, 0.6), False), (10.8, -1, (2, 0.6), True)],
-    ids=["a cyclist behind, where the nose has swung", "the same alongside"],
+    [(10.8, 2.6, (2, 0.6), False), (10.8, 0, (2, 0.6), False), (7.7, 0, (2, 0.6), True)],
+    ids=["a cyclist behind, where the nose has swung", "the same alongside", "alongside on the inside"],
 )
 def test_in_a_tight_bend_the_cars_track_bends_and_widens(judged, radius, behind, size, is_met):
     circle = 9j + 9 * np.exp(1j * np.radians(np.linspace(-200, 60, 80)))

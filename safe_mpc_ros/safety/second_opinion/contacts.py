@@ -94,16 +94,18 @@ class SecondOpinion:
                 yield body
 
     def _follows(self, body: np.void, off_centre: float, line: Route, stop: StopPlan) -> bool:
-        """Whether a body would run into the car's rear: squarely, or from the car's own track, however that bends."""
+        """Whether a body would run into the car: squarely into its rear, or from its own track, however that bends."""
         if not body["velocity"].any():
             return False
         position, lateral, _ = stop.path[:, 0]
         along, beside = line.project(body["position"][0], body["position"][1], position)
         (front, rear, half_width), yaw = self._outline, line.pose(along)[2]
         goes_on = body["velocity"] @ [math.cos(yaw), math.sin(yaw)] > _PARALLEL * math.hypot(*body["velocity"])
-        is_behind = off_centre < np.inf or (goes_on and along + body["half_length"] < position - rear)
         swing = -float(np.interp(along, line.s, line.curvature)) * front**2 / 2  # of the nose, to the left
-        is_in_track = abs(beside - lateral - swing / 2) < half_width + abs(swing) / 2 + body["half_width"] + _BERTH
+        is_outside = abs(swing) > _BERTH and swing * (beside - lateral) > 0  # of a bend, where the nose is in its way
+        nose = along + body["half_length"] - position
+        is_behind = off_centre < np.inf or (goes_on and nose < (front if is_outside else -rear))
+        is_in_track = abs(beside - lateral) < half_width + abs(swing) * is_outside + body["half_width"] + _BERTH
         return bool(off_centre < half_width or (is_behind and is_in_track))
 
     def _is_met_in_lane(self, body: np.void, stamps: Array, poses: Array) -> bool:
