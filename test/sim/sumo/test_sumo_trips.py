@@ -21,7 +21,7 @@ def test_trips_differ_and_repeat_and_can_be_driven_in_a_town_that_keeps_left(tmp
     assert first.document == again.document != second.document
     site = first.scenario(Settings()).site
     assert 115 < site.route.length < 300
-    assert not site.detours, "the route can be steered"
+    assert not site.deviations, "the route can be steered"
 
 
 def test_a_town_that_is_too_small_for_a_trip_is_refused(tmp_path):
