@@ -288,3 +288,13 @@ def test_in_a_tight_bend_the_cars_track_bends_and_widens(judged, radius, behind,
         other, site=site, state={"speed": 4, "steering": steering, "pending_steering": np.full(3, steering)}
     )
     assert (objects(decision), decision.command.status is Status.STOPPING) == (is_met, is_met)
+
+
+@pytest.mark.parametrize(
+    ("oncoming", "errors"),
+    [(vehicle(38, 3.3, WEST + 0.1, 7), [0.3, 1.0, 0]), (vehicle(38, 3.3, WEST, 7, turning=0.15), [0, 0, 0.2])],
+    ids=["veering", "turning"],
+)
+def test_a_contact_that_the_stated_errors_leave_in_doubt_is_no_alarm(judged, oncoming, errors):
+    assert objects(judged(oncoming))
+    assert not objects(judged(oncoming, road_user_errors=np.array([errors], float)))

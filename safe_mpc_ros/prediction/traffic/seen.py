@@ -140,7 +140,7 @@ class SeenTraffic:
             self._lane_ways[placed] = self._ways(placed)[0]
         return self._lane_ways[placed]
 
-    def touched(self, pieces: np.ndarray, cells: slice = slice(None)) -> np.ndarray:
+    def touched(self, pieces: np.ndarray, cells: slice) -> np.ndarray:
         """(rows, cells): whether each footprint touches one of `pieces`."""
         rectangles = self._rectangles[cells]
         return np.asarray(ways.touches(pieces, rectangles, np.zeros(len(rectangles)), ALLOWANCES)[0] >= 0)
@@ -149,7 +149,7 @@ class SeenTraffic:
         """As `_along`, for all of its ways. One who stands in a drawn lane does not set off into a creeping car."""
         found = [self._along(placed, way) for way in self._ways(placed, closed)]
         times, leads = np.minimum.reduce([times for times, _ in found]), any(leads for _, leads in found)
-        is_waiting = placed.user.stands and not (leads or placed.user.creeps) and self._is_in_a_drawn_lane(placed)
+        is_waiting = placed.user.stands and not placed.user.creeps and self._is_in_a_drawn_lane(placed)
         if is_waiting:
             times = np.maximum(times, self._at.now + creeping_time(self._settings, self._bounds.setting_off_room))
         return np.minimum(times, self._body(placed)) if is_waiting or len(closed) else times, leads
@@ -215,10 +215,13 @@ class SeenTraffic:
         return bool(gaps.min() > 0 and (placed.motion.arrival(gaps) >= to_beat).all())
 
     def _body(self, placed: Placed) -> Array:
-        """The times of the cells in which it stands now."""
-        box = ways.onwards(placed.user, placed.user.axis, 0.0)
-        box["origin"] += placed.user.velocity * (self._at.now - placed.user.seen_at) * placed.user.is_moving
-        return np.where(self.touched(box), self._at.now, np.inf)
+        """The times of the cells in which it stands now. Its error rounds the box's corners."""
+        user, rectangles = placed.user, self._rectangles
+        box = ways.onwards(user, user.axis, 0.0)
+        box["origin"] += user.velocity * (self._at.now - user.seen_at) * user.is_moving
+        box["half_length"], box["left"], box["right"] = user.length / 2, 0.0, 0.0
+        first = ways.touches(box, rectangles, np.zeros(len(rectangles)), ALLOWANCES + user.position_error)[0]
+        return np.where(first >= 0, self._at.now, np.inf)
 
     def _along(self, placed: Placed, pieces: np.ndarray, is_follower: bool = False) -> tuple[Array, bool]:
         """The times of somebody whose way is `pieces`, and whether they are a leader.

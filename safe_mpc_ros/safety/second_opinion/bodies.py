@@ -19,6 +19,7 @@ BODY = np.dtype(
         ("veering", "f8"),  # m/s by which that velocity may be wrong sideways
         ("braking", "f8"),  # m/s²; negative for a vehicle that is setting off
         ("gaining", "f8"),  # m/s² by which its speed has lately grown
+        ("errors", "f8", 3),  # of its position, velocity and yaw, as far as the frame states them
         ("berth", "f8"),  # m that the car keeps from it
         ("drift", "f8", 2),  # the velocity that its positions show
         ("is_known", "?"),  # whether it has been seen for long enough to have a course
@@ -78,6 +79,9 @@ class Bodies:
         traffic["yaw"] = users[:, YAW]
         traffic["half_length"] = users[:, LENGTH] / 2
         traffic["half_width"] = users[:, WIDTH] / 2
+        for bodies, errors in ((people, frame.errors), (traffic, frame.road_user_errors)):
+            if len(errors) == len(bodies):
+                bodies["errors"][:, : errors.shape[1]] = np.nan_to_num(errors, posinf=0.0)
         seen["first_seen"] = seen["seen_at"] = frame.stamp
         return seen, np.concatenate([frame.velocities, users[:, [VX, VY]]])
 
@@ -91,7 +95,8 @@ class Bodies:
         speed = np.hypot(*velocity.T)
         is_moving = is_confirmed & (speed > _STILL)
         seen["velocity"] = velocity * is_moving[:, None]
-        seen["veering"] = np.where(is_borne_out, self._velocity_error * is_person, _DRIFT_ERROR) * is_moving
+        veering = np.where(is_borne_out, self._velocity_error * is_person, _DRIFT_ERROR)
+        seen["veering"] = np.maximum(veering, seen["errors"][:, 1]) * is_moving
         most = np.minimum(_TIGHTEST * speed, _CORNERING / np.maximum(speed, _STILL))
         seen["turning"] = np.minimum(np.maximum(seen["turning"], -most), most)
         # A new road user may be driving off ahead of the car, so it is not taken to stand unless it is said to.

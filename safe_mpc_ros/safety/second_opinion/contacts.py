@@ -21,6 +21,7 @@ _WARY_LENGTH = 4.0  # m; so that it does not edge up to the body, braking and dr
 _BERTH = 0.2  # m that the car's errors of tracking add around a road user; less than prediction allows
 _WARY_BERTH = 0.6  # m
 _TAIL = 1.0  # m at the car's rear; a body that goes the car's way and touches only this has run into it
+_TURN_TIME = 0.5  # s in which a box must turn by more than its stated error, for the turn to be believed
 _LONG = 6.0  # m; a longer vehicle hangs out of its lane in a bend
 _PARALLEL = math.cos(math.radians(25))
 _SAME_BODY = 2.0  # m between a road user's place in a frame and in the conflicts
@@ -67,6 +68,8 @@ class SecondOpinion:
         noses = (movers["position"] - [x, y]) @ [math.cos(yaw), math.sin(yaw)] + movers["half_length"]
         is_behind = noses < -self._settings.vehicle.rear_overhang  # it may ride at the very edge of the car's track
         movers["berth"] = is_traffic * (_WARY_BERTH if is_wary else _BERTH * ~is_behind)
+        movers["berth"] = np.maximum(movers["berth"] - movers["errors"][:, 0], 0.0)
+        movers["turning"] *= np.abs(movers["turning"]) * _TURN_TIME > movers["errors"][:, 2]
         if len(giving_way):
             offsets = np.linalg.norm(movers["position"][:, None] - giving_way, axis=2).min(axis=1)
             gives_way = offsets < _SAME_BODY + _SAME_BODY_TIME * np.hypot(*movers["velocity"].T)
@@ -203,8 +206,8 @@ def _first_contacts(
         reach = math.hypot(*size) + math.hypot(max(front, rear), half_width)
         for step in range(len(stamps)):
             x, y, yaw = courses[index, step, 0], courses[index, step, 1], courses[index, step, 2]
-            # A contact that a small error of the body's velocity would avoid is none.
-            own = (front + rear) / 2, max(half_width - body["veering"] * (stamps[step] - body["seen_at"]), 0.0)
+            # A contact that an error of the body's velocity would avoid is none.
+            own = (front + rear) / 2, half_width - body["veering"] * (stamps[step] - body["seen_at"])
             for place in range(poses.shape[2]):
                 east, north, heading = x - poses[0, step, place], y - poses[1, step, place], poses[2, step, place]
                 if east**2 + north**2 > reach**2:
