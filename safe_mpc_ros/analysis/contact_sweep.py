@@ -23,7 +23,7 @@ class Result(NamedTuple):
 
     contact_speed: float
     arrival_time: float | None
-    collisions: int = 0
+    collisions: int = 0  # by the car's doing, with an obstacle too
     fastest_contact: float | None = None  # of the moving car with anybody, within the promise or not
 
 
@@ -33,7 +33,8 @@ def result_of(job: tuple[Drive, Settings]) -> Result:
     if isinstance(summary := summary_of(settings, ((), drive)), str):
         raise InputError(summary)
     fastest = max((contact.speed for contact in summary.contacts if contact.speed > MOVING), default=None)
-    return Result(settings.safety.contact_speed, summary.arrival_time, summary.collisions, fastest)
+    collisions = summary.collisions + summary.struck_obstacle
+    return Result(settings.safety.contact_speed, summary.arrival_time, collisions, fastest)
 
 
 def driver_of(bag: Source, settings: Settings) -> Result | None:
