@@ -74,7 +74,8 @@ class Arrivals:
         Cyclists look out for the car as they ride past one of the `seen` vehicles that waits at the overlap.
         """
         bounds, overlap, now, arrivals = self._bounds, self._overlap, self._now, []
-        is_held_up = any(each.waits and each.placed and not each.placed.user.is_cyclist for each in seen)
+        waiting = (each.placed for each in seen if each.waits and each.gap < _IN_THE_JUNCTION)
+        is_held_up = any(each and not each.user.is_cyclist for each in waiting)
         for row, top in ((VEHICLES, bounds.speeding * overlap.limit), (CYCLISTS, bounds.cyclist_speed)):
             earliest = float(field.times[row, overlap.stations].min()) - (self._margin + SPACING) / top
             if earliest == math.inf:
@@ -114,12 +115,13 @@ class Arrivals:
         if not goes_first and not self._is_on_course(placed, gap):
             return Arrival(enter_by, earliest, place, True, placed=placed, gap=gap)  # by driving straight on
 
+        has_stood = user.seen_at - user.crawled_at < _SETTING_OFF
         if self._halts(placed, gap):
             at_the_stop = float(motion.arrival(distance - self._from_stop - _SHORT_OF_THE_LINE))
             earliest, enter_by = np.maximum(
                 (earliest, enter_by), self._after_a_halt(at_the_stop, motion.top_speed)
             ).tolist()
-            return Arrival(enter_by, earliest, place, True, enter_by, placed=placed, gap=gap)
+            return Arrival(enter_by, earliest, place, True, enter_by, placed=placed, gap=gap, waits=has_stood)
 
         needed = user.least_speed**2 / (2 * max(gap, 1e-3))
         is_too_fast = needed > bounds.give_way_braking
@@ -133,7 +135,7 @@ class Arrivals:
             expected = (user.seen_at + distance / user.speed, user.seen_at + through / user.speed)
         if expected[0] < self._now + RELEVANT:
             could_stop_at = -math.inf
-        waits = gap < _IN_THE_JUNCTION and user.seen_at - user.crawled_at < _SETTING_OFF
+        waits = has_stood and gap < _IN_THE_JUNCTION
         return Arrival(
             enter_by, earliest, place, must_give_way, could_stop_at, expected, fails, placed, gap, waits=waits
         )

@@ -77,3 +77,8 @@ def test_the_car_may_creep_past_one_who_stands_in_the_oncoming_lane():
 def test_those_whom_a_wall_hides_cannot_see_the_car_either_so_it_only_gains_its_room():
     lane = after_standing(Scene(lanes=[LANE], occluders=[[[58, -12], [58, -14], [62, -14], [62, -12]]]), 4, INSIDE)
     assert (lane.first[0], lane.enter_by < 0) == (pytest.approx(INSIDE + 0.5, abs=0.05), True)
+
+
+def test_those_who_queue_for_a_stop_sign_leave_the_car_the_room_of_those_who_wait():
+    scene = Scene(lanes=[LANE | {"stop": [60, -3]}])
+    assert after_standing(scene, 0, OUTSIDE, user(60, -13, NORTH)).first[0] == pytest.approx(OUTSIDE + 1.5, abs=0.05)
