@@ -46,10 +46,12 @@ class MapLanes:
             off = way.centre.distance(self._points[rows]) + 5 * (1 - cosines)
             better = (cosines > _ALIGNED) & (off < misfit[rows])
             way_at[rows[better]], misfit[rows[better]] = way, off[better]
-        on_route = set(way_at)
-        self._rows = {way: way_at == way for way in self._roads if way in on_route}  # of the route's points on each
+        rows_of = defaultdict(list)
+        for row, way in enumerate(way_at):
+            rows_of[way].append(row)
+        self._rows = {way: rows_of[way] for way in self._roads if way in rows_of}  # of the route's points on each
         # Where lanelets fork or join they overlap, and a point or two may fall to the wrong one.
-        self._followed = [way for way, rows in self._rows.items() if rows.sum() >= min(way.centre.length / 2, 15)]
+        self._followed = [way for way, rows in self._rows.items() if len(rows) >= min(way.centre.length / 2, 15)]
         self._ours = {way.id for way in self._followed}
 
     def lanes(self) -> list[LaneEntry]:
