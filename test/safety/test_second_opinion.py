@@ -298,3 +298,9 @@ def test_in_a_tight_bend_the_cars_track_bends_and_widens(judged, radius, behind,
 def test_a_contact_that_the_stated_errors_leave_in_doubt_is_no_alarm(judged, oncoming, errors):
     assert objects(judged(oncoming))
     assert not objects(judged(oncoming, road_user_errors=np.array([errors], float)))
+
+
+@pytest.mark.parametrize(("says", "is_met"), [(1, True), (0, False)])
+def test_a_box_from_a_lidar_has_a_course_only_if_its_positions_and_its_velocity_agree(judged, says, is_met):
+    decision = judged(vehicle(16, -14, NORTH, 8, says=says), free_range=np.full(4, 60, np.float32))
+    assert objects(decision) == is_met

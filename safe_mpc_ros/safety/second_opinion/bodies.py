@@ -60,7 +60,7 @@ class Bodies:
         if len(seen):
             new, old = _matches(seen, earlier, frame.stamp)
             seen[new] = _followed(seen[new], earlier[old])
-            self._believe(seen, reported)
+            self._believe(seen, reported, are_fitted=len(frame.free_range) > 0)
             seen[new] = _setting_off(seen[new], earlier[old])
             earlier = np.delete(earlier, old)
         self.movers = np.concatenate([seen, earlier], dtype=BODY) if len(earlier) else seen
@@ -85,8 +85,11 @@ class Bodies:
         seen["first_seen"] = seen["seen_at"] = frame.stamp
         return seen, np.concatenate([frame.velocities, users[:, [VX, VY]]])
 
-    def _believe(self, seen: np.ndarray, reported: Array) -> None:
-        """Give each its velocity: the reported one if the positions bear it out, or else theirs."""
+    def _believe(self, seen: np.ndarray, reported: Array, are_fitted: bool) -> None:
+        """Give each its velocity: the reported one if the positions bear it out, or else theirs.
+
+        Boxes that `are_fitted` to a lidar's returns jump from piece to piece, so their positions alone show no course.
+        """
         drifting = np.hypot(*seen["drift"].T)
         is_borne_out = np.hypot(*(reported - seen["drift"]).T) <= _BORNE_OUT + drifting / 4
         is_confirmed = seen["seen_at"] - seen["first_seen"] >= _CONFIRMATION
@@ -101,6 +104,8 @@ class Bodies:
         seen["turning"] = np.minimum(np.maximum(seen["turning"], -most), most)
         # A new road user may be driving off ahead of the car, so it is not taken to stand unless it is said to.
         seen["is_known"] = is_confirmed | is_person | (np.hypot(*reported.T) <= _STILL)
+        if are_fitted:
+            seen["is_known"] &= is_person | is_borne_out | ~is_confirmed
 
     def _standing(self, frame: Detections) -> np.ndarray:
         """The things that have never moved, and each side of each outline as a rectangle with no width."""
