@@ -164,7 +164,7 @@ class View:
         return np.asarray(shapely.get_coordinates(simple))
 
 
-@njit(cache=True)
+@njit("i8(f8, f8)", cache=True)
 def bin_of(east: float, north: float) -> int:
     """The bin of a direction."""
     return int(math.atan2(north, east) / BIN_WIDTH + BINS) % BINS
