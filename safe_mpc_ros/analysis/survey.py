@@ -9,6 +9,7 @@ from typing import cast
 import numpy as np
 import shapely
 
+from safe_mpc_ros.analysis.runs import runs_of
 from safe_mpc_ros.bringup.site_check import Finding
 from safe_mpc_ros.display.explanation import LIMITS, Limit
 from safe_mpc_ros.display.scene import Scene
@@ -95,12 +96,7 @@ def survey(scenario: Scenario, settings: Settings, s: float = 0.0) -> Iterator[P
 
 def stretches(places: Iterable[Place], key: Callable[[Place], object], gap: float) -> list[list[Place]]:
     """The runs of places in which `key` is true and stays the same, with no more than `gap` metres between two."""
-    runs: list[list[Place]] = []
-    for place in filter(key, places):
-        if not runs or place.s - runs[-1][-1].s > gap or key(place) != key(runs[-1][-1]):
-            runs.append([])
-        runs[-1].append(place)
-    return runs
+    return runs_of(places, key, lambda place: place.s, gap)
 
 
 def no_way_on(scenario: Scenario, settings: Settings, places: Sequence[Place] = ()) -> Iterator[Finding]:

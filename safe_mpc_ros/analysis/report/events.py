@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from itertools import dropwhile, pairwise, zip_longest
 from typing import NamedTuple
 
+from safe_mpc_ros.analysis.runs import runs_of
 from safe_mpc_ros.display.explanation import Limit
 from safe_mpc_ros.display.recent import SILENCE
 from safe_mpc_ros.records import Status
@@ -65,12 +66,7 @@ class Event:
 
 def spells(moments: Sequence[Moment], key: Callable[[Moment], object], pause: float = SILENCE) -> list[list[Moment]]:
     """The runs of moments in which `key` is true and stays the same, with no more than `pause` between two."""
-    runs: list[list[Moment]] = []
-    for moment in filter(key, moments):
-        if not runs or moment.t - runs[-1][-1].t > pause or key(moment) != key(runs[-1][-1]):
-            runs.append([])
-        runs[-1].append(moment)
-    return runs
+    return runs_of(moments, key, lambda moment: moment.t, pause)
 
 
 def events_of(moments: Sequence[Moment], step: float) -> Iterator[Event]:
