@@ -11,7 +11,6 @@ from safe_mpc_ros.records.arrays import Array
 # The columns of a table of road users. X and Y are the centre's. The velocity is NaN if it is not known.
 KIND, X, Y, YAW, LENGTH, WIDTH, VX, VY = range(8)
 COLUMNS = 8
-SPRINT = 5.0  # m/s; without a detector, whatever keeps up more than this is a road user
 
 
 def no_road_users() -> Array:
