@@ -1,7 +1,7 @@
 """The one-byte checksums that drive-by-wire kits use."""
 
 from enum import StrEnum
-from functools import reduce
+from functools import cache, reduce
 from operator import xor
 
 from crccheck.crc import Crc8Autosar, Crc8SaeJ1850, Crc8Smbus
@@ -30,4 +30,12 @@ def checksum(algorithm: Algorithm, frame_id: int, payload: bytes) -> int:
             return (sum(frame_id.to_bytes(4)) + len(payload) + 1 + sum(payload)) & 0xFF
         case Algorithm.XOR:
             return reduce(xor, payload, 0)
-    return _CRCS[algorithm].calc(payload)
+    crc, table = _CRCS[algorithm], _table(algorithm)
+    return reduce(lambda state, byte: table[state ^ byte], payload, crc.initvalue()) ^ crc.xor_output()
+
+
+@cache
+def _table(algorithm: Algorithm) -> list[int]:
+    """The remainder of each byte, which crccheck works out bit by bit for every frame."""
+    crc = _CRCS[algorithm]
+    return [crc.calc([byte], initvalue=0) ^ crc.xor_output() for byte in range(256)]

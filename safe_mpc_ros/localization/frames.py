@@ -18,6 +18,7 @@ class StaticFrames:
     def __init__(self) -> None:
         self._parents: dict[str, tuple[str, Array]] = {}
         self._found: dict[tuple[str, str], Array | None] = {}
+        self._roots: dict[str, Transform] = {}
 
     def add(self, transforms: Iterable[Transform]) -> None:
         """Take in transforms, each in place of its child's earlier one. As in tf2, a malformed one is ignored."""
@@ -25,6 +26,7 @@ class StaticFrames:
             if (pose := matrix_of(transform)) is not None:
                 self._parents[transform.child] = (transform.parent, pose)
         self._found.clear()
+        self._roots.clear()
 
     def pose(self, frame: str, within: str) -> Array | None:
         """Where `frame` is in the frame `within`; None if no transforms join them."""
@@ -36,9 +38,11 @@ class StaticFrames:
 
     def root(self, frame: str) -> Transform:
         """Where the top of this frame's tree is in it. A frame has one parent, so only that can be hung on the map."""
-        top, pose = self._ancestors(frame).popitem()
-        inverse = np.linalg.inv(pose)
-        return Transform(frame, top, np.array(inverse[:3, 3], float), Rotation.from_matrix(inverse[:3, :3]).as_quat())
+        if frame not in self._roots:
+            top, pose = self._ancestors(frame).popitem()
+            inverse = np.linalg.inv(pose).astype(float)
+            self._roots[frame] = Transform(frame, top, inverse[:3, 3], Rotation.from_matrix(inverse[:3, :3]).as_quat())
+        return self._roots[frame]
 
     def antenna(self, frame: str, settings: LocalizationSettings) -> dict[str, float]:
         """The settings that place an antenna with this frame. There are none if the user has given any."""

@@ -111,20 +111,21 @@ def _motion(car: Car, sent: Array, length: int, instants: int) -> tuple[Array, A
     position, speed, acceleration = np.empty(instants), np.empty(instants), np.empty(instants)
     s, v, a, braking_from = car.position, car.speed, car.acceleration, length + car.delay
     position[0], speed[0], acceleration[0] = s, v, a
+    first, later = _step_of(car, car.first_step), _step_of(car, car.step)
     # Step by step until the full braking is sure to have reached the bus, under the worst request that may be on it.
     for k in range(braking_from):
         request = sent[k] if k < length else car.braking
         for late in range(k, min(k + car.delay + 1, braking_from, len(sent))):
             request = max(request, sent[late]) if car.side == AHEAD else min(request, sent[late])
-        s, v, a = _advance(car, s, v, a, request, car.step if k else car.first_step)
+        s, v, a = _advance(car, s, v, a, request, later if k else first)
         position[k + 1], speed[k + 1], acceleration[k + 1] = max(s, position[k]), v, a
     # The full braking has a closed form.
     full, rate = _target(car, car.braking), car.slow if car.side == AHEAD else car.fast
     a = max(a, full) if car.side == AHEAD else a
-    target = min(a, full)
+    target, settled, per_step = min(a, full), 0.0, -math.expm1(-rate * car.step)
     for k in range(braking_from + 1, instants):
         t = (k - braking_from) * car.step
-        settled = -math.expm1(-rate * t)
+        settled += (1 - settled) * per_step
         acceleration[k] = a + (target - a) * settled
         speed[k] = v + target * t + (a - target) * settled / rate
         position[k] = max(s + v * t + target * t**2 / 2 + (a - target) * (t - settled / rate) / rate, position[k - 1])
@@ -137,10 +138,16 @@ def _target(car: Car, request: float) -> float:
 
 
 @njit(cache=True)
-def _advance(car: Car, s: float, v: float, a: float, request: float, dt: float) -> tuple[float, float, float]:
+def _step_of(car: Car, dt: float) -> tuple[float, ...]:
+    """`dt`, and the shares of its way that the acceleration goes in that time under the fast lag and the slow one."""
+    return dt, -math.expm1(-car.fast * dt), -math.expm1(-car.slow * dt)
+
+
+@njit(cache=True)
+def _advance(car: Car, s: float, v: float, a: float, request: float, step: tuple[float, ...]) -> tuple[float, ...]:
+    dt, when_fast, when_slow = step
     target = _target(car, request)
-    rate = car.fast if (target - a) * car.side > 0 else car.slow
-    settled = -math.expm1(-rate * dt)
+    rate, settled = (car.fast, when_fast) if (target - a) * car.side > 0 else (car.slow, when_slow)
     following = a + (target - a) * settled
     gained = target * dt + (a - target) * settled / rate
     # Brakes do not reverse a car: one that stops early in the step still gets whatever drive follows.

@@ -41,7 +41,7 @@ class SimulatedLidar:
         turned = (np.arange(flaws.lidar_columns) + 0.5) / flaws.lidar_columns
         self._bearings = -np.exp(-1j * math.tau * turned)
         self._times = (turned[::_PACKET] - turned[::_PACKET][-1]) / flaws.lidar_rate  # of each packet
-        self._waves = math.tau / _WAVELENGTHS * np.exp(1j * np.random.default_rng(4).uniform(0, math.tau, 2))
+        self._waves = np.exp(1j * np.random.default_rng(4).uniform(0, math.tau, 2)) / _WAVELENGTHS
         # Drawing these for every sweep would take longer than casting it. Each sweep reads them from another place.
         shape = 2 * flaws.lidar_columns, flaws.lidar_beams
         self._chances = self._random.random((2, *shape), np.float32)
@@ -110,7 +110,8 @@ class SimulatedLidar:
 
     def _ground(self, points: np.ndarray) -> Array:
         """The ground's height at each of `points`."""
-        short, long = (np.sin((points * wave).real % math.tau, dtype=np.float32) for wave in self._waves)
+        turns = np.multiply.outer(self._waves, points).real
+        short, long = np.sin(math.tau * (turns - np.floor(turns)), dtype=np.float32)  # `%` is many times slower
         return np.asarray(self._flaws.ground_unevenness * (0.3 * short + 0.7 * long), float)
 
     def _table(

@@ -3,8 +3,6 @@
 import math
 from dataclasses import replace
 
-from scipy.integrate import odeint
-
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.records import Array
 from safe_mpc_ros.settings.schema import Settings
@@ -39,6 +37,8 @@ class DriftChassis:
 
     def roll(self, dt: float, effort: float, steering: float) -> None:
         """Move on by `dt`, pushed by drive and brakes with `effort`, while the wheels turn towards `steering`."""
+        from scipy.integrate import odeint  # slow to import, and no other chassis needs it
+
         inputs = [(steering - self.steering) / dt, effort]
         # The wheels' equations are stiff: their time constant is 0.1 ms for each m/s.
         states = odeint(self._rates, self._state, [0, dt], (inputs,), rtol=_TOLERANCE, atol=_TOLERANCE, mxstep=5000)
