@@ -1,12 +1,13 @@
 """Traffic lights and stop signs: which stop lines hold the car back, and for how long a light holds the others."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from safe_mpc_ros.prediction.footprints import SPACING
-from safe_mpc_ros.prediction.traffic.overlaps import Facing
+from safe_mpc_ros.prediction.traffic.overlaps import Facing, Overlap
 from safe_mpc_ros.records import Light, Signals, VehicleState
 from safe_mpc_ros.safety.situation import Situation
 from safe_mpc_ros.safety.worst_case import WorstCase
@@ -18,6 +19,8 @@ _AT_REST = 0.05  # m/s
 _CREEPING = 1.0  # m/s under which a stop just beyond the line is better than none
 _OVERRUN = 0.5  # m beyond the line that a creeping car may be
 _BEHIND = 10.0  # m behind the car in which a stop line is still followed
+_LOST = 10.0  # s for which a car beyond the line waits for a light that it may be too near to see
+_TOUCHING = 2.0  # m before a stop line from which a lane that the car comes to belongs to its junction
 _BRAKING = 1.0  # m/s²
 _IN_HAND = 0.5  # s of amber that the car keeps, since something may slow it on its way to the line
 
@@ -27,6 +30,8 @@ class _StopLine:
     id: int
     is_light: bool
     station: float  # of the rear axle, with the bumper at the line
+    inside: float  # the station from which the car is in the junction, and has to clear it
+    held_at: float | None = None  # the station at which a car that is over the line waits
     is_closed: bool = False  # the car is to stop for it
     is_passed: bool = False  # the car has halted for it, or is too near to stop
 
@@ -43,11 +48,27 @@ class StopLines:
         ]
         self.stations = np.array([s for s, _, _ in self._all]) - settings.vehicle.front
         self.signs = [s - settings.vehicle.front for s, _, is_light in self._all if not is_light]
+        self._inside = self.stations + settings.vehicle.length
+        self.reset()
+
+    def lead_to(self, junctions: Sequence[Overlap]) -> None:
+        """Take in the route's junctions, in order. One begins at its first lane.
+
+        Unless a light governs that lane, others may not be drawn, so it begins once the car's tail is over the line.
+        """
+        firsts = np.array([each.first[0] for each in junctions])
+        for number, following in enumerate(np.searchsorted(firsts, self.stations - _TOUCHING)):
+            if following < len(junctions):
+                is_governed = junctions[following].light == self._all[number][1]
+                latest = self.stations[number] + _BEHIND if is_governed else self._inside[number]
+                self._inside[number] = min(firsts[following], latest)
         self.reset()
 
     def reset(self) -> None:
         """Forget the lights, and what was decided."""
-        self._lines = [_StopLine(*line[1:], float(s)) for line, s in zip(self._all, self.stations, strict=True)]
+        places = zip(self._all, self.stations.tolist(), self._inside.tolist(), strict=True)
+        self._lines = [_StopLine(*line[1:], station, inside) for line, station, inside in places]
+        self._known_at: dict[int, float] = {}
         self._states: dict[int, tuple[float, int]] = {}
         self._others_wait_until: dict[int, float] = {}
 
@@ -59,6 +80,7 @@ class StopLines:
                 state = int(reported.min())
                 self._states[light] = signals.stamp, state
                 if state != Light.UNKNOWN:
+                    self._known_at[light] = signals.stamp
                     still = {Light.GREEN.value: bounds.amber_time, Light.AMBER.value: bounds.signal_timeout}
                     self._others_wait_until[light] = signals.stamp + still.get(state, -math.inf)
 
@@ -79,14 +101,20 @@ class StopLines:
                 line.is_passed = is_there and (line.is_passed or state.speed < _AT_REST)
                 line.is_closed = not line.is_passed
             elif light == Light.GREEN:
-                line.is_closed, line.is_passed = False, distance < 0
+                line.is_closed, line.is_passed, line.held_at = False, distance < 0, None
+            elif line.held_at is not None:
+                if now - self._known_at[line.id] > _LOST or station > line.inside:
+                    line.held_at, is_too_late = None, True
             elif not line.is_closed and (distance > 0 or (distance > -_OVERRUN and not line.is_passed)):
                 line.is_closed = self._stops_for(light, distance, state)
                 may_be_amber = self.holds_others(line.id, now + distance / max(state.speed, _CREEPING))  # at the line
                 is_too_late |= not (line.is_closed or line.is_passed or light == Light.AMBER or may_be_amber)
                 line.is_passed = not line.is_closed
-            if line.is_closed:
-                stops.append(line.station)
+            elif not line.is_closed and light != Light.UNKNOWN and state.speed < _CREEPING:
+                at_rest = station + self._full_stop(state)
+                line.held_at = at_rest if at_rest < line.inside else None
+            if line.is_closed or line.held_at is not None:
+                stops.append(line.station if line.held_at is None else line.held_at)
         return stops, is_too_late
 
     def gentle_stop(self, state: VehicleState) -> float:

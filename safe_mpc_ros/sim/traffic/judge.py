@@ -21,6 +21,9 @@ _MEMORY = 20.0  # s before a contact in which the car may have entered the other
 _ROUNDING = 1e-6  # m
 _AMBER = 3.0  # s after green for which a light that is unknown cannot be red yet
 _LATE = 1.0  # s after amber has ended within which a car that could not stop may still cross the line
+_SET_OFF = 1.5  # m that a car has gone from where it stood over the line, which is more than it takes to stop again
+_AT_A_LANE = 1.0  # m from a lane across its way, within which the car is in the junction and has to clear it
+_PARALLEL = 0.87  # a cosine
 
 
 class TrafficJudge:
@@ -34,10 +37,12 @@ class TrafficJudge:
         self._shown: defaultdict[int, dict[Light, float]] = defaultdict(dict)  # when each light last showed each colour
         self._past: deque[tuple[float, TrueState, dict[int, list[float]]]] = deque()  # with the road users, by number
         self._nose: tuple[float, float] | None = None
+        self._stood: dict[int, tuple[float, float]] = {}  # by light: where the nose stood over its line on red
+        self._run: set[int] = set()  # the lights at whose present red it has set off from there
         self._touched: set[int] = set()
         self.contacts: list[Contact] = []
         self.least_clearance = math.inf  # between the moving car and whoever it has not touched
-        self.red_lights = 0  # that the car's nose went through
+        self.red_lights = 0  # that the car's nose went through, or at which it set off from over the line
 
     def add(self, t: float, car: TrueState, truth: TruePeople, lights: Mapping[int, Light]) -> None:
         """Judge one tick. `lights` are by the signal's id."""
@@ -69,4 +74,29 @@ class TrafficJudge:
             if lights.get(light) in (Light.RED, Light.UNKNOWN) and line.intersects(shapely.LineString([last, nose])):
                 green, amber = (self._shown[light].get(each, -math.inf) for each in (Light.GREEN, Light.AMBER))
                 self.red_lights += max(green, amber) < t - _LATE and (lights[light] == Light.RED or green < t - _AMBER)
+        for light, line in self._lines:
+            if lights.get(light) != Light.RED:
+                self._stood.pop(light, None)
+                self._run.discard(light)
+            elif light in self._run:
+                continue
+            elif light not in self._stood:
+                if car.speed <= MOVING and self._is_short_of_the_junction(car, nose, line):
+                    self._stood[light] = nose
+            elif math.dist(nose, self._stood[light]) > _SET_OFF:
+                del self._stood[light]
+                self._run.add(light)
+                self.red_lights += 1
         self._nose = nose
+
+    def _is_short_of_the_junction(self, car: TrueState, nose: tuple[float, float], line: shapely.LineString) -> bool:
+        """Whether a stop line is between the car's nose and rear axle, and it is clear of every lane across its way."""
+        if not line.intersects(shapely.LineString([(car.x, car.y), nose])):
+            return False
+        footprint = footprint_of(car, self._vehicle)
+        for lane in self._scenario.site.lanes:
+            steps = np.diff(lane.points, axis=0) @ [1, 1j] * np.exp(-1j * car.yaw)
+            pieces = np.stack([lane.points[:-1], lane.points[1:]], axis=1)[abs(steps.real) < _PARALLEL * abs(steps)]
+            if len(pieces) and footprint.dwithin(shapely.multilinestrings(pieces), lane.width / 2 + _AT_A_LANE):
+                return False
+        return True

@@ -101,3 +101,23 @@ def test_beyond_the_line_the_cars_priority_ends_when_its_light_may_be_red(light,
 def test_the_car_stops_for_an_amber_that_would_end_just_as_it_came_to_the_line(scene):
     """At 13 m/s the line is 2.8 s away."""
     assert nose_stops_at(scene.step(0, x=48.1 - 36, speed=13, light=Light.AMBER)) == AT_THE_LINE
+
+
+@pytest.mark.parametrize(
+    ("lanes", "x", "is_held"),
+    [([LANE], 48.4, True), ([LANE], 53.3, True), ([LANE], 55, False), ([], 50, True), ([], 54, False)],
+)
+def test_a_car_that_stands_over_the_line_waits_for_green_unless_it_is_in_the_junction(lanes, x, is_held):
+    """The nose is in the lane from x = 54.35, and the tail is over the line from about 53."""
+    scene = Scene(lanes=lanes, signals=[STOP_LINE])
+    lights = Light.GREEN, Light.RED, Light.RED, Light.GREEN
+    held = [Cause.SIGNAL in scene.step(t, x=x, light=light).cause for t, light in enumerate(lights)]
+    assert held == [False, is_held, is_held, False]
+
+
+def test_a_car_over_the_line_does_not_wait_for_good_for_a_light_that_it_no_longer_sees(scene):
+    assert nose_stops_at(scene.step(0, x=49, light=Light.RED)) < 53.6
+    assert nose_stops_at(scene.step(5, x=49, light=Light.UNKNOWN)) < 53.6
+    lost = scene.step(11, x=49, light=Light.UNKNOWN)
+    assert (nose_stops_at(lost), lost.broken_bounds) == (np.inf, ("signal",))
+    assert nose_stops_at(scene.step(12, x=49, light=Light.UNKNOWN)) == np.inf

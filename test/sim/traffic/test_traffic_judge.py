@@ -117,3 +117,10 @@ def test_on_a_detour_the_car_at_rest_is_not_at_fault_if_it_faced_them_in_good_ti
     ours, theirs = [[0, 10], [met_at - 0.5, 20], [9, 20]], [[0, x, 0], [9, x - 9 * speed, 0]]
     (contact,) = judged(ours, theirs, route={"points": [[0, -3.5], [100, -3.5]]}).contacts
     assert contact.is_ours == is_ours
+
+
+@pytest.mark.parametrize(("lane_at", "green_from", "count"), [(42, 9, 1), (42, 3.9, 0), (32.5, 9, 0)])
+def test_setting_off_on_red_from_over_the_line_runs_the_light_unless_it_clears_a_lane(lane_at, green_from, count):
+    light = {"stop_line": [[30, -2], [30, 2]], "phases": [[0, "green"], [2, "red"], [green_from, "green"]]}
+    lanes = [{"points": [[lane_at, -50], [lane_at, 50]]}]
+    assert judged([[0, 24], [1, 27], [4, 27], [7, 45]], signals=[light], lanes=lanes).red_lights == count
