@@ -3,12 +3,14 @@
 import math
 from collections import deque
 from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import islice
 
 import numpy as np
 
 from safe_mpc_ros.prediction.detours.candidates import SLOW_PACE, Candidate, Candidates
 from safe_mpc_ros.prediction.detours.hindrances import BESIDE, Hindrances
+from safe_mpc_ros.prediction.detours.queues import Queues
 from safe_mpc_ros.prediction.line import Layout, Line
 from safe_mpc_ros.prediction.outlook import Watch
 from safe_mpc_ros.prediction.traffic.seen import TRACK_LENGTH
@@ -26,6 +28,7 @@ _CRAWL = 1.0  # m/s under which it can level off in the middle of a ramp
 _PATIENCE = 15.0  # s that it would rather lose in its own lane than wait for another
 _SAME_JUNCTION = 3.0  # m between where a detour and the route enter a lane
 _OPEN = 2.0  # s for which a lane of others must be open, to go into it only to save time
+_WALKING = 0.5  # m/s from which a queue may be waiting for a person
 _IN_LANE = 0.2  # m from the edge of the car's own lane
 
 
@@ -39,6 +42,7 @@ class Detours:
         self._own_lane = (layout.site.lane_width - self._settings.vehicle.width) / 2 - _IN_LANE  # m from the route
         self._reason, self._looked_at = "", -math.inf
         self._ages: deque[float] = deque(maxlen=_TICKS)
+        self._queues = Queues(traffic)
 
     def follow(self, knots: Array) -> None:
         """The car drives `knots`."""
@@ -113,16 +117,23 @@ class Detours:
             return []
         present = candidates.timed(knots)
         wanted = self._ways_out(candidates, present, state.speed) if is_held else []
-        wanted += self._quicker(candidates, present, state.speed, self._queue(hindrances, standing))
+        wanted += self._quicker(candidates, present, state.speed, self._queue(hindrances, standing, people))
         return [(each.knots, self._why(each, present, candidates), must) for each, must in wanted]
 
     def _quicker(
         self, candidates: Candidates, present: Candidate, speed: float, queue: float
     ) -> list[tuple[Candidate, bool]]:
-        """The best, and the best within the car's own lane. None of them leads round the station `queue`."""
+        """The best, and the best within the car's own lane. None of them leads round the station `queue`.
+
+        Only a car that has come to a halt takes one that is in a lane of others where it may have to wait.
+        """
         knots, is_slow = present.knots, present.is_blocked and speed < _SLOW
         found = candidates.others(knots, SLOW_PACE if is_slow else math.inf)
         found = (each for each in found if np.array_equal(each[-1:], knots[-1:]) or each[:, 0].max(initial=0) < queue)
+        if speed >= _CRAWL:
+            halts = partial(self._traffic.halts_in_other_lanes, station=self.driven.station)
+            accepted = halts(knots)
+            found = (each for each in found if halts(each) <= accepted)
         others = sorted((candidates.timed(each, present.time) for each in found), key=lambda each: each.time)
         if len(knots) and others and not len(others[0].knots) and others[0].time <= present.time:
             return [(others[0], True)]  # it has not begun, and what it was for has gone
@@ -142,12 +153,16 @@ class Detours:
         to_a_gap = (each for each in found if each.is_blocked and each.is_finished and each.time < math.inf)
         return [*((each, True) for each in islice(in_lane, 1)), *((each, False) for each in islice(to_a_gap, 1))]
 
-    def _queue(self, hindrances: Hindrances, standing: Sequence[Array]) -> float:
+    def _queue(self, hindrances: Hindrances, standing: Sequence[Array], people: np.ndarray) -> float:
         """The station of the nearest queue, which no new detour may lead round; infinite if there is none."""
         if not (standing and len(self._traffic.waiting_places)):
             return math.inf
         places = zip(*hindrances.placed(np.array([each.mean(axis=0) for each in standing]), BESIDE), strict=True)
-        return min((place[0] for place in places if self._traffic.is_in_a_queue(*place)), default=math.inf)
+        ahead = (place for place in places if place[0] > self.driven.station)
+        stations = [station for station, offset in ahead if self._traffic.may_be_queueing(station, offset)]
+        walking = people["position"][np.hypot(*people["velocity"].T) > _WALKING] @ [1, 1j]
+        moving = [*walking, *(user.position for user in self._traffic.users if user.is_moving)]
+        return self._queues.nearest(self._looked_at, stations, moving)
 
     def _is_open(self, conflicts: Conflicts, watch: Watch, state: VehicleState) -> bool:
         """Whether the car could be through each lane of others that the detour takes it into, without a wait."""

@@ -21,6 +21,7 @@ _OVERRUN = 0.5  # m beyond the line that a creeping car may be
 _BEHIND = 10.0  # m behind the car in which a stop line is still followed
 _LOST = 10.0  # s for which a car beyond the line waits for a light that it may be too near to see
 _TOUCHING = 2.0  # m before a stop line from which a lane that the car comes to belongs to its junction
+_FRESH, _LATE = 3.0, 8.0  # s at the start of a green in which it is taken to last, and at its end in which it is not
 _BRAKING = 1.0  # m/s²
 _IN_HAND = 0.5  # s of amber that the car keeps, since something may slow it on its way to the line
 
@@ -68,7 +69,9 @@ class StopLines:
         """Forget the lights, and what was decided."""
         places = zip(self._all, self.stations.tolist(), self._inside.tolist(), strict=True)
         self._lines = [_StopLine(*line[1:], station, inside) for line, station, inside in places]
-        self._known_at: dict[int, float] = {}
+        self._known: dict[int, tuple[float, int]] = {}  # the last of `_states` that was not unknown
+        self._green_since: dict[int, float] = {}
+        self._green_time: dict[int, float] = {}  # of the last green that was seen from start to end
         self._states: dict[int, tuple[float, int]] = {}
         self._others_wait_until: dict[int, float] = {}
 
@@ -80,7 +83,7 @@ class StopLines:
                 state = int(reported.min())
                 self._states[light] = signals.stamp, state
                 if state != Light.UNKNOWN:
-                    self._known_at[light] = signals.stamp
+                    self._time_green(light, signals.stamp, state)
                     still = {Light.GREEN.value: bounds.amber_time, Light.AMBER.value: bounds.signal_timeout}
                     self._others_wait_until[light] = signals.stamp + still.get(state, -math.inf)
 
@@ -103,7 +106,7 @@ class StopLines:
             elif light == Light.GREEN:
                 line.is_closed, line.is_passed, line.held_at = False, distance < 0, None
             elif line.held_at is not None:
-                if now - self._known_at[line.id] > _LOST or station > line.inside:
+                if now - self._known[line.id][0] > _LOST or station > line.inside:
                     line.held_at, is_too_late = None, True
             elif not line.is_closed and (distance > 0 or (distance > -_OVERRUN and not line.is_passed)):
                 line.is_closed = self._stops_for(light, distance, state)
@@ -117,11 +120,29 @@ class StopLines:
                 stops.append(line.station if line.held_at is None else line.held_at)
         return stops, is_too_late
 
+    def red(self, start: float, end: float, now: float | None = None) -> list[float]:
+        """The stations of the closed lights on a stretch. With `now`, also of those whose green is about to end."""
+        lights = (line for line in self._lines[slice(*np.searchsorted(self.stations, [start, end]))] if line.is_light)
+        return [each.station for each in lights if each.is_closed or (now is not None and self._ends(each.id, now))]
+
     def gentle_stop(self, state: VehicleState) -> float:
         """The road in which the car stops at `traffic.amber_braking`, with the brakes' lag."""
         vehicle, safety, speed = self._settings.vehicle, self._settings.safety, state.speed
         lag = safety.command_delay + vehicle.acceleration_delay + safety.lag_factor / vehicle.acceleration_rate
         return max(speed * lag + speed**2 / (2 * self._settings.traffic.amber_braking), self._full_stop(state))
+
+    def _time_green(self, light: int, stamp: float, state: int) -> None:
+        before = self._known.get(light, (stamp, state))[1]
+        if state == Light.GREEN != before:
+            self._green_since[light] = stamp
+        elif state != Light.GREEN and light in self._green_since:
+            self._green_time[light] = stamp - self._green_since.pop(light)
+        self._known[light] = stamp, state
+
+    def _ends(self, light: int, now: float) -> bool:
+        """Whether a green has lasted about as long as the one before."""
+        age = now - self._green_since.get(light, now)
+        return age > _FRESH and abs(age - self._green_time.get(light, math.inf)) < _LATE
 
     def _stops_for(self, light: int, distance: float, state: VehicleState) -> bool:
         """The car stops if it can before the line. For amber it need not brake hard, unless it would be late there."""

@@ -1,5 +1,7 @@
 """Prediction's cycle for traffic: handed the tracks and the view once a frame, and read along any line."""
 
+import math
+from collections.abc import Sequence
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -15,13 +17,19 @@ from safe_mpc_ros.prediction.traffic.signals import StopLines
 from safe_mpc_ros.prediction.traffic.users import RoadUser
 from safe_mpc_ros.prediction.traffic.world import TrafficWorld
 from safe_mpc_ros.prediction.view import View
-from safe_mpc_ros.records import Signals
+from safe_mpc_ros.records import Array, Signals
 from safe_mpc_ros.settings import Settings
-from safe_mpc_ros.site.route.offsets import beside, offsets
+from safe_mpc_ros.site.route.offsets import beside, offsets, stations_at
 from safe_mpc_ros.site.scenario import Site
 
-_QUEUE = 40.0  # m before a junction or a stop line, in which whatever stands in the lane is waiting, and not parked
+_QUEUE = 40.0  # m before a junction or a stop line, in which whatever stands in the lane may be waiting
 _QUEUE_HEAD = 5.0  # m beyond where the car would wait, at which the first of a queue may stand
+_JUNCTION = 25.0  # m from where the car would wait, within which somebody may be waited for
+_PASSING = 2.0  # widths of the car: with less road to either side of the route, it gets round nothing in its lane
+_NOSE_IN = 1.0  # m of a lane that the car may take up as it waits, and still leave room to get by
+_BESIDE = 12.0  # m from the route, within which a detour may be in a lane
+_OURS = 1.2  # m between the route and the centre of a lane that it follows
+_PARALLEL = 0.87  # a cosine
 
 
 class Traffic:
@@ -37,11 +45,15 @@ class Traffic:
         self._stop_lines.lead_to(junctions)
         # The s of each stop line and junction.
         self.waiting_places = np.append(self._stop_lines.stations, [each.first[0] for each in junctions])
+        giving_way = [each.first[0] for each in junctions if each.has_priority and each.light is None]
+        self._halts = np.append(self._stop_lines.stations, giving_way)  # those at which the car may have to wait
+        self._own_lane = np.reshape([self._own_lane_at(station) for station in self._halts], (-1, 2))
         self.reset()
 
     def reset(self) -> None:
         """Forget all that was seen."""
         self._stop_lines.reset()
+        self._kept_out: WeakKeyDictionary[Overlap, float] = WeakKeyDictionary()  # the s at which the car waits
         self._world = TrafficWorld(self._settings, self.graph, self._route_graph, self._site.expects_traffic)
         self._priority = Priority(self._settings, self.graph, self._world, self._stop_lines) if self.graph else None
 
@@ -95,6 +107,9 @@ class Traffic:
             else:
                 others.append(placed)
         closed = self._priority.add(reading, overlaps, at, others, seen) if self._priority else {}
+        for overlap in overlaps:
+            if overlap.is_borrowed:
+                self._keep_out(reading, line, overlap, stops, at)
         for placed in others:
             is_obstacle = self._may_stay(placed.user, at.station)
             seen.add(placed, closed.get(placed), is_obstacle, self._world.has_just_appeared(placed.user))
@@ -104,20 +119,83 @@ class Traffic:
             seen.add_unseen(placed)
         return reading
 
-    def is_in_a_queue(self, station: float, offset: float) -> bool:
-        """Whether something that stands `offset` to the left of the route at `station` is taken to be waiting."""
-        to_go = self.waiting_places - station
-        is_in_the_way = abs(offset) < self._settings.vehicle.width / 2
-        return is_in_the_way and bool(((to_go > -_QUEUE_HEAD - self._settings.vehicle.front) & (to_go < _QUEUE)).any())
+    def may_be_queueing(self, station: float, offset: float) -> bool:
+        """Whether something that stands `offset` to the left of the route at `station` is where a queue would be."""
+        return abs(offset) < self._settings.vehicle.width / 2 and len(self._queued_for(station)) > 0
+
+    def has_red_ahead(self, station: float) -> bool:
+        """Whether a light holds a queue at `station`."""
+        return bool(self._stop_lines.red(*self._queue_span(station)))
+
+    def is_busy_ahead(self, station: float, moving: Sequence[complex]) -> bool:
+        """Whether any of the places `moving` is at a junction or a stop line for which a queue at `station` waits."""
+        x, y, _ = self._site.route.pose(self._queued_for(station) + self._settings.vehicle.front)
+        return bool((np.abs(np.subtract.outer(x + 1j * y, moving)) < _JUNCTION).any())
+
+    def halts_in_other_lanes(self, knots: Array, station: float) -> set[float]:
+        """The stations beyond `station` at which the car may have to wait, and a detour is in a lane of others."""
+        near = np.flatnonzero((self._halts > station) & (self._halts < knots[:, 0].max(initial=-math.inf)))
+        if not len(near):
+            return set()
+        halts, (right, left) = self._halts[near], self._own_lane[near].T
+        shift = np.array([offsets(knots, halts - short)[0] for short in (0, self._settings.control.yield_distance)])
+        return set(halts[((shift < right) | (shift > left)).any(axis=0)].tolist())
+
+    def _queue_span(self, station: float) -> tuple[float, float]:
+        return station - _QUEUE_HEAD - self._settings.vehicle.front, station + _QUEUE
+
+    def _queued_for(self, station: float) -> Array:
+        start, end = self._queue_span(station)
+        return np.asarray(self.waiting_places[(self.waiting_places > start) & (self.waiting_places < end)])
+
+    def _own_lane_at(self, station: float) -> tuple[float, float]:
+        """The least and the greatest offset from the route at which the car is in no lane that runs beside it."""
+        if not (graph := self.graph) or self._site.road is None:
+            return -math.inf, math.inf
+        x, y, yaw = self._site.route.pose(station)
+        near, vehicle = np.array(graph.index.query_ball_point([x, y], _BESIDE), np.intp), self._settings.vehicle
+        places, turns = np.array([graph.centres[near] - complex(x, y), graph.directions[near]]) * np.exp(-1j * yaw)
+        is_beside = graph.is_drawn[near] & (np.abs(turns.real) > _PARALLEL) & (np.abs(places.real) < vehicle.front)
+        room = np.maximum(np.abs(places.imag) - graph.half_width[near] - vehicle.width / 2, 0)
+        right, left = (room[is_beside & (side * places.imag > _OURS)].min(initial=math.inf) for side in (-1, 1))
+        return -right, left
+
+    def _keep_out(self, reading: Reading, line: Line, lane: Overlap, stops: list[float], at: Moment) -> None:
+        """Hold the car before a `lane` of others that a detour leads along, while a signal would hold it in there.
+
+        A stop sign does so while somebody is expected at its junction.
+        """
+        start, end = stations_at(line.route, np.array([lane.first[0], lane.end])).tolist()
+        holding = self._stop_lines.red(start, end, at.now)
+        expected = np.array([each.first[0] for each in reading.junctions if each.expected_from < math.inf])
+        expected = stations_at(line.route, expected[expected > lane.first[0]])
+        signs = (each for each in stops if start < each < end and each in self._stop_lines.signs)
+        holding += [each for each in signs if (np.abs(expected - each) < _JUNCTION).any()]
+        if not holding:
+            self._kept_out.pop(lane, None)
+            return
+        if lane not in self._kept_out:
+            position = max(float(lane.first[0]), at.position + self._stop_lines.gentle_stop(at.state))
+            if np.ptp(np.interp([lane.first[0], position], *lane.depths)) > _NOSE_IN:
+                return
+            self._kept_out[lane] = position
+        x, y, _ = self._site.route.pose(holding[0] + self._settings.vehicle.front)
+        reading.close(self._kept_out[lane], at.now, complex(x, y))
 
     def _may_stay(self, user: RoadUser, car: float) -> bool:
-        """Whether a vehicle is an obstacle. Where the road is wide, the car keeps room to go round any that stops."""
+        """Whether a vehicle is an obstacle. Where the road is wide, the car keeps room to go round any that stops.
+
+        It does so in a queue too, which may turn out to be parked.
+        """
         if user.is_moving or user.is_cyclist or not (user.is_parked or self._site.road is not None):
             return False
         if not len(self.waiting_places):
             return True
         near = car + abs(user.position - complex(*self._site.route.pose(car)[:2]))
-        return not self.is_in_a_queue(*self._site.route.project(user.position.real, user.position.imag, near))
+        route, road = self._site.route, self._site.road
+        station, offset = route.project(user.position.real, user.position.imag, near)
+        width = 0.0 if road is None else max(float(np.interp(station, route.s, side)) for side in road)
+        return width > _PASSING * self._settings.vehicle.width or not self.may_be_queueing(station, offset)
 
     def _overlaps_of(self, line: Line) -> Overlaps:
         assert self.graph

@@ -118,16 +118,17 @@ def test_a_cyclist_who_comes_from_nowhere_off_the_lanes_is_reported_if_too_near(
 
 
 @pytest.mark.parametrize(
-    ("signals", "cause"), [([], Cause.OBSTACLE), ([{"stop_line": [[90, -2], [90, 2]]}], Cause.LEADER)]
+    ("queues", "left", "cause"), [(False, 5.25, Cause.OBSTACLE), (True, 5.25, Cause.OBSTACLE), (True, 2, Cause.LEADER)]
 )
-def test_a_car_that_pulls_up_is_an_obstacle_to_go_round_unless_it_is_queueing(signals, cause):
-    scene = Scene(route={"points": [[0, 0], [140, 0]], "road": [1.75, 5.25]}, signals=signals)
+def test_the_car_keeps_room_to_go_round_one_that_pulls_up_but_does_not_pass_a_queue(queues, left, cause):
+    signals = [{"stop_line": [[90, -2], [90, 2]]}] * queues
+    scene = Scene(route={"points": [[0, 0], [140, 0]], "road": [1.75, left]}, signals=signals)
     scene.step(0, user(69.5, -0.8, speed=2))
     for t in np.arange(1, 10) * 0.4:
         conflicts = scene.step(t, user(70, -0.8))
     assert conflicts.cause[np.abs(conflicts.positions + FRONT - 68).argmin()] == cause
     assert nose_stops_at(conflicts) < 68
-    assert (scene.predictor.offer is not None) == (cause == Cause.OBSTACLE)
+    assert (scene.predictor.offer is None) == queues
 
 
 def test_a_car_that_has_reversed_is_no_longer_reported_once_it_has_parked():

@@ -1,0 +1,74 @@
+"""A vehicle stands before the stop line at x = 52, or the junction at 60. The way round is the oncoming lane."""
+
+import numpy as np
+import pytest
+from traffic_scenes import LANE, NORTH, STOP_LINE, Scene, user
+
+from safe_mpc_ros.records import Cause, Command, Light, Status
+
+ONCOMING = {"points": [[300, 3.5], [-40, 3.5]], "speed": 8.33, "users": ["car"]}
+SIGN = STOP_LINE | {"kind": "stop"}
+ROUND_IT = np.array([[26, 0], [37, 3], [46, 3], [64, 0]], float)
+AT_THE_KERB, IN_THE_LANE = user(41, -1.3), user(41, -0.5)
+
+
+def street(*signals, knots=None):
+    route = {"points": [[0, 0], [140, 0]], "speed": 8, "road": [1.75, 5.25]}
+    scene = Scene(route=route, lanes=[ONCOMING, LANE], signals=list(signals), sensor_range=200)
+    if knots is not None:
+        scene.predictor.receive(Command(0, 0.05, np.zeros(1), np.zeros(1), Status.OPTIMAL, "", knots))
+    return scene
+
+
+def is_kept_in_its_lane(conflicts):
+    return bool(conflicts.positions[conflicts.cause == Cause.SIGNAL].min(initial=np.inf) < 32)
+
+
+@pytest.mark.parametrize("signals", [[STOP_LINE], [SIGN], []], ids=["light", "sign", "junction"])
+@pytest.mark.parametrize(("parked_at", "speed", "is_offered"), [(47, 6, False), (47, 0, True), (23, 6, True)])
+def test_only_a_car_that_has_halted_is_led_up_to_a_junction_in_the_oncoming_lane(signals, parked_at, speed, is_offered):
+    scene = street(*signals)
+    x = max(parked_at - (25 if speed else 15), 0)
+    scene.step(0, user(parked_at, -1.3), x=x, speed=speed, light=Light.GREEN)
+    assert (scene.predictor.offer is not None) == is_offered
+
+
+def test_the_car_keeps_out_of_the_oncoming_lane_on_red_and_late_in_a_green():
+    scene = street(STOP_LINE, knots=ROUND_IT)
+    lights = {0: Light.RED, 1: Light.GREEN, 20: Light.GREEN, 21: Light.RED, 40: Light.GREEN, 55: Light.GREEN}
+    lights[70] = Light.GREEN  # it has outlasted the one before
+    kept = [is_kept_in_its_lane(scene.step(t, AT_THE_KERB, x=25, light=light)) for t, light in lights.items()]
+    assert kept == [True, False, False, True, False, True, False]
+
+
+def test_a_car_that_has_pulled_out_goes_on_to_the_line():
+    conflicts = street(STOP_LINE, knots=ROUND_IT).step(0, AT_THE_KERB, x=36, light=Light.RED)
+    assert conflicts.positions[conflicts.cause == Cause.SIGNAL].min() == pytest.approx(48.5, abs=0.5)
+
+
+def test_before_a_stop_sign_the_car_keeps_out_of_the_oncoming_lane_while_somebody_is_coming_across():
+    scene = street(SIGN, knots=ROUND_IT)
+    assert is_kept_in_its_lane(scene.step(0, AT_THE_KERB, user(60, -70, NORTH, 10), x=25))
+    assert not is_kept_in_its_lane(scene.step(9, AT_THE_KERB, user(60, 20, NORTH, 10), x=25))
+
+
+@pytest.mark.parametrize(
+    ("signals", "green_from", "is_busy", "passes_at"),
+    [([STOP_LINE], 0, False, 20), ([STOP_LINE], 25, False, 45), ([], 0, False, 20), ([], 0, True, 120)],
+)
+def test_a_vehicle_that_stands_when_it_could_go_is_parked_and_is_passed(signals, green_from, is_busy, passes_at):
+    scene = street(*signals)
+    for t in np.arange(0, passes_at + 5, 1.9):
+        crossing = [user(60, t % 19 - 24, NORTH, 1)] * is_busy
+        scene.step(t, IN_THE_LANE, *crossing, x=25, light=Light.GREEN if t >= green_from else Light.RED)
+        if scene.predictor.offer:
+            break
+    assert scene.predictor.offer
+    assert t == pytest.approx(passes_at, abs=3)
+
+
+def test_a_queue_that_moves_up_is_not_passed():
+    scene = street(SIGN)
+    for t in np.arange(0, 30, 1.9):
+        scene.step(t, user(38 if t < 15 else 44, -0.5), x=22)
+        assert not scene.predictor.offer
