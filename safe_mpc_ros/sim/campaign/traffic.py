@@ -145,13 +145,15 @@ class Riders:
         return Rider(way, Ride.steady(kind, path, 0), 0.999 * max(top_speed, 3), 0.99 * acceleration)
 
     def _chain(self, lane: Lane, random: np.random.Generator) -> list[Lane]:
-        """`lane`, with some that lead into it and some that it leads to."""
+        """`lane`, with some that lead into it and some that it leads to. Nobody circles a roundabout lap after lap."""
         chain = [lane]
         for end, other_end in ((0, -1), (-1, 0)):
             length = 0.0
             while length < _CHAIN and (
                 joined := [
-                    each for each in self._lanes if math.dist(each.points[other_end], chain[end].points[end]) < 0.3
+                    each
+                    for each in self._lanes
+                    if each not in chain and math.dist(each.points[other_end], chain[end].points[end]) < 0.3
                 ]
             ):
                 chain.insert(len(chain) if end else 0, joined[random.integers(len(joined))])
