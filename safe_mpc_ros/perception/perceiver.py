@@ -249,12 +249,13 @@ def _blurred(frame: Detections, length: float, angle: float) -> Detections:
 
 
 def _add_listed(things: Things, listed: Things, vouched: list[Array]) -> None:
-    """Add a list's people and road users. They stand for whatever the lidar has found within the `vouched` outlines."""
+    """Add all that a list holds. That stands for whatever the lidar has found within the `vouched` outlines."""
     known = shapely.STRtree(shapely.convex_hull([shapely.multipoints(outline) for outline in vouched]))
     people, users = np.reshape(things.people, (-1, 6)), np.reshape(things.road_users, (-1, COLUMNS + 3))
     things.drop_standing(_lie_within(things.standing, known))
     things.people = people[~_lie_within(people[:, :2], known)].tolist() + listed.people
     things.road_users = users[~_lie_within(users[:, [X, Y]], known)].tolist() + listed.road_users
+    things.obstacles += listed.obstacles
 
 
 def _lie_within(centres: Array, outlines: shapely.STRtree) -> np.ndarray:

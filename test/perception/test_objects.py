@@ -106,3 +106,10 @@ def test_beside_a_lidar_a_list_vouches_for_its_things_and_adds_people_but_takes_
     assert frame.standing == pytest.approx(np.array([[12, -3]]), abs=0.12)
     assert frame.positions == pytest.approx(np.array([[40, 9]]), abs=0.15)
     assert nearest(car.sees(sweep_of(bin_, stamp=1.6)).standing, (10.2, 3.2)) < 0.2
+
+
+def test_beside_a_lidar_a_list_adds_an_obstacle_that_is_too_flat_for_the_beams():
+    car, hazard = Car(), objects(("thing", 20, 0, 0.6, 0.6, 0))
+    car.sees(hazard)
+    (outline,) = car.sees(sweep_of(box(19.7, 20.3, -0.3, 0.3, 0.1))).obstacles
+    assert outline == pytest.approx(hazard.outlines[0])
