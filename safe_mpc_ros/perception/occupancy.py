@@ -46,6 +46,7 @@ _DEEPEST = 6.0  # m beyond the free ground for which that is followed
 _BESIDE = 6.0  # m from the sensor within which what has left its field of view is still reported
 _FLICKER = 0.5  # s for which a lasting cell that is missed is still remembered
 _HITS, _FLEETING = 3, 1.0  # rain does not hit one cell so often, with less than so many seconds between
+_A_THING = 6  # cells from one beam to the next on top of something low, close to the car
 _FRESH = 1.0  # s for which a hidden cell still counts for that
 
 
@@ -169,11 +170,34 @@ def _write(
             cell.is_missed |= is_same_beam or cell.layers > _below(beam + 2 * _LAYER)
         age = stamp - cell.hit_at
         is_gone = cell.is_missed and age >= _FLICKER if _has_lasted(cell) else cell.is_missed or age > _FLEETING
+        if (
+            is_gone
+            and _has_lasted(cell)
+            and cell.layers <= _below(STEP_OVER)
+            and abs(distance - cell.hit_from) < CELL / 2
+        ):
+            _miss_the_rest(cells, i, j)
         if distance > REACH or is_gone:
             cell.layers = 0
             continue
         numbers[kept, 0], numbers[kept, 1], kept = i, j, kept + 1
     return numbers[:kept]
+
+
+@njit(cache=True)
+def _miss_the_rest(cells: np.ndarray, i: int, j: int) -> None:
+    """A low cell has gone before a sensor at rest. If nothing round it has been hit since, the whole thing has gone.
+
+    Its other cells were hit from elsewhere, and no beam from here may be low enough to miss them.
+    """
+    gone, low = cells[i % _SIZE, j % _SIZE], _below(STEP_OVER)
+    for is_checked in (False, True):
+        for near_i in range(i - _A_THING, i + _A_THING + 1):
+            for near_j in range(j - _A_THING, j + _A_THING + 1):
+                cell = cells[near_i % _SIZE, near_j % _SIZE]
+                if cell.layers and cell.hit_at > gone.hit_at + _FLICKER / 2:
+                    return
+                cell.is_missed |= is_checked and cell.layers <= low
 
 
 @njit(cache=True)

@@ -1,13 +1,18 @@
 """From the ground that a sensor has proven free of every part of a body, to where no body's centre can be."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from safe_mpc_ros.files.kernels import njit
 from safe_mpc_ros.records import Array, Detections
+from safe_mpc_ros.settings import Settings
 
 _OWN_FRONT = 0.6  # m before a reported centre within which the free ground ends because of that person
+_PASSED_OVER = 0.5  # m of free ground beyond a face, which show that it is lower than the beams
+_AHEAD = math.radians(15)  # to either side
+_MOST_UNWATCHED = 4.0  # m
 _MOST_BINS = 32  # to either side, from which a bin is lengthened
 
 
@@ -40,6 +45,29 @@ def unreported_returns(frame: Detections) -> Array:
     bearings, ranges = yaw + math.tau * (sectors + 0.5) / len(frame.free_range), frame.free_range[sectors]
     ends = x + ranges * np.cos(bearings), y + ranges * np.sin(bearings)
     return np.column_stack([*ends, *ends, 0 * bearings, -1 - sectors, 0 * bearings])
+
+
+def are_free(frame: Detections, points: Array, beyond: float) -> np.ndarray:
+    """Whether the free ground reaches more than so many metres `beyond` each of (points, 2)."""
+    local = (points @ [1, 1j] - complex(*frame.sensor[:2])) * np.exp(-1j * frame.sensor[2])
+    sectors = np.floor(np.angle(local) / math.tau * len(frame.free_range)).astype(np.intp)
+    return np.asarray(np.abs(local) + beyond < frame.free_range[sectors])
+
+
+def low_faces(frame: Detections, outlines: Sequence[Array]) -> Array:
+    """Like `unreported_returns`, the faces among `outlines` that do not end the free ground."""
+    faces = np.reshape([each for each in outlines if len(each) == 2], (-1, 4))
+    low = faces[are_free(frame, (faces[:, :2] + faces[:, 2:]) / 2, _PASSED_OVER)]
+    sides = np.hstack([low, low[:, [2, 3, 0, 1]]]).reshape(-1, 4)  # there and back, so that they enclose nothing
+    return np.column_stack([sides, np.zeros(len(sides)), np.arange(len(sides)) // 2, np.zeros(len(sides))])
+
+
+def unwatched_length(frame: Detections, settings: Settings) -> float:
+    """How far before the bumper the lowest beam meets the ground. At the blind zone's rim it is as high as a body."""
+    lidar, spread = settings.lidar, int(_AHEAD / math.tau * len(frame.blind_range))
+    blind = float(np.median(frame.blind_range.take(np.arange(-spread, spread + 1), mode="wrap")))
+    reach = blind * lidar.z / (lidar.z - lidar.least_height) if lidar.z > lidar.least_height else blind
+    return min(max(lidar.x + reach - settings.vehicle.front, 0.0), _MOST_UNWATCHED)
 
 
 @njit(cache=True)

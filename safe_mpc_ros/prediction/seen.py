@@ -6,9 +6,11 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from safe_mpc_ros.files.kernels import njit
+from safe_mpc_ros.geometry import least_distances
 from safe_mpc_ros.prediction.footprints import HORIZON
+from safe_mpc_ros.prediction.measured import are_free
 from safe_mpc_ros.prediction.reach import VELOCITY_ERROR, VX, VY, Y, sources
-from safe_mpc_ros.prediction.tracker import speeds
+from safe_mpc_ros.prediction.tracker import mean_velocities, speeds
 from safe_mpc_ros.records import Array, Detections
 from safe_mpc_ros.settings.prediction import PredictionSettings
 
@@ -17,6 +19,7 @@ _IN_THE_WAY = 0.55  # m beyond a touch within which a walker is in the car's way
 _COARSE = 4  # cells; what only shapes the drive is worked out for one in this many
 _STEADY = 0.45  # s over which the course of somebody who keeps it is measured, if their detection gives none better
 _STANDING_TIME = 2.0  # s after which a track that has not left its place seems to stand
+_SETTING_OUT = 1.5  # m that somebody can have gone who stood a moment ago
 _DRIFT = 0.25  # m/s by which that may be off for something that seems to stand
 
 
@@ -49,14 +52,14 @@ def keep_their_course(table: Array, people: np.ndarray, frames: list[Detections]
     """
     table = table.copy()
     tracks, standing = table[: len(people)], table[len(people) :]
-    velocities, age, noise = _mean_velocities(people, _STEADY)
+    velocities, age, noise = mean_velocities(people, _STEADY)
     is_doubtful, is_followed = people["velocity_error"] > noise / (_STEADY / 2), age > _STEADY / 2
     tracks[is_doubtful, VELOCITY_ERROR] = (noise / np.where(is_followed, age, _STEADY))[is_doubtful]
     tracks[is_doubtful & is_followed, VX : VY + 1] = velocities[is_doubtful & is_followed]
     has_stood = people["seen_at"] - np.maximum(people["moved_at"], people["first_seen"]) > _STANDING_TIME
     stands = has_stood & (np.hypot(tracks[:, VX], tracks[:, VY]) <= tracks[:, VELOCITY_ERROR])
     if (stands := stands & (tracks[:, VELOCITY_ERROR] > _DRIFT)).any():
-        tracks[stands, VX : VY + 1] = _mean_velocities(people[stands], _STANDING_TIME)[0]
+        tracks[stands, VX : VY + 1] = mean_velocities(people[stands], _STANDING_TIME)[0]
         tracks[stands, VELOCITY_ERROR] = _DRIFT
     if len(standing):
         earlier = min(frames, key=lambda frame: abs(frames[-1].stamp - _STEADY - frame.stamp))
@@ -68,12 +71,26 @@ def keep_their_course(table: Array, people: np.ndarray, frames: list[Detections]
     return table
 
 
-def _mean_velocities(people: np.ndarray, seconds: float) -> tuple[Array, Array, Array]:
-    """Each track's mean velocity over at most `seconds`, the time that this spans, and the errors of its two ends."""
-    ages = people["seen_at"][:, None] - people["history"]["stamp"]
-    then = people["history"][np.arange(len(people)), np.where(ages <= seconds, ages, 0).argmax(axis=1)]
-    age, way = people["seen_at"] - then["stamp"], people["position"] - np.column_stack([then["x"], then["y"]])
-    return way / np.maximum(age, 1e-9)[:, None], age, people["position_error"] + then["error"]
+def who_set_off(frames: list[Detections], least_width: float) -> Array:
+    """The places in the last of `frames` of those who stood in the first, and have walked away from there since.
+
+    Flicker comes and goes too, but it does not pass through each place on the way, and leave free ground behind.
+    """
+    first, between, last = frames[0], frames[1:-1], frames[-1]
+    if not (len(between) > 1 and len(first.standing) and len(last.free_range)):
+        return np.empty((0, 2))
+    starts, ends = first.standing, np.vstack([last.positions, last.standing])
+    starts, ends = (
+        starts[(least_distances(starts, ends) > least_width) & are_free(last, starts, least_width)],
+        ends[least_distances(ends, starts) > least_width],
+    )
+    origins, goals = np.nonzero(cdist(starts, ends) < _SETTING_OUT)
+    starts, ends = starts[origins], ends[goals]
+    for frame in between:
+        places = starts + (ends - starts) * (frame.stamp - first.stamp) / (last.stamp - first.stamp)
+        is_passed = least_distances(places, np.vstack([frame.positions, frame.standing])) < least_width / 2
+        starts, ends = starts[is_passed], ends[is_passed]
+    return np.asarray(ends)
 
 
 def expected(people: np.ndarray, rectangles: Array, touching: float, now: float) -> tuple[Array, Array]:

@@ -3,23 +3,25 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
 from safe_mpc_ros.geometry import least_distances
 from safe_mpc_ros.prediction import seen
-from safe_mpc_ros.prediction.footprints import ALLOWANCES, HORIZON
+from safe_mpc_ros.prediction.footprints import ALLOWANCES, HORIZON, SPACING
 from safe_mpc_ros.prediction.gaps import gaps_to
 from safe_mpc_ros.prediction.hidden.people import HiddenPeople
 from safe_mpc_ros.prediction.line import Layout, Line
-from safe_mpc_ros.prediction.measured import unreported_returns
+from safe_mpc_ros.prediction.measured import low_faces, unreported_returns, unwatched_length
 from safe_mpc_ros.prediction.monitor import Monitor
 from safe_mpc_ros.prediction.outlook import Outlook, Reach, deciding
 from safe_mpc_ros.prediction.reach import HOLD, RADIUS, reach_times, sources
 from safe_mpc_ros.prediction.tracker import PERSON, TRACK, Tracker, speeds
 from safe_mpc_ros.prediction.traffic.traffic import Traffic
 from safe_mpc_ros.prediction.traffic.users import RoadUser
+from safe_mpc_ros.prediction.unseen_way import UnseenWay
 from safe_mpc_ros.prediction.view import OUT_OF_RANGE, Outlines, View
 from safe_mpc_ros.records import Array, Cause, Detections, VehicleState
 from safe_mpc_ros.records.traffic import LENGTH, WIDTH, X, Y
@@ -29,6 +31,8 @@ _MATCHED_FOR = 0.35  # s for which somebody whom a lidar misses may come back as
 _SETTING_OFF, _THE_SAME = 0.6, 1.2  # s and m within which somebody who stood becomes a mover
 _ECLIPSE = 1.5  # s for which somebody who is hidden, as by a passing car, is still taken to keep their course
 _BORNE_OUT = 1.0  # m/s of error under which a lidar's track is of one body, and no piece of a vehicle
+_LONGEST_PERSON = 1.3  # m; a road user that is no longer may be a runner
+_PIECE = 0.3  # m beyond a road user's box within which a lidar puts the bodies that it makes of its pieces
 _PULLED_UP = 0.5  # m/s
 _AT_REST = 0.05  # m/s
 _BY_THE_BLIND_ZONE = 2.5  # m
@@ -49,6 +53,8 @@ class Surroundings:
         self._frame: Detections | None = None
         self._bystanders = np.empty((0, 3))  # x, y and the error of those who stand beside the car, out of view
         self._stood: list[Detections] = []  # the frames whose standing things may have set off since
+        self._ways: WeakKeyDictionary[Line, UnseenWay] = WeakKeyDictionary()
+        self._set_off = np.empty(0, np.int64)  # the ids of the tracks that have come from where something stood
         self._obstacles = self.reported.sides  # and what has not been reported yet
 
     @property
@@ -61,7 +67,8 @@ class Surroundings:
         bounds, before, is_measured = self._bounds, self._frame, len(frame.free_range) > 0
         # A detector misses people, and is late for those who come back into view. A lidar measures where they may be.
         coast_time = 0.0 if is_measured else max(bounds.coast_time, bounds.confirmation_time, frame.confirmation_time)
-        tracked = self._with_those_who_stand_near(frame) if abs(state.speed) < _AT_REST else frame
+        walkers = seen.who_set_off([*self._stood, frame], self._settings.lidar.least_width)
+        tracked = self._with_those_who_may_move(frame, walkers, abs(state.speed) < _AT_REST)
         self._tracker.update(tracked, max(coast_time, _MATCHED_FOR))
         if is_measured and self.view:
             self._forget_flicker(frame, self.view)
@@ -70,6 +77,8 @@ class Surroundings:
 
         tracks = self._tracker.tracks
         people = tracks[tracks["kind"] == PERSON]
+        has_set_off = least_distances(people["position"], walkers) < self._settings.lidar.least_width
+        self._set_off = people["id"][has_set_off | np.isin(people["id"], self._set_off)]
         is_seen, keeps_speed = frame.stamp - people["seen_at"] <= coast_time, self._keep_their_speed(people)
         self.people, self._lost = people[is_seen], people[~is_seen & keeps_speed]
         if before and self._settings.safety.contact_speed:
@@ -98,10 +107,13 @@ class Surroundings:
     def outlook(self, line: Line, cells: slice, latest: float) -> Outlook:
         """When people could touch the car in `cells` of `line`, `latest` at most, and where the way is closed."""
         rectangles, bounds = self._rectangles(line, cells), self._bounds
-        gaps = np.minimum(line.to_walls[cells], gaps_to(rectangles, self._obstacles, line.farthest))
-        is_closed = line.off_the_road[:, cells] | (gaps <= self._settings.control.max_lateral_error)
+        is_closed = line.off_the_road[:, cells] | self._too_near_to_watch(rectangles, line)
+        error = self.reported.sides[:, 4].max(initial=0.0)
+        to_walls, to_reported = line.to_walls[cells], gaps_to(rectangles, self._obstacles, line.farthest + error)
+        may_stray = np.minimum(to_walls, to_reported - error) <= ALLOWANCES[:, None]
+        is_closed |= may_stray | (np.minimum(to_walls, to_reported) <= self._settings.control.max_lateral_error)
         noses = rectangles[:, 0:2] + rectangles[:, 2:4] * rectangles[:, 4:5]
-        closed = Reach(np.where(is_closed, -np.inf, np.inf), np.full(len(gaps), np.uint8(Cause.OBSTACLE)), noses)
+        closed = Reach(np.where(is_closed, -np.inf, np.inf), np.full(len(noses), np.uint8(Cause.OBSTACLE)), noses)
         table = self._seen_sources()
         found = self._reach(table, rectangles, bounds.max_acceleration, latest)
         visible = Reach.of(*found, Cause.PERSON, table[:, :2])
@@ -110,7 +122,9 @@ class Surroundings:
             np.minimum(
                 visible.times, self._along_walkways(table[:count][may_run], line, cells, latest), out=visible.times
             )
-        hidden, hiders, running = self._hidden_reach(line, cells, gaps, latest)
+        hidden, hiders, running = self._hidden_reach(line, cells, latest)
+        if self.view and bounds.virtual_pedestrians:  # somebody behind an outline need never come into view
+            hidden.times[may_stray] = self.view.stamp
         if not self._settings.safety.contact_speed:
             return Outlook(cells, closed, visible, hidden, hiders)
 
@@ -124,6 +138,12 @@ class Surroundings:
         times, first = self._reach(table, rectangles, _NO_ACCELERATION, latest)
         on_course = Reach.of(times, first, Cause.PERSON, table[:, :2])
         on_course.causes[deciding(first) >= in_view] = Cause.HIDDEN
+        is_unseen = self._unseen(line, cells)
+        times[:, is_unseen], on_course.causes[is_unseen], on_course.places[is_unseen] = (
+            stamp,
+            Cause.HIDDEN,
+            noses[is_unseen],
+        )
         is_beyond = (hiders == OUT_OF_RANGE) & (hidden.times[0] <= (self.view.stamp if self.view else np.inf))
         times[:, is_beyond], on_course.causes[is_beyond] = hidden.times[:, is_beyond], Cause.OUT_OF_RANGE
         along_walkways = Reach(np.maximum(along, np.minimum(visible.times, hidden.times)), hidden.causes, hidden.places)
@@ -131,9 +151,12 @@ class Surroundings:
 
     def broken_bounds(self, line: Line, outlook: Outlook, monitor: Monitor) -> set[str]:
         """The assumptions that the newest frame proves violated. `outlook` is that frame's."""
-        assert self.view
+        assert self.view and self._frame
         # A lidar's flicker has any velocity, so there it takes a track whose positions bear out that it moves.
-        is_borne_out = np.isfinite(self.people["moved_at"]) & (self.people["velocity_error"] < _BORNE_OUT)
+        is_sure = self.people["velocity_error"] < np.minimum(speeds(self.people), _BORNE_OUT)
+        is_borne_out = np.isfinite(self.people["moved_at"]) & is_sure
+        users = self._frame.road_users
+        is_borne_out &= ~_are_at(self.people, users[users[:, LENGTH] > _LONGEST_PERSON], _PIECE)
         people = self.people[is_borne_out] if self.view.is_measured else self.people
         stamp, table = self.view.stamp, seen.sources_of(people, self._bounds, in_favour=True)
         predicted = np.minimum(np.minimum(outlook.seen.times[0], outlook.hidden.times[0]), stamp + HORIZON)
@@ -141,11 +164,38 @@ class Surroundings:
         surely, first = reach_times(table, rectangles, narrowest, self._bounds.max_acceleration, stamp + HORIZON)
         return monitor.check(outlook.cells, predicted, people, np.maximum(surely[0], stamp), first[0])
 
-    def _with_those_who_stand_near(self, frame: Detections) -> Detections:
-        """Somebody may creep into the blind zone too slowly to be a mover, so there whatever stands is tracked too."""
+    def _unseen(self, line: Line, cells: slice) -> np.ndarray:
+        """Whether each of `cells` has never been seen free."""
+        if not (self.view and self._bounds.virtual_pedestrians):
+            return np.zeros(cells.stop - cells.start, dtype=bool)
+        if line not in self._ways:
+            self._ways[line] = UnseenWay(line.footprints.rectangles)
+        tracks, delay = self._tracker.tracks, max(self.view.confirmation_time, self._bounds.confirmation_time)
+        return self._ways[line].look(self.view, cells, tracks[tracks["kind"] != PERSON], delay)
+
+    def _too_near_to_watch(self, rectangles: Array, line: Line) -> np.ndarray:
+        """The cells from which a low obstacle in the way lies under the beams. A car there would never see it go."""
+        frame, found = self._frame, np.zeros(len(rectangles), dtype=bool)
+        if frame and len(frame.blind_range) and len(low := low_faces(frame, self.reported.outlines)):
+            is_met = gaps_to(rectangles, low, line.farthest) <= self._settings.control.max_lateral_error
+            for cell in np.flatnonzero(is_met):
+                found[max(cell - round(unwatched_length(frame, self._settings) / SPACING), 0) : cell] = True
+        return found
+
+    def _with_those_who_may_move(self, frame: Detections, walkers: Array, is_at_rest: bool) -> Detections:
+        """Some of what stands is tracked too: those at the places `walkers`, who are no movers yet.
+
+        So is whatever is near the blind zone of a car at rest, since somebody may creep in too slowly to be a mover.
+        """
         if not (self.view and len(frame.standing)):
             return frame
-        is_near = self.view.reach_blind_zone(frame.standing, np.full(len(frame.standing), _BY_THE_BLIND_ZONE))
+        is_near = least_distances(frame.standing, walkers) == 0
+        if is_at_rest:
+            is_near |= self.view.reach_blind_zone(frame.standing, np.full(len(frame.standing), _BY_THE_BLIND_ZONE))
+        # No two bodies are this close, and a second track of one would go missing.
+        tracked = np.vstack([frame.positions, frame.standing[is_near]])
+        is_twin = np.tril(cdist(tracked, tracked) < self._settings.lidar.least_width, -1).any(axis=1)
+        is_near[is_near] = ~is_twin[len(frame.positions) :]
         places, bounds = frame.standing[is_near], frame.standing_speeds[is_near]
         errors = frame.errors if len(frame.errors) else np.zeros(frame.positions.shape)
         return replace(
@@ -184,9 +234,8 @@ class Surroundings:
         tracks, users = self._tracker.tracks, frame.road_users
         age, is_person = frame.stamp - tracks["seen_at"], tracks["kind"] == PERSON
         is_gone = np.isinf(tracks["moved_at"]) | ((age > _MATCHED_FOR) & ~view.is_hidden(tracks["position"]))
-        to_users = cdist(tracks["position"], users[:, [X, Y]]) - np.hypot(users[:, LENGTH], users[:, WIDTH]) / 2
         is_steady = (tracks["seen_at"] - tracks["first_seen"] > _ECLIPSE) & (tracks["velocity_error"] < _BORNE_OUT)
-        is_part = (to_users < 0).any(axis=1) & (speeds(tracks) > self._bounds.max_speed) & ~is_steady
+        is_part = _are_at(tracks, users, 0.0) & (speeds(tracks) > self._bounds.max_speed) & ~is_steady
         self._tracker.forget(tracks["id"][(age > 0) & np.where(is_person, is_part, is_gone)])
 
     def _view_of(self, frame: Detections) -> View:
@@ -201,6 +250,8 @@ class Surroundings:
         self.covering = self._traffic.take_in(self._tracker.tracks, frame.stamp)
         boxes = [user.corners(frame.stamp - user.seen_at) for user in self.covering]
         if boxes or self._vehicles.outlines:
+            # A lidar's boxes are guesses. With this error they name what ends the view, but leave room for anybody.
+            error = bounds.body_radius if len(frame.free_range) else error
             self._vehicles = Outlines(boxes, error, len(walls.outlines) + len(outlines), error < bounds.body_radius)
         sides = [walls.sides_near(np.array(frame.sensor[:2], dtype=float), frame.range), self._vehicles.sides]
         if not len(frame.filled_range):  # which would say where the obstacles leave no room
@@ -231,7 +282,8 @@ class Surroundings:
         assert self.view
         bounds, least_speeds = self._bounds, speeds(people) - people["velocity_error"]
         if self.view.is_measured:
-            return np.asarray(np.isfinite(people["moved_at"]) & (people["seen_at"] - people["first_seen"] > 2 * _GHOST))
+            is_followed = np.isfinite(people["moved_at"]) & (people["seen_at"] - people["first_seen"] > 2 * _GHOST)
+            return np.asarray(is_followed | np.isin(people["id"], self._set_off))
         return np.asarray((people["seen_at"] - people["first_seen"] > _GHOST) | (least_speeds > bounds.step_out_speed))
 
     def _gone_from_view(
@@ -282,9 +334,10 @@ class Surroundings:
         any_way = self._reach(table, self._rectangles(line, cells), self._bounds.max_acceleration, latest)[0]
         return np.asarray(np.maximum(line.crossings.reach_times(table, cells, latest)[0], any_way))
 
-    def _hidden_reach(self, line: Line, cells: slice, gaps: Array, latest: float) -> tuple[Reach, Array, Array]:
+    def _hidden_reach(self, line: Line, cells: slice, latest: float) -> tuple[Reach, Array, Array]:
         """The reach of hidden people, `Outlook.hiders`, and the times of those alone who run along the walkways."""
-        view, bounds, rectangles, count = self.view, self._bounds, self._rectangles(line, cells), len(gaps)
+        view, bounds, rectangles = self.view, self._bounds, self._rectangles(line, cells)
+        count = len(rectangles)
         if not (view and bounds.virtual_pedestrians):  # without a frame, nothing has been seen empty
             times = np.full((len(ALLOWANCES), count), latest if view else -np.inf)
             nobody = Reach(times, np.full(count, np.uint8(Cause.HIDDEN)), rectangles[:, :2])
@@ -307,9 +360,13 @@ class Surroundings:
             rows, columns, discs = line.crossings.patches(cells)
             which = np.flatnonzero(view.is_in_shadow(discs[:, :2]))
             np.minimum.at(running, (rows[which], columns[which]), view.stamp + self.hidden.field.delays(discs[which]))
-        # A car that may stray into an outline could touch somebody behind it, who need never come into view.
-        times[gaps <= ALLOWANCES[:, None]] = view.stamp
         is_beyond = np.hypot(*(rectangles[:, :2] - view.origin).T) >= view.range
         times[:, is_beyond], running[:, is_beyond], hiders[is_beyond] = view.stamp, view.stamp, OUT_OF_RANGE
         causes = np.where(hiders == OUT_OF_RANGE, np.uint8(Cause.OUT_OF_RANGE), np.uint8(Cause.HIDDEN))
         return Reach(times, causes, sources_at), hiders, running
+
+
+def _are_at(tracks: np.ndarray, users: Array, margin: float) -> np.ndarray:
+    """Whether each track is within `margin` of the circle round one of a table of road users."""
+    radii = np.hypot(users[:, LENGTH], users[:, WIDTH]) / 2
+    return np.asarray((cdist(tracks["position"], users[:, [X, Y]]) < radii + margin).any(axis=1))

@@ -52,13 +52,21 @@ _UNMATCHED = 1e6
 _DISPLACED = 0.2  # m beyond the errors of two positions that prove a move
 _HEADED = 1.0  # m/s from which a velocity says which end of a box is its front
 _BRAKING_TIME = 0.8  # s over which braking is measured
-_GUESSING_TIME = 0.55  # s
+_GUESSING_TIMES = 0.45, 0.65  # s, at least and at most, over which a velocity is guessed
 _LEAST_SIZE = 0.3  # m
 
 
 def speeds(tracks: np.ndarray) -> Array:
     """The measured speed of each track."""
     return np.asarray(np.hypot(tracks["velocity"][:, 0], tracks["velocity"][:, 1]))
+
+
+def mean_velocities(people: np.ndarray, seconds: float) -> tuple[Array, Array, Array]:
+    """Each track's mean velocity over at most `seconds`, the time that this spans, and the errors of its two ends."""
+    ages = people["seen_at"][:, None] - people["history"]["stamp"]
+    then = people["history"][np.arange(len(people)), np.where(ages <= seconds, ages, 0).argmax(axis=1)]
+    age, way = people["seen_at"] - then["stamp"], people["position"] - np.column_stack([then["x"], then["y"]])
+    return way / np.maximum(age, 1e-9)[:, None], age, people["position_error"] + then["error"]
 
 
 class Tracker:
@@ -84,6 +92,10 @@ class Tracker:
         is_sure = (is_possible.sum(axis=1)[earlier] == 1) & (is_possible.sum(axis=0)[later] == 1)
         speeding_up = people.max_acceleration, traffic.cyclist_acceleration, traffic.max_acceleration
         _continue(old, new, earlier, later, is_sure, speeding_up, traffic.max_braking)
+        # In a group, nobody's detections are surely their own. They still show whether the group runs.
+        if len(unknown := np.flatnonzero((new["kind"] == PERSON) & np.isinf(new["velocity_error"]))):
+            guesses, ages, _ = mean_velocities(new[unknown], _GUESSING_TIMES[1])
+            new["velocity"][unknown] = guesses * (ages > _GUESSING_TIMES[0])[:, None]
         missed = np.ones(len(old), dtype=bool)
         missed[earlier] = False
         self.tracks = np.concatenate([new, old[missed]], dtype=TRACK) if missed.any() else new
@@ -221,8 +233,6 @@ def _continue(
                 )
             _bear_out(track, changing)
             _measure_braking(track, gaining, changing)
-        if is_person and track.velocity_error == np.inf:
-            _guess_velocity(track)
         _conclude(track)
 
 
@@ -249,19 +259,6 @@ def _bear_out(track: np.record, acceleration: float) -> None:
         track.velocity_error = covering
     elif error < track.velocity_error:
         track.velocity[0], track.velocity[1], track.velocity_error = vx, vy, error
-
-
-@njit(cache=True)
-def _guess_velocity(track: np.record) -> None:
-    """In a group, nobody's detections are surely their own. They still show whether the group runs."""
-    for then in track.history[1:]:
-        age = track.seen_at - then.stamp
-        if _GUESSING_TIME <= age < np.inf:
-            track.velocity[0], track.velocity[1] = (
-                (track.position[0] - then.x) / age,
-                (track.position[1] - then.y) / age,
-            )
-            return
 
 
 @njit(cache=True, error_model="numpy")

@@ -199,3 +199,17 @@ def test_people_abreast_keep_their_course_though_their_detections_could_be_each_
     scene = straight(60, 6, pedestrians=row, simulation=without_velocities, duration=7)
     summary = drive(scene, safety__contact_speed=3).summary
     assert not (summary.collisions or "second_opinion" in summary.broken_bounds)
+
+
+@pytest.mark.parametrize("mounting", [{}, ON_THE_ROOF], ids=["over the bumper", "on the roof"])
+def test_the_car_waits_where_it_can_see_a_low_obstacle_being_taken_away(mounting):
+    low = obstacle(11, 11.4, -0.2, 0.2, 0.3) | {"until": 5}
+    run = drive(straight(25, 3, sensor=LIDAR, obstacles=[low], duration=7), **mounting)
+    assert run.car("speed")[run.t < 5][-1] < 0.5 and run.car("speed")[-1] > 1
+
+
+def test_somebody_who_pauses_at_the_bumper_and_walks_on_leaves_nobody_in_the_blind_zone():
+    light = {"stop_line": [[5, -2], [5, 2]], "phases": [[0, "red"], [13, "green"]]}
+    track = [[0, 4.5, 5], [4, 4.5, 0.3], [4.6, 4.5, 0], [7, 4.5, 0], [7.6, 4.5, -0.3], [16, 4.5, -11]]
+    scene = straight(25, 5, sensor=LIDAR, signals=[light], pedestrians=[{"track": track}], duration=15)
+    assert drive(scene | {"start": {"speed": 0}}).car("speed")[-1] > 0.5

@@ -9,7 +9,7 @@ from lidar_scenes import ROAD, ROOF, Car, box, changed, last_frame, passing, sta
 
 from safe_mpc_ros.prediction.predictor import Predictor
 from safe_mpc_ros.prediction.view import OUT_OF_RANGE, Outlines, View
-from safe_mpc_ros.records import Command, Engagement, Hider, Status, VehicleState
+from safe_mpc_ros.records import Command, Engagement, Hider, Kind, Status, VehicleState
 from safe_mpc_ros.settings import Settings
 
 CHILD = {"simulation__person_height": 1.0, "simulation__person_width": 0.3}
@@ -142,3 +142,30 @@ def test_free_ground_that_reaches_the_range_ends_there_however_it_was_rounded():
     frame = replace(Car().sees(sweep_of()), range=20.1)
     view = View(replace(frame, free_range=np.minimum(frame.free_range, 20.09375)), np.empty((0, 7)), 0.3, 0.15)
     assert (view.ended_by == OUT_OF_RANGE).all()
+
+
+def test_a_box_that_the_lidar_has_guessed_clears_no_hidden_ground(predictor):
+    *frames, (t, state, frame) = passing(box(15, 16, -4, -2, 3), seconds=0.6)
+    guess = {"road_users": np.array([[Kind.CAR, 16.2, -3, 0, 2.5, 2, 0, 0]]), "road_user_errors": np.full((1, 3), 0.1)}
+    later = [(t + 0.1, replace(state, stamp=state.stamp + 0.1), replace(frame, stamp=frame.stamp + 0.1))]
+    plain, guessed = (
+        follow(predictor, [*frames, (t, state, each), *later]) for each in (frame, replace(frame, **guess))
+    )
+    assert reach_time(guessed[-1], 14) <= reach_time(plain[-1], 14)
+
+
+def test_somebody_who_stood_and_then_runs_behind_a_wall_is_still_a_runner(predictor):
+    def runner(t):
+        speed = np.clip(1.7 * (t - 1), 0, 2.5)
+        return [14.3, -7.4 + speed * (t - 1) - speed**2 / (2 * 1.7), 0, speed]
+
+    conflicts = follow(predictor, passing(box(13.4, 13.8, -6.2, -3.8, 3), people=runner, seconds=2.9))[-1]
+    assert reach_time(conflicts, 12) <= (-runner(2.9)[1] - 1.4) / 2.5
+
+
+def test_the_pieces_of_a_cyclist_are_no_people_who_break_their_bounds(predictor):
+    def cyclist(t):
+        return [Kind.CYCLIST, 14, -14 + 2 * t + 1.2 * t * t, np.pi / 2, 1.8, 0.5, 0, 2 + 2.4 * t]
+
+    found = follow(predictor, passing(users=cyclist, seconds=2.4))
+    assert not {name for each in found for name in each.broken_bounds}
