@@ -35,7 +35,9 @@ def solver_library(settings: Settings, structure: Structure) -> ctypes.CDLL:
         with contextlib.redirect_stdout(io.StringIO()):
             ocp = _ocp(settings, structure)
             acados.template().AcadosOcpSolver.generate(ocp, *_export_to(ocp, folder))
-        sources = [_HERE / "trajectories.c", folder / "acados_solver_safe_mpc.c", *folder.glob("safe_mpc_*/*.c")]
+        sources = [_HERE / "trajectories.c", folder / "acados_solver_safe_mpc.c"]
+        # Gauss-Newton never calls the Hessian of the dynamics, which would take most of the time to compile.
+        sources += [path for path in folder.glob("safe_mpc_*/*.c") if not path.match("*_dyn_*_hess.c")]
         flags = ["-O2", "-shared", "-fPIC", "-Wl,-Bsymbolic", *(f"-I{path}" for path in (folder, *acados.includes))]
         flags += ["-DWHEEL"] if acados.is_wheel else []
         subprocess.run([compiler, *flags, *map(str, sources), "-lm", "-o", str(folder / "solver.so")], check=True)
