@@ -47,8 +47,8 @@ $(VENV)/.libraries: requirements/pinned.txt
 	$(PYTHON) -m venv $(if $(ROS_DISTRO),--system-site-packages) $(VENV)
 	grep -v '$(ROS_WHEELS)' $< > $(VENV)/pinned.txt
 	$(BIN)/pip install --quiet --no-deps --no-compile --requirement $(VENV)/pinned.txt
-	@# pip would compile on one core, and the libraries' own tests too. It also passes over a file that fails.
-	$(BIN)/python -m compileall -qq -j 0 -x '/site-packages/.*/tests/' $(VENV)/lib || true
+	@# Python keeps the bytecode of the few modules that are imported, unless it is told not to.
+	$(if $(PYTHONDONTWRITEBYTECODE),$(BIN)/python -m compileall -qq -j 0 -x '/site-packages/.*/tests/' $(VENV)/lib || true)
 	@touch $@
 
 $(VENV)/.package: $(VENV)/.libraries setup.py package.xml safe_mpc_ros/nodes/registry.py \
