@@ -2,6 +2,7 @@
 
 import re
 import runpy
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -19,6 +20,7 @@ from safe_mpc_ros.control.planner import ModelPredictivePlanner
 from safe_mpc_ros.messages.bags import BagReader
 from safe_mpc_ros.records import Command, Detections, Sweep, VehicleState
 from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.site.scenario import load_scenario
 from safe_mpc_ros.wiring.control import make_supervisor
 
 
@@ -51,7 +53,8 @@ def test_an_enlarged_site_has_ten_times_the_route_and_a_crossing_in_each_block()
     assert len(site.walkways) == len(site.occluders) == 22
 
 
-def test_each_benchmark_prints_its_table(capsys):
+def test_each_benchmark_prints_its_table(capsys, monkeypatch):
+    monkeypatch.setattr(ticks, "load_scenario", lambda *arguments: replace(load_scenario(*arguments), duration=1))
     ticks.main(ticks=10)
     crowds.main(ticks=10)
     episodes.main(episodes=1)

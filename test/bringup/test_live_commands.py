@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 
+import in_process
 import numpy as np
 import psutil
 import pytest
@@ -126,7 +127,7 @@ def test_a_folder_with_results_is_refused_before_any_node_starts(safe_mpc, tmp_p
 
 def test_when_a_bag_loops_every_node_starts_again_and_a_recorder_hears_it(domain, safe_mpc, tmp_path, wait_for):
     (tmp_path / "short.yaml").write_text("{route: {points: [[0, 0], [90, 0]]}, start: {speed: 8}, duration: 2}")
-    assert safe_mpc("sim", "short.yaml", "--out", "drive").wait() == 1
+    assert in_process.command("sim", tmp_path / "short.yaml", "--out", tmp_path / "drive") == 1
     bag = BagReader(tmp_path / "drive")
     members = node_sets.replay(tmp_path, bag.settings, bag.scenario, rate=0.01)  # no solve is given up as late
 

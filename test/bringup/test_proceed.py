@@ -25,7 +25,7 @@ with ros_context(["--ros-args", "--disable-external-lib-logs"]):
 """
 
 
-def test_a_car_that_waits_says_what_hides_what_and_creeps_past_when_told_to():
+def test_a_car_that_waits_says_what_hides_what_and_creeps_past_when_told_to(unwatched):
     van = [[5, -2], [7, -2], [7, -4], [5, -4]]
     settings = Settings().changed({"prediction.confirmation_time": 2})  # too slow for any speed to be safe there
     commands, cars = [], []

@@ -4,11 +4,13 @@ import signal
 from collections import defaultdict
 
 import numpy as np
+import pytest
 import yaml
+from dead_controller import into_a_bend, stray
 
 from safe_mpc_ros.bringup.live_run import live_run
 from safe_mpc_ros.nodes.runtime.interfaces import DIAGNOSTICS
-from safe_mpc_ros.records import Command, Conflicts, Detections, Engagement, Setpoint, TrueState
+from safe_mpc_ros.records import Command, Conflicts, Decision, Detections, Engagement, Setpoint, TrueState
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.sim.clock import START_TIME
 from safe_mpc_ros.site.scenario import parse_scenario
@@ -17,14 +19,16 @@ RADIUS = 35.0
 RATE = 4.0  # the clock waits for the nodes, so the machine's speed decides nothing
 FAULT_AT = 2.0
 
+pytestmark = pytest.mark.usefixtures("unwatched")
 
-def bend(speed, **fault):
+
+def bend(speed, *earlier, **fault):
     """A left-hand circle about (0, RADIUS), after a short straight."""
     arc = [[float(RADIUS * np.sin(angle)), float(RADIUS - RADIUS * np.cos(angle))] for angle in np.linspace(0, 3, 60)]
     scenario = {
         "route": {"points": [[-5, 0], *arc], "speed": 8},
         "start": {"speed": speed},
-        "faults": [{"at": FAULT_AT, **fault}] if fault else [],
+        "faults": [*earlier, {"at": FAULT_AT, **fault}] if fault else [],
     }
     return parse_scenario(yaml.safe_dump(scenario), Settings())
 
@@ -48,10 +52,10 @@ class Heard:
         return [record for record in self.records[kind] if record.stamp >= START_TIME + moment - 1e-6]
 
 
-def drive(scenario, last_word):
+def drive(scenario, last_word, settings=None):
     """Drive until the records of the kind `last_word` have been missing for long enough to stop."""
     heard = Heard()
-    with live_run(Settings(), scenario, rate=RATE, wait=True) as run:
+    with live_run(settings or Settings(), scenario, rate=RATE, wait=True) as run:
         run.wait_for_clock()
         heard.add(run.arrivals(FAULT_AT))
         while run.time < heard.end_of(last_word) + 4.5:
@@ -64,12 +68,16 @@ def off_the_line(states):
     return max(abs(np.hypot(state.x, state.y - RADIUS) - RADIUS) for state in states)
 
 
-def test_with_the_controller_killed_at_8_m_s_the_car_stops_in_its_lane():
-    heard = drive(bend(8.0, kill="controller"), Command)
-    after = heard.since(TrueState, FAULT_AT)
+def test_commands_go_out_in_their_own_tick_and_with_the_controller_killed_the_stop_is_steered_from_the_state():
+    settings, scenario = into_a_bend()
+    heard, route = drive(scenario, Command, settings), scenario.site.route
+    last, after = heard.records[Decision][-1], heard.since(TrueState, FAULT_AT)
+    driving = [each for each in heard.records[Setpoint] if each.engaged and each.stamp < last.stamp]
+    assert np.median([each.stamp - each.command_stamp for each in driving]) < 0.001
     assert after[0].speed > 7.8
     assert {state.speed for state in heard.since(TrueState, heard.end_of(Command) + 3.5)} == {0}
-    assert off_the_line(after) < 0.4
+    assert max(abs(route.project(car.x, car.y)[1]) for car in after) < 0.4
+    assert max(stray(car, route, settings) for car in heard.records[TrueState]) < last.allowance
     assert heard.records[Setpoint][-1].engaged and heard.records[Setpoint][-1].acceleration < 0
     assert (heard.diagnostics["can_bridge"].level, heard.diagnostics["can_bridge"].message) == (
         b"\2",
@@ -77,9 +85,12 @@ def test_with_the_controller_killed_at_8_m_s_the_car_stops_in_its_lane():
     )
 
 
-def test_with_the_controller_frozen_while_accelerating_the_stop_plan_is_played():
-    heard = drive(bend(3.0, freeze="controller"), Command)
-    after = heard.since(TrueState, FAULT_AT)
+def test_corrupted_plans_are_refused_and_with_the_controller_frozen_while_accelerating_the_stop_plan_is_played():
+    corruption = {"at": 0.5, "corrupt_solver": 1}, {"at": 1.4, "corrupt_solver": 0}
+    heard = drive(bend(3.0, *corruption, at=3.0, freeze="controller"), Command)
+    fallbacks = [command.stamp - START_TIME for command in heard.records[Command] if command.status == "fallback"]
+    assert fallbacks and min(fallbacks) >= 0.5 - 1e-6
+    after = heard.since(TrueState, 3.0)
     assert after[0].acceleration > 0.5
     assert {state.speed for state in heard.since(TrueState, heard.end_of(Command) + 3.5)} == {0}
     assert off_the_line(after) < 0.4
@@ -115,7 +126,7 @@ def test_ctrl_c_to_every_node_stops_the_car_before_the_bridge_ends():
         run.wait_for_clock()
         heard.add(run.arrivals(FAULT_AT))
         assert heard.records[TrueState][-1].speed > 7
-        driving = {name: process for name, process in run.processes.items() if name != "visualizer"}
+        driving = run.processes
         assert set(heard.diagnostics) >= set(driving)
         for process in driving.values():
             process.send_signal(signal.SIGINT)
@@ -126,12 +137,3 @@ def test_ctrl_c_to_every_node_stops_the_car_before_the_bridge_ends():
     assert heard.since(TrueState, last.stamp - START_TIME)[0].speed == 0
     assert heard.records[Engagement][-1].reason == "shutting down"
     assert off_the_line(heard.since(TrueState, FAULT_AT)) < 0.4
-
-
-def test_corrupted_plans_reach_the_plan_check_of_a_simulated_controller():
-    text = "route: {points: [[0, 0], [80, 0]]}\nstart: {speed: 3}\nfaults: [{at: 0.5, corrupt_solver: 1}]"
-    with live_run(Settings(), parse_scenario(text, Settings()), rate=10, wait=True) as run:
-        run.wait_for_clock()
-        commands = [arrival.record for arrival in run.arrivals(until=1.5) if arrival.kind is Command]
-    fallbacks = [command.stamp - START_TIME for command in commands if command.status == "fallback"]
-    assert fallbacks and min(fallbacks) >= 0.5 - 1e-6

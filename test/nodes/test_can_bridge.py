@@ -1,35 +1,15 @@
 """What the bridge's node adds to the bridge."""
 
-import statistics
 import time
 
 import can
-from dead_controller import into_a_bend, stray
 
-from safe_mpc_ros.bringup.live_run import live_run
 from safe_mpc_ros.canbus.profile import load_profile
 from safe_mpc_ros.canbus.roles import Role
 from safe_mpc_ros.nodes.can_bridge import CanBridgeNode
 from safe_mpc_ros.nodes.runtime.context import ros_context
 from safe_mpc_ros.nodes.runtime.network import own_domain, refuse_beside_bridge
-from safe_mpc_ros.records import Decision, Setpoint, TrueState, WheelSpeed
-
-
-def test_commands_go_out_in_their_own_tick_and_with_the_controller_killed_the_stop_is_steered_from_the_state():
-    settings, scenario = into_a_bend()
-    with live_run(settings, scenario, wait=True) as run:
-        run.wait_for_clock()
-        records = [
-            arrival.record
-            for arrival in run.arrivals(scenario.duration)
-            if arrival.kind in (Decision, Setpoint, TrueState)
-        ]
-    cars = [record for record in records if isinstance(record, TrueState)]
-    last = next(record for record in reversed(records) if isinstance(record, Decision))
-    driving = [r for r in records if isinstance(r, Setpoint) and r.engaged and r.stamp < last.stamp]
-    assert statistics.median(setpoint.stamp - setpoint.command_stamp for setpoint in driving) < 0.001
-    assert cars[-1].speed == 0
-    assert max(stray(car, scenario.site.route, settings) for car in cars) < last.allowance
+from safe_mpc_ros.records import Setpoint, WheelSpeed
 
 
 def test_a_report_that_waited_in_the_drivers_queue_keeps_its_time_of_arrival(monkeypatch, wait_for):

@@ -29,7 +29,7 @@ def site(folder, length=32, speed=6, **rest):
 
 
 def test_a_drawn_scene_and_its_search_keep_the_promise_with_the_solver_corrupted(tmp_path):
-    status, total = campaign(tmp_path, "--episodes=2", "--corrupt=0.1", "--seed=1")
+    status, total = campaign(tmp_path, "--episodes=2", "--corrupt=0.1", "--seed=1", "--kind=objects")
     assert (status, total["episodes"], total["searched"], total["arrived"], total["collided"]) == (0, 2, 1, 2, 0)
     assert 0.02 < total["fallback_share"] < 0.2
 
