@@ -217,3 +217,10 @@ def test_somebody_may_get_out_of_a_bus_that_has_just_pulled_up():
     traffic = [{"kind": "truck", "size": [12, 2.5], "track": [[0, 68, 3.3, np.pi], *bus, [30, *bus[-1][1:]]]}]
     passenger = {"track": [[5.7, 38.5, 4.9], [6.1, 38.5, 4.77], [6.575, 38.5, 4.29], [12.7, 38.5, -4.29]]}
     assert not drive(straight(80, 4, traffic=traffic, pedestrians=[passenger], duration=9.5)).summary.collisions
+
+
+def test_nobody_is_expected_to_cut_across_open_ground_to_the_edge_of_a_wide_field_of_view():
+    bin_ = {"outline": [[20, 4], [20.6, 4], [20.6, 4.6], [20, 4.6]]}
+    run = drive(straight(50, 5, sensor={"fov_deg": 270}, obstacles=[bin_], duration=7), oracle=True)
+    assert run.car("speed").min() > 2.5
+    assert not (run.summary.broken_bounds or run.summary.oracle_violations)

@@ -17,6 +17,7 @@ _WALL = 2 * math.sqrt(2) * CELL  # m from a wall to the farthest point of a cell
 _LONGEST_GAP = 10.0  # s between two frames after which anybody may be anywhere
 _INSTANT = 2e-3  # s by which the stamps of regular frames may jitter
 _NEAR = 12.0  # m from the sensor within which the rim of the field is measured finely
+_IN_COVER = (0.5, 1.0, 1.5, 2.0, 2.5, 3.0)  # s
 _ROUGHLY = 0.85  # share of a distance that its lower bound must keep, or it is worked out anew
 
 
@@ -140,6 +141,19 @@ class Field:
         distances = _distances(discs, is_held, self._frontier)
         walked = np.clip(walked, 0, distances)
         return np.asarray(distances / self.running_speed + walked * (1 / self.speed - 1 / self.running_speed))
+
+    def delays_in_cover(self, discs: Array, delays: Array) -> Array:
+        """The `delays` of some discs, raised where those cut across ground in view. It costs a few milliseconds."""
+        ground, cells, steps, found = self._ground, self.cells, np.zeros(2), np.zeros(len(discs))
+        widened = discs + np.array([0, 0, _LAG * CELL])
+        for seconds in _IN_COVER if (delays < _IN_COVER[-1]).any() else ():
+            cells, steps = (
+                _walked(cells, ground.hidden, ground.running, steps, self._rates() * seconds),
+                self._rates() * seconds,
+            )
+            is_held = _holds(cells, discs, ground.corner, True) | _holds(cells, widened, ground.corner, True)
+            found[~is_held] = seconds - _LAG * CELL / self.speed
+        return np.asarray(np.maximum(delays, found))
 
     def in_blind_zone(self) -> Array:
         """(discs, 3) that cover the rim of the part that lies in the blind zone."""

@@ -30,11 +30,12 @@ from safe_mpc_ros.prediction.reach import (
     gap_to,
     sources,
 )
-from safe_mpc_ros.prediction.view import BLIND, OUT_OF_RANGE, View
+from safe_mpc_ros.prediction.view import BLIND, OUT_OF_FIELD, OUT_OF_RANGE, View
 from safe_mpc_ros.records import Array
 
 _INSTANT = 2e-3  # s by which the stamps of regular frames may jitter
 _FRAME = 0.15  # s from one frame to the next, at most
+_BESIDE = 8.0  # m from the sensor
 _SAMPLED = 4  # cells of the route between the places at which hidden ground under it is looked for
 _BETWEEN_SAMPLES = 1.0  # m from any such ground to the nearest of those places
 
@@ -191,7 +192,11 @@ class HiddenPeople:
         assert view
         walkways, lane = (strips.near(view.origin, view.range) for strips in (self._walkways, self._lane))
         to_walkway, to_lane = (distances_to(each, discs) - discs[:, 2] for each in (walkways, lane))
-        start = view.stamp + self.field.delays(discs[:, :3], np.minimum(np.minimum(to_walkway, to_lane), view.range))
+        delays = self.field.delays(discs[:, :3], np.minimum(np.minimum(to_walkway, to_lane), view.range))
+        # The edge of the field of view runs up to the car, and is close to every shadow that the car passes.
+        is_beside = (discs[:, 3] == OUT_OF_FIELD) & (np.hypot(*(discs[:, :2] - view.origin).T) < _BESIDE)
+        delays[is_beside] = self.field.delays_in_cover(discs[is_beside, :3], delays[is_beside])
+        start = view.stamp + delays
         is_reached = np.isfinite(start)
         discs, start = discs[is_reached], start[is_reached]
         on_walkway, in_lane = to_walkway[is_reached] <= 0, to_lane[is_reached] <= 0
