@@ -145,11 +145,18 @@ class People:
         return dashes
 
     def _threats(self, dashes: np.ndarray, warning: Array) -> Array:
-        """By how much the car would be too fast at each touch, if it braked fully for `warning` seconds."""
+        """By how much the car would be too fast at each touch, if it braked fully `warning` seconds before it is due.
+
+        A car that brakes is late. Whoever aims too near its front then has to wait for it, while it slows further.
+        """
         vehicle, allowed = self._settings.vehicle, self._settings.safety.contact_speed
-        speed = self._drive.speeds[dashes["meets"]]
-        lag = -np.expm1(-vehicle.acceleration_rate * warning) / vehicle.acceleration_rate
-        at_touch = speed - vehicle.max_braking * (warning - lag)
+        speed, rate = self._drive.speeds[dashes["meets"]], vehicle.acceleration_rate
+
+        def braked(seconds: Array) -> Array:
+            return np.asarray(vehicle.max_braking * (seconds + np.expm1(-rate * seconds) / rate))
+
+        short_by = (vehicle.max_braking * warning**2 / 2 - braked(warning) / rate - dashes["behind"]).clip(0)
+        at_touch = speed - braked(warning + np.minimum(short_by / speed.clip(_LEAST_CAR_SPEED), warning))
         return at_touch + _FOR_SPEED * speed - np.where(dashes["may_run"], min(allowed, WALKWAY_SPEED), allowed)
 
     def _first_of(self, dashes: np.ndarray) -> Darter | None:
