@@ -29,7 +29,7 @@ class Crossings:
         self._boxes = np.hstack([extreme.reduceat(self._corners, starts) for extreme in (np.minimum, np.maximum)])
         self._first_patches = np.searchsorted(cell[pair], np.arange(len(footprints.centres) + 1))
 
-    def reach_times(self, table: Array, cells: slice, latest: float) -> tuple[Array, np.ndarray]:
+    def reach_times(self, table: Array, cells: slice, latest: float | Array) -> tuple[Array, np.ndarray]:
         """Like `reach.reach_times`, for sources that keep to the walkways, at their top speed."""
         shape = (len(self._touching), cells.stop - cells.start)
         times, first = np.full(shape, latest), np.full(shape, -1)

@@ -43,12 +43,19 @@ def deciding(first: np.ndarray) -> np.ndarray:
     return np.asarray(np.where(first[CAUSE_ROW] >= 0, first[CAUSE_ROW], first[-1]))
 
 
-def soonest(parts: list[Reach], now: float) -> Reach:
-    """All `parts` in one, with times in seconds from `now`. In a tie, the earlier part is the cause."""
+def soonest(parts: list[Reach], now: float, narrow: Reach | None = None) -> Reach:
+    """All `parts` in one, with times in seconds from `now`. In a tie, the earlier part is the cause.
+
+    What is too `narrow` closes only rows that the car is seldom in, so it is the cause only where there is no other.
+    """
     count = len(parts[0].causes)
     merged = Reach(np.full((len(ALLOWANCES), count), np.inf), np.zeros(count, np.uint8), np.full((count, 2), np.nan))
     for part in parts:
         _merge(merged.times, merged.causes, merged.places, part.times, part.causes, part.places, float(now))
+    if narrow:
+        is_cause = (merged.causes == Cause.NOTHING) & (narrow.times[-1] < now)
+        merged.causes[is_cause], merged.places[is_cause] = narrow.causes[is_cause], narrow.places[is_cause]
+        merged.times[narrow.times < now] = 0.0
     return merged
 
 
@@ -58,6 +65,7 @@ class Outlook:
 
     cells: slice
     closed: Reach  # by an outline, or by the road's edge
+    narrow: Reach  # closed to a car that may stray as far as an outline
     seen: Reach
     hidden: Reach
     hiders: Array  # (cells,) what hides the place in `hidden`, as in `View.edge`

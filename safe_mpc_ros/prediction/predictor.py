@@ -125,7 +125,7 @@ class Predictor:
         moment = Moment(now, state, watch.position, watch.station, self._is_proceeding)
         traffic = self._traffic.read(line, cells, moment) or Reading.empty(line.footprints.positions[cells])
         visible = [outlook.closed, Reach(traffic.times, traffic.cause, traffic.sources), outlook.seen]
-        anybody = soonest([*visible, self._behind_traffic(outlook, traffic)], now)
+        anybody = soonest([*visible, self._behind_traffic(outlook, traffic)], now, outlook.narrow)
         is_slow = state.speed < _SLOW
         expected_from, expected_until = seen.expected(self._known.people, rectangles, self._layout.touching[0], now)
         conflicts = Conflicts(
@@ -139,7 +139,7 @@ class Predictor:
             expected_until=expected_until,
             broken_bounds=tuple(sorted(broken | traffic.broken)),
             fault=self._fault(),
-            seen_reach_time=soonest(visible, now).times.ravel() if is_slow else np.empty(0),
+            seen_reach_time=soonest(visible, now, outlook.narrow).times.ravel() if is_slow else np.empty(0),
             sources=np.where(np.isnan(traffic.junction_sources), anybody.places, traffic.junction_sources),
             junctions=tuple(traffic.junctions),
             leader_speed=traffic.leader_speed,
@@ -151,7 +151,7 @@ class Predictor:
         if not (outlook.along_walkways and outlook.on_course):
             return conflicts
         wheeled = Reach(traffic.course_times, traffic.cause, traffic.sources)
-        on_course = soonest([outlook.closed, wheeled, outlook.on_course], now)
+        on_course = soonest([outlook.closed, wheeled, outlook.on_course], now, outlook.narrow)
         return replace(
             conflicts,
             walkway_reach_time=soonest([outlook.along_walkways], now).times,

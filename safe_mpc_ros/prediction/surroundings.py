@@ -111,9 +111,10 @@ class Surroundings:
         error = self.reported.sides[:, 4].max(initial=0.0)
         to_walls, to_reported = line.to_walls[cells], gaps_to(rectangles, self._obstacles, line.farthest + error)
         may_stray = np.minimum(to_walls, to_reported - error) <= ALLOWANCES[:, None]
-        is_closed |= may_stray | (np.minimum(to_walls, to_reported) <= self._settings.control.max_lateral_error)
+        is_closed |= np.minimum(to_walls, to_reported) <= self._settings.control.max_lateral_error
         noses = rectangles[:, 0:2] + rectangles[:, 2:4] * rectangles[:, 4:5]
         closed = Reach(np.where(is_closed, -np.inf, np.inf), np.full(len(noses), np.uint8(Cause.OBSTACLE)), noses)
+        narrow = replace(closed, times=np.where(may_stray, -np.inf, np.inf))
         table = self._seen_sources()
         found = self._reach(table, rectangles, bounds.max_acceleration, latest)
         visible = Reach.of(*found, Cause.PERSON, table[:, :2])
@@ -126,7 +127,7 @@ class Surroundings:
         if self.view and bounds.virtual_pedestrians:  # somebody behind an outline need never come into view
             hidden.times[may_stray] = self.view.stamp
         if not self._settings.safety.contact_speed:
-            return Outlook(cells, closed, visible, hidden, hiders)
+            return Outlook(cells, closed, narrow, visible, hidden, hiders)
 
         along = np.minimum(self._along_walkways(table, line, cells, latest), running)
         table = seen.keep_their_course(table, self.people, self._stood)
@@ -147,7 +148,7 @@ class Surroundings:
         is_beyond = (hiders == OUT_OF_RANGE) & (hidden.times[0] <= (self.view.stamp if self.view else np.inf))
         times[:, is_beyond], on_course.causes[is_beyond] = hidden.times[:, is_beyond], Cause.OUT_OF_RANGE
         along_walkways = Reach(np.maximum(along, np.minimum(visible.times, hidden.times)), hidden.causes, hidden.places)
-        return Outlook(cells, closed, visible, hidden, hiders, along_walkways, on_course)
+        return Outlook(cells, closed, narrow, visible, hidden, hiders, along_walkways, on_course)
 
     def broken_bounds(self, line: Line, outlook: Outlook, monitor: Monitor) -> set[str]:
         """The assumptions that the newest frame proves violated. `outlook` is that frame's."""
@@ -355,7 +356,9 @@ class Surroundings:
             own = np.maximum(as_last_seen[0], from_cover[0])
             times = np.minimum(times, own)
             if self._settings.safety.contact_speed:
-                running = np.minimum(running, np.maximum(own, line.crossings.reach_times(lost, cells, latest)[0]))
+                to_beat = np.where(own < running, running, -np.inf)  # elsewhere they cannot be first
+                along = np.maximum(own, line.crossings.reach_times(lost, cells, to_beat)[0])
+                running = np.minimum(running, along)
         if self._settings.safety.contact_speed:  # nobody need come into view on a walkway that is wholly in a shadow
             rows, columns, discs = line.crossings.patches(cells)
             which = np.flatnonzero(view.is_in_shadow(discs[:, :2]))

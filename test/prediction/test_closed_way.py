@@ -7,7 +7,7 @@ import pytest
 from drives import scenario_of, straight
 
 from safe_mpc_ros.prediction.predictor import Predictor
-from safe_mpc_ros.records import Detections, Kind, VehicleState
+from safe_mpc_ros.records import Cause, Detections, Kind, VehicleState
 from safe_mpc_ros.records.arrays import no_points
 from safe_mpc_ros.settings import Settings
 
@@ -32,6 +32,14 @@ def test_a_car_that_may_stray_as_far_as_an_outline_may_not_pass_it(is_mapped, er
     assert (times[:, conflicts.positions < 25].min(axis=1) == 0).tolist() == (
         conflicts.allowances >= 0.65 - error
     ).tolist()
+
+
+def test_somebody_who_steps_out_of_close_cover_is_still_the_cause():
+    predictor = Predictor(SETTINGS, scenario_of(straight(40, 5)).site)
+    van = np.array([[10, 1.48], [16, 1.48], [16, 3], [10, 3]])
+    frame = Detections(1.0, np.zeros(3), 80.0, math.tau, np.array([[16.4, 1.4]]), np.array([[0, -1.5]]), (van,))
+    conflicts = predictor.step(1.0, VehicleState(1.0, 0, 0, 0, 0, 0, 0, 0, np.empty(0)), frame)
+    assert conflicts.course_cause[np.abs(conflicts.positions - 14).argmin()] == Cause.PERSON
 
 
 def first_closed(predictor, stamp, **seen):
