@@ -38,6 +38,7 @@ _STRIDE = 1.0  # s over which a walker's place is averaged, since SUMO's walkers
 _AHEAD = 30.0  # m within which a driver may be braking for the car
 _SURPRISE = 3.0  # s; whoever has had the car ahead for longer is following it
 _ROUNDING = 0.05  # m/s²
+_JOLT = 1.5  # m/s; SUMO's drivers end many a stop from under this with a jolt
 _KINDS = {"bicycle": Kind.CYCLIST} | dict.fromkeys(("bus", "coach", "truck", "trailer", "tram"), Kind.TRUCK)
 _LIGHTS = dict.fromkeys(GREEN, Light.GREEN) | dict.fromkeys("yY", Light.AMBER) | dict.fromkeys("rus", Light.RED)
 
@@ -174,7 +175,8 @@ class SumoWorld:
         self._led_since = {name: self._led_since.get(name, t) for name in led}
         for name in facing:
             follows = t > self._led_since.get(name, t) + _SURPRISE
-            if not follows and -vehicles.getAcceleration(name) > vehicles.getDecel(name) + _ROUNDING:
+            brakes_hard = -vehicles.getAcceleration(name) > vehicles.getDecel(name) + _ROUNDING
+            if brakes_hard and not follows and vehicles.getSpeed(name) > _JOLT:
                 ways = {vehicles.getLaneID(name), *(link[4] for link in vehicles.getNextLinks(name)[:1])}
                 self._braking += [name] if ways.isdisjoint(self._trip.giving_way) else []
 
