@@ -20,6 +20,7 @@ _HALF_A_TRUCK = 1.3  # m
 _NO_GAP = 1.5  # m of lane beside the footprint that no vehicle fits through
 _AROUND = 6.0  # m from where a lane is entered, within which a lesser overlap counts too
 _ANOTHER_PASS = 40  # cells between two overlaps with one station
+_DEEPER = 0.1  # m into a lane alongside, over as many cells, by which the car enters it anew
 _NEARBY = 60.0  # m of route
 _LOOPED = 3.5  # rad through which the line turns before it can cross itself
 _LAY_BY = 8.0  # m of route on no lane, after which those on the lane that it has left are behind the car no more
@@ -115,6 +116,7 @@ class Overlaps:
         self._inward = (-np.diff(outside, prepend=0) * is_next)[near]  # m towards the lane, from the cell before
         self._along = (np.sign(turn.real) * (steered_in & (cos > _PARALLEL)))[near]  # ±1 where a detour runs in it
         self._is_met = is_met[near]
+        self._inside = np.where((turn.real > _PARALLEL) & ~steered_in, -outside, np.inf)[near]  # m, of a lane alongside
         self.all = self._with_lights(sorted(self._found(is_deep[near]), key=lambda overlap: overlap.first[0]), lights)
         beside = np.maximum(gap, outside + half_width - _HALF_A_TRUCK)
         grazes = near & (turn.real < -_PARALLEL) & (beside <= ALLOWANCES[0])
@@ -150,24 +152,36 @@ class Overlaps:
             in_lane = np.flatnonzero(lane[self._station] == number)
             deep = in_lane[is_deep[in_lane]]
             deep = deep[np.argsort(self._cell[deep])]
-            for passage in np.split(deep, np.flatnonzero(np.diff(self._cell[deep]) > _ANOTHER_PASS) + 1):
+            stays = self._stays_in(deep)
+            kept, deep = self._cell[deep[stays]], deep[~stays]
+            passages = np.split(deep, np.flatnonzero(np.diff(self._cell[deep]) > _ANOTHER_PASS) + 1)
+            for passage in filter(len, passages):
                 low, high = self._cell[passage[[0, -1]]] + np.array([-2, 2]) * _ANOTHER_PASS
                 pairs = in_lane[(self._cell[in_lane] >= low) & (self._cell[in_lane] <= high)]
                 touched = np.unique(self._station[pairs[touches[pairs]]])
                 off = KDTree(graph.points[np.unique(self._station[passage])]).query(graph.points[touched])[0]
                 stations = touched[off <= _AROUND]
-                found += self._overlap(pairs[np.isin(self._station[pairs], stations)], stations, touched)
+                joins = self._cell[passage[-1]] + _ANOTHER_PASS in kept
+                found += self._overlap(pairs[np.isin(self._station[pairs], stations)], stations, touched, joins)
         return found
 
-    def _overlap(self, pairs: np.ndarray, stations: np.ndarray, touched: np.ndarray) -> list[Overlap]:
-        """None, if the lane only branches off the route's own."""
+    def _stays_in(self, deep: np.ndarray) -> np.ndarray:
+        """For each pair, whether the car runs along the lane no deeper than a little before, or than at its start."""
+        cells, depths = self._cell[deep], np.full(len(self._positions), -np.inf)
+        np.maximum.at(depths, cells, self._inside[deep])
+        before = depths[np.maximum(cells - _ANOTHER_PASS, np.searchsorted(self._positions, 0))]
+        return np.asarray(np.isfinite(before) & (self._inside[deep] < before + _DEEPER))
+
+    def _overlap(self, pairs: np.ndarray, stations: np.ndarray, touched: np.ndarray, joins: bool) -> list[Overlap]:
+        """None, if the lane only branches off the route's own. The car `joins` one that it then stays partly in."""
         graph, s, gap = self._graph, self._positions[self._cell[pairs]], self._gap[pairs]
         first = np.array([s[gap <= allowance].min() for allowance in ALLOWANCES]) - SPACING / 2
         last = np.array([s[gap <= allowance].max() for allowance in ALLOWANCES]) + SPACING / 2
         # Whoever comes by the route's own lane is ahead or behind. Another pass of it may be any lane of others.
         ours = np.setdiff1d(self._followed(self._pass_start(first[0]), last[0] + _AROUND), touched)
         end, onward = float(last[0]), graph.edges[np.isin(graph.edges[:, 0], touched), 1]
-        joins, left_at = np.isin(onward, ours).any(), self._ours_at[self._ours_at < first[0]].max(initial=-np.inf)
+        joins |= bool(np.isin(onward, ours).any())
+        left_at = self._ours_at[self._ours_at < first[0]].max(initial=-np.inf)
         if first[0] - left_at > _LAY_BY and np.isin(onward, self._followed(first[0], end + _AROUND)).any():
             ours = np.setdiff1d(ours, self._followed(-np.inf, first[0]))  # it comes back to a lane that it has left
         upstream, distances = graph.upstream_of(stations, ours)
@@ -204,7 +218,7 @@ class Overlaps:
         mouth = pairs[s < s[self._is_met[pairs]].min() - _SLAB]
         entered_by = np.unique(self._station[mouth[self._gap[mouth] < 0]])
         junction = (
-            self._overlap(mouth[np.isin(self._station[mouth], entered_by)], entered_by, touched)
+            self._overlap(mouth[np.isin(self._station[mouth], entered_by)], entered_by, touched, False)
             if len(entered_by)
             else []
         )
@@ -233,31 +247,34 @@ class Overlaps:
 
     def _with_lights(self, overlaps: list[Overlap], lights: list[Facing]) -> list[Overlap]:
         """A light governs the junction that follows it, and not the next one."""
-        firsts = np.array([each.first[0] for each in overlaps])
+        firsts, ways = np.array([each.first[0] for each in overlaps]), [[each] for each in overlaps]
         for light, position, heading in lights:
             reached = position
             for number in range(*np.searchsorted(firsts, [position - _NOSE, position + _JUNCTION])):
                 if (each := overlaps[number]).first[0] < reached + _APART:
                     reached = max(reached, each.end)
-                    overlaps[number] = each if each.is_borrowed else self._under_light(each, light, heading)
-        return overlaps
+                    if not each.is_borrowed:
+                        ways[number] = self._under_light(each, light, heading) or ways[number]
+        return [each for both in ways for each in both]
 
-    def _under_light(self, overlap: Overlap, light: int, heading: float) -> Overlap:
-        """`overlap`, governed by `light` if its lane comes from the side.
+    def _under_light(self, overlap: Overlap, light: int, heading: float) -> list[Overlap]:
+        """`overlap`, governed by `light`, if its lane comes from the side; otherwise nothing.
 
-        Where the lanes' own lights are known, every way to it must pass one that faces across ours.
+        Where the lanes' own lights are known, the ways that pass none facing across ours stay an overlap of their own.
         """
         graph, upstream, distances = self._graph, overlap.upstream, overlap.distances
         is_across = np.abs(graph.headings[upstream] @ [np.cos(heading), np.sin(heading)]) < _ACROSS
         if not graph.has_light.any():
             approach = is_across[(distances > _APPROACH[0]) & (distances < _APPROACH[1])]
-            return replace(overlap, light=light) if len(approach) and approach.all() else overlap
+            return [replace(overlap, light=light)] if len(approach) and approach.all() else []
         red = upstream[is_across & graph.has_light[upstream]]
         ours = self._followed(overlap.first[0] - _NEARBY, overlap.end + _AROUND)
         closed = np.union1d(red, np.setdiff1d(ours, upstream))
         past_light, distances = graph.upstream_of(overlap.stations, closed)
-        is_governed = len(red) and distances.max() < _JUNCTION
-        return replace(overlap, light=light, past_light=past_light) if is_governed else overlap
+        governed = [replace(overlap, light=light, past_light=past_light)] if len(red) else []
+        if governed and distances.max() >= _JUNCTION:
+            return [*governed, replace(overlap, upstream=past_light, distances=distances)]
+        return governed
 
 
 def _touches(stations: np.ndarray, positions: Array, gaps: Array) -> np.ndarray:

@@ -161,8 +161,10 @@ def _as_swept(overlap: Overlap, arrivals: list[Arrival], into: Reading, traffic:
         if not each.placed:
             continue
         way, positions = traffic.along_lanes(each.placed), into.positions[cells]
-        is_through = (way["end"] > each.gap - _APPROACH) & np.isfinite(overlap.distance_from(way["station"]))
-        touched = traffic.touched(way[is_through], cells)
+        # They may also turn off so late that their nose is in the junction by then.
+        is_through = np.isfinite(overlap.distance_from(way["station"]))
+        is_through |= way["start"] < each.gap + each.placed.user.length
+        touched = traffic.touched(way[is_through & (way["end"] > each.gap - _APPROACH)], cells)
         first = np.where(touched, positions, np.inf).min(axis=1, initial=np.inf)
         last = np.where(touched, positions, -np.inf).max(axis=1, initial=-np.inf)
         if (first < swept.first).any() or (last > swept.last).any():

@@ -65,7 +65,8 @@ class SeenTraffic:
         if self._overtakes(placed):
             return True
         box = ways.onwards(user, user.axis, 0.0)
-        over = np.flatnonzero(ways.touches(box, self._track, np.zeros(len(self._track)), ALLOWANCES[:1])[1] < 0)
+        first, gaps = ways.touches(box, self._track, np.zeros(len(self._track)), ALLOWANCES[:_WAITING_ROW])
+        over = np.flatnonzero(first[-1] >= 0 if user.stands else gaps < 0)  # one who stands may be at its edge
         if not len(over) or (over[-1] == len(self._track) - 1 and not self._is_at_the_tail(placed)):
             return False
         heading, error = user.heading
@@ -155,11 +156,10 @@ class SeenTraffic:
         return np.minimum(times, self._body(placed)) if is_waiting or len(closed) else times, leads
 
     def _is_at_the_tail(self, placed: Placed) -> bool:
-        """Whether it is squarely behind the car, though so near that within its error it may touch."""
-        user, vehicle = placed.user, self._settings.vehicle
-        place = (user.position - self.car) / self._forward
-        nose = place.real + user.half_size(self._forward)[0]
-        return nose < user.position_error - vehicle.length / 2 + SPACING and abs(place.imag) < vehicle.width / 2
+        """Whether it is behind the car's bumper, though so near that within its error it may touch."""
+        user = placed.user
+        nose = ((user.position - self.car) / self._forward).real + user.half_size(self._forward)[0]
+        return nose < user.position_error - self._settings.vehicle.length / 2 + SPACING
 
     def _overtakes(self, placed: Placed) -> bool:
         """Whether it is a vehicle that comes up beside the car, faster than that, on a course that is clear of it."""

@@ -238,8 +238,9 @@ def test_a_parked_car_that_fits_no_lane_is_no_leader():
     assert Cause.LEADER not in Scene().step(0, user(60, -2.45)).cause
 
 
-def test_a_car_that_has_drawn_up_to_the_cars_tail_is_still_a_follower():
-    assert np.isinf(Scene().step(0, user(40 - 1.05 - 0.1 - 2, 0.3)).reach_time[0]).all()
+@pytest.mark.parametrize("other", [user(36.85, 0.3), user(37.55, -1.3, kind=Kind.CYCLIST)], ids=["car", "cyclist"])
+def test_whoever_has_drawn_up_to_the_cars_tail_is_still_a_follower(other):
+    assert np.isinf(Scene().step(0, other).reach_time[0]).all()
 
 
 def test_a_truck_that_follows_the_car_round_a_tight_bend_is_a_follower():
