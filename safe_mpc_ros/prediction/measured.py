@@ -1,7 +1,6 @@
 """From the ground that a sensor has proven free of every part of a body, to where no body's centre can be."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -54,9 +53,9 @@ def are_free(frame: Detections, points: Array, beyond: float) -> np.ndarray:
     return np.asarray(np.abs(local) + beyond < frame.free_range[sectors])
 
 
-def low_faces(frame: Detections, outlines: Sequence[Array]) -> Array:
-    """Like `unreported_returns`, the faces among `outlines` that do not end the free ground."""
-    faces = np.reshape([each for each in outlines if len(each) == 2], (-1, 4))
+def low_faces(frame: Detections) -> Array:
+    """Like `unreported_returns`, the faces of a frame that do not end the free ground."""
+    faces = np.reshape([each for each in frame.obstacles if len(each) == 2], (-1, 4))
     low = faces[are_free(frame, (faces[:, :2] + faces[:, 2:]) / 2, _PASSED_OVER)]
     sides = np.hstack([low, low[:, [2, 3, 0, 1]]]).reshape(-1, 4)  # there and back, so that they enclose nothing
     return np.column_stack([sides, np.zeros(len(sides)), np.arange(len(sides)) // 2, np.zeros(len(sides))])

@@ -10,19 +10,19 @@ from scipy.spatial.distance import cdist
 
 from safe_mpc_ros.geometry import least_distances
 from safe_mpc_ros.prediction import seen
-from safe_mpc_ros.prediction.footprints import ALLOWANCES, HORIZON, SPACING
+from safe_mpc_ros.prediction.footprints import ALLOWANCES, HORIZON
 from safe_mpc_ros.prediction.gaps import gaps_to
 from safe_mpc_ros.prediction.hidden.people import HiddenPeople
 from safe_mpc_ros.prediction.line import Layout, Line
-from safe_mpc_ros.prediction.measured import low_faces, unreported_returns, unwatched_length
+from safe_mpc_ros.prediction.measured import unreported_returns
 from safe_mpc_ros.prediction.monitor import Monitor
 from safe_mpc_ros.prediction.outlook import Outlook, Reach, deciding
-from safe_mpc_ros.prediction.reach import HOLD, RADIUS, reach_times, sources
+from safe_mpc_ros.prediction.reach import HOLD, RADIUS, VELOCITY_ERROR, reach_times, sources
 from safe_mpc_ros.prediction.tracker import PERSON, TRACK, Tracker, speeds
 from safe_mpc_ros.prediction.traffic.traffic import Traffic
 from safe_mpc_ros.prediction.traffic.users import RoadUser
-from safe_mpc_ros.prediction.unseen_way import UnseenWay
 from safe_mpc_ros.prediction.view import OUT_OF_RANGE, Outlines, View
+from safe_mpc_ros.prediction.way_in_view import WayInView
 from safe_mpc_ros.records import Array, Cause, Detections, VehicleState
 from safe_mpc_ros.records.traffic import LENGTH, WIDTH, X, Y
 
@@ -53,7 +53,8 @@ class Surroundings:
         self._frame: Detections | None = None
         self._bystanders = np.empty((0, 3))  # x, y and the error of those who stand beside the car, out of view
         self._stood: list[Detections] = []  # the frames whose standing things may have set off since
-        self._ways: WeakKeyDictionary[Line, UnseenWay] = WeakKeyDictionary()
+        self._ways: WeakKeyDictionary[Line, WayInView] = WeakKeyDictionary()
+        self._speed = 0.0  # the car's
         self._set_off = np.empty(0, np.int64)  # the ids of the tracks that have come from where something stood
         self._obstacles = self.reported.sides  # and what has not been reported yet
 
@@ -72,7 +73,7 @@ class Surroundings:
         self._tracker.update(tracked, max(coast_time, _MATCHED_FOR))
         if is_measured and self.view:
             self._forget_flicker(frame, self.view)
-        self._frame, self.view = frame, self._view_of(frame)
+        self._frame, self.view, self._speed = frame, self._view_of(frame), abs(state.speed)
         self._tracker.forget(self._traffic.look(self.view, station))
 
         tracks = self._tracker.tracks
@@ -107,7 +108,7 @@ class Surroundings:
     def outlook(self, line: Line, cells: slice, latest: float) -> Outlook:
         """When people could touch the car in `cells` of `line`, `latest` at most, and where the way is closed."""
         rectangles, bounds = self._rectangles(line, cells), self._bounds
-        is_closed = line.off_the_road[:, cells] | self._too_near_to_watch(rectangles, line)
+        is_closed = line.off_the_road[:, cells] | self._way(line).too_near_to_watch(self._frame, cells, self._speed)
         error = self.reported.sides[:, 4].max(initial=0.0)
         to_walls, to_reported = line.to_walls[cells], gaps_to(rectangles, self._obstacles, line.farthest + error)
         may_stray = np.minimum(to_walls, to_reported - error) <= ALLOWANCES[:, None]
@@ -115,7 +116,8 @@ class Surroundings:
         noses = rectangles[:, 0:2] + rectangles[:, 2:4] * rectangles[:, 4:5]
         closed = Reach(np.where(is_closed, -np.inf, np.inf), np.full(len(noses), np.uint8(Cause.OBSTACLE)), noses)
         narrow = replace(closed, times=np.where(may_stray, -np.inf, np.inf))
-        table = self._seen_sources()
+        as_measured = self._seen_sources()
+        table = self._doubting_newcomers(as_measured)
         found = self._reach(table, rectangles, bounds.max_acceleration, latest)
         visible = Reach.of(*found, Cause.PERSON, table[:, :2])
         count = len(self.people)
@@ -130,7 +132,7 @@ class Surroundings:
             return Outlook(cells, closed, narrow, visible, hidden, hiders)
 
         along = np.minimum(self._along_walkways(table, line, cells, latest), running)
-        table = seen.keep_their_course(table, self.people, self._stood)
+        table = seen.keep_their_course(as_measured, self.people, self._stood)
         stamp, beside = self.view.stamp if self.view else latest, self._bystanders
         bystanders = sources(beside[:, :2], beside[:, 2], stamp, 0.0, 0.0, self._bounds.max_speed)
         eclipsed = self._lost[(stamp - self._lost["seen_at"] < _ECLIPSE) & (self._lost["velocity_error"] < _BORNE_OUT)]
@@ -139,7 +141,7 @@ class Surroundings:
         times, first = self._reach(table, rectangles, _NO_ACCELERATION, latest)
         on_course = Reach.of(times, first, Cause.PERSON, table[:, :2])
         on_course.causes[deciding(first) >= in_view] = Cause.HIDDEN
-        is_unseen = self._unseen(line, cells)
+        is_unseen = self._way(line).unseen(self.view, cells, self._tracker.tracks)
         times[:, is_unseen], on_course.causes[is_unseen], on_course.places[is_unseen] = (
             stamp,
             Cause.HIDDEN,
@@ -165,23 +167,10 @@ class Surroundings:
         surely, first = reach_times(table, rectangles, narrowest, self._bounds.max_acceleration, stamp + HORIZON)
         return monitor.check(outlook.cells, predicted, people, np.maximum(surely[0], stamp), first[0])
 
-    def _unseen(self, line: Line, cells: slice) -> np.ndarray:
-        """Whether each of `cells` has never been seen free."""
-        if not (self.view and self._bounds.virtual_pedestrians):
-            return np.zeros(cells.stop - cells.start, dtype=bool)
+    def _way(self, line: Line) -> WayInView:
         if line not in self._ways:
-            self._ways[line] = UnseenWay(line.footprints.rectangles)
-        tracks, delay = self._tracker.tracks, max(self.view.confirmation_time, self._bounds.confirmation_time)
-        return self._ways[line].look(self.view, cells, tracks[tracks["kind"] != PERSON], delay)
-
-    def _too_near_to_watch(self, rectangles: Array, line: Line) -> np.ndarray:
-        """The cells from which a low obstacle in the way lies under the beams. A car there would never see it go."""
-        frame, found = self._frame, np.zeros(len(rectangles), dtype=bool)
-        if frame and len(frame.blind_range) and len(low := low_faces(frame, self.reported.outlines)):
-            is_met = gaps_to(rectangles, low, line.farthest) <= self._settings.control.max_lateral_error
-            for cell in np.flatnonzero(is_met):
-                found[max(cell - round(unwatched_length(frame, self._settings) / SPACING), 0) : cell] = True
-        return found
+            self._ways[line] = WayInView(line, self._settings)
+        return self._ways[line]
 
     def _with_those_who_may_move(self, frame: Detections, walkers: Array, is_at_rest: bool) -> Detections:
         """Some of what stands is tracked too: those at the places `walkers`, who are no movers yet.
@@ -324,6 +313,13 @@ class Surroundings:
             )
         if frame and frame.blur_angle:
             table[:, RADIUS] += frame.blur_angle * np.hypot(*(table[:, :2] - frame.sensor[:2]).T)
+        return table
+
+    def _doubting_newcomers(self, table: Array) -> Array:
+        """A lidar may take the cover for the last place of somebody who has just left it, and so give any velocity."""
+        is_new = (self.people["seen_at"] - self.people["first_seen"] < _GHOST) & np.isfinite(self.people["entry_pace"])
+        table = table.copy()
+        table[np.flatnonzero(is_new & bool(self.view and self.view.is_measured)), VELOCITY_ERROR] = np.inf
         return table
 
     def _reach(self, table: Array, rectangles: Array, acceleration: float, latest: float) -> tuple[Array, np.ndarray]:

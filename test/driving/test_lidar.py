@@ -203,9 +203,9 @@ def test_people_abreast_keep_their_course_though_their_detections_could_be_each_
 
 @pytest.mark.parametrize("mounting", [{}, ON_THE_ROOF], ids=["over the bumper", "on the roof"])
 def test_the_car_waits_where_it_can_see_a_low_obstacle_being_taken_away(mounting):
-    low = obstacle(11, 11.4, -0.2, 0.2, 0.3) | {"until": 5}
-    run = drive(straight(25, 3, sensor=LIDAR, obstacles=[low], duration=7), **mounting)
-    assert run.car("speed")[run.t < 5][-1] < 0.5 and run.car("speed")[-1] > 1
+    low = obstacle(15, 15.4, -0.2, 0.2, 0.3) | {"until": 6}
+    run = drive(straight(25, 3, sensor=LIDAR, obstacles=[low], duration=8), **mounting)
+    assert run.car("speed")[run.t < 6][-1] < 0.5 and run.car("speed")[-1] > 1
 
 
 def test_somebody_who_pauses_at_the_bumper_and_walks_on_leaves_nobody_in_the_blind_zone():

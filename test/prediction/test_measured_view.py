@@ -169,3 +169,21 @@ def test_the_pieces_of_a_cyclist_are_no_people_who_break_their_bounds(predictor)
 
     found = follow(predictor, passing(users=cyclist, seconds=2.4))
     assert not {name for each in found for name in each.broken_bounds}
+
+
+def test_the_velocity_of_somebody_who_has_just_left_cover_is_not_relied_on(predictor):
+    *frames, (t, state, frame) = passing(box(10, 15, -5, -3, 2), seconds=0.6)
+    walker = {
+        "positions": np.array([[15.4, -2.9]]),
+        "velocities": np.array([[0, -1.4]]),
+        "errors": np.array([[0.1, 0.5]]),
+    }
+    free = np.where(frame.free_range > 0, 60, 0).astype("f4")  # so that no hidden person covers for them
+    frame = replace(frame, free_range=free, filled_range=free, occupied=free < 0, **walker)
+    assert reach_time(follow(predictor, [*frames, (t, state, frame)])[-1], 14) <= (2.9 - 1.4) / 1.5
+
+
+def test_a_low_obstacle_that_is_found_late_closes_the_way_no_sooner_than_a_high_one(predictor):
+    t, state, frame = list(passing(box(11, 11.4, -0.2, 0.2, 0.4), seconds=0.6))[-1]
+    slow, fast = (follow(predictor, [(t, replace(state, speed=each), frame)], engaged_at=9)[-1] for each in (0, 5))
+    assert reach_time(slow, 5.5) == 0 < reach_time(fast, 5.5)
