@@ -90,7 +90,7 @@ class Outcome:
         self.arrival: float | None = None
         self._t = self._lateral = self._braking = self._cornering = self._jerk = self._jerk_squared = self._moving = 0.0
         self._distance = self._top_speed = 0.0
-        self._reached = self.standing_since = self._excused_at = 0.0
+        self._reached = self.standing_since = self._stood = 0.0
         self._driver_time = 0.0
         self._sumo_contacts: dict[str, float] = {}  # when each was first named
         self._hard_brakers: dict[str, float] = {}
@@ -238,10 +238,10 @@ class Outcome:
         self.finished |= (at_end and abs(car.speed) < 1e-3) or self._t >= self._scenario.duration
         decision = self._recent.at(Decision, car.stamp + 1, math.inf)
         if self._position > self._reached + _PROGRESS:
-            self._reached, self.standing_since = self._position, self._t
-        if not self._scenario.sumo or (decision and decision.command.why.cause == Cause.SIGNAL):
-            self._excused_at = self._t
-        self.finished |= self._t > max(self.standing_since, self._excused_at) + _GIVING_UP
+            self._reached, self.standing_since, self._stood = self._position, self._t, 0.0
+        if self._scenario.sumo and not (decision and decision.command.why.cause == Cause.SIGNAL):
+            self._stood += self._settings.control.step
+        self.finished |= self._stood > _GIVING_UP
         knots = decision.command.detour if decision else no_points()
         shift = offsets(knots, np.array([self._position]))[0, 0] if len(knots) else 0.0
         self._lateral = max(self._lateral, abs(lateral - shift))
