@@ -8,6 +8,7 @@ import numpy as np
 
 from safe_mpc_ros.prediction.detours.hindrances import BLOCKED, STEP, Hindrances
 from safe_mpc_ros.prediction.line import room_to_the_edge
+from safe_mpc_ros.prediction.traffic.traffic import Traffic
 from safe_mpc_ros.records import Array
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.site.route.offsets import bending, bends, offsets
@@ -25,6 +26,9 @@ _STEERING_ROOM = 8.0  # m, as the car keeps behind whatever stays in its lane
 _HARDLY_BEGUN = 0.03  # m of a ramp's offset
 _RUN_OUT = 4.0  # m of the route's end on which the car is back on it
 _PRICE = 0.2  # s for each metre of offset, so that the car moves no farther than it gains from
+# s for the root of the metres in a lane that runs the car's way, and in an oncoming one. Most of it goes on getting in:
+# on edging out before hidden traffic, and on waiting for whoever comes.
+_TOLLS = 0.3, 2.0
 _SHARES = 0.17, 0.5, 0.83  # of the car's length, from its tail, at which its distance from things is measured
 
 
@@ -36,6 +40,7 @@ class Candidate:
     time: float  # s over the horizon
     blocked_at: float  # the first station that it cannot get past; infinite if there is none
     widest: float  # m from the route
+    toll: float  # s that lanes of others are expected to cost besides; 0 if it keeps out of them
 
     @property
     def is_blocked(self) -> bool:
@@ -51,7 +56,15 @@ class Candidate:
 class Candidates:
     """For a car at `station` and `speed` whose frames get `age` old, among what is then added to `hindrances`."""
 
-    def __init__(self, settings: Settings, site: Site, station: float, speed: float, age: float = 0.0) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        site: Site,
+        station: float,
+        speed: float,
+        age: float = 0.0,
+        lanes: Traffic | None = None,
+    ) -> None:
         assert site.road is not None
         self._settings, self._site, self._speed, route = settings, site, speed, site.route
         self._stations = np.arange(station, max(min(station + HORIZON, route.length), station + 3))
@@ -65,7 +78,8 @@ class Candidates:
         self._rows = (metres + self._arms.round().astype(int)).clip(0, len(metres) - 1)
         rates = settings.control.comfort_braking, settings.route.acceleration
         self._gains = [2 * rate * (self._stations - station) for rate in rates]  # of the squared speed
-        self.hindrances = Hindrances(settings, route, self._stations, self._offsets, age)
+        self._room = lanes.room(self._stations) if lanes else np.full((2, 2, len(metres)), np.inf)
+        self.hindrances = Hindrances(settings, route, self._stations, self._offsets, age, self._room[:, 1])
 
     def timed(self, knots: Array, to_beat: float = math.inf) -> Candidate:
         """Its time is infinite if it cannot be steered, leaves the road, or takes longer than `to_beat`."""
@@ -73,7 +87,8 @@ class Candidates:
         shift, slope, _ = shape = offsets(knots, stations)
         curvature, stretch = bending(shape, *self._bends)
         is_shifted = np.abs(slope) + np.abs(shift) > 1e-3
-        columns = np.rint((shift + self._arms * slope) / STEP).astype(int) + self._middle
+        body = shift + self._arms * slope
+        columns = np.rint(body / STEP).astype(int) + self._middle
         passing = self.hindrances.speeds[self._rows, np.minimum(np.maximum(columns, 0), len(self._offsets) - 1)]
         speeds = np.minimum(self._empty_road, passing.min(axis=0))
         steering = np.arctan(vehicle.wheelbase * curvature)
@@ -91,7 +106,8 @@ class Candidates:
         time = float(arrivals[-1]) + self.hindrances.delay(shift, arrivals) + _PRICE * widest
         is_possible = time <= to_beat and self._is_possible(shift, slope, steering[is_shifted])
         blocked_at = float(stations[speeds <= BLOCKED].min(initial=math.inf))
-        return Candidate(knots, time if is_possible else math.inf, blocked_at, widest)
+        in_lanes = ((-body.min(axis=0) > self._room[0]) | (body.max(axis=0) > self._room[1])).sum(axis=1)
+        return Candidate(knots, time if is_possible else math.inf, blocked_at, widest, np.sqrt(in_lanes) @ _TOLLS)
 
     def slowest(self) -> float:
         """The last of the stations at which a car on the route is slowed most."""
@@ -108,9 +124,10 @@ class Candidates:
         yield from self._back(kept, level, max(here, free_from), pace)
         if not len(slowed):
             return
+        targets = [*self._offsets[self._middle % 2 :: 2], *self._offsets[[0, -1]], -STEP, STEP]
         gaps = np.append(np.diff(slowed), np.inf)
         for end in {slowed[(gaps > apart).argmax()] for apart in (_NEXT_TO, 2 * self._ramp(2.0, pace))}:
-            for target in {level, *self._offsets[self._middle % 2 :: 2], *self._offsets[[0, -1]]} - {0.0}:
+            for target in {level, *targets} - {0.0}:
                 change, by = abs(target - level), slowed[0] - vehicle.front / 2
                 start = max(here, by - self._ramp(change, pace))
                 length = max(by - start, self._ramp(change, self._speed, _HARDEST_SWAY))

@@ -1,8 +1,8 @@
 """What slows the car, and how fast it could pass that at each distance to the left of the route."""
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
@@ -23,6 +23,8 @@ _LAG = 0.36  # s of any stop
 _CROSSING = 0.3  # m/s sideways, from which somebody is not passed
 _ALONG = 0.8  # the cosine between a cyclist's way and the route, at least
 _STAYING = 1.0  # s for which they must have been seen
+_WALKING = 1.3  # m/s
+_DRIFT = 0.25  # m/s at which somebody who keeps their course may come nearer
 _RESTART = 1.5  # times a wait, for the speed that is lost with it
 _FASTER = 2.0  # m/s by which the car must be able to outpace somebody to pass them
 _CLEAR, _CLEAR_TIME = 6.0, 2.0  # m and s ahead of them at which it may pull in again
@@ -38,13 +40,17 @@ class Hindrance:
     offset: float
     speed: float = 0.0  # at which it can be followed, if it cannot be passed
     least_gap: float = _LEAST_GAP
+    is_brief: bool = False  # it is expected to go, so the oncoming lane gains nothing against it
 
 
 class Hindrances:
     """The speeds at which a point of the car can pass each of `stations`, at each of `offsets`."""
 
-    def __init__(self, settings: Settings, route: Route, stations: Array, offsets: Array, age: float) -> None:
-        """`age` is how old the newest frame gets."""
+    def __init__(
+        self, settings: Settings, route: Route, stations: Array, offsets: Array, age: float, room: Array
+    ) -> None:
+        """`age` is how old the newest frame gets. `room` is that to the right and left, up to an oncoming lane."""
+        self._room = STEP * np.floor(room / STEP)
         self._settings, self._stations, self._offsets, self._lag = settings, stations, offsets, _LAG + age
         x, y, yaw = route.pose(stations)
         self._points, self._forward = x + 1j * y, np.exp(1j * yaw)
@@ -57,7 +63,11 @@ class Hindrances:
         """Lower `speeds`."""
         for each in found:
             rows = slice(*np.searchsorted(self._stations, [each.start - _PIECE, each.end + _PIECE]))
-            np.minimum(self.speeds[rows], self._passing(each, self._offsets), out=self.speeds[rows])
+            speeds = self._passing(each, self._offsets)
+            if each.is_brief:
+                right, left = self._room[:, rows].min(axis=1, initial=np.inf)
+                speeds = np.minimum(speeds, self._passing(each, self._offsets.clip(-right, left)))
+            np.minimum(self.speeds[rows], speeds, out=self.speeds[rows])
             self._all.append(each)
 
     def delay(self, shift: Array, arrivals: Array) -> float:
@@ -93,15 +103,21 @@ class Hindrances:
         for station, offset in zip(*self.placed(np.concatenate(outlines), BESIDE), strict=True):
             yield Hindrance("cover", station, station, offset)
 
-    def people(self, people: np.ndarray, speed: float) -> Iterator[Hindrance]:
-        """Those who stand, or walk along the road; the others count in `delay`. The car is at `speed`."""
+    def people(self, people: np.ndarray, speed: float, has_stayed: Callable[[int], bool]) -> Iterator[Hindrance]:
+        """Those who stand, or walk along the road; the others count in `delay`. The car is at `speed`.
+
+        `has_stayed` is asked about the id of each who would hold a car on the route to little more than a walk.
+        """
         for index, seen_for in enumerate(people["seen_at"] - people["first_seen"]):
             for station, offset in zip(*self.placed(people["position"][index, None], BESIDE), strict=True):
                 velocity = complex(*people["velocity"][index]) / np.interp(station, self._stations, self._forward)
                 if abs(velocity.imag) >= _CROSSING:
                     self._crossing.append((station, offset, velocity.imag))
                 elif seen_for >= _STAYING and (span := self._passed(station, velocity.real, speed)):
-                    yield Hindrance("a person", *span, offset, max(velocity.real, 0.0), _LEAST_GAP + 0.25)
+                    person = Hindrance("a person", *span, offset, max(velocity.real, 0.0))
+                    is_in_the_way = self._passing(person, np.zeros(1))[0] < _WALKING + _FASTER
+                    stays = is_in_the_way and has_stayed(people["id"][index])
+                    yield person if stays else replace(person, speed=max(person.speed, _WALKING), is_brief=True)
 
     def cyclists(self, users: Sequence[RoadUser], speed: float, lane_width: float) -> Iterator[Hindrance]:
         """Those who ride along the car's lane, or stand in it."""
@@ -137,17 +153,22 @@ class Hindrances:
         return (self._stations[nearest] + local.real)[near], local.imag[near]
 
     def _passing(self, each: Hindrance, offsets: Array) -> Array:
-        """An estimate of the speed from which the car stops before somebody reaches it."""
-        bounds, vehicle = self._settings.prediction, self._settings.vehicle
+        """An estimate of the speed from which the car keeps its promise to somebody who makes for it."""
+        bounds, vehicle, safety = self._settings.prediction, self._settings.vehicle, self._settings.safety
         gaps = np.abs(offsets - each.offset) - vehicle.width / 2
         room, seconds = np.maximum(gaps - _ALLOWANCE - bounds.clearance, 0), np.full(len(gaps), math.inf)
+        on_course = seconds
         if each.name == "cover":
             is_in_lane = abs(each.offset) < vehicle.width / 2 + self._settings.control.max_lateral_error
             seconds = room / (bounds.max_speed if is_in_lane else bounds.step_out_speed) - bounds.confirmation_time
         elif each.name == "a person":
             room = np.maximum(room - bounds.body_radius - bounds.position_error, 0)
             seconds = np.maximum(np.sqrt(2 * room / bounds.max_acceleration), room / bounds.max_speed)
-        speeds = vehicle.max_braking * self._settings.safety.brake_strength * (seconds - self._lag)
+            on_course = room / _DRIFT
+        braking = vehicle.max_braking * safety.brake_strength
+        speeds = braking * (seconds - self._lag)
+        if safety.contact_speed:
+            speeds = np.minimum(np.maximum(speeds, 0) + safety.contact_speed, braking * (on_course - self._lag))
         # The estimate is rough, so a crawl is never ruled out. But the less room there is, the longer it takes.
         speeds = np.maximum(speeds, np.maximum(_CRAWL / (1 + np.maximum(_CRAWL - speeds, 0)), 2 * BLOCKED))
         return np.maximum(np.where(gaps < each.least_gap, BLOCKED, speeds), each.speed)

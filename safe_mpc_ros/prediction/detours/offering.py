@@ -21,15 +21,15 @@ from safe_mpc_ros.site.route.offsets import are_ramps, beside
 _PERIOD = 0.3  # s from one look to the next
 _OFFERED = 0.5  # s after which an offer that was not taken up is thought over
 _TICKS = 10  # over which the age of the frames is taken
-_WORTH_IT = 0.8  # s that a detour must save, and twice that to change it, so that the car decides once
+_WORTH_IT = 0.8  # s that a detour must save
+_DOUBT = 0.1  # of the time along a detour that a change must save, since a crawl is hard to time
 _SPARE = 100.0  # m of a detour's cells beyond the lookahead
 _SLOW = 3.0  # m/s under which the car is waiting behind something
 _CRAWL = 1.0  # m/s under which it can level off in the middle of a ramp
-_PATIENCE = 15.0  # s that it would rather lose in its own lane than wait for another
+_PATIENCE = 15.0  # s that it would rather lose in its own lane than take another
 _SAME_JUNCTION = 3.0  # m between where a detour and the route enter a lane
 _OPEN = 2.0  # s for which a lane of others must be open, to go into it only to save time
 _WALKING = 0.5  # m/s from which a queue may be waiting for a person
-_IN_LANE = 0.2  # m from the edge of the car's own lane
 
 
 class Detours:
@@ -39,9 +39,9 @@ class Detours:
         self._layout, self._settings, self._route, self._traffic = layout, layout.settings, route, traffic
         self.driven = Watch(route, self._settings.prediction)
         self.offered: Watch | None = None
-        self._own_lane = (layout.site.lane_width - self._settings.vehicle.width) / 2 - _IN_LANE  # m from the route
         self._reason, self._looked_at = "", -math.inf
         self._ages: deque[float] = deque(maxlen=_TICKS)
+        self._in_the_way: dict[int, float] = {}  # since when, by a person's id
         self._queues = Queues(traffic)
 
     def follow(self, knots: Array) -> None:
@@ -108,10 +108,11 @@ class Detours:
             return [(knots[:0], "", True)]
         users = self._traffic.users
         standing = [*unknown, *(user.corners() for user in users if user.is_parked)]
-        candidates = Candidates(self._settings, site, station, state.speed, max(self._ages))
+        candidates = Candidates(self._settings, site, station, state.speed, max(self._ages), self._traffic)
         hindrances = candidates.hindrances
         hindrances.add(hindrances.outlines([*outlines, *standing]))
-        hindrances.add(hindrances.people(people, state.speed))
+        self._in_the_way = {each: since for each, since in self._in_the_way.items() if each in people["id"]}
+        hindrances.add(hindrances.people(people, state.speed, partial(self._has_stayed, state.speed)))
         hindrances.add(hindrances.cyclists(users, state.speed, site.lane_width))
         if not len(knots) and np.isinf(hindrances.speeds).all():
             return []
@@ -119,6 +120,12 @@ class Detours:
         wanted = self._ways_out(candidates, present, state.speed) if is_held else []
         wanted += self._quicker(candidates, present, state.speed, self._queue(hindrances, standing, people))
         return [(each.knots, self._why(each, present, candidates), must) for each, must in wanted]
+
+    def _has_stayed(self, speed: float, person: int) -> bool:
+        """Whether somebody who is in the way has already cost the car as much as going round them would."""
+        if speed < _SLOW:
+            self._in_the_way.setdefault(person, self._looked_at)
+        return self._looked_at - self._in_the_way.get(person, math.inf) > _PATIENCE
 
     def _quicker(
         self, candidates: Candidates, present: Candidate, speed: float, queue: float
@@ -134,22 +141,26 @@ class Detours:
             halts = partial(self._traffic.halts_in_other_lanes, station=self.driven.station)
             accepted = halts(knots)
             found = (each for each in found if halts(each) <= accepted)
-        others = sorted((candidates.timed(each, present.time) for each in found), key=lambda each: each.time)
+        costs = {
+            each: each.time + max(each.toll - present.toll, 0)
+            for each in map(partial(candidates.timed, to_beat=present.time), found)
+        }
+        others = sorted(costs, key=costs.__getitem__)
         if len(knots) and others and not len(others[0].knots) and others[0].time <= present.time:
             return [(others[0], True)]  # it has not begun, and what it was for has gone
-        to_beat = present.time - _WORTH_IT * (2 if len(knots) else 1)
-        better = [each for each in others if each.time < to_beat and len(each.knots)]
+        to_beat = present.time - _WORTH_IT - _DOUBT * present.time * bool(len(knots))
+        better = [each for each in others if costs[each] < to_beat and len(each.knots)]
         better = [each for each in better if not each.is_blocked or each.time < present.time / 2]
-        chosen = dict.fromkeys([*better[:1], *[each for each in better if each.widest <= self._own_lane][:1]])
+        chosen = dict.fromkeys([*better[:1], *[each for each in better if not each.toll][:1]])
         return [(each, is_slow and not present.is_finished) for each in chosen]
 
     def _ways_out(self, candidates: Candidates, present: Candidate, speed: float) -> list[tuple[Candidate, bool]]:
         """For a detour that traffic holds up: one that keeps to the car's own lane, and one that pulls into a gap."""
-        if present.widest <= self._own_lane or (present.is_blocked and present.is_finished):
+        if not present.toll or (present.is_blocked and present.is_finished):
             return []  # it is one of those already
         begun = candidates.cut_short(present.knots) if speed < _CRAWL else present.knots
         found = sorted(map(candidates.timed, candidates.others(begun, SLOW_PACE)), key=lambda each: each.time)
-        in_lane = (each for each in found if each.widest <= self._own_lane and each.time < present.time + _PATIENCE)
+        in_lane = (each for each in found if not each.toll and each.time < present.time + _PATIENCE)
         to_a_gap = (each for each in found if each.is_blocked and each.is_finished and each.time < math.inf)
         return [*((each, True) for each in islice(in_lane, 1)), *((each, False) for each in islice(to_a_gap, 1))]
 

@@ -5,10 +5,11 @@ from collections.abc import Sequence
 from weakref import WeakKeyDictionary
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from safe_mpc_ros.prediction.line import Line
 from safe_mpc_ros.prediction.traffic.hidden import HiddenTraffic
-from safe_mpc_ros.prediction.traffic.lanes import LaneGraph, RouteLane
+from safe_mpc_ros.prediction.traffic.lanes import SPACING, LaneGraph, RouteLane
 from safe_mpc_ros.prediction.traffic.overlaps import Overlap, Overlaps
 from safe_mpc_ros.prediction.traffic.priority import Priority
 from safe_mpc_ros.prediction.traffic.reading import Moment, Reading
@@ -47,7 +48,7 @@ class Traffic:
         self.waiting_places = np.append(self._stop_lines.stations, [each.first[0] for each in junctions])
         giving_way = [each.first[0] for each in junctions if each.has_priority and each.light is None]
         self._halts = np.append(self._stop_lines.stations, giving_way)  # those at which the car may have to wait
-        self._own_lane = np.reshape([self._own_lane_at(station) for station in self._halts], (-1, 2))
+        self._room = self._room_beside_the_route()
         self.reset()
 
     def reset(self) -> None:
@@ -137,9 +138,14 @@ class Traffic:
         near = np.flatnonzero((self._halts > station) & (self._halts < knots[:, 0].max(initial=-math.inf)))
         if not len(near):
             return set()
-        halts, (right, left) = self._halts[near], self._own_lane[near].T
+        halts = self._halts[near]
         shift = np.array([offsets(knots, halts - short)[0] for short in (0, self._settings.control.yield_distance)])
-        return set(halts[((shift < right) | (shift > left)).any(axis=0)].tolist())
+        right, left = self.room(halts).min(axis=1)
+        return set(halts[((-shift > right) | (shift > left)).any(axis=0)].tolist())
+
+    def room(self, stations: Array) -> Array:
+        """(2, 2, stations): the metres to the right and left, up to a lane that runs our way and to an oncoming one."""
+        return self._room.take(np.rint(stations).astype(int), axis=-1, mode="clip")
 
     def _queue_span(self, station: float) -> tuple[float, float]:
         return station - _QUEUE_HEAD - self._settings.vehicle.front, station + _QUEUE
@@ -148,17 +154,22 @@ class Traffic:
         start, end = self._queue_span(station)
         return np.asarray(self.waiting_places[(self.waiting_places > start) & (self.waiting_places < end)])
 
-    def _own_lane_at(self, station: float) -> tuple[float, float]:
-        """The least and the greatest offset from the route at which the car is in no lane that runs beside it."""
-        if not (graph := self.graph) or self._site.road is None:
-            return -math.inf, math.inf
-        x, y, yaw = self._site.route.pose(station)
-        near, vehicle = np.array(graph.index.query_ball_point([x, y], _BESIDE), np.intp), self._settings.vehicle
-        places, turns = np.array([graph.centres[near] - complex(x, y), graph.directions[near]]) * np.exp(-1j * yaw)
-        is_beside = graph.is_drawn[near] & (np.abs(turns.real) > _PARALLEL) & (np.abs(places.real) < vehicle.front)
-        room = np.maximum(np.abs(places.imag) - graph.half_width[near] - vehicle.width / 2, 0)
-        right, left = (room[is_beside & (side * places.imag > _OURS)].min(initial=math.inf) for side in (-1, 1))
-        return -right, left
+    def _room_beside_the_route(self) -> Array:
+        """`room` at each metre of the route."""
+        x, y, yaw = self._site.route.pose(np.arange(0.0, self._site.route.length))
+        room = np.full((2, 2, len(x)), np.inf)
+        if (graph := self.graph) and self._site.road is not None:
+            pairs = graph.index.sparse_distance_matrix(KDTree(np.column_stack([x, y])), _BESIDE, output_type="ndarray")
+            near, metre = pairs["i"], pairs["j"]
+            forward = np.exp(1j * yaw[metre])
+            places, turns = (graph.centres[near] - (x + 1j * y)[metre]) / forward, graph.directions[near] / forward
+            is_beside = graph.is_drawn[near] & (np.abs(turns.real) > _PARALLEL) & (np.abs(places.real) < SPACING)
+            is_beside &= np.abs(places.imag) > _OURS
+            gaps = np.maximum(np.abs(places.imag) - graph.half_width[near] - self._settings.vehicle.width / 2, 0)
+            np.minimum.at(
+                room, tuple(np.array([places.imag > 0, turns.real < 0, metre])[:, is_beside]), gaps[is_beside]
+            )
+        return room
 
     def _keep_out(self, reading: Reading, line: Line, lane: Overlap, stops: list[float], at: Moment) -> None:
         """Hold the car before a `lane` of others that a detour leads along, while a signal would hold it in there.

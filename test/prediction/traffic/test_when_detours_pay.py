@@ -1,0 +1,50 @@
+"""The lane beside the car's is taken only for what is worth it. The lanes meet at y = 1.75."""
+
+import numpy as np
+import pytest
+from traffic_scenes import Scene
+
+ONCOMING, OUR_WAY = [[300, 3.5], [-200, 3.5]], [[-200, 3.5], [300, 3.5]]
+IN_LANE = 0.75  # m of offset
+
+
+def street(lane=None, **changes):
+    lanes = [{"points": lane, "speed": 8.33, "users": ["car"]}] if lane else []
+    route = {"points": [[0, 0], [140, 0]], "speed": 8, "road": [1.75, 5.25]}
+    return Scene(route=route, lanes=lanes, sensor_range=200, **changes)
+
+
+def widest(scene):
+    offer = scene.predictor.offer
+    return offer.conflicts.detour[:, 1].max(initial=0) if offer else 0
+
+
+def cover(side):
+    return [[[50, side - 2], [55, side - 2], [55, side], [50, side]]]
+
+
+def test_a_contact_speed_above_the_limit_leaves_nothing_to_gain_from_cover():
+    for contact_speed, moves_over in ((0, True), (9, False)):
+        scene = street(safety__contact_speed=contact_speed)
+        scene.step(0, x=10, speed=8, obstacles=cover(-2.1))
+        assert (widest(scene) > 0) == moves_over
+
+
+@pytest.mark.parametrize(
+    ("lane", "side", "leaves_its_lane"), [(OUR_WAY, -2.3, True), (ONCOMING, -2.3, False), (ONCOMING, -0.5, True)]
+)
+def test_a_few_seconds_are_worth_a_lane_that_runs_our_way_but_not_the_oncoming_one(lane, side, leaves_its_lane):
+    scene = street(lane)
+    scene.step(0, x=10, speed=8, obstacles=cover(side))
+    assert widest(scene) > 0
+    assert (widest(scene) > IN_LANE) == leaves_its_lane
+
+
+@pytest.mark.parametrize(("lane", "speed", "after"), [(OUR_WAY, 6, 1), (ONCOMING, 6, None), (ONCOMING, 0, 16)])
+def test_somebody_who_stands_in_the_way_is_waited_for_before_the_oncoming_lane_is_taken(lane, speed, after):
+    scene = street(lane)
+    for t in np.arange(0, 20, 0.4):
+        scene.step(t, x=10, speed=speed, positions=np.array([[40, -0.5]]), velocities=np.zeros((1, 2)))
+        if widest(scene) > IN_LANE:
+            break
+    assert (t if widest(scene) > IN_LANE else None) == pytest.approx(after, abs=1)
