@@ -15,6 +15,7 @@ from safe_mpc_ros.records import Array, Kind
 from safe_mpc_ros.settings import Settings
 
 _IN_A_ROW = (0.35, 0.65)  # m from dent to dent of somebody in a row of people, who does not stand out from it
+_A_BODY = 0.8  # m across, with a stride
 _LONGEST_ROW = 3.0  # m
 _UNNOTICED = 0.45  # m that a body can move before it is a mover
 OWN_RETURNS = 0.5  # m from a body's centre
@@ -48,6 +49,18 @@ def bodies(
     was_a_body &= returns.sizes[returns.numbers[undecided]] < ONE_PERSON
     may_be_body[undecided] = (ballots[undecided] > 0) | was_a_body | memory.are_alone(returns.points[undecided])
     return clusters.body_centres(returns.points[may_be_body], returns.begins_of(may_be_body), sight.origin)
+
+
+def stirring(returns: Returns, is_left: np.ndarray, stood: Array, reported: Array, sight: Sight) -> Array:
+    """The centres of those who `stood` in the last sight, and have left their cells, but are no movers yet.
+
+    They are among the returns that `is_left`, and not among the centres that are `reported`.
+    """
+    is_loose = (returns.count(returns.is_rooted) == 0) & (returns.sizes < _A_BODY)
+    which = is_left & (is_loose & (returns.counts > 1))[returns.numbers]
+    centres = clusters.body_centres(returns.points[which], returns.begins_of(which), sight.origin)
+    is_theirs = least_distances(centres, stood) < _UNNOTICED
+    return np.asarray(centres[is_theirs & (least_distances(centres, reported) > OWN_RETURNS)])
 
 
 def cyclists(centres: Array, returns: Returns, memory: Occupancy, settings: Settings) -> list[list[float]]:

@@ -43,7 +43,7 @@ class Classifier:
         self._settings, self._memory = settings, memory
         self._past: deque[tuple[Sight, Array]] = deque()  # each sight, and what stood in it
         self._movers: Movers | None = None  # of the last sight
-        self._bodies = np.empty((0, 2))  # the centres of all who may have been people in it
+        self._bodies = self._stood = np.empty((0, 2))  # the centres of all who may have been people in it; of the still
 
     def earlier(self, stamp: float) -> tuple[Sight | None, Array]:
         """The sight of about a `BASELINE` before `stamp`, if there is one, and what stood in it."""
@@ -63,11 +63,14 @@ class Classifier:
         is_new[is_new] = least_distances(returns.points[is_new], stood) > still.OWN_RETURNS
         is_still = returns.have(Trait.LASTING) & ~is_new & ~movers.moves
         standing = still.bodies(returns, is_still, self._bodies, sight, memory, settings)
+        moving = np.reshape(movers.people, (-1, 6))[:, :2]
+        stirring = still.stirring(returns, ~movers.moves, self._stood, np.vstack([standing, moving]), sight)
+        self._stood = standing = np.vstack([standing, stirring])
         since = [each for _, each in self._past] if earlier else [stood]
         self._past.append((sight, standing))
-        self._bodies = np.vstack([standing, np.reshape(movers.people, (-1, 6))[:, :2]])
+        self._bodies = np.vstack([standing, moving])
         age = sight.stamp - earlier.stamp if earlier else BASELINE
-        elsewhere = returns.points[~(returns.was_there | returns.is_rooted)]
+        elsewhere = np.vstack([returns.points[~(returns.was_there | returns.is_rooted)], stirring])
         walled, remembered = memory.with_walls(sight)
         is_moving = np.isin(returns.sectors, remembered, invert=True) & movers.moves
         found = Things(

@@ -196,3 +196,15 @@ def test_nobody_in_a_file_is_taken_to_be_slow_for_being_where_another_was():
 
     for t, _, frame in list(passing(people=file, seconds=1.5, simulation__person_height=1.7))[4:]:
         assert (frame.standing_speeds >= 1.5).all(), t
+
+
+@pytest.mark.parametrize("heading", [0.5, 1.6, 3.5])
+def test_somebody_who_sets_off_in_plain_view_is_reported_in_every_sweep(heading):
+    direction = np.array([np.cos(heading), np.sin(heading)])
+
+    def child(t):
+        run = max(t - 0.6, 0)
+        return [*((28, 3) + 0.85 * run**2 * direction), *(1.7 * run * direction)]
+
+    for t, _, frame in passing(people=child, seconds=1.8, simulation__person_height=1.1, simulation__person_width=0.3):
+        assert t < 0.4 or nearest(np.vstack([frame.positions, frame.standing]), child(t)[:2]) < 0.3, t
