@@ -103,7 +103,7 @@ class Candidates:
         squared = np.minimum.accumulate(squared - up) + up
         widest = float(np.abs(shift).max())
         arrivals = np.cumsum(stretch / np.sqrt(np.maximum(squared, BLOCKED**2)))
-        time = float(arrivals[-1]) + self.hindrances.delay(shift, arrivals) + _PRICE * widest
+        time = float(arrivals[-1]) + self.hindrances.delay(arrivals) + _PRICE * widest
         is_possible = time <= to_beat and self._is_possible(shift, slope, steering[is_shifted])
         blocked_at = float(stations[speeds <= BLOCKED].min(initial=math.inf))
         in_lanes = ((-body.min(axis=0) > self._room[0]) | (body.max(axis=0) > self._room[1])).sum(axis=1)

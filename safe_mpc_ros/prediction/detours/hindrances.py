@@ -70,14 +70,14 @@ class Hindrances:
             np.minimum(self.speeds[rows], speeds, out=self.speeds[rows])
             self._all.append(each)
 
-    def delay(self, shift: Array, arrivals: Array) -> float:
-        """The seconds that a car on a line, due at the stations at `arrivals`, would wait for people who cross."""
+    def delay(self, arrivals: Array) -> float:
+        """The seconds that a car, due at the stations at `arrivals`, would wait for people who cross the route."""
         vehicle, delay = self._settings.vehicle, 0.0
         for station, offset, sideways in self._crossing:
             comes, leaves = np.interp(
                 [station - vehicle.front, station + vehicle.rear_overhang], self._stations, arrivals
             )
-            centred = (np.interp(station, self._stations, shift) - offset) / sideways
+            centred = -offset / sideways
             within = (vehicle.width / 2 + _LEAST_GAP + STEP) / abs(sideways)
             if (
                 station > self._stations[0] + vehicle.front
@@ -114,7 +114,8 @@ class Hindrances:
                 if abs(velocity.imag) >= _CROSSING:
                     self._crossing.append((station, offset, velocity.imag))
                 elif seen_for >= _STAYING and (span := self._passed(station, velocity.real, speed)):
-                    person = Hindrance("a person", *span, offset, max(velocity.real, 0.0))
+                    pace = abs(velocity.real)  # whoever comes towards the car will get past it
+                    person = Hindrance("a person", *span, offset, pace if pace >= _CROSSING else 0.0)
                     is_in_the_way = self._passing(person, np.zeros(1))[0] < _WALKING + _FASTER
                     stays = is_in_the_way and has_stayed(people["id"][index])
                     yield person if stays else replace(person, speed=max(person.speed, _WALKING), is_brief=True)

@@ -48,3 +48,11 @@ def test_somebody_who_stands_in_the_way_is_waited_for_before_the_oncoming_lane_i
         if widest(scene) > IN_LANE:
             break
     assert (t if widest(scene) > IN_LANE else None) == pytest.approx(after, abs=1)
+
+
+def test_the_car_does_not_pull_out_to_slip_past_somebody_who_is_about_to_cross():
+    for start in np.arange(-4.4, -3.0, 0.2):
+        scene = street(ONCOMING)
+        walker = {"positions": np.array([[45, start]]), "velocities": np.array([[0, 0.35]])}
+        scene.step(0, x=10, speed=8, obstacles=cover(-3.5), **walker)
+        assert widest(scene) <= IN_LANE
