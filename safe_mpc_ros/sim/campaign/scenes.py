@@ -107,7 +107,7 @@ def _road(
     for _ in range(0 if is_blocked else random.choice([0, 0, 1, 1, 1, 1, 1, 2])):
         gap = (
             random.uniform(0.5, 1.2)
-            if random.random() < (0.08 if room else 0.25)
+            if random.random() < (0.08 if room else 0.4)
             else 1 + room + random.uniform(0, 1.3) ** 2
         )
         roadside.add_cover(gap, has_crosswalk=random.random() < 0.3)
