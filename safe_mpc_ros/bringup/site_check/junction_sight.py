@@ -87,9 +87,7 @@ def short_sights(site: Site, settings: Settings, sensor_range: float, frame_age:
 
     runs: list[list[Overlap]] = []
     for overlap in Overlaps(graph, footprints, np.zeros(len(footprints.positions)), stops.lights).all:
-        must_yield = overlap.has_priority and all(
-            each is None for each in (overlap.light, overlap.past_stop, overlap.shared)
-        )
+        must_yield = overlap.is_junction and overlap.has_priority and overlap.light is overlap.past_stop is None
         if must_yield and to_enter(overlap, 0.0) > sensor_range:
             if not runs or overlap.first[0] > max(each.end for each in runs[-1]):
                 runs.append([])

@@ -96,6 +96,12 @@ class Arrivals:
             arrivals.append(Arrival(*stamps, place, gives_way, could_stop_at, waits=waits))
         return arrivals
 
+    def alongside(self, place: complex) -> Arrival:
+        """Of a cyclist who may be beside the car at `place` by now, out of its field of view."""
+        bounds, now = self._bounds, self._now
+        could_stop_at = now - bounds.reaction_time - bounds.cyclist_speed / (2 * bounds.gentle_braking)
+        return Arrival(now - 1, now, place, True, could_stop_at)
+
     def _gap(self, placed: Placed, car: complex) -> float:
         """From somebody's nose to the overlap, along the lanes. It is infinite if they have gone by the car."""
         user, distances = placed.user, self._overlap.distance_from(placed.lanes.stations)

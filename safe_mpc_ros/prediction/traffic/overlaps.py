@@ -21,6 +21,8 @@ _NO_GAP = 1.5  # m of lane beside the footprint that no vehicle fits through
 _AROUND = 6.0  # m from where a lane is entered, within which a lesser overlap counts too
 _ANOTHER_PASS = 40  # cells between two overlaps with one station
 _DEEPER = 0.1  # m into a lane alongside, over as many cells, by which the car enters it anew
+_BICYCLE = 0.5  # m wide
+_TURN = 0.2  # rad
 _NEARBY = 60.0  # m of route
 _LOOPED = 3.5  # rad through which the line turns before it can cross itself
 _LAY_BY = 8.0  # m of route on no lane, after which those on the lane that it has left are behind the car no more
@@ -55,11 +57,17 @@ class Overlap:
     depths: Array  # (2, cells): each s near the lane, and how far the footprint has moved across it by then, at most
     is_slow: bool = False  # enough to edge into before hidden vehicles
     is_borrowed: bool = False  # a detour leads along it, so it has priority whatever the site or a light says
+    is_left: bool = False  # the car turns out of its own lane here, across any cyclist who rides beside it in that
     light: int | None = None  # the car's own traffic light, if this lane has red while that lets the car in
     past_light: np.ndarray | None = None  # the stations of `upstream` beyond their own light, if its place is known
     past_stop: np.ndarray | None = None  # likewise beyond where its vehicles halt, if all ways to it have such a place
     stops: np.ndarray | None = None  # the stations of those places
     shared: np.ndarray | None = None  # on a road that both ways share, a `TOUCH` for each station and cell near it
+
+    @property
+    def is_junction(self) -> bool:
+        """Whether others come to it by a lane of their own."""
+        return self.shared is None and not self.is_left
 
     def distance_from(self, stations: np.ndarray) -> Array:
         """Infinite for a station that does not lead here."""
@@ -71,7 +79,7 @@ class Overlaps:
     """`shift` is each cell's offset from the route, and `lights` holds each light's id, s and heading."""
 
     def __init__(self, graph: LaneGraph, footprints: Footprints, shift: Array, lights: list[Facing]) -> None:
-        self._graph, self._positions = graph, footprints.positions
+        self._graph, self._positions, self._rectangles = graph, footprints.positions, footprints.rectangles
         self._yaws = np.unwrap(np.arctan2(footprints.rectangles[:, 3], footprints.rectangles[:, 2]))
         reach = footprints.radius + float(graph.half_width.max()) + ALLOWANCES[-1]
         pairs = graph.index.sparse_distance_matrix(KDTree(footprints.centres), reach, output_type="ndarray")
@@ -129,7 +137,7 @@ class Overlaps:
 
     def own_lane(self, position: float) -> np.ndarray:
         """The stations that the route follows near `position`, but for those from which somebody can cross its way."""
-        near = self.between(position, position + _NEARBY)
+        near = [each for each in self.between(position, position + _NEARBY) if not each.is_left]
         ours = self._followed(position - _NEARBY, position + _NEARBY)
         return np.setdiff1d(ours, np.concatenate([each.upstream for each in near])) if near else ours
 
@@ -173,7 +181,7 @@ class Overlaps:
         return np.asarray(np.isfinite(before) & (self._inside[deep] < before + _DEEPER))
 
     def _overlap(self, pairs: np.ndarray, stations: np.ndarray, touched: np.ndarray, joins: bool) -> list[Overlap]:
-        """None, if the lane only branches off the route's own. The car `joins` one that it then stays partly in."""
+        """Those with the lane of `stations`. The car `joins` one that it then stays partly in."""
         graph, s, gap = self._graph, self._positions[self._cell[pairs]], self._gap[pairs]
         first = np.array([s[gap <= allowance].min() for allowance in ALLOWANCES]) - SPACING / 2
         last = np.array([s[gap <= allowance].max() for allowance in ALLOWANCES]) + SPACING / 2
@@ -186,7 +194,7 @@ class Overlaps:
             ours = np.setdiff1d(ours, self._followed(-np.inf, first[0]))  # it comes back to a lane that it has left
         upstream, distances = graph.upstream_of(stations, ours)
         if np.isin(upstream, touched).all():
-            return []
+            return self._left(stations, float(first[0]), end)
         entered = float(s[self._blocks[pairs]].min(initial=end))
         limit = float(graph.limit[upstream[distances < _NEARBY]].max())
         along = float(self._along[pairs[gap < 0]].mean())
@@ -203,7 +211,7 @@ class Overlaps:
             distances,
             limit,
             has_priority,
-            self._depths(pairs),
+            self._inwards(pairs),
             is_slow,
             is_borrowed,
         )
@@ -224,18 +232,32 @@ class Overlaps:
         )
         return [*junction, replace(overlap, shared=_touches(self._station[pairs], s, gap))]
 
-    def _depths(self, pairs: np.ndarray) -> Array:
+    def _left(self, stations: np.ndarray, start: float, end: float) -> list[Overlap]:
+        """A lane that branches off the route's own counts if the car turns out of it, and a bicycle fits beside it."""
+        graph, cells = self._graph, slice(*np.searchsorted(self._positions, [start - _AROUND, end]))
+        s, yaws, cars = self._positions[cells], self._yaws[cells], self._rectangles[cells]
+        turn, ahead = yaws[-1] - yaws[0], np.exp(1j * yaws[0])
+        goes_on = np.abs(np.angle(graph.directions[stations] / ahead)).max() < abs(turn) - _TURN
+        room = (graph.half_width[stations] * graph.users[1, stations]).max() - cars[0, 5]
+        if not goes_on or room < _BICYCLE:
+            return []
+        noses = (cars[:, :2] + cars[:, 2:4] * cars[:, 4:5]) @ [1, 1j]
+        across = np.maximum.accumulate(((noses - noses[0]) / ahead).imag * np.sign(turn))
+        depths, first, last = _depths(s, np.diff(across, prepend=0)), s[0] - ALLOWANCES, end + ALLOWANCES
+        entered, way = float(np.interp(room, across, s)), (stations, np.zeros(len(stations)))
+        return [Overlap(first, entered, last, end, stations, *way, 0.0, True, depths, is_left=True)]
+
+    def _inwards(self, pairs: np.ndarray) -> Array:
         """`Overlap.depths`. Of the stations beside a cell, the one counts towards which the footprint moves most."""
         cells = self._cell[pairs]
         first, last = cells.min(), cells.max()
-        steps = np.full(last - first + 1, _SHALLOWEST * SPACING)
+        steps = np.zeros(last - first + 1)
         np.maximum.at(steps, cells - first, self._inward[pairs])
-        before = [[self._positions[first] - SWEPT], [steps[0] - SWEPT]]
-        return np.hstack([before, [self._positions[first : last + 1], steps.cumsum()]])
+        return _depths(self._positions[first : last + 1], steps)
 
     def _grazed(self, touches: np.ndarray) -> list[Overlap]:
         """Where the car enters no oncoming lane but is in reach of a wide vehicle on one, the two share the road."""
-        for each in self.all:
+        for each in (each for each in self.all if not each.is_left):
             s = touches["position"]
             touches = touches[(s < each.first[0] - _APART) | (s > each.end + _APART)]
         if not len(touches):
@@ -253,7 +275,7 @@ class Overlaps:
             for number in range(*np.searchsorted(firsts, [position - _NOSE, position + _JUNCTION])):
                 if (each := overlaps[number]).first[0] < reached + _APART:
                     reached = max(reached, each.end)
-                    if not each.is_borrowed:
+                    if not (each.is_borrowed or each.is_left):
                         ways[number] = self._under_light(each, light, heading) or ways[number]
         return [each for both in ways for each in both]
 
@@ -275,6 +297,12 @@ class Overlaps:
         if governed and distances.max() >= _JUNCTION:
             return [*governed, replace(overlap, upstream=past_light, distances=distances)]
         return governed
+
+
+def _depths(positions: Array, steps: Array) -> Array:
+    """`Overlap.depths`, for a footprint that moves by `steps` across the lane at `positions`."""
+    steps = np.maximum(steps, _SHALLOWEST * SPACING)
+    return np.hstack([[[positions[0] - SWEPT], [steps[0] - SWEPT]], [positions, steps.cumsum()]])
 
 
 def _touches(stations: np.ndarray, positions: Array, gaps: Array) -> np.ndarray:

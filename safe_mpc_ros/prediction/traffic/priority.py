@@ -59,6 +59,10 @@ class Priority:
             if overlap.shared is not None:
                 self._add_shared(into, overlap.shared, at)
                 continue
+            if overlap.is_left and self._world.is_in_field(
+                traffic.tail
+            ):  # whoever is seen there has a way of their own
+                continue
             for placed in self._add_junction(into, overlap, at, users, traffic):
                 stations = overlap.upstream[overlap.distances <= placed.user.length / 2 + _APPROACH]
                 closed[placed] = np.union1d(closed.get(placed, stations), stations).astype(np.intp)
@@ -71,9 +75,12 @@ class Priority:
         has_red, field = self._has_red(overlap, at), self._world.hidden
         goes_first = not has_red and (overlap.has_priority or overlap.light is not None)
         coming = Arrivals(self._settings, self._graph, overlap, at, goes_first)
-        seen = coming.seen(users, traffic.car, overlap in self._claimed)
+        seen = [] if overlap.is_left else coming.seen(users, traffic.car, overlap in self._claimed)
         is_permitted = at.is_proceeding and overlap.first[0] < at.position + _PERMITTED
-        hidden = coming.hidden(field, seen, has_red) if field and not is_permitted else []
+        if not field or is_permitted:
+            hidden = []
+        else:
+            hidden = [coming.alongside(traffic.car)] if overlap.is_left else coming.hidden(field, seen, has_red)
         edge, enter_by = -math.inf, math.inf
         if goes_first:
             hidden = [replace(each, sees_the_car=self._world.is_in_sight(each.place)) for each in hidden]

@@ -50,6 +50,7 @@ class SeenTraffic:
         self._track = footprints.rectangles[footprints.cell_at(at.position - TRACK_LENGTH) : here + 1]
         self._around = np.vstack([self._track, self._rectangles])
         self.car, self._forward = complex(*footprints.centres[here]), complex(*footprints.rectangles[here, 2:4])
+        self.tail = self.car - self._forward * settings.vehicle.length  # well behind the sensor, wherever that is
         self._station, *self._own_pass = self._route.own_pass(at.station, TRACK_LENGTH, settings.prediction.lookahead)
         top_speed = max(settings.vehicle.max_speed, at.state.speed)
         self._soonest = at.now + np.maximum(into.positions - at.position - _HEAD_START, 0) / top_speed

@@ -42,7 +42,7 @@ class Traffic:
         self.graph = LaneGraph(site.lanes) if site.lanes else None
         self._route_graph = RouteLane(site, settings.traffic.speed_limit)
         self._overlaps: WeakKeyDictionary[Line, Overlaps] = WeakKeyDictionary()
-        junctions = [each for each in self._overlaps_of(route).all if each.shared is None] if self.graph else []
+        junctions = [each for each in self._overlaps_of(route).all if each.is_junction] if self.graph else []
         self._stop_lines.lead_to(junctions)
         # The s of each stop line and junction.
         self.waiting_places = np.append(self._stop_lines.stations, [each.first[0] for each in junctions])

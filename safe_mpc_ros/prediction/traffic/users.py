@@ -122,8 +122,10 @@ class RoadUser:
 
     @property
     def stands(self) -> bool:
-        """Whether it is measured to stand, and well enough to say so."""
-        return self.speed < _STANDING_SPEED and self.velocity_error <= _STANDING_ERROR
+        """Whether its velocity shows that it stands, or, if that is too unsure, its positions do."""
+        if self.velocity_error <= _STANDING_ERROR:
+            return self.speed < _STANDING_SPEED
+        return self.seen_at - max(self.moved_at, self.first_seen) > _PARKING_TIME
 
     @property
     def creeps(self) -> bool:
@@ -138,8 +140,8 @@ class RoadUser:
     @property
     def is_parked(self) -> bool:
         """Whether it is a vehicle that has stood for a while, or ever since it was first seen."""
-        has_stood = self.velocity_error <= _STANDING_ERROR and self.seen_at - self.moved_at > _PARKING_TIME
-        return has_stood and not self.is_cyclist
+        is_known = self.velocity_error <= _STANDING_ERROR or self.stands
+        return is_known and self.seen_at - self.moved_at > _PARKING_TIME and not self.is_cyclist
 
     @cached_property
     def heading(self) -> tuple[complex, float]:

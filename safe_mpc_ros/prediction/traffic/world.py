@@ -88,12 +88,12 @@ class TrafficWorld:
                 continue
             is_bystander = user.stands and _is_beside_unseen(user, view)
             self.bystanders += [each] * is_bystander
-            if self.hidden and each.lanes and not each.route:
+            if self.hidden and each.lanes:
                 nose_at = user.seen_at - user.length / 2 / each.motion.top_speed
                 self.hidden.add(CYCLISTS if user.is_cyclist else VEHICLES, each.lanes.stations, nose_at)
-            elif not is_bystander and self._is_in_cover(user, view):
-                continue
-            ended.append(user.id)
+            is_taken_over = self.hidden and each.lanes and not each.route  # the field leaves out the car's own lane
+            if is_taken_over or is_bystander or not self._is_in_cover(user, view):
+                ended.append(user.id)
         self.placed = [each for each in self.placed if each.user.id not in ended]
         if self.hidden:
             self.hidden.look(view, ours, self._blocked(view.stamp, at_red))
@@ -112,6 +112,10 @@ class TrafficWorld:
             return False
         sight = place - complex(*self._view.origin)
         return self._view.ended_by[bin_of(sight.real, sight.imag)] in (OUT_OF_RANGE, UNPROVEN)
+
+    def is_in_field(self, place: complex) -> bool:
+        """Whether the sensor looks in the direction of `place`."""
+        return bool(self._view and self._view.is_in_field(np.array([[place.real, place.imag]]))[0])
 
     def _placed(self, user: RoadUser, before: Placed | None, accelerates: bool) -> Placed:
         """Somebody who reverses follows no lane, until they have driven forwards again or have parked."""

@@ -11,6 +11,7 @@ from safe_mpc_ros.site.route import Route
 from safe_mpc_ros.site.schema import LaneEntry, ScenarioEntry, SignalEntry, TrafficEntry
 
 SIZES = {Kind.CAR: (4.02, 1.71), Kind.TRUCK: (8.0, 2.5), Kind.CYCLIST: (1.89, 0.5)}  # m; two are Euro NCAP's targets
+_LONGEST_NOSE, _STEP = 8.0, 0.25  # m
 _SHORT_OF_THE_ROUTE = 1.0  # m by which a stop line may miss the route
 _STANDING = 1e-3  # m between two rows of a track
 
@@ -68,15 +69,18 @@ class Signal:
         return next((light for since, light in reversed(self.phases) if since <= t), Light.UNKNOWN)
 
     def crossings(self, route: Route) -> Array:
-        """Each s at which the route passes the stop line, in the direction that the signal is for."""
-        line = shapely.LineString(self.stop_line)
+        """Each s at which the car passes the stop line the signal's way. Its nose goes beyond the route's end."""
+        line, beyond = shapely.LineString(self.stop_line), np.arange(_STEP, _LONGEST_NOSE, _STEP)
+        s, yaw = np.append(route.s, route.length + beyond), np.pad(route.yaw, (0, len(beyond)), "edge")
+        x = np.append(route.x, route.x[-1] + beyond * np.cos(yaw[-1]))
+        y = np.append(route.y, route.y[-1] + beyond * np.sin(yaw[-1]))
         (west, south), (east, north) = self.stop_line.min(axis=0) - 2, self.stop_line.max(axis=0) + 2
-        near = np.flatnonzero((route.x > west) & (route.x < east) & (route.y > south) & (route.y < north))
-        gaps = shapely.distance(line, shapely.points(route.x[near], route.y[near]))
+        near = np.flatnonzero((x > west) & (x < east) & (y > south) & (y < north))
+        gaps = shapely.distance(line, shapely.points(x[near], y[near]))
         near, gaps = near[gaps < _SHORT_OF_THE_ROUTE], gaps[gaps < _SHORT_OF_THE_ROUTE]
         passes = np.split(np.arange(len(near)), np.flatnonzero(np.diff(near) > 1) + 1) if len(near) else []
         rows = np.array([near[each[gaps[each].argmin()]] for each in passes], dtype=np.intp)
-        return np.asarray(route.s[rows if self.heading is None else rows[np.cos(route.yaw[rows] - self.heading) > 0.5]])
+        return np.asarray(s[rows if self.heading is None else rows[np.cos(yaw[rows] - self.heading) > 0.5]])
 
 
 @dataclass(frozen=True, eq=False)

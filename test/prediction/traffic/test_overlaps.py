@@ -1,8 +1,8 @@
-"""Lanes that the car only partly enters, or that are reached in several ways. The car is at x = 40."""
+"""Lanes that the car partly enters, turns out of or takes again later, and those who wait in them. It is at x = 40."""
 
 import numpy as np
 import pytest
-from traffic_scenes import NORTH, STOP_LINE, Scene, user
+from traffic_scenes import LANE, NORTH, STOP_LINE, Scene, nose_stops_at, user
 
 from safe_mpc_ros.records import Cause, Kind, Light
 
@@ -46,3 +46,39 @@ def test_a_red_light_holds_its_own_way_into_a_lane_and_no_other(x, y, yaw, has_p
     scene = Scene(lanes=[lane | {"speed": 8, "users": ["car"]} for lane in lanes], signals=[STOP_LINE])
     conflicts = scene.step(0, user(x, y, yaw, 6), light=Light.GREEN)
     assert any(each.cause == Cause.TRAFFIC for each in conflicts.junctions) == has_priority
+
+
+@pytest.mark.parametrize(
+    ("field", "turns", "edges"), [(np.pi, True, True), (2 * np.pi, True, False), (np.pi, False, False)]
+)
+def test_the_car_edges_out_of_its_own_lane_where_a_cyclist_may_be_beside_it_unseen(field, turns, edges):
+    turn = (60 - 8j + 8 * np.exp(1j * np.linspace(NORTH, 0, 12)))[:, None].view(float).tolist()
+    ways = [[-20, 0], [60, 0]], [[60, 0], [160, 0]], [*turn, [68, -60]]
+    route = {"points": [[0, 0], *ways[1 + turns]], "speed": 5}
+    conflicts = Scene(route=route, lanes=[{"points": points} for points in ways]).step(0, field_of_view=field)
+    assert any(each.enter_by < 0 and each.first[0] < 58 for each in conflicts.junctions) == edges
+
+
+def test_a_cyclist_who_rides_into_cover_is_kept_though_the_route_takes_their_lane_later():
+    loop = (80 - 20j + 20 * np.exp(1j * np.linspace(NORTH, -np.pi, 40)))[:, None].view(float).tolist()
+    scene = Scene(route={"points": [[0, 0], *loop, [60, 40]]}, lanes=[{"points": [[60, -200], [60, 200]]}])
+    van = [[[56, -13], [57, -13], [57, -6], [56, -6]]]
+    scene.step(0)
+    for t in np.arange(0.1, 6, 0.1):
+        cyclist = [user(60, -19 + 4 * t, NORTH, 4, Kind.CYCLIST)] if t < 0.7 else []
+        conflicts = scene.step(t, *cyclist, obstacles=van)
+    assert conflicts.junctions[0].clear_by < 2
+
+
+def test_a_vehicle_whose_velocity_is_unknown_stands_once_its_positions_show_it():
+    scene, standing = Scene(lanes=[LANE]), user(60, -9, NORTH, np.nan)
+    waits = [
+        len(scene.step(t, standing).giving_way) and scene.predictor._traffic.users[0].stands
+        for t in np.arange(0, 4, 0.1)
+    ]
+    assert (waits[10], waits[-1]) == (False, True)
+
+
+def test_a_red_light_holds_the_nose_beyond_the_end_of_the_route():
+    scene = Scene(signals=[{"stop_line": [[142, -2], [142, 2]]}])
+    assert nose_stops_at(scene.step(0, x=110, light=Light.RED)) == pytest.approx(142, abs=0.3)
