@@ -10,6 +10,7 @@ from scipy.spatial.distance import cdist
 
 from safe_mpc_ros.geometry import least_distances
 from safe_mpc_ros.prediction import seen
+from safe_mpc_ros.prediction.bystanders import GHOST, Bystanders, Sighting
 from safe_mpc_ros.prediction.footprints import ALLOWANCES, HORIZON
 from safe_mpc_ros.prediction.gaps import gaps_to
 from safe_mpc_ros.prediction.hidden.people import HiddenPeople
@@ -21,12 +22,12 @@ from safe_mpc_ros.prediction.reach import HOLD, RADIUS, VELOCITY_ERROR, reach_ti
 from safe_mpc_ros.prediction.tracker import PERSON, TRACK, Tracker, speeds
 from safe_mpc_ros.prediction.traffic.traffic import Traffic
 from safe_mpc_ros.prediction.traffic.users import RoadUser
-from safe_mpc_ros.prediction.view import OUT_OF_RANGE, Outlines, View
+from safe_mpc_ros.prediction.view import FULL_TURN, OUT_OF_RANGE, Outlines, View
 from safe_mpc_ros.prediction.way_in_view import WayInView
 from safe_mpc_ros.records import Array, Cause, Detections, VehicleState
+from safe_mpc_ros.records.arrays import no_points
 from safe_mpc_ros.records.traffic import LENGTH, WIDTH, X, Y
 
-_GHOST = 0.25  # s; whoever was seen no longer than this, and no faster than anybody unseen, is just hidden ground
 _MATCHED_FOR = 0.35  # s for which somebody whom a lidar misses may come back as the same track
 _SETTING_OFF, _THE_SAME = 0.6, 1.2  # s and m within which somebody who stood becomes a mover
 _ECLIPSE = 1.5  # s for which somebody who is hidden, as by a passing car, is still taken to keep their course
@@ -51,7 +52,8 @@ class Surroundings:
         self.reported = self._vehicles = Outlines((), 0.0)
         self.covering: list[RoadUser] = []  # the road users whose outlines block the view
         self._frame: Detections | None = None
-        self._bystanders = np.empty((0, 3))  # x, y and the error of those who stand beside the car, out of view
+        self._bystanders = Bystanders(layout.settings)
+        self._passed = Bystanders(layout.settings)  # the same for a list's obstacles
         self._stood: list[Detections] = []  # the frames whose standing things may have set off since
         self._ways: WeakKeyDictionary[Line, WayInView] = WeakKeyDictionary()
         self._speed = 0.0  # the car's
@@ -82,8 +84,10 @@ class Surroundings:
         self._set_off = people["id"][has_set_off | np.isin(people["id"], self._set_off)]
         is_seen, keeps_speed = frame.stamp - people["seen_at"] <= coast_time, self._keep_their_speed(people)
         self.people, self._lost = people[is_seen], people[~is_seen & keeps_speed]
-        if before and self._settings.safety.contact_speed:
-            self._follow_bystanders(people[people["seen_at"] == before.stamp], before, is_vouched)
+        if is_vouched:
+            self._bystanders = Bystanders(self._settings)
+        if frame.field_of_view < FULL_TURN:
+            self._follow_bystanders(frame, people[people["seen_at"] == frame.stamp], max(coast_time, _MATCHED_FOR))
         stood = np.vstack([np.empty((0, 2)), *(each.standing for each in self._stood)])
         self._stood = [*(each for each in self._stood if frame.stamp - each.stamp < _SETTING_OFF), frame]
         if not bounds.virtual_pedestrians:
@@ -109,7 +113,7 @@ class Surroundings:
         """When people could touch the car in `cells` of `line`, `latest` at most, and where the way is closed."""
         rectangles, bounds = self._rectangles(line, cells), self._bounds
         is_closed = line.off_the_road[:, cells] | self._way(line).too_near_to_watch(self._frame, cells, self._speed)
-        error = self.reported.sides[:, 4].max(initial=0.0)
+        error = self._obstacles[:, 4].max(initial=0.0)
         to_walls, to_reported = line.to_walls[cells], gaps_to(rectangles, self._obstacles, line.farthest + error)
         may_stray = np.minimum(to_walls, to_reported - error) <= ALLOWANCES[:, None]
         is_closed |= np.minimum(to_walls, to_reported) <= self._settings.control.max_lateral_error
@@ -133,7 +137,8 @@ class Surroundings:
 
         along = np.minimum(self._along_walkways(table, line, cells, latest), running)
         table = seen.keep_their_course(as_measured, self.people, self._stood)
-        stamp, beside = self.view.stamp if self.view else latest, self._bystanders
+        stamp = self.view.stamp if self.view else latest
+        beside = np.reshape([[*each.corners[0], each.error] for each in self._bystanders.unseen], (-1, 3))
         bystanders = sources(beside[:, :2], beside[:, 2], stamp, 0.0, 0.0, self._bounds.max_speed)
         eclipsed = self._lost[(stamp - self._lost["seen_at"] < _ECLIPSE) & (self._lost["velocity_error"] < _BORNE_OUT)]
         table = np.vstack([table, seen.keep_their_course(seen.sources_of(eclipsed, bounds), eclipsed, [])])
@@ -195,15 +200,25 @@ class Surroundings:
             errors=np.vstack([errors, np.column_stack([0 * bounds + self._settings.lidar.position_error, bounds])]),
         )
 
-    def _follow_bystanders(self, missed: np.ndarray, before: Detections, is_vouched: bool) -> None:
-        """Whoever stood in the frame `before`, and is now out of the field of view, is taken to be standing there."""
+    def _follow_bystanders(self, frame: Detections, people: np.ndarray, coast_time: float) -> None:
+        """Remember what leaves the field of view. `people` are the tracks that are in `frame`.
+
+        A lidar's own memory keeps its obstacles. Without a contact speed, the hidden ground stands for the people.
+        """
         assert self.view
-        stood = missed[speeds(missed) <= missed["velocity_error"]]
-        stood = stood[stood["seen_at"] - stood["first_seen"] > _GHOST]
-        tracked = np.column_stack([stood["position"], stood["position_error"]])
-        discs = np.vstack([self._bystanders, tracked, self._discs_round(before.standing)[:, :3]])
-        is_near = np.hypot(*(discs[:, :2] - self.view.origin).T) < 2 * self._settings.vehicle.length
-        self._bystanders = discs[is_near & ~self.view.is_in_field(discs[:, :2]) & (not is_vouched)]
+        stamp = frame.stamp
+        if not self.view.is_measured:
+            error = max(self._bounds.outline_error, frame.outline_error)
+            outlines = [Sighting(each, error, stamp, stamp) for each in self.reported.outlines]
+            self._passed.follow(self.view, outlines, no_points(), coast_time)
+            unseen = Outlines([each.corners for each in self._passed.unseen], error, len(self.outlines))
+            self._obstacles = np.vstack([self._obstacles, unseen.sides])
+        if self._settings.safety.contact_speed:
+            stands, error = speeds(people) <= people["velocity_error"], self._settings.lidar.position_error
+            standing = [Sighting(place[None], error, -np.inf, stamp) for place in frame.standing]
+            for each in people[stands]:
+                standing.append(Sighting(each["position"][None], each["position_error"], each["first_seen"], stamp))
+            self._bystanders.follow(self.view, standing, people["position"][~stands], coast_time)
 
     def _note_entries(self, frame: Detections, known: Array) -> None:
         """Say which cover each new track has come out of. None has, who may be somebody that was already `known`."""
@@ -272,9 +287,9 @@ class Surroundings:
         assert self.view
         bounds, least_speeds = self._bounds, speeds(people) - people["velocity_error"]
         if self.view.is_measured:
-            is_followed = np.isfinite(people["moved_at"]) & (people["seen_at"] - people["first_seen"] > 2 * _GHOST)
+            is_followed = np.isfinite(people["moved_at"]) & (people["seen_at"] - people["first_seen"] > 2 * GHOST)
             return np.asarray(is_followed | np.isin(people["id"], self._set_off))
-        return np.asarray((people["seen_at"] - people["first_seen"] > _GHOST) | (least_speeds > bounds.step_out_speed))
+        return np.asarray((people["seen_at"] - people["first_seen"] > GHOST) | (least_speeds > bounds.step_out_speed))
 
     def _gone_from_view(
         self, missed: np.ndarray, keeps_speed: np.ndarray, before: Detections, frame: Detections
@@ -317,7 +332,7 @@ class Surroundings:
 
     def _doubting_newcomers(self, table: Array) -> Array:
         """A lidar may take the cover for the last place of somebody who has just left it, and so give any velocity."""
-        is_new = (self.people["seen_at"] - self.people["first_seen"] < _GHOST) & np.isfinite(self.people["entry_pace"])
+        is_new = (self.people["seen_at"] - self.people["first_seen"] < GHOST) & np.isfinite(self.people["entry_pace"])
         table = table.copy()
         table[np.flatnonzero(is_new & bool(self.view and self.view.is_measured)), VELOCITY_ERROR] = np.inf
         return table

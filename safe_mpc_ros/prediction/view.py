@@ -20,7 +20,7 @@ BIN_EDGES = np.column_stack([np.cos(BIN_WIDTH * np.arange(BINS)), np.sin(BIN_WID
 OUT_OF_RANGE, OUT_OF_FIELD, UNPROVEN, A_RETURN, BLIND = -1, -2, -3, -4, -5
 _FINEST, _COARSEST = 0.02, 0.015  # between points of an edge: m at least, and m for each m from the sensor at most
 _EXPLAINED = 0.5  # m beyond the end of the measured ground within which an outline is named as its cause
-_FULL_TURN = 6.28  # rad, as people round it
+FULL_TURN = 6.28  # rad, as people round it
 _ARC_BINS = 3  # bins to a point on the edge of the range
 
 
@@ -81,7 +81,7 @@ class View:
         self._blur = frame.blur_angle
         self.depth, self.ended_by = np.full(BINS, self.range), np.full(BINS, OUT_OF_RANGE)
         self._filled, self.blind_depth = np.zeros(BINS), np.zeros(BINS)
-        if frame.field_of_view < _FULL_TURN:
+        if frame.field_of_view < FULL_TURN:
             off_axis = np.abs((BIN_WIDTH * (np.arange(BINS) + 0.5) - yaw + math.pi) % math.tau - math.pi)
             blind = off_axis > (frame.field_of_view - BIN_WIDTH) / 2
             self.depth[blind], self.ended_by[blind], self.blind_depth[blind] = 0, OUT_OF_FIELD, self.range
@@ -117,6 +117,11 @@ class View:
     def reach_blind_zone(self, points: Array, reach: Array) -> np.ndarray:
         """Whether each of (points, 2) may be within its `reach` of the blind zone."""
         return _reach_into(self.blind_depth, np.ascontiguousarray(points - self.origin), np.ascontiguousarray(reach))
+
+    def reach_out_of_field(self, points: Array, reach: Array) -> np.ndarray:
+        """Whether each of (points, 2) may be within its `reach` of a direction in which the sensor does not look."""
+        depth = np.where(self.ended_by == OUT_OF_FIELD, np.inf, 0.0)
+        return _reach_into(depth, np.ascontiguousarray(points - self.origin), np.ascontiguousarray(reach))
 
     def is_in_field(self, points: Array) -> np.ndarray:
         """Whether each of (points, 2) is within the field of view, however far off."""
