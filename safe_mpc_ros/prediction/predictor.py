@@ -41,6 +41,7 @@ _MOST_SECTORS, _MOST_ROAD_USERS = 36_000, 500
 _KINDS = frozenset(Kind)
 _PASSING = 2.5  # m/s; the shadow of a faster vehicle soon moves off the ground that it hides
 _SLOW = 2.5  # m/s; only under this can the car be creeping past an occluded area, or waiting at one
+_AT_REST = 0.05  # m/s
 _HIDERS = {OUT_OF_RANGE: Hider.RANGE, OUT_OF_FIELD: Hider.FIELD_OF_VIEW, BLIND: Hider.FIELD_OF_VIEW}
 
 
@@ -63,11 +64,16 @@ class Predictor:
         self.offer: DetourOffer | None = None  # after each step, a quicker line than that of its conflicts
         self._now, self._refusal = -math.inf, ""
         self._is_driven = self._is_proceeding = False
+        self._engaged_since = math.inf
+        self._engaged_again_at = self._vouched_until = -math.inf
 
     def receive(self, record: Engagement | Command | Signals) -> None:
-        """Whoever drives the car, or tells it to proceed, vouches for the ground that its sensor is blind to."""
+        """Whoever drives or engages the car, or tells it to proceed, vouches for the ground that it cannot see."""
         if isinstance(record, Engagement):
             self._is_driven = not record.engaged
+            if record.since > self._engaged_since:  # a car that a fault holds has never disengaged
+                self._engaged_again_at = record.since
+            self._engaged_since = record.since if record.engaged else math.inf
         elif isinstance(record, Signals):
             self._traffic.receive(record)
         else:
@@ -83,7 +89,7 @@ class Predictor:
         if detections and (known.view is None or detections.stamp > known.view.stamp):
             self._refusal = _defect(detections, now)
             if not self._refusal:
-                known.take_in(detections, state, driven.station, self._is_driven or self._is_proceeding)
+                known.take_in(detections, state, driven.station, self._is_vouched(detections, state))
                 driven.outlook = self._predict(driven)
                 broken = known.broken_bounds(driven.line, driven.outlook, driven.monitor)
                 if offered := self._detours.offered:
@@ -97,6 +103,15 @@ class Predictor:
         hidden = known.hidden if self._bounds.virtual_pedestrians else None
         sets = reachable_sets(self._now, known.view, known.people, hidden, self._bounds)
         return with_hidden_traffic(sets, self._traffic.graph, self._traffic.hidden, known.view)
+
+    def _is_vouched(self, frame: Detections, state: VehicleState) -> bool:
+        """A request to engage a car at rest vouches for as long as the frames from before it still count."""
+        bounds, view = self._bounds, self._known.view
+        if self._now - self._engaged_again_at <= bounds.detection_timeout and abs(state.speed) < _AT_REST:
+            self._vouched_until = frame.stamp + max(frame.confirmation_time, bounds.confirmation_time)
+        self._engaged_again_at = -math.inf
+        is_requested = bool(view and max(view.stamp, frame.stamp - bounds.detection_timeout) < self._vouched_until)
+        return self._is_driven or self._is_proceeding or is_requested
 
     def _predict(self, watch: Watch) -> Outlook:
         line, ahead = watch.line, watch.cells
