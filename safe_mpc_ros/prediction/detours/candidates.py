@@ -25,6 +25,7 @@ _NEXT_TO = 8.0  # m between two hindrances that are always passed as one
 _STEERING_ROOM = 8.0  # m, as the car keeps behind whatever stays in its lane
 _HARDLY_BEGUN = 0.03  # m of a ramp's offset
 _RUN_OUT = 4.0  # m of the route's end on which the car is back on it
+_EASING = 1.3  # times by which a ramp back is made longer, until the nose stays on the road
 _PRICE = 0.2  # s for each metre of offset, so that the car moves no farther than it gains from
 # s for the root of the metres in a lane that runs the car's way, and in an oncoming one. Most of it goes on getting in:
 # on edging out before hidden traffic, and on waiting for whoever comes.
@@ -160,8 +161,18 @@ class Candidates:
             return
         # A shorter one would swing the nose out too far. A slow car strays less, and has room for more of that.
         wanted = max(self._ramp(abs(level), pace), (3 + abs(level)) * (3 if pace <= SLOW_PACE else 4))
-        if (length := min(wanted, self._site.route.length - _RUN_OUT - start)) >= self._ramp(abs(level), 0):
+        longest = self._site.route.length - _RUN_OUT - start
+        while wanted < min(longest, HORIZON / 2) and self._swings_off_the_road(level, start, wanted):
+            wanted *= _EASING
+        if (length := min(wanted, longest)) >= self._ramp(abs(level), 0):
             yield np.vstack([ramps.reshape(-1, 2), [[start, level], [start + length, 0]]])
+
+    def _swings_off_the_road(self, level: float, start: float, length: float) -> bool:
+        """Whether the nose comes too near the far edge on a ramp back. In a bend, it has less room to begin with."""
+        stations = np.arange(start + length / 2, start + length, 0.5)
+        shift, slope, _ = offsets(np.array([[start, level], [start + length, 0]]), stations)
+        room = room_to_the_edge(self._site, self._settings.vehicle, stations, shift + level, slope)
+        return bool(room[int(level < 0)].min() < EDGE[1])
 
     def _ramp(self, change: float, speed: float, sway: float = _SWAY) -> float:
         """The length of a ramp that can be driven at `speed`, by the limits on sway, steering and its rate."""
