@@ -92,7 +92,7 @@ class Traffic:
         if self.graph:
             overlaps = self._overlaps_of(line).between(at.position, positions[-1])
             overlaps = [each for each in overlaps if at.position <= each.end + 1]
-        stops, is_too_late = self._stop_lines.closed(at.now, at.station, at.state)
+        stops, is_too_late = self._stop_lines.closed(at.now, at.station, at.state, line.knots)
         if not (overlaps or stops or is_too_late or self._world.placed or self._world.bystanders):
             return None
         reading = Reading.empty(positions)
@@ -110,7 +110,7 @@ class Traffic:
         closed = self._priority.add(reading, overlaps, at, others, seen) if self._priority else {}
         for overlap in overlaps:
             if overlap.is_borrowed:
-                self._keep_out(reading, line, overlap, stops, at)
+                self._keep_out(reading, line, overlap, at)
         for placed in others:
             is_obstacle = self._may_stay(placed.user, at.station)
             seen.add(placed, closed.get(placed), is_obstacle, self._world.has_just_appeared(placed.user))
@@ -171,7 +171,7 @@ class Traffic:
             )
         return room
 
-    def _keep_out(self, reading: Reading, line: Line, lane: Overlap, stops: list[float], at: Moment) -> None:
+    def _keep_out(self, reading: Reading, line: Line, lane: Overlap, at: Moment) -> None:
         """Hold the car before a `lane` of others that a detour leads along, while a signal would hold it in there.
 
         A stop sign does so while somebody is expected at its junction.
@@ -180,7 +180,7 @@ class Traffic:
         holding = self._stop_lines.red(start, end, at.now)
         expected = np.array([each.first[0] for each in reading.junctions if each.expected_from < math.inf])
         expected = stations_at(line.route, expected[expected > lane.first[0]])
-        signs = (each for each in stops if start < each < end and each in self._stop_lines.signs)
+        signs = self._stop_lines.closed_signs(start, end)
         holding += [each for each in signs if (np.abs(expected - each) < _JUNCTION).any()]
         if not holding:
             self._kept_out.pop(lane, None)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from traffic_scenes import LANE, NORTH, STOP_LINE, Scene, user
+from traffic_scenes import FRONT, LANE, NORTH, STOP_LINE, Scene, user
 
 from safe_mpc_ros.records import Cause, Command, Light, Status
 
@@ -36,9 +36,25 @@ def test_only_a_car_that_has_halted_is_led_up_to_a_junction_in_the_oncoming_lane
 def test_the_car_keeps_out_of_the_oncoming_lane_on_red_and_late_in_a_green():
     scene = street(STOP_LINE, knots=ROUND_IT)
     lights = {0: Light.RED, 1: Light.GREEN, 20: Light.GREEN, 21: Light.RED, 40: Light.GREEN, 55: Light.GREEN}
-    lights[70] = Light.GREEN  # it has outlasted the one before
+    lights[125] = Light.GREEN  # it rests on green
     kept = [is_kept_in_its_lane(scene.step(t, AT_THE_KERB, x=25, light=light)) for t, light in lights.items()]
-    assert kept == [True, False, False, True, False, True, False]
+    assert kept == [True, False, True, True, False, True, False]
+
+
+def test_a_green_of_unknown_age_is_no_time_to_pull_out_but_most_of_a_long_one_is():
+    scene = street(STOP_LINE, knots=ROUND_IT)
+    lights = {0: Light.GREEN, 5: Light.RED, 10: Light.GREEN, 50: Light.RED, 60: Light.GREEN, 80: Light.GREEN}
+    lights[90] = Light.GREEN  # 10 s are left for 20 m at a crawl
+    kept = [is_kept_in_its_lane(scene.step(t, AT_THE_KERB, x=25, light=light)) for t, light in lights.items()]
+    assert kept == [True, True, False, True, False, False, True]
+
+
+def test_on_a_detour_the_car_stops_where_its_own_nose_meets_a_line_that_is_askew():
+    """The line is at x = 48 on the route, and at 45 three metres to its left."""
+    scene = street({"stop_line": [[50, -2], [43, 5]]}, knots=ROUND_IT)
+    conflicts = scene.step(0, x=36, light=Light.RED)
+    longer = 0.6  # the ramp, than the route beside it
+    assert conflicts.positions[conflicts.cause == Cause.SIGNAL].min() - longer + FRONT == pytest.approx(45, abs=0.4)
 
 
 def test_a_car_that_has_pulled_out_goes_on_to_the_line():
