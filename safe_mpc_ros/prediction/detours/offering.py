@@ -113,7 +113,9 @@ class Detours:
         hindrances.add(hindrances.outlines([*outlines, *standing]))
         self._in_the_way = {each: since for each, since in self._in_the_way.items() if each in people["id"]}
         hindrances.add(hindrances.people(people, state.speed, partial(self._has_stayed, state.speed)))
-        hindrances.add(hindrances.cyclists(users, state.speed, site.lane_width))
+        # To edge back in front of a rider who is out of view would take longer than to follow them.
+        passable = [user for user in users if self._traffic.sees_all_round or not user.is_moving]
+        hindrances.add(hindrances.cyclists(passable, state.speed, site.lane_width))
         if not len(knots) and np.isinf(hindrances.speeds).all():
             return []
         present = candidates.timed(knots)
@@ -182,7 +184,7 @@ class Detours:
         speed = max((state.speed + cruising) / 2, 1.0)
         for each in conflicts.junctions:
             is_on_the_route = (np.abs(self._traffic.waiting_places - each.first[0]) < _SAME_JUNCTION).any()
-            if each.first[0] > end or is_on_the_route:
+            if each.first[0] > end or is_on_the_route or self._traffic.is_return(watch.line, each):
                 continue
             out_at = (min(each.last[0], end) - watch.position) / speed
             if each.enter_by < _OPEN or each.expected_from < out_at + self._settings.traffic.gap_time:

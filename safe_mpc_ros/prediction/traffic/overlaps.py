@@ -57,7 +57,7 @@ class Overlap:
     depths: Array  # (2, cells): each s near the lane, and how far the footprint has moved across it by then, at most
     is_slow: bool = False  # enough to edge into before hidden vehicles
     is_borrowed: bool = False  # a detour leads along it, so it has priority whatever the site or a light says
-    is_left: bool = False  # the car turns out of its own lane here, across any cyclist who rides beside it in that
+    is_left: bool = False  # the car turns out of its own lane, or back into it, across any cyclist beside it in that
     light: int | None = None  # the car's own traffic light, if this lane has red while that lets the car in
     past_light: np.ndarray | None = None  # the stations of `upstream` beyond their own light, if its place is known
     past_stop: np.ndarray | None = None  # likewise beyond where its vehicles halt, if all ways to it have such a place
@@ -297,6 +297,20 @@ class Overlaps:
         if governed and distances.max() >= _JUNCTION:
             return [*governed, replace(overlap, upstream=past_light, distances=distances)]
         return governed
+
+
+def returns(footprints: Footprints, shape: Array) -> list[Overlap]:
+    """Where a detour, whose `offsets` are `shape`, closes a gap beside the car in which a bicycle fits."""
+    shift, slope, _ = shape
+    side = np.abs(shift) + np.sign(shift) * slope * footprints.rectangles[:, 4]  # of the nose, from the route
+    cells, found = np.flatnonzero((shift * slope < 0) & (side > 0)), []
+    for ramp in np.split(cells, np.flatnonzero(np.diff(cells) > 1) + 1):
+        if len(ramp) and side[ramp[0]] > _BICYCLE:
+            s, nowhere = footprints.positions[ramp], np.empty(0, np.intp)
+            depths, end = _depths(s, -np.diff(side[ramp], prepend=side[ramp[0]])), float(s[-1])
+            places = s[0] - ALLOWANCES, end, end + ALLOWANCES, end
+            found.append(Overlap(*places, nowhere, nowhere, np.empty(0), 0.0, True, depths, is_left=True))
+    return found
 
 
 def _depths(positions: Array, steps: Array) -> Array:

@@ -77,10 +77,11 @@ class Priority:
         coming = Arrivals(self._settings, self._graph, overlap, at, goes_first)
         seen = [] if overlap.is_left else coming.seen(users, traffic.car, overlap in self._claimed)
         is_permitted = at.is_proceeding and overlap.first[0] < at.position + _PERMITTED
-        if not field or is_permitted:
-            hidden = []
-        else:
-            hidden = [coming.alongside(traffic.car)] if overlap.is_left else coming.hidden(field, seen, has_red)
+        hidden = []
+        if overlap.is_left and not is_permitted and (field or not len(overlap.stations)):
+            hidden = [coming.alongside(traffic.car)]
+        elif field and not is_permitted:
+            hidden = coming.hidden(field, seen, has_red)
         edge, enter_by = -math.inf, math.inf
         if goes_first:
             hidden = [replace(each, sees_the_car=self._world.is_in_sight(each.place)) for each in hidden]
@@ -88,7 +89,7 @@ class Priority:
             edge = self._edging.limit(overlap, seen + hidden, Who.ANYBODY, at)
             enter_by = min((each.enter_by for each in seen + hidden), default=math.inf)
         is_ours = self._is_claimed(overlap, edge, enter_by, at) or not goes_first
-        if not (seen or field):
+        if not (seen or hidden or field):
             return []  # on a closed track, a map's lanes mean nothing until somebody is seen on them
         if is_ours:
             self._add_giving_way(into, overlap, seen + hidden, at)

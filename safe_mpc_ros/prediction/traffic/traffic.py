@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 from safe_mpc_ros.prediction.line import Line
 from safe_mpc_ros.prediction.traffic.hidden import HiddenTraffic
 from safe_mpc_ros.prediction.traffic.lanes import SPACING, LaneGraph, RouteLane
-from safe_mpc_ros.prediction.traffic.overlaps import Overlap, Overlaps
+from safe_mpc_ros.prediction.traffic.overlaps import Overlap, Overlaps, returns
 from safe_mpc_ros.prediction.traffic.priority import Priority
 from safe_mpc_ros.prediction.traffic.reading import Moment, Reading
 from safe_mpc_ros.prediction.traffic.seen import SeenTraffic
@@ -18,7 +18,7 @@ from safe_mpc_ros.prediction.traffic.signals import StopLines
 from safe_mpc_ros.prediction.traffic.users import RoadUser
 from safe_mpc_ros.prediction.traffic.world import TrafficWorld
 from safe_mpc_ros.prediction.view import View
-from safe_mpc_ros.records import Array, Signals
+from safe_mpc_ros.records import Array, Junction, Signals
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.site.route.offsets import beside, offsets, stations_at
 from safe_mpc_ros.site.scenario import Site
@@ -28,6 +28,7 @@ _QUEUE_HEAD = 5.0  # m beyond where the car would wait, at which the first of a 
 _JUNCTION = 25.0  # m from where the car would wait, within which somebody may be waited for
 _PASSING = 2.0  # widths of the car: with less road to either side of the route, it gets round nothing in its lane
 _NOSE_IN = 1.0  # m of a lane that the car may take up as it waits, and still leave room to get by
+_CATCHING_UP, _PASSED = 30.0, 200.0  # m to a cyclist whom the car may soon pass, and for which they may then keep up
 _BESIDE = 12.0  # m from the route, within which a detour may be in a lane
 _OURS = 1.2  # m between the route and the centre of a lane that it follows
 _PARALLEL = 0.87  # a cosine
@@ -48,6 +49,7 @@ class Traffic:
         self.waiting_places = np.append(self._stop_lines.stations, [each.first[0] for each in junctions])
         giving_way = [each.first[0] for each in junctions if each.has_priority and each.light is None]
         self._halts = np.append(self._stop_lines.stations, giving_way)  # those at which the car may have to wait
+        self._returns: WeakKeyDictionary[Line, list[Overlap]] = WeakKeyDictionary()
         self._room = self._room_beside_the_route()
         self.reset()
 
@@ -55,8 +57,9 @@ class Traffic:
         """Forget all that was seen."""
         self._stop_lines.reset()
         self._kept_out: WeakKeyDictionary[Overlap, float] = WeakKeyDictionary()  # the s at which the car waits
+        self._accompanied = math.inf, -math.inf  # the stations between which a cyclist may be beside the car unseen
         self._world = TrafficWorld(self._settings, self.graph, self._route_graph, self._site.expects_traffic)
-        self._priority = Priority(self._settings, self.graph, self._world, self._stop_lines) if self.graph else None
+        self._priority = Priority(self._settings, self.graph or self._route_graph, self._world, self._stop_lines)
 
     @property
     def users(self) -> list[RoadUser]:
@@ -67,6 +70,11 @@ class Traffic:
     def hidden(self) -> HiddenTraffic | None:
         """The field of those who are not, if any are expected."""
         return self._world.hidden
+
+    @property
+    def sees_all_round(self) -> bool:
+        """Whether somebody whom the car passes stays in view."""
+        return self._world.sees_all_round
 
     def receive(self, signals: Signals) -> None:
         """Take in the lights' states."""
@@ -79,7 +87,7 @@ class Traffic:
     def look(self, view: View, station: float) -> np.ndarray:
         """Take in that frame's view, from the car at `station`. Returns the ids of the tracks that have ended."""
         ours = at_red = np.empty(0, np.intp)
-        if self._priority and self.hidden:
+        if self.hidden:
             overlaps = self._overlaps_of(self._route)
             ours = overlaps.own_lane(station)
             ahead = overlaps.between(station, station + self._settings.prediction.lookahead)
@@ -91,7 +99,8 @@ class Traffic:
         positions, overlaps = line.footprints.positions[cells], list[Overlap]()
         if self.graph:
             overlaps = self._overlaps_of(line).between(at.position, positions[-1])
-            overlaps = [each for each in overlaps if at.position <= each.end + 1]
+        overlaps += [each for each in self._blind_returns(line, at) if each.first[-1] <= positions[-1]]
+        overlaps = [each for each in overlaps if at.position <= each.end + 1]
         stops, is_too_late = self._stop_lines.closed(at.now, at.station, at.state, line.knots)
         if not (overlaps or stops or is_too_late or self._world.placed or self._world.bystanders):
             return None
@@ -107,7 +116,7 @@ class Traffic:
                 seen.add_follower(placed)
             else:
                 others.append(placed)
-        closed = self._priority.add(reading, overlaps, at, others, seen) if self._priority else {}
+        closed = self._priority.add(reading, overlaps, at, others, seen)
         for overlap in overlaps:
             if overlap.is_borrowed:
                 self._keep_out(reading, line, overlap, at)
@@ -143,6 +152,10 @@ class Traffic:
         right, left = self.room(halts).min(axis=1)
         return set(halts[((-shift > right) | (shift > left)).any(axis=0)].tolist())
 
+    def is_return(self, line: Line, junction: Junction) -> bool:
+        """Whether a junction of `line` is only its way back into the car's own lane."""
+        return any(each.end == junction.entered for each in self._returns.get(line, ()))
+
     def room(self, stations: Array) -> Array:
         """(2, 2, stations): the metres to the right and left, up to a lane that runs our way and to an oncoming one."""
         return self._room.take(np.rint(stations).astype(int), axis=-1, mode="clip")
@@ -170,6 +183,21 @@ class Traffic:
                 room, tuple(np.array([places.imag > 0, turns.real < 0, metre])[:, is_beside]), gaps[is_beside]
             )
         return room
+
+    def _blind_returns(self, line: Line, at: Moment) -> list[Overlap]:
+        """Where a detour leads back into the car's lane, if a cyclist whom it has passed may be there, out of view."""
+        if self.sees_all_round:
+            return []
+        since, until = self._accompanied
+        riders = (each.user for each in self._world.placed if each.route and each.user.is_cyclist)
+        if any(abs(each.position - complex(at.state.x, at.state.y)) < _CATCHING_UP for each in riders):
+            since = since if at.station < until else at.station + self._stop_lines.gentle_stop(at.state)
+            self._accompanied = since, until = since, at.station + _PASSED
+        if at.station > until:
+            return []
+        if line not in self._returns:
+            self._returns[line] = returns(line.footprints, offsets(line.knots, line.stations))
+        return [each for each in self._returns[line] if stations_at(line.route, each.first[0]) > since]
 
     def _keep_out(self, reading: Reading, line: Line, lane: Overlap, at: Moment) -> None:
         """Hold the car before a `lane` of others that a detour leads along, while a signal would hold it in there.

@@ -9,7 +9,7 @@ from safe_mpc_ros.prediction.tracker import PERSON
 from safe_mpc_ros.prediction.traffic.hidden import CYCLISTS, VEHICLES, HiddenTraffic
 from safe_mpc_ros.prediction.traffic.lanes import NO_FIT, SPACING, Fit, LaneGraph
 from safe_mpc_ros.prediction.traffic.users import Motion, RoadUser
-from safe_mpc_ros.prediction.view import OUT_OF_RANGE, UNPROVEN, View, bin_of
+from safe_mpc_ros.prediction.view import OUT_OF_FIELD, OUT_OF_RANGE, UNPROVEN, View, bin_of
 from safe_mpc_ros.settings import Settings
 
 _LOST_TIME = 3.0  # s for which somebody who has gone into cover is kept, if no lane takes them over
@@ -112,6 +112,11 @@ class TrafficWorld:
             return False
         sight = place - complex(*self._view.origin)
         return self._view.ended_by[bin_of(sight.real, sight.imag)] in (OUT_OF_RANGE, UNPROVEN)
+
+    @property
+    def sees_all_round(self) -> bool:
+        """Whether the sensor looks in every direction."""
+        return not (self._view and (self._view.ended_by == OUT_OF_FIELD).any())
 
     def is_in_field(self, place: complex) -> bool:
         """Whether the sensor looks in the direction of `place`."""

@@ -1,9 +1,13 @@
 """The way back from a detour, in a bend and with a narrow field of view."""
 
 import numpy as np
-from traffic_scenes import Scene
+import pytest
+from traffic_scenes import Scene, user
+
+from safe_mpc_ros.records import Command, Kind, Status
 
 ROAD = {"points": [[0, 0], [140, 0]], "speed": 7, "road": [1.75, 5.25]}
+NARROW, ALL_ROUND = np.radians(120), 2 * np.pi
 
 
 def test_a_van_just_before_a_bend_to_the_left_is_passed():
@@ -11,3 +15,19 @@ def test_a_van_just_before_a_bend_to_the_left_is_passed():
     scene = Scene(route=ROAD | {"points": np.array([[0, 0], *bend, [55, 70]]).tolist()})
     scene.step(0, x=8, obstacles=[[[22, -2.2], [27, -2.2], [27, -0.2], [22, -0.2]]])
     assert scene.predictor.offer
+
+
+@pytest.mark.parametrize(("field", "passes"), [(ALL_ROUND, True), (NARROW, False)])
+def test_a_cyclist_is_overtaken_only_by_a_car_that_will_still_see_them(field, passes):
+    scene = Scene(route=ROAD)
+    scene.step(0, user(28, -0.6, 0, 2.5, Kind.CYCLIST), x=0, speed=7, field_of_view=field)
+    assert (scene.predictor.offer is not None) == passes
+
+
+@pytest.mark.parametrize(("field", "riders", "edges"), [(NARROW, 1, True), (NARROW, 0, False), (ALL_ROUND, 1, False)])
+def test_the_car_edges_back_into_its_lane_where_a_cyclist_whom_it_passed_is_out_of_view(field, riders, edges):
+    scene, knots = Scene(route=ROAD), np.array([[3, 0], [25, 3], [64, 3], [89, 0]], float)
+    scene.predictor.receive(Command(0, 0.05, np.zeros(1), np.zeros(1), Status.OPTIMAL, "", knots))
+    scene.step(0, *[user(28, -0.6, 0, 2.5, Kind.CYCLIST)] * riders, x=3, speed=7, field_of_view=field)
+    junctions = scene.step(6, x=45, speed=7, field_of_view=field).junctions
+    assert any(each.enter_by < 0 and 62 < each.first[0] < 68 for each in junctions) == edges
