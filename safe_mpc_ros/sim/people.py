@@ -19,6 +19,7 @@ from safe_mpc_ros.sim.world import Scene, world_of
 from safe_mpc_ros.site.scenario import Scenario
 
 _INSTANT = 1e-4  # s; stamps that are closer are the same
+_RIM = 0.25  # m between the points of an obstacle that may be in the field of view
 _GHOST_RANGE, _GHOST_SPEED, _GHOST_FRAMES = 30.0, 1.5, 3  # m, m/s and frames, each at most
 
 
@@ -37,8 +38,8 @@ class ScriptedPeople:
         self.start_time = start_time  # the stamp of the scenario's t = 0
         self._world = world_of(settings, scenario, seed, darters)
         self.signals: Signals | None = None  # what the lights showed at the last step, if there are any
-        self._outlines = [shapely.Polygon(obstacle.outline) for obstacle in scenario.obstacles]
-        self._extents = [(outline.exterior.coords[0], outline.length / 2) for outline in self._outlines]
+        rims = shapely.segmentize([shapely.LinearRing(each.outline) for each in scenario.obstacles], _RIM)
+        self._rims, self._owners = shapely.get_coordinates(rims, return_index=True)
         self._reported: list[int] = []  # the obstacles that `_sides` holds, beside the occluders
         self._sides = self._walls = sides_of(scenario.site.occluders)
         self._cease_at = min((fault.at for fault in scenario.faults if fault.kind == "detections"), default=math.inf)
@@ -89,7 +90,7 @@ class ScriptedPeople:
         sensor, flaws = self._scenario.sensor, self._flaws
         origin = state.x + self._offset * math.cos(state.yaw), state.y + self._offset * math.sin(state.yaw)
         field = np.array([*origin, state.yaw]), sensor.range, math.radians(sensor.fov_deg)
-        outlines = self._obstacles_near(origin, t)
+        outlines = self._obstacles_in(field, t)
         if len(ghosts := self._next_ghosts(field[0][:2])):
             positions, velocities = np.vstack([positions, ghosts[:, :2]]), np.vstack([velocities, ghosts[:, 2:4]])
         sides = np.concatenate([self._sides, cover_of(scene.truth.road_users)])
@@ -106,13 +107,10 @@ class ScriptedPeople:
             road_users=self._traffic.detected(scene.truth, lambda points: are_hidden(points, sides, *field)),
         )
 
-    def _obstacles_near(self, origin: tuple[float, float], t: float) -> list[Array]:
-        """The outlines of those that are there and in range, which from now on block the view."""
-        obstacles, reach, near = self._scenario.obstacles, self._scenario.sensor.range, []
-        for number, (obstacle, (corner, size)) in enumerate(zip(obstacles, self._extents, strict=True)):
-            beyond = math.dist(origin, corner) - reach
-            if obstacle.since <= t <= obstacle.until and beyond <= size:
-                near += [number] if beyond <= 0 or self._outlines[number].dwithin(shapely.Point(origin), reach) else []
+    def _obstacles_in(self, field: tuple[Array, float, float], t: float) -> list[Array]:
+        """The outlines of those that are there and reach into the sensor's field, which from now on block the view."""
+        obstacles, owners = self._scenario.obstacles, self._owners[~are_hidden(self._rims, self._walls[:0], *field)]
+        near = [each for each in np.unique(owners).tolist() if obstacles[each].since <= t <= obstacles[each].until]
         outlines = [obstacles[number].outline for number in near]
         if near != self._reported:
             self._reported, self._sides = near, np.concatenate([self._walls, sides_of(outlines)])
