@@ -14,6 +14,7 @@ from safe_mpc_ros.site.scenario import Scenario
 _TRIES = 10
 _LONGEST = 12.0  # m of a walkway to either side of the meeting
 _FROM_COVER = 3.0  # m that those off the walkways keep, so that they never step out beside the car
+_STEPS_BACK = 4.0  # m
 
 
 def bystander(
@@ -56,6 +57,22 @@ def bystander(
                 legs = [(legs[0][0], halt), (random.uniform(0, 1.5), random.choice([start, end]))]
             if drive.t[tick] > 2.5:
                 return {"track": walk(start, legs, speed, acceleration, DURATION)}
+    return None
+
+
+def loiterer(
+    settings: Settings, scenario: Scenario, world: World, clear: float, random: np.random.Generator
+) -> Document | None:
+    """Somebody who stands where the car's side would just touch them, and steps back once it has had to wait."""
+    bounds, route, drive = settings.prediction, scenario.site.route, Drive.expected(scenario.site.route)
+    for _ in range(_TRIES):
+        x, y, yaw = route.pose(random.uniform(min(clear + 4, route.length), route.length))
+        place, outwards = complex(x, y), np.exp(1j * yaw) * random.choice([-1j, 1j])
+        start = place + outwards * (settings.vehicle.width / 2 + bounds.body_radius - random.uniform(0, 0.1))
+        end = start + outwards * _STEPS_BACK
+        if not shapely.dwithin(world.too_tight, shapely.LineString(pairs([start, end])), _FROM_COVER):
+            legs = [(drive.t[np.abs(drive.axles - place).argmin()] + random.uniform(3, 6), end)]
+            return {"track": walk(start, legs, bounds.step_out_speed, bounds.max_acceleration / 2, DURATION)}
     return None
 
 

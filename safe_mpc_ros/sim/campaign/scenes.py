@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from safe_mpc_ros.settings import Settings
-from safe_mpc_ros.sim.campaign.bystanders import bystander
+from safe_mpc_ros.sim.campaign.bystanders import bystander, loiterer
 from safe_mpc_ros.sim.campaign.episode import Document, Drive, Episode, one_of
 from safe_mpc_ros.sim.campaign.kinds import Kind
 from safe_mpc_ros.sim.campaign.rides import DURATION
@@ -28,6 +28,7 @@ _ROUGH_CONFIRMATION = 0.3  # s
 _ROOF = {"lidar.x": 1.2, "lidar.z": 1.9}
 _DETECTORS = {"ideal": 1, "rough": 1}
 _STEEPEST = 0.12
+_NARROW_VIEWS = (60.0, 300.0)  # degrees
 _RETURN = 16.0  # m of route that are added to a wide road, to come back on
 # With no contact speed the car crawls past cover, or has no way on, unless every gap is so much wider.
 _ROOM = {"ideal": 0.8, "rough": 1.7, "lidar": 1.7}  # m
@@ -77,6 +78,8 @@ def drawn_scene(choices: Choices, settings: Settings, number: int, seed: int) ->
     reach = random.uniform(90, 120) if road.document["lanes"] else random.uniform(55, 80)
     document = road.document | {"duration": DURATION, "simulation": flaws}
     document["sensor"] = {"range": round(reach, 1), "kind": "lidar" if sensor == "lidar" else "objects"}
+    if sensor != "lidar" and (view := random.spawn(1)[0]).random() < 0.25:
+        document["sensor"]["fov_deg"] = round(view.uniform(*_NARROW_VIEWS))
     return _peopled(replace(episode, document=document, road=road.name), road, kind, settings, random, room)
 
 
@@ -135,6 +138,8 @@ def _peopled(
     crowd = random.integers(6, 20) if random.random() < 0.05 else random.choice([0, 0, 0, 0, 1, 2, 3])
     people = (bystander(bounds, scenario, world, road.clear, aside, random) for _ in range(crowd))
     episode = episode.adding("pedestrians", *filter(None, people))
+    if (own := random.spawn(1)[0]).random() < 0.1:
+        episode = episode.adding("pedestrians", *filter(None, [loiterer(bounds, scenario, world, road.clear, own)]))
     scenario = replace(scenario, pedestrians=tuple(np.array(each["track"]) for each in episode.document["pedestrians"]))
     company: tuple[Rider, ...] = ()
     for _ in range(0 if kind is Kind.PEOPLE else random.choice([0, 0, 0, 1, 1, 2])):

@@ -66,6 +66,16 @@ def test_features_meet_and_adversaries_come_from_every_side(episodes):
     assert words[""] < 3
 
 
+def test_some_views_are_narrow_and_some_people_stand_at_the_edge_of_the_way(episodes):
+    assert any(episode.document["sensor"].get("fov_deg", 360) < 180 for episode in episodes)
+    gaps = [
+        shapely.LineString(episode.document["route"]["points"]).distance(shapely.Point(person["track"][0][1:]))
+        for episode in episodes
+        for person in episode.document["pedestrians"]
+    ]
+    assert min(gaps) < SETTINGS.vehicle.width / 2 + SETTINGS.prediction.body_radius
+
+
 def test_people_keep_the_bounds_press_against_them_and_walk_through_nothing(episodes):
     speeds, accelerations = [], []
     for episode in (each for each in episodes if each.adversary != RUNNER):
