@@ -23,6 +23,7 @@ _BESIDE = 0.3  # m by which somebody's centre may be outside a lane that they fo
 _ALONG = 0.8  # the cosine of their heading to it, at least
 _TURNED_BACK = 2.0  # rad
 _FORK = 8  # stations beyond a fork at which its branches are told apart
+_PARTING = 30.0  # m beyond a fork, within which somebody on one branch may still be in the other
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +85,10 @@ class LaneGraph:
         self.forwards = csr_array((self.lengths, self.edges.T), (len(self), len(self)))
         self.index = KDTree(self.points)
         self._widest = float(self.half_width.max())
+        self.may_turn_off = np.zeros(len(self), dtype=bool)  # at a fork ahead, or at one that is just behind
+        if len(forks := np.flatnonzero(np.diff(self.forwards.indptr) > 1)):
+            parting = np.isfinite(dijkstra(self.forwards, indices=forks, limit=_PARTING, min_only=True))
+            self.may_turn_off[self.upstream_of(np.flatnonzero(parting), forks[:0])[0]] = True
 
     def __len__(self) -> int:
         return len(self.points)

@@ -173,12 +173,17 @@ class TrafficWorld:
         return bool(view.depth[bin_of(sight.real, sight.imag)] < abs(sight) < view.range)
 
     def _blocked(self, stamp: float, at_red: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The stations that no hidden vehicle gets past, and those that no hidden cyclist does."""
+        """The stations that no hidden vehicle gets past, and those that no hidden cyclist does.
+
+        A vehicle that is on its way to a fork holds nobody back: they may come at full speed as it turns off.
+        """
         assert self._graph
         blocked = {VEHICLES: [_NO_STATIONS], CYCLISTS: [_NO_STATIONS]}
         for each in self.placed:
             user = each.user
-            if user.is_cyclist or not each.lanes or (user.is_moving and user.seen_at < stamp):
+            if user.is_cyclist or not each.lanes:
+                continue
+            if user.is_moving and (user.seen_at < stamp or self._graph.may_turn_off[each.lanes.stations].any()):
                 continue
             beside = self._graph.half_width[each.lanes.stations] + np.abs(each.lanes.places.imag) - user.width / 2
             under = set(each.lanes.stations[beside + user.position_error < _NARROWEST].tolist())

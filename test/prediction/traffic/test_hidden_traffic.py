@@ -115,3 +115,11 @@ def test_a_hidden_cyclist_who_may_ride_through_red_slows_the_car_to_a_crawl_at_m
     scene = Scene(lanes=[BOTH], signals=[STOP_LINE])
     conflicts = scene.step(0, user(60, -3.2), x=X, light=Light.GREEN)
     assert reach_time_at(conflicts, 60) == pytest.approx(0.6, abs=0.01)
+
+
+@pytest.mark.parametrize(("forks", "speed", "is_shielded"), [(True, 2.5, False), (False, 2.5, True), (True, 0, True)])
+def test_somebody_may_come_at_full_speed_behind_a_vehicle_that_turns_off(forks, speed, is_shielded):
+    ways = [[60, -200], [60, -30]], [[60, -30], [60, 200]], [[60, -30], [62, -25], [67, -23], [140, -23]]
+    scene = Scene(lanes=[LANE | {"points": each} for each in ways[: 2 + forks]], sensor_range=40)
+    lane = scene.step(0, user(60, -33, NORTH, speed), x=X).junctions[0]
+    assert (lane.enter_by > 0.5) == is_shielded  # from 12 m/s, a gentle stop takes 36 m
