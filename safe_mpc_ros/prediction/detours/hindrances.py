@@ -28,6 +28,7 @@ _DRIFT = 0.25  # m/s at which somebody who keeps their course may come nearer
 _RESTART = 1.5  # times a wait, for the speed that is lost with it
 _FASTER = 2.0  # m/s by which the car must be able to outpace somebody to pass them
 _CLEAR, _CLEAR_TIME = 6.0, 2.0  # m and s ahead of them at which it may pull in again
+_SETTING_OFF = 4.0  # m more ahead of a parked vehicle, in which it could stop again for a car that pulls in
 
 
 @dataclass(frozen=True)
@@ -102,6 +103,20 @@ class Hindrances:
             yield Hindrance("an obstacle", station, station, offset)
         for station, offset in zip(*self.placed(np.concatenate(outlines), BESIDE), strict=True):
             yield Hindrance("cover", station, station, offset)
+
+    def ways_off(self, parked: Sequence[RoadUser]) -> Iterator[Hindrance]:
+        """The ground that each could cover at once as it sets off along the route. At best the car crawls over it."""
+        bounds, front = self._settings.traffic, self._settings.vehicle.front
+        for user in parked:
+            corners = user.corners()
+            stations, offsets = self.placed(np.vstack([corners, (corners + np.roll(corners, 1, axis=0)) / 2]), BESIDE)
+            if len(stations):
+                start, end = stations.min(), stations.max() + _SETTING_OFF
+                before, after = np.interp([start, end], self._stations, self._forward)
+                swing = abs(after - before) / (end - start) * front**2 / 2  # of the car's nose, in a bend
+                gap = user.position_error + bounds.wander + _ALLOWANCE + STEP + swing
+                for offset in (offsets.min(), offsets.max()):
+                    yield Hindrance("an obstacle", start, end, offset, _CRAWL, gap)
 
     def people(self, people: np.ndarray, speed: float, has_stayed: Callable[[int], bool]) -> Iterator[Hindrance]:
         """Those who stand, or walk along the road; the others count in `delay`. The car is at `speed`.

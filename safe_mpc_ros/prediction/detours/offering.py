@@ -111,6 +111,7 @@ class Detours:
         candidates = Candidates(self._settings, site, station, state.speed, max(self._ages), self._traffic)
         hindrances = candidates.hindrances
         hindrances.add(hindrances.outlines([*outlines, *standing]))
+        hindrances.add(hindrances.ways_off(self._traffic.may_set_off))
         self._in_the_way = {each: since for each, since in self._in_the_way.items() if each in people["id"]}
         hindrances.add(hindrances.people(people, state.speed, partial(self._has_stayed, state.speed)))
         # To edge back in front of a rider who is out of view would take longer than to follow them.

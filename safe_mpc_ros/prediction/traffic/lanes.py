@@ -130,6 +130,10 @@ class LaneGraph:
         fits = (np.abs(places.real) <= SPACING) & (np.abs(places.imag) <= room) & (cosines >= _ALONG)
         return Fit(stations[fits], places[fits], cosines[fits])
 
+    def holds(self, fit: Fit) -> bool:
+        """Whether a fit is to a lane where that is drawn, and not only to its run-in or run-out."""
+        return bool(self.is_drawn[fit.stations].any())
+
     def _keeps(self, station: int, heading: complex) -> float:
         """The cosine between `heading` and the lane a little beyond `station`."""
         for _ in range(_FORK):

@@ -63,6 +63,7 @@ class Overlap:
     past_stop: np.ndarray | None = None  # likewise beyond where its vehicles halt, if all ways to it have such a place
     stops: np.ndarray | None = None  # the stations of those places
     shared: np.ndarray | None = None  # on a road that both ways share, a `TOUCH` for each station and cell near it
+    oncoming: np.ndarray | None = None  # the same, where a detour leads along it against its traffic
 
     @property
     def is_junction(self) -> bool:
@@ -214,6 +215,7 @@ class Overlaps:
             self._inwards(pairs),
             is_slow,
             is_borrowed,
+            oncoming=_touches(self._station[pairs], s, gap) if along < -1 / 2 else None,
         )
         if len(stops := upstream[graph.has_stop[upstream]]):
             past_stop, distances = graph.upstream_of(stations, np.union1d(stops, ours))

@@ -10,6 +10,7 @@ from safe_mpc_ros.prediction.footprints import ALLOWANCES
 from safe_mpc_ros.prediction.footprints import SPACING as CELL
 from safe_mpc_ros.prediction.traffic.arrivals import MOVING, NEARBY, Arrival, Arrivals
 from safe_mpc_ros.prediction.traffic.edging import Edging, Who, creeping_time
+from safe_mpc_ros.prediction.traffic.hidden import VEHICLES
 from safe_mpc_ros.prediction.traffic.lanes import LaneGraph
 from safe_mpc_ros.prediction.traffic.overlaps import SWEPT, Overlap
 from safe_mpc_ros.prediction.traffic.reading import RELEVANT, Moment, Reading
@@ -88,6 +89,10 @@ class Priority:
             seen, hidden = self._edging.once_noticed(overlap, seen, hidden, at)
             edge = self._edging.limit(overlap, seen + hidden, Who.ANYBODY, at)
             enter_by = min((each.enter_by for each in seen + hidden), default=math.inf)
+        if overlap.oncoming is not None and hidden:
+            bounds, is_seen = self._settings.traffic, all(each.sees_the_car for each in hidden)
+            warning = bounds.reaction_time + bounds.speeding * overlap.limit / (2 * bounds.gentle_braking)
+            self._add_shared(into, overlap.oncoming, at, 0.0 if is_seen else warning)
         is_ours = self._is_claimed(overlap, edge, enter_by, at) or not goes_first
         if not (seen or hidden or field):
             return []  # on a closed track, a map's lanes mean nothing until somebody is seen on them
@@ -105,14 +110,19 @@ class Priority:
                     _add_yielding(into, swept, limit, arrivals, at)
         return [each.placed for each in seen if each.placed]
 
-    def _add_shared(self, into: Reading, touches: np.ndarray, at: Moment) -> None:
-        """On a road that both ways share, nobody goes first: the car creeps, or is at rest before hidden traffic."""
+    def _add_shared(self, into: Reading, touches: np.ndarray, at: Moment, warning: float = 0.0) -> None:
+        """Where hidden traffic meets it head on, the car creeps, or is at rest before they come.
+
+        Above walking pace it is so `warning` seconds before a vehicle, which can then stop gently once it sees the car.
+        """
         if not (field := self._world.hidden) or at.is_proceeding:
             return
         reach = into.positions[[0, -1]] + np.array([-CELL, CELL]) / 2
         touches = touches[slice(*np.searchsorted(touches["position"], reach))]
         cells = np.rint((touches["position"] - into.positions[0]) / CELL).astype(np.intp)
-        arrivals = np.maximum(field.times[:, touches["station"]].min(axis=0), at.now + self._creeping)
+        coming = field.times[:, touches["station"]]
+        warned = np.maximum(coming[VEHICLES] - warning, at.now + self._walking)
+        arrivals = np.maximum(np.minimum(coming.min(axis=0), warned), at.now + self._creeping)
         times = np.full(into.times.shape, np.inf)
         rows = np.searchsorted(ALLOWANCES, touches["gap"]).clip(None, len(ALLOWANCES) - 1)
         np.minimum.at(times, (rows, cells), arrivals)

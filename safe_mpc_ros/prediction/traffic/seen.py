@@ -185,7 +185,7 @@ class SeenTraffic:
         return placed.faces_its_way and (is_on_own_pass or self._is_in_a_drawn_lane(placed))
 
     def _is_in_a_drawn_lane(self, placed: Placed) -> bool:
-        return bool(self._lanes and self._lanes.is_drawn[placed.lanes.stations].any())
+        return bool(self._lanes and self._lanes.holds(placed.lanes))
 
     def _off_course(self, placed: Placed, on_course: Array) -> Array:
         """The times of somebody outside the lanes who swerves, or sets off.
@@ -244,9 +244,10 @@ class SeenTraffic:
         gently = placed.motion.gentle_until(pieces["start"], self._bounds)
         times = np.where(first < 0, np.inf, np.where(enters, np.minimum(gently, arrivals)[first], arrivals[first]))
 
-        nearest = here + int((first[CAUSE_ROW, here:] >= 0).argmax())
-        piece = pieces[first[CAUSE_ROW, nearest]]
-        if first[CAUSE_ROW, nearest] >= 0 and piece["start"] <= gone[nearest] and self._is_along(piece, nearest):
+        met = first[CAUSE_ROW if user.is_moving else 0]  # one who stands leads no car that can get by, however closely
+        nearest = here + int((met[here:] >= 0).argmax())
+        piece = pieces[met[nearest]]
+        if met[nearest] >= 0 and piece["start"] <= gone[nearest] and self._is_along(piece, nearest):
             speed = (user.velocity / placed.direction).real - _FORESIGHT * max(user.braking, 0.0)
             leader = float(self._into.positions[nearest]), max(speed, 0.0)
             self._into.leaders[user.id] = min(self._into.leaders.get(user.id, leader), leader)

@@ -67,6 +67,12 @@ class Traffic:
         return [each.user for each in self._world.placed]
 
     @property
+    def may_set_off(self) -> list[RoadUser]:
+        """Those who are parked in the route's lane where none is drawn, and so are not taken to wait for the car."""
+        on_the_route = (each for each in self._world.placed if each.route and each.user.is_parked)
+        return [each.user for each in on_the_route if not (self.graph and self.graph.holds(each.lanes))]
+
+    @property
     def hidden(self) -> HiddenTraffic | None:
         """The field of those who are not, if any are expected."""
         return self._world.hidden

@@ -1,8 +1,8 @@
-"""The way back from a detour, in a bend and with a narrow field of view."""
+"""Along a detour and back: in a bend, past a parked car, and with a narrow field of view."""
 
 import numpy as np
 import pytest
-from traffic_scenes import Scene, user
+from traffic_scenes import Scene, reach_time_at, user
 
 from safe_mpc_ros.records import Command, Kind, Status
 
@@ -26,8 +26,32 @@ def test_a_cyclist_is_overtaken_only_by_a_car_that_will_still_see_them(field, pa
 
 @pytest.mark.parametrize(("field", "riders", "edges"), [(NARROW, 1, True), (NARROW, 0, False), (ALL_ROUND, 1, False)])
 def test_the_car_edges_back_into_its_lane_where_a_cyclist_whom_it_passed_is_out_of_view(field, riders, edges):
-    scene, knots = Scene(route=ROAD), np.array([[3, 0], [25, 3], [64, 3], [89, 0]], float)
-    scene.predictor.receive(Command(0, 0.05, np.zeros(1), np.zeros(1), Status.OPTIMAL, "", knots))
+    scene = on_a_detour([[3, 0], [25, 3], [64, 3], [89, 0]])
     scene.step(0, *[user(28, -0.6, 0, 2.5, Kind.CYCLIST)] * riders, x=3, speed=7, field_of_view=field)
     junctions = scene.step(6, x=45, speed=7, field_of_view=field).junctions
     assert any(each.enter_by < 0 and 62 < each.first[0] < 68 for each in junctions) == edges
+
+
+def on_a_detour(knots, **site):
+    scene = Scene(route=ROAD, **site)
+    scene.predictor.receive(Command(0, 0.05, np.zeros(1), np.zeros(1), Status.OPTIMAL, "", np.array(knots, float)))
+    return scene
+
+
+def test_a_parked_car_that_is_passed_closely_does_not_close_the_lane_ahead_of_it():
+    conflicts = on_a_detour([[5, 0], [19, 2], [32, 2], [47, 0]]).step(0, user(24, -0.8), x=24, speed=2)
+    assert conflicts.reach_time[0].min() > 0.3
+
+
+def test_a_detour_leaves_a_parked_car_room_to_set_off_where_no_lane_is_drawn():
+    scene = Scene(route=ROAD | {"speed": 3}, safety__contact_speed=3)
+    scene.step(0, user(24, -0.8), x=0, speed=3)
+    assert scene.predictor.offer.conflicts.course_reach_time.reshape(9, -1)[:4].min() > 0.8
+
+
+@pytest.mark.parametrize(("cover", "least", "most"), [([[[84, 1], [84, 6], [85, 6], [85, 1]]], 0.8, 1.3), ([], 5, 7)])
+def test_hidden_oncoming_traffic_limits_the_speed_in_its_lane(cover, least, most):
+    """The cover stands for a bend. A vehicle from behind it is at the car in 3 s, and needs 2.7 s of warning."""
+    oncoming = {"points": [[300, 3.5], [-40, 3.5]], "speed": 8.33, "users": ["car"]}
+    scene = on_a_detour([[3, 0], [25, 3], [60, 3], [78, 0]], lanes=[oncoming], occluders=cover, sensor_range=70)
+    assert least < reach_time_at(scene.step(0, x=45, speed=7), 54) < most
