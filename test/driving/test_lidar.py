@@ -104,6 +104,38 @@ def test_of_two_who_go_into_the_blind_zone_together_the_one_who_stays_is_not_for
     assert drive(scene, **ON_THE_ROOF).car("speed").max() < 0.05
 
 
+STAYS = [[0, 4.35, -3], [2.15, 4.35, -0.42], [2.85, 4.35, 0]]
+SLIGHT = {"simulation": {"person_height": 1.02, "person_width": 0.32}}
+
+
+@pytest.mark.parametrize("apart", [0.6, 0.7, None], ids=["three abreast", "wider apart", "a cyclist"])
+def test_a_child_who_stays_in_the_blind_zone_is_no_part_of_those_who_go_on(apart):
+    others = [walking((4.35 + number * apart, -3), (0, 1.2)) for number in (1, 2)] if apart else []
+    cyclists = [] if apart else [{"kind": "cyclist", "track": [[0, 5.3, -5.5], [10, 5.3, 19.5]]}]
+    child = {"track": [*STAYS, [30, 4.35, 0]]}
+    scene = waiting_at_a_light(5, pedestrians=[child, *others], traffic=cyclists)
+    assert drive(scene | SLIGHT).car("speed").max() < 0.05
+
+
+def test_a_child_who_shows_for_a_moment_at_the_rim_of_the_blind_zone_is_still_somebody_seen():
+    sways = [[t, x, 0] for t, x in ((3.5, 4.35), (3.8, 4.42), (4.05, 4.55), (4.3, 4.55), (4.55, 4.42), (4.85, 4.35))]
+    scene = waiting_at_a_light(5, pedestrians=[{"track": [*STAYS, *sways, [30, 4.35, 0]]}])
+    assert drive(scene | SLIGHT, safety__contact_speed=3).car("speed").max() < 0.05
+
+
+@pytest.mark.parametrize("turns", [True, False], ids=["inside a bend", "beside a straight"])
+def test_a_child_in_the_blind_zone_behind_the_bumper_holds_a_car_whose_flank_would_come_nearer(turns):
+    scene = waiting_at_a_light(3, pedestrians=[{"track": [[0, 2.7, 3.9], [1.7, 2.7, 1.86], [2.5, 2.7, 1.38]]}])
+    scene["pedestrians"][0]["track"].append([30, 2.7, 1.38])
+    if turns:
+        angles = np.linspace(0, 2.6, 27)
+        scene["route"]["points"] = (7 * np.column_stack([np.sin(angles), 1 - np.cos(angles)])).tolist()
+        scene["start"]["steering"], scene["signals"][0]["stop_line"] = 0.39, [[4, -1], [4.3, 3.5]]
+    run = drive(scene | SLIGHT, safety__contact_speed=3, lidar__x=2.2, lidar__z=2.4)
+    assert not run.summary.collisions
+    assert (run.car("speed").max() < 0.05) == turns
+
+
 def test_somebody_too_slow_to_be_a_mover_still_keeps_their_course():
     slow = {"track": [[0, 22, -3.748], [20, 22, 5.852]]}
     run = drive(straight(60, 5, sensor=LIDAR, pedestrians=[slow], duration=7), safety__contact_speed=3)

@@ -10,7 +10,7 @@ import numpy as np
 
 from safe_mpc_ros.geometry import least_distances
 from safe_mpc_ros.prediction.seen import top_speeds
-from safe_mpc_ros.prediction.tracker import PERSON
+from safe_mpc_ros.prediction.tracker import PERSON, speeds
 from safe_mpc_ros.prediction.view import View
 from safe_mpc_ros.records import Array
 from safe_mpc_ros.settings.prediction import PredictionSettings
@@ -21,6 +21,7 @@ _FLICKER = 0.55  # s; a track that is younger, and lies beside another, may be a
 _SHADOW = 0.6  # m round a person or a cycle from which its shadow's edges begin
 _CELLS = 0.35  # m by which the field's cells may reach beyond the ground that they stand for
 _NO_ROOM = 0.3  # m within which no two bodies have their centres
+_BRISK = 0.5  # m/s by which a group may seem faster than a walk
 _SUDDEN = 0.3  # s
 _AT_REST = 0.1  # m
 _LEFT_BEHIND = 5.0  # m that the car has gone, after which somebody who went out of sight is no longer before it
@@ -33,6 +34,7 @@ class _Visitor:
     track: np.void
     seen_from: Array
     is_counted: bool  # as somebody of their own, and not as a piece of somebody else
+    is_followed: bool  # for long enough to be no flicker, by this track or before they went missing
     rides: bool  # they have been seen to be part of something on wheels
     has_stepped_back: bool  # as `_steps_back` says
 
@@ -57,7 +59,7 @@ class BlindZone:
     @property
     def holds_somebody_seen(self) -> bool:
         """Whether somebody whom the sensor had followed has gone in, and not come out."""
-        return any(each.track["seen_at"] - each.track["first_seen"] > _FLICKER for each in self._missing)
+        return any(each.is_followed for each in self._missing)
 
     def follow(
         self, view: View, tracks: np.ndarray, stood: Array, standing: Array, hidden: Array, gone: Array
@@ -113,6 +115,9 @@ class BlindZone:
     def _note_who_came(self, view: View, seen: np.ndarray, stood: Array) -> None:
         """Whoever is new at the zone, or at a visitor's shadow, may be one of the missing."""
         is_near = view.reach_blind_zone(seen["position"], _RIM + seen["length"] / 2)
+        # Companions hide each other and swap their tracks, so only the count of the whole group holds.
+        is_person = seen["kind"] == PERSON
+        is_near |= is_person & (least_distances(seen["position"], seen["position"][is_near & is_person]) < _ONE_THING)
         is_new = (seen["first_seen"] == view.stamp) & (least_distances(seen["position"], stood) > _SHADOW)
         before, self._visitors = self._visitors, {}
         for track, has_appeared in zip(seen[is_near], is_new[is_near], strict=True):
@@ -127,11 +132,20 @@ class BlindZone:
                 last = self._take_missing(view, track["position"], track["kind"] == PERSON, is_alone)
             is_somebody = view.stamp - track["first_seen"] > _FLICKER * bool(len(beside))  # and no drop of rain
             is_counted = bool(is_somebody or (last and last.is_counted))
-            rides = bool(last and last.rides) or bool((beside["kind"] != PERSON).any())
-            self._visitors[int(track["id"])] = _Visitor(track, view.origin, is_counted, rides, has_stepped_back)
+            is_followed = bool(view.stamp - track["first_seen"] > _FLICKER or (last and last.is_followed))
+            rides = bool(last and last.rides) or self._is_carried(track, beside)
+            visitor = _Visitor(track, view.origin, is_counted, is_followed, rides, has_stepped_back)
+            self._visitors[int(track["id"])] = visitor
         new = seen["position"][is_new & ~is_near]
         for place in new[_are_behind(new - view.origin, seen["position"][is_near] - view.origin)]:
             self._take_missing(view, place, True, True)
+
+    def _is_carried(self, track: np.void, beside: np.ndarray) -> bool:
+        """Whether a track is in line with a road user `beside` it that is too fast for a group of walkers."""
+        users = beside[(beside["kind"] != PERSON) & (speeds(beside) > self._bounds.step_out_speed + _BRISK)]
+        courses = users["velocity"] @ [1, 1j] / speeds(users)
+        across = ((track["position"] - users["position"]) @ [1, 1j] / courses).imag
+        return bool((np.abs(across) < users["width"] / 2 + _NO_ROOM).any())
 
     def _take_missing(self, view: View, place: Array, is_person: bool, is_alone: bool) -> _Visitor | None:
         """That one of the missing who has appeared at `place`, if any. They are then no longer missing.

@@ -36,6 +36,7 @@ from safe_mpc_ros.records import Array
 _INSTANT = 2e-3  # s by which the stamps of regular frames may jitter
 _FRAME = 0.15  # s from one frame to the next, at most
 _BESIDE = 8.0  # m from the sensor
+_NEARER = 0.15  # m; a flank that comes less near than this only follows a straight line with some error
 _SAMPLED = 4  # cells of the route between the places at which hidden ground under it is looked for
 _BETWEEN_SAMPLES = 1.0  # m from any such ground to the nearest of those places
 
@@ -153,13 +154,21 @@ class HiddenPeople:
         return found
 
     def vanished(self, rectangles: Array) -> Array:
-        """Sources at rest under the beams before the bumper, if somebody who was seen may be standing there."""
+        """Sources at rest under the beams, if somebody who was seen may be standing there.
+
+        They are before the bumper, or beside the car where it comes nearer in `rectangles`, as inside a bend.
+        """
         if not (self._view and self.blind_zone.holds_somebody_seen):
             return np.empty((0, HOLD + 1))
         found = Places.joined([self._edges[-1].anybody, self._under_the_way(self._view, rectangles)])
         (x, y, yaw), table = self._bumper, found.table[found.hiders == BLIND]
-        is_ahead = (table[:, : Y + 1] - (x, y)) @ (math.cos(yaw), math.sin(yaw)) > 0
-        table = table[is_ahead & self._view.is_in_field(table[:, : Y + 1])]
+        places, to_car = table[:, : Y + 1] @ [1, 1j], complex(math.cos(yaw), -math.sin(yaw))
+        centres, axes = rectangles[:, 0:2] @ [1, 1j], rectangles[:, 2:4] @ [1, 1j]
+        now, later = (places - complex(x, y)) * to_car, (places[:, None] - centres) / axes
+        is_to_come = ((centres + axes * rectangles[:, 4] - complex(x, y)) * to_car).real > 0
+        is_passed = is_to_come & (np.abs(later.real) < rectangles[:, 4])
+        is_cut_off = (is_passed & (np.abs(later.imag) < np.abs(now.imag)[:, None] - _NEARER)).any(axis=1)
+        table = table[((now.real > 0) | is_cut_off) & self._view.is_in_field(table[:, : Y + 1])]
         return sources(table[:, : Y + 1], table[:, RADIUS], self._view.stamp, 0.0, 0.0, self._bounds.max_speed)
 
     def lost(self) -> Array:
