@@ -77,7 +77,7 @@ def drawn_scene(choices: Choices, settings: Settings, number: int, seed: int) ->
     road = _road(choices, settings, random, sensor, flaws.get("grade", 0.0), room)
     reach = random.uniform(90, 120) if road.document["lanes"] else random.uniform(55, 80)
     sight = {"range": round(reach, 1), "kind": "lidar" if sensor == "lidar" else "objects"}
-    if sensor != "lidar" and (view := random.spawn(1)[0]).random() < 0.25:
+    if sensor != "lidar" and (view := random.spawn(1)[0]).random() < 0.125:
         sight["fov_deg"] = round(view.uniform(*_NARROW_VIEWS))
     document = road.document | {"duration": DURATION, "simulation": flaws, "sensor": sight}
     return _peopled(replace(episode, document=document, road=road.name), road, kind, settings, random, room)

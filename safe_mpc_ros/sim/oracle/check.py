@@ -96,6 +96,9 @@ class Oracle:
         if obstacles_at(self._scenario, t) != self._world.standing:
             self._world = World(self._settings, self._scenario, t)
         people = self._cloud.follow(self._world, frame, self._is_driven or self._is_proceeding)
+        is_at_the_back = frame.ahead(people) < -self._settings.vehicle.rear_overhang  # which the promise leaves out
+        is_at_the_back[is_at_the_back] = self._world.view.is_blind(people[is_at_the_back], frame)
+        people = people[~is_at_the_back]
         self._seen.look(frame.detections)
         clouds, confirmation = self._unreported, max(self._bounds.confirmation_time, frame.detections.confirmation_time)
         clouds.append(_Unseen(frame, people, people.compress(self._world.may_run_at(people), 0)))

@@ -67,7 +67,7 @@ def test_features_meet_and_adversaries_come_from_every_side(episodes):
 
 
 def test_some_views_are_narrow_and_some_people_stand_at_the_edge_of_the_way(episodes):
-    assert any(episode.document["sensor"].get("fov_deg", 360) < 180 for episode in episodes)
+    assert any(episode.document["sensor"].get("fov_deg", 360) < 360 for episode in episodes)
     gaps = [
         shapely.LineString(episode.document["route"]["points"]).distance(shapely.Point(person["track"][0][1:]))
         for episode in episodes

@@ -7,7 +7,7 @@ import pytest
 from drives import scenario_of, straight
 
 from safe_mpc_ros.prediction.predictor import Predictor
-from safe_mpc_ros.records import Detections, TruePeople, TrueState, VehicleState
+from safe_mpc_ros.records import Detections, Engagement, TruePeople, TrueState, VehicleState
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.sim.oracle.check import Oracle
 from safe_mpc_ros.sim.oracle.seen import SeenPeople
@@ -27,10 +27,15 @@ SITES = {
         "pedestrians": [{"track": [[0, 25, -3], [9, 25, -3]]}, {"track": [[0, 30, -9], [9, 30, 1]]}],
     },
     "narrow": {"sensor": {"fov_deg": 100, "range": 25}},
+    "blind behind": {
+        "sensor": {"fov_deg": 297},
+        "walkways": [{"points": [[17, -10], [17, 10]], "width": 3.7}],
+        "occluders": [[[9, 2.5], [14.5, 2.5], [14.5, 4], [9, 4]]],
+    },
 }
 
 
-def violations(name, stated, predicted, spoil=None):
+def violations(name, stated, predicted, spoil=None, first=()):
     """Of a car that rolls past at 2 m/s, whatever it is told."""
     settings = Settings().changed({f"prediction.{key}": value for key, value in stated.items()})
     settings = settings.changed({"safety.contact_speed": 3 if spoil else 0})
@@ -42,7 +47,7 @@ def violations(name, stated, predicted, spoil=None):
         arrived, truth = people.step(state)
         frame = arrived or frame
         conflicts = predictor.step(t, state, frame)
-        for record in (arrived, truth, spoil(conflicts) if spoil else conflicts):
+        for record in (*first, arrived, truth, spoil(conflicts) if spoil else conflicts):
             oracle.add(record)
     return oracle.violations
 
@@ -66,6 +71,10 @@ def test_a_predictor_that_assumes_less_than_is_stated_is_caught(name, stated, ho
     found = violations(name, stated, hole)
     assert len(found) > 3
     assert all(violation.possible < violation.published for violation in found)
+
+
+def test_somebody_who_runs_into_the_back_of_the_car_is_no_violation():
+    assert violations("blind behind", {}, {}, lambda conflicts: conflicts, [Engagement(0, True)]) == []
 
 
 @pytest.mark.parametrize(
