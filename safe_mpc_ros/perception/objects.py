@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Sequence
 
 import numpy as np
 import shapely
@@ -12,11 +13,13 @@ from safe_mpc_ros.perception.clusters import CYCLE, ONE_PERSON
 from safe_mpc_ros.perception.things import Things
 from safe_mpc_ros.records import Array, Kind, Objects
 from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.site.traffic.roads import Lane
 
 # A tracker's covariances are not calibrated. These are what Autoware states for a settled track, whose errors the
 # settings bound. An object for which more is stated has those bounds scaled up.
 _SETTLED_POSITION, _SETTLED_VELOCITY = 0.3, 0.75  # m and m/s
 _STILL_TIME, _STILL = 0.39, 0.1  # s for which an object without a class must keep within m, to stand still
+_CREEP_TIME = 1.19  # s over which its positions show a speed that is as low as the error of a listed velocity
 _A_BODY = 0.9  # m; a box that is no longer holds one body, wherever in it that is
 _ELONGATED = 1.5  # length over width, from which a box without a class shows which way it can go
 
@@ -24,8 +27,9 @@ _ELONGATED = 1.5  # length over width, from which a box without a class shows wh
 class ObjectLists:
     """Hand it each list once, in the map frame."""
 
-    def __init__(self, settings: Settings) -> None:
-        self._settings = settings
+    def __init__(self, settings: Settings, lanes: Sequence[Lane]) -> None:
+        self._settings, traffic = settings, settings.traffic
+        self._fastest = traffic.speeding * max([traffic.speed_limit, *(lane.speed for lane in lanes)])
         self._lists: deque[Objects] = deque()
 
     @property
@@ -37,7 +41,7 @@ class ObjectLists:
         """Take in the newest list."""
         lists = self._lists
         lists.append(objects)
-        while len(lists) > 1 and (lists[1].stamp <= objects.stamp - _STILL_TIME or lists[0].stamp > objects.stamp):
+        while len(lists) > 1 and (lists[1].stamp <= objects.stamp - _CREEP_TIME or lists[0].stamp > objects.stamp):
             lists.popleft()
 
     def things(self, stamp: float) -> tuple[Things, list[Array]]:
@@ -47,7 +51,9 @@ class ObjectLists:
         zero unless its positions bear that out.
         """
         objects, found, vouched = self._lists[-1], Things(), []
-        people, (stands, has_moved) = self._settings.prediction, self._by_positions()
+        people, (stands, has_moved) = self._settings.prediction, self._by_positions(_STILL_TIME, self._fastest)
+        unnoticed = 2 * self._settings.objects.position_error / _STILL_TIME
+        has_moved |= self._by_positions(_CREEP_TIME, unnoticed)[1]
         for index, outline in enumerate(objects.outlines):
             kind = int(objects.kinds[index]) if len(objects.kinds) else -1
             velocity, errors = objects.velocities[index], self._errors(objects, index)
@@ -91,14 +97,18 @@ class ObjectLists:
             bounds.velocity_error * max(objects.velocity_sigma[index] / _SETTLED_VELOCITY, 1),
         ]
 
-    def _by_positions(self) -> tuple[np.ndarray, np.ndarray]:
-        """Whether each object stands where one stood a moment ago, and whether it has come from where one has left."""
-        now, then = self._lists[-1], self._lists[0]
-        if now.stamp - then.stamp < _STILL_TIME or not (len(then.positions) and len(now.positions)):
+    def _by_positions(self, seconds: float, speed: float) -> tuple[np.ndarray, np.ndarray]:
+        """Whether each object stands where one stood `seconds` ago, and whether it has come from where one has left.
+
+        Nothing comes faster than `speed`.
+        """
+        now = self._lists[-1]
+        then = next((each for each in reversed(self._lists) if now.stamp - each.stamp >= seconds), None)
+        if not (then and len(then.positions) and len(now.positions)):
             return np.zeros(len(now.positions), dtype=bool), np.zeros(len(now.positions), dtype=bool)
         distances, noise = cdist(now.positions, then.positions), 2 * self._settings.objects.position_error
         from_vacated = distances[:, distances.min(axis=0) > noise].min(axis=1, initial=np.inf)
-        reach = self._settings.traffic.speed_limit * (now.stamp - then.stamp)
+        reach = speed * (now.stamp - then.stamp) + noise
         return distances.min(axis=1) <= _STILL, (distances.min(axis=1) > noise) & (from_vacated < reach)
 
 

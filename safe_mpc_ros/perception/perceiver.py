@@ -60,6 +60,7 @@ class Perceiver:
         self._settings, self._sensor, self._frames = settings, scenario.sensor, frames
         self._field_of_view = math.radians(scenario.sensor.fov_deg)
         self._walls = shapely.STRtree([shapely.Polygon(outline) for outline in scenario.site.occluders])
+        self._lanes = scenario.site.lanes
         keep_freed_memory()
         self.reset()
 
@@ -72,7 +73,7 @@ class Perceiver:
         self._unused: set[str] = set()
         self._memory = Occupancy(self._settings.lidar)
         self._classifier = Classifier(self._settings, self._memory)
-        self._lists, self._mounting = ObjectLists(self._settings), MountingCheck()
+        self._lists, self._mounting = ObjectLists(self._settings, self._lanes), MountingCheck()
         self._now = self._stamp = self._heard_at = -math.inf
         self._alive_at = -math.inf if self._settings.objects.needs_sign_of_life else None
         self._fault = ""

@@ -76,6 +76,16 @@ def test_a_long_object_without_a_class_is_a_car_if_anything_shows_that_it_moves(
     assert (frame.road_users[:, 0].tolist(), len(frame.obstacles)) == (([Kind.CAR], 0) if is_car else ([], 1))
 
 
+@pytest.mark.parametrize(("speed", "limit"), [(0.6, 8), (1.1, 8), (16, 8), (24, 22)])
+def test_so_it_is_if_it_creeps_or_is_as_fast_as_the_sites_traffic_may_be(speed, limit):
+    car = Car(scenario=scenario_of(straight(60, 5, lanes=[{"points": [[-50, 4], [90, 4]], "speed": limit}])))
+    for t in np.arange(0, 1.5, 0.1):
+        frame = car.sees(
+            objects(("?", speed * t, 4, 4, 2, 0), ("?", 9, -4 + 0.2 * np.cos(9 * t), 4, 2, 0), stamp=1 + t)
+        )
+    assert (frame.road_users[:, 0].tolist(), len(frame.obstacles)) == ([Kind.CAR], 1)
+
+
 def test_an_object_that_hangs_over_the_road_is_nothing():
     canopy = replace(objects(("?", 20, 0, 3, 3, 0), frame="base_link"), bottoms=np.array([4.0]), tops=np.array([5.0]))
     frame = Car(scenario=LISTED).sees(canopy)
