@@ -98,5 +98,6 @@ def _march(
                 distance = step
                 break
         far[sector] = distance - step
-        near[sector] = min(blind_to, far[sector])
+        if blind_to > to_outline[sector]:  # nobody hides within the car itself
+            near[sector] = min(blind_to, far[sector])
     return near, far, is_occupied

@@ -92,6 +92,15 @@ def test_our_grid_is_free_only_where_a_whole_cell_is():
     assert [cell(100, 20), cell(101.97, 10), cell(104.5, 12), cell(106, 20)] == [FREE, OCCUPIED, UNKNOWN, UNKNOWN]
 
 
+def test_a_grid_has_a_blind_zone_only_where_it_has_unknown_cells_outside_the_car():
+    cells = np.zeros((200, 200), np.int8)
+    grid = Grid(1.0, np.array([-10, -10, 0.0]), 0.1, cells)
+    cells[95:105, 95:135] = UNKNOWN  # under the car
+    assert not Car(scenario=LISTED).sees(grid).blind_range.any()
+    cells[95:105, 135:150] = UNKNOWN  # and on to 1.3 m before the sensor
+    assert Car(scenario=LISTED).sees(grid).blind_range[0] == pytest.approx(1.3, abs=0.05)
+
+
 @pytest.mark.parametrize("unknown", [-1, 50])
 def test_a_teams_grid_gives_the_free_ground_the_walls_and_who_may_be_people_with_its_delay(unknown):
     cells = np.zeros((400, 400), np.int8)  # its columns run north and its rows west, from (25, −20)
