@@ -89,7 +89,9 @@ class Predictor:
         if detections and (known.view is None or detections.stamp > known.view.stamp):
             self._refusal = _defect(detections, now)
             if not self._refusal:
-                known.take_in(detections, state, driven.station, self._is_vouched(detections, state))
+                known.take_in(
+                    detections, state, driven.station, self._is_vouched(detections, state), self._is_proceeding
+                )
                 driven.outlook = self._predict(driven)
                 broken = known.broken_bounds(driven.line, driven.outlook, driven.monitor)
                 if offered := self._detours.offered:
@@ -111,7 +113,7 @@ class Predictor:
             self._vouched_until = frame.stamp + max(frame.confirmation_time, bounds.confirmation_time)
         self._engaged_again_at = -math.inf
         is_requested = bool(view and max(view.stamp, frame.stamp - bounds.detection_timeout) < self._vouched_until)
-        return self._is_driven or self._is_proceeding or is_requested
+        return self._is_driven or is_requested
 
     def _predict(self, watch: Watch) -> Outlook:
         line, ahead = watch.line, watch.cells
@@ -142,6 +144,7 @@ class Predictor:
         visible = [outlook.closed, Reach(traffic.times, traffic.cause, traffic.sources), outlook.seen]
         anybody = soonest([*visible, self._behind_traffic(outlook, traffic)], now, outlook.narrow)
         is_slow = state.speed < _SLOW
+        may_proceed = is_slow and not self._known.has_just_lost_somebody  # a permission ends without its table
         expected_from, expected_until = seen.expected(self._known.people, rectangles, self._layout.touching[0], now)
         conflicts = Conflicts(
             stamp=now,
@@ -154,7 +157,7 @@ class Predictor:
             expected_until=expected_until,
             broken_bounds=tuple(sorted(broken | traffic.broken)),
             fault=self._fault(),
-            seen_reach_time=soonest(visible, now, outlook.narrow).times.ravel() if is_slow else np.empty(0),
+            seen_reach_time=soonest(visible, now, outlook.narrow).times.ravel() if may_proceed else np.empty(0),
             sources=np.where(np.isnan(traffic.junction_sources), anybody.places, traffic.junction_sources),
             junctions=tuple(traffic.junctions),
             leader_speed=traffic.leader_speed,

@@ -57,6 +57,7 @@ class Surroundings:
         self._stood: list[Detections] = []  # the frames whose standing things may have set off since
         self._ways: WeakKeyDictionary[Line, WayInView] = WeakKeyDictionary()
         self._speed = 0.0  # the car's
+        self._went_in_at = -math.inf  # when the blind zone last came to hold somebody who was seen
         self._set_off = np.empty(0, np.int64)  # the ids of the tracks that have come from where something stood
         self._obstacles = self.reported.sides  # and what has not been reported yet
 
@@ -65,8 +66,16 @@ class Surroundings:
         """All that may hide people, in the order of their numbers. Those of `covering` are last."""
         return (*self._layout.walls.outlines, *self.reported.outlines, *self._vehicles.outlines)
 
-    def take_in(self, frame: Detections, state: VehicleState, station: float, is_vouched: bool) -> None:
-        """Track who is seen, and carry the fields on. If the blind zone `is_vouched`, nobody is in it."""
+    @property
+    def has_just_lost_somebody(self) -> bool:
+        """Whether somebody who was seen has just gone into the blind zone. No permission covers them."""
+        return bool(self.view and self.view.stamp - self._went_in_at <= self._bounds.detection_timeout)
+
+    def take_in(self, frame: Detections, state: VehicleState, station: float, is_vouched: bool, proceeds: bool) -> None:
+        """Track who is seen, and carry the fields on.
+
+        Nobody is in the blind zone if it `is_vouched`, or while the car `proceeds` and nobody is seen to go in.
+        """
         bounds, before, is_measured = self._bounds, self._frame, len(frame.free_range) > 0
         # A detector misses people, and is late for those who come back into view. A lidar measures where they may be.
         coast_time = 0.0 if is_measured else max(bounds.coast_time, bounds.confirmation_time, frame.confirmation_time)
@@ -84,7 +93,7 @@ class Surroundings:
         self._set_off = people["id"][has_set_off | np.isin(people["id"], self._set_off)]
         is_seen, keeps_speed = frame.stamp - people["seen_at"] <= coast_time, self._keep_their_speed(people)
         self.people, self._lost = people[is_seen], people[~is_seen & keeps_speed]
-        if is_vouched:
+        if is_vouched or proceeds:
             self._bystanders = Bystanders(self._settings)
         if frame.field_of_view < FULL_TURN:
             self._follow_bystanders(frame, people[people["seen_at"] == frame.stamp], max(coast_time, _MATCHED_FOR))
@@ -96,7 +105,11 @@ class Surroundings:
         just_missed = is_missed & ((before or frame).stamp - people["seen_at"] <= coast_time)
         missed = self._gone_from_view(people[just_missed], keeps_speed[just_missed], before or frame, frame)
         reached = self.hidden.reached(frame.stamp)
+        held_somebody = self.hidden.blind_zone.holds_somebody_seen
         replaced = self.hidden.blind_zone.follow(self.view, tracks, stood, frame.standing, reached, missed)
+        if self.hidden.blind_zone.holds_somebody_seen and not held_somebody:
+            self._went_in_at = frame.stamp
+        is_vouched |= proceeds and not self.has_just_lost_somebody
         missed = np.vstack([missed, *([x, y, bounds.body_radius, 0] for x, y in replaced), *self._alighting()])
         lost_speed = seen.top_speeds(people[is_missed & keeps_speed], bounds).max(initial=0)
         ahead = self._settings.vehicle.front + state.speed * (frame.stamp - state.stamp)

@@ -87,6 +87,20 @@ def test_a_child_who_walks_into_the_blind_zone_stays_there_until_the_operator_vo
     assert reach_time(predictor.step(later.stamp, later, replace(frame, stamp=frame.stamp + 0.1)), 0) > 3
 
 
+def test_a_child_who_does_so_while_the_car_proceeds_ends_the_permission_until_it_is_given_again(predictor):
+    def child(t):
+        return [1.5, max(4.2 - 1.4 * t, 1.35), 0, -1.4 * (t < 2.03)]
+
+    predictor.reset()
+    status, found = Status.PROCEEDING, []
+    for t, state, frame in passing(people=child, seconds=4.2, **ROOF, **CHILD):
+        predictor.receive(Command(state.stamp, 0.05, np.zeros(1), np.zeros(1), Status.PROCEEDING if t > 4 else status))
+        found.append(predictor.step(state.stamp, state, frame))
+        status = status if found[-1].seen_reach_time.size else Status.HOLDING  # as the supervisor does
+    assert status is Status.HOLDING and reach_time(found[-4], 0) == 0
+    assert found[-1].seen_reach_time.size and reach_time(found[-1], 0) > 3
+
+
 @pytest.mark.parametrize(("gap", "is_known"), [(0.3, True), (30, False)])
 def test_after_a_long_gap_in_perception_the_blind_zone_is_unknown(predictor, gap, is_known):
     *frames, (t, state, frame) = passing(**ROOF)
