@@ -5,6 +5,7 @@ It is the field of hidden people in one dimension. Every time in it is a lower b
 
 import math
 from collections import deque
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,15 @@ _ACROSS = np.linspace(-1, 1, 5)  # the places across a lane that must all be in 
 _HALF_A_BODY = 0.25  # m from a lane's edge to the middle of a bicycle
 _INSTANT = 2e-3  # s by which the stamps of regular frames may jitter
 _SHORTEST_VEHICLE = 3  # stations
+
+
+class Blocker(NamedTuple):
+    """A seen vehicle, which those of a `row` do not get past until it has turned off."""
+
+    row: int
+    stations: np.ndarray  # under it
+    fork: int = -1  # the station at which it may turn off; −1 for where it is
+    leaves_at: float = math.inf  # the earliest stamp at which its tail is there
 
 
 class HiddenTraffic:
@@ -42,8 +52,8 @@ class HiddenTraffic:
         self.times[row, stations] = np.minimum(self.times[row, stations], stamp)
         self._hidden_at[row, stations] = np.inf  # for one frame, so that the field follows them into cover
 
-    def look(self, view: View, ours: np.ndarray, blocked: tuple[np.ndarray, np.ndarray]) -> None:
-        """Nobody is looked for on `ours`, the route's own lane, nor gets past the stations `blocked` to their row."""
+    def look(self, view: View, ours: np.ndarray, blockers: list[Blocker]) -> None:
+        """Nobody is looked for on `ours`, the route's own lane, nor gets past `blockers`."""
         graph, stamp = self._graph, view.stamp
         # Whoever has not been reported yet was still hidden in one of the frames that are kept.
         self._stamps.append(stamp)
@@ -53,11 +63,21 @@ class HiddenTraffic:
         is_near, hides = _cover(self._places, graph.points, self._previous, view.origin, view.range, view.depth)
         for row in (VEHICLES, CYCLISTS):
             closed = ~graph.users[row]
-            closed[ours] = closed[blocked[row]] = True
+            closed[ours] = True
+            for_good = closed.copy()
+            for each in (each for each in blockers if each.row == row):
+                closed[each.stations] = True
+                for_good[each.stations] |= each.leaves_at == math.inf
             times, speeds = self.times[row], self._speeds[row]
             _keep_sources(
                 times, self._hidden_at[row], speeds, self._is_open, is_near, hides[row], closed, stamp, self._stamps[0]
             )
+            if leaving := [each for each in blockers if each.row == row and each.leaves_at < math.inf]:
+                unhindered = times.copy()
+                _spread(unhindered, graph.edges, self._durations[row], is_near & ~for_good)
+                for each in leaving:
+                    freed = each.stations if each.fork < 0 or each.fork in each.stations else np.array([each.fork])
+                    times[freed] = np.minimum(times[freed], np.maximum(unhindered[freed], each.leaves_at))
             _spread(times, graph.edges, self._durations[row], is_near & ~closed)
 
 

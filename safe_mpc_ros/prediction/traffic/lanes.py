@@ -85,10 +85,13 @@ class LaneGraph:
         self.forwards = csr_array((self.lengths, self.edges.T), (len(self), len(self)))
         self.index = KDTree(self.points)
         self._widest = float(self.half_width.max())
-        self.may_turn_off = np.zeros(len(self), dtype=bool)  # at a fork ahead, or at one that is just behind
+        self._to_fork, self._from_fork = np.full((2, len(self)), np.inf)
+        self._next_fork = np.full(len(self), -1)
         if len(forks := np.flatnonzero(np.diff(self.forwards.indptr) > 1)):
-            parting = np.isfinite(dijkstra(self.forwards, indices=forks, limit=_PARTING, min_only=True))
-            self.may_turn_off[self.upstream_of(np.flatnonzero(parting), forks[:0])[0]] = True
+            self._from_fork = dijkstra(self.forwards, indices=forks, limit=_PARTING, min_only=True)
+            self._to_fork, _, self._next_fork = dijkstra(
+                self.forwards.T, indices=forks, return_predecessors=True, limit=_FARTHEST, min_only=True
+            )
 
     def __len__(self) -> int:
         return len(self.points)
@@ -129,6 +132,18 @@ class LaneGraph:
             cosines = cosines if user.went and not user.is_parked else np.abs(cosines)
         fits = (np.abs(places.real) <= SPACING) & (np.abs(places.imag) <= room) & (cosines >= _ALONG)
         return Fit(stations[fits], places[fits], cosines[fits])
+
+    def turning_off(self, fit: Fit, width: float) -> tuple[int, float]:
+        """The first fork at which a vehicle may leave its lane, and how far its centre is from there; infinite if none.
+
+        Beyond a fork, it may while it is inside two branches. The distance is then negative, and the station −1.
+        """
+        is_inside = np.abs(fit.places.imag) <= self.half_width[fit.stations] + _BESIDE - width / 2
+        parting = set(fit.stations[is_inside & np.isfinite(self._from_fork[fit.stations])].tolist())
+        if len(parting - {after for station in parting for after in self.following(station)}) > 1:
+            return -1, -float(self._from_fork[list(parting)].max())
+        distances = self._to_fork[fit.stations] - fit.places.real
+        return int(self._next_fork[fit.stations[distances.argmin()]]), float(distances.min())
 
     def holds(self, fit: Fit) -> bool:
         """Whether a fit is to a lane where that is drawn, and not only to its run-in or run-out."""

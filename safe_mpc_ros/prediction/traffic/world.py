@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from safe_mpc_ros.prediction.tracker import PERSON
-from safe_mpc_ros.prediction.traffic.hidden import CYCLISTS, VEHICLES, HiddenTraffic
+from safe_mpc_ros.prediction.traffic.hidden import CYCLISTS, VEHICLES, Blocker, HiddenTraffic
 from safe_mpc_ros.prediction.traffic.lanes import NO_FIT, SPACING, Fit, LaneGraph
 from safe_mpc_ros.prediction.traffic.users import Motion, RoadUser
 from safe_mpc_ros.prediction.view import OUT_OF_FIELD, OUT_OF_RANGE, UNPROVEN, View, bin_of
@@ -96,7 +96,7 @@ class TrafficWorld:
                 ended.append(user.id)
         self.placed = [each for each in self.placed if each.user.id not in ended]
         if self.hidden:
-            self.hidden.look(view, ours, self._blocked(view.stamp, at_red))
+            self.hidden.look(view, ours, self._blockers(view.stamp, at_red))
         self._first_stamp, self._ours = min(self._first_stamp, view.stamp), ours
         self._view = view
         return np.array(ended, np.int64)
@@ -172,27 +172,27 @@ class TrafficWorld:
         sight = expected - complex(*view.origin)
         return bool(view.depth[bin_of(sight.real, sight.imag)] < abs(sight) < view.range)
 
-    def _blocked(self, stamp: float, at_red: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The stations that no hidden vehicle gets past, and those that no hidden cyclist does.
-
-        A vehicle that is on its way to a fork holds nobody back: they may come at full speed as it turns off.
-        """
+    def _blockers(self, stamp: float, at_red: np.ndarray) -> list[Blocker]:
+        """The vehicles that hold hidden traffic back. That may come at full speed as soon as one has turned off."""
         assert self._graph
-        blocked = {VEHICLES: [_NO_STATIONS], CYCLISTS: [_NO_STATIONS]}
+        blockers = []
         for each in self.placed:
             user = each.user
-            if user.is_cyclist or not each.lanes:
-                continue
-            if user.is_moving and (user.seen_at < stamp or self._graph.may_turn_off[each.lanes.stations].any()):
+            if user.is_cyclist or not each.lanes or (user.is_moving and user.seen_at < stamp):
                 continue
             beside = self._graph.half_width[each.lanes.stations] + np.abs(each.lanes.places.imag) - user.width / 2
             under = set(each.lanes.stations[beside + user.position_error < _NARROWEST].tolist())
             for _ in range(int(user.length / 2 / SPACING)):
                 under.update([after for station in under for after in self._graph.following(station)])
-            blocked[VEHICLES].append(np.array(sorted(under), np.intp))
+            if not under:
+                continue
+            stations = np.array(sorted(under), np.intp)
+            fork, distance = self._graph.turning_off(each.lanes, user.width)
+            leaves_at = float(each.motion.arrival(distance + user.length / 2 - user.position_error))
+            blockers.append(Blocker(VEHICLES, stations, fork, leaves_at))
             if not (self._bounds.hidden_cyclists_pass_at_red or user.is_moving):
-                blocked[CYCLISTS].append(np.intersect1d(blocked[VEHICLES][-1], at_red))
-        return np.concatenate(blocked[VEHICLES]), np.concatenate(blocked[CYCLISTS])
+                blockers.append(Blocker(CYCLISTS, np.intersect1d(stations, at_red)))
+        return blockers
 
 
 def _is_beside_unseen(user: RoadUser, view: View) -> bool:

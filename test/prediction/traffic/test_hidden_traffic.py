@@ -123,3 +123,12 @@ def test_somebody_may_come_at_full_speed_behind_a_vehicle_that_turns_off(forks, 
     scene = Scene(lanes=[LANE | {"points": each} for each in ways[: 2 + forks]], sensor_range=40)
     lane = scene.step(0, user(60, -33, NORTH, speed), x=X).junctions[0]
     assert (lane.enter_by > 0.5) == is_shielded  # from 12 m/s, a gentle stop takes 36 m
+
+
+@pytest.mark.parametrize("y", [-33, -30, -28])
+def test_a_vehicle_that_sets_off_at_a_fork_brings_hidden_traffic_no_sooner_than_was_said(y):
+    ways = [[60, -200], [60, -30]], [[60, -30], [60, 200]], [[60, -30], [60.5, -26], [62, -23], [67, -20], [140, -20]]
+    scene = Scene(lanes=[LANE | {"points": each} for each in ways], sensor_range=40)
+    standing = scene.step(0, user(60, y, NORTH), x=X).junctions[0]
+    moving = scene.step(0.2, user(60, y + 0.07, NORTH, 0.7), x=X).junctions[0]
+    assert max(standing.enter_by - 0.3, -1) < moving.enter_by + 1e-6 < 1
