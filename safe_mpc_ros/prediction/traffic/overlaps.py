@@ -181,8 +181,13 @@ class Overlaps:
         before = depths[np.maximum(cells - _ANOTHER_PASS, np.searchsorted(self._positions, 0))]
         return np.asarray(np.isfinite(before) & (self._inside[deep] < before + _DEEPER))
 
-    def _overlap(self, pairs: np.ndarray, stations: np.ndarray, touched: np.ndarray, joins: bool) -> list[Overlap]:
-        """Those with the lane of `stations`. The car `joins` one that it then stays partly in."""
+    def _overlap(
+        self, pairs: np.ndarray, stations: np.ndarray, touched: np.ndarray, joins: bool, apart: tuple[int, ...] = ()
+    ) -> list[Overlap]:
+        """Those with the lane of `stations`. The car `joins` one that it then stays partly in.
+
+        Who comes by the stations `apart` has another overlap.
+        """
         graph, s, gap = self._graph, self._positions[self._cell[pairs]], self._gap[pairs]
         first = np.array([s[gap <= allowance].min() for allowance in ALLOWANCES]) - SPACING / 2
         last = np.array([s[gap <= allowance].max() for allowance in ALLOWANCES]) + SPACING / 2
@@ -193,6 +198,7 @@ class Overlaps:
         left_at = self._ours_at[self._ours_at < first[0]].max(initial=-np.inf)
         if first[0] - left_at > _LAY_BY and np.isin(onward, self._followed(first[0], end + _AROUND)).any():
             ours = np.setdiff1d(ours, self._followed(-np.inf, first[0]))  # it comes back to a lane that it has left
+        ours = np.union1d(ours, np.array(apart, np.intp))
         upstream, distances = graph.upstream_of(stations, ours)
         if np.isin(upstream, touched).all():
             return self._left(stations, float(first[0]), end)
@@ -200,6 +206,13 @@ class Overlaps:
         limit = float(graph.limit[upstream[distances < _NEARBY]].max())
         along = float(self._along[pairs[gap < 0]].mean())
         is_borrowed, is_slow = abs(along) > 1 / 2, limit <= (_FASTEST_ONCOMING if along < -1 / 2 else _FASTEST_LANE)
+        if not is_borrowed and (branches := self._merging(stations, ours)):
+            found = []
+            for kept, others in branches:
+                own = pairs[np.isin(self._station[pairs], kept)]
+                if (self._gap[own] < 0).any():
+                    found += self._overlap(own, kept, touched, joins, apart + others)
+            return found
         has_priority = is_borrowed or bool(graph.has_priority[stations].any())
         last = last + np.inf if joins else last
         overlap = Overlap(
@@ -233,6 +246,20 @@ class Overlaps:
             else []
         )
         return [*junction, replace(overlap, shared=_touches(self._station[pairs], s, gap))]
+
+    def _merging(self, stations: np.ndarray, closed: np.ndarray) -> list[tuple[np.ndarray, tuple[int, ...]]]:
+        """For each lane that merges at one of `stations`: those that are left without the others, and the others' ends.
+
+        To be in one such lane is not to be in the next, so each has an overlap of its own.
+        """
+        graph, branches = self._graph, []
+        edges = graph.edges[np.isin(graph.edges, stations).all(axis=1) & ~np.isin(graph.edges[:, 0], closed)]
+        for merge in np.flatnonzero(np.bincount(edges[:, 1]) > 1)[:1]:
+            ends, before = edges[edges[:, 1] == merge, 0], np.append(closed, merge)
+            for end in ends:
+                own, theirs = (graph.upstream_of(ends[which], before)[0] for which in (ends == end, ends != end))
+                branches.append((np.setdiff1d(stations, np.setdiff1d(theirs, own)), tuple(ends[ends != end].tolist())))
+        return branches
 
     def _left(self, stations: np.ndarray, start: float, end: float) -> list[Overlap]:
         """A lane that branches off the route's own counts if the car turns out of it, and a bicycle fits beside it."""
@@ -292,8 +319,7 @@ class Overlaps:
             approach = is_across[(distances > _APPROACH[0]) & (distances < _APPROACH[1])]
             return [replace(overlap, light=light)] if len(approach) and approach.all() else []
         red = upstream[is_across & graph.has_light[upstream]]
-        ours = self._followed(overlap.first[0] - _NEARBY, overlap.end + _AROUND)
-        closed = np.union1d(red, np.setdiff1d(ours, upstream))
+        closed = np.union1d(red, np.setdiff1d(np.arange(len(graph)), upstream))
         past_light, distances = graph.upstream_of(overlap.stations, closed)
         governed = [replace(overlap, light=light, past_light=past_light)] if len(red) else []
         if governed and distances.max() >= _JUNCTION:

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from traffic_scenes import LANE, NORTH, STOP_LINE, Scene, nose_stops_at, user
+from traffic_scenes import FRONT, LANE, NORTH, STOP_LINE, Scene, nose_stops_at, user
 
 from safe_mpc_ros.records import Cause, Kind, Light
 
@@ -82,3 +82,20 @@ def test_a_vehicle_whose_velocity_is_unknown_stands_once_its_positions_show_it()
 def test_a_red_light_holds_the_nose_beyond_the_end_of_the_route():
     scene = Scene(signals=[{"stop_line": [[142, -2], [142, 2]]}])
     assert nose_stops_at(scene.step(0, x=110, light=Light.RED)) == pytest.approx(142, abs=0.3)
+
+
+def test_two_lanes_that_merge_under_the_cars_way_are_entered_one_by_one():
+    ways = [[0, -38], [60, 1.3]], [[60, -120], [60, 1.3]], [[60, 1.3], [60, 80]]
+    slanting, square = Scene(lanes=[{"points": points} for points in ways]).step(0).junctions
+    assert slanting.first[0] + FRONT < 55
+    assert 57 < square.first[0] + FRONT < 60 < square.entered + FRONT
+
+
+def test_each_of_two_lanes_that_merge_under_the_cars_way_is_held_by_its_own_light():
+    lanes = [
+        {"points": [[50, -120], [60, 0]], "light": [59, -12]},
+        {"points": [[70, -120], [60, 0]], "light": [61, -12]},
+        {"points": [[60, 0], [60, 80]]},
+    ]
+    junctions = Scene(lanes=lanes, signals=[STOP_LINE]).step(0, light=Light.GREEN).junctions
+    assert {each.enter_by for each in junctions} == {np.inf}
