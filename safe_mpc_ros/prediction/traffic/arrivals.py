@@ -118,7 +118,9 @@ class Arrivals:
         if enter_by <= user.seen_at:
             enter_by, could_stop_at = user.seen_at - 1, user.seen_at if user.stands else -math.inf
         place = user.position + user.velocity * (self._now - user.seen_at)
-        if not goes_first and not self._is_on_course(placed, gap):
+        may_ride_on = user.is_cyclist and (goes_first or overlap.light is not None)
+        may_ride_on = may_ride_on or (not goes_first and self._is_clearing(placed, gap))
+        if not (goes_first or may_ride_on or self._is_on_course(placed, gap)):
             return Arrival(enter_by, earliest, place, True, placed=placed, gap=gap)  # by driving straight on
 
         has_stood = user.seen_at - user.crawled_at < _SETTING_OFF
@@ -131,8 +133,6 @@ class Arrivals:
 
         needed = user.least_speed**2 / (2 * max(gap, 1e-3))
         is_too_fast = needed > bounds.give_way_braking
-        may_ride_on = user.is_cyclist and (goes_first or overlap.light is not None)
-        may_ride_on = may_ride_on or (not goes_first and self._is_clearing(placed, gap))
         must_give_way, fails = not (is_too_fast or may_ride_on), is_too_fast and not may_ride_on
         slows = must_give_way and (needed < _SLOWING or user.braking > _BRAKING_ENOUGH * needed)
         expected = _NEVER

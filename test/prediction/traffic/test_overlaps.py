@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from traffic_scenes import FRONT, LANE, NORTH, STOP_LINE, Scene, nose_stops_at, user
+from traffic_scenes import FRONT, LANE, NORTH, STOP_LINE, Scene, nose_stops_at, reach_time_at, user
 
 from safe_mpc_ros.records import Cause, Kind, Light
 
@@ -99,3 +99,10 @@ def test_each_of_two_lanes_that_merge_under_the_cars_way_is_held_by_its_own_ligh
     ]
     junctions = Scene(lanes=lanes, signals=[STOP_LINE]).step(0, light=Light.GREEN).junctions
     assert {each.enter_by for each in junctions} == {np.inf}
+
+
+def test_a_cyclist_may_ride_through_red_and_then_turn_into_the_cars_way():
+    ways = [[85, 50], [60, 8]], [[60, 8], [58.5, 5.5], [56, 3.8], [0, 3.5]], [[60, 8], [60, 2], [62, 0], [140, 0]]
+    scene = Scene(lanes=[{"points": points} for points in ways], signals=[STOP_LINE])
+    cyclist = user(64, 14.7, np.arctan2(-42, -25), 6, Kind.CYCLIST)
+    assert reach_time_at(scene.step(0, cyclist, light=Light.GREEN), 62) < 14 / 6
