@@ -14,6 +14,8 @@ SHAPES = {"straight": 20, "bend": 14, "s_bend": 7, "turn": 12, "junction": 28, "
 _FAR = 200.0  # m for which a lane goes on, beyond any sensor's range
 _STRETCH = 60.0  # m of a real road
 _AROUND = 110.0  # m from that stretch within which a real road's site is kept
+_SKEW = 0.5  # rad by which a crossing road may be off the square
+_SIDE_ROAD_BEND = 14.0  # m
 _AMBER, _RED = 3.0, 7.0  # s
 
 
@@ -63,6 +65,7 @@ class _Drawing:
 
     def __init__(self, random: np.random.Generator, speed: float, clear: float, more: float) -> None:
         self._random, self._speed, self._clear, self._more = random, speed, clear, more
+        self._details = random.spawn(1)[0]
         self._yaw, self.side = random.uniform(-math.pi, math.pi), int(random.choice([-1, 1]))
         self._limit = float(random.choice([8.33, 11.11, 13.89]))
         self.width = round(random.uniform(3.0, 3.6), 2)
@@ -113,8 +116,10 @@ class _Drawing:
         road.junction = self._clear + radius - (way > 0) * width
         approach = Path.straight(0j, np.exp(1j * self._yaw))
         near, far = (0.0, -side), (width, side)
+        skew = 0.0 if way or self._details.random() < 0.6 else self._details.uniform(-_SKEW, _SKEW)
         for ahead, left in ([near], [far], [near, far], [near, far])[random.integers(4)]:
-            self.add_lane(Path.through(approach.at(road.junction + ahead, [-left * _FAR, left * _FAR])))
+            direction = 1j * left * np.exp(1j * (self._yaw + skew))
+            self._add_crossing_lane(Path.straight(approach.at(road.junction + ahead), direction))
         if way > 0 or random.random() < 0.3:
             self.add_lane(approach.beside(side * width, _FAR, -_FAR), priority=True)
         if way and random.random() < 0.5:
@@ -122,7 +127,8 @@ class _Drawing:
         control = one_of(random, {"give way": 9, "priority": 2, "light": 7, "stop": 2})
         self.route = {"priority": control == "priority"}
         line = min(road.junction - random.uniform(5, 12), self._clear + 2)
-        stop_line = {"stop_line": Path.through(road.path.at(line, [-width / 2, width / 2])).rows()}
+        ends = np.array([-width / 2, width / 2])
+        stop_line = {"stop_line": Path.through(road.path.at(line, ends, -ends * math.tan(skew))).rows()}
         if control == "stop":
             self.signals.append(stop_line | {"kind": "stop"})
         elif control == "light":
@@ -130,6 +136,18 @@ class _Drawing:
             phases = [[0, "green"], [amber, "amber"], [amber + _AMBER, "red"], [amber + _AMBER + _RED, "green"]]
             self.signals.append(stop_line | {"phases": phases})
         return road
+
+    def _add_crossing_lane(self, line: Path) -> None:
+        """It meets the route at s = 0. Before that, a side road may turn off it or merge into it, at the kerb side."""
+        if self._details.random() < 0.6:
+            self.add_lane(line.beside(0, -_FAR, _FAR))
+            return
+        s, way = -self._details.uniform(15, 45), self._details.choice([-1, 1])
+        self.add_lane(line.beside(0, -_FAR, s))
+        self.add_lane(line.beside(0, s, _FAR))
+        arcs = [(_SIDE_ROAD_BEND, -self.side * way * math.pi / 2), (_FAR, 0)]
+        points = line.at(s) + Path.of_arcs(line.yaw(s) + (way < 0) * math.pi, arcs).points
+        self.add_lane(Path.through(points[::way]))
 
     def _arc(self, radius: float, angle: float = 0.0, length: float = 0.0) -> tuple[float, float]:
         """To either side."""

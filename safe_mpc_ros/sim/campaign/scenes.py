@@ -138,7 +138,7 @@ def _peopled(
     crowd = random.integers(6, 20) if random.random() < 0.05 else random.choice([0, 0, 0, 0, 1, 2, 3])
     people = (bystander(bounds, scenario, world, road.clear, aside, random) for _ in range(crowd))
     episode = episode.adding("pedestrians", *filter(None, people))
-    if (own := random.spawn(1)[0]).random() < 0.1:
+    if (own := random.spawn(1)[0]).random() < 0.2:
         episode = episode.adding("pedestrians", *filter(None, [loiterer(bounds, scenario, world, road.clear, own)]))
     scenario = replace(scenario, pedestrians=tuple(np.array(each["track"]) for each in episode.document["pedestrians"]))
     company: tuple[Rider, ...] = ()

@@ -76,6 +76,12 @@ def test_some_views_are_narrow_and_some_people_stand_at_the_edge_of_the_way(epis
     assert min(gaps) < SETTINGS.vehicle.width / 2 + SETTINGS.prediction.body_radius
 
 
+def test_some_crossing_lanes_have_a_side_road(episodes):
+    lanes = (episode.document["lanes"] for episode in episodes)
+    ends = (Counter(tuple(lane["points"][end]) for lane in each for end in (0, -1)) for each in lanes)
+    assert any(3 in each.values() for each in ends)
+
+
 def test_people_keep_the_bounds_press_against_them_and_walk_through_nothing(episodes):
     speeds, accelerations = [], []
     for episode in (each for each in episodes if each.adversary != RUNNER):
