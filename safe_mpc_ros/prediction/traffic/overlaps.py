@@ -154,8 +154,7 @@ class Overlaps:
 
     def _found(self, is_deep: np.ndarray) -> list[Overlap]:
         graph, touches = self._graph, self._gap <= ALLOWANCES[0]
-        edges = graph.edges[np.isin(graph.edges, self._station[touches]).all(axis=1)]
-        _, lane = connected_components(csr_array((np.ones(len(edges)), edges.T), (len(graph),) * 2), directed=False)
+        lane = self._connected(graph.edges[np.isin(graph.edges, self._station[touches]).all(axis=1)])
         found = []
         for number in np.unique(lane[self._station[is_deep]]):
             in_lane = np.flatnonzero(lane[self._station] == number)
@@ -206,7 +205,7 @@ class Overlaps:
         limit = float(graph.limit[upstream[distances < _NEARBY]].max())
         along = float(self._along[pairs[gap < 0]].mean())
         is_borrowed, is_slow = abs(along) > 1 / 2, limit <= (_FASTEST_ONCOMING if along < -1 / 2 else _FASTEST_LANE)
-        if not is_borrowed and (branches := self._merging(stations, ours)):
+        if not is_borrowed and (branches := self._branches(stations, ours)):
             found = []
             for kept, others in branches:
                 own = pairs[np.isin(self._station[pairs], kept)]
@@ -247,19 +246,29 @@ class Overlaps:
         )
         return [*junction, replace(overlap, shared=_touches(self._station[pairs], s, gap))]
 
-    def _merging(self, stations: np.ndarray, closed: np.ndarray) -> list[tuple[np.ndarray, tuple[int, ...]]]:
-        """For each lane that merges at one of `stations`: those that are left without the others, and the others' ends.
+    def _branches(self, stations: np.ndarray, closed: np.ndarray) -> list[tuple[np.ndarray, tuple[int, ...]]]:
+        """For each branch of a fork or merge in `stations`: those left without the others, and where those merge from.
 
-        To be in one such lane is not to be in the next, so each has an overlap of its own.
+        To be in one branch is not to be in the next, so each has an overlap of its own.
         """
-        graph, branches = self._graph, []
-        edges = graph.edges[np.isin(graph.edges, stations).all(axis=1) & ~np.isin(graph.edges[:, 0], closed)]
-        for merge in np.flatnonzero(np.bincount(edges[:, 1]) > 1)[:1]:
-            ends, before = edges[edges[:, 1] == merge, 0], np.append(closed, merge)
-            for end in ends:
-                own, theirs = (graph.upstream_of(ends[which], before)[0] for which in (ends == end, ends != end))
-                branches.append((np.setdiff1d(stations, np.setdiff1d(theirs, own)), tuple(ends[ends != end].tolist())))
-        return branches
+        edges = self._graph.edges
+        edges = edges[np.isin(edges, stations).all(axis=1) & ~np.isin(edges[:, 0], closed)]
+        for side in (1, 0):  # edges share their end at a merge, and their start at a fork
+            for joint in np.flatnonzero(np.bincount(edges[:, side]) > 1):
+                ends, branches = edges[edges[:, side] == joint, 1 - side], []
+                part = self._connected(edges[(edges != joint).all(axis=1)])
+                for end in ends:
+                    others = ends[ends != end]
+                    is_theirs = np.isin(part[stations], part[others]) & (part[stations] != part[end])
+                    kept = np.setdiff1d(stations[~is_theirs], others)
+                    branches.append((kept, tuple(others.tolist()) if side else ()))
+                return branches
+        return []
+
+    def _connected(self, edges: np.ndarray) -> np.ndarray:
+        """A number for each station, which it shares with those that `edges` join it to."""
+        joined = csr_array((np.ones(len(edges)), edges.T), (len(self._graph),) * 2)
+        return np.asarray(connected_components(joined, directed=False)[1])
 
     def _left(self, stations: np.ndarray, start: float, end: float) -> list[Overlap]:
         """A lane that branches off the route's own counts if the car turns out of it, and a bicycle fits beside it."""

@@ -106,3 +106,10 @@ def test_a_cyclist_may_ride_through_red_and_then_turn_into_the_cars_way():
     scene = Scene(lanes=[{"points": points} for points in ways], signals=[STOP_LINE])
     cyclist = user(64, 14.7, np.arctan2(-42, -25), 6, Kind.CYCLIST)
     assert reach_time_at(scene.step(0, cyclist, light=Light.GREEN), 62) < 14 / 6
+
+
+def test_the_branches_of_a_lane_that_forks_under_the_cars_way_are_entered_one_by_one():
+    ways = [[60, -120], [60, -1.3]], [[60, -1.3], [10, 28]], [[60, -1.3], [60, 80]]
+    slanting, square = Scene(lanes=[{"points": points} for points in ways]).step(0).junctions
+    assert slanting.first[0] + FRONT < 55
+    assert 57 < square.first[0] + FRONT < 60 < square.entered + FRONT
