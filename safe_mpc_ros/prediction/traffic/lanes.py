@@ -145,9 +145,27 @@ class LaneGraph:
         distances = self._to_fork[fit.stations] - fit.places.real
         return int(self._next_fork[fit.stations[distances.argmin()]]), float(distances.min())
 
+    def stays_in(self, fit: Fit) -> np.ndarray:
+        """For each station of a fit, whether its lane is the best one, joins that or has just parted from it.
+
+        Any other is only being crossed.
+        """
+        best = fit.best
+        stays = (np.abs(fit.stations - best) <= 2) | np.isfinite(self._from_fork[fit.stations] + self._from_fork[best])
+        for row in np.flatnonzero(~stays):
+            stays[row] = not self._way_on(int(fit.stations[row])).isdisjoint(self._way_on(best))
+        return np.asarray(stays)
+
     def holds(self, fit: Fit) -> bool:
         """Whether a fit is to a lane where that is drawn, and not only to its run-in or run-out."""
         return bool(self.is_drawn[fit.stations].any())
+
+    def _way_on(self, station: int) -> set[int]:
+        """The next stations of somebody who goes straight on."""
+        way = [station]
+        for _ in range(int(_PARTING / SPACING)):
+            way.append(self.straight_on(way[-1]))
+        return set(way)
 
     def _keeps(self, station: int, heading: complex) -> float:
         """The cosine between `heading` and the lane a little beyond `station`."""

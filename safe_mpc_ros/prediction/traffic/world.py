@@ -181,7 +181,8 @@ class TrafficWorld:
             if user.is_cyclist or not each.lanes or (user.is_moving and user.seen_at < stamp):
                 continue
             beside = self._graph.half_width[each.lanes.stations] + np.abs(each.lanes.places.imag) - user.width / 2
-            under = set(each.lanes.stations[beside + user.position_error < _NARROWEST].tolist())
+            fills = (beside + user.position_error < _NARROWEST) & self._graph.stays_in(each.lanes)
+            under = set(each.lanes.stations[fills].tolist())
             for _ in range(int(user.length / 2 / SPACING)):
                 under.update([after for station in under for after in self._graph.following(station)])
             if not under:

@@ -132,3 +132,12 @@ def test_a_vehicle_that_sets_off_at_a_fork_brings_hidden_traffic_no_sooner_than_
     standing = scene.step(0, user(60, y, NORTH), x=X).junctions[0]
     moving = scene.step(0.2, user(60, y + 0.07, NORTH, 0.7), x=X).junctions[0]
     assert max(standing.enter_by - 0.3, -1) < moving.enter_by + 1e-6 < 1
+
+
+@pytest.mark.parametrize(("joins", "is_shielded"), [(False, False), (True, True)])
+def test_a_vehicle_that_slants_across_a_lane_holds_back_its_hidden_traffic_only_if_it_joins_it(joins, is_shielded):
+    slant = [[40, -74], [60, -24]] if joins else [[40, -74], [64, -14], [140, -14]]
+    ways = [[60, -200], [60, -24]], [[60, -24], [60, 200]], slant
+    scene = Scene(lanes=[LANE | {"points": each} for each in ways], sensor_range=40)
+    lane = scene.step(0, user(59.6, -25, np.arctan2(5, 2)), x=X).junctions[0]
+    assert (lane.enter_by > 0.5) == is_shielded
