@@ -34,8 +34,14 @@ class Situation:
 
     @property
     def is_at_rest(self) -> bool:
-        """Whether the car stands, and is not about to move off."""
+        """Whether the car stands, and its drive is not moving it off."""
         return self.state.speed < _AT_REST and self.net_acceleration < _COASTING
+
+    @property
+    def stays_at_rest(self) -> bool:
+        """Whether the car is at rest, and no request that has yet to act will move it off."""
+        is_told_to_go = self.is_engaged and max(self.last_requests) - self.steady_request >= _COASTING
+        return self.is_at_rest and not is_told_to_go
 
     def pending_requests(self, steps: int) -> tuple[float, ...]:
         """Those that a dead time of so many steps still holds back."""

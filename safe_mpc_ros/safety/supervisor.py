@@ -159,11 +159,11 @@ class Supervisor:
         return self._fall_back(now, conflicts)
 
     def _stop_plans(self, now: Situation, proposal: Proposal, conflicts: Conflicts) -> Iterable[StopPlan]:
-        """Those of `proposal` that the plan check passes. A car at rest may always stay there."""
+        """Those of `proposal` that the plan check passes. A car that stays at rest may always hold its brake."""
         if len(proposal.requests):
             return self._check.stop_plans(now, np.asarray(proposal.requests, float), proposal.setpoint, conflicts)
         hold = self._check.judge(now, (hold_request(now.state, self._settings),), now.last_steering, conflicts)
-        return [hold] if now.is_at_rest or (hold.margin > 0 and now.state.speed <= DRAWING_UP) else []
+        return [hold] if now.stays_at_rest or (hold.margin > 0 and now.state.speed <= DRAWING_UP) else []
 
     def _overrule(self, now: Situation, conflicts: Conflicts, objection: Why) -> _Choice:
         """The two opinions differ, so one of them is wrong. Stop in the way that more of them find safe."""

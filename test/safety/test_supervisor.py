@@ -234,6 +234,16 @@ def test_a_car_at_rest_stays_there_beside_somebody_whatever_is_proposed(controll
     assert outcome(controller.step(car(speed=0), conflicts((-2, 5, 0)))) == (Status.FALLBACK, Reason.NO_PLAN, ())
 
 
+def test_a_car_at_rest_whose_drive_is_yet_to_act_keeps_to_its_stop_plan(make_controller, planner, car, conflicts):
+    controller = make_controller(planner, vehicle__acceleration_delay=0.3)
+    planner.request(2)
+    controller.step(car(speed=0), conflicts())
+    planner.hold()
+    stamps = 0.05 * np.arange(1, 10)
+    commands = [controller.step(car(speed=0, stamp=t), conflicts((-2, 5, 0), stamp=t)).command for t in stamps]
+    assert [each.accelerations[0] for each in commands] == [-5] * 8 + [-1]  # 0.3 s, and 0.1 s to reach the bus
+
+
 def test_the_requests_that_may_not_have_acted_include_those_that_the_bridge_played(
     make_controller, planner, car, conflicts
 ):
