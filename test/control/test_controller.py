@@ -102,7 +102,10 @@ def test_hidden_people_who_hold_the_car_can_be_crept_past_but_no_seen_ones(contr
     assert tick(Cause.HIDDEN, 0.05).accelerations[0] < 0
     assert controller.proceeding.grant()
     assert tick(Cause.HIDDEN, 0.1).status is Status.PROCEEDING
-    assert tick(Cause.PERSON, 0.15).reason == "yielding to a person"
+    stopping = [tick(Cause.PERSON, number / 20) for number in range(3, 9)]
+    assert stopping[0].accelerations[0] == -5  # the request to creep has yet to act
+    assert all(command.accelerations[0] < 0 for command in stopping)
+    assert stopping[-1].reason == "yielding to a person"
 
 
 def test_a_car_that_stands_outside_a_tight_bend_and_points_outwards_still_moves_off(make_controller, car, conflicts):
