@@ -189,11 +189,12 @@ class Supervisor:
     def _least_harm(self, now: Situation, conflicts: Conflicts, braking: StopPlan, going_on: StopPlan) -> _Choice:
         """No stop keeps the whole promise. Somebody has stepped out too late for one, or an assumption has failed."""
         culprit = self._check.culprit(now, braking, conflicts)
-        excused = _without_courses_of_people(conflicts)
-        if self._passes(now, braking, excused):
-            return _Choice(braking, Status.EMERGENCY, Why(Reason.STEPPED_OUT, *culprit))
-        if self._passes(now, going_on, excused):  # braking would leave the car too fast for somebody else
-            return _Choice(going_on, Status.EMERGENCY, Why(Reason.FINISHING_PASS, *culprit))
+        for earlier in (self._approved_by, None):  # whoever has kept their course is given up last
+            excused = _without_new_courses(conflicts, earlier)
+            if self._passes(now, braking, excused):
+                return _Choice(braking, Status.EMERGENCY, Why(Reason.STEPPED_OUT, *culprit))
+            if self._passes(now, going_on, excused):  # braking would leave the car too fast for somebody else
+                return _Choice(going_on, Status.EMERGENCY, Why(Reason.FINISHING_PASS, *culprit))
         # The errors of a new frame are allowed for afresh. If it proves no bound broken, the older one still holds.
         within_noise = not conflicts.broken_bounds and going_on.margin > -_NOISE
         if within_noise and self._passes(now, going_on, self._approved_by):
@@ -323,9 +324,15 @@ def _copies(now: Situation, line: Route, conflicts: Conflicts) -> tuple[Situatio
     return now, line, replace(conflicts, **{name: getattr(conflicts, name).copy() for name in tables})
 
 
-def _without_courses_of_people(conflicts: Conflicts) -> Conflicts:
-    """`conflicts`, but for the promise to be at rest for a person who keeps their course."""
+def _without_new_courses(conflicts: Conflicts, earlier: Conflicts | None) -> Conflicts:
+    """`conflicts`, but for the promise to be at rest for a person on a course that `earlier` did not foresee."""
     if not conflicts.course_reach_time.size:
         return conflicts
     course = conflicts.course_reach_time.reshape(conflicts.reach_time.shape)
-    return replace(conflicts, course_reach_time=np.where(conflicts.course_cause == Cause.PERSON, np.inf, course))
+    foreseen = np.full(course.shape, np.inf)
+    if earlier and earlier.course_reach_time.size:
+        cells = np.rint((conflicts.positions - earlier.start) / earlier.spacing).astype(int)
+        foreseen = earlier.course_reach_time.reshape(earlier.reach_time.shape).take(cells, axis=1, mode="clip")
+        foreseen = foreseen - (conflicts.stamp - earlier.stamp)
+    kept = np.where(course > foreseen - _NOISE, np.maximum(course, foreseen), np.inf)
+    return replace(conflicts, course_reach_time=np.where(conflicts.course_cause == Cause.PERSON, kept, course))

@@ -211,6 +211,17 @@ def test_a_pass_is_not_given_up_for_somebody_if_that_would_break_the_contact_spe
     assert outcome(decision) == (Status.EMERGENCY, Reason.FINISHING_PASS, ())
 
 
+@pytest.mark.parametrize(("reach", "reason"), [(1.95, Reason.FINISHING_PASS), (1.0, Reason.STEPPED_OUT)])
+def test_a_late_step_does_not_end_a_pass_ahead_of_somebody_who_has_kept_their_course(
+    make_controller, planner, car, tables, reach, reason
+):
+    controller = make_controller(planner, safety__contact_speed=16)
+    assert controller.step(car(), tables(course=[(10, 17, 2.0)])).command.accelerations[1] == 0
+    planner.request()
+    decision = controller.step(car(x=0.5, stamp=0.05), tables(course=[(10, 17, reach), (18, 40, 1.5)], stamp=0.05))
+    assert outcome(decision) == (Status.EMERGENCY, reason, ())
+
+
 @pytest.mark.parametrize(
     ("state", "reach", "status"),
     [
