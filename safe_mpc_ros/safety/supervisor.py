@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from safe_mpc_ros.records import (
+    Array,
     Cause,
     Command,
     Conflicts,
@@ -189,12 +190,14 @@ class Supervisor:
     def _least_harm(self, now: Situation, conflicts: Conflicts, braking: StopPlan, going_on: StopPlan) -> _Choice:
         """No stop keeps the whole promise. Somebody has stepped out too late for one, or an assumption has failed."""
         culprit = self._check.culprit(now, braking, conflicts)
-        for earlier in (self._approved_by, None):  # whoever has kept their course is given up last
-            excused = _without_new_courses(conflicts, earlier)
-            if self._passes(now, braking, excused):
-                return _Choice(braking, Status.EMERGENCY, Why(Reason.STEPPED_OUT, *culprit))
-            if self._passes(now, going_on, excused):  # braking would leave the car too fast for somebody else
-                return _Choice(going_on, Status.EMERGENCY, Why(Reason.FINISHING_PASS, *culprit))
+        foreseen = _as_foreseen(conflicts, self._approved_by or conflicts)
+        if self._passes(now, going_on, foreseen) and not self._passes(now, braking, foreseen):
+            return _Choice(going_on, Status.EMERGENCY, Why(Reason.FINISHING_PASS, *culprit))
+        excused = _without_peoples_courses(conflicts)
+        if self._passes(now, braking, excused):
+            return _Choice(braking, Status.EMERGENCY, Why(Reason.STEPPED_OUT, *culprit))
+        if self._passes(now, going_on, excused):  # braking would leave the car too fast for somebody else
+            return _Choice(going_on, Status.EMERGENCY, Why(Reason.FINISHING_PASS, *culprit))
         # The errors of a new frame are allowed for afresh. If it proves no bound broken, the older one still holds.
         within_noise = not conflicts.broken_bounds and going_on.margin > -_NOISE
         if within_noise and self._passes(now, going_on, self._approved_by):
@@ -324,15 +327,26 @@ def _copies(now: Situation, line: Route, conflicts: Conflicts) -> tuple[Situatio
     return now, line, replace(conflicts, **{name: getattr(conflicts, name).copy() for name in tables})
 
 
-def _without_new_courses(conflicts: Conflicts, earlier: Conflicts | None) -> Conflicts:
-    """`conflicts`, but for the promise to be at rest for a person on a course that `earlier` did not foresee."""
+def _without_peoples_courses(conflicts: Conflicts) -> Conflicts:
+    """`conflicts`, but for the promise to be at rest for a person who keeps their course."""
     if not conflicts.course_reach_time.size:
         return conflicts
     course = conflicts.course_reach_time.reshape(conflicts.reach_time.shape)
-    foreseen = np.full(course.shape, np.inf)
-    if earlier and earlier.course_reach_time.size:
-        cells = np.rint((conflicts.positions - earlier.start) / earlier.spacing).astype(int)
-        foreseen = earlier.course_reach_time.reshape(earlier.reach_time.shape).take(cells, axis=1, mode="clip")
-        foreseen = foreseen - (conflicts.stamp - earlier.stamp)
-    kept = np.where(course > foreseen - _NOISE, np.maximum(course, foreseen), np.inf)
-    return replace(conflicts, course_reach_time=np.where(conflicts.course_cause == Cause.PERSON, kept, course))
+    return replace(conflicts, course_reach_time=np.where(conflicts.course_cause == Cause.PERSON, np.inf, course))
+
+
+def _as_foreseen(conflicts: Conflicts, earlier: Conflicts) -> Conflicts:
+    """`conflicts`, with courses and signals no sooner than `earlier` has them. A newer one may come too late."""
+    cells = np.rint((conflicts.positions - earlier.start) / earlier.spacing).astype(int)
+
+    def table(new: Array, old: Array, is_excused: np.ndarray) -> Array:
+        foreseen = old.reshape(earlier.reach_time.shape).take(cells, axis=1, mode="clip")
+        foreseen = np.where(is_excused, foreseen - (conflicts.stamp - earlier.stamp), -np.inf)
+        return np.maximum(new.reshape(foreseen.shape), foreseen)
+
+    anybody = table(conflicts.reach_time, earlier.reach_time, conflicts.cause == Cause.SIGNAL)
+    if not (conflicts.course_reach_time.size and earlier.course_reach_time.size):
+        return replace(conflicts, reach_time=anybody)
+    is_excused = np.isin(conflicts.course_cause, (Cause.PERSON, Cause.TRAFFIC, Cause.SIGNAL))
+    course = table(conflicts.course_reach_time, earlier.course_reach_time, is_excused)
+    return replace(conflicts, reach_time=anybody, course_reach_time=course)

@@ -211,15 +211,23 @@ def test_a_pass_is_not_given_up_for_somebody_if_that_would_break_the_contact_spe
     assert outcome(decision) == (Status.EMERGENCY, Reason.FINISHING_PASS, ())
 
 
-@pytest.mark.parametrize(("reach", "reason"), [(1.95, Reason.FINISHING_PASS), (1.0, Reason.STEPPED_OUT)])
+@pytest.mark.parametrize(("reach", "cause"), [(1.95, Cause.PERSON), (1.0, Cause.PERSON), (1.95, Cause.TRAFFIC)])
 def test_a_late_step_does_not_end_a_pass_ahead_of_somebody_who_has_kept_their_course(
-    make_controller, planner, car, tables, reach, reason
+    make_controller, planner, car, tables, reach, cause
 ):
     controller = make_controller(planner, safety__contact_speed=16)
     assert controller.step(car(), tables(course=[(10, 17, 2.0)])).command.accelerations[1] == 0
     planner.request()
-    decision = controller.step(car(x=0.5, stamp=0.05), tables(course=[(10, 17, reach), (18, 40, 1.5)], stamp=0.05))
-    assert outcome(decision) == (Status.EMERGENCY, reason, ())
+    late = tables(course=[(10, 17, reach), (18, 40, 1.5)], stamp=0.05, cause=cause)
+    assert outcome(controller.step(car(x=0.5, stamp=0.05), late)) == (Status.EMERGENCY, Reason.FINISHING_PASS, ())
+
+
+def test_a_light_that_closes_does_not_end_a_pass(controller, planner, car, conflicts):
+    assert controller.step(car(), conflicts((10, 17, 2.0))).command.accelerations[1] == 0
+    planner.request()
+    ahead = conflicts((10, 17, 1.95), (24, 26, 0), stamp=0.05)
+    ahead = replace(ahead, cause=np.where(ahead.positions > 20, Cause.SIGNAL, ahead.cause).astype(np.uint8))
+    assert outcome(controller.step(car(x=0.5, stamp=0.05), ahead)) == (Status.EMERGENCY, Reason.FINISHING_PASS, ())
 
 
 @pytest.mark.parametrize(
