@@ -21,11 +21,13 @@ from safe_mpc_ros.vehicle.footprint import corners
 
 _SPACING = 0.7  # m between the places of a lane at which somebody is tried
 _EVERY = 4  # ticks from one check to the next
-_CAR = 4.0  # m long
+_CAR, _NARROWEST_CAR = 4.0, 1.5  # m long, and wide
 _BERTH = 1.0  # m round a vehicle in which nobody else is
 _ACROSS = 0.5  # cosine of the angle beyond which somebody neither leads the car nor follows it
 _LEAST_SPEED = 1.5  # m/s
 _CLEARING = 0.1  # s
+_TURN_TIME, _BEND = 0.5, 0.015  # s over which somebody has turned by more than this in 1/m, to be turning
+_ALONG = 0.8  # the cosine between the route and somebody who goes its way
 _KEPT = 64  # ticks, which is longer than any frame is late
 _INSTANT = 1e-3  # s
 
@@ -39,9 +41,18 @@ class _Lurkers:
         self.along = np.arange(0, line.project(shapely.get_geometry(line.intersection(route), 0)), _SPACING)
         self.points = shapely.get_coordinates(line.interpolate(self.along))
         self._places = shapely.points(self.points)
-        self.ground, self.entered_at = line.buffer(lane.width / 2, cap_style="flat"), math.inf  # by the car's nose
+        self._ground = line.buffer(lane.width / 2, cap_style="flat")
+        self._edges = [line.offset_curve(side * lane.width / 2) for side in (-1, 1)]
+        self.entered_at = self.blocked_at = math.inf  # since when the car's nose is in, and leaves no room to pass it
         self._possible, self._stamp, self._left_over = np.ones(len(self.along), dtype=bool), 0.0, 0.0
         self.history: deque[tuple[float, np.ndarray]] = deque()
+
+    def meet(self, stamp: float, car: shapely.Polygon, passing_room: float) -> None:
+        """Take in the car's true footprint."""
+        is_in = self._ground.intersects(car)
+        blocks = is_in and shapely.dwithin(car, self._edges, _NARROWEST_CAR + passing_room).all()
+        self.entered_at = min(self.entered_at, stamp) if is_in else math.inf
+        self.blocked_at = min(self.blocked_at, stamp) if blocks else math.inf
 
     def look(self, frame: Detections, cover: Array, vehicles: np.ndarray) -> None:
         """Move them on by whole places, never faster than their bound, and keep those who are still hidden."""
@@ -68,17 +79,17 @@ class _Lurkers:
 
 
 class _Crossers:
-    """Those who are reported off the drawn lanes. Each may keep their velocity for as long as the longest stop."""
+    """Those who are reported off the drawn lanes. Each may keep their speed for as long as the longest stop."""
 
     def __init__(self, settings: Settings, scenario: Scenario, start_time: float) -> None:
         self._vehicle, self._start_time, site = settings.vehicle, start_time, scenario.site
-        self._line = DrivenLine(site.route)
+        self._site, self._line = site, DrivenLine(site.route)
         self._lanes = shapely.MultiLineString([lane.points for lane in site.lanes])
         self._times = np.arange(0, stopping_time(site.route.speed.max(), settings, scenario), 0.2)
         self._braking, self.reported = settings.traffic.max_braking, no_road_users()
 
-    def check(self, conflicts: Conflicts, users: Array) -> Violation | None:
-        """The first cell that one of the table of true `users` would cross too soon."""
+    def check(self, conflicts: Conflicts, users: Array, earlier: Array) -> Violation | None:
+        """The first cell that one of the true `users` would cross too soon. `earlier` is that table a moment ago."""
         t, positions = conflicts.stamp - self._start_time, conflicts.positions[::4]
         x, y, yaws = self._line.along(conflicts.detour).pose(positions)
         soonest = conflicts.reach_time[0]
@@ -92,17 +103,28 @@ class _Crossers:
                 continue
             # Ground that they must leave, however they brake, is no conflict.
             times = self._times[self._times > math.hypot(*velocity) / (2 * self._braking) + _CLEARING]
-            way = np.tile(user, (len(times), 1))
-            way[:, [X, Y]] += times[:, None] * velocity
+            way = self._way(user, times, _is_turning(user, earlier))
             tree = shapely.STRtree(shapely.polygons(corners(x, y, yaws, self._vehicle)))
             steps, cells = tree.query(shapely.polygons(boxes(way)), "intersects")
             # Whoever cuts in holds the car back from where they do so. Those whose way it joins are then behind it.
             published = (np.minimum.accumulate(soonest) if goes_our_way else soonest)[4 * cells]
-            counts = goes_our_way | (np.cos(yaws[cells] - user[YAW]) < _ACROSS)
+            counts = goes_our_way | (np.cos(yaws[cells] - way[steps, YAW]) < _ACROSS)
             for k in np.flatnonzero((times[steps] < published - _INSTANT) & counts):
                 found = float(positions[cells[k]]), min(float(published[k]), 1e9), float(times[steps[k]])
                 return Violation(round(t, 6), tuple(place.tolist()), *found, "traffic that has been seen")
         return None
+
+    def _way(self, user: Array, times: Array, is_turning: bool) -> Array:
+        """A row like `user` for each of `times`: straight on, but along the route if they are turning with that."""
+        route, way = self._site.route, np.tile(user, (len(times), 1))
+        s, left = route.project(user[X], user[Y], yaw=user[YAW])
+        is_on_route = abs(left) < self._site.lane_width / 2 and math.cos(user[YAW] - route.pose(s)[2]) > _ALONG
+        if is_turning and is_on_route:
+            x, y, yaw = route.pose(s + times * math.hypot(user[VX], user[VY]))
+            way[:, X], way[:, Y], way[:, YAW] = x - left * np.sin(yaw), y + left * np.cos(yaw), yaw
+        else:
+            way[:, [X, Y]] += times[:, None] * user[[VX, VY]]
+        return way
 
 
 class TrafficOracle:
@@ -119,6 +141,7 @@ class TrafficOracle:
         self._lurkers += [_Lurkers(each, route, bounds.cyclist_speed, _CAR / 2) for each in lanes if each.has_cyclists]
         self._truths: deque[TruePeople] = deque(maxlen=_KEPT)
         self._ticks, self._is_proceeding = 0, False
+        self._due: Conflicts | None = None  # they are checked once the true state of their tick has come
         self._crossers = _Crossers(settings, scenario, start_time)
         self._walls = sides_of(site.occluders)
         self.violations: list[Violation] = []
@@ -128,15 +151,21 @@ class TrafficOracle:
         if isinstance(record, TruePeople):
             self._truths.append(record)
         elif isinstance(record, TrueState):
+            room = self._settings.traffic.passing_room
             for each in self._lurkers:
-                is_in = each.ground.intersects(footprint_of(record, self._settings.vehicle))
-                each.entered_at = min(each.entered_at, record.stamp) if is_in else math.inf
+                each.meet(record.stamp, footprint_of(record, self._settings.vehicle), room)
+                if self._due and each.history:
+                    self._check(self._due, each)
+            self._due = None
         elif isinstance(record, Detections):
             self._crossers.reported = record.road_users
         elif isinstance(record, Conflicts):
             self._ticks += 1
             if self._ticks % _EVERY == 0 and len(self._crossers.reported):
-                self.violations += filter(None, [self._crossers.check(record, self._users_at(record.stamp))])
+                users, earlier = (self._users_at(record.stamp - ago) for ago in (0, _TURN_TIME))
+                self.violations += filter(None, [self._crossers.check(record, users, earlier)])
+            if self._ticks % _EVERY == 0 and not (self._is_proceeding or len(record.detour)):
+                self._due = record
         if not self._lurkers:
             return
         if isinstance(record, Command):
@@ -155,13 +184,6 @@ class TrafficOracle:
                 since = record.stamp - confirmation + _INSTANT
                 while len(each.history) > 1 and each.history[1][0] <= since:
                     each.history.popleft()
-        elif (
-            isinstance(record, Conflicts)
-            and self._lurkers[0].history
-            and not (self._is_proceeding or len(record.detour))
-        ):
-            for each in self._lurkers if self._ticks % _EVERY == 0 else ():
-                self._check(record, each)
 
     def _users_at(self, stamp: float) -> Array:
         """The table of the true road users."""
@@ -177,6 +199,8 @@ class TrafficOracle:
         position, (distance, start), speed = float(positions[crossing[0]]), found, lurkers.speed
         possible = distance / speed - (conflicts.stamp - lurkers.history[0][0])
         gently = possible - bounds.reaction_time - speed / (2 * bounds.gentle_braking)
+        if lurkers.blocked_at <= conflicts.stamp + gently:  # they stop for it, and so never come
+            return
         if lurkers.entered_at <= conflicts.stamp + gently:  # they have had time to stop for the car
             gently = possible
         here = [each for each in conflicts.junctions if each.first[0] <= position <= each.last[0]]
@@ -188,6 +212,15 @@ class TrafficOracle:
                 t = round(conflicts.stamp - self._start_time, 6)
                 self.violations.append(Violation(t, tuple(start.tolist()), position, min(published, 1e9), float(true)))
                 return
+
+
+def _is_turning(user: Array, earlier: Array) -> bool:
+    """Whether a road user has turned since the table `earlier`."""
+    if not len(earlier):
+        return False
+    place = user[[X, Y]] - _TURN_TIME * user[[VX, VY]]
+    before = earlier[np.hypot(*(earlier[:, [X, Y]] - place).T).argmin()]
+    return abs(math.remainder(user[YAW] - before[YAW], math.tau)) > _BEND * math.dist(user[[X, Y]], before[[X, Y]])
 
 
 def _crosses(lane: Lane, route: shapely.LineString) -> bool:
