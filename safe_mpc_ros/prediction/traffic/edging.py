@@ -49,6 +49,7 @@ class Edging:
 
     def __init__(self, settings: Settings) -> None:
         self._room, self._waiting_room = settings.traffic.passing_room, settings.traffic.setting_off_room
+        self._sigmas = settings.safety.sigmas
         self._trail: deque[tuple[float, float]] = deque(maxlen=round(_MEMORY / settings.control.step))  # stamp, station
         self._progress: WeakKeyDictionary[Overlap, _Progress] = WeakKeyDictionary()
 
@@ -63,6 +64,7 @@ class Edging:
         """The arrivals. The car need only be at rest before those come who have noticed it while they were hidden."""
         progress, (positions, depths) = self._progress_at(overlap, at), overlap.depths
         in_the_lane = np.interp(overlap.first[0], positions, depths) + _IN_THE_LANE
+        in_the_lane += self._sigmas * at.state.position_sigma
         watching = [each for each in hidden if each.sees_the_car]
         if self._room and watching and self._depth(overlap, hidden, at) >= in_the_lane:
             progress.noticed_at = min(progress.noticed_at, at.now)
