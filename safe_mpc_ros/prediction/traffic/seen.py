@@ -10,7 +10,7 @@ from safe_mpc_ros.prediction.traffic import open_ground, ways
 from safe_mpc_ros.prediction.traffic.edging import creeping_time
 from safe_mpc_ros.prediction.traffic.lanes import LaneGraph, RouteLane
 from safe_mpc_ros.prediction.traffic.reading import CAUSE_ROW, RELEVANT, Moment, Reading
-from safe_mpc_ros.prediction.traffic.users import VAGUEST_HEADING
+from safe_mpc_ros.prediction.traffic.users import VAGUEST_HEADING, RoadUser
 from safe_mpc_ros.prediction.traffic.world import Placed
 from safe_mpc_ros.records import Array, Cause, Junction
 from safe_mpc_ros.settings import Settings
@@ -66,9 +66,10 @@ class SeenTraffic:
         if self._overtakes(placed):
             return True
         box = ways.onwards(user, user.axis, 0.0)
+        box["origin"] += user.heading[0] * self._least_gone(user, self._at.now)  # the car has moved on since, too
         first, gaps = ways.touches(box, self._track, np.zeros(len(self._track)), ALLOWANCES[:_WAITING_ROW])
         over = np.flatnonzero(first[-1] >= 0 if user.stands else gaps < 0)  # one who stands may be at its edge
-        if not len(over) or (over[-1] == len(self._track) - 1 and not self._is_at_the_tail(placed)):
+        if not len(over) or (first[-1, -1] >= 0 and not self._is_at_the_tail(user, box["origin"][0])):
             return False
         heading, error = user.heading
         nearest = over[np.abs(self._track[over, :2] @ [1, 1j] - user.position).argmin()]
@@ -156,10 +157,9 @@ class SeenTraffic:
             times = np.maximum(times, self._at.now + creeping_time(self._settings, self._bounds.setting_off_room))
         return np.minimum(times, self._body(placed)) if is_waiting or len(closed) else times, leads
 
-    def _is_at_the_tail(self, placed: Placed) -> bool:
-        """Whether it is behind the car's bumper, though so near that within its error it may touch."""
-        user = placed.user
-        nose = ((user.position - self.car) / self._forward).real + user.half_size(self._forward)[0]
+    def _is_at_the_tail(self, user: RoadUser, place: complex) -> bool:
+        """Whether it is behind the car's bumper at `place`, though so near that within its error it may touch."""
+        nose = ((place - self.car) / self._forward).real + user.half_size(self._forward)[0]
         return nose < user.position_error - self._settings.vehicle.length / 2 + SPACING
 
     def _overtakes(self, placed: Placed) -> bool:
@@ -171,6 +171,11 @@ class SeenTraffic:
             return False
         pieces, car = self._straight_on(placed, user.heading[0]), self._track[-1:]
         return bool(0 < ways.touches(pieces, car, np.zeros(1), ALLOWANCES)[1][0] < ALLOWANCES[-1])
+
+    def _least_gone(self, user: RoadUser, stamps: Array | float) -> Array:
+        """The metres that it has covered from its detection until each stamp, however it brakes."""
+        braking_time = np.clip(stamps - user.seen_at, 0, user.least_speed / self._braking)
+        return np.asarray((user.least_speed - self._braking * braking_time / 2) * braking_time)
 
     def _farthest(self, placed: Placed) -> float:
         return placed.motion.top_speed * (self._at.now + HORIZON - placed.user.seen_at)
@@ -230,8 +235,7 @@ class SeenTraffic:
         The car enters their way only while they could stop gently, and elsewhere is at rest before they can touch it.
         """
         user, here, now = placed.user, self._here, self._at.now
-        braking_time = np.clip(self._soonest - user.seen_at, 0, user.least_speed / self._braking)
-        gone = (user.least_speed - self._braking * braking_time / 2) * braking_time
+        gone = self._least_gone(user, self._soonest)
         first, gaps = ways.touches(pieces, self._rectangles, gone, ALLOWANCES)
         if first[-1].max() < 0:
             return np.full(first.shape, np.inf), False

@@ -243,6 +243,18 @@ def test_whoever_has_drawn_up_to_the_cars_tail_is_still_a_follower(other):
     assert np.isinf(Scene().step(0, other).reach_time[0]).all()
 
 
+def test_a_cyclist_who_must_have_come_up_beside_the_car_since_the_frame_follows_it_no_more():
+    """Their nose was 0.2 m behind its tail, 0.2 s ago."""
+    conflicts = Scene().step(0.2, user(37.75, -1.2, speed=6.5, kind=Kind.CYCLIST), stamp=0.0)
+    assert reach_time_at(conflicts, 40 + FRONT) == 0
+
+
+def test_a_cyclist_beside_the_car_is_no_follower_though_they_graze_its_track_farther_back():
+    scene = Scene(route={"points": arc(40 + 100j, 100, -110, -70), "speed": 4})
+    conflicts = scene.step(0, user(39.5, -1.28, speed=6.5, kind=Kind.CYCLIST))
+    assert conflicts.reach_time[0, 8] == 0
+
+
 def test_a_truck_that_follows_the_car_round_a_tight_bend_is_a_follower():
     centre, angle = 40 + 9j, np.radians(-90 - 75)
     place = centre + 9 * np.exp(1j * angle)
