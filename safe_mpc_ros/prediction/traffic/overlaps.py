@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import breadth_first_order, connected_components
 from scipy.spatial import KDTree
 
 from safe_mpc_ros.prediction.footprints import ALLOWANCES, SPACING, Footprints
@@ -57,6 +57,7 @@ class Overlap:
     depths: Array  # (2, cells): each s near the lane, and how far the footprint has moved across it by then, at most
     is_slow: bool = False  # enough to edge into before hidden vehicles
     is_borrowed: bool = False  # a detour leads along it, so it has priority whatever the site or a light says
+    is_side_road: bool = False  # it merges into a borrowed lane, whose overlap holds its stations too
     is_left: bool = False  # the car turns out of its own lane, or back into it, across any cyclist beside it in that
     light: int | None = None  # the car's own traffic light, if this lane has red while that lets the car in
     past_light: np.ndarray | None = None  # the stations of `upstream` beyond their own light, if its place is known
@@ -235,7 +236,13 @@ class Overlaps:
             if len(stops) and distances.max() < _JUNCTION:
                 overlap = replace(overlap, past_stop=past_stop, stops=stops)
         if np.isin(stations, self._met).sum() < _SHARED or not self._is_met[pairs].any():
-            return [overlap]
+            found = [overlap]
+            for side_road in self._side_roads(stations, ours) if is_borrowed else ():
+                own = pairs[np.isin(self._station[pairs], side_road)]
+                if (self._gap[own] < 0).any():
+                    mouths = self._overlap(own, side_road, side_road, False, apart)
+                    found += [replace(each, is_side_road=True) for each in mouths]
+            return found
         # Where the car comes into a shared road from the side, that is a junction like any other.
         mouth = pairs[s < s[self._is_met[pairs]].min() - _SLAB]
         entered_by = np.unique(self._station[mouth[self._gap[mouth] < 0]])
@@ -264,6 +271,23 @@ class Overlaps:
                     branches.append((kept, tuple(others.tolist()) if side else ()))
                 return branches
         return []
+
+    def _side_roads(self, stations: np.ndarray, closed: np.ndarray) -> list[np.ndarray]:
+        """Those of the `stations` of a borrowed lane that belong to each side road, up to where that merges.
+
+        A car that blocks the lane far from there is not yet in their way, so each has an overlap of its own too.
+        """
+        graph, centres = self._graph, self._rectangles[:, :2] @ [1, 1j]
+        inner, ways_in = graph.forwards[stations][:, stations], []
+        for entry in np.flatnonzero(inner.sum(axis=0) == 0):
+            upstream, distances = graph.upstream_of(stations[[entry]], closed)
+            approach = graph.centres[upstream[(distances > _APPROACH[0]) & (distances < _APPROACH[1])]]
+            if len(approach):
+                onward = stations[breadth_first_order(inner, entry, return_predecessors=False)]
+                ways_in.append((float(np.abs(approach[:, None] - centres).min()), onward))
+        beside = min((offset for offset, _ in ways_in), default=0.0) + _OURS  # the lane itself comes along the line
+        lane = [station for offset, onward in ways_in if offset < beside for station in onward]
+        return [np.setdiff1d(onward, lane) for offset, onward in ways_in if offset >= beside]
 
     def _connected(self, edges: np.ndarray) -> np.ndarray:
         """A number for each station, which it shares with those that `edges` join it to."""

@@ -144,9 +144,10 @@ class Priority:
         # The plan check let the car in by what was promised on the tick before.
         promised = max(self._promised.get(overlap, -math.inf), enter_by)
         self._promised[overlap] = enter_by
+        alike = (other for other in self._claimed if other.is_side_road == overlap.is_side_road)
         has_entered = at.position > overlap.entered and (
             promised > at.now - self._settings.control.step
-            or any(np.isin(overlap.stations, other.stations).all() for other in self._claimed)  # along another line
+            or any(np.isin(overlap.stations, other.stations).all() for other in alike)  # along another line
         )
         if has_entered or edge >= overlap.entered:
             self._claimed.add(overlap)

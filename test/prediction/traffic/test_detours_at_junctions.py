@@ -88,3 +88,23 @@ def test_a_queue_that_moves_up_is_not_passed():
     for t in np.arange(0, 30, 1.9):
         scene.step(t, user(38 if t < 15 else 44, -0.5), x=22)
         assert not scene.predictor.offer
+
+
+@pytest.mark.parametrize(
+    ("side_road", "comer"),
+    [
+        ([[60, -200], [60, -4.5], [59.4, -1.4], [57.7, 1.2], [55.1, 2.9], [52, 3.5]], user(60, -22, NORTH, 8)),
+        ([[58, 200], [58, 9.5], [57.5, 7.2], [56.2, 5.3], [54.3, 4], [52, 3.5]], user(58, 26, -NORTH, 8)),
+    ],
+    ids=["across the route", "from the far side"],
+)
+def test_a_side_road_that_merges_into_the_borrowed_lane_keeps_its_priority(side_road, comer):
+    """The car has had the lane since x = 22. The comer is 20 m from its way, and needs 19 m to stop gently."""
+    lanes = [ONCOMING | {"points": each} for each in ([[300, 3.5], [52, 3.5]], [[52, 3.5], [-40, 3.5]], side_road)]
+    scene = Scene(route={"points": [[0, 0], [140, 0]], "speed": 8, "road": [1.75, 5.25]}, lanes=lanes, sensor_range=200)
+    knots = np.array([[16, 0], [27, 3], [62, 3], [80, 0]], float)
+    scene.predictor.receive(Command(0, 0.05, np.zeros(1), np.zeros(1), Status.OPTIMAL, "", knots))
+    for t in range(5):
+        scene.step(t, x=15 + 5 * t, speed=5)
+    junctions = scene.step(5, comer, x=40, speed=5).junctions
+    assert any(45 < each.first[0] < 55 and each.enter_by < 0.5 and each.clear_by < 2.5 for each in junctions)
