@@ -197,6 +197,7 @@ class TrafficWorld:
 
 
 def _is_beside_unseen(user: RoadUser, view: View) -> bool:
-    """Whether their place is near the car, and outside the field of view."""
+    """Whether their place is near the car, and may be outside the field of view."""
     is_near = abs(user.position - complex(*view.origin)) < _BESIDE + user.length / 2
-    return is_near and not view.is_in_field(np.array([[user.position.real, user.position.imag]]))[0]
+    place = np.array([[user.position.real, user.position.imag]])
+    return is_near and bool(view.reach_out_of_field(place, np.array([user.position_error]))[0])

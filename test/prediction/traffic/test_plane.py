@@ -213,9 +213,10 @@ def test_a_car_on_the_route_counts_where_the_lanes_that_it_fits_end():
     assert conflicts.positions[conflicts.course_reach_time[0] <= 0].min() + FRONT < 68.5
 
 
-def test_one_who_stood_as_they_left_the_field_of_view_stays_until_the_car_is_told_to_proceed():
+@pytest.mark.parametrize("x", [43, 44.9], ids=["outside", "inside by less than the error"])
+def test_one_who_stood_as_they_left_the_field_of_view_stays_until_the_car_is_told_to_proceed(x):
     scene = Scene(safety__contact_speed=3)
-    scene.step(0, user(43, -1.6, kind=Kind.CYCLIST))
+    scene.step(0, user(x, -1.6, kind=Kind.CYCLIST))
     for t in np.arange(1, 20) * 0.4:
         conflicts = scene.step(t, field_of_view=2.0)
     assert (conflicts.course_reach_time[-1, 8], conflicts.course_cause[8]) == (0, Cause.HIDDEN_TRAFFIC)
