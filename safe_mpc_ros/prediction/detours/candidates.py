@@ -128,7 +128,10 @@ class Candidates:
         targets = [*self._offsets[self._middle % 2 :: 2], *self._offsets[[0, -1]], -STEP, STEP]
         gaps = np.append(np.diff(slowed), np.inf)
         for end in {slowed[(gaps > apart).argmax()] for apart in (_NEXT_TO, 2 * self._ramp(2.0, pace))}:
-            for target in {level, *targets} - {0.0}:
+            # In a bend, the nose may have no room for more than the least offset that gets past.
+            is_open = np.pad((self.hindrances.speeds[self._stations <= end] > BLOCKED).all(axis=0), 1, mode="edge")
+            least = self._offsets[is_open[1:-1] & ~(is_open[:-2] & is_open[2:])]
+            for target in {level, *targets, *least} - {0.0}:
                 change, by = abs(target - level), slowed[0] - vehicle.front / 2
                 start = max(here, by - self._ramp(change, pace))
                 length = max(by - start, self._ramp(change, self._speed, _HARDEST_SWAY))

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from traffic_scenes import Scene
 
+from safe_mpc_ros.records import Kind
+
 ONCOMING, OUR_WAY = [[300, 3.5], [-200, 3.5]], [[-200, 3.5], [300, 3.5]]
 IN_LANE = 0.75  # m of offset
 
@@ -56,3 +58,12 @@ def test_the_car_does_not_pull_out_to_slip_past_somebody_who_is_about_to_cross()
         walker = {"positions": np.array([[45, start]]), "velocities": np.array([[0, 0.35]])}
         scene.step(0, x=10, speed=8, obstacles=cover(-3.5), **walker)
         assert widest(scene) <= IN_LANE
+
+
+def test_the_car_is_led_round_a_truck_in_a_tight_bend_where_only_the_least_offset_fits():
+    """The truck's corners reach 1.5 m to the left of the route, and the car's nose swings 0.6 m wide."""
+    angles = np.radians(np.linspace(90, 0, 10))
+    bend = np.column_stack([35 + 12 * np.cos(angles), 12 * np.sin(angles) - 12]).tolist()
+    scene = Scene(route={"points": [[0, 0], *bend, [47, -57]], "speed": 7, "road": [1.75, 5.6]})
+    scene.step(0, [Kind.TRUCK, 42.78, -4.22, -np.pi / 4, 10, 2.5, 0, 0], x=8, speed=5)
+    assert scene.predictor.offer
