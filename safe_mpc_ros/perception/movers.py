@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from safe_mpc_ros.geometry import least_distances
 from safe_mpc_ros.perception import clusters
 from safe_mpc_ros.perception.clusters import CYCLE, NARROW, ONE_PERSON, TURNING
 from safe_mpc_ros.perception.motion import ON_FREE_GROUND, UNSEEN, shift_of, statuses, surroundings_of
@@ -20,6 +21,7 @@ from safe_mpc_ros.records.traffic import KIND, LENGTH, WIDTH, YAW, X, Y
 from safe_mpc_ros.settings import Settings
 
 BASELINE = 0.29  # s between the two sights that show what has moved
+LONG_BASELINE = 1.2  # s between the two that show a vehicle to creep
 IN_PLACE = 0.17  # m that a body can move before any of its returns is elsewhere
 
 _ON_FOOT, _ON_WHEELS = 8.0, 30.0  # m/s up to which something of a person's size, or larger, is followed
@@ -31,6 +33,7 @@ _LEAST_CAR, _SHORTEST_CAR, _TRUCK = 1.5, 2.5, 6.5  # m: the least width and leng
 _SLANT = 0.3  # rad by which the way that a vehicle can go may differ from square to its end
 _IN_LINE = 1.0  # m beyond the ends of something fast, within which new returns are part of it
 _ABREAST = 0.3  # m beyond its sides, likewise
+_LONGEST, _CREEPING = 20.0, 3.5  # m and m/s of a vehicle that is looked for over the `LONG_BASELINE`
 _COASTING = 1.0  # s for which something fast is followed without a new measurement of its velocity
 
 
@@ -67,6 +70,7 @@ class Movers:
         self.road_users: list[list[float]] = []
         self.moves = np.zeros(len(returns.points), dtype=bool)  # whether each return is a mover's
         self._proved = np.empty((0, 4))  # x, y and the velocity of whatever has shifted, reported or not
+        self._crept: list[list[float]] = []  # the same over the `LONG_BASELINE`
         self._wheeled: list[_Wheeled] = []
         self._returns, self._sight, self._earlier = returns, *sights
         self._memory, self._settings = memory, settings
@@ -91,6 +95,46 @@ class Movers:
         if self.people:
             people = np.array(self.people)
             self.people = people[~self.are_in_vehicles(people[:, :2])].tolist()
+
+    def creeping(self, last: "Movers", long_ago: Sight, reported: Array) -> list[list[float]]:
+        """A road user's row for each vehicle that has shifted since `long_ago`, and has none of the centres `reported`.
+
+        One that is slow, or slides along its own side, gains too little ground within the `BASELINE` to be a mover.
+        """
+        returns, age, rows = self._returns, self._sight.stamp - long_ago.stamp, []
+        known = np.vstack([last._proved, *last._crept])  # flicker has another velocity in each sweep
+        before = statuses(long_ago.fan, returns.points)
+        is_settled = self._memory.traits(returns.points, long_ago.stamp) & Trait.SETTLED.value > 0
+        is_elsewhere = ((before == UNSEEN) | (before == ON_FREE_GROUND)) & ~is_settled
+        has_arrived = is_elsewhere & (before == ON_FREE_GROUND)
+        left = long_ago.hits[long_ago.occupied]
+        left = left[statuses(self._sight.fan, left) == ON_FREE_GROUND]
+        is_a_shell = (returns.count(returns.convex_lengths > ONE_PERSON) > 0) & (returns.sizes < _LONGEST)
+        for number in np.flatnonzero(is_a_shell & (returns.count(is_elsewhere) >= _A_FACE / 2)):
+            part = returns.cluster(number)
+            points, arrived = returns.points[part], np.count_nonzero(has_arrived[part])
+            centre, size, has_left = surroundings_of(points, left, _CREEPING * age)
+            if (
+                arrived + has_left.sum() < _A_FACE / 2
+                or least_distances(centre[None], reported)[0] < size / 2 + _A_STEP
+            ):
+                continue
+            is_near = surroundings_of(points, long_ago.hits, _CREEPING * age)[2]
+            fan, sources = long_ago.fan._replace(occupied=is_near), long_ago.hits[is_near]
+            shift = shift_of(points, is_elsewhere[part], fan, sources, _CREEPING * age)
+            velocity = _Velocity(*(each / age for each in shift))
+            if not velocity.is_proved:
+                continue
+            vacated = np.count_nonzero(statuses(self._sight.fan, points - shift[:2]) == ON_FREE_GROUND)
+            # What seems to have stayed must have slid along itself, or else somebody walks beside something parked.
+            slid = statuses(long_ago.fan, points[~is_elsewhere[part]] - shift[:2])
+            if arrived + vacated < _A_FACE / 2 or np.count_nonzero(slid == UNSEEN) > len(points) / 5:
+                continue
+            self._crept.append([*centre, *velocity[:2]])
+            is_alike = np.hypot(*(known[:, 2:] - velocity[:2]).T) < velocity.error + _CHANGE
+            if least_distances(centre[None], known[is_alike, :2])[0] < size / 2 + _A_STEP:
+                rows.append(self._road_user(clusters.box_round(points), velocity, True, age))
+        return rows
 
     def are_in_vehicles(self, points: Array) -> np.ndarray:
         """Whether each is within a vehicle. Beams that go through its windows, or over its sill, cut pieces off it."""
@@ -133,7 +177,7 @@ class Movers:
         self.moves[part] = True
         self._memory.note_moved(points)
         self._proved = np.vstack([self._proved, [centre.real, centre.imag, *velocity[:2]]])
-        found = self._road_user(clusters.box_round(points), velocity, row[KIND] != Kind.CYCLIST)
+        found = self._road_user(clusters.box_round(points), velocity, row[KIND] != Kind.CYCLIST, self._age)
         self._add_road_user(found, velocity, measured_at)
 
     def _add_road_user(self, row: list[float], velocity: _Velocity, measured_at: float) -> None:
@@ -250,9 +294,9 @@ class Movers:
             self.people += [[*each, *known, self._settings.lidar.position_error, error] for each in centres.tolist()]
         if is_a_body_shell or (is_fast and (has_moved or length > ONE_PERSON)) or (has_moved and length > ONE_PERSON):
             measured_at = self._sight.stamp if velocity.is_proved and has_moved and not may_be_people else -math.inf
-            self._add_road_user(self._road_user(box, velocity, is_a_body_shell), velocity, measured_at)
+            self._add_road_user(self._road_user(box, velocity, is_a_body_shell, self._age), velocity, measured_at)
 
-    def _road_user(self, box: tuple[float, ...], velocity: _Velocity, is_a_body_shell: bool) -> list[float]:
+    def _road_user(self, box: tuple[float, ...], velocity: _Velocity, is_a_body_shell: bool, age: float) -> list[float]:
         """The row for a box round what is seen of a mover. A vehicle's is drawn out behind the face that is seen."""
         (x, y, yaw, length, width), traffic = box, self._settings.traffic
         is_an_end = is_a_body_shell and length <= CYCLE and width < NARROW
@@ -272,8 +316,8 @@ class Movers:
         kind = Kind.CYCLIST if is_cycle else Kind.TRUCK if length > _TRUCK else Kind.CAR
         known = velocity[:2] if velocity.error < math.inf else (math.nan, math.nan)
         # It may have been braking since the earlier sight, but to no less than rest.
-        braking = min(traffic.max_braking * self._age / 2, velocity.speed)
-        error = velocity.error + max(traffic.max_acceleration * self._age / 2, braking)
+        braking = min(traffic.max_braking * age / 2, velocity.speed)
+        error = velocity.error + max(traffic.max_acceleration * age / 2, braking)
         return [kind, x, y, yaw, length, width, *known, self._settings.lidar.position_error, error, yaw_error]
 
 

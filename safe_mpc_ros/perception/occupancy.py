@@ -25,6 +25,7 @@ _CELL = np.dtype(
     [
         ("since", "f8"),
         ("hit_at", "f8"),
+        ("high_at", "f8"),  # when it last returned a beam from higher than the least body
         ("hit_from", "f4"),  # m from the sensor, at that time
         ("layers", "u4"),  # a bit for each height at which it has returned a beam; zero if the cell is empty
         ("is_pierced", "?"),  # a beam has passed it at a height that the least body fills
@@ -86,6 +87,14 @@ class Occupancy:
     def low_parts(self, point: Array, since: float) -> Array:
         """(cells, 2): those round a point, hit from the stamp `since` on, that are lower than a body, like wheels."""
         return _low_parts(self._cells, point.item(0), point.item(1), since, self._least_height)
+
+    def high_body(self, place: complex, radius: float, since: float) -> tuple[complex, int]:
+        """The middle of the cells within `radius` of a place that were hit above the least body from `since` on.
+
+        It is NaN if there are none. With it comes the count of the other such cells round about.
+        """
+        middle, others = _high_body(self._cells, place, radius, since)
+        return middle, others
 
     def traits(self, points: Array, then: float = -math.inf) -> np.ndarray:
         """The `Trait`s of what stands at each of (points, 2). `then` is the stamp for `SETTLED`."""
@@ -156,6 +165,8 @@ def _write(
                 numbers[count, 0], numbers[count, 1], count = i, j, count + 1
             cell.hit_at, cell.is_missed = stamp, False
             cell.layers |= 1 << int(height / _LAYER)
+            if low + _BENEATH_A_HEAD + _LAYER <= height < _POST[1]:
+                cell.high_at = stamp
     kept = 0
     for k in range(count):
         i, j = numbers[k, 0], numbers[k, 1]
@@ -232,6 +243,23 @@ def _low_parts(cells: np.ndarray, x: float, y: float, since: float, least_height
             found[count, 0], found[count, 1] = CELL * (i + 0.5), CELL * (j + 0.5)
             count += 0 < cell.layers <= _below(least_height + _LAYER) and cell.hit_at >= since
     return found[:count]
+
+
+@njit(cache=True)
+def _high_body(cells: np.ndarray, place: complex, radius: float, since: float) -> tuple[complex, int]:
+    steps, others = round(_AROUND / CELL) + 1, 0
+    for _ in range(2):  # the second time round the middle that the first has found
+        total, count, others = 0j, 0, 0
+        for i in range(math.floor(place.real / CELL) - steps, math.floor(place.real / CELL) + steps + 1):
+            for j in range(math.floor(place.imag / CELL) - steps, math.floor(place.imag / CELL) + steps + 1):
+                if cells[i % _SIZE, j % _SIZE].high_at >= since:
+                    middle = CELL * complex(i + 0.5, j + 0.5)
+                    is_own = abs(middle - place) < radius
+                    total, count, others = total + middle * is_own, count + is_own, others + (not is_own)
+        if not count:
+            return complex(math.nan, math.nan), others
+        place = total / count
+    return place, others
 
 
 @njit(cache=True)

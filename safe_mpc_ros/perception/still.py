@@ -1,17 +1,15 @@
 """Things that have never moved: their faces, and those parts of them that may be somebody at rest."""
 
-import math
-
 import numpy as np
 
 from safe_mpc_ros.geometry import least_distances
 from safe_mpc_ros.perception import clusters
-from safe_mpc_ros.perception.clusters import ONE_PERSON, TURNING
-from safe_mpc_ros.perception.movers import BASELINE, IN_PLACE
+from safe_mpc_ros.perception.clusters import ONE_PERSON
+from safe_mpc_ros.perception.movers import IN_PLACE
 from safe_mpc_ros.perception.occupancy import Occupancy, Trait
 from safe_mpc_ros.perception.returns import Returns, in_clusters
 from safe_mpc_ros.perception.sight import SECTOR, SECTORS, Sight
-from safe_mpc_ros.records import Array, Kind
+from safe_mpc_ros.records import Array
 from safe_mpc_ros.settings import Settings
 
 _IN_A_ROW = (0.35, 0.65)  # m from dent to dent of somebody in a row of people, who does not stand out from it
@@ -63,19 +61,6 @@ def stirring(returns: Returns, is_left: np.ndarray, stood: Array, reported: Arra
     return np.asarray(centres[is_theirs & (least_distances(centres, reported) > OWN_RETURNS)])
 
 
-def cyclists(centres: Array, returns: Returns, memory: Occupancy, settings: Settings) -> list[list[float]]:
-    """A road user's row for each of the bodies at `centres` that may be sitting on a cycle."""
-    speed = float(_unnoticed_speed(IN_PLACE, BASELINE, settings.traffic.cyclist_acceleration))
-    is_high = least_distances(centres, returns.points[returns.have(Trait.RIDER)]) < OWN_RETURNS / 2
-    boxes: list[tuple[float, ...]] = []
-    for centre in centres[is_high][memory.are_alone(centres[is_high])]:
-        wheels = memory.low_parts(centre, -math.inf)
-        box = clusters.cycle_round(centre, wheels[memory.traits(wheels) & Trait.LASTING.value > 0])
-        if box[3] and all(math.dist(box[:2], other[:2]) > OWN_RETURNS for other in boxes):
-            boxes.append(box)
-    return [[Kind.CYCLIST, *box, 0.0, 0.0, settings.lidar.position_error, speed, TURNING] for box in boxes]
-
-
 def speed_bounds(centres: Array, earlier: list[Array], elsewhere: Array, age: float, acceleration: float) -> Array:
     """How fast somebody who seems to stand at each of `centres` may be.
 
@@ -85,12 +70,8 @@ def speed_bounds(centres: Array, earlier: list[Array], elsewhere: Array, age: fl
     has_stirred = least_distances(centres, elsewhere) < OWN_RETURNS
     distances = np.array([least_distances(centres, each) for each in earlier])
     ways = np.where(distances.max(axis=0) > IN_PLACE, np.inf, distances[0] + _CENTRE_NOISE)
-    return _unnoticed_speed(np.minimum(ways, np.where(has_stirred, _UNNOTICED, IN_PLACE)), age, acceleration)
-
-
-def _unnoticed_speed(way: Array | float, age: float, acceleration: float) -> Array:
-    """The greatest speed of somebody who has come no farther than `way` in the last `age` seconds."""
-    return np.asarray(way / age + acceleration * age / 2)
+    ways = np.minimum(ways, np.where(has_stirred, _UNNOTICED, IN_PLACE))
+    return np.asarray(ways / age + acceleration * age / 2)
 
 
 def faces(returns: Returns, is_still: np.ndarray, sight: Sight, memory: Occupancy) -> list[Array]:

@@ -11,12 +11,14 @@ import numpy as np
 
 from safe_mpc_ros.geometry import least_distances
 from safe_mpc_ros.perception import still
-from safe_mpc_ros.perception.movers import BASELINE, Movers
+from safe_mpc_ros.perception.cyclists import Cyclists
+from safe_mpc_ros.perception.movers import BASELINE, LONG_BASELINE, Movers
 from safe_mpc_ros.perception.occupancy import Occupancy, Trait
 from safe_mpc_ros.perception.returns import Returns
 from safe_mpc_ros.perception.sight import Measurement, Sight
 from safe_mpc_ros.records import Array
 from safe_mpc_ros.records.arrays import no_points
+from safe_mpc_ros.records.traffic import X, Y
 from safe_mpc_ros.settings import Settings
 
 
@@ -42,7 +44,9 @@ class Classifier:
     def __init__(self, settings: Settings, memory: Occupancy) -> None:
         self._settings, self._memory = settings, memory
         self._past: deque[tuple[Sight, Array]] = deque()  # each sight, and what stood in it
+        self._sights: deque[Sight] = deque()  # of the last `LONG_BASELINE`
         self._movers: Movers | None = None  # of the last sight
+        self._cyclists = Cyclists(settings, memory)
         self._bodies = self._stood = np.empty((0, 2))  # the centres of all who may have been people in it; of the still
 
     def earlier(self, stamp: float) -> tuple[Sight | None, Array]:
@@ -59,7 +63,7 @@ class Classifier:
         movers = Movers(returns, (sight, earlier or sight), memory, settings)
         if earlier and self._movers:
             movers.find(self._movers)
-        self._movers, is_new = movers, returns.has_arrived.copy()
+        is_new = returns.has_arrived.copy()
         is_new[is_new] = least_distances(returns.points[is_new], stood) > still.OWN_RETURNS
         is_still = returns.have(Trait.LASTING) & ~is_new & ~movers.moves
         standing = still.bodies(returns, is_still, self._bodies, sight, memory, settings)
@@ -75,7 +79,7 @@ class Classifier:
         is_moving = np.isin(returns.sectors, remembered, invert=True) & movers.moves
         found = Things(
             people=movers.people,
-            road_users=movers.road_users + still.cyclists(standing, returns, memory, settings),
+            road_users=self._road_users(sight, returns, movers),
             standing=standing,
             standing_speeds=still.speed_bounds(standing, since, elsewhere, age, settings.prediction.max_acceleration),
             obstacles=still.faces(returns, is_still, sight, memory),
@@ -84,7 +88,23 @@ class Classifier:
             ),
         )
         found.drop_standing(movers.are_in_vehicles(standing))
+        self._movers = movers
         return found, walled
+
+    def _road_users(self, sight: Sight, returns: Returns, movers: Movers) -> list[list[float]]:
+        """Those among the `movers`, and those who are too slow for that. The slow ones also stay what else they are."""
+        is_high = least_distances(self._bodies, returns.points[returns.have(Trait.RIDER)]) < still.OWN_RETURNS / 2
+        rows = movers.road_users + self._cyclists.follow(sight, self._bodies[is_high], _centres(movers.road_users))
+        while self._sights and self._sights[0].stamp < sight.stamp - LONG_BASELINE - BASELINE / 10:
+            self._sights.popleft()
+        if self._movers and self._sights and self._sights[0].stamp < sight.stamp - BASELINE:
+            rows += movers.creeping(self._movers, self._sights[0], _centres(rows))
+        self._sights.append(sight)
+        return rows
+
+
+def _centres(road_users: list[list[float]]) -> Array:
+    return np.reshape([row[X : Y + 1] for row in road_users], (-1, 2))
 
 
 def things_if_still(measured: Measurement, settings: Settings) -> Things:

@@ -7,7 +7,7 @@ import pytest
 import shapely
 from lidar_scenes import ROOF, box, last_frame, nearest, passing, standing_at
 
-from safe_mpc_ros.records.traffic import KIND, VX, Kind, X, Y
+from safe_mpc_ros.records.traffic import KIND, LENGTH, VX, Kind, X, Y
 
 PARKED = box(8, 12.5, -3.8, -2, height=1.5)
 CHILD = {"simulation__person_height": 1.0, "simulation__person_width": 0.3}
@@ -116,6 +116,47 @@ def test_something_still_of_a_cycles_size_may_be_a_cyclist_at_rest_but_a_parked_
     frame = last_frame(PARKED, users=lambda t: [Kind.CYCLIST, 20, 6, -np.pi / 2, 1.8, 0.6, 0, 0], seconds=1)
     assert frame.road_users[:, KIND].tolist() == [Kind.CYCLIST]
     assert frame.road_users[0, [X, Y]] == pytest.approx([20, 6], abs=0.4)
+
+
+def pulling_away(size, heading, acceleration, speed):
+    """A road user at (9, 7) who has a `speed`, and gains more from 0.6 s on."""
+    way = np.array([np.cos(heading), np.sin(heading)])
+
+    def user(t):
+        since = max(t - 0.6, 0)
+        place = (9, 7) + way * (speed * t + acceleration * since**2 / 2)
+        return np.array([size[0], *place, heading, *size[1:], *(way * (speed + acceleration * since))])
+
+    return user
+
+
+def is_reported(user, frame):
+    is_there = np.hypot(*(frame.road_users[:, [X, Y]] - user[[X, Y]]).T) < user[LENGTH] / 2 + 0.3
+    is_off = np.hypot(*(frame.road_users[:, VX:] - user[VX:]).T) > frame.road_user_errors[:, 1]
+    return (is_there & ~is_off).any()
+
+
+@pytest.mark.parametrize(("heading", "acceleration", "speed"), [(2.3, 0.3, 0), (2.3, 1.2, 0), (1, 1.2, 0), (3.3, 0, 1)])
+def test_a_cyclist_is_one_in_every_sweep_however_slowly_they_set_off_or_roll(heading, acceleration, speed):
+    user = pulling_away((Kind.CYCLIST, 1.85, 0.5), heading, acceleration, speed)
+    for t, _, frame in list(passing(users=user, seconds=2.5, **ROOF))[6:]:
+        assert is_reported(user(t - 0.05), frame), t
+
+
+@pytest.mark.parametrize(("heading", "acceleration", "speed"), [(2.3, 1.2, 0), (1.5, 0, 1), (0.7, 0, 0.7)])
+def test_a_car_that_creeps_or_slides_along_its_side_is_a_road_user_within_a_metre(heading, acceleration, speed):
+    user = pulling_away((Kind.CAR, 4.4, 1.8), heading, acceleration, speed)
+    for t, _, frame in passing(users=user, seconds=2.4, **ROOF):
+        assert nearest(user(t)[[X, Y]], (9, 7)) < 1 or is_reported(user(t - 0.05), frame), t
+
+
+def test_somebody_who_walks_away_from_a_cycle_is_soon_no_cyclist():
+    def walker(t):
+        return [(12 + 1.2 * max(t - 0.8, 0), 6, 1.2 * (t > 0.8), 0)]
+
+    cycle, tall = box(11.95, 12.05, 5.1, 6.9, 0.9), {"simulation__person_height": 1.8}
+    frames = [frame for *_, frame in passing(cycle, people=walker, seconds=2.8, **tall)]
+    assert len(frames[7].road_users) and not len(frames[-1].road_users)
 
 
 def test_a_low_obstacle_hides_nobody_and_is_remembered_in_the_blind_zone():
