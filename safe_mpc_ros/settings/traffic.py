@@ -67,7 +67,7 @@ class TrafficSettings(Section):
     setting_off_room: float = setting(
         1.5,
         "m",
-        "A road user who stands in a lane does not set off across a car that is this near to their way. "
+        "A road user who stands or queues in a lane does not drive across a car that is this near to their way. "
         "It lets the car go on at walking pace when the others have stopped for it.",
         ge=0,
         le=3,

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from safe_mpc_ros.prediction.traffic.hidden import CYCLISTS, VEHICLES, HiddenTraffic
+from safe_mpc_ros.prediction.traffic.hidden import CYCLISTS, SETTING_OFF, VEHICLES, HiddenTraffic
 from safe_mpc_ros.prediction.traffic.lanes import SPACING, LaneGraph
 from safe_mpc_ros.prediction.traffic.overlaps import Overlap
 from safe_mpc_ros.prediction.traffic.reading import RELEVANT, Moment
@@ -20,7 +20,6 @@ _STRAY = 0.45  # m by which the footprint may be farther up a lane than an overl
 _SLOWING = 2.0  # m/s²; whoever would need more than this to give way, and is not braking, is expected to come
 _BRAKING_ENOUGH = 0.6  # of what they need
 _IN_THE_JUNCTION = 10.0  # m from an overlap
-_SETTING_OFF = 2.0  # s, in which a car at walking pace has stopped for them
 _COASTING = 0.3  # m/s²
 _WATCHED = 0.5  # s that it takes to measure braking
 _SHORT_OF_THE_LINE, _ROLLING = 2.0, 4.0  # m, and the m/s with which one who has halted there may cross it
@@ -71,25 +70,29 @@ class Arrivals:
     def hidden(self, field: HiddenTraffic, seen: list[Arrival], has_red: bool) -> list[Arrival]:
         """Vehicles that must give way do. So do cyclists, but not for a red light.
 
-        Cyclists look out for the car as they ride past one of the `seen` vehicles that waits at the overlap.
+        Whoever queues looks out for the car, and so does a cyclist who passes a `seen` vehicle that waits for it.
         """
         bounds, overlap, now, arrivals = self._bounds, self._overlap, self._now, []
         waiting = (each.placed for each in seen if each.waits and each.gap < _IN_THE_JUNCTION)
         is_held_up = any(each and not each.user.is_cyclist for each in waiting)
-        for row, top in ((VEHICLES, bounds.speeding * overlap.limit), (CYCLISTS, bounds.cyclist_speed)):
-            earliest = float(field.times[row, overlap.stations].min()) - (self._margin + SPACING) / top
+        kinds = [(VEHICLES, field.unqueued, False), (CYCLISTS, field.times[CYCLISTS], is_held_up)]
+        if field.times[VEHICLES, overlap.stations].min() < field.unqueued[overlap.stations].min():
+            kinds.append((VEHICLES, field.times[VEHICLES], True))
+        for row, times, waits in kinds:
+            top = bounds.speeding * overlap.limit if row == VEHICLES else bounds.cyclist_speed
+            earliest = float(times[overlap.stations].min()) - (self._margin + SPACING) / top
             if earliest == math.inf:
                 continue
             could_stop_at = enter_by = earliest - bounds.reaction_time - top / (2 * bounds.gentle_braking)
-            if row == VEHICLES and overlap.past_stop is not None and field.times[row, overlap.past_stop].min() > now:
-                at_the_stop = float(field.times[row, overlap.stops].min()) - SPACING / top
+            if row == VEHICLES and overlap.past_stop is not None and times[overlap.past_stop].min() > now:
+                at_the_stop = float(times[overlap.stops].min()) - SPACING / top
                 earliest, enter_by = np.maximum((earliest, enter_by), self._after_a_halt(at_the_stop, top)).tolist()
                 could_stop_at = enter_by
-            if waits := row == CYCLISTS and is_held_up:
-                could_stop_at = now
+            if waits:
+                could_stop_at = field.queued_at if row == VEHICLES else now
             elif row == VEHICLES and enter_by < now and not overlap.is_slow:
                 could_stop_at = -math.inf
-            sources = overlap.upstream[field.times[row, overlap.upstream] <= now]
+            sources = overlap.upstream[times[overlap.upstream] <= now]
             nearest = sources[overlap.distance_from(sources).argmin()] if len(sources) else overlap.stations[0]
             place, gives_way = complex(self._graph.centres[nearest]), not (row == CYCLISTS and has_red)
             stamps = max(enter_by, now - 1), max(earliest, now)
@@ -123,7 +126,7 @@ class Arrivals:
         if not (goes_first or may_ride_on or self._is_on_course(placed, gap)):
             return Arrival(enter_by, earliest, place, True, placed=placed, gap=gap)  # by driving straight on
 
-        has_stood = user.seen_at - user.crawled_at < _SETTING_OFF
+        has_stood = user.seen_at - user.crawled_at < SETTING_OFF
         if self._halts(placed, gap):
             at_the_stop = float(motion.arrival(distance - self._from_stop - _SHORT_OF_THE_LINE))
             earliest, enter_by = np.maximum(

@@ -16,6 +16,7 @@ from safe_mpc_ros.records import Array
 from safe_mpc_ros.settings.traffic import TrafficSettings
 
 VEHICLES, CYCLISTS = 0, 1  # the rows of the field
+SETTING_OFF = 2.0  # s, in which a car at walking pace has stopped for somebody who stood
 _ACROSS = np.linspace(-1, 1, 5)  # the places across a lane that must all be in view
 _HALF_A_BODY = 0.25  # m from a lane's edge to the middle of a bicycle
 _INSTANT = 2e-3  # s by which the stamps of regular frames may jitter
@@ -29,6 +30,7 @@ class Blocker(NamedTuple):
     stations: np.ndarray  # under it
     fork: int = -1  # the station at which it may turn off; −1 for where it is
     leaves_at: float = math.inf  # the earliest stamp at which its tail is there
+    crawled_at: float = -math.inf  # when it last stood or crawled, so that whoever came up behind it had to queue
 
 
 class HiddenTraffic:
@@ -38,6 +40,8 @@ class HiddenTraffic:
         self._graph, self._confirmation_time = graph, confirmation_time
         self._speeds = np.array([bounds.speeding * graph.limit, np.full(len(graph), bounds.cyclist_speed)])
         self.times = np.where(graph.users, -np.inf, np.inf)  # (2, stations)
+        self.unqueued = self.times[VEHICLES].copy()  # of only those vehicles that are in no queue
+        self.queued_at = -math.inf  # the last stamp at which all the others were
         self._hidden_at = np.full(self.times.shape, -np.inf)  # when somebody may last have been hidden there
         self._stamps: deque[float] = deque()
         feeders = np.bincount(graph.edges[:, 1], minlength=len(graph))
@@ -72,13 +76,25 @@ class HiddenTraffic:
             _keep_sources(
                 times, self._hidden_at[row], speeds, self._is_open, is_near, hides[row], closed, stamp, self._stamps[0]
             )
-            if leaving := [each for each in blockers if each.row == row and each.leaves_at < math.inf]:
+            leaving, unhindered = [each for each in blockers if each.row == row and each.leaves_at < math.inf], times
+            if leaving:
                 unhindered = times.copy()
                 _spread(unhindered, graph.edges, self._durations[row], is_near & ~for_good)
-                for each in leaving:
-                    freed = each.stations if each.fork < 0 or each.fork in each.stations else np.array([each.fork])
-                    times[freed] = np.minimum(times[freed], np.maximum(unhindered[freed], each.leaves_at))
+            queues = [each for each in leaving if stamp - each.crawled_at < SETTING_OFF]
+            _free(times, unhindered, [each for each in leaving if stamp - each.crawled_at >= SETTING_OFF])
             _spread(times, graph.edges, self._durations[row], is_near & ~closed)
+            if row == VEHICLES:
+                self.unqueued, self.queued_at = times.copy(), min((each.crawled_at for each in queues), default=stamp)
+            if queues:
+                _free(times, unhindered, queues)
+                _spread(times, graph.edges, self._durations[row], is_near & ~closed)
+
+
+def _free(times: Array, unhindered: Array, blockers: list[Blocker]) -> None:
+    """Let into `times` whoever follows one of `blockers`, once that can have turned off."""
+    for each in blockers:
+        freed = each.stations if each.fork < 0 or each.fork in each.stations else np.array([each.fork])
+        times[freed] = np.minimum(times[freed], np.maximum(unhindered[freed], each.leaves_at))
 
 
 @njit("(f8[:, :, :], f8[:, :], i8[:], f8[:], f8, f8[:])", cache=True)

@@ -190,7 +190,7 @@ class TrafficWorld:
             stations = np.array(sorted(under), np.intp)
             fork, distance = self._graph.turning_off(each.lanes, user.width)
             leaves_at = float(each.motion.arrival(distance + user.length / 2 - user.position_error))
-            blockers.append(Blocker(VEHICLES, stations, fork, leaves_at))
+            blockers.append(Blocker(VEHICLES, stations, fork, leaves_at, user.crawled_at))
             if not (self._bounds.hidden_cyclists_pass_at_red or user.is_moving):
                 blockers.append(Blocker(CYCLISTS, np.intersect1d(stations, at_red)))
         return blockers

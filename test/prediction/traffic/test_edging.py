@@ -82,3 +82,12 @@ def test_those_whom_a_wall_hides_cannot_see_the_car_either_so_it_only_gains_its_
 def test_those_who_queue_for_a_stop_sign_leave_the_car_the_room_of_those_who_wait():
     scene = Scene(lanes=[LANE | {"stop": [60, -3]}])
     assert after_standing(scene, 0, OUTSIDE, user(60, -13, NORTH)).first[0] == pytest.approx(OUTSIDE + 1.5, abs=0.05)
+
+
+@pytest.mark.parametrize(("speed", "room"), [(0, 1.5), (3, 0)])
+def test_whoever_is_hidden_behind_a_vehicle_that_waits_at_a_fork_has_to_queue(speed, room):
+    ways = [[60, -200], [60, -9]], [[60, -9], [60, 200]], [[60, -9], [60.5, -7], [62, -5], [67, -4], [140, -4]]
+    scene = Scene(lanes=[LANE | {"points": each} for each in ways], sensor_range=40)
+    junctions = scene.step(0, user(60, -9, NORTH, speed), x=OUTSIDE).junctions
+    shut = min(each.first[0] for each in junctions if each.enter_by < 0.5)
+    assert shut == pytest.approx(OUTSIDE + room, abs=0.05)

@@ -129,9 +129,9 @@ def test_somebody_may_come_at_full_speed_behind_a_vehicle_that_turns_off(forks, 
 def test_a_vehicle_that_sets_off_at_a_fork_brings_hidden_traffic_no_sooner_than_was_said(y):
     ways = [[60, -200], [60, -30]], [[60, -30], [60, 200]], [[60, -30], [60.5, -26], [62, -23], [67, -20], [140, -20]]
     scene = Scene(lanes=[LANE | {"points": each} for each in ways], sensor_range=40)
-    standing = scene.step(0, user(60, y, NORTH), x=X).junctions[0]
-    moving = scene.step(0.2, user(60, y + 0.07, NORTH, 0.7), x=X).junctions[0]
-    assert max(standing.enter_by - 0.3, -1) < moving.enter_by + 1e-6 < 1
+    standing = min(each.enter_by for each in scene.step(0, user(60, y, NORTH), x=X).junctions)
+    moving = min(each.enter_by for each in scene.step(0.2, user(60, y + 0.07, NORTH, 0.7), x=X).junctions)
+    assert max(standing - 0.3, -1) < moving + 1e-6 < 1
 
 
 @pytest.mark.parametrize(("joins", "is_shielded"), [(False, False), (True, True)])
