@@ -79,6 +79,7 @@ class Predictor:
         else:
             self._is_proceeding = record.status is Status.PROCEEDING
             self._detours.follow(record.detour)
+            self._traffic.follow(record)
 
     def step(self, now: float, state: VehicleState, detections: Detections | None) -> Conflicts:
         """The conflicts from `now` on. `detections` is the newest frame, if there has been one."""

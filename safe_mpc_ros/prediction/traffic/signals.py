@@ -8,7 +8,7 @@ import numpy as np
 
 from safe_mpc_ros.prediction.footprints import SPACING
 from safe_mpc_ros.prediction.traffic.overlaps import Facing, Overlap
-from safe_mpc_ros.records import Array, Light, Signals, VehicleState
+from safe_mpc_ros.records import Array, Command, Light, Signals, VehicleState
 from safe_mpc_ros.safety.situation import Situation
 from safe_mpc_ros.safety.worst_case import WorstCase
 from safe_mpc_ros.settings import Settings
@@ -80,6 +80,12 @@ class StopLines:
         self._green_time: dict[int, float] = {}  # of the last green; 0 unless it was seen from start to end
         self._states: dict[int, tuple[float, int]] = {}
         self._others_wait_until: dict[int, float] = {}
+        self._lead_in: list[float] = []
+
+    def follow(self, command: Command) -> None:
+        """Take in what the last stop plan requests before it brakes fully. The car is bound to finish such a pass."""
+        lead_in = np.trim_zeros(command.accelerations + self._settings.vehicle.max_braking, "b")
+        self._lead_in = command.accelerations[1 : len(lead_in)].tolist()
 
     def receive(self, signals: Signals) -> None:
         """Take in the lights' states. Those of other routes are not kept."""
@@ -177,9 +183,10 @@ class StopLines:
         return distance >= (self.gentle_stop(state) if light == Light.AMBER and is_in_time else self._full_stop(state))
 
     def _full_stop(self, state: VehicleState) -> float:
-        """The road that the plan check allows for a stop that begins on the controller's next cycle."""
-        sent = (state.acceleration,) * self._worst_case.delay
-        sweep = self._worst_case.sweep(Situation(state, 0.0, 0.0, 0.0, np.empty(0), 0.0, sent), sent[:1], [1])
+        """The road that the plan check allows for a stop that begins on the next cycle, or else after the pass."""
+        sent, requests = (state.acceleration,) * self._worst_case.delay, [state.acceleration, *self._lead_in]
+        now = Situation(state, 0.0, 0.0, 0.0, np.empty(0), 0.0, sent)
+        sweep = self._worst_case.sweep(now, requests, [len(requests)])
         return float(sweep.farthest[0, -1]) + SPACING
 
 

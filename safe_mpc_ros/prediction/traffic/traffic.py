@@ -18,7 +18,7 @@ from safe_mpc_ros.prediction.traffic.signals import StopLines
 from safe_mpc_ros.prediction.traffic.users import RoadUser
 from safe_mpc_ros.prediction.traffic.world import TrafficWorld
 from safe_mpc_ros.prediction.view import View
-from safe_mpc_ros.records import Array, Junction, Signals
+from safe_mpc_ros.records import Array, Command, Junction, Signals
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.site.route.offsets import beside, offsets, stations_at
 from safe_mpc_ros.site.scenario import Site
@@ -85,6 +85,10 @@ class Traffic:
     def receive(self, signals: Signals) -> None:
         """Take in the lights' states."""
         self._stop_lines.receive(signals)
+
+    def follow(self, command: Command) -> None:
+        """Take in the controller's last command."""
+        self._stop_lines.follow(command)
 
     def take_in(self, tracks: np.ndarray, stamp: float) -> list[RoadUser]:
         """Take in the tracker's table after the frame at `stamp`. Returns the vehicles that may block its view."""

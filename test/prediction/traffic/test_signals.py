@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from traffic_scenes import LANE, STOP_LINE, Scene, nose_stops_at
 
-from safe_mpc_ros.records import Cause, Light
+from safe_mpc_ros.records import Cause, Command, Light, Status
 
 AT_THE_LINE = pytest.approx(52, abs=0.3)
 
@@ -38,6 +38,13 @@ def test_a_stop_for_amber_is_not_given_up_as_the_line_comes_nearer(scene):
     scene.step(0, x=20, speed=10, light=Light.AMBER)
     assert nose_stops_at(scene.step(1, x=30, speed=10, light=Light.AMBER)) == AT_THE_LINE
     assert nose_stops_at(scene.step(2, x=38, speed=7, light=Light.GREEN)) == np.inf
+
+
+def test_a_car_that_is_bound_to_finish_a_pass_stops_only_for_a_line_beyond_that(scene):
+    """Without the 1.5 s at full speed it would stop, as the test above shows."""
+    requests = np.append(np.zeros(30), np.full(50, -5.0))
+    scene.predictor.receive(Command(0, 0.05, requests, 0 * requests, Status.OPTIMAL))
+    assert nose_stops_at(scene.step(0, x=20, speed=10, light=Light.AMBER)) == np.inf
 
 
 def test_a_sudden_red_is_worth_a_harsh_stop(scene):
