@@ -100,7 +100,7 @@ class Cyclists:
             del trail[0]
         self._look_for_cycle(cyclist, is_alone)
         off_axis = math.remainder(cmath.phase(rider - complex(*sight.origin)) - cyclist.shape[0], math.pi)
-        if cyclist.is_sure and abs(off_axis) < _END_ON:
+        if cyclist.is_sure and is_alone and abs(off_axis) < _END_ON:
             cyclist.plausible_at = stamp
 
     def _try(self, centre: Array, sight: Sight) -> None:

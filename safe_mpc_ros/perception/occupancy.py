@@ -91,7 +91,7 @@ class Occupancy:
     def high_body(self, place: complex, radius: float, since: float) -> tuple[complex, int]:
         """The middle of the cells within `radius` of a place that were hit above the least body from `since` on.
 
-        It is NaN if there are none. With it comes the count of the other such cells round about.
+        It is NaN if there are none. With it comes the count of the other cells round about that are as high.
         """
         middle, others = _high_body(self._cells, place, radius, since)
         return middle, others
@@ -252,10 +252,11 @@ def _high_body(cells: np.ndarray, place: complex, radius: float, since: float) -
         total, count, others = 0j, 0, 0
         for i in range(math.floor(place.real / CELL) - steps, math.floor(place.real / CELL) + steps + 1):
             for j in range(math.floor(place.imag / CELL) - steps, math.floor(place.imag / CELL) + steps + 1):
-                if cells[i % _SIZE, j % _SIZE].high_at >= since:
-                    middle = CELL * complex(i + 0.5, j + 0.5)
-                    is_own = abs(middle - place) < radius
-                    total, count, others = total + middle * is_own, count + is_own, others + (not is_own)
+                cell, middle = cells[i % _SIZE, j % _SIZE], CELL * complex(i + 0.5, j + 0.5)
+                if cell.layers and cell.high_at >= since and abs(middle - place) < radius:
+                    total, count = total + middle, count + 1
+                elif cell.layers and cell.high_at >= cell.since and abs(middle - place) >= radius:
+                    others += cell.high_at >= since or (_lasts(cell) and cell.high_at == cell.hit_at)
         if not count:
             return complex(math.nan, math.nan), others
         place = total / count
