@@ -11,6 +11,7 @@ import numpy as np
 
 from safe_mpc_ros.files.kernels import njit
 from safe_mpc_ros.perception.beams import STEP_OVER
+from safe_mpc_ros.perception.motion import ON_FREE_GROUND, status
 from safe_mpc_ros.perception.sight import SECTOR, SECTORS, Fan, Measurement, Sight, locate, ring_at
 from safe_mpc_ros.records import Array
 from safe_mpc_ros.settings.lidar import LidarSettings
@@ -18,6 +19,7 @@ from safe_mpc_ros.settings.lidar import LidarSettings
 CELL = 0.1  # m
 REACH = 50.0  # m from the sensor, beyond which nothing is remembered
 LASTING = 0.19  # s for which something must have stood in a cell to be taken for still
+ROOTED = 1.2  # s; nobody who walks by fills a cell for so long
 
 _SIZE = 1024  # cells to a side. The grid wraps round, and is wider than twice the reach
 _LAYER = 0.1  # m of height to a bit
@@ -33,6 +35,7 @@ _CELL = np.dtype(
         ("hits", "u1"),  # in how many measurements it has been hit, up to `_HITS`
         ("votes", "i1"),  # how often it has lately been shaped like a body, less how often like a wall
         ("has_moved", "?"),  # it is part of something that has been seen to move
+        ("is_passing", "?"),  # a passer-by has filled it, and has not stayed
     ],
     align=True,
 )
@@ -42,6 +45,7 @@ _VOTES = 4  # sweeps after which a change of shape counts, at the latest
 _POST = (2.0, 2.3)  # m; what reaches into this band, and over it, is too tall for a body
 _NO_ROOM = 0.25  # m from the middle of a cell within which no other body has its centre
 _AROUND, _A_BODY = 1.0, 0.35  # m round a return, and the m² of that which the returns of one body can fill
+_OWN_CELLS = 4  # to either side of a body's centre
 _ANOTHER = 0.3  # m behind a remembered wall from which a return is from something else
 _DEEPEST = 6.0  # m beyond the free ground for which that is followed
 _BESIDE = 6.0  # m from the sensor within which what has left its field of view is still reported
@@ -105,6 +109,13 @@ class Occupancy:
         numbers = np.floor(points / CELL).astype(np.intp) % _SIZE
         self._cells["has_moved"][numbers[:, 0], numbers[:, 1]] = True
 
+    def note_passing(self, centres: Array, earlier: Sight) -> None:
+        """People move at `centres`. What they have filled of the ground that was free `earlier` is no wall.
+
+        Otherwise it would stay one for good, if it came under the beams before any had passed through it again.
+        """
+        _note_passing(self._cells, centres, earlier.fan, earlier.stamp, self._least_height - _BENEATH_A_HEAD)
+
     def vote(self, points: Array, ballots: np.ndarray) -> np.ndarray:
         """Add 1 for each of `points` that is shaped like a body, −1 for a wall, or 0. Returns the sum round each."""
         return _vote(self._cells, points, ballots)
@@ -161,7 +172,7 @@ def _write(
             cell = cells[i % _SIZE, j % _SIZE]
             if not cell.layers:
                 cell.since, cell.hits = stamp, 0
-                cell.is_pierced, cell.has_moved, cell.votes = False, False, 0
+                cell.is_pierced, cell.has_moved, cell.is_passing, cell.votes = False, False, False, 0
                 numbers[count, 0], numbers[count, 1], count = i, j, count + 1
             cell.hit_at, cell.is_missed = stamp, False
             cell.layers |= 1 << int(height / _LAYER)
@@ -175,6 +186,7 @@ def _write(
         beam = max(lowest_beam[sector, ring_at(distance)], 0.0)
         if cell.hit_at == stamp:
             cell.is_pierced |= beam <= low
+            cell.is_passing &= stamp - cell.since < ROOTED
             cell.hit_from, cell.hits = distance, min(cell.hits + 1, _HITS)
         elif beam < 32 * _LAYER:  # from the same place, the very beam that hit it goes on; or else a lower one does
             is_same_beam = abs(distance - cell.hit_from) < CELL / 2 and distance < fan.far[sector]
@@ -212,13 +224,24 @@ def _miss_the_rest(cells: np.ndarray, i: int, j: int) -> None:
 
 
 @njit(cache=True)
+def _note_passing(cells: np.ndarray, centres: Array, earlier: Fan, then: float, low: float) -> None:
+    for k in range(len(centres)):
+        own_i, own_j = math.floor(centres[k, 0] / CELL), math.floor(centres[k, 1] / CELL)
+        for i in range(own_i - _OWN_CELLS, own_i + _OWN_CELLS + 1):
+            for j in range(own_j - _OWN_CELLS, own_j + _OWN_CELLS + 1):
+                cell = cells[i % _SIZE, j % _SIZE]
+                if cell.layers > _below(low) and cell.since > then:  # free ground proves nothing of what is lower
+                    cell.is_passing |= status(earlier, CELL * (i + 0.5), CELL * (j + 0.5)) == ON_FREE_GROUND
+
+
+@njit(cache=True)
 def _end_at_walls(
     far: Array, hits: Array, cells: np.ndarray, filled: np.ndarray, fan: Fan, least_height: float
 ) -> None:
     band = _below(least_height) - _below(STEP_OVER)
     for k in range(len(filled)):
         cell = cells[filled[k, 0] % _SIZE, filled[k, 1] % _SIZE]
-        if cell.layers & band and _lasts(cell) and not (cell.has_moved or cell.votes > 0):
+        if cell.layers & band and _lasts(cell) and not (cell.has_moved or cell.is_passing or cell.votes > 0):
             distance, middle = locate(fan, CELL * (filled[k, 0] + 0.5), CELL * (filled[k, 1] + 0.5))
             if cell.layers > _below(least_height) and distance > fan.near[middle]:
                 continue  # the beams cannot miss it
@@ -340,7 +363,7 @@ def _overlooked(cells: np.ndarray, filled: np.ndarray, fan: Fan, headroom: float
     found, count = np.empty((len(filled), 2)), 0
     for k in range(len(filled)):
         cell = cells[filled[k, 0] % _SIZE, filled[k, 1] % _SIZE]
-        if _lasts(cell) and cell.layers & _below(headroom) and not cell.has_moved:
+        if _lasts(cell) and cell.layers & _below(headroom) and not (cell.has_moved or cell.is_passing):
             x, y = CELL * (filled[k, 0] + 0.5), CELL * (filled[k, 1] + 0.5)
             distance, sector = locate(fan, x, y)
             found[count, 0], found[count, 1] = x, y

@@ -6,13 +6,12 @@ import numpy as np
 
 from safe_mpc_ros.perception import clusters
 from safe_mpc_ros.perception.motion import IN_PLACE, ON_FREE_GROUND, statuses
-from safe_mpc_ros.perception.occupancy import REACH, Occupancy, Trait
+from safe_mpc_ros.perception.occupancy import REACH, ROOTED, Occupancy, Trait
 from safe_mpc_ros.perception.sight import Sight
 from safe_mpc_ros.records import Array
 
 _FACES = (0.5, 1.1)  # m to either side of a return at which the surface round it is taken: close by, and past hollows
 _A_RING = 1.1  # times the range at which a ring begins, at which it has ended
-_ROOTED = 1.2  # s; nobody who walks by fills a cell for so long
 _LEGS_SHOW = 1.6  # times the range at which the lowest beam is as high as the least body
 
 
@@ -35,7 +34,7 @@ class Returns:
         self.was_there = before == IN_PLACE
         self.has_arrived = (before == ON_FREE_GROUND) & ~self.have(Trait.SETTLED)
         # The earlier sight may have missed what has long filled its cell.
-        self.is_rooted = memory.traits(self.points, sight.stamp - _ROOTED) & Trait.SETTLED.value > 0
+        self.is_rooted = memory.traits(self.points, sight.stamp - ROOTED) & Trait.SETTLED.value > 0
 
         self.numbers = np.cumsum(self.begins) - 1  # of each return's cluster
         self.firsts = np.flatnonzero(self.begins)

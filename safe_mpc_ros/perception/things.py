@@ -68,6 +68,8 @@ class Classifier:
         is_still = returns.have(Trait.LASTING) & ~is_new & ~movers.moves
         standing = still.bodies(returns, is_still, self._bodies, sight, memory, settings)
         moving = np.reshape(movers.people, (-1, 6))[:, :2]
+        for each in (earlier, self._sights[0]) if earlier and self._sights else ():
+            memory.note_passing(np.ascontiguousarray(moving), each)
         stirring = still.stirring(returns, ~movers.moves, self._stood, np.vstack([standing, moving]), sight)
         self._stood = standing = np.vstack([standing, stirring])
         since = [each for _, each in self._past] if earlier else [stood]

@@ -166,6 +166,12 @@ def test_a_low_obstacle_hides_nobody_and_is_remembered_in_the_blind_zone():
     assert faces_of(near).distance(shapely.Point(9, 0)) < 0.15
 
 
+@pytest.mark.parametrize(("x", "speed"), [(4.2, 1.2), (5, 1.5)])
+def test_somebody_who_has_crossed_into_the_blind_zone_leaves_no_wall_behind(x, speed):
+    child = {"people": lambda t: [(x, t - 3.2, 0, 1)], "simulation__person_height": 1.1}
+    assert not last_frame(seconds=2.4, speed=speed, **child, **ROOF).obstacles
+
+
 def test_a_barrier_that_the_beams_pass_beneath_is_an_obstacle_and_no_cover():
     def with_barrier(sweep):
         arm = np.column_stack([np.full(200, 8), np.linspace(-2, 2, 200), np.full(200, 1.3 - 1.8)]).astype("f4")
