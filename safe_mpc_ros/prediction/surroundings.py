@@ -49,6 +49,7 @@ class Surroundings:
         self.hidden = HiddenPeople(layout, route.lane)
         self.view: View | None = None
         self.people = self._lost = np.zeros(0, TRACK)  # who are seen, and who keep their own speed bound while hidden
+        self._eclipsed = self.people  # who are missed, and are still taken to keep their course
         self.reported = self._vehicles = Outlines((), 0.0)
         self.covering: list[RoadUser] = []  # the road users whose outlines block the view
         self._frame: Detections | None = None
@@ -93,6 +94,7 @@ class Surroundings:
         self._set_off = people["id"][has_set_off | np.isin(people["id"], self._set_off)]
         is_seen, keeps_speed = frame.stamp - people["seen_at"] <= coast_time, self._keep_their_speed(people)
         self.people, self._lost = people[is_seen], people[~is_seen & keeps_speed]
+        self._eclipsed = people[~is_seen & _keep_their_course(people, keeps_speed, frame.stamp)]
         if is_vouched or proceeds:
             self._bystanders = Bystanders(self._settings)
         if frame.field_of_view < FULL_TURN:
@@ -153,8 +155,7 @@ class Surroundings:
         stamp = self.view.stamp if self.view else latest
         beside = np.reshape([[*each.corners[0], each.error] for each in self._bystanders.unseen], (-1, 3))
         bystanders = sources(beside[:, :2], beside[:, 2], stamp, 0.0, 0.0, self._bounds.max_speed)
-        eclipsed = self._lost[(stamp - self._lost["seen_at"] < _ECLIPSE) & (self._lost["velocity_error"] < _BORNE_OUT)]
-        table = np.vstack([table, seen.keep_their_course(seen.sources_of(eclipsed, bounds), eclipsed, [])])
+        table = np.vstack([table, seen.keep_their_course(seen.sources_of(self._eclipsed, bounds), self._eclipsed, [])])
         in_view, table = len(table), np.vstack([table, bystanders, self.hidden.vanished(rectangles)])
         times, first = self._reach(table, rectangles, _NO_ACCELERATION, latest)
         on_course = Reach.of(times, first, Cause.PERSON, table[:, :2])
@@ -391,6 +392,20 @@ class Surroundings:
         times[:, is_beyond], running[:, is_beyond], hiders[is_beyond] = view.stamp, view.stamp, OUT_OF_RANGE
         causes = np.where(hiders == OUT_OF_RANGE, np.uint8(Cause.OUT_OF_RANGE), np.uint8(Cause.HIDDEN))
         return Reach(times, causes, sources_at), hiders, running
+
+
+def _keep_their_course(people: np.ndarray, keeps_speed: np.ndarray, stamp: float) -> np.ndarray:
+    """Whether each is held to their course while they are missed. Their velocity must lately have been a good one.
+
+    The last is often poor, since little of them showed. Whoever is no longer a ghost is held to it at least until
+    their track ends.
+    """
+    history, age = people["history"], stamp - people["seen_at"]
+    is_borne_out = (
+        (history["speed_error"] < _BORNE_OUT) & (history["stamp"] > people["seen_at"][:, None] - _ECLIPSE)
+    ).any(axis=1)
+    may_come_back = (age <= _MATCHED_FOR) & (people["seen_at"] - people["first_seen"] > GHOST)
+    return np.asarray(is_borne_out & ((keeps_speed & (age < _ECLIPSE)) | may_come_back))
 
 
 def _are_at(tracks: np.ndarray, users: Array, margin: float) -> np.ndarray:

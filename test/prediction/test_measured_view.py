@@ -55,6 +55,14 @@ def test_a_steady_walker_is_on_course_whether_or_not_they_count_as_a_mover(speed
     assert (gap - 0.5) / (velocity[1] + 0.9) < soonest <= gap / max(velocity[1], 1e-9)
 
 
+def test_a_walker_whom_one_sweep_misses_soon_after_they_were_found_is_still_on_course():
+    *frames, (t, state, last) = passing(people=lambda t: [(12, 1.4 * t - 4, 0, 1.4)], seconds=0.7)
+    missed = replace(last, positions=last.positions[:0], velocities=last.velocities[:0], errors=last.errors[:0])
+    conflicts = follow(Predictor(changed(safety__contact_speed=3), ROAD.site), [*frames, (t, state, missed)])[-1]
+    gap = 4 - 1.4 * t - 1.0 - 0.3  # less half our width and their radius
+    assert conflicts.course_reach_time[0, np.abs(conflicts.positions - 10).argmin()] <= gap / 1.4
+
+
 def test_a_child_may_run_out_of_the_shadow_of_somebody_who_stands(predictor):
     conflicts = follow(predictor, passing(people=standing_at((9, -4))))[-1]
     assert reach_time(conflicts, 8) <= (4.4 - 1.45) / 1.5
