@@ -11,7 +11,7 @@ from safe_mpc_ros.prediction.display import reachable_sets, with_hidden_traffic
 from safe_mpc_ros.prediction.footprints import ALLOWANCES, HORIZON, SPACING
 from safe_mpc_ros.prediction.line import Layout, Line
 from safe_mpc_ros.prediction.outlook import BEHIND, Outlook, Reach, Watch, soonest
-from safe_mpc_ros.prediction.surroundings import Surroundings
+from safe_mpc_ros.prediction.surroundings import AT_REST, Surroundings
 from safe_mpc_ros.prediction.traffic.reading import Moment, Reading
 from safe_mpc_ros.prediction.traffic.traffic import Traffic
 from safe_mpc_ros.prediction.view import A_RETURN, BLIND, OUT_OF_FIELD, OUT_OF_RANGE
@@ -41,7 +41,6 @@ _MOST_SECTORS, _MOST_ROAD_USERS = 36_000, 500
 _KINDS = frozenset(Kind)
 _PASSING = 2.5  # m/s; the shadow of a faster vehicle soon moves off the ground that it hides
 _SLOW = 2.5  # m/s; only under this can the car be creeping past an occluded area, or waiting at one
-_AT_REST = 0.05  # m/s
 _HIDERS = {OUT_OF_RANGE: Hider.RANGE, OUT_OF_FIELD: Hider.FIELD_OF_VIEW, BLIND: Hider.FIELD_OF_VIEW}
 
 
@@ -110,7 +109,7 @@ class Predictor:
     def _is_vouched(self, frame: Detections, state: VehicleState) -> bool:
         """A request to engage a car at rest vouches for as long as the frames from before it still count."""
         bounds, view = self._bounds, self._known.view
-        if self._now - self._engaged_again_at <= bounds.detection_timeout and abs(state.speed) < _AT_REST:
+        if self._now - self._engaged_again_at <= bounds.detection_timeout and abs(state.speed) < AT_REST:
             self._vouched_until = frame.stamp + max(frame.confirmation_time, bounds.confirmation_time)
         self._engaged_again_at = -math.inf
         is_requested = bool(view and max(view.stamp, frame.stamp - bounds.detection_timeout) < self._vouched_until)

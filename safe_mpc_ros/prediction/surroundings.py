@@ -28,6 +28,8 @@ from safe_mpc_ros.records import Array, Cause, Detections, VehicleState
 from safe_mpc_ros.records.arrays import no_points
 from safe_mpc_ros.records.traffic import LENGTH, WIDTH, X, Y
 
+AT_REST = 0.05  # m/s
+
 _MATCHED_FOR = 0.35  # s for which somebody whom a lidar misses may come back as the same track
 _SETTING_OFF, _THE_SAME = 0.6, 1.2  # s and m within which somebody who stood becomes a mover
 _ECLIPSE = 1.5  # s for which somebody who is hidden, as by a passing car, is still taken to keep their course
@@ -35,7 +37,6 @@ _BORNE_OUT = 1.0  # m/s of error under which a lidar's track is of one body, and
 _LONGEST_PERSON = 1.3  # m; a road user that is no longer may be a runner
 _PIECE = 0.3  # m beyond a road user's box within which a lidar puts the bodies that it makes of its pieces
 _PULLED_UP = 0.5  # m/s
-_AT_REST = 0.05  # m/s
 _BY_THE_BLIND_ZONE = 2.5  # m
 _NO_ACCELERATION = 1e-3  # m/s²
 
@@ -81,7 +82,7 @@ class Surroundings:
         # A detector misses people, and is late for those who come back into view. A lidar measures where they may be.
         coast_time = 0.0 if is_measured else max(bounds.coast_time, bounds.confirmation_time, frame.confirmation_time)
         walkers = seen.who_set_off([*self._stood, frame], self._settings.lidar.least_width)
-        tracked = self._with_those_who_may_move(frame, walkers, abs(state.speed) < _AT_REST)
+        tracked = self._with_those_who_may_move(frame, walkers, abs(state.speed) < AT_REST)
         self._tracker.update(tracked, max(coast_time, _MATCHED_FOR))
         if is_measured and self.view:
             self._forget_flicker(frame, self.view)
