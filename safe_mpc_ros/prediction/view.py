@@ -271,8 +271,9 @@ def _edge(
         while distance < end:
             # Points are close where the body only just fits, since the first such place is what limits the car.
             coarsest = max(_COARSEST * distance, 4 * _FINEST)
-            spare = room_at(sides, origin[0] + distance * cos, origin[1] + distance * sin, body_radius + coarsest)
-            spare -= body_radius
+            # A corner's error turns the shadow about it, so that a body may fit beside the ray and not on it.
+            needed = body_radius - error * (distance - corner) / max(corner, error, 1e-9)
+            spare = room_at(sides, origin[0] + distance * cos, origin[1] + distance * sin, needed + coarsest) - needed
             step = max(abs(spare), _FINEST)
             if measured and spare > 0:  # most of its steps are short
                 step = max(min(step, end - distance), _FINEST / 4)
