@@ -132,7 +132,9 @@ class Surroundings:
         error = self._obstacles[:, 4].max(initial=0.0)
         to_walls, to_reported = line.to_walls[cells], gaps_to(rectangles, self._obstacles, line.farthest + error)
         may_stray = np.minimum(to_walls, to_reported - error) <= ALLOWANCES[:, None]
-        is_closed |= np.minimum(to_walls, to_reported) <= self._settings.control.max_lateral_error
+        # In a bend, a cell's rectangle is wider than the car, and its length swings it out as far again.
+        padding = 2 * rectangles[:, 5] - self._settings.vehicle.width
+        is_closed |= np.minimum(to_walls, to_reported) + padding <= self._settings.control.max_lateral_error
         noses = rectangles[:, 0:2] + rectangles[:, 2:4] * rectangles[:, 4:5]
         closed = Reach(np.where(is_closed, -np.inf, np.inf), np.full(len(noses), np.uint8(Cause.OBSTACLE)), noses)
         narrow = replace(closed, times=np.where(may_stray, -np.inf, np.inf))

@@ -34,6 +34,17 @@ def test_a_car_that_may_stray_as_far_as_an_outline_may_not_pass_it(is_mapped, er
     ).tolist()
 
 
+@pytest.mark.parametrize(("gap", "is_closed"), [(0.45, False), (0.3, True)])
+def test_a_bend_needs_no_more_room_beside_the_car_than_a_straight(gap, is_closed):
+    circle = [[8 * math.sin(turn), 8 - 8 * math.cos(turn)] for turn in np.linspace(0, 3, 40).tolist()]
+    document = {"route": {"points": [[-9, 0], *circle], "speed": 3}}
+    x, y, yaw = scenario_of(document).site.route.pose(21.5)
+    post = complex(x, y) + np.exp(1j * yaw) * (1j * (SETTINGS.vehicle.width / 2 + gap) + np.array([0, 1j, 1j + 0.1]))
+    site = scenario_of(document | {"occluders": [post[:, None].view(float).tolist()]}).site
+    in_plain_view = SETTINGS.changed({"prediction.virtual_pedestrians": False})
+    assert (first_closed(Predictor(in_plain_view, site), 1.0) < 23) == is_closed
+
+
 def test_somebody_who_steps_out_of_close_cover_is_still_the_cause():
     predictor = Predictor(SETTINGS, scenario_of(straight(40, 5)).site)
     van = np.array([[10, 1.48], [16, 1.48], [16, 3], [10, 3]])
