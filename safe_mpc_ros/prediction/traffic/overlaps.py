@@ -182,7 +182,13 @@ class Overlaps:
         return np.asarray(np.isfinite(before) & (self._inside[deep] < before + _DEEPER))
 
     def _overlap(
-        self, pairs: np.ndarray, stations: np.ndarray, touched: np.ndarray, joins: bool, apart: tuple[int, ...] = ()
+        self,
+        pairs: np.ndarray,
+        stations: np.ndarray,
+        touched: np.ndarray,
+        joins: bool,
+        apart: tuple[int, ...] = (),
+        is_side_road: bool = False,
     ) -> list[Overlap]:
         """Those with the lane of `stations`. The car `joins` one that it then stays partly in.
 
@@ -206,12 +212,13 @@ class Overlaps:
         limit = float(graph.limit[upstream[distances < _NEARBY]].max())
         along = float(self._along[pairs[gap < 0]].mean())
         is_borrowed, is_slow = abs(along) > 1 / 2, limit <= (_FASTEST_ONCOMING if along < -1 / 2 else _FASTEST_LANE)
-        if not is_borrowed and (branches := self._branches(stations, ours)):
+        is_whole = is_borrowed and not is_side_road
+        if not is_whole and (branches := self._branches(stations, ours)):
             found = []
             for kept, others in branches:
                 own = pairs[np.isin(self._station[pairs], kept)]
                 if (self._gap[own] < 0).any():
-                    found += self._overlap(own, kept, touched, joins, apart + others)
+                    found += self._overlap(own, kept, touched, joins, apart + others, is_side_road)
             return found
         has_priority = is_borrowed or bool(graph.has_priority[stations].any())
         last = last + np.inf if joins else last
@@ -228,6 +235,7 @@ class Overlaps:
             self._inwards(pairs),
             is_slow,
             is_borrowed,
+            is_side_road,
             oncoming=_touches(self._station[pairs], s, gap) if along < -1 / 2 else None,
         )
         if len(stops := upstream[graph.has_stop[upstream]]):
@@ -237,11 +245,10 @@ class Overlaps:
                 overlap = replace(overlap, past_stop=past_stop, stops=stops)
         if np.isin(stations, self._met).sum() < _SHARED or not self._is_met[pairs].any():
             found = [overlap]
-            for side_road in self._side_roads(stations, ours) if is_borrowed else ():
+            for side_road in self._side_roads(stations, ours, self._station[pairs[s.argmin()]]) if is_whole else ():
                 own = pairs[np.isin(self._station[pairs], side_road)]
                 if (self._gap[own] < 0).any():
-                    mouths = self._overlap(own, side_road, side_road, False, apart)
-                    found += [replace(each, is_side_road=True) for each in mouths]
+                    found += self._overlap(own, side_road, side_road, False, apart, is_side_road=True)
             return found
         # Where the car comes into a shared road from the side, that is a junction like any other.
         mouth = pairs[s < s[self._is_met[pairs]].min() - _SLAB]
@@ -272,22 +279,28 @@ class Overlaps:
                 return branches
         return []
 
-    def _side_roads(self, stations: np.ndarray, closed: np.ndarray) -> list[np.ndarray]:
+    def _side_roads(self, stations: np.ndarray, closed: np.ndarray, first: int) -> list[np.ndarray]:
         """Those of the `stations` of a borrowed lane that belong to each side road, up to where that merges.
 
-        A car that blocks the lane far from there is not yet in their way, so each has an overlap of its own too.
+        A car that blocks the lane at its station `first` is not in their way, so each has an overlap of its own too.
         """
         graph, centres = self._graph, self._rectangles[:, :2] @ [1, 1j]
         inner, ways_in = graph.forwards[stations][:, stations], []
+        has_junction = any((inner > 0).sum(axis=axis).max() > 1 for axis in (0, 1))
+        cosines = (graph.directions / graph.directions[first]).real
         for entry in np.flatnonzero(inner.sum(axis=0) == 0):
             upstream, distances = graph.upstream_of(stations[[entry]], closed)
-            approach = graph.centres[upstream[(distances > _APPROACH[0]) & (distances < _APPROACH[1])]]
+            approach = upstream[(distances > _APPROACH[0]) & (distances < _APPROACH[1])]
             if len(approach):
                 onward = stations[breadth_first_order(inner, entry, return_predecessors=False)]
-                ways_in.append((float(np.abs(approach[:, None] - centres).min()), onward))
-        beside = min((offset for offset, _ in ways_in), default=0.0) + _OURS  # the lane itself comes along the line
-        lane = [station for offset, onward in ways_in if offset < beside for station in onward]
-        return [np.setdiff1d(onward, lane) for offset, onward in ways_in if offset >= beside]
+                offset = float(np.abs(graph.centres[approach, None] - centres).min())
+                ways_in.append((offset, onward, has_junction and cosines[approach].max() < _ACROSS))
+        beside = min((offset for offset, *_ in ways_in), default=0.0) + _OURS  # the lane itself comes along the line
+        lane = [station for offset, onward, _ in ways_in if offset < beside for station in onward]
+        found = [np.setdiff1d(onward, lane) for offset, onward, _ in ways_in if offset >= beside]
+        # So does a side road into which the route turns.
+        turning = (np.sort(onward) for offset, onward, turns in ways_in if offset < beside and turns)
+        return found + [each[cosines[each] < _PARALLEL] for each in turning]
 
     def _connected(self, edges: np.ndarray) -> np.ndarray:
         """A number for each station, which it shares with those that `edges` join it to."""

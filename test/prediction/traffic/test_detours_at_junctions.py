@@ -108,3 +108,19 @@ def test_a_side_road_that_merges_into_the_borrowed_lane_keeps_its_priority(side_
         scene.step(t, x=15 + 5 * t, speed=5)
     junctions = scene.step(5, comer, x=40, speed=5).junctions
     assert any(45 < each.first[0] < 55 and each.enter_by < 0.5 and each.clear_by < 2.5 for each in junctions)
+
+
+def test_so_does_the_side_road_into_which_the_route_turns():
+    """The route turns left at x = 60. The comer goes straight across its way, or turns into the borrowed lane."""
+    arc = np.exp(1j * np.linspace(0, np.pi / 2, 12))
+    left_turn, merge = 52 + 9.75j - 9.75j * arc, 52 + 9.75j + 6.25 / arc
+    left_turn, merge = (np.column_stack([each.real, each.imag]).tolist() for each in (left_turn, merge))
+    ways = [[58.25, 200], [58.25, 9.75]], [[58.25, 9.75], [58.25, -200]], merge, [[52, 3.5], [-40, 3.5]]
+    route = {"points": [[0, 0], *left_turn, [61.75, 60]], "speed": 6, "road": [1.75, 5.25]}
+    scene = Scene(route=route, lanes=[ONCOMING | {"points": each} for each in ways], sensor_range=200)
+    knots = np.array([[16, 0], [27, 3], [48, 3], [80, 0]], float)
+    scene.predictor.receive(Command(0, 0.05, np.zeros(1), np.zeros(1), Status.OPTIMAL, "", knots))
+    for t in range(5):
+        scene.step(t, x=15 + 5 * t, speed=5)
+    junctions = scene.step(5, user(58.25, 30, -NORTH, 8), x=40, speed=5).junctions
+    assert any(45 < each.first[0] < 56 and each.enter_by < 0.5 and each.clear_by < 2.5 for each in junctions)
