@@ -56,6 +56,10 @@ class HiddenTraffic:
         self.times[row, stations] = np.minimum(self.times[row, stations], stamp)
         self._hidden_at[row, stations] = np.inf  # for one frame, so that the field follows them into cover
 
+    def is_outrun(self, row: int, stations: np.ndarray, speed: float) -> bool:
+        """Whether somebody at `stations` and `speed` is faster than the field."""
+        return bool(speed > self._speeds[row, stations].max())
+
     def look(self, view: View, ours: np.ndarray, blockers: list[Blocker]) -> None:
         """Nobody is looked for on `ours`, the route's own lane, nor gets past `blockers`."""
         graph, stamp = self._graph, view.stamp
@@ -133,11 +137,10 @@ def _keep_sources(
     """Keep only the times of the stations at which somebody may have been hidden in a frame from `since` on."""
     for i in range(len(times)):
         time = times[i] if is_near[i] and not is_open[i] else -np.inf
-        if (hides[i] or is_open[i]) and time <= stamp + 2 * SPACING / speeds[i]:
+        is_just_lost = hidden_at[i] == np.inf  # so they have gone on since they were last seen
+        if is_just_lost or ((hides[i] or is_open[i]) and time <= stamp + 2 * SPACING / speeds[i]):
             hidden_at[i] = stamp
-        if hidden_at[i] == np.inf:  # they have just been lost
-            hidden_at[i] = stamp
-        else:
+        if not is_just_lost:
             time = max(time, since)
         times[i] = time if hidden_at[i] >= since and not closed[i] else np.inf
 

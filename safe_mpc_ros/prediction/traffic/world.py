@@ -89,8 +89,10 @@ class TrafficWorld:
             is_bystander = user.stands and _is_beside_unseen(user, view)
             self.bystanders += [each] * is_bystander
             if self.hidden and each.lanes:
-                nose_at = user.seen_at - user.length / 2 / each.motion.top_speed
-                self.hidden.add(CYCLISTS if user.is_cyclist else VEHICLES, each.lanes.stations, nose_at)
+                row = CYCLISTS if user.is_cyclist else VEHICLES
+                self.hidden.add(row, each.lanes.stations, user.seen_at - user.length / 2 / each.motion.top_speed)
+                if not each.route and self.hidden.is_outrun(row, each.lanes.stations, user.least_speed):
+                    continue  # the tracker keeps them for `prediction.lost_time`
             is_taken_over = self.hidden and each.lanes and not each.route  # the field leaves out the car's own lane
             if is_taken_over or is_bystander or not self._is_in_cover(user, view):
                 ended.append(user.id)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from traffic_scenes import LANE, NORTH, STOP_LINE, Scene, reach_time_at, user
 
-from safe_mpc_ros.records import Cause, Light
+from safe_mpc_ros.records import Cause, Kind, Light
 
 # From a sensor at x = 50, a wall along x = 55 that ends at y = -10 hides the lane's near edge from y = -17 on.
 X = 46.3
@@ -141,3 +141,13 @@ def test_a_vehicle_that_slants_across_a_lane_holds_back_its_hidden_traffic_only_
     scene = Scene(lanes=[LANE | {"points": each} for each in ways], sensor_range=40)
     lane = scene.step(0, user(59.6, -25, np.arctan2(5, 2)), x=X).junctions[0]
     assert (lane.enter_by > 0.5) == is_shielded
+
+
+@pytest.mark.parametrize(("speed", "arrives_in"), [(6, 50 / 7 - 2), (11, 50 / 11.5 - 2)])
+def test_a_cyclist_goes_on_behind_cover_at_the_bound_or_at_a_higher_measured_speed(speed, arrives_in):
+    """They are last seen 50 m from the car's way, two seconds before."""
+    scene = Scene(lanes=[LANE | {"users": ["cyclist"]}])
+    scene.step(0, user(60, -53.5, NORTH, speed, Kind.CYCLIST), x=X)
+    for t in np.arange(1, 9) / 4:
+        (lane,) = scene.step(t, x=X, obstacles=[[[55, -14], [55, -90], [54.9, -90], [54.9, -14.1]]]).junctions
+    assert lane.clear_by == pytest.approx(arrives_in, abs=0.4)
