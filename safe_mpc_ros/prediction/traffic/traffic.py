@@ -232,11 +232,11 @@ class Traffic:
         reading.close(self._kept_out[lane], at.now, complex(x, y))
 
     def _may_stay(self, user: RoadUser, car: float) -> bool:
-        """Whether a vehicle is an obstacle. Where the road is wide, the car keeps room to go round any that stops.
+        """Whether somebody is an obstacle. Where the road is wide, the car keeps room to go round any that stops.
 
         It does so in a queue too, which may turn out to be parked.
         """
-        if user.is_moving or user.is_cyclist or not (user.is_parked or self._site.road is not None):
+        if user.is_moving or not (user.is_parked or self._site.road is not None):
             return False
         if not len(self.waiting_places):
             return True

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from traffic_scenes import Scene, reach_time_at, user
 
-from safe_mpc_ros.records import Command, Kind, Status
+from safe_mpc_ros.records import Cause, Command, Kind, Status
 
 ROAD = {"points": [[0, 0], [140, 0]], "speed": 7, "road": [1.75, 5.25]}
 NARROW, ALL_ROUND = np.radians(120), 2 * np.pi
@@ -55,3 +55,8 @@ def test_hidden_oncoming_traffic_limits_the_speed_in_its_lane(cover, least, most
     oncoming = {"points": [[300, 3.5], [-40, 3.5]], "speed": 8.33, "users": ["car"]}
     scene = on_a_detour([[3, 0], [25, 3], [60, 3], [78, 0]], lanes=[oncoming], occluders=cover, sensor_range=70)
     assert least < reach_time_at(scene.step(0, x=45, speed=7), 54) < most
+
+
+def test_a_cyclist_who_stands_in_the_lane_is_an_obstacle_to_keep_steering_room_behind():
+    conflicts = Scene(route=ROAD).step(0, user(28, -0.5, kind=Kind.CYCLIST), x=10, speed=3)
+    assert conflicts.cause[(conflicts.reach_time[0] <= 0).argmax()] == Cause.OBSTACLE
