@@ -252,8 +252,8 @@ class Movers:
             velocity = _Velocity(0.0, 0.0, math.inf)
         self.moves[part] = True
         self._report(part, velocity, is_confirmed or has_moved)
-        if is_confirmed:
-            self._memory.note_moved(points[is_elsewhere])
+        if is_confirmed:  # what a vehicle has just uncovered may seem to be that vehicle, but it has long stood there
+            self._memory.note_moved(points[is_elsewhere & ~returns.is_rooted[part]])
         return True
 
     def _led_to(self, centre: Array, size: float) -> Array:

@@ -33,6 +33,15 @@ def test_somebody_who_stands_in_the_open_or_against_a_car_may_be_a_person_and_is
     assert not len(frame.positions)
 
 
+def test_a_hedge_that_a_crossing_car_uncovers_is_no_road_user():
+    def car(t):
+        return [(Kind.CAR, 15.5, 10 * t - 15, 1.57, 4, 1.7, 0, 10)]
+
+    frame = last_frame(box(18, 23.8, 1.9, 2.95, 1.32), seconds=3, speed=1.0, users=car, **ROOF)
+    assert nearest(frame.road_users[:, [X, Y]], (20, 2.5)) > 5
+    assert nearest(frame.positions, (20, 2.5)) > 5
+
+
 def test_people_who_stand_abreast_are_not_a_wall():
     row = [(10, y) for y in (-0.75, -0.25, 0.25, 0.75)]
     frame = last_frame(people=standing_at(*row))
