@@ -14,6 +14,7 @@ TURNING = 0.15  # rad by which the way that a long box can go may differ from it
 BULGE = 0.12  # m by which a return may stand out from a surface and be part of it. Any body stands out farther
 
 _DENT = 0.12  # m
+_CHINK = 0.08  # m across the beams; a narrower gap in a surface is no dent
 _PIECE = 0.65  # m; a longer run of returns is reported as several bodies
 _DEPTH = 0.18  # m from the mean of a body's returns to its centre
 _FRAME, _WHEELBASE, _LEAST_CYCLE = 0.6, 0.9, 1.7  # m: a cycle's width, the least that shows of its length, and that
@@ -32,6 +33,23 @@ def _in_front(points: Array, first: int, last: int, i: int) -> float:
     dx, dy = points[last, 0] - points[first, 0], points[last, 1] - points[first, 1]
     cross = dx * (points[i, 1] - points[first, 1]) - dy * (points[i, 0] - points[first, 0])
     return cross / max(math.sqrt(dx * dx + dy * dy), 1e-9)
+
+
+@njit(cache=True)
+def without_chinks(points: Array, begins: np.ndarray, origin: Array) -> Array:
+    """The returns, with each that has come through a narrow chink, as between leaves, moved up to the surface."""
+    rays, surface = points - origin, points.copy()
+    ranges = np.sqrt(rays[:, 0] ** 2 + rays[:, 1] ** 2)
+    for first in range(len(points)):
+        for last in range(first + 1, len(points)):
+            across = abs(rays[first, 0] * rays[last, 1] - rays[first, 1] * rays[last, 0]) / ranges[last]
+            if begins[last] or across > _CHINK:
+                break
+            rim = max(ranges[first], ranges[last])
+            for i in range(first + 1, last):
+                if ranges[i] > rim:
+                    surface[i], ranges[i] = origin + rays[i] * rim / math.hypot(rays[i, 0], rays[i, 1]), rim
+    return surface
 
 
 @njit(cache=True)

@@ -24,10 +24,10 @@ class Returns:
         self.points, self.ranges = sight.hits[self.sectors], sight.far[self.sectors]
         self.is_blind = self.ranges <= _A_RING * sight.near[self.sectors]  # no free ground is proved before it
         self.shows_legs = self.ranges > _LEGS_SHOW * sight.near[self.sectors]
-        self.on_face = (
-            np.minimum(*(clusters.bulges(self.points, self.begins, each) for each in _FACES)) < clusters.BULGE
-        )
-        self.convex_lengths = clusters.convex_lengths(self.points, self.begins)
+        self.surface = clusters.without_chinks(self.points, self.begins, sight.origin)  # by which shape is judged
+        bulges = np.minimum(*(clusters.bulges(self.surface, self.begins, each) for each in _FACES))
+        self.on_face = bulges < clusters.BULGE
+        self.convex_lengths = clusters.convex_lengths(self.surface, self.begins)
 
         self._traits = memory.traits(self.points, earlier.stamp if earlier else -math.inf)
         before = statuses(earlier.fan, self.points) if earlier else np.zeros(len(sectors))

@@ -40,7 +40,7 @@ def bodies(
     is_like_a_body = ~((lengths > ONE_PERSON) | (returns.on_face & ~is_in_a_row) | is_thin[returns.numbers])
     ballots = np.where(is_like_a_body, 1, -1) * (returns.shows_legs & ~returns.have(Trait.TOP_ONLY))
     which = np.flatnonzero(is_still & ~returns.have(Trait.LOW | Trait.TALL))
-    votes, may_be_body = memory.vote(returns.points[which], ballots[which]), np.zeros(len(ballots), dtype=bool)
+    votes, may_be_body = memory.vote(returns.surface[which], ballots[which]), np.zeros(len(ballots), dtype=bool)
     undecided = which[(votes == 0) & is_like_a_body[which]]
     may_be_body[which] = votes > 0
     was_a_body = least_distances(returns.points[undecided], known) < OWN_RETURNS

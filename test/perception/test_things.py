@@ -33,6 +33,12 @@ def test_somebody_who_stands_in_the_open_or_against_a_car_may_be_a_person_and_is
     assert not len(frame.positions)
 
 
+@pytest.mark.parametrize(("height", "side"), [(0.9, 1.8), (1.3, 2.6)])
+def test_the_leaves_of_a_hedge_beside_the_car_are_nobody(height, side):
+    frames = list(passing(box(-2, 5, side, side + 1, height), seconds=1.5, speed=1.0, **ROOF))
+    assert not any(len(frame.standing) for *_, frame in frames[5:])
+
+
 def test_a_hedge_that_a_crossing_car_uncovers_is_no_road_user():
     def car(t):
         return [(Kind.CAR, 15.5, 10 * t - 15, 1.57, 4, 1.7, 0, 10)]
