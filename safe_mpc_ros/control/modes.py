@@ -37,6 +37,7 @@ _PASS_TIME = 0.15  # s, on a pass
 _PASS_DISTANCE = 0.6  # m, on a pass: what the weakest car loses to the model
 _SPEED_IN_HAND = 2.0  # m/s; a car that could stop from this much faster may request anything
 _FIRM = 1.25  # times the planned braking; only the plan check asks for more
+_ROLLING_ON = 1.5  # s at its speed that the car takes to draw up behind a leader who stops
 _OVERSPEED = 1.0  # m/s above the empty road's speed that is more than an error of tracking
 _REQUEST_CHOICES = 15
 _EVERY_CAUSE = np.arange(max(Cause) + 1, dtype=np.uint8)[:, None]
@@ -179,7 +180,10 @@ class Modes:
                 ahead.spacing,
             )
             distances, braking = positions - now.position, settings.control.comfort_braking
-            steady.append((following_speed(distances, behind, ahead.leader_speed, braking), Cause.LEADER))
+            tail = positions[leading & (remaining <= 0)].min(initial=np.inf)
+            room = self._yielding.steering_room(ahead, tail)
+            spare = tail - now.position - _ROLLING_ON * now.state.speed - room if room else np.inf
+            steady.append((following_speed(distances, behind, ahead.leader_speed, braking, spare), Cause.LEADER))
             remaining = np.where(leading, np.inf, remaining)
         if (shadowed := held_by[Cause.BEHIND_TRAFFIC]).any():  # it will have moved on before the car is there
             beside = envelope.speeds(np.where(shadowed, remaining, np.inf), empty_road, ahead.spacing)

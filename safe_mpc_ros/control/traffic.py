@@ -111,11 +111,14 @@ def run_up_time(speeds: Array, distances: Array, top: float, acceleration: float
     return float(times.min()) + _CLEARING_TIME + _TO_DECIDE
 
 
-def following_speed(distances: Array, speeds: Array, leader_speed: float, braking: float) -> float:
-    """The speed for now, behind a leader who moves on and would allow `speeds` at `distances` if it did not."""
+def following_speed(distances: Array, speeds: Array, leader_speed: float, braking: float, spare: float) -> float:
+    """The speed for now, behind a leader who moves on and would allow `speeds` at `distances` if it did not.
+
+    The car is `spare` metres farther back than it must be to steer round them, should they stop.
+    """
     slower = np.flatnonzero(speeds <= leader_speed)
     end = slower[0] + 1 if len(slower) else len(speeds)
     room = distances[:end] - _GAP - _GAP_TIME * leader_speed
     closing = np.sqrt(np.maximum(speeds[:end] - leader_speed, 0) ** 2 + 2 * braking * np.maximum(room, 0))
-    settling = room[-1] / _CLOSING_TIME if len(slower) else np.inf
+    settling = min(room[-1] if len(slower) else np.inf, spare) / _CLOSING_TIME
     return max(min(leader_speed + min(closing.min(), settling), float(speeds[0])), 0.0)

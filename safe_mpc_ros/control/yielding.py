@@ -102,6 +102,11 @@ class Yielding:
             return wait
         return replace(self._at(now, position, cause, self._control.restart_distance), since=wait.since, cell=cell)
 
+    def steering_room(self, ahead: Conflicts, position: float) -> float:
+        """The metres to keep behind whatever closes the way at `position`, so that a detour can lead round it."""
+        is_back = ahead.detour[:, 0].max(initial=-np.inf) < position - _STEERING_ROOM / 2
+        return _STEERING_ROOM if self._has_width and is_back else 0.0
+
     def _clear_of(self, now: Situation, position: float, stretches: list[list[float]]) -> float:
         """`position`, or a place before the `stretches` around it: the car enters none to wait on it."""
         for start, end in sorted(stretches, reverse=True):
@@ -137,8 +142,8 @@ class Yielding:
         place = slice(cell, cell + _SAME_PLACE)
         is_in_the_lane = cause == Cause.PERSON and (reach_time[place] <= 0).any()
         stays = cause == Cause.OBSTACLE or (is_in_the_lane and np.isinf(ahead.expected_from[place]).all())
-        if stays and self._has_width and ahead.detour[:, 0].max(initial=-np.inf) < position - _STEERING_ROOM / 2:
-            position = min(position, max(position - _STEERING_ROOM, now.position + self._braking_distance(now, 1.3)))
+        if stays and (room := self.steering_room(ahead, position)):
+            position = min(position, max(position - room, now.position + self._braking_distance(now, 1.3)))
         position -= control.yield_distance
         if last and for_person and last.position < position < last.position + _STICKY_DISTANCE:
             position = last.position

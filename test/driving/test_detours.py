@@ -90,3 +90,9 @@ def test_width_changes_nothing_where_the_car_only_waits_for_people_who_cross():
     document = yaml.safe_load(bundled("scenarios/left_turn.yaml").read_text()) | {"duration": 18}
     narrow, wide = drive(document), drive(document | {"route": document["route"] | {"road": ROAD}})
     assert wide.car("speed") == pytest.approx(narrow.car("speed"), abs=0.01)
+
+
+def test_the_car_keeps_room_to_steer_round_a_leader_who_draws_up_gently():
+    track = [[t, 22 + 5 * t - t**2 / 2, -0.3, 0] for t in np.linspace(0, 5, 21).tolist()]
+    run = drive(on_a_road(80, 5.0, traffic=[{"track": [*track, [20, 34.5, -0.3, 0]]}], duration=8))
+    assert run.car("x")[-1] < 34.5 - 2 - 3.9 - 7
