@@ -163,7 +163,7 @@ class Candidates:
             yield ramps.reshape(-1, 2)
             return
         # A shorter one would swing the nose out too far. A slow car strays less, and has room for more of that.
-        wanted = max(self._ramp(abs(level), pace), (3 + abs(level)) * (3 if pace <= SLOW_PACE else 4))
+        wanted = max(self._ramp(abs(level), pace), (3 + abs(level)) * (3.5 if pace <= SLOW_PACE else 4))
         longest = self._site.route.length - _RUN_OUT - start
         while wanted < min(longest, HORIZON / 2) and self._swings_off_the_road(level, start, wanted):
             wanted *= _EASING
