@@ -16,6 +16,7 @@ from safe_mpc_ros.settings import Settings
 _PLACES = np.array([1 + 1j, 1, 1 - 1j, 1j, -1j])
 _BEHIND_A_LEADER = 1.0  # m by which its box may be short
 _REACTION = 0.7  # s before the brakes act, at half their strength
+_IN_HAND = 1.0  # m, for the errors of the state and the cells that a frame has behind the car
 _INSTANT = 2e-3  # s by which the stamps of regular frames may jitter
 
 
@@ -40,7 +41,9 @@ class WayInView:
             count = round(unwatched_length(frame, self._settings) / SPACING) if is_met.any() else 0
             for cell in np.flatnonzero(is_met):
                 found[max(cell - count, 0) : cell] = True
-            near = round((BEHIND + speed * _REACTION + speed**2 / self._settings.vehicle.max_braking) / SPACING) + 2
+            near = round(
+                (BEHIND + _IN_HAND + speed * _REACTION + speed**2 / self._settings.vehicle.max_braking) / SPACING
+            )
             found[:near] &= self._is_kept_from[cells][:near]
         self._is_kept_from[cells] = found
         return found

@@ -9,7 +9,7 @@ from lidar_scenes import ROAD, ROOF, Car, box, changed, last_frame, passing, sta
 
 from safe_mpc_ros.prediction.predictor import Predictor
 from safe_mpc_ros.prediction.view import OUT_OF_RANGE, Outlines, View
-from safe_mpc_ros.records import Command, Engagement, Hider, Kind, Status, VehicleState
+from safe_mpc_ros.records import Cause, Command, Engagement, Hider, Kind, Status, VehicleState
 from safe_mpc_ros.settings import Settings
 
 CHILD = {"simulation__person_height": 1.0, "simulation__person_width": 0.3}
@@ -209,3 +209,5 @@ def test_a_low_obstacle_that_is_found_late_closes_the_way_no_sooner_than_a_high_
     t, state, frame = list(passing(box(11, 11.4, -0.2, 0.2, 0.4), seconds=0.6))[-1]
     slow, fast = (follow(predictor, [(t, replace(state, speed=each), frame)], engaged_at=9)[-1] for each in (0, 5))
     assert reach_time(slow, 5.5) == 0 < reach_time(fast, 5.5)
+    crawling = follow(predictor, [(t, replace(state, x=5.2, speed=0.4), frame)], engaged_at=9)[-1]
+    assert Cause.OBSTACLE not in crawling.cause[crawling.positions < 5.7]
