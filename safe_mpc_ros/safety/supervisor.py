@@ -190,21 +190,27 @@ class Supervisor:
     def _least_harm(self, now: Situation, conflicts: Conflicts, braking: StopPlan, going_on: StopPlan) -> _Choice:
         """No stop keeps the whole promise. Somebody has stepped out too late for one, or an assumption has failed."""
         culprit = self._check.culprit(now, braking, conflicts)
-        foreseen = _as_foreseen(conflicts, self._approved_by or conflicts)
-        if self._passes(now, going_on, foreseen) and not self._passes(now, braking, foreseen):
-            return _Choice(going_on, Status.EMERGENCY, Why(Reason.FINISHING_PASS, *culprit))
-        excused = _without_peoples_courses(conflicts)
-        if self._passes(now, braking, excused):
-            return _Choice(braking, Status.EMERGENCY, Why(Reason.STEPPED_OUT, *culprit))
-        if self._passes(now, going_on, excused):  # braking would leave the car too fast for somebody else
-            return _Choice(going_on, Status.EMERGENCY, Why(Reason.FINISHING_PASS, *culprit))
+        fallback = _Choice(going_on, Status.FALLBACK, Why(Reason.NO_PLAN))
+        finishing = _Choice(going_on, Status.EMERGENCY, Why(Reason.FINISHING_PASS, *culprit))
+        late = replace(finishing, broken_bound="stop_plan")
         # The errors of a new frame are allowed for afresh. If it proves no bound broken, the older one still holds.
-        within_noise = not conflicts.broken_bounds and going_on.margin > -_NOISE
-        if within_noise and self._passes(now, going_on, self._approved_by):
-            return _Choice(going_on, Status.FALLBACK, Why(Reason.NO_PLAN))
+        noise = 0.0 if conflicts.broken_bounds else _NOISE
+        still_holds = self._margin(now, going_on, self._approved_by) > 0
+        within_noise = still_holds and going_on.margin > -noise
+        foreseen = _as_foreseen(conflicts, self._approved_by or conflicts, self._settings)
+        given_up = self._margin(now, braking, foreseen)
+        if given_up <= 0 and self._margin(now, going_on, foreseen) > max(given_up, -noise):
+            return fallback if within_noise else finishing if still_holds else late
+        excused = _without_peoples_courses(conflicts)
+        if self._margin(now, braking, excused) > 0:
+            return _Choice(braking, Status.EMERGENCY, Why(Reason.STEPPED_OUT, *culprit))
+        if self._margin(now, going_on, excused) > 0:  # braking would leave the car too fast for somebody else
+            return finishing
+        if within_noise:
+            return fallback
         way = (conflicts.positions > now.position) & (conflicts.positions < going_on.end)
         if going_on.margin > max(braking.margin, -_GRACE) and (conflicts.reach_time[0, way] > 0).all():
-            return _Choice(going_on, Status.EMERGENCY, Why(Reason.FINISHING_PASS, *culprit), broken_bound="stop_plan")
+            return late
         return _Choice(braking, Status.EMERGENCY, Why(Reason.NO_SAFE_STOP, *culprit), broken_bound="stop_plan")
 
     def _stop(self, now: Situation, requests: tuple[float, ...], why: Why) -> _Choice:
@@ -296,8 +302,8 @@ class Supervisor:
     def _check(self) -> PlanCheck:
         return self._lines.followed.check
 
-    def _passes(self, now: Situation, stop: StopPlan, conflicts: Conflicts | None) -> bool:
-        return self._check.judge(now, stop.requests, None, conflicts).margin > 0
+    def _margin(self, now: Situation, stop: StopPlan, conflicts: Conflicts | None) -> float:
+        return self._check.judge(now, stop.requests, None, conflicts).margin
 
     def _objection(self, now: Situation, stop: StopPlan, conflicts: Conflicts) -> Why | None:
         return self._second_opinion.objection(now.state.stamp, self._lines.followed.route, stop, conflicts.giving_way)
@@ -335,18 +341,29 @@ def _without_peoples_courses(conflicts: Conflicts) -> Conflicts:
     return replace(conflicts, course_reach_time=np.where(conflicts.course_cause == Cause.PERSON, np.inf, course))
 
 
-def _as_foreseen(conflicts: Conflicts, earlier: Conflicts) -> Conflicts:
-    """`conflicts`, with courses and signals no sooner than `earlier` has them. A newer one may come too late."""
+def _as_foreseen(conflicts: Conflicts, earlier: Conflicts, settings: Settings) -> Conflicts:
+    """`conflicts`, no sooner than `earlier` has them wherever that breaks no assumption.
+
+    A course or a signal may change too late. And somebody who speeds up to their bound is given headroom above it.
+    """
     cells = np.rint((conflicts.positions - earlier.start) / earlier.spacing).astype(int)
+    bounds = settings.prediction
+    hastening = 1 + (bounds.speed_headroom + bounds.velocity_error) / bounds.max_speed
 
-    def table(new: Array, old: Array, is_excused: np.ndarray) -> Array:
-        foreseen = old.reshape(earlier.reach_time.shape).take(cells, axis=1, mode="clip")
-        foreseen = np.where(is_excused, foreseen - (conflicts.stamp - earlier.stamp), -np.inf)
-        return np.maximum(new.reshape(foreseen.shape), foreseen)
+    def table(name: str, is_person: np.ndarray | bool, is_excused: np.ndarray | bool) -> Array:
+        new, old = (getattr(each, name).reshape(each.reach_time.shape) for each in (conflicts, earlier))
+        foreseen = old.take(cells, axis=1, mode="clip") - (conflicts.stamp - earlier.stamp)
+        latest = np.where(is_person & (not conflicts.broken_bounds), hastening * new, new)
+        return np.asarray(np.maximum(new, np.where(is_excused, foreseen, np.minimum(foreseen, latest))))
 
-    anybody = table(conflicts.reach_time, earlier.reach_time, conflicts.cause == Cause.SIGNAL)
+    on_foot = np.isin(conflicts.cause, (Cause.PERSON, Cause.HIDDEN, Cause.BEHIND_TRAFFIC))
+    anybody = table("reach_time", on_foot, conflicts.cause == Cause.SIGNAL)
     if not (conflicts.course_reach_time.size and earlier.course_reach_time.size):
         return replace(conflicts, reach_time=anybody)
     is_excused = np.isin(conflicts.course_cause, (Cause.PERSON, Cause.TRAFFIC, Cause.SIGNAL))
-    course = table(conflicts.course_reach_time, earlier.course_reach_time, is_excused)
-    return replace(conflicts, reach_time=anybody, course_reach_time=course)
+    return replace(
+        conflicts,
+        reach_time=anybody,
+        walkway_reach_time=table("walkway_reach_time", is_person=True, is_excused=False),
+        course_reach_time=table("course_reach_time", is_person=False, is_excused=is_excused),
+    )

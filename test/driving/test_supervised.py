@@ -46,6 +46,16 @@ def test_a_reckless_planner_hits_nobody():
     assert {decision.command.status for decision in run.decisions} == {Status.OPTIMAL, Status.FALLBACK}
 
 
+def test_a_jogger_who_speeds_up_beyond_a_junction_does_not_stop_the_car_in_it():
+    times = np.linspace(0, 0.36, 7).tolist()  # from 1.9 to 2.48 m/s
+    jogger = [[-1, 32.5, 15.905], *([0.95 + t, 32.5, 12.2 - 1.9 * t - 0.8 * t**2] for t in times), [11.31, 32.5, -13.4]]
+    lanes, traffic = [{"points": [[22, -120], [22, 80]], "speed": 10}], [{"track": [[0, 22, -58], [12, 22, 62]]}]
+    scene = straight(70, 7, lanes=lanes, traffic=traffic, pedestrians=[{"track": jogger}], sensor={"range": 120})
+    run = drive(scene | {"duration": 6}, seed=1, simulation__detection_velocity_noise=0.15)
+    assert not run.summary.contacts
+    assert run.car("x")[-1] > 25
+
+
 def test_the_example_of_a_cost_term_slows_the_car_in_a_bend():
     scene = {"route": {"points": RIGHT_TURN, "speed": 7}, "start": {"speed": 6}, "duration": 6}
     plain, gentle = drive(scene), drive(scene, plugins__cost=f"{EXAMPLES}.cost:gentle_cornering")

@@ -143,10 +143,11 @@ def test_a_pass_is_finished_as_it_was_checked_when_detections_cease(controller, 
     [
         (2.0, (), (Status.FALLBACK, Reason.NO_PLAN, ()), 0),
         (2.0, ("speed",), (Status.EMERGENCY, Reason.FINISHING_PASS, ("stop_plan",)), 0),
-        (1.8, (), (Status.EMERGENCY, Reason.FINISHING_PASS, ("stop_plan",)), 0),
-        (1.5, (), (Status.EMERGENCY, Reason.NO_SAFE_STOP, ("stop_plan",)), -5),
+        (1.6, (), (Status.EMERGENCY, Reason.FINISHING_PASS, ()), 0),
+        (1.6, ("speed",), (Status.EMERGENCY, Reason.NO_SAFE_STOP, ("stop_plan",)), -5),
+        (1.3, (), (Status.EMERGENCY, Reason.NO_SAFE_STOP, ("stop_plan",)), -5),
     ],
-    ids=["by noise", "by a broken bound", "a little", "much"],
+    ids=["by noise", "by a broken bound", "by the headroom", "much, by a broken bound", "by more than the headroom"],
 )
 def test_a_pass_that_is_late_does_the_least_harm(
     controller, planner, car, conflicts, seconds, broken, expected, request_now
@@ -222,6 +223,38 @@ def test_a_late_step_does_not_end_a_pass_ahead_of_somebody_who_has_kept_their_co
     assert outcome(controller.step(car(x=0.5, stamp=0.05), late)) == (Status.EMERGENCY, Reason.FINISHING_PASS, ())
 
 
+@pytest.mark.parametrize(("row", "reach"), [("anybody", 2.7), ("walkway", 3.0)])
+def test_nor_does_somebody_else_who_speeds_up_within_their_bound(make_controller, planner, car, tables, row, reach):
+    controller, kept = make_controller(planner, safety__contact_speed=3), [(10, 17, 2.0)]
+    assert controller.step(car(), tables(course=kept, **{row: [(18, 40, 4.0)]})).command.accelerations[1] == 0
+    planner.request()
+    sooner = tables(course=[(10, 17, 1.95)], stamp=0.05, **{row: [(18, 40, reach)]})
+    assert outcome(controller.step(car(x=0.5, stamp=0.05), sooner)) == (Status.EMERGENCY, Reason.FINISHING_PASS, ())
+
+
+def test_nor_does_an_error_of_the_state_that_makes_the_pass_a_little_late(make_controller, planner, car, tables):
+    controller = make_controller(planner, safety__contact_speed=16)
+    assert controller.step(car(), tables(course=[(10, 17, 2.0)])).command.accelerations[1] == 0
+    planner.request()
+    decision = controller.step(car(x=0.1, stamp=0.1), tables(course=[(10, 17, 1.9)], stamp=0.1))
+    assert outcome(decision) == (Status.EMERGENCY, Reason.FINISHING_PASS, ("stop_plan",))
+
+
+def test_a_pass_goes_on_if_only_that_keeps_the_contact_speed_by_the_newest_frame(make_controller, planner, car, tables):
+    controller = make_controller(planner, safety__contact_speed=3)
+    assert controller.step(car(), tables(course=[(10, 17, 2.7)])).command.accelerations[1] == 0
+    planner.request()
+    decision = controller.step(car(x=0.5, stamp=0.05), tables([(10, 17, 2.2)], course=[(18, 40, 3.1)], stamp=0.05))
+    assert outcome(decision) == (Status.EMERGENCY, Reason.FINISHING_PASS, ())
+
+
+def test_a_stop_that_noise_makes_a_little_late_is_no_emergency(controller, planner, car, conflicts):
+    assert controller.step(car(), conflicts((10, 60, 3.2))).command.accelerations[:2].tolist() == [0, -5]
+    planner.request()
+    decision = controller.step(car(x=0.5, stamp=0.05), conflicts((10, 60, 2.85), stamp=0.05))
+    assert outcome(decision) == (Status.FALLBACK, Reason.NO_PLAN, ())
+
+
 def test_a_light_that_closes_does_not_end_a_pass(controller, planner, car, conflicts):
     assert controller.step(car(), conflicts((10, 17, 2.0))).command.accelerations[1] == 0
     planner.request()
@@ -289,7 +322,7 @@ def test_a_late_pass_is_given_up_when_somebody_is_in_the_way_already(controller,
     end = controller.step(car(position_sigma=0.05), conflicts(PASS)).stop_position
     planner.request()
     for place, reason in ((-1.0, Reason.FINISHING_PASS), (end + 3, Reason.FINISHING_PASS), (20, Reason.NO_SAFE_STOP)):
-        late = conflicts((10, 18, 1.8), stamp=0.05)
+        late = conflicts((10, 18, 1.8), stamp=0.05, broken_bounds=("speed",))
         late.reach_time[0, np.abs(late.positions - place) < 0.5] = 0
         assert controller.step(car(x=0.5, stamp=0.05, position_sigma=0.05), late).command.why.reason is reason
 
