@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from safe_mpc_ros.records import (
-    Array,
     Cause,
     Command,
     Conflicts,
@@ -23,6 +22,7 @@ from safe_mpc_ros.records import (
     Why,
 )
 from safe_mpc_ros.safety.doubts import doubt_about_the_car, doubt_about_the_world, is_finite
+from safe_mpc_ros.safety.excuses import as_foreseen, without_peoples_courses
 from safe_mpc_ros.safety.latch import Latch
 from safe_mpc_ros.safety.lines import Lines
 from safe_mpc_ros.safety.plan_check import PlanCheck, StopPlan
@@ -197,11 +197,11 @@ class Supervisor:
         noise = 0.0 if conflicts.broken_bounds else _NOISE
         still_holds = self._margin(now, going_on, self._approved_by) > 0
         within_noise = still_holds and going_on.margin > -noise
-        foreseen = _as_foreseen(conflicts, self._approved_by or conflicts, self._settings)
+        foreseen = as_foreseen(conflicts, self._approved_by or conflicts, self._settings)
         given_up = self._margin(now, braking, foreseen)
         if given_up <= 0 and self._margin(now, going_on, foreseen) > max(given_up, -noise):
             return fallback if within_noise else finishing if still_holds else late
-        excused = _without_peoples_courses(conflicts)
+        excused = without_peoples_courses(conflicts)
         if self._margin(now, braking, excused) > 0:
             return _Choice(braking, Status.EMERGENCY, Why(Reason.STEPPED_OUT, *culprit))
         if self._margin(now, going_on, excused) > 0:  # braking would leave the car too fast for somebody else
@@ -331,39 +331,3 @@ def _copies(now: Situation, line: Route, conflicts: Conflicts) -> tuple[Situatio
     """What a planner is given. If it writes into a table, the plan check still reads prediction's own."""
     tables = ("allowances", "reach_time", "walkway_reach_time", "course_reach_time")
     return now, line, replace(conflicts, **{name: getattr(conflicts, name).copy() for name in tables})
-
-
-def _without_peoples_courses(conflicts: Conflicts) -> Conflicts:
-    """`conflicts`, but for the promise to be at rest for a person who keeps their course."""
-    if not conflicts.course_reach_time.size:
-        return conflicts
-    course = conflicts.course_reach_time.reshape(conflicts.reach_time.shape)
-    return replace(conflicts, course_reach_time=np.where(conflicts.course_cause == Cause.PERSON, np.inf, course))
-
-
-def _as_foreseen(conflicts: Conflicts, earlier: Conflicts, settings: Settings) -> Conflicts:
-    """`conflicts`, no sooner than `earlier` has them wherever that breaks no assumption.
-
-    A course or a signal may change too late. And somebody who speeds up to their bound is given headroom above it.
-    """
-    cells = np.rint((conflicts.positions - earlier.start) / earlier.spacing).astype(int)
-    bounds = settings.prediction
-    hastening = 1 + (bounds.speed_headroom + bounds.velocity_error) / bounds.max_speed
-
-    def table(name: str, is_person: np.ndarray | bool, is_excused: np.ndarray | bool) -> Array:
-        new, old = (getattr(each, name).reshape(each.reach_time.shape) for each in (conflicts, earlier))
-        foreseen = old.take(cells, axis=1, mode="clip") - (conflicts.stamp - earlier.stamp)
-        latest = np.where(is_person & (not conflicts.broken_bounds), hastening * new, new)
-        return np.asarray(np.maximum(new, np.where(is_excused, foreseen, np.minimum(foreseen, latest))))
-
-    on_foot = np.isin(conflicts.cause, (Cause.PERSON, Cause.HIDDEN, Cause.BEHIND_TRAFFIC))
-    anybody = table("reach_time", on_foot, conflicts.cause == Cause.SIGNAL)
-    if not (conflicts.course_reach_time.size and earlier.course_reach_time.size):
-        return replace(conflicts, reach_time=anybody)
-    is_excused = np.isin(conflicts.course_cause, (Cause.PERSON, Cause.TRAFFIC, Cause.SIGNAL))
-    return replace(
-        conflicts,
-        reach_time=anybody,
-        walkway_reach_time=table("walkway_reach_time", is_person=True, is_excused=False),
-        course_reach_time=table("course_reach_time", is_person=False, is_excused=is_excused),
-    )
