@@ -11,7 +11,7 @@ from safe_mpc_ros.prediction.traffic.overlaps import Overlap
 from safe_mpc_ros.prediction.traffic.reading import RELEVANT, Moment
 from safe_mpc_ros.prediction.traffic.users import Motion
 from safe_mpc_ros.prediction.traffic.world import Placed
-from safe_mpc_ros.records import Cause
+from safe_mpc_ros.records import Array, Cause
 from safe_mpc_ros.settings import Settings
 
 MOVING = 0.5  # m/s; somebody slower is not expected to go anywhere
@@ -74,8 +74,10 @@ class Arrivals:
         """
         bounds, overlap, now, arrivals = self._bounds, self._overlap, self._now, []
         waiting = (each.placed for each in seen if each.waits and each.gap < _IN_THE_JUNCTION)
-        is_held_up = any(each and not each.user.is_cyclist for each in waiting)
-        kinds = [(VEHICLES, field.unqueued, False), (CYCLISTS, field.times[CYCLISTS], is_held_up)]
+        vehicles = [each for each in waiting if each and not each.user.is_cyclist]
+        kinds = [(VEHICLES, field.unqueued, False), (CYCLISTS, field.times[CYCLISTS], bool(vehicles))]
+        if vehicles:
+            kinds.append((CYCLISTS, self._by_other_branches(field.times[CYCLISTS], vehicles), False))
         if field.times[VEHICLES, overlap.stations].min() < field.unqueued[overlap.stations].min():
             kinds.append((VEHICLES, field.times[VEHICLES], True))
         for row, times, waits in kinds:
@@ -104,6 +106,20 @@ class Arrivals:
         bounds, now = self._bounds, self._now
         could_stop_at = now - bounds.reaction_time - bounds.cyclist_speed / (2 * bounds.gentle_braking)
         return Arrival(now - 1, now, place, True, could_stop_at)
+
+    def _by_other_branches(self, times: Array, vehicles: list[Placed]) -> Array:
+        """The `times` of only those hidden cyclists who come to the overlap without passing any of `vehicles`."""
+        overlap, found = self._overlap, np.full(len(times), np.inf)
+        is_near = (overlap.distances > 0) & (overlap.distances < NEARBY)
+        stations, distances = overlap.upstream[is_near], overlap.distances[is_near]
+        behind = np.zeros(len(times))
+        behind[stations] = distances + len(overlap.stations) * SPACING  # any longer way to them goes round a loop
+        under = np.concatenate([each.lanes.stations for each in vehicles])
+        ahead = _IN_THE_JUNCTION + max(each.user.length for each in vehicles)
+        is_apart = ~self._graph.in_line_with(under, behind, ahead)[stations]
+        found[stations[is_apart]] = times[stations[is_apart]]
+        found[overlap.stations] = (found[stations] + distances / self._bounds.cyclist_speed).min(initial=np.inf)
+        return found
 
     def _gap(self, placed: Placed, car: complex) -> float:
         """From somebody's nose to the overlap, along the lanes. It is infinite if they have gone by the car."""

@@ -113,6 +113,12 @@ class LaneGraph:
         found = np.flatnonzero(np.isfinite(distance))
         return found, distance[found]
 
+    def in_line_with(self, stations: np.ndarray, behind: Array | float, ahead: float) -> np.ndarray:
+        """For each station, whether it leads to one of `stations` within `behind`, or from one within `ahead`."""
+        to_them = dijkstra(self.forwards.T, indices=stations, limit=np.max(behind), min_only=True)
+        from_them = dijkstra(self.forwards, indices=stations, limit=ahead, min_only=True)
+        return np.asarray((to_them <= behind) | (from_them <= ahead))
+
     def fit(self, user: RoadUser) -> Fit:
         """The lanes that hold `user` and run its way.
 

@@ -67,6 +67,16 @@ def test_a_cyclist_who_may_be_hidden_behind_a_car_that_stands_for_it_does_not_ho
     assert after_standing(scene, 0, OUTSIDE, user(60, -4, NORTH)).first[0] == pytest.approx(OUTSIDE + 1.5, abs=0.05)
 
 
+def test_a_car_that_stands_for_it_holds_up_no_cyclist_who_is_hidden_on_another_branch():
+    """The cycle path merges ahead of the vehicle, from behind a wall. The car gains only `passing_room`."""
+    road = [{"points": points, "speed": 10} for points in ([[60, -200], [60, -3]], [[60, -3], [60, 200]])]
+    path = {"points": [[120, -48], [60, -3]], "users": ["cyclist"], "width": 1.5}
+    scene = Scene(lanes=[*road, path], occluders=[[[63, -4], [63, -7]]])
+    after_standing(scene, 3, OUTSIDE, user(60, -10, NORTH))
+    junctions = scene.step(3.1, user(60, -10, NORTH), x=OUTSIDE).junctions
+    assert min(each.first[0] for each in junctions if each.enter_by < 0) < OUTSIDE + 0.6
+
+
 def test_the_car_may_creep_past_one_who_stands_in_the_oncoming_lane():
     """The street is so narrow that they, or somebody hidden behind them, could touch it at once."""
     scene = Scene(lanes=[{"points": [[150, 2.3], [0, 2.3]]}])
