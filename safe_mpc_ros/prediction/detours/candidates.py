@@ -132,12 +132,14 @@ class Candidates:
             is_open = np.pad((self.hindrances.speeds[self._stations <= end] > BLOCKED).all(axis=0), 1, mode="edge")
             least = self._offsets[is_open[1:-1] & ~(is_open[:-2] & is_open[2:])]
             for target in {level, *targets, *least} - {0.0}:
-                change, by = abs(target - level), slowed[0] - vehicle.front / 2
-                start = max(here, by - self._ramp(change, pace))
-                length = max(by - start, self._ramp(change, self._speed, _HARDEST_SWAY))
-                out = np.array([[[start, level], [start + length, target]]])[: int(change > STEP / 2)]
-                until = max(end + vehicle.rear_overhang, start + length if len(out) else max(here, free_from))
-                yield from self._back(np.concatenate([kept, out]), target if len(out) else level, until, pace)
+                change = abs(target - level)
+                for soonest, by in self._ramp_spans(target, slowed[0], end):
+                    start = max(here, soonest, by - self._ramp(change, pace))
+                    braked = max(self._speed**2 - 2 * self._settings.control.comfort_braking * (start - here), 0)
+                    length = max(by - start, self._ramp(change, math.sqrt(braked), _HARDEST_SWAY))
+                    out = np.array([[[start, level], [start + length, target]]])[: int(change > STEP / 2)]
+                    until = max(end + vehicle.rear_overhang, start + length if len(out) else max(here, free_from))
+                    yield from self._back(np.concatenate([kept, out]), target if len(out) else level, until, pace)
 
     def cut_short(self, knots: Array) -> Array:
         """The ramps of `knots` that have begun. Any that is not half done is made one that is, and so levels off."""
@@ -150,6 +152,18 @@ class Candidates:
                 half = 2 * shift / slope
                 ramps.append(np.array([[here[0] - half, level], [here[0] + half, level + 2 * shift]]))
         return np.reshape(ramps, (-1, 2))
+
+    def _ramp_spans(self, offset: float, first: float, last: float) -> Iterator[tuple[float, float]]:
+        """Between which stations a ramp to `offset` may lie, to pass the hindrances from `first` to `last`.
+
+        If something blocks that offset before the route is blocked, the ramp may also wait until the car is past it.
+        """
+        front, stations, is_closed = self._settings.vehicle.front, self._stations, self.hindrances.speeds <= BLOCKED
+        yield -math.inf, first - front / 2
+        blocked_at = stations[is_closed[:, self._middle]].min(initial=math.inf)
+        closed = stations[is_closed[:, np.abs(self._offsets - offset).argmin()] & (stations < blocked_at - front)]
+        if blocked_at <= last and len(closed):
+            yield closed[-1] - front, blocked_at - front / 2
 
     def _is_possible(self, shift: Array, slope: Array, steering: Array) -> bool:
         vehicle = self._settings.vehicle

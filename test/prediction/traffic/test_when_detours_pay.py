@@ -67,3 +67,11 @@ def test_the_car_is_led_round_a_truck_in_a_tight_bend_where_only_the_least_offse
     scene = Scene(route={"points": [[0, 0], *bend, [47, -57]], "speed": 7, "road": [1.75, 5.6]})
     scene.step(0, [Kind.TRUCK, 42.78, -4.22, -np.pi / 4, 10, 2.5, 0, 0], x=8, speed=5)
     assert scene.predictor.offer
+
+
+def test_the_ramp_out_waits_for_a_bollard_on_its_side():
+    """The bollard is 2 m to the left of the route, and the car's nose needs 1.4 m."""
+    van, bollard = [[42, -2.2], [47, -2.2], [47, -0.3], [42, -0.3]], [[30, 2], [30.5, 2], [30.5, 2.5], [30, 2.5]]
+    scene = Scene(route={"points": [[0, 0], [140, 0]], "speed": 8, "road": [1.75, 5.25]}, safety__contact_speed=5)
+    scene.step(0, x=2, speed=8, obstacles=[van, bollard])
+    assert scene.predictor.offer.conflicts.detour[0, 0] > 27
