@@ -80,6 +80,7 @@ class Candidates:
         rates = settings.control.comfort_braking, settings.route.acceleration
         self._gains = [2 * rate * (self._stations - station) for rate in rates]  # of the squared speed
         self._room = lanes.room(self._stations) if lanes else np.full((2, 2, len(metres)), np.inf)
+        self._edging = lanes.edging_pace(self._stations) if lanes else np.zeros(len(metres))
         self.hindrances = Hindrances(settings, route, self._stations, self._offsets, age, self._room[:, 1])
 
     def timed(self, knots: Array, to_beat: float = math.inf) -> Candidate:
@@ -105,6 +106,7 @@ class Candidates:
         widest = float(np.abs(shift).max())
         arrivals = np.cumsum(stretch / np.sqrt(np.maximum(squared, BLOCKED**2)))
         time = float(arrivals[-1]) + self.hindrances.delay(arrivals) + _PRICE * widest
+        time += float(np.abs(slope) @ self._edging)
         is_possible = time <= to_beat and self._is_possible(shift, slope, steering[is_shifted])
         blocked_at = float(stations[speeds <= BLOCKED].min(initial=math.inf))
         in_lanes = ((-body.min(axis=0) > self._room[0]) | (body.max(axis=0) > self._room[1])).sum(axis=1)

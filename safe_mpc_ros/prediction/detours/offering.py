@@ -185,7 +185,7 @@ class Detours:
         speed = max((state.speed + cruising) / 2, 1.0)
         for each in conflicts.junctions:
             is_on_the_route = (np.abs(self._traffic.waiting_places - each.first[0]) < _SAME_JUNCTION).any()
-            if each.first[0] > end or is_on_the_route or self._traffic.is_return(watch.line, each):
+            if each.first[0] > end or is_on_the_route or self._traffic.is_ramp(watch.line, each):
                 continue
             out_at = (min(each.last[0], end) - watch.position) / speed
             if each.enter_by < _OPEN or each.expected_from < out_at + self._settings.traffic.gap_time:

@@ -373,17 +373,23 @@ class Overlaps:
         return governed
 
 
-def returns(footprints: Footprints, shape: Array) -> list[Overlap]:
-    """Where a detour, whose `offsets` are `shape`, closes a gap beside the car in which a bicycle fits."""
+def closing_ramps(footprints: Footprints, shape: Array, front: float, room: Array) -> list[Overlap]:
+    """Where a detour, whose `offsets` are `shape`, closes a gap beside the car in which a bicycle fits.
+
+    `room` is (2, cells): what the car's own lane leaves to the right and left of a car on the route.
+    """
     shift, slope, _ = shape
-    side = np.abs(shift) + np.sign(shift) * slope * footprints.rectangles[:, 4]  # of the nose, from the route
-    cells, found = np.flatnonzero((shift * slope < 0) & (side > 0)), []
-    for ramp in np.split(cells, np.flatnonzero(np.diff(cells) > 1) + 1):
-        if len(ramp) and side[ramp[0]] > _BICYCLE:
-            s, nowhere = footprints.positions[ramp], np.empty(0, np.intp)
-            depths, end = _depths(s, -np.diff(side[ramp], prepend=side[ramp[0]])), float(s[-1])
-            places = s[0] - ALLOWANCES, end, end + ALLOWANCES, end
-            found.append(Overlap(*places, nowhere, nowhere, np.empty(0), 0.0, True, depths, is_left=True))
+    side = np.abs(shift) + np.sign(shift) * slope * footprints.rectangles[:, 4]  # of its middle, from the route
+    nose, beside, found = shift + slope * front, np.where(slope > 0, room[1], room[0]), []
+    back, out = (shift * slope < 0) & (side > 0), (shift * slope > 0) & (side < beside)
+    for closes, gaps in ((back, beside + side), (out, beside - side)):
+        cells = np.flatnonzero(closes)
+        for ramp in np.split(cells, np.flatnonzero(np.diff(cells) > 1) + 1):
+            if len(ramp) and gaps[ramp[0]] > _BICYCLE:
+                s, nowhere = footprints.positions[ramp], np.empty(0, np.intp)
+                depths, end = _depths(s, np.abs(np.diff(nose[ramp], prepend=nose[ramp[0]]))), float(s[-1])
+                places = s[0] - ALLOWANCES, end, end + ALLOWANCES, end
+                found.append(Overlap(*places, nowhere, nowhere, np.empty(0), 0.0, True, depths, is_left=True))
     return found
 
 

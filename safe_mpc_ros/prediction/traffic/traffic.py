@@ -8,9 +8,9 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from safe_mpc_ros.prediction.line import Line
-from safe_mpc_ros.prediction.traffic.hidden import HiddenTraffic
+from safe_mpc_ros.prediction.traffic.hidden import CYCLISTS, HiddenTraffic
 from safe_mpc_ros.prediction.traffic.lanes import SPACING, LaneGraph, RouteLane
-from safe_mpc_ros.prediction.traffic.overlaps import Overlap, Overlaps, returns
+from safe_mpc_ros.prediction.traffic.overlaps import Overlap, Overlaps, closing_ramps
 from safe_mpc_ros.prediction.traffic.priority import Priority
 from safe_mpc_ros.prediction.traffic.reading import Moment, Reading
 from safe_mpc_ros.prediction.traffic.seen import SeenTraffic
@@ -30,6 +30,7 @@ _PASSING = 2.0  # widths of the car: with less road to either side of the route,
 _NOSE_IN = 1.0  # m of a lane that the car may take up as it waits, and still leave room to get by
 _CATCHING_UP, _PASSED = 30.0, 200.0  # m to a cyclist whom the car may soon pass, and for which they may then keep up
 _BESIDE = 12.0  # m from the route, within which a detour may be in a lane
+_LEAST_ROOM = 0.1  # m that stand for no room at all
 _OURS = 1.2  # m between the route and the centre of a lane that it follows
 _PARALLEL = 0.87  # a cosine
 
@@ -49,8 +50,8 @@ class Traffic:
         self.waiting_places = np.append(self._stop_lines.stations, [each.first[0] for each in junctions])
         giving_way = [each.first[0] for each in junctions if each.has_priority and each.light is None]
         self._halts = np.append(self._stop_lines.stations, giving_way)  # those at which the car may have to wait
-        self._returns: WeakKeyDictionary[Line, list[Overlap]] = WeakKeyDictionary()
-        self._room = self._room_beside_the_route()
+        self._ramps: WeakKeyDictionary[Line, list[Overlap]] = WeakKeyDictionary()
+        self._room, self._own_room = self._room_beside_the_route()
         self.reset()
 
     def reset(self) -> None:
@@ -109,7 +110,7 @@ class Traffic:
         positions, overlaps = line.footprints.positions[cells], list[Overlap]()
         if self.graph:
             overlaps = self._overlaps_of(line).between(at.position, positions[-1])
-        overlaps += [each for each in self._blind_returns(line, at) if each.first[-1] <= positions[-1]]
+        overlaps += [each for each in self._blind_ramps(line, at) if each.first[-1] <= positions[-1]]
         overlaps = [each for each in overlaps if at.position <= each.end + 1]
         stops, is_too_late = self._stop_lines.closed(at.now, at.station, at.state, line.knots)
         if not (overlaps or stops or is_too_late or self._world.placed or self._world.bystanders):
@@ -162,13 +163,24 @@ class Traffic:
         right, left = self.room(halts).min(axis=1)
         return set(halts[((-shift > right) | (shift > left)).any(axis=0)].tolist())
 
-    def is_return(self, line: Line, junction: Junction) -> bool:
-        """Whether a junction of `line` is only its way back into the car's own lane."""
-        return any(each.end == junction.entered for each in self._returns.get(line, ()))
+    def is_ramp(self, line: Line, junction: Junction) -> bool:
+        """Whether a junction of `line` is only one of its ramps, across the car's own lane."""
+        return any(each.end == junction.entered for each in self._ramps.get(line, ()))
 
     def room(self, stations: Array) -> Array:
         """(2, 2, stations): the metres to the right and left, up to a lane that runs our way and to an oncoming one."""
         return self._room.take(np.rint(stations).astype(int), axis=-1, mode="clip")
+
+    def edging_pace(self, stations: Array) -> Array:
+        """The seconds that a metre sideways takes at each station, for a cyclist who may be beside the car unseen."""
+        bounds = self._settings.traffic
+        warning = bounds.reaction_time + bounds.cyclist_speed / (2 * bounds.gentle_braking)
+        has_riders = self._riders_room(stations).any(axis=0) & (not self.sees_all_round)
+        return np.asarray(has_riders * warning / max(bounds.passing_room, _LEAST_ROOM))
+
+    def _riders_room(self, stations: Array) -> Array:
+        """(2, stations): the metres of its own lane to the car's right and left; 0 where it hides no cyclist."""
+        return self._own_room.take(np.rint(stations).astype(int), axis=-1, mode="clip") * bool(self.hidden)
 
     def _queue_span(self, station: float) -> tuple[float, float]:
         return station - _QUEUE_HEAD - self._settings.vehicle.front, station + _QUEUE
@@ -177,25 +189,30 @@ class Traffic:
         start, end = self._queue_span(station)
         return np.asarray(self.waiting_places[(self.waiting_places > start) & (self.waiting_places < end)])
 
-    def _room_beside_the_route(self) -> Array:
-        """`room` at each metre of the route."""
+    def _room_beside_the_route(self) -> tuple[Array, Array]:
+        """`room` and `_riders_room` at each metre of the route."""
         x, y, yaw = self._site.route.pose(np.arange(0.0, self._site.route.length))
         room = np.full((2, 2, len(x)), np.inf)
+        own = np.zeros((2, len(x)))
         if (graph := self.graph) and self._site.road is not None:
             pairs = graph.index.sparse_distance_matrix(KDTree(np.column_stack([x, y])), _BESIDE, output_type="ndarray")
             near, metre = pairs["i"], pairs["j"]
             forward = np.exp(1j * yaw[metre])
             places, turns = (graph.centres[near] - (x + 1j * y)[metre]) / forward, graph.directions[near] / forward
             is_beside = graph.is_drawn[near] & (np.abs(turns.real) > _PARALLEL) & (np.abs(places.real) < SPACING)
+            is_own = is_beside & (np.abs(places.imag) <= _OURS) & (turns.real > 0) & graph.users[CYCLISTS, near]
+            spare = graph.half_width[near] - self._settings.vehicle.width / 2
+            for side, sign in zip(own, (-1, 1), strict=True):
+                np.maximum.at(side, metre[is_own], np.maximum(spare + sign * places.imag, _LEAST_ROOM)[is_own])
             is_beside &= np.abs(places.imag) > _OURS
             gaps = np.maximum(np.abs(places.imag) - graph.half_width[near] - self._settings.vehicle.width / 2, 0)
             np.minimum.at(
                 room, tuple(np.array([places.imag > 0, turns.real < 0, metre])[:, is_beside]), gaps[is_beside]
             )
-        return room
+        return room, own
 
-    def _blind_returns(self, line: Line, at: Moment) -> list[Overlap]:
-        """Where a detour leads back into the car's lane, if a cyclist whom it has passed may be there, out of view."""
+    def _blind_ramps(self, line: Line, at: Moment) -> list[Overlap]:
+        """Where a detour crosses the car's lane, if that is drawn for cyclists or it has passed one, out of view."""
         if self.sees_all_round:
             return []
         since, until = self._accompanied
@@ -203,11 +220,15 @@ class Traffic:
         if any(abs(each.position - complex(at.state.x, at.state.y)) < _CATCHING_UP for each in riders):
             since = since if at.station < until else at.station + self._stop_lines.gentle_stop(at.state)
             self._accompanied = since, until = since, at.station + _PASSED
-        if at.station > until:
-            return []
-        if line not in self._returns:
-            self._returns[line] = returns(line.footprints, offsets(line.knots, line.stations))
-        return [each for each in self._returns[line] if stations_at(line.route, each.first[0]) > since]
+        if line not in self._ramps:
+            shape, room = offsets(line.knots, line.stations), self._riders_room(line.stations)
+            self._ramps[line] = closing_ramps(line.footprints, shape, self._settings.vehicle.front, room)
+        found = []
+        for each in self._ramps[line]:
+            stations = stations_at(line.route, each.depths[0, 1:])
+            if self._riders_room(stations).any() or (at.station <= until and stations[0] > since):
+                found.append(each)
+        return found
 
     def _keep_out(self, reading: Reading, line: Line, lane: Overlap, at: Moment) -> None:
         """Hold the car before a `lane` of others that a detour leads along, while a signal would hold it in there.

@@ -32,6 +32,16 @@ def test_the_car_edges_back_into_its_lane_where_a_cyclist_whom_it_passed_is_out_
     assert any(each.enter_by < 0 and 62 < each.first[0] < 68 for each in junctions) == edges
 
 
+@pytest.mark.parametrize(
+    ("field", "users", "starts"), [(NARROW, ["cyclist"], [10, 64]), (NARROW, ["car"], []), (ALL_ROUND, ["cyclist"], [])]
+)
+def test_the_car_edges_out_and_back_across_a_cyclist_whom_it_may_never_have_seen(field, users, starts):
+    own = {"points": [[-100, 0], [200, 0]], "users": users}
+    scene = on_a_detour([[10, 0], [25, 3], [64, 3], [89, 0]], lanes=[own])
+    junctions = scene.step(0, x=3, speed=3, field_of_view=field).junctions
+    assert sorted(each.first[0] for each in junctions if each.enter_by < 0) == pytest.approx(starts, abs=1.5)
+
+
 def on_a_detour(knots, **site):
     scene = Scene(route=ROAD, **site)
     scene.predictor.receive(Command(0, 0.05, np.zeros(1), np.zeros(1), Status.OPTIMAL, "", np.array(knots, float)))
