@@ -95,7 +95,38 @@ def test_a_child_who_walks_into_the_blind_zone_stays_there_until_the_operator_vo
     assert reach_time(predictor.step(later.stamp, later, replace(frame, stamp=frame.stamp + 0.1)), 0) > 3
 
 
-def test_a_child_who_does_so_while_the_car_proceeds_ends_the_permission_until_it_is_given_again(predictor):
+def along(*rows):
+    """The place and velocity at a time, on a track of rows of t, x and y."""
+    times, *axes = np.transpose(rows)
+
+    def at(t):
+        now, soon = ([np.interp(when, times, axis) for axis in axes] for when in (t, t + 0.01))
+        return [*now, *(np.subtract(soon, now) / 0.01)]
+
+    return at
+
+
+@pytest.mark.parametrize(
+    "others",
+    [
+        [along((1, 5.2, -2.1), (4.5, 4.5, -0.82), (5, 4.5, -0.82), (7, 5.5, -3.5))],
+        [along((0, 5, 1.5), (1.2, 4.9, 0.3), (4.5, 4.9, 0.3), (7, 6, 3.5)), along((0, 7, -6), (7, 7, 9.4))],
+    ],
+    ids=["stops where the child was last seen", "passes behind a bystander"],
+)
+def test_a_child_in_the_blind_zone_is_not_taken_for_somebody_else_who(predictor, others):
+    everybody = along((0, 4.3, -2.2), (1.4, 4.3, -0.4), (2, 4.3, 0)), *others
+    frames = passing(people=lambda t: [each(t) for each in everybody], seconds=7, **CHILD)
+    assert reach_time(follow(predictor, frames)[-1], 0) == 0
+
+
+def test_somebody_who_stands_by_the_blind_zone_is_not_missing_once_a_passer_by_has_uncovered_them(predictor):
+    everybody = along((0, 5.3, 0), (3, 5.3, 0), (5, 8, 2)), along((0, 4.6, -1.8), (5, 4.6, 3.2))
+    frames = passing(people=lambda t: [each(t) for each in everybody], seconds=5, simulation__person_height=1.75)
+    assert reach_time(follow(predictor, frames)[-1], 0) > 0
+
+
+def test_a_child_who_goes_in_while_the_car_proceeds_ends_the_permission_until_it_is_given_again(predictor):
     def child(t):
         return [1.5, max(4.2 - 1.4 * t, 1.35), 0, -1.4 * (t < 2.03)]
 

@@ -37,6 +37,7 @@ class _Visitor:
     is_followed: bool  # for long enough to be no flicker, by this track or before they went missing
     rides: bool  # they have been seen to be part of something on wheels
     has_stepped_back: bool  # as `_steps_back` says
+    is_shaded: bool  # they are at the shadow of a nearer visitor
 
 
 class BlindZone:
@@ -76,8 +77,8 @@ class BlindZone:
         before = [each.track["position"] for each in self._visitors.values()]
         if view.is_measured:
             seen = tracks[tracks["seen_at"] == view.stamp]
-            self._note_who_went(view, seen, standing)
-            self._note_who_came(view, seen, stood)
+            self._note_who_went(view, seen)
+            self._note_who_came(view, seen, stood, standing)
         visitors = [each.track for each in (*self._visitors.values(), *self._missing)]
         small = np.array([each["position"] for each in visitors if each["length"] <= _CYCLE]).reshape(-1, 2)
         gone = gone[least_distances(gone[:, :2], np.vstack([small, *before])) > _SHADOW]
@@ -98,8 +99,8 @@ class BlindZone:
         if is_empty:
             self._has_strangers, self._missing = False, []
 
-    def _note_who_went(self, view: View, seen: np.ndarray, standing: Array) -> None:
-        """A visitor is missing who is no longer among the tracks `seen`, nor `standing` where they were."""
+    def _note_who_went(self, view: View, seen: np.ndarray) -> None:
+        """A visitor is missing who is no longer among the tracks `seen`."""
         ids, missing = set(seen["id"].tolist()), list(self._missing)
         for visitor in (each for number, each in self._visitors.items() if each.is_counted and number not in ids):
             is_a_piece = len(_beside(visitor.track, seen)) or any(each.rides for each in missing)
@@ -109,18 +110,23 @@ class BlindZone:
         for each in missing:
             if math.dist(each.seen_from, view.origin) > _LEFT_BEHIND:
                 self._has_strangers = True
-            elif each.track["id"] not in ids and least_distances(each.track["position"][None], standing)[0] > _NO_ROOM:
+            elif each.track["id"] not in ids:
                 self._missing.append(each)
 
-    def _note_who_came(self, view: View, seen: np.ndarray, stood: Array) -> None:
-        """Whoever is new at the zone, or at a visitor's shadow, may be one of the missing."""
+    def _note_who_came(self, view: View, seen: np.ndarray, stood: Array, standing: Array) -> None:
+        """Whoever is new at the zone or at a visitor's shadow may be one of the missing.
+
+        So may what stands where they were last seen, unless it is already counted as somebody else.
+        """
         is_near = view.reach_blind_zone(seen["position"], _RIM + seen["length"] / 2)
         # Companions hide each other and swap their tracks, so only the count of the whole group holds.
         is_person = seen["kind"] == PERSON
         is_near |= is_person & (least_distances(seen["position"], seen["position"][is_near & is_person]) < _ONE_THING)
         is_new = (seen["first_seen"] == view.stamp) & (least_distances(seen["position"], stood) > _SHADOW)
         before, self._visitors = self._visitors, {}
-        for track, has_appeared in zip(seen[is_near], is_new[is_near], strict=True):
+        bodies = seen["position"][is_near] - view.origin
+        are_still = least_distances(seen["position"][is_near], np.vstack([stood, standing])) <= _NO_ROOM
+        for track, has_appeared, is_still in zip(seen[is_near], is_new[is_near], are_still, strict=True):
             beside, last = _beside(track, seen), before.get(track["id"])
             has_stepped_back = bool(last and not last.rides) and _steps_back(track, view)
             if last and has_stepped_back and not last.has_stepped_back:  # this is the next, who was behind them
@@ -129,16 +135,30 @@ class BlindZone:
                 self._replaced.append(last.track["position"])
             if has_appeared:
                 is_alone = (view.stamp - beside["first_seen"] <= _FLICKER).all()
-                last = self._take_missing(view, track["position"], track["kind"] == PERSON, is_alone)
+                last = self._take_missing(view, track["position"], self._missing, track["kind"] == PERSON, is_alone)
+            if is_still and not (last and last.is_counted):
+                last = self._take_from(track["position"]) or last
             is_somebody = view.stamp - track["first_seen"] > _FLICKER * bool(len(beside))  # and no drop of rain
             is_counted = bool(is_somebody or (last and last.is_counted))
             is_followed = bool(view.stamp - track["first_seen"] > _FLICKER or (last and last.is_followed))
             rides = bool(last and last.rides) or self._is_carried(track, beside)
-            visitor = _Visitor(track, view.origin, is_counted, is_followed, rides, has_stepped_back)
+            own = track["position"] - view.origin
+            is_shaded = bool(_are_behind(own[None], bodies[np.hypot(*bodies.T) < np.hypot(*own)])[0])
+            visitor = _Visitor(track, view.origin, is_counted, is_followed, rides, has_stepped_back, is_shaded)
             self._visitors[int(track["id"])] = visitor
         new = seen["position"][is_new & ~is_near]
-        for place in new[_are_behind(new - view.origin, seen["position"][is_near] - view.origin)]:
-            self._take_missing(view, place, True, True)
+        for place in new[_are_behind(new - view.origin, bodies)]:  # any passer-by comes out of a shadow like this
+            self._take_missing(view, place, [each for each in self._missing if each.is_shaded], True, True)
+        for place in standing[least_distances(standing - view.origin, bodies) > _NO_ROOM] if self._missing else ():
+            self._take_from(place)
+
+    def _take_from(self, place: Array) -> _Visitor | None:
+        """The last who went missing at `place`, if any. They are then no longer missing."""
+        for visitor in reversed(self._missing):
+            if math.dist(place, visitor.track["position"]) <= _NO_ROOM:
+                self._missing.remove(visitor)
+                return visitor
+        return None
 
     def _is_carried(self, track: np.void, beside: np.ndarray) -> bool:
         """Whether a track is in line with a road user `beside` it that is too fast for a group of walkers."""
@@ -147,12 +167,14 @@ class BlindZone:
         across = ((track["position"] - users["position"]) @ [1, 1j] / courses).imag
         return bool((np.abs(across) < users["width"] / 2 + _NO_ROOM).any())
 
-    def _take_missing(self, view: View, place: Array, is_person: bool, is_alone: bool) -> _Visitor | None:
-        """That one of the missing who has appeared at `place`, if any. They are then no longer missing.
+    def _take_missing(
+        self, view: View, place: Array, among: list[_Visitor], is_person: bool, is_alone: bool
+    ) -> _Visitor | None:
+        """That one `among` the missing who has appeared at `place`, if any. They are then no longer missing.
 
         What is not alone, but beside somebody who has been in view for a while, can only be a piece that was just lost.
         """
-        for visitor in reversed(self._missing):
+        for visitor in reversed(among):
             age, way = view.stamp - visitor.track["seen_at"], math.dist(place, visitor.track["position"])
             is_in_reach = way < _ONE_THING + top_speeds(np.array([visitor.track]), self._bounds)[0] * age
             if is_in_reach and (is_alone or age < 2 * _FLICKER) and (visitor.rides or is_person):
