@@ -35,6 +35,8 @@ class _Cyclist:
     """Places and velocities are x + iy."""
 
     trail: list[tuple[float, complex]]  # the rider's stamps and centres, from about a `BASELINE` ago
+    moved_to: complex  # where the rider was first seen, or had last gone more than a `_TORSO`
+    moved_at: float = -math.inf  # when that was, if they have moved
     shape: tuple[float, ...] = ()  # the yaw, length and width of the cycle, as it last showed
     shown_from: complex = 0j  # where the rider was then
     plausible_at: float = -math.inf  # when it last showed, or could not have
@@ -88,7 +90,8 @@ class Cyclists:
         stamp, trail = sight.stamp, cyclist.trail
         rider, is_alone = self._rider_at(cyclist.place + cyclist.velocity * (stamp - trail[-1][0]), sight)
         distance, sector = sight.polar(np.array([cyclist.place.real, cyclist.place.imag]))
-        is_unseen = cyclist.stands and sight.far[sector] < distance + _TORSO and stamp - trail[-1][0] < _UNSEEN
+        has_stood = cyclist.stands and trail[-1][0] - cyclist.moved_at > _UNSHOWN  # a cycle that rolls may last too
+        is_unseen = has_stood and sight.far[sector] < distance + _TORSO and stamp - trail[-1][0] < _UNSEEN
         cyclist.is_there = rider is not None or bool(is_unseen)
         if rider is None:
             cyclist.plausible_at = stamp if is_unseen else cyclist.plausible_at
@@ -96,6 +99,8 @@ class Cyclists:
         if cyclist.stands and stamp - trail[-1][0] > BASELINE:
             trail.clear()
         trail.append((stamp, rider))
+        if abs(rider - cyclist.moved_to) > _TORSO:
+            cyclist.moved_to, cyclist.moved_at = rider, stamp
         while len(trail) > 1 and trail[1][0] <= stamp - BASELINE:
             del trail[0]
         self._look_for_cycle(cyclist, is_alone)
@@ -106,7 +111,8 @@ class Cyclists:
     def _try(self, centre: Array, sight: Sight) -> None:
         """Begin to follow the body at `centre` if a cycle shows under it. Sparse beams may have missed the rider."""
         rider, is_alone = self._rider_at(complex(*centre), sight)
-        new = _Cyclist([(sight.stamp, complex(*centre) if rider is None else rider)])
+        place = complex(*centre) if rider is None else rider
+        new = _Cyclist([(sight.stamp, place)], place)
         self._look_for_cycle(new, is_alone)
         if new.showings and self._is_apart(new.place, CYCLE / 2 if rider is None else _TORSO):
             self._known.append(new)

@@ -255,7 +255,9 @@ class Surroundings:
         """
         tracks, users = self._tracker.tracks, frame.road_users
         age, is_person = frame.stamp - tracks["seen_at"], tracks["kind"] == PERSON
-        is_gone = np.isinf(tracks["moved_at"]) | ((age > _MATCHED_FOR) & ~view.is_hidden(tracks["position"]))
+        expected = tracks["position"] + tracks["velocity"] * age[:, None]
+        is_hidden = view.is_hidden(tracks["position"]) | view.is_hidden(expected)
+        is_gone = np.isinf(tracks["moved_at"]) | ((age > _MATCHED_FOR) & ~is_hidden)
         is_steady = (tracks["seen_at"] - tracks["first_seen"] > _ECLIPSE) & (tracks["velocity_error"] < _BORNE_OUT)
         is_part = _are_at(tracks, users, 0.0) & (speeds(tracks) > self._bounds.max_speed) & ~is_steady
         self._tracker.forget(tracks["id"][(age > 0) & np.where(is_person, is_part, is_gone)])

@@ -48,6 +48,17 @@ def test_a_cyclist_who_has_never_moved_may_push_off_as_a_cyclist_does():
     assert not (summary.collisions or summary.emergencies)
 
 
+@pytest.mark.parametrize(("hidden_at", "spurts_at"), [(2, 3.6), (3, 4.3)])
+def test_a_slow_cyclist_who_goes_behind_a_wall_may_come_out_faster(hidden_at, spurts_at):
+    times = np.arange(0, 9, 0.1)
+    speeds = np.clip(1.5 + 2.4 * (times - spurts_at), 1.5, 6)
+    places = -10.8 - 1.5 * hidden_at + 0.1 * (np.cumsum(speeds) - speeds[0])
+    cyclist = {"kind": "cyclist", "track": np.column_stack([times, 0 * times + 24, places]).tolist()}
+    wall = obstacle(22.7, 23, -10, -4, 3)
+    summary = drive(straight(50, 5, sensor=LIDAR, obstacles=[wall], traffic=[cyclist], duration=spurts_at + 2)).summary
+    assert summary.least_clearance > 3
+
+
 def test_a_queue_at_a_red_light_is_joined_and_not_overtaken():
     queue = [{"kind": "car", "track": [[0, x, 0, 0], [50, x, 0, 0]]} for x in (31, 37)]
     light = {"stop_line": [[40, -1.75], [40, 1.75]], "phases": [[0, "red"], [40, "green"]]}
