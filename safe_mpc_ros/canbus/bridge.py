@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from safe_mpc_ros.canbus.autoware import AutowareProfile
 from safe_mpc_ros.canbus.gate import Gate
 from safe_mpc_ros.canbus.playback import Playback
@@ -48,7 +50,7 @@ class Bridge:
         self._car = profile.codec()
         self._gate: Gate | None = None  # there is one while engaged
         self._reason = "no request to engage yet"  # while engaged, a reason means halted
-        self._stop_plan: Command | None = None  # the last command that came before the halt
+        self._stop_plan: Command | None = None  # the last command before the halt, or a later one that brakes sooner
         self._deadlines = dict.fromkeys(_AWAITED, -math.inf)
         # After a restart the kit's own time-out may be stopping the car, and "enable off" would let it roll on.
         self._may_send = self._has_engaged = False
@@ -186,8 +188,18 @@ class Bridge:
                 self._deadlines[role] = -math.inf
             elif now >= self._deadlines[role]:
                 self.halt(complaint)  # still asking for braking is safer than letting go, should the kit listen again
-        if not self._reason:
+        if not self._reason or self._brakes_sooner(command):
             self._stop_plan = command
+
+    def _brakes_sooner(self, command: Command | None) -> bool:
+        """Whether `command` never requests more than the stop plan in force. A mix of two was never checked."""
+        plan = self._stop_plan
+        if command is None or plan is None:
+            return False
+        times = command.stamp - plan.stamp + command.step * np.arange(len(command.accelerations))
+        steps = np.ceil(times / plan.step - 1e-4).astype(int)  # rounded up, or each new plan could put off the braking
+        most = np.append(plan.accelerations, -self._settings.vehicle.max_braking)
+        return bool((command.accelerations <= most.take(steps, mode="clip")).all())
 
     def _request(self, command: Command | None, now: float, latest: float) -> tuple[float, float]:
         """Stop plans are played as of `latest`, a period before the last instant at which the next setpoint goes."""
@@ -202,11 +214,10 @@ class Bridge:
             return full_braking, steering
         if not self._reason:
             return acceleration, steering
-        # Halted. A controller that is still alive steers, and may brake sooner than the stop plan but not later.
-        plan = self._stop_plan
+        plan = self._stop_plan  # halted, so a controller that is still alive only steers
         if plan is None or self._playback.due(plan, latest) >= len(plan.accelerations):
             return full_braking, steering
-        return min(acceleration, self._playback.play(plan, latest)[0]), steering
+        return self._playback.play(plan, latest)[0], steering
 
     def _release(self, reason: str) -> None:
         self._gate, self._reason = None, reason

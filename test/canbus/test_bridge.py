@@ -95,6 +95,20 @@ def test_while_halted_a_live_controller_steers_and_may_only_brake_sooner(make_ri
     assert rig.tick().setpoint.acceleration == -4
 
 
+def test_while_halted_a_slower_pass_is_not_mixed_with_the_earlier_braking_of_the_stop_plan(make_rig):
+    def requests(*lead_in):
+        rig.bridge.command(Command(rig.now, 0.05, np.array([*lead_in, -5.0]), np.zeros(len(lead_in) + 1), rig.status))
+        return [round(output.setpoint.acceleration) for output in rig.run(0.25)]
+
+    rig = make_rig()
+    rig.input = None
+    requests(*[0] * 20)
+    rig.bridge.halt("shutting down")
+    assert requests(*[-2] * 16) == [0] * 5  # it ends a step later
+    assert requests(-2, -2, -2) == [-2, -2, -2, -5, -5]
+    assert requests(-1, -1, -1) == [-5] * 5
+
+
 def test_a_fault_of_the_link_halts_and_outlasts_its_cause(make_rig):
     rig = make_rig()
     rig.input, rig.link_fault = (1.0, 0.0), "the CAN adapter is lost"
