@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -70,7 +70,7 @@ class SpeedCheck:
             trial = (passing + failing) // 2
         if passing * RESOLUTION >= top:
             return AllowedSpeed(top)
-        return self._limited(passing * RESOLUTION, _steady(now, failing * RESOLUTION), conflicts)
+        return self._limited(passing * RESOLUTION, now.keeping(failing * RESOLUTION), conflicts)
 
     def contact_speed(self, now: Situation, requests: Sequence[float], conflicts: Conflicts | None) -> float:
         """The car's greatest speed while anybody can touch it, if it makes `requests` and then brakes fully."""
@@ -89,7 +89,7 @@ class SpeedCheck:
         return float(np.interp([touched_from, until[steps]], sweep.times, sweep.speeds[0]).max(initial=0.0))
 
     def _passes(self, now: Situation, speed: float, conflicts: Conflicts) -> bool:
-        steady = _steady(now, speed)
+        steady = now.keeping(speed)
         requests = np.full(self._settings.control.horizon, steady.last_requests[-1])
         return self._check.stop_plan(steady, requests, steady.last_steering, conflicts) is not None
 
@@ -100,10 +100,3 @@ class SpeedCheck:
             return AllowedSpeed(speed, fault=Why(Reason.OFF_ROUTE, amount=stop.allowance))
         cause, source = self._check.culprit(too_fast, stop, conflicts)
         return AllowedSpeed(speed, cause or Cause.OUT_OF_RANGE, source.reshape(-1, 2))
-
-
-def _steady(now: Situation, speed: float) -> Situation:
-    """The same car in the same place, holding `speed`."""
-    request = climbing(now.state.grade)
-    state = replace(now.state, speed=speed, acceleration=request)
-    return replace(now, state=state, last_requests=(request,) * len(now.last_requests))

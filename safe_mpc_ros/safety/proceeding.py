@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from safe_mpc_ros.records import Cause, Conflicts, VehicleState
+from safe_mpc_ros.records import Cause, Conflicts
 from safe_mpc_ros.safety.situation import Situation
 from safe_mpc_ros.safety.worst_case import WorstCase
 from safe_mpc_ros.settings import Settings
@@ -23,11 +23,8 @@ class Proceeding:
 
     def __init__(self, settings: Settings) -> None:
         self._length = settings.vehicle.length + _PLACE
-        worst_case = WorstCase(settings)
-        walking = VehicleState(0, 0, 0, 0, settings.control.proceed_speed, 0, 0, 0, np.empty(0))
-        now = Situation(walking, 0, 0, 0, np.empty(0), 0, (0.0,) * worst_case.delay)
-        # With this reach time the plan check itself holds the car to walking pace.
-        self._walking_time = float(worst_case.sweep(now, [0.0], [1]).until.max())
+        self._speed = settings.control.proceed_speed
+        self._worst_case = WorstCase(settings)
         self.reset()
 
     def reset(self) -> None:
@@ -58,12 +55,15 @@ class Proceeding:
         if now.position > self._until or conflicts.seen_reach_time.size != conflicts.reach_time.size:
             self._until = -math.inf
             return conflicts
+        # With this reach time the plan check itself holds the car to walking pace, on whatever slope.
+        walking = now.keeping(self._speed)
+        walking_time = float(self._worst_case.sweep(walking, walking.last_requests[-1:], [1]).until.max())
         covered = conflicts.positions <= self._until
         seen = conflicts.seen_reach_time.reshape(shape)
-        by_person = covered & (seen[0] < self._walking_time) & np.isin(conflicts.cause, _UNSEEN_PEOPLE)
+        by_person = covered & (seen[0] < walking_time) & np.isin(conflicts.cause, _UNSEEN_PEOPLE)
         cause = np.where(by_person, np.uint8(Cause.PERSON), conflicts.cause)
         tables = {
-            name: np.where(covered, np.minimum(seen, self._walking_time), table.reshape(shape))
+            name: np.where(covered, np.minimum(seen, walking_time), table.reshape(shape))
             for name in ("reach_time", "walkway_reach_time", "course_reach_time")
             if (table := getattr(conflicts, name)).size
         }

@@ -1,12 +1,13 @@
 """The car's state, seen from the route."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from safe_mpc_ros.records import Array, VehicleState
 from safe_mpc_ros.site.route import Route
+from safe_mpc_ros.vehicle.slope import climbing
 
 DRAWING_UP = 0.3  # m/s; from here the holding brake finishes a stop
 _AT_REST = 0.02  # m/s
@@ -42,6 +43,12 @@ class Situation:
         """Whether the car is at rest, and no request that has yet to act will move it off."""
         is_told_to_go = self.is_engaged and max(self.last_requests) - self.steady_request >= _COASTING
         return self.is_at_rest and not is_told_to_go
+
+    def keeping(self, speed: float) -> "Situation":
+        """The same car in the same place, at a steady `speed`."""
+        request = climbing(self.state.grade)
+        state = replace(self.state, speed=speed, acceleration=request)
+        return replace(self, state=state, last_requests=(request,) * len(self.last_requests))
 
     def pending_requests(self, steps: int) -> tuple[float, ...]:
         """Those that a dead time of so many steps still holds back."""

@@ -36,15 +36,20 @@ def permitted(controller, planner, tick):
     [
         pytest.param({"speed": 1.1}, [], True, id="at walking pace"),
         pytest.param({"speed": 1.3}, [], False, id="faster"),
+        pytest.param({"speed": 1.1, "grade": -0.1, "acceleration": -1.0}, [], True, id="downhill"),
+        pytest.param({"speed": 1.4, "grade": -0.1, "acceleration": -1.0}, [], False, id="faster downhill"),
         pytest.param({"speed": 1.1}, [(0.5, 5, 0)], False, id="somebody is seen"),
         pytest.param({"speed": 1.1, "x": 10.0}, [], True, id="near the end"),
         pytest.param({"speed": 1.1, "x": 11.6}, [], False, id="beyond the end"),
     ],
 )
-def test_with_permission_only_hidden_people_on_a_short_stretch_do_not_count(permitted, tick, state, seen, is_applied):
+def test_with_permission_only_hidden_people_on_a_short_stretch_do_not_count(
+    permitted, planner, tick, state, seen, is_applied
+):
+    planner.request(steady := state.get("acceleration", 0))
     command = tick(0.05, seen, **state)
     assert ((command.status, command.why.reason) == (Status.PROCEEDING, Reason.CREEPING_PAST)) == is_applied
-    assert command.accelerations[0] == (0 if is_applied else -5)
+    assert command.accelerations[0] == (steady if is_applied else -5)
     assert not seen or command.why.cause is Cause.PERSON
 
 
