@@ -30,6 +30,7 @@ _A_STEP = 0.6  # m; a body that has gone no farther still overlaps the ground, o
 _CHANGE = 0.3  # m/s by which a velocity changes from one sweep to the next
 _A_FACE = 8  # returns on free ground that show a long thing to have moved, however many others slide along themselves
 _LEAST_CAR, _SHORTEST_CAR, _TRUCK = 1.5, 2.5, 6.5  # m: the least width and length of a car, and a length that none has
+_WIDEST = 2.6  # m of a vehicle
 _SLANT = 0.3  # rad by which the way that a vehicle can go may differ from square to its end
 _IN_LINE = 1.0  # m beyond the ends of something fast, within which new returns are part of it
 _ABREAST = 0.3  # m beyond its sides, likewise
@@ -229,6 +230,8 @@ class Movers:
             velocity = _Velocity(0.0, 0.0, IN_PLACE / self._age)
         else:
             velocity = self._velocity(points, is_elsewhere, self._may_have_left | is_near, speeds)
+        if velocity.speed > _ON_FOOT and _goes_sideways(points, size, velocity):
+            velocity = _Velocity(0.0, 0.0, math.inf)
         has_shifted = is_confirmed = False
         if velocity.is_proved:
             came_from = statuses(self._sight.fan, points[is_elsewhere] - self._age * np.array(velocity[:2]))
@@ -319,6 +322,12 @@ class Movers:
         braking = min(traffic.max_braking * age / 2, velocity.speed)
         error = velocity.error + max(traffic.max_acceleration * age / 2, braking)
         return [kind, x, y, yaw, length, width, *known, self._settings.lidar.position_error, error, yaw_error]
+
+
+def _goes_sideways(points: Array, size: float, velocity: _Velocity) -> bool:
+    """No vehicle does. A parked one may seem to, if it is taken for the traffic that hid it a moment ago."""
+    across = np.ptp(points @ [-velocity.north, velocity.east])
+    return bool(across > _WIDEST * velocity.speed + size * velocity.error)
 
 
 def _runs(flags: np.ndarray) -> np.ndarray:

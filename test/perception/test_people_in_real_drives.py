@@ -104,3 +104,9 @@ def test_a_child_is_allowed_for_in_every_sweep(shared, name, start, velocity):
         soonest = gap / abs(velocity) if velocity else np.sqrt(2 * gap / 1.7)
         assert conflicts.reach_time[0, np.abs(conflicts.positions - (here.real - 2)).argmin()] <= soonest, t
     assert nearest(np.vstack([frame.positions, frame.standing]), (child(t).real, child(t).imag)) < 0.3
+
+
+def test_a_parked_car_that_passing_traffic_uncovers_does_not_seem_to_race_away(shared):
+    for _, _, frame in islice(RealDrive(shared, "pandaset_002").frames(), 20):
+        *_, width, east, north = frame.road_users.T
+        assert not ((np.hypot(east, north) > 15) & (width > 3.5)).any()
