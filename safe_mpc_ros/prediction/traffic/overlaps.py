@@ -308,19 +308,50 @@ class Overlaps:
         return np.asarray(connected_components(joined, directed=False)[1])
 
     def _left(self, stations: np.ndarray, start: float, end: float) -> list[Overlap]:
-        """A lane that branches off the route's own counts if the car turns out of it, and a bicycle fits beside it."""
+        """A lane that branches off the route's own counts if the car leaves it, and a bicycle fits beside the car."""
         graph, cells = self._graph, slice(*np.searchsorted(self._positions, [start - _AROUND, end]))
-        s, yaws, cars = self._positions[cells], self._yaws[cells], self._rectangles[cells]
+        s, yaws = self._positions[cells], self._yaws[cells]
         turn, ahead = yaws[-1] - yaws[0], np.exp(1j * yaws[0])
-        goes_on = np.abs(np.angle(graph.directions[stations] / ahead)).max() < abs(turn) - _TURN
-        room = (graph.half_width[stations] * graph.users[1, stations]).max() - cars[0, 5]
-        if not goes_on or room < _BICYCLE:
+        room = (graph.half_width[stations] * graph.users[1, stations]).max() - self._rectangles[0, 5]
+        if room < _BICYCLE:
             return []
-        noses = (cars[:, :2] + cars[:, 2:4] * cars[:, 4:5]) @ [1, 1j]
-        across = np.maximum.accumulate(((noses - noses[0]) / ahead).imag * np.sign(turn))
-        depths, first, last = _depths(s, np.diff(across, prepend=0)), s[0] - ALLOWANCES, end + ALLOWANCES
+        if np.abs(np.angle(graph.directions[stations] / ahead)).max() < abs(turn) - _TURN:
+            noses = self._noses(cells)
+            across = ((noses - noses[0]) / ahead).imag * np.sign(turn)
+        elif veering := self._veering(stations, start, end):
+            s, across = veering
+        else:
+            return []
+        across = np.maximum.accumulate(across)
+        depths, first, last = _depths(s, np.diff(across, prepend=across[0])), s[0] - ALLOWANCES, end + ALLOWANCES
         entered, way = float(np.interp(room, across, s)), (stations, np.zeros(len(stations)))
         return [Overlap(first, entered, last, end, stations, *way, 0.0, True, depths, is_left=True)]
+
+    def _veering(self, stations: np.ndarray, start: float, end: float) -> tuple[Array, Array] | None:
+        """Each s at which the car leaves its lane at a shallow angle, and how far its nose is from the lane's centre.
+
+        None if it stays in the lane, or if that turns off by `stations` at a fork.
+        """
+        graph, cells = self._graph, slice(*np.searchsorted(self._positions, [start - _NEARBY, end]))
+        upstream, distances = graph.upstream_of(stations, np.empty(0, np.intp))
+        lane = np.union1d(stations, np.intersect1d(upstream, self._followed(start - _NEARBY, end)))
+        s, yaws, noses = self._positions[cells], self._yaws[cells], self._noses(cells)
+        nearest = lane[np.abs(noses[:, None] - graph.centres[lane]).argmin(axis=1)]
+        across = ((noses - graph.centres[nearest]) / graph.directions[nearest]).imag
+        across *= np.sign(across[-1])
+        is_out = np.abs(noses - graph.centres[nearest]) > graph.half_width[nearest]
+        is_steady = across - across[np.maximum(np.arange(len(s)) - int(_AROUND / SPACING), 0)] < _DEEPER
+        begin = np.flatnonzero((is_steady | is_out) & (s <= start - _AROUND)).max(initial=0)
+        since = np.intersect1d(lane, upstream[distances < start - s[begin] + _AROUND])
+        forks = any(len(graph.following(station)) > 1 for station in since.tolist())
+        bends = np.abs(np.angle(graph.directions[stations] / np.exp(1j * yaws[begin]))).max()
+        turns_off = forks and bends > np.abs(yaws[begin:] - yaws[begin]).max()
+        return None if turns_off or across[-1] < graph.half_width[nearest[-1]] else (s[begin:], across[begin:])
+
+    def _noses(self, cells: slice) -> np.ndarray:
+        """The middle of each footprint's front, as x + iy."""
+        cars = self._rectangles[cells]
+        return np.asarray((cars[:, :2] + cars[:, 2:4] * cars[:, 4:5]) @ [1, 1j])
 
     def _inwards(self, pairs: np.ndarray) -> Array:
         """`Overlap.depths`. Of the stations beside a cell, the one counts towards which the footprint moves most."""

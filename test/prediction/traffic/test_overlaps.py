@@ -113,3 +113,18 @@ def test_the_branches_of_a_lane_that_forks_under_the_cars_way_are_entered_one_by
     slanting, square = Scene(lanes=[{"points": points} for points in ways]).step(0).junctions
     assert slanting.first[0] + FRONT < 55
     assert 57 < square.first[0] + FRONT < 60 < square.entered + FRONT
+
+
+@pytest.mark.parametrize(
+    ("onward", "branch", "edges"),
+    [
+        ([[75, -3], [140, -3]], [], True),  # into a lay-by
+        ([[140, -8]], [[[60, 0], [140, -8]]], True),  # on to a slip road
+        ([[140, 0]], [[[60, 0], [140, -8]]], False),  # past one
+    ],
+)
+def test_a_car_with_a_narrow_view_edges_out_of_its_lane_at_a_shallow_angle_too(onward, branch, edges):
+    ways = [[-100, 0], [60, 0]], [[60, 0], [200, 0]], *branch
+    scene = Scene(route={"points": [[0, 0], [60, 0], *onward]}, lanes=[{"points": points} for points in ways])
+    starts = [each.first[0] for each in scene.step(0, field_of_view=2.0).junctions if each.enter_by < 0]
+    assert (50 < min(starts, default=np.inf) < 61) if edges else not starts
