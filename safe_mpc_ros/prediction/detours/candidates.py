@@ -53,6 +53,10 @@ class Candidate:
         """Whether it is a detour that gets back to the route, with room to steer round whatever comes next."""
         return bool(len(self.knots) and self.blocked_at > self.knots[:, 0].max() + _STEERING_ROOM)
 
+    def gets_farther_than(self, other: "Candidate") -> bool:
+        """Whether it is open all the way, or gets past what blocks `other` and is finished before the next thing."""
+        return not self.is_blocked or (self.is_finished and other.blocked_at < self.knots[:, 0].max())
+
 
 class Candidates:
     """For a car at `station` and `speed` whose frames get `age` old, among what is then added to `hindrances`."""

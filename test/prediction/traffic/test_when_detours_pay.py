@@ -75,3 +75,11 @@ def test_the_ramp_out_waits_for_a_bollard_on_its_side():
     scene = Scene(route={"points": [[0, 0], [140, 0]], "speed": 8, "road": [1.75, 5.25]}, safety__contact_speed=5)
     scene.step(0, x=2, speed=8, obstacles=[van, bollard])
     assert scene.predictor.offer.conflicts.detour[0, 0] > 27
+
+
+def test_a_longer_obstacle_far_ahead_does_not_keep_the_car_behind_a_short_one():
+    """No single offset gets past both: the first is passed on the right, and the second on the left."""
+    first, second = [[18, 0.3], [19, 0.3], [19, 3], [18, 3]], [[60, -3.5], [65, -3.5], [65, -0.3], [60, -0.3]]
+    scene = Scene(route={"points": [[0, 0], [140, 0]], "speed": 5, "road": [4, 4]})
+    scene.step(0, x=6, obstacles=[first, second])
+    assert scene.predictor.offer.conflicts.detour[:, 1].min() < -1
