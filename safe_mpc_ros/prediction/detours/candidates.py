@@ -54,8 +54,9 @@ class Candidate:
         return bool(len(self.knots) and self.blocked_at > self.knots[:, 0].max() + _STEERING_ROOM)
 
     def gets_farther_than(self, other: "Candidate") -> bool:
-        """Whether it is open all the way, or gets past what blocks `other` and is finished before the next thing."""
-        return not self.is_blocked or (self.is_finished and other.blocked_at < self.knots[:, 0].max())
+        """Whether it is open all the way, or gets past what blocks `other` and is finished or takes half the time."""
+        gets_past = self.blocked_at > other.blocked_at + _NEXT_TO
+        return not self.is_blocked or (gets_past and (self.is_finished or self.time < other.time / 2))
 
 
 class Candidates:

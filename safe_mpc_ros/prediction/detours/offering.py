@@ -153,7 +153,7 @@ class Detours:
             return [(others[0], True)]  # it has not begun, and what it was for has gone
         to_beat = present.time - _WORTH_IT - _DOUBT * present.time * bool(len(knots))
         better = [each for each in others if costs[each] < to_beat and len(each.knots)]
-        better = [each for each in better if each.gets_farther_than(present) or each.time < present.time / 2]
+        better = [each for each in better if each.gets_farther_than(present)]
         chosen = dict.fromkeys([*better[:1], *[each for each in better if not each.toll][:1]])
         return [(each, is_slow and not present.is_finished) for each in chosen]
 

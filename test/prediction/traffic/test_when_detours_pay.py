@@ -83,3 +83,10 @@ def test_a_longer_obstacle_far_ahead_does_not_keep_the_car_behind_a_short_one():
     scene = Scene(route={"points": [[0, 0], [140, 0]], "speed": 5, "road": [4, 4]})
     scene.step(0, x=6, obstacles=[first, second])
     assert scene.predictor.offer.conflicts.detour[:, 1].min() < -1
+
+
+def test_no_detour_leads_into_a_short_obstacle_to_miss_a_long_one():
+    first, second = [[35, 0.3], [36, 0.3], [36, 3], [35, 3]], [[76, -3.5], [86, -3.5], [86, -0.3], [76, -0.3]]
+    scene = Scene(route={"points": [[0, 0], [140, 0]], "speed": 8, "road": [4, 4]})
+    scene.step(0, x=10, speed=8, obstacles=[first, second])
+    assert scene.predictor.offer.conflicts.detour[1, 1] < -1
