@@ -26,7 +26,7 @@ from safe_mpc_ros.prediction.view import FULL_TURN, OUT_OF_RANGE, Outlines, View
 from safe_mpc_ros.prediction.way_in_view import WayInView
 from safe_mpc_ros.records import Array, Cause, Detections, VehicleState
 from safe_mpc_ros.records.arrays import no_points
-from safe_mpc_ros.records.traffic import LENGTH, WIDTH, X, Y
+from safe_mpc_ros.records.traffic import LENGTH, WIDTH, YAW, X, Y
 
 AT_REST = 0.05  # m/s
 
@@ -251,7 +251,7 @@ class Surroundings:
     def _forget_flicker(self, frame: Detections, view: View) -> None:
         """A lidar measures the shadows, so a road user that it misses is only hidden ground, unless it was under way.
 
-        Nor is a runner lost who is now at a road user's box, unless they were long followed: that is what they were.
+        Nor is a runner lost who has just become part of a road user's box, unless they were long followed.
         """
         tracks, users = self._tracker.tracks, frame.road_users
         age, is_person = frame.stamp - tracks["seen_at"], tracks["kind"] == PERSON
@@ -259,7 +259,8 @@ class Surroundings:
         is_hidden = view.is_hidden(tracks["position"]) | view.is_hidden(expected)
         is_gone = np.isinf(tracks["moved_at"]) | ((age > _MATCHED_FOR) & ~is_hidden)
         is_steady = (tracks["seen_at"] - tracks["first_seen"] > _ECLIPSE) & (tracks["velocity_error"] < _BORNE_OUT)
-        is_part = _are_at(tracks, users, 0.0) & (speeds(tracks) > self._bounds.max_speed) & ~is_steady
+        may_be_a_piece = (age <= _MATCHED_FOR) & (speeds(tracks) > self._bounds.max_speed) & ~is_steady
+        is_part = may_be_a_piece & _are_in_boxes(expected, users)
         self._tracker.forget(tracks["id"][(age > 0) & np.where(is_person, is_part, is_gone)])
 
     def _view_of(self, frame: Detections) -> View:
@@ -417,3 +418,10 @@ def _are_at(tracks: np.ndarray, users: Array, margin: float) -> np.ndarray:
     """Whether each track is within `margin` of the circle round one of a table of road users."""
     radii = np.hypot(users[:, LENGTH], users[:, WIDTH]) / 2
     return np.asarray((cdist(tracks["position"], users[:, [X, Y]]) < radii + margin).any(axis=1))
+
+
+def _are_in_boxes(points: Array, users: Array) -> np.ndarray:
+    """Whether each of (points, 2) is where a piece of one of a table of road users would be."""
+    local = ((points @ [1, 1j])[:, None] - users[:, [X, Y]] @ [1, 1j]) * np.exp(-1j * users[:, YAW])
+    beyond = np.maximum(np.abs(local.real) - users[:, LENGTH] / 2, np.abs(local.imag) - users[:, WIDTH] / 2)
+    return np.asarray((beyond < _PIECE).any(axis=1))

@@ -159,6 +159,13 @@ def test_a_jogger_who_goes_behind_a_wall_is_still_a_jogger():
     assert summary.least_clearance > 0.5
 
 
+def test_a_jogger_behind_a_wall_is_not_taken_for_a_car_that_passes_where_they_were():
+    wall, jogger = obstacle(19, 19.5, -12, -4, 3), {"track": [[0, 20, -17], [10, 20, 16]]}
+    passing = {"track": [[0, 2.4, -14.5], [10, 82.4, -14.5]]}
+    scene = straight(50, 5, sensor=LIDAR, obstacles=[wall], pedestrians=[jogger], traffic=[passing], duration=5)
+    assert drive(scene).summary.least_clearance > 0.5
+
+
 def test_somebody_who_has_stood_in_plain_view_is_not_held_to_the_pace_of_those_who_leave_cover():
     start = [[1.95 + t, 32, -6.5 + 0.84 * t * t] for t in np.linspace(0, 1.476, 9).tolist()]
     person = {"track": [[0, 32, -6.5], *start, [23.426, 32, 44.93]]}
