@@ -193,13 +193,8 @@ def _write(
             cell.is_missed |= is_same_beam or cell.layers > _below(beam + 2 * _LAYER)
         age = stamp - cell.hit_at
         is_gone = cell.is_missed and age >= _FLICKER if _has_lasted(cell) else cell.is_missed or age > _FLEETING
-        if (
-            is_gone
-            and _has_lasted(cell)
-            and cell.layers <= _below(STEP_OVER)
-            and abs(distance - cell.hit_from) < CELL / 2
-        ):
-            _miss_the_rest(cells, i, j)
+        if is_gone and _has_lasted(cell) and cell.layers <= _below(low) and abs(distance - cell.hit_from) < CELL / 2:
+            _miss_the_rest(cells, i, j, _below(low))
         if distance > REACH or is_gone:
             cell.layers = 0
             continue
@@ -208,12 +203,13 @@ def _write(
 
 
 @njit(cache=True)
-def _miss_the_rest(cells: np.ndarray, i: int, j: int) -> None:
+def _miss_the_rest(cells: np.ndarray, i: int, j: int, low: int) -> None:
     """A low cell has gone before a sensor at rest. If nothing round it has been hit since, the whole thing has gone.
 
-    Its other cells were hit from elsewhere, and no beam from here may be low enough to miss them.
+    Its other cells were hit from elsewhere, and no beam from here may be low enough to miss them. `low` holds the
+    layers under the least body's head, so that nobody is forgotten.
     """
-    gone, low = cells[i % _SIZE, j % _SIZE], _below(STEP_OVER)
+    gone = cells[i % _SIZE, j % _SIZE]
     for is_checked in (False, True):
         for near_i in range(i - _A_THING, i + _A_THING + 1):
             for near_j in range(j - _A_THING, j + _A_THING + 1):

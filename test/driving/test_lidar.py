@@ -258,6 +258,12 @@ def test_the_car_waits_where_it_can_see_a_low_obstacle_being_taken_away(mounting
     assert run.car("speed")[run.t < 6][-1] < 0.5 and run.car("speed")[-1] > 1
 
 
+def test_a_bin_that_is_taken_away_leaves_nothing_of_its_lid():
+    thing = obstacle(11, 11.5, -0.25, 0.25, 0.7) | {"until": 10}
+    run = drive(straight(36, 3, sensor=LIDAR, obstacles=[thing], duration=12), **ON_THE_ROOF)
+    assert run.car("speed")[-1] > 0.5
+
+
 def test_somebody_who_pauses_at_the_bumper_and_walks_on_leaves_nobody_in_the_blind_zone():
     light = {"stop_line": [[5, -2], [5, 2]], "phases": [[0, "red"], [13, "green"]]}
     track = [[0, 4.5, 5], [4, 4.5, 0.3], [4.6, 4.5, 0], [7, 4.5, 0], [7.6, 4.5, -0.3], [16, 4.5, -11]]
