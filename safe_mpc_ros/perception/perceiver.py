@@ -7,6 +7,7 @@ from typing import Any, Protocol
 
 import numpy as np
 import shapely
+from scipy.spatial.distance import cdist
 
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.perception.beams import load_in
@@ -30,6 +31,8 @@ _NAMES = {Sweep: "lidar sweeps", Scan: "lidar sweeps", Grid: "occupancy grids", 
 _MOST_LIDARS = 8
 _OLDEST_LIST = 0.3  # s between a sweep and an object list that helps it
 _NO_BODY = 0.05  # m from something that is vouched for, within which nobody else has their centre
+_BY_THE_BLIND_ZONE = 5.0  # m, so that nobody changes from the lidar's to the list's while beside the car
+_PARTLY_SEEN = 0.3  # m by which a lidar's centre may be off for somebody who is half hidden
 _TURN_TIME = 0.1  # s that a lidar takes for a sweep, as stock drivers set it up
 _CENTIMETRES = 128  # steps to a metre of the ranges that are sent, which a bag packs well
 
@@ -208,7 +211,7 @@ class Perceiver:
         things, sight = self._classifier.things(sight)
         things.drop_standing(_lie_within(things.standing, self._walls))
         if abs(sight.stamp - self._lists.stamp) <= _OLDEST_LIST:
-            _add_listed(things, *self._lists.things(sight.stamp))
+            _add_listed(things, *self._lists.things(sight.stamp), sight)
         ranges = {"free_range": sight.far, "filled_range": things.filled_range}
         rounded: dict[str, Any] = {
             name: np.float32(np.floor(each * _CENTIMETRES) / _CENTIMETRES) for name, each in ranges.items()
@@ -250,14 +253,29 @@ def _blurred(frame: Detections, length: float, angle: float) -> Detections:
     return replace(frame, road_users=users, road_user_errors=errors, blur_length=length, blur_angle=angle)
 
 
-def _add_listed(things: Things, listed: Things, vouched: list[Array]) -> None:
-    """Add all that a list holds. That stands for whatever the lidar has found within the `vouched` outlines."""
-    known = shapely.STRtree(shapely.convex_hull([shapely.multipoints(outline) for outline in vouched]))
+def _add_listed(things: Things, listed: Things, vouched: list[Array], sight: Sight) -> None:
+    """Add all that a list holds. That stands for whatever the lidar has found within the `vouched` outlines.
+
+    By the blind zone, the lidar's people stand for the list's instead, whose noise would upset the count of heads.
+    """
     people, users = np.reshape(things.people, (-1, 6)), np.reshape(things.road_users, (-1, COLUMNS + 3))
+    others = np.reshape(listed.people, (-1, 6))
+    is_found = _are_found_by_the_blind_zone(others, np.vstack([people[:, :2], things.standing]), sight)
+    outlines = shapely.convex_hull([shapely.multipoints(outline) for outline in vouched])
+    known = shapely.STRtree(outlines[~shapely.intersects(outlines, shapely.multipoints(others[is_found, :2]))])
     things.drop_standing(_lie_within(things.standing, known))
-    things.people = people[~_lie_within(people[:, :2], known)].tolist() + listed.people
+    things.people = people[~_lie_within(people[:, :2], known)].tolist() + others[~is_found].tolist()
     things.road_users = users[~_lie_within(users[:, [X, Y]], known)].tolist() + listed.road_users
     things.obstacles += listed.obstacles
+
+
+def _are_found_by_the_blind_zone(listed: Array, centres: Array, sight: Sight) -> np.ndarray:
+    """Whether each row of `listed` people is there, and is one of the lidar's `centres`. Each of those is only one."""
+    if not (len(listed) and len(centres)):
+        return np.zeros(len(listed), dtype=bool)
+    (ranges, sectors), apart = sight.polar(listed[:, :2]), cdist(listed[:, :2], centres)
+    is_same = (apart == apart.min(axis=0)) & (apart < listed[:, [4]] + _PARTLY_SEEN)
+    return np.asarray(is_same.any(axis=1) & (ranges < sight.near[sectors] + _BY_THE_BLIND_ZONE))
 
 
 def _lie_within(centres: Array, outlines: shapely.STRtree) -> np.ndarray:

@@ -123,3 +123,13 @@ def test_beside_a_lidar_a_list_adds_an_obstacle_that_is_too_flat_for_the_beams()
     car.sees(hazard)
     (outline,) = car.sees(sweep_of(box(19.7, 20.3, -0.3, 0.3, 0.1))).obstacles
     assert outline == pytest.approx(hazard.outlines[0])
+
+
+@pytest.mark.parametrize("error", [0.1, 0.25])
+def test_by_the_blind_zone_somebody_is_reported_once_and_without_the_noise_of_the_list(error):
+    car = Car()
+    for stamp in (1.0, 1.1, 1.2, 1.3):
+        car.sees(objects(("person", 5.5 + error, 0, 0.3, 0.3, 0), ("person", 6.2, 0, 0.3, 0.3, 0), stamp=stamp))
+        frame = car.sees(sweep_of(people=[[5.5, 0]], stamp=stamp))
+    bodies = np.vstack([frame.standing, frame.positions])
+    assert bodies == pytest.approx(np.array([[5.5, 0], [6.2, 0]]), abs=0.09)  # the lidar cannot see the second
