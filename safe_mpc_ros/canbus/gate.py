@@ -1,9 +1,9 @@
 """The last limits on a setpoint. They know nothing of plans, so they hold whatever the controller does."""
 
+from safe_mpc_ros.safety.wheel import Wheel, within
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.vehicle.limits import steering_limit
 
-_RATE_ROOM = 1.25  # over the wheel's rate limit, which the solver keeps only at its nodes
 _SPEED_ROOM = 0.5  # m/s over the speed limit, for an error in the wheels' scale
 
 
@@ -14,7 +14,7 @@ class Gate:
         """Start with no throttle and the wheel at `steering`."""
         self._vehicle, self._can = settings.vehicle, settings.can
         self._throttle = 0.0
-        self._wheel = steering  # where a wheel that chases the setpoints at its rate limit would be
+        self._wheel = Wheel(settings, 1 / settings.can.rate, steering)
 
     def limit(self, acceleration: float, steering: float, speed: float) -> tuple[float, float]:
         """One period's acceleration and steering, at the reported `speed`."""
@@ -29,13 +29,7 @@ class Gate:
         return request
 
     def _steering(self, setpoint: float, speed: float) -> float:
-        # The limits are the wheel's. A setpoint has to lead the wheel to move it, and jumps when it turns back.
-        lead = self._can.steering_lead
-        most = min(float(steering_limit(speed, self._vehicle)) + lead, self._vehicle.max_steering)
-        setpoint = _within(_within(setpoint, 0.0, most), self._wheel, lead)
-        self._wheel = _within(setpoint, self._wheel, _RATE_ROOM * self._vehicle.max_steering_rate / self._can.rate)
+        most = min(float(steering_limit(speed, self._vehicle)) + self._can.steering_lead, self._vehicle.max_steering)
+        setpoint = self._wheel.near(within(setpoint, 0.0, most))
+        self._wheel.chase(setpoint)
         return setpoint
-
-
-def _within(value: float, centre: float, distance: float) -> float:
-    return min(max(value, centre - distance), centre + distance)

@@ -11,9 +11,11 @@ from safe_mpc_ros.files.kernels import njit
 from safe_mpc_ros.records import Array
 from safe_mpc_ros.safety import stop_steering
 from safe_mpc_ros.safety.slope import AHEAD
+from safe_mpc_ros.vehicle import limits
 
 # The bridge runs this very function uncompiled, since it does without numba.
 register_jitable(stop_steering.stray)
+register_jitable(limits.limit_at)
 _MODEL = typeof(stop_steering.Model._make([0.0] * len(stop_steering.Model._fields)))
 roll_out = njit((_MODEL, types.UniTuple(float64, 8), types.boolean, *[float64[:]] * 3), cache=True)(
     stop_steering.roll_out
@@ -28,6 +30,7 @@ class Car(NamedTuple):
     speed: float
     acceleration: float  # net of gravity
     gravity: float
+    top_speed: float  # from which the bridge's gate may cut its drive
     strongest: float  # shares of a request
     weakest: float
     fast: float  # 1/s, of the lag
@@ -146,6 +149,8 @@ def _step_of(car: Car, dt: float) -> tuple[float, ...]:
 @njit(cache=True)
 def _advance(car: Car, s: float, v: float, a: float, request: float, step: tuple[float, ...]) -> tuple[float, ...]:
     dt, when_fast, when_slow = step
+    if v > car.top_speed:
+        request, a = min(request, 0.0), min(a, car.gravity)
     target = _target(car, request)
     rate, settled = (car.fast, when_fast) if (target - a) * car.side > 0 else (car.slow, when_slow)
     following = a + (target - a) * settled

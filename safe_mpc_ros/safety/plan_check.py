@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 
 import numpy as np
 
@@ -43,6 +44,7 @@ class PlanCheck:
     def __init__(self, settings: Settings, route: Route) -> None:
         self._vehicle = settings.vehicle
         self._step = settings.control.step
+        self._rise = settings.can.max_jerk * self._step  # of the drive in a step, that the bridge's gate passes
         self._contact_speed = settings.safety.contact_speed
         self._worst_case = WorstCase(settings)
         self.steering = StopSteering(settings, route, roll_out)
@@ -56,6 +58,7 @@ class PlanCheck:
         planned = requests[: round(_LONGEST_LEAD_IN / self._step)].tolist()
         if not self._is_sensible(now, planned, setpoint):
             return
+        _, *planned = accumulate(planned, self._as_gated, initial=now.last_requests[-1])
         shortest = self.judge(now, planned[:1], setpoint, conflicts)
         if shortest.margin > 0:
             yield shortest
@@ -91,6 +94,9 @@ class PlanCheck:
             suspects.append((spare[0], junction.cause, source_at(conflicts.sources, cell)))
         least, cause, source = min(suspects, key=lambda suspect: suspect[0])
         return (Cause(cause), source) if least <= 0 else (Cause.NOTHING, np.empty(0))
+
+    def _as_gated(self, before: float, request: float) -> float:
+        return min(request, max(before, 0.0) + self._rise)
 
     def _is_sensible(self, now: Situation, requests: list[float], setpoint: float) -> bool:
         """Whether there are inputs, and they are within the car's limits. A NaN is not."""

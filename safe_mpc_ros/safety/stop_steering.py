@@ -10,7 +10,7 @@ from safe_mpc_ros.records import Array
 from safe_mpc_ros.safety.situation import Situation
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.site.route import Route
-from safe_mpc_ros.vehicle.limits import steering_limit
+from safe_mpc_ros.vehicle.limits import limit_at
 from safe_mpc_ros.vehicle.slope import climbing
 
 _SETTLING_DISTANCE = 5.0  # m; an error dies away over this, critically damped
@@ -29,6 +29,8 @@ class Model(NamedTuple):
     rear: float
     half_width: float
     braking: float
+    max_steering: float
+    steering_ratio: float
     turn: float  # rad by which the setpoint may move in a step
     lead: float  # s by which the steering is late
     steered: float  # the shares of their way that the steering and the drive go in a step
@@ -42,19 +44,24 @@ def stray(car: Model, ey: float, epsi: float) -> float:
 
 def roll_out(
     car: Model, start: tuple[float, ...], keeps_setpoint: bool, pending: Array, requests: Array, curvatures: Array
-) -> tuple[Array, Array, Array, float, float]:
-    """Each step's setpoint, speed and (s, ey, eψ) up to rest; the greatest `stray`; and the cornering, for slip."""
+) -> tuple[Array, Array, float, float]:
+    """Each step's setpoint and (s, ey, eψ) up to rest; the greatest `stray`; and the cornering, for slip."""
     (s, ey, epsi, v, a, delta, setpoint, gravity), dt, last = start, car.step, len(curvatures) - 1
     setpoints, speeds = np.empty(len(pending) + round(_LONGEST / dt)), np.empty(round(_LONGEST / dt))
     path = np.empty((3, len(speeds)))
     setpoints[: len(pending)] = pending
     farthest, cornering, first_speed = stray(car, ey, epsi), 0.0, v
+    before_the_limit = math.inf  # the greatest stray until the steering first ran into its limit
     for k in range(len(speeds)):
         if v > 0 and not (k == 0 and keeps_setpoint):
             ahead = float(curvatures[min(max(round((s + v * car.lead) / car.spacing), 0), last)])
             settling = max(_SETTLING_DISTANCE, _SETTLING_TIME * v)
             wanted = math.atan(car.wheelbase * (ahead - ey / settling**2 - 2 * epsi / settling))
             setpoint += min(max(wanted - setpoint, -car.turn), car.turn)
+        most = limit_at(v, car.steering_ratio, car.max_steering)
+        if abs(setpoint) > most:
+            setpoint = min(max(setpoint, -most), most)
+            before_the_limit = min(before_the_limit, farthest)
         setpoints[len(pending) + k], speeds[k] = setpoint, v
         path[0, k], path[1, k], path[2, k] = s, ey, epsi
         if v <= 0 and a <= 0 and k >= len(requests):
@@ -70,14 +77,9 @@ def roll_out(
         delta += change
         farthest = max(farthest, stray(car, ey, epsi))
         cornering = max(cornering, first_speed * v * abs(curvature))  # a car with weaker brakes is faster here
+    farthest += max(farthest - before_the_limit, 0.0)  # at its limit, the steering corrects no error of the model
     slipping = max(speeds[: k + 1].max() / _SLIPPING_SPEED, 1.0) ** 2
-    return (
-        setpoints[len(pending) : len(pending) + k + 1],
-        speeds[: k + 1],
-        path[:, : k + 1],
-        farthest,
-        cornering * slipping,
-    )
+    return setpoints[len(pending) : len(pending) + k + 1], path[:, : k + 1], farthest, cornering * slipping
 
 
 class StopSteering:
@@ -85,12 +87,12 @@ class StopSteering:
 
     def __init__(self, settings: Settings, route: Route, rolling: Callable[..., Any] = roll_out) -> None:
         """`rolling` may be `roll_out` compiled."""
-        self._vehicle, self._safety, self._rolling = settings.vehicle, settings.safety, rolling
+        self._safety, self._rolling = settings.safety, rolling
         self._dead_steps = settings.dead_steps
         self._curvatures, vehicle, dt = route.curvature, settings.vehicle, settings.control.step
         lag = 2 * vehicle.steering_damping / vehicle.steering_frequency
         body = vehicle.wheelbase, vehicle.front, vehicle.rear_overhang, vehicle.width / 2
-        limits = vehicle.max_braking, vehicle.max_steering_rate * dt
+        limits = vehicle.max_braking, vehicle.max_steering, vehicle.steering_ratio, vehicle.max_steering_rate * dt
         delays = vehicle.steering_delay + lag, -math.expm1(-dt / lag), -math.expm1(-dt * vehicle.acceleration_rate)
         self._car = Model._make(map(float, (dt, route.s[1] - route.s[0], *body, *limits, *delays)))
 
@@ -117,9 +119,5 @@ class StopSteering:
         )
         acting = (*now.pending_requests(self._dead_steps), *requests)
         inputs = np.array(now.pending_steering, dtype=float), np.array(acting, dtype=float)
-        setpoints, speeds, path, strays, cornering = self._rolling(
-            self._car, start, is_given, *inputs, self._curvatures
-        )
-        limit = steering_limit(speeds, self._vehicle)
-        allowance = self.allowance(now, strays + self._safety.cornering_error * cornering)
-        return np.minimum(np.maximum(setpoints, -limit), limit), allowance, path
+        setpoints, path, strays, cornering = self._rolling(self._car, start, is_given, *inputs, self._curvatures)
+        return setpoints, self.allowance(now, strays + self._safety.cornering_error * cornering), path

@@ -31,6 +31,7 @@ from safe_mpc_ros.safety.proposals import Planner, Proposal
 from safe_mpc_ros.safety.second_opinion.contacts import SecondOpinion
 from safe_mpc_ros.safety.situation import DRAWING_UP, Situation, locate
 from safe_mpc_ros.safety.slope import hold_request, too_steep
+from safe_mpc_ros.safety.wheel import Wheel
 from safe_mpc_ros.safety.worst_case import WorstCase
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.site.route import Route
@@ -80,6 +81,7 @@ class Supervisor:
         self._position: float | None = None
         self._last: Command | None = None
         self._requests = (0.0,) * WorstCase(self._settings).delay  # that may not have acted yet, oldest first
+        self._wheel = Wheel(self._settings, self._settings.control.step)  # as the bridge's gate has it
         self._lead_in: tuple[float, ...] = ()  # the requests of the last stop plan
         self._approved_by: Conflicts | None = None  # the conflicts that it passed
         self._too_steep: Why | None = None
@@ -162,7 +164,8 @@ class Supervisor:
     def _stop_plans(self, now: Situation, proposal: Proposal, conflicts: Conflicts) -> Iterable[StopPlan]:
         """Those of `proposal` that the plan check passes. A car that stays at rest may always hold its brake."""
         if len(proposal.requests):
-            return self._check.stop_plans(now, np.asarray(proposal.requests, float), proposal.setpoint, conflicts)
+            setpoint = self._wheel.near(proposal.setpoint)
+            return self._check.stop_plans(now, np.asarray(proposal.requests, float), setpoint, conflicts)
         hold = self._check.judge(now, (hold_request(now.state, self._settings),), now.last_steering, conflicts)
         return [hold] if now.stays_at_rest or (hold.margin > 0 and now.state.speed <= DRAWING_UP) else []
 
@@ -253,6 +256,7 @@ class Supervisor:
         )
         self._requests = (*now.last_requests[1:], float(requests[0]))
         self._lead_in = stop.requests
+        self._wheel.chase(float(stop.steerings[0]))
         return Decision(
             self._last,
             now.position,
@@ -283,6 +287,10 @@ class Supervisor:
             played = self._last.accelerations[1 : max(self._elapsed(state), 1)]  # by the bridge, if ticks were missed
             steering = float(self._last.steerings[0])
             requests = (*self._requests, *played.tolist())[-len(requests) :]
+            for setpoint in self._last.steerings[1 : 1 + len(played)].tolist():
+                self._wheel.chase(setpoint)
+        else:
+            self._wheel.angle = steering
         return Situation(state, position, lateral, heading, pending, steering, requests, climbing(state.grade), engaged)
 
     def _after_any_offer(self, now: Situation) -> Situation:

@@ -48,7 +48,7 @@ class WorstCase:
         rates = vehicle.acceleration_rate * safety.lag_factor, vehicle.acceleration_rate / safety.lag_factor
         timing = step, self.delay, latest - (self.delay - 1) * step
         self._bounds = (safety.drive_strength, safety.brake_strength, *rates, -vehicle.max_braking, *timing)
-        standing = Car(AHEAD, 0.0, 0.0, 0.0, 0.0, *self._bounds)
+        standing = Car(AHEAD, 0.0, 0.0, 0.0, 0.0, math.inf, *self._bounds)
         sweep(standing, standing, np.zeros((1, 1)), np.zeros(1, np.int64), 0.0)  # compiled before the drive
 
     def sweep(self, now: Situation, requests: Sequence[float], lengths: Sequence[int]) -> Sweep:
@@ -71,4 +71,5 @@ class WorstCase:
         state, safety, gravity = now.state, self._safety, pull(now.state, side, self._settings)
         speed = state.speed + side * max(safety.speed_error, safety.sigmas * state.speed_sigma)
         acceleration = state.acceleration + side * safety.acceleration_error + gravity
-        return Car(side, float(now.position), max(speed, 0.0), acceleration, gravity, *self._bounds)
+        top_speed = self._settings.vehicle.max_speed if side == BEHIND else math.inf
+        return Car(side, float(now.position), max(speed, 0.0), acceleration, gravity, top_speed, *self._bounds)

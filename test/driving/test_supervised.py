@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from drives import drive, straight
 
+from safe_mpc_ros.examples.planner import RecklessPlanner
 from safe_mpc_ros.prediction.predictor import Predictor
 from safe_mpc_ros.records import Detections, Reason, Status
 from safe_mpc_ros.sim.clock import START_TIME
@@ -44,6 +45,22 @@ def test_a_reckless_planner_hits_nobody():
     assert not run.summary.contacts and not run.summary.broken_bounds
     assert 40 < run.car("x")[-1] < 44
     assert {decision.command.status for decision in run.decisions} == {Status.OPTIMAL, Status.FALLBACK}
+
+
+class BlindToBends(RecklessPlanner):
+    def propose(self, *given):
+        return [replace(super().propose(*given)[0], requests=np.zeros(60))]
+
+
+def test_a_planner_cannot_take_a_bend_faster_than_the_steering_limit_allows():
+    def round_the_bend(radius, angles):
+        return np.column_stack([20 + radius * np.sin(angles), 15 - radius * np.cos(angles)]).tolist()
+
+    route = {"points": [[0, 0], *round_the_bend(15, np.linspace(0, np.pi / 2, 20)), [35, 45]], "speed": 11}
+    wall = [*round_the_bend(19, [0.8, 1.1, 1.4]), *round_the_bend(21, [1.1])]
+    scene = {"route": route, "start": {"speed": 11}, "occluders": [wall], "duration": 4}
+    summary = drive(scene, plugins__planner=f"{__name__}:BlindToBends", safety__contact_speed=16).summary
+    assert not summary.contacts and summary.max_lateral_error < 1
 
 
 def test_a_jogger_who_speeds_up_beyond_a_junction_does_not_stop_the_car_in_it():

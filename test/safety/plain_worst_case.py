@@ -76,6 +76,8 @@ class PlainWorstCase:
 
     def _advance(self, motion: Motion, request: float, side: int, gravity: float, k: int) -> Motion:
         s, v, a = motion
+        if side == BEHIND and v > self._settings.vehicle.max_speed:
+            request, a = min(request, 0.0), min(a, gravity)
         target, dt = self._target(request, side, gravity), self._step if k else self._first_step
         rate = self._fast if (target - a) * side > 0 else self._slow
         settled = -math.expm1(-rate * dt)

@@ -63,6 +63,13 @@ def test_a_pass_that_ends_in_another_conflict_is_refused(check, situation, confl
     assert check.stop_plan(situation(), COASTING, 0, conflicts((12, 20, 2.4), (23, 30, 0))) is None
 
 
+@pytest.mark.parametrize("limit", [{"vehicle.max_speed": 10}, {"can.max_jerk": 1}], ids=str)
+def test_a_pass_does_not_count_on_drive_that_the_gate_withholds(check, road, situation, conflicts, limit):
+    pass_at_full_drive = situation(), COASTING + 2, 0, conflicts((12, 26, 2.5))
+    assert check.stop_plan(*pass_at_full_drive)
+    assert not PlanCheck(Settings().changed(limit), road.route).stop_plan(*pass_at_full_drive)
+
+
 def test_a_plan_of_one_step_has_no_longer_stop_plan(check, situation, conflicts):
     assert check.stop_plan(situation(), COASTING[:1], 0, conflicts((12, 20, 2.4))) is None
 

@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 from drives import scenario_of
 
+from safe_mpc_ros.canbus.gate import Gate
 from safe_mpc_ros.records import Cause, Detections, Engagement, Junction, Reason, Status
 from safe_mpc_ros.safety.proposals import Planner, Proposal
+from safe_mpc_ros.settings import Settings
 
 PASS = (10, 18, 2.2)  # which the car can clear at its speed, and cannot stop short of
 NOBODY = np.empty((0, 2))
@@ -25,6 +27,15 @@ def test_the_first_safe_proposal_is_applied_with_full_braking_behind_it(controll
     assert (decision.position, decision.lateral_error, decision.reference_speed) == pytest.approx((4, 0.1, 10))
     assert 4 + 100 / 9 < decision.stop_position < 24
     assert 0 < decision.tick_ms < 1e5
+
+
+def test_a_planner_steers_no_faster_than_the_gate_lets_it(controller, planner, car, conflicts):
+    gate = Gate(Settings(), 0.0)
+    for tick, setpoint in enumerate((0.12, 0.24, 0.36, 0.22, 0.1, -0.02)):
+        planner.proposals = [Proposal(np.zeros(120), setpoint)]
+        command = controller.step(car(speed=2, stamp=0.05 * tick), conflicts(stamp=0.05 * tick)).command
+        assert command.status is Status.OPTIMAL
+        assert gate.limit(0, command.steerings[0], 2)[1] == pytest.approx(command.steerings[0])
 
 
 def test_a_planner_has_to_propose(make_controller, car, conflicts):

@@ -19,6 +19,7 @@ REQUESTS = st.sampled_from([-5.0, 0.0, 2.0]) | st.floats(-5, 2)
 BEND = scenario_of({"route": {"points": [[x, max(x - 22, 0) ** 2 / 40] for x in range(60)], "speed": 5}}).site.route
 BOUNDS = [
     Settings(),
+    Settings().changed({"vehicle.max_speed": 6}),
     Settings().changed({"safety.command_delay": 0.05, "safety.lag_factor": 1, "safety.brake_strength": 0.6}),
     Settings().changed({"vehicle.acceleration_delay": 0.12, "safety.lag_factor": 2, "safety.drive_strength": 1.5}),
 ]
