@@ -95,6 +95,8 @@ class StopSteering:
         limits = vehicle.max_braking, vehicle.max_steering, vehicle.steering_ratio, vehicle.max_steering_rate * dt
         delays = vehicle.steering_delay + lag, -math.expm1(-dt / lag), -math.expm1(-dt * vehicle.acceleration_rate)
         self._car = Model._make(map(float, (dt, route.s[1] - route.s[0], *body, *limits, *delays)))
+        weakest, slowest = self._safety.brake_strength, vehicle.acceleration_rate / self._safety.lag_factor
+        self._weakest = self._car._replace(braking=weakest * self._car.braking, driven=-math.expm1(-dt * slowest))
 
     def allowance(self, now: Situation, strays: float | None = None) -> float:
         """How far from the route the true footprint may be, if the model's `strays` so far (by default, as now)."""
@@ -120,4 +122,5 @@ class StopSteering:
         acting = (*now.pending_requests(self._dead_steps), *requests)
         inputs = np.array(now.pending_steering, dtype=float), np.array(acting, dtype=float)
         setpoints, path, strays, cornering = self._rolling(self._car, start, is_given, *inputs, self._curvatures)
+        strays = max(strays, self._rolling(self._weakest, start, is_given, *inputs, self._curvatures)[2])
         return setpoints, self.allowance(now, strays + self._safety.cornering_error * cornering), path

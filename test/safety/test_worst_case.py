@@ -113,3 +113,13 @@ def test_the_steering_of_a_stop_lasts_as_long_as_the_models_car_takes_and_leads_
 def test_a_heading_error_moves_the_front_corner_most(situation):
     corner = np.hypot(3.9 * 0.1, 1.0 * 0.1)
     assert StopSteering(Settings(), BEND).allowance(situation(yaw=0.1)) == pytest.approx(corner + 0.08)
+
+
+def test_a_swerving_car_with_weaker_brakes_strays_farther_before_it_has_steered_back(situation):
+    now = situation(speed=7)
+    now = replace(now, heading_error=0.2, last_steering=0.15, pending_steering=np.full(3, 0.15))
+    firm, weak = (
+        StopSteering(Settings().changed({"safety.brake_strength": each}), BEND).follow(now, (), None)[1]
+        for each in (1.0, 0.7)
+    )
+    assert weak > firm + 0.1
