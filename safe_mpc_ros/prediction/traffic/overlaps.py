@@ -312,15 +312,20 @@ class Overlaps:
         graph, cells = self._graph, slice(*np.searchsorted(self._positions, [start - _AROUND, end]))
         s, yaws = self._positions[cells], self._yaws[cells]
         turn, ahead = yaws[-1] - yaws[0], np.exp(1j * yaws[0])
-        room = (graph.half_width[stations] * graph.users[1, stations]).max() - self._rectangles[0, 5]
-        if room < _BICYCLE:
+        if not graph.users[1, stations].any():
             return []
         if np.abs(np.angle(graph.directions[stations] / ahead)).max() < abs(turn) - _TURN:
             noses = self._noses(cells)
-            across = ((noses - noses[0]) / ahead).imag * np.sign(turn)
+            across, at = ((noses - noses[0]) / ahead).imag * np.sign(turn), np.searchsorted(s, start)
+            nearest = stations[np.abs(graph.centres[stations] - noses[at]).argmin()]
+            off_centre = ((noses[at] - graph.centres[nearest]) / graph.directions[nearest]).imag * np.sign(turn)
+            across += min(off_centre - across[at], 0)  # from the lane's centre, if the car keeps to the far side
         elif veering := self._veering(stations, start, end):
             s, across = veering
         else:
+            return []
+        room = (graph.half_width[stations] * graph.users[1, stations]).max() - self._rectangles[0, 5]
+        if room - min(across[0], 0) < _BICYCLE:
             return []
         across = np.maximum.accumulate(across)
         depths, first, last = _depths(s, np.diff(across, prepend=across[0])), s[0] - ALLOWANCES, end + ALLOWANCES
@@ -409,12 +414,12 @@ def closing_ramps(footprints: Footprints, shape: Array, front: float, room: Arra
 
     `room` is (2, cells): what the car's own lane leaves to the right and left of a car on the route.
     """
-    shift, slope, _ = shape
-    side = np.abs(shift) + np.sign(shift) * slope * footprints.rectangles[:, 4]  # of its middle, from the route
-    nose, beside, found = shift + slope * front, np.where(slope > 0, room[1], room[0]), []
-    back, out = (shift * slope < 0) & (side > 0), (shift * slope > 0) & (side < beside)
-    for closes, gaps in ((back, beside + side), (out, beside - side)):
-        cells = np.flatnonzero(closes)
+    shift, slope, bend = shape
+    nose, middle, found = shift + slope * front, shift + slope * footprints.rectangles[:, 4], []
+    moves_over = (shift * slope > 0) | ((slope + bend * front) * slope > 0)  # on a way back, until the nose swings back
+    for sign, beside in zip((-1, 1), room, strict=True):
+        gaps = beside - sign * middle
+        cells = np.flatnonzero((sign * slope > 0) & moves_over & (gaps > 0))
         for ramp in np.split(cells, np.flatnonzero(np.diff(cells) > 1) + 1):
             if len(ramp) and gaps[ramp[0]] > _BICYCLE:
                 s, nowhere = footprints.positions[ramp], np.empty(0, np.intp)

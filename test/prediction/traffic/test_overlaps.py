@@ -128,3 +128,13 @@ def test_a_car_with_a_narrow_view_edges_out_of_its_lane_at_a_shallow_angle_too(o
     scene = Scene(route={"points": [[0, 0], [60, 0], *onward]}, lanes=[{"points": points} for points in ways])
     starts = [each.first[0] for each in scene.step(0, field_of_view=2.0).junctions if each.enter_by < 0]
     assert (50 < min(starts, default=np.inf) < 61) if edges else not starts
+
+
+@pytest.mark.parametrize(("y", "width"), [(1, 4.5), (0.4, 2.9)])
+def test_a_car_that_turns_off_from_the_far_side_of_its_lane_edges_across_all_of_it(y, width):
+    bend = [[60 + 8 * np.sin(angle), 8 * np.cos(angle) - 8] for angle in np.linspace(0, np.pi / 2, 10)]
+    lane = {"points": [[-100, -y], [200, -y]], "width": width}
+    scene = Scene(route={"points": np.array([[0, 0], *bend, [68, -30]]).tolist()}, lanes=[lane])
+    (junction,) = scene.step(0, field_of_view=2.0).junctions
+    _, axle, yaw = scene.scenario.site.route.pose(junction.entered)
+    assert axle + FRONT * np.sin(yaw) - 1 == pytest.approx(-y - width / 2, abs=0.15)

@@ -42,6 +42,14 @@ def test_the_car_edges_out_and_back_across_a_cyclist_whom_it_may_never_have_seen
     assert sorted(each.first[0] for each in junctions if each.enter_by < 0) == pytest.approx(starts, abs=1.5)
 
 
+def test_a_ramp_that_crosses_the_route_is_edged_until_the_nose_has_left_the_lane():
+    """The nose is at the lane's edge with the rear axle at x = 43.5."""
+    own = {"points": [[-100, 0], [200, 0]], "width": 4.5}
+    scene = on_a_detour([[0, 0], [15, -2.25], [33, -2.25], [55, 2.5]], lanes=[own])
+    (ramp,) = scene.step(0, x=25, speed=3, field_of_view=NARROW).junctions
+    assert ramp.entered > 43.5
+
+
 def on_a_detour(knots, **site):
     scene = Scene(route=ROAD, **site)
     scene.predictor.receive(Command(0, 0.05, np.zeros(1), np.zeros(1), Status.OPTIMAL, "", np.array(knots, float)))
