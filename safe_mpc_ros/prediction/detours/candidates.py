@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from safe_mpc_ros.prediction.detours.hindrances import BLOCKED, STEP, Hindrances
+from safe_mpc_ros.prediction.detours.hindrances import BLOCKED, CRAWL, STEP, Hindrances
 from safe_mpc_ros.prediction.line import room_to_the_edge
 from safe_mpc_ros.prediction.traffic.traffic import Traffic
 from safe_mpc_ros.records import Array
@@ -25,7 +25,7 @@ _NEXT_TO = 8.0  # m between two hindrances that are always passed as one
 _STEERING_ROOM = 8.0  # m, as the car keeps behind whatever stays in its lane
 _HARDLY_BEGUN = 0.03  # m of a ramp's offset
 _RUN_OUT = 4.0  # m of the route's end on which the car is back on it
-_EASING = 1.3  # times by which a ramp back is made longer, until the nose stays on the road
+_EASING = 1.3  # times by which a ramp is made longer, until the nose stays on the road
 _PRICE = 0.2  # s for each metre of offset, so that the car moves no farther than it gains from
 # s for the root of the metres in a lane that runs the car's way, and in an oncoming one. Most of it goes on getting in:
 # on edging out before hidden traffic, and on waiting for whoever comes.
@@ -135,15 +135,18 @@ class Candidates:
         targets = [*self._offsets[self._middle % 2 :: 2], *self._offsets[[0, -1]], -STEP, STEP]
         gaps = np.append(np.diff(slowed), np.inf)
         for end in {slowed[(gaps > apart).argmax()] for apart in (_NEXT_TO, 2 * self._ramp(2.0, pace))}:
-            # In a bend, the nose may have no room for more than the least offset that gets past.
-            is_open = np.pad((self.hindrances.speeds[self._stations <= end] > BLOCKED).all(axis=0), 1, mode="edge")
-            least = self._offsets[is_open[1:-1] & ~(is_open[:-2] & is_open[2:])]
-            for target in {level, *targets, *least} - {0.0}:
+            # In a bend or from close behind, the nose may have no room for more than the least offset that gets past.
+            speeds = self.hindrances.speeds[self._stations <= end].min(axis=0)
+            to_ease = self._least(speeds >= CRAWL) if speeds[self._middle] <= BLOCKED else []
+            for target in {level, *targets, *self._least(speeds > BLOCKED), *to_ease} - {0.0}:
                 change = abs(target - level)
                 for soonest, by in self._ramp_spans(target, slowed[0], end):
                     start = max(here, soonest, by - self._ramp(change, pace))
                     braked = max(self._speed**2 - 2 * self._settings.control.comfort_braking * (start - here), 0)
                     length = max(by - start, self._ramp(change, math.sqrt(braked), _HARDEST_SWAY))
+                    if target in to_ease and change > STEP / 2:
+                        length = self._eased(level, target, start, length, HORIZON / 4)
+                        start = max(here, soonest, by - length)
                     out = np.array([[[start, level], [start + length, target]]])[: int(change > STEP / 2)]
                     until = max(end + vehicle.rear_overhang, start + length if len(out) else max(here, free_from))
                     yield from self._back(np.concatenate([kept, out]), target if len(out) else level, until, pace)
@@ -159,6 +162,11 @@ class Candidates:
                 half = 2 * shift / slope
                 ramps.append(np.array([[here[0] - half, level], [here[0] + half, level + 2 * shift]]))
         return np.reshape(ramps, (-1, 2))
+
+    def _least(self, is_open: np.ndarray) -> list[float]:
+        """The open offsets that are next to one that is not."""
+        is_open = np.pad(is_open, 1, mode="edge")
+        return list(self._offsets[is_open[1:-1] & ~(is_open[:-2] & is_open[2:])])
 
     def _ramp_spans(self, offset: float, first: float, last: float) -> Iterator[tuple[float, float]]:
         """Between which stations a ramp to `offset` may lie, to pass the hindrances from `first` to `last`.
@@ -186,17 +194,21 @@ class Candidates:
         # A shorter one would swing the nose out too far. A slow car strays less, and has room for more of that.
         wanted = max(self._ramp(abs(level), pace), (3 + abs(level)) * (3.5 if pace <= SLOW_PACE else 4))
         longest = self._site.route.length - _RUN_OUT - start
-        while wanted < min(longest, HORIZON / 2) and self._swings_off_the_road(level, start, wanted):
-            wanted *= _EASING
+        wanted = self._eased(level, 0.0, start, wanted, min(longest, HORIZON / 2))
         if (length := min(wanted, longest)) >= self._ramp(abs(level), 0):
             yield np.vstack([ramps.reshape(-1, 2), [[start, level], [start + length, 0]]])
 
-    def _swings_off_the_road(self, level: float, start: float, length: float) -> bool:
-        """Whether the nose comes too near the far edge on a ramp back. In a bend, it has less room to begin with."""
-        stations = np.arange(start + length / 2, start + length, 0.5)
-        shift, slope, _ = offsets(np.array([[start, level], [start + length, 0]]), stations)
-        room = room_to_the_edge(self._site, self._settings.vehicle, stations, shift + level, slope)
-        return bool(room[int(level < 0)].min() < EDGE[1])
+    def _eased(self, level: float, target: float, start: float, length: float, longest: float) -> float:
+        """A ramp's `length`, made longer until the nose keeps clear of the edge. In a bend, that has less room."""
+        margin = EDGE[int(target * (target - level) <= 0)]
+        while length < longest:
+            stations = np.arange(start + length / 2, start + length, 0.5)
+            shift, slope, _ = offsets(np.array([[start, level], [start + length, target]]), stations)
+            room = room_to_the_edge(self._site, self._settings.vehicle, stations, shift + level, slope)
+            if room[int(target > level)].min() >= margin:
+                break
+            length *= _EASING
+        return length
 
     def _ramp(self, change: float, speed: float, sway: float = _SWAY) -> float:
         """The length of a ramp that can be driven at `speed`, by the limits on sway, steering and its rate."""

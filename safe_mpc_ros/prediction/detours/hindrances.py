@@ -17,7 +17,7 @@ STEP = 0.25  # m between the offsets that are looked at
 BESIDE = 7.0  # m beyond the road within which something can slow the car
 _PIECE = 1.35  # m before and behind a point of the car that it stands for
 _LEAST_GAP = 0.75  # m to anything solid
-_CRAWL = 0.3  # m/s
+CRAWL = 0.3  # m/s
 _ALLOWANCE = 0.19  # m, as it usually is
 _LAG = 0.36  # s of any stop
 _CROSSING = 0.3  # m/s sideways, from which somebody is not passed
@@ -116,7 +116,7 @@ class Hindrances:
                 swing = abs(after - before) / (end - start) * front**2 / 2  # of the car's nose, in a bend
                 gap = user.position_error + bounds.wander + _ALLOWANCE + STEP + swing
                 for offset in (offsets.min(), offsets.max()):
-                    yield Hindrance("an obstacle", start, end, offset, _CRAWL, gap)
+                    yield Hindrance("an obstacle", start, end, offset, CRAWL, gap)
 
     def people(self, people: np.ndarray, speed: float, has_stayed: Callable[[int], bool]) -> Iterator[Hindrance]:
         """Those who stand, or walk along the road; the others count in `delay`. The car is at `speed`.
@@ -186,5 +186,5 @@ class Hindrances:
         if safety.contact_speed:
             speeds = np.minimum(np.maximum(speeds, 0) + safety.contact_speed, braking * (on_course - self._lag))
         # The estimate is rough, so a crawl is never ruled out. But the less room there is, the longer it takes.
-        speeds = np.maximum(speeds, np.maximum(_CRAWL / (1 + np.maximum(_CRAWL - speeds, 0)), 2 * BLOCKED))
+        speeds = np.maximum(speeds, np.maximum(CRAWL / (1 + np.maximum(CRAWL - speeds, 0)), 2 * BLOCKED))
         return np.maximum(np.where(gaps < each.least_gap, BLOCKED, speeds), each.speed)

@@ -90,3 +90,17 @@ def test_no_detour_leads_into_a_short_obstacle_to_miss_a_long_one():
     scene = Scene(route={"points": [[0, 0], [140, 0]], "speed": 8, "road": [4, 4]})
     scene.step(0, x=10, speed=8, obstacles=[first, second])
     assert scene.predictor.offer.conflicts.detour[1, 1] < -1
+
+
+TRUCK = [[[55, -1.25], [63, -1.25], [63, 1.25], [55, 1.25]]]
+STAIRS = [[[55, -1.7], [60, -1.7], [60, -0.5], [55, -0.5]], [[72, -1.7], [77, -1.7], [77, 1.6], [72, 1.6]]]
+
+
+@pytest.mark.parametrize(
+    ("obstacles", "contact_speed", "goes"), [(TRUCK, 3, True), (STAIRS, 3, True), (TRUCK, 0, False)]
+)
+def test_a_car_that_waits_takes_a_longer_ramp_to_keep_its_nose_on_the_road(obstacles, contact_speed, goes):
+    """With no contact speed, it would be so near the truck that it stood for good in the oncoming lane."""
+    scene = Scene(route={"points": [[0, 0], [140, 0]], "road": [1.75, 5.25]}, safety__contact_speed=contact_speed)
+    scene.step(0, x=41.5, obstacles=obstacles)
+    assert (scene.predictor.offer is not None) == goes
