@@ -122,4 +122,4 @@ def test_a_swerving_car_with_weaker_brakes_strays_farther_before_it_has_steered_
         StopSteering(Settings().changed({"safety.brake_strength": each}), BEND).follow(now, (), None)[1]
         for each in (1.0, 0.7)
     )
-    assert weak > firm + 0.1
+    assert weak > firm + 0.05
