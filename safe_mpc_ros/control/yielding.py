@@ -141,7 +141,8 @@ class Yielding:
             return replace(self._at(now, position, cause, 0.0), cell=cell)
         place = slice(cell, cell + _SAME_PLACE)
         is_in_the_lane = cause == Cause.PERSON and (reach_time[place] <= 0).any()
-        stays = cause == Cause.OBSTACLE or (is_in_the_lane and np.isinf(ahead.expected_from[place]).all())
+        is_obstacle = cause in (Cause.OBSTACLE, Cause.LEADER) and (ahead.cause[place] == Cause.OBSTACLE).any()
+        stays = is_obstacle or (is_in_the_lane and np.isinf(ahead.expected_from[place]).all())
         if stays and (room := self.steering_room(ahead, position)):
             position = min(position, max(position - room, now.position + self._braking_distance(now, 1.3)))
         position -= control.yield_distance

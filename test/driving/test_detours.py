@@ -96,3 +96,11 @@ def test_the_car_keeps_room_to_steer_round_a_leader_who_draws_up_gently():
     track = [[t, 22 + 5 * t - t**2 / 2, -0.3, 0] for t in np.linspace(0, 5, 21).tolist()]
     run = drive(on_a_road(80, 5.0, traffic=[{"track": [*track, [20, 34.5, -0.3, 0]]}], duration=8))
     assert run.car("x")[-1] < 34.5 - 2 - 3.9 - 7
+
+
+def test_it_keeps_that_room_behind_a_truck_whose_corners_hide_people():
+    track = [[t, 26 + 5 * t - t**2 / 2, 0, 0] for t in np.linspace(0, 5, 21).tolist()]
+    truck = {"kind": "truck", "size": [10, 2.5], "track": [*track, [20, 38.5, 0, 0]]}
+    document = on_a_road(80, 5.0, traffic=[truck], duration=10)
+    run = drive(document | {"route": document["route"] | {"road": [1.75, 4.0]}})
+    assert run.car("x")[-1] < 38.5 - 5 - 3.9 - 7
