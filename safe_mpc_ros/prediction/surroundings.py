@@ -113,6 +113,9 @@ class Surroundings:
         if self.hidden.blind_zone.holds_somebody_seen and not held_somebody:
             self._went_in_at = frame.stamp
         is_vouched |= proceeds and not self.has_just_lost_somebody
+        if is_measured:  # only the far edge of a head shows at the blind zone's rim, so its centre is put too far out
+            reach = missed[:, 2] + bounds.body_radius
+            missed[:, 2] = np.where(self.view.reach_blind_zone(missed[:, :2], reach), reach, missed[:, 2])
         missed = np.vstack([missed, *([x, y, bounds.body_radius, 0] for x, y in replaced), *self._alighting()])
         lost_speed = seen.top_speeds(people[is_missed & keeps_speed], bounds).max(initial=0)
         ahead = self._settings.vehicle.front + state.speed * (frame.stamp - state.stamp)

@@ -120,6 +120,13 @@ def test_a_child_in_the_blind_zone_is_not_taken_for_somebody_else_who(predictor,
     assert reach_time(follow(predictor, frames)[-1], 0) == 0
 
 
+@pytest.mark.parametrize("speed", [0.15, 0.25])
+def test_a_child_who_creeps_into_the_blind_zone_is_missing_there(predictor, speed):
+    child = along((0, 4.3, -0.9), (0.8, 4.3, -0.9), (0.8 + 0.6 / speed, 4.3, -0.3))
+    frames = passing(people=lambda t: [child(t)], seconds=1.2 + 0.6 / speed, **CHILD)
+    assert reach_time(follow(predictor, frames)[-1], 0) == 0
+
+
 def test_somebody_who_stands_by_the_blind_zone_is_not_missing_once_a_passer_by_has_uncovered_them(predictor):
     everybody = along((0, 5.3, 0), (3, 5.3, 0), (5, 8, 2)), along((0, 4.6, -1.8), (5, 4.6, 3.2))
     frames = passing(people=lambda t: [each(t) for each in everybody], seconds=5, simulation__person_height=1.75)
