@@ -127,6 +127,15 @@ def test_a_child_who_creeps_into_the_blind_zone_is_missing_there(predictor, spee
     assert reach_time(follow(predictor, frames)[-1], 0) == 0
 
 
+def test_a_road_user_whose_box_jumps_by_the_blind_zone_leaves_nobody_in_it(predictor):
+    def with_cyclist(t, frame):
+        row = [Kind.CYCLIST, 4.6 + 0.35 * (t > 1), 0, np.pi / 2, 1.9, 0.5, 0, 0]
+        return replace(frame, road_users=np.array([row]), road_user_errors=np.array([[0.3, 1, 0]]))
+
+    frames = [(t, car, with_cyclist(t, frame) if t < 1.5 else frame) for t, car, frame in passing(seconds=2.5)]
+    assert reach_time(follow(predictor, frames)[-1], 0) > 0
+
+
 def test_somebody_who_stands_by_the_blind_zone_is_not_missing_once_a_passer_by_has_uncovered_them(predictor):
     everybody = along((0, 5.3, 0), (3, 5.3, 0), (5, 8, 2)), along((0, 4.6, -1.8), (5, 4.6, 3.2))
     frames = passing(people=lambda t: [each(t) for each in everybody], seconds=5, simulation__person_height=1.75)

@@ -128,7 +128,7 @@ class BlindZone:
         are_still = least_distances(seen["position"][is_near], np.vstack([stood, standing])) <= _NO_ROOM
         for track, has_appeared, is_still in zip(seen[is_near], is_new[is_near], are_still, strict=True):
             beside, last = _beside(track, seen), before.get(track["id"])
-            has_stepped_back = bool(last and not last.rides) and _steps_back(track, view)
+            has_stepped_back = bool(last and not last.rides and track["kind"] == PERSON) and _steps_back(track, view)
             if last and has_stepped_back and not last.has_stepped_back:  # this is the next, who was behind them
                 self._missing.append(replace(last, track=last.track.copy()))
                 self._missing[-1].track["id"] = -1
