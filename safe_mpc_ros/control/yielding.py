@@ -134,15 +134,17 @@ class Yielding:
         cell = int((blocked | crossed).argmax())
         if not (blocked[cell] or crossed[cell]) or positions[cell] > self._end + _ARRIVED:
             return Yield(self._end, self._end + 3 * _GIVE, Cause.NOTHING, _ARRIVED)
-        for_somebody = (crossed | (blocked & (ahead.cause == Cause.PERSON.value)))[cell : cell + _SAME_PLACE].any()
-        cause = Cause.PERSON if for_somebody else Cause(ahead.cause[cell])
+        place, cause = slice(cell, cell + _SAME_PLACE), Cause(ahead.cause[cell])
+        blockers = ahead.cause[place][blocked[place]]
+        if crossed[place].any() or Cause.PERSON in blockers:
+            cause = Cause.PERSON
+        elif cause in (Cause.HIDDEN, Cause.LEADER) and Cause.OBSTACLE in blockers:  # whom it hides comes first
+            cause = Cause.OBSTACLE
         position = positions[cell] - ahead.spacing / 2
         if cause in UNSEEN:  # every centimetre nearer opens the view
             return replace(self._at(now, position, cause, 0.0), cell=cell)
-        place = slice(cell, cell + _SAME_PLACE)
         is_in_the_lane = cause == Cause.PERSON and (reach_time[place] <= 0).any()
-        is_obstacle = cause in (Cause.OBSTACLE, Cause.LEADER) and (ahead.cause[place] == Cause.OBSTACLE).any()
-        stays = is_obstacle or (is_in_the_lane and np.isinf(ahead.expected_from[place]).all())
+        stays = cause == Cause.OBSTACLE or (is_in_the_lane and np.isinf(ahead.expected_from[place]).all())
         if stays and (room := self.steering_room(ahead, position)):
             position = min(position, max(position - room, now.position + self._braking_distance(now, 1.3)))
         position -= control.yield_distance
