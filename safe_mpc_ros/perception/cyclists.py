@@ -21,6 +21,7 @@ from safe_mpc_ros.settings import Settings
 
 _TORSO = 0.5  # m from where a rider is expected, within which high returns are theirs
 _DEPTH = 0.15  # m from the mean of those to the rider's centre
+_NEAR = 10.0  # m within which the beams cannot miss a rider, who fills more cells than a raindrop's one
 _COMPANY = 3  # high cells round a rider that are not their own, from which they are part of something larger
 _A_WHEEL = 4  # cells clear of the rider
 _SURE = 3  # sweeps in which a cycle must show before its rider is followed without it
@@ -111,6 +112,8 @@ class Cyclists:
     def _try(self, centre: Array, sight: Sight) -> None:
         """Begin to follow the body at `centre` if a cycle shows under it. Sparse beams may have missed the rider."""
         rider, is_alone = self._rider_at(complex(*centre), sight)
+        if rider is None and _is_near(complex(*centre), sight):
+            return
         place = complex(*centre) if rider is None else rider
         new = _Cyclist([(sight.stamp, place)], place)
         self._look_for_cycle(new, is_alone)
@@ -122,7 +125,7 @@ class Cyclists:
 
     def _rider_at(self, place: complex, sight: Sight) -> tuple[complex | None, bool]:
         """The centre of what the newest sweep has hit near `place` above any cycle, and whether that is all there."""
-        middle, others = self._memory.high_body(place, _TORSO, sight.stamp)
+        middle, others = self._memory.high_body(place, _TORSO, sight.stamp, 1 + _is_near(place, sight))
         if cmath.isnan(middle):
             return None, False
         return middle + cmath.rect(_DEPTH, cmath.phase(middle - complex(*sight.origin))), others < _COMPANY
@@ -150,6 +153,10 @@ class Cyclists:
         yaw_error = min(TURNING + abs(rider - cyclist.shown_from) / _TURNING_RADIUS, math.pi / 2)
         errors = self._settings.lidar.position_error, speed_error, yaw_error
         return [Kind.CYCLIST, rider.real, rider.imag, *cyclist.shape, velocity.real, velocity.imag, *errors]
+
+
+def _is_near(place: complex, sight: Sight) -> bool:
+    return abs(place - complex(*sight.origin)) < _NEAR
 
 
 def _places(cyclists: list[_Cyclist]) -> Array:

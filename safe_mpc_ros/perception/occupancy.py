@@ -92,12 +92,12 @@ class Occupancy:
         """(cells, 2): those round a point, hit from the stamp `since` on, that are lower than a body, like wheels."""
         return _low_parts(self._cells, point.item(0), point.item(1), since, self._least_height)
 
-    def high_body(self, place: complex, radius: float, since: float) -> tuple[complex, int]:
+    def high_body(self, place: complex, radius: float, since: float, least: int) -> tuple[complex, int]:
         """The middle of the cells within `radius` of a place that were hit above the least body from `since` on.
 
-        It is NaN if there are none. With it comes the count of the other cells round about that are as high.
+        It is NaN if there are fewer than `least`. With it comes the count of the other high cells round about.
         """
-        middle, others = _high_body(self._cells, place, radius, since)
+        middle, others = _high_body(self._cells, place, radius, since, least)
         return middle, others
 
     def traits(self, points: Array, then: float = -math.inf) -> np.ndarray:
@@ -265,7 +265,7 @@ def _low_parts(cells: np.ndarray, x: float, y: float, since: float, least_height
 
 
 @njit(cache=True)
-def _high_body(cells: np.ndarray, place: complex, radius: float, since: float) -> tuple[complex, int]:
+def _high_body(cells: np.ndarray, place: complex, radius: float, since: float, least: int) -> tuple[complex, int]:
     steps, others = round(_AROUND / CELL) + 1, 0
     for _ in range(2):  # the second time round the middle that the first has found
         total, count, others = 0j, 0, 0
@@ -276,7 +276,7 @@ def _high_body(cells: np.ndarray, place: complex, radius: float, since: float) -
                     total, count = total + middle, count + 1
                 elif cell.layers and cell.high_at >= cell.since and abs(middle - place) >= radius:
                     others += cell.high_at >= since or (_lasts(cell) and cell.high_at == cell.hit_at)
-        if not count:
+        if count < least:
             return complex(math.nan, math.nan), others
         place = total / count
     return place, others
