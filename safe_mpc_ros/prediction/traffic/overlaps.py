@@ -131,6 +131,10 @@ class Overlaps:
         beside = np.maximum(gap, outside + half_width - _HALF_A_TRUCK)
         grazes = near & (turn.real < -_PARALLEL) & (beside <= ALLOWANCES[0])
         self.all += self._grazed(_touches(station[grazes], self._positions[cell[grazes]], beside[grazes]))
+        # The stations of the lanes on which others can meet the car head on.
+        faces = near & (turn.real < -_PARALLEL) & (gap <= ALLOWANCES[0])
+        shared = (each.stations for each in self.all if each.shared is not None)
+        self.head_on = np.unique(np.concatenate([station[faces], *shared]))
         self._spans = np.reshape([(each.first[-1], each.end + _AROUND) for each in self.all], (-1, 2))
 
     def between(self, start: float, end: float) -> list[Overlap]:

@@ -87,11 +87,13 @@ class SeenTraffic:
         """Add one who stood as they left the field of view, and is taken to be standing there."""
         self._into.lower(self._body(placed), Cause.HIDDEN_TRAFFIC, placed.user.position)
 
-    def add(self, placed: Placed, closed: np.ndarray | None, is_obstacle: bool, is_new: bool) -> None:
-        """Add one road user. Junctions answer for what it does from the stations `closed` on."""
+    def add(
+        self, placed: Placed, closed: np.ndarray | None, head_on: np.ndarray, is_obstacle: bool, is_new: bool
+    ) -> None:
+        """Add one road user. Junctions answer for it from the stations `closed` on, but not at those `head_on`."""
         user, into, now = placed.user, self._into, self._at.now
         if placed.follows_lane or user.is_moving or user.creeps:
-            times, leads = self._on_its_ways(placed, _NO_STATIONS if closed is None else closed)
+            times, leads = self._on_its_ways(placed, _NO_STATIONS if closed is None else closed, head_on)
         elif self._is_too_far_off(placed):
             return
         else:
@@ -148,9 +150,12 @@ class SeenTraffic:
         rectangles = self._rectangles[cells]
         return np.asarray(ways.touches(pieces, rectangles, np.zeros(len(rectangles)), ALLOWANCES)[0] >= 0)
 
-    def _on_its_ways(self, placed: Placed, closed: np.ndarray) -> tuple[Array, bool]:
+    def _on_its_ways(self, placed: Placed, closed: np.ndarray, head_on: np.ndarray) -> tuple[Array, bool]:
         """As `_along`, for all of its ways. One who stands in a drawn lane does not set off into a creeping car."""
         found = [self._along(placed, way) for way in self._ways(placed, closed)]
+        if len(closed) and len(beyond := np.setdiff1d(head_on, closed)):
+            way = self.along_lanes(placed)
+            found.append(self._along(placed, way[np.isin(way["station"], beyond)]))
         times, leads = np.minimum.reduce([times for times, _ in found]), any(leads for _, leads in found)
         is_waiting = placed.user.stands and not placed.user.creeps and self._is_in_a_drawn_lane(placed)
         if is_waiting:

@@ -131,9 +131,10 @@ class Traffic:
         for overlap in overlaps:
             if overlap.is_borrowed:
                 self._keep_out(reading, line, overlap, at)
+        head_on = self._overlaps_of(line).head_on if self.graph else np.empty(0, np.intp)
         for placed in others:
             is_obstacle = self._may_stay(placed.user, at.station)
-            seen.add(placed, closed.get(placed), is_obstacle, self._world.has_just_appeared(placed.user))
+            seen.add(placed, closed.get(placed), head_on, is_obstacle, self._world.has_just_appeared(placed.user))
         if at.is_proceeding:
             self._world.bystanders = []
         for placed in self._world.bystanders:

@@ -276,3 +276,15 @@ def test_a_follower_counts_where_a_small_loop_takes_the_car_across_its_own_track
     route = [[0, 0], *arc(68 + 8j, 8, -90, 180), [60, -30]]
     conflicts = Scene(route={"points": route, "speed": 5}).step(0, user(42, 0, speed=5), x=66, speed=5)
     assert conflicts.reach_time[0, (conflicts.positions > 108) & (conflicts.positions < 116)].min() < 15 / 5
+
+
+@pytest.mark.parametrize(
+    ("offset", "other"),
+    [(0.3, user(75, 3.5, np.pi, 6, Kind.CYCLIST)), (2.1, [Kind.TRUCK, 78, 3.5, np.pi, 8, 2.5, -6, 0])],
+    ids=["one lane", "two narrow lanes"],
+)
+def test_somebody_who_could_turn_across_the_cars_way_may_also_keep_on_into_its_narrow_street(offset, other):
+    """Their nose is 24 m from x = 50."""
+    ways = [[200, 3.5], [66, 3.5]], [[66, 3.5], [62, 3.2], [54, offset], [-60, offset]], arc(66 - 2.5j, 6, 90, 180)
+    scene = Scene(lanes=[{"points": each} for each in ways], priority=True, prediction__traffic="off")
+    assert reach_time_at(scene.step(0, other), 50) < 24 / 6
