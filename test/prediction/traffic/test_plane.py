@@ -288,3 +288,10 @@ def test_somebody_who_could_turn_across_the_cars_way_may_also_keep_on_into_its_n
     ways = [[200, 3.5], [66, 3.5]], [[66, 3.5], [62, 3.2], [54, offset], [-60, offset]], arc(66 - 2.5j, 6, 90, 180)
     scene = Scene(lanes=[{"points": each} for each in ways], priority=True, prediction__traffic="off")
     assert reach_time_at(scene.step(0, other), 50) < 24 / 6
+
+
+def test_the_car_goes_no_deeper_into_the_way_of_a_follower_whom_it_only_grazes():
+    """As measured, the truck's side is 0.05 m inside the car's, so it may pass. The route then veers across it."""
+    scene = Scene(route={"points": [[0, 0], [42, 0], [52, -0.4], [62, -1.6], [100, -8]], "speed": 8})
+    conflicts = scene.step(0, [Kind.TRUCK, 26, -2.2, 0, 8, 2.5, 11, 0], speed=3)
+    assert conflicts.reach_time[0, conflicts.positions < 55].min() < 1
