@@ -83,7 +83,7 @@ class Surroundings:
         coast_time = 0.0 if is_measured else max(bounds.coast_time, bounds.confirmation_time, frame.confirmation_time)
         walkers = seen.who_set_off([*self._stood, frame], self._settings.lidar.least_width)
         tracked = self._with_those_who_may_move(frame, walkers, abs(state.speed) < AT_REST)
-        self._tracker.update(tracked, max(coast_time, _MATCHED_FOR))
+        self._tracker.update(tracked, max(coast_time, _MATCHED_FOR), self._still_behind_cover(frame.stamp))
         if is_measured and self.view:
             self._forget_flicker(frame, self.view)
         self._frame, self.view, self._speed = frame, self._view_of(frame), abs(state.speed)
@@ -219,6 +219,14 @@ class Surroundings:
             velocities=np.vstack([frame.velocities, 0 * places]),
             errors=np.vstack([errors, np.column_stack([0 * bounds + self._settings.lidar.position_error, bounds])]),
         )
+
+    def _still_behind_cover(self, stamp: float) -> np.ndarray:
+        """The ids of the people whom a detector has missed, and whose course has them in a shadow at `stamp`."""
+        if not self.view or self.view.is_measured:
+            return np.empty(0, np.int64)
+        missed = self.people[self.people["seen_at"] < self.view.stamp]
+        expected = missed["position"] + missed["velocity"] * (stamp - missed["seen_at"])[:, None]
+        return np.asarray(missed["id"][self.view.is_in_shadow(expected)])
 
     def _follow_bystanders(self, frame: Detections, people: np.ndarray, coast_time: float) -> None:
         """Remember what leaves the field of view. `people` are the tracks that are in `frame`.

@@ -6,6 +6,7 @@ A track is a bounded set: a position and a velocity, each with its greatest erro
 import math
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.optimize import linear_sum_assignment
 
 from safe_mpc_ros.files.kernels import njit
@@ -77,15 +78,19 @@ class Tracker:
         self._next_id = 0
         self.tracks: np.ndarray = np.zeros(0, TRACK)
 
-    def update(self, frame: Detections, coast_time: float) -> None:
-        """Take in a frame. A person who has been missed for longer than `coast_time` is not matched again."""
+    def update(self, frame: Detections, coast_time: float, hidden: ArrayLike = ()) -> None:
+        """Take in a frame. A person who has been missed for longer than `coast_time` is not matched again.
+
+        Those with the ids `hidden` should still be behind cover, so they are matched only in that very place.
+        """
         old = self.tracks
         if not (len(old) or len(frame.positions) or len(frame.road_users)):
             return
         old = old[frame.stamp - old["seen_at"] <= max(self._people.lost_time, coast_time)]
         new = self._detected(frame)
         people, traffic = self._people, self._traffic
-        costs = _costs(old, new, coast_time, people.max_speed, people.max_acceleration, traffic.max_braking)
+        bounds = people.max_speed, people.max_acceleration, traffic.max_braking
+        costs = _costs(old, new, np.isin(old["id"], hidden), coast_time, bounds)
         earlier, later = linear_sum_assignment(costs)
         is_possible = costs < _UNMATCHED
         earlier, later = earlier[is_possible[earlier, later]], later[is_possible[earlier, later]]
@@ -165,9 +170,10 @@ def _conclude(track: np.record) -> None:
 
 @njit(cache=True)
 def _costs(
-    old: np.ndarray, new: np.ndarray, coast_time: float, max_speed: float, max_acceleration: float, max_braking: float
+    old: np.ndarray, new: np.ndarray, is_hidden: np.ndarray, coast_time: float, bounds: tuple[float, float, float]
 ) -> Array:
     """(old, new): how unlike each old track and each detection are, or `_UNMATCHED` if they cannot be one."""
+    max_speed, max_acceleration, max_braking = bounds
     costs = np.full((len(old), len(new)), _UNMATCHED)
     for i in range(len(old)):
         for j in range(len(new)):
@@ -185,7 +191,7 @@ def _costs(
             # Velocities tell those apart whose paths cross, so that it is the one who was missed who coasts.
             unlike = math.hypot(found.velocity[0] - track.velocity[0], found.velocity[1] - track.velocity[1])
             change = track.velocity_error + found.velocity_error + max_acceleration * age + _PERSON_JOLT
-            if is_person and unlike > change:  # only in the very same place is this somebody who broke the bound
+            if is_person and (unlike > change or is_hidden[i]):  # anywhere else, this may be somebody else
                 gate = track.position_error + found.position_error + _PERSON_GATE
             if east * east + north * north <= gate * gate:
                 costs[i, j] = math.hypot(east, north) + min(unlike, 1.0) / 2 + age

@@ -247,6 +247,17 @@ def test_somebody_who_is_hidden_for_a_moment_is_still_taken_to_keep_their_course
     assert on_course[0, np.abs(conflicts.positions - 36).argmin()] < (12.5 - 1.4 * watch.t - 1.3) / 1.4
 
 
+@pytest.mark.parametrize("position_error", [0.1, 0.25])
+def test_whoever_goes_behind_cover_keeps_their_speed_bound_though_somebody_else_comes_out_of_it(position_error):
+    watch = Watch("kiosk", position_error=position_error)
+    edge = -9j / 26.3  # of the kiosk's shadow, for each metre east of the sensor
+    for t in STEP * np.arange(-12, 76):  # one goes in at 0 s, and the other comes out at 0.3 s
+        going, coming = 38 + 34.3 * edge + 0.7j * t, 38.7 + 35 * edge - 0.7j * (t - 0.3)
+        conflicts = watch.tick((going, 0.7j), (coming, -0.7j))
+    # The near edge of the shadow is under 3 m from a touch. That takes less than 1.2 s at a run, and longer at a walk.
+    assert reach_time(conflicts, 36) < 3 / 2.5
+
+
 def test_a_car_that_strays_onto_a_hidden_walkway_can_be_touched_there_at_once():
     conflicts = Watch("fenced pavement", start=12, contact_speed=3).tick()
     times = conflicts.walkway_reach_time.reshape(conflicts.reach_time.shape)[
