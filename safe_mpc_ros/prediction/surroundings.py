@@ -95,7 +95,7 @@ class Surroundings:
         self._set_off = people["id"][has_set_off | np.isin(people["id"], self._set_off)]
         is_seen, keeps_speed = frame.stamp - people["seen_at"] <= coast_time, self._keep_their_speed(people)
         self.people, self._lost = people[is_seen], people[~is_seen & keeps_speed]
-        self._eclipsed = people[~is_seen & _keep_their_course(people, keeps_speed, frame.stamp)]
+        self._eclipsed = people[~is_seen & _keep_their_course(people, keeps_speed, frame.stamp, is_measured)]
         if is_vouched or proceeds:
             self._bystanders = Bystanders(self._settings)
         if frame.field_of_view < FULL_TURN:
@@ -411,18 +411,18 @@ class Surroundings:
         return Reach(times, causes, sources_at), hiders, running
 
 
-def _keep_their_course(people: np.ndarray, keeps_speed: np.ndarray, stamp: float) -> np.ndarray:
-    """Whether each is held to their course while they are missed. Their velocity must lately have been a good one.
+def _keep_their_course(people: np.ndarray, keeps_speed: np.ndarray, stamp: float, is_measured: bool) -> np.ndarray:
+    """Whether each is held to their course while they are missed.
 
-    The last is often poor, since little of them showed. Whoever is no longer a ghost is held to it at least until
-    their track ends.
+    If the view `is_measured`, their velocity must lately have been a good one. The last is often poor, since little of
+    them showed. Whoever is no longer a ghost is held to it at least until their track ends.
     """
     history, age = people["history"], stamp - people["seen_at"]
     is_borne_out = (
         (history["speed_error"] < _BORNE_OUT) & (history["stamp"] > people["seen_at"][:, None] - _ECLIPSE)
     ).any(axis=1)
     may_come_back = (age <= _MATCHED_FOR) & (people["seen_at"] - people["first_seen"] > GHOST)
-    return np.asarray(is_borne_out & ((keeps_speed & (age < _ECLIPSE)) | may_come_back))
+    return np.asarray((is_borne_out | (not is_measured)) & ((keeps_speed & (age < _ECLIPSE)) | may_come_back))
 
 
 def _are_at(tracks: np.ndarray, users: Array, margin: float) -> np.ndarray:

@@ -239,9 +239,12 @@ def test_without_a_usable_frame_nothing_counts_as_seen(frame, fault):
     assert (conflicts.reach_time == 0).all()
 
 
-def test_somebody_who_is_hidden_for_a_moment_is_still_taken_to_keep_their_course():
-    watch = Watch("kiosk", contact_speed=3)
-    conflicts = [watch.tick((38 - 12.5j + 1.4j * tick * STEP, 1.4j)) for tick in range(34)][-1]
+@pytest.mark.parametrize(
+    ("velocity", "position_error"), [(1.4j, 0.1), (math.nan, 0.25)], ids=["with velocities", "from rough positions"]
+)
+def test_somebody_who_is_hidden_for_a_moment_is_still_taken_to_keep_their_course(velocity, position_error):
+    watch = Watch("kiosk", contact_speed=3, position_error=position_error)
+    conflicts = [watch.tick((38 - 12.5j + 1.4j * tick * STEP, velocity)) for tick in range(34)][-1]
     assert watch.solid.intersects(shapely.LineString([(3.7, 0), (38, -11.4)]))  # since 0.8 s
     on_course = conflicts.course_reach_time.reshape(conflicts.reach_time.shape)
     assert on_course[0, np.abs(conflicts.positions - 36).argmin()] < (12.5 - 1.4 * watch.t - 1.3) / 1.4
