@@ -18,6 +18,7 @@ _WALKING = 0.35  # m/s; somebody slower is not expected to go anywhere
 _IN_THE_WAY = 0.55  # m beyond a touch within which a walker is in the car's way
 _COARSE = 4  # cells; what only shapes the drive is worked out for one in this many
 _STEADY = 0.45  # s over which the course of somebody who keeps it is measured, if their detection gives none better
+_NOTICING = 0.6  # s after which a new course counts
 _STANDING_TIME = 2.0  # s after which a track that has not left its place seems to stand
 _SETTING_OUT = 1.5  # m that somebody can have gone who stood a moment ago
 _DRIFT = 0.25  # m/s by which that may be off for something that seems to stand
@@ -69,6 +70,17 @@ def keep_their_course(table: Array, people: np.ndarray, frames: list[Detections]
             standing[:, VX : VY + 1] = velocities * (np.hypot(*velocities.T) < standing[:, VELOCITY_ERROR])[:, None]
         standing[:, VELOCITY_ERROR] = _DRIFT
     return table
+
+
+def may_stand(people: np.ndarray) -> np.ndarray:
+    """Whether each track may be of somebody who stands. If its velocity is too poor to tell, its positions do.
+
+    Neighbours may have swapped tracks, so it is enough that anybody was at their place a moment ago.
+    """
+    velocities, age, noise = mean_velocities(people, _NOTICING)
+    has_come = least_distances(people["position"], people["position"] - velocities * age[:, None]) > noise
+    is_doubtful = people["velocity_error"] > noise / _NOTICING
+    return np.asarray((speeds(people) <= people["velocity_error"]) & ~(is_doubtful & has_come))
 
 
 def who_set_off(frames: list[Detections], least_width: float) -> Array:

@@ -242,7 +242,7 @@ class Surroundings:
             unseen = Outlines([each.corners for each in self._passed.unseen], error, len(self.outlines))
             self._obstacles = np.vstack([self._obstacles, unseen.sides])
         if self._settings.safety.contact_speed:
-            stands, error = speeds(people) <= people["velocity_error"], self._settings.lidar.position_error
+            stands, error = seen.may_stand(people), self._settings.lidar.position_error
             standing = [Sighting(place[None], error, -np.inf, stamp) for place in frame.standing]
             for each in people[stands]:
                 standing.append(Sighting(each["position"][None], each["position_error"], each["first_seen"], stamp))

@@ -18,12 +18,12 @@ AT_THE_EDGE = PLACE[0] - PLACE[1] / math.tan(FIELD / 2)  # the sensor's x, when 
 SQUARE = 0.15 * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
 
 
-def conflicts_after(frames, route=None):
-    """Each frame is the sensor's x, the people and the obstacles. The last lasts for 2 s, and all of them stand."""
+def conflicts_after(frames, route=None, velocity=0.0):
+    """Each frame is the sensor's x, the people and the obstacles. The last lasts for 2 s. All state that `velocity`."""
     predictor = Predictor(SETTINGS, scenario_of(route or straight(40, 4)).site)
     for number, (x, people, obstacles) in enumerate([*frames, *[frames[-1]] * 20]):
         stamp, places = 1 + number / 10, np.reshape(people, (-1, 2)).astype(float)
-        frame = Detections(stamp, np.array([x, 0, 0.0]), 60.0, FIELD, places, 0 * places, tuple(obstacles))
+        frame = Detections(stamp, np.array([x, 0, 0.0]), 60.0, FIELD, places, 0 * places + velocity, tuple(obstacles))
         conflicts = predictor.step(stamp, VehicleState(stamp, x - SENSOR, 0, 0, 0, 0, 0, 0, np.empty(0)), frame)
     return conflicts
 
@@ -40,6 +40,14 @@ def test_somebody_whose_last_detection_errs_into_the_field_is_not_forgotten():
 def test_somebody_who_is_missed_just_before_the_edge_is_not_forgotten():
     missed = [(AT_THE_EDGE + way, [], []) for way in (-1.2, -0.8, -0.4, 0.2)]
     assert must_stop(conflicts_after([*[(AT_THE_EDGE - 1.6, [PLACE], [])] * 5, *missed]))
+
+
+@pytest.mark.parametrize(("speed", "is_kept"), [(0, True), (0.7, False)], ids=["stands", "walks"])
+@pytest.mark.parametrize("count", [1, 2], ids=["alone", "side by side"])
+def test_without_velocities_the_positions_tell_who_stood_as_they_left_the_field(speed, is_kept, count):
+    places = np.array([PLACE, PLACE + np.array([1.0, 0.5]) * 0.6])[:count]
+    seen = [(AT_THE_EDGE - 0.01, places + np.array([speed * left / 10, 0]), []) for left in range(12, -1, -1)]
+    assert must_stop(conflicts_after([*seen, (AT_THE_EDGE + 0.5, [], [])], velocity=math.nan)) == is_kept
 
 
 def test_somebody_who_leaves_the_field_far_off_is_not_forgotten():
