@@ -53,6 +53,11 @@ def test_a_counter_wraps_at_the_end_of_its_stated_range(edited):
     assert [layout.encode(VALUES, count).data[6] for count in (13, 14, 15)] == [13, 14, 0]
 
 
+def test_a_message_without_a_counter_is_the_same_in_every_frame(edited):
+    layout = edited(("Counter: counter", "Counter: 3")).requests[0]
+    assert [layout.encode(VALUES, count).data[6] for count in (0, 1)] == [3, 3]
+
+
 def test_a_multiplexed_report_is_read_only_on_its_page(edited):
     old = ' SG_ Speed : 0|16@1+ (0.01,0) [0|250] "km/h" Bridge'
     new = old.replace("Speed", "Speed m1") + '\n SG_ Page M : 40|2@1+ (1,0) [0|3] "" Bridge\n'
