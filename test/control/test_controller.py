@@ -37,7 +37,7 @@ def test_every_command_carries_a_stop(controller, car, conflicts):
     [
         lambda plan: replace(plan, requests=plan.requests * np.nan),
         lambda plan: replace(plan, requests=plan.requests + 40),
-        lambda plan: replace(plan, setpoint=0.5),
+        lambda plan: replace(plan, setpoint=np.nan),
     ],
 )
 def test_a_bad_plan_costs_one_fallback_tick(make_controller, road, car, conflicts, corrupt):

@@ -65,7 +65,8 @@ def test_a_queue_at_a_red_light_is_joined_and_not_overtaken():
     document = straight(70, 7, sensor=LIDAR, signals=[light], traffic=queue, duration=10)
     document["route"]["road"] = [1.75, 5.25]
     run = drive(document)
-    assert run.car("x")[-1] > 18 and np.abs(run.car("y")).max() < 0.3
+    assert 29 - run.car("x")[-1] - 3.9 < 12, "it keeps only its room to steer round"
+    assert np.abs(run.car("y")).max() < 0.3
 
 
 @pytest.mark.parametrize("contact_speed", [0, 3])

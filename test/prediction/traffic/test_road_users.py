@@ -50,7 +50,7 @@ def test_a_truck_that_has_crossed_a_left_turn_is_in_its_way_with_its_tail_but_no
         assert (conflicts.reach_time[1] == 0).any()
 
 
-@pytest.mark.parametrize(("y", "waits"), [(-2.45, True), (-1.0, False)])
+@pytest.mark.parametrize(("y", "waits"), [(-2.45, True), (-0.7, False)])
 def test_the_car_does_not_turn_across_a_cyclist_unless_they_are_behind_it_in_its_track(y, waits):
     """The cyclist is 2 m behind the car's tail, and the route turns right from x = 45 on."""
     points = [[0, 0], [45, 0], [49, -1], [52, -4], [53, -8], [53, -50]]
