@@ -246,7 +246,8 @@ class SeenTraffic:
             return np.full(first.shape, np.inf), False
         enters = self._enters(pieces[first[0]], gaps, user.position_error)
         if is_follower:
-            may_be_clear = gaps > -user.position_error - ALLOWANCES[0]  # so that they may pass without braking
+            # Whoever is only grazed may pass without braking. One who stands is waiting for the car.
+            may_be_clear = gaps > (ALLOWANCES[0] if user.stands else -user.position_error - ALLOWANCES[0])
             has_left = np.logical_or.accumulate(may_be_clear & (np.arange(len(gaps)) >= here))
             is_back = np.logical_or.accumulate(enters & (has_left | _comes_round(pieces[first[0]], gaps)))
             first, gaps, enters = np.where(is_back, first, -1), np.where(is_back, gaps, np.inf), enters & is_back

@@ -295,3 +295,9 @@ def test_the_car_goes_no_deeper_into_the_way_of_a_follower_whom_it_only_grazes()
     scene = Scene(route={"points": [[0, 0], [42, 0], [52, -0.4], [62, -1.6], [100, -8]], "speed": 8})
     conflicts = scene.step(0, [Kind.TRUCK, 26, -2.2, 0, 8, 2.5, 11, 0], speed=3)
     assert conflicts.reach_time[0, conflicts.positions < 55].min() < 1
+
+
+def test_a_cyclist_who_waits_at_the_cars_rear_corner_does_not_hold_it_where_the_route_veers():
+    route = {"points": [[0, 0], [40, 0], [50, -0.4], [60, -1.6], [100, -8]], "speed": 8}
+    scene = Scene(route=route, lanes=[{"points": [[0, 0], [100, 0]]}])
+    assert np.isinf(scene.step(0, user(37.5, -1.2, kind=Kind.CYCLIST)).reach_time[0]).all()
