@@ -61,3 +61,10 @@ def pytest_collection_modifyitems(items):
 def shared():
     """The folder of real maps, recordings and acceptance scenarios, which is not part of the project."""
     return OutsideData.find()
+
+
+@pytest.fixture
+def no_bytecode(monkeypatch):
+    """For a test that fills the disk. A module imported meanwhile would leave half a .pyc, which breaks it for good."""
+    monkeypatch.setattr("sys.dont_write_bytecode", True)
+    monkeypatch.setenv("PYTHONDONTWRITEBYTECODE", "1")

@@ -15,6 +15,7 @@ from in_process import command
 from safe_mpc_ros.messages.bags import BagReader
 
 SHORT = "route: {points: [[0, 0], [30, 0]], speed: 3}\nduration: 0.5\n"
+pytestmark = pytest.mark.usefixtures("no_bytecode")
 
 
 def contents(folder):

@@ -34,6 +34,7 @@ def test_a_drawn_scene_and_its_search_keep_the_promise_with_the_solver_corrupted
     assert 0.02 < total["fallback_share"] < 0.2
 
 
+@pytest.mark.usefixtures("no_bytecode")
 def test_a_campaign_resumes_after_the_disk_was_full(tmp_path, capsys):
     out, options = tmp_path / "out", (site(tmp_path, 5, 2), "--workers=1")
     assert campaign(out, *options, "--episodes=1")[0] == 0
