@@ -16,6 +16,7 @@ from safe_mpc_ros.perception.clusters import CYCLE, TURNING
 from safe_mpc_ros.perception.movers import BASELINE, IN_PLACE
 from safe_mpc_ros.perception.occupancy import LASTING, Occupancy, Trait
 from safe_mpc_ros.perception.sight import Sight
+from safe_mpc_ros.perception.still import unnoticed_speed
 from safe_mpc_ros.records import Array, Kind
 from safe_mpc_ros.settings import Settings
 
@@ -149,7 +150,7 @@ class Cyclists:
     def _row(self, cyclist: _Cyclist) -> list[float]:
         rider, velocity = cyclist.place, cyclist.velocity
         age = cyclist.age if cyclist.age >= LASTING else BASELINE
-        speed_error = IN_PLACE / age + self._settings.traffic.cyclist_acceleration * age / 2
+        speed_error = float(unnoticed_speed(IN_PLACE, age, self._settings.traffic.cyclist_acceleration))
         yaw_error = min(TURNING + abs(rider - cyclist.shown_from) / _TURNING_RADIUS, math.pi / 2)
         errors = self._settings.lidar.position_error, speed_error, yaw_error
         return [Kind.CYCLIST, rider.real, rider.imag, *cyclist.shape, velocity.real, velocity.imag, *errors]

@@ -70,8 +70,12 @@ def speed_bounds(centres: Array, earlier: list[Array], elsewhere: Array, age: fl
     has_stirred = least_distances(centres, elsewhere) < OWN_RETURNS
     distances = np.array([least_distances(centres, each) for each in earlier])
     ways = np.where(distances.max(axis=0) > IN_PLACE, np.inf, distances[0] + _CENTRE_NOISE)
-    ways = np.minimum(ways, np.where(has_stirred, _UNNOTICED, IN_PLACE))
-    return np.asarray(ways / age + acceleration * age / 2)
+    return unnoticed_speed(np.minimum(ways, np.where(has_stirred, _UNNOTICED, IN_PLACE)), age, acceleration)
+
+
+def unnoticed_speed(way: Array | float, age: float, acceleration: float) -> Array:
+    """The greatest speed of somebody who has come no farther than `way` in the last `age` seconds."""
+    return np.asarray(way / age + acceleration * age / 2)
 
 
 def faces(returns: Returns, is_still: np.ndarray, sight: Sight, memory: Occupancy) -> list[Array]:
