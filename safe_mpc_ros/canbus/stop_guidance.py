@@ -52,5 +52,5 @@ class StopGuidance:
         if self._setpoint is None:
             braking = (-self._settings.vehicle.max_braking,)
             situation = Situation(*self._located, self._located[0].pending_steering, last_setpoint, braking)
-            self._setpoint = float(self._law.follow(situation, braking, None)[0][0])
+            self._setpoint = self._law.next_setpoint(situation)
         return self._setpoint

@@ -8,6 +8,7 @@ import numpy as np
 
 from safe_mpc_ros.records import Array, Cause, Conflicts, Junction
 from safe_mpc_ros.safety.bracketing import least_spare, roll_out
+from safe_mpc_ros.safety.rate_limits import most_drive
 from safe_mpc_ros.safety.rows import Table, promised, reach_times, row_of, source_at
 from safe_mpc_ros.safety.situation import Situation
 from safe_mpc_ros.safety.stop_steering import StopSteering
@@ -16,7 +17,6 @@ from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.site.route import Route
 
 _LONGEST_LEAD_IN = 3.5  # s of a plan that a stop plan may follow before it brakes
-_SETPOINT_LEAD = 8  # ticks of the greatest steering rate; a setpoint that reverses the wheel needs about five
 _TRIALS = 3  # of the shortest lead-ins that may do; after those, only every `_STRIDE`th is tried
 _STRIDE = 4
 
@@ -42,9 +42,8 @@ class PlanCheck:
     """Finds the stop plans of a plan, and tests them against every conflict."""
 
     def __init__(self, settings: Settings, route: Route) -> None:
-        self._vehicle = settings.vehicle
+        self._settings, self._vehicle = settings, settings.vehicle
         self._step = settings.control.step
-        self._rise = settings.can.max_jerk * self._step  # of the drive in a step, that the bridge's gate passes
         self._contact_speed = settings.safety.contact_speed
         self._worst_case = WorstCase(settings)
         self.steering = StopSteering(settings, route, roll_out)
@@ -56,7 +55,7 @@ class PlanCheck:
     def stop_plans(self, now: Situation, requests: Array, setpoint: float, conflicts: Conflicts) -> Iterator[StopPlan]:
         """Safe stop plans that follow ever more of `requests`."""
         planned = requests[: round(_LONGEST_LEAD_IN / self._step)].tolist()
-        if not self._is_sensible(now, planned, setpoint):
+        if not self._is_sensible(planned, setpoint):
             return
         _, *planned = accumulate(planned, self._as_gated, initial=now.last_requests[-1])
         shortest = self.judge(now, planned[:1], setpoint, conflicts)
@@ -96,16 +95,15 @@ class PlanCheck:
         return (Cause(cause), source) if least <= 0 else (Cause.NOTHING, np.empty(0))
 
     def _as_gated(self, before: float, request: float) -> float:
-        return min(request, max(before, 0.0) + self._rise)
+        return min(request, most_drive(before, self._settings, self._step))
 
-    def _is_sensible(self, now: Situation, requests: list[float], setpoint: float) -> bool:
+    def _is_sensible(self, requests: list[float], setpoint: float) -> bool:
         """Whether there are inputs, and they are within the car's limits. A NaN is not."""
         vehicle = self._vehicle
         return (
             len(requests) > 0
             and all(-vehicle.max_braking <= request <= vehicle.max_acceleration for request in requests)
             and abs(setpoint) <= vehicle.max_steering
-            and abs(setpoint - now.last_steering) <= _SETPOINT_LEAD * vehicle.max_steering_rate * self._step
         )
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,8 @@ _SETTLING_DISTANCE = 5.0  # m; an error dies away over this, critically damped
 _SETTLING_TIME = 1.0  # s; or over this much driving, so that the delay cannot make it oscillate
 _SLIPPING_SPEED = 10.0  # m/s; from here the error of tyre slip grows as the settling distance squared
 _LONGEST = 30.0  # s; no car within the settings' ranges takes longer to stop
+
+Rollout = tuple[Array, Array, float, float]
 
 
 class Model(NamedTuple):
@@ -44,7 +46,7 @@ def stray(car: Model, ey: float, epsi: float) -> float:
 
 def roll_out(
     car: Model, start: tuple[float, ...], keeps_setpoint: bool, pending: Array, requests: Array, curvatures: Array
-) -> tuple[Array, Array, float, float]:
+) -> Rollout:
     """Each step's setpoint and (s, ey, eψ) up to rest; the greatest `stray`; and the cornering, for slip."""
     (s, ey, epsi, v, a, delta, setpoint, gravity), dt, last = start, car.step, len(curvatures) - 1
     setpoints, speeds = np.empty(len(pending) + round(_LONGEST / dt)), np.empty(round(_LONGEST / dt))
@@ -85,7 +87,7 @@ def roll_out(
 class StopSteering:
     """Follows the route's curvature with a plain feedback law, on a model of its own."""
 
-    def __init__(self, settings: Settings, route: Route, rolling: Callable[..., Any] = roll_out) -> None:
+    def __init__(self, settings: Settings, route: Route, rolling: Callable[..., Rollout] = roll_out) -> None:
         """`rolling` may be `roll_out` compiled."""
         self._safety, self._rolling = settings.safety, rolling
         self._dead_steps = settings.dead_steps
@@ -105,14 +107,19 @@ class StopSteering:
         doubt = now.state.position_sigma + self._car.front * now.state.yaw_sigma
         return strays + self._safety.sigmas * doubt + self._safety.tracking_error
 
-    def follow(self, now: Situation, requests: Sequence[float], first_setpoint: float | None) -> tuple[Array, float]:
-        """The setpoints for `requests` and the full braking after them, and the allowance that they need."""
-        return self.roll(now, requests, first_setpoint)[:2]
+    def next_setpoint(self, now: Situation) -> float:
+        """The first setpoint of a stop that begins now."""
+        return float(self._rolled(self._car, now, (), None)[0][0])
 
     def roll(
         self, now: Situation, requests: Sequence[float], first_setpoint: float | None
     ) -> tuple[Array, float, Array]:
-        """What `follow` returns, and (3, steps) the s, ey and eψ of the model's car."""
+        """For `requests` and then full braking: the setpoints, the allowance that they need, and `StopPlan.path`."""
+        setpoints, path, strays, cornering = self._rolled(self._car, now, requests, first_setpoint)
+        strays = max(strays, self._rolled(self._weakest, now, requests, first_setpoint)[2])
+        return setpoints, self.allowance(now, strays + self._safety.cornering_error * cornering), path
+
+    def _rolled(self, car: Model, now: Situation, requests: Sequence[float], first_setpoint: float | None) -> Rollout:
         state, gravity, is_given = now.state, climbing(now.state.grade), first_setpoint is not None
         pose = now.position, now.lateral_error, now.heading_error
         motion = max(state.speed, 0.0), state.acceleration - gravity, state.steering
@@ -121,6 +128,4 @@ class StopSteering:
         )
         acting = (*now.pending_requests(self._dead_steps), *requests)
         inputs = np.array(now.pending_steering, dtype=float), np.array(acting, dtype=float)
-        setpoints, path, strays, cornering = self._rolling(self._car, start, is_given, *inputs, self._curvatures)
-        strays = max(strays, self._rolling(self._weakest, start, is_given, *inputs, self._curvatures)[2])
-        return setpoints, self.allowance(now, strays + self._safety.cornering_error * cornering), path
+        return self._rolling(car, start, is_given, *inputs, self._curvatures)

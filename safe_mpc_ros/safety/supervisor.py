@@ -28,10 +28,10 @@ from safe_mpc_ros.safety.lines import Lines
 from safe_mpc_ros.safety.plan_check import PlanCheck, StopPlan
 from safe_mpc_ros.safety.proceeding import UNSEEN, Proceeding
 from safe_mpc_ros.safety.proposals import Planner, Proposal
+from safe_mpc_ros.safety.rate_limits import Wheel
 from safe_mpc_ros.safety.second_opinion.contacts import SecondOpinion
 from safe_mpc_ros.safety.situation import DRAWING_UP, Situation, locate
 from safe_mpc_ros.safety.slope import hold_request, too_steep
-from safe_mpc_ros.safety.wheel import Wheel
 from safe_mpc_ros.safety.worst_case import WorstCase
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.site.route import Route

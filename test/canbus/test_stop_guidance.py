@@ -43,7 +43,7 @@ def stop(make_rig, route, spoil=lambda state: state, stray_commands=()):
 
     rig.input, first = None, state()
     now = Situation(first, *locate(route, first, None), first.pending_steering, 0.0, (0.0,))
-    steerings, allowance = StopSteering(settings, route).follow(now, [0.0], None)
+    steerings, allowance, _ = StopSteering(settings, route).roll(now, [0.0], None)
     rig.bridge.command(Command(rig.now, 0.05, np.r_[0.0, np.full(len(steerings) - 1, -5.0)], steerings, Status.OPTIMAL))
     for command in stray_commands:
         rig.bridge.command(command)

@@ -54,7 +54,7 @@ def full_stop(plant, radius, grade, place):
         if true.speed <= 0:
             break
         now = Situation(state, position, ey, heading, np.array(sent[-3:]), sent[-1], (steady, steady))
-        setpoints, allowance = steering.follow(now, (), None)
+        setpoints, allowance, _ = steering.roll(now, (), None)
         if step == RUN_UP - 2:  # the stop is decided here, and the brakes go on as late as they may
             allowed, worst = allowance, WorstCase(settings).sweep(now, (), [0])
         if step >= RUN_UP - 2:

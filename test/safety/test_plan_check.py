@@ -84,9 +84,7 @@ def test_a_pass_is_refused_if_it_would_stray_into_a_wider_conflict(check, situat
     assert check.stop_plan(drifting, full_throttle, 0.1, narrow) is None
 
 
-@pytest.mark.parametrize(
-    ("last", "setpoint"), [(np.nan, 0), (2.01, 0), (-5.01, 0), (0, np.nan), (0, 0.54), (0, 0.15), (0, -0.15)]
-)
+@pytest.mark.parametrize(("last", "setpoint"), [(np.nan, 0), (2.01, 0), (-5.01, 0), (0, np.nan), (0, 0.54)])
 def test_inputs_beyond_the_limits_are_refused(check, situation, conflicts, last, setpoint):
     assert check.stop_plan(situation(speed=1), np.append(COASTING[:9], last), setpoint, conflicts()) is None
 
@@ -237,7 +235,7 @@ def test_a_car_that_falls_back_to_rest_in_a_bend_stays_inside_its_first_allowanc
     while (true := car.truth(0)).speed > 0:
         state = VehicleState(0, true.x, true.y, true.yaw, true.speed, true.acceleration, true.steering, 0, np.empty(0))
         position, ey, heading = locate(route, state, position)
-        setpoints, allowance = steering.follow(
+        setpoints, allowance, _ = steering.roll(
             Situation(state, position, ey, heading, np.array(sent[-3:]), sent[-1], ()), (), None
         )
         allowances.append(allowance)
@@ -257,7 +255,7 @@ def test_cornering_widens_the_allowance_for_the_tyres_slip(situation):
     route = bend(30)
     now = Situation(situation(speed=6).state, 40.0, 0, 0, np.full(3, np.arctan(2.9 / 30)), np.arctan(2.9 / 30), ())
     gripping, slipping = (
-        StopSteering(Settings().changed({"safety.cornering_error": error}), route).follow(now, (), None)[1]
+        StopSteering(Settings().changed({"safety.cornering_error": error}), route).roll(now, (), None)[1]
         for error in (0, 0.1)
     )
     assert slipping - gripping == pytest.approx(0.1 * 6**2 / 30, rel=0.1)

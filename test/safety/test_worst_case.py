@@ -73,7 +73,7 @@ def test_the_time_to_spare_is_that_of_its_plain_twin(situation, speed, requests,
 def test_the_plan_check_steers_a_stop_as_the_bridge_does_uncompiled(situation, speed, y, yaw, requests, setpoint):
     now = situation(x=20.0, y=y, yaw=yaw, speed=speed)
     plain, compiled = (
-        StopSteering(Settings(), BEND, *how).follow(now, requests, setpoint) for how in ((), (roll_out,))
+        StopSteering(Settings(), BEND, *how).roll(now, requests, setpoint)[:2] for how in ((), (roll_out,))
     )
     np.testing.assert_allclose(np.append(*compiled), np.append(*plain), rtol=0, atol=1e-9)
 
@@ -89,7 +89,7 @@ def test_a_greater_first_request_makes_a_longer_stop(situation):
 
 
 def test_the_steering_of_a_stop_turns_back_to_the_route(situation):
-    setpoints, allowance = StopSteering(Settings(), BEND).follow(situation(y=0.3, speed=5), (), None)
+    setpoints, allowance, _ = StopSteering(Settings(), BEND).roll(situation(y=0.3, speed=5), (), None)
     assert setpoints[1] < setpoints[0] < 0
     assert 0.3 + 0.08 <= allowance < 0.5
 
@@ -102,12 +102,12 @@ def test_a_pose_is_located_against_the_routes_own_heading(car):
 
 def test_the_steering_of_a_stop_lasts_as_long_as_the_models_car_takes_and_leads_the_bend(situation):
     """From 10 m/s, 5 m/s² and a lag of 1/1.8 s take 2.55 s. The steering is late by 0.15 s and a lag of 0.09 s."""
-    setpoints, _ = StopSteering(Settings(), BEND).follow(situation(), (), None)
+    setpoints, _, _ = StopSteering(Settings(), BEND).roll(situation(), (), None)
     assert len(setpoints) == pytest.approx(2.55 / 0.05, abs=1.5)
     x, y, yaw = BEND.pose(21.0)
     steering = np.arctan(2.9 * np.interp(21 + 10 * 0.24, BEND.s, BEND.curvature))
     now = replace(situation(x=x, y=y, yaw=yaw), position=21.0, lateral_error=0, heading_error=0, last_steering=steering)
-    assert StopSteering(Settings(), BEND).follow(now, (), None)[0][0] == pytest.approx(steering, abs=0.004)
+    assert StopSteering(Settings(), BEND).roll(now, (), None)[0][0] == pytest.approx(steering, abs=0.004)
 
 
 def test_a_heading_error_moves_the_front_corner_most(situation):
@@ -119,7 +119,7 @@ def test_a_swerving_car_with_weaker_brakes_strays_farther_before_it_has_steered_
     now = situation(speed=7)
     now = replace(now, heading_error=0.2, last_steering=0.15, pending_steering=np.full(3, 0.15))
     firm, weak = (
-        StopSteering(Settings().changed({"safety.brake_strength": each}), BEND).follow(now, (), None)[1]
+        StopSteering(Settings().changed({"safety.brake_strength": each}), BEND).roll(now, (), None)[1]
         for each in (1.0, 0.7)
     )
     assert weak > firm + 0.05

@@ -1,4 +1,4 @@
-"""The limit on how fast a steering setpoint may move. The bridge's gate enforces it, so a plan must keep it."""
+"""The limits on how fast the setpoints may move. The bridge's gate enforces them, so a plan must keep them."""
 
 from safe_mpc_ros.settings import Settings
 
@@ -23,6 +23,11 @@ class Wheel:
     def chase(self, setpoint: float) -> None:
         """Let one period go by."""
         self.angle = within(setpoint, self.angle, self._turn)
+
+
+def most_drive(last_request: float, settings: Settings, period: float) -> float:
+    """The greatest request that may follow `last_request`. Brakes may be released at once."""
+    return min(max(last_request, 0.0) + settings.can.max_jerk * period, settings.vehicle.max_acceleration)
 
 
 def within(value: float, centre: float, distance: float) -> float:
