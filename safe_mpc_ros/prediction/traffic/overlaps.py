@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 
 from safe_mpc_ros.prediction.footprints import ALLOWANCES, SPACING, Footprints
 from safe_mpc_ros.prediction.traffic.lanes import LaneGraph
+from safe_mpc_ros.prediction.traffic.sidesteps import AROUND, DEEPER, NEARBY, Sidestep, leaving
 from safe_mpc_ros.records import Array
 
 SWEPT = 10.0  # m of the line around an overlap that a long vehicle may sweep as it goes through
@@ -18,12 +19,7 @@ _OURS = 1.2  # m between the route and the centre of a lane that it follows
 _HALF_A_CAR = 0.9  # m; a parallel lane is entered only if the footprint comes this near its centre
 _HALF_A_TRUCK = 1.3  # m
 _NO_GAP = 1.5  # m of lane beside the footprint that no vehicle fits through
-_AROUND = 6.0  # m from where a lane is entered, within which a lesser overlap counts too
 _ANOTHER_PASS = 40  # cells between two overlaps with one station
-_DEEPER = 0.1  # m into a lane alongside, over as many cells, by which the car enters it anew
-_BICYCLE = 0.5  # m wide
-_TURN = 0.2  # rad
-_NEARBY = 60.0  # m of route
 _LOOPED = 3.5  # rad through which the line turns before it can cross itself
 _LAY_BY = 8.0  # m of route on no lane, after which those on the lane that it has left are behind the car no more
 _LEAD_IN = 4.0  # m before the route's start
@@ -36,6 +32,7 @@ _SHALLOWEST = 0.2  # m across a lane that a metre of the line counts for, at lea
 _FASTEST_LANE = 17.0  # m/s; the highest limit of a lane into which the car edges before hidden vehicles
 _FASTEST_ONCOMING = 9.0  # m/s; the same if a detour then takes it along that lane towards them
 _SHARED = 30  # stations along which the route meets a lane head on, for the two to be one road
+_NO_STATIONS = np.empty(0, np.intp)
 
 TOUCH = np.dtype([("station", "i8"), ("position", "f8"), ("gap", "f8")])
 Facing = tuple[int, float, float]  # a traffic light's id, and the s and the heading of the line at its stop line
@@ -58,13 +55,20 @@ class Overlap:
     is_slow: bool = False  # enough to edge into before hidden vehicles
     is_borrowed: bool = False  # a detour leads along it, so it has priority whatever the site or a light says
     is_side_road: bool = False  # it merges into a borrowed lane, whose overlap holds its stations too
-    is_left: bool = False  # the car turns out of its own lane, or back into it, across any cyclist beside it in that
+    is_left: bool = False  # the car moves sideways through its own lane, across any cyclist beside it in that
     light: int | None = None  # the car's own traffic light, if this lane has red while that lets the car in
     past_light: np.ndarray | None = None  # the stations of `upstream` beyond their own light, if its place is known
     past_stop: np.ndarray | None = None  # likewise beyond where its vehicles halt, if all ways to it have such a place
     stops: np.ndarray | None = None  # the stations of those places
     shared: np.ndarray | None = None  # on a road that both ways share, a `TOUCH` for each station and cell near it
     oncoming: np.ndarray | None = None  # the same, where a detour leads along it against its traffic
+
+    @classmethod
+    def of(cls, sidestep: Sidestep, stations: np.ndarray = _NO_STATIONS) -> "Overlap":
+        """That with the car's own lane, whose `stations` are given if the car leaves it."""
+        places = sidestep.positions[0] - ALLOWANCES, sidestep.entered, sidestep.end + ALLOWANCES, sidestep.end
+        depths = _depths(sidestep.positions, sidestep.steps)
+        return cls(*places, stations, stations, np.zeros(len(stations)), 0.0, True, depths, is_left=True)
 
     @property
     def is_junction(self) -> bool:
@@ -81,7 +85,7 @@ class Overlaps:
     """`shift` is each cell's offset from the route, and `lights` holds each light's id, s and heading."""
 
     def __init__(self, graph: LaneGraph, footprints: Footprints, shift: Array, lights: list[Facing]) -> None:
-        self._graph, self._positions, self._rectangles = graph, footprints.positions, footprints.rectangles
+        self._graph, self._footprints, self._positions = graph, footprints, footprints.positions
         self._yaws = np.unwrap(np.arctan2(footprints.rectangles[:, 3], footprints.rectangles[:, 2]))
         reach = footprints.radius + float(graph.half_width.max()) + ALLOWANCES[-1]
         pairs = graph.index.sparse_distance_matrix(KDTree(footprints.centres), reach, output_type="ndarray")
@@ -135,7 +139,7 @@ class Overlaps:
         faces = near & (turn.real < -_PARALLEL) & (gap <= ALLOWANCES[0])
         shared = (each.stations for each in self.all if each.shared is not None)
         self.head_on = np.unique(np.concatenate([station[faces], *shared]))
-        self._spans = np.reshape([(each.first[-1], each.end + _AROUND) for each in self.all], (-1, 2))
+        self._spans = np.reshape([(each.first[-1], each.end + AROUND) for each in self.all], (-1, 2))
 
     def between(self, start: float, end: float) -> list[Overlap]:
         """Those that reach into a stretch of the line."""
@@ -143,8 +147,8 @@ class Overlaps:
 
     def own_lane(self, position: float) -> np.ndarray:
         """The stations that the route follows near `position`, but for those from which somebody can cross its way."""
-        near = [each for each in self.between(position, position + _NEARBY) if not each.is_left]
-        ours = self._followed(position - _NEARBY, position + _NEARBY)
+        near = [each for each in self.between(position, position + NEARBY) if not each.is_left]
+        ours = self._followed(position - NEARBY, position + NEARBY)
         return np.setdiff1d(ours, np.concatenate([each.upstream for each in near])) if near else ours
 
     def _followed(self, start: float, end: float) -> np.ndarray:
@@ -153,7 +157,7 @@ class Overlaps:
 
     def _pass_start(self, position: float) -> float:
         """The s from which the line comes to `position` without turning back on itself, but no farther than nearby."""
-        first, here = np.searchsorted(self._positions, [position - _NEARBY, position]).clip(0, len(self._yaws) - 1)
+        first, here = np.searchsorted(self._positions, [position - NEARBY, position]).clip(0, len(self._yaws) - 1)
         turned = np.flatnonzero(np.abs(self._yaws[first:here] - self._yaws[here]) > _LOOPED)
         return float(self._positions[first + turned.max(initial=0)])
 
@@ -173,7 +177,7 @@ class Overlaps:
                 pairs = in_lane[(self._cell[in_lane] >= low) & (self._cell[in_lane] <= high)]
                 touched = np.unique(self._station[pairs[touches[pairs]]])
                 off = KDTree(graph.points[np.unique(self._station[passage])]).query(graph.points[touched])[0]
-                stations = touched[off <= _AROUND]
+                stations = touched[off <= AROUND]
                 joins = self._cell[passage[-1]] + _ANOTHER_PASS in kept
                 found += self._overlap(pairs[np.isin(self._station[pairs], stations)], stations, touched, joins)
         return found
@@ -183,7 +187,7 @@ class Overlaps:
         cells, depths = self._cell[deep], np.full(len(self._positions), -np.inf)
         np.maximum.at(depths, cells, self._inside[deep])
         before = depths[np.maximum(cells - _ANOTHER_PASS, np.searchsorted(self._positions, 0))]
-        return np.asarray(np.isfinite(before) & (self._inside[deep] < before + _DEEPER))
+        return np.asarray(np.isfinite(before) & (self._inside[deep] < before + DEEPER))
 
     def _overlap(
         self,
@@ -202,18 +206,20 @@ class Overlaps:
         first = np.array([s[gap <= allowance].min() for allowance in ALLOWANCES]) - SPACING / 2
         last = np.array([s[gap <= allowance].max() for allowance in ALLOWANCES]) + SPACING / 2
         # Whoever comes by the route's own lane is ahead or behind. Another pass of it may be any lane of others.
-        ours = np.setdiff1d(self._followed(self._pass_start(first[0]), last[0] + _AROUND), touched)
+        ours = np.setdiff1d(self._followed(self._pass_start(first[0]), last[0] + AROUND), touched)
         end, onward = float(last[0]), graph.edges[np.isin(graph.edges[:, 0], touched), 1]
         joins |= bool(np.isin(onward, ours).any())
         left_at = self._ours_at[self._ours_at < first[0]].max(initial=-np.inf)
-        if first[0] - left_at > _LAY_BY and np.isin(onward, self._followed(first[0], end + _AROUND)).any():
+        if first[0] - left_at > _LAY_BY and np.isin(onward, self._followed(first[0], end + AROUND)).any():
             ours = np.setdiff1d(ours, self._followed(-np.inf, first[0]))  # it comes back to a lane that it has left
         ours = np.union1d(ours, np.array(apart, np.intp))
         upstream, distances = graph.upstream_of(stations, ours)
         if np.isin(upstream, touched).all():
-            return self._left(stations, float(first[0]), end)
+            followed = self._followed(first[0] - NEARBY, end)
+            sidestep = leaving(graph, self._footprints, stations, followed, float(first[0]), end)
+            return [Overlap.of(sidestep, stations)] if sidestep else []
         entered = float(s[self._blocks[pairs]].min(initial=end))
-        limit = float(graph.limit[upstream[distances < _NEARBY]].max())
+        limit = float(graph.limit[upstream[distances < NEARBY]].max())
         along = float(self._along[pairs[gap < 0]].mean())
         is_borrowed, is_slow = abs(along) > 1 / 2, limit <= (_FASTEST_ONCOMING if along < -1 / 2 else _FASTEST_LANE)
         is_whole = is_borrowed and not is_side_road
@@ -288,7 +294,7 @@ class Overlaps:
 
         A car that blocks the lane at its station `first` is not in their way, so each has an overlap of its own too.
         """
-        graph, centres = self._graph, self._rectangles[:, :2] @ [1, 1j]
+        graph, centres = self._graph, self._footprints.centres @ [1, 1j]
         inner, ways_in = graph.forwards[stations][:, stations], []
         has_junction = any((inner > 0).sum(axis=axis).max() > 1 for axis in (0, 1))
         cosines = (graph.directions / graph.directions[first]).real
@@ -310,57 +316,6 @@ class Overlaps:
         """A number for each station, which it shares with those that `edges` join it to."""
         joined = csr_array((np.ones(len(edges)), edges.T), (len(self._graph),) * 2)
         return np.asarray(connected_components(joined, directed=False)[1])
-
-    def _left(self, stations: np.ndarray, start: float, end: float) -> list[Overlap]:
-        """A lane that branches off the route's own counts if the car leaves it, and a bicycle fits beside the car."""
-        graph, cells = self._graph, slice(*np.searchsorted(self._positions, [start - _AROUND, end]))
-        s, yaws = self._positions[cells], self._yaws[cells]
-        turn, ahead = yaws[-1] - yaws[0], np.exp(1j * yaws[0])
-        if not graph.users[1, stations].any():
-            return []
-        if np.abs(np.angle(graph.directions[stations] / ahead)).max() < abs(turn) - _TURN:
-            noses = self._noses(cells)
-            across, at = ((noses - noses[0]) / ahead).imag * np.sign(turn), np.searchsorted(s, start)
-            nearest = stations[np.abs(graph.centres[stations] - noses[at]).argmin()]
-            off_centre = ((noses[at] - graph.centres[nearest]) / graph.directions[nearest]).imag * np.sign(turn)
-            across += min(off_centre - across[at], 0)  # from the lane's centre, if the car keeps to the far side
-        elif veering := self._veering(stations, start, end):
-            s, across = veering
-        else:
-            return []
-        room = (graph.half_width[stations] * graph.users[1, stations]).max() - self._rectangles[0, 5]
-        if room - min(across[0], 0) < _BICYCLE:
-            return []
-        across = np.maximum.accumulate(across)
-        depths, first, last = _depths(s, np.diff(across, prepend=across[0])), s[0] - ALLOWANCES, end + ALLOWANCES
-        entered, way = float(np.interp(room, across, s)), (stations, np.zeros(len(stations)))
-        return [Overlap(first, entered, last, end, stations, *way, 0.0, True, depths, is_left=True)]
-
-    def _veering(self, stations: np.ndarray, start: float, end: float) -> tuple[Array, Array] | None:
-        """Each s at which the car leaves its lane at a shallow angle, and how far its nose is from the lane's centre.
-
-        None if it stays in the lane, or if that turns off by `stations` at a fork.
-        """
-        graph, cells = self._graph, slice(*np.searchsorted(self._positions, [start - _NEARBY, end]))
-        upstream, distances = graph.upstream_of(stations, np.empty(0, np.intp))
-        lane = np.union1d(stations, np.intersect1d(upstream, self._followed(start - _NEARBY, end)))
-        s, yaws, noses = self._positions[cells], self._yaws[cells], self._noses(cells)
-        nearest = lane[np.abs(noses[:, None] - graph.centres[lane]).argmin(axis=1)]
-        across = ((noses - graph.centres[nearest]) / graph.directions[nearest]).imag
-        across *= np.sign(across[-1])
-        is_out = np.abs(noses - graph.centres[nearest]) > graph.half_width[nearest]
-        is_steady = across - across[np.maximum(np.arange(len(s)) - int(_AROUND / SPACING), 0)] < _DEEPER
-        begin = np.flatnonzero((is_steady | is_out) & (s <= start - _AROUND)).max(initial=0)
-        since = np.intersect1d(lane, upstream[distances < start - s[begin] + _AROUND])
-        forks = any(len(graph.following(station)) > 1 for station in since.tolist())
-        bends = np.abs(np.angle(graph.directions[stations] / np.exp(1j * yaws[begin]))).max()
-        turns_off = forks and bends > np.abs(yaws[begin:] - yaws[begin]).max()
-        return None if turns_off or across[-1] < graph.half_width[nearest[-1]] else (s[begin:], across[begin:])
-
-    def _noses(self, cells: slice) -> np.ndarray:
-        """The middle of each footprint's front, as x + iy."""
-        cars = self._rectangles[cells]
-        return np.asarray((cars[:, :2] + cars[:, 2:4] * cars[:, 4:5]) @ [1, 1j])
 
     def _inwards(self, pairs: np.ndarray) -> Array:
         """`Overlap.depths`. Of the stations beside a cell, the one counts towards which the footprint moves most."""
@@ -411,26 +366,6 @@ class Overlaps:
         if governed and distances.max() >= _JUNCTION:
             return [*governed, replace(overlap, upstream=past_light, distances=distances)]
         return governed
-
-
-def closing_ramps(footprints: Footprints, shape: Array, front: float, room: Array) -> list[Overlap]:
-    """Where a detour, whose `offsets` are `shape`, closes a gap beside the car in which a bicycle fits.
-
-    `room` is (2, cells): what the car's own lane leaves to the right and left of a car on the route.
-    """
-    shift, slope, bend = shape
-    nose, middle, found = shift + slope * front, shift + slope * footprints.rectangles[:, 4], []
-    moves_over = (shift * slope > 0) | ((slope + bend * front) * slope > 0)  # on a way back, until the nose swings back
-    for sign, beside in zip((-1, 1), room, strict=True):
-        gaps = beside - sign * middle
-        cells = np.flatnonzero((sign * slope > 0) & moves_over & (gaps > 0))
-        for ramp in np.split(cells, np.flatnonzero(np.diff(cells) > 1) + 1):
-            if len(ramp) and gaps[ramp[0]] > _BICYCLE:
-                s, nowhere = footprints.positions[ramp], np.empty(0, np.intp)
-                depths, end = _depths(s, np.abs(np.diff(nose[ramp], prepend=nose[ramp[0]]))), float(s[-1])
-                places = s[0] - ALLOWANCES, end, end + ALLOWANCES, end
-                found.append(Overlap(*places, nowhere, nowhere, np.empty(0), 0.0, True, depths, is_left=True))
-    return found
 
 
 def _depths(positions: Array, steps: Array) -> Array:

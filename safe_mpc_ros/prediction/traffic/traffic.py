@@ -10,10 +10,11 @@ from scipy.spatial import KDTree
 from safe_mpc_ros.prediction.line import Line
 from safe_mpc_ros.prediction.traffic.hidden import CYCLISTS, HiddenTraffic
 from safe_mpc_ros.prediction.traffic.lanes import SPACING, LaneGraph, RouteLane
-from safe_mpc_ros.prediction.traffic.overlaps import Overlap, Overlaps, closing_ramps
+from safe_mpc_ros.prediction.traffic.overlaps import Overlap, Overlaps
 from safe_mpc_ros.prediction.traffic.priority import Priority
 from safe_mpc_ros.prediction.traffic.reading import Moment, Reading
 from safe_mpc_ros.prediction.traffic.seen import SeenTraffic
+from safe_mpc_ros.prediction.traffic.sidesteps import closing_ramps
 from safe_mpc_ros.prediction.traffic.signals import StopLines
 from safe_mpc_ros.prediction.traffic.users import RoadUser
 from safe_mpc_ros.prediction.traffic.world import TrafficWorld
@@ -223,7 +224,8 @@ class Traffic:
             self._accompanied = since, until = since, at.station + _PASSED
         if line not in self._ramps:
             shape, room = offsets(line.knots, line.stations), self._riders_room(line.stations)
-            self._ramps[line] = closing_ramps(line.footprints, shape, self._settings.vehicle.front, room)
+            ramps = closing_ramps(line.footprints, shape, self._settings.vehicle.front, room)
+            self._ramps[line] = [Overlap.of(each) for each in ramps]
         found = []
         for each in self._ramps[line]:
             stations = stations_at(line.route, each.depths[0, 1:])

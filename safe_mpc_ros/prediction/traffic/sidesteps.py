@@ -1,0 +1,120 @@
+"""Where the car moves sideways through its own lane, and so across any cyclist who is beside it there."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from safe_mpc_ros.prediction.footprints import SPACING, Footprints
+from safe_mpc_ros.prediction.traffic.lanes import LaneGraph
+from safe_mpc_ros.records import Array
+
+AROUND = 6.0  # m from where a lane is entered or left, within which a lesser overlap counts too
+DEEPER = 0.1  # m across a lane, under which the car keeps its place in it
+NEARBY = 60.0  # m of route
+_BICYCLE = 0.5  # m wide
+_TURN = 0.2  # rad
+
+
+@dataclass(frozen=True, eq=False)
+class Sidestep:
+    """One move to one side."""
+
+    positions: Array  # the s of each cell
+    steps: Array  # m sideways from the cell before
+    entered: float  # the s from which the car leaves a cyclist no way past
+    end: float
+
+
+def leaving(
+    graph: LaneGraph, footprints: Footprints, stations: np.ndarray, followed: np.ndarray, start: float, end: float
+) -> Sidestep | None:
+    """Out of a lane that goes on by `stations`, which the car overlaps from the s `start` to `end`.
+
+    It came by the stations `followed`. None if it is the lane that turns off, or if no bicycle fits beside the car.
+    """
+    if not graph.users[1, stations].any():
+        return None
+    way = _turning(graph, footprints, stations, start, end) or _veering(
+        graph, footprints, stations, followed, start, end
+    )
+    if not way:
+        return None
+    s, across = way
+    room = (graph.half_width[stations] * graph.users[1, stations]).max() - footprints.rectangles[0, 5]
+    if room - min(across[0], 0) < _BICYCLE:
+        return None
+    across = np.maximum.accumulate(across)
+    return Sidestep(s, np.diff(across, prepend=across[0]), float(np.interp(room, across, s)), end)
+
+
+def closing_ramps(footprints: Footprints, shape: Array, front: float, room: Array) -> list[Sidestep]:
+    """Where a detour, whose `offsets` are `shape`, closes a gap beside the car in which a bicycle fits.
+
+    `room` is (2, cells): what the car's own lane leaves to the right and left of a car on the route.
+    """
+    shift, slope, bend = shape
+    nose, middle, found = shift + slope * front, shift + slope * footprints.rectangles[:, 4], []
+    moves_over = (shift * slope > 0) | ((slope + bend * front) * slope > 0)  # on a way back, until the nose swings back
+    for sign, beside in zip((-1, 1), room, strict=True):
+        gaps = beside - sign * middle
+        for ramp in _runs((sign * slope > 0) & moves_over & (gaps > 0)):
+            if gaps[ramp[0]] > _BICYCLE:
+                found.append(_along(footprints.positions[ramp], sign * nose[ramp]))
+    return found
+
+
+def _turning(
+    graph: LaneGraph, footprints: Footprints, stations: np.ndarray, start: float, end: float
+) -> tuple[Array, Array] | None:
+    """Each s at which the car turns out of its lane, and how far its nose has come across; None if it does not."""
+    s, yaws, noses = _poses(footprints, start - AROUND, end)
+    turn, ahead = yaws[-1] - yaws[0], np.exp(1j * yaws[0])
+    if np.abs(np.angle(graph.directions[stations] / ahead)).max() >= abs(turn) - _TURN:
+        return None
+    across, at = ((noses - noses[0]) / ahead).imag * np.sign(turn), np.searchsorted(s, start)
+    nearest = stations[np.abs(graph.centres[stations] - noses[at]).argmin()]
+    off_centre = ((noses[at] - graph.centres[nearest]) / graph.directions[nearest]).imag * np.sign(turn)
+    return s, across + min(off_centre - across[at], 0)  # from the lane's centre, if the car keeps to the far side
+
+
+def _veering(
+    graph: LaneGraph, footprints: Footprints, stations: np.ndarray, followed: np.ndarray, start: float, end: float
+) -> tuple[Array, Array] | None:
+    """Each s at which the car leaves its lane at a shallow angle, and how far its nose is from the lane's centre.
+
+    None if it stays in the lane, or if that turns off by `stations` at a fork.
+    """
+    upstream, distances = graph.upstream_of(stations, np.empty(0, np.intp))
+    lane = np.union1d(stations, np.intersect1d(upstream, followed))
+    s, yaws, noses = _poses(footprints, start - NEARBY, end)
+    nearest = lane[np.abs(noses[:, None] - graph.centres[lane]).argmin(axis=1)]
+    across = ((noses - graph.centres[nearest]) / graph.directions[nearest]).imag
+    across *= np.sign(across[-1])
+    is_out = np.abs(noses - graph.centres[nearest]) > graph.half_width[nearest]
+    is_steady = across - across[np.maximum(np.arange(len(s)) - int(AROUND / SPACING), 0)] < DEEPER
+    begin = np.flatnonzero((is_steady | is_out) & (s <= start - AROUND)).max(initial=0)
+    since = np.intersect1d(lane, upstream[distances < start - s[begin] + AROUND])
+    forks = any(len(graph.following(station)) > 1 for station in since.tolist())
+    bends = np.abs(np.angle(graph.directions[stations] / np.exp(1j * yaws[begin]))).max()
+    turns_off = forks and bends > np.abs(yaws[begin:] - yaws[begin]).max()
+    return None if turns_off or across[-1] < graph.half_width[nearest[-1]] else (s[begin:], across[begin:])
+
+
+def _poses(footprints: Footprints, start: float, end: float) -> tuple[Array, Array, np.ndarray]:
+    """For the cells from the s `start` to `end`: the s, the unwrapped yaw and the middle of the front as x + iy."""
+    cells = slice(*np.searchsorted(footprints.positions, [start, end]))
+    cars = footprints.rectangles[cells]
+    noses = (cars[:, :2] + cars[:, 2:4] * cars[:, 4:5]) @ [1, 1j]
+    return footprints.positions[cells], np.unwrap(np.arctan2(cars[:, 3], cars[:, 2])), noses
+
+
+def _runs(holds: np.ndarray) -> list[np.ndarray]:
+    """The cells of each stretch in which something holds."""
+    cells = np.flatnonzero(holds)
+    return np.split(cells, np.flatnonzero(np.diff(cells) > 1) + 1) if len(cells) else []
+
+
+def _along(positions: Array, across: Array) -> Sidestep:
+    """That of a side of the car which is at `across` in each cell, and leaves a way past until the last."""
+    end = float(positions[-1])
+    return Sidestep(positions, np.abs(np.diff(across, prepend=across[0])), end, end)
