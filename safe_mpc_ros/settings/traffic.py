@@ -97,3 +97,8 @@ class TrafficSettings(Section):
     signal_timeout: float = setting(
         1.0, "s", "A light that is not reported for this long is unknown, and the car stops for it.", ge=0.1, le=10
     )
+
+    @property
+    def cyclist_warning(self) -> float:
+        """The seconds before they reach a place at which a cyclist at full speed can last stop gently for it."""
+        return self.reaction_time + self.cyclist_speed / (2 * self.gentle_braking)

@@ -103,9 +103,7 @@ class Arrivals:
 
     def alongside(self, place: complex) -> Arrival:
         """Of a cyclist who may be beside the car at `place` by now, out of its field of view."""
-        bounds, now = self._bounds, self._now
-        could_stop_at = now - bounds.reaction_time - bounds.cyclist_speed / (2 * bounds.gentle_braking)
-        return Arrival(now - 1, now, place, True, could_stop_at)
+        return Arrival(self._now - 1, self._now, place, True, self._now - self._bounds.cyclist_warning)
 
     def _by_other_branches(self, times: Array, vehicles: list[Placed]) -> Array:
         """The `times` of only those hidden cyclists who come to the overlap without passing any of `vehicles`."""

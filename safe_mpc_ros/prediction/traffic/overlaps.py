@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 
 from safe_mpc_ros.prediction.footprints import ALLOWANCES, SPACING, Footprints
 from safe_mpc_ros.prediction.traffic.lanes import LaneGraph
-from safe_mpc_ros.prediction.traffic.sidesteps import AROUND, DEEPER, NEARBY, Sidestep, leaving
+from safe_mpc_ros.prediction.traffic.sidesteps import AROUND, DEEPER, LEAST_STEP, NEARBY, Sidestep, leaving
 from safe_mpc_ros.records import Array
 
 SWEPT = 10.0  # m of the line around an overlap that a long vehicle may sweep as it goes through
@@ -28,7 +28,6 @@ _JUNCTION = 60.0  # m across a junction with traffic lights, at most
 _NOSE = 6.0  # m before a stop line at which the rear axle may be as the car enters a lane beyond it
 _APART = 20.0  # m of route in no other lane, after which the car has left a junction
 _ACROSS = 0.6  # a cosine; lanes that come in from the side have red while we have green
-_SHALLOWEST = 0.2  # m across a lane that a metre of the line counts for, at least
 _FASTEST_LANE = 17.0  # m/s; the highest limit of a lane into which the car edges before hidden vehicles
 _FASTEST_ONCOMING = 9.0  # m/s; the same if a detour then takes it along that lane towards them
 _SHARED = 30  # stations along which the route meets a lane head on, for the two to be one road
@@ -66,7 +65,7 @@ class Overlap:
     @classmethod
     def of(cls, sidestep: Sidestep, stations: np.ndarray = _NO_STATIONS) -> "Overlap":
         """That with the car's own lane, whose `stations` are given if the car leaves it."""
-        places = sidestep.positions[0] - ALLOWANCES, sidestep.entered, sidestep.end + ALLOWANCES, sidestep.end
+        places = sidestep.start - ALLOWANCES, sidestep.entered, sidestep.end + ALLOWANCES, sidestep.end
         depths = _depths(sidestep.positions, sidestep.steps)
         return cls(*places, stations, stations, np.zeros(len(stations)), 0.0, True, depths, is_left=True)
 
@@ -321,7 +320,7 @@ class Overlaps:
         """`Overlap.depths`. Of the stations beside a cell, the one counts towards which the footprint moves most."""
         cells = self._cell[pairs]
         first, last = cells.min(), cells.max()
-        steps = np.zeros(last - first + 1)
+        steps = np.full(last - first + 1, LEAST_STEP)
         np.maximum.at(steps, cells - first, self._inward[pairs])
         return _depths(self._positions[first : last + 1], steps)
 
@@ -370,7 +369,6 @@ class Overlaps:
 
 def _depths(positions: Array, steps: Array) -> Array:
     """`Overlap.depths`, for a footprint that moves by `steps` across the lane at `positions`."""
-    steps = np.maximum(steps, _SHALLOWEST * SPACING)
     return np.hstack([[[positions[0] - SWEPT], [steps[0] - SWEPT]], [positions, steps.cumsum()]])
 
 

@@ -3,16 +3,24 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from safe_mpc_ros.prediction.footprints import SPACING, Footprints
 from safe_mpc_ros.prediction.traffic.lanes import LaneGraph
 from safe_mpc_ros.records import Array
+from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.site.route import Route
+from safe_mpc_ros.site.route.offsets import beside
 
 AROUND = 6.0  # m from where a lane is entered or left, within which a lesser overlap counts too
 DEEPER = 0.1  # m across a lane, under which the car keeps its place in it
 NEARBY = 60.0  # m of route
+LEAST_STEP = 0.2 * SPACING  # m across a lane that a cell counts for, at least
 _BICYCLE = 0.5  # m wide
 _TURN = 0.2  # rad
+_LEAST_DRIFT = 0.01 * SPACING  # as `LEAST_STEP`, within a lane
+_SLAB = 0.55  # m of lane before and after a station that it stands for
+_PARALLEL = 0.87  # a cosine
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,8 +29,14 @@ class Sidestep:
 
     positions: Array  # the s of each cell
     steps: Array  # m sideways from the cell before
+    start: float  # the s from which the car edges
     entered: float  # the s from which the car leaves a cyclist no way past
     end: float
+
+    def beside(self, detour: Route) -> "Sidestep":
+        """The same one of the route, along a detour."""
+        places = beside(detour, np.array([self.start, self.entered, self.end])).tolist()
+        return Sidestep(beside(detour, self.positions), self.steps, *places)
 
 
 def leaving(
@@ -44,7 +58,7 @@ def leaving(
     if room - min(across[0], 0) < _BICYCLE:
         return None
     across = np.maximum.accumulate(across)
-    return Sidestep(s, np.diff(across, prepend=across[0]), float(np.interp(room, across, s)), end)
+    return Sidestep(s, _steps(across), float(s[0]), float(np.interp(room, across, s)), end)
 
 
 def closing_ramps(footprints: Footprints, shape: Array, front: float, room: Array) -> list[Sidestep]:
@@ -55,11 +69,33 @@ def closing_ramps(footprints: Footprints, shape: Array, front: float, room: Arra
     shift, slope, bend = shape
     nose, middle, found = shift + slope * front, shift + slope * footprints.rectangles[:, 4], []
     moves_over = (shift * slope > 0) | ((slope + bend * front) * slope > 0)  # on a way back, until the nose swings back
-    for sign, beside in zip((-1, 1), room, strict=True):
-        gaps = beside - sign * middle
+    for sign, spare in zip((-1, 1), room, strict=True):
+        gaps = spare - sign * middle
         for ramp in _runs((sign * slope > 0) & moves_over & (gaps > 0)):
             if gaps[ramp[0]] > _BICYCLE:
-                found.append(_along(footprints.positions[ramp], sign * nose[ramp]))
+                s = footprints.positions[ramp]
+                found.append(Sidestep(s, _steps(sign * nose[ramp]), float(s[0]), float(s[-1]), float(s[-1])))
+    return found
+
+
+def drifts(graph: LaneGraph, route: Route, footprints: Footprints, settings: Settings) -> list[Sidestep]:
+    """Where the route drifts within its lane, or the nose swings wide in a bend, too fast for a cyclist beside the car.
+
+    That is by more than the room that they leave it, in the time for which they can no longer stop gently.
+    """
+    s, front, bounds = footprints.positions, settings.vehicle.front, settings.traffic
+    (x, y, yaws), (x_ahead, y_ahead, yaws_ahead) = route.pose(s), route.pose(s + front)
+    axles, forwards = x + 1j * y, np.exp(1j * yaws)
+    axle = np.cumsum(_slopes(graph, axles, forwards) * footprints.are_on_route) * SPACING
+    swing = ((axles + front * forwards - x_ahead - 1j * y_ahead) / np.exp(1j * yaws_ahead)).imag
+    nose = np.interp(s + front, s, axle) + swing
+    lags = np.ceil(np.interp(s, route.s, route.speed) * bounds.cyclist_warning / SPACING).astype(int)
+    since, found = np.maximum(np.arange(len(s)) - lags, 0), []
+    for side in (-np.minimum(axle, nose), np.maximum(axle, nose)):
+        gained = side - [side[first : cell + 1].min() for cell, first in enumerate(since)]
+        for run in _runs((gained > max(bounds.passing_room, DEEPER)) & footprints.are_on_route):
+            cells, (start, end) = slice(since[run].min(), run[-1] + 1), s[run[[0, -1]]].tolist()
+            found.append(Sidestep(s[cells], _steps(side[cells], _LEAST_DRIFT), start, end, end))
     return found
 
 
@@ -100,6 +136,21 @@ def _veering(
     return None if turns_off or across[-1] < graph.half_width[nearest[-1]] else (s[begin:], across[begin:])
 
 
+def _slopes(graph: LaneGraph, places: np.ndarray, forwards: np.ndarray) -> Array:
+    """The sine between each pose and the lane for cyclists under it that runs most nearly its way; 0 without any."""
+    poses, reach = KDTree(places[:, None].view(float)), float(graph.half_width.max()) + _SLAB
+    pairs = graph.index.sparse_distance_matrix(poses, reach, output_type="ndarray")
+    station, pose = pairs["i"], pairs["j"]
+    place, turn = np.array([places[pose] - graph.centres[station], forwards[pose]]) / graph.directions[station]
+    is_under = (np.abs(place.real) < _SLAB) & (np.abs(place.imag) < graph.half_width[station])
+    is_under &= (turn.real > _PARALLEL) & graph.is_drawn[station] & graph.users[1, station]
+    order = np.flatnonzero(is_under)[np.argsort(-turn.real[is_under])]
+    on_a_lane, best = np.unique(pose[order], return_index=True)
+    slopes = np.zeros(len(places))
+    slopes[on_a_lane] = turn.imag[order[best]]
+    return slopes
+
+
 def _poses(footprints: Footprints, start: float, end: float) -> tuple[Array, Array, np.ndarray]:
     """For the cells from the s `start` to `end`: the s, the unwrapped yaw and the middle of the front as x + iy."""
     cells = slice(*np.searchsorted(footprints.positions, [start, end]))
@@ -114,7 +165,6 @@ def _runs(holds: np.ndarray) -> list[np.ndarray]:
     return np.split(cells, np.flatnonzero(np.diff(cells) > 1) + 1) if len(cells) else []
 
 
-def _along(positions: Array, across: Array) -> Sidestep:
-    """That of a side of the car which is at `across` in each cell, and leaves a way past until the last."""
-    end = float(positions[-1])
-    return Sidestep(positions, np.abs(np.diff(across, prepend=across[0])), end, end)
+def _steps(across: Array, least: float = LEAST_STEP) -> Array:
+    """`Sidestep.steps`, of a side of the car that is at `across` in each cell."""
+    return np.maximum(np.diff(across, prepend=across[0]), least)

@@ -14,7 +14,7 @@ from safe_mpc_ros.prediction.traffic.overlaps import Overlap, Overlaps
 from safe_mpc_ros.prediction.traffic.priority import Priority
 from safe_mpc_ros.prediction.traffic.reading import Moment, Reading
 from safe_mpc_ros.prediction.traffic.seen import SeenTraffic
-from safe_mpc_ros.prediction.traffic.sidesteps import closing_ramps
+from safe_mpc_ros.prediction.traffic.sidesteps import closing_ramps, drifts
 from safe_mpc_ros.prediction.traffic.signals import StopLines
 from safe_mpc_ros.prediction.traffic.users import RoadUser
 from safe_mpc_ros.prediction.traffic.world import TrafficWorld
@@ -52,6 +52,7 @@ class Traffic:
         giving_way = [each.first[0] for each in junctions if each.has_priority and each.light is None]
         self._halts = np.append(self._stop_lines.stations, giving_way)  # those at which the car may have to wait
         self._ramps: WeakKeyDictionary[Line, list[Overlap]] = WeakKeyDictionary()
+        self._drifts = drifts(self.graph, site.route, route.footprints, settings) if self.graph else []
         self._room, self._own_room = self._room_beside_the_route()
         self.reset()
 
@@ -111,7 +112,7 @@ class Traffic:
         positions, overlaps = line.footprints.positions[cells], list[Overlap]()
         if self.graph:
             overlaps = self._overlaps_of(line).between(at.position, positions[-1])
-        overlaps += [each for each in self._blind_ramps(line, at) if each.first[-1] <= positions[-1]]
+        overlaps += self._blind_ramps(line, at, positions[-1])
         overlaps = [each for each in overlaps if at.position <= each.end + 1]
         stops, is_too_late = self._stop_lines.closed(at.now, at.station, at.state, line.knots)
         if not (overlaps or stops or is_too_late or self._world.placed or self._world.bystanders):
@@ -166,7 +167,7 @@ class Traffic:
         return set(halts[((-shift > right) | (shift > left)).any(axis=0)].tolist())
 
     def is_ramp(self, line: Line, junction: Junction) -> bool:
-        """Whether a junction of `line` is only one of its ramps, across the car's own lane."""
+        """Whether a junction of `line` is only one of its ramps or drifts, across the car's own lane."""
         return any(each.end == junction.entered for each in self._ramps.get(line, ()))
 
     def room(self, stations: Array) -> Array:
@@ -176,9 +177,8 @@ class Traffic:
     def edging_pace(self, stations: Array) -> Array:
         """The seconds that a metre sideways takes at each station, for a cyclist who may be beside the car unseen."""
         bounds = self._settings.traffic
-        warning = bounds.reaction_time + bounds.cyclist_speed / (2 * bounds.gentle_braking)
         has_riders = self._riders_room(stations).any(axis=0) & (not self.sees_all_round)
-        return np.asarray(has_riders * warning / max(bounds.passing_room, _LEAST_ROOM))
+        return np.asarray(has_riders * bounds.cyclist_warning / max(bounds.passing_room, _LEAST_ROOM))
 
     def _riders_room(self, stations: Array) -> Array:
         """(2, stations): the metres of its own lane to the car's right and left; 0 where it hides no cyclist."""
@@ -196,13 +196,14 @@ class Traffic:
         x, y, yaw = self._site.route.pose(np.arange(0.0, self._site.route.length))
         room = np.full((2, 2, len(x)), np.inf)
         own = np.zeros((2, len(x)))
-        if (graph := self.graph) and self._site.road is not None:
+        if graph := self.graph:
             pairs = graph.index.sparse_distance_matrix(KDTree(np.column_stack([x, y])), _BESIDE, output_type="ndarray")
             near, metre = pairs["i"], pairs["j"]
             forward = np.exp(1j * yaw[metre])
             places, turns = (graph.centres[near] - (x + 1j * y)[metre]) / forward, graph.directions[near] / forward
             is_beside = graph.is_drawn[near] & (np.abs(turns.real) > _PARALLEL) & (np.abs(places.real) < SPACING)
-            is_own = is_beside & (np.abs(places.imag) <= _OURS) & (turns.real > 0) & graph.users[CYCLISTS, near]
+            is_inside = np.abs(places.imag) <= np.maximum(graph.half_width[near], _OURS)
+            is_own = is_beside & is_inside & (turns.real > 0) & graph.users[CYCLISTS, near]
             spare = graph.half_width[near] - self._settings.vehicle.width / 2
             for side, sign in zip(own, (-1, 1), strict=True):
                 np.maximum.at(side, metre[is_own], np.maximum(spare + sign * places.imag, _LEAST_ROOM)[is_own])
@@ -213,8 +214,8 @@ class Traffic:
             )
         return room, own
 
-    def _blind_ramps(self, line: Line, at: Moment) -> list[Overlap]:
-        """Where a detour crosses the car's lane, if that is drawn for cyclists or it has passed one, out of view."""
+    def _blind_ramps(self, line: Line, at: Moment, end: float) -> list[Overlap]:
+        """The sidesteps up to the s `end`, out of view, if the lane is drawn for cyclists or the car has passed one."""
         if self.sees_all_round:
             return []
         since, until = self._accompanied
@@ -225,9 +226,10 @@ class Traffic:
         if line not in self._ramps:
             shape, room = offsets(line.knots, line.stations), self._riders_room(line.stations)
             ramps = closing_ramps(line.footprints, shape, self._settings.vehicle.front, room)
+            ramps += [each.beside(line.route) for each in self._drifts]
             self._ramps[line] = [Overlap.of(each) for each in ramps]
         found = []
-        for each in self._ramps[line]:
+        for each in (each for each in self._ramps[line] if at.position <= each.end + 1 and each.first[-1] <= end):
             stations = stations_at(line.route, each.depths[0, 1:])
             if self._riders_room(stations).any() or (at.station <= until and stations[0] > since):
                 found.append(each)

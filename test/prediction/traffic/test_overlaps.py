@@ -135,6 +135,24 @@ def test_a_car_that_turns_off_from_the_far_side_of_its_lane_edges_across_all_of_
     bend = [[60 + 8 * np.sin(angle), 8 * np.cos(angle) - 8] for angle in np.linspace(0, np.pi / 2, 10)]
     lane = {"points": [[-100, -y], [200, -y]], "width": width}
     scene = Scene(route={"points": np.array([[0, 0], *bend, [68, -30]]).tolist()}, lanes=[lane])
-    (junction,) = scene.step(0, field_of_view=2.0).junctions
+    junction = scene.step(0, field_of_view=2.0).junctions[0]
     _, axle, yaw = scene.scenario.site.route.pose(junction.entered)
     assert axle + FRONT * np.sin(yaw) - 1 == pytest.approx(-y - width / 2, abs=0.15)
+
+
+@pytest.mark.parametrize(("field", "length", "edges"), [(2.0, 12, True), (2 * np.pi, 12, False), (2.0, 75, False)])
+def test_a_car_with_a_narrow_view_edges_where_the_route_drifts_quickly_within_its_lane(field, length, edges):
+    """It moves over by 1.2 m. In 75 m, that is 0.35 m in the 2.2 s in which a cyclist can no longer stop gently."""
+    route = {"points": [[0, 0], [60, 0], [60 + length, -1.2], [140, -1.2]], "speed": 10}
+    scene = Scene(route=route, lanes=[{"points": [[-100, -0.6], [200, -0.6]]}])
+    starts = [each.first[0] for each in scene.step(0, field_of_view=field).junctions if each.enter_by < 0]
+    assert (55 < min(starts, default=np.inf) < 65 - FRONT) if edges else not starts
+
+
+@pytest.mark.parametrize(("radius", "edges"), [(8, True), (30, False)])
+def test_a_car_with_a_narrow_view_edges_where_its_nose_swings_wide_in_a_bend(radius, edges):
+    """It does so by 0.85 m, or by 0.25 m."""
+    bend = (60 - 1j * radius + radius * np.exp(1j * np.linspace(NORTH, 0, 24)))[:, None].view(float).tolist()
+    points = [[0, 0], *bend, [60 + radius, -60]]
+    scene = Scene(route={"points": points, "speed": 5}, lanes=[{"points": points}])
+    assert any(each.enter_by < 0 for each in scene.step(0, field_of_view=2.0).junctions) == edges
