@@ -144,7 +144,8 @@ class Priority:
         # The plan check let the car in by what was promised on the tick before.
         promised = max(self._promised.get(overlap, -math.inf), enter_by)
         self._promised[overlap] = enter_by
-        alike = (other for other in self._claimed if other.is_side_road == overlap.is_side_road)
+        kind = overlap.is_side_road, overlap.light
+        alike = (other for other in self._claimed if (other.is_side_road, other.light) == kind)
         has_entered = at.position > overlap.entered and (
             promised > at.now - self._settings.control.step
             or any(np.isin(overlap.stations, other.stations).all() for other in alike)  # along another line

@@ -36,15 +36,26 @@ def test_the_car_waits_clear_of_a_bus_that_may_turn_off_just_before_its_way():
     assert min(each.first[0] for each in conflicts.junctions) < 48
 
 
-@pytest.mark.parametrize(("x", "y", "yaw", "has_priority"), [(60, -30, NORTH, False), (90, -5, np.pi, True)])
-def test_a_red_light_holds_its_own_way_into_a_lane_and_no_other(x, y, yaw, has_priority):
+def half_lit():
+    """Two ways into one lane, of which only that from the south has a light."""
     lanes = [
         {"points": [[60, -200], [60, -4]], "light": [60, -9]},
         {"points": [[200, -5], [61, -5], [60, -4]]},
         {"points": [[60, -4], [60, 200]]},
     ]
-    scene = Scene(lanes=[lane | {"speed": 8, "users": ["car"]} for lane in lanes], signals=[STOP_LINE])
-    conflicts = scene.step(0, user(x, y, yaw, 6), light=Light.GREEN)
+    return Scene(lanes=[lane | {"speed": 8, "users": ["car"]} for lane in lanes], signals=[STOP_LINE])
+
+
+def test_a_green_light_does_not_win_the_car_a_lane_from_those_who_come_to_it_by_no_light():
+    scene = half_lit()
+    for t, x in enumerate([54, 56, 58, 59]):
+        conflicts = scene.step(t / 4, user(76 - 1.5 * t, -5, np.pi, 6), x=x, speed=7, light=Light.GREEN)
+    assert min(each.clear_by for each in conflicts.junctions) < 15 / 6
+
+
+@pytest.mark.parametrize(("x", "y", "yaw", "has_priority"), [(60, -30, NORTH, False), (90, -5, np.pi, True)])
+def test_a_red_light_holds_its_own_way_into_a_lane_and_no_other(x, y, yaw, has_priority):
+    conflicts = half_lit().step(0, user(x, y, yaw, 6), light=Light.GREEN)
     assert any(each.cause == Cause.TRAFFIC for each in conflicts.junctions) == has_priority
 
 
