@@ -23,6 +23,7 @@ _LIDAR_RANGE = 30.0  # m within which a lidar is expected to follow a person
 _SIGHT_WIDTH = 0.3  # m; a narrower gap is no view
 _COURSE_ERROR = 0.05  # m from a steady course
 _COURSE_TICKS = 4  # over which that course is measured
+_ECLIPSE = 1.5  # s for which somebody who walks behind cover is still held to their course
 _STRIDE = 1.0  # m between two ticks, beyond which it is somebody else
 
 Tick = tuple[float, TrueState, Array]  # the time, the car and the people
@@ -111,17 +112,21 @@ class Promise:
         return []
 
     def _kept_course_in_view(self, way: list[Tick], past: Sequence[Tick]) -> bool:
-        """Whoever stood in view for long enough still counts, once they have left the field of view."""
+        """Whoever walks behind cover still counts for a while, and so does whoever stood as they left the field."""
         if len(way) <= _COURSE_TICKS:
             return False
         (end, _, last), (before, _, earlier) = way[0], way[_COURSE_TICKS]
         velocity = (last - earlier) / (end - before)
         is_steady = all(math.dist(last + velocity * (t - end), place) < _COURSE_ERROR for t, _, place in way)
-        if not is_steady or all(self._is_in_view(*tick) for tick in way[::_COURSE_TICKS]):
-            return is_steady
-        stood = takewhile(lambda tick: (np.hypot(*(tick[2] - last).T) < _COURSE_ERROR).any(), reversed(past))
-        seen = [t for t, car, _ in list(stood)[::_COURSE_TICKS] if self._is_in_view(t, car, last)]
-        return len(seen) >= len(way[::_COURSE_TICKS])
+        if not is_steady:
+            return False
+        ticks = way[::_COURSE_TICKS]
+        if math.dist(last, way[-1][2]) < _COURSE_ERROR:
+            stood = takewhile(lambda tick: (np.hypot(*(tick[2] - last).T) < _COURSE_ERROR).any(), reversed(past))
+            return sum(self._is_in_view(t, car, last) for t, car, _ in list(stood)[::_COURSE_TICKS]) >= len(ticks)
+        times, in_view = np.transpose([(tick[0], self._is_in_view(*tick)) for tick in ticks])
+        was_noticed = in_view[times <= times[-1] + _NOTICING].all()
+        return bool(was_noticed and -np.diff(times[in_view > 0], prepend=end).min() <= _ECLIPSE)
 
     def _is_in_view(self, t: float, car: TrueState, place: Array) -> bool:
         scenario, settings, heading = self._scenario, self._settings, cmath.rect(1, car.yaw)

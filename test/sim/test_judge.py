@@ -90,6 +90,7 @@ def contact_of(track, contact_speed=3, **scenario):
 
 STEADY, DARTS = [[0, 20.3, -8], [9, 20.3, 1]], [[0, 20.3, -2.5], [6.5, 20.3, -2.5], [9, 20.3, 1.25]]
 CROSSWALK = {"walkways": [{"points": [[20, -10], [20, 10]]}]}
+BOARD = {"outline": [[19, -1.1], [22, -1.1], [22, -9], [19, -9]]}
 WALL = {"occluders": [[[5, -1.5], [19.8, -1.5], [19.8, -9], [5, -9]]]}
 
 
@@ -100,6 +101,8 @@ WALL = {"occluders": [[[5, -1.5], [19.8, -1.5], [19.8, -9], [5, -9]]]}
         ([[0, 20.3, 0], [9, 20.3, 0]], CROSSWALK, 0),
         ([[0, 20.3, 0.9], [9, 20.3, 0.9]], {"sensor": {"fov_deg": 30}}, 0),
         (STEADY, WALL, 3),
+        (STEADY, {"obstacles": [BOARD | {"since": 6.5, "until": 7.5}]}, 0),
+        (STEADY, {"obstacles": [BOARD | {"since": 6.0, "until": 7.7}]}, 3),
         (STEADY, WALL | CROSSWALK, 0.5),
         (DARTS, {}, 3),
         (DARTS, CROSSWALK, 0.5),
