@@ -12,6 +12,7 @@ from safe_mpc_ros.sim.campaign.kinds import Kind
 from safe_mpc_ros.sim.campaign.probing import Probe
 from safe_mpc_ros.sim.campaign.scenes import Scene, others_settings
 from safe_mpc_ros.sim.campaign.traffic import Riders
+from safe_mpc_ros.sim.campaign.visits import visitor
 from safe_mpc_ros.sim.oracle.world import World
 
 RUNNER = "runner over the bounds"
@@ -23,6 +24,7 @@ class Search:
 
     def __init__(self, scene: Scene, drive: Drive, settings: Settings, kind: Kind) -> None:
         self._scene, self._drive, self._kind = scene, drive, kind
+        self._rides = [rider.ride for rider in scene.company]
         self._scenario = scene.episode.scenario(settings)
         simulated = self._scenario.simulated_with(settings.changed(scene.episode.changes))
         self._tested, flaws = simulated, simulated.simulation
@@ -41,14 +43,20 @@ class Search:
         return self._drawn_people(np.random.default_rng([self._scene.episode.seed, 1]))
 
     def _drawn_people(self, random: np.random.Generator, over: float = 1.0) -> People:
-        traffic = [rider.ride for rider in self._scene.company]
-        return People(self._settings, self._world, self._drive, traffic, random, over)
+        return People(self._settings, self._world, self._drive, self._rides, random, over)
 
     def episode(self, turn: int) -> Episode:
         """The scene, with an adversary if any can meet the car. Turn 0 has the worst person from cover."""
         random, site = np.random.default_rng([self._scene.episode.seed, turn, 2]), self._scenario.site
         traffic = {Kind.PEOPLE: 0, Kind.TRAFFIC: 30}.get(self._kind, 10 if site.lanes or site.road is not None else 5)
-        weights = {"from cover": 5.0, "in view": 3.0, RUNNER: 0.7, "traffic": traffic}
+        weights = {
+            "from cover": 5.0,
+            "in view": 3.0,
+            "two people": 1.5,
+            "visitor": 6.0,
+            RUNNER: 0.7,
+            "traffic": traffic,
+        }
         if turn == 0 and self._kind is not Kind.TRAFFIC:
             weights["from cover"] = 1e9
         while any(weights.values()):
@@ -67,10 +75,15 @@ class Search:
             traffic = [rider.entry() for rider in (*company, new) if rider is not new.instead_of]
             words = f"{new.ride.kind}, {new.way}{', changes speed' * bool(new.instead_of)}"
             return replace(episode, document=episode.document | {"traffic": traffic}, adversary=words)
+        if adversary == "visitor":
+            person = visitor(self._settings, self._world, self._drive, self._rides, random)
+            return episode.adding("pedestrians", person) if person else None
         if adversary == RUNNER:
-            person = self._drawn_people(random, random.uniform(*_OVER)).from_cover(random)
+            people = [self._drawn_people(random, random.uniform(*_OVER)).from_cover(random)]
         elif adversary == "from cover":
-            person = self._people.from_cover(random, is_worst=not turn)
-        else:
-            person = self._people.in_view(random)
-        return replace(episode, darters=(person,)) if person else None
+            people = [self._people.from_cover(random, is_worst=not turn)]
+        elif adversary == "in view":
+            people = [self._people.in_view(random)]
+        else:  # braking for the one may end the pass of the other
+            people = [self._people.from_cover(random, is_worst=False), self._people.in_view(random)]
+        return replace(episode, darters=tuple(filter(None, people))) if all(people) else None

@@ -6,14 +6,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import shapely
+from drives import straight
 
 from safe_mpc_ros.files.bundled import bundled
 from safe_mpc_ros.records import Detections, Kind
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.sim.campaign import kinds
-from safe_mpc_ros.sim.campaign.episode import Drive
+from safe_mpc_ros.sim.campaign.episode import Drive, Episode
 from safe_mpc_ros.sim.campaign.roads import SHAPES
-from safe_mpc_ros.sim.campaign.scenes import Choices, drawn_scene
+from safe_mpc_ros.sim.campaign.scenes import Choices, Scene, drawn_scene
 from safe_mpc_ros.sim.campaign.search import RUNNER, Search
 from safe_mpc_ros.sim.clock import START_TIME
 from safe_mpc_ros.sim.oracle.view import Frame
@@ -62,7 +63,7 @@ def test_features_meet_and_adversaries_come_from_every_side(episodes):
     has = np.array([[bool(is_in(episode.document)) for is_in in features.values()] for episode in episodes])
     assert (has.T @ has).all()
     words = Counter(word for episode in episodes for word in episode.adversary.split(", "))
-    assert {"from cover", "in view", "lane", "route", "alongside", "bus", "cyclist"} <= set(words)
+    assert {"from cover", "in view", "two people", "lane", "route", "alongside", "bus", "cyclist"} <= set(words)
     assert words[""] < 3
 
 
@@ -128,6 +129,20 @@ def test_no_person_is_found_for_a_car_that_never_moves():
     scene, t = drawn_scene(Choices(kinds.Kind.PEOPLE), SETTINGS, 0, 0), np.arange(0, 8, 0.05)
     search = Search(scene, Drive(t, 0j * t, 0 * t, 0 * t), SETTINGS, kinds.Kind.PEOPLE)
     assert search.episode(0) is scene.episode
+
+
+def test_somebody_comes_up_to_a_car_that_waits_and_is_there_when_it_would_set_off():
+    site, t = straight(40, 5), np.arange(0, 20, 0.05)
+    scene = Scene(Episode(site, 0))
+    waiting = Drive(t, 10 + np.maximum(t - 15, 0) + 0j, 0 * t, 1.0 * (t > 15))
+    search, car = Search(scene, waiting, SETTINGS, kinds.Kind.PEOPLE), shapely.box(8.95, -1, 13.9, 1)
+    visits = [each for turn in range(8) if (each := search.episode(turn)).adversary == "visitor"]
+    assert len(visits) > 3
+    for episode in visits:
+        track = np.array(episode.document["pedestrians"][0]["track"])
+        assert 0.39 < car.distance(shapely.Point(*Script([track]).at(15.0)[0])) < 0.91
+        assert car.distance(shapely.LineString(track[:, 1:])) > 0.3
+        assert abs(track[-1, 2]) >= 4
 
 
 def test_a_stretch_of_a_given_road_is_drawn_with_its_lanes_and_contact_speeds_take_turns():
