@@ -193,27 +193,33 @@ class Supervisor:
     def _least_harm(self, now: Situation, conflicts: Conflicts, braking: StopPlan, going_on: StopPlan) -> _Choice:
         """No stop keeps the whole promise. Somebody has stepped out too late for one, or an assumption has failed."""
         culprit = self._check.culprit(now, braking, conflicts)
-        fallback = _Choice(going_on, Status.FALLBACK, Why(Reason.NO_PLAN))
         finishing = _Choice(going_on, Status.EMERGENCY, Why(Reason.FINISHING_PASS, *culprit))
-        late = replace(finishing, broken_bound="stop_plan")
+        finishing_late = replace(finishing, broken_bound="stop_plan")
         # The errors of a new frame are allowed for afresh. If it proves no bound broken, the older one still holds.
         noise = 0.0 if conflicts.broken_bounds else _NOISE
         still_holds = self._margin(now, going_on, self._approved_by) > 0
-        within_noise = still_holds and going_on.margin > -noise
+        is_noise = still_holds and going_on.margin > -noise
+        fallback = _Choice(going_on, Status.FALLBACK, Why(Reason.NO_PLAN))
+
+        # A pass is finished, whoever has changed course since it began, if to brake would give it up half done.
         foreseen = as_foreseen(conflicts, self._approved_by or conflicts, self._settings)
         given_up = self._margin(now, braking, foreseen)
         if given_up <= 0 and self._margin(now, going_on, foreseen) > max(given_up, -noise):
-            return fallback if within_noise else finishing if still_holds else late
+            return fallback if is_noise else finishing if still_holds else finishing_late
+
+        # Somebody has stepped out. The car brakes, unless that would leave it too fast for somebody else.
         excused = without_peoples_courses(conflicts)
         if self._margin(now, braking, excused) > 0:
             return _Choice(braking, Status.EMERGENCY, Why(Reason.STEPPED_OUT, *culprit))
-        if self._margin(now, going_on, excused) > 0:  # braking would leave the car too fast for somebody else
+        if self._margin(now, going_on, excused) > 0:
             return finishing
-        if within_noise:
+        if is_noise:
             return fallback
+
+        # An assumption has failed. The car clears a way that is still free if it is only a little late.
         way = (conflicts.positions > now.position) & (conflicts.positions < going_on.end)
         if going_on.margin > max(braking.margin, -_GRACE) and (conflicts.reach_time[0, way] > 0).all():
-            return late
+            return finishing_late
         return _Choice(braking, Status.EMERGENCY, Why(Reason.NO_SAFE_STOP, *culprit), broken_bound="stop_plan")
 
     def _stop(self, now: Situation, requests: tuple[float, ...], why: Why) -> _Choice:
