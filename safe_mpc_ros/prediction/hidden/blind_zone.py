@@ -47,6 +47,7 @@ class BlindZone:
         self._bounds = bounds
         self._visitors: dict[int, _Visitor] = {}  # by the id of their track
         self._missing: list[_Visitor] = []  # who went in, and have not come out
+        self._stand_ins: list[int] = []  # the visitors who are taken for one of those, but may yet prove to be spray
         self._replaced: list[Array] = []
         self._has_strangers = True  # who may have walked in unseen
         self._shut_at: Array | None = None  # where the sensor was when no hidden ground last touched the zone
@@ -55,12 +56,12 @@ class BlindZone:
     @property
     def is_empty(self) -> bool:
         """Whether nobody is in it who is not reported."""
-        return not (self._has_strangers or self._missing)
+        return not (self._has_strangers or self._missing or self._stand_ins)
 
     @property
     def holds_somebody_seen(self) -> bool:
         """Whether somebody whom the sensor had followed has gone in, and not come out."""
-        return any(each.is_followed for each in self._missing)
+        return bool(self._stand_ins) or any(each.is_followed for each in self._missing)
 
     def follow(
         self, view: View, tracks: np.ndarray, stood: Array, standing: Array, hidden: Array, gone: Array
@@ -97,21 +98,33 @@ class BlindZone:
     def note_field(self, is_empty: bool) -> None:
         """If the field shows the zone to be empty, or somebody vouches that it is, the count begins anew."""
         if is_empty:
-            self._has_strangers, self._missing = False, []
+            self._has_strangers, self._missing, self._stand_ins = False, [], []
 
     def _note_who_went(self, view: View, seen: np.ndarray) -> None:
         """A visitor is missing who is no longer among the tracks `seen`."""
         ids, missing = set(seen["id"].tolist()), list(self._missing)
-        for visitor in (each for number, each in self._visitors.items() if each.is_counted and number not in ids):
+        for visitor in [each for number, each in self._visitors.items() if each.is_counted and number not in ids]:
             is_a_piece = len(_beside(visitor.track, seen)) or any(each.rides for each in missing)
-            if visitor.track["kind"] == PERSON and not (visitor.rides and is_a_piece):
+            is_accounted_for = visitor.track["kind"] != PERSON or (visitor.rides and is_a_piece)
+            if not (is_accounted_for or self._goes_on(visitor, ids)):
                 missing.append(visitor)
         self._missing = []
         for each in missing:
             if math.dist(each.seen_from, view.origin) > _LEFT_BEHIND:
                 self._has_strangers = True
-            elif each.track["id"] not in ids:
+            elif each.track["id"] in ids:
+                self._visitors[int(each.track["id"])] = each
+            else:
                 self._missing.append(each)
+
+    def _goes_on(self, lost: _Visitor, ids: set[int]) -> bool:
+        """Whether one of the tracks `ids` was a second one of the same body. It then counts in place of the `lost`."""
+        for number, twin in self._visitors.items():
+            is_same = math.dist(twin.track["position"], lost.track["position"]) < _NO_ROOM
+            if is_same and number in ids and twin.track["kind"] == PERSON and not twin.is_counted:
+                self._visitors[number] = replace(lost, track=twin.track)
+                return True
+        return False
 
     def _note_who_came(self, view: View, seen: np.ndarray, stood: Array, standing: Array) -> None:
         """Whoever is new at the zone or at a visitor's shadow may be one of the missing.
@@ -122,6 +135,7 @@ class BlindZone:
         # Companions hide each other and swap their tracks, so only the count of the whole group holds.
         is_person = seen["kind"] == PERSON
         is_near |= is_person & (least_distances(seen["position"], seen["position"][is_near & is_person]) < _ONE_THING)
+        is_near |= np.isin(seen["id"], self._stand_ins)
         is_new = (seen["first_seen"] == view.stamp) & (least_distances(seen["position"], stood) > _SHADOW)
         before, self._visitors = self._visitors, {}
         bodies = seen["position"][is_near] - view.origin
@@ -146,6 +160,8 @@ class BlindZone:
             is_shaded = bool(_are_behind(own[None], bodies[np.hypot(*bodies.T) < np.hypot(*own)])[0])
             visitor = _Visitor(track, view.origin, is_counted, is_followed, rides, has_stepped_back, is_shaded)
             self._visitors[int(track["id"])] = visitor
+        young = seen["id"][is_near & (view.stamp - seen["first_seen"] <= _FLICKER)].tolist()
+        self._stand_ins = [number for number in young if self._visitors[number].is_followed]
         new = seen["position"][is_new & ~is_near]
         for place in new[_are_behind(new - view.origin, bodies)]:  # any passer-by comes out of a shadow like this
             self._take_missing(view, place, [each for each in self._missing if each.is_shaded], True, True)
