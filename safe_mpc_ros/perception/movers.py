@@ -15,7 +15,7 @@ from safe_mpc_ros.perception.clusters import CYCLE, NARROW, ONE_PERSON, TURNING
 from safe_mpc_ros.perception.motion import ON_FREE_GROUND, UNSEEN, shift_of, statuses, surroundings_of
 from safe_mpc_ros.perception.occupancy import Occupancy, Trait
 from safe_mpc_ros.perception.returns import Returns
-from safe_mpc_ros.perception.sight import Sight
+from safe_mpc_ros.perception.sight import SECTOR, Sight
 from safe_mpc_ros.records import Array, Kind
 from safe_mpc_ros.records.traffic import KIND, LENGTH, WIDTH, YAW, X, Y
 from safe_mpc_ros.settings import Settings
@@ -81,7 +81,7 @@ class Movers:
     def find(self, last: "Movers") -> None:
         """Find them, knowing those of the `last` sweep."""
         returns, stamp, people = self._returns, self._sight.stamp, np.reshape(last.people, (-1, 6))
-        self._before, elapsed = last._proved, stamp - last._sight.stamp
+        self._before, self._people_before, elapsed = last._proved, people[:, :2], stamp - last._sight.stamp
         self._age, self._may_have_left = stamp - self._earlier.stamp, self._vacated()
         # Nothing is proved free in the blind zone, so there a mover is known only by having been one.
         blind = returns.points[returns.is_blind]
@@ -219,7 +219,8 @@ class Movers:
         centre, size, is_near = surroundings_of(points, self._earlier.hits, 2 * _ASIDE)
         arrived = np.count_nonzero(returns.has_arrived[part])
         is_beside_a_wall = self._has_lasted[part].any()
-        is_thin = size < self._settings.lidar.least_width / 2
+        least_width = self._settings.lidar.least_width  # of which a sector to either side may give no return
+        is_thin = size < min(least_width / 2, least_width - 2 * SECTOR * returns.ranges[part[0]])
         may_flicker = is_low and (is_beside_a_wall or is_thin)  # as the top of a low wall or a bush does with the beams
         if may_flicker and not (self._has_moved[part].any() or len(self._led_to(centre, size))):
             return False
@@ -244,7 +245,9 @@ class Movers:
             changes = np.hypot(*(self._led_to(centre, size) - velocity[:2]).T)
             is_confirmed = bool((changes < 2 * velocity.error + _CHANGE).any())
         has_moved = bool(2 * np.count_nonzero(self._has_moved[part]) > count) and (size > ONE_PERSON or not is_low)
-        has_arrived = arrived >= max(2, count / (2 if is_beside_a_wall else 5))
+        # Far off, the noise covers most of a walker's step, so one return is enough for somebody who is already known.
+        is_known = arrived == 1 and (np.hypot(*(self._people_before - centre).T) < _A_STEP / 2).any()
+        has_arrived = arrived >= max(1 if is_known else 2, count / (2 if is_beside_a_wall else 5))
         is_new = has_arrived or (returns.is_blind[part].all() and not is_beside_a_wall)
         is_new |= 3 * np.count_nonzero(self._is_followed[part]) > count
         is_new = is_new and not (is_low or is_thin)
