@@ -143,7 +143,8 @@ class Cyclists:
             low = memory.low_parts(centre, stamp - BASELINE)
             if np.count_nonzero(np.abs(low.view(complex) - rider) > _TORSO) >= _A_WHEEL:
                 box = clusters.cycle_round(centre, np.vstack([low, centre]))  # the rider may hide the other wheel
-        if box[3]:
+        has_moved = math.isfinite(cyclist.moved_at)
+        if box[3] and (has_moved or not memory.is_a_structure(rider, box[2], stamp - BASELINE)):
             cyclist.shape, cyclist.shown_from, cyclist.plausible_at = box[2:], rider, stamp
             cyclist.showings, cyclist.stands = cyclist.showings + 1, stands
 

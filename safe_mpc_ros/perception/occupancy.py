@@ -52,6 +52,7 @@ _BESIDE = 6.0  # m from the sensor within which what has left its field of view 
 _FLICKER = 0.5  # s for which a lasting cell that is missed is still remembered
 _HITS, _FLEETING = 3, 1.0  # rain does not hit one cell so often, with less than so many seconds between
 _A_THING = 6  # cells from one beam to the next on top of something low, close to the car
+_A_ROW, _GAP = 3.0, 3  # m that no cycle is long, and the cells from one part of a railing to the next
 _FRESH = 1.0  # s for which a hidden cell still counts for that
 
 
@@ -100,6 +101,10 @@ class Occupancy:
         middle, others = _high_body(self._cells, place, radius, since, least)
         return middle, others
 
+    def is_a_structure(self, place: complex, yaw: float, since: float) -> bool:
+        """Whether what was hit round a place from `since` on is too tall for a rider, or too long for a cycle."""
+        return _is_a_structure(self._cells, place, yaw, since)
+
     def traits(self, points: Array, then: float = -math.inf) -> np.ndarray:
         """The `Trait`s of what stands at each of (points, 2). `then` is the stamp for `SETTLED`."""
         return _traits(self._cells, points, self._least_height, then)
@@ -146,6 +151,11 @@ class Occupancy:
 def _below(height: float) -> int:
     """The layers that lie wholly under a height."""
     return (1 << min(int(height / _LAYER + 1e-6), 32)) - 1
+
+
+@njit(cache=True, inline="always")
+def _is_tall(layers: int) -> bool:
+    return layers > _below(_POST[1]) and layers & _below(_POST[1]) > _below(_POST[0])
 
 
 @njit(cache=True, inline="always")
@@ -283,6 +293,24 @@ def _high_body(cells: np.ndarray, place: complex, radius: float, since: float, l
 
 
 @njit(cache=True)
+def _is_a_structure(cells: np.ndarray, place: complex, yaw: float, since: float) -> bool:
+    high = tall = length = 0
+    for way in (-1, 1):
+        step = last = 0
+        while step - last <= _GAP and step * CELL <= _A_ROW:
+            for across in range(-_GAP, _GAP + 1):
+                at = place / CELL + complex(way * step, across) * complex(math.cos(yaw), math.sin(yaw))
+                cell = cells[math.floor(at.real) % _SIZE, math.floor(at.imag) % _SIZE]
+                if cell.layers and cell.hit_at >= since:
+                    last = step
+                    high += step <= _GAP and cell.layers & _below(_POST[1]) > _below(_RIDER)
+                    tall += step <= _GAP and _is_tall(cell.layers)
+            step += 1
+        length += last
+    return 3 * tall > high or length * CELL > _A_ROW
+
+
+@njit(cache=True)
 def _traits(cells: np.ndarray, points: Array, least_height: float, then: float) -> np.ndarray:
     found, body = np.zeros(len(points), np.int64), _below(least_height - _BENEATH_A_HEAD)
     for k in range(len(points)):
@@ -300,7 +328,7 @@ def _traits(cells: np.ndarray, points: Array, least_height: float, then: float) 
         found[k] |= Trait.SETTLED.value * (own.layers > 0 and own.since <= then)
         found[k] |= Trait.LOW.value * (is_pierced and layers <= body) | Trait.RIDER.value * (layers > _below(_RIDER))
         found[k] |= Trait.TOP_ONLY.value * (layers & _below(_LEGS) == 0)
-        found[k] |= Trait.TALL.value * (layers > _below(_POST[1]) and layers & _below(_POST[1]) > _below(_POST[0]))
+        found[k] |= Trait.TALL.value * _is_tall(layers)
     return found
 
 

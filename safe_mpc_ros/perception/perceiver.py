@@ -94,6 +94,7 @@ class Perceiver:
             self._classifier.things(sight)
         cycle_round(np.zeros(2), self._memory.low_parts(np.zeros(2), 0.0))
         self._memory.high_body(0j, 1.0, 0.0, 1)
+        self._memory.is_a_structure(0j, 0.0, 0.0)
         measure_grid(grid_of(sight, self._memory.obstacles(), ""), np.eye(2, 3), self._settings.vehicle)
         self.reset()
 

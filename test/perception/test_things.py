@@ -174,6 +174,20 @@ def test_somebody_who_walks_away_from_a_cycle_is_soon_no_cyclist():
     assert len(frames[7].road_users) and not len(frames[-1].road_users)
 
 
+def test_a_post_in_a_railing_is_no_cyclist():
+    railing, post = box(11.95, 12.05, 2, 10, 0.7), box(11.85, 12.15, 5.8, 6.2, 1.7)
+    assert not any(len(frame.road_users) for *_, frame in passing(railing, post, seconds=0.8, **ROOF))
+
+
+def test_a_child_who_walks_far_off_is_reported_in_every_sweep_once_found():
+    def pair(t):
+        return [(26 + 0.5 * t, 1.4 * t - 4, 0.5, 1.4), (26.8 + 0.5 * t, 1.4 * t - 5, 0.5, 1.4)]
+
+    size = {"simulation__person_height": 1.1, "simulation__person_width": 0.3}
+    for t, _, frame in list(passing(people=pair, seconds=2, **size, **ROOF))[4:]:
+        assert nearest([*frame.positions, *frame.standing], pair(t)[0][:2]) < 0.4, t
+
+
 def test_a_low_obstacle_hides_nobody_and_is_remembered_in_the_blind_zone():
     *_, (_, _, far), _, (_, state, near) = passing(box(9, 9.4, -0.5, 0.5, 0.3), seconds=2.4, speed=2, **ROOF)
     assert far.free_range[0] > 30
@@ -217,6 +231,11 @@ def test_a_lidar_that_is_turned_against_its_stated_mounting_is_a_fault_once_the_
         people=standing_at((30, 0), (22, 6)), speed=4, seconds=1.2, edit=lambda s: replace(s, points=s.points @ turn)
     )
     assert (f"turned by {degrees}°" in frame.fault) if degrees else not frame.fault
+
+
+def test_a_truck_at_twice_the_cars_speed_on_empty_ground_is_no_turned_lidar():
+    frames = passing(users=lambda t: [Kind.TRUCK, 20 + 8 * t, 1, 0, 9, 2.5, 8, 0], speed=4, seconds=1.2)
+    assert not any(frame.fault for *_, frame in frames)
 
 
 @pytest.mark.parametrize(("kind", "size", "aside"), [(Kind.CYCLIST, (1.8, 0.6), 1.6), (Kind.CAR, (4.4, 1.8), 2.4)])
