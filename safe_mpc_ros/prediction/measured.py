@@ -10,6 +10,7 @@ from safe_mpc_ros.settings import Settings
 
 _OWN_FRONT = 0.6  # m before a reported centre within which the free ground ends because of that person
 _PASSED_OVER = 0.5  # m of free ground beyond a face, which show that it is lower than the beams
+_DEEP = 1.0  # m
 _AHEAD = math.radians(15)  # to either side
 _MOST_UNWATCHED = 4.0  # m
 _MOST_BINS = 32  # to either side, from which a bin is lengthened
@@ -51,6 +52,17 @@ def are_free(frame: Detections, points: Array, beyond: float) -> np.ndarray:
     local = (points @ [1, 1j] - complex(*frame.sensor[:2])) * np.exp(-1j * frame.sensor[2])
     sectors = np.floor(np.angle(local) / math.tau * len(frame.free_range)).astype(np.intp)
     return np.asarray(np.abs(local) + beyond < frame.free_range[sectors])
+
+
+def are_filled(frame: Detections, points: Array, errors: Array) -> np.ndarray:
+    """Whether each of (points, 2) lies, with its error, in something solid that is deeper than any body."""
+    if not len(frame.filled_range):
+        return np.zeros(len(points), dtype=bool)
+    local = (points @ [1, 1j] - complex(*frame.sensor[:2])) * np.exp(-1j * frame.sensor[2])
+    bearings = np.angle(local) + np.array([[-1], [0], [1]]) * np.arctan2(errors, np.abs(local))
+    sectors = np.floor(bearings / math.tau * len(frame.free_range)).astype(np.intp) % len(frame.free_range)
+    is_within = (frame.free_range[sectors] < np.abs(local)) & (np.abs(local) + _DEEP < frame.filled_range[sectors])
+    return np.asarray(is_within.all(axis=0))
 
 
 def low_faces(frame: Detections) -> Array:

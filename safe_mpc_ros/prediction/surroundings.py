@@ -15,7 +15,7 @@ from safe_mpc_ros.prediction.footprints import ALLOWANCES, HORIZON
 from safe_mpc_ros.prediction.gaps import gaps_to
 from safe_mpc_ros.prediction.hidden.people import HiddenPeople
 from safe_mpc_ros.prediction.line import Layout, Line
-from safe_mpc_ros.prediction.measured import unreported_returns
+from safe_mpc_ros.prediction.measured import are_filled, unreported_returns
 from safe_mpc_ros.prediction.monitor import Monitor
 from safe_mpc_ros.prediction.outlook import Outlook, Reach, deciding
 from safe_mpc_ros.prediction.reach import HOLD, RADIUS, VELOCITY_ERROR, reach_times, sources
@@ -36,6 +36,7 @@ _ECLIPSE = 1.5  # s for which somebody who is hidden, as by a passing car, is st
 _BORNE_OUT = 1.0  # m/s of error under which a lidar's track is of one body, and no piece of a vehicle
 _LONGEST_PERSON = 1.3  # m; a road user that is no longer may be a runner
 _PIECE = 0.3  # m beyond a road user's box within which a lidar puts the bodies that it makes of its pieces
+_MENDING = 0.65  # s within which a vehicle that has broken into pieces shows whole again
 _PULLED_UP = 0.5  # m/s
 _BY_THE_BLIND_ZONE = 2.5  # m
 _NO_ACCELERATION = 1e-3  # m/s²
@@ -61,6 +62,7 @@ class Surroundings:
         self._speed = 0.0  # the car's
         self._went_in_at = -math.inf  # when the blind zone last came to hold somebody who was seen
         self._set_off = np.empty(0, np.int64)  # the ids of the tracks that have come from where something stood
+        self._pieces = self._set_off  # and of those that have turned out to be part of something solid
         self._obstacles = self.reported.sides  # and what has not been reported yet
 
     @property
@@ -93,6 +95,7 @@ class Surroundings:
         people = tracks[tracks["kind"] == PERSON]
         has_set_off = least_distances(people["position"], walkers) < self._settings.lidar.least_width
         self._set_off = people["id"][has_set_off | np.isin(people["id"], self._set_off)]
+        self._note_pieces(frame, people[people["seen_at"] < frame.stamp])
         is_seen, keeps_speed = frame.stamp - people["seen_at"] <= coast_time, self._keep_their_speed(people)
         self.people, self._lost = people[is_seen], people[~is_seen & keeps_speed]
         self._eclipsed = people[~is_seen & _keep_their_course(people, keeps_speed, frame.stamp, is_measured)]
@@ -114,8 +117,10 @@ class Surroundings:
             self._went_in_at = frame.stamp
         is_vouched |= proceeds and not self.has_just_lost_somebody
         if is_measured:  # only the far edge of a head shows at the blind zone's rim, so its centre is put too far out
-            reach = missed[:, 2] + bounds.body_radius
-            missed[:, 2] = np.where(self.view.reach_blind_zone(missed[:, :2], reach), reach, missed[:, 2])
+            nearer = missed[self.view.reach_blind_zone(missed[:, :2], missed[:, 2] + bounds.body_radius)]
+            rays = nearer[:, :2] - self.view.origin
+            nearer[:, :2] -= bounds.body_radius * rays / np.hypot(*rays.T).clip(bounds.body_radius)[:, None]
+            missed = np.vstack([missed, nearer])
         missed = np.vstack([missed, *([x, y, bounds.body_radius, 0] for x, y in replaced), *self._alighting()])
         lost_speed = seen.top_speeds(people[is_missed & keeps_speed], bounds).max(initial=0)
         ahead = self._settings.vehicle.front + state.speed * (frame.stamp - state.stamp)
@@ -248,6 +253,18 @@ class Surroundings:
                 standing.append(Sighting(each["position"][None], each["position_error"], each["first_seen"], stamp))
             self._bystanders.follow(self.view, standing, people["position"][~stands], coast_time)
 
+    def _note_pieces(self, frame: Detections, missed: np.ndarray) -> None:
+        """A lidar breaks a creeping vehicle into people, whose places are within it once it shows whole again.
+
+        Nobody is taken for such a piece whose velocities have mostly shown them to move.
+        """
+        history = missed["history"]
+        is_late = history["stamp"] > missed["seen_at"][:, None] - _MENDING
+        is_proved = is_late & (history["speed_error"] < np.minimum(history["speed"], _BORNE_OUT))
+        is_piece = (frame.stamp - missed["seen_at"] < _MENDING) & (2 * is_proved.sum(axis=1) <= is_late.sum(axis=1))
+        is_piece &= are_filled(frame, missed["position"], missed["position_error"]) & ~_are_steady(missed)
+        self._pieces = missed["id"][is_piece | np.isin(missed["id"], self._pieces)]
+
     def _note_entries(self, frame: Detections, known: Array) -> None:
         """Say which cover each new track has come out of. None has, who may be somebody that was already `known`."""
         is_new = self.people["first_seen"] == frame.stamp
@@ -268,9 +285,9 @@ class Surroundings:
         age, is_person = frame.stamp - tracks["seen_at"], tracks["kind"] == PERSON
         expected = tracks["position"] + tracks["velocity"] * age[:, None]
         is_hidden = view.is_hidden(tracks["position"]) | view.is_hidden(expected)
-        is_gone = np.isinf(tracks["moved_at"]) | ((age > _MATCHED_FOR) & ~is_hidden)
-        is_steady = (tracks["seen_at"] - tracks["first_seen"] > _ECLIPSE) & (tracks["velocity_error"] < _BORNE_OUT)
-        may_be_a_piece = (age <= _MATCHED_FOR) & (speeds(tracks) > self._bounds.max_speed) & ~is_steady
+        patience = np.where(tracks["seen_at"] - tracks["first_seen"] > 2 * GHOST, _MATCHED_FOR, GHOST)
+        is_gone = np.isinf(tracks["moved_at"]) | ((age > patience) & ~is_hidden)
+        may_be_a_piece = (age <= _MATCHED_FOR) & (speeds(tracks) > self._bounds.max_speed) & ~_are_steady(tracks)
         is_part = may_be_a_piece & _are_in_boxes(expected, users)
         self._tracker.forget(tracks["id"][(age > 0) & np.where(is_person, is_part, is_gone)])
 
@@ -319,7 +336,9 @@ class Surroundings:
         bounds, least_speeds = self._bounds, speeds(people) - people["velocity_error"]
         if self.view.is_measured:
             is_followed = np.isfinite(people["moved_at"]) & (people["seen_at"] - people["first_seen"] > 2 * GHOST)
-            return np.asarray(is_followed | np.isin(people["id"], self._set_off))
+            return np.asarray(
+                (is_followed & ~np.isin(people["id"], self._pieces)) | np.isin(people["id"], self._set_off)
+            )
         return np.asarray((people["seen_at"] - people["first_seen"] > GHOST) | (least_speeds > bounds.step_out_speed))
 
     def _gone_from_view(
@@ -414,15 +433,22 @@ class Surroundings:
 def _keep_their_course(people: np.ndarray, keeps_speed: np.ndarray, stamp: float, is_measured: bool) -> np.ndarray:
     """Whether each is held to their course while they are missed.
 
-    If the view `is_measured`, their velocity must lately have been a good one. The last is often poor, since little of
-    them showed. Whoever is no longer a ghost is held to it at least until their track ends.
+    If the view `is_measured`, their velocity must lately have been a good one, unless they may yet come back and their
+    positions show the course. The last is often poor, since little of them showed. Whoever is no longer a ghost is held
+    to it at least until their track ends.
     """
     history, age = people["history"], stamp - people["seen_at"]
     is_borne_out = (
         (history["speed_error"] < _BORNE_OUT) & (history["stamp"] > people["seen_at"][:, None] - _ECLIPSE)
     ).any(axis=1)
     may_come_back = (age <= _MATCHED_FOR) & (people["seen_at"] - people["first_seen"] > GHOST)
-    return np.asarray((is_borne_out | (not is_measured)) & ((keeps_speed & (age < _ECLIPSE)) | may_come_back))
+    is_known = is_borne_out | (not is_measured) | (keeps_speed & may_come_back)
+    return np.asarray(is_known & ((keeps_speed & (age < _ECLIPSE)) | may_come_back))
+
+
+def _are_steady(tracks: np.ndarray) -> np.ndarray:
+    """Whether each has long been followed, and has a good velocity. A piece of a vehicle has not."""
+    return np.asarray((tracks["seen_at"] - tracks["first_seen"] > _ECLIPSE) & (tracks["velocity_error"] < _BORNE_OUT))
 
 
 def _are_at(tracks: np.ndarray, users: Array, margin: float) -> np.ndarray:

@@ -127,6 +127,46 @@ def test_a_child_who_creeps_into_the_blind_zone_is_missing_there(predictor, spee
     assert reach_time(follow(predictor, frames)[-1], 0) == 0
 
 
+def with_person(frame, x, y):
+    more = {"positions": [x, y], "velocities": [np.nan, np.nan], "errors": [0.1, 9]}
+    return replace(frame, **{name: np.vstack([getattr(frame, name), row]) for name, row in more.items()})
+
+
+def test_spray_at_the_rim_does_not_pass_for_the_child_who_is_in_the_blind_zone():
+    child, drops = along((0, 4.3, -1.8), (1.4, 4.3, -0.4), (1.9, 4.3, 0)), {21: 0.9, 24: 0.9, 25: 1.5, 26: 2.2}
+    frames = [
+        (t, car, with_person(frame, 4.7, drops[number]) if number in drops else frame)
+        for number, (t, car, frame) in enumerate(passing(people=lambda t: [child(t)], seconds=3.2, **CHILD))
+    ]
+    for conflicts in follow(Predictor(changed(safety__contact_speed=3), ROAD.site), frames)[20:]:
+        assert conflicts.course_reach_time[0, conflicts.positions < 1].min() == 0
+
+
+def test_a_passer_by_whom_one_sweep_shows_twice_leaves_nobody_in_the_blind_zone(predictor):
+    def walker(t):
+        return np.array([[4.6, 1.4 * t - 2.5, 0, 1.4]])
+
+    frames = list(passing(people=walker, seconds=4, simulation__person_height=1.75))
+    t, car, frame = frames[18]
+    twice = {name: getattr(frame, name)[[0, 0]] for name in ("velocities", "errors")}
+    frames[18] = t, car, replace(frame, positions=frame.positions[0] + np.array([[0, -0.06], [0, 0.1]]), **twice)
+    t, car, frame = frames[19]
+    frames[19] = t, car, replace(frame, positions=frame.positions + np.array([0, 0.1]))
+    assert reach_time(follow(predictor, frames)[-1], 0) > 0
+
+
+def test_a_piece_that_slides_along_a_vehicle_and_is_gone_is_no_runner_behind_it(predictor):
+    frames = [  # it shows whole, with its roof, from 1.5 s on
+        (t, car, replace(frame, filled_range=frame.free_range + np.float32(1.5 * (t > 1.45)) * frame.occupied))
+        for t, car, frame in passing(box(3, 7.5, -4.5, -2.6, 1.2), seconds=2.4, **ROOF)
+    ]
+    broken = [
+        (t, car, with_person(frame, 3.6 + 0.7 * t, -2.8) if 0.4 < t < 1.25 else frame) for t, car, frame in frames
+    ]
+    with_piece, without = (reach_time(follow(predictor, each)[-1], 5) for each in (broken, frames))
+    assert with_piece == pytest.approx(without)
+
+
 def test_a_road_user_whose_box_jumps_by_the_blind_zone_leaves_nobody_in_it(predictor):
     def with_cyclist(t, frame):
         row = [Kind.CYCLIST, 4.6 + 0.35 * (t > 1), 0, np.pi / 2, 1.9, 0.5, 0, 0]
