@@ -9,6 +9,7 @@ from safe_mpc_ros.prediction import seen
 from safe_mpc_ros.prediction.detours.offering import Detours
 from safe_mpc_ros.prediction.display import reachable_sets, with_hidden_traffic
 from safe_mpc_ros.prediction.footprints import ALLOWANCES, HORIZON, SPACING
+from safe_mpc_ros.prediction.forecast import Forecaster
 from safe_mpc_ros.prediction.line import Layout, Line
 from safe_mpc_ros.prediction.outlook import BEHIND, Outlook, Reach, Watch, soonest
 from safe_mpc_ros.prediction.surroundings import AT_REST, Surroundings
@@ -59,6 +60,7 @@ class Predictor:
         """Forget all that was seen."""
         self._traffic.reset()
         self._known = Surroundings(self._layout, self._route, self._traffic)
+        self._forecaster = Forecaster(self._layout, self._known)
         self._detours = Detours(self._layout, self._route, self._traffic)
         self.offer: DetourOffer | None = None  # after each step, a quicker line than that of its conflicts
         self._now, self._refusal = -math.inf, ""
@@ -93,7 +95,7 @@ class Predictor:
                     detections, state, driven.station, self._is_vouched(detections, state), self._is_proceeding
                 )
                 driven.outlook = self._predict(driven)
-                broken = known.broken_bounds(driven.line, driven.outlook, driven.monitor)
+                broken = self._forecaster.broken_bounds(driven.line, driven.outlook, driven.monitor)
                 if offered := self._detours.offered:
                     offered.outlook = None
         self.offer = self._offered(state) if self._site.road is not None else None
@@ -118,7 +120,7 @@ class Predictor:
     def _predict(self, watch: Watch) -> Outlook:
         line, ahead = watch.line, watch.cells
         cells = slice(max(ahead.start - 2, 0), min(ahead.stop + _SPARE_CELLS, len(line.footprints.positions)))
-        return self._known.outlook(line, cells, self._now + HORIZON + self._bounds.detection_timeout)
+        return self._forecaster.outlook(line, cells, self._now + HORIZON + self._bounds.detection_timeout)
 
     def _offered(self, state: VehicleState) -> DetourOffer | None:
         known, view = self._known, self._known.view

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -11,20 +10,14 @@ from scipy.spatial.distance import cdist
 from safe_mpc_ros.geometry import least_distances
 from safe_mpc_ros.prediction import seen
 from safe_mpc_ros.prediction.bystanders import GHOST, Bystanders, Sighting
-from safe_mpc_ros.prediction.footprints import ALLOWANCES, HORIZON
-from safe_mpc_ros.prediction.gaps import gaps_to
 from safe_mpc_ros.prediction.hidden.people import HiddenPeople
 from safe_mpc_ros.prediction.line import Layout, Line
 from safe_mpc_ros.prediction.measured import are_filled, unreported_returns
-from safe_mpc_ros.prediction.monitor import Monitor
-from safe_mpc_ros.prediction.outlook import Outlook, Reach, deciding
-from safe_mpc_ros.prediction.reach import HOLD, RADIUS, VELOCITY_ERROR, reach_times, sources
 from safe_mpc_ros.prediction.tracker import PERSON, TRACK, Tracker, speeds
 from safe_mpc_ros.prediction.traffic.traffic import Traffic
 from safe_mpc_ros.prediction.traffic.users import RoadUser
-from safe_mpc_ros.prediction.view import FULL_TURN, OUT_OF_RANGE, Outlines, View
-from safe_mpc_ros.prediction.way_in_view import WayInView
-from safe_mpc_ros.records import Array, Cause, Detections, VehicleState
+from safe_mpc_ros.prediction.view import FULL_TURN, Outlines, View
+from safe_mpc_ros.records import Array, Detections, VehicleState
 from safe_mpc_ros.records.arrays import no_points
 from safe_mpc_ros.records.traffic import LENGTH, WIDTH, YAW, X, Y
 
@@ -33,37 +26,34 @@ AT_REST = 0.05  # m/s
 _MATCHED_FOR = 0.35  # s for which somebody whom a lidar misses may come back as the same track
 _SETTING_OFF, _THE_SAME = 0.6, 1.2  # s and m within which somebody who stood becomes a mover
 _ECLIPSE = 1.5  # s for which somebody who is hidden, as by a passing car, is still taken to keep their course
-_BORNE_OUT = 1.0  # m/s of error under which a lidar's track is of one body, and no piece of a vehicle
-_LONGEST_PERSON = 1.3  # m; a road user that is no longer may be a runner
-_PIECE = 0.3  # m beyond a road user's box within which a lidar puts the bodies that it makes of its pieces
+BORNE_OUT = 1.0  # m/s of error under which a lidar's track is of one body, and no piece of a vehicle
+PIECE = 0.3  # m beyond a road user's box within which a lidar puts the bodies that it makes of its pieces
 _MENDING = 0.65  # s within which a vehicle that has broken into pieces shows whole again
 _PULLED_UP = 0.5  # m/s
 _BY_THE_BLIND_ZONE = 2.5  # m
-_NO_ACCELERATION = 1e-3  # m/s²
 
 
 class Surroundings:
-    """Hand it each frame once, and then read it along any line."""
+    """Hand it each frame once. A `Forecaster` then reads it along any line."""
 
     def __init__(self, layout: Layout, route: Line, traffic: Traffic) -> None:
         self._settings, self._bounds, self._layout = layout.settings, layout.settings.prediction, layout
-        self._traffic, self._tracker = traffic, Tracker(layout.settings)
+        self._traffic, self.tracker = traffic, Tracker(layout.settings)
         self.hidden = HiddenPeople(layout, route.lane)
         self.view: View | None = None
-        self.people = self._lost = np.zeros(0, TRACK)  # who are seen, and who keep their own speed bound while hidden
-        self._eclipsed = self.people  # who are missed, and are still taken to keep their course
+        self.people = self.lost = np.zeros(0, TRACK)  # who are seen, and who keep their own speed bound while hidden
+        self.eclipsed = self.people  # who are missed, and are still taken to keep their course
         self.reported = self._vehicles = Outlines((), 0.0)
         self.covering: list[RoadUser] = []  # the road users whose outlines block the view
-        self._frame: Detections | None = None
-        self._bystanders = Bystanders(layout.settings)
+        self.frame: Detections | None = None
+        self.bystanders = Bystanders(layout.settings)
         self._passed = Bystanders(layout.settings)  # the same for a list's obstacles
-        self._stood: list[Detections] = []  # the frames whose standing things may have set off since
-        self._ways: WeakKeyDictionary[Line, WayInView] = WeakKeyDictionary()
-        self._speed = 0.0  # the car's
+        self.stood: list[Detections] = []  # the frames whose standing things may have set off since
+        self.speed = 0.0  # the car's
         self._went_in_at = -math.inf  # when the blind zone last came to hold somebody who was seen
         self._set_off = np.empty(0, np.int64)  # the ids of the tracks that have come from where something stood
         self._pieces = self._set_off  # and of those that have turned out to be part of something solid
-        self._obstacles = self.reported.sides  # and what has not been reported yet
+        self.obstacles = self.reported.sides  # and what has not been reported yet
 
     @property
     def outlines(self) -> tuple[Array, ...]:
@@ -80,31 +70,32 @@ class Surroundings:
 
         Nobody is in the blind zone if it `is_vouched`, or while the car `proceeds` and nobody is seen to go in.
         """
-        bounds, before, is_measured = self._bounds, self._frame, len(frame.free_range) > 0
+        bounds, before, is_measured = self._bounds, self.frame, len(frame.free_range) > 0
         # A detector misses people, and is late for those who come back into view. A lidar measures where they may be.
         coast_time = 0.0 if is_measured else max(bounds.coast_time, bounds.confirmation_time, frame.confirmation_time)
-        walkers = seen.who_set_off([*self._stood, frame], self._settings.lidar.least_width)
+        walkers = seen.who_set_off([*self.stood, frame], self._settings.lidar.least_width)
         tracked = self._with_those_who_may_move(frame, walkers, abs(state.speed) < AT_REST)
-        self._tracker.update(tracked, max(coast_time, _MATCHED_FOR), self._still_behind_cover(frame.stamp))
+        self.tracker.update(tracked, max(coast_time, _MATCHED_FOR), self._still_behind_cover(frame.stamp))
         if is_measured and self.view:
             self._forget_flicker(frame, self.view)
-        self._frame, self.view, self._speed = frame, self._view_of(frame), abs(state.speed)
-        self._tracker.forget(self._traffic.look(self.view, station))
+        self.frame, self.view, self.speed = frame, self._view_of(frame), abs(state.speed)
+        self.tracker.forget(self._traffic.look(self.view, station))
 
-        tracks = self._tracker.tracks
+        tracks = self.tracker.tracks
         people = tracks[tracks["kind"] == PERSON]
         has_set_off = least_distances(people["position"], walkers) < self._settings.lidar.least_width
         self._set_off = people["id"][has_set_off | np.isin(people["id"], self._set_off)]
-        self._note_pieces(frame, people[people["seen_at"] < frame.stamp])
+        if is_measured:
+            self._note_pieces(frame, people[people["seen_at"] < frame.stamp])
         is_seen, keeps_speed = frame.stamp - people["seen_at"] <= coast_time, self._keep_their_speed(people)
-        self.people, self._lost = people[is_seen], people[~is_seen & keeps_speed]
-        self._eclipsed = people[~is_seen & _keep_their_course(people, keeps_speed, frame.stamp, is_measured)]
+        self.people, self.lost = people[is_seen], people[~is_seen & keeps_speed]
+        self.eclipsed = people[~is_seen & _keep_their_course(people, keeps_speed, frame.stamp, is_measured)]
         if is_vouched or proceeds:
-            self._bystanders = Bystanders(self._settings)
+            self.bystanders = Bystanders(self._settings)
         if frame.field_of_view < FULL_TURN:
             self._follow_bystanders(frame, people[people["seen_at"] == frame.stamp], max(coast_time, _MATCHED_FOR))
-        stood = np.vstack([np.empty((0, 2)), *(each.standing for each in self._stood)])
-        self._stood = [*(each for each in self._stood if frame.stamp - each.stamp < _SETTING_OFF), frame]
+        stood = np.vstack([np.empty((0, 2)), *(each.standing for each in self.stood)])
+        self.stood = [*(each for each in self.stood if frame.stamp - each.stamp < _SETTING_OFF), frame]
         if not bounds.virtual_pedestrians:
             return
         is_missed = people["seen_at"] < frame.stamp
@@ -127,80 +118,11 @@ class Surroundings:
         bumper = np.array([state.x + ahead * math.cos(state.yaw), state.y + ahead * math.sin(state.yaw), state.yaw])
         self.hidden.look(self.view, bumper, self._under_vehicles(frame), missed, lost_speed, is_vouched)
         is_just_ground = ~keeps_speed | (not self.hidden.lost_field)  # or there is nowhere that they could have gone
-        self._tracker.forget(
+        self.tracker.forget(
             people["id"][is_just_ground & (frame.stamp - people["seen_at"] > max(coast_time, _MATCHED_FOR))]
         )
         if before:
             self._note_entries(frame, np.vstack([people["position"][is_missed], stood]))
-
-    def outlook(self, line: Line, cells: slice, latest: float) -> Outlook:
-        """When people could touch the car in `cells` of `line`, `latest` at most, and where the way is closed."""
-        rectangles, bounds = self._rectangles(line, cells), self._bounds
-        is_closed = line.off_the_road[:, cells] | self._way(line).too_near_to_watch(self._frame, cells, self._speed)
-        error = self._obstacles[:, 4].max(initial=0.0)
-        to_walls, to_reported = line.to_walls[cells], gaps_to(rectangles, self._obstacles, line.farthest + error)
-        may_stray = np.minimum(to_walls, to_reported - error) <= ALLOWANCES[:, None]
-        # In a bend, a cell's rectangle is wider than the car, and its length swings it out as far again.
-        padding = 2 * rectangles[:, 5] - self._settings.vehicle.width
-        is_closed |= np.minimum(to_walls, to_reported) + padding <= self._settings.control.max_lateral_error
-        noses = rectangles[:, 0:2] + rectangles[:, 2:4] * rectangles[:, 4:5]
-        closed = Reach(np.where(is_closed, -np.inf, np.inf), np.full(len(noses), np.uint8(Cause.OBSTACLE)), noses)
-        narrow = replace(closed, times=np.where(may_stray, -np.inf, np.inf))
-        as_measured = self._seen_sources()
-        table = self._doubting_newcomers(as_measured)
-        found = self._reach(table, rectangles, bounds.max_acceleration, latest)
-        visible = Reach.of(*found, Cause.PERSON, table[:, :2])
-        count = len(self.people)
-        if (may_run := (table[:count, HOLD] > 0) & (self.people["entry_speed"] > self.people["entry_pace"])).any():
-            np.minimum(
-                visible.times, self._along_walkways(table[:count][may_run], line, cells, latest), out=visible.times
-            )
-        hidden, hiders, running = self._hidden_reach(line, cells, latest)
-        if self.view and bounds.virtual_pedestrians:  # somebody behind an outline need never come into view
-            hidden.times[may_stray] = self.view.stamp
-        if not self._settings.safety.contact_speed:
-            return Outlook(cells, closed, narrow, visible, hidden, hiders)
-
-        along = np.minimum(self._along_walkways(table, line, cells, latest), running)
-        table = seen.keep_their_course(as_measured, self.people, self._stood)
-        stamp = self.view.stamp if self.view else latest
-        beside = np.reshape([[*each.corners[0], each.error] for each in self._bystanders.unseen], (-1, 3))
-        bystanders = sources(beside[:, :2], beside[:, 2], stamp, 0.0, 0.0, self._bounds.max_speed)
-        table = np.vstack([table, seen.keep_their_course(seen.sources_of(self._eclipsed, bounds), self._eclipsed, [])])
-        in_view, table = len(table), np.vstack([table, bystanders, self.hidden.vanished(rectangles)])
-        times, first = self._reach(table, rectangles, _NO_ACCELERATION, latest)
-        on_course = Reach.of(times, first, Cause.PERSON, table[:, :2])
-        on_course.causes[deciding(first) >= in_view] = Cause.HIDDEN
-        is_unseen = self._way(line).unseen(self.view, cells, self._tracker.tracks)
-        times[:, is_unseen], on_course.causes[is_unseen], on_course.places[is_unseen] = (
-            stamp,
-            Cause.HIDDEN,
-            noses[is_unseen],
-        )
-        is_beyond = (hiders == OUT_OF_RANGE) & (hidden.times[0] <= (self.view.stamp if self.view else np.inf))
-        times[:, is_beyond], on_course.causes[is_beyond] = hidden.times[:, is_beyond], Cause.OUT_OF_RANGE
-        along_walkways = Reach(np.maximum(along, np.minimum(visible.times, hidden.times)), hidden.causes, hidden.places)
-        return Outlook(cells, closed, narrow, visible, hidden, hiders, along_walkways, on_course)
-
-    def broken_bounds(self, line: Line, outlook: Outlook, monitor: Monitor) -> set[str]:
-        """The assumptions that the newest frame proves violated. `outlook` is that frame's."""
-        assert self.view and self._frame
-        # A lidar's flicker has any velocity, so there it takes a track whose positions bear out that it moves.
-        is_sure = self.people["velocity_error"] < np.minimum(speeds(self.people), _BORNE_OUT)
-        is_borne_out = np.isfinite(self.people["moved_at"]) & is_sure
-        users = self._frame.road_users
-        is_borne_out &= ~_are_at(self.people, users[users[:, LENGTH] > _LONGEST_PERSON], _PIECE)
-        people = self.people[is_borne_out] if self.view.is_measured else self.people
-        stamp, table = self.view.stamp, seen.sources_of(people, self._bounds, in_favour=True)
-        predicted = np.minimum(np.minimum(outlook.seen.times[0], outlook.hidden.times[0]), stamp + HORIZON)
-        rectangles, narrowest = line.footprints.rectangles[outlook.cells], self._layout.touching[:1]
-        surely, first = reach_times(table, rectangles, narrowest, self._bounds.max_acceleration, stamp + HORIZON)
-        return monitor.check(outlook.cells, predicted, people, np.maximum(surely[0], stamp), first[0])
-
-    def _way(self, line: Line) -> WayInView:
-        if line not in self._ways:
-            self._ways[line] = WayInView(line, self._settings)
-        return self._ways[line]
 
     def _with_those_who_may_move(self, frame: Detections, walkers: Array, is_at_rest: bool) -> Detections:
         """Some of what stands is tracked too: those at the places `walkers`, who are no movers yet.
@@ -245,13 +167,13 @@ class Surroundings:
             outlines = [Sighting(each, error, stamp, stamp) for each in self.reported.outlines]
             self._passed.follow(self.view, outlines, no_points(), coast_time)
             unseen = Outlines([each.corners for each in self._passed.unseen], error, len(self.outlines))
-            self._obstacles = np.vstack([self._obstacles, unseen.sides])
+            self.obstacles = np.vstack([self.obstacles, unseen.sides])
         if self._settings.safety.contact_speed:
             stands, error = seen.may_stand(people), self._settings.lidar.position_error
             standing = [Sighting(place[None], error, -np.inf, stamp) for place in frame.standing]
             for each in people[stands]:
                 standing.append(Sighting(each["position"][None], each["position_error"], each["first_seen"], stamp))
-            self._bystanders.follow(self.view, standing, people["position"][~stands], coast_time)
+            self.bystanders.follow(self.view, standing, people["position"][~stands], coast_time)
 
     def _note_pieces(self, frame: Detections, missed: np.ndarray) -> None:
         """A lidar breaks a creeping vehicle into people, whose places are within it once it shows whole again.
@@ -260,7 +182,7 @@ class Surroundings:
         """
         history = missed["history"]
         is_late = history["stamp"] > missed["seen_at"][:, None] - _MENDING
-        is_proved = is_late & (history["speed_error"] < np.minimum(history["speed"], _BORNE_OUT))
+        is_proved = is_late & (history["speed_error"] < np.minimum(history["speed"], BORNE_OUT))
         is_piece = (frame.stamp - missed["seen_at"] < _MENDING) & (2 * is_proved.sum(axis=1) <= is_late.sum(axis=1))
         is_piece &= are_filled(frame, missed["position"], missed["position_error"]) & ~_are_steady(missed)
         self._pieces = missed["id"][is_piece | np.isin(missed["id"], self._pieces)]
@@ -274,14 +196,14 @@ class Surroundings:
         new = self.people[is_new]
         new["entry_speed"], new["entry_pace"] = self.hidden.entry_speeds(new["position"], new["position_error"])
         self.people[is_new] = new
-        self._tracker.note_entries(new)
+        self.tracker.note_entries(new)
 
     def _forget_flicker(self, frame: Detections, view: View) -> None:
         """A lidar measures the shadows, so a road user that it misses is only hidden ground, unless it was under way.
 
         Nor is a runner lost who has just become part of a road user's box, unless they were long followed.
         """
-        tracks, users = self._tracker.tracks, frame.road_users
+        tracks, users = self.tracker.tracks, frame.road_users
         age, is_person = frame.stamp - tracks["seen_at"], tracks["kind"] == PERSON
         expected = tracks["position"] + tracks["velocity"] * age[:, None]
         is_hidden = view.is_hidden(tracks["position"]) | view.is_hidden(expected)
@@ -289,7 +211,7 @@ class Surroundings:
         is_gone = np.isinf(tracks["moved_at"]) | ((age > patience) & ~is_hidden)
         may_be_a_piece = (age <= _MATCHED_FOR) & (speeds(tracks) > self._bounds.max_speed) & ~_are_steady(tracks)
         is_part = may_be_a_piece & _are_in_boxes(expected, users)
-        self._tracker.forget(tracks["id"][(age > 0) & np.where(is_person, is_part, is_gone)])
+        self.tracker.forget(tracks["id"][(age > 0) & np.where(is_person, is_part, is_gone)])
 
     def _view_of(self, frame: Detections) -> View:
         bounds, walls = self._bounds, self._layout.walls
@@ -299,8 +221,8 @@ class Surroundings:
             # The ground before a measured face is free, and the real face is behind it, so no error can make more room.
             own_error = 0.0 if len(frame.free_range) and all(len(each) == 2 for each in outlines) else error
             self.reported = Outlines(outlines, own_error, len(walls.outlines), own_error < bounds.body_radius)
-        self._obstacles = np.vstack([self.reported.sides, unreported_returns(frame)])
-        self.covering = self._traffic.take_in(self._tracker.tracks, frame.stamp)
+        self.obstacles = np.vstack([self.reported.sides, unreported_returns(frame)])
+        self.covering = self._traffic.take_in(self.tracker.tracks, frame.stamp)
         boxes = [user.corners(frame.stamp - user.seen_at) for user in self.covering]
         if boxes or self._vehicles.outlines:
             # A lidar's boxes are guesses. With this error they name what ends the view, but leave room for anybody.
@@ -363,72 +285,6 @@ class Surroundings:
     def _discs_round(self, standing: Array) -> Array:
         return np.column_stack([standing, np.full((len(standing), 2), (self._settings.lidar.position_error, 0.0))])
 
-    def _rectangles(self, line: Line, cells: slice) -> Array:
-        """The footprints, made longer by as much as the frame may be misplaced along the car's way."""
-        rectangles, blur = line.footprints.rectangles[cells], self._frame.blur_length if self._frame else 0.0
-        return rectangles + np.array([0, 0, 0, 0, blur, 0]) if blur else rectangles
-
-    def _seen_sources(self) -> Array:
-        """A table of sources: the people who are tracked, and then the still things that may be people."""
-        table, frame, lidar = seen.sources_of(self.people, self._bounds), self._frame, self._settings.lidar
-        if frame and len(frame.standing):
-            error, top_speed = max(lidar.position_error, self._bounds.position_error), self._bounds.max_speed
-            table = np.vstack(
-                [table, sources(frame.standing, error, frame.stamp, 0.0, frame.standing_speeds, top_speed)]
-            )
-        if frame and frame.blur_angle:
-            table[:, RADIUS] += frame.blur_angle * np.hypot(*(table[:, :2] - frame.sensor[:2]).T)
-        return table
-
-    def _doubting_newcomers(self, table: Array) -> Array:
-        """A lidar may take the cover for the last place of somebody who has just left it, and so give any velocity."""
-        is_new = (self.people["seen_at"] - self.people["first_seen"] < GHOST) & np.isfinite(self.people["entry_pace"])
-        table = table.copy()
-        table[np.flatnonzero(is_new & bool(self.view and self.view.is_measured)), VELOCITY_ERROR] = np.inf
-        return table
-
-    def _reach(self, table: Array, rectangles: Array, acceleration: float, latest: float) -> tuple[Array, np.ndarray]:
-        return reach_times(table, rectangles, self._layout.touching, acceleration, latest)
-
-    def _along_walkways(self, table: Array, line: Line, cells: slice, latest: float) -> Array:
-        """The times of seen people if they come along the walkways, where they may run as soon as they like."""
-        table = np.column_stack([table[:, :HOLD], np.zeros(len(table))])
-        any_way = self._reach(table, self._rectangles(line, cells), self._bounds.max_acceleration, latest)[0]
-        return np.asarray(np.maximum(line.crossings.reach_times(table, cells, latest)[0], any_way))
-
-    def _hidden_reach(self, line: Line, cells: slice, latest: float) -> tuple[Reach, Array, Array]:
-        """The reach of hidden people, `Outlook.hiders`, and the times of those alone who run along the walkways."""
-        view, bounds, rectangles = self.view, self._bounds, self._rectangles(line, cells)
-        count = len(rectangles)
-        if not (view and bounds.virtual_pedestrians):  # without a frame, nothing has been seen empty
-            times = np.full((len(ALLOWANCES), count), latest if view else -np.inf)
-            nobody = Reach(times, np.full(count, np.uint8(Cause.HIDDEN)), rectangles[:, :2])
-            return nobody, np.full(count, float(OUT_OF_RANGE)), times
-        places = self.hidden.places(line, rectangles)
-        times, first = self._reach(places.table, rectangles, bounds.max_acceleration, latest)
-        runners = np.flatnonzero(places.on_walkway)
-        running, runner = line.crossings.reach_times(places.along_walkways(), cells, latest)
-        first, times = np.where(running < times, np.append(runners, -1)[runner], first), np.minimum(times, running)
-        hiders = np.append(places.hiders, np.nan)[deciding(first)]
-        sources_at = np.vstack([places.table[:, :2], view.origin])[deciding(first)]
-        if len(lost := self.hidden.lost()) and len(self._lost):  # their last detection still holds them too
-            as_last_seen = self._reach(seen.sources_of(self._lost, bounds), rectangles, bounds.max_acceleration, latest)
-            from_cover = self._reach(lost, rectangles, bounds.max_acceleration, latest)
-            own = np.maximum(as_last_seen[0], from_cover[0])
-            times = np.minimum(times, own)
-            if self._settings.safety.contact_speed:
-                to_beat = np.where(own < running, running, -np.inf)  # elsewhere they cannot be first
-                along = np.maximum(own, line.crossings.reach_times(lost, cells, to_beat)[0])
-                running = np.minimum(running, along)
-        if self._settings.safety.contact_speed:  # nobody need come into view on a walkway that is wholly in a shadow
-            rows, columns, discs = line.crossings.patches(cells)
-            which = np.flatnonzero(view.is_in_shadow(discs[:, :2]))
-            np.minimum.at(running, (rows[which], columns[which]), view.stamp + self.hidden.field.delays(discs[which]))
-        is_beyond = np.hypot(*(rectangles[:, :2] - view.origin).T) >= view.range
-        times[:, is_beyond], running[:, is_beyond], hiders[is_beyond] = view.stamp, view.stamp, OUT_OF_RANGE
-        causes = np.where(hiders == OUT_OF_RANGE, np.uint8(Cause.OUT_OF_RANGE), np.uint8(Cause.HIDDEN))
-        return Reach(times, causes, sources_at), hiders, running
-
 
 def _keep_their_course(people: np.ndarray, keeps_speed: np.ndarray, stamp: float, is_measured: bool) -> np.ndarray:
     """Whether each is held to their course while they are missed.
@@ -439,7 +295,7 @@ def _keep_their_course(people: np.ndarray, keeps_speed: np.ndarray, stamp: float
     """
     history, age = people["history"], stamp - people["seen_at"]
     is_borne_out = (
-        (history["speed_error"] < _BORNE_OUT) & (history["stamp"] > people["seen_at"][:, None] - _ECLIPSE)
+        (history["speed_error"] < BORNE_OUT) & (history["stamp"] > people["seen_at"][:, None] - _ECLIPSE)
     ).any(axis=1)
     may_come_back = (age <= _MATCHED_FOR) & (people["seen_at"] - people["first_seen"] > GHOST)
     is_known = is_borne_out | (not is_measured) | (keeps_speed & may_come_back)
@@ -448,17 +304,11 @@ def _keep_their_course(people: np.ndarray, keeps_speed: np.ndarray, stamp: float
 
 def _are_steady(tracks: np.ndarray) -> np.ndarray:
     """Whether each has long been followed, and has a good velocity. A piece of a vehicle has not."""
-    return np.asarray((tracks["seen_at"] - tracks["first_seen"] > _ECLIPSE) & (tracks["velocity_error"] < _BORNE_OUT))
-
-
-def _are_at(tracks: np.ndarray, users: Array, margin: float) -> np.ndarray:
-    """Whether each track is within `margin` of the circle round one of a table of road users."""
-    radii = np.hypot(users[:, LENGTH], users[:, WIDTH]) / 2
-    return np.asarray((cdist(tracks["position"], users[:, [X, Y]]) < radii + margin).any(axis=1))
+    return np.asarray((tracks["seen_at"] - tracks["first_seen"] > _ECLIPSE) & (tracks["velocity_error"] < BORNE_OUT))
 
 
 def _are_in_boxes(points: Array, users: Array) -> np.ndarray:
     """Whether each of (points, 2) is where a piece of one of a table of road users would be."""
     local = ((points @ [1, 1j])[:, None] - users[:, [X, Y]] @ [1, 1j]) * np.exp(-1j * users[:, YAW])
     beyond = np.maximum(np.abs(local.real) - users[:, LENGTH] / 2, np.abs(local.imag) - users[:, WIDTH] / 2)
-    return np.asarray((beyond < _PIECE).any(axis=1))
+    return np.asarray((beyond < PIECE).any(axis=1))
