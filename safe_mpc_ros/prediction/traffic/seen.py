@@ -68,13 +68,12 @@ class SeenTraffic:
         box = ways.onwards(user, user.axis, 0.0)
         box["origin"] += user.heading[0] * self._least_gone(user, self._at.now)  # the car has moved on since, too
         first, gaps = ways.touches(box, self._track, np.zeros(len(self._track)), ALLOWANCES[:_WAITING_ROW])
-        over = np.flatnonzero(first[-1] >= 0 if user.stands else gaps < 0)  # one who stands may be at its edge
+        over = np.flatnonzero(first[-1] >= 0 if self._waits(user) else gaps < 0)  # they may be at its edge
         if not len(over) or (first[-1, -1] >= 0 and not self._is_at_the_tail(user, box["origin"][0])):
             return False
         heading, error = user.heading
-        nearest = over[np.abs(self._track[over, :2] @ [1, 1j] - user.position).argmin()]
-        cosine = (heading / complex(*self._track[nearest, 2:4])).real
-        return error > VAGUEST_HEADING or (cosine if user.is_moving else abs(cosine)) > _SAME_WAY
+        cosines = (heading / (self._track[over, 2:4] @ [1, 1j])).real
+        return bool(error > VAGUEST_HEADING or (cosines if user.is_moving else np.abs(cosines)).max() > _SAME_WAY)
 
     def add_follower(self, placed: Placed) -> None:
         """It counts where the line comes round to it, and where the car comes back into its way after leaving that."""
@@ -162,6 +161,12 @@ class SeenTraffic:
             times = np.maximum(times, self._at.now + creeping_time(self._settings, self._bounds.setting_off_room))
         return np.minimum(times, self._body(placed)) if is_waiting or len(closed) else times, leads
 
+    def _waits(self, user: RoadUser) -> bool:
+        """Whether somebody behind the car is so slow that they could stop gently short of its nose."""
+        bounds, speed = self._bounds, user.speed + user.velocity_error
+        needed = speed * (bounds.reaction_time + speed / (2 * bounds.gentle_braking))
+        return user.stands or needed < self._settings.vehicle.length
+
     def _is_at_the_tail(self, user: RoadUser, place: complex) -> bool:
         """Whether it is behind the car's bumper at `place`, though so near that within its error it may touch."""
         nose = ((place - self.car) / self._forward).real + user.half_size(self._forward)[0]
@@ -246,8 +251,8 @@ class SeenTraffic:
             return np.full(first.shape, np.inf), False
         enters = self._enters(pieces[first[0]], gaps, user.position_error)
         if is_follower:
-            # Whoever is only grazed may pass without braking. One who stands is waiting for the car.
-            may_be_clear = gaps > (ALLOWANCES[0] if user.stands else -user.position_error - ALLOWANCES[0])
+            # Whoever is only grazed may pass without braking, unless they wait for the car.
+            may_be_clear = gaps > (ALLOWANCES[0] if self._waits(user) else -user.position_error - ALLOWANCES[0])
             has_left = np.logical_or.accumulate(may_be_clear & (np.arange(len(gaps)) >= here))
             is_back = np.logical_or.accumulate(enters & (has_left | _comes_round(pieces[first[0]], gaps)))
             first, gaps, enters = np.where(is_back, first, -1), np.where(is_back, gaps, np.inf), enters & is_back

@@ -297,7 +297,14 @@ def test_the_car_goes_no_deeper_into_the_way_of_a_follower_whom_it_only_grazes()
     assert conflicts.reach_time[0, conflicts.positions < 55].min() < 1
 
 
-def test_a_cyclist_who_waits_at_the_cars_rear_corner_does_not_hold_it_where_the_route_veers():
+@pytest.mark.parametrize(("speed", "holds"), [(0, False), (1.5, False), (4, True)])
+def test_only_a_quick_cyclist_at_the_cars_rear_corner_holds_it_where_the_route_veers(speed, holds):
     route = {"points": [[0, 0], [40, 0], [50, -0.4], [60, -1.6], [100, -8]], "speed": 8}
     scene = Scene(route=route, lanes=[{"points": [[0, 0], [100, 0]]}])
-    assert np.isinf(scene.step(0, user(37.5, -1.2, kind=Kind.CYCLIST)).reach_time[0]).all()
+    assert np.isfinite(scene.step(0, user(37.5, -1.2, 0, speed, Kind.CYCLIST)).reach_time[0]).any() == holds
+
+
+def test_a_cyclist_who_has_merged_behind_the_car_in_a_tight_bend_is_a_follower():
+    """They are at 50° to its track where they stand, and at 25° to the car."""
+    scene = Scene(route={"points": [[34, 40], *arc(40 + 6j, 6, -180, -90), [90, 0]], "speed": 4})
+    assert np.isinf(scene.step(0, user(37.45, -0.3, 0.4, kind=Kind.CYCLIST)).reach_time[0, :40]).all()
