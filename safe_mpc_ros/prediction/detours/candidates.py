@@ -123,33 +123,22 @@ class Candidates:
 
     def others(self, knots: Array, pace: float) -> Iterator[Array]:
         """The knots of those that keep the ramps of `knots` that have begun. Their own are made for `pace` at most."""
-        vehicle, here = self._settings.vehicle, self._stations[0] + _NOTICE * self._speed + 0.3
-        ramps = knots.reshape(-1, 2, 2)
+        here, ramps = self._stations[0] + _NOTICE * self._speed + 0.3, knots.reshape(-1, 2, 2)
         kept = ramps[ramps[:, 0, 0] < here]
-        level, free_from = float(np.diff(kept[:, :, 1]).sum()), float(kept[:, 1, 0].max(initial=here))
-        slowed = self._stations[self.hindrances.speeds[:, self._middle] < _SLOWER * self._empty_road]
+        level = float(np.diff(kept[:, :, 1]).sum())  # the offset at which they end
+        free_from = float(kept[:, 1, 0].max(initial=here))
         pace = min(pace, float(self._empty_road[: int(self._settings.prediction.lookahead)].max()))
-        yield from self._back(kept, level, max(here, free_from), pace)
-        if not len(slowed):
-            return
-        targets = [*self._offsets[self._middle % 2 :: 2], *self._offsets[[0, -1]], -STEP, STEP]
-        gaps = np.append(np.diff(slowed), np.inf)
-        for end in {slowed[(gaps > apart).argmax()] for apart in (_NEXT_TO, 2 * self._ramp(2.0, pace))}:
-            # In a bend or from close behind, the nose may have no room for more than the least offset that gets past.
-            speeds = self.hindrances.speeds[self._stations <= end].min(axis=0)
-            to_ease = self._least(speeds >= CRAWL) if speeds[self._middle] <= BLOCKED else []
-            for target in {level, *targets, *self._least(speeds > BLOCKED), *to_ease} - {0.0}:
-                change = abs(target - level)
-                for soonest, by in self._ramp_spans(target, slowed[0], end):
-                    start = max(here, soonest, by - self._ramp(change, pace))
-                    braked = max(self._speed**2 - 2 * self._settings.control.comfort_braking * (start - here), 0)
-                    length = max(by - start, self._ramp(change, math.sqrt(braked), _HARDEST_SWAY))
-                    if target in to_ease and change > STEP / 2:
-                        length = self._eased(level, target, start, length, HORIZON / 4)
-                        start = max(here, soonest, by - length)
-                    out = np.array([[[start, level], [start + length, target]]])[: int(change > STEP / 2)]
-                    until = max(end + vehicle.rear_overhang, start + length if len(out) else max(here, free_from))
-                    yield from self._back(np.concatenate([kept, out]), target if len(out) else level, until, pace)
+        yield from self._back(kept, level, free_from, pace)
+        for first, last in self._to_pass(pace):
+            past = last + self._settings.vehicle.rear_overhang
+            for target, is_eased in self._targets(last, level):
+                if abs(target - level) <= STEP / 2:
+                    yield from self._back(kept, level, max(past, free_from), pace)
+                    continue
+                for span in self._ramp_spans(target, first, last):
+                    start, end = self._out(level, target, here, span, pace, is_eased)
+                    out = np.concatenate([kept, [[[start, level], [end, target]]]])
+                    yield from self._back(out, target, max(past, end), pace)
 
     def cut_short(self, knots: Array) -> Array:
         """The ramps of `knots` that have begun. Any that is not half done is made one that is, and so levels off."""
@@ -162,6 +151,38 @@ class Candidates:
                 half = 2 * shift / slope
                 ramps.append(np.array([[here[0] - half, level], [here[0] + half, level + 2 * shift]]))
         return np.reshape(ramps, (-1, 2))
+
+    def _to_pass(self, pace: float) -> set[tuple[float, float]]:
+        """The first and last station of the nearest hindrance; and with those too close after it to go back between."""
+        slowed = self._stations[self.hindrances.speeds[:, self._middle] < _SLOWER * self._empty_road]
+        if not len(slowed):
+            return set()
+        gaps = np.append(np.diff(slowed), np.inf)
+        return {(slowed[0], slowed[(gaps > apart).argmax()]) for apart in (_NEXT_TO, 2 * self._ramp(2.0, pace))}
+
+    def _targets(self, last: float, level: float) -> list[tuple[float, bool]]:
+        """The offsets worth trying up to the station `last`, and whether the ramp to each is eased.
+
+        In a bend or from close behind, the nose may have no room for more than the least offset that gets past.
+        """
+        speeds = self.hindrances.speeds[self._stations <= last].min(axis=0)
+        to_ease = self._least(speeds >= CRAWL) if speeds[self._middle] <= BLOCKED else []
+        spread = [*self._offsets[self._middle % 2 :: 2], *self._offsets[[0, -1]], -STEP, STEP]
+        targets = {level, *spread, *self._least(speeds > BLOCKED), *to_ease} - {0.0}
+        return [(target, target in to_ease) for target in targets]
+
+    def _out(
+        self, level: float, target: float, here: float, span: tuple[float, float], pace: float, is_eased: bool
+    ) -> tuple[float, float]:
+        """The start and end of a ramp from `level` to `target`: late in `span`, or beyond if the car is too fast."""
+        change, soonest, by = abs(target - level), max(here, span[0]), span[1]
+        start = max(soonest, by - self._ramp(change, pace))
+        braked = max(self._speed**2 - 2 * self._settings.control.comfort_braking * (start - here), 0)
+        length = max(by - start, self._ramp(change, math.sqrt(braked), _HARDEST_SWAY))
+        if is_eased:
+            length = self._eased(level, target, start, length, HORIZON / 4)
+            start = max(soonest, by - length)
+        return start, start + length
 
     def _least(self, is_open: np.ndarray) -> list[float]:
         """The open offsets that are next to one that is not."""

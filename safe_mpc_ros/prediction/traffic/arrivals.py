@@ -1,6 +1,7 @@
 """Who may come along a lane to an overlap, seen or hidden: how soon, and whether they could stop for the car."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -68,19 +69,9 @@ class Arrivals:
         return [self._of(each, gap, is_claimed) for each, gap in gaps if gap < math.inf]
 
     def hidden(self, field: HiddenTraffic, seen: list[Arrival], has_red: bool) -> list[Arrival]:
-        """Vehicles that must give way do. So do cyclists, but not for a red light.
-
-        Whoever queues looks out for the car, and so does a cyclist who passes a `seen` vehicle that waits for it.
-        """
+        """Vehicles that must give way do. So do cyclists, but not for a red light."""
         bounds, overlap, now, arrivals = self._bounds, self._overlap, self._now, []
-        waiting = (each.placed for each in seen if each.waits and each.gap < _IN_THE_JUNCTION)
-        vehicles = [each for each in waiting if each and not each.user.is_cyclist]
-        kinds = [(VEHICLES, field.unqueued, False), (CYCLISTS, field.times[CYCLISTS], bool(vehicles))]
-        if vehicles:
-            kinds.append((CYCLISTS, self._by_other_branches(field.times[CYCLISTS], vehicles), False))
-        if field.times[VEHICLES, overlap.stations].min() < field.unqueued[overlap.stations].min():
-            kinds.append((VEHICLES, field.times[VEHICLES], True))
-        for row, times, waits in kinds:
+        for row, times, queued_at in self._streams(field, seen):
             top = bounds.speeding * overlap.limit if row == VEHICLES else bounds.cyclist_speed
             earliest = float(times[overlap.stations].min()) - (self._margin + SPACING) / top
             if earliest == math.inf:
@@ -90,20 +81,36 @@ class Arrivals:
                 at_the_stop = float(times[overlap.stops].min()) - SPACING / top
                 earliest, enter_by = np.maximum((earliest, enter_by), self._after_a_halt(at_the_stop, top)).tolist()
                 could_stop_at = enter_by
-            if waits:
-                could_stop_at = field.queued_at if row == VEHICLES else now
+            if queued_at is not None:
+                could_stop_at = queued_at
             elif row == VEHICLES and enter_by < now and not overlap.is_slow:
                 could_stop_at = -math.inf
             sources = overlap.upstream[times[overlap.upstream] <= now]
             nearest = sources[overlap.distance_from(sources).argmin()] if len(sources) else overlap.stations[0]
             place, gives_way = complex(self._graph.centres[nearest]), not (row == CYCLISTS and has_red)
             stamps = max(enter_by, now - 1), max(earliest, now)
-            arrivals.append(Arrival(*stamps, place, gives_way, could_stop_at, waits=waits))
+            arrivals.append(Arrival(*stamps, place, gives_way, could_stop_at, waits=queued_at is not None))
         return arrivals
 
     def alongside(self, place: complex) -> Arrival:
         """Of a cyclist who may be beside the car at `place` by now, out of its field of view."""
         return Arrival(self._now - 1, self._now, place, True, self._now - self._bounds.cyclist_warning)
+
+    def _streams(self, field: HiddenTraffic, seen: list[Arrival]) -> Iterator[tuple[int, Array, float | None]]:
+        """For each kind of hidden traffic: its row, its times, and the last stamp at which it queued, if it does.
+
+        Whoever queues looks out for the car. A vehicle does so behind any that crawls, which the field knows since none
+        gets past another. A cyclist gets past, and does so only beside a `seen` vehicle that waits at the overlap.
+        """
+        stations, cyclists = self._overlap.stations, field.times[CYCLISTS]
+        waiting = (each.placed for each in seen if each.waits and each.gap < _IN_THE_JUNCTION)
+        yield VEHICLES, field.unqueued, None
+        if vehicles := [each for each in waiting if each and not each.user.is_cyclist]:
+            yield CYCLISTS, cyclists, self._now
+            cyclists = self._by_other_branches(cyclists, vehicles)
+        yield CYCLISTS, cyclists, None
+        if field.times[VEHICLES, stations].min() < field.unqueued[stations].min():
+            yield VEHICLES, field.times[VEHICLES], field.queued_at
 
     def _by_other_branches(self, times: Array, vehicles: list[Placed]) -> Array:
         """The `times` of only those hidden cyclists who come to the overlap without passing any of `vehicles`."""
