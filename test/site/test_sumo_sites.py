@@ -52,6 +52,14 @@ def test_the_results_of_the_users_own_simulation_are_kept(tmp_path):
     assert (tmp_path / "trips.xml").read_text() == "mine"
 
 
+def test_a_left_turn_cuts_no_corner_past_those_who_wait_in_the_side_road(tmp_path):
+    crossroads(tmp_path)
+    site = site_of(tmp_path, "WC", "CN")
+    turn = min(site.lanes, key=lambda lane: np.abs(lane.points[[0, -1]] - [(-7, -1.6), (1.6, 7)]).sum())
+    route = shapely.LineString(np.column_stack([site.route.x, site.route.y]))
+    assert route.distance(shapely.points(turn.points)).max() < 0.45
+
+
 def test_priority_belongs_to_each_pair_of_ways(tmp_path):
     crossroads(tmp_path)
     site = site_of(tmp_path, "WC", "CN")  # a left turn off the major road

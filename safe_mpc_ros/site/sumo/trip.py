@@ -58,7 +58,8 @@ class Trip:
     def polyline(self, vehicle: VehicleSettings) -> tuple[Polyline, Array]:
         """The rear axle's line, with the whole car on the edges, and (points, 2) the road to its right and left.
 
-        It trails a point halfway to the bumper that keeps to the lanes, so the nose swings little in a turn.
+        It trails a point halfway to the bumper that keeps to the lanes, so the nose swings little in a turn. But it
+        cuts no corner towards the lane beside it, in which others wait.
         """
         rows = np.vstack(list(self._rows()))
         stations = Polyline(rows[:, :2], rows[:, 2]).stations
@@ -74,7 +75,10 @@ class Trip:
             axles.append(ahead - cmath.rect(lead, cmath.phase(ahead - axles[-1])))
         headings = np.unwrap(np.angle(np.gradient(axles)))
         is_tight = (known[:, 6] > 0) | (np.abs(np.gradient(headings)) > _BEND)
-        left = _away_from_the_kerb(is_tight, widths, road, vehicle.width)
+        side = (road > widths[:, None] / 2 + _OPPOSITE) @ [-1.0, 1.0]  # of the only other lane; 1 is the left
+        cut = ((axles - np.interp(places, stations, centres)) / np.exp(1j * headings)).imag
+        left = _away_from_the_kerb(is_tight, widths, side, vehicle.width)
+        left -= cut * np.maximum(uniform_filter1d(side, _EASING) * np.sign(cut), 0)
         line = axles + 1j * np.exp(1j * headings) * left
         points = np.column_stack([line.real, line.imag])
         return Polyline(points.round(3), limits, widths), (road + left[:, None] * [1, -1]).round(2)
@@ -147,14 +151,13 @@ class Trip:
         return road
 
 
-def _away_from_the_kerb(is_tight: np.ndarray, widths: Array, road: Array, car_width: float) -> Array:
-    """For each metre, how far to the left the car keeps: towards the only lane for cars beside it.
+def _away_from_the_kerb(is_tight: np.ndarray, widths: Array, side: Array, car_width: float) -> Array:
+    """For each metre, how far to the left the car keeps: towards the `side` of the only other lane for cars.
 
     In a bend or a junction it does not, for its nose swings there, and others wait in that lane.
     """
     room = np.clip((widths - car_width) / 2 - _TO_THE_MARKING, 0, _OFF_CENTRE)
     is_straight = ~maximum_filter1d(is_tight, 2 * _EASING)
-    side = (road > widths[:, None] / 2 + _OPPOSITE) @ [-1, 1]
     return np.asarray(uniform_filter1d(room * is_straight * side, _EASING))
 
 
