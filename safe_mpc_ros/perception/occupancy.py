@@ -74,6 +74,7 @@ class Occupancy:
     def __init__(self, settings: LidarSettings) -> None:
         self._least_height, self._headroom = settings.least_height, settings.headroom
         self._cells = np.zeros((_SIZE, _SIZE), _CELL)
+        self._cells.view(np.uint8).fill(0)  # or else the first sweep waits 40 ms for the pages
         self._filled = np.empty((0, 2), np.int64)  # the numbers of the cells that are not empty
 
     def write(self, measured: Measurement) -> None:
