@@ -57,6 +57,4 @@ class SlopeModes(Modes):
 
 
 def _levelled(now: Situation) -> Situation:
-    if not now.steady_request:
-        return now
     return replace(now, state=replace(now.state, acceleration=now.net_acceleration))

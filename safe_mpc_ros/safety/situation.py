@@ -30,8 +30,8 @@ class Situation:
 
     @property
     def net_acceleration(self) -> float:
-        """What drive and brakes deliver beyond keeping the speed."""
-        return self.state.acceleration - self.steady_request
+        """What drive and brakes deliver beyond keeping the speed. Both are off by the same error of the grade."""
+        return self.state.acceleration - climbing(self.state.grade)
 
     @property
     def is_at_rest(self) -> bool:

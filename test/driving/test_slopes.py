@@ -52,3 +52,9 @@ def test_past_the_limit_the_car_stays_where_it_is_and_says_why(grade):
     run = drive(straight(30, 5, duration=2) | {"start": {"speed": 0}}, simulation__grade=grade)
     assert "safety.max_grade" in run.summary.last_reason
     assert np.ptp(run.car("x")) < 0.01
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_an_error_of_the_grade_does_not_change_a_crawl(seed):
+    run = drive(straight(30, 0.3, duration=8), seed, simulation__accelerometer_bias=0.12)
+    assert run.car("speed")[-40:].mean() == pytest.approx(0.3, abs=0.03)
