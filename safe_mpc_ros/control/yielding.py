@@ -105,7 +105,8 @@ class Yielding:
     def steering_room(self, ahead: Conflicts, position: float) -> float:
         """The metres to keep behind whatever closes the way at `position`, so that a detour can lead round it."""
         is_back = ahead.detour[:, 0].max(initial=-np.inf) < position - _STEERING_ROOM / 2
-        return _STEERING_ROOM if self._has_width and is_back else 0.0
+        goes_on = position < self._end - _STEERING_ROOM  # or no detour could get back to the route
+        return _STEERING_ROOM if self._has_width and is_back and goes_on else 0.0
 
     def _clear_of(self, now: Situation, position: float, stretches: list[list[float]]) -> float:
         """`position`, or a place before the `stretches` around it: the car enters none to wait on it."""

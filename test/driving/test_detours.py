@@ -104,3 +104,10 @@ def test_it_keeps_that_room_behind_a_truck_whose_corners_hide_people():
     document = on_a_road(80, 5.0, traffic=[truck], duration=10)
     run = drive(document | {"route": document["route"] | {"road": [1.75, 4.0]}})
     assert run.car("x")[-1] < 38.5 - 5 - 3.9 - 7
+
+
+def test_no_room_is_kept_to_steer_round_what_stands_beyond_the_routes_end():
+    route = {"points": [[0, 0], [12, 0]], "speed": 4, "road": [1.75, 5]}
+    parked = {"outline": [[16.6, -0.9], [21, -0.9], [21, 0.9], [16.6, 0.9]]}  # 0.7 m from where the nose ends
+    document = {"route": route, "start": {"speed": 2}, "obstacles": [parked], "duration": 8}
+    assert drive(document, safety__contact_speed=3).summary.arrival_time
