@@ -70,3 +70,13 @@ def test_the_way_in_the_shadow_of_a_leader_is_not_closed():
     predictor, leader = Predictor(SETTINGS, scenario_of(straight(60, 10)).site), [Kind.CAR, 20, 0, 0, 4.5, 1.8, 10, 0]
     times, conflicts = at_rest_from(predictor, 1.0, road_users=np.array([leader], float))
     assert times[0, conflicts.positions < 17].min() > 0  # its tail is at s = 14, but it cannot stop there
+
+
+def test_somebody_may_be_on_a_way_that_has_come_into_view_all_at_once_until_they_could_have_been_reported():
+    predictor = Predictor(SETTINGS.changed({"prediction.confirmation_time": 0.25}), scenario_of(BEND).site)
+    screen, soonest = np.array([[8, -2], [8, 9], [7, 9], [7, -2]], float), []
+    for k, obstacles in enumerate([(screen,), (), (), (), ()]):
+        conflicts = at_rest_from(predictor, 1 + k / 10, obstacles=obstacles)[1]
+        soonest.append(conflicts.reach_time[0, np.abs(conflicts.positions - 40).argmin()])
+    assert soonest[:3] == [0, 0, 0]
+    assert soonest[4] > 5

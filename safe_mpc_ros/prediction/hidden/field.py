@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from copy import copy
 
 import numpy as np
 
@@ -113,6 +114,12 @@ class Field:
         while len(layers) > 1 and layers[1][0] <= since + _INSTANT:
             layers.popleft()
         self._layers, self.cells, self._frontier = layers, cells, None
+
+    def as_it_is(self) -> "Field":
+        """One to read, which later frames do not change."""
+        kept = copy(self)
+        kept._ground = copy(self._ground)
+        return kept
 
     def later(self, seconds: list[float]) -> list[np.ndarray]:
         """The cells at each of some rising times after the newest frame, if nothing more were seen."""

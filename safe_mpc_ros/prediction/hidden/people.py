@@ -64,9 +64,10 @@ class Places:
 
 @dataclass(frozen=True, eq=False)
 class _Edge:
-    """The edge of one frame's view."""
+    """The edge of one frame's view, and the field behind it."""
 
-    stamp: float
+    view: View
+    field: Field
     anybody: Places
     lost: Array  # a table of sources, for those who were seen and keep their own speed bound
 
@@ -117,8 +118,8 @@ class HiddenPeople:
             lost = sources(table[:, : Y + 1], table[:, RADIUS], start, 0.0, np.inf, self.lost_field.speed)
             lost = lost[np.isfinite(start)]
         # Whoever has not been reported yet was still hidden in one of the frames that are kept.
-        self._edges.append(_Edge(view.stamp, anybody, lost))
-        while len(self._edges) > 1 and self._edges[1].stamp <= since + _INSTANT:
+        self._edges.append(_Edge(view, self.field.as_it_is(), anybody, lost))
+        while len(self._edges) > 1 and self._edges[1].view.stamp <= since + _INSTANT:
             self._edge_before.append(self._edges.popleft())
 
     def entry_speeds(self, positions: Array, errors: Array) -> Array:
@@ -126,14 +127,14 @@ class HiddenPeople:
 
         The second row is the bound for leaving it off the walkways. Both are infinite if there is no such cover.
         """
-        speeds, now = np.zeros((2, len(positions))), self._edges[-1].stamp
+        speeds, now = np.zeros((2, len(positions))), self._edges[-1].view.stamp
         for edge in (*self._edge_before, *self._edges):  # to a lidar, their own shadow may since have moved the edge
             table = np.vstack([edge.anybody.table, edge.lost])
             paces = np.append(edge.anybody.table[:, PACE], edge.lost[:, TOP_SPEED]) * ~table[:, VX : VY + 1].any(axis=1)
             bounds = np.where(
                 np.append(edge.anybody.on_walkway, np.ones(len(edge.lost), bool)), table[:, TOP_SPEED], paces
             )
-            out_for = now - edge.stamp + _FRAME  # they may have come out just after the frame before that one
+            out_for = now - edge.view.stamp + _FRAME  # they may have come out just after the frame before that one
             reach = np.where(table[:, START] <= now + _FRAME, table[:, RADIUS] + bounds * out_for, -np.inf)
             person, source = np.nonzero(cdist(positions, table[:, : Y + 1]) - 2 * errors[:, None] <= reach)
             np.maximum.at(speeds[0], person, bounds[source])
@@ -144,7 +145,8 @@ class HiddenPeople:
         """Where anybody may come from, who could touch the car in some `rectangles` of `line`."""
         view, bounds = self._view, self._bounds
         assert view
-        found = Places.joined([*(edge.anybody for edge in self._edges), self._under_the_way(view, rectangles)])
+        under_the_way = (self._under_the_way(edge, rectangles) for edge in self._edges)
+        found = Places.joined([*(edge.anybody for edge in self._edges), *under_the_way])
         table = found.table
         if len(line.knots):
             running = self._run_at_detour(line, view, found)
@@ -160,7 +162,7 @@ class HiddenPeople:
         """
         if not (self._view and self.blind_zone.holds_somebody_seen):
             return np.empty((0, HOLD + 1))
-        found = Places.joined([self._edges[-1].anybody, self._under_the_way(self._view, rectangles)])
+        found = Places.joined([self._edges[-1].anybody, self._under_the_way(self._edges[-1], rectangles)])
         (x, y, yaw), table = self._bumper, found.table[found.hiders == BLIND]
         places, to_car = table[:, : Y + 1] @ [1, 1j], complex(math.cos(yaw), -math.sin(yaw))
         centres, axes = rectangles[:, 0:2] @ [1, 1j], rectangles[:, 2:4] @ [1, 1j]
@@ -224,16 +226,17 @@ class HiddenPeople:
         on_walkway = np.append(on_walkway, np.zeros(len(numbers), dtype=bool))
         return Places(np.vstack([table, runners]), np.append(discs[:, 3], discs[numbers, 3]), on_walkway)
 
-    def _under_the_way(self, view: View, rectangles: Array) -> Places:
+    def _under_the_way(self, edge: _Edge, rectangles: Array) -> Places:
         """Sources for the hidden ground that the car would drive over. In the blind zone, only for what is occupied."""
+        view, field = edge.view, edge.field
         discs = view.hidden_under(
             np.ascontiguousarray(rectangles[::_SAMPLED]), self._touching, self._bounds.body_radius
         )
         if len(discs):
-            is_held = self.field.holds(discs[:, :3]) & (not self.blind_zone.is_empty)
+            is_held = field.holds(discs[:, :3]) & (not self.blind_zone.is_empty)
             discs = discs[is_held | (discs[:, 3] != BLIND)]
         run = self._bounds.max_speed
-        delays = np.maximum(self.field.delays(discs[:, :3]) - _BETWEEN_SAMPLES / run, 0.0)
+        delays = np.maximum(field.delays(discs[:, :3]) - _BETWEEN_SAMPLES / run, 0.0)
         table = sources(discs[:, :2], 0.0, view.stamp + delays, 0.0, run, run, run)
         on_walkway = distances_to(self._walkways.near(view.origin, view.range), discs) <= _BETWEEN_SAMPLES
         is_reached = np.isfinite(delays)
