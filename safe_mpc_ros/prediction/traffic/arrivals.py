@@ -51,7 +51,7 @@ class Arrival:
     @property
     def stands(self) -> bool:
         """Whether they are seen to stand."""
-        return bool(self.placed and self.placed.user.stands)
+        return bool(self.placed and self.placed.user.is_at_rest)
 
 
 class Arrivals:
@@ -140,20 +140,20 @@ class Arrivals:
         earliest = float(motion.arrival(distance))
         could_stop_at = enter_by = float(motion.gentle_until(distance, bounds))
         if enter_by <= user.seen_at:
-            enter_by, could_stop_at = user.seen_at - 1, user.seen_at if user.stands else -math.inf
+            enter_by, could_stop_at = user.seen_at - 1, user.seen_at if user.is_at_rest else -math.inf
         place = user.position + user.velocity * (self._now - user.seen_at)
         may_ride_on = user.is_cyclist and (goes_first or overlap.light is not None)
         may_ride_on = may_ride_on or (not goes_first and self._is_clearing(placed, gap))
         if not (goes_first or may_ride_on or self._is_on_course(placed, gap)):
             return Arrival(enter_by, earliest, place, True, placed=placed, gap=gap)  # by driving straight on
 
-        has_stood = user.seen_at - user.crawled_at < SETTING_OFF
         if self._halts(placed, gap):
+            queues = user.seen_at - user.crawled_at < SETTING_OFF
             at_the_stop = float(motion.arrival(distance - self._from_stop - _SHORT_OF_THE_LINE))
             earliest, enter_by = np.maximum(
                 (earliest, enter_by), self._after_a_halt(at_the_stop, motion.top_speed)
             ).tolist()
-            return Arrival(enter_by, earliest, place, True, enter_by, placed=placed, gap=gap, waits=has_stood)
+            return Arrival(enter_by, earliest, place, True, enter_by, placed=placed, gap=gap, waits=queues)
 
         needed = user.least_speed**2 / (2 * max(gap, 1e-3))
         is_too_fast = needed > bounds.give_way_braking
@@ -165,7 +165,7 @@ class Arrivals:
             expected = (user.seen_at + distance / user.speed, user.seen_at + through / user.speed)
         if expected[0] < self._now + RELEVANT:
             could_stop_at = -math.inf
-        waits = has_stood and gap < _IN_THE_JUNCTION
+        waits = user.seen_at - user.stood_at < SETTING_OFF and gap < _IN_THE_JUNCTION
         return Arrival(
             enter_by, earliest, place, must_give_way, could_stop_at, expected, fails, placed, gap, waits=waits
         )

@@ -2,7 +2,7 @@
 
 import cmath
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -79,13 +79,14 @@ class RoadUser:
     trail: tuple[Pose, ...] = ()  # oldest first, as far back as it takes to measure its turn
     went: complex = 0j  # its velocity when it was last seen to move
     crawled_at: float = -math.inf  # when it last went no faster than a crawl
+    stood_at: float = -math.inf  # when it was last at rest
 
     @classmethod
     def of(cls, track: np.void, heading_error: float, before: "RoadUser | None") -> "RoadUser":
         """From a row of the tracker's table, and what was known of the same track `before`."""
         moved_at = max(float(track["moved_at"]), before.moved_at if before else -math.inf)
         velocity, error, seen_at = complex(*track["velocity"]), float(track["velocity_error"]), float(track["seen_at"])
-        return cls(
+        user = cls(
             int(track["id"]),
             int(track["kind"]),
             complex(*track["position"]),
@@ -104,6 +105,7 @@ class RoadUser:
             velocity if abs(velocity) > error else before.went if before else 0j,
             seen_at if abs(velocity) < _CRAWL else before.crawled_at if before else -math.inf,
         )
+        return replace(user, stood_at=seen_at if user.is_at_rest else before.stood_at if before else -math.inf)
 
     @property
     def speed(self) -> float:
@@ -131,6 +133,11 @@ class RoadUser:
     def creeps(self) -> bool:
         """Whether its positions show that it moves, though its velocity is too small or too unsure to prove that."""
         return not self.is_moving and self.speed > _CREEPING_SPEED and self.seen_at - self.moved_at <= _PARKING_TIME
+
+    @property
+    def is_at_rest(self) -> bool:
+        """Whether it stands, and is not seen to roll on, however slowly."""
+        return self.stands and not (self.is_moving or self.creeps)
 
     @property
     def is_cyclist(self) -> bool:

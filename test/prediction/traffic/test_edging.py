@@ -101,3 +101,11 @@ def test_whoever_is_hidden_behind_a_vehicle_that_waits_at_a_fork_has_to_queue(sp
     junctions = scene.step(0, user(60, -9, NORTH, speed), x=OUTSIDE).junctions
     shut = min(each.first[0] for each in junctions if each.enter_by < 0.5)
     assert shut == pytest.approx(OUTSIDE + room, abs=0.05)
+
+
+@pytest.mark.parametrize(("y", "speed", "room"), [(-4, 0.42, 0), (-11, 0.85, 0.5)])
+def test_somebody_who_rolls_on_however_slowly_does_not_wait_for_the_car(y, speed, room):
+    scene = Scene(lanes=[LANE])
+    for t in np.arange(0, 3, 0.1):
+        junctions = scene.step(t, user(60, y + speed * (t - 3), NORTH, speed), x=50 if t < 2.85 else OUTSIDE).junctions
+    assert min(junctions, key=lambda each: each.enter_by).first[0] < OUTSIDE + room + 0.05
