@@ -159,17 +159,17 @@ class LaneGraph:
         best = fit.best
         stays = (np.abs(fit.stations - best) <= 2) | np.isfinite(self._from_fork[fit.stations] + self._from_fork[best])
         for row in np.flatnonzero(~stays):
-            stays[row] = not self._way_on(int(fit.stations[row])).isdisjoint(self._way_on(best))
+            stays[row] = not self.way_on(int(fit.stations[row])).isdisjoint(self.way_on(best))
         return np.asarray(stays)
 
     def holds(self, fit: Fit) -> bool:
         """Whether a fit is to a lane where that is drawn, and not only to its run-in or run-out."""
         return bool(self.is_drawn[fit.stations].any())
 
-    def _way_on(self, station: int) -> set[int]:
+    def way_on(self, station: int, distance: float = _PARTING) -> set[int]:
         """The next stations of somebody who goes straight on."""
         way = [station]
-        for _ in range(int(_PARTING / SPACING)):
+        for _ in range(int(distance / SPACING)):
             way.append(self.straight_on(way[-1]))
         return set(way)
 

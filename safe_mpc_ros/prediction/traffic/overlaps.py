@@ -54,6 +54,7 @@ class Overlap:
     is_slow: bool = False  # enough to edge into before hidden vehicles
     is_borrowed: bool = False  # a detour leads along it, so it has priority whatever the site or a light says
     is_side_road: bool = False  # it merges into a borrowed lane, whose overlap holds its stations too
+    is_bypass: bool = False  # it has forked from the car's own lane, so whoever follows the car may come by it
     is_left: bool = False  # the car moves sideways through its own lane, across any cyclist beside it in that
     light: int | None = None  # the car's own traffic light, if this lane has red while that lets the car in
     past_light: np.ndarray | None = None  # the stations of `upstream` beyond their own light, if its place is known
@@ -213,10 +214,13 @@ class Overlaps:
             ours = np.setdiff1d(ours, self._followed(-np.inf, first[0]))  # it comes back to a lane that it has left
         ours = np.union1d(ours, np.array(apart, np.intp))
         upstream, distances = graph.upstream_of(stations, ours)
-        if np.isin(upstream, touched).all():
+        if np.isin(upstream, stations if joins else touched).all():
             followed = self._followed(first[0] - NEARBY, end)
             sidestep = leaving(graph, self._footprints, stations, followed, float(first[0]), end)
             return [Overlap.of(sidestep, stations)] if sidestep else []
+        if len(shared := self._before_fork(upstream, distances, float(first[0]), end)):
+            ours = np.union1d(np.setdiff1d(ours, shared), np.array(apart, np.intp))
+            upstream, distances = graph.upstream_of(stations, ours)
         entered = float(s[self._blocks[pairs]].min(initial=end))
         limit = float(graph.limit[upstream[distances < NEARBY]].max())
         along = float(self._along[pairs[gap < 0]].mean())
@@ -245,6 +249,7 @@ class Overlaps:
             is_slow,
             is_borrowed,
             is_side_road,
+            is_bypass=len(shared) > 0,
             oncoming=_touches(self._station[pairs], s, gap) if along < -1 / 2 else None,
         )
         if len(stops := upstream[graph.has_stop[upstream]]):
@@ -268,6 +273,21 @@ class Overlaps:
             else []
         )
         return [*junction, replace(overlap, shared=_touches(self._station[pairs], s, gap))]
+
+    def _before_fork(self, upstream: np.ndarray, distances: Array, first: float, end: float) -> np.ndarray:
+        """The route's stations up to where the lane of `upstream` parts from it, if it is the car that turns aside.
+
+        The car is back in that lane, or across it, from the s `first` to `end`.
+        """
+        graph, start, found = self._graph, self._pass_start(first), _NO_STATIONS
+        parting = np.isin(graph.edges[:, 0], np.setdiff1d(self._followed(start, first), upstream))
+        for own, other in graph.edges[parting & np.isin(graph.edges[:, 1], upstream[distances > 0])].tolist():
+            fork = float(self._ours_at[(self._ours == own) & (self._ours_at < first)].max())
+            way = upstream[graph.in_line_with(np.array([other]), 0.0, distances[upstream == other][0])[upstream]]
+            yaws = self._yaws[slice(*np.searchsorted(self._positions, [fork, end]))]
+            if np.ptp(yaws) > np.abs(np.angle(graph.directions[way] / graph.directions[own])).max():
+                found = np.union1d(found, self._followed(start, fork + SPACING))
+        return found
 
     def _branches(self, stations: np.ndarray, closed: np.ndarray) -> list[tuple[np.ndarray, tuple[int, ...]]]:
         """For each branch of a fork or merge in `stations`: those left without the others, and where those merge from.

@@ -76,6 +76,8 @@ class Priority:
         has_red, field = self._has_red(overlap, at), self._world.hidden
         goes_first = not has_red and (overlap.has_priority or overlap.light is not None)
         coming = Arrivals(self._settings, self._graph, overlap, at, goes_first)
+        if overlap.is_bypass and overlap not in self._claimed:
+            users = self._world.placed  # with those who follow the car
         seen = [] if overlap.is_left else coming.seen(users, traffic.car, overlap in self._claimed)
         is_permitted = at.is_proceeding and overlap.first[0] < at.position + _PERMITTED
         hidden = []
@@ -183,7 +185,8 @@ def _as_swept(overlap: Overlap, arrivals: list[Arrival], into: Reading, traffic:
         way, positions = traffic.along_lanes(each.placed), into.positions[cells]
         # They may also turn off so late that their nose is in the junction by then.
         is_through = np.isfinite(overlap.distance_from(way["station"]))
-        is_through |= way["start"] < each.gap + each.placed.user.length
+        if not (overlap.is_bypass and each.placed.route):  # by the car's own branch, they come behind it
+            is_through |= way["start"] < each.gap + each.placed.user.length
         touched = traffic.touched(way[is_through & (way["end"] > each.gap - _APPROACH)], cells)
         first = np.where(touched, positions, np.inf).min(axis=1, initial=np.inf)
         last = np.where(touched, positions, -np.inf).max(axis=1, initial=-np.inf)

@@ -77,7 +77,7 @@ class SeenTraffic:
 
     def add_follower(self, placed: Placed) -> None:
         """It counts where the line comes round to it, and where the car comes back into its way after leaving that."""
-        times = np.minimum.reduce([self._along(placed, way, True)[0] for way in self._ways(placed, is_follower=True)])
+        times = np.minimum.reduce([self._along(placed, way, True)[0] for way in self._ways(placed)])
         ahead = self._into.positions > self._at.position + self._settings.vehicle.length + ALLOWANCES[-1]
         times = np.minimum(times, np.where(ahead, self._body(placed), np.inf))
         self._into.lower(times, Cause.TRAFFIC, placed.user.position)
@@ -109,21 +109,24 @@ class SeenTraffic:
         if placed.broken and times[0].min() < now + RELEVANT:
             into.broken.add(placed.broken)
 
-    def _ways(self, placed: Placed, closed: np.ndarray = _NO_STATIONS, is_follower: bool = False) -> list[np.ndarray]:
+    def _ways(self, placed: Placed, closed: np.ndarray = _NO_STATIONS) -> list[np.ndarray]:
         """The pieces of every lane that it fits. Where none is drawn, it follows the route, or keeps its course."""
         user, bounds = placed.user, self._bounds
         distance = self._farthest(placed)
         found, is_drawn = [], self._is_in_a_drawn_lane(placed)
+        is_ahead = ((user.position - self.car) / placed.direction).real > self._settings.vehicle.length / 2
         if self._lanes and placed.lanes:
-            found.append(ways.along_lanes(user, self._lanes, placed.lanes, distance, closed, bounds.wander))
+            found.append(way := ways.along_lanes(user, self._lanes, placed.lanes, distance, closed, bounds.wander))
+            if placed.route and not is_ahead and len(np.unique(way["station"])) < len(way):
+                # The car may turn off at a fork, and be out of their way, until it comes back.
+                found.append(way[np.isin(way["station"], list(self._lanes.way_on(placed.lanes.best, distance)))])
         if placed.route and not len(closed):
             passes, drifts = placed.route.nearest(self._station, _MOST_PASSES), user.drift(placed.direction)
             found.append(ways.along_lanes(user, self._route, passes, distance, _NO_STATIONS, bounds.wander))
-            if not (is_drawn or user.is_turning) and (drifts or not is_follower):
+            if not (is_drawn or user.is_turning):
                 found.append(self._straight_on(placed, user.heading[0] if drifts else placed.direction))
         elif not (is_drawn or len(closed)):
             found.append(self._on_course(placed))
-        is_ahead = ((user.position - self.car) / placed.direction).real > self._settings.vehicle.length / 2
         for pieces in found if user.is_cyclist and placed.route and is_ahead else ():
             for side in ("left", "right"):
                 pieces[side] = np.maximum(pieces[side], bounds.cyclist_clearance)
@@ -156,7 +159,7 @@ class SeenTraffic:
             way = self.along_lanes(placed)
             found.append(self._along(placed, way[np.isin(way["station"], beyond)]))
         times, leads = np.minimum.reduce([times for times, _ in found]), any(leads for _, leads in found)
-        is_waiting = placed.user.stands and not placed.user.creeps and self._is_in_a_drawn_lane(placed)
+        is_waiting = placed.user.is_at_rest and self._is_in_a_drawn_lane(placed)
         if is_waiting:
             times = np.maximum(times, self._at.now + creeping_time(self._settings, self._bounds.setting_off_room))
         return np.minimum(times, self._body(placed)) if is_waiting or len(closed) else times, leads
@@ -198,6 +201,9 @@ class SeenTraffic:
         (first, last), stations = self._own_pass, placed.route.stations
         is_on_own_pass = bool(((stations >= first) & (stations <= last)).any())
         return placed.faces_its_way and (is_on_own_pass or self._is_in_a_drawn_lane(placed))
+
+    def _keeps_to_the_route(self, placed: Placed) -> bool:
+        return bool(placed.route) and not placed.user.drift(placed.direction)
 
     def _is_in_a_drawn_lane(self, placed: Placed) -> bool:
         return bool(self._lanes and self._lanes.holds(placed.lanes))
@@ -251,8 +257,9 @@ class SeenTraffic:
             return np.full(first.shape, np.inf), False
         enters = self._enters(pieces[first[0]], gaps, user.position_error)
         if is_follower:
-            # Whoever is only grazed may pass without braking, unless they wait for the car.
-            may_be_clear = gaps > (ALLOWANCES[0] if self._waits(user) else -user.position_error - ALLOWANCES[0])
+            # Whoever is only grazed may pass without braking, unless they wait for the car or keep to its route.
+            keeps_behind = self._waits(user) or (pieces["station"][0] < 0 and self._keeps_to_the_route(placed))
+            may_be_clear = gaps > (ALLOWANCES[0] if keeps_behind else -user.position_error - ALLOWANCES[0])
             has_left = np.logical_or.accumulate(may_be_clear & (np.arange(len(gaps)) >= here))
             is_back = np.logical_or.accumulate(enters & (has_left | _comes_round(pieces[first[0]], gaps)))
             first, gaps, enters = np.where(is_back, first, -1), np.where(is_back, gaps, np.inf), enters & is_back
@@ -274,9 +281,10 @@ class SeenTraffic:
         entry = here + int(is_inside[here:].argmax())
         piece = pieces[first[0, entry]]
         if is_inside[entry] and piece["start"] > gone[entry] and self._is_along(piece, entry):
-            # From there on they are behind the car in its track, until the line comes round to them.
+            # From there on they are behind the car in its track, until the line comes round or back to them.
             distances = np.where(first[-1] < 0, -np.inf, pieces["start"][first[-1]])
-            behind = np.logical_and.accumulate(distances[entry:] >= distances[entry]).sum()
+            is_back = enters[entry:] & np.logical_or.accumulate(~is_inside[entry:])
+            behind = np.logical_and.accumulate((distances[entry:] >= distances[entry]) & ~is_back).sum()
             times[:, (0 if entry == here else entry + 1) : entry + behind] = np.inf
         return times, False
 

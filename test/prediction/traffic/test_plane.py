@@ -71,8 +71,8 @@ def test_the_car_does_not_come_back_from_a_detour_across_a_cyclist_who_is_still_
     scene = Scene(route={"points": [[0, 0], [140, 0]], "road": [1.75, 5.25]})
     knots = np.array([[41, 0], [51, 3], [51, 3], [61, 0]], float)
     scene.predictor.receive(Command(0, 0.05, np.zeros(1), np.zeros(1), Status.OPTIMAL, "", knots))
-    (way,) = scene.step(0, user(36, 0, speed=7, kind=Kind.CYCLIST), x=40).junctions
-    assert 50 < way.first[0] < 56
+    ways = scene.step(0, user(36, 0, speed=7, kind=Kind.CYCLIST), x=40).junctions
+    assert 50 < min(way.first[0] for way in ways) < 56
 
 
 def test_a_follower_is_exempt_even_if_its_velocity_is_unknown():
