@@ -18,6 +18,7 @@ _PARALLEL = 0.87  # a cosine
 _OURS = 1.2  # m between the route and the centre of a lane that it follows
 _HALF_A_CAR = 0.9  # m; a parallel lane is entered only if the footprint comes this near its centre
 _HALF_A_TRUCK = 1.3  # m
+_TO_ITS_ENDS = 6.0  # m from a long truck's centre
 _NO_GAP = 1.5  # m of lane beside the footprint that no vehicle fits through
 _ANOTHER_PASS = 40  # cells between two overlaps with one station
 _LOOPED = 3.5  # rad through which the line turns before it can cross itself
@@ -61,6 +62,7 @@ class Overlap:
     past_stop: np.ndarray | None = None  # likewise beyond where its vehicles halt, if all ways to it have such a place
     stops: np.ndarray | None = None  # the stations of those places
     shared: np.ndarray | None = None  # on a road that both ways share, a `TOUCH` for each station and cell near it
+    is_swept: bool = False  # that is only by the ends of a truck in a bend, which needs time to stop for the car
     oncoming: np.ndarray | None = None  # the same, where a detour leads along it against its traffic
 
     @classmethod
@@ -99,16 +101,8 @@ class Overlaps:
         forward, onward = cars[:, 2:4] @ [1, 1j], graph.headings[station] @ [1, 1j]
         apart, turn = (graph.points[station] - cars[:, :2]) @ [1, 1j], onward / forward
         from_car, from_lane, cos, sin = apart / forward, apart / onward, np.abs(turn.real), np.abs(turn.imag)
-        # Two rectangles are at least as far apart as along any of their four axes.
         outside = np.abs(from_lane.imag) - half_width - cars[:, 4] * sin - cars[:, 5] * cos
-        gap = np.maximum.reduce(
-            [
-                outside,
-                np.abs(from_lane.real) - _SLAB - cars[:, 4] * cos - cars[:, 5] * sin,
-                np.abs(from_car.real) - cars[:, 4] - _SLAB * cos - half_width * sin,
-                np.abs(from_car.imag) - cars[:, 5] - _SLAB * sin - half_width * cos,
-            ]
-        )
+        gap = _gaps(from_car, turn, _SLAB, half_width, cars)
         followed = (turn.real > _PARALLEL) & (np.abs(from_car.imag + shift[cell]) < _OURS) & (np.abs(from_car.real) < 2)
         visit = np.cumsum((np.diff(station, prepend=-1) != 0) | (np.diff(cell, prepend=0) > _ANOTHER_PASS))
         is_ours = np.isin(visit, visit[followed])
@@ -135,6 +129,7 @@ class Overlaps:
         beside = np.maximum(gap, outside + half_width - _HALF_A_TRUCK)
         grazes = near & (turn.real < -_PARALLEL) & (beside <= ALLOWANCES[0])
         self.all += self._grazed(_touches(station[grazes], self._positions[cell[grazes]], beside[grazes]))
+        self.all += [replace(each, is_swept=True) for each in self._grazed(self._swept())]
         # The stations of the lanes on which others can meet the car head on.
         faces = near & (turn.real < -_PARALLEL) & (gap <= ALLOWANCES[0])
         shared = (each.stations for each in self.all if each.shared is not None)
@@ -344,6 +339,23 @@ class Overlaps:
         np.maximum.at(steps, cells - first, self._inward[pairs])
         return _depths(self._positions[first : last + 1], steps)
 
+    def _swept(self) -> np.ndarray:
+        """A `TOUCH` wherever an oncoming truck hangs out of its lane and over the footprint."""
+        graph, footprints = self._graph, self._footprints
+        stations, cells = np.flatnonzero(graph.has_trucks & graph.is_drawn), np.flatnonzero(footprints.are_on_route)
+        reach = footprints.radius + _TO_ITS_ENDS + _HALF_A_TRUCK
+        near = KDTree(graph.points[stations]).sparse_distance_matrix(
+            KDTree(footprints.centres[cells]), reach, output_type="ndarray"
+        )
+        station, cell = stations[near["i"]], cells[near["j"]]
+        cars, onward = footprints.rectangles[cell], graph.directions[station]
+        forward, apart = cars[:, 2:4] @ [1, 1j], graph.centres[station] - cars[:, :2] @ [1, 1j]
+        turn = onward / forward
+        gap = _gaps(apart / forward, turn, _TO_ITS_ENDS, _HALF_A_TRUCK, cars)
+        in_lane = _gaps(apart / forward, turn, _SLAB, _HALF_A_TRUCK, cars) <= ALLOWANCES[0]
+        sweeps = (gap <= ALLOWANCES[0]) & (turn.real < -_ACROSS) & ~np.isin(cell, cell[in_lane])
+        return _touches(station[sweeps], self._positions[cell[sweeps]], gap[sweeps])
+
     def _grazed(self, touches: np.ndarray) -> list[Overlap]:
         """Where the car enters no oncoming lane but is in reach of a wide vehicle on one, the two share the road."""
         for each in (each for each in self.all if not each.is_left):
@@ -385,6 +397,18 @@ class Overlaps:
         if governed and distances.max() >= _JUNCTION:
             return [*governed, replace(overlap, upstream=past_light, distances=distances)]
         return governed
+
+
+def _gaps(places: np.ndarray, turns: np.ndarray, length: float, width: Array | float, cars: Array) -> Array:
+    """From boxes at `places` and `turns` in the frames of `cars` to those, along their best axis. Sizes are halves."""
+    from_box, cos, sin = places / turns, np.abs(turns.real), np.abs(turns.imag)
+    gaps = [
+        np.abs(from_box.imag) - width - cars[:, 4] * sin - cars[:, 5] * cos,
+        np.abs(from_box.real) - length - cars[:, 4] * cos - cars[:, 5] * sin,
+        np.abs(places.real) - cars[:, 4] - length * cos - width * sin,
+        np.abs(places.imag) - cars[:, 5] - length * sin - width * cos,
+    ]
+    return np.asarray(np.maximum.reduce(gaps))
 
 
 def _depths(positions: Array, steps: Array) -> Array:

@@ -58,7 +58,7 @@ class Priority:
         self._claimed = {each for each in self._claimed if each.first[-1] < at.position <= each.end + _PERMITTED}
         for overlap in overlaps:
             if overlap.shared is not None:
-                self._add_shared(into, overlap.shared, at)
+                self._add_shared(into, overlap.shared, at, self._warning(overlap) * overlap.is_swept)
                 continue
             if overlap.is_left and self._world.is_in_field(
                 traffic.tail
@@ -92,9 +92,8 @@ class Priority:
             edge = self._edging.limit(overlap, seen + hidden, Who.ANYBODY, at)
             enter_by = min((each.enter_by for each in seen + hidden), default=math.inf)
         if overlap.oncoming is not None and hidden:
-            bounds, is_seen = self._settings.traffic, all(each.sees_the_car for each in hidden)
-            warning = bounds.reaction_time + bounds.speeding * overlap.limit / (2 * bounds.gentle_braking)
-            self._add_shared(into, overlap.oncoming, at, 0.0 if is_seen else warning)
+            is_seen = all(each.sees_the_car for each in hidden)
+            self._add_shared(into, overlap.oncoming, at, 0.0 if is_seen else self._warning(overlap))
         is_ours = self._is_claimed(overlap, edge, enter_by, at) or not goes_first
         if not (seen or hidden or field):
             return []  # on a closed track, a map's lanes mean nothing until somebody is seen on them
@@ -131,6 +130,11 @@ class Priority:
         if len(touches):
             place = complex(self._graph.centres[touches["station"][arrivals.argmin()]])
             into.lower(np.minimum.accumulate(times), Cause.HIDDEN_TRAFFIC, place)
+
+    def _warning(self, overlap: Overlap) -> float:
+        """The seconds before its arrival at full speed at which a vehicle can last stop gently."""
+        bounds = self._settings.traffic
+        return bounds.reaction_time + bounds.speeding * overlap.limit / (2 * bounds.gentle_braking)
 
     def _has_red(self, overlap: Overlap, at: Moment) -> bool:
         """That ends with the car's own amber, unless the car has been unable to stop short of the lane ever since."""

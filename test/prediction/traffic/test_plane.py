@@ -308,3 +308,13 @@ def test_a_cyclist_who_has_merged_behind_the_car_in_a_tight_bend_is_a_follower()
     """They are at 50° to its track where they stand, and at 25° to the car."""
     scene = Scene(route={"points": [[34, 40], *arc(40 + 6j, 6, -180, -90), [90, 0]], "speed": 4})
     assert np.isinf(scene.step(0, user(37.45, -0.3, 0.4, kind=Kind.CYCLIST)).reach_time[0, :40]).all()
+
+
+@pytest.mark.parametrize(("users", "slows"), [(["truck"], True), (["car"], False)])
+def test_a_hidden_truck_may_sweep_the_cars_lane_in_a_tight_bend(users, slows):
+    """On a radius of 10 m, the corners of a bus of 12 m are on one of 12.75 m. The car's side is on 12.55 m."""
+    centre = 55 + 13.5j
+    oncoming = {"points": [[65, 120], *arc(centre, 10, 0, -90), [-100, 3.5]], "speed": 8.33, "users": users}
+    route = {"points": [[0, 0], *arc(centre, 13.5, -90, 0), [68.5, 60]], "speed": 7}
+    scene = Scene(route=route, lanes=[oncoming], occluders=[[[0, 8], [60, 8], [60, 60], [0, 60]]])
+    assert (scene.step(0, x=45).reach_time[0].min() < 2) == slows
