@@ -140,7 +140,7 @@ class TrafficWorld:
 
         swerves = abs(user.drift(direction)) > _SWERVING and (bool(lanes) or user.is_turning)
         bounds_broken = {
-            "traffic_speed": not (user.is_cyclist or route) and user.least_speed > bounds.speeding * limit,
+            "traffic_speed": before and not (user.is_cyclist or route) and user.least_speed > bounds.speeding * limit,
             "left_lane": swerves if fit else before and before.lanes and user.is_moving,
             "traffic_appeared": not before and self._comes_from_nowhere(user, lanes),
             "traffic_acceleration": accelerates,
