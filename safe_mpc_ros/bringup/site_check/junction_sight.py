@@ -11,7 +11,8 @@ from safe_mpc_ros.control.speed_envelope import Envelope
 from safe_mpc_ros.control.traffic import aborting_distances, run_up_time
 from safe_mpc_ros.prediction.footprints import Footprints
 from safe_mpc_ros.prediction.traffic.lanes import LaneGraph
-from safe_mpc_ros.prediction.traffic.overlaps import Overlap, Overlaps
+from safe_mpc_ros.prediction.traffic.overlaps.finding import Overlaps
+from safe_mpc_ros.prediction.traffic.overlaps.overlap import Overlap
 from safe_mpc_ros.prediction.traffic.signals import StopLines
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.site.scenario import Site

@@ -8,7 +8,7 @@ import numpy as np
 
 from safe_mpc_ros.prediction.traffic.hidden import CYCLISTS, SETTING_OFF, VEHICLES, HiddenTraffic
 from safe_mpc_ros.prediction.traffic.lanes import SPACING, LaneGraph
-from safe_mpc_ros.prediction.traffic.overlaps import Overlap
+from safe_mpc_ros.prediction.traffic.overlaps.overlap import Overlap
 from safe_mpc_ros.prediction.traffic.reading import RELEVANT, Moment
 from safe_mpc_ros.prediction.traffic.users import Motion
 from safe_mpc_ros.prediction.traffic.world import Placed

@@ -16,7 +16,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from safe_mpc_ros.prediction.traffic.arrivals import Arrival
-from safe_mpc_ros.prediction.traffic.overlaps import Overlap
+from safe_mpc_ros.prediction.traffic.overlaps.overlap import Overlap
 from safe_mpc_ros.prediction.traffic.reading import Moment
 from safe_mpc_ros.settings import Settings
 

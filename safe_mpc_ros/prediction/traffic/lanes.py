@@ -72,7 +72,6 @@ class LaneGraph:
         self.limit = np.array([lane.speed for lane in lanes])[owner]
         self.users = np.array([(lane.has_vehicles, lane.has_cyclists) for lane in lanes])[owner].T  # (2, stations)
         self.has_priority = np.array([lane.has_priority for lane in lanes])[owner]
-        self.has_trucks = np.array([lane.has_trucks for lane in lanes])[owner]
         self.has_light, self.has_stop = np.zeros((2, len(owner)), dtype=bool)
         for number, lane in enumerate(lanes):
             for marks, place in ((self.has_light, lane.light), (self.has_stop, lane.stop)):

@@ -12,7 +12,7 @@ from safe_mpc_ros.prediction.traffic.arrivals import MOVING, NEARBY, Arrival, Ar
 from safe_mpc_ros.prediction.traffic.edging import Edging, Who, creeping_time
 from safe_mpc_ros.prediction.traffic.hidden import VEHICLES
 from safe_mpc_ros.prediction.traffic.lanes import LaneGraph
-from safe_mpc_ros.prediction.traffic.overlaps import SWEPT, Overlap
+from safe_mpc_ros.prediction.traffic.overlaps.overlap import SWEPT, Overlap
 from safe_mpc_ros.prediction.traffic.reading import RELEVANT, Moment, Reading
 from safe_mpc_ros.prediction.traffic.seen import SeenTraffic
 from safe_mpc_ros.prediction.traffic.signals import StopLines

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from safe_mpc_ros.prediction.footprints import SPACING
-from safe_mpc_ros.prediction.traffic.overlaps import Facing, Overlap
+from safe_mpc_ros.prediction.traffic.overlaps.lights import Facing
+from safe_mpc_ros.prediction.traffic.overlaps.overlap import Overlap
 from safe_mpc_ros.records import Array, Command, Light, Signals, VehicleState
 from safe_mpc_ros.safety.situation import Situation
 from safe_mpc_ros.safety.worst_case import WorstCase

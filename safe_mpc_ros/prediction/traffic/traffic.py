@@ -10,11 +10,12 @@ from scipy.spatial import KDTree
 from safe_mpc_ros.prediction.line import Line
 from safe_mpc_ros.prediction.traffic.hidden import CYCLISTS, HiddenTraffic
 from safe_mpc_ros.prediction.traffic.lanes import SPACING, LaneGraph, RouteLane
-from safe_mpc_ros.prediction.traffic.overlaps import Overlap, Overlaps
+from safe_mpc_ros.prediction.traffic.overlaps.finding import Overlaps
+from safe_mpc_ros.prediction.traffic.overlaps.overlap import Overlap
+from safe_mpc_ros.prediction.traffic.overlaps.sidesteps import closing_ramps, drifts
 from safe_mpc_ros.prediction.traffic.priority import Priority
 from safe_mpc_ros.prediction.traffic.reading import Moment, Reading
 from safe_mpc_ros.prediction.traffic.seen import SeenTraffic
-from safe_mpc_ros.prediction.traffic.sidesteps import closing_ramps, drifts
 from safe_mpc_ros.prediction.traffic.signals import StopLines
 from safe_mpc_ros.prediction.traffic.users import RoadUser
 from safe_mpc_ros.prediction.traffic.world import TrafficWorld

@@ -28,7 +28,6 @@ class Lane:
     has_priority: bool  # over the car
     light: tuple[float, ...] | None = None  # x and y of the place at which it has a traffic light
     stop: tuple[float, ...] | None = None  # likewise, at which its vehicles must halt
-    has_trucks: bool = False  # that are long enough to hang out of it in a bend
 
     @classmethod
     def of(cls, lane: LaneEntry, entry: ScenarioEntry, settings: Settings) -> "Lane":
@@ -44,7 +43,6 @@ class Lane:
             has_priority,
             light,
             tuple(lane.stop) if lane.stop else None,
-            "truck" in lane.users,
         )
 
 

@@ -1,6 +1,6 @@
-"""Where the car's way runs through a lane of others: worked out once for each line that it may drive."""
+"""Finds the overlaps of a line, from the gap between each of its footprints and each station of the lanes."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -9,78 +9,33 @@ from scipy.spatial import KDTree
 
 from safe_mpc_ros.prediction.footprints import ALLOWANCES, SPACING, Footprints
 from safe_mpc_ros.prediction.traffic.lanes import LaneGraph
-from safe_mpc_ros.prediction.traffic.sidesteps import AROUND, DEEPER, LEAST_STEP, NEARBY, Sidestep, leaving
+from safe_mpc_ros.prediction.traffic.overlaps.lights import Facing, with_lights
+from safe_mpc_ros.prediction.traffic.overlaps.overlap import (
+    ACROSS,
+    APPROACH,
+    JUNCTION,
+    NO_STATIONS,
+    SLAB,
+    Overlap,
+    box_gaps,
+    depths_along,
+    touch_table,
+)
+from safe_mpc_ros.prediction.traffic.overlaps.sidesteps import AROUND, DEEPER, LEAST_STEP, NEARBY, leaving
+from safe_mpc_ros.prediction.traffic.overlaps.wide_vehicles import HALF_A_TRUCK, grazed, swept
 from safe_mpc_ros.records import Array
 
-SWEPT = 10.0  # m of the line around an overlap that a long vehicle may sweep as it goes through
-_SLAB = 0.6  # m of lane before and after a station that it stands for
 _PARALLEL = 0.87  # a cosine
 _OURS = 1.2  # m between the route and the centre of a lane that it follows
 _HALF_A_CAR = 0.9  # m; a parallel lane is entered only if the footprint comes this near its centre
-_HALF_A_TRUCK = 1.3  # m
-_TO_ITS_ENDS = 6.0  # m from a long truck's centre
 _NO_GAP = 1.5  # m of lane beside the footprint that no vehicle fits through
 _ANOTHER_PASS = 40  # cells between two overlaps with one station
 _LOOPED = 3.5  # rad through which the line turns before it can cross itself
 _LAY_BY = 8.0  # m of route on no lane, after which those on the lane that it has left are behind the car no more
 _LEAD_IN = 4.0  # m before the route's start
-_APPROACH = (15.0, 25.0)  # m up a lane, where it has not yet begun to turn
-_JUNCTION = 60.0  # m across a junction with traffic lights, at most
-_NOSE = 6.0  # m before a stop line at which the rear axle may be as the car enters a lane beyond it
-_APART = 20.0  # m of route in no other lane, after which the car has left a junction
-_ACROSS = 0.6  # a cosine; lanes that come in from the side have red while we have green
 _FASTEST_LANE = 17.0  # m/s; the highest limit of a lane into which the car edges before hidden vehicles
 _FASTEST_ONCOMING = 9.0  # m/s; the same if a detour then takes it along that lane towards them
 _SHARED = 30  # stations along which the route meets a lane head on, for the two to be one road
-_NO_STATIONS = np.empty(0, np.intp)
-
-TOUCH = np.dtype([("station", "i8"), ("position", "f8"), ("gap", "f8")])
-Facing = tuple[int, float, float]  # a traffic light's id, and the s and the heading of the line at its stop line
-
-
-@dataclass(frozen=True, eq=False)
-class Overlap:
-    """One passage through a lane. `first`, `entered` and `last` are as in `records.Junction`."""
-
-    first: Array
-    entered: float
-    last: Array
-    end: float  # the s at which the overlap ends, even if the route then joins the lane
-    stations: np.ndarray  # of the lane, under the car's way
-    upstream: np.ndarray  # the stations that lead there, rising
-    distances: Array  # from each of those
-    limit: float  # m/s, the highest on the way there
-    has_priority: bool  # unless a light says otherwise
-    depths: Array  # (2, cells): each s near the lane, and how far the footprint has moved across it by then, at most
-    is_slow: bool = False  # enough to edge into before hidden vehicles
-    is_borrowed: bool = False  # a detour leads along it, so it has priority whatever the site or a light says
-    is_side_road: bool = False  # it merges into a borrowed lane, whose overlap holds its stations too
-    is_bypass: bool = False  # it has forked from the car's own lane, so whoever follows the car may come by it
-    is_left: bool = False  # the car moves sideways through its own lane, across any cyclist beside it in that
-    light: int | None = None  # the car's own traffic light, if this lane has red while that lets the car in
-    past_light: np.ndarray | None = None  # the stations of `upstream` beyond their own light, if its place is known
-    past_stop: np.ndarray | None = None  # likewise beyond where its vehicles halt, if all ways to it have such a place
-    stops: np.ndarray | None = None  # the stations of those places
-    shared: np.ndarray | None = None  # on a road that both ways share, a `TOUCH` for each station and cell near it
-    is_swept: bool = False  # that is only by the ends of a truck in a bend, which needs time to stop for the car
-    oncoming: np.ndarray | None = None  # the same, where a detour leads along it against its traffic
-
-    @classmethod
-    def of(cls, sidestep: Sidestep, stations: np.ndarray = _NO_STATIONS) -> "Overlap":
-        """That with the car's own lane, whose `stations` are given if the car leaves it."""
-        places = sidestep.start - ALLOWANCES, sidestep.entered, sidestep.end + ALLOWANCES, sidestep.end
-        depths = _depths(sidestep.positions, sidestep.steps)
-        return cls(*places, stations, stations, np.zeros(len(stations)), 0.0, True, depths, is_left=True)
-
-    @property
-    def is_junction(self) -> bool:
-        """Whether others come to it by a lane of their own."""
-        return self.shared is None and not self.is_left
-
-    def distance_from(self, stations: np.ndarray) -> Array:
-        """Infinite for a station that does not lead here."""
-        rows = np.searchsorted(self.upstream, stations).clip(0, len(self.upstream) - 1)
-        return np.where(self.upstream[rows] == stations, self.distances[rows], np.inf)
 
 
 class Overlaps:
@@ -102,7 +57,7 @@ class Overlaps:
         apart, turn = (graph.points[station] - cars[:, :2]) @ [1, 1j], onward / forward
         from_car, from_lane, cos, sin = apart / forward, apart / onward, np.abs(turn.real), np.abs(turn.imag)
         outside = np.abs(from_lane.imag) - half_width - cars[:, 4] * sin - cars[:, 5] * cos
-        gap = _gaps(from_car, turn, _SLAB, half_width, cars)
+        gap = box_gaps(from_car, turn, SLAB, half_width, cars)
         followed = (turn.real > _PARALLEL) & (np.abs(from_car.imag + shift[cell]) < _OURS) & (np.abs(from_car.real) < 2)
         visit = np.cumsum((np.diff(station, prepend=-1) != 0) | (np.diff(cell, prepend=0) > _ANOTHER_PASS))
         is_ours = np.isin(visit, visit[followed])
@@ -125,11 +80,11 @@ class Overlaps:
         self._along = (np.sign(turn.real) * (steered_in & (cos > _PARALLEL)))[near]  # ±1 where a detour runs in it
         self._is_met = is_met[near]
         self._inside = np.where((turn.real > _PARALLEL) & ~steered_in, -outside, np.inf)[near]  # m, of a lane alongside
-        self.all = self._with_lights(sorted(self._found(is_deep[near]), key=lambda overlap: overlap.first[0]), lights)
-        beside = np.maximum(gap, outside + half_width - _HALF_A_TRUCK)
+        self.all = with_lights(graph, sorted(self._found(is_deep[near]), key=lambda overlap: overlap.first[0]), lights)
+        beside = np.maximum(gap, outside + half_width - HALF_A_TRUCK)
         grazes = near & (turn.real < -_PARALLEL) & (beside <= ALLOWANCES[0])
-        self.all += self._grazed(_touches(station[grazes], self._positions[cell[grazes]], beside[grazes]))
-        self.all += [replace(each, is_swept=True) for each in self._grazed(self._swept())]
+        self.all += grazed(graph, self.all, touch_table(station[grazes], self._positions[cell[grazes]], beside[grazes]))
+        self.all += [replace(each, is_swept=True) for each in grazed(graph, self.all, swept(graph, footprints))]
         # The stations of the lanes on which others can meet the car head on.
         faces = near & (turn.real < -_PARALLEL) & (gap <= ALLOWANCES[0])
         shared = (each.stations for each in self.all if each.shared is not None)
@@ -245,12 +200,12 @@ class Overlaps:
             is_borrowed,
             is_side_road,
             is_bypass=len(shared) > 0,
-            oncoming=_touches(self._station[pairs], s, gap) if along < -1 / 2 else None,
+            oncoming=touch_table(self._station[pairs], s, gap) if along < -1 / 2 else None,
         )
         if len(stops := upstream[graph.has_stop[upstream]]):
             past_stop, distances = graph.upstream_of(stations, np.union1d(stops, ours))
             stops = np.intersect1d(stops, graph.edges[np.isin(graph.edges[:, 1], past_stop), 0])
-            if len(stops) and distances.max() < _JUNCTION:
+            if len(stops) and distances.max() < JUNCTION:
                 overlap = replace(overlap, past_stop=past_stop, stops=stops)
         if np.isin(stations, self._met).sum() < _SHARED or not self._is_met[pairs].any():
             found = [overlap]
@@ -260,21 +215,21 @@ class Overlaps:
                     found += self._overlap(own, side_road, side_road, False, apart, is_side_road=True)
             return found
         # Where the car comes into a shared road from the side, that is a junction like any other.
-        mouth = pairs[s < s[self._is_met[pairs]].min() - _SLAB]
+        mouth = pairs[s < s[self._is_met[pairs]].min() - SLAB]
         entered_by = np.unique(self._station[mouth[self._gap[mouth] < 0]])
         junction = (
             self._overlap(mouth[np.isin(self._station[mouth], entered_by)], entered_by, touched, False)
             if len(entered_by)
             else []
         )
-        return [*junction, replace(overlap, shared=_touches(self._station[pairs], s, gap))]
+        return [*junction, replace(overlap, shared=touch_table(self._station[pairs], s, gap))]
 
     def _before_fork(self, upstream: np.ndarray, distances: Array, first: float, end: float) -> np.ndarray:
         """The route's stations up to where the lane of `upstream` parts from it, if it is the car that turns aside.
 
         The car is back in that lane, or across it, from the s `first` to `end`.
         """
-        graph, start, found = self._graph, self._pass_start(first), _NO_STATIONS
+        graph, start, found = self._graph, self._pass_start(first), NO_STATIONS
         parting = np.isin(graph.edges[:, 0], np.setdiff1d(self._followed(start, first), upstream))
         for own, other in graph.edges[parting & np.isin(graph.edges[:, 1], upstream[distances > 0])].tolist():
             fork = float(self._ours_at[(self._ours == own) & (self._ours_at < first)].max())
@@ -314,11 +269,11 @@ class Overlaps:
         cosines = (graph.directions / graph.directions[first]).real
         for entry in np.flatnonzero(inner.sum(axis=0) == 0):
             upstream, distances = graph.upstream_of(stations[[entry]], closed)
-            approach = upstream[(distances > _APPROACH[0]) & (distances < _APPROACH[1])]
+            approach = upstream[(distances > APPROACH[0]) & (distances < APPROACH[1])]
             if len(approach):
                 onward = stations[breadth_first_order(inner, entry, return_predecessors=False)]
                 offset = float(np.abs(graph.centres[approach, None] - centres).min())
-                ways_in.append((offset, onward, has_junction and cosines[approach].max() < _ACROSS))
+                ways_in.append((offset, onward, has_junction and cosines[approach].max() < ACROSS))
         beside = min((offset for offset, *_ in ways_in), default=0.0) + _OURS  # the lane itself comes along the line
         lane = [station for offset, onward, _ in ways_in if offset < beside for station in onward]
         found = [np.setdiff1d(onward, lane) for offset, onward, _ in ways_in if offset >= beside]
@@ -337,87 +292,4 @@ class Overlaps:
         first, last = cells.min(), cells.max()
         steps = np.full(last - first + 1, LEAST_STEP)
         np.maximum.at(steps, cells - first, self._inward[pairs])
-        return _depths(self._positions[first : last + 1], steps)
-
-    def _swept(self) -> np.ndarray:
-        """A `TOUCH` wherever an oncoming truck hangs out of its lane and over the footprint."""
-        graph, footprints = self._graph, self._footprints
-        stations, cells = np.flatnonzero(graph.has_trucks & graph.is_drawn), np.flatnonzero(footprints.are_on_route)
-        reach = footprints.radius + _TO_ITS_ENDS + _HALF_A_TRUCK
-        near = KDTree(graph.points[stations]).sparse_distance_matrix(
-            KDTree(footprints.centres[cells]), reach, output_type="ndarray"
-        )
-        station, cell = stations[near["i"]], cells[near["j"]]
-        cars, onward = footprints.rectangles[cell], graph.directions[station]
-        forward, apart = cars[:, 2:4] @ [1, 1j], graph.centres[station] - cars[:, :2] @ [1, 1j]
-        turn = onward / forward
-        gap = _gaps(apart / forward, turn, _TO_ITS_ENDS, _HALF_A_TRUCK, cars)
-        in_lane = _gaps(apart / forward, turn, _SLAB, _HALF_A_TRUCK, cars) <= ALLOWANCES[0]
-        sweeps = (gap <= ALLOWANCES[0]) & (turn.real < -_ACROSS) & ~np.isin(cell, cell[in_lane])
-        return _touches(station[sweeps], self._positions[cell[sweeps]], gap[sweeps])
-
-    def _grazed(self, touches: np.ndarray) -> list[Overlap]:
-        """Where the car enters no oncoming lane but is in reach of a wide vehicle on one, the two share the road."""
-        for each in (each for each in self.all if not each.is_left):
-            s = touches["position"]
-            touches = touches[(s < each.first[0] - _APART) | (s > each.end + _APART)]
-        if not len(touches):
-            return []
-        (start, end), stations = touches["position"][[0, -1]].tolist(), np.unique(touches["station"])
-        first, last = np.full(len(ALLOWANCES), start), np.full(len(ALLOWANCES), end)
-        way_there = stations, np.zeros(len(stations)), float(self._graph.limit[stations].max())
-        return [Overlap(first, end, last, end, stations, *way_there, False, np.empty((2, 0)), shared=touches)]
-
-    def _with_lights(self, overlaps: list[Overlap], lights: list[Facing]) -> list[Overlap]:
-        """A light governs the junction that follows it, and not the next one."""
-        firsts, ways = np.array([each.first[0] for each in overlaps]), [[each] for each in overlaps]
-        for light, position, heading in lights:
-            reached = position
-            for number in range(*np.searchsorted(firsts, [position - _NOSE, position + _JUNCTION])):
-                if (each := overlaps[number]).first[0] < reached + _APART:
-                    reached = max(reached, each.end)
-                    if not (each.is_borrowed or each.is_left):
-                        ways[number] = self._under_light(each, light, heading) or ways[number]
-        return [each for both in ways for each in both]
-
-    def _under_light(self, overlap: Overlap, light: int, heading: float) -> list[Overlap]:
-        """`overlap`, governed by `light`, if its lane comes from the side; otherwise nothing.
-
-        Where the lanes' own lights are known, the ways that pass none facing across ours stay an overlap of their own.
-        """
-        graph, upstream, distances = self._graph, overlap.upstream, overlap.distances
-        is_across = np.abs(graph.headings[upstream] @ [np.cos(heading), np.sin(heading)]) < _ACROSS
-        if not graph.has_light.any():
-            approach = is_across[(distances > _APPROACH[0]) & (distances < _APPROACH[1])]
-            return [replace(overlap, light=light)] if len(approach) and approach.all() else []
-        red = upstream[is_across & graph.has_light[upstream]]
-        closed = np.union1d(red, np.setdiff1d(np.arange(len(graph)), upstream))
-        past_light, distances = graph.upstream_of(overlap.stations, closed)
-        governed = [replace(overlap, light=light, past_light=past_light)] if len(red) else []
-        if governed and distances.max() >= _JUNCTION:
-            return [*governed, replace(overlap, upstream=past_light, distances=distances)]
-        return governed
-
-
-def _gaps(places: np.ndarray, turns: np.ndarray, length: float, width: Array | float, cars: Array) -> Array:
-    """From boxes at `places` and `turns` in the frames of `cars` to those, along their best axis. Sizes are halves."""
-    from_box, cos, sin = places / turns, np.abs(turns.real), np.abs(turns.imag)
-    gaps = [
-        np.abs(from_box.imag) - width - cars[:, 4] * sin - cars[:, 5] * cos,
-        np.abs(from_box.real) - length - cars[:, 4] * cos - cars[:, 5] * sin,
-        np.abs(places.real) - cars[:, 4] - length * cos - width * sin,
-        np.abs(places.imag) - cars[:, 5] - length * sin - width * cos,
-    ]
-    return np.asarray(np.maximum.reduce(gaps))
-
-
-def _depths(positions: Array, steps: Array) -> Array:
-    """`Overlap.depths`, for a footprint that moves by `steps` across the lane at `positions`."""
-    return np.hstack([[[positions[0] - SWEPT], [steps[0] - SWEPT]], [positions, steps.cumsum()]])
-
-
-def _touches(stations: np.ndarray, positions: Array, gaps: Array) -> np.ndarray:
-    """A table of `TOUCH`, in order along the line."""
-    touches = np.empty(len(stations), TOUCH)
-    touches["station"], touches["position"], touches["gap"] = stations, positions, gaps
-    return np.sort(touches, order="position")
+        return depths_along(self._positions[first : last + 1], steps)
