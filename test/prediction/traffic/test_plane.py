@@ -35,7 +35,8 @@ def test_somebody_who_is_behind_the_car_on_a_short_lap_is_ahead_of_it_too():
 def test_a_long_vehicle_sweeps_the_cars_lane_in_a_bend_and_is_waited_for_clear_of_it(size, sweeps):
     oncoming = [Kind.TRUCK, 70, 25, -NORTH, *size, 0, -4]
     conflicts = Scene(route={"points": BEND, "speed": 7}, lanes=[INSIDE_THE_BEND]).step(0, oncoming)
-    assert (np.isfinite(conflicts.reach_time[0]) & (conflicts.cause == Cause.TRAFFIC)).any() == sweeps
+    soonest = Cause.TRAFFIC if sweeps else Cause.HIDDEN_TRAFFIC  # behind a small car, a truck may follow
+    assert conflicts.cause[conflicts.reach_time[0].argmin()] == soonest
     assert any(each.first[0] < 62 and np.isfinite(each.expected_from) for each in conflicts.junctions) == sweeps
 
 
