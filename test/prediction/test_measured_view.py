@@ -13,6 +13,7 @@ from safe_mpc_ros.records import Cause, Command, Engagement, Hider, Kind, Status
 from safe_mpc_ros.settings import Settings
 
 CHILD = {"simulation__person_height": 1.0, "simulation__person_width": 0.3}
+STOUT_CHILD = CHILD | {"simulation__person_width": 0.4}
 
 
 @pytest.fixture(scope="module")
@@ -173,6 +174,32 @@ def test_a_road_user_whose_box_jumps_by_the_blind_zone_leaves_nobody_in_it(predi
         return replace(frame, road_users=np.array([row]), road_user_errors=np.array([[0.3, 1, 0]]))
 
     frames = [(t, car, with_cyclist(t, frame) if t < 1.5 else frame) for t, car, frame in passing(seconds=2.5)]
+    assert reach_time(follow(predictor, frames)[-1], 0) > 0
+
+
+def test_a_child_who_goes_in_beside_a_bystander_is_not_taken_for_a_passer_by_behind_them(predictor):
+    everybody = (
+        along((0.2, 5.5, -0.87), (1.7, 4.39, -0.23)),
+        along((2.9, 4.5, 0.43), (4, 5, 2)),
+        along((0, 5.9, 3.2), (4, 5.9, -2.8)),
+    )
+    frames = passing(people=lambda t: [each(t) for each in everybody], seconds=4, **STOUT_CHILD)
+    assert reach_time(follow(predictor, frames)[-1], 0) == 0
+
+
+def test_a_child_whom_a_cyclist_has_passed_closely_is_still_missed_in_the_blind_zone(predictor):
+    everybody = along((2.4, 4.77, -0.38), (3.3, 4.27, -0.2)), along((3.3, 4.71, 0.5), (4.5, 5.3, 2))
+    frames = passing(
+        people=lambda t: [each(t) for each in everybody],
+        users=lambda t: [Kind.CYCLIST, 5.39, 3 * (t - 1.5), np.pi / 2, 1.89, 0.5, 0, 3],
+        seconds=4.5,
+        **STOUT_CHILD,
+    )
+    assert reach_time(follow(predictor, frames)[-1], 0) == 0
+
+
+def test_a_child_who_runs_through_the_blind_zone_leaves_nobody_in_it(predictor):
+    frames = passing(people=lambda t: [4.27, 2.5 - 2.3 * t, 0, -2.3], seconds=2.4, **CHILD)
     assert reach_time(follow(predictor, frames)[-1], 0) > 0
 
 

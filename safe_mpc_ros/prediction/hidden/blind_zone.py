@@ -10,7 +10,7 @@ import numpy as np
 
 from safe_mpc_ros.geometry import least_distances
 from safe_mpc_ros.prediction.seen import top_speeds
-from safe_mpc_ros.prediction.tracker import PERSON, speeds
+from safe_mpc_ros.prediction.tracker import PERSON, mean_velocities, speeds
 from safe_mpc_ros.prediction.view import View
 from safe_mpc_ros.records import Array
 from safe_mpc_ros.settings.prediction import PredictionSettings
@@ -48,6 +48,8 @@ class BlindZone:
         self._visitors: dict[int, _Visitor] = {}  # by the id of their track
         self._missing: list[_Visitor] = []  # who went in, and have not come out
         self._stand_ins: list[int] = []  # the visitors who are taken for one of those, but may yet prove to be spray
+        self._passers_by: list[np.void] = []  # the tracks of those who are no visitors, and have gone behind one
+        self._stamp = -math.inf  # of the last view
         self._replaced: list[Array] = []
         self._has_strangers = True  # who may have walked in unseen
         self._shut_at: Array | None = None  # where the sensor was when no hidden ground last touched the zone
@@ -78,8 +80,10 @@ class BlindZone:
         before = [each.track["position"] for each in self._visitors.values()]
         if view.is_measured:
             seen = tracks[tracks["seen_at"] == view.stamp]
+            self._note_passers_by(view, seen, tracks[tracks["seen_at"] == self._stamp])
             self._note_who_went(view, seen)
             self._note_who_came(view, seen, stood, standing)
+        self._stamp = view.stamp
         visitors = [each.track for each in (*self._visitors.values(), *self._missing)]
         small = np.array([each["position"] for each in visitors if each["length"] <= _CYCLE]).reshape(-1, 2)
         gone = gone[least_distances(gone[:, :2], np.vstack([small, *before])) > _SHADOW]
@@ -100,6 +104,15 @@ class BlindZone:
         if is_empty:
             self._has_strangers, self._missing, self._stand_ins = False, [], []
 
+    def _note_passers_by(self, view: View, seen: np.ndarray, missed: np.ndarray) -> None:
+        """Count those who go behind a visitor too, or they would pass for one of the missing when they come out."""
+        bodies = np.reshape([each.track["position"] for each in self._visitors.values()], (-1, 2)) - view.origin
+        missed = missed[(missed["kind"] == PERSON) & (missed["seen_at"] > missed["first_seen"])]
+        is_shaded = _are_behind(missed["position"] - view.origin, bodies) & ~np.isin(missed["id"], list(self._visitors))
+        is_shaded &= least_distances(missed["position"], seen["position"]) > _NO_ROOM
+        hidden = [*self._passers_by, *missed[is_shaded]] if self._visitors or self._missing else []
+        self._passers_by = [each for each in hidden if each["id"] not in seen["id"]]
+
     def _note_who_went(self, view: View, seen: np.ndarray) -> None:
         """A visitor is missing who is no longer among the tracks `seen`."""
         ids, missing = set(seen["id"].tolist()), list(self._missing)
@@ -112,10 +125,25 @@ class BlindZone:
         for each in missing:
             if math.dist(each.seen_from, view.origin) > _LEFT_BEHIND:
                 self._has_strangers = True
-            elif each.track["id"] in ids:
-                self._visitors[int(each.track["id"])] = each
-            else:
+            elif each.track["id"] not in ids:
                 self._missing.append(each)
+            elif self._is_taken_over(view, each, seen["position"][seen["id"] == each.track["id"]][0]):
+                self._lose_track_of(each)
+            else:
+                self._visitors[int(each.track["id"])] = each
+
+    def _is_taken_over(self, view: View, lost: _Visitor, place: Array) -> bool:
+        """Whether the track of somebody `lost`, which has come back at `place`, may now be somebody else's."""
+        if math.dist(place, lost.track["position"]) <= _SHADOW:
+            return False
+        has_stood = not lost.rides and abs(_way_of_late(lost.track)) < _NO_ROOM / 2
+        return self._take_passer_by(view, place) or has_stood
+
+    def _lose_track_of(self, visitor: _Visitor) -> None:
+        """They are missing, though their track goes on with somebody else."""
+        self._missing.append(replace(visitor, track=visitor.track.copy()))
+        self._missing[-1].track["id"] = -1
+        self._replaced.append(visitor.track["position"])
 
     def _goes_on(self, lost: _Visitor, ids: set[int]) -> bool:
         """Whether one of the tracks `ids` was a second one of the same body. It then counts in place of the `lost`."""
@@ -136,18 +164,26 @@ class BlindZone:
         is_person = seen["kind"] == PERSON
         is_near |= is_person & (least_distances(seen["position"], seen["position"][is_near & is_person]) < _ONE_THING)
         is_near |= np.isin(seen["id"], self._stand_ins)
-        is_new = (seen["first_seen"] == view.stamp) & (least_distances(seen["position"], stood) > _SHADOW)
+        is_first = seen["first_seen"] == view.stamp
+        is_new = is_first & (least_distances(seen["position"], stood) > _SHADOW)
+        is_apart = least_distances(seen["position"], seen["position"][is_person & ~is_first]) > _SHADOW  # and no double
         before, self._visitors = self._visitors, {}
         bodies = seen["position"][is_near] - view.origin
         are_still = least_distances(seen["position"][is_near], np.vstack([stood, standing])) <= _NO_ROOM
-        for track, has_appeared, is_still in zip(seen[is_near], is_new[is_near], are_still, strict=True):
+        for index, is_still in zip(np.flatnonzero(is_near), are_still, strict=True):
+            track, has_appeared = seen[index].copy(), is_new[index]
             beside, last = _beside(track, seen), before.get(track["id"])
             has_stepped_back = bool(last and not last.rides and track["kind"] == PERSON) and _steps_back(track, view)
-            if last and has_stepped_back and not last.has_stepped_back:  # this is the next, who was behind them
-                self._missing.append(replace(last, track=last.track.copy()))
-                self._missing[-1].track["id"] = -1
-                self._replaced.append(last.track["position"])
-            if has_appeared:
+            # Whoever comes out seems to step back, since they are put too far out while only their head shows.
+            is_settled = last and last.is_counted and track["id"] not in self._stand_ins
+            if last and is_settled and has_stepped_back and not last.has_stepped_back:
+                self._lose_track_of(last)  # this is the next, who was behind them
+            own = track["position"] - view.origin
+            is_shaded = bool(_are_behind(own[None], bodies[np.hypot(*bodies.T) < np.hypot(*own)])[0])
+            if has_appeared and is_shaded and is_apart[index] and self._take_passer_by(view, track["position"]):
+                # If this was one of the missing after all, the passer-by comes out in their place.
+                self._missing = [replace(each, is_shaded=True) for each in self._missing]
+            elif has_appeared:
                 is_alone = (view.stamp - beside["first_seen"] <= _FLICKER).all()
                 last = self._take_missing(view, track["position"], self._missing, track["kind"] == PERSON, is_alone)
             if is_still and not (last and last.is_counted):
@@ -156,15 +192,15 @@ class BlindZone:
             is_counted = bool(is_somebody or (last and last.is_counted))
             is_followed = bool(view.stamp - track["first_seen"] > _FLICKER or (last and last.is_followed))
             rides = bool(last and last.rides) or self._is_carried(track, beside)
-            own = track["position"] - view.origin
-            is_shaded = bool(_are_behind(own[None], bodies[np.hypot(*bodies.T) < np.hypot(*own)])[0])
             visitor = _Visitor(track, view.origin, is_counted, is_followed, rides, has_stepped_back, is_shaded)
             self._visitors[int(track["id"])] = visitor
         young = seen["id"][is_near & (view.stamp - seen["first_seen"] <= _FLICKER)].tolist()
         self._stand_ins = [number for number in young if self._visitors[number].is_followed]
-        new = seen["position"][is_new & ~is_near]
-        for place in new[_are_behind(new - view.origin, bodies)]:  # any passer-by comes out of a shadow like this
-            self._take_missing(view, place, [each for each in self._missing if each.is_shaded], True, True)
+        may_have_left = is_new & _are_behind(seen["position"] - view.origin, bodies)
+        for index in np.flatnonzero(is_first & is_apart & ~is_near):
+            place, shaded = seen["position"][index], [each for each in self._missing if each.is_shaded]
+            if not (is_person[index] and self._take_passer_by(view, place)) and may_have_left[index]:
+                self._take_missing(view, place, shaded, is_person[index], True)
         for place in standing[least_distances(standing - view.origin, bodies) > _NO_ROOM] if self._missing else ():
             self._take_from(place)
 
@@ -176,12 +212,28 @@ class BlindZone:
                 return visitor
         return None
 
+    def _take_passer_by(self, view: View, place: Array) -> bool:
+        """Whether one of the hidden passers-by can have got to `place`. They are then no longer hidden."""
+        for index, track in enumerate(self._passers_by):
+            if math.dist(place, track["position"]) < _SHADOW + self._way_since(track, view.stamp):
+                del self._passers_by[index]
+                return True
+        return False
+
+    def _way_since(self, track: np.void, stamp: float) -> float:
+        """How far somebody can have gone since they were last seen."""
+        return float(top_speeds(np.array([track]), self._bounds)[0] * (stamp - track["seen_at"]))
+
     def _is_carried(self, track: np.void, beside: np.ndarray) -> bool:
-        """Whether a track is in line with a road user `beside` it that is too fast for a group of walkers."""
+        """Whether a track is in line with a road user `beside` it that is too fast for a group of walkers.
+
+        Somebody who has been followed for a while, and has not gone its way, is only being passed.
+        """
         users = beside[(beside["kind"] != PERSON) & (speeds(beside) > self._bounds.step_out_speed + _BRISK)]
         courses = users["velocity"] @ [1, 1j] / speeds(users)
         across = ((track["position"] - users["position"]) @ [1, 1j] / courses).imag
-        return bool((np.abs(across) < users["width"] / 2 + _NO_ROOM).any())
+        is_passed = (_way_of_late(track) / courses).real < _NO_ROOM
+        return bool((~is_passed & (np.abs(across) < users["width"] / 2 + _NO_ROOM)).any())
 
     def _take_missing(
         self, view: View, place: Array, among: list[_Visitor], is_person: bool, is_alone: bool
@@ -192,7 +244,7 @@ class BlindZone:
         """
         for visitor in reversed(among):
             age, way = view.stamp - visitor.track["seen_at"], math.dist(place, visitor.track["position"])
-            is_in_reach = way < _ONE_THING + top_speeds(np.array([visitor.track]), self._bounds)[0] * age
+            is_in_reach = way < _ONE_THING + self._way_since(visitor.track, view.stamp)
             if is_in_reach and (is_alone or age < 2 * _FLICKER) and (visitor.rides or is_person):
                 self._missing.remove(visitor)
                 return visitor
@@ -203,6 +255,12 @@ def _beside(track: np.void, seen: np.ndarray) -> np.ndarray:
     """The other tracks that may be the same thing."""
     apart = np.hypot(*(seen["position"] - track["position"]).T)
     return np.asarray(seen[(apart < _ONE_THING + track["length"] / 2) & (seen["id"] != track["id"])])
+
+
+def _way_of_late(track: np.void) -> complex:
+    """How far a track has gone east and north in about the last second. It is NaN if the track may be flicker."""
+    (velocity,), (age,), _ = mean_velocities(np.array([track]), 2 * _FLICKER)
+    return complex(*(velocity * age)) if age > _FLICKER else complex(math.nan, math.nan)
 
 
 def _steps_back(track: np.void, view: View) -> bool:
