@@ -85,10 +85,10 @@ class LaneGraph:
         self.forwards = csr_array((self.lengths, self.edges.T), (len(self), len(self)))
         self.index = KDTree(self.points)
         self._widest = float(self.half_width.max())
-        self._to_fork, self._from_fork = np.full((2, len(self)), np.inf)
+        self._to_fork, self.from_fork = np.full((2, len(self)), np.inf)
         self._next_fork = np.full(len(self), -1)
         if len(forks := np.flatnonzero(np.diff(self.forwards.indptr) > 1)):
-            self._from_fork = dijkstra(self.forwards, indices=forks, limit=_PARTING, min_only=True)
+            self.from_fork = dijkstra(self.forwards, indices=forks, limit=_PARTING, min_only=True)
             self._to_fork, _, self._next_fork = dijkstra(
                 self.forwards.T, indices=forks, return_predecessors=True, limit=_FARTHEST, min_only=True
             )
@@ -145,9 +145,9 @@ class LaneGraph:
         Beyond a fork, it may while it is inside two branches. The distance is then negative, and the station −1.
         """
         is_inside = np.abs(fit.places.imag) <= self.half_width[fit.stations] + _BESIDE - width / 2
-        parting = set(fit.stations[is_inside & np.isfinite(self._from_fork[fit.stations])].tolist())
+        parting = set(fit.stations[is_inside & np.isfinite(self.from_fork[fit.stations])].tolist())
         if len(parting - {after for station in parting for after in self.following(station)}) > 1:
-            return -1, -float(self._from_fork[list(parting)].max())
+            return -1, -float(self.from_fork[list(parting)].max())
         distances = self._to_fork[fit.stations] - fit.places.real
         return int(self._next_fork[fit.stations[distances.argmin()]]), float(distances.min())
 
@@ -157,7 +157,7 @@ class LaneGraph:
         Any other is only being crossed.
         """
         best = fit.best
-        stays = (np.abs(fit.stations - best) <= 2) | np.isfinite(self._from_fork[fit.stations] + self._from_fork[best])
+        stays = (np.abs(fit.stations - best) <= 2) | np.isfinite(self.from_fork[fit.stations] + self.from_fork[best])
         for row in np.flatnonzero(~stays):
             stays[row] = not self.way_on(int(fit.stations[row])).isdisjoint(self.way_on(best))
         return np.asarray(stays)

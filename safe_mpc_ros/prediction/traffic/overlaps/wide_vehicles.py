@@ -24,9 +24,13 @@ def swept(graph: LaneGraph, footprints: Footprints) -> np.ndarray:
     forward, apart = cars[:, 2:4] @ [1, 1j], graph.centres[station] - cars[:, :2] @ [1, 1j]
     turn = onward / forward
     gap = box_gaps(apart / forward, turn, _TO_ITS_ENDS, HALF_A_TRUCK, cars)
-    in_lane = box_gaps(apart / forward, turn, SLAB, HALF_A_TRUCK, cars) <= ALLOWANCES[0]
-    sweeps = (gap <= ALLOWANCES[0]) & (turn.real < -ACROSS) & ~np.isin(cell, cell[in_lane])
-    return touch_table(station[sweeps], footprints.positions[cell[sweeps]], gap[sweeps])
+    is_oncoming = turn.real < -ACROSS
+    in_lane = is_oncoming & (box_gaps(apart / forward, turn, SLAB, HALF_A_TRUCK, cars) <= ALLOWANCES[0])
+    sweeps = is_oncoming & (gap <= ALLOWANCES[0]) & ~np.isin(cell, cell[in_lane])
+    # A junction at which the route begins or ends is one too, though `grazed` finds no lane of it entered.
+    s, (start, end) = footprints.positions[cell], footprints.positions[cells[[0, -1]]]
+    sweeps &= (np.minimum(s - start, end - s) > APART) | (graph.from_fork[station] > APART)
+    return touch_table(station[sweeps], s[sweeps], gap[sweeps])
 
 
 def grazed(graph: LaneGraph, entered: list[Overlap], touches: np.ndarray) -> list[Overlap]:
