@@ -10,6 +10,7 @@ from safe_mpc_ros.vehicle.slope import climbing
 _STEADY = 0.3  # m/s² of net acceleration under which the trim learns
 _TRIM_RATE = 1.0  # 1/s
 _GREATEST_TRIM = 0.3  # m/s²
+_NOISE = 0.07  # m/s²; a smaller result is mostly error and is dropped, and one of twice this counts fully
 
 
 class Feedforward:
@@ -26,7 +27,8 @@ class Feedforward:
 
     def request(self, state: VehicleState) -> float:
         """The request under which the car neither gains nor loses speed."""
-        return climbing(state.grade) + self._trim
+        steady = climbing(state.grade) + self._trim
+        return steady * min(max(abs(steady) / _NOISE - 1, 0.0), 1.0)
 
     def learn(self, state: VehicleState, request: float, following: bool) -> None:
         """Take in one tick's request. `following` says that the car is following a plan."""
