@@ -13,7 +13,7 @@ from safe_mpc_ros.prediction.bystanders import GHOST, Bystanders, Sighting
 from safe_mpc_ros.prediction.hidden.people import HiddenPeople
 from safe_mpc_ros.prediction.line import Layout, Line
 from safe_mpc_ros.prediction.measured import are_filled, unreported_returns
-from safe_mpc_ros.prediction.tracker import PERSON, TRACK, Tracker, speeds
+from safe_mpc_ros.prediction.tracker import PERSON, TRACK, Tracker, mean_velocities, speeds
 from safe_mpc_ros.prediction.traffic.traffic import Traffic
 from safe_mpc_ros.prediction.traffic.users import RoadUser
 from safe_mpc_ros.prediction.view import FULL_TURN, Outlines, View
@@ -206,9 +206,11 @@ class Surroundings:
         tracks, users = self.tracker.tracks, frame.road_users
         age, is_person = frame.stamp - tracks["seen_at"], tracks["kind"] == PERSON
         expected = tracks["position"] + tracks["velocity"] * age[:, None]
-        is_hidden = view.is_hidden(tracks["position"]) | view.is_hidden(expected)
-        patience = np.where(tracks["seen_at"] - tracks["first_seen"] > 2 * GHOST, _MATCHED_FOR, GHOST)
-        is_gone = np.isinf(tracks["moved_at"]) | ((age > patience) & ~is_hidden)
+        # What still shows of somebody who goes behind cover seems to halt at its edge, though they have gone on.
+        is_followed = tracks["seen_at"] - tracks["first_seen"] > 2 * GHOST
+        onward = tracks["position"] + mean_velocities(tracks, _ECLIPSE)[0] * (age + _MATCHED_FOR)[:, None]
+        is_hidden = view.is_hidden(tracks["position"]) | view.is_hidden(expected) | is_followed & view.is_hidden(onward)
+        is_gone = np.isinf(tracks["moved_at"]) | ((age > np.where(is_followed, _MATCHED_FOR, GHOST)) & ~is_hidden)
         may_be_a_piece = (age <= _MATCHED_FOR) & (speeds(tracks) > self._bounds.max_speed) & ~_are_steady(tracks)
         is_part = may_be_a_piece & _are_in_boxes(expected, users)
         self.tracker.forget(tracks["id"][(age > 0) & np.where(is_person, is_part, is_gone)])

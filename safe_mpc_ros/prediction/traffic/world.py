@@ -165,14 +165,14 @@ class TrafficWorld:
         return bool(self.hidden.times[:, lanes.stations].min() > user.seen_at + _APPEARED)
 
     def _is_in_cover(self, user: RoadUser, view: View) -> bool:
-        """Whether somebody who is missed may be driving on unseen."""
+        """Whether somebody who is missed may be driving on unseen, as fast as when they last surely moved."""
         age = view.stamp - user.seen_at
         expected = user.position + user.velocity * age
         seen = (each.user for each in self.placed if each.user.first_seen > user.seen_at)
         if age > _LOST_TIME or user.is_parked or any(abs(each.position - expected) < _FOUND_AGAIN for each in seen):
             return False
-        sight = expected - complex(*view.origin)
-        return bool(view.depth[bin_of(sight.real, sight.imag)] < abs(sight) < view.range)
+        sights = (place - complex(*view.origin) for place in (expected, user.position + user.went * age))
+        return any(view.depth[bin_of(each.real, each.imag)] < abs(each) < view.range for each in sights)
 
     def _blockers(self, stamp: float, at_red: np.ndarray) -> list[Blocker]:
         """The vehicles that hold hidden traffic back. That may come at full speed as soon as one has turned off."""
