@@ -258,7 +258,9 @@ class Movers:
             velocity = _Velocity(0.0, 0.0, math.inf)
         self.moves[part] = True
         self._report(part, velocity, is_confirmed or has_moved)
-        if is_confirmed:  # what a vehicle has just uncovered may seem to be that vehicle, but it has long stood there
+        # What a vehicle has just uncovered may seem to be that vehicle, but it has long stood there. And the few beams
+        # that graze a wall slide along it.
+        if is_confirmed and (arrived or size > ONE_PERSON or not is_beside_a_wall):
             self._memory.note_moved(points[is_elsewhere & ~returns.is_rooted[part]])
         return True
 

@@ -1,7 +1,10 @@
 """Drives on a lidar alone."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
+import yaml
 from drives import drive, straight
 
 from safe_mpc_ros.records import Detections
@@ -270,3 +273,9 @@ def test_somebody_who_pauses_at_the_bumper_and_walks_on_leaves_nobody_in_the_bli
     track = [[0, 4.5, 5], [4, 4.5, 0.3], [4.6, 4.5, 0], [7, 4.5, 0], [7.6, 4.5, -0.3], [16, 4.5, -11]]
     scene = straight(25, 5, sensor=LIDAR, signals=[light], pedestrians=[{"track": track}], duration=15)
     assert drive(scene | {"start": {"speed": 0}}).car("speed")[-1] > 0.5
+
+
+def test_a_wall_along_which_the_beams_slide_does_not_become_somebody_for_good():
+    scene = yaml.safe_load((Path(__file__).parent / "hard" / "grazed_wall.yaml").read_text())
+    run = drive(scene, seed=109, safety__contact_speed=5, **ON_THE_ROOF)
+    assert np.linalg.norm(run.of(Detections)[-1].positions - [4.5, 35], axis=1).min(initial=9) > 1
