@@ -70,7 +70,8 @@ def loiterer(
         place, outwards = complex(x, y), np.exp(1j * yaw) * random.choice([-1j, 1j])
         start = place + outwards * (settings.vehicle.width / 2 + bounds.body_radius - random.uniform(0, 0.1))
         end = start + outwards * _STEPS_BACK
-        if not shapely.dwithin(world.too_tight, shapely.LineString(pairs([start, end])), _FROM_COVER):
+        is_on_another_pass = world.way.dwithin(shapely.Point(end.real, end.imag), _STEPS_BACK)
+        if not (is_on_another_pass or world.too_tight.dwithin(shapely.LineString(pairs([start, end])), _FROM_COVER)):
             legs = [(drive.t[np.abs(drive.axles - place).argmin()] + random.uniform(3, 6), end)]
             return {"track": walk(start, legs, bounds.step_out_speed, bounds.max_acceleration / 2, DURATION)}
     return None

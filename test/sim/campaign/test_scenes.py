@@ -77,6 +77,12 @@ def test_some_views_are_narrow_and_some_people_stand_at_the_edge_of_the_way(epis
     assert min(gaps) < SETTINGS.vehicle.width / 2 + SETTINGS.prediction.body_radius
 
 
+def test_nobody_steps_back_into_another_pass_of_the_route():
+    document = drawn_scene(Choices(contact_speeds=(1.5,)), SETTINGS, 29, 103).episode.document
+    route = shapely.LineString(document["route"]["points"])
+    assert min(route.distance(shapely.Point(each["track"][-1][1:])) for each in document["pedestrians"]) > 2
+
+
 def test_some_crossing_lanes_have_a_side_road(episodes):
     lanes = (episode.document["lanes"] for episode in episodes)
     ends = (Counter(tuple(lane["points"][end]) for lane in each for end in (0, -1)) for each in lanes)
