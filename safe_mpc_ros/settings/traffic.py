@@ -98,7 +98,11 @@ class TrafficSettings(Section):
         1.0, "s", "A light that is not reported for this long is unknown, and the car stops for it.", ge=0.1, le=10
     )
 
+    def warning(self, speed: float) -> float:
+        """The seconds before their arrival at `speed` at which somebody can last stop gently."""
+        return self.reaction_time + speed / (2 * self.gentle_braking)
+
     @property
     def cyclist_warning(self) -> float:
         """The seconds before they reach a place at which a cyclist at full speed can last stop gently for it."""
-        return self.reaction_time + self.cyclist_speed / (2 * self.gentle_braking)
+        return self.warning(self.cyclist_speed)

@@ -65,7 +65,7 @@ def short_sights(site: Site, settings: Settings, sensor_range: float, frame_age:
         return float(np.hypot(*(points - sensor).T).max())
 
     def to_enter(overlap: Overlap, speed: float) -> float:
-        gently = bounds.reaction_time + top_speed(overlap) / (2 * bounds.gentle_braking)
+        gently = bounds.warning(top_speed(overlap))
         seconds = gently + float(envelope.stopping_time(speed))
         # As it merges, the car moves away from what it must see, and the lane is not its own until it has entered.
         return max(range_for(overlap, seconds, position) for position in (overlap.first[0], overlap.entered))

@@ -76,7 +76,7 @@ class Arrivals:
             earliest = float(times[overlap.stations].min()) - (self._margin + SPACING) / top
             if earliest == math.inf:
                 continue
-            could_stop_at = enter_by = earliest - bounds.reaction_time - top / (2 * bounds.gentle_braking)
+            could_stop_at = enter_by = earliest - bounds.warning(top)
             if row == VEHICLES and overlap.past_stop is not None and times[overlap.past_stop].min() > now:
                 at_the_stop = float(times[overlap.stops].min()) - SPACING / top
                 earliest, enter_by = np.maximum((earliest, enter_by), self._after_a_halt(at_the_stop, top)).tolist()

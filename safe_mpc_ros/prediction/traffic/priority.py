@@ -134,7 +134,7 @@ class Priority:
     def _warning(self, overlap: Overlap) -> float:
         """The seconds before its arrival at full speed at which a vehicle can last stop gently."""
         bounds = self._settings.traffic
-        return bounds.reaction_time + bounds.speeding * overlap.limit / (2 * bounds.gentle_braking)
+        return bounds.warning(bounds.speeding * overlap.limit)
 
     def _has_red(self, overlap: Overlap, at: Moment) -> bool:
         """That ends with the car's own amber, unless the car has been unable to stop short of the lane ever since."""

@@ -166,9 +166,8 @@ class SeenTraffic:
 
     def _waits(self, user: RoadUser) -> bool:
         """Whether somebody behind the car is so slow that they could stop gently short of its nose."""
-        bounds, speed = self._bounds, user.speed + user.velocity_error
-        needed = speed * (bounds.reaction_time + speed / (2 * bounds.gentle_braking))
-        return user.stands or needed < self._settings.vehicle.length
+        speed = user.speed + user.velocity_error
+        return user.stands or speed * self._bounds.warning(speed) < self._settings.vehicle.length
 
     def _is_at_the_tail(self, user: RoadUser, place: complex) -> bool:
         """Whether it is behind the car's bumper at `place`, though so near that within its error it may touch."""
