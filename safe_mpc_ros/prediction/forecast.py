@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 
 from safe_mpc_ros.prediction import seen
 from safe_mpc_ros.prediction.bystanders import GHOST
-from safe_mpc_ros.prediction.footprints import ALLOWANCES, HORIZON
+from safe_mpc_ros.prediction.footprints import ALLOWANCES, HORIZON, SPACING
 from safe_mpc_ros.prediction.gaps import gaps_to
 from safe_mpc_ros.prediction.line import Layout, Line
 from safe_mpc_ros.prediction.monitor import Monitor
@@ -43,7 +43,9 @@ class Forecaster:
         may_stray = np.minimum(to_walls, to_reported - error) <= ALLOWANCES[:, None]
         # In a bend, a cell's rectangle is wider than the car, and its length swings it out as far again.
         padding = 2 * rectangles[:, 5] - self._settings.vehicle.width
-        is_closed |= np.minimum(to_walls, to_reported) + padding <= self._settings.control.max_lateral_error
+        gaps = np.minimum(np.minimum(to_walls, to_reported), 2 * line.farthest)
+        is_left_behind = np.diff(gaps, append=0) > SPACING / 2
+        is_closed |= (gaps + padding <= self._settings.control.max_lateral_error) & ~is_left_behind
         noses = rectangles[:, 0:2] + rectangles[:, 2:4] * rectangles[:, 4:5]
         closed = Reach(np.where(is_closed, -np.inf, np.inf), np.full(len(noses), np.uint8(Cause.OBSTACLE)), noses)
         narrow = replace(closed, times=np.where(may_stray, -np.inf, np.inf))

@@ -92,6 +92,7 @@ class Watch:
         self.line, self._bounds = line, bounds
         self.monitor = Monitor(bounds, len(line.footprints.positions))
         self.position = self.station = 0.0  # the car's s on the line, and on the route
+        self.lateral = 0.0  # m to the left of the line
         self.cells = slice(0, 0)
         self.outlook: Outlook | None = None
         self._near = near
@@ -99,8 +100,8 @@ class Watch:
     def locate(self, state: VehicleState) -> None:
         """Find the car, and the cells ahead of it."""
         route, footprints = self.line.route, self.line.footprints
-        position, lateral = route.project(state.x, state.y, self._near, state.yaw)
-        self._near = position if abs(lateral) < ALLOWANCES[-1] and not state.fault else None
+        position, self.lateral = route.project(state.x, state.y, self._near, state.yaw)
+        self._near = position if abs(self.lateral) < ALLOWANCES[-1] and not state.fault else None
         self.position = position if math.isfinite(position) else 0.0
         self.station = float(stations_at(route, np.array(self.position)))
         count = len(footprints.positions)

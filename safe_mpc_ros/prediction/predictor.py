@@ -98,7 +98,7 @@ class Predictor:
                 broken = self._forecaster.broken_bounds(driven.line, driven.outlook, driven.monitor)
                 if offered := self._detours.offered:
                     offered.outlook = None
-        self.offer = self._offered(state) if self._site.road is not None else None
+        self.offer = self._offered(state)
         return self._conflicts(driven, state, broken)
 
     def reachable_sets(self) -> ReachableSets:
@@ -123,18 +123,9 @@ class Predictor:
         return self._forecaster.outlook(line, cells, self._now + HORIZON + self._bounds.detection_timeout)
 
     def _offered(self, state: VehicleState) -> DetourOffer | None:
-        known, view = self._known, self._known.view
-        if view is None or self._is_driven or state.fault or self._fault():
+        if self._is_driven or state.fault or self._fault():
             return None
-        walls = self._layout.walls
-        near = [walls.outlines[index] for index in walls.near(view.origin, self._bounds.lookahead)]
-        reported = [each for each in known.reported.outlines if (each != each[0]).any()]
-        # A detector tells a standing vehicle from other things. A lidar cannot.
-        staying, unknown = (near, reported) if view.is_measured else ([*near, *reported], [])
-        things = staying, unknown, known.people
-        return self._detours.offer(
-            self._now, view.stamp, state, things, lambda watch: self._conflicts(watch, state, set())
-        )
+        return self._detours.offer(self._now, state, self._known, lambda watch: self._conflicts(watch, state, set()))
 
     def _conflicts(self, watch: Watch, state: VehicleState, broken: set[str]) -> Conflicts:
         now, line, cells = self._now, watch.line, watch.cells

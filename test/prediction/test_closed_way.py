@@ -80,3 +80,10 @@ def test_somebody_may_be_on_a_way_that_has_come_into_view_all_at_once_until_they
         soonest.append(conflicts.reach_time[0, np.abs(conflicts.positions - 40).argmin()])
     assert soonest[:3] == [0, 0, 0]
     assert soonest[4] > 5
+
+
+@pytest.mark.parametrize(("x", "is_closed"), [(-1.45, False), (4.25, True)])
+def test_the_car_needs_room_to_steer_before_a_wall_but_not_behind_it(x, is_closed):
+    site = scenario_of(straight(40, 5, occluders=[[[x, -3], [x, 3]]])).site
+    times, conflicts = at_rest_from(Predictor(SETTINGS, site), 1.0)
+    assert (times[0, np.abs(conflicts.positions).argmin()] == 0) == is_closed

@@ -94,7 +94,7 @@ class Candidates:
         shift, slope, _ = shape = offsets(knots, stations)
         curvature, stretch = bending(shape, *self._bends)
         is_shifted = np.abs(slope) + np.abs(shift) > 1e-3
-        body = shift + self._arms * slope
+        body = shift + self._arms * slope - self._bends[0] * self._arms**2 / 2  # the nose swings wide
         columns = np.rint(body / STEP).astype(int) + self._middle
         passing = self.hindrances.speeds[self._rows, np.minimum(np.maximum(columns, 0), len(self._offsets) - 1)]
         speeds = np.minimum(self._empty_road, passing.min(axis=0))

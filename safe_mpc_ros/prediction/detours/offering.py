@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import islice
 
@@ -11,8 +11,10 @@ import numpy as np
 from safe_mpc_ros.prediction.detours.candidates import SLOW_PACE, Candidate, Candidates
 from safe_mpc_ros.prediction.detours.hindrances import BESIDE, Hindrances
 from safe_mpc_ros.prediction.detours.queues import Queues
+from safe_mpc_ros.prediction.detours.rejoining import Rejoining
 from safe_mpc_ros.prediction.line import Layout, Line
 from safe_mpc_ros.prediction.outlook import Watch
+from safe_mpc_ros.prediction.surroundings import Surroundings
 from safe_mpc_ros.prediction.traffic.seen import TRACK_LENGTH
 from safe_mpc_ros.prediction.traffic.traffic import Traffic
 from safe_mpc_ros.records import Array, Conflicts, DetourOffer, VehicleState
@@ -30,6 +32,10 @@ _PATIENCE = 15.0  # s that it would rather lose in its own lane than take anothe
 _SAME_JUNCTION = 3.0  # m between where a detour and the route enter a lane
 _OPEN = 2.0  # s for which a lane of others must be open, to go into it only to save time
 _WALKING = 0.5  # m/s from which a queue may be waiting for a person
+_GOING_BACK = "going back to the route"
+
+ConflictsAlong = Callable[[Watch], Conflicts]
+_Choice = tuple[Array, str, Callable[[Watch, Conflicts], bool]]
 
 
 class Detours:
@@ -62,28 +68,35 @@ class Detours:
             self.offered.locate(state)
 
     def offer(
-        self,
-        now: float,
-        frame_stamp: float,
-        state: VehicleState,
-        seen: tuple[Sequence[Array], Sequence[Array], np.ndarray],
-        conflicts_along: Callable[[Watch], Conflicts],
+        self, now: float, state: VehicleState, known: Surroundings, conflicts_along: ConflictsAlong
     ) -> DetourOffer | None:
-        """`seen` holds the outlines of what stays, those of what may be a vehicle, and the people."""
-        self._ages.append(now - frame_stamp)
-        if now - self._looked_at >= (_OFFERED if self.offered else _PERIOD):
-            self._looked_at, self.offered = now, None
-            is_held = len(self.driven.line.knots) > 0 and not self._is_open(
-                conflicts_along(self.driven), self.driven, state
-            )
-            for knots, reason, must in self._wanted(state, is_held, *seen):
-                watch = self._watch(knots)
-                watch.locate(state)
-                conflicts = conflicts_along(watch)
-                if must or self._is_open(conflicts, watch, state):
-                    self.offered, self._reason = watch, reason
-                    return DetourOffer(now, conflicts, reason)
-        return DetourOffer(now, conflicts_along(self.offered), self._reason) if self.offered else None
+        """A better line than the one that is driven, among all that is `known`."""
+        assert known.view
+        self._ages.append(now - known.view.stamp)
+        if now - self._looked_at < (_OFFERED if self.offered else _PERIOD):
+            return DetourOffer(now, conflicts_along(self.offered), self._reason) if self.offered else None
+        self._looked_at, self.offered = now, None
+        for knots, reason, is_better in self._choices(state, known, conflicts_along):
+            watch = self._watch(knots)
+            watch.locate(state)
+            if is_better(watch, conflicts := conflicts_along(watch)):
+                self.offered, self._reason = watch, reason
+                return DetourOffer(now, conflicts, reason)
+        return None
+
+    def _choices(self, state: VehicleState, known: Surroundings, conflicts_along: ConflictsAlong) -> Iterator[_Choice]:
+        """The lines worth a closer look, each with its reason, and the test that its conflicts must pass."""
+        knots = self.driven.line.knots
+        if len(knots) and self.driven.station > knots[:, 0].max():
+            yield knots[:0], "", lambda *_: True
+        rejoining = Rejoining(self._settings, self.driven, state)
+        if rejoining.may_help and rejoining.is_held(driven := conflicts_along(self.driven)):
+            for each in rejoining.lines():
+                yield each, self._reason if len(knots) else _GOING_BACK, partial(rejoining.is_freed, driven)
+        if self._layout.site.road is not None:
+            is_held = len(knots) > 0 and not self._is_open(state, self.driven, conflicts_along(self.driven))
+            for each, reason, must in self._wanted(state, is_held, known):
+                yield each, reason, (lambda *_: True) if must else partial(self._is_open, state)
 
     def _watch(self, knots: Array) -> Watch:
         bounds, line, station = self._settings.prediction, self._route, self.driven.station
@@ -91,22 +104,18 @@ class Detours:
             line = Line(self._layout, knots, (station - TRACK_LENGTH, station + bounds.lookahead + _SPARE))
         return Watch(line, bounds, float(beside(line.route, np.array(station))))
 
-    def _wanted(
-        self,
-        state: VehicleState,
-        is_held: bool,
-        outlines: Sequence[Array],
-        unknown: Sequence[Array],
-        people: np.ndarray,
-    ) -> list[tuple[Array, str, bool]]:
+    def _wanted(self, state: VehicleState, is_held: bool, known: Surroundings) -> list[tuple[Array, str, bool]]:
         """The best detours, each with its reason, and whether it is to be taken even if the car must then wait.
 
         The present one `is_held` if it leads into a lane of others that is not open.
         """
         site, station, knots = self._layout.site, self.driven.station, self.driven.line.knots
-        if len(knots) and station > knots[:, 0].max():
-            return [(knots[:0], "", True)]
-        users = self._traffic.users
+        users, people, view, walls = self._traffic.users, known.people, known.view, self._layout.walls
+        assert view
+        near = [walls.outlines[index] for index in walls.near(view.origin, self._settings.prediction.lookahead)]
+        reported = [each for each in known.reported.outlines if (each != each[0]).any()]
+        # A detector tells a standing vehicle from other things. A lidar cannot.
+        outlines, unknown = (near, reported) if view.is_measured else ([*near, *reported], [])
         standing = [*unknown, *(user.corners() for user in users if user.is_parked)]
         candidates = Candidates(self._settings, site, station, state.speed, max(self._ages), self._traffic)
         hindrances = candidates.hindrances
@@ -178,7 +187,7 @@ class Detours:
         moving = [*walking, *(user.position for user in self._traffic.users if user.is_moving)]
         return self._queues.nearest(self._looked_at, stations, moving)
 
-    def _is_open(self, conflicts: Conflicts, watch: Watch, state: VehicleState) -> bool:
+    def _is_open(self, state: VehicleState, watch: Watch, conflicts: Conflicts) -> bool:
         """Whether the car could be through each lane of others that the detour takes it into, without a wait."""
         end, route = watch.line.knots[:, 0].max(), watch.line.route
         cruising = float(np.interp(watch.position, route.s, route.speed))
@@ -198,4 +207,4 @@ class Detours:
         name = candidates.hindrances.worst(max(detour.knots[:, 0].min(), self.driven.station), detour.knots[:, 0].max())
         if present.is_blocked:
             return f"going round {'an obstacle' if name == 'cover' else name}"
-        return {"a cyclist": "passing a cyclist", "": "going back to the route"}.get(name, f"keeping away from {name}")
+        return {"a cyclist": "passing a cyclist", "": _GOING_BACK}.get(name, f"keeping away from {name}")

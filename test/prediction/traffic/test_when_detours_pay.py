@@ -2,9 +2,12 @@
 
 import numpy as np
 import pytest
+from drives import scenario_of
 from traffic_scenes import Scene
 
+from safe_mpc_ros.prediction.detours.candidates import Candidates
 from safe_mpc_ros.records import Kind
+from safe_mpc_ros.settings import Settings
 
 ONCOMING, OUR_WAY = [[300, 3.5], [-200, 3.5]], [[-200, 3.5], [300, 3.5]]
 IN_LANE = 0.75  # m of offset
@@ -104,3 +107,13 @@ def test_a_car_that_waits_takes_a_longer_ramp_to_keep_its_nose_on_the_road(obsta
     scene = Scene(route={"points": [[0, 0], [140, 0]], "road": [1.75, 5.25]}, safety__contact_speed=contact_speed)
     scene.step(0, x=41.5, obstacles=obstacles)
     assert (scene.predictor.offer is not None) == goes
+
+
+def test_the_estimate_knows_that_the_nose_swings_wide_in_a_bend():
+    circle = [[9 * np.sin(turn), 9 - 9 * np.cos(turn)] for turn in np.linspace(0, 3, 40)]
+    site = scenario_of(
+        {"route": {"points": np.round([[-20, 0], *circle], 3).tolist(), "speed": 3, "road": [5, 2]}}
+    ).site
+    candidates = Candidates(Settings(), site, 0.0, 3.0)
+    candidates.hindrances.add(candidates.hindrances.outlines([np.array([[10.9, 9], [12, 9]])]))
+    assert candidates.timed(np.empty((0, 2))).is_blocked
