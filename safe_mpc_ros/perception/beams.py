@@ -45,6 +45,7 @@ _SPARSE_BEAMS = 5.0  # m from the sensor within which a gap between the steepest
 _STRAY_CELL, _STRAY_RANGE, _STRAY_LAYER = 0.25, 25.0, 0.02  # m; beyond that range, a body may give just one return
 _DENSE_BEAMS = 6.0  # m within which the least body gives more returns than a drop does
 _COMPANY, _NEIGHBOURS = 5, 4  # distinct returns within this many sectors to either side are no rain
+_ABOVE = 0.1  # rad above and below a return within which those are looked for
 _SKIN = 0.05  # m round the car within which a return is its own
 _ASTERN = 1.5  # m behind the car up to which its load may reach
 _OUTRIGGER = 3.0  # m from the lidar within which what is beside the car, and floats or is thin, travels with it
@@ -191,7 +192,7 @@ def _sort_out(standing: np.ndarray, passed: np.ndarray, lowest_beam: np.ndarray,
         floats = lowest_beam[sector, this.ring] < this.height
         # Under the lowest beams nothing can be seen to float, but whatever is that near gives many returns.
         may_be_rain = this.range < (_STRAY_RANGE if floats else _DENSE_BEAMS * (scene.lowest > 0))
-        if may_be_rain and _is_alone(company, sector, int(this.range / _STRAY_CELL)):
+        if may_be_rain and _is_alone(company, sector, this.range, this.height):
             continue
         if this.range < _OUTRIGGER and scene.body.tail < this.x < scene.body.nose:
             if floats and this.height > scene.least_height:
@@ -227,14 +228,18 @@ def _is_thin(company: np.ndarray, sector: int, distance: float, least: float) ->
 
 
 @njit(cache=True)
-def _is_alone(company: np.ndarray, sector: int, cell: int) -> bool:
+def _is_alone(company: np.ndarray, sector: int, distance: float, height: float) -> bool:
     """Whether too few returns lie round one for it to be more than dust or rain. A dual return counts once."""
+    cell, own, reach = int(distance / _STRAY_CELL), int(height / _STRAY_LAYER), int(distance * _ABOVE / _STRAY_LAYER)
+    near = np.uint64(0)
+    for layer in range(own - min(reach, 32), own + min(reach, 32) + 1):
+        near |= np.uint64(1) << np.uint64(layer % 64)
     for scale in (1, 4):  # the second finds the body at whose edge a beam has been caught
         found, spread = 0, scale * _NEIGHBOURS
         for step in range(2 * spread + 1):
             other = (sector + (step + 1) // 2 * (1 if step % 2 else -1)) % SECTORS  # the nearest first
             for k in range(max(cell - 1, 0), cell + 2):
-                layers = company[other, k]
+                layers = company[other, k] & near
                 while layers:
                     layers, found = layers & (layers - np.uint64(1)), found + 1
             if found >= _COMPANY + 2 * (scale - 1):

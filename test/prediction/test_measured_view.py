@@ -133,8 +133,19 @@ def with_person(frame, x, y):
     return replace(frame, **{name: np.vstack([getattr(frame, name), row]) for name, row in more.items()})
 
 
-def test_spray_at_the_rim_does_not_pass_for_the_child_who_is_in_the_blind_zone():
-    child, drops = along((0, 4.3, -1.8), (1.4, 4.3, -0.4), (1.9, 4.3, 0)), {21: 0.9, 24: 0.9, 25: 1.5, 26: 2.2}
+def test_heavy_rain_leaves_nobody_in_the_blind_zone(predictor):
+    frames = list(passing(seconds=2, simulation__lidar_rain=0.04))
+    assert not any(len(frame.positions) for *_, frame in frames)
+    assert reach_time(follow(predictor, frames)[-1], 0) > 0
+
+
+@pytest.mark.parametrize(
+    "drops",
+    [{21: 0.9, 24: 0.9, 25: 1.5, 26: 2.2}, {21: 0.9, 24: 0.9, 27: 1.1, 28: 1.6, 29: 2.2}],
+    ids=["drifting off", "coming and going"],
+)
+def test_spray_at_the_rim_does_not_pass_for_the_child_who_is_in_the_blind_zone(drops):
+    child = along((0, 4.3, -1.8), (1.4, 4.3, -0.4), (1.9, 4.3, 0))
     frames = [
         (t, car, with_person(frame, 4.7, drops[number]) if number in drops else frame)
         for number, (t, car, frame) in enumerate(passing(people=lambda t: [child(t)], seconds=3.2, **CHILD))

@@ -1,6 +1,7 @@
 """Whether anybody is in the blind zone, by counting those who are seen to go in and to come out.
 
-The field alone would hold somebody there for good once anybody had walked by, since it does not count heads.
+The ground is the same whether or not a second person has stayed behind, so the field alone would never let go.
+Whoever is missing stays so until a track has stood in for them, without a gap, for longer than any flicker.
 """
 
 import math
@@ -36,8 +37,8 @@ class _Visitor:
     is_counted: bool  # as somebody of their own, and not as a piece of somebody else
     is_followed: bool  # for long enough to be no flicker, by this track or before they went missing
     rides: bool  # they have been seen to be part of something on wheels
-    has_stepped_back: bool  # as `_steps_back` says
     is_shaded: bool  # they are at the shadow of a nearer visitor
+    back_at: float  # when they last ceased to be missing
 
 
 class BlindZone:
@@ -47,7 +48,6 @@ class BlindZone:
         self._bounds = bounds
         self._visitors: dict[int, _Visitor] = {}  # by the id of their track
         self._missing: list[_Visitor] = []  # who went in, and have not come out
-        self._stand_ins: list[int] = []  # the visitors who are taken for one of those, but may yet prove to be spray
         self._passers_by: list[np.void] = []  # the tracks of those who are no visitors, and have gone behind one
         self._stamp = -math.inf  # of the last view
         self._replaced: list[Array] = []
@@ -63,7 +63,12 @@ class BlindZone:
     @property
     def holds_somebody_seen(self) -> bool:
         """Whether somebody whom the sensor had followed has gone in, and not come out."""
-        return bool(self._stand_ins) or any(each.is_followed for each in self._missing)
+        return any(each.is_followed for each in (*self._missing, *self._stand_ins.values()))
+
+    @property
+    def _stand_ins(self) -> dict[int, _Visitor]:
+        """The visitors who are taken for one of the missing, but may yet prove to be spray."""
+        return {number: each for number, each in self._visitors.items() if self._stamp - each.back_at <= _FLICKER}
 
     def follow(
         self, view: View, tracks: np.ndarray, stood: Array, standing: Array, hidden: Array, gone: Array
@@ -102,7 +107,8 @@ class BlindZone:
     def note_field(self, is_empty: bool) -> None:
         """If the field shows the zone to be empty, or somebody vouches that it is, the count begins anew."""
         if is_empty:
-            self._has_strangers, self._missing, self._stand_ins = False, [], []
+            self._has_strangers, self._missing = False, []
+            self._visitors = {number: replace(each, back_at=-math.inf) for number, each in self._visitors.items()}
 
     def _note_passers_by(self, view: View, seen: np.ndarray, missed: np.ndarray) -> None:
         """Count those who go behind a visitor too, or they would pass for one of the missing when they come out."""
@@ -130,7 +136,7 @@ class BlindZone:
             elif self._is_taken_over(view, each, seen["position"][seen["id"] == each.track["id"]][0]):
                 self._lose_track_of(each)
             else:
-                self._visitors[int(each.track["id"])] = each
+                self._visitors[int(each.track["id"])] = replace(each, back_at=view.stamp)
 
     def _is_taken_over(self, view: View, lost: _Visitor, place: Array) -> bool:
         """Whether the track of somebody `lost`, which has come back at `place`, may now be somebody else's."""
@@ -163,7 +169,7 @@ class BlindZone:
         # Companions hide each other and swap their tracks, so only the count of the whole group holds.
         is_person = seen["kind"] == PERSON
         is_near |= is_person & (least_distances(seen["position"], seen["position"][is_near & is_person]) < _ONE_THING)
-        is_near |= np.isin(seen["id"], self._stand_ins)
+        is_near |= np.isin(seen["id"], list(self._stand_ins))
         is_first = seen["first_seen"] == view.stamp
         is_new = is_first & (least_distances(seen["position"], stood) > _SHADOW)
         is_apart = least_distances(seen["position"], seen["position"][is_person & ~is_first]) > _SHADOW  # and no double
@@ -173,10 +179,9 @@ class BlindZone:
         for index, is_still in zip(np.flatnonzero(is_near), are_still, strict=True):
             track, has_appeared = seen[index].copy(), is_new[index]
             beside, last = _beside(track, seen), before.get(track["id"])
-            has_stepped_back = bool(last and not last.rides and track["kind"] == PERSON) and _steps_back(track, view)
             # Whoever comes out seems to step back, since they are put too far out while only their head shows.
-            is_settled = last and last.is_counted and track["id"] not in self._stand_ins
-            if last and is_settled and has_stepped_back and not last.has_stepped_back:
+            is_settled = last and last.is_counted and not last.rides and self._stamp - last.back_at > _FLICKER
+            if last and is_settled and _steps_back(track, view) and not _steps_back(last.track, view):
                 self._lose_track_of(last)  # this is the next, who was behind them
             own = track["position"] - view.origin
             is_shaded = bool(_are_behind(own[None], bodies[np.hypot(*bodies.T) < np.hypot(*own)])[0])
@@ -192,15 +197,15 @@ class BlindZone:
             is_counted = bool(is_somebody or (last and last.is_counted))
             is_followed = bool(view.stamp - track["first_seen"] > _FLICKER or (last and last.is_followed))
             rides = bool(last and last.rides) or self._is_carried(track, beside)
-            visitor = _Visitor(track, view.origin, is_counted, is_followed, rides, has_stepped_back, is_shaded)
+            back_at = -math.inf if not last else last.back_at if last is before.get(track["id"]) else view.stamp
+            visitor = _Visitor(track, view.origin, is_counted, is_followed, rides, is_shaded, back_at)
             self._visitors[int(track["id"])] = visitor
-        young = seen["id"][is_near & (view.stamp - seen["first_seen"] <= _FLICKER)].tolist()
-        self._stand_ins = [number for number in young if self._visitors[number].is_followed]
         may_have_left = is_new & _are_behind(seen["position"] - view.origin, bodies)
         for index in np.flatnonzero(is_first & is_apart & ~is_near):
             place, shaded = seen["position"][index], [each for each in self._missing if each.is_shaded]
-            if not (is_person[index] and self._take_passer_by(view, place)) and may_have_left[index]:
-                self._take_missing(view, place, shaded, is_person[index], True)
+            is_theirs = not (is_person[index] and self._take_passer_by(view, place)) and may_have_left[index]
+            if is_theirs and (last := self._take_missing(view, place, shaded, is_person[index], True)):
+                self._visitors[int(seen["id"][index])] = replace(last, track=seen[index].copy(), back_at=view.stamp)
         for place in standing[least_distances(standing - view.origin, bodies) > _NO_ROOM] if self._missing else ():
             self._take_from(place)
 
@@ -264,10 +269,10 @@ def _way_of_late(track: np.void) -> complex:
 
 
 def _steps_back(track: np.void, view: View) -> bool:
-    """Whether a track has just moved away from the sensor by a body's depth, more suddenly than a person can."""
+    """Whether a person has just moved away from the sensor by a body's depth, more suddenly than anybody can."""
     history = track["history"]
-    ages = view.stamp - history["stamp"]
-    if not ((ages > 1.5 * _SUDDEN) & np.isfinite(ages)).any():
+    ages = track["seen_at"] - history["stamp"]
+    if track["kind"] != PERSON or not ((ages > 1.5 * _SUDDEN) & np.isfinite(ages)).any():
         return False
     now, then, earlier = (history[np.abs(ages - age).argmin()] for age in (0, _SUDDEN, 2 * _SUDDEN))
     places = np.array([complex(each["x"], each["y"]) for each in (now, then, earlier)]) - complex(*view.origin)
