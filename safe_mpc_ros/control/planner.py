@@ -48,7 +48,7 @@ class ModelPredictivePlanner(Planner):
         self._solver.start_from(None)
 
     def propose(self, now: Situation, line: Route, conflicts: Conflicts, deadline: float | None) -> Iterator[Proposal]:
-        self._follow(line, now.position)
+        self._follow(line, now)
         now = replace(now, steady_request=self._feedforward.request(now.state))
         spare = _SPARE_ALLOWANCE * min(max(now.state.speed, 0.2), 1.0)  # it changes slowly at a crawl
         allowance = min(max(self._allowance, self._steering.allowance(now)) + spare, conflicts.allowances[-1])
@@ -80,13 +80,15 @@ class ModelPredictivePlanner(Planner):
     def close(self) -> None:
         self._solver.close()
 
-    def _follow(self, line: Route, position: float) -> None:
+    def _follow(self, line: Route, now: Situation) -> None:
         """Plan along `line` from now on. The mode in force is kept if s means the same on both lines."""
         if line is self._line:
             return
-        before, after = (stations_at(each, np.array(position)) for each in (self._line, line))
+        before, after = (stations_at(each, np.array(now.position)) for each in (self._line, line))
         if abs(after - before) > _SAME_PLACE:
             self._mode = None
+        if now.is_at_rest:
+            self._allowance = 0.0  # that was for its offset from the other line
         self._line = line
         self._modes = self._modes_of_the_route.along(line)
         self._solver.follow(line)

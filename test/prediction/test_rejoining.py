@@ -42,3 +42,8 @@ def test_a_car_that_is_engaged_off_its_route_gets_past_a_wall_on_the_far_side():
     assert run.car("x")[-1] > 16
     assert abs(run.car("y")[-1]) < 0.05
     assert not (run.summary.struck_obstacle or run.summary.emergencies)
+
+
+def test_the_room_for_its_offset_is_given_up_as_soon_as_it_has_the_line():
+    document = straight(30, 5, start={"lateral": 1.5}, occluders=[WALL], duration=3)
+    assert drive(document, until=lambda car: car.x > 1, safety__contact_speed=3).car("x")[-1] > 1
