@@ -23,6 +23,7 @@ _HEAD_START = 2.0  # m by which the car may be farther on than it is thought to 
 _NARROWING = 0.005  # m from cell to cell by which the car closes in on a way
 _IN_AND_OUT = 16  # cells for which the car must have been out of a way, to enter it anew
 _ROUND = 10.0  # m of somebody's way between two cells in a row, if the line has come round to an earlier part of it
+_PULLING_IN = 40  # cells in which a car that is off its line gets back to it
 _FORESIGHT = 1.0  # s of a leader's braking that the car expects
 _WAITING_ROW = 3  # the allowance with which the car waits clear of somebody's way
 _MOST_PASSES = 16  # stations of the route that somebody fits, which on laps are all alike
@@ -81,6 +82,24 @@ class SeenTraffic:
         ahead = self._into.positions > self._at.position + self._settings.vehicle.length + ALLOWANCES[-1]
         times = np.minimum(times, np.where(ahead, self._body(placed), np.inf))
         self._into.lower(times, Cause.TRAFFIC, placed.user.position)
+
+    def add_pulling_in(self, placed: Placed) -> None:
+        """A car that is off its line enters the way of whoever comes along that only while they could stop gently."""
+        user, state, vehicle = placed.user, self._at.state, self._settings.vehicle
+        heading, least = complex(math.cos(state.yaw), math.sin(state.yaw)), self._settings.control.max_lateral_error
+        centre = complex(state.x, state.y) + heading * (vehicle.front - vehicle.length / 2)
+        if abs(((centre - self.car) / self._forward).imag) < least or self._waits(user):
+            return
+        own = [centre.real, centre.imag, heading.real, heading.imag, *self._track[-1, 4:]]
+        cells = slice(self._here, self._here + _PULLING_IN)
+        rectangles, times = np.vstack([own, self._rectangles[cells]]), np.full(self._into.times.shape, np.inf)
+        for pieces in self._ways(placed):
+            first, gaps = ways.touches(pieces, rectangles, np.zeros(len(rectangles)), ALLOWANCES)
+            is_clear = gaps[0] > max(gaps[1], -user.position_error - self._bounds.wander)
+            if is_clear and first[0, 1] >= 0 and self._is_along(pieces[first[0, 1]], self._here):
+                gently = placed.motion.gentle_until(pieces["start"], self._bounds)[first[0, 1:]]
+                times[:, cells] = np.minimum(times[:, cells], np.where(first[0, 1:] < 0, np.inf, gently))
+        self._into.lower(times, Cause.TRAFFIC, user.position)
 
     def add_unseen(self, placed: Placed) -> None:
         """Add one who stood as they left the field of view, and is taken to be standing there."""

@@ -126,6 +126,7 @@ class Traffic:
 
         seen, others = SeenTraffic(self._settings, (self.graph, self._route_graph), line, cells, at, reading), []
         for placed in sorted(self._world.placed, key=lambda each: abs(each.user.position - seen.car)):
+            seen.add_pulling_in(placed)
             if seen.follows_the_car(placed):
                 seen.add_follower(placed)
             else:
