@@ -32,6 +32,7 @@ _PATIENCE = 15.0  # s that it would rather lose in its own lane than take anothe
 _SAME_JUNCTION = 3.0  # m between where a detour and the route enter a lane
 _OPEN = 2.0  # s for which a lane of others must be open, to go into it only to save time
 _WALKING = 0.5  # m/s from which a queue may be waiting for a person
+_NEARLY_BACK = 4.0  # m before the end of a detour, in which the car may have to wait for what comes next
 _GOING_BACK = "going back to the route"
 
 ConflictsAlong = Callable[[Watch], Conflicts]
@@ -164,7 +165,8 @@ class Detours:
         better = [each for each in others if costs[each] < to_beat and len(each.knots)]
         better = [each for each in better if each.gets_farther_than(present)]
         chosen = dict.fromkeys([*better[:1], *[each for each in better if not each.toll][:1]])
-        return [(each, is_slow and not present.is_finished) for each in chosen]
+        is_pulling_in = present.is_finished and knots[:, 0].max() > self.driven.station + _NEARLY_BACK
+        return [(each, is_slow and not is_pulling_in) for each in chosen]
 
     def _ways_out(self, candidates: Candidates, present: Candidate, speed: float) -> list[tuple[Candidate, bool]]:
         """For a detour that traffic holds up: one that keeps to the car's own lane, and one that pulls into a gap."""

@@ -38,3 +38,10 @@ def test_the_car_pulls_into_a_gap_between_two_vans_for_somebody_who_comes():
     knots, vans = [[5, 0], [27, 3.5], [81, 3.5], [107, 0]], [box(30, 35, -2.2, -0.3), box(73, 78, -2.2, -0.3)]
     way_out = offered(knots, vans, user(150, 3.5, np.pi, 8), x=4, speed=7)
     assert offsets(way_out, np.array([32.0, 60.0]))[0] == pytest.approx([3.5, 0], abs=0.6)
+
+
+@pytest.mark.parametrize(("x", "pulls_out"), [(38, True), (30, False)])
+def test_a_car_that_waits_just_short_of_a_detours_end_takes_the_next_as_it_would_on_the_route(x, pulls_out):
+    knots, van = [[-30, 0], [-20, 0.3], [25, 0.3], [40, 0]], [box(55, 60, -2.2, -0.3)]
+    next_one = offered(knots, van, user(150, 3.5, np.pi, 8), x=x, speed=0)
+    assert (next_one is not None and next_one[:, 1].max() > 1) == pulls_out
