@@ -42,6 +42,7 @@ _RETURN = np.dtype(
 _UNDERFOOT = 0.15  # m; a lower beam proves nothing, since it passes under a car or between two feet
 _HIGHEST = 3.1  # m up to which returns are kept, to tell a post from a person
 _SPARSE_BEAMS = 5.0  # m from the sensor within which a gap between the steepest beams is part of the blind zone
+_LID = 2  # rings beyond the nearest ground that may all be the top of one thing
 _STRAY_CELL, _STRAY_RANGE, _STRAY_LAYER = 0.25, 25.0, 0.02  # m; beyond that range, a body may give just one return
 _DENSE_BEAMS = 6.0  # m within which the least body gives more returns than a drop does
 _COMPANY, _NEIGHBOURS = 5, 4  # distinct returns within this many sectors to either side are no rain
@@ -141,6 +142,7 @@ def _trace(returns: np.ndarray, ground: Array, doubt: Array, scene: _Scene) -> t
     """
     passed, standing, count = np.zeros(_SLITS, np.int64), np.empty(len(returns), _RETURN), 0
     steepest = np.full((SECTORS, RINGS), np.inf, np.float32)  # the least climb of a beam that ends in each ring
+    first_rings = np.full(WEDGES, RINGS)  # in which the ground shows
     lidar_height, least_height = scene.lidar_height, scene.least_height
     for this in returns:
         wedge, ring, distance = this.wedge, this.ring, this.range
@@ -153,6 +155,8 @@ def _trace(returns: np.ndarray, ground: Array, doubt: Array, scene: _Scene) -> t
         if stands:
             standing[count] = this
             standing[count].height, count = above, count + 1
+        elif above <= scene.lowest:
+            first_rings[wedge] = min(first_rings[wedge], ring)
         if min(above, lidar_height) > least_height:
             continue
         bits = np.int64(0)
@@ -165,9 +169,11 @@ def _trace(returns: np.ndarray, ground: Array, doubt: Array, scene: _Scene) -> t
             bits |= int((over >= _UNDERFOOT) & (highest <= least_height)) << k
         passed[this.slit] |= bits
     for sector in range(SECTORS):
-        climb = np.inf
+        climb, first = np.inf, first_rings[sector // (SECTORS // WEDGES)]
         for ring in range(RINGS - 1, -1, -1):
-            height = lidar_height + climb * RING_MIDDLES[ring] - ground[sector // (SECTORS // WEDGES), ring]
+            level = ground[sector // (SECTORS // WEDGES), ring]
+            # With no ground before it, a low obstacle passes for a rise, and beams over it would seem to go through.
+            height = lidar_height + climb * RING_MIDDLES[ring] - (min(level, 0.0) if ring <= first + _LID else level)
             climb, steepest[sector, ring] = min(climb, steepest[sector, ring]), height
     return passed, steepest, standing[:count]
 
@@ -204,9 +210,9 @@ def _sort_out(standing: np.ndarray, passed: np.ndarray, lowest_beam: np.ndarray,
             blocks = this.height < scene.headroom and not (floats or low_beams[sector] >> this.ring & 1)
         else:
             blocks = this.height > scene.step_over or not low_beams[sector] >> this.ring & 3
-        solid[count, 0], solid[count, 1], solid[count, 2], count = this.x, this.y, this.height, count + 1
+        solid[count], count = (this.x, this.y, this.height), count + 1
         if blocks and this.range < nearest[sector]:
-            nearest[sector], hits[sector, 0], hits[sector, 1] = this.range, this.x, this.y
+            nearest[sector], hits[sector] = this.range, (this.x, this.y)
     for sector in np.flatnonzero(is_ignored):  # if it is a post after all, the memory must keep it
         for other in range(sector - 3 * _NEIGHBOURS, sector + 3 * _NEIGHBOURS + 1):
             lowest_beam[other % SECTORS, : ring_at(_OUTRIGGER) + 1] = np.inf
@@ -231,9 +237,8 @@ def _is_thin(company: np.ndarray, sector: int, distance: float, least: float) ->
 def _is_alone(company: np.ndarray, sector: int, distance: float, height: float) -> bool:
     """Whether too few returns lie round one for it to be more than dust or rain. A dual return counts once."""
     cell, own, reach = int(distance / _STRAY_CELL), int(height / _STRAY_LAYER), int(distance * _ABOVE / _STRAY_LAYER)
-    near = np.uint64(0)
-    for layer in range(own - min(reach, 32), own + min(reach, 32) + 1):
-        near |= np.uint64(1) << np.uint64(layer % 64)
+    band, lowest = ~np.uint64(0) >> np.uint64(max(63 - 2 * reach, 0)), (own - reach) % 64
+    near = band << np.uint64(lowest) | band >> np.uint64(-lowest % 64)  # the layers wrap round
     for scale in (1, 4):  # the second finds the body at whose edge a beam has been caught
         found, spread = 0, scale * _NEIGHBOURS
         for step in range(2 * spread + 1):

@@ -108,7 +108,7 @@ def body_centres(points: Array, begins: np.ndarray, origin: Array) -> Array:
         if math.hypot(east, north) < BULGE:  # too little shows which way it faces
             east, north = x - origin[0], y - origin[1]
         scale = _DEPTH / max(math.hypot(east, north), 1e-9)
-        centres[count, 0], centres[count, 1] = x + scale * east, y + scale * north
+        centres[count] = x + scale * east, y + scale * north
         count, first = count + 1, end
     return centres[:count]
 
@@ -165,7 +165,7 @@ def outlines_of(points: Array, begins: np.ndarray) -> Array:
         scale = foremost / max(_apart(points, first, last), 1e-9)
         east, north = scale * (points[first, 1] - points[last, 1]), scale * (points[last, 0] - points[first, 0])
         for end, i in enumerate((first, last)):
-            faces[count, end, 0], faces[count, end, 1] = points[i, 0] + east, points[i, 1] + north
+            faces[count, end] = points[i, 0] + east, points[i, 1] + north
         faces[count, 1, 0] += 1e-3 * (first == last)  # a lone return has a face too
         count += 1
     return faces[:count]

@@ -28,7 +28,7 @@ def joined(ours: Sight, theirs: Sight) -> Sight:
 def _lengthen(near: Array, far: Array, occupied: np.ndarray, origin: Array, directions: Array, theirs: Fan) -> None:
     """Lengthen each sector's free ground at both ends, for as long as it runs over theirs."""
     for sector in range(SECTORS):
-        east, north = directions[sector, 0], directions[sector, 1]
+        east, north = directions[sector]
         if far[sector] == 0:
             distance = _STEP
             while distance < LATEST_BEGINNING and not _is_free(theirs, origin, east, north, distance):

@@ -34,7 +34,7 @@ def status(fan: Fan, x: float, y: float) -> int:
 @njit(cache=True)
 def statuses(fan: Fan, points: Array) -> np.ndarray:
     """The `status` of each of (points, 2)."""
-    return np.array([status(fan, points[k, 0], points[k, 1]) for k in range(len(points))], dtype=np.int64)
+    return np.array([status(fan, x, y) for x, y in points], dtype=np.int64)
 
 
 @njit(cache=True)
@@ -68,7 +68,7 @@ def shift_of(
             if source and abs(sources[source, 0] - last_x) + abs(sources[source, 1] - last_y) < _NOISE / 2:
                 continue
             last_x, last_y = sources[source, 0], sources[source, 1]
-            east, north = points[anchor, 0] - sources[source, 0], points[anchor, 1] - sources[source, 1]
+            east, north = points[anchor, 0] - last_x, points[anchor, 1] - last_y
             matched = count if east * east + north * north <= reach * reach else 0
             for sample in samples:
                 if matched < best - _AS_GOOD:

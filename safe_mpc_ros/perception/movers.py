@@ -288,7 +288,8 @@ class Movers:
         people, points = self._settings.prediction, self._returns.points[part]
         box = clusters.box_round(points)
         is_a_body_shell = min(box[3], self._returns.convex_lengths[part].max()) > ONE_PERSON
-        if box[3] <= ONE_PERSON and self._returns.have(Trait.RIDER)[part].any():
+        is_high = self._returns.have(Trait.RIDER)[part].any()
+        if box[3] <= ONE_PERSON and is_high:
             rider = np.array(box[:2])  # of a cyclist, little more ends the free ground
             wheels = self._memory.low_parts(rider, self._sight.stamp)
             cycle = clusters.cycle_round(rider, wheels[self._memory.traits(wheels) & Trait.LASTING.value == 0])
@@ -299,7 +300,10 @@ class Movers:
             error = velocity.error + people.max_acceleration * self._age / 2
             known = velocity[:2] if error < people.max_speed else (math.nan, math.nan)
             centres = clusters.body_centres(points, np.zeros(len(points), dtype=bool), self._sight.origin)
-            self.people += [[*each, *known, self._settings.lidar.position_error, error] for each in centres.tolist()]
+            # The lowest beam may meet only the far edge of a head, and the centre is then put too far out.
+            is_a_head = not (is_high or self._returns.shows_legs[part].any()) and self._memory.are_alone(centres)[0]
+            off = self._settings.lidar.position_error + is_a_head * self._settings.lidar.least_width / 2
+            self.people += [[*each, *known, off, error] for each in centres.tolist()]
         if is_a_body_shell or (is_fast and (has_moved or length > ONE_PERSON)) or (has_moved and length > ONE_PERSON):
             measured_at = self._sight.stamp if velocity.is_proved and has_moved and not may_be_people else -math.inf
             self._add_road_user(self._road_user(box, velocity, is_a_body_shell, self._age), velocity, measured_at)

@@ -5,6 +5,7 @@ stood there, so whatever is hidden, or in the blind zone, stays as it was when l
 """
 
 import math
+from dataclasses import replace
 from enum import IntFlag
 
 import numpy as np
@@ -52,7 +53,7 @@ _BESIDE = 6.0  # m from the sensor within which what has left its field of view 
 _FLICKER = 0.5  # s for which a lasting cell that is missed is still remembered
 _HITS, _FLEETING = 3, 1.0  # rain does not hit one cell so often, with less than so many seconds between
 _A_THING = 6  # cells from one beam to the next on top of something low, close to the car
-_A_ROW, _GAP = 3.0, 3  # m that no cycle is long, and the cells from one part of a railing to the next
+_A_ROW, _GAP = 13, 3  # cells that no cycle reaches from its rider, and those from one part of a railing to the next
 _FRESH = 1.0  # s for which a hidden cell still counts for that
 
 
@@ -87,8 +88,7 @@ class Occupancy:
         """`sight`, ended at the walls that the memory knows and this sweep's beams have missed; and those sectors."""
         far, hits = sight.far.copy(), sight.hits.copy()
         _end_at_walls(far, hits, self._cells, self._filled, sight.fan, self._least_height)
-        ended = Sight(sight.stamp, sight.origin, sight.yaw, np.minimum(sight.near, far), far, hits)
-        return ended, np.flatnonzero(far < sight.far)
+        return replace(sight, near=np.minimum(sight.near, far), far=far, hits=hits), np.flatnonzero(far < sight.far)
 
     def low_parts(self, point: Array, since: float) -> Array:
         """(cells, 2): those round a point, hit from the stamp `since` on, that are lower than a body, like wheels."""
@@ -99,11 +99,13 @@ class Occupancy:
 
         It is NaN if there are fewer than `least`. With it comes the count of the other high cells round about.
         """
-        middle, others = _high_body(self._cells, place, radius, since, least)
-        return middle, others
+        return _high_body(self._cells, place, radius, since, least)
 
     def is_a_structure(self, place: complex, yaw: float, since: float) -> bool:
-        """Whether what was hit round a place from `since` on is too tall for a rider, or too long for a cycle."""
+        """Whether what was hit round a place from `since` on is too tall for a rider, or goes on both ways.
+
+        A cycle may stand in line with anything, but it can only ride off at an open end.
+        """
         return _is_a_structure(self._cells, place, yaw, since)
 
     def traits(self, points: Array, then: float = -math.inf) -> np.ndarray:
@@ -155,6 +157,12 @@ def _below(height: float) -> int:
 
 
 @njit(cache=True, inline="always")
+def _span(x: float, steps: int) -> range:
+    """Along one axis, the numbers of the cell that holds `x` and of so many to either side."""
+    return range(math.floor(x / CELL) - steps, math.floor(x / CELL) + steps + 1)
+
+
+@njit(cache=True, inline="always")
 def _is_tall(layers: int) -> bool:
     return layers > _below(_POST[1]) and layers & _below(_POST[1]) > _below(_POST[0])
 
@@ -176,22 +184,20 @@ def _write(
     """Write one measurement into `cells`, and return the numbers of those that are then not empty."""
     numbers, count = np.empty((len(filled) + len(returns), 2), np.int64), len(filled)
     numbers[:count] = filled
-    for k in range(len(returns)):
-        x, y, height = returns[k, 0], returns[k, 1], returns[k, 2]
+    for x, y, height in returns:
         if (x - fan.x) ** 2 + (y - fan.y) ** 2 < (REACH - 1) ** 2:
             i, j = math.floor(x / CELL), math.floor(y / CELL)
             cell = cells[i % _SIZE, j % _SIZE]
             if not cell.layers:
                 cell.since, cell.hits = stamp, 0
                 cell.is_pierced, cell.has_moved, cell.is_passing, cell.votes = False, False, False, 0
-                numbers[count, 0], numbers[count, 1], count = i, j, count + 1
+                numbers[count], count = (i, j), count + 1
             cell.hit_at, cell.is_missed = stamp, False
             cell.layers |= 1 << int(height / _LAYER)
             if low + _BENEATH_A_HEAD + _LAYER <= height < _POST[1]:
                 cell.high_at = stamp
     kept = 0
-    for k in range(count):
-        i, j = numbers[k, 0], numbers[k, 1]
+    for i, j in numbers[:count]:
         cell = cells[i % _SIZE, j % _SIZE]
         distance, sector = locate(fan, CELL * (i + 0.5), CELL * (j + 0.5))
         beam = max(lowest_beam[sector, ring_at(distance)], 0.0)
@@ -209,7 +215,7 @@ def _write(
         if distance > REACH or is_gone:
             cell.layers = 0
             continue
-        numbers[kept, 0], numbers[kept, 1], kept = i, j, kept + 1
+        numbers[kept], kept = (i, j), kept + 1
     return numbers[:kept]
 
 
@@ -232,10 +238,9 @@ def _miss_the_rest(cells: np.ndarray, i: int, j: int, low: int) -> None:
 
 @njit(cache=True)
 def _note_passing(cells: np.ndarray, centres: Array, earlier: Fan, then: float, low: float) -> None:
-    for k in range(len(centres)):
-        own_i, own_j = math.floor(centres[k, 0] / CELL), math.floor(centres[k, 1] / CELL)
-        for i in range(own_i - _OWN_CELLS, own_i + _OWN_CELLS + 1):
-            for j in range(own_j - _OWN_CELLS, own_j + _OWN_CELLS + 1):
+    for x, y in centres:
+        for i in _span(x, _OWN_CELLS):
+            for j in _span(y, _OWN_CELLS):
                 cell = cells[i % _SIZE, j % _SIZE]
                 if cell.layers > _below(low) and cell.since > then:  # free ground proves nothing of what is lower
                     cell.is_passing |= status(earlier, CELL * (i + 0.5), CELL * (j + 0.5)) == ON_FREE_GROUND
@@ -246,10 +251,10 @@ def _end_at_walls(
     far: Array, hits: Array, cells: np.ndarray, filled: np.ndarray, fan: Fan, least_height: float
 ) -> None:
     band = _below(least_height) - _below(STEP_OVER)
-    for k in range(len(filled)):
-        cell = cells[filled[k, 0] % _SIZE, filled[k, 1] % _SIZE]
+    for i, j in filled:
+        cell = cells[i % _SIZE, j % _SIZE]
         if cell.layers & band and _lasts(cell) and not (cell.has_moved or cell.is_passing or cell.votes > 0):
-            distance, middle = locate(fan, CELL * (filled[k, 0] + 0.5), CELL * (filled[k, 1] + 0.5))
+            distance, middle = locate(fan, CELL * (i + 0.5), CELL * (j + 0.5))
             if cell.layers > _below(least_height) and distance > fan.near[middle]:
                 continue  # the beams cannot miss it
             spread = int(CELL / 2 / (SECTOR * max(distance, 1.0)) + 0.5)
@@ -257,20 +262,17 @@ def _end_at_walls(
                 own = sector % SECTORS
                 if distance < far[own] and distance + _ANOTHER < fan.far[own] + _ANOTHER * (not fan.occupied[own]):
                     bearing, far[own] = fan.yaw + SECTOR * (own + 0.5), distance
-                    hits[own, 0], hits[own, 1] = (
-                        fan.x + distance * math.cos(bearing),
-                        fan.y + distance * math.sin(bearing),
-                    )
+                    hits[own] = fan.x + distance * math.cos(bearing), fan.y + distance * math.sin(bearing)
 
 
 @njit(cache=True)
 def _low_parts(cells: np.ndarray, x: float, y: float, since: float, least_height: float) -> Array:
     steps, count = round(_AROUND / CELL) + 1, 0
     found = np.empty(((2 * steps + 1) ** 2, 2))
-    for i in range(math.floor(x / CELL) - steps, math.floor(x / CELL) + steps + 1):
-        for j in range(math.floor(y / CELL) - steps, math.floor(y / CELL) + steps + 1):
+    for i in _span(x, steps):
+        for j in _span(y, steps):
             cell = cells[i % _SIZE, j % _SIZE]
-            found[count, 0], found[count, 1] = CELL * (i + 0.5), CELL * (j + 0.5)
+            found[count] = CELL * (i + 0.5), CELL * (j + 0.5)
             count += 0 < cell.layers <= _below(least_height + _LAYER) and cell.hit_at >= since
     return found[:count]
 
@@ -280,8 +282,8 @@ def _high_body(cells: np.ndarray, place: complex, radius: float, since: float, l
     steps, others = round(_AROUND / CELL) + 1, 0
     for _ in range(2):  # the second time round the middle that the first has found
         total, count, others = 0j, 0, 0
-        for i in range(math.floor(place.real / CELL) - steps, math.floor(place.real / CELL) + steps + 1):
-            for j in range(math.floor(place.imag / CELL) - steps, math.floor(place.imag / CELL) + steps + 1):
+        for i in _span(place.real, steps):
+            for j in _span(place.imag, steps):
                 cell, middle = cells[i % _SIZE, j % _SIZE], CELL * complex(i + 0.5, j + 0.5)
                 if cell.layers and cell.high_at >= since and abs(middle - place) < radius:
                     total, count = total + middle, count + 1
@@ -295,10 +297,10 @@ def _high_body(cells: np.ndarray, place: complex, radius: float, since: float, l
 
 @njit(cache=True)
 def _is_a_structure(cells: np.ndarray, place: complex, yaw: float, since: float) -> bool:
-    high = tall = length = 0
+    high, tall, shorter = 0, 0, _A_ROW
     for way in (-1, 1):
         step = last = 0
-        while step - last <= _GAP and step * CELL <= _A_ROW:
+        while step - last <= _GAP and last < _A_ROW:
             for across in range(-_GAP, _GAP + 1):
                 at = place / CELL + complex(way * step, across) * complex(math.cos(yaw), math.sin(yaw))
                 cell = cells[math.floor(at.real) % _SIZE, math.floor(at.imag) % _SIZE]
@@ -307,16 +309,16 @@ def _is_a_structure(cells: np.ndarray, place: complex, yaw: float, since: float)
                     high += step <= _GAP and cell.layers & _below(_POST[1]) > _below(_RIDER)
                     tall += step <= _GAP and _is_tall(cell.layers)
             step += 1
-        length += last
-    return 3 * tall > high or length * CELL > _A_ROW
+        shorter = min(shorter, last)
+    return 3 * tall > high or shorter == _A_ROW
 
 
 @njit(cache=True)
 def _traits(cells: np.ndarray, points: Array, least_height: float, then: float) -> np.ndarray:
     found, body = np.zeros(len(points), np.int64), _below(least_height - _BENEATH_A_HEAD)
     for k in range(len(points)):
-        i, j, layers = math.floor(points[k, 0] / CELL), math.floor(points[k, 1] / CELL), 0
-        is_pierced = False
+        i, j = math.floor(points[k, 0] / CELL), math.floor(points[k, 1] / CELL)
+        layers, is_pierced = 0, False
         for near_i in range(i - 1, i + 2):
             for near_j in range(j - 1, j + 2):
                 cell = cells[near_i % _SIZE, near_j % _SIZE]
@@ -355,10 +357,10 @@ def _vote(cells: np.ndarray, points: Array, ballots: np.ndarray) -> np.ndarray:
 def _are_alone(cells: np.ndarray, points: Array) -> np.ndarray:
     found, steps = np.zeros(len(points), np.bool_), round(_AROUND / CELL)
     for k in range(len(points)):
-        i, j, count = math.floor(points[k, 0] / CELL), math.floor(points[k, 1] / CELL), 0
-        for near_i in range(i - steps, i + steps + 1):
-            for near_j in range(j - steps, j + steps + 1):
-                count += cells[near_i % _SIZE, near_j % _SIZE].layers > _below(STEP_OVER)
+        count = 0
+        for i in _span(points[k, 0], steps):
+            for j in _span(points[k, 1], steps):
+                count += cells[i % _SIZE, j % _SIZE].layers > _below(STEP_OVER)
         found[k] = count * CELL**2 <= _A_BODY
     return found
 
@@ -372,11 +374,11 @@ def _fill(filled: Array, cells: np.ndarray, fan: Fan, sectors: np.ndarray, are_m
         filled[sector] += _NO_ROOM
         is_full = bool(fan.far[sector] < REACH / 2)  # farther off, a little room makes no difference
         while is_full and filled[sector] < fan.far[sector] + _DEEPEST:
-            x, y = (fan.x + (filled[sector] + CELL) * cos) / CELL, (fan.y + (filled[sector] + CELL) * sin) / CELL
+            x, y = fan.x + (filled[sector] + CELL) * cos, fan.y + (filled[sector] + CELL) * sin
             is_full = False
-            for i in range(math.floor(x) - steps, math.floor(x) + steps + 1):
-                for j in range(math.floor(y) - steps, math.floor(y) + steps + 1):
-                    if not is_full and (i + 0.5 - x) ** 2 + (j + 0.5 - y) ** 2 <= (_NO_ROOM / CELL) ** 2:
+            for i in _span(x, steps):
+                for j in _span(y, steps):
+                    if not is_full and (CELL * (i + 0.5) - x) ** 2 + (CELL * (j + 0.5) - y) ** 2 <= _NO_ROOM**2:
                         cell = cells[i % _SIZE, j % _SIZE]
                         is_there = cell.hit_at >= stamp if are_moving else _lasts(cell) and stamp - cell.hit_at < _FRESH
                         is_full = is_there and cell.layers & solid > 0
@@ -386,11 +388,11 @@ def _fill(filled: Array, cells: np.ndarray, fan: Fan, sectors: np.ndarray, are_m
 @njit(cache=True)
 def _overlooked(cells: np.ndarray, filled: np.ndarray, fan: Fan, headroom: float) -> Array:
     found, count = np.empty((len(filled), 2)), 0
-    for k in range(len(filled)):
-        cell = cells[filled[k, 0] % _SIZE, filled[k, 1] % _SIZE]
+    for i, j in filled:
+        cell = cells[i % _SIZE, j % _SIZE]
         if _lasts(cell) and cell.layers & _below(headroom) and not (cell.has_moved or cell.is_passing):
-            x, y = CELL * (filled[k, 0] + 0.5), CELL * (filled[k, 1] + 0.5)
+            x, y = CELL * (i + 0.5), CELL * (j + 0.5)
             distance, sector = locate(fan, x, y)
-            found[count, 0], found[count, 1] = x, y
+            found[count] = x, y
             count += distance + 2 * CELL < (fan.far[sector] if fan.far[sector] else _BESIDE)
     return found[:count]

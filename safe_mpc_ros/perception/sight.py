@@ -101,16 +101,9 @@ class Measurement:
 
     def placed(self, pose: Array) -> "Measurement":
         """As `Sight.placed`."""
-        return Measurement(self.sight.placed(pose), _placed(self.returns, *pose.ravel().tolist()), self.lowest_beam)
-
-
-@njit(cache=True)
-def _placed(returns: Array, xx: float, xy: float, x: float, yx: float, yy: float, y: float) -> Array:
-    placed = returns.copy()
-    for k in range(len(returns)):
-        placed[k, 0] = xx * returns[k, 0] + xy * returns[k, 1] + x
-        placed[k, 1] = yx * returns[k, 0] + yy * returns[k, 1] + y
-    return placed
+        returns = self.returns.copy()
+        returns[:, :2] = returns[:, :2] @ pose[:, :2].T + pose[:, 2]
+        return Measurement(self.sight.placed(pose), returns, self.lowest_beam)
 
 
 def _in_words(sector: int) -> str:

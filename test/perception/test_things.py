@@ -179,6 +179,11 @@ def test_a_post_in_a_railing_is_no_cyclist():
     assert not any(len(frame.road_users) for *_, frame in passing(railing, post, seconds=0.8, **ROOF))
 
 
+def test_the_first_of_two_cyclists_in_file_is_no_post_in_a_railing():
+    file = [[Kind.CYCLIST, 20, y, np.pi / 2, 1.8, 0.5, 0, 0] for y in (-6, -8.05)]
+    assert nearest(last_frame(users=lambda t: file, speed=4, seconds=0.6).road_users[:, [X, Y]], (20, -6)) < 0.6
+
+
 def test_a_child_who_walks_far_off_is_reported_in_every_sweep_once_found():
     def pair(t):
         return [(26 + 0.5 * t, 1.4 * t - 4, 0.5, 1.4), (26.8 + 0.5 * t, 1.4 * t - 5, 0.5, 1.4)]
@@ -193,6 +198,11 @@ def test_a_low_obstacle_hides_nobody_and_is_remembered_in_the_blind_zone():
     assert far.free_range[0] > 30
     assert 9 - state.x - 3.9 < 0.35
     assert faces_of(near).distance(shapely.Point(9, 0)) < 0.15
+
+
+def test_a_low_obstacle_under_the_lowest_beam_is_not_forgotten_as_a_rise_of_the_ground():
+    for t, _, frame in passing(box(8.5, 8.9, -0.2, 0.2, 0.32), seconds=2.6, speed=1.5, **ROOF):
+        assert frame.obstacles or t < 1, t
 
 
 @pytest.mark.parametrize(("x", "speed"), [(4.2, 1.2), (5, 1.5)])
