@@ -31,6 +31,7 @@ PIECE = 0.3  # m beyond a road user's box within which a lidar puts the bodies t
 _MENDING = 0.65  # s within which a vehicle that has broken into pieces shows whole again
 _PULLED_UP = 0.5  # m/s
 _BY_THE_BLIND_ZONE = 2.5  # m
+_SPARSE_BEAMS = 20.0  # m from which one sweep may pass over and under all that shows of the least body
 
 
 class Surroundings:
@@ -89,7 +90,7 @@ class Surroundings:
             self._note_pieces(frame, people[people["seen_at"] < frame.stamp])
         is_seen, keeps_speed = frame.stamp - people["seen_at"] <= coast_time, self._keep_their_speed(people)
         self.people, self.lost = people[is_seen], people[~is_seen & keeps_speed]
-        self.eclipsed = people[~is_seen & _keep_their_course(people, keeps_speed, frame.stamp, is_measured)]
+        self.eclipsed = people[~is_seen & _keep_their_course(people, keeps_speed, self.view, bounds.coast_time)]
         if is_vouched or proceeds:
             self.bystanders = Bystanders(self._settings)
         if frame.field_of_view < FULL_TURN:
@@ -117,10 +118,9 @@ class Surroundings:
         ahead = self._settings.vehicle.front + state.speed * (frame.stamp - state.stamp)
         bumper = np.array([state.x + ahead * math.cos(state.yaw), state.y + ahead * math.sin(state.yaw), state.yaw])
         self.hidden.look(self.view, bumper, self._under_vehicles(frame), missed, lost_speed, is_vouched)
-        is_just_ground = ~keeps_speed | (not self.hidden.lost_field)  # or there is nowhere that they could have gone
-        self.tracker.forget(
-            people["id"][is_just_ground & (frame.stamp - people["seen_at"] > max(coast_time, _MATCHED_FOR))]
-        )
+        # Without a field of the lost, there is nowhere that they could have gone.
+        is_kept = np.where(keeps_speed, bool(self.hidden.lost_field), np.isin(people["id"], self.eclipsed["id"]))
+        self.tracker.forget(people["id"][~is_kept & (frame.stamp - people["seen_at"] > max(coast_time, _MATCHED_FOR))])
         if before:
             self._note_entries(frame, np.vstack([people["position"][is_missed], stood]))
 
@@ -209,8 +209,10 @@ class Surroundings:
         # What still shows of somebody who goes behind cover seems to halt at its edge, though they have gone on.
         is_followed = tracks["seen_at"] - tracks["first_seen"] > 2 * GHOST
         onward = tracks["position"] + mean_velocities(tracks, _ECLIPSE)[0] * (age + _MATCHED_FOR)[:, None]
-        is_hidden = view.is_hidden(tracks["position"]) | view.is_hidden(expected) | is_followed & view.is_hidden(onward)
-        is_gone = np.isinf(tracks["moved_at"]) | ((age > np.where(is_followed, _MATCHED_FOR, GHOST)) & ~is_hidden)
+        is_hidden = view.is_hidden(tracks["position"]) | view.is_hidden(expected) | view.is_hidden(onward)
+        is_proved = (tracks["history"]["speed"] > 2 * tracks["history"]["speed_error"]).sum(axis=1) > 1
+        is_under_way = np.isfinite(tracks["moved_at"]) | is_proved  # one sweep may give flicker any velocity
+        is_gone = ~is_under_way | ((age > np.where(is_followed, _MATCHED_FOR, GHOST)) & ~is_hidden)
         may_be_a_piece = (age <= _MATCHED_FOR) & (speeds(tracks) > self._bounds.max_speed) & ~_are_steady(tracks)
         is_part = may_be_a_piece & _are_in_boxes(expected, users)
         self.tracker.forget(tracks["id"][(age > 0) & np.where(is_person, is_part, is_gone)])
@@ -275,33 +277,30 @@ class Surroundings:
         age = frame.stamp - missed["seen_at"]
         speed = speeds(missed) + missed["velocity_error"] + bounds.max_acceleration * age / 2
         radii = missed["position_error"] + np.minimum(speed, seen.top_speeds(missed, bounds)) * age
-        discs = np.vstack(
-            [np.column_stack([missed["position"], radii, keeps_speed]), self._discs_round(before.standing)]
-        )
+        stood = ([*place, self._settings.lidar.position_error, 0] for place in before.standing.tolist())
+        discs = np.vstack([np.column_stack([missed["position"], radii, keeps_speed]), *stood])
         if not len(frame.free_range):
             return discs
         # No two bodies are this close, so one that is reported there is the same.
         reported = np.vstack([frame.positions, frame.standing])
         return np.asarray(discs[least_distances(discs[:, :2], reported) > self._settings.lidar.least_width])
 
-    def _discs_round(self, standing: Array) -> Array:
-        return np.column_stack([standing, np.full((len(standing), 2), (self._settings.lidar.position_error, 0.0))])
 
-
-def _keep_their_course(people: np.ndarray, keeps_speed: np.ndarray, stamp: float, is_measured: bool) -> np.ndarray:
+def _keep_their_course(people: np.ndarray, keeps_speed: np.ndarray, view: View, coast_time: float) -> np.ndarray:
     """Whether each is held to their course while they are missed.
 
-    If the view `is_measured`, their velocity must lately have been a good one, unless they may yet come back and their
-    positions show the course. The last is often poor, since little of them showed. Whoever is no longer a ghost is held
-    to it at least until their track ends.
+    If the view is measured, their velocity must lately have been a good one, unless they may yet come back and their
+    positions show the course. The last is often poor, since little of them showed. Sparse beams miss a far walker again
+    and again, so there even a new track is held to it for the `coast_time`.
     """
-    history, age = people["history"], stamp - people["seen_at"]
+    history, age = people["history"], view.stamp - people["seen_at"]
     is_borne_out = (
         (history["speed_error"] < BORNE_OUT) & (history["stamp"] > people["seen_at"][:, None] - _ECLIPSE)
     ).any(axis=1)
+    is_far = view.is_measured & (np.hypot(*(people["position"] - view.origin).T) > _SPARSE_BEAMS)
     may_come_back = (age <= _MATCHED_FOR) & (people["seen_at"] - people["first_seen"] > GHOST)
-    is_known = is_borne_out | (not is_measured) | (keeps_speed & may_come_back)
-    return np.asarray(is_known & ((keeps_speed & (age < _ECLIPSE)) | may_come_back))
+    is_known = is_borne_out | (not view.is_measured) | (keeps_speed & may_come_back)
+    return np.asarray(is_known & ((keeps_speed & (age < _ECLIPSE)) | may_come_back | (is_far & (age < coast_time))))
 
 
 def _are_steady(tracks: np.ndarray) -> np.ndarray:

@@ -222,7 +222,7 @@ def _continue(
             track.moved_at = track.seen_at
         else:
             track.moved_at = before.moved_at
-            track.moved_from[0], track.moved_from[1] = before.moved_from[0], before.moved_from[1]
+            track.moved_from[:] = before.moved_from
         is_person = track.kind == PERSON
         for k in range(1, _HISTORY):
             track.history[k] = before.history[k - 1]
@@ -232,11 +232,7 @@ def _continue(
             changing = gaining if is_person else max_braking
             carried = before.velocity_error + changing * (track.seen_at - before.seen_at)
             if carried < track.velocity_error:
-                track.velocity[0], track.velocity[1], track.velocity_error = (
-                    before.velocity[0],
-                    before.velocity[1],
-                    carried,
-                )
+                track.velocity[:], track.velocity_error = before.velocity, carried
             _bear_out(track, changing)
             _measure_braking(track, gaining, changing)
         _conclude(track)

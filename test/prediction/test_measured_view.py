@@ -64,6 +64,26 @@ def test_a_walker_whom_one_sweep_misses_soon_after_they_were_found_is_still_on_c
     assert conflicts.course_reach_time[0, np.abs(conflicts.positions - 10).argmin()] <= gap / 1.4
 
 
+def test_a_far_walker_whom_only_one_sweep_has_shown_is_still_on_course():
+    *frames, (t, state, seen), last = passing(seconds=0.4)
+    walker = {"positions": np.array([[35, -3.0]]), "velocities": np.array([[0, 1.4]]), "errors": np.array([[0.1, 0.6]])}
+    frames += [(t, state, replace(seen, **walker)), last]
+    conflicts = follow(Predictor(changed(safety__contact_speed=3), ROAD.site), frames)[-1]
+    assert conflicts.course_reach_time[0, np.abs(conflicts.positions - 33).argmin()] <= (3 - 1.3) / 1.4 - 0.1
+
+
+def test_a_child_of_whom_only_the_head_shows_is_within_the_error_that_is_stated():
+    frames = passing(people=lambda t: [1.2, t - 3.2, 0, 1], seconds=1.8, **ROOF, **CHILD)
+    t, _, last = [each for each in frames if len(each[2].positions)][-1]
+    assert np.hypot(*(last.positions[0] - (1.2, t - 3.2))) < last.errors[0, 0]
+
+
+def test_a_cyclist_who_is_glimpsed_through_a_gap_rides_on_behind_the_wall(predictor):
+    walls = box(10.8, 11, -25, -8.67, 3), box(10.8, 11, -7.17, -2.5, 3)
+    frames = passing(*walls, users=lambda t: [Kind.CYCLIST, 12, 3 * t - 12.6, np.pi / 2, 1.8, 0.5, 0, 3], seconds=2.4)
+    assert reach_time(follow(predictor, frames)[-1], 10) <= 0.5  # 4.5 m from 3 m/s, had they sped up unseen
+
+
 def test_a_child_may_run_out_of_the_shadow_of_somebody_who_stands(predictor):
     conflicts = follow(predictor, passing(people=standing_at((9, -4))))[-1]
     assert reach_time(conflicts, 8) <= (4.4 - 1.45) / 1.5

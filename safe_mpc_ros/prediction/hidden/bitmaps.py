@@ -89,8 +89,7 @@ def draw_sides(bits: np.ndarray, sides: Array) -> None:
 @njit(cache=True)
 def draw_rectangles(bits: np.ndarray, rectangles: Array, margin: float) -> None:
     """Set the cells whose middles are within `margin` of `rectangles`, laid out as `Footprints.rectangles` is."""
-    for k in range(len(rectangles)):
-        x, y, cos, sin, half_length, half_width = rectangles[k]
+    for k, (x, y, cos, sin, half_length, half_width) in enumerate(rectangles):
         wide = abs(cos) * half_length + abs(sin) * half_width + margin
         tall = abs(sin) * half_length + abs(cos) * half_width + margin
         for row in range(max(int(y - tall), 0), min(int(y + tall) + 1, SIZE)):
@@ -114,8 +113,7 @@ def star(x: float, y: float, directions: Array, depth: Array) -> tuple[np.ndarra
             sides[2 * k, 2 + axis] = sides[2 * k + 1, axis] = origin + depth[k] * directions[k, axis]
             sides[2 * k + 1, 2 + axis] = origin + depth[k] * directions[(k + 1) % len(depth), axis]
     draw_sides(edge, sides)
-    for k in range(len(sides)):  # each crossing of a row flips all the cells to the east of it
-        ax, ay, bx, by = sides[k, 0], sides[k, 1], sides[k, 2], sides[k, 3]
+    for ax, ay, bx, by in sides:  # each crossing of a row flips all the cells to the east of it
         for row in range(max(math.ceil(min(ay, by) - 0.5), 0), min(math.ceil(max(ay, by) - 0.5), SIZE)):
             column = max(math.ceil(ax + (row + 0.5 - ay) * (bx - ax) / (by - ay) - 0.5), 0)
             if column < SIZE:
@@ -134,7 +132,7 @@ def star(x: float, y: float, directions: Array, depth: Array) -> tuple[np.ndarra
 @njit(cache=True)
 def discs_of(bits: np.ndarray, block: int = _BLOCK) -> Array:
     """(discs, 3): x, y and the radius of discs that cover the set cells, one for each square of `block` cells."""
-    discs, mask = [(0.0, 0.0, 0.0) for _ in range(0)], _BYTE >> np.uint64(_BLOCK - block)
+    discs, mask = [(0.0, 0.0, 0.0)], _BYTE >> np.uint64(_BLOCK - block)
     for first_row in range(0, SIZE, block):
         for word in range(first_row * WORDS, (first_row + 1) * WORDS):
             columns = np.uint64(0)
@@ -151,7 +149,4 @@ def discs_of(bits: np.ndarray, block: int = _BLOCK) -> Array:
                         south, north = k if south < 0 else south, k + 1
                 x, y = word % WORDS * WORD + first + (west + east) / 2, first_row + (south + north) / 2
                 discs.append((x, y, math.hypot(east - west, north - south) / 2))
-    table = np.empty((len(discs), 3))
-    for k, disc in enumerate(discs):
-        table[k] = disc
-    return table
+    return np.array(discs)[1:]  # the first only gives the list a type

@@ -23,7 +23,7 @@ _SHADOW = 0.6  # m round a person or a cycle from which its shadow's edges begin
 _CELLS = 0.35  # m by which the field's cells may reach beyond the ground that they stand for
 _NO_ROOM = 0.3  # m within which no two bodies have their centres
 _BRISK = 0.5  # m/s by which a group may seem faster than a walk
-_SUDDEN = 0.3  # s
+_SUDDEN = 0.32  # s
 _AT_REST = 0.1  # m
 _LEFT_BEHIND = 5.0  # m that the car has gone, after which somebody who went out of sight is no longer before it
 
@@ -262,22 +262,17 @@ def _beside(track: np.void, seen: np.ndarray) -> np.ndarray:
     return np.asarray(seen[(apart < _ONE_THING + track["length"] / 2) & (seen["id"] != track["id"])])
 
 
-def _way_of_late(track: np.void) -> complex:
-    """How far a track has gone east and north in about the last second. It is NaN if the track may be flicker."""
-    (velocity,), (age,), _ = mean_velocities(np.array([track]), 2 * _FLICKER)
-    return complex(*(velocity * age)) if age > _FLICKER else complex(math.nan, math.nan)
+def _way_of_late(track: np.void, least: float = _FLICKER, most: float = 2 * _FLICKER) -> complex:
+    """How far a track has gone east and north in the last `most` seconds; NaN if it spans no more than `least`."""
+    (velocity,), (age,), _ = mean_velocities(np.array([track]), most)
+    return complex(*(velocity * age)) if age > least else math.nan
 
 
 def _steps_back(track: np.void, view: View) -> bool:
     """Whether a person has just moved away from the sensor by a body's depth, more suddenly than anybody can."""
-    history = track["history"]
-    ages = track["seen_at"] - history["stamp"]
-    if track["kind"] != PERSON or not ((ages > 1.5 * _SUDDEN) & np.isfinite(ages)).any():
-        return False
-    now, then, earlier = (history[np.abs(ages - age).argmin()] for age in (0, _SUDDEN, 2 * _SUDDEN))
-    places = np.array([complex(each["x"], each["y"]) for each in (now, then, earlier)]) - complex(*view.origin)
-    step, step_before = -np.diff((places / np.exp(1j * np.angle(places[1]))).real)
-    return bool(step > _NO_ROOM / 2 and step - step_before > _NO_ROOM)
+    ways = np.array([_way_of_late(track, 0, _SUDDEN), _way_of_late(track, 1.5 * _SUDDEN, 2 * _SUDDEN)])
+    step, both_steps = (ways * np.exp(-1j * np.angle(complex(*(track["position"] - view.origin)) - ways[0]))).real
+    return bool(track["kind"] == PERSON and step > _NO_ROOM / 2 and 2 * step - both_steps > _NO_ROOM)
 
 
 def _are_behind(places: Array, bodies: Array) -> np.ndarray:

@@ -216,11 +216,11 @@ class HiddenPeople:
         is_alongside &= ~(on_walkway | in_lane | (discs[:, 3] == OUT_OF_RANGE) | (discs[:, 3] == BLIND))
         first_speed = np.where(is_alongside, min(bounds.alongside_speed, self._walk), pace)
         table = sources(discs[:, :2], discs[:, 2], start, 0.0, first_speed, bounds.max_speed, pace)
-        numbers, directions = _along_walkways(discs, np.flatnonzero(on_walkway), walkways)
-        if not len(numbers):
+        ways = _along_walkways(discs, np.flatnonzero(on_walkway), walkways)
+        if not len(numbers := ways[:, 0].astype(np.intp)):
             return Places(table, discs[:, 3], on_walkway)
         runners = table[numbers]
-        runners[:, VX : VY + 1], runners[:, VELOCITY_ERROR] = bounds.max_speed * directions, 0.0
+        runners[:, VX : VY + 1], runners[:, VELOCITY_ERROR] = bounds.max_speed * ways[:, 1:], 0.0
         runners[:, PACE] = bounds.max_speed
         # A runner's place is already among the others, so it is not counted as a way onto the walkway again.
         on_walkway = np.append(on_walkway, np.zeros(len(numbers), dtype=bool))
@@ -251,16 +251,13 @@ class HiddenPeople:
 
 
 @njit(cache=True)
-def _along_walkways(discs: Array, candidates: np.ndarray, walkways: Array) -> tuple[np.ndarray, Array]:
+def _along_walkways(discs: Array, candidates: np.ndarray, walkways: Array) -> Array:
     """For each way in which somebody may come running along a walkway, the number of the disc and the direction."""
-    ways = [(0, 0.0, 0.0) for _ in range(0)]
+    ways = [(0.0, 0.0, 0.0)]  # the first only gives the list a type
     for k in range(len(walkways)):
         for sign in (-1.0, 1.0):
             for i in candidates:
                 along, across = gap_to(walkways, k, discs[i, 0], discs[i, 1])
                 if discs[i, 3] != OUT_OF_RANGE and along * along + across * across <= discs[i, 2] ** 2:
-                    ways.append((i, sign * walkways[k, 2], sign * walkways[k, 3]))
-    numbers, directions = np.empty(len(ways), np.intp), np.empty((len(ways), 2))
-    for k, (number, east, north) in enumerate(ways):
-        numbers[k], directions[k, 0], directions[k, 1] = number, east, north
-    return numbers, directions
+                    ways.append((float(i), sign * walkways[k, 2], sign * walkways[k, 3]))
+    return np.array(ways)[1:]
