@@ -57,6 +57,12 @@ def corners_of(polygon: shapely.Polygon) -> Array:
     return shapely.get_coordinates(polygon.exterior)[:-1]
 
 
+def runs(flags: np.ndarray) -> np.ndarray:
+    """(runs, 2): where each run of true `flags` along a line begins, and one past where it ends."""
+    padded = np.concatenate([[False], flags, [False]])
+    return np.asarray((padded[1:] != padded[:-1]).nonzero()[0].reshape(-1, 2))
+
+
 def greatest_variance(covariance: Array) -> float:
     """The variance along the least certain direction, from a covariance whose first two rows are x and y."""
     (xx, xy), (_, yy) = covariance[:2, :2].tolist()

@@ -3,6 +3,7 @@
 import numpy as np
 import shapely
 
+from safe_mpc_ros.geometry import runs
 from safe_mpc_ros.records import Array
 from safe_mpc_ros.settings.vehicle import VehicleSettings
 from safe_mpc_ros.site.scenario import Site
@@ -22,9 +23,3 @@ def crosswalk_stretches(site: Site, vehicle: VehicleSettings) -> Array:
     covered = np.zeros(len(footprints), dtype=bool)
     covered[shapely.STRtree(crossing).query(footprints, predicate="intersects")[0]] = True
     return route.s[runs(covered) - [0, 1]]
-
-
-def runs(mask: np.ndarray) -> np.ndarray:
-    """(runs, 2): where each run of true entries starts, and one past where it ends."""
-    padded = np.concatenate([[False], mask, [False]])
-    return np.asarray((padded[1:] != padded[:-1]).nonzero()[0].reshape(-1, 2))

@@ -9,7 +9,6 @@ import numpy as np
 
 from safe_mpc_ros.control import profiles
 from safe_mpc_ros.control.contact_speed import binding, evened
-from safe_mpc_ros.control.crosswalks import runs
 from safe_mpc_ros.control.reasons import Limits, describe
 from safe_mpc_ros.control.speed_envelope import Envelope
 from safe_mpc_ros.control.traffic import (
@@ -22,6 +21,7 @@ from safe_mpc_ros.control.traffic import (
     passages,
 )
 from safe_mpc_ros.control.yielding import Yield, Yielding
+from safe_mpc_ros.geometry import runs
 from safe_mpc_ros.records import Array, Cause, Conflicts, Reason, Why
 from safe_mpc_ros.safety.plan_check import margins
 from safe_mpc_ros.safety.rows import promised, reach_times, source_at

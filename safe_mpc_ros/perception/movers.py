@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from safe_mpc_ros.geometry import least_distances
+from safe_mpc_ros.geometry import least_distances, runs
 from safe_mpc_ros.perception import clusters
 from safe_mpc_ros.perception.clusters import CYCLE, NARROW, ONE_PERSON, TURNING
 from safe_mpc_ros.perception.motion import ON_FREE_GROUND, UNSEEN, shift_of, statuses, surroundings_of
@@ -201,11 +201,11 @@ class Movers:
                 self._try(whole)
                 continue
             points = returns.points[whole] @ [1, 1j]
-            runs = _runs(~returns.was_there[whole])
-            has_new_face = (np.abs(points[runs[:, 1] - 1] - points[runs[:, 0]]) > ONE_PERSON).any()
+            new = runs(~returns.was_there[whole])
+            has_new_face = (np.abs(points[new[:, 1] - 1] - points[new[:, 0]]) > ONE_PERSON).any()
             if ((is_most[number] or has_new_face) and self._try(whole)) or stands_out[whole].sum() < 2:
                 continue
-            for run in _runs(np.abs(points[:, None] - points[stands_out[whole]]).min(axis=1) < _ASIDE):
+            for run in runs(np.abs(points[:, None] - points[stands_out[whole]]).min(axis=1) < _ASIDE):
                 self._try(slice(*(whole.start + run)))
 
     def _try(self, run: slice) -> bool:
@@ -337,8 +337,3 @@ def _goes_sideways(points: Array, size: float, velocity: _Velocity) -> bool:
     """No vehicle does. A parked one may seem to, if it is taken for the traffic that hid it a moment ago."""
     across = np.ptp(points @ [-velocity.north, velocity.east])
     return bool(across > _WIDEST * velocity.speed + size * velocity.error)
-
-
-def _runs(flags: np.ndarray) -> np.ndarray:
-    """(runs, 2): where each run of true `flags` begins, and where it has ended."""
-    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)

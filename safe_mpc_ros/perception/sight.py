@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from safe_mpc_ros.files.kernels import njit
+from safe_mpc_ros.geometry import runs
 from safe_mpc_ros.records import Array
 
 SECTORS = 1440
@@ -75,7 +76,7 @@ class Sight:
         if is_blind.all():
             return ["in any direction"]
         start = int(is_blind.argmin())
-        arcs = start + np.flatnonzero(np.diff(np.roll(is_blind, -start), prepend=False, append=False)).reshape(-1, 2)
+        arcs = start + runs(np.roll(is_blind, -start))
         wide = sorted((arc for arc in arcs if np.ptp(arc) * SECTOR >= _WIDE_ARC), key=lambda arc: -np.ptp(arc))
         return [f"from {_in_words(first)} to {_in_words(end)}" for first, end in wide]
 

@@ -9,6 +9,7 @@ import numpy as np
 from safe_mpc_ros.display.explanation import LIMITS, Limit, way_ahead
 from safe_mpc_ros.display.recent import Recent
 from safe_mpc_ros.display.shapes import Shape, simplified
+from safe_mpc_ros.geometry import runs
 from safe_mpc_ros.records import Array, Conflicts, Decision, VehicleState
 from safe_mpc_ros.settings import Settings
 
@@ -41,7 +42,7 @@ def _regions(conflicts: Conflicts, decision: Decision | None, now: float) -> Ite
         """An outline for each run of cells that are taken for a time."""
         since, until = np.broadcast_arrays(np.clip(since - age, 0, _NEVER), np.clip(until - age, 0, _NEVER))
         outlines = []
-        for first, end in np.flatnonzero(np.diff(since < until, prepend=False, append=False)).reshape(-1, 2):
+        for first, end in runs(since < until):
             s = conflicts.start + conflicts.spacing * (np.linspace(first, end, 2 * (end - first)) - 0.5)
             near, far = (np.column_stack([times[first:end].repeat(2), s]) for times in (since, until))
             outlines.append(simplified(np.vstack([near, far[::-1]]), 0.05))

@@ -113,8 +113,8 @@ class Traffic:
         positions, overlaps = line.footprints.positions[cells], list[Overlap]()
         if self.graph:
             overlaps = self._overlaps_of(line).between(at.position, positions[-1])
-        overlaps += self._blind_ramps(line, at, positions[-1])
         overlaps = [each for each in overlaps if at.position <= each.end + 1]
+        overlaps += self._blind_ramps(line, at, positions[-1])
         stops, is_too_late = self._stop_lines.closed(at.now, at.station, at.state, line.knots)
         if not (overlaps or stops or is_too_late or self._world.placed or self._world.bystanders):
             return None

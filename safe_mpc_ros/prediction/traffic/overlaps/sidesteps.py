@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
+from safe_mpc_ros.geometry import runs
 from safe_mpc_ros.prediction.footprints import SPACING, Footprints
 from safe_mpc_ros.prediction.traffic.lanes import LaneGraph
 from safe_mpc_ros.records import Array
@@ -71,10 +72,10 @@ def closing_ramps(footprints: Footprints, shape: Array, front: float, room: Arra
     moves_over = (shift * slope > 0) | ((slope + bend * front) * slope > 0)  # on a way back, until the nose swings back
     for sign, spare in zip((-1, 1), room, strict=True):
         gaps = spare - sign * middle
-        for ramp in _runs((sign * slope > 0) & moves_over & (gaps > 0)):
-            if gaps[ramp[0]] > _BICYCLE:
-                s = footprints.positions[ramp]
-                found.append(Sidestep(s, _steps(sign * nose[ramp]), float(s[0]), float(s[-1]), float(s[-1])))
+        for first, end in runs((sign * slope > 0) & moves_over & (gaps > 0)):
+            if gaps[first] > _BICYCLE:
+                s = footprints.positions[first:end]
+                found.append(Sidestep(s, _steps(sign * nose[first:end]), float(s[0]), float(s[-1]), float(s[-1])))
     return found
 
 
@@ -93,8 +94,8 @@ def drifts(graph: LaneGraph, route: Route, footprints: Footprints, settings: Set
     since, found = np.maximum(np.arange(len(s)) - lags, 0), []
     for side in (-np.minimum(axle, nose), np.maximum(axle, nose)):
         gained = side - [side[first : cell + 1].min() for cell, first in enumerate(since)]
-        for run in _runs((gained > max(bounds.passing_room, DEEPER)) & footprints.are_on_route):
-            cells, (start, end) = slice(since[run].min(), run[-1] + 1), s[run[[0, -1]]].tolist()
+        for low, high in runs((gained > max(bounds.passing_room, DEEPER)) & footprints.are_on_route):
+            cells, (start, end) = slice(since[low:high].min(), high), s[[low, high - 1]].tolist()
             found.append(Sidestep(s[cells], _steps(side[cells], _LEAST_DRIFT), start, end, end))
     return found
 
@@ -157,12 +158,6 @@ def _poses(footprints: Footprints, start: float, end: float) -> tuple[Array, Arr
     cars = footprints.rectangles[cells]
     noses = (cars[:, :2] + cars[:, 2:4] * cars[:, 4:5]) @ [1, 1j]
     return footprints.positions[cells], np.unwrap(np.arctan2(cars[:, 3], cars[:, 2])), noses
-
-
-def _runs(holds: np.ndarray) -> list[np.ndarray]:
-    """The cells of each stretch in which something holds."""
-    cells = np.flatnonzero(holds)
-    return np.split(cells, np.flatnonzero(np.diff(cells) > 1) + 1) if len(cells) else []
 
 
 def _steps(across: Array, least: float = LEAST_STEP) -> Array:
