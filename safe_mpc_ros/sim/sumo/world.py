@@ -176,7 +176,7 @@ class SumoWorld:
         for name in facing:
             follows = t > self._led_since.get(name, t) + _SURPRISE
             brakes_hard = -vehicles.getAcceleration(name) > vehicles.getDecel(name) + _ROUNDING
-            if brakes_hard and not follows and vehicles.getSpeed(name) > _JOLT:
+            if brakes_hard and not follows and vehicles.getSpeed(name) > _JOLT and (name in led or not _is_past(name)):
                 ways = {vehicles.getLaneID(name), *(link[4] for link in vehicles.getNextLinks(name)[:1])}
                 self._braking += [name] if ways.isdisjoint(self._trip.giving_way) else []
 
@@ -184,6 +184,12 @@ class SumoWorld:
 def _has_ahead(name: str, place: complex) -> bool:
     sight = place - _centre(vehicles, name)
     return abs(sight) < _AHEAD and (sight / cmath.rect(1, _yaw(vehicles, name))).real > 0
+
+
+def _is_past(name: str) -> bool:
+    """Whether the car has crossed a driver's way through a junction, and its tail has left that."""
+    to_go = [foe[4] for foe in vehicles.getJunctionFoes(name, _AHEAD) if foe[0] == _EGO]
+    return bool(max(to_go, default=0.0) < -vehicles.getLength(_EGO))
 
 
 def _yaw(domain: Any, name: str) -> float:

@@ -1,6 +1,7 @@
 """SUMO as a world, with a car that looks at nothing as a control for the judges, and with the real one."""
 
 import json
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.sim.outcome import Outcome
 from safe_mpc_ros.sim.people import ScriptedPeople
 from safe_mpc_ros.site.scenario import load_scenario
+from safe_mpc_ros.site.sumo.files import libsumo
 
 STEADY = '<vType id="steady" sigma="0" speedDev="0"/>'
 WALKER = '<person id="walker" depart="0" departPos="{}"><walk from="SC" to="CW"/></person>'
@@ -52,6 +54,21 @@ def test_a_driver_with_priority_who_just_stops_for_the_car_brakes_hard(tmp_path)
     summary, _ = blindly(tmp_path, [[0, -44], [0.3, -44], [7.3, 12]])
     assert not summary.contacts
     assert [each.split()[-1] for each in summary.hard_brakers] == ["major"]
+
+
+def test_a_driver_who_brakes_hard_for_something_else_once_the_car_has_crossed_is_not_counted(tmp_path):
+    crossroads(tmp_path, routes=from_the_west(4))
+    step = libsumo.simulation.step
+
+    def braking(*until):
+        if "major" in libsumo.vehicle.getIDList() and libsumo.vehicle.getPosition("major")[0] > -15:
+            libsumo.vehicle.setSpeedMode("major", 0)
+            libsumo.vehicle.setSpeed("major", 0.9 * libsumo.vehicle.getSpeed("major"))
+        step(*until)
+
+    with patch.object(libsumo.simulation, "step", braking):
+        summary, _ = blindly(tmp_path, [[0, -44], [6, 2.5], [9, 2.5]])
+    assert not summary.hard_brakers
 
 
 def test_nobody_brakes_hard_for_a_car_that_crosses_in_good_time(tmp_path):
