@@ -10,6 +10,7 @@ from sumo_crossroads import crossroads, trip
 from safe_mpc_ros.errors import InputError
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.site.scenario import load_scenario, parse_scenario
+from safe_mpc_ros.vehicle.footprint import corners
 
 SHAPES = (
     '<poly id="house" type="building.yes" shape="8,-8 30,-8 30,-30 8,-30"/>'
@@ -33,8 +34,8 @@ def test_a_trip_brings_its_lanes_walkways_and_buildings_and_opens_again_without_
     scenario = load_scenario(trip(town, "SC", "CN", walkways=[{"points": [[-9, 30], [9, 30]]}]), Settings())
     shutil.rmtree(town)
     site = parse_scenario(scenario.to_yaml(), Settings()).site
-    offsets = np.interp([-35, 0, 35], site.route.y, site.route.x)
-    assert offsets == pytest.approx([1.4, 1.6, 1.4], abs=0.05), "a little away from the kerb, but for the junction"
+    offsets = np.interp([-35, -8, 3, 35], site.route.y, site.route.x)
+    assert offsets == pytest.approx([1.4, 1.4, 1.6, 1.4], abs=0.05), "away from the kerb, but on leaving the junction"
     assert site.route.y[[0, -1]] == pytest.approx([-45 + 1.05, 45 - 3.9 - 1], abs=0.01), "the whole car is on the edges"
     assert len(site.lanes) == 8 + 12
     assert [shapely.Polygon(each).bounds for each in site.occluders] == [(8, -30, 30, -8)]
@@ -52,12 +53,12 @@ def test_the_results_of_the_users_own_simulation_are_kept(tmp_path):
     assert (tmp_path / "trips.xml").read_text() == "mine"
 
 
-def test_a_left_turn_cuts_no_corner_past_those_who_wait_in_the_side_road(tmp_path):
+def test_a_left_turn_keeps_clear_of_those_who_wait_in_the_side_road_and_of_those_who_turn_into_it(tmp_path):
     crossroads(tmp_path)
     site = site_of(tmp_path, "WC", "CN")
-    turn = min(site.lanes, key=lambda lane: np.abs(lane.points[[0, -1]] - [(-7, -1.6), (1.6, 7)]).sum())
-    route = shapely.LineString(np.column_stack([site.route.x, site.route.y]))
-    assert route.distance(shapely.points(turn.points)).max() < 0.45
+    footprints = shapely.polygons(corners(site.route.x, site.route.y, site.route.yaw, Settings().vehicle))
+    assert shapely.box(-3.2, 7.2, 0, 20).distance(footprints).min() > 0.3, "from the side road's other lane"
+    assert shapely.Point(3.85, 2.15).distance(footprints).min() > 1.65, "from the middle of the turn from the east"
 
 
 def test_priority_belongs_to_each_pair_of_ways(tmp_path):

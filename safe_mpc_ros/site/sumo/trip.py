@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import shapely
-from scipy.ndimage import maximum_filter1d, uniform_filter1d
+from scipy.ndimage import uniform_filter1d
 
 from safe_mpc_ros.records import Array
 from safe_mpc_ros.settings.vehicle import VehicleSettings
@@ -58,8 +58,8 @@ class Trip:
     def polyline(self, vehicle: VehicleSettings) -> tuple[Polyline, Array]:
         """The rear axle's line, with the whole car on the edges, and (points, 2) the road to its right and left.
 
-        It trails a point halfway to the bumper that keeps to the lanes, so the nose swings little in a turn. But it
-        cuts no corner towards the lane beside it, in which others wait.
+        It trails a point halfway to the bumper that keeps to the lanes, so the nose swings little in a turn. But on
+        leaving a junction it cuts no corner towards the lane beside it, in which others wait.
         """
         rows = np.vstack(list(self._rows()))
         stations = Polyline(rows[:, :2], rows[:, 2]).stations
@@ -78,7 +78,8 @@ class Trip:
         side = (road > widths[:, None] / 2 + _OPPOSITE) @ [-1.0, 1.0]  # of the only other lane; 1 is the left
         cut = ((axles - np.interp(places, stations, centres)) / np.exp(1j * headings)).imag
         left = _away_from_the_kerb(is_tight, widths, side, vehicle.width)
-        left -= cut * np.maximum(uniform_filter1d(side, _EASING) * np.sign(cut), 0)
+        is_leaving = np.interp(places + vehicle.front, places, known[:, 6]) < 1  # with its nose
+        left -= cut * np.maximum(uniform_filter1d(side * is_leaving, _EASING) * np.sign(cut), 0)
         line = axles + 1j * np.exp(1j * headings) * left
         points = np.column_stack([line.real, line.imag])
         return Polyline(points.round(3), limits, widths), (road + left[:, None] * [1, -1]).round(2)
@@ -154,10 +155,11 @@ class Trip:
 def _away_from_the_kerb(is_tight: np.ndarray, widths: Array, side: Array, car_width: float) -> Array:
     """For each metre, how far to the left the car keeps: towards the `side` of the only other lane for cars.
 
-    In a bend or a junction it does not, for its nose swings there, and others wait in that lane.
+    It does so into the mouth of a bend or a junction, where people wait to cross. On the way out it does not, for its
+    nose swings there, and others wait in that lane.
     """
     room = np.clip((widths - car_width) / 2 - _TO_THE_MARKING, 0, _OFF_CENTRE)
-    is_straight = ~maximum_filter1d(is_tight, 2 * _EASING)
+    is_straight = np.convolve(is_tight, np.arange(_EASING + 1) >= _EASING // 2)[: len(is_tight)] == 0
     return np.asarray(uniform_filter1d(room * is_straight * side, _EASING))
 
 
