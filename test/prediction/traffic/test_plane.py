@@ -311,16 +311,17 @@ def test_a_cyclist_who_has_merged_behind_the_car_in_a_tight_bend_is_a_follower()
     assert np.isinf(scene.step(0, user(37.45, -0.3, 0.4, kind=Kind.CYCLIST)).reach_time[0, :40]).all()
 
 
-@pytest.mark.parametrize("own_lane_is_drawn", [False, True])
+@pytest.mark.parametrize("other_lane", ["none", "the car's own", "a path across, after the bend"])
 @pytest.mark.parametrize(("users", "slows"), [(["car"], True), (["cyclist"], False)])
-def test_a_hidden_truck_may_sweep_the_cars_lane_in_a_tight_bend(users, slows, own_lane_is_drawn):
+def test_a_hidden_truck_may_sweep_the_cars_lane_in_a_tight_bend(users, slows, other_lane):
     """On a radius of 10 m, the corners of a bus of 12 m are on one of 12.75 m. The car's side is on 12.55 m."""
     centre = 55 + 13.5j
     oncoming = {"points": [[65, 120], *arc(centre, 10, 0, -90), [-100, 3.5]], "speed": 8.33, "users": users}
     route = {"points": [[0, 0], *arc(centre, 13.5, -90, 0), [68.5, 60]], "speed": 7}
-    lanes = [oncoming, {"points": route["points"]}] if own_lane_is_drawn else [oncoming]
+    path = {"points": [[120, 14], [68, 14]], "users": ["cyclist"]}
+    lanes = [oncoming, *{"none": [], "the car's own": [{"points": route["points"]}]}.get(other_lane, [path])]
     scene = Scene(route=route, lanes=lanes, occluders=[[[0, 8], [60, 8], [60, 60], [0, 60]]])
-    assert (scene.step(0, x=45).reach_time[0].min() < 2) == slows
+    assert (scene.step(0, x=45).reach_time[0, 60:].min() < 2) == slows
 
 
 def test_a_turn_off_the_oncoming_lane_where_the_route_begins_is_a_junction_and_no_bend():

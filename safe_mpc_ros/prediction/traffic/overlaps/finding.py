@@ -22,7 +22,7 @@ from safe_mpc_ros.prediction.traffic.overlaps.overlap import (
     touch_table,
 )
 from safe_mpc_ros.prediction.traffic.overlaps.sidesteps import AROUND, DEEPER, LEAST_STEP, NEARBY, leaving
-from safe_mpc_ros.prediction.traffic.overlaps.wide_vehicles import HALF_A_TRUCK, grazed, swept
+from safe_mpc_ros.prediction.traffic.overlaps.wide_vehicles import HALF_A_TRUCK, clear_of, grazed, swept
 from safe_mpc_ros.records import Array
 
 _PARALLEL = 0.87  # a cosine
@@ -83,8 +83,10 @@ class Overlaps:
         self.all = with_lights(graph, sorted(self._found(is_deep[near]), key=lambda overlap: overlap.first[0]), lights)
         beside = np.maximum(gap, outside + half_width - HALF_A_TRUCK)
         grazes = near & (turn.real < -_PARALLEL) & (beside <= ALLOWANCES[0])
-        self.all += grazed(graph, self.all, touch_table(station[grazes], self._positions[cell[grazes]], beside[grazes]))
-        self.all += [replace(each, is_swept=True) for each in grazed(graph, self.all, swept(graph, footprints))]
+        grazes &= clear_of(self.all, self._positions[cell])
+        sweeping = [replace(each, is_swept=True) for each in grazed(graph, swept(graph, footprints, self.all))]
+        self.all += grazed(graph, touch_table(station[grazes], self._positions[cell[grazes]], beside[grazes]))
+        self.all += sweeping
         # The stations of the lanes on which others can meet the car head on.
         faces = near & (turn.real < -_PARALLEL) & (gap <= ALLOWANCES[0])
         shared = (each.stations for each in self.all if each.shared is not None)

@@ -7,13 +7,14 @@ from safe_mpc_ros.prediction.footprints import ALLOWANCES, Footprints
 from safe_mpc_ros.prediction.traffic.hidden import VEHICLES
 from safe_mpc_ros.prediction.traffic.lanes import LaneGraph
 from safe_mpc_ros.prediction.traffic.overlaps.overlap import ACROSS, APART, SLAB, Overlap, box_gaps, touch_table
+from safe_mpc_ros.records import Array
 
 HALF_A_TRUCK = 1.3  # m
 _TO_ITS_ENDS = 6.0  # m from a long truck's centre
 
 
-def swept(graph: LaneGraph, footprints: Footprints) -> np.ndarray:
-    """A `TOUCH` wherever an oncoming truck hangs out of its lane and over the footprint."""
+def swept(graph: LaneGraph, footprints: Footprints, entered: list[Overlap]) -> np.ndarray:
+    """A `TOUCH` wherever an oncoming truck hangs over the footprint, unless it is turning off at a junction."""
     stations, cells = np.flatnonzero(graph.users[VEHICLES] & graph.is_drawn), np.flatnonzero(footprints.are_on_route)
     reach = footprints.radius + _TO_ITS_ENDS + HALF_A_TRUCK
     near = KDTree(graph.points[stations]).sparse_distance_matrix(
@@ -27,17 +28,20 @@ def swept(graph: LaneGraph, footprints: Footprints) -> np.ndarray:
     is_oncoming = turn.real < -ACROSS
     in_lane = is_oncoming & (box_gaps(apart / forward, turn, SLAB, HALF_A_TRUCK, cars) <= ALLOWANCES[0])
     sweeps = is_oncoming & (gap <= ALLOWANCES[0]) & ~np.isin(cell, cell[in_lane])
-    # A junction at which the route begins or ends is one too, though `grazed` finds no lane of it entered.
+    # A junction at which the route begins or ends is one too, though no lane of it is entered.
     s, (start, end) = footprints.positions[cell], footprints.positions[cells[[0, -1]]]
-    sweeps &= (np.minimum(s - start, end - s) > APART) | (graph.from_fork[station] > APART)
+    sweeps &= (clear_of(entered, s) & (np.minimum(s - start, end - s) > APART)) | (graph.from_fork[station] > APART)
     return touch_table(station[sweeps], s[sweeps], gap[sweeps])
 
 
-def grazed(graph: LaneGraph, entered: list[Overlap], touches: np.ndarray) -> list[Overlap]:
+def clear_of(entered: list[Overlap], s: Array) -> np.ndarray:
+    """Whether each s is well away from every lane of others that the car enters."""
+    spans = np.reshape([(each.first[0], each.end) for each in entered if not each.is_left], (-1, 2, 1))
+    return np.asarray(((s < spans[:, 0] - APART) | (s > spans[:, 1] + APART)).all(axis=0))
+
+
+def grazed(graph: LaneGraph, touches: np.ndarray) -> list[Overlap]:
     """Where the car enters no oncoming lane but is in reach of a wide vehicle on one, the two share the road."""
-    for each in (each for each in entered if not each.is_left):
-        s = touches["position"]
-        touches = touches[(s < each.first[0] - APART) | (s > each.end + APART)]
     if not len(touches):
         return []
     (start, end), stations = touches["position"][[0, -1]].tolist(), np.unique(touches["station"])
