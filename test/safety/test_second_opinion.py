@@ -174,6 +174,13 @@ def test_a_course_is_believed_only_as_far_as_it_keeps_to_the_lanes(judged, lane,
     assert objects(judged(vehicle(38, 5.5, WEST + math.atan(0.25), 10), site=site)) == is_met
 
 
+def test_somebody_who_comes_out_of_a_bend_is_not_believed_to_turn_on_across_their_lane(judged):
+    site = scenario_of(straight(200, 10, lanes=[{"points": [[90, 2.9], [-20, 2.9]], "width": 3.2}])).site
+    rider = vehicle(24, 4.2, WEST, 6, turning=0.38, size=(1.6, 0.65))
+    assert objects(judged(rider))
+    assert not objects(judged(rider, site=site))
+
+
 def test_a_course_into_the_next_lane_is_not_believed_but_one_into_the_lane_that_follows_is(judged):
     def is_met(*lanes):
         site = scenario_of(straight(200, 10, lanes=[{"points": points, "width": 1.5} for points in lanes])).site

@@ -44,7 +44,8 @@ class Lanes:
         own = near[np.isin(self._lane_of[near], list(onward))]
         noses = self._beyond(own, centres + half_length * headings, headings, half_width).min(axis=1)
         farthest = noses[0] + self._wander / 2 if is_alongside else max(noses[0], 0.0) + self._wander
-        return bool(noses.max() > farthest)
+        crosses_it = np.ptp(noses) > 2 * self._wander  # as a turn does that is kept up after its bend
+        return bool(noses.max() > farthest or crosses_it)
 
     def followed(self, position: Array, velocity: Array, distances: Array) -> Array:
         """(distances, 3): the poses of a body that keeps its place across its lane. NaN from a fork or an end."""
