@@ -19,7 +19,7 @@ float64[] allowances       # m, rising: how far the footprint may stray from the
 float64[] reach_time       # s: a row of cells for each allowance; infinite where nobody can come
 uint8[] cause              # for each cell, what could touch the car first
 float64[] expected_from    # s, for each cell: when somebody who keeps their velocity is in the way; infinite if never
-float64[] expected_until   # s, for each cell: when the last such person is out of the way
+float64[] expected_until   # s, for each cell: when the last such person is out of the way; infinite if somebody stays in it
 string[] broken_bounds     # the bounds that this tick found broken
 string fault               # why nothing can be predicted; empty when healthy
 float64[] seen_reach_time  # s: reach_time without the hidden people; sent only while the car is at walking pace

@@ -11,6 +11,7 @@ from safe_mpc_ros.control.speed_envelope import Envelope
 from safe_mpc_ros.control.traffic import FOLLOWED, Passage
 from safe_mpc_ros.records import Array, Cause, Conflicts
 from safe_mpc_ros.safety.proceeding import UNSEEN
+from safe_mpc_ros.safety.rows import row_of
 from safe_mpc_ros.safety.situation import Situation
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.site.route import Route
@@ -48,6 +49,7 @@ class Yielding:
 
     def __init__(self, settings: Settings, site: Site, envelope: Envelope) -> None:
         self._control, self._envelope, self._end = settings.control, envelope, site.route.length
+        self._safety, self._front = settings.safety, settings.vehicle.front
         self._crosswalks = crosswalk_stretches(site, settings.vehicle)
         signs = [s for each in site.signals if not each.is_light for s in each.crossings(site.route).tolist()]
         self._stop_signs = np.array(signs) - settings.vehicle.front
@@ -120,7 +122,8 @@ class Yielding:
     ) -> Yield:
         control, positions = self._control, ahead.positions
         for_person = last is not None and last.cause == Cause.PERSON
-        blocked = reach_time < self._creeping_times(for_person).take(ahead.cause, mode="clip")
+        creeping_times = self._creeping_times(for_person).take(ahead.cause, mode="clip")
+        blocked = reach_time < creeping_times
 
         # A yield firms up over its first second, so that one noisy velocity does not commit the car to a long wait.
         since = last.since if last and for_person else now.state.stamp
@@ -142,16 +145,29 @@ class Yielding:
         elif cause in (Cause.HIDDEN, Cause.LEADER) and Cause.OBSTACLE in blockers:  # whom it hides comes first
             cause = Cause.OBSTACLE
         position = positions[cell] - ahead.spacing / 2
+        is_in_the_lane = cause == Cause.PERSON and (reach_time[place] <= 0).any()
+        is_closed = blocked & (ahead.reach_time[self._row_on_the_line(now, ahead)] < creeping_times)
+        stays = is_closed & ((ahead.cause == Cause.OBSTACLE) | (ahead.expected_until == np.inf))
+        if cause == Cause.OBSTACLE or (is_in_the_lane and np.isinf(ahead.expected_from[place]).all()):
+            stays[cell] = is_closed[place].any()
+        # The car cannot reverse, so it keeps its room even while it waits for something else that comes first.
+        closed_at = positions[stays.argmax()] - ahead.spacing / 2
+        if stays.any() and closed_at - (room := self.steering_room(ahead, closed_at)) < position:
+            position = min(position, max(closed_at - room, now.position + self._braking_distance(now, 1.3)))
+            if cause in UNSEEN:
+                cell = int(stays.argmax())
+                cause = Cause.OBSTACLE if ahead.cause[cell] == Cause.OBSTACLE else Cause.PERSON
         if cause in UNSEEN:  # every centimetre nearer opens the view
             return replace(self._at(now, position, cause, 0.0), cell=cell)
-        is_in_the_lane = cause == Cause.PERSON and (reach_time[place] <= 0).any()
-        stays = cause == Cause.OBSTACLE or (is_in_the_lane and np.isinf(ahead.expected_from[place]).all())
-        if stays and (room := self.steering_room(ahead, position)):
-            position = min(position, max(position - room, now.position + self._braking_distance(now, 1.3)))
         position -= control.yield_distance
         if last and for_person and last.position < position < last.position + _STICKY_DISTANCE:
             position = last.position
         return replace(self._at(now, position, cause, control.restart_distance), since=since, cell=cell)
+
+    def _row_on_the_line(self, now: Situation, ahead: Conflicts) -> int:
+        """The row that the car will be in once it has driven off any offset from its line."""
+        doubt = now.state.position_sigma + self._front * now.state.yaw_sigma
+        return row_of(ahead, self._safety.tracking_error + self._safety.sigmas * doubt)
 
     def _creeping_times(self, for_person: bool) -> Array:
         """For each cause, the least reach time through which the car creeps on."""

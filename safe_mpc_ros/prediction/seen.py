@@ -106,7 +106,10 @@ def who_set_off(frames: list[Detections], least_width: float) -> Array:
 
 
 def expected(people: np.ndarray, rectangles: Array, touching: float, now: float) -> tuple[Array, Array]:
-    """For each rectangle, the seconds from and until which somebody who walks straight on is in the car's way."""
+    """For each rectangle, the seconds from and until which somebody who walks straight on is in the car's way.
+
+    The second is infinite where somebody is in the way who does not cross it.
+    """
     return _in_the_way(people, rectangles, touching + _IN_THE_WAY, float(now))
 
 
@@ -117,7 +120,7 @@ def _in_the_way(people: np.ndarray, rectangles: Array, margin: float, now: float
         vx, vy, age = person.velocity[0], person.velocity[1], now - person.seen_at
         is_walking = math.hypot(vx, vy) > max(_WALKING, person.velocity_error / 2)
         x, y, room = person.position[0] + vx * age, person.position[1] + vy * age, margin + person.position_error
-        for first in range(0, len(rectangles) if is_walking else 0, _COARSE):
+        for first in range(0, len(rectangles), _COARSE):
             east, north = x - rectangles[first, 0], y - rectangles[first, 1]
             cos, sin, enter, leave = rectangles[first, 2], rectangles[first, 3], -np.inf, np.inf
             for dx, dy, half in ((cos, sin, rectangles[first, 4]), (-sin, cos, rectangles[first, 5])):
@@ -125,7 +128,10 @@ def _in_the_way(people: np.ndarray, rectangles: Array, margin: float, now: float
                 centred, within = -(east * dx + north * dy) / rate, (half + room) / abs(rate)
                 enter, leave = max(enter, centred - within), min(leave, centred + within)
             # Somebody who walks along the lane is crept past or followed. Waiting for them would not clear the way.
-            if enter < leave and leave > 0 and enter < HORIZON and abs(rate) > _WALKING:
+            if not (is_walking and abs(rate) > _WALKING):
+                if enter < 0 < leave:
+                    until[first : first + _COARSE] = np.inf
+            elif enter < leave and leave > 0 and enter < HORIZON:
                 for cell in range(first, min(first + _COARSE, len(rectangles))):
                     since[cell], until[cell] = min(since[cell], enter), max(until[cell], leave)
     return since, until

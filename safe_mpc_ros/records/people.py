@@ -80,7 +80,7 @@ class Conflicts:
     reach_time: Array  # (rows, cells); infinite where nobody can come
     cause: NDArray[np.uint8]  # (cells,) a `Cause`
     expected_from: Array  # (cells,) when somebody who keeps their velocity is in the way; infinite if never
-    expected_until: Array  # (cells,) when the last such person is out of the way
+    expected_until: Array  # (cells,) when the last such person is out of the way; infinite if somebody stays in it
     broken_bounds: tuple[str, ...] = ()  # the names of the bounds that this tick found broken
     fault: str = ""  # why nothing can be predicted; empty when healthy
     seen_reach_time: Array = field(default_factory=lambda: np.empty(0))  # `reach_time` without hidden people, flat

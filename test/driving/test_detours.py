@@ -13,6 +13,7 @@ from safe_mpc_ros.vehicle.footprint import corners
 
 ROAD = [1.75, 5.25]
 VAN = [[35, -2.2], [41, -2.2], [41, 0], [35, 0]]
+CROSSING = {"track": [[-1, 18.5, -2.5], [9, 18.5, 3.5]]}
 
 
 def on_a_road(length, speed, **rest):
@@ -104,6 +105,26 @@ def test_it_keeps_that_room_behind_a_truck_whose_corners_hide_people():
     document = on_a_road(80, 5.0, traffic=[truck], duration=10)
     run = drive(document | {"route": document["route"] | {"road": [1.75, 4.0]}})
     assert run.car("x")[-1] < 38.5 - 5 - 3.9 - 7
+
+
+@pytest.mark.parametrize(
+    "scene",
+    [
+        {"obstacles": [{"outline": [[20, -1], [24, -1], [24, 5], [20, 5]]}], "pedestrians": [CROSSING]},
+        {"pedestrians": [CROSSING, *({"track": [[-1, 19, y], [9, 19, y]]} for y in (0, 2, 4))]},
+        {"obstacles": [{"outline": [[20, -1], [24, -1], [24, 5], [20, 5]]}], "occluders": [[[16, -1.7], [16, -4]]]},
+    ],
+    ids=["a walker before an obstacle", "a walker among those who stand", "cover before an obstacle"],
+)
+def test_nothing_that_comes_first_draws_the_car_into_the_room_to_steer_round(scene):
+    assert drive(on_a_road(60, 3.0, duration=6, **scene)).car("x")[-1] < 19 - 3.9 - 7
+
+
+def test_no_room_is_kept_behind_those_who_are_only_in_the_way_of_a_car_off_its_line():
+    people = [{"track": [[-1, 13, y], [9, 13, y]]} for y in (-2.15, 2.15)]
+    route = {"points": [[0, 0], [60, 0]], "speed": 5, "road": [2, 2]}
+    document = {"route": route, "start": {"speed": 0, "lateral": 0.5}, "pedestrians": people, "duration": 7}
+    assert drive(document, safety__contact_speed=3).car("x")[-1] > 8
 
 
 def test_no_room_is_kept_to_steer_round_what_stands_beyond_the_routes_end():
