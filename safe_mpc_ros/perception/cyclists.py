@@ -13,6 +13,7 @@ import numpy as np
 from safe_mpc_ros.geometry import least_distances
 from safe_mpc_ros.perception import clusters
 from safe_mpc_ros.perception.clusters import CYCLE, TURNING
+from safe_mpc_ros.perception.motion import ON_FREE_GROUND, statuses
 from safe_mpc_ros.perception.movers import BASELINE, IN_PLACE
 from safe_mpc_ros.perception.occupancy import LASTING, Occupancy, Trait
 from safe_mpc_ros.perception.sight import Sight
@@ -105,7 +106,7 @@ class Cyclists:
             cyclist.moved_to, cyclist.moved_at = rider, stamp
         while len(trail) > 1 and trail[1][0] <= stamp - BASELINE:
             del trail[0]
-        self._look_for_cycle(cyclist, is_alone)
+        self._look_for_cycle(cyclist, is_alone, sight)
         off_axis = math.remainder(cmath.phase(rider - complex(*sight.origin)) - cyclist.shape[0], math.pi)
         if cyclist.is_sure and is_alone and abs(off_axis) < _END_ON:
             cyclist.plausible_at = stamp
@@ -117,7 +118,7 @@ class Cyclists:
             return
         place = complex(*centre) if rider is None else rider
         new = _Cyclist([(sight.stamp, place)], place)
-        self._look_for_cycle(new, is_alone)
+        self._look_for_cycle(new, is_alone, sight)
         if new.showings and self._is_apart(new.place, CYCLE / 2 if rider is None else _TORSO):
             self._known.append(new)
 
@@ -131,7 +132,7 @@ class Cyclists:
             return None, False
         return middle + cmath.rect(_DEPTH, cmath.phase(middle - complex(*sight.origin))), others < _COMPANY
 
-    def _look_for_cycle(self, cyclist: _Cyclist, is_alone: bool) -> None:
+    def _look_for_cycle(self, cyclist: _Cyclist, is_alone: bool, sight: Sight) -> None:
         """Note the cycle under a rider, if one shows: in what has lasted there, or else in the last few sweeps."""
         memory, (stamp, rider) = self._memory, cyclist.trail[-1]
         centre = np.array([rider.real, rider.imag])
@@ -144,9 +145,17 @@ class Cyclists:
             if np.count_nonzero(np.abs(low.view(complex) - rider) > _TORSO) >= _A_WHEEL:
                 box = clusters.cycle_round(centre, np.vstack([low, centre]))  # the rider may hide the other wheel
         has_moved = math.isfinite(cyclist.moved_at)
-        if box[3] and (has_moved or not memory.is_a_structure(rider, box[2], stamp - BASELINE)):
+        if box[3] and (has_moved or not self._is_a_post(rider, box[2], sight)):
             cyclist.shape, cyclist.shown_from, cyclist.plausible_at = box[2:], rider, stamp
             cyclist.showings, cyclist.stands = cyclist.showings + 1, stands
+
+    def _is_a_post(self, rider: complex, yaw: float, sight: Sight) -> bool:
+        """Whether a body is part of a structure, or is plainly seen to lack a wheel, as at the end of a low wall."""
+        ways = cmath.rect(1, yaw) * np.array([[-1], [1]])
+        low = self._memory.low_parts(np.array([rider.real, rider.imag]), -math.inf) @ [1, 1j]
+        is_bare = (((low - rider) / ways).real < _TORSO).all(axis=1) & _is_near(rider, sight)
+        is_bare &= statuses(sight.fan, (rider + _TORSO * ways).view(float)) == ON_FREE_GROUND
+        return bool(is_bare.any()) or self._memory.is_a_structure(rider, yaw, sight.stamp - BASELINE)
 
     def _row(self, cyclist: _Cyclist) -> list[float]:
         rider, velocity = cyclist.place, cyclist.velocity

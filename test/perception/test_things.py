@@ -179,6 +179,11 @@ def test_a_post_in_a_railing_is_no_cyclist():
     assert not any(len(frame.road_users) for *_, frame in passing(railing, post, seconds=0.8, **ROOF))
 
 
+def test_a_gatepost_at_the_end_of_a_low_wall_is_no_cyclist():
+    post, wall = box(7, 7.4, -3, -2.6, 1.6), box(7.1, 7.3, -9, -3, 0.8)
+    assert not any(len(frame.road_users) for *_, frame in passing(post, wall, speed=2, seconds=2.2))
+
+
 def test_the_first_of_two_cyclists_in_file_is_no_post_in_a_railing():
     file = [[Kind.CYCLIST, 20, y, np.pi / 2, 1.8, 0.5, 0, 0] for y in (-6, -8.05)]
     assert nearest(last_frame(users=lambda t: file, speed=4, seconds=0.6).road_users[:, [X, Y]], (20, -6)) < 0.6
