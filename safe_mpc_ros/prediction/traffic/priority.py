@@ -65,9 +65,25 @@ class Priority:
             ):  # whoever is seen there has a way of their own
                 continue
             for placed in self._add_junction(into, overlap, at, users, traffic):
-                stations = overlap.upstream[overlap.distances <= placed.user.length / 2 + _APPROACH]
+                stations = self._answered_for(overlap, placed, traffic)
                 closed[placed] = np.union1d(closed.get(placed, stations), stations).astype(np.intp)
         return closed
+
+    def _answered_for(self, overlap: Overlap, placed: Placed, traffic: SeenTraffic) -> np.ndarray:
+        """The stations at which the junction takes somebody over.
+
+        One on the car's road gives way only to turn across it. Until the fork, they may also turn away and swing out.
+        """
+        is_near = overlap.distances <= placed.user.length / 2 + _APPROACH
+        stations, approach = overlap.upstream[is_near], overlap.upstream[is_near & (overlap.distances > 0)]
+        if overlap.has_priority or overlap.light is not None:
+            return np.asarray(stations)
+        edges = self._graph.edges
+        forks = edges[np.isin(edges[:, 0], approach) & ~np.isin(edges[:, 1], stations), 0]
+        if not len(forks := forks[traffic.are_along_the_road(self._graph.directions[forks], overlap.first[0])]):
+            return np.asarray(stations)
+        before = self._graph.in_line_with(forks, overlap.distances[is_near].max(), 0.0)
+        return np.setdiff1d(stations, approach[before[approach]])
 
     def _add_junction(
         self, into: Reading, overlap: Overlap, at: Moment, users: list[Placed], traffic: SeenTraffic

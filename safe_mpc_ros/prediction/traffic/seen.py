@@ -171,6 +171,11 @@ class SeenTraffic:
         rectangles = self._rectangles[cells]
         return np.asarray(ways.touches(pieces, rectangles, np.zeros(len(rectangles)), ALLOWANCES)[0] >= 0)
 
+    def are_along_the_road(self, directions: np.ndarray, position: float) -> np.ndarray:
+        """Whether each direction is that of the line at the s `position`, either way."""
+        cell = np.abs(self._into.positions - position).argmin()
+        return np.asarray(np.abs((directions / complex(*self._rectangles[cell, 2:4])).real) > _SAME_WAY)
+
     def _on_its_ways(self, placed: Placed, closed: np.ndarray, head_on: np.ndarray) -> tuple[Array, bool]:
         """As `_along`, for all of its ways. One who stands in a drawn lane does not set off into a creeping car."""
         found = [self._along(placed, way) for way in self._ways(placed, closed)]

@@ -36,6 +36,20 @@ def test_the_car_waits_clear_of_a_bus_that_may_turn_off_just_before_its_way():
     assert min(each.first[0] for each in conflicts.junctions) < 48
 
 
+@pytest.mark.parametrize("way", [1, -1])
+def test_a_bus_that_gives_way_if_it_turns_across_the_car_may_swing_over_its_lane_if_it_turns_away(way):
+    """On a radius of 6 m, the tail of a bus of 12 m comes 3.4 m out from the middle of its lane."""
+    angles, fork = np.linspace(0, NORTH, 12), [60, 3.5]
+    away, across = (
+        np.column_stack([60 + way * abs(radius) * np.sin(angles), 3.5 + radius * (1 - np.cos(angles))]).tolist()
+        for radius in (6, -9.5)
+    )
+    ahead = [[60 - 90 * way, 3.5], fork], [fork, [60 + 90 * way, 3.5]], away
+    scene = Scene(True, lanes=[{"points": across}, *({"points": points, "priority": True} for points in ahead)])
+    conflicts = scene.step(0, [Kind.TRUCK, 60 - 15 * way, 3.5, 0, 12, 2.5, 4 * way, 0], x=25)
+    assert conflicts.reach_time[0].min() < 15 / 4
+
+
 def half_lit():
     """Two ways into one lane, of which only that from the south has a light."""
     lanes = [
