@@ -49,7 +49,7 @@ def test_the_room_for_its_offset_is_given_up_as_soon_as_it_has_the_line():
     assert drive(document, until=lambda car: car.x > 1, safety__contact_speed=3).car("x")[-1] > 1
 
 
-@pytest.mark.parametrize(("kind", "behind", "speed"), [("cyclist", 12, 5), ("car", 22, 8)])
+@pytest.mark.parametrize(("kind", "behind", "speed"), [("cyclist", 12, 5), ("car", 22, 8), ("car", 5, 2)])
 def test_a_car_at_the_kerb_lets_by_whoever_comes_along_its_route(kind, behind, speed):
     traffic = [{"kind": kind, "track": [[0, -behind, 0], [5, 5 * speed - behind, 0]]}]
     document = straight(60, 5, start={"lateral": -1.9}, traffic=traffic, duration=3.5)

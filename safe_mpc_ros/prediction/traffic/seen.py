@@ -88,7 +88,7 @@ class SeenTraffic:
         user, state, vehicle = placed.user, self._at.state, self._settings.vehicle
         heading, least = complex(math.cos(state.yaw), math.sin(state.yaw)), self._settings.control.max_lateral_error
         centre = complex(state.x, state.y) + heading * (vehicle.front - vehicle.length / 2)
-        if abs(((centre - self.car) / self._forward).imag) < least or self._waits(user):
+        if abs(((centre - self.car) / self._forward).imag) < least or user.stands:
             return
         own = [centre.real, centre.imag, heading.real, heading.imag, *self._track[-1, 4:]]
         cells = slice(self._here, self._here + _PULLING_IN)
