@@ -54,3 +54,9 @@ def test_a_car_at_the_kerb_lets_by_whoever_comes_along_its_route(kind, behind, s
     traffic = [{"kind": kind, "track": [[0, -behind, 0], [5, 5 * speed - behind, 0]]}]
     document = straight(60, 5, start={"lateral": -1.9}, traffic=traffic, duration=3.5)
     assert not drive(document, safety__contact_speed=3).summary.contacts
+
+
+def test_a_car_at_the_kerb_pulls_out_before_a_cyclist_who_has_stopped_for_it():
+    traffic = [{"kind": "cyclist", "track": [[0, -5, 0, 0], [1, -3, 0, 0], [9, -3, 0, 0]]}]
+    document = straight(60, 5, start={"lateral": -1.9}, traffic=traffic, duration=5)
+    assert drive(document, until=lambda car: car.x > 0.5, safety__contact_speed=3).car("x")[-1] > 0.5

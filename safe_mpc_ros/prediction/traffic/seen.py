@@ -177,13 +177,17 @@ class SeenTraffic:
         return np.asarray(np.abs((directions / complex(*self._rectangles[cell, 2:4])).real) > _SAME_WAY)
 
     def _on_its_ways(self, placed: Placed, closed: np.ndarray, head_on: np.ndarray) -> tuple[Array, bool]:
-        """As `_along`, for all of its ways. One who stands in a drawn lane does not set off into a creeping car."""
+        """As `_along`, for all of its ways.
+
+        One who stands in a drawn lane, or on the route behind the car, does not set off into it while it creeps.
+        """
         found = [self._along(placed, way) for way in self._ways(placed, closed)]
         if len(closed) and len(beyond := np.setdiff1d(head_on, closed)):
             way = self.along_lanes(placed)
             found.append(self._along(placed, way[np.isin(way["station"], beyond)]))
         times, leads = np.minimum.reduce([times for times, _ in found]), any(leads for _, leads in found)
-        is_waiting = placed.user.is_at_rest and self._is_in_a_drawn_lane(placed)
+        is_behind = bool(placed.route) and self._is_at_the_tail(placed.user, placed.user.position)
+        is_waiting = placed.user.is_at_rest and (is_behind or self._is_in_a_drawn_lane(placed))
         if is_waiting:
             times = np.maximum(times, self._at.now + creeping_time(self._settings, self._bounds.setting_off_room))
         return np.minimum(times, self._body(placed)) if is_waiting or len(closed) else times, leads
