@@ -50,6 +50,15 @@ def test_a_bus_that_gives_way_if_it_turns_across_the_car_may_swing_over_its_lane
     assert conflicts.reach_time[0].min() < 15 / 4
 
 
+@pytest.mark.parametrize("has_priority", [True, False])
+def test_a_bus_from_a_side_road_may_swing_over_the_cars_lane_if_its_turn_has_priority(has_priority):
+    turn = 54 + 9.5j + 6 * np.exp(-1j * np.linspace(0, NORTH, 12))
+    lanes = [{"points": [[60, 90], [60, 9.5]]}, {"points": [[60, 9.5], [60, -80]]}]
+    lanes.append({"points": [*turn[:, None].view(float).tolist(), [0, 3.5]], "priority": has_priority})
+    conflicts = Scene(True, lanes=lanes).step(0, [Kind.TRUCK, 60, 22, -NORTH, 12, 2.5, 0, -3.5], x=30)
+    assert (conflicts.reach_time[0].min() < 5) == has_priority
+
+
 def half_lit():
     """Two ways into one lane, of which only that from the south has a light."""
     lanes = [
