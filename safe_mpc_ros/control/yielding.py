@@ -107,8 +107,11 @@ class Yielding:
     def steering_room(self, ahead: Conflicts, position: float) -> float:
         """The metres to keep behind whatever closes the way at `position`, so that a detour can lead round it."""
         is_back = ahead.detour[:, 0].max(initial=-np.inf) < position - _STEERING_ROOM / 2
+        waits_at = position - _STEERING_ROOM - self._control.yield_distance
+        # It would rather draw up than wait in a lane of others that its detour is about to leave.
+        leaves_a_lane = any(j.first[0] < waits_at < j.last[0] < position + _STEERING_ROOM for j in ahead.junctions)
         goes_on = position < self._end - _STEERING_ROOM  # or no detour could get back to the route
-        return _STEERING_ROOM if self._has_width and is_back and goes_on else 0.0
+        return _STEERING_ROOM if self._has_width and goes_on and (is_back or not leaves_a_lane) else 0.0
 
     def _clear_of(self, now: Situation, position: float, stretches: list[list[float]]) -> float:
         """`position`, or a place before the `stretches` around it: the car enters none to wait on it."""

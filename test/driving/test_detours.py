@@ -120,6 +120,15 @@ def test_nothing_that_comes_first_draws_the_car_into_the_room_to_steer_round(sce
     assert drive(on_a_road(60, 3.0, duration=6, **scene)).car("x")[-1] < 19 - 3.9 - 7
 
 
+def test_that_room_is_kept_on_a_detour_too():
+    parked = [[[x, -4], [x + 4.5, -4], [x + 4.5, -2.2], [x, -2.2]] for x in range(14, 40, 6)]
+    person, oncoming = {"track": [[-1, 30, 0.3], [9, 30, 0.3]]}, {"points": [[120, 3.5], [-40, 3.5]]}
+    document = on_a_road(80, 5.0, duration=6, occluders=parked, pedestrians=[person], lanes=[oncoming])
+    run = drive(document, safety__contact_speed=3)
+    assert len(run.decisions[-1].command.detour)
+    assert run.car("x")[-1] < 30 - 3.9 - 7
+
+
 def test_no_room_is_kept_behind_those_who_are_only_in_the_way_of_a_car_off_its_line():
     people = [{"track": [[-1, 13, y], [9, 13, y]]} for y in (-2.15, 2.15)]
     route = {"points": [[0, 0], [60, 0]], "speed": 5, "road": [2, 2]}
