@@ -29,6 +29,9 @@ _QUEUEING = 5.0  # m/s under which a leader may soon stop in a junction
 _QUEUE_TIME = 2.0  # s for which it is expected to move on
 _STEERING_ROOM = 8.0  # m behind whatever stays in the lane, from which the car can steer round it
 _AT_A_SIGN = 2.0  # m short of the place to wait at a stop sign, within which a halt counts
+_PATIENCE = 15.0  # s for which the car waits for walkers of whom none comes into its way
+_DOUBTED = 15.0  # m on which it then expects none
+_UNDER_WAY = 1.0  # m/s from which such a wait is over
 _STICKY_SPEED = 1.5  # times the creep speed that ends a wait
 
 
@@ -42,6 +45,8 @@ class Yield:
     worth_moving: float  # the least road ahead for which a car at rest moves off
     since: float = 0.0  # the stamp from which the car has been waiting for a person
     cell: int = -1  # of the conflicts ahead, that it waits for
+    in_vain: float = 0.0  # s for which the car has waited for walkers who did not come
+    polite_from: float = -np.inf  # the s before which it no longer waits for any
 
 
 class Yielding:
@@ -75,7 +80,9 @@ class Yielding:
         last: Yield | None,
     ) -> Yield:
         """The nearest reason to wait, for a car that would get to each cell of `ahead` at `arrivals`."""
-        wait = self._for_conflicts(now, ahead, reach_time, arrivals, last)
+        in_vain, polite_from = self._patience(now, ahead, last) if last else (0.0, -np.inf)
+        wait = self._for_conflicts(now, ahead, reach_time, arrivals, last, polite_from)
+        wait = replace(wait, in_vain=in_vain, polite_from=polite_from)
         position, cause, cell = wait.position, wait.cause, wait.cell
         kept_clear = [*self._crosswalks.tolist(), *_stretches(junctions)]
         # A car that would have to wait in somebody's way takes any gap that it fits through.
@@ -102,7 +109,8 @@ class Yielding:
         position = max(self._clear_of(now, position, kept_clear), least)
         if (position, cause) == (wait.position, wait.cause):
             return wait
-        return replace(self._at(now, position, cause, self._control.restart_distance), since=wait.since, cell=cell)
+        moved = self._at(now, position, cause, self._control.restart_distance)
+        return replace(moved, since=wait.since, cell=cell, in_vain=in_vain, polite_from=polite_from)
 
     def steering_room(self, ahead: Conflicts, position: float) -> float:
         """The metres to keep behind whatever closes the way at `position`, so that a detour can lead round it."""
@@ -120,8 +128,24 @@ class Yielding:
                 position = start - _GIVE
         return position
 
+    def _patience(self, now: Situation, ahead: Conflicts, last: Yield) -> tuple[float, float]:
+        """`Yield.in_vain` and `Yield.polite_from`. People may keep making for the road, and turn off before it."""
+        is_taken = (ahead.expected_from <= 0) | (ahead.expected_until == np.inf)
+        if is_taken[ahead.positions < now.position + _DOUBTED].any():
+            return 0.0, -np.inf
+        if last.in_vain > _PATIENCE:
+            return 0.0, now.position + _DOUBTED
+        in_vain = last.in_vain + self._control.step * (last.cause == Cause.PERSON)
+        return in_vain * (now.state.speed < _UNDER_WAY), last.polite_from
+
     def _for_conflicts(
-        self, now: Situation, ahead: Conflicts, reach_time: Array, arrivals: Array, last: Yield | None
+        self,
+        now: Situation,
+        ahead: Conflicts,
+        reach_time: Array,
+        arrivals: Array,
+        last: Yield | None,
+        polite_from: float,
     ) -> Yield:
         control, positions = self._control, ahead.positions
         for_person = last is not None and last.cause == Cause.PERSON
@@ -132,6 +156,7 @@ class Yielding:
         since = last.since if last and for_person else now.state.stamp
         gap = control.yield_time + min(now.state.stamp - since, _STICKY_TIME)
         crossed = profiles.crossed(reach_time, ahead.expected_from, ahead.expected_until, arrivals, gap)
+        crossed &= positions > polite_from
         for start, end in self._crosswalks.tolist():
             if start < now.position < end:  # to wait on it would only be in their way
                 crossed[positions < end] = False

@@ -1,7 +1,10 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from safe_mpc_ros.control.modes import Modes
+from safe_mpc_ros.records import Cause
 from safe_mpc_ros.settings import Settings
 
 
@@ -47,3 +50,16 @@ def test_passes_of_one_place_by_a_looping_route_stay_apart(road, situation, conf
     bounds = mode.pass_positions(np.arange(121) * 0.05, np.full(121, 10.0))
     assert 18 < bounds.max() < 19
     assert 60 < mode.yield_position < 70
+
+
+@pytest.mark.parametrize(("expected_from", "cause"), [(1.0, Cause.NOTHING), (-0.1, Cause.PERSON)])
+def test_only_walkers_who_never_come_are_not_waited_for_without_end(road, situation, conflicts, expected_from, cause):
+    modes, last, ahead = Modes(Settings(), road), None, conflicts((1, 7, 0.9))
+    expected = np.where(ahead.cause, expected_from, np.inf)
+    ahead = replace(ahead, expected_from=expected, expected_until=np.where(ahead.cause, 4.0, -np.inf))
+    causes = []
+    for stamp in np.arange(0, 17, 0.05).tolist():
+        last = modes.reachable(situation(0.0, stamp=stamp), replace(ahead, stamp=stamp), 0.2, last)[0]
+        causes.append(last.wait.cause)
+    assert set(causes[:280]) == {Cause.PERSON}
+    assert causes[-1] == cause
