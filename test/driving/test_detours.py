@@ -129,6 +129,15 @@ def test_that_room_is_kept_on_a_detour_too():
     assert run.car("x")[-1] < 30 - 3.9 - 7
 
 
+def test_a_detour_is_changed_for_somebody_who_stays_in_its_way_but_not_in_the_routes(monkeypatch):
+    monkeypatch.setattr("safe_mpc_ros.prediction.detours.offering._PATIENCE", 1.0)
+    parked = [[[x, -4], [x + 4.5, -4], [x + 4.5, -2.2], [x, -2.2]] for x in range(14, 40, 6)]
+    person = {"track": [[-1, 38, 7], [1, 38, 7], [4, 38, 2.8], [99, 38, 2.8]]}
+    run = drive(on_a_road(80, 5.0, duration=11, occluders=parked, pedestrians=[person]))
+    assert run.car("y").max() > 1.4
+    assert run.car("x")[-1] > 25
+
+
 def test_no_room_is_kept_behind_those_who_are_only_in_the_way_of_a_car_off_its_line():
     people = [{"track": [[-1, 13, y], [9, 13, y]]} for y in (-2.15, 2.15)]
     route = {"points": [[0, 0], [60, 0]], "speed": 5, "road": [2, 2]}

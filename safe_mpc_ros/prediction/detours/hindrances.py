@@ -11,6 +11,7 @@ from safe_mpc_ros.prediction.traffic.users import RoadUser
 from safe_mpc_ros.records import Array
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.site.route import Route
+from safe_mpc_ros.site.route.offsets import offsets as route_offsets
 
 BLOCKED = 0.02  # m/s; stands in for no way on, so that times stay finite
 STEP = 0.25  # m between the offsets that are looked at
@@ -118,10 +119,13 @@ class Hindrances:
                 for offset in (offsets.min(), offsets.max()):
                     yield Hindrance("an obstacle", start, end, offset, CRAWL, gap)
 
-    def people(self, people: np.ndarray, speed: float, has_stayed: Callable[[int], bool]) -> Iterator[Hindrance]:
+    def people(
+        self, people: np.ndarray, speed: float, knots: Array, has_stayed: Callable[[int], bool]
+    ) -> Iterator[Hindrance]:
         """Those who stand, or walk along the road; the others count in `delay`. The car is at `speed`.
 
-        `has_stayed` is asked about the id of each who would hold a car on the route to little more than a walk.
+        `has_stayed` is asked about the id of each who would hold a car to little more than a walk, on the route or on
+        the detour `knots`.
         """
         for index, seen_for in enumerate(people["seen_at"] - people["first_seen"]):
             for station, offset in zip(*self.placed(people["position"][index, None], BESIDE), strict=True):
@@ -131,7 +135,8 @@ class Hindrances:
                 elif seen_for >= _STAYING and (span := self._passed(station, velocity.real, speed)):
                     pace = abs(velocity.real)  # whoever comes towards the car will get past it
                     person = Hindrance("a person", *span, offset, pace if pace >= _CROSSING else 0.0)
-                    is_in_the_way = self._passing(person, np.zeros(1))[0] < _WALKING + _FASTER
+                    lines = np.append(route_offsets(knots, np.array([station]))[0], 0.0)
+                    is_in_the_way = self._passing(person, lines).min() < _WALKING + _FASTER
                     stays = is_in_the_way and has_stayed(people["id"][index])
                     yield person if stays else replace(person, speed=max(person.speed, _WALKING), is_brief=True)
 

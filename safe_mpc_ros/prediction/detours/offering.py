@@ -123,7 +123,7 @@ class Detours:
         hindrances.add(hindrances.outlines([*outlines, *standing]))
         hindrances.add(hindrances.ways_off(self._traffic.may_set_off))
         self._in_the_way = {each: since for each, since in self._in_the_way.items() if each in people["id"]}
-        hindrances.add(hindrances.people(people, state.speed, partial(self._has_stayed, state.speed)))
+        hindrances.add(hindrances.people(people, state.speed, knots, partial(self._has_stayed, state.speed)))
         # To edge back in front of a rider who is out of view would take longer than to follow them.
         passable = [user for user in users if self._traffic.sees_all_round or not user.is_moving]
         hindrances.add(hindrances.cyclists(passable, state.speed, site.lane_width))
