@@ -204,7 +204,10 @@ def _write(
         if cell.hit_at == stamp:
             cell.is_pierced |= beam <= low
             cell.is_passing &= stamp - cell.since < ROOTED
-            cell.hit_from, cell.hits = distance, min(cell.hits + 1, _HITS)
+            # A wheel that shows beneath a vehicle must not last: no beam may be low enough to show that it has gone.
+            is_beneath = fan.occupied[sector] and distance > fan.far[sector] + _ANOTHER
+            counts = not is_beneath or cell.layers > _below(STEP_OVER)
+            cell.hit_from, cell.hits = distance, min(cell.hits + counts, _HITS)
         elif beam < 32 * _LAYER:  # from the same place, the very beam that hit it goes on; or else a lower one does
             is_same_beam = abs(distance - cell.hit_from) < CELL / 2 and distance < fan.far[sector]
             cell.is_missed |= is_same_beam or cell.layers > _below(beam + 2 * _LAYER)

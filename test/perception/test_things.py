@@ -210,6 +210,17 @@ def test_a_low_obstacle_under_the_lowest_beam_is_not_forgotten_as_a_rise_of_the_
         assert frame.obstacles or t < 1, t
 
 
+def test_a_wheel_that_showed_beneath_a_truck_goes_with_it_though_no_beam_is_then_low_enough():
+    def with_wheel(sweep):
+        x = 9.85 - (sweep.stamp - 1)  # from the lidar
+        wheel = np.column_stack([np.full(30, x), np.linspace(0, 0.3, 30), np.full(30, 0.27 - 1.9)]).astype("f4")
+        seen = replace(sweep, points=np.vstack([sweep.points, wheel]), times=np.append(sweep.times, np.zeros(30, "f4")))
+        return seen if sweep.stamp < 1.75 else sweep
+
+    tail = replace(box(9.6, 9.8, -1.2, 1.2, height=3), until=1.2)
+    assert not last_frame(tail, seconds=2.2, speed=1, edit=with_wheel, **ROOF).obstacles
+
+
 @pytest.mark.parametrize(("x", "speed"), [(4.2, 1.2), (5, 1.5)])
 def test_somebody_who_has_crossed_into_the_blind_zone_leaves_no_wall_behind(x, speed):
     child = {"people": lambda t: [(x, t - 3.2, 0, 1)], "simulation__person_height": 1.1}
