@@ -4,7 +4,7 @@ import math
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 
@@ -149,6 +149,8 @@ class Detours:
         """
         knots, is_slow = present.knots, present.is_blocked and speed < _SLOW
         found = candidates.others(knots, SLOW_PACE if is_slow else math.inf)
+        if is_slow and speed < _CRAWL and not np.array_equal(begun := candidates.cut_short(knots), knots):
+            found = chain(found, candidates.others(begun, SLOW_PACE))
         found = (each for each in found if np.array_equal(each[-1:], knots[-1:]) or each[:, 0].max(initial=0) < queue)
         if speed >= _CRAWL:
             halts = partial(self._traffic.halts_in_other_lanes, station=self.driven.station)

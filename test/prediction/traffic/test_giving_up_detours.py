@@ -45,3 +45,11 @@ def test_a_car_that_waits_just_short_of_a_detours_end_takes_the_next_as_it_would
     knots, van = [[-30, 0], [-20, 0.3], [25, 0.3], [40, 0]], [box(55, 60, -2.2, -0.3)]
     next_one = offered(knots, van, user(150, 3.5, np.pi, 8), x=x, speed=0)
     assert (next_one is not None and next_one[:, 1].max() > 1) == pulls_out
+
+
+def test_a_car_at_the_start_of_a_ramp_gives_it_up_if_only_the_detour_is_blocked():
+    scene = Scene(route={"points": [[0, 0], [60, 0]], "speed": 7, "road": [1.75, 5.25]})
+    knots = np.array([[20, 0], [30, 0.2], [30, 0.2], [40, 2.5], [40, 2.5], [54, 0]])
+    scene.predictor.receive(Command(0, 0.05, np.zeros(1), np.zeros(1), Status.OPTIMAL, "", knots))
+    scene.step(0, x=30, obstacles=[box(38, 39, 2.5, 3)])
+    assert offsets(scene.predictor.offer.conflicts.detour, np.arange(30, 60.0))[0].max() < 0.3
