@@ -163,7 +163,7 @@ class Detours:
         others = sorted(costs, key=costs.__getitem__)
         if len(knots) and others and not len(others[0].knots) and others[0].time <= present.time:
             return [(others[0], True)]  # it has not begun, and what it was for has gone
-        to_beat = present.time - _WORTH_IT - _DOUBT * present.time * bool(len(knots))
+        to_beat = present.time * (1 - _DOUBT * bool(len(knots))) - _WORTH_IT
         better = [each for each in others if costs[each] < to_beat and len(each.knots)]
         better = [each for each in better if each.gets_farther_than(present)]
         chosen = dict.fromkeys([*better[:1], *[each for each in better if not each.toll][:1]])

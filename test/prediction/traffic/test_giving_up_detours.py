@@ -48,7 +48,7 @@ def test_a_car_that_waits_just_short_of_a_detours_end_takes_the_next_as_it_would
 
 
 def test_a_car_at_the_start_of_a_ramp_gives_it_up_if_only_the_detour_is_blocked():
-    scene = Scene(route={"points": [[0, 0], [60, 0]], "speed": 7, "road": [1.75, 5.25]})
+    scene = Scene(route={"points": [[0, 0], [60, 0]], "speed": 7, "road": [1.75, 5.25]}, safety__contact_speed=9)
     knots = np.array([[20, 0], [30, 0.2], [30, 0.2], [40, 2.5], [40, 2.5], [54, 0]])
     scene.predictor.receive(Command(0, 0.05, np.zeros(1), np.zeros(1), Status.OPTIMAL, "", knots))
     scene.step(0, x=30, obstacles=[box(38, 39, 2.5, 3)])
