@@ -22,7 +22,7 @@ from safe_mpc_ros.settings import Settings
 
 _PERMITTED = 15.0  # m ahead of a car that proceeds on the operator's word, in which hidden traffic does not count
 _APPROACH = 3.0  # m from somebody's nose to an overlap, from which the junction answers for them
-_LONG = 6.0  # m; the nose of a longer vehicle crosses the next lane as it turns
+_LONG = 6.0  # m; the ends of a longer vehicle cross the next lane as it turns
 
 
 class Priority:
@@ -73,17 +73,17 @@ class Priority:
     def _answered_for(self, overlap: Overlap, placed: Placed, traffic: SeenTraffic) -> np.ndarray:
         """The stations at which the junction takes somebody over.
 
-        One on the car's road gives way only to turn across it. Until the fork, they may also turn away and swing out.
-        So may a long vehicle from the side, if its turn has priority.
+        A long vehicle on the car's road gives way only to turn across it. Until the fork, it may also turn away and
+        swing out. So may one from the side, if its turn has priority.
         """
         is_near = overlap.distances <= placed.user.length / 2 + _APPROACH
         stations, approach = overlap.upstream[is_near], overlap.upstream[is_near & (overlap.distances > 0)]
-        if overlap.has_priority or overlap.light is not None:
+        if overlap.has_priority or overlap.light is not None or placed.user.length <= _LONG:
             return np.asarray(stations)
         edges = self._graph.edges
         forks, branches = edges[np.isin(edges[:, 0], approach) & ~np.isin(edges[:, 1], stations)].T
         is_free = traffic.are_along_the_road(self._graph.directions[forks], overlap.first[0])
-        is_free |= self._graph.has_priority[branches] & (placed.user.length > _LONG)
+        is_free |= self._graph.has_priority[branches]
         if not len(forks := forks[is_free]):
             return np.asarray(stations)
         before = self._graph.in_line_with(forks, overlap.distances[is_near].max(), 0.0)

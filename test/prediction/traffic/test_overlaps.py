@@ -48,6 +48,9 @@ def test_a_bus_that_gives_way_if_it_turns_across_the_car_may_swing_over_its_lane
     scene = Scene(True, lanes=[{"points": across}, *({"points": points, "priority": True} for points in ahead)])
     conflicts = scene.step(0, [Kind.TRUCK, 60 - 15 * way, 3.5, 0, 12, 2.5, 4 * way, 0], x=25)
     assert conflicts.reach_time[0].min() < 15 / 4
+    scene.predictor.reset()
+    conflicts = scene.step(0, [Kind.CAR, 60 - 15 * way, 3.5, 0, 5, 1.8, 4 * way, 0], x=25)
+    assert conflicts.reach_time[0].min() > 15 / 4, "a car stays in its lane, so nobody stops in a junction for it"
 
 
 @pytest.mark.parametrize("has_priority", [True, False])
