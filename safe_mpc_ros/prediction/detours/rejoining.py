@@ -25,8 +25,8 @@ class Rejoining:
         self._watch, vehicle = watch, settings.vehicle
         self._slope = math.tan(state.yaw - float(watch.line.route.pose(watch.position)[2]))
         stray = max(abs(watch.lateral + arm * self._slope) for arm in (vehicle.front, -vehicle.rear_overhang))
-        self.may_help = abs(state.speed) < _AT_REST and _OFF_THE_LINE < stray < ALLOWANCES[-1]
         doubt = settings.safety.sigmas * (state.position_sigma + vehicle.front * state.yaw_sigma)
+        self.may_help = abs(state.speed) < _AT_REST and max(_OFF_THE_LINE, doubt) < stray < ALLOWANCES[-1]
         self._allowances = settings.safety.tracking_error + doubt + np.array([0, stray])
 
     def lines(self) -> Iterator[Array]:
