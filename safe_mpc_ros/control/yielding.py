@@ -17,6 +17,7 @@ from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.site.route import Route
 from safe_mpc_ros.site.route.offsets import beside
 from safe_mpc_ros.site.scenario import Site
+from safe_mpc_ros.vehicle.footprint import doubt_about
 
 _ARRIVED = 0.6  # m from the route's end
 _GIVE = 0.3  # m from where the car means to wait to the solver's bound, which is then rarely active at rest
@@ -54,7 +55,7 @@ class Yielding:
 
     def __init__(self, settings: Settings, site: Site, envelope: Envelope) -> None:
         self._control, self._envelope, self._end = settings.control, envelope, site.route.length
-        self._safety, self._front = settings.safety, settings.vehicle.front
+        self._settings = settings
         self._crosswalks = crosswalk_stretches(site, settings.vehicle)
         signs = [s for each in site.signals if not each.is_light for s in each.crossings(site.route).tolist()]
         self._stop_signs = np.array(signs) - settings.vehicle.front
@@ -194,8 +195,7 @@ class Yielding:
 
     def _row_on_the_line(self, now: Situation, ahead: Conflicts) -> int:
         """The row that the car will be in once it has driven off any offset from its line."""
-        doubt = now.state.position_sigma + self._front * now.state.yaw_sigma
-        return row_of(ahead, self._safety.tracking_error + self._safety.sigmas * doubt)
+        return row_of(ahead, self._settings.safety.tracking_error + doubt_about(now.state, self._settings))
 
     def _creeping_times(self, for_person: bool) -> Array:
         """For each cause, the least reach time through which the car creeps on."""

@@ -10,6 +10,7 @@ from safe_mpc_ros.records import Array
 from safe_mpc_ros.safety.situation import Situation
 from safe_mpc_ros.settings import Settings
 from safe_mpc_ros.site.route import Route
+from safe_mpc_ros.vehicle.footprint import doubt_about
 from safe_mpc_ros.vehicle.limits import limit_at
 from safe_mpc_ros.vehicle.slope import climbing
 
@@ -89,7 +90,7 @@ class StopSteering:
 
     def __init__(self, settings: Settings, route: Route, rolling: Callable[..., Rollout] = roll_out) -> None:
         """`rolling` may be `roll_out` compiled."""
-        self._safety, self._rolling = settings.safety, rolling
+        self._settings, self._safety, self._rolling = settings, settings.safety, rolling
         self._dead_steps = settings.dead_steps
         self._curvatures, vehicle, dt = route.curvature, settings.vehicle, settings.control.step
         lag = 2 * vehicle.steering_damping / vehicle.steering_frequency
@@ -104,8 +105,7 @@ class StopSteering:
         """How far from the route the true footprint may be, if the model's `strays` so far (by default, as now)."""
         if strays is None:
             strays = stray(self._car, now.lateral_error, now.heading_error)
-        doubt = now.state.position_sigma + self._car.front * now.state.yaw_sigma
-        return strays + self._safety.sigmas * doubt + self._safety.tracking_error
+        return strays + doubt_about(now.state, self._settings) + self._safety.tracking_error
 
     def next_setpoint(self, now: Situation) -> float:
         """The first setpoint of a stop that begins now."""

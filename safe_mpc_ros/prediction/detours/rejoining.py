@@ -9,7 +9,9 @@ from safe_mpc_ros.prediction.footprints import ALLOWANCES
 from safe_mpc_ros.prediction.outlook import Watch
 from safe_mpc_ros.prediction.traffic.seen import TRACK_LENGTH
 from safe_mpc_ros.records import Array, Cause, Conflicts, VehicleState
+from safe_mpc_ros.safety.rows import promised, row_of
 from safe_mpc_ros.settings import Settings
+from safe_mpc_ros.vehicle.footprint import doubt_about
 
 _AT_REST = 0.05  # m/s
 _OFF_THE_LINE = 0.1  # m
@@ -25,7 +27,7 @@ class Rejoining:
         self._watch, vehicle = watch, settings.vehicle
         self._slope = math.tan(state.yaw - float(watch.line.route.pose(watch.position)[2]))
         stray = max(abs(watch.lateral + arm * self._slope) for arm in (vehicle.front, -vehicle.rear_overhang))
-        doubt = settings.safety.sigmas * (state.position_sigma + vehicle.front * state.yaw_sigma)
+        doubt = doubt_about(state, settings)
         self.may_help = abs(state.speed) < _AT_REST and max(_OFF_THE_LINE, doubt) < stray < ALLOWANCES[-1]
         self._allowances = settings.safety.tracking_error + doubt + np.array([0, stray])
 
@@ -52,10 +54,9 @@ class Rejoining:
     @staticmethod
     def _spare(conflicts: Conflicts, position: float, allowance: float) -> float:
         """The seconds for which the car may move, where it is and just ahead."""
-        table = conflicts.course_reach_time if conflicts.course_reach_time.size else conflicts.reach_time
-        row = min(int(np.searchsorted(ALLOWANCES, allowance)), len(ALLOWANCES) - 1)
+        times = promised(conflicts, 0.0)[-1].reach_time[row_of(conflicts, allowance)]
         is_next = np.abs(conflicts.positions - position - _SETTING_OFF / 2) < _SETTING_OFF / 2 + conflicts.spacing / 2
-        return float(table[row, is_next].min(initial=math.inf))
+        return float(times[is_next].min(initial=math.inf))
 
 
 def _open_for(conflicts: Conflicts, position: float) -> float:
